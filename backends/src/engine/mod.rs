@@ -1,0 +1,213 @@
+//! The contract that all backends share, written once above them.
+
+mod checks;
+mod erased;
+mod registry;
+
+use std::fmt;
+
+use crate::simd::{max_abs, sort_ascending};
+use crate::{Backend, BackendError, Dense, MatView, Matrix, Scalar};
+use checks::{Probe, Scaled};
+use erased::{BATCH, Erased, Typed};
+
+/// A backend in one precision, with its reusable workspace.
+///
+/// On every backend an engine takes any finite matrix, of any order and at any scale, and returns
+/// ascending eigenvalues and orthonormal eigenvectors, or a typed error. Each result is checked
+/// against the matrix's trace and Frobenius norm. Data goes in and out as `f64`; an `f32` engine
+/// rounds it for the backend.
+pub struct Engine {
+    backend: Box<dyn Erased>,
+    probe: Probe,
+}
+
+impl Engine {
+    /// Backend `B`, computing in `T`. `Engine::from(backend)` is short for `T = f64`.
+    pub fn new<B: Backend<T>, T: Scalar>() -> Self {
+        Self { backend: Box::new(Typed::<B, T>::new()), probe: Probe::default() }
+    }
+
+    /// The backend's name.
+    pub fn name(&self) -> &'static str {
+        self.backend.name()
+    }
+
+    /// `"f32"` or `"f64"`.
+    pub fn scalar(&self) -> &'static str {
+        self.backend.scalar().0
+    }
+
+    /// The machine epsilon of the backend's precision.
+    pub fn epsilon(&self) -> f64 {
+        self.backend.scalar().1
+    }
+
+    /// The backend's [`accuracy`](crate::SymEig::accuracy) at order `n`.
+    pub fn accuracy(&self, n: usize) -> f64 {
+        self.backend.accuracy(n)
+    }
+
+    /// The ascending eigenvalues of the symmetric matrix with this lower triangle.
+    pub fn eigenvalues(&mut self, matrix: &(impl Matrix + ?Sized)) -> Result<Vec<f64>, BackendError> {
+        let (n, mut data) = mirrored(matrix)?;
+        let mut values = vec![0.0; n];
+        self.eigenvalues_in_place(n, &mut [&mut data], &mut values)?;
+        Ok(values)
+    }
+
+    /// The ascending eigenvalues, and the eigenvectors as rows, of the symmetric matrix with this
+    /// lower triangle.
+    pub fn eigenpairs(
+        &mut self,
+        matrix: &(impl Matrix + ?Sized),
+    ) -> Result<(Vec<f64>, Dense<f64>), BackendError> {
+        let (n, mut data) = mirrored(matrix)?;
+        let mut values = vec![0.0; n];
+        self.eigenpairs_in_place(n, &mut data, &mut values)?;
+        Ok((values, Dense::from_vec(n, n, data)?))
+    }
+
+    /// The ascending eigenvalues of several symmetric matrices of order `n`, each with both
+    /// triangles filled, `n` values each. Overwrites the matrices.
+    pub fn eigenvalues_in_place(
+        &mut self,
+        n: usize,
+        matrices: &mut [&mut [f64]],
+        values: &mut [f64],
+    ) -> Result<(), BackendError> {
+        expect_len(values.len(), matrices.len(), n)?;
+        matrices.iter().try_for_each(|matrix| expect_len(matrix.len(), n, n))?;
+        if n < 2 {
+            let mut pairs = matrices.iter().zip(values);
+            return pairs.try_for_each(|(matrix, value)| finite(matrix[0]).map(|x| *value = x));
+        }
+        let accuracy = self.accuracy(n);
+        for (group, values) in matrices.chunks_mut(BATCH).zip(values.chunks_mut(BATCH * n)) {
+            let mut scaled = [Scaled::default(); BATCH];
+            for (matrix, scaled) in group.iter_mut().zip(&mut scaled) {
+                *scaled = Scaled::apply(n, matrix)?;
+            }
+            self.backend.eigenvalues(n, group, values)?;
+            for (values, scaled) in values.chunks_mut(n).zip(&scaled) {
+                scaled.check(values, accuracy).map_err(|check| self.failed(check))?;
+                sort_ascending(values);
+                scaled.undo(values)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The ascending eigenvalues of a symmetric matrix with both triangles filled, which is replaced
+    /// by the eigenvectors, one per row.
+    pub fn eigenpairs_in_place(
+        &mut self,
+        n: usize,
+        matrix: &mut [f64],
+        values: &mut [f64],
+    ) -> Result<(), BackendError> {
+        expect_len(values.len(), 1, n)?;
+        expect_len(matrix.len(), n, n)?;
+        if n < 2 {
+            for (entry, value) in matrix.iter_mut().zip(values) {
+                *value = finite(std::mem::replace(entry, 1.0))?;
+            }
+            return Ok(());
+        }
+        let accuracy = self.accuracy(n);
+        let scaled = Scaled::apply(n, matrix)?;
+        self.probe.record(n, matrix);
+        self.backend.eigenpairs(n, matrix, values)?;
+        scaled.check(values, accuracy).map_err(|check| self.failed(check))?;
+        self.probe.check(matrix, values, accuracy).map_err(|check| self.failed(check))?;
+        // A selection sort moves each vector at most once.
+        for k in 0..n {
+            let least = (k..n).fold(k, |best, i| if values[i] < values[best] { i } else { best });
+            if least != k {
+                values.swap(k, least);
+                let (head, tail) = matrix.split_at_mut(least * n);
+                head[k * n..][..n].swap_with_slice(&mut tail[..n]);
+            }
+        }
+        scaled.undo(values)
+    }
+
+    /// Overwrites `out` with `lhs · rhs`, row by row.
+    ///
+    /// # Errors
+    /// [`BackendError::Shape`] if the dimensions do not fit.
+    pub fn matmul(
+        &mut self,
+        lhs: MatView<'_, f64>,
+        rhs: MatView<'_, f64>,
+        out: &mut [f64],
+    ) -> Result<(), BackendError> {
+        let ((rows, inner), (rhs_rows, cols)) = (lhs.dims(), rhs.dims());
+        if inner != rhs_rows {
+            let message = format!("cannot multiply {rows}×{inner} by {rhs_rows}×{cols}");
+            return Err(BackendError::Shape(message));
+        }
+        expect_len(out.len(), rows, cols)?;
+        if inner == 0 || out.is_empty() {
+            out.fill(0.0);
+            return Ok(());
+        }
+        self.backend.matmul(lhs, rhs, out)
+    }
+
+    fn failed(&self, check: &'static str) -> BackendError {
+        BackendError::CheckFailed { backend: self.name(), check }
+    }
+}
+
+impl<B: Backend<f64>> From<B> for Engine {
+    fn from(_: B) -> Self {
+        Self::new::<B, f64>()
+    }
+}
+
+/// A clone has the same backend and precision, and an empty workspace.
+impl Clone for Engine {
+    fn clone(&self) -> Self {
+        Self { backend: self.backend.fresh(), probe: Probe::default() }
+    }
+}
+
+impl fmt::Debug for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Engine({}, {})", self.name(), self.scalar())
+    }
+}
+
+fn finite(x: f64) -> Result<f64, BackendError> {
+    if x.is_finite() { Ok(x) } else { Err(BackendError::NotFinite { row: 0, col: 0 }) }
+}
+
+#[inline]
+fn expect_len(len: usize, rows: usize, cols: usize) -> Result<(), BackendError> {
+    if rows.checked_mul(cols) == Some(len) {
+        return Ok(());
+    }
+    Err(BackendError::Shape(format!("a buffer of {len} entries was given for {rows}×{cols}")))
+}
+
+/// The order of a square matrix, and its lower triangle mirrored into a full one.
+fn mirrored(matrix: &(impl Matrix + ?Sized)) -> Result<(usize, Vec<f64>), BackendError> {
+    let (n, cols) = matrix.dims();
+    if n != cols {
+        return Err(BackendError::Shape(format!("a {n}×{cols} matrix is not square")));
+    }
+    let mut data = Vec::new();
+    matrix.copy_rows(&mut data)?;
+    for row in 0..n {
+        for col in 0..row {
+            data[col * n + row] = data[row * n + col];
+        }
+    }
+    Ok((n, data))
+}
+
+/// The exponent that brings the largest of these finite entries into [1, 2).
+fn leveling_exponent(data: &[f64]) -> i32 {
+    -crate::simd::exponent(max_abs(data))
+}

@@ -1,0 +1,65 @@
+//! Choosing among the compiled backends at run time.
+
+use super::Engine;
+use crate::BackendError;
+
+/// Makes an `f64` engine and an `f32` engine.
+type Makers = [fn() -> Engine; 2];
+
+macro_rules! registry {
+    ($($feature:literal => $backend:ident,)*) => {
+        /// Every backend by name, newest version first, with its makers if it is compiled in.
+        const BACKENDS: &[(&str, Option<Makers>)] = &[$(
+            #[cfg(feature = $feature)]
+            ($feature, Some([Engine::new::<crate::$backend, f64>, Engine::new::<crate::$backend, f32>])),
+            #[cfg(not(feature = $feature))]
+            ($feature, None),
+        )*];
+    };
+}
+
+registry! {
+    "faer" => Faer,
+    "nalgebra" => Nalgebra,
+    "ndarray" => Ndarray,
+    "native" => Native,
+    "faer-0_23" => Faer0_23,
+    "nalgebra-0_34" => Nalgebra0_34,
+    "nalgebra-0_33" => Nalgebra0_33,
+    "ndarray-0_16" => Ndarray0_16,
+}
+
+/// Backends from fastest to slowest up to each order; `docs/performance.md` has the measurements.
+const RANKINGS: [(usize, [&str; 4]); 3] = [
+    (64, ["native", "nalgebra", "ndarray", "faer"]),
+    (2000, ["native", "ndarray", "faer", "nalgebra"]),
+    (usize::MAX, ["ndarray", "native", "faer", "nalgebra"]),
+];
+
+impl Engine {
+    /// An `f64` engine for each compiled backend.
+    pub fn available() -> Vec<Self> {
+        BACKENDS.iter().filter_map(|(_, makers)| makers.map(|[make, _]| make())).collect()
+    }
+
+    /// An `f32` engine for each compiled backend.
+    pub fn available_f32() -> Vec<Self> {
+        BACKENDS.iter().filter_map(|(_, makers)| makers.map(|[_, make]| make())).collect()
+    }
+
+    /// The `f64` engine of the backend with this name, which is also its feature's name.
+    pub fn by_name(name: &str) -> Result<Self, BackendError> {
+        match BACKENDS.iter().find(|(known, _)| *known == name) {
+            Some((_, Some([make, _]))) => Ok(make()),
+            Some((known, None)) => Err(BackendError::NotCompiled(known)),
+            None => Err(BackendError::UnknownBackend(name.to_owned())),
+        }
+    }
+
+    /// The compiled `f64` backend that measures fastest for eigenvalues of order `n`.
+    pub fn auto(n: usize) -> Result<Self, BackendError> {
+        let ranking = RANKINGS.iter().filter(|(limit, _)| n <= *limit).flat_map(|(_, names)| names);
+        let mut versions = ranking.flat_map(|name| BACKENDS.iter().filter(move |(v, _)| v.starts_with(name)));
+        versions.find_map(|(_, makers)| makers.map(|[make, _]| make())).ok_or(BackendError::NoBackend)
+    }
+}

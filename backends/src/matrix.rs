@@ -1,0 +1,200 @@
+//! Matrices as callers hand them in and get them back.
+
+use crate::{Backend, BackendError, Element};
+
+/// Anything that can be read as a matrix, whatever its layout.
+pub trait Matrix {
+    /// The type of its entries.
+    type Elem: Element;
+
+    /// Rows and columns.
+    fn dims(&self) -> (usize, usize);
+
+    /// The entry at a row and column within [`dims`](Self::dims).
+    fn entry(&self, row: usize, col: usize) -> Self::Elem;
+
+    /// Replaces the contents of `out` by the entries, row by row.
+    ///
+    /// # Errors
+    /// [`BackendError::Inexact`] for an integer that `f64` would round.
+    fn copy_rows(&self, out: &mut Vec<f64>) -> Result<(), BackendError> {
+        // Eight rows at a time use whole cache lines of a column-major source.
+        const BAND: usize = 8;
+        let (rows, cols) = self.dims();
+        let len = rows.checked_mul(cols).filter(|&len| len <= isize::MAX as usize / 8);
+        let too_large = || BackendError::Shape(format!("{rows}×{cols} entries do not fit in memory"));
+        let len = len.ok_or_else(too_large)?;
+        out.try_reserve_exact(len.saturating_sub(out.len())).map_err(|_| too_large())?;
+        out.resize(len, 0.0);
+        for first in (0..rows.min(len)).step_by(BAND) {
+            for col in 0..cols {
+                for row in first..rows.min(first + BAND) {
+                    let Some(x) = self.entry(row, col).exact_f64() else {
+                        return Err(BackendError::Inexact { row, col });
+                    };
+                    out[row * cols + col] = x;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A matrix of a linear-algebra crate that has a backend.
+pub trait HostMatrix: Matrix {
+    /// That crate's backend.
+    type Backend: Backend<<Self::Elem as Element>::Scalar>;
+}
+
+/// A matrix type that results can be returned in.
+pub trait OwnedMatrix: Matrix + Sized {
+    /// The matrix whose entry at `(row, col)` is `entry(row, col)`.
+    fn from_entries(rows: usize, cols: usize, entry: impl FnMut(usize, usize) -> Self::Elem) -> Self;
+}
+
+/// A slice read as a matrix, with any strides.
+#[derive(Debug, Clone, Copy)]
+pub struct MatView<'a, T> {
+    data: &'a [T],
+    dims: (usize, usize),
+    strides: (usize, usize),
+}
+
+impl<'a, T> MatView<'a, T> {
+    /// Entry `(i, j)` is `data[i * strides.0 + j * strides.1]`.
+    ///
+    /// # Errors
+    /// [`BackendError::Shape`] if an entry would lie outside `data`.
+    #[inline]
+    pub fn strided(
+        data: &'a [T],
+        dims: (usize, usize),
+        strides: (usize, usize),
+    ) -> Result<Self, BackendError> {
+        let last = || (dims.0 - 1).checked_mul(strides.0)?.checked_add((dims.1 - 1).checked_mul(strides.1)?);
+        if dims.0 == 0 || dims.1 == 0 || last().is_some_and(|last| last < data.len()) {
+            return Ok(Self { data, dims, strides });
+        }
+        Err(too_short(data.len(), dims, strides))
+    }
+
+    /// A view of `data` row by row. Fails as [`strided`](Self::strided) does.
+    #[inline]
+    pub fn row_major(data: &'a [T], rows: usize, cols: usize) -> Result<Self, BackendError> {
+        Self::strided(data, (rows, cols), (cols, 1))
+    }
+
+    /// A view of `data` column by column. Fails as [`strided`](Self::strided) does.
+    #[inline]
+    pub fn col_major(data: &'a [T], rows: usize, cols: usize) -> Result<Self, BackendError> {
+        Self::strided(data, (rows, cols), (1, rows))
+    }
+
+    /// The transposed view.
+    #[inline]
+    pub fn transposed(self) -> Self {
+        let Self { data, dims, strides } = self;
+        Self { data, dims: (dims.1, dims.0), strides: (strides.1, strides.0) }
+    }
+
+    /// The underlying slice.
+    #[inline]
+    pub fn data(&self) -> &'a [T] {
+        self.data
+    }
+
+    /// The steps from one row to the next and from one column to the next.
+    #[inline]
+    pub fn strides(&self) -> (usize, usize) {
+        self.strides
+    }
+}
+
+#[cold]
+fn too_short(len: usize, (rows, cols): (usize, usize), strides: (usize, usize)) -> BackendError {
+    BackendError::Shape(format!("{len} entries do not hold a {rows}×{cols} matrix with strides {strides:?}"))
+}
+
+impl<T: Element> Matrix for MatView<'_, T> {
+    type Elem = T;
+    #[inline]
+    fn dims(&self) -> (usize, usize) {
+        self.dims
+    }
+    #[inline]
+    fn entry(&self, row: usize, col: usize) -> T {
+        self.data[row * self.strides.0 + col * self.strides.1]
+    }
+}
+
+/// An owned row-major matrix, for callers without a linear-algebra crate.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Dense<T> {
+    data: Vec<T>,
+    dims: (usize, usize),
+}
+
+impl<T> Dense<T> {
+    /// Takes `data` as the entries, row by row.
+    ///
+    /// # Errors
+    /// [`BackendError::Shape`] unless there are exactly `rows * cols` of them.
+    pub fn from_vec(rows: usize, cols: usize, data: Vec<T>) -> Result<Self, BackendError> {
+        if rows.checked_mul(cols) != Some(data.len()) {
+            return Err(BackendError::Shape(format!("{} entries are not {rows}×{cols}", data.len())));
+        }
+        Ok(Self { data, dims: (rows, cols) })
+    }
+
+    /// The entries, row by row.
+    pub fn as_slice(&self) -> &[T] {
+        &self.data
+    }
+
+    /// The entries, row by row.
+    pub fn into_vec(self) -> Vec<T> {
+        self.data
+    }
+
+    /// A borrowed view.
+    pub fn view(&self) -> MatView<'_, T> {
+        MatView { data: &self.data, dims: self.dims, strides: (self.dims.1, 1) }
+    }
+}
+
+impl<T: Element> Matrix for Dense<T> {
+    type Elem = T;
+    fn dims(&self) -> (usize, usize) {
+        self.dims
+    }
+    #[inline]
+    fn entry(&self, row: usize, col: usize) -> T {
+        self.data[row * self.dims.1 + col]
+    }
+    fn copy_rows(&self, out: &mut Vec<f64>) -> Result<(), BackendError> {
+        out.clear();
+        out.extend(self.data.iter().map(|x| x.exact_f64().unwrap_or_default()));
+        match self.data.iter().position(|x| x.exact_f64().is_none()) {
+            Some(at) => Err(BackendError::Inexact { row: at / self.dims.1, col: at % self.dims.1 }),
+            None => Ok(()),
+        }
+    }
+}
+
+impl<T: Element> OwnedMatrix for Dense<T> {
+    fn from_entries(rows: usize, cols: usize, mut entry: impl FnMut(usize, usize) -> T) -> Self {
+        let data = (0..rows * cols).map(|at| entry(at / cols, at % cols)).collect();
+        Self { data, dims: (rows, cols) }
+    }
+}
+
+impl<T: Element, const ROWS: usize, const COLS: usize> Matrix for [[T; COLS]; ROWS] {
+    type Elem = T;
+    fn dims(&self) -> (usize, usize) {
+        (ROWS, COLS)
+    }
+    #[inline]
+    fn entry(&self, row: usize, col: usize) -> T {
+        self[row][col]
+    }
+}

@@ -1,0 +1,123 @@
+//! The backend without a linear-algebra crate.
+
+mod lanes;
+mod rotations;
+mod spectrum;
+mod tiles;
+
+use crate::simd::{Quad, gemm};
+use crate::{BackendError, Dense, MatOps, MatView, Matrix, Scalar, SymEig, vectorized};
+
+/// SIMD kernels of this crate's own, chosen at run time: AVX2 with FMA, or portable code.
+///
+/// Small matrices are reduced four at a time, one in each lane; larger ones in 4×4 tiles. The
+/// arithmetic is always `f64`: with `f32`, only input and output are rounded.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Native;
+
+/// The largest order at which lanes beat tiles, by the number of matrices.
+const LANE_LIMIT: [usize; 4] = [12, 32, 48, 56];
+
+const STUCK: BackendError = BackendError::NoConvergence { backend: "native" };
+
+#[derive(Debug, Default)]
+pub struct Workspace {
+    lanes: lanes::Reducer,
+    tiles: tiles::Reducer,
+    diagonal: Vec<Quad>,
+    /// The squares of the subdiagonal.
+    squares: Vec<Quad>,
+    vectors: Vec<Quad>,
+}
+
+impl<T: Scalar> SymEig<T> for Native {
+    const NAME: &'static str = "native";
+    type Workspace = Workspace;
+
+    fn eigenvalues(
+        work: &mut Workspace,
+        n: usize,
+        matrix: &mut [T],
+        values: &mut [T],
+    ) -> Result<(), BackendError> {
+        Self::eigenvalues_batch(work, n, &mut [matrix], values)
+    }
+
+    fn eigenvalues_batch(
+        work: &mut Workspace,
+        n: usize,
+        matrices: &mut [&mut [T]],
+        values: &mut [T],
+    ) -> Result<(), BackendError> {
+        let Workspace { lanes, tiles, diagonal, squares, .. } = work;
+        diagonal.resize(n, Quad::default());
+        squares.resize(n, Quad::default());
+        for (group, values) in matrices.chunks(4).zip(values.chunks_mut(4 * n)) {
+            // Spare lanes repeat the last matrix, so they cost no extra sweeps.
+            if n <= LANE_LIMIT[group.len() - 1] {
+                let group = std::array::from_fn(|lane| &*group[lane.min(group.len() - 1)]);
+                vectorized!(|isa| lanes.reduce(isa, group, diagonal, squares));
+            } else {
+                for (lane, matrix) in group.iter().enumerate() {
+                    vectorized!(|isa| tiles.reduce(isa, n, matrix, false));
+                    for k in 0..n {
+                        diagonal[k].0[lane..].fill(tiles.diagonal[k]);
+                        squares[k].0[lane..].fill(tiles.subdiagonal[k].powi(2));
+                    }
+                }
+            }
+            vectorized!(|isa| spectrum::diagonalize(isa, diagonal, squares)).ok_or(STUCK)?;
+            for (lane, values) in values.chunks_mut(n).enumerate() {
+                values.iter_mut().zip(&*diagonal).for_each(|(x, d)| *x = T::narrow(d.0[lane]));
+            }
+        }
+        Ok(())
+    }
+
+    fn eigenpairs(
+        work: &mut Workspace,
+        n: usize,
+        matrix: &mut [T],
+        values: &mut [T],
+    ) -> Result<(), BackendError> {
+        let Workspace { tiles, vectors, .. } = work;
+        vectorized!(|isa| {
+            tiles.reduce(isa, n, matrix, true);
+            tiles.accumulate(isa, n, vectors);
+            rotations::diagonalize(isa, &mut tiles.diagonal, &mut tiles.subdiagonal, vectors)
+        })
+        .ok_or(STUCK)?;
+        for (k, vector) in vectors.chunks(n.div_ceil(4)).enumerate() {
+            values[k] = T::narrow(tiles.diagonal[k]);
+            for (j, x) in matrix[k * n..][..n].iter_mut().enumerate() {
+                *x = T::narrow(vector[j / 4].0[j % 4]);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl MatOps<f64> for Native {
+    type Matrix = Dense<f64>;
+
+    fn matmul(lhs: MatView<'_, f64>, rhs: MatView<'_, f64>, out: &mut [f64]) {
+        gemm(lhs, rhs, out);
+    }
+}
+
+impl MatOps<f32> for Native {
+    type Matrix = Dense<f32>;
+
+    fn matmul(lhs: MatView<'_, f32>, rhs: MatView<'_, f32>, out: &mut [f32]) {
+        let (inner, cols) = rhs.dims();
+        out.fill(0.0);
+        vectorized!(|_isa| for (i, row) in out.chunks_mut(cols).enumerate() {
+            for k in 0..inner {
+                let factor = lhs.entry(i, k);
+                for (j, x) in row.iter_mut().enumerate() {
+                    *x += factor * rhs.entry(k, j);
+                }
+            }
+        });
+    }
+}

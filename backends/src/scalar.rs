@@ -1,0 +1,100 @@
+//! The number types that backends compute in and that input matrices may hold.
+
+use std::fmt::Debug;
+
+/// The precision of a backend's eigenvalues and products: `f32` or `f64`.
+pub trait Scalar: num_traits::Float + Element + Default + staging::Staging {
+    /// `"f32"` or `"f64"`.
+    const NAME: &'static str;
+    /// The distance from 1 to the next number.
+    const EPSILON: f64;
+    /// The nearest value of this type.
+    fn narrow(x: f64) -> Self;
+    /// The same value as `f64`.
+    fn widen(self) -> f64;
+}
+
+/// An entry of an input matrix: a float or a primitive integer.
+pub trait Element: Copy + Debug + Send + Sync + 'static {
+    /// The precision used for such a matrix unless the caller names another.
+    type Scalar: Scalar;
+    /// The same value as `f64`, or `None` if that would round it.
+    fn exact_f64(self) -> Option<f64>;
+}
+
+macro_rules! floats {
+    ($($t:ident),*) => {$(
+        impl Scalar for $t {
+            const NAME: &'static str = stringify!($t);
+            const EPSILON: f64 = $t::EPSILON as f64;
+            #[inline]
+            fn narrow(x: f64) -> Self {
+                x as $t
+            }
+            #[inline]
+            fn widen(self) -> f64 {
+                self as f64
+            }
+        }
+
+        impl Element for $t {
+            type Scalar = $t;
+            #[inline]
+            fn exact_f64(self) -> Option<f64> {
+                Some(self as f64)
+            }
+        }
+    )*};
+}
+floats!(f32, f64);
+
+macro_rules! integers {
+    ($($t:ty),*) => {$(
+        impl Element for $t {
+            type Scalar = f64;
+            #[inline]
+            fn exact_f64(self) -> Option<f64> {
+                let x = self as f64;
+                (x.abs() < (1u64 << 53) as f64 || x as i128 == self as i128).then_some(x)
+            }
+        }
+    )*};
+}
+integers!(i8, i16, i32, i64, isize, u8, u16, u32, u64, usize);
+
+/// Private, which also seals `Scalar`.
+pub(crate) mod staging {
+    /// Moves `f64` data into a backend's precision and back, without a copy for `f64`.
+    pub trait Staging: Sized {
+        /// `x` itself, if it already has this type.
+        fn same(x: &[f64]) -> Option<&[Self]>;
+        /// `x` in this precision, in `spare` if it must be converted.
+        fn stage<'a>(x: &'a mut [f64], spare: &'a mut Vec<Self>) -> &'a mut [Self];
+        /// Brings changes to the result of `stage` back into `x`.
+        fn unstage(x: &mut [f64], spare: &[Self]);
+    }
+
+    impl Staging for f64 {
+        fn same(x: &[f64]) -> Option<&[f64]> {
+            Some(x)
+        }
+        fn stage<'a>(x: &'a mut [f64], _: &'a mut Vec<f64>) -> &'a mut [f64] {
+            x
+        }
+        fn unstage(_: &mut [f64], _: &[f64]) {}
+    }
+
+    impl Staging for f32 {
+        fn same(_: &[f64]) -> Option<&[f32]> {
+            None
+        }
+        fn stage<'a>(x: &'a mut [f64], spare: &'a mut Vec<f32>) -> &'a mut [f32] {
+            spare.clear();
+            spare.extend(x.iter().map(|&x| x as f32));
+            spare
+        }
+        fn unstage(x: &mut [f64], spare: &[f32]) {
+            x.iter_mut().zip(spare).for_each(|(x, &y)| *x = y.into());
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! The two traits that a backend implements.
+
+use crate::{BackendError, MatView, OwnedMatrix, Scalar};
+
+/// Dense matrices and their products.
+pub trait MatOps<T: Scalar> {
+    /// The backend's own matrix type.
+    type Matrix: OwnedMatrix<Elem = T>;
+
+    /// Overwrites `out` with `lhs · rhs`, row by row.
+    ///
+    /// The caller gives factors that fit together, have no dimension of 0, and are each contiguous
+    /// by rows or by columns; `out` has exactly the product's length. Each entry must be as accurate
+    /// as a plain dot product, summed in any order.
+    fn matmul(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]);
+}
+
+/// Eigenvalues and eigenvectors of real symmetric matrices.
+///
+/// Call these through an [`Engine`](crate::Engine), which does what every backend needs. It passes
+/// only matrices of order `n ≥ 2`, finite, with both triangles filled and a Frobenius norm between
+/// 1/4 and 1/2, in buffers of exactly the right length. It sorts and checks what comes back.
+pub trait SymEig<T: Scalar> {
+    /// The name in results and messages.
+    const NAME: &'static str;
+
+    /// Memory kept between calls.
+    type Workspace: Default + Send + Sync + 'static;
+
+    /// Writes the eigenvalues in any order. May overwrite `matrix`.
+    fn eigenvalues(
+        workspace: &mut Self::Workspace,
+        n: usize,
+        matrix: &mut [T],
+        values: &mut [T],
+    ) -> Result<(), BackendError>;
+
+    /// Writes the eigenvalues in any order, and replaces `matrix` by orthonormal eigenvectors:
+    /// `matrix[k * n..][..n]` belongs to `values[k]`.
+    fn eigenpairs(
+        workspace: &mut Self::Workspace,
+        n: usize,
+        matrix: &mut [T],
+        values: &mut [T],
+    ) -> Result<(), BackendError>;
+
+    /// [`eigenvalues`](Self::eigenvalues) of one or more matrices of one order, `n` values each.
+    fn eigenvalues_batch(
+        workspace: &mut Self::Workspace,
+        n: usize,
+        matrices: &mut [&mut [T]],
+        values: &mut [T],
+    ) -> Result<(), BackendError> {
+        let mut jobs = matrices.iter_mut().zip(values.chunks_mut(n));
+        jobs.try_for_each(|(matrix, values)| Self::eigenvalues(workspace, n, matrix, values))
+    }
+
+    /// The promised accuracy δ: the sorted eigenvalues of M are within δ·‖M‖_F of the true ones in
+    /// the 2-norm. The default, 8(n + 4)ε, suits Householder reduction followed by QR iteration.
+    fn accuracy(n: usize) -> f64 {
+        8.0 * (n + 4) as f64 * T::EPSILON
+    }
+}
+
+/// A type with both traits, which is all that a backend is.
+pub trait Backend<T: Scalar>: SymEig<T> + MatOps<T> + 'static {}
+
+impl<T: Scalar, B: SymEig<T> + MatOps<T> + 'static> Backend<T> for B {}

@@ -1,0 +1,1 @@
+//! Lower bounds for the quadratic assignment problem.
