@@ -30,7 +30,14 @@ registry! {
 }
 
 /// Backends from fastest to slowest up to each order; `docs/performance.md` has the measurements.
-const RANKINGS: [(usize, [&str; 4]); 3] = [
+type Ranking = (usize, [&'static str; 4]);
+
+const FOR_VECTORS: [Ranking; 2] = [
+    (200, ["native", "faer", "ndarray", "nalgebra"]),
+    (usize::MAX, ["faer", "ndarray", "native", "nalgebra"]),
+];
+
+const FOR_VALUES: [Ranking; 3] = [
     (64, ["native", "nalgebra", "ndarray", "faer"]),
     (2000, ["native", "ndarray", "faer", "nalgebra"]),
     (usize::MAX, ["ndarray", "native", "faer", "nalgebra"]),
@@ -58,7 +65,16 @@ impl Engine {
 
     /// The compiled `f64` backend that measures fastest for eigenvalues of order `n`.
     pub fn auto(n: usize) -> Result<Self, BackendError> {
-        let ranking = RANKINGS.iter().filter(|(limit, _)| n <= *limit).flat_map(|(_, names)| names);
+        Self::fastest(&FOR_VALUES, n)
+    }
+
+    /// The compiled `f64` backend that measures fastest for eigenvectors of order `n`.
+    pub fn auto_for_vectors(n: usize) -> Result<Self, BackendError> {
+        Self::fastest(&FOR_VECTORS, n)
+    }
+
+    fn fastest(rankings: &[Ranking], n: usize) -> Result<Self, BackendError> {
+        let ranking = rankings.iter().filter(|(limit, _)| n <= *limit).flat_map(|(_, names)| names);
         let mut versions = ranking.flat_map(|name| BACKENDS.iter().filter(move |(v, _)| v.starts_with(name)));
         versions.find_map(|(_, makers)| makers.map(|[make, _]| make())).ok_or(BackendError::NoBackend)
     }

@@ -1,0 +1,93 @@
+//! What can go wrong in a bound or a search.
+
+use std::fmt;
+
+use crate::backends::BackendError;
+
+/// The result of this crate's computations.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a computation gave no number. Places count from 0.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// An input matrix has an entry that is not finite or not exact in `f64`.
+    Matrix {
+        /// `"A"`, `"B"`, `"C"` or the like.
+        name: &'static str,
+        /// The fault and its place.
+        cause: BackendError,
+    },
+    /// The inputs' dimensions do not fit together, or are 0.
+    Shape(String),
+    /// A fixed or forbidden pair lies outside the problem.
+    OutOfRange {
+        /// The pair's facility.
+        facility: usize,
+        /// The pair's location.
+        location: usize,
+    },
+    /// A list of locations repeats one or names one that does not exist.
+    NotAPermutation {
+        /// The first facility with such a location.
+        facility: usize,
+        /// That location.
+        location: usize,
+    },
+    /// No assignment respects the fixed and forbidden pairs.
+    Infeasible,
+    /// The result is too large for `f64`.
+    Overflow,
+    /// The computation does not apply to this input or to these options.
+    Unsupported(String),
+    /// The computation would not fit in memory. It was not started.
+    OutOfMemory {
+        /// Bytes needed.
+        needed: u64,
+        /// Bytes available, if known.
+        available: Option<u64>,
+    },
+    /// The backend failed, or its result did not pass the checks.
+    Backend(BackendError),
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Matrix { name, cause } => write!(f, "matrix {name}: {cause}"),
+            Self::Shape(what) | Self::Unsupported(what) => f.write_str(what),
+            Self::OutOfRange { facility, location } => {
+                write!(f, "the pair ({facility}, {location}) lies outside the problem")
+            }
+            Self::NotAPermutation { facility, location } => {
+                write!(
+                    f,
+                    "not a permutation: location {location} of facility {facility} is taken or does not exist"
+                )
+            }
+            Self::Infeasible => {
+                f.write_str("infeasible: no assignment respects the fixed and forbidden pairs")
+            }
+            Self::Overflow => f.write_str("overflow: the result is too large for f64"),
+            Self::OutOfMemory { needed, available } => {
+                write!(f, "needs {} MiB of memory", needed.div_ceil(1 << 20))?;
+                match available {
+                    Some(bytes) => write!(f, ", but only {} MiB are available", bytes >> 20),
+                    None => f.write_str(", which the system refuses"),
+                }
+            }
+            Self::Backend(cause) => cause.fmt(f),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<BackendError> for Error {
+    fn from(cause: BackendError) -> Self {
+        match cause {
+            BackendError::Overflow => Self::Overflow,
+            cause => Self::Backend(cause),
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! The linear assignment problem (LAP): match rows with columns at least total cost.
+//!
+//! ```
+//! let assignment = qapbound::lap::solve(&[[4.0, 1.0, 3.0], [2.0, 0.0, f64::INFINITY]])?;
+//! assert_eq!(assignment.pairs().collect::<Vec<_>>(), [(0, 1), (1, 0)]);
+//! assert_eq!(assignment.cost(), 3.0);
+//! # Ok::<(), qapbound::Error>(())
+//! ```
+
+mod augment;
+mod kernel;
+mod start;
+
+pub(crate) use kernel::{Kernel, Priced};
+
+use crate::backends::simd::{Isa, Lanes, scale_by_power};
+use crate::backends::{BackendError, Matrix, vectorized};
+use crate::problem::read;
+use crate::{Error, Result};
+
+/// Solves one LAP. See [`Solver::solve`], which also reuses its memory.
+pub fn solve(costs: &(impl Matrix + ?Sized)) -> Result<Assignment> {
+    let mut solver = Solver::new();
+    solver.solve(costs)?;
+    Ok(solver.result)
+}
+
+/// An optimal assignment with its duals.
+///
+/// Up to rounding, `row_duals[i] + col_duals[j] ≤ costs[i][j]`, with equality on the assigned pairs.
+/// On the longer side of a rectangular matrix the duals are at most 0, and 0 where unassigned. So
+/// all duals together sum to the cost.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Assignment {
+    cost: f64,
+    columns: Vec<Option<usize>>,
+    row_duals: Vec<f64>,
+    col_duals: Vec<f64>,
+}
+
+impl Assignment {
+    /// The total cost.
+    pub fn cost(&self) -> f64 {
+        self.cost
+    }
+
+    /// The column of each row. Some are `None` only if there are more rows than columns.
+    pub fn columns(&self) -> &[Option<usize>] {
+        &self.columns
+    }
+
+    /// The assigned (row, column) pairs, by row.
+    pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.columns.iter().enumerate().filter_map(|(row, col)| Some((row, (*col)?)))
+    }
+
+    /// The dual of each row.
+    pub fn row_duals(&self) -> &[f64] {
+        &self.row_duals
+    }
+
+    /// The dual of each column.
+    pub fn col_duals(&self) -> &[f64] {
+        &self.col_duals
+    }
+}
+
+/// A reusable solver: Jonker and Volgenant's shortest augmenting paths, with vectorised scans.
+#[derive(Debug, Clone, Default)]
+pub struct Solver {
+    kernel: Kernel,
+    costs: Vec<f64>,
+    result: Assignment,
+}
+
+impl Solver {
+    /// A solver that has not allocated yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Assigns every row, or every column if there are fewer, in O(n³). +∞ forbids a pair.
+    ///
+    /// # Errors
+    /// [`Error::Infeasible`] if the forbidden pairs leave no assignment, [`Error::Matrix`] for NaN
+    /// or −∞, and [`Error::Overflow`].
+    pub fn solve(&mut self, costs: &(impl Matrix + ?Sized)) -> Result<&Assignment> {
+        read("of costs", costs, &mut self.costs)?;
+        self.run(costs.dims(), None)
+    }
+
+    /// [`solve`](Self::solve), starting from estimated duals, such as those of a similar problem.
+    ///
+    /// `duals` belong to the columns, or to the rows if there are more rows. They affect only the
+    /// time taken and the choice among optima.
+    ///
+    /// # Errors
+    /// Also [`Error::Shape`], for duals of the wrong length or not finite.
+    pub fn solve_from(&mut self, costs: &(impl Matrix + ?Sized), duals: &[f64]) -> Result<&Assignment> {
+        let (rows, cols) = costs.dims();
+        if duals.len() != rows.max(cols) || !duals.iter().all(|x| x.is_finite()) {
+            return Err(Error::Shape(format!("a warm start needs {} finite duals", rows.max(cols))));
+        }
+        read("of costs", costs, &mut self.costs)?;
+        self.run((rows, cols), Some(duals))
+    }
+
+    fn run(&mut self, (rows, cols): (usize, usize), duals: Option<&[f64]>) -> Result<&Assignment> {
+        let Self { kernel, costs, result } = self;
+        let largest = largest_finite(costs).ok_or_else(|| {
+            let at = costs.iter().position(|&x| x.is_nan() || x == f64::NEG_INFINITY).unwrap_or_default();
+            Error::Matrix {
+                name: "of costs",
+                cause: BackendError::NotFinite { row: at / cols, col: at % cols },
+            }
+        })?;
+        // Room for sums along paths.
+        let power = if largest > 1e280 { 128 } else { 0 };
+        scale_by_power(costs, -power);
+        let (short, long) = (rows.min(cols), rows.max(cols));
+        if rows > cols {
+            *costs = (0..rows * cols).map(|at| costs[at % rows * cols + at / rows]).collect();
+        }
+
+        // Duals far larger than the costs would round the costs away.
+        let sane = |duals: &&[f64]| power == 0 && duals.iter().all(|x| x.abs() <= 4.0 * largest);
+        match duals.filter(sane) {
+            Some(duals) => {
+                kernel.start(long).copy_from_slice(duals);
+                kernel.solve_warm(costs, short, long)?;
+                if !kernel.is_settled(costs) {
+                    kernel.solve(costs, short, long)?;
+                }
+            }
+            None => kernel.solve(costs, short, long)?,
+        }
+
+        let Assignment { cost, columns, row_duals, col_duals } = result;
+        let (implied, kept) = if rows > cols { (col_duals, row_duals) } else { (row_duals, col_duals) };
+        kept.clear();
+        kept.extend_from_slice(kernel.duals());
+        implied.clear();
+        columns.clear();
+        columns.resize(rows, None);
+        *cost = 0.0;
+        for (i, &j) in kernel.assignment().iter().enumerate() {
+            *cost += costs[i * long + j];
+            implied.push(costs[i * long + j] - kept[j]);
+            let (row, col) = if rows > cols { (j, i) } else { (i, j) };
+            columns[row] = Some(col);
+        }
+        if power != 0 {
+            for part in [std::slice::from_mut(cost), kept, implied] {
+                scale_by_power(part, power);
+                if !part.iter().all(|x| x.is_finite()) {
+                    return Err(Error::Overflow);
+                }
+            }
+        }
+        Ok(result)
+    }
+}
+
+/// The largest finite magnitude, or `None` if there is a NaN or −∞.
+fn largest_finite(costs: &[f64]) -> Option<f64> {
+    let (quads, rest) = costs.as_chunks::<4>();
+    let mut last = [0.0; 4];
+    last[..rest.len()].copy_from_slice(rest);
+    vectorized!(|isa| {
+        let mut largest = isa.splat(0.0);
+        let mut valid = largest.eq(largest);
+        for part in [quads, &[last]] {
+            for quad in part {
+                let x = isa.pack(*quad);
+                valid = valid & isa.splat(f64::NEG_INFINITY).lt(x);
+                largest = largest.max(x.abs() & x.lt(isa.splat(f64::INFINITY)));
+            }
+        }
+        (valid.bits() == 15).then_some(-(isa.splat(0.0) - largest).least().unpack()[0])
+    })
+}

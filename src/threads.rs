@@ -1,0 +1,35 @@
+//! Optional parallelism: rayon's current pool with the feature `parallel`, this thread without it.
+
+/// How many threads share the work. Unless `parallel`, rayon's pool is not even started.
+pub(crate) fn count(parallel: bool) -> usize {
+    match parallel {
+        #[cfg(feature = "parallel")]
+        true => rayon::current_num_threads(),
+        _ => 1,
+    }
+}
+
+pub(crate) fn join<A: Send, B: Send>(
+    parallel: bool,
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    match parallel {
+        #[cfg(feature = "parallel")]
+        true => rayon::join(first, second),
+        _ => (first(), second()),
+    }
+}
+
+/// Calls `work` on every item with its index, at once if there are several, and returns the first error.
+pub(crate) fn for_each<T: Send, E: Send>(
+    items: &mut [T],
+    work: impl Fn(usize, &mut T) -> Result<(), E> + Sync,
+) -> Result<(), E> {
+    #[cfg(feature = "parallel")]
+    if items.len() > 1 {
+        use rayon::prelude::*;
+        return items.par_iter_mut().enumerate().with_max_len(1).try_for_each(|(k, item)| work(k, item));
+    }
+    items.iter_mut().enumerate().try_for_each(|(k, item)| work(k, item))
+}
