@@ -1,0 +1,67 @@
+//! The projection bound, Theorem 4.1 of Hadley, Rendl and Wolkowicz (1992):
+//!
+//! ```text
+//! ⟨λ(Â), λ(B̂)⟩₋ + LAP(D) − s(A)s(B)/n²        D = (2/n)·r(A)r(B)ᵗ + C
+//! ```
+//!
+//! If neither matrix is symmetric, the eigenvalues are those of the Hermitian forms, and D has
+//! (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n. The cost is two eigenvalue problems and at most one LAP.
+
+use super::spectra::PARALLEL_ORDER;
+use super::{Estimate, Path, Tools};
+use crate::problem::{Instance, Sums, project};
+use crate::{Result, threads};
+
+pub(super) fn bound(instance: &mut Instance, tools: &mut Tools) -> Result<Estimate> {
+    let quadratic = quadratic(instance, tools)?;
+    finish(instance, tools, quadratic)
+}
+
+/// ⟨λ(Â), λ(B̂)⟩₋ and its error. Overwrites `a` and `b`, and does not read `c`.
+pub(super) fn quadratic(instance: &mut Instance, tools: &mut Tools) -> Result<(f64, f64)> {
+    let (n, symmetric) = (instance.n, instance.symmetrize());
+    let [sums_a, sums_b] = &mut tools.sums;
+    threads::join(
+        tools.parallel && n > PARALLEL_ORDER,
+        || project(n, &mut instance.a, symmetric, sums_a),
+        || project(n, &mut instance.b, symmetric, sums_b),
+    );
+    tools.minimal_product(instance, n - 1, symmetric)
+}
+
+/// Adds the other two terms, from `c` and the row sums in `tools`: by Corollary 4.2 if it applies.
+pub(super) fn finish(
+    instance: &mut Instance,
+    tools: &mut Tools,
+    (quadratic, error): (f64, f64),
+) -> Result<Estimate> {
+    let [a, b] = &tools.sums;
+    if !a.cols.is_empty() || instance.c.iter().any(|&x| x != 0.0) {
+        return finish_by_lap(instance, tools, (quadratic, error));
+    }
+    instance.c.clear();
+    tools.rank_one.sort(0, &a.rows);
+    tools.rank_one.sort(1, &b.rows);
+    let linear = tools.rank_one.solve(2.0 / instance.n as f64, &a.rows, &b.rows, &mut tools.assignment);
+    let estimate = Estimate::sum(instance, quadratic, error, linear, Sums::constant(a, b));
+    Ok(Estimate { path: Some(Path::Corollary42), ..estimate })
+}
+
+/// [`finish`] by Theorem 4.1, which also gives reduced costs.
+pub(super) fn finish_by_lap(
+    instance: &mut Instance,
+    tools: &mut Tools,
+    (quadratic, error): (f64, f64),
+) -> Result<Estimate> {
+    let (n, [a, b]) = (instance.n, &tools.sums);
+    instance.fill_linear();
+    Sums::add_products(a, b, &mut instance.c);
+    let constant = Sums::constant(a, b);
+    // From a cold start, the rank-one part of D makes every augmenting path long.
+    tools.start_from_row_sums(2.0 / n as f64);
+    let linear = tools.assign(n, &mut instance.c, true)?;
+    Ok(Estimate {
+        path: Some(Path::Theorem41),
+        ..Estimate::sum(instance, quadratic, error, linear, constant)
+    })
+}
