@@ -1,0 +1,84 @@
+//! Numbers as spreadsheets print them, with a decimal point or comma and grouped digits.
+
+use crate::io::number::{self, Fault, quote};
+use crate::io::{ReadError, ReadErrorKind};
+
+/// The decimal separator of a whole table. The other of point and comma may group thousands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Decimal {
+    Point,
+    Comma,
+}
+
+impl Decimal {
+    pub(super) fn parse(self, cell: &str) -> Result<f64, Fault> {
+        if let Some(value) = number::digits(cell.as_bytes()) {
+            return Ok(value);
+        }
+        let (decimal, grouping) = if self == Self::Point { ('.', ',') } else { (',', '.') };
+        let groups = |c: char| c == grouping || matches!(c, ' ' | '\'' | '’' | '\u{a0}' | '\u{202f}');
+        if self == Self::Point && !cell.contains(groups) {
+            return number::parse(cell);
+        }
+        let (whole, fraction) =
+            cell.split_once(decimal).map_or((cell, None), |(whole, rest)| (whole, Some(rest)));
+        let mut parts = whole.trim_start_matches(['+', '-', '−']).split(groups);
+        let (first, digits) =
+            (parts.next().unwrap_or_default(), |part: &str| part.bytes().all(|byte| byte.is_ascii_digit()));
+        let leads = (1..=3).contains(&first.len()) && digits(first) && !first.starts_with('0');
+        if !parts.all(|part| leads && part.len() == 3 && digits(part))
+            || fraction.is_some_and(|rest| rest.contains(groups))
+        {
+            return Err(Fault::Text);
+        }
+        let whole = whole.replace(groups, "");
+        number::parse(&fraction.map_or_else(|| whole.clone(), |fraction| format!("{whole}.{fraction}")))
+    }
+
+    /// The separator that these cells, given with their lines, show.
+    pub(super) fn detect<'a>(
+        cells: impl Iterator<Item = (u64, &'a str)>,
+        delimiter: u8,
+        notices: &mut Vec<String>,
+    ) -> Result<Self, ReadError> {
+        let mut doubtful = None;
+        for (line, cell) in cells.filter(|(_, cell)| cell.bytes().any(|byte| byte == b'.' || byte == b',')) {
+            match (Self::Point.parse(cell), Self::Comma.parse(cell)) {
+                (Ok(_), Err(_)) => return Ok(Self::Point),
+                (Err(_), Ok(_)) => return Ok(Self::Comma),
+                (Ok(_), Ok(_)) => doubtful = doubtful.or(Some((line, cell))),
+                (Err(_), Err(_)) => {}
+            }
+        }
+        // Every separator is followed by exactly three digits, as in 1,234.
+        let Some((line, cell)) = doubtful else { return Ok(Self::Point) };
+        let decimal = match (cell.contains(','), delimiter) {
+            (true, b';') => Self::Comma,
+            (true, b',') | (false, b';') => Self::Point,
+            (false, _) => return Ok(Self::Point),
+            (true, _) => {
+                let message = format!(
+                    "the comma in {} may mark decimals or thousands: save without grouped digits",
+                    quote(cell)
+                );
+                return Err(ReadError::new(ReadErrorKind::Ambiguous, message).at(line));
+            }
+        };
+        notices.push(format!(
+            "numbers like {} on line {line} were read as {}",
+            quote(cell),
+            decimal.parse(cell).unwrap_or_default()
+        ));
+        Ok(decimal)
+    }
+}
+
+/// Whether a cell is meant as a number, finite or not, with either separator.
+pub(super) fn is_numeric(cell: &str) -> bool {
+    [Decimal::Point, Decimal::Comma].iter().any(|decimal| decimal.parse(cell) != Err(Fault::Text))
+}
+
+/// Whether a cell is empty or holds a mark that stands for "nothing here".
+pub(super) fn is_blank(cell: &str) -> bool {
+    matches!(cell, "" | "-" | "--" | "–" | "—")
+}

@@ -1,0 +1,88 @@
+//! Matching rows and columns by their labels.
+
+use std::collections::HashMap;
+
+use super::Table;
+use crate::io::number::quote;
+use crate::io::{ReadError, ReadErrorKind, grow};
+
+fn label_error(message: String) -> ReadError {
+    ReadError::new(ReadErrorKind::Label, message)
+}
+
+/// Where each label stands, with labels compared through `key`.
+fn index(labels: &[String], key: fn(&str) -> String) -> Result<HashMap<String, usize>, ReadError> {
+    let mut places = HashMap::new();
+    for (k, label) in labels.iter().enumerate() {
+        if let Some(first) = places.insert(key(label), k) {
+            return Err(label_error(format!(
+                "the label {} is at both position {} and {}",
+                quote(label),
+                first + 1,
+                k + 1
+            )));
+        }
+    }
+    Ok(places)
+}
+
+/// The position in `own` of each of `wanted`, or `None` if they are to be taken in order.
+fn matching(
+    own: &[String],
+    wanted: &[String],
+    what: &str,
+    notices: &mut Vec<String>,
+) -> Result<Option<Vec<usize>>, ReadError> {
+    if own == wanted {
+        return Ok(None);
+    }
+    // Case and spacing count only if they are all that tells two labels apart.
+    let loose: fn(&str) -> String = |label| label.split_whitespace().collect::<String>().to_lowercase();
+    let key = if index(own, loose).is_ok() && index(wanted, loose).is_ok() { loose } else { str::to_owned };
+    let places = index(own, key)?;
+    let found: Vec<Option<usize>> = wanted.iter().map(|label| places.get(&key(label)).copied()).collect();
+    if found.iter().all(Option::is_none) {
+        notices.push(format!("no label matches those of {what}, so they were paired in order"));
+        return Ok(None);
+    }
+    index(wanted, key)?;
+    if let Some(k) = found.iter().position(Option::is_none) {
+        return Err(label_error(format!(
+            "the label {}, at position {} of {what}, has no match",
+            quote(&wanted[k]),
+            k + 1
+        )));
+    }
+    let order: Vec<usize> = found.into_iter().flatten().collect();
+    if !order.is_sorted() {
+        notices.push(format!("reordered by label to match {what}"));
+    }
+    Ok(Some(order))
+}
+
+pub(super) fn order_rows(table: &mut Table, wanted: Option<&[String]>, what: &str) -> Result<(), ReadError> {
+    let (Some(own), Some(wanted)) = (&table.row_labels, wanted) else { return Ok(()) };
+    if let Some(order) = matching(own, wanted, what, &mut table.notices)? {
+        let mut data = Vec::new();
+        grow(&mut data, table.data.len())?;
+        order.iter().for_each(|&i| data.extend_from_slice(&table.data[i * table.cols..][..table.cols]));
+        table.data = data;
+    }
+    Ok(())
+}
+
+pub(super) fn order_cols(
+    table: &mut Table,
+    wanted: Option<&[String]>,
+    what: &str,
+) -> Result<Option<Vec<usize>>, ReadError> {
+    let (Some(own), Some(wanted)) = (&table.col_labels, wanted) else { return Ok(None) };
+    let order = matching(own, wanted, what, &mut table.notices)?;
+    if let Some(order) = &order {
+        for row in table.data.chunks_mut(table.cols) {
+            let moved: Vec<f64> = order.iter().map(|&j| row[j]).collect();
+            row.copy_from_slice(&moved);
+        }
+    }
+    Ok(order)
+}

@@ -1,0 +1,279 @@
+//! Finding the matrix on a sheet: titles, the header row, the label column, totals and triangles.
+
+use super::cells::{Decimal, is_blank, is_numeric};
+use super::sheet::{Row, Sheet, drop_margin};
+use super::{Table, labels, shape_error};
+use crate::io::{ReadError, ReadErrorKind, grow};
+
+/// The matrix on a sheet, which has these dimensions or else is square.
+pub(super) fn interpret(sheet: Sheet, dims: Option<(usize, usize)>) -> Result<Table, ReadError> {
+    let Sheet { mut rows, delimiter, mut notices } = sheet;
+    let text_header = strip_text(&mut rows, &mut notices)?;
+    drop_margin(&mut rows);
+    let (has_header, labelled) = find_labels(&rows, text_header, dims)?;
+    let header = has_header.then(|| rows.remove(0));
+    let first = usize::from(labelled);
+    if has_header && !text_header {
+        notices.push("the numbers in the first row were taken as labels".into());
+    } else if labelled && !has_header && rows.iter().all(|row| is_numeric(row.cell(0))) {
+        notices.push("the numbers in the first column were taken as labels".into());
+    }
+
+    let widest = rows.iter().map(|row| row.len().saturating_sub(first)).max().unwrap_or(0);
+    let mut col_labels = header.as_ref().map(|header| {
+        // R leaves the corner cell out, and so does a table aligned with spaces.
+        let cornerless = !header.cell(0).is_empty()
+            && header.len() == widest.max(dims.map_or(rows.len(), |dims| dims.1).min(widest + 1));
+        let labels = header.cells().skip(if cornerless { 0 } else { first });
+        labels.map(|label| label.strip_prefix("# ").unwrap_or(label).to_owned()).collect::<Vec<_>>()
+    });
+    if labelled && rows.len() > 1 && rows.pop_if(|row| is_total(row.cell(0))).is_some() {
+        notices.push("the row of totals was left out".into());
+    }
+    let totals = col_labels.as_mut().and_then(|labels| labels.pop_if(|label| is_total(label))).is_some();
+    if totals {
+        notices.push("the column of totals was left out".into());
+    }
+
+    let cols = dims.map_or(rows.len(), |dims| dims.1);
+    check_widths(&rows, first, cols + usize::from(totals), dims.is_none())?;
+    if let (Some(header), Some(labels)) = (&header, &col_labels)
+        && labels.len() != cols
+    {
+        let message = format!("the header has {} labels, but the matrix needs {cols} columns", labels.len());
+        return Err(shape_error(message).at(header.line));
+    }
+    let row_labels = labelled.then(|| rows.iter().map(|row| row.cell(0).to_owned()).collect());
+    let mut table = Table { rows: rows.len(), cols, row_labels, col_labels, notices, ..Table::default() };
+    let indent = read_entries(&rows, first, delimiter, dims.is_none(), &mut table)?;
+
+    let mut order = None;
+    if dims.is_none() {
+        let wanted = table.row_labels.take();
+        let line = header.map_or(1, |header| header.line);
+        order =
+            labels::order_cols(&mut table, wanted.as_deref(), "the rows").map_err(|error| error.at(line))?;
+        table.row_labels = wanted.or(table.col_labels.take());
+        complete_square(&mut table);
+    }
+    match table.data.iter().position(|x| x.is_nan()) {
+        None => Ok(table),
+        Some(at) => {
+            let (i, j) = (at / cols, order.map_or(at % cols, |order| order[at % cols]));
+            let count = rows[i].len().saturating_sub(first) + indent * i;
+            Err(match j < count {
+                true => ReadError::new(
+                    ReadErrorKind::Number,
+                    format!("entry {} of this row is empty: write 0 if that is meant", j + 1),
+                ),
+                false => shape_error(format!("this row has {count} entries, but the matrix needs {cols}")),
+            }
+            .at(rows[i].line))
+        }
+    }
+}
+
+fn is_total(label: &str) -> bool {
+    ["total", "totals", "sum", "grand total"].iter().any(|word| label.eq_ignore_ascii_case(word))
+}
+
+fn filled(row: &Row) -> usize {
+    row.cells().filter(|cell| !cell.is_empty()).count()
+}
+
+fn is_text(cell: &str) -> bool {
+    !is_blank(cell) && !is_numeric(cell)
+}
+
+/// Removes titles above the table, comments, and notes below it. Says if a header of text is left on top.
+fn strip_text(rows: &mut Vec<Row>, notices: &mut Vec<String>) -> Result<bool, ReadError> {
+    // Apart from a label in front, a row of data has more numbers than text.
+    let is_data = |row: &Row| {
+        let numbers = row.cells().filter(|cell| is_numeric(cell)).count();
+        numbers > row.cells().skip_while(|cell| cell.is_empty()).skip(1).filter(|cell| is_text(cell)).count()
+    };
+    let Some(mut top) = rows.iter().position(is_data) else {
+        let line = rows.first().map_or(1, |row| row.line);
+        return Err(shape_error(if rows.is_empty() {
+            "the input is empty"
+        } else {
+            "there is no row of numbers"
+        })
+        .at(line));
+    };
+    let widest = rows[top..].iter().filter(|row| is_data(row)).map(filled).max().unwrap_or(0);
+    // A title such as "Year,2024" has a number in it, and far too few for a row above a header.
+    if let Some(header) =
+        rows.iter().take(12).rposition(|row| !is_data(row) && filled(row) + 1 >= widest.max(4))
+        && header > top
+        && rows[top..header].iter().all(|row| filled(row) <= 2)
+    {
+        top = header + 1;
+    }
+    let names = |header: &Row, row: &Row| {
+        row.cells().find(|cell| !cell.is_empty()).is_some_and(|own| header.cells().any(|cell| cell == own))
+    };
+    // A triangle without its diagonal has one row with a label and nothing else.
+    let lone_label = |row: &Row| row.cells().filter(|cell| !is_blank(cell)).count() <= 1;
+    if top >= 2
+        && lone_label(&rows[top - 1])
+        && filled(&rows[top - 2]) > 1
+        && names(&rows[top - 2], &rows[top - 1])
+    {
+        top -= 1;
+    }
+    let is_header = |row: &Row| {
+        let count = filled(row);
+        (count > 1 || widest == 1 || row.cell(0).is_empty())
+            && count + 1 >= widest
+            && !row.cell(0).eq_ignore_ascii_case("sep=")
+    };
+    // A comment is a header only with a word for each column, as NumPy writes it.
+    let is_comment = |row: &Row| row.cell(0).starts_with('#') && filled(row) < widest;
+    let header = top > 0
+        && is_header(&rows[top - 1])
+        && !is_comment(&rows[top - 1])
+        && filled(&rows[top - 1]) <= widest + 2;
+    let mut skipped: Vec<u64> = rows.drain(..top - usize::from(header)).map(|row| row.line).collect();
+    while let [first, .., last] = &rows[..]
+        && !is_data(last)
+        && filled(last) <= widest.div_ceil(2).max(usize::from(last.cell(0).starts_with('#')) * filled(last))
+        && last.cells().any(is_text)
+        && !(header && names(first, last))
+    {
+        skipped.extend(rows.pop().map(|row| row.line));
+    }
+    notices.extend(skipped.iter().take(5).map(|line| format!("line {line} was skipped as a title or note")));
+    Ok(header)
+}
+
+/// Whether the first row is a header, and whether the first column holds labels.
+fn find_labels(
+    rows: &[Row],
+    text_header: bool,
+    dims: Option<(usize, usize)>,
+) -> Result<(bool, bool), ReadError> {
+    let body = &rows[usize::from(text_header)..];
+    let width = body.iter().map(Row::len).max().unwrap_or(0);
+    let mostly_text = |rows: &[Row]| 2 * rows.iter().filter(|row| is_text(row.cell(0))).count() > rows.len();
+    let (height, cols) = dims.unwrap_or((width, body.len()));
+    if text_header {
+        let cornered = rows[0].cell(0).is_empty() && rows[0].len() == cols + 1;
+        return Ok((true, mostly_text(body) || cornered || body.iter().all(|row| row.len() == cols + 1)));
+    }
+
+    // Labels that are numbers, as pandas writes by default, show in the corner or in the shape.
+    let counts = |cells: &mut dyn Iterator<Item = &str>| {
+        let numbers: Vec<Option<usize>> = cells.map(|cell| cell.parse().ok()).collect();
+        (0..2).any(|start| numbers.iter().zip(start..).all(|(number, k)| *number == Some(k)))
+    };
+    let (corner, top, rest) = (rows[0].cell(0), &rows[0], &rows[1..]);
+    let framed = !rest.is_empty()
+        && top.len() == width
+        && dims.map_or(rows.len() == width, |dims| (dims.0 + 1, dims.1 + 1) == (rows.len(), width));
+    if framed && !is_numeric(corner) && rest.iter().all(|row| !is_blank(row.cell(0))) {
+        let blank_diagonal =
+            dims.is_none() && is_blank(corner) && (1..width).all(|k| is_blank(rows[k].cell(k)));
+        if blank_diagonal && !mostly_text(rest) && counts(&mut top.cells().skip(1)) {
+            let message = "with an empty diagonal, the first row may be labels or entries: write the zeros";
+            return Err(ReadError::new(ReadErrorKind::Ambiguous, message).at(top.line));
+        }
+        // A word in the corner of plain numbers is a header's only if the labels agree.
+        let agree = || top.cells().skip(1).all(|label| rest.iter().any(|row| row.cell(0) == label));
+        if mostly_text(rest) || dims.is_some() || (!blank_diagonal && agree()) {
+            return Ok((true, true));
+        }
+    }
+    if mostly_text(rows) {
+        return Ok((false, true));
+    }
+    let rectangular = rows.iter().all(|row| row.len() == width);
+    let header = rectangular && rows.len() == height + 1 && counts(&mut top.cells());
+    Ok((
+        header,
+        !header && rectangular && width == cols + 1 && counts(&mut rows.iter().map(|row| row.cell(0))),
+    ))
+}
+
+/// Refuses rows that are too long, and a table that is far from the shape it must have.
+fn check_widths(rows: &[Row], first: usize, cols: usize, square: bool) -> Result<(), ReadError> {
+    let count = |row: &Row| row.len().saturating_sub(first);
+    let Some(widest) = rows.iter().rev().max_by_key(|row| count(row)) else {
+        return Err(shape_error("there is no row of numbers"));
+    };
+    let (found, uniform) = (count(widest), rows.iter().all(|row| count(row) == count(widest)));
+    if (uniform && found != cols && cols > 1) || found + 1 < cols {
+        let needed = if square { "square".into() } else { format!("{cols} columns wide") };
+        return Err(shape_error(format!(
+            "the matrix has {} rows and {found} columns, but must be {needed}",
+            rows.len()
+        ))
+        .at(widest.line));
+    }
+    if found > cols {
+        return Err(
+            shape_error(format!("this row has {found} entries, but the matrix needs {cols}")).at(widest.line)
+        );
+    }
+    Ok(())
+}
+
+/// Fills the table, with NaN for blanks. Returns 1 if row i was moved i places to the right, as an
+/// upper triangle written flush left must be, and else 0.
+fn read_entries(
+    rows: &[Row],
+    first: usize,
+    delimiter: u8,
+    square: bool,
+    table: &mut Table,
+) -> Result<usize, ReadError> {
+    let cols = table.cols;
+    let cells = rows.iter().flat_map(|row| row.cells().skip(first).map(|cell| (row.line, cell)));
+    let decimal = Decimal::detect(cells, delimiter, &mut table.notices)?;
+    let flush_left = |gap: &usize| {
+        square && cols > 1 && rows.iter().enumerate().all(|(i, row)| row.len() + i + gap == first + cols)
+    };
+    let gap = (0..2).find(flush_left);
+    grow(&mut table.data, rows.len().saturating_mul(cols))?;
+    for (i, row) in rows.iter().enumerate() {
+        let offset = gap.map_or(0, |gap| i + gap);
+        for j in 0..cols {
+            let cell = j.checked_sub(offset).map_or("", |col| row.cell(first + col));
+            let blank = is_blank(cell) || (square && i == j && cell.eq_ignore_ascii_case("x"));
+            let value = if blank { Ok(f64::NAN) } else { decimal.parse(cell) };
+            table.data.push(value.map_err(|fault| {
+                let error = fault.explain(cell);
+                ReadError {
+                    message: format!("entry {} of this row: {}", j + 1 - offset, error.message),
+                    ..error
+                }
+                .at(row.line)
+            })?);
+        }
+    }
+    Ok(usize::from(gap.is_some()))
+}
+
+/// Mirrors a lone triangle and fills an empty diagonal. Other blanks stay.
+fn complete_square(Table { rows: n, data, row_labels, doubtful_order, notices, .. }: &mut Table) {
+    let n = *n;
+    let pairs = || (0..n).flat_map(|i| (0..i).map(move |j| (i * n + j, j * n + i)));
+    let blank_diagonal = (0..n).all(|i| data[i * n + i].is_nan());
+    if n > 1 && pairs().all(|(lower, upper)| data[lower].is_nan() != data[upper].is_nan()) {
+        for (lower, upper) in pairs() {
+            // The maximum of a number and NaN is the number.
+            data[lower] = data[lower].max(data[upper]);
+            data[upper] = data[lower];
+        }
+        *doubtful_order = row_labels.is_none() && !blank_diagonal && (0..n).any(|i| data[i * n + i] != 0.0);
+        notices.push("only one triangle was given, and was mirrored".into());
+    } else if pairs().all(|(lower, _)| data[lower] == 0.0) != pairs().all(|(_, upper)| data[upper] == 0.0) {
+        notices.push(
+            "one triangle is all zeros, and was not mirrored: leave it empty to have it mirrored".into(),
+        );
+    }
+    if blank_diagonal {
+        (0..n).for_each(|i| data[i * n + i] = 0.0);
+        notices.push("the empty diagonal was taken as zeros".into());
+    }
+}

@@ -1,0 +1,187 @@
+//! Reading instances and solutions as people save them, and writing solutions.
+//!
+//! The [guide](crate::guide::formats) lists what is accepted. Whatever a reader had to interpret, it
+//! says in a notice.
+//!
+//! ```
+//! let text = "2 \n 0 3 \n 3 0 \n\n 0 7 \n 7 0";
+//! let loaded = qapbound::io::Reader::new().qaplib(text.as_bytes())?;
+//! assert_eq!(loaded.problem.cost(&[0, 1])?.exact(), Some(42));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#[cfg(feature = "formats")]
+mod matrices;
+mod number;
+mod qaplib;
+mod solution;
+mod text;
+
+use std::fmt;
+
+#[cfg(feature = "formats")]
+pub use matrices::Role;
+pub use solution::{Listed, write_solution};
+
+use crate::Problem;
+
+/// The readers, with their settings.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Reader {
+    max_n: usize,
+    #[cfg(feature = "formats")]
+    encoding: Option<&'static encoding_rs::Encoding>,
+}
+
+impl Default for Reader {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Reader {
+    /// The largest n that is read unless [`max_n`](Self::max_n) says otherwise.
+    pub const DEFAULT_MAX_N: usize = 20_000;
+
+    /// The default settings.
+    pub fn new() -> Self {
+        Self {
+            max_n: Self::DEFAULT_MAX_N,
+            #[cfg(feature = "formats")]
+            encoding: None,
+        }
+    }
+
+    /// Refuses larger instances, before allocating for them.
+    pub fn max_n(mut self, n: usize) -> Self {
+        self.max_n = n.min(1 << (usize::BITS / 2 - 3));
+        self
+    }
+
+    fn check_size(&self, n: f64) -> Result<(), ReadError> {
+        if n <= self.max_n as f64 {
+            return Ok(());
+        }
+        Err(ReadError::new(
+            ReadErrorKind::TooLarge,
+            format!("n = {n} is above the size limit of {}", self.max_n),
+        ))
+    }
+}
+
+/// An instance as read.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Loaded {
+    /// The problem.
+    pub problem: Problem,
+    /// The names of the facilities, if the files give them.
+    pub facilities: Option<Vec<String>>,
+    /// The names of the locations, if the files give them.
+    pub locations: Option<Vec<String>>,
+    /// The optimum that the file states after n, unchecked.
+    pub stated_optimum: Option<f64>,
+    /// The solution that the file lists after the matrices.
+    pub solution: Option<Listed>,
+    /// What was skipped, mirrored or otherwise interpreted, to be shown to the user.
+    pub notices: Vec<String>,
+}
+
+/// The kind of a [`ReadError`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ReadErrorKind {
+    /// The input could not be read.
+    Io,
+    /// It is not of the expected format at all.
+    Format,
+    /// An entry is missing, not a number, not finite, or an integer that `f64` would round.
+    Number,
+    /// The count or arrangement of the entries fits no reading.
+    Shape,
+    /// They fit more than one reading.
+    Ambiguous,
+    /// Labels repeat or do not match.
+    Label,
+    /// A listed solution is not a permutation.
+    Permutation,
+    /// The instance is above the size limit or does not fit in memory.
+    TooLarge,
+}
+
+/// Why an input was refused, and where.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ReadError {
+    kind: ReadErrorKind,
+    line: Option<u64>,
+    message: String,
+    #[cfg(feature = "formats")]
+    role: Option<Role>,
+}
+
+impl ReadError {
+    fn new(kind: ReadErrorKind, message: impl Into<String>) -> Self {
+        Self {
+            kind,
+            line: None,
+            message: message.into(),
+            #[cfg(feature = "formats")]
+            role: None,
+        }
+    }
+
+    fn at(self, line: u64) -> Self {
+        Self { line: self.line.or(Some(line)), ..self }
+    }
+
+    /// The kind of fault.
+    pub fn kind(&self) -> ReadErrorKind {
+        self.kind
+    }
+
+    /// The line of the fault, counted from 1, if it has one.
+    pub fn line(&self) -> Option<u64> {
+        self.line
+    }
+
+    /// Which of the inputs to [`Reader::matrices`] has the fault.
+    #[cfg(feature = "formats")]
+    pub fn role(&self) -> Option<Role> {
+        self.role
+    }
+}
+
+impl fmt::Display for ReadError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.line {
+            Some(line) => write!(f, "line {line}: {}", self.message),
+            None => f.write_str(&self.message),
+        }
+    }
+}
+
+impl std::error::Error for ReadError {}
+
+impl From<std::io::Error> for ReadError {
+    fn from(error: std::io::Error) -> Self {
+        Self::new(ReadErrorKind::Io, error.to_string())
+    }
+}
+
+impl From<crate::Error> for ReadError {
+    fn from(error: crate::Error) -> Self {
+        let kind = match error {
+            crate::Error::OutOfMemory { .. } => ReadErrorKind::TooLarge,
+            crate::Error::Matrix { .. } | crate::Error::Overflow => ReadErrorKind::Number,
+            _ => ReadErrorKind::Shape,
+        };
+        Self::new(kind, error.to_string())
+    }
+}
+
+/// Makes room for `more` items, or says that memory has run out.
+fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<(), ReadError> {
+    list.try_reserve(more)
+        .map_err(|_| ReadError::new(ReadErrorKind::TooLarge, "the input does not fit in memory"))
+}

@@ -1,0 +1,62 @@
+//! One number from text.
+
+use super::{ReadError, ReadErrorKind};
+
+/// Why a word is not a usable number.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fault {
+    Text,
+    NotFinite,
+    /// An integer that `f64` would round, which could lift a bound above the optimum.
+    Inexact,
+}
+
+impl Fault {
+    pub(super) fn explain(self, word: &str) -> ReadError {
+        let cause = match self {
+            Self::Text => "is not a number",
+            Self::NotFinite => "is not a finite number",
+            Self::Inexact => "is an integer beyond 2^53 that f64 would round",
+        };
+        ReadError::new(ReadErrorKind::Number, format!("{} {cause}", quote(word)))
+    }
+}
+
+/// The start of a word, in quotes and with control characters escaped.
+pub(super) fn quote(word: &str) -> String {
+    let start: String = word.chars().take(40).collect();
+    format!("{start:?}{}", if start.len() < word.len() { "…" } else { "" })
+}
+
+/// A short run of digits, which is nearly every entry of nearly every file.
+#[inline]
+pub(super) fn digits(word: &[u8]) -> Option<f64> {
+    if word.is_empty() || word.len() > 15 {
+        return None;
+    }
+    let value = word
+        .iter()
+        .try_fold(0i64, |sum, byte| byte.is_ascii_digit().then(|| 10 * sum + i64::from(byte - b'0')));
+    value.map(|value| value as f64)
+}
+
+/// A number with a decimal point, and perhaps a Fortran exponent or a typographic minus.
+pub(super) fn parse(word: &str) -> Result<f64, Fault> {
+    let value: f64 = match word.parse() {
+        Ok(value) => value,
+        Err(_) if word.contains(['D', 'd', '−']) => {
+            return parse(&word.replace(['D', 'd'], "e").replace('−', "-"));
+        }
+        Err(_) => return Err(Fault::Text),
+    };
+    if !value.is_finite() {
+        return Err(Fault::NotFinite);
+    }
+    if value.abs() >= (1u64 << 53) as f64 {
+        let written = word.trim_start_matches(['+', '-', '0']);
+        if written.bytes().all(|byte| byte.is_ascii_digit()) && written != format!("{:.0}", value.abs()) {
+            return Err(Fault::Inexact);
+        }
+    }
+    Ok(value)
+}

@@ -1,0 +1,214 @@
+//! QAPLIB files: n, A, B and an optional C.
+
+use std::io::Read;
+
+use super::number::{self, Fault};
+use super::solution::{self, Listed};
+use super::{Loaded, ReadError, ReadErrorKind, Reader, grow, text};
+use crate::{Problem, memory};
+
+/// Text may fill this many lines above n.
+const TITLE_LINES: usize = 20;
+
+impl Reader {
+    /// Reads a QAPLIB file, in time and memory linear in its length.
+    pub fn qaplib(&self, input: impl Read) -> Result<Loaded, ReadError> {
+        let mut scan = Scan {
+            reader: self,
+            n: None,
+            numbers: Vec::new(),
+            found: 0,
+            lines: Vec::new(),
+            last_line: 0,
+            title: None,
+            titles: Vec::new(),
+        };
+        text::for_each_word(input, false, |word, line| scan.word(word, line))?;
+        scan.end_header_line()?;
+        scan.interpret()
+    }
+}
+
+struct Scan<'a> {
+    reader: &'a Reader,
+    n: Option<usize>,
+    /// n and what follows, as far as any reading goes, and how many there are in all.
+    numbers: Vec<f64>,
+    found: usize,
+    /// The number and the count of words of each line with numbers, as far as a plain layout goes.
+    lines: Vec<(u64, usize)>,
+    last_line: u64,
+    /// What is wrong with the current line if it is not a title.
+    title: Option<ReadError>,
+    titles: Vec<ReadError>,
+}
+
+impl Scan<'_> {
+    fn word(&mut self, word: &[u8], line: u64) -> Result<(), ReadError> {
+        if line != self.last_line {
+            self.end_header_line()?;
+            self.last_line = line;
+            if self.lines.len() < 3 * self.n.unwrap_or(0) + 8 {
+                self.lines.push((line, 0));
+            }
+        }
+        let value = match number::digits(word) {
+            Some(value) => value,
+            None => {
+                let word = String::from_utf8_lossy(word);
+                match number::parse(&word) {
+                    Ok(value) => value,
+                    // A title has few numbers in it; a line of many is data with a fault.
+                    Err(fault)
+                        if self.n.is_none()
+                            && (self.title.is_some() || (fault == Fault::Text && self.found < 4)) =>
+                    {
+                        self.title.get_or_insert(fault.explain(&word).at(line));
+                        return Ok(());
+                    }
+                    Err(fault) => return Err(fault.explain(&word)),
+                }
+            }
+        };
+        if self.title.is_none() {
+            if self.n.is_none() && self.found == 4 {
+                self.end_header_line()?;
+            }
+            self.found += 1;
+            if self.n.is_none_or(|n| self.found <= 3 * n * n + n + 4) {
+                grow(&mut self.numbers, 1)?;
+                self.numbers.push(value);
+            }
+            if let Some(last) = self.lines.last_mut().filter(|last| last.0 == line) {
+                last.1 += 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// Until n is known: drops the line just read as a title, or takes its first number as n.
+    fn end_header_line(&mut self) -> Result<(), ReadError> {
+        if let Some(title) = self.title.take() {
+            self.titles.push(title);
+            (self.numbers, self.lines, self.found) = (Vec::new(), Vec::new(), 0);
+            return if self.titles.len() > TITLE_LINES { Err(self.titles.swap_remove(0)) } else { Ok(()) };
+        }
+        if let (None, Some(&n)) = (self.n, self.numbers.first()) {
+            if n < 1.0 || n.fract() != 0.0 {
+                let message =
+                    format!("the size n must be a positive integer, but is {n}{}", self.title_hint());
+                return Err(ReadError::new(ReadErrorKind::Shape, message).at(self.last_line));
+            }
+            self.reader.check_size(n).map_err(|error| error.at(self.last_line))?;
+            self.n = Some(n as usize);
+        }
+        Ok(())
+    }
+
+    fn title_hint(&self) -> String {
+        self.titles.last().map(|title| format!(" (skipped as a title: {title})")).unwrap_or_default()
+    }
+
+    fn interpret(mut self) -> Result<Loaded, ReadError> {
+        let Some(n) = self.n else {
+            let empty =
+                ReadError::new(ReadErrorKind::Shape, "the input is empty: expected n and two matrices").at(1);
+            return Err(self.titles.into_iter().next().unwrap_or(empty));
+        };
+        // Only the layout tells an optimum after n from a stray number among the matrices.
+        let counts: Vec<usize> = self.lines.iter().take(3).map(|line| line.1).collect();
+        let headers: &[usize] = match counts[..] {
+            [2, 2, ..] | [2, 1] => &[1, 2],
+            [2, _, ..] | [1, 1, (2..)] => &[2],
+            _ => &[1],
+        };
+        let size = n * n;
+        let mut readings = Vec::new();
+        for (&header, matrices) in headers.iter().flat_map(|header| [(header, 2), (header, 3)]) {
+            let tail =
+                self.numbers.get(header + matrices * size..).filter(|_| self.found == self.numbers.len());
+            if let Some(tail) = tail.filter(|tail| tail.is_empty() || !solution::appended(tail, n).is_empty())
+            {
+                readings.push((tail.len(), header, matrices));
+            }
+        }
+        readings.sort_unstable();
+        let Some(&(tail, header, matrices)) = readings.first() else {
+            let (found, after) = (self.found - headers[0], ["n", "n and the optimum"][headers[0] - 1]);
+            let message = format!(
+                "for n = {n}, expected {} numbers after {after} (A and B) or {} (with C), but found {found}{}",
+                2 * size,
+                3 * size,
+                self.title_hint()
+            );
+            return Err(ReadError::new(ReadErrorKind::Shape, message).at(self.last_line));
+        };
+        self.check_rows(n, header, matrices, tail)?;
+        // For n ≤ 2, a solution has as many numbers as C. Its stated cost would hardly fit by chance.
+        for &(_, header, matrices) in &readings[1..] {
+            if build(n, header, matrices, self.numbers.clone())?.1.is_some_and(|listed| listed.is_confirmed())
+            {
+                let message = "the last numbers can be read both as matrix C and as a solution";
+                return Err(ReadError::new(ReadErrorKind::Ambiguous, message).at(self.last_line));
+            }
+        }
+
+        let stated_optimum = (header == 2).then(|| self.numbers[1]);
+        let (problem, solution) = build(n, header, matrices, std::mem::take(&mut self.numbers))?;
+        let titles = self.titles.iter().filter_map(ReadError::line);
+        let mut notices: Vec<String> =
+            titles.map(|line| format!("line {line} was skipped as a title")).collect();
+        notices.extend(
+            stated_optimum
+                .map(|optimum| format!("the number after n, {optimum}, was taken as a stated optimum")),
+        );
+        if let Some(listed) = &solution {
+            notices.push(format!("the last {tail} numbers were taken as a solution"));
+            notices.extend_from_slice(&listed.notices);
+        }
+        Ok(Loaded { problem, facilities: None, locations: None, stated_optimum, solution, notices })
+    }
+
+    /// In a file with a line for each row, a long row and a short one would shift the entries between them.
+    fn check_rows(&self, n: usize, header: usize, matrices: usize, tail: usize) -> Result<(), ReadError> {
+        let skipped = if self.lines[0].1 == header { 1 } else { 2 };
+        let Some(rows) =
+            self.lines.get(skipped..skipped + matrices * n).filter(|_| self.lines[0].1 <= header)
+        else {
+            return Ok(());
+        };
+        let odd: Vec<_> = rows.iter().filter(|row| row.1 != n).collect();
+        let whole = rows.iter().map(|row| row.1).sum::<usize>() + header + tail == self.found;
+        match odd.first() {
+            Some((line, count)) if whole && 3 * odd.len() <= rows.len() => {
+                let message = format!("this row has {count} numbers, but the other rows have {n}");
+                Err(ReadError::new(ReadErrorKind::Shape, message).at(*line))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn build(
+    n: usize,
+    header: usize,
+    matrices: usize,
+    mut numbers: Vec<f64>,
+) -> Result<(Problem, Option<Listed>), ReadError> {
+    memory::require(memory::matrices(1.0, n), None)?;
+    let tail = numbers.split_off(header + matrices * n * n);
+    let mut data = [Vec::new(), Vec::new(), Vec::new()];
+    for k in (1..matrices).rev() {
+        data[k] = numbers.split_off(header + k * n * n);
+        numbers.shrink_to_fit();
+    }
+    numbers.drain(..header);
+    data[0] = numbers;
+    let problem = Problem::from_rows(n, n, data)?;
+    let mut listings = Vec::new();
+    for (stated, locations) in solution::appended(&tail, n) {
+        listings.push(Listed::new(&problem, stated, locations)?);
+    }
+    let best = listings.iter().position(Listed::is_confirmed).unwrap_or(0);
+    Ok((problem, listings.into_iter().nth(best)))
+}
