@@ -1,1 +1,22 @@
-//! Lower bounds for the quadratic assignment problem.
+#![doc = include_str!("../README.md")]
+#![cfg_attr(docsrs, feature(doc_cfg))]
+
+mod bounds;
+mod error;
+pub mod io;
+pub mod lap;
+mod memory;
+mod problem;
+mod solve;
+mod threads;
+
+pub use bounds::{
+    Bound, Children, Method, Minimizer, Options, Path, Progress, Stop, Terms, Workspace,
+    constant_sum_minimizer, orthogonal_minimizer, projection_bound, projection_bound_on,
+    projection_bound_with_linear, sorted_projection_bound,
+};
+pub use error::{Error, Result};
+pub use problem::{Cost, Node, Problem, Projection, Reduction};
+pub use qapbound_backends as backends;
+pub use qapbound_backends::{Dense, Engine, MatOps, MatView, Matrix, OwnedMatrix, SymEig};
+pub use solve::{Solution, SolveOptions, SolveProgress, Solver, Status, Subtree};

@@ -1,0 +1,139 @@
+//! The arguments.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use qapbound::io::Reader;
+
+const EXAMPLES: &str = "\
+Examples:
+  qapbound bound nug12.dat                            the projection bound
+  qapbound bound *.dat --method all --format csv      every bound on every file
+  qapbound bound nug12.dat --fix 3:7 --forbid 2:5     one node of a search tree
+  qapbound bound --flow f.csv --distance d.csv        matrices from a spreadsheet
+  qapbound compare nug30.dat                          the backends' speed on your instance
+  qapbound solve nug15.dat --time-limit 60 --output nug15.sln
+
+Exit status: 0 on success, 1 for bad input or a failed computation, 2 for bad usage.";
+
+/// Lower bounds and proven optima for the quadratic assignment problem.
+#[derive(Debug, Parser)]
+#[command(name = "qapbound", version, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Compute lower bounds
+    #[command(after_help = EXAMPLES)]
+    Bound(BoundArgs),
+    /// Time each compiled backend on your instances
+    #[command(after_help = EXAMPLES)]
+    Compare(BoundArgs),
+    /// Find a good permutation, and prove it optimal if time allows
+    #[command(after_help = EXAMPLES)]
+    Solve(SolveArgs),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Debug, Args)]
+pub struct Common {
+    /// QAPLIB files: n, A, B and an optional C; `-` is standard input
+    #[arg(value_name = "FILE", required_unless_present = "flow", conflicts_with_all = ["flow", "distance", "linear"])]
+    pub files: Vec<PathBuf>,
+    /// In place of FILE: the flows A, as CSV, TSV or .npy
+    #[arg(long, value_name = "FILE", requires = "distance")]
+    pub flow: Option<PathBuf>,
+    /// The distances B, likewise
+    #[arg(long, value_name = "FILE", requires = "flow")]
+    pub distance: Option<PathBuf>,
+    /// The cost C of each facility at each location, likewise
+    #[arg(long, value_name = "FILE", requires = "flow")]
+    pub linear: Option<PathBuf>,
+    /// The code page of tables that are not Unicode [default: windows-1252]
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    /// Refuse larger instances
+    #[arg(long, value_name = "N", default_value_t = Reader::DEFAULT_MAX_N)]
+    pub max_n: usize,
+    /// Put facility I at location J, each a label or counted from 1; repeatable
+    #[arg(long, value_name = "I:J", value_parser = pair)]
+    pub fix: Vec<String>,
+    /// Keep facility I away from location J; repeatable
+    #[arg(long, value_name = "I:J", value_parser = pair)]
+    pub forbid: Vec<String>,
+    /// A QAPLIB solution file: adds its cost and the gap, or starts `solve` from it
+    #[arg(long, value_name = "FILE")]
+    pub solution: Option<PathBuf>,
+    /// Stop each iterative method, or the search, after this time
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub time_limit: Option<Duration>,
+    /// Threads to use; 0 for one on each core
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(..=1024))]
+    pub threads: u16,
+    /// How to print the results; JSON is one object a line
+    #[arg(long, value_enum, default_value_t = Format::Table)]
+    pub format: Format,
+}
+
+#[derive(Debug, Args)]
+pub struct BoundArgs {
+    /// glb, evb, evb1, evb2, pb, pb-reduced, pb-opt, qpb, dnn, or all (with dnn up to n = 20)
+    #[arg(long, value_name = "M,…", value_delimiter = ',', default_value = "pb")]
+    pub method: Vec<String>,
+    /// faer, nalgebra, ndarray, native, all, or auto [default: auto; for `compare`, all]
+    #[arg(long, value_name = "B,…", value_delimiter = ',')]
+    pub backend: Vec<String>,
+    /// Make `lower` a proof that takes no backend on trust (glb, evb, evb1, pb, pb-reduced)
+    #[arg(long)]
+    pub certify: bool,
+    /// Replace each iterative method's own limit
+    #[arg(long, value_name = "N")]
+    pub max_iterations: Option<usize>,
+    /// Stop an iterative method once `lower` reaches this
+    #[arg(long, value_name = "COST", allow_negative_numbers = true, value_parser = finite)]
+    pub target: Option<f64>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Debug, Args)]
+pub struct SolveArgs {
+    /// faer, nalgebra, ndarray, native, or auto
+    #[arg(long, value_name = "B", default_value = "auto")]
+    pub backend: String,
+    /// The heuristic's seed
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Write the best permutation here, as a QAPLIB solution file
+    #[arg(long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    Table,
+    Json,
+    Csv,
+}
+
+fn pair(text: &str) -> Result<String, &'static str> {
+    match text.split_once(':') {
+        Some((facility, location)) if !facility.is_empty() && !location.is_empty() => Ok(text.into()),
+        _ => Err("expected a facility and a location, such as 3:7"),
+    }
+}
+
+fn finite(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|x: &f64| x.is_finite()).ok_or("expected a finite number")
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    Duration::try_from_secs_f64(finite(text)?).map_err(|_| "expected a number of seconds, 0 or more")
+}

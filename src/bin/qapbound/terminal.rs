@@ -1,0 +1,74 @@
+//! Messages, the progress line, and Ctrl-C.
+
+use std::io::{IsTerminal, Write, stderr};
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use signal_hook::consts::SIGINT;
+
+/// Whether a terminal would act on this character, or reorder text around it.
+pub fn is_active(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Text with its active characters spelled out.
+pub fn inert(text: &str) -> String {
+    text.chars().map(|c| if is_active(c) { c.escape_default().to_string() } else { c.into() }).collect()
+}
+
+/// Prints an error or a note. If standard error is closed, there is nobody to tell.
+pub fn say(kind: &str, message: &str) {
+    let _ = writeln!(stderr(), "{kind}: {}", inert(message));
+}
+
+/// The first Ctrl-C sets this flag, and the second ends the program.
+#[derive(Debug, Default)]
+pub struct Interrupt(Arc<AtomicBool>);
+
+impl Interrupt {
+    pub fn catch(&self) {
+        let caught = signal_hook::flag::register_conditional_shutdown(SIGINT, 130, Arc::clone(&self.0))
+            .and_then(|_| signal_hook::flag::register(SIGINT, Arc::clone(&self.0)));
+        if let Err(error) = caught {
+            say("note", &format!("Ctrl-C will end the program without a result: {error}"));
+        }
+    }
+
+    pub fn is_set(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    pub fn flow(&self) -> ControlFlow<()> {
+        if self.is_set() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+}
+
+/// One line on a terminal, rewritten while long work runs and erased when dropped.
+#[derive(Debug, Default)]
+pub struct ProgressLine {
+    last: Duration,
+    shown: bool,
+}
+
+impl ProgressLine {
+    pub fn update(&mut self, elapsed: Duration, text: impl FnOnce() -> String) {
+        if elapsed >= self.last + Duration::from_millis(250) {
+            self.last = elapsed;
+            self.shown = stderr().is_terminal();
+            if self.shown {
+                let _ = write!(stderr(), "\r{}  time {:.1} s\x1b[K", text(), elapsed.as_secs_f64());
+            }
+        }
+    }
+}
+
+impl Drop for ProgressLine {
+    fn drop(&mut self) {
+        if self.shown {
+            let _ = write!(stderr(), "\r\x1b[K");
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! Bounding one node: `glb` first, then `qpb` where it pays, each with reduced-cost elimination.
+
+use super::shared::Shared;
+use crate::backends::Engine;
+use crate::bounds::qpb::{Relaxation, Side, tune};
+use crate::bounds::{Estimate, Tools, glb, raised};
+use crate::problem::Instance;
+use crate::{Error, Node, Result};
+
+/// The memory for eigendecompositions kept for reuse, per thread.
+const CACHE_BYTES: usize = 32 << 20;
+
+pub(super) static T: std::sync::LazyLock<[f64; 10]> = std::sync::LazyLock::new(|| {
+    [
+        tune("QMIN", 7.0),
+        tune("STEPS", 6.0),
+        tune("ROUNDS", 4.0),
+        tune("SLACK", 1.5),
+        tune("HOPE", 3.0),
+        tune("POW", 3.0),
+        tune("STRONG", 0.6),
+        tune("CAND", 4.0),
+        tune("GLB", 1.0),
+        tune("TRIAL", 1.0),
+    ]
+});
+
+/// A node on the current path.
+#[derive(Debug, Default)]
+pub(super) struct Level {
+    /// Pairs that cannot beat the incumbent are forbidden here as they are found.
+    pub(super) instance: Instance,
+    /// The free facilities and locations.
+    pub(super) rows: Vec<usize>,
+    pub(super) cols: Vec<usize>,
+    pub(super) lower: f64,
+    /// A safe bound for each child.
+    pub(super) children: Vec<f64>,
+    /// Whether A and B may still have symmetries.
+    pub(super) symmetries: [bool; 2],
+    /// Whether `qpb` has been strong enough, on the way here, to be tried below.
+    convex: bool,
+    /// Whether `relaxation` belongs to this node.
+    relaxed: bool,
+    relaxation: Relaxation,
+}
+
+impl Level {
+    pub(super) fn load_child(&mut self, parent: &Self, row: usize, col: usize) {
+        self.instance.load_child(&parent.instance, row, col);
+        for (free, parents, gone) in
+            [(&mut self.rows, &parent.rows, row), (&mut self.cols, &parent.cols, col)]
+        {
+            free.clone_from(parents);
+            free.remove(gone);
+        }
+        (self.symmetries, self.convex) = (parent.symmetries, parent.convex);
+    }
+
+    /// Frees the matrices.
+    pub(super) fn release(&mut self) {
+        (self.instance, self.children, self.relaxation) = Default::default();
+    }
+
+    /// Takes in a bound with its reduced costs, and says if the node is still open.
+    fn absorb(&mut self, estimate: Estimate, reduced: &[f64], threshold: f64) -> bool {
+        self.lower = self.lower.max(estimate.safe);
+        if self.lower > threshold {
+            return false;
+        }
+        let whole = self.instance.whole;
+        for ((child, &rise), c) in self.children.iter_mut().zip(reduced).zip(&mut self.instance.c) {
+            let bound = raised(estimate.safe, rise, whole);
+            *child = if bound > *child { bound } else { *child };
+            *c = if bound > threshold { f64::INFINITY } else { *c };
+        }
+        true
+    }
+}
+
+/// The parent of a node, and the row and column that were fixed in it.
+pub(super) type Origin<'a> = Option<(&'a Level, usize, usize)>;
+
+#[derive(Debug)]
+pub(super) struct Bounder {
+    tools: Tools,
+    /// A copy of the instance, for bounds that change theirs.
+    copy: Instance,
+    reduced: Vec<f64>,
+    /// Decompositions of A and of B, by a hash of the free set. Many nodes share one.
+    caches: [Vec<(Vec<usize>, Side)>; 2],
+    /// Multiplications done, roughly.
+    pub(super) work: usize,
+}
+
+impl Bounder {
+    pub(super) fn new(engine: Engine) -> Self {
+        let (copy, reduced, caches) = Default::default();
+        Self { tools: Tools::new(engine), copy, reduced, caches, work: 0 }
+    }
+
+    /// Loads a node from the problem itself.
+    pub(super) fn load(&mut self, level: &mut Level, shared: &Shared<'_>, node: &Node) -> Result<()> {
+        let (instance, frame) = Instance::of(shared.problem, node)?;
+        level.instance = instance;
+        level.instance.symmetrize();
+        self.tools.level_linear(&mut level.instance)?;
+        let mut permutation = Vec::new();
+        frame.expand(&self.tools.assignment, &mut permutation);
+        (level.rows, level.cols, level.symmetries, level.convex) = (frame.rows, frame.cols, [true; 2], true);
+        shared.offer(&permutation)
+    }
+
+    /// Bounds a node of order 3 or more, and says if it is still open.
+    pub(super) fn bound(
+        &mut self,
+        level: &mut Level,
+        origin: Origin<'_>,
+        shared: &Shared<'_>,
+        poll: &dyn Fn(),
+    ) -> Result<bool> {
+        let rounds = if origin.is_none() { 25 } else { T[2] as usize };
+        self.bound_within(rounds, level, origin, shared, poll)
+    }
+
+    /// [`bound`](Self::bound) with at most this many rounds of `qpb`.
+    pub(super) fn bound_within(
+        &mut self,
+        rounds: usize,
+        level: &mut Level,
+        origin: Origin<'_>,
+        shared: &Shared<'_>,
+        poll: &dyn Fn(),
+    ) -> Result<bool> {
+        match self.try_bound(rounds, level, origin, shared, poll) {
+            Err(Error::Infeasible) => Ok(false),
+            other => other,
+        }
+    }
+
+    fn try_bound(
+        &mut self,
+        rounds: usize,
+        level: &mut Level,
+        origin: Origin<'_>,
+        shared: &Shared<'_>,
+        poll: &dyn Fn(),
+    ) -> Result<bool> {
+        let Self { tools, copy, reduced, caches, work } = self;
+        let (m, threshold) = (level.instance.n, shared.threshold());
+        level.children.clear();
+        level.children.resize(m * m, f64::NEG_INFINITY);
+        level.relaxed = false;
+
+        *work += 2000 + 2 * m * m * m;
+        let mut combinatorial = Estimate { safe: f64::NEG_INFINITY, ..Default::default() };
+        if T[8] > 0.0 || !level.convex || m < T[0] as usize {
+            reduced.clone_from(&level.instance.c);
+            std::mem::swap(reduced, &mut level.instance.c);
+            let outcome = glb::bound(&mut level.instance, tools);
+            std::mem::swap(reduced, &mut level.instance.c);
+            combinatorial = outcome?;
+            if !level.absorb(combinatorial, reduced, threshold) {
+                return Ok(false);
+            }
+        }
+        if !level.convex || m < T[0] as usize {
+            return Ok(true);
+        }
+
+        copy.copy_from(&level.instance);
+        glb::fold_skew_parts(copy, tools)?;
+        let [for_a, for_b] = caches;
+        let sides = [
+            decomposition(for_a, &level.rows, copy, false, &mut tools.engine)?,
+            decomposition(for_b, &level.cols, copy, true, &mut tools.engine)?,
+        ];
+        let warm =
+            origin.filter(|(parent, ..)| parent.relaxed).map(|(parent, i, j)| (&parent.relaxation, i, j));
+        level.relaxation.start(copy, sides, warm);
+        level.relaxed = true;
+        let mut best = f64::NEG_INFINITY;
+        for round in 0..rounds {
+            for _ in 0..T[1] as usize {
+                level.relaxation.step(sides, &mut tools.engine, true)?;
+                if m > 40 {
+                    poll();
+                    if shared.is_stopped() {
+                        return Ok(true);
+                    }
+                }
+            }
+            *work += (4 * T[1] as usize + 4) * m * m * m;
+            let estimate = level.relaxation.bound(copy, sides, tools, reduced)?;
+            if !level.absorb(estimate, reduced, threshold) {
+                return Ok(false);
+            }
+            let gain = estimate.safe - best;
+            best = best.max(estimate.safe);
+            // Branch once the bound rises too slowly to prune.
+            if origin.is_some() && round > 0 && best + T[4] * gain < threshold {
+                break;
+            }
+        }
+        level.convex = threshold - best < T[3] * (threshold - combinatorial.safe);
+        Ok(true)
+    }
+}
+
+/// The decomposition of the instance's A, or its B, on these free indices.
+fn decomposition<'a>(
+    cache: &'a mut Vec<(Vec<usize>, Side)>,
+    free: &[usize],
+    instance: &Instance,
+    of_b: bool,
+    engine: &mut Engine,
+) -> Result<&'a Side> {
+    if cache.is_empty() {
+        cache.resize_with(
+            (CACHE_BYTES / (32 * instance.whole * instance.whole)).clamp(1, 4096),
+            Default::default,
+        );
+    }
+    let hash = free
+        .iter()
+        .fold(0u64, |hash, &k| (hash.rotate_left(5) ^ k as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    let slot = (hash >> 32) as usize % cache.len();
+    let (key, side) = &mut cache[slot];
+    if key != free {
+        key.clear();
+        side.set(instance.n, if of_b { &instance.b } else { &instance.a }, of_b, engine)?;
+        key.extend_from_slice(free);
+    }
+    Ok(side)
+}
