@@ -1,5 +1,8 @@
 //! Optional parallelism: rayon's current pool with the feature `parallel`, this thread without it.
 
+/// Below this order, giving A and B a thread each costs more than it saves.
+pub(crate) const PARALLEL_ORDER: usize = 80;
+
 /// How many threads share the work. Unless `parallel`, rayon's pool is not even started.
 pub(crate) fn count(parallel: bool) -> usize {
     match parallel {

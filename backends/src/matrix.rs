@@ -13,6 +13,11 @@ pub trait Matrix {
     /// The entry at a row and column within [`dims`](Self::dims).
     fn entry(&self, row: usize, col: usize) -> Self::Elem;
 
+    /// The entries row by row, if they are stored so. Readers may then do without a copy.
+    fn as_rows(&self) -> Option<&[Self::Elem]> {
+        None
+    }
+
     /// Replaces the contents of `out` by the entries, row by row.
     ///
     /// # Errors
@@ -25,6 +30,11 @@ pub trait Matrix {
         let too_large = || BackendError::Shape(format!("{rows}×{cols} entries do not fit in memory"));
         let len = len.ok_or_else(too_large)?;
         out.try_reserve_exact(len.saturating_sub(out.len())).map_err(|_| too_large())?;
+        if let Some(entries) = self.as_rows().and_then(Element::as_f64) {
+            out.clear();
+            out.extend_from_slice(entries);
+            return Ok(());
+        }
         out.resize(len, 0.0);
         for first in (0..rows.min(len)).step_by(BAND) {
             for col in 0..cols {
@@ -97,6 +107,15 @@ impl<'a, T> MatView<'a, T> {
         Self { data, dims: (dims.1, dims.0), strides: (strides.1, strides.0) }
     }
 
+    /// This layout on `data`, cut to size, if it has no gaps.
+    #[inline(always)]
+    pub(crate) fn contiguous<U>(&self, data: &'a [U]) -> Option<MatView<'a, U>> {
+        let Self { dims, strides, .. } = *self;
+        let data =
+            (strides == (dims.1, 1) || strides == (1, dims.0)).then(|| data.get(..dims.0 * dims.1))??;
+        Some(MatView { data, dims, strides })
+    }
+
     /// The underlying slice.
     #[inline]
     pub fn data(&self) -> &'a [T] {
@@ -124,6 +143,9 @@ impl<T: Element> Matrix for MatView<'_, T> {
     #[inline]
     fn entry(&self, row: usize, col: usize) -> T {
         self.data[row * self.strides.0 + col * self.strides.1]
+    }
+    fn as_rows(&self) -> Option<&[T]> {
+        (self.strides == (self.dims.1, 1)).then(|| &self.data[..self.dims.0 * self.dims.1])
     }
 }
 
@@ -171,13 +193,8 @@ impl<T: Element> Matrix for Dense<T> {
     fn entry(&self, row: usize, col: usize) -> T {
         self.data[row * self.dims.1 + col]
     }
-    fn copy_rows(&self, out: &mut Vec<f64>) -> Result<(), BackendError> {
-        out.clear();
-        out.extend(self.data.iter().map(|x| x.exact_f64().unwrap_or_default()));
-        match self.data.iter().position(|x| x.exact_f64().is_none()) {
-            Some(at) => Err(BackendError::Inexact { row: at / self.dims.1, col: at % self.dims.1 }),
-            None => Ok(()),
-        }
+    fn as_rows(&self) -> Option<&[T]> {
+        Some(&self.data)
     }
 }
 

@@ -20,10 +20,14 @@ pub trait Element: Copy + Debug + Send + Sync + 'static {
     type Scalar: Scalar;
     /// The same value as `f64`, or `None` if that would round it.
     fn exact_f64(self) -> Option<f64>;
+    /// `entries` themselves, if this type is `f64`.
+    fn as_f64(_entries: &[Self]) -> Option<&[f64]> {
+        None
+    }
 }
 
 macro_rules! floats {
-    ($($t:ident),*) => {$(
+    ($($t:ident $as_f64:expr),*) => {$(
         impl Scalar for $t {
             const NAME: &'static str = stringify!($t);
             const EPSILON: f64 = $t::EPSILON as f64;
@@ -43,10 +47,13 @@ macro_rules! floats {
             fn exact_f64(self) -> Option<f64> {
                 Some(self as f64)
             }
+            fn as_f64(entries: &[Self]) -> Option<&[f64]> {
+                $as_f64(entries)
+            }
         }
     )*};
 }
-floats!(f32, f64);
+floats!(f32 |_| None, f64 Some);
 
 macro_rules! integers {
     ($($t:ty),*) => {$(

@@ -7,8 +7,8 @@
 //! If neither matrix is symmetric, the eigenvalues are those of the Hermitian forms, and D has
 //! (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n. The cost is two eigenvalue problems and at most one LAP.
 
-use super::spectra::PARALLEL_ORDER;
 use super::{Estimate, Path, Tools};
+use crate::backends::vectorized;
 use crate::problem::{Instance, Sums, project};
 use crate::{Result, threads};
 
@@ -22,7 +22,7 @@ pub(super) fn quadratic(instance: &mut Instance, tools: &mut Tools) -> Result<(f
     let (n, symmetric) = (instance.n, instance.symmetrize());
     let [sums_a, sums_b] = &mut tools.sums;
     threads::join(
-        tools.parallel && n > PARALLEL_ORDER,
+        tools.parallel && n > threads::PARALLEL_ORDER,
         || project(n, &mut instance.a, symmetric, sums_a),
         || project(n, &mut instance.b, symmetric, sums_b),
     );
@@ -55,13 +55,25 @@ pub(super) fn finish_by_lap(
 ) -> Result<Estimate> {
     let (n, [a, b]) = (instance.n, &tools.sums);
     instance.fill_linear();
-    Sums::add_products(a, b, &mut instance.c);
     let constant = Sums::constant(a, b);
     // From a cold start, the rank-one part of D makes every augmenting path long.
     tools.start_from_row_sums(2.0 / n as f64);
+    add_column_means(&instance.c, instance.mass, tools.lap.start(n));
+    Sums::add_products(&tools.sums[0], &tools.sums[1], &mut instance.c);
     let linear = tools.assign(n, &mut instance.c, true)?;
     Ok(Estimate {
         path: Some(Path::Theorem41),
         ..Estimate::sum(instance, quadratic, error, linear, constant)
     })
+}
+
+/// Fixed pairs give C's columns very different levels. Entries beyond `limit`, forbidden ones among
+/// them, would swamp a mean and count as 0.
+fn add_column_means(c: &[f64], limit: f64, duals: &mut [f64]) {
+    let weight = 1.0 / duals.len() as f64;
+    vectorized!(|_isa| for row in c.chunks_exact(duals.len()) {
+        for (dual, &x) in duals.iter_mut().zip(row) {
+            *dual += if x.abs() <= limit { weight * x } else { 0.0 };
+        }
+    });
 }

@@ -27,13 +27,10 @@ use crate::problem::square::norm;
 use crate::problem::{Instance, Sums, lift_vector, project};
 
 const DEFAULT_ITERATIONS: usize = 300;
-const OVER_RELAXATION: f64 = 1.7;
-
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |x| x.parse().unwrap())
-}
-static PENALTY: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| tune("RHO", 2.0));
-static DUAL_STEP: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| tune("ETA", 1.0));
+const OVER_RELAXATION: f64 = 1.8;
+/// The penalty, in units of the typical product of two eigenvalues.
+const PENALTY: f64 = 5.0;
+const DUAL_STEP: f64 = 1.5;
 
 /// The instance is symmetric.
 pub(super) fn climb(instance: &mut Instance, tools: &mut Tools, tracker: &mut Tracker<'_>) -> Result<()> {
@@ -44,17 +41,16 @@ pub(super) fn climb(instance: &mut Instance, tools: &mut Tools, tracker: &mut Tr
     sides[1].set(instance.n, &instance.b, true, &mut tools.engine)?;
     let sides = [&sides[0], &sides[1]];
     relaxation.start(instance, sides, None);
-    let mut unused_steps = 0;
     while tracker.proceed(DEFAULT_ITERATIONS) {
-        relaxation.step(sides, &mut tools.engine, true)?;
-        unused_steps += 1;
-        if unused_steps == 5 || tracker.is_last(DEFAULT_ITERATIONS) {
-            unused_steps = 0;
+        relaxation.step(sides, &mut tools.engine)?;
+        let converged = relaxation.has_converged();
+        relaxation.choose_duals(sides);
+        if converged || tracker.iterations.is_multiple_of(5) || tracker.is_last(DEFAULT_ITERATIONS) {
             let estimate = relaxation.bound(instance, sides, tools, &mut reduced)?;
             tracker.offer(estimate, &reduced, &tools.assignment);
-            if relaxation.has_converged() {
-                break;
-            }
+        }
+        if converged {
+            break;
         }
     }
     Ok(())
@@ -111,11 +107,11 @@ pub(crate) struct Relaxation {
     theta: Vec<f64>,
     s: Vec<f64>,
     t: Vec<f64>,
-    imbalance: Vec<f64>,
+    /// 2w, and 1/(2w + penalty).
+    weights: Vec<f64>,
+    dampings: Vec<f64>,
     square: Vec<f64>,
     half: Vec<f64>,
-    /// The squared length of the last step.
-    movement: f64,
     /// Whether the LAP solver holds duals from this relaxation.
     warm: bool,
 }
@@ -129,11 +125,11 @@ impl Relaxation {
         parent: Option<(&Self, usize, usize)>,
     ) {
         let (n, m) = (instance.n, instance.n - 1);
-        (self.n, self.warm, self.movement) = (n, false, f64::INFINITY);
+        (self.n, self.warm) = (n, false);
         self.d.clone_from(&instance.c);
         Sums::add_products(&a.sums, &b.sums, &mut self.d);
         self.penalty =
-            (*PENALTY * norm(&a.values) * norm(&b.values) / m as f64).max(1e-9 * instance.mass).max(1e-100);
+            (PENALTY * norm(&a.values) * norm(&b.values) / m as f64).max(1e-9 * instance.mass).max(1e-100);
         match parent {
             Some((parent, i, j)) => {
                 crate::problem::square::minor(n + 1, &parent.state, i, j, &mut self.state)
@@ -142,74 +138,73 @@ impl Relaxation {
         }
         refill(&mut self.y, m * m, 0.0);
         refill(&mut self.theta, m, 0.5);
-        refill(&mut self.imbalance, m, 0.0);
+        self.weights.resize(m * m, 0.0);
+        self.dampings.resize(m * m, 0.0);
         for (buffer, len) in
             [(&mut self.s, m), (&mut self.t, m), (&mut self.square, n * n), (&mut self.half, m * n)]
         {
             buffer.resize(len, 0.0);
         }
-        self.choose_duals(&a.values, &b.values);
+        self.choose_duals([a, b]);
     }
 
-    /// Moves each θ up the slope at the current Y, and sets s and t from them.
-    #[inline(always)]
-    fn choose_duals(&mut self, lambda: &[f64], mu: &[f64]) {
-        let (mut slope, mut t, step) = (0.0, 0.0, *DUAL_STEP);
-        for k in 0..lambda.len() {
-            if k > 0 {
-                slope += self.imbalance[k - 1];
-                self.theta[k] = (self.theta[k] + step * slope).clamp(0.0, 1.0);
-                t += (mu[k] - mu[k - 1]) * (lambda[k - 1] + self.theta[k] * (lambda[k] - lambda[k - 1]));
-            }
-            (self.s[k], self.t[k]) = (lambda[k] * mu[k] - t, t);
-        }
-    }
-
-    /// One step of the splitting, after one of the duals if `climb`.
-    pub(crate) fn step(&mut self, [a, b]: [&Side; 2], engine: &mut Engine, climb: bool) -> Result<()> {
-        let (n, m, penalty) = (self.n, self.n - 1, self.penalty);
+    /// Moves each θ up the slope at the current Y, and sets s, t and w from them.
+    pub(crate) fn choose_duals(&mut self, [a, b]: [&Side; 2]) {
+        let (m, lambda, mu) = (self.n - 1, &a.values[..], &b.values[..]);
         vectorized!(|isa| {
-            if climb {
-                for k in 0..m {
-                    let row = &self.y[k * m..][..m];
-                    self.imbalance[k] = dot_on(isa, row, row);
-                }
-                for row in self.y.chunks_exact(m) {
-                    self.imbalance.iter_mut().zip(row).for_each(|(x, y)| *x -= y * y);
-                }
-                self.choose_duals(&a.values, &b.values);
+            // The slope in t[k] is the squared length of row k of Y less that of column k.
+            self.t.fill(0.0);
+            for (row, slope) in self.y.chunks_exact(m).zip(&mut self.s) {
+                *slope = dot_on(isa, row, row);
+                self.t.iter_mut().zip(row).for_each(|(sum, y)| *sum += y * y);
             }
-            for ((x, &state), &d) in self.square.iter_mut().zip(&self.state).zip(&self.d) {
-                *x = if d < f64::INFINITY { penalty * state.abs() - d } else { -penalty * state };
+            let (mut slope, mut t) = (0.0, 0.0);
+            for k in 0..m {
+                if k > 0 {
+                    self.theta[k] = (self.theta[k] + DUAL_STEP * slope).clamp(0.0, 1.0);
+                    t += (mu[k] - mu[k - 1]) * (lambda[k - 1] + self.theta[k] * (lambda[k] - lambda[k - 1]));
+                }
+                slope += self.s[k] - self.t[k];
+                (self.s[k], self.t[k]) = (lambda[k] * mu[k] - t, t);
+            }
+            for ((row, lambda), s) in self.weights.chunks_exact_mut(m).zip(lambda).zip(&self.s) {
+                for ((w, mu), t) in row.iter_mut().zip(mu).zip(&self.t) {
+                    *w = 2.0 * (lambda * mu - s - t);
+                }
+            }
+            for (w, damping) in self.weights.iter_mut().zip(&mut self.dampings) {
+                *w = if *w > 0.0 { *w } else { 0.0 };
+                *damping = 1.0 / (*w + self.penalty);
             }
         });
-        let p = MatView::row_major(&a.vectors, m, n)?;
-        engine.matmul(p, MatView::row_major(&self.square, n, n)?, &mut self.half)?;
-        engine.matmul(
-            MatView::row_major(&self.half, m, n)?,
-            MatView::row_major(&b.transposed, n, m)?,
-            &mut self.y,
-        )?;
-        vectorized!(|_isa| for (k, row) in self.y.chunks_exact_mut(m).enumerate() {
-            let (lambda, s) = (a.values[k], self.s[k]);
-            for ((y, mu), t) in row.iter_mut().zip(&b.values).zip(&self.t) {
-                *y /= 2.0 * (lambda * mu - s - t) + penalty;
-            }
+    }
+
+    /// One step of the splitting.
+    pub(crate) fn step(&mut self, [a, b]: [&Side; 2], engine: &mut Engine) -> Result<()> {
+        let (n, m, penalty) = (self.n, self.n - 1, self.penalty);
+        vectorized!(|_isa| for ((x, &state), &d) in self.square.iter_mut().zip(&self.state).zip(&self.d) {
+            *x = if d < f64::INFINITY { penalty * state.abs() - d } else { -penalty * state };
+        });
+        let (p, q) = (MatView::row_major(&a.vectors, m, n)?, MatView::row_major(&b.transposed, n, m)?);
+        engine.matmul(MatView::row_major(&self.square, n, n)?, q, &mut self.half)?;
+        engine.matmul(p, MatView::row_major(&self.half, n, m)?, &mut self.y)?;
+        vectorized!(|_isa| for (y, damping) in self.y.iter_mut().zip(&self.dampings) {
+            *y *= damping;
         });
         lift(n, [a, b], engine, &self.y, &mut self.half, &mut self.square)?;
-        vectorized!(|isa| {
-            let centre = 1.0 / n as f64;
-            for ((x, state), &d) in self.square.iter_mut().zip(&mut self.state).zip(&self.d) {
-                *x += centre - if d < f64::INFINITY && *state > 0.0 { *state } else { 0.0 };
+        let centre = 1.0 / n as f64;
+        vectorized!(
+            |_isa| for ((x, state), &d) in self.square.iter_mut().zip(&mut self.state).zip(&self.d) {
+                *x += centre - if (d < f64::INFINITY) & (*state > 0.0) { *state } else { 0.0 };
                 *state += OVER_RELAXATION * *x;
             }
-            self.movement = dot_on(isa, &self.square, &self.square);
-        });
+        );
         Ok(())
     }
 
+    /// Whether the step just taken hardly moved.
     fn has_converged(&self) -> bool {
-        self.movement < 1e-14
+        norm(&self.square) < 1e-7
     }
 
     /// The bound from the tangent at the current Y.
@@ -223,12 +218,8 @@ impl Relaxation {
         let (n, m) = (self.n, self.n - 1);
         let gradient = &mut self.square[..m * m];
         let (minimal, curvature) = vectorized!(|isa| {
-            for (k, (out, row)) in gradient.chunks_exact_mut(m).zip(self.y.chunks_exact(m)).enumerate() {
-                let (lambda, s) = (a.values[k], self.s[k]);
-                for (((g, y), mu), t) in out.iter_mut().zip(row).zip(&b.values).zip(&self.t) {
-                    let weight = lambda * mu - s - t;
-                    *g = if weight > 0.0 { 2.0 * weight * y } else { 0.0 };
-                }
+            for ((g, y), w) in gradient.iter_mut().zip(&self.y).zip(&self.weights) {
+                *g = w * y;
             }
             (sum_on(isa, &self.s) + sum_on(isa, &self.t), 0.5 * dot_on(isa, gradient, &self.y))
         });

@@ -5,9 +5,6 @@ use crate::backends::Engine;
 use crate::problem::Instance;
 use crate::{Result, threads};
 
-/// Below this order a second thread costs more than it saves.
-pub(super) const PARALLEL_ORDER: usize = 80;
-
 /// Computed ascending eigenvalues, within `radius` of the true ones in the 2-norm.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Spectrum<'a> {
@@ -79,7 +76,7 @@ impl Tools {
             false => Ok(engine.eigenvalues_in_place(m, &mut [matrix], values).map(|()| None)?),
         };
         let (lambda, mu) = self.values.split_at_mut(m);
-        if self.parallel && m >= PARALLEL_ORDER {
+        if self.parallel && m >= threads::PARALLEL_ORDER {
             let second = self.second.get_or_insert_with(|| self.engine.clone());
             let both = threads::join(true, || one(&mut self.engine, a, lambda), || one(second, b, mu));
             proven = [both.0?, both.1?];

@@ -107,7 +107,7 @@ impl Workspace {
     ) -> Result<&Children> {
         let options = options.into();
         self.prepare(problem.n(), node, problem.is_symmetric(), options)?;
-        self.instance.load_quadratic(problem, &self.result.frame);
+        self.instance.load_quadratic(problem, &self.result.frame, false);
         self.instance.load_linear(problem, node, &self.result.frame);
         self.children.bound(
             &mut self.instance,
@@ -127,7 +127,7 @@ impl Workspace {
     ) -> Result<&Bound> {
         self.prepare(problem.n(), node, problem.is_symmetric(), options)?;
         let Self { tools, instance, result, .. } = self;
-        instance.load_quadratic(problem, &result.frame);
+        instance.load_quadratic(problem, &result.frame, options.parallel);
         let outcome = if options.method == Method::Pb && instance.n > 0 {
             let quadratic = pb::quadratic(instance, tools)?;
             // C is loaded only now, and into B's buffer, so that `pb` holds two matrices.

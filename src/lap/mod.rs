@@ -14,7 +14,7 @@ mod start;
 pub(crate) use kernel::{Kernel, Priced};
 
 use crate::backends::simd::{Isa, Lanes, scale_by_power};
-use crate::backends::{BackendError, Matrix, vectorized};
+use crate::backends::{BackendError, Element, Matrix, vectorized};
 use crate::problem::read;
 use crate::{Error, Result};
 
@@ -86,8 +86,7 @@ impl Solver {
     /// [`Error::Infeasible`] if the forbidden pairs leave no assignment, [`Error::Matrix`] for NaN
     /// or −∞, and [`Error::Overflow`].
     pub fn solve(&mut self, costs: &(impl Matrix + ?Sized)) -> Result<&Assignment> {
-        read("of costs", costs, &mut self.costs)?;
-        self.run(costs.dims(), None)
+        self.run_on(costs, None)
     }
 
     /// [`solve`](Self::solve), starting from estimated duals, such as those of a similar problem.
@@ -102,12 +101,25 @@ impl Solver {
         if duals.len() != rows.max(cols) || !duals.iter().all(|x| x.is_finite()) {
             return Err(Error::Shape(format!("a warm start needs {} finite duals", rows.max(cols))));
         }
-        read("of costs", costs, &mut self.costs)?;
-        self.run((rows, cols), Some(duals))
+        self.run_on(costs, Some(duals))
     }
 
-    fn run(&mut self, (rows, cols): (usize, usize), duals: Option<&[f64]>) -> Result<&Assignment> {
-        let Self { kernel, costs, result } = self;
+    fn run_on(&mut self, costs: &(impl Matrix + ?Sized), duals: Option<&[f64]>) -> Result<&Assignment> {
+        let borrowed = costs.as_rows().and_then(Element::as_f64);
+        if borrowed.is_none() {
+            read("of costs", costs, &mut self.costs)?;
+        }
+        self.run(borrowed, costs.dims(), duals)
+    }
+
+    fn run(
+        &mut self,
+        borrowed: Option<&[f64]>,
+        (rows, cols): (usize, usize),
+        duals: Option<&[f64]>,
+    ) -> Result<&Assignment> {
+        let Self { kernel, costs: copy, result } = self;
+        let mut costs = borrowed.unwrap_or(copy);
         let largest = largest_finite(costs).ok_or_else(|| {
             let at = costs.iter().position(|&x| x.is_nan() || x == f64::NEG_INFINITY).unwrap_or_default();
             Error::Matrix {
@@ -117,10 +129,13 @@ impl Solver {
         })?;
         // Room for sums along paths.
         let power = if largest > 1e280 { 128 } else { 0 };
-        scale_by_power(costs, -power);
         let (short, long) = (rows.min(cols), rows.max(cols));
-        if rows > cols {
-            *costs = (0..rows * cols).map(|at| costs[at % rows * cols + at / rows]).collect();
+        let mut changed: Vec<f64>;
+        if rows > cols || power != 0 {
+            let source = |at: usize| if rows > cols { at % rows * cols + at / rows } else { at };
+            changed = (0..rows * cols).map(|at| costs[source(at)]).collect();
+            scale_by_power(&mut changed, -power);
+            costs = &changed;
         }
 
         // Duals far larger than the costs would round the costs away.

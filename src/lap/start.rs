@@ -5,7 +5,7 @@ use crate::backends::simd::{Isa, Lanes, Quad};
 
 /// Bids per row, on average, before the search takes over. The limit is what makes ties and tiny
 /// differences harmless: each could keep the bidding going almost for ever.
-const BIDS_PER_ROW: usize = 3;
+const BIDS_PER_ROW: usize = 2;
 
 impl State {
     /// Sets each column's dual to its least cost, and gives it to that row if the row is free.
@@ -17,10 +17,15 @@ impl State {
         let (v, best_rows) = (&mut self.v[..quads], &mut self.distances[..quads]);
         for i in 0..rows.cols {
             let (row, index) = (rows.get(i, quads), isa.splat(i as i32 as f64));
+            // A tie goes to the row nearest above the diagonal, which spreads the columns over the rows.
             for q in 0..quads {
-                let (cost, least) = (isa.pack(row[q]), isa.pack(v[q]));
-                best_rows[q].0 = cost.lt(least).select(index, isa.pack(best_rows[q].0)).unpack();
-                v[q] = cost.min(least).unpack();
+                let (cost, least, best) = (isa.pack(row[q]), isa.pack(v[q]), isa.pack(best_rows[q].0));
+                let best = if 4 * q < i {
+                    cost.lt(least).select(index, best)
+                } else {
+                    least.lt(cost).select(best, index)
+                };
+                (best_rows[q].0, v[q]) = (best.unpack(), cost.min(least).unpack());
             }
         }
         for col in 0..rows.cols {

@@ -3,7 +3,7 @@
 use super::square::{gather, is_symmetric, keep_symmetric_part, minor};
 use super::{Node, Problem};
 use crate::backends::simd::scale_by_power;
-use crate::{Error, Result};
+use crate::{Error, Result, threads};
 
 /// How the free facilities and locations of a node are numbered in the whole problem.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -114,16 +114,19 @@ impl Instance {
     pub(crate) fn of(problem: &Problem, node: &Node) -> Result<(Self, Frame)> {
         let (mut instance, mut frame) = (Self::default(), Frame::default());
         frame.set(problem.n, node)?;
-        instance.load_quadratic(problem, &frame);
+        instance.load_quadratic(problem, &frame, false);
         instance.load_linear(problem, node, &frame);
         Ok((instance, frame))
     }
 
     /// Sets everything but `c`.
-    pub(crate) fn load_quadratic(&mut self, problem: &Problem, frame: &Frame) {
+    pub(crate) fn load_quadratic(&mut self, problem: &Problem, frame: &Frame, parallel: bool) {
         let (n, [a, b, c]) = (problem.n, problem.working());
-        gather(n, a, &frame.rows, &frame.rows, &mut self.a);
-        gather(n, b, &frame.cols, &frame.cols, &mut self.b);
+        threads::join(
+            parallel && n > threads::PARALLEL_ORDER,
+            || gather(n, a, &frame.rows, &frame.rows, &mut self.a),
+            || gather(n, b, &frame.cols, &frame.cols, &mut self.b),
+        );
         (self.n, self.whole, self.constant, self.mass) = (frame.rows.len(), n, 0.0, problem.mass);
         self.symmetric = [problem.surveys[0].symmetric, problem.surveys[1].symmetric];
         if self.n == n {

@@ -2,7 +2,7 @@
 
 use super::shared::Shared;
 use crate::backends::Engine;
-use crate::bounds::qpb::{Relaxation, Side, tune};
+use crate::bounds::qpb::{Relaxation, Side};
 use crate::bounds::{Estimate, Tools, glb, raised};
 use crate::problem::Instance;
 use crate::{Error, Node, Result};
@@ -10,20 +10,17 @@ use crate::{Error, Node, Result};
 /// The memory for eigendecompositions kept for reuse, per thread.
 const CACHE_BYTES: usize = 32 << 20;
 
-pub(super) static T: std::sync::LazyLock<[f64; 10]> = std::sync::LazyLock::new(|| {
-    [
-        tune("QMIN", 7.0),
-        tune("STEPS", 6.0),
-        tune("ROUNDS", 4.0),
-        tune("SLACK", 1.5),
-        tune("HOPE", 3.0),
-        tune("POW", 3.0),
-        tune("STRONG", 0.6),
-        tune("CAND", 4.0),
-        tune("GLB", 1.0),
-        tune("TRIAL", 1.0),
-    ]
-});
+/// Smaller nodes get `glb` alone.
+const CONVEX_ORDER: usize = 6;
+/// A round of `qpb` is this many steps, with new duals after every third, and then a bound.
+const STEPS: usize = 6;
+const ROUNDS: usize = 6;
+/// The rounds for a node without a parent to start from.
+const COLD_ROUNDS: usize = 25;
+/// Each bound is dropped for a subtree once its gap is this many times the other's. `qpb` gets more
+/// room, because it catches up with depth.
+const GLB_SLACK: f64 = 1.1;
+const QPB_SLACK: f64 = 1.5;
 
 /// A node on the current path.
 #[derive(Debug, Default)]
@@ -38,7 +35,8 @@ pub(super) struct Level {
     pub(super) children: Vec<f64>,
     /// Whether A and B may still have symmetries.
     pub(super) symmetries: [bool; 2],
-    /// Whether `qpb` has been strong enough, on the way here, to be tried below.
+    /// Whether `glb` and `qpb` have each kept up with the other, on the way here, to be tried below.
+    combinatorial: bool,
     convex: bool,
     /// Whether `relaxation` belongs to this node.
     relaxed: bool,
@@ -54,7 +52,8 @@ impl Level {
             free.clone_from(parents);
             free.remove(gone);
         }
-        (self.symmetries, self.convex) = (parent.symmetries, parent.convex);
+        (self.symmetries, self.combinatorial, self.convex) =
+            (parent.symmetries, parent.combinatorial, parent.convex);
     }
 
     /// Frees the matrices.
@@ -107,7 +106,8 @@ impl Bounder {
         self.tools.level_linear(&mut level.instance)?;
         let mut permutation = Vec::new();
         frame.expand(&self.tools.assignment, &mut permutation);
-        (level.rows, level.cols, level.symmetries, level.convex) = (frame.rows, frame.cols, [true; 2], true);
+        (level.rows, level.cols, level.symmetries) = (frame.rows, frame.cols, [true; 2]);
+        (level.combinatorial, level.convex) = (true, true);
         shared.offer(&permutation)
     }
 
@@ -119,7 +119,7 @@ impl Bounder {
         shared: &Shared<'_>,
         poll: &dyn Fn(),
     ) -> Result<bool> {
-        let rounds = if origin.is_none() { 25 } else { T[2] as usize };
+        let rounds = if origin.is_none() { COLD_ROUNDS } else { ROUNDS };
         self.bound_within(rounds, level, origin, shared, poll)
     }
 
@@ -153,19 +153,16 @@ impl Bounder {
         level.relaxed = false;
 
         *work += 2000 + 2 * m * m * m;
-        let mut combinatorial = Estimate { safe: f64::NEG_INFINITY, ..Default::default() };
-        if T[8] > 0.0 || !level.convex || m < T[0] as usize {
-            reduced.clone_from(&level.instance.c);
-            std::mem::swap(reduced, &mut level.instance.c);
-            let outcome = glb::bound(&mut level.instance, tools);
-            std::mem::swap(reduced, &mut level.instance.c);
-            combinatorial = outcome?;
-            if !level.absorb(combinatorial, reduced, threshold) {
-                return Ok(false);
+        let convex = level.convex && m >= CONVEX_ORDER;
+        let mut glb_gap = f64::INFINITY;
+        if level.combinatorial || !convex {
+            copy.copy_from(&level.instance);
+            let estimate = glb::bound(copy, tools)?;
+            let open = level.absorb(estimate, &copy.c, threshold);
+            if !open || !convex {
+                return Ok(open);
             }
-        }
-        if !level.convex || m < T[0] as usize {
-            return Ok(true);
+            glb_gap = threshold - estimate.safe;
         }
 
         copy.copy_from(&level.instance);
@@ -181,8 +178,11 @@ impl Bounder {
         level.relaxed = true;
         let mut best = f64::NEG_INFINITY;
         for round in 0..rounds {
-            for _ in 0..T[1] as usize {
-                level.relaxation.step(sides, &mut tools.engine, true)?;
+            for step in 1..=STEPS {
+                level.relaxation.step(sides, &mut tools.engine)?;
+                if step % 3 == 0 {
+                    level.relaxation.choose_duals(sides);
+                }
                 if m > 40 {
                     poll();
                     if shared.is_stopped() {
@@ -190,7 +190,7 @@ impl Bounder {
                     }
                 }
             }
-            *work += (4 * T[1] as usize + 4) * m * m * m;
+            *work += (4 * STEPS + 4) * m * m * m;
             let estimate = level.relaxation.bound(copy, sides, tools, reduced)?;
             if !level.absorb(estimate, reduced, threshold) {
                 return Ok(false);
@@ -198,11 +198,12 @@ impl Bounder {
             let gain = estimate.safe - best;
             best = best.max(estimate.safe);
             // Branch once the bound rises too slowly to prune.
-            if origin.is_some() && round > 0 && best + T[4] * gain < threshold {
+            if origin.is_some() && round > 0 && best + 2.0 * gain < threshold {
                 break;
             }
         }
-        level.convex = threshold - best < T[3] * (threshold - combinatorial.safe);
+        level.convex = threshold - best < QPB_SLACK * glb_gap;
+        level.combinatorial = glb_gap < GLB_SLACK * (threshold - best);
         Ok(true)
     }
 }

@@ -1,15 +1,20 @@
 //! Choosing the facility or location to branch on.
 //!
 //! A *line* is a row or a column of the node's pairs; its children cover the node. The best line has
-//! the least estimated work, which grows as a power of each child's gap to the incumbent.
+//! the least estimated work, which grows with each child's gap to the incumbent.
 
-use super::bounding::{Bounder, Level, T};
+use super::bounding::{Bounder, Level};
 use super::shared::Shared;
 use super::symmetry;
 use crate::{Node, Result};
 
 /// Above this order, trial bounds on children cost more than a run can usually spare.
 const STRONG_ORDER: usize = 40;
+/// Strong branching is for nodes that have this share of the root's gap left. It bounds the children
+/// of the best few lines, and of three times as many right below the root.
+const STRONG_GAP: f64 = 0.55;
+const CANDIDATES: usize = 4;
+const TRIAL_ROUNDS: usize = 2;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Child {
@@ -53,22 +58,21 @@ impl Brancher {
                 level.symmetries[side] && symmetry::find_orbits(shared.problem, node, side, free, orbits);
         }
         let gap = (threshold - level.lower).max(f64::MIN_POSITIVE);
-        let power = T[5] as i32;
         let work = |level: &Level, orbits: &[Vec<usize>; 2], line: usize| -> f64 {
             let left = pairs(orbits, line).map(|(i, j)| (threshold - level.children[i * m + j]) / gap);
-            left.map(|share| if share >= 0.0 { 0.01 + share.min(1.0).powi(power) } else { 0.0 }).sum()
+            left.map(|share| if share >= 0.0 { 0.01 + share.min(1.0) } else { 0.0 }).sum()
         };
         self.lines.clear();
         let distinct = (0..2 * m).filter(|&line| self.orbits[line / m][line % m] == line % m);
         self.lines.extend(distinct.map(|line| (work(level, &self.orbits, line), line)));
 
         let first_gap = shared.root_gap(gap);
-        if (10..=STRONG_ORDER).contains(&m) && gap > T[6] * first_gap {
+        if (10..=STRONG_ORDER).contains(&m) && gap > STRONG_GAP * first_gap {
             self.lines.sort_unstable_by(|x, y| x.0.total_cmp(&y.0));
-            self.lines.truncate(if gap > 0.5 * (1.0 + T[6]) * first_gap {
-                3 * T[7] as usize
+            self.lines.truncate(if gap > 0.5 * (1.0 + STRONG_GAP) * first_gap {
+                3 * CANDIDATES
             } else {
-                T[7] as usize
+                CANDIDATES
             });
             for (estimate, line) in &mut self.lines {
                 for (i, j) in pairs(&self.orbits, *line) {
@@ -76,7 +80,7 @@ impl Brancher {
                         self.trial.load_child(level, i, j);
                         self.trial.lower = level.children[i * m + j];
                         let open = bounder.bound_within(
-                            T[9] as usize,
+                            TRIAL_ROUNDS,
                             &mut self.trial,
                             Some((level, i, j)),
                             shared,

@@ -94,7 +94,7 @@ impl Worker {
         self.node.clone_from(&subtree.node);
         self.levels.resize_with(n + 1, Default::default);
         if task == 1 {
-            self.credit = (30.0 * (n as f64).powi(4)).min(2e9);
+            self.credit = (30.0 * (n as f64).powi(4)).min(3e8);
         }
         shared.report(task, 0, subtree.lower);
         if subtree.lower <= shared.threshold() {
@@ -132,7 +132,7 @@ impl Worker {
                     .fold(f64::INFINITY, |x, c| x.min(c.lower));
                 shared.report(task, std::mem::take(&mut nodes), least);
                 // Where a proof is out of reach, the permutation is what the caller gets.
-                self.credit += std::mem::take(&mut work) as f64 * if n > 24 { 1.0 } else { 0.01 };
+                self.credit += std::mem::take(&mut work) as f64 * if n > 24 { 1.0 } else { 0.002 };
                 self.improve(shared, &|| shared.report(task, 0, least))?;
             }
         }

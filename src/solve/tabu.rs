@@ -142,13 +142,11 @@ impl Tabu {
         let (n, width, c, p) = (self.instance.n, self.width, &self.instance.c, &self.place);
         let mut sum = isa.splat(0.0);
         for (a, b) in &self.pairs {
-            let rows = [(a, i), (a, k), (b, i), (b, k)]
-                .map(|(m, row)| &m[row * width..].as_chunks::<4>().0[..width / 4]);
-            for q in 0..width / 4 {
-                sum = sum.plus(
-                    isa.pack(rows[0][q]) - isa.pack(rows[1][q]),
-                    isa.pack(rows[3][q]) - isa.pack(rows[2][q]),
-                );
+            let row = |i: usize| i * width..(i + 1) * width;
+            let flows = a[row(i)].as_chunks().0.iter().zip(a[row(k)].as_chunks().0);
+            for ((ai, ak), (bi, bk)) in flows.zip(b[row(i)].as_chunks().0.iter().zip(b[row(k)].as_chunks().0))
+            {
+                sum = sum.plus(isa.pack(*ai) - isa.pack(*ak), isa.pack(*bk) - isa.pack(*bi));
             }
         }
         // The sums count the 2×2 block of i and k wrongly, by the product of these.

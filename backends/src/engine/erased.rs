@@ -79,6 +79,10 @@ impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
     }
 
     fn matmul(&mut self, lhs: MatView<'_, f64>, rhs: MatView<'_, f64>, out: &mut [f64]) -> Outcome {
+        if let (Some(lhs), Some(rhs)) = (as_it_is(lhs), as_it_is(rhs)) {
+            B::matmul(lhs, rhs, T::stage(out, &mut self.output));
+            return Ok(());
+        }
         let [left, right, ..] = &mut self.inputs;
         let (lhs, lhs_power) = factor(lhs, left, &mut self.wide)?;
         let (rhs, rhs_power) = factor(rhs, right, &mut self.wide)?;
@@ -89,18 +93,19 @@ impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
     }
 }
 
-/// `view` as backends take it, and the power of two that keeps it within the range of `T`.
-#[inline]
+/// `view` itself, if it has the precision and a layout that backends take.
+#[inline(always)]
+fn as_it_is<T: Scalar>(view: MatView<'_, f64>) -> Option<MatView<'_, T>> {
+    view.contiguous(T::same(view.data())?)
+}
+
+/// A row-major copy of `view`, and the power of two that keeps it within the range of `T`.
 fn factor<'a, T: Scalar>(
-    view: MatView<'a, f64>,
+    view: MatView<'_, f64>,
     spare: &'a mut Vec<T>,
     wide: &mut Vec<f64>,
 ) -> Result<(MatView<'a, T>, i32), BackendError> {
     let (rows, cols) = view.dims();
-    let contiguous = view.strides() == (cols, 1) || view.strides() == (1, rows);
-    if let Some(data) = T::same(view.data()).filter(|_| contiguous) {
-        return Ok((MatView::strided(&data[..rows * cols], view.dims(), view.strides())?, 0));
-    }
     view.copy_rows(wide)?;
     let power = leveling_exponent(wide);
     scale_by_power(wide, power);

@@ -2,13 +2,11 @@
 
 use super::{NAME, This, host};
 use crate::{Backend, BackendError, Element, HostMatrix, MatOps, MatView, Matrix, OwnedMatrix, Scalar, SymEig};
-use host::diag::DiagMut;
-use host::dyn_stack::{MemBuffer, MemStack, StackReq};
-use host::linalg::evd::{self, ComputeEigenvectors, tridiag};
+use host::dyn_stack::{MemBuffer, MemStack};
+use host::linalg::evd::{self, ComputeEigenvectors};
 use host::linalg::matmul::matmul;
-use host::linalg::qr::no_pivoting::factor::recommended_block_size;
 use host::traits::RealField;
-use host::{Accum, ColMut, ColRef, Mat, MatMut, MatRef, Par};
+use host::{Accum, ColMut, Mat, MatMut, MatRef, Par};
 
 /// Added to the diagonal, in turn, until the iteration converges. faer's test of convergence is
 /// relative to the diagonal, which a cluster of zero eigenvalues can keep from ever passing in f32.
@@ -26,70 +24,42 @@ impl<T> std::fmt::Debug for Workspace<T> {
     }
 }
 
-fn stack_for(buffer: &mut Option<MemBuffer>, need: StackReq) -> &mut MemStack {
-    buffer.take_if(|buffer| !MemStack::new(buffer).can_hold(need));
-    MemStack::new(buffer.get_or_insert_with(|| MemBuffer::new(need)))
-}
-
-fn as_diagonal<T>(values: &mut [T]) -> DiagMut<'_, T> {
-    ColMut::from_slice_mut(values).as_diagonal_mut()
-}
-
-fn add<'a, T: Scalar>(entries: impl Iterator<Item = &'a mut T>, shift: f64) {
-    entries.for_each(|x| *x = *x + T::narrow(shift));
-}
-
 impl<T: Scalar + RealField> SymEig<T> for This {
     const NAME: &'static str = NAME;
     type Workspace = Workspace<T>;
 
-    /// The two halves of `self_adjoint_evd`, without its copy of the matrix.
     fn eigenvalues(work: &mut Workspace<T>, n: usize, matrix: &mut [T], values: &mut [T]) -> Result<(), BackendError> {
-        let block = recommended_block_size::<T>(n, n);
-        work.spare.resize((block + 2) * n, T::default());
-        let (diagonal, rest) = work.spare.split_at_mut(n);
-        let (subdiagonal, factors) = rest.split_at_mut(n);
-        let reduction = tridiag::tridiag_in_place_scratch::<T>(n, Par::Seq, Default::default());
-        let stack = stack_for(&mut work.stack, reduction.or(host::linalg::temp_mat_scratch::<T>(n, 1).array(2)));
-        tridiag::tridiag_in_place(
-            MatMut::from_column_major_slice_mut(matrix, n, n),
-            MatMut::from_column_major_slice_mut(&mut factors[..block * (n - 1)], block, n - 1),
-            Par::Seq,
-            stack,
-            Default::default(),
-        );
-        diagonal.iter_mut().zip(matrix.iter().step_by(n + 1)).for_each(|(to, x)| *to = *x);
-        subdiagonal.iter_mut().zip(matrix[1..].iter().step_by(n + 1)).for_each(|(to, x)| *to = *x);
-        for shift in SHIFTS {
-            add(diagonal.iter_mut(), shift);
-            let [d, e] = [&*diagonal, &*subdiagonal].map(|x| ColRef::from_slice(x).as_diagonal());
-            let out = as_diagonal(values);
-            if evd::tridiagonal_self_adjoint_evd(d, e, out, None, Par::Seq, stack, Default::default()).is_ok() {
-                add(values.iter_mut(), -shift);
-                return Ok(());
-            }
-        }
-        Err(BackendError::NoConvergence { backend: NAME })
+        decompose(&mut work.stack, n, matrix, values, None)
     }
 
     fn eigenpairs(work: &mut Workspace<T>, n: usize, matrix: &mut [T], values: &mut [T]) -> Result<(), BackendError> {
-        work.spare.clear();
-        work.spare.extend_from_slice(matrix);
-        let need = evd::self_adjoint_evd_scratch::<T>(n, ComputeEigenvectors::Yes, Par::Seq, Default::default());
-        let stack = stack_for(&mut work.stack, need);
-        // Divide and conquer deflates by an absolute tolerance, and is right only for a norm near 1.
-        for shift in SHIFTS {
-            add(work.spare.iter_mut().step_by(n + 1), shift);
-            let input = MatRef::from_column_major_slice(&work.spare, n, n);
-            let vectors = Some(MatMut::from_column_major_slice_mut(matrix, n, n));
-            let done = evd::self_adjoint_evd(input, as_diagonal(values), vectors, Par::Seq, stack, Default::default());
-            if done.is_ok() {
-                add(values.iter_mut(), -shift);
-                return Ok(());
-            }
-        }
-        Err(BackendError::NoConvergence { backend: NAME })
+        matrix.clone_into(&mut work.spare);
+        decompose(&mut work.stack, n, &mut work.spare, values, Some(matrix))
     }
+}
+
+/// faer's divide and conquer deflates by an absolute tolerance, so it relies on the engine's scaling.
+fn decompose<T: Scalar + RealField>(
+    buffer: &mut Option<MemBuffer>,
+    n: usize,
+    matrix: &mut [T],
+    values: &mut [T],
+    mut vectors: Option<&mut [T]>,
+) -> Result<(), BackendError> {
+    let wanted = if vectors.is_some() { ComputeEigenvectors::Yes } else { ComputeEigenvectors::No };
+    let need = evd::self_adjoint_evd_scratch::<T>(n, wanted, Par::Seq, Default::default());
+    buffer.take_if(|buffer| !MemStack::new(buffer).can_hold(need));
+    let stack = MemStack::new(buffer.get_or_insert_with(|| MemBuffer::new(need)));
+    for shift in SHIFTS.map(T::narrow) {
+        matrix.iter_mut().step_by(n + 1).for_each(|x| *x = *x + shift);
+        let (input, output) = (MatRef::from_column_major_slice(matrix, n, n), ColMut::from_slice_mut(values));
+        let vectors = vectors.as_deref_mut().map(|vectors| MatMut::from_column_major_slice_mut(vectors, n, n));
+        if evd::self_adjoint_evd(input, output.as_diagonal_mut(), vectors, Par::Seq, stack, Default::default()).is_ok() {
+            values.iter_mut().for_each(|x| *x = *x - shift);
+            return Ok(());
+        }
+    }
+    Err(BackendError::NoConvergence { backend: NAME })
 }
 
 fn borrow<T: Scalar>(view: MatView<'_, T>) -> MatRef<'_, T> {

@@ -130,6 +130,9 @@ impl<T: Element, S: Data<Elem = T>> Matrix for ArrayBase<S, Ix2> {
     fn entry(&self, row: usize, col: usize) -> T {
         self[[row, col]]
     }
+    fn as_rows(&self) -> Option<&[T]> {
+        self.as_slice()
+    }
 }
 
 impl<T: Element, S: Data<Elem = T>> HostMatrix for ArrayBase<S, Ix2>

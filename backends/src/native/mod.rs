@@ -4,6 +4,7 @@ mod lanes;
 mod rotations;
 mod spectrum;
 mod tiles;
+mod vectors;
 
 use crate::simd::{Quad, gemm};
 use crate::{BackendError, Dense, MatOps, MatView, Matrix, Scalar, SymEig, vectorized};
@@ -27,7 +28,7 @@ pub struct Workspace {
     diagonal: Vec<Quad>,
     /// The squares of the subdiagonal.
     squares: Vec<Quad>,
-    vectors: Vec<Quad>,
+    vectors: vectors::Vectors,
 }
 
 impl<T: Scalar> SymEig<T> for Native {
@@ -83,16 +84,12 @@ impl<T: Scalar> SymEig<T> for Native {
         let Workspace { tiles, vectors, .. } = work;
         vectorized!(|isa| {
             tiles.reduce(isa, n, matrix, true);
-            tiles.accumulate(isa, n, vectors);
+            vectors.reflect(isa, n, &tiles.reflections, &tiles.taus);
             rotations::diagonalize(isa, &mut tiles.diagonal, &mut tiles.subdiagonal, vectors)
         })
         .ok_or(STUCK)?;
-        for (k, vector) in vectors.chunks(n.div_ceil(4)).enumerate() {
-            values[k] = T::narrow(tiles.diagonal[k]);
-            for (j, x) in matrix[k * n..][..n].iter_mut().enumerate() {
-                *x = T::narrow(vector[j / 4].0[j % 4]);
-            }
-        }
+        values.iter_mut().zip(&tiles.diagonal).for_each(|(to, &x)| *to = T::narrow(x));
+        vectors.export(matrix);
         Ok(())
     }
 }

@@ -1,14 +1,15 @@
 //! Eigenvalues and eigenvectors of one tridiagonal matrix, by implicit QL with Wilkinson's shift.
 
-use crate::simd::{Isa, Lanes, Quad};
+use super::vectors::Vectors;
+use crate::simd::Isa;
 
 /// The matrix has a norm of at least 1/4, so this is ε of it at most.
 const CONVERGED: f64 = f64::EPSILON / 4.0;
 
-/// Replaces `d` by the eigenvalues and rotates `rows` along, or returns `None` without convergence.
+/// Replaces `d` by the eigenvalues and rotates `vectors` along, or returns `None` without convergence.
 #[inline(always)]
-pub(super) fn diagonalize<I: Isa>(isa: I, d: &mut [f64], e: &mut [f64], rows: &mut [Quad]) -> Option<()> {
-    let (n, width) = (d.len(), d.len().div_ceil(4));
+pub(super) fn diagonalize<I: Isa>(isa: I, d: &mut [f64], e: &mut [f64], vectors: &mut Vectors) -> Option<()> {
+    let n = d.len();
     let mut sweeps_left = 60 * n;
     for top in 0..n {
         loop {
@@ -22,6 +23,7 @@ pub(super) fn diagonalize<I: Isa>(isa: I, d: &mut [f64], e: &mut [f64], rows: &m
             let shift =
                 d[top] - square / (half_gap + (half_gap * half_gap + square).sqrt().copysign(half_gap));
             let (mut sin, mut cos, mut moved, mut pivot) = (1.0, 1.0, 0.0, d[end] - shift);
+            let rotations = vectors.sweep(isa, top, end);
             for k in (top..end).rev() {
                 let (bulge, coupling) = (sin * e[k], cos * e[k]);
                 let length;
@@ -32,18 +34,13 @@ pub(super) fn diagonalize<I: Isa>(isa: I, d: &mut [f64], e: &mut [f64], rows: &m
                 moved = sin * mixed;
                 d[k + 1] = below + moved;
                 pivot = cos * mixed - coupling;
-
-                let (upper, lower) = rows[k * width..][..2 * width].split_at_mut(width);
-                let (s, c) = (isa.splat(sin), isa.splat(cos));
-                for (x, y) in upper.iter_mut().zip(lower) {
-                    let (a, b) = (isa.pack(x.0), isa.pack(y.0));
-                    (x.0, y.0) = ((c * a).minus(s, b).unpack(), (s * a).plus(c, b).unpack());
-                }
+                rotations[k - top] = (sin, cos);
             }
             d[top] -= moved;
             (e[top], e[end]) = (pivot, 0.0);
         }
     }
+    vectors.rotate(isa);
     Some(())
 }
 

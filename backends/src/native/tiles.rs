@@ -15,8 +15,8 @@ pub(super) struct Reducer {
     tiles: Vec<Tile>,
     vectors: Vec<Quad>,
     /// The vector u of each reflection I − τuuᵗ, in the order applied, and each τ.
-    reflections: Vec<Quad>,
-    taus: Vec<f64>,
+    pub(super) reflections: Vec<Quad>,
+    pub(super) taus: Vec<f64>,
 }
 
 /// All lanes of the last group of a vector of length `len` that lie within it.
@@ -74,29 +74,6 @@ impl Reducer {
             }
             std::mem::swap(&mut v, &mut u);
             std::mem::swap(&mut w, &mut p);
-        }
-    }
-
-    /// Writes the kept reflections' product Q, with M = QᵗTQ, as padded rows.
-    #[inline(always)]
-    pub(super) fn accumulate<I: Isa>(&self, isa: I, n: usize, rows: &mut Vec<Quad>) {
-        let width = n.div_ceil(4);
-        rows.clear();
-        rows.resize(n * width, Quad::default());
-        for k in 0..n {
-            rows[k * width + k / 4].0[k % 4] = 1.0;
-        }
-        let mut end = self.reflections.len();
-        for k in 1..n {
-            let u = &self.reflections[end - k.div_ceil(4)..end];
-            end -= u.len();
-            for i in 0..k {
-                let row = &mut rows[i * width..][..u.len()];
-                let along = isa.splat(self.taus[n - 1 - k] * dot(isa, row, u));
-                for (x, u) in row.iter_mut().zip(u) {
-                    x.0 = isa.pack(x.0).minus(along, isa.pack(u.0)).unpack();
-                }
-            }
         }
     }
 
