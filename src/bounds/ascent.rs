@@ -6,14 +6,17 @@
 
 use super::spectra::Spectrum;
 use super::tracker::Tracker;
-use super::{Estimate, Tools, pb};
+use super::{Estimate, Stop, Tools, pb};
 use crate::Result;
 use crate::backends::simd::dot;
 use crate::problem::square::norm;
 use crate::problem::{Instance, Reduction, lift_vector, project};
 
 /// What is left of a direction after space shrinks across it.
-const SHRINK: f64 = 0.4;
+const SHRINK: f64 = 0.35;
+/// `evb` has separate summits for the signs of the eigenvalues that constant e and f give to the
+/// all-ones vector. It is climbed briefly from each of these levels, and then on from the best point.
+const LEVELS: [[f64; 2]; 3] = [[0.0, 0.0], [0.5, -0.5], [-0.5, 0.5]];
 
 fn default_iterations(n: usize) -> usize {
     if n <= 64 { 400 } else { 100 }
@@ -26,45 +29,63 @@ pub(super) fn climb(
     tools: &mut Tools,
     tracker: &mut Tracker<'_>,
 ) -> Result<()> {
-    let n = base.n;
-    let mut surface = Surface {
-        base,
-        projected,
-        reduced: Instance::default(),
-        at: Reduction::default(),
-        spare: Default::default(),
-    };
+    let (n, (reduced, at, vectors)) = (base.n, Default::default());
+    let mut surface =
+        Surface { base, projected, at, reduced, vectors, best: (f64::NEG_INFINITY, Vec::new()) };
     surface.at.set_least_variance(n, &base.a, &base.b);
     surface.reduce(tools);
-    // Each variable is measured in the spread of its matrix's entries.
     let spread = |reduced: &[f64], whole: &[f64]| norm(reduced).max(1e-6 * norm(whole)) / n as f64;
-    let (a, b, root) =
-        (spread(&surface.reduced.a, &base.a), spread(&surface.reduced.b, &base.b), (n as f64).sqrt());
-    let first = if projected { 2 * n } else { 0 };
-    let units: Vec<f64> = (first..4 * n).map(|k| [a / root, b / root, a, b][k / n]).collect();
+    let spreads = [spread(&surface.reduced.a, &base.a), spread(&surface.reduced.b, &base.b)];
     if projected {
         surface.at.parts.fill(0.0);
+        return walk(&mut surface, spreads, 0.25, usize::MAX, tools, tracker);
     }
+    let centre = surface.at.parts.clone();
+    for level in LEVELS {
+        surface.at.parts.copy_from_slice(&centre);
+        (0..2 * n).for_each(|k| surface.at.parts[k] += level[k / n] * spreads[k / n]);
+        walk(&mut surface, spreads, 0.25, default_iterations(n) / 5, tools, tracker)?;
+        if tracker.stop != Stop::Finished {
+            return Ok(());
+        }
+    }
+    surface.at.parts.clone_from(&surface.best.1);
+    walk(&mut surface, spreads, 0.05, usize::MAX, tools, tracker)
+}
 
+/// The r-algorithm for at most so many iterations. Variables and the first step are measured in the
+/// spreads of the entries of A and B.
+fn walk(
+    surface: &mut Surface<'_>,
+    [a, b]: [f64; 2],
+    first_step: f64,
+    iterations: usize,
+    tools: &mut Tools,
+    tracker: &mut Tracker<'_>,
+) -> Result<()> {
+    let (n, root) = (surface.base.n, (surface.base.n as f64).sqrt());
+    let first = if surface.projected { 2 * n } else { 0 };
+    let units: Vec<f64> = (first..4 * n).map(|k| [a / root, b / root, a, b][k / n]).collect();
     let size = units.len();
     // Row k is axis k of the shrunken space.
     let mut axes = vec![0.0; size * size];
     (0..size).for_each(|k| axes[k * size + k] = 1.0);
     let [mut slope, mut previous, mut direction, mut turn] = [(); 4].map(|()| vec![0.0; size]);
-    let (mut step, mut steps_taken) = (0.25 * root, 0);
-    while tracker.proceed(default_iterations(n)) {
+    let (mut step, mut steps_taken) = (first_step * root, 0);
+    for _ in 0..iterations {
+        if !tracker.proceed(default_iterations(n)) {
+            break;
+        }
         let estimate = surface.evaluate(tools, &mut slope)?;
         tracker.offer(estimate, &surface.reduced.c, &tools.assignment);
+        if estimate.safe > surface.best.0 {
+            surface.best = (estimate.safe, surface.at.parts.clone());
+        }
         slope.iter_mut().zip(&units).for_each(|(g, unit)| *g *= unit / (a * b));
 
         if dot(&slope, &direction) > 0.0 {
-            if steps_taken % 3 == 0 {
-                step *= 1.2;
-            }
+            step *= if steps_taken % 3 == 0 { 1.3 } else { 1.0 };
         } else {
-            if steps_taken == 1 {
-                step *= 0.9;
-            }
             previous.iter_mut().zip(&slope).for_each(|(old, new)| *old -= new);
             if steps_taken > 0 && steer(&axes, &previous, &mut turn, &mut direction) {
                 for (axis, weight) in axes.chunks_exact_mut(size).zip(&turn) {
@@ -108,7 +129,9 @@ struct Surface<'a> {
     at: Reduction,
     reduced: Instance,
     /// The eigenvectors of A' and of B'.
-    spare: [Vec<f64>; 2],
+    vectors: [Vec<f64>; 2],
+    /// The highest bound so far, and its reduction.
+    best: (f64, Vec<f64>),
 }
 
 impl Surface<'_> {
@@ -124,11 +147,11 @@ impl Surface<'_> {
         let m = if self.projected { n - 1 } else { n };
         tools.values.resize(2 * m, 0.0);
         for (k, matrix) in [&reduced.a, &reduced.b].into_iter().enumerate() {
-            self.spare[k].clone_from(matrix);
+            self.vectors[k].clone_from(matrix);
             if self.projected {
-                project(n, &mut self.spare[k], true, &mut tools.sums[k]);
+                project(n, &mut self.vectors[k], true, &mut tools.sums[k]);
             }
-            tools.engine.eigenpairs_in_place(m, &mut self.spare[k], &mut tools.values[k * m..][..m])?;
+            tools.engine.eigenpairs_in_place(m, &mut self.vectors[k], &mut tools.values[k * m..][..m])?;
         }
         let [lambda, mu] = [0, 1].map(|k| Spectrum::new(&tools.values[k * m..][..m], &tools.engine, None));
         let (quadratic, error) = lambda.minimal_product(mu, true);
@@ -156,7 +179,7 @@ impl Surface<'_> {
                 }
             }
             let opposite = tools.values[(1 - side) * m..][..m].iter().rev();
-            for (mut vector, value) in self.spare[side].chunks_exact(m).zip(opposite) {
+            for (mut vector, value) in self.vectors[side].chunks_exact(m).zip(opposite) {
                 if self.projected {
                     lift_vector(vector, &mut lifted);
                     vector = &lifted;

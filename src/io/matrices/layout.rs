@@ -15,8 +15,6 @@ pub(super) fn interpret(sheet: Sheet, dims: Option<(usize, usize)>) -> Result<Ta
     let first = usize::from(labelled);
     if has_header && !text_header {
         notices.push("the numbers in the first row were taken as labels".into());
-    } else if labelled && !has_header && rows.iter().all(|row| is_numeric(row.cell(0))) {
-        notices.push("the numbers in the first column were taken as labels".into());
     }
 
     let widest = rows.iter().map(|row| row.len().saturating_sub(first)).max().unwrap_or(0);
@@ -129,7 +127,7 @@ fn strip_text(rows: &mut Vec<Row>, notices: &mut Vec<String>) -> Result<bool, Re
             && !row.cell(0).eq_ignore_ascii_case("sep=")
     };
     // A comment is a header only with a word for each column, as NumPy writes it.
-    let is_comment = |row: &Row| row.cell(0).starts_with('#') && filled(row) < widest;
+    let is_comment = |row: &Row| row.cell(0).starts_with('#') && filled(row) != widest;
     let header = top > 0
         && is_header(&rows[top - 1])
         && !is_comment(&rows[top - 1])
@@ -188,11 +186,8 @@ fn find_labels(
         return Ok((false, true));
     }
     let rectangular = rows.iter().all(|row| row.len() == width);
-    let header = rectangular && rows.len() == height + 1 && counts(&mut top.cells());
-    Ok((
-        header,
-        !header && rectangular && width == cols + 1 && counts(&mut rows.iter().map(|row| row.cell(0))),
-    ))
+    // A first column of 0, 1, 2… without a header is as likely distances on a line with a row missing.
+    Ok((rectangular && rows.len() == height + 1 && counts(&mut top.cells()), false))
 }
 
 /// Refuses rows that are too long, and a table that is far from the shape it must have.

@@ -1,0 +1,191 @@
+//! The `qapbound` command, run as a user runs it.
+
+use std::io::Write;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use serde_json::{Value, json};
+
+const HOSPITAL: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/hospital.dat");
+const SMALL: &str = "3\n0 5 2\n5 0 3\n2 3 0\n0 8 15\n8 0 13\n15 13 0\n";
+
+/// A folder with some files, to run the command in.
+struct Folder(tempfile::TempDir);
+
+struct Outcome {
+    code: Option<i32>,
+    out: String,
+    err: String,
+}
+
+impl Folder {
+    fn with(files: &[(&str, &str)]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::copy(HOSPITAL, folder.path().join("hospital.dat")).unwrap();
+        for (name, text) in files.iter().chain(&[("small.dat", SMALL)]) {
+            std::fs::write(folder.path().join(name), text).unwrap();
+        }
+        Self(folder)
+    }
+
+    fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    fn command(&self, args: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_qapbound"));
+        command.args(args.split(' ')).current_dir(self.path()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    fn run(&self, args: &str) -> Outcome {
+        let input = std::fs::File::open(self.path().join("small.dat")).unwrap();
+        let output = self.command(args).stdin(input).output().unwrap();
+        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Outcome { code: output.status.code(), out, err }
+    }
+
+    fn json(&self, args: &str) -> Vec<Value> {
+        let Outcome { code, out, err } = self.run(&format!("{args} --format json"));
+        assert_eq!(code, Some(0), "{err}");
+        out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+}
+
+/// An instance too large to solve.
+fn large(n: usize) -> String {
+    let entry = |at: usize| ((at / n % n) * (at % n) * (at / (n * n) + 2) % 97).to_string();
+    format!("{n}\n{}", (0..2 * n * n).map(entry).collect::<Vec<_>>().join(" "))
+}
+
+#[test]
+fn bound_prints_a_row_for_each_file_method_and_backend() {
+    let folder = Folder::with(&[]);
+    let rows = folder.json("bound small.dat - --method pb,glb --backend faer,nalgebra --certify --threads 2");
+    let column = |key: &str| rows.iter().map(|row| row[key].as_str().unwrap()).collect::<Vec<_>>().join(" ");
+    assert_eq!(column("instance"), "small small small small - - - -");
+    assert_eq!(column("method"), "pb pb glb glb pb pb glb glb");
+    assert_eq!(column("backend"), ["faer nalgebra"; 4].join(" "));
+    for row in &rows {
+        assert_eq!((&row["n"], &row["lower"], &row["certified"]), (&json!(3), &json!(218), &json!(true)));
+        assert!(row["value"].is_number() && row["seconds"].as_f64() > Some(0.0));
+    }
+    assert!(folder.run("bound small.dat").out.starts_with("instance  n  method  backend"));
+    assert!(
+        folder
+            .run("bound small.dat --format csv")
+            .out
+            .starts_with("instance,n,method,backend,value,lower,seconds")
+    );
+    assert!(folder.run("compare small.dat").out.lines().next().unwrap().ends_with("ratio  disagreement"));
+    assert!(folder.run("completions bash").out.contains("--time-limit"));
+}
+
+#[test]
+fn all_leaves_out_dnn_on_large_instances_and_says_so() {
+    let folder = Folder::with(&[("large.dat", &large(21)), ("huge.dat", &large(400))]);
+    assert_eq!(folder.json("bound small.dat --method all").len(), 9);
+    let outcome = folder.run("bound large.dat --method all --time-limit 0 --format json");
+    assert!(
+        outcome.out.lines().count() == 8
+            && outcome.out.contains("time-limit")
+            && outcome.err.contains("leaves out dnn")
+    );
+    let refused = folder.run("bound huge.dat --method dnn");
+    assert!(refused.code == Some(1) && refused.err.contains("MiB of memory"));
+}
+
+#[test]
+fn bad_input_exits_with_1_after_the_other_files_and_bad_usage_with_2() {
+    let folder = Folder::with(&[("bad.dat", "2\n0 1\n1 x\n"), ("vast.dat", "1000000000\n")]);
+    let outcome = folder.run("bound bad.dat missing.dat . vast.dat small.dat --format json");
+    assert_eq!((outcome.code, outcome.out.lines().count()), (Some(1), 1));
+    for part in ["bad.dat: line 3: \"x\" is not a number", "missing.dat: ", "folder", "--max-n"] {
+        assert!(outcome.err.contains(part), "{}", outcome.err);
+    }
+    for args in [
+        "--method best",
+        "--backend eigen",
+        "--fix 3",
+        "--time-limit -1",
+        "--method qpb --certify",
+        "--flow small.dat",
+    ] {
+        assert_eq!(folder.run(&format!("bound small.dat {args}")).code, Some(2), "{args}");
+    }
+    #[cfg(not(feature = "ndarray"))]
+    assert!(folder.run("bound small.dat --backend ndarray").err.contains("--features ndarray"));
+}
+
+#[test]
+fn nodes_count_from_1() {
+    let folder = Folder::with(&[("small.sln", "3 250\n3 1 2\n")]);
+    let row = &folder.json("bound small.dat --fix 1:3 --forbid 2:2 --solution small.sln")[0];
+    assert_eq!(
+        [&row["lower"], &row["cost"], &row["gap_percent"], &row["permutation"]],
+        [&json!(250), &json!(250), &json!(0), &json!([3, 1, 2])]
+    );
+    assert!(folder.run("bound small.dat --fix 0:1").err.contains("they count from 1 to 3"));
+    assert!(folder.run("bound small.dat --fix 1:1 --forbid 1:1").err.contains("infeasible"));
+    let row = &folder.json("solve small.dat --fix 1:1 --fix 2:1")[0];
+    assert_eq!(
+        (&row["status"], &row["cost"], &row["permutation"]),
+        (&json!("infeasible"), &Value::Null, &Value::Null)
+    );
+}
+
+#[test]
+fn solve_writes_a_solution_that_reads_back() {
+    let folder = Folder::with(&[("best.sln", "old")]);
+    let row = &folder.json("solve hospital.dat --output best.sln --threads 2 --seed 5")[0];
+    assert_eq!((&row["status"], &row["lower"]), (&json!("optimal"), &row["cost"]));
+    assert_eq!(folder.json("bound hospital.dat --solution best.sln")[0]["cost"], row["cost"]);
+    assert_eq!(folder.json("solve hospital.dat --solution best.sln --time-limit 0")[0]["cost"], row["cost"]);
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 3);
+    assert_eq!(folder.run("solve small.dat --output small.dat").code, Some(2));
+    assert_eq!(folder.run("solve small.dat --output nowhere/x.sln").code, Some(1));
+}
+
+#[test]
+fn labels_are_used_and_stay_text() {
+    let folder = Folder::with(&[
+        ("=f.csv", "=cmd(),0,5\n\x1b[2Jb;@x,5,0\n"),
+        ("d.csv", "N,E,S\n0,8,15\n8,0,13\n15,13,0\n"),
+    ]);
+    let args = "solve --flow =f.csv --distance d.csv --fix =cmd():S";
+    let expected =
+        json!([{"facility": "=cmd()", "location": "S"}, {"facility": "\x1b[2Jb;@x", "location": "E"}]);
+    assert_eq!(folder.json(args)[0]["assignment"], expected);
+    let csv = folder.run(&format!("{args} --format csv")).out;
+    assert!(csv.contains("\n'=f,") && csv.contains("\"'=cmd() → S") && csv.contains(";'@x"), "{csv}");
+    assert!(!csv.contains('\x1b') && !folder.run(args).out.contains('\x1b'));
+    assert!(folder.run("bound --flow d.csv --distance small.dat").err.starts_with("error: small.dat: "));
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    let folder = Folder::with(&[]);
+    let mut child = folder.command("bound - --format json").stdin(Stdio::piped()).spawn().unwrap();
+    drop(child.stdout.take());
+    child.stdin.take().unwrap().write_all(SMALL.as_bytes()).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn ctrl_c_returns_the_best_so_far_from_one_thread() {
+    use std::io::BufRead;
+    let folder = Folder::with(&[("large.dat", &large(40))]);
+    let mut child = folder.command("solve small.dat large.dat --format json").spawn().unwrap();
+    let mut lines = std::io::BufReader::new(child.stdout.take().unwrap()).lines();
+    // Once the first result is out, the handler is in place.
+    assert!(lines.next().unwrap().unwrap().contains("optimal"));
+    assert_eq!(std::fs::read_dir(format!("/proc/{}/task", child.id())).unwrap().count(), 1);
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+    );
+    let row: Value = serde_json::from_str(&lines.next().unwrap().unwrap()).unwrap();
+    assert!(row["status"] == "stopped" && row["lower"].as_f64() < row["cost"].as_f64());
+    assert!(child.wait().unwrap().success());
+}

@@ -1,0 +1,86 @@
+//! Allocations and peak memory, by a counting allocator.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use qapbound::backends::{Faer, Native};
+use qapbound::{Dense, Engine, Method, Node, OwnedMatrix, Problem, Workspace};
+
+thread_local! {
+    /// This thread's allocations, its bytes in use, and their peak.
+    static COUNTS: Cell<(usize, isize, isize)> = const { Cell::new((0, 0, 0)) };
+}
+
+struct Counting;
+
+// SAFETY: every request goes to the system allocator unchanged, and counting does not allocate.
+#[allow(unsafe_code)]
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        let (count, used, peak) = COUNTS.get();
+        let used = used + layout.size() as isize;
+        COUNTS.set((count + 1, used, peak.max(used)));
+        // SAFETY: the caller upholds the same contract.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        let (count, used, peak) = COUNTS.get();
+        COUNTS.set((count, used - layout.size() as isize, peak));
+        // SAFETY: the caller upholds the same contract.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// The allocations that `work` makes, and its peak in bytes.
+fn measure(work: impl FnOnce()) -> (usize, isize) {
+    COUNTS.set((0, 0, 0));
+    work();
+    (COUNTS.get().0, COUNTS.get().2)
+}
+
+fn symmetric(n: usize, salt: usize) -> Dense<f64> {
+    Dense::from_entries(n, n, |i, j| ((i * j + salt * (i + j)) % 101) as f64)
+}
+
+#[test]
+fn repeated_calls_allocate_nothing() {
+    for (n, engine) in
+        [5, 20, 70].into_iter().flat_map(|n| [(n, Engine::from(Native)), (n, Engine::from(Faer))])
+    {
+        let plain = Problem::new(&symmetric(n, 3), &symmetric(n, 7)).unwrap();
+        let linear = plain.clone().with_linear(&symmetric(n, 11)).unwrap();
+        for (problem, node) in
+            [(&plain, Node::root()), (&linear, Node::root()), (&plain, Node::root().fix(1, 2).forbid(0, 0))]
+        {
+            for method in [Method::Pb, Method::Glb] {
+                let mut workspace = Workspace::new(engine.clone());
+                let mut call = || _ = workspace.bound_node(problem, &node, method).unwrap();
+                assert!(measure(&mut call).0 > 0);
+                assert_eq!(measure(|| (0..3).for_each(|_| call())).0, 0, "{method} on {engine:?} at n = {n}");
+            }
+        }
+    }
+}
+
+/// `QAPBOUND_ORDER` sets n, and `--nocapture` shows the figures.
+#[test]
+fn pb_holds_three_matrices_at_most() {
+    let n = std::env::var("QAPBOUND_ORDER").map_or(400, |n| n.parse().unwrap());
+    let (a, b) = (symmetric(n, 3), symmetric(n, 7));
+    let problem = Problem::new(&a, &b).unwrap().with_linear(&symmetric(n, 11)).unwrap();
+    for engine in Engine::available().into_iter().filter(|engine| !engine.name().contains('-')) {
+        // faer's products set up a fixed buffer for each thread, once.
+        qapbound::projection_bound_on(engine.clone(), &symmetric(400, 3), &symmetric(400, 7)).unwrap();
+        let peaks = [
+            measure(|| _ = qapbound::projection_bound_on(engine.clone(), &a, &b).unwrap()).1,
+            measure(|| _ = Workspace::new(engine.clone()).bound(&problem, Method::Pb).unwrap()).1,
+        ];
+        println!("{engine:?}: {:.2?} matrices", peaks.map(|peak| peak as f64 / (8 * n * n) as f64));
+        // Beside the matrices there are vectors, and a backend's blocks of up to 128 of them.
+        assert!(peaks.iter().all(|&peak| peak as usize <= 8 * (3 * n * n + 160 * n)), "{engine:?}");
+    }
+}
