@@ -29,7 +29,9 @@ def chart(name: str, panels: dict[str, Curves], x_label: str, y_label: str, log_
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": name})
     cols = min(3, len(panels))
     rows = -(-len(panels) // cols)
-    figure, axes = plt.subplots(rows, cols, figsize=(4 + 2.5 * cols, 1.5 + 2.7 * rows), squeeze=False, layout="constrained")
+    figure, axes = plt.subplots(
+        rows, cols, figsize=(4 + 2.5 * cols, 1.5 + 2.7 * rows), squeeze=False, layout="constrained"
+    )
     for panel, (title, curves) in zip(axes.flat, panels.items(), strict=True):
         for (label, points), marker in zip(curves.items(), "osD^v<>P*", strict=False):
             panel.plot(*zip(*points, strict=True), marker=marker, label=label)

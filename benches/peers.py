@@ -1,7 +1,7 @@
 """Times qapbound against NumPy, SciPy, lap and lsap, and rewrites docs/performance.md's figures.
 
-    python benches/peers.py            everything, then the page and its chart
-    python benches/peers.py LAP glb    only the rows that contain one of these words, printed
+python benches/peers.py            everything, then the page and its chart
+python benches/peers.py LAP glb    only the rows that contain one of these words, printed
 """
 
 import os
@@ -19,8 +19,9 @@ from pathlib import Path
 import lap
 import numpy as np
 from numpy.typing import NDArray
-from pages import ROOT, chart, rewrite, table
 from scipy.optimize import linear_sum_assignment
+
+from pages import ROOT, chart, rewrite, table
 
 Matrix = NDArray[np.float64]
 Peer = Callable[[Matrix, Matrix, Matrix], float]

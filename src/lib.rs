@@ -20,3 +20,12 @@ pub use problem::{Cost, Node, Problem, Projection, Reduction};
 pub use qapbound_backends as backends;
 pub use qapbound_backends::{Dense, Engine, MatOps, MatView, Matrix, OwnedMatrix, SymEig};
 pub use solve::{Solution, SolveOptions, SolveProgress, Solver, Status, Subtree};
+
+/// The manual's pages that the reference links to.
+pub mod guide {
+    #[doc = include_str!("../docs/safety.md")]
+    pub mod safety {}
+
+    #[doc = include_str!("../docs/formats.md")]
+    pub mod formats {}
+}

@@ -14,12 +14,10 @@ use crate::{Error, Node, Problem, Result};
 /// on in `f32`, and all others in `f64`. For many calls, use a [`Workspace`].
 ///
 /// ```
-/// # #[cfg(feature = "faer")] {
 /// let a = faer::mat![[0.0, 5.0, 2.0], [5.0, 0.0, 3.0], [2.0, 3.0, 0.0]];
 /// let b = faer::mat![[0.0, 8.0, 15.0], [8.0, 0.0, 13.0], [15.0, 13.0, 0.0]];
 /// let bound = qapbound::projection_bound(&a, &b)?;
 /// assert_eq!(bound.lower(), 218.0);
-/// # }
 /// # Ok::<(), qapbound::Error>(())
 /// ```
 ///

@@ -98,7 +98,7 @@ impl Method {
             Self::Glb | Self::Evb | Self::Evb1 | Self::PbReduced => memory::matrices(4.0, n),
             Self::PbOpt | Self::Qpb => memory::matrices(20.0, n),
             Self::Evb2 => memory::matrices(32.0, n),
-            Self::Dnn => memory::matrices(10.0, n.saturating_mul(n).saturating_add(1)),
+            Self::Dnn => memory::matrices(12.0, n.saturating_mul(n).saturating_add(1)),
         }
     }
 }

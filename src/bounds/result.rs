@@ -53,7 +53,7 @@ pub enum Stop {
 /// A lower bound on the cost of every permutation of a problem or node.
 ///
 /// Facilities and locations are in the whole problem's numbering.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Bound {
     pub(super) method: Method,
     pub(super) backend: Cow<'static, str>,
@@ -73,6 +73,27 @@ pub struct Bound {
 }
 
 impl Bound {
+    /// A workspace's result before its first call. There is no `Default`, which would be a false bound.
+    pub(super) fn blank() -> Self {
+        let (method, backend, units, stop, permutation, frame, reduced) = Default::default();
+        let (value, safe, certified, path, terms, iterations) = Default::default();
+        Self {
+            method,
+            backend,
+            value,
+            safe,
+            units,
+            certified,
+            path,
+            terms,
+            iterations,
+            stop,
+            permutation,
+            frame,
+            reduced,
+        }
+    }
+
     /// The number computed. Rounding may put it slightly above the optimum: prune with [`lower`](Self::lower).
     pub fn value(&self) -> f64 {
         self.value

@@ -49,7 +49,7 @@ impl Clone for Workspace {
 impl Workspace {
     /// A workspace on a backend, such as `backends::Faer`, or on an [`Engine`].
     pub fn new(backend: impl Into<Engine>) -> Self {
-        let (instance, result, children) = Default::default();
+        let ((instance, children), result) = (Default::default(), Bound::blank());
         Self { tools: Tools::new(backend.into()), instance, result, children, approved: 0 }
     }
 

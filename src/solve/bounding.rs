@@ -14,7 +14,7 @@ const CACHE_BYTES: usize = 32 << 20;
 const CONVEX_ORDER: usize = 6;
 /// A round of `qpb` is this many steps, with new duals after every third, and then a bound.
 const STEPS: usize = 6;
-const ROUNDS: usize = 6;
+pub(super) const ROUNDS: usize = 6;
 /// The rounds for a node without a parent to start from.
 const COLD_ROUNDS: usize = 25;
 /// Each bound is dropped for a subtree once its gap is this many times the other's. `qpb` gets more
@@ -77,8 +77,15 @@ impl Level {
     }
 }
 
-/// The parent of a node, and the row and column that were fixed in it.
-pub(super) type Origin<'a> = Option<(&'a Level, usize, usize)>;
+/// How a node is to be bounded.
+pub(super) struct Job<'a, 'b> {
+    /// The most rounds of `qpb`, if there is a parent to start from.
+    pub(super) rounds: usize,
+    /// The parent, and the row and column that were fixed in it.
+    pub(super) origin: Option<(&'a Level, usize, usize)>,
+    pub(super) shared: &'a Shared<'b>,
+    pub(super) poll: &'a dyn Fn(),
+}
 
 #[derive(Debug)]
 pub(super) struct Bounder {
@@ -111,41 +118,18 @@ impl Bounder {
         shared.offer(&permutation)
     }
 
-    /// Bounds a node of order 3 or more, and says if it is still open.
-    pub(super) fn bound(
-        &mut self,
-        level: &mut Level,
-        origin: Origin<'_>,
-        shared: &Shared<'_>,
-        poll: &dyn Fn(),
-    ) -> Result<bool> {
-        let rounds = if origin.is_none() { COLD_ROUNDS } else { ROUNDS };
-        self.bound_within(rounds, level, origin, shared, poll)
-    }
-
-    /// [`bound`](Self::bound) with at most this many rounds of `qpb`.
-    pub(super) fn bound_within(
-        &mut self,
-        rounds: usize,
-        level: &mut Level,
-        origin: Origin<'_>,
-        shared: &Shared<'_>,
-        poll: &dyn Fn(),
-    ) -> Result<bool> {
-        match self.try_bound(rounds, level, origin, shared, poll) {
-            Err(Error::Infeasible) => Ok(false),
-            other => other,
-        }
+    /// Bounds a node of order 3 or more, and says if it is still open. An infeasible node is closed.
+    pub(super) fn bound(&mut self, job: Job<'_, '_>, level: &mut Level) -> Result<bool> {
+        self.try_bound(job, level)
+            .or_else(|error| if error == Error::Infeasible { Ok(false) } else { Err(error) })
     }
 
     fn try_bound(
         &mut self,
-        rounds: usize,
+        Job { rounds, origin, shared, poll }: Job<'_, '_>,
         level: &mut Level,
-        origin: Origin<'_>,
-        shared: &Shared<'_>,
-        poll: &dyn Fn(),
     ) -> Result<bool> {
+        let rounds = if origin.is_none() { COLD_ROUNDS } else { rounds };
         let Self { tools, copy, reduced, caches, work } = self;
         let (m, threshold) = (level.instance.n, shared.threshold());
         level.children.clear();

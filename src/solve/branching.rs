@@ -3,7 +3,7 @@
 //! A *line* is a row or a column of the node's pairs; its children cover the node. The best line has
 //! the least estimated work, which grows with each child's gap to the incumbent.
 
-use super::bounding::{Bounder, Level};
+use super::bounding::{Bounder, Job, Level};
 use super::shared::Shared;
 use super::symmetry;
 use crate::{Node, Result};
@@ -79,13 +79,8 @@ impl Brancher {
                     if level.children[i * m + j] <= threshold && !shared.is_stopped() {
                         self.trial.load_child(level, i, j);
                         self.trial.lower = level.children[i * m + j];
-                        let open = bounder.bound_within(
-                            TRIAL_ROUNDS,
-                            &mut self.trial,
-                            Some((level, i, j)),
-                            shared,
-                            poll,
-                        )?;
+                        let job = Job { rounds: TRIAL_ROUNDS, origin: Some((level, i, j)), shared, poll };
+                        let open = bounder.bound(job, &mut self.trial)?;
                         level.children[i * m + j] = if open { self.trial.lower } else { f64::INFINITY };
                         if !open {
                             level.instance.c[i * m + j] = f64::INFINITY;

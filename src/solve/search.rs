@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Subtree;
-use super::bounding::{Bounder, Level};
+use super::bounding::{Bounder, Job, Level, ROUNDS};
 use super::branching::{Brancher, Child};
 use super::shared::{Shared, lock};
 use super::tabu::Tabu;
@@ -155,17 +155,16 @@ impl Worker {
         let parent = above.last().map(|(parent, _)| parent).filter(|parent| parent.rows.len() <= KEPT_ORDER);
         match parent {
             Some(parent) => level.load_child(parent, child.row, child.col),
-            None => self.bounder.load(level, shared, &self.node)?,
+            None => match self.bounder.load(level, shared, &self.node) {
+                Err(Error::Infeasible) => return Ok(0),
+                outcome => outcome?,
+            },
         }
         level.lower = child.lower;
+        let origin = parent.map(|parent| (parent, child.row, child.col));
         if level.rows.len() <= 2 {
             enumerate(level, shared, &self.node)?;
-        } else if self.bounder.bound(
-            level,
-            parent.map(|parent| (parent, child.row, child.col)),
-            shared,
-            poll,
-        )? {
+        } else if self.bounder.bound(Job { rounds: ROUNDS, origin, shared, poll }, level)? {
             self.brancher.branch(level, &self.node, &mut self.bounder, shared, poll, waiting)?;
         }
         if level.rows.len() > KEPT_ORDER {

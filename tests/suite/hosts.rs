@@ -130,7 +130,9 @@ fn public_types_cross_threads() {
         io::Loaded,
         io::ReadError,
     )>();
-    (error::<Error>(), error::<io::ReadError>(), error::<qapbound::backends::BackendError>());
+    error::<Error>();
+    error::<io::ReadError>();
+    error::<qapbound::backends::BackendError>();
     let mut workspace = Workspace::new(Faer);
     let bound = std::thread::spawn(move || workspace.bound(&Problem::new(&A, &B)?, Method::Pb).cloned());
     assert_bound(bound.join().unwrap(), "faer", false);

@@ -66,6 +66,20 @@ fn the_tree_finds_what_the_heuristic_cannot_reach() {
     assert!(improved > 10);
 }
 
+/// With two blocks and pairs forbidden one way between them, children that cross the other way look
+/// feasible and are not. Threads and large orders both load such children afresh.
+#[test]
+fn an_infeasible_subtree_is_no_error() {
+    let solver = solvers().remove(0);
+    for (n, parallel) in [(10, true), (68, false)] {
+        let mut case = Case::plain(n, true, false, &mut Rng::with_seed(1));
+        (0..n / 2).for_each(|i| (n / 2..n).for_each(|j| case.node.push_forbidden(i, j)));
+        let options = SolveOptions::new().parallel(parallel).node_limit(if parallel { u64::MAX } else { 8 });
+        let solution = solver.solve_node(&case.problem(), &case.node, &options).unwrap();
+        assert!(case.node.allows(solution.permutation()) && solution.lower() <= solution.cost().value());
+    }
+}
+
 #[test]
 fn open_subtrees_can_be_solved_on_their_own() {
     let (solver, mut stopped) = (solvers().remove(0), 0);

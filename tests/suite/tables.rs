@@ -34,6 +34,8 @@ fn tables_without_row_labels() {
         "# saved by NumPy\n 0.0e0  5.5  2\n 1  0  3000\n 4  7  0\n",
         "Flows, by day,\n\n0,5.5,2\n1,0,3000\n4,7,0\nSource: survey\n",
         ",,,\n,0,5.5,2\n,1,0,3000\n,4,7,0\n",
+        "０,５．５,２\n1,0,3000\n4,7,0\n",
+        ",é,b,c\ne\u{301},0,5.5,2\nb,1,0,3000\nc,4,7,0\n",
         "-,5.5,2\n1,-,3000\n4,7,-\n",
         "a,b,c\n0,5.5,2\n1,0,3000\n4,7,0\n",
         "0,1,2\n0,5.5,2\n1,0,3000\n4,7,0\n",
@@ -51,6 +53,11 @@ fn labels_are_kept_and_matched() {
         ",Café,B 2,C\nCafé,0,5.5,2\nB 2,1,0,3000\nC,4,7,0\n",
         "Plant flows 2024,,,\nfrom/to,Café,B 2,C\nCafé,0,5.5,2\nB 2,1,0,3000\nC,4,7,0\n",
         "\"Café\" \"B 2\" \"C\"\n\"Café\" 0 5.5 2\n\"B 2\" 1 0 3000\n\"C\" 4 7 0\n",
+        "id,Café,B 2,C\nCafé,0,5.5,2\nB 2,1,0,3000\nC,4,7,0\nTotal,5,12.5,3002\n",
+        "id,Café,B 2,C\n-,t,t,t\nCafé,0,5.5,2\nB 2,1,0,3000\nC,4,7,0\n",
+        "C,B 2,Café,\n2,5.5,0,Café\n3000,0,1,B 2\n0,7,4,C\n",
+        "C,B 2,Café,id\n2,5.5,0,Café\n3000,0,1,B 2\n0,7,4,C\n",
+        "id,Café,B 2,C,Notes\nCafé,0,5.5,2,new\nB 2,1,0,3000,\nC,4,7,0,old\n",
         "Café,0,5.5,2\nB 2,1,0,3000\nC,4,7,0\n",
         ";c;CAFÉ;B 2\nCafé;2;0;5,5\nB 2;3000;1;0\nC;0;4;7\n",
         ",Café,B 2,C,Total\nCafé,0,5.5,2,7.5\nB 2,1,0,3000,3001\nC,4,7,0,11\nTotal,5,12.5,3002,3019.5\n",
@@ -109,6 +116,11 @@ fn faults_are_named_with_their_place() {
             "{text:?}: {error}"
         );
     }
+}
+
+#[test]
+fn inputs_found_by_fuzzing_are_errors() {
+    assert!(read("0?1,5;2\n1.5?02;';4\n").is_err());
 }
 
 fn npy(kind: &str, fortran: &str, shape: &str, data: impl IntoIterator<Item = u8>) -> Vec<u8> {

@@ -50,16 +50,20 @@ fn decompose<T: Scalar + RealField>(
     let need = evd::self_adjoint_evd_scratch::<T>(n, wanted, Par::Seq, Default::default());
     buffer.take_if(|buffer| !MemStack::new(buffer).can_hold(need));
     let stack = MemStack::new(buffer.get_or_insert_with(|| MemBuffer::new(need)));
-    for shift in SHIFTS.map(T::narrow) {
-        matrix.iter_mut().step_by(n + 1).for_each(|x| *x = *x + shift);
+    for shift in SHIFTS {
+        add(matrix.iter_mut().step_by(n + 1), shift);
         let (input, output) = (MatRef::from_column_major_slice(matrix, n, n), ColMut::from_slice_mut(values));
         let vectors = vectors.as_deref_mut().map(|vectors| MatMut::from_column_major_slice_mut(vectors, n, n));
         if evd::self_adjoint_evd(input, output.as_diagonal_mut(), vectors, Par::Seq, stack, Default::default()).is_ok() {
-            values.iter_mut().for_each(|x| *x = *x - shift);
+            add(values.iter_mut(), -shift);
             return Ok(());
         }
     }
     Err(BackendError::NoConvergence { backend: NAME })
+}
+
+fn add<'a, T: Scalar>(entries: impl Iterator<Item = &'a mut T>, shift: f64) {
+    entries.for_each(|x| *x = *x + T::narrow(shift));
 }
 
 fn borrow<T: Scalar>(view: MatView<'_, T>) -> MatRef<'_, T> {

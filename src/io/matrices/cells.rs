@@ -15,6 +15,12 @@ impl Decimal {
         if let Some(value) = number::digits(cell.as_bytes()) {
             return Ok(value);
         }
+        // Full-width digits and signs, from East Asian keyboards.
+        let narrow =
+            |c: char| char::from_u32(u32::from(c).wrapping_sub(0xfee0)).filter(char::is_ascii_graphic);
+        if !cell.is_ascii() && cell.chars().any(|c| narrow(c).is_some()) {
+            return self.parse(&cell.chars().map(|c| narrow(c).unwrap_or(c)).collect::<String>());
+        }
         let (decimal, grouping) = if self == Self::Point { ('.', ',') } else { (',', '.') };
         let groups = |c: char| c == grouping || matches!(c, ' ' | '\'' | '’' | '\u{a0}' | '\u{202f}');
         if self == Self::Point && !cell.contains(groups) {
@@ -81,4 +87,8 @@ pub(super) fn is_numeric(cell: &str) -> bool {
 /// Whether a cell is empty or holds a mark that stands for "nothing here".
 pub(super) fn is_blank(cell: &str) -> bool {
     matches!(cell, "" | "-" | "--" | "–" | "—")
+}
+
+pub(super) fn is_text(cell: &str) -> bool {
+    !is_blank(cell) && !is_numeric(cell)
 }

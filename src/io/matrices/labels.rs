@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::Table;
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind, grow};
@@ -36,8 +38,9 @@ fn matching(
     if own == wanted {
         return Ok(None);
     }
-    // Case and spacing count only if they are all that tells two labels apart.
-    let loose: fn(&str) -> String = |label| label.split_whitespace().collect::<String>().to_lowercase();
+    // Case, spacing and the Unicode form count only if they are all that tells two labels apart.
+    let loose: fn(&str) -> String =
+        |label| label.nfkc().filter(|c| !c.is_whitespace()).collect::<String>().to_lowercase();
     let key = if index(own, loose).is_ok() && index(wanted, loose).is_ok() { loose } else { str::to_owned };
     let places = index(own, key)?;
     let found: Vec<Option<usize>> = wanted.iter().map(|label| places.get(&key(label)).copied()).collect();

@@ -1,6 +1,7 @@
-//! Finding the matrix on a sheet: titles, the header row, the label column, totals and triangles.
+//! Finding the matrix on a sheet: the header row, the label column, totals and triangles.
 
-use super::cells::{Decimal, is_blank, is_numeric};
+use super::cells::{Decimal, is_blank, is_numeric, is_text};
+use super::margins::{gather_text_columns, strip_text};
 use super::sheet::{Row, Sheet, drop_margin};
 use super::{Table, labels, shape_error};
 use crate::io::{ReadError, ReadErrorKind, grow};
@@ -10,6 +11,12 @@ pub(super) fn interpret(sheet: Sheet, dims: Option<(usize, usize)>) -> Result<Ta
     let Sheet { mut rows, delimiter, mut notices } = sheet;
     let text_header = strip_text(&mut rows, &mut notices)?;
     drop_margin(&mut rows);
+    if text_header {
+        gather_text_columns(&mut rows, &mut notices);
+    }
+    if rows.len() > 2 && rows.pop_if(|row| is_total(row.cell(0))).is_some() {
+        notices.push("the row of totals was left out".into());
+    }
     let (has_header, labelled) = find_labels(&rows, text_header, dims)?;
     let header = has_header.then(|| rows.remove(0));
     let first = usize::from(labelled);
@@ -25,9 +32,6 @@ pub(super) fn interpret(sheet: Sheet, dims: Option<(usize, usize)>) -> Result<Ta
         let labels = header.cells().skip(if cornerless { 0 } else { first });
         labels.map(|label| label.strip_prefix("# ").unwrap_or(label).to_owned()).collect::<Vec<_>>()
     });
-    if labelled && rows.len() > 1 && rows.pop_if(|row| is_total(row.cell(0))).is_some() {
-        notices.push("the row of totals was left out".into());
-    }
     let totals = col_labels.as_mut().and_then(|labels| labels.pop_if(|label| is_total(label))).is_some();
     if totals {
         notices.push("the column of totals was left out".into());
@@ -73,76 +77,6 @@ pub(super) fn interpret(sheet: Sheet, dims: Option<(usize, usize)>) -> Result<Ta
 
 fn is_total(label: &str) -> bool {
     ["total", "totals", "sum", "grand total"].iter().any(|word| label.eq_ignore_ascii_case(word))
-}
-
-fn filled(row: &Row) -> usize {
-    row.cells().filter(|cell| !cell.is_empty()).count()
-}
-
-fn is_text(cell: &str) -> bool {
-    !is_blank(cell) && !is_numeric(cell)
-}
-
-/// Removes titles above the table, comments, and notes below it. Says if a header of text is left on top.
-fn strip_text(rows: &mut Vec<Row>, notices: &mut Vec<String>) -> Result<bool, ReadError> {
-    // Apart from a label in front, a row of data has more numbers than text.
-    let is_data = |row: &Row| {
-        let numbers = row.cells().filter(|cell| is_numeric(cell)).count();
-        numbers > row.cells().skip_while(|cell| cell.is_empty()).skip(1).filter(|cell| is_text(cell)).count()
-    };
-    let Some(mut top) = rows.iter().position(is_data) else {
-        let line = rows.first().map_or(1, |row| row.line);
-        return Err(shape_error(if rows.is_empty() {
-            "the input is empty"
-        } else {
-            "there is no row of numbers"
-        })
-        .at(line));
-    };
-    let widest = rows[top..].iter().filter(|row| is_data(row)).map(filled).max().unwrap_or(0);
-    // A title such as "Year,2024" has a number in it, and far too few for a row above a header.
-    if let Some(header) =
-        rows.iter().take(12).rposition(|row| !is_data(row) && filled(row) + 1 >= widest.max(4))
-        && header > top
-        && rows[top..header].iter().all(|row| filled(row) <= 2)
-    {
-        top = header + 1;
-    }
-    let names = |header: &Row, row: &Row| {
-        row.cells().find(|cell| !cell.is_empty()).is_some_and(|own| header.cells().any(|cell| cell == own))
-    };
-    // A triangle without its diagonal has one row with a label and nothing else.
-    let lone_label = |row: &Row| row.cells().filter(|cell| !is_blank(cell)).count() <= 1;
-    if top >= 2
-        && lone_label(&rows[top - 1])
-        && filled(&rows[top - 2]) > 1
-        && names(&rows[top - 2], &rows[top - 1])
-    {
-        top -= 1;
-    }
-    let is_header = |row: &Row| {
-        let count = filled(row);
-        (count > 1 || widest == 1 || row.cell(0).is_empty())
-            && count + 1 >= widest
-            && !row.cell(0).eq_ignore_ascii_case("sep=")
-    };
-    // A comment is a header only with a word for each column, as NumPy writes it.
-    let is_comment = |row: &Row| row.cell(0).starts_with('#') && filled(row) != widest;
-    let header = top > 0
-        && is_header(&rows[top - 1])
-        && !is_comment(&rows[top - 1])
-        && filled(&rows[top - 1]) <= widest + 2;
-    let mut skipped: Vec<u64> = rows.drain(..top - usize::from(header)).map(|row| row.line).collect();
-    while let [first, .., last] = &rows[..]
-        && !is_data(last)
-        && filled(last) <= widest.div_ceil(2).max(usize::from(last.cell(0).starts_with('#')) * filled(last))
-        && last.cells().any(is_text)
-        && !(header && names(first, last))
-    {
-        skipped.extend(rows.pop().map(|row| row.line));
-    }
-    notices.extend(skipped.iter().take(5).map(|line| format!("line {line} was skipped as a title or note")));
-    Ok(header)
 }
 
 /// Whether the first row is a header, and whether the first column holds labels.

@@ -3,6 +3,7 @@
 mod cells;
 mod labels;
 mod layout;
+mod margins;
 mod npy;
 mod sheet;
 

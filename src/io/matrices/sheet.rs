@@ -22,6 +22,11 @@ pub(super) struct Row {
 }
 
 impl Row {
+    fn new(line: u64, record: StringRecord) -> Self {
+        let end = (0..record.len()).rfind(|&col| !trim(&record[col]).is_empty()).map_or(0, |col| col + 1);
+        Self { line, record, start: 0, end }
+    }
+
     /// The cells up to the last with content.
     pub(super) fn len(&self) -> usize {
         self.end.saturating_sub(self.start)
@@ -30,6 +35,12 @@ impl Row {
     /// A cell without surrounding space; empty beyond the row's end.
     pub(super) fn cell(&self, col: usize) -> &str {
         self.record.get(self.start + col).map_or("", trim)
+    }
+
+    /// Takes a cell out, and puts it first if `to_front`.
+    pub(super) fn take_column(&mut self, col: usize, to_front: bool) {
+        let others = self.cells().enumerate().filter(|&(k, _)| k != col).map(|(_, cell)| cell);
+        *self = Self::new(self.line, to_front.then(|| self.cell(col)).into_iter().chain(others).collect());
     }
 
     pub(super) fn cells(&self) -> impl Iterator<Item = &str> {
@@ -102,7 +113,8 @@ pub(super) fn read(reader: &Reader, input: impl Read) -> Result<Sheet, ReadError
         });
         counts.map(|count: i64| count.max(0)).sum()
     };
-    let delimiter = b" ,|;\t".iter().copied().max_by_key(score).unwrap_or(b',');
+    let present = |delimiter: &u8| content.as_bytes()[..sample_end].contains(delimiter);
+    let delimiter = b" ,|;\t".iter().copied().filter(present).max_by_key(score).unwrap_or(b',');
 
     let mut rows = Vec::new();
     for row in split(&content, delimiter) {
@@ -136,7 +148,6 @@ fn split(content: &str, delimiter: u8) -> impl Iterator<Item = Result<Row, ReadE
             record =
                 record.iter().flat_map(|cell| cell.split('\t')).filter(|cell| !cell.is_empty()).collect();
         }
-        let end = (0..record.len()).rfind(|&col| !trim(&record[col]).is_empty()).map_or(0, |col| col + 1);
-        Ok(Row { line, record, start: 0, end })
+        Ok(Row::new(line, record))
     })
 }
