@@ -70,7 +70,8 @@ fn matrices_that_break_the_crates_own_routines() {
 #[test]
 fn a_large_matrix_has_its_known_spectrum() {
     // min(i, j), counted from 1, has the eigenvalues 1/(4 sin²((2k − 1)π/(4n + 2))).
-    let n = 1500;
+    // Large enough for LAPACK's two-stage reduction.
+    let n = 1800;
     let matrix = Dense::from_entries(n, n, |i, j| (i.min(j) + 1) as f64);
     let exact = |k: usize| {
         0.25 / ((2 * (n - k) - 1) as f64 * std::f64::consts::PI / (4 * n + 2) as f64).sin().powi(2)

@@ -32,14 +32,16 @@ registry! {
 /// Backends from fastest to slowest up to each order; `docs/performance.md` has the measurements.
 type Ranking = (usize, [&'static str; 4]);
 
-const FOR_VECTORS: [Ranking; 2] = [
-    (200, ["native", "faer", "ndarray", "nalgebra"]),
-    (usize::MAX, ["faer", "ndarray", "native", "nalgebra"]),
+const FOR_VECTORS: [Ranking; 3] = [
+    (48, ["native", "nalgebra", "ndarray", "faer"]),
+    (250, ["native", "ndarray", "faer", "nalgebra"]),
+    (usize::MAX, ["ndarray", "faer", "native", "nalgebra"]),
 ];
 
-const FOR_VALUES: [Ranking; 3] = [
-    (64, ["native", "nalgebra", "ndarray", "faer"]),
-    (2000, ["native", "ndarray", "faer", "nalgebra"]),
+const FOR_VALUES: [Ranking; 4] = [
+    (16, ["native", "nalgebra", "ndarray", "faer"]),
+    (128, ["native", "ndarray", "nalgebra", "faer"]),
+    (2800, ["native", "ndarray", "faer", "nalgebra"]),
     (usize::MAX, ["ndarray", "native", "faer", "nalgebra"]),
 ];
 

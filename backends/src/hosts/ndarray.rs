@@ -13,7 +13,7 @@ use linalg::{Lapack, MatrixLayout, UPLO};
 
 /// From this order on, the two-stage reduction is faster. Apple's Accelerate does not export it.
 #[cfg(not(target_vendor = "apple"))]
-const TWO_STAGE: usize = 1500;
+const TWO_STAGE: usize = 1800;
 const STUCK: BackendError = BackendError::NoConvergence { backend: NAME };
 
 #[derive(Debug, Default)]

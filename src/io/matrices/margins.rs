@@ -54,10 +54,13 @@ pub(super) fn strip_text(rows: &mut Vec<Row>, notices: &mut Vec<String>) -> Resu
     {
         rows.swap(top - 2, top - 1);
     }
+    // Over a label column, the header may be one cell short.
+    let labelled =
+        rows[top].cells().any(is_text) || rows[top..].iter().filter(|row| is_data(row)).count() < widest;
     let is_header = |row: &Row| {
         let count = filled(row);
         (count > 1 || widest == 1 || row.cell(0).is_empty())
-            && count + 1 >= widest
+            && count + usize::from(labelled) >= widest
             && !row.cell(0).eq_ignore_ascii_case("sep=")
     };
     // A comment is a header only with a word for each column, as NumPy writes it.
