@@ -116,10 +116,25 @@ impl Scan<'_> {
             return Err(self.titles.into_iter().next().unwrap_or(empty));
         };
         // Only the layout tells an optimum after n from a stray number among the matrices.
-        let counts: Vec<usize> = self.lines.iter().take(3).map(|line| line.1).collect();
-        let headers: &[usize] = match counts[..] {
+        let counts: Vec<usize> = self.lines.iter().map(|line| line.1).collect();
+        // Lines of one length, or that end with the first row, show where the matrices begin.
+        let starts_matrix = |rest: &[usize]| {
+            let mut sum = 0;
+            let ends_row = rest.iter().any(|count| {
+                sum += count;
+                sum == n
+            });
+            ends_row || matches!(rest, [first, second, ..] if first == second)
+        };
+        let headers: &[usize] = match &counts[..] {
             [2, 2, ..] | [2, 1] => &[1, 2],
-            [2, _, ..] | [1, 1, (2..)] => &[2],
+            [2, rest @ ..] | [1, 1, rest @ ..] if counts[0] == 2 || rest.first() > Some(&1) => {
+                if starts_matrix(rest) {
+                    &[2]
+                } else {
+                    &[1, 2]
+                }
+            }
             _ => &[1],
         };
         let size = n * n;

@@ -22,6 +22,7 @@ fn every_spelling_gives_the_clean_problem() {
         CLEAN.replace('\n', "\r"),
         CLEAN.replace('\n', " "),
         CLEAN.replace(' ', "\n"),
+        "3 0\n5 2 5 0 3\n2 3\n0 0 8 15 8 0 13\n15 13 0".into(),
         CLEAN.replace(' ', "\t "),
         CLEAN.replace(' ', "\u{a0}"),
         CLEAN.replace("15", "1.5e1").replace(" 8", " +8.0").replace("13", "0.13D+2"),
