@@ -6,6 +6,8 @@ mod search;
 mod shared;
 mod symmetry;
 mod tabu;
+#[cfg(test)]
+mod tests;
 
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -24,6 +26,8 @@ pub struct SolveOptions {
     seed: u64,
     parallel: bool,
     start: Option<Vec<usize>>,
+    #[cfg(test)]
+    tree_only: bool,
 }
 
 impl SolveOptions {

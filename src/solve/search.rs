@@ -194,6 +194,10 @@ impl Worker {
 
     /// Spends the credit on tabu search.
     fn improve(&mut self, shared: &Shared<'_>, poll: &dyn Fn()) -> Result<()> {
+        #[cfg(test)]
+        if shared.options.tree_only {
+            return Ok(());
+        }
         let per_move = (shared.problem.n() as f64).powi(2);
         if self.credit < 50.0 * per_move || shared.is_stopped() {
             return Ok(());

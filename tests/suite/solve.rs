@@ -3,7 +3,7 @@
 use std::ops::ControlFlow::Break;
 
 use fastrand::Rng;
-use qapbound::{Dense, Engine, Error, Matrix, Node, OwnedMatrix, SolveOptions, Solver, Status};
+use qapbound::{Engine, Error, Matrix, Node, SolveOptions, Solver, Status};
 
 use crate::cases::Case;
 
@@ -36,34 +36,6 @@ fn the_optimum_is_that_of_brute_force() {
         assert!(cost == optimum || (solution.cost().exact().is_none() && !resolvable), "seed {seed}");
         assert!(case.powers != [0, 0] || solution.cost().exact() == Some(optimum), "seed {seed}");
     }
-}
-
-/// Few exchanges are feasible here, so the heuristic is stuck and the tree must find the optimum.
-#[test]
-fn the_tree_finds_what_the_heuristic_cannot_reach() {
-    let (solvers, mut improved) = (solvers(), 0);
-    for seed in 0..60 {
-        let mut rng = Rng::with_seed(seed);
-        let mut case = Case::plain(8, seed % 3 > 0, false, &mut rng);
-        if seed % 2 == 0 {
-            case.b = Dense::from_entries(8, 8, |i, j| (i.abs_diff(j).min(8 - i.abs_diff(j))) as i64);
-        }
-        for (i, j) in (0..8)
-            .flat_map(|i| (0..8).map(move |j| (i, j)))
-            .filter(|(i, j)| ![0, 1, 3].contains(&((j + 8 - i) % 8)))
-        {
-            case.node.push_forbidden(i, j);
-        }
-        let (solver, problem, mut first) = (&solvers[seed as usize % solvers.len()], case.problem(), None);
-        let observer = |progress: &qapbound::SolveProgress| {
-            first.get_or_insert(progress.cost);
-            std::ops::ControlFlow::Continue(())
-        };
-        let solution = solver.solve_observed(&problem, &case.node, &SolveOptions::new(), observer).unwrap();
-        assert_eq!(solution.cost().exact(), case.optimum(), "seed {seed}");
-        improved += usize::from(Some(solution.cost()) < first);
-    }
-    assert!(improved > 10);
 }
 
 /// With two blocks and pairs forbidden one way between them, children that cross the other way look
