@@ -49,7 +49,7 @@ fn symmetric(n: usize, salt: usize) -> Dense<f64> {
 #[test]
 fn repeated_calls_allocate_nothing() {
     for (n, engine) in
-        [5, 20, 70].into_iter().flat_map(|n| [(n, Engine::from(Native)), (n, Engine::from(Faer))])
+        [5, 20, 70, 260].into_iter().flat_map(|n| [(n, Engine::from(Native)), (n, Engine::from(Faer))])
     {
         let plain = Problem::new(&symmetric(n, 3), &symmetric(n, 7)).unwrap();
         let linear = plain.clone().with_linear(&symmetric(n, 11)).unwrap();
@@ -80,7 +80,6 @@ fn pb_holds_three_matrices_at_most() {
             measure(|| _ = Workspace::new(engine.clone()).bound(&problem, Method::Pb).unwrap()).1,
         ];
         println!("{engine:?}: {:.2?} matrices", peaks.map(|peak| peak as f64 / (8 * n * n) as f64));
-        // Beside the matrices there are vectors, and a backend's blocks of up to 128 of them.
-        assert!(peaks.iter().all(|&peak| peak as usize <= 8 * (3 * n * n + 160 * n)), "{engine:?}");
+        assert!(peaks.iter().all(|&peak| peak as usize <= 8 * 3 * n * n), "{engine:?}");
     }
 }

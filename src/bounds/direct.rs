@@ -61,7 +61,7 @@ fn host_engine<M: HostMatrix + ?Sized>() -> Engine {
     Engine::new::<M::Backend, <M::Elem as Element>::Scalar>()
 }
 
-/// Reads the matrices into the working buffers, with no [`Problem`] between, to hold two copies and not five.
+/// Reads the matrices into the working buffers, with no [`Problem`] between, which would be three more copies.
 fn once(
     engine: Engine,
     a: &(impl Matrix + ?Sized),
@@ -83,16 +83,35 @@ fn once(
         read("C", c, &mut instance.b)?;
     }
     let linear = Survey::of("C", n, &instance.b)?;
-    read("A", a, &mut instance.a)?;
-    read("B", b, &mut instance.b)?;
-    let surveys = [Survey::of("A", n, &instance.a)?, Survey::of("B", n, &instance.b)?, linear];
-    let scaling = Scaling::new(&surveys);
-    scaling.apply(0, &mut instance.a);
-    scaling.apply(1, &mut instance.b);
-    (instance.n, instance.whole, instance.mass) = (n, n, norm(&instance.a) * norm(&instance.b));
-    instance.symmetric = [surveys[0].symmetric, surveys[1].symmetric];
+    let load =
+        |which: usize, out: &mut Vec<f64>| if which == 0 { read("A", a, out) } else { read("B", b, out) };
+    let large = pb::takes_turns(n, tools);
+    let mut surveys = [linear; 3];
+    for (which, name) in ["A", "B"].into_iter().enumerate() {
+        let buffer = if which == 0 && !large { &mut instance.a } else { &mut instance.b };
+        load(which, buffer)?;
+        surveys[which] = Survey::of(name, n, buffer)?;
+    }
+    let (scaling, mut mass) = (Scaling::new(&surveys), 1.0);
+    let mut scale = |which: usize, matrix: &mut [f64]| {
+        scaling.apply(which, matrix);
+        mass *= norm(matrix);
+    };
+    (instance.n, instance.whole, instance.symmetric) = (n, n, [surveys[0].symmetric, surveys[1].symmetric]);
 
-    let quadratic = pb::quadratic(instance, tools)?;
+    let quadratic = if large && instance.symmetric != [false; 2] {
+        pb::quadratic_in_turns(instance, tools, &mut |which, out| {
+            load(which, out).map(|()| scale(which, out))
+        })?
+    } else {
+        if large {
+            load(0, &mut instance.a)?;
+        }
+        scale(0, &mut instance.a);
+        scale(1, &mut instance.b);
+        pb::quadratic(instance, tools)?
+    };
+    instance.mass = mass;
     if let Some(c) = c {
         swap(&mut instance.b, &mut instance.c);
         read("C", c, &mut instance.c)?;

@@ -7,8 +7,10 @@
 //! If neither matrix is symmetric, the eigenvalues are those of the Hermitian forms, and D has
 //! (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n. The cost is two eigenvalue problems and at most one LAP.
 
+use super::spectra::Spectrum;
 use super::{Estimate, Path, Tools};
 use crate::backends::vectorized;
+use crate::problem::square::keep_symmetric_part;
 use crate::problem::{Instance, Sums, project};
 use crate::{Result, threads};
 
@@ -27,6 +29,32 @@ pub(super) fn quadratic(instance: &mut Instance, tools: &mut Tools) -> Result<(f
         || project(n, &mut instance.b, symmetric, sums_b),
     );
     tools.minimal_product(instance, n - 1, symmetric)
+}
+
+/// Whether A and B should pass through one buffer in turn. Beside a backend's own copy of a matrix,
+/// that halves the memory; smaller matrices gain more from being solved together.
+pub(super) fn takes_turns(n: usize, tools: &Tools) -> bool {
+    n > 256 && !tools.parallel && !tools.certify
+}
+
+/// [`quadratic`] where A or B is symmetric, with `load` putting first A, then B, into `instance.b`.
+pub(super) fn quadratic_in_turns(
+    Instance { n, b: buffer, symmetric, .. }: &mut Instance,
+    tools: &mut Tools,
+    load: &mut dyn FnMut(usize, &mut Vec<f64>) -> Result<()>,
+) -> Result<(f64, f64)> {
+    let (n, m) = (*n, *n - 1);
+    tools.values.resize(2 * m, 0.0);
+    for (which, values) in tools.values.chunks_mut(m).enumerate() {
+        load(which, buffer)?;
+        if !symmetric[which] {
+            keep_symmetric_part(n, buffer);
+        }
+        project(n, buffer, true, &mut tools.sums[which]);
+        tools.engine.eigenvalues_in_place(m, &mut [buffer], values)?;
+    }
+    let [lambda, mu] = [0, 1].map(|k| Spectrum::new(&tools.values[k * m..][..m], &tools.engine, None));
+    Ok(lambda.minimal_product(mu, true))
 }
 
 /// Adds the other two terms, from `c` and the row sums in `tools`: by Corollary 4.2 if it applies.

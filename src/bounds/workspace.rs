@@ -8,7 +8,7 @@ use super::tracker::{Observer, Tracker};
 use super::{Bound, Estimate, Method, Options, Progress, Stop, Terms, Tools, ascent, dnn, evb, glb, pb, qpb};
 use crate::backends::Engine;
 use crate::lap::Priced;
-use crate::problem::square::norm;
+use crate::problem::square::{gather, norm};
 use crate::problem::{Instance, Units};
 use crate::{Error, Node, Problem, Result, memory};
 
@@ -127,15 +127,26 @@ impl Workspace {
     ) -> Result<&Bound> {
         self.prepare(problem.n(), node, problem.is_symmetric(), options)?;
         let Self { tools, instance, result, .. } = self;
-        instance.load_quadratic(problem, &result.frame, options.parallel);
-        let outcome = if options.method == Method::Pb && instance.n > 0 {
-            let quadratic = pb::quadratic(instance, tools)?;
-            // C is loaded only now, and into B's buffer, so that `pb` holds two matrices.
+        let frame = &result.frame;
+        let outcome = if options.method == Method::Pb && !frame.rows.is_empty() {
+            let quadratic = if problem.is_symmetric() && pb::takes_turns(frame.rows.len(), tools) {
+                instance.load_constant(problem, frame);
+                pb::quadratic_in_turns(instance, tools, &mut |which, out| {
+                    let free = [&frame.rows, &frame.cols][which];
+                    gather(problem.n(), &problem.working()[which], free, free, out);
+                    Ok(())
+                })?
+            } else {
+                instance.load_quadratic(problem, frame, options.parallel);
+                pb::quadratic(instance, tools)?
+            };
+            // C is loaded only now, and into B's buffer.
             swap(&mut instance.b, &mut instance.c);
-            instance.load_linear(problem, node, &result.frame);
+            instance.load_linear(problem, node, frame);
             (pb::finish(instance, tools, quadratic)?, 0, Stop::Finished)
         } else {
-            instance.load_linear(problem, node, &result.frame);
+            instance.load_quadratic(problem, frame, options.parallel);
+            instance.load_linear(problem, node, frame);
             evaluate(instance, tools, options, problem.units(), observer)?
         };
         self.publish(outcome, options, problem.units())

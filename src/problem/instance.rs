@@ -121,12 +121,18 @@ impl Instance {
 
     /// Sets everything but `c`.
     pub(crate) fn load_quadratic(&mut self, problem: &Problem, frame: &Frame, parallel: bool) {
-        let (n, [a, b, c]) = (problem.n, problem.working());
+        let (n, [a, b, _]) = (problem.n, problem.working());
         threads::join(
             parallel && n > threads::PARALLEL_ORDER,
             || gather(n, a, &frame.rows, &frame.rows, &mut self.a),
             || gather(n, b, &frame.cols, &frame.cols, &mut self.b),
         );
+        self.load_constant(problem, frame);
+    }
+
+    /// Sets everything but the matrices.
+    pub(crate) fn load_constant(&mut self, problem: &Problem, frame: &Frame) {
+        let (n, [a, b, c]) = (problem.n, problem.working());
         (self.n, self.whole, self.constant, self.mass) = (frame.rows.len(), n, 0.0, problem.mass);
         self.symmetric = [problem.surveys[0].symmetric, problem.surveys[1].symmetric];
         if self.n == n {

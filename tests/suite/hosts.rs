@@ -98,6 +98,27 @@ fn slices_and_arrays() {
     assert_eq!(projection_bound_on(Native, &[[7]], &B).unwrap().permutation().len(), 4);
 }
 
+/// Large matrices take turns in one buffer unless there are threads.
+#[test]
+fn every_route_agrees_on_large_matrices() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for symmetric in [[true, true], [true, false], [false, true], [false, false]] {
+        let [a, b, c] = [symmetric[0], symmetric[1], false]
+            .map(|symmetric| crate::cases::dense(260, symmetric, &mut rng));
+        let problem = Problem::new(&a, &b).unwrap().with_linear(&c).unwrap();
+        let (mut workspace, together) =
+            (Workspace::new(Native), qapbound::Options::new(Method::Pb).parallel(true));
+        for node in [qapbound::Node::root().fix(3, 200), qapbound::Node::root()] {
+            let expected = workspace.bound_node(&problem, &node, together).unwrap().lower();
+            assert_eq!(workspace.bound_node(&problem, &node, Method::Pb).unwrap().lower(), expected);
+        }
+        let tiny: faer::Mat<f64> = problem.a::<faer::Mat<f64>>() * 2f64.powi(-300);
+        let huge: faer::Mat<f64> = problem.b::<faer::Mat<f64>>() * 2f64.powi(300);
+        let direct = projection_bound_with_linear(&tiny, &huge, &c).unwrap();
+        assert_eq!(direct.lower().ceil(), workspace.bound(&problem, Method::Pb).unwrap().lower());
+    }
+}
+
 #[test]
 fn public_types_cross_threads() {
     use qapbound::{
