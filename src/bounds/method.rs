@@ -91,10 +91,11 @@ impl Method {
         !self.is_iterative()
     }
 
-    /// About how many bytes it needs for n free facilities, with symmetric data and no certificate.
+    /// About how many bytes it needs for n free facilities, with symmetric data, one thread and no
+    /// certificate.
     pub fn memory(self, n: usize) -> u64 {
         match self {
-            Self::Pb => memory::matrices(3.0, n),
+            Self::Pb => memory::matrices(2.25, n),
             Self::Glb | Self::Evb | Self::Evb1 | Self::PbReduced => memory::matrices(4.0, n),
             Self::PbOpt | Self::Qpb => memory::matrices(20.0, n),
             Self::Evb2 => memory::matrices(32.0, n),

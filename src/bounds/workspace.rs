@@ -163,7 +163,8 @@ impl Workspace {
         self.result.frame.set(n, node)?;
         let free = self.result.frame.rows.len();
         let spectral = if symmetric || method == Method::Glb { 1.0 } else { 4.0 };
-        let more = 3.0 * (spectral - 1.0) + if certify { 5.0 * spectral } else { 0.0 };
+        let more = 3.5 * (spectral - 1.0)
+            + spectral * (5.0 * f64::from(certify) + 2.0 * f64::from(options.parallel));
         let needed = method.memory(free).saturating_add(memory::matrices(more, free));
         if needed > self.approved || memory_limit.is_some() {
             memory::require(needed, memory_limit)?;
