@@ -27,7 +27,7 @@ use crate::{Error, Result};
 const DEFAULT_ITERATIONS: usize = 600;
 const OVER_RELAXATION: f64 = 1.8;
 /// The penalty, in units of ‖A‖_F·‖B‖_F/n after the least-variance reduction.
-const PENALTY: f64 = 2.0;
+const PENALTY: f64 = 4.3;
 const STEPS_PER_BOUND: usize = 10;
 
 pub(super) fn climb(instance: &mut Instance, tools: &mut Tools, tracker: &mut Tracker<'_>) -> Result<()> {
