@@ -59,8 +59,8 @@ pub(crate) fn project(n: usize, m: &mut Vec<f64>, symmetric: bool, sums: &mut Su
             by_col[i] = rest * cols[i] + (first - rest) * m[i] + half;
         }
         for i in 1..n {
-            let (done, todo) = m.split_at_mut(i * n + 1);
-            let (target, source) = (&mut done[(i - 1) * (n - 1)..][..n - 1], &todo[..n - 1]);
+            let (done, ahead) = m.split_at_mut(i * n + 1);
+            let (target, source) = (&mut done[(i - 1) * (n - 1)..][..n - 1], &ahead[..n - 1]);
             for ((out, x), shift) in target.iter_mut().zip(source).zip(&by_col[1..]) {
                 *out = x + (by_row[i] + shift);
             }
