@@ -2,7 +2,9 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod bounds;
+mod clock;
 mod error;
+mod helper;
 pub mod io;
 pub mod lap;
 mod memory;
@@ -16,6 +18,7 @@ pub use bounds::{
     projection_bound_with_linear, sorted_projection_bound,
 };
 pub use error::{Error, Result};
+pub use memory::available_memory;
 pub use problem::{Cost, Node, Problem, Projection, Reduction};
 pub use qapbound_backends as backends;
 pub use qapbound_backends::{Dense, Engine, MatOps, MatView, Matrix, OwnedMatrix, SymEig};

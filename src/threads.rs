@@ -1,5 +1,7 @@
 //! Optional parallelism: rayon's current pool with the feature `parallel`, this thread without it.
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 /// Below this order, giving A and B a thread each costs more than it saves.
 pub(crate) const PARALLEL_ORDER: usize = 80;
 
@@ -35,4 +37,39 @@ pub(crate) fn for_each<T: Send, E: Send>(
         return items.par_iter_mut().enumerate().with_max_len(1).try_for_each(|(k, item)| work(k, item));
     }
     items.iter_mut().enumerate().try_for_each(|(k, item)| work(k, item))
+}
+
+/// A pool apart from the caller's, whose threads may all be waiting for this very work.
+pub(crate) struct OwnPool {
+    #[cfg(feature = "parallel")]
+    pool: Option<rayon::ThreadPool>,
+}
+
+impl OwnPool {
+    /// `None` if the threads cannot be started. One thread needs no pool.
+    pub(crate) fn new(threads: usize) -> Option<Self> {
+        match threads {
+            #[cfg(feature = "parallel")]
+            2.. => {
+                Some(Self { pool: Some(rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok()?) })
+            }
+            _ => Some(Self {
+                #[cfg(feature = "parallel")]
+                pool: None,
+            }),
+        }
+    }
+
+    pub(crate) fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        #[cfg(feature = "parallel")]
+        if let Some(pool) = &self.pool {
+            return pool.install(work);
+        }
+        work()
+    }
+}
+
+/// Ignores poisoning: a panic in one thread ends the whole computation anyway.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

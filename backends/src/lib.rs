@@ -23,3 +23,13 @@ pub use matrix::{Dense, HostMatrix, MatView, Matrix, OwnedMatrix};
 pub use native::Native;
 pub use scalar::{Element, Scalar};
 pub use traits::{Backend, MatOps, SymEig};
+
+/// Whether so many bytes can be mapped. Reserving touches no page, and is what a limit on the address
+/// space refuses. Shared with `qapbound` only, and not part of the public API.
+#[doc(hidden)]
+pub fn can_map(bytes: u64) -> bool {
+    let mut probe = Vec::<u8>::new();
+    let reserved = probe.try_reserve_exact(usize::try_from(bytes).unwrap_or(usize::MAX));
+    std::hint::black_box(&probe);
+    reserved.is_ok()
+}

@@ -60,6 +60,12 @@ pub trait SymEig<T: Scalar> {
     fn accuracy(n: usize) -> f64 {
         8.0 * (n + 4) as f64 * T::EPSILON
     }
+
+    /// The bytes of address space that the backend maps for each thread that calls it, and cannot do
+    /// without. Work is refused unless they are there.
+    fn reserved_bytes() -> u64 {
+        0
+    }
 }
 
 /// A type with both traits, which is all that a backend is.

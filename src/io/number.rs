@@ -52,11 +52,18 @@ pub(super) fn parse(word: &str) -> Result<f64, Fault> {
     if !value.is_finite() {
         return Err(Fault::NotFinite);
     }
-    if value.abs() >= (1u64 << 53) as f64 {
-        let written = word.trim_start_matches(['+', '-', '0']);
-        if written.bytes().all(|byte| byte.is_ascii_digit()) && written != format!("{:.0}", value.abs()) {
-            return Err(Fault::Inexact);
-        }
+    if value.abs() >= (1u64 << 53) as f64 && !keeps_its_digits(word, value) {
+        return Err(Fault::Inexact);
     }
     Ok(value)
+}
+
+/// Whether a number beyond 2^53 is `value`, if it is written out down to its units. One that is not,
+/// such as 1e25, claims no more than `f64` gives.
+fn keeps_its_digits(word: &str, value: f64) -> bool {
+    let (mantissa, exponent) = word.split_once(['e', 'E']).unwrap_or((word, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let reaches_units = exponent.parse().is_ok_and(|exponent: i64| exponent <= fraction.len() as i64);
+    let written = format!("{whole}{fraction}");
+    !reaches_units || written.trim_matches(['+', '-', '0']) == format!("{:.0}", value.abs()).trim_matches('0')
 }

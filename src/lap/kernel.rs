@@ -5,6 +5,8 @@ use crate::backends::vectorized;
 use crate::{Error, Result};
 
 pub(super) const FREE: usize = usize::MAX;
+/// A dual beyond this many times the summed assigned costs rounds their last digits away.
+const LARGEST_DUAL: f64 = 64.0;
 
 /// Rows of costs, padded to whole groups of four with whatever follows them.
 #[derive(Clone, Copy)]
@@ -79,8 +81,10 @@ impl Kernel {
     }
 
     /// Starts from the duals in [`start`](Self::start), which are those of the last call if untouched.
+    /// If they turn out to be a bad start, it starts again without them.
     pub(crate) fn solve_warm(&mut self, costs: &[f64], rows: usize, cols: usize) -> Result<()> {
-        self.run(costs, rows, cols, false)
+        self.run(costs, rows, cols, false)?;
+        if self.is_settled(costs) { Ok(()) } else { self.solve(costs, rows, cols) }
     }
 
     fn run(&mut self, costs: &[f64], rows: usize, cols: usize, reduce_columns: bool) -> Result<()> {
@@ -120,12 +124,12 @@ impl Kernel {
 
     /// Whether a warm start ended well: unused columns have the dual 0 and no column a higher one,
     /// and the duals are not so large that the assigned costs were rounded away.
-    pub(super) fn is_settled(&self, costs: &[f64]) -> bool {
+    fn is_settled(&self, costs: &[f64]) -> bool {
         let (rows, cols) = (self.assignment().len(), self.duals().len());
         let mut columns = self.duals().iter().zip(&self.state.row_of_col);
         let assigned: f64 =
             self.assignment().iter().enumerate().map(|(i, j)| costs[i * cols + j].abs()).sum();
-        self.duals().iter().all(|v| v.abs() <= 64.0 * assigned)
+        self.duals().iter().all(|v| v.abs() <= LARGEST_DUAL * assigned)
             && (rows == cols || columns.all(|(&v, &row)| v == 0.0 || (v < 0.0 && row != FREE)))
     }
 

@@ -15,7 +15,6 @@ pub(crate) use kernel::{Kernel, Priced};
 
 use crate::backends::simd::{Isa, Lanes, scale_by_power};
 use crate::backends::{BackendError, Element, Matrix, vectorized};
-use crate::problem::read;
 use crate::{Error, Result};
 
 /// Solves one LAP. See [`Solver::solve`], which also reuses its memory.
@@ -107,7 +106,7 @@ impl Solver {
     fn run_on(&mut self, costs: &(impl Matrix + ?Sized), duals: Option<&[f64]>) -> Result<&Assignment> {
         let borrowed = costs.as_rows().and_then(Element::as_f64);
         if borrowed.is_none() {
-            read("of costs", costs, &mut self.costs)?;
+            costs.copy_rows(&mut self.costs).map_err(|cause| Error::Matrix { name: "of costs", cause })?;
         }
         self.run(borrowed, costs.dims(), duals)
     }
@@ -144,9 +143,6 @@ impl Solver {
             Some(duals) => {
                 kernel.start(long).copy_from_slice(duals);
                 kernel.solve_warm(costs, short, long)?;
-                if !kernel.is_settled(costs) {
-                    kernel.solve(costs, short, long)?;
-                }
             }
             None => kernel.solve(costs, short, long)?,
         }

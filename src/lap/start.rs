@@ -84,7 +84,10 @@ impl State {
                 }
             }
             highest_bid = highest_bid.max(least.abs());
-            v.as_flattened_mut()[col] -= gap.min(4.0 * highest_bid);
+            // A row with one allowed column has no second best. A bid would only pile up in warm duals.
+            if gap < f64::INFINITY {
+                v.as_flattened_mut()[col] -= gap.min(4.0 * highest_bid);
+            }
             self.col_of_row[row] = col;
             let loser = std::mem::replace(&mut self.row_of_col[col], row);
             if loser != FREE {

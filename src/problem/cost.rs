@@ -3,16 +3,16 @@
 use std::cmp::Ordering;
 use std::fmt;
 
-use super::Problem;
-use crate::backends::simd::scale_by_power;
+use ethnum::I256;
+
+use super::{ExactSum, Problem, Round};
 use crate::{Error, Result};
 
-/// The cost of a permutation. It prints all its digits when it is exact.
+/// The cost of a permutation. With integer data it prints all its digits, up to 2²⁵⁵.
 #[derive(Debug, Clone, Copy)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Cost {
-    value: f64,
-    exact: Option<i128>,
+    pub(super) value: f64,
+    pub(super) exact: Option<I256>,
 }
 
 impl Cost {
@@ -21,9 +21,9 @@ impl Cost {
         self.value
     }
 
-    /// The exact cost, if all entries are integers below 2^63 and the sum fits in `i128`.
+    /// The exact cost, if all entries are integers and the sum fits in `i128`.
     pub fn exact(self) -> Option<i128> {
-        self.exact
+        self.exact?.try_into().ok()
     }
 
     /// How far `lower` is below this cost, in percent of the cost's magnitude.
@@ -34,19 +34,17 @@ impl Cost {
         gap.is_finite().then_some(gap)
     }
 
-    /// The largest `f64` that is not above the cost.
-    pub(crate) fn floor(self) -> f64 {
-        if self.exact.is_some_and(|exact| self.value as i128 > exact) {
-            self.value.next_down()
-        } else {
-            self.value
-        }
+    /// A sum of the terms of a problem whose data are `integral` or not.
+    pub(crate) fn of(sum: &ExactSum, integral: bool) -> Result<Self> {
+        let value = sum.rounded(Round::Nearest);
+        let exact = if integral { sum.integer() } else { None };
+        if value.is_finite() { Ok(Self { value, exact }) } else { Err(Error::Overflow) }
     }
 }
 
 impl From<i128> for Cost {
     fn from(exact: i128) -> Self {
-        Self { value: exact as f64, exact: Some(exact) }
+        Self { value: exact as f64, exact: Some(exact.into()) }
     }
 }
 
@@ -81,61 +79,95 @@ impl fmt::Display for Cost {
 }
 
 impl Problem {
-    /// The cost of putting facility `i` at location `permutation[i]`, counted from 0.
+    /// The cost of putting facility `i` at location `permutation[i]`, counted from 0. The terms are
+    /// added exactly, however much of them cancels.
     ///
     /// The list has an entry for each facility, and may go on with the empty locations.
     ///
     /// # Errors
     /// [`Error::Shape`], [`Error::NotAPermutation`] or [`Error::Overflow`].
     pub fn cost(&self, permutation: &[usize]) -> Result<Cost> {
-        let p = &self.complete(permutation)?[..self.facilities];
-        let small = self.is_integral() && self.surveys.iter().all(|survey| survey.largest < 2f64.powi(63));
-        if small {
-            let whole = |x: f64| i128::from(x as i64);
-            let sum = terms(self.n, &self.data, p)
-                .try_fold(0i128, |sum, (x, y)| sum.checked_add(whole(x) * whole(y)));
-            if let Some(exact) = sum {
-                return Ok(exact.into());
-            }
+        let permutation = self.complete(permutation)?;
+        match self.small_integer_cost(&permutation) {
+            Some(exact) => Ok(exact.into()),
+            None => Cost::of(&self.exact_cost(&permutation), self.is_integral()),
         }
-        // Compensated, so that the result is rounded about once however much cancels.
-        let (sum, lost) =
-            terms(self.n, self.working(), p).fold((0.0, 0.0), |(sum, lost): (f64, f64), (x, y)| {
-                let product = x * y;
-                let next = sum + product;
-                let taken = next - sum;
-                (next, lost + x.mul_add(y, -product) + ((sum - (next - taken)) + (product - taken)))
-            });
-        let mut value = [sum + lost];
-        scale_by_power(&mut value, self.scaling.power);
-        if value[0].is_finite() { Ok(value[0].into()) } else { Err(Error::Overflow) }
+    }
+
+    /// The quick way, for integer data that fit in `i64`.
+    fn small_integer_cost(&self, permutation: &[usize]) -> Option<i128> {
+        let surveys = [self.surveys.a, self.surveys.b, self.surveys.c];
+        if !surveys.iter().all(|survey| survey.integral && survey.largest < i64::MAX as f64) {
+            return None;
+        }
+        let whole = |x: f64| i128::from(x as i64);
+        self.terms(permutation).try_fold(0i128, |sum, (x, y)| sum.checked_add(whole(x) * whole(y)))
+    }
+
+    pub(crate) fn exact_cost(&self, permutation: &[usize]) -> ExactSum {
+        let mut sum = ExactSum::default();
+        self.terms(permutation).for_each(|(x, y)| sum.add_product(x, y));
+        sum
+    }
+
+    /// The two factors of every term in the cost of a whole permutation.
+    pub(crate) fn terms<'a>(&'a self, permutation: &'a [usize]) -> impl Iterator<Item = (f64, f64)> + 'a {
+        let data = self.data();
+        let p = &permutation[..self.facilities];
+        p.iter().enumerate().flat_map(move |(i, &j)| {
+            let distances = data.b.row(j);
+            let quadratic = data.a.row(i).iter().zip(p).map(move |(&flow, &l)| (flow, distances[l]));
+            quadratic.chain(data.c.as_ref().map(|c| (c[(i, j)], 1.0)))
+        })
     }
 
     /// A checked permutation of all n locations that begins with `listed`.
     pub(crate) fn complete(&self, listed: &[usize]) -> Result<Vec<usize>> {
-        if listed.len() != self.facilities && listed.len() != self.n {
+        if listed.len() != self.facilities && listed.len() != self.n() {
             let message =
                 format!("the permutation has {} entries for {} facilities", listed.len(), self.facilities);
             return Err(Error::Shape(message));
         }
-        let mut taken = vec![false; self.n];
+        let mut taken = vec![false; self.n()];
         for (facility, &location) in listed.iter().enumerate() {
             if taken.get_mut(location).is_none_or(|taken| std::mem::replace(taken, true)) {
                 return Err(Error::NotAPermutation { facility, location });
             }
         }
-        Ok(listed.iter().copied().chain((0..self.n).filter(|&j| !taken[j])).collect())
+        Ok(listed.iter().copied().chain((0..self.n()).filter(|&j| !taken[j])).collect())
+    }
+
+    /// For integer data, a number that divides every cost.
+    pub(crate) fn cost_step(&self) -> f64 {
+        let data = self.data();
+        let diagonal = exact_product(divisor(data.a.diagonal()), divisor(data.b.diagonal()));
+        let mut off_diagonal = exact_product(divisor(data.a.off_diagonal()), divisor(data.b.off_diagonal()));
+        if self.surveys.a.symmetric && self.surveys.b.symmetric {
+            // Each pair of facilities counts twice.
+            off_diagonal = exact_product(off_diagonal, 2.0);
+        }
+        let linear = data.c.as_ref().map_or(0.0, |c| divisor(c.entries().iter().copied()));
+        divisor([diagonal, off_diagonal, linear].into_iter()).max(1.0)
     }
 }
 
-/// The two factors of every term of the cost.
-fn terms<'a>(
-    n: usize,
-    [a, b, c]: &'a [Vec<f64>; 3],
-    p: &'a [usize],
-) -> impl Iterator<Item = (f64, f64)> + 'a {
-    p.iter().enumerate().flat_map(move |(i, &j)| {
-        let quadratic = p.iter().enumerate().map(move |(k, &l)| (a[i * n + k], b[j * n + l]));
-        quadratic.chain(c.get(i * n + j).map(|&x| (x, 1.0)))
-    })
+/// The greatest common divisor of integers. The remainder of two `f64` is exact.
+fn divisor(integers: impl Iterator<Item = f64>) -> f64 {
+    let mut common = 0.0;
+    for mut other in integers.map(f64::abs) {
+        while common != 0.0 {
+            (other, common) = (common, other % common);
+        }
+        common = other;
+        if common == 1.0 {
+            break;
+        }
+    }
+    common
+}
+
+/// x·y for integers, or 1, which divides it too, if the product would be rounded.
+fn exact_product(x: f64, y: f64) -> f64 {
+    let product = x * y;
+    if x.mul_add(y, -product) == 0.0 { product } else { 1.0 }
 }

@@ -1,28 +1,79 @@
 //! Instances, their costs, search-tree nodes and equivalent forms.
 
 mod cost;
+#[cfg(feature = "serde")]
+mod cost_record;
+mod exact;
+mod frame;
 mod instance;
+mod levelled;
 mod node;
+mod pool;
 mod projection;
 mod reduction;
-pub(crate) mod square;
+mod rounding;
+mod source;
+mod square;
 mod survey;
+mod trivial;
+mod units;
+
+use std::sync::Arc;
 
 pub use cost::Cost;
-pub(crate) use instance::{Frame, Instance, Units};
+pub(crate) use exact::{ExactSum, Round};
+pub(crate) use frame::{Frame, Slot};
+pub(crate) use instance::Instance;
+pub(crate) use levelled::Levelled;
 pub use node::Node;
+pub(crate) use pool::Pool;
 pub use projection::Projection;
-pub(crate) use projection::{Sums, lift_vector, project, weights};
+pub(crate) use projection::{Sums, lift_vector, weights};
 pub use reduction::Reduction;
-pub(crate) use survey::{Scaling, Survey, read};
+pub(crate) use rounding::Rounding;
+pub(crate) use source::{Factor, Outline, Source, Subproblem, Symmetric};
+pub(crate) use square::{Square, norm};
+pub(crate) use survey::{Scaling, Survey, Surveys};
+pub(crate) use units::Units;
 
 use crate::backends::{Matrix, OwnedMatrix, Scalar};
 use crate::{Error, Result};
 
+/// The three matrices of a problem.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Data {
+    pub(crate) a: Square,
+    pub(crate) b: Square,
+    /// `None` for zero.
+    pub(crate) c: Option<Square>,
+}
+
+impl Data {
+    pub(crate) fn factor(&self, factor: Factor) -> &Square {
+        factor.pick(&self.a, &self.b)
+    }
+
+    /// At least the summed magnitudes of the negative terms in any permutation's cost.
+    fn negative_mass(&self, surveys: &Surveys) -> f64 {
+        let negative_norm = |m: &Square| m.entries().iter().map(|x| x.min(0.0).powi(2)).sum::<f64>().sqrt();
+        let mut mass = 0.0;
+        if surveys.a.has_negative {
+            mass += negative_norm(&self.a) * self.b.norm();
+        }
+        if surveys.b.has_negative {
+            mass += self.a.norm() * negative_norm(&self.b);
+        }
+        if let Some(c) = self.c.as_ref().filter(|_| surveys.c.has_negative) {
+            mass -= c.rows().map(|row| row.iter().copied().fold(0.0, f64::min)).sum::<f64>();
+        }
+        mass
+    }
+}
+
 /// A quadratic assignment problem: minimise `Σ A[i,k]·B[p(i),p(k)] + Σ C[i,p(i)]` over permutations p.
 ///
 /// A holds the flows between facilities, B the distances between locations, and the optional C the
-/// cost of each facility at each location. None of them needs to be symmetric.
+/// cost of each facility at each location. None of them needs to be symmetric. Clones share the matrices.
 ///
 /// ```
 /// use qapbound::Problem;
@@ -35,16 +86,16 @@ use crate::{Error, Result};
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Problem {
-    n: usize,
     facilities: usize,
-    /// A, B and C, n×n and row by row. C is empty if it is zero.
-    data: [Vec<f64>; 3],
-    surveys: [Survey; 3],
-    scaling: Scaling,
-    /// The data times `scaling`, unless that changes nothing.
-    scaled: Option<[Vec<f64>; 3]>,
-    /// ‖A‖_F·‖B‖_F after scaling.
-    mass: f64,
+    /// The matrices as given, padded to n×n.
+    data: Arc<Data>,
+    /// The matrices at a scale where nothing overflows. For ordinary data these are the same ones.
+    working: Arc<Data>,
+    surveys: Surveys,
+    units: Units,
+    rounding: Rounding,
+    /// The problem without its common offsets, if they would blunt its bounds.
+    levelled: Option<Arc<Levelled>>,
 }
 
 impl Problem {
@@ -55,64 +106,72 @@ impl Problem {
     /// # Errors
     /// [`Error::Shape`] or [`Error::Matrix`].
     pub fn new(a: &(impl Matrix + ?Sized), b: &(impl Matrix + ?Sized)) -> Result<Self> {
-        let (facilities, n) = (order("A", a.dims())?, order("B", b.dims())?);
-        let mut data = [Vec::new(), Vec::new(), Vec::new()];
-        read("A", a, &mut data[0])?;
-        read("B", b, &mut data[1])?;
-        Self::from_rows(facilities, n, data)
+        let facilities = order("A", a.dims())?;
+        let n = order("B", b.dims())?;
+        Self::from_rows(facilities, n, [rows_of("A", a)?, rows_of("B", b)?, Vec::new()])
     }
 
     /// Sets the linear costs C, with a row for each facility and a column for each location.
     ///
     /// # Errors
     /// [`Error::Shape`] or [`Error::Matrix`].
-    pub fn with_linear(mut self, c: &(impl Matrix + ?Sized)) -> Result<Self> {
-        expect_linear(c.dims(), self.facilities, self.n)?;
-        read("C", c, &mut self.data[2])?;
-        self.finish()
+    pub fn with_linear(self, c: &(impl Matrix + ?Sized)) -> Result<Self> {
+        expect_linear(c.dims(), self.facilities, self.n())?;
+        let c = Some(Square::from_rows(self.n(), rows_of("C", c)?));
+        // With the second handle gone, A and B move and are not copied.
+        drop(self.working);
+        Self::plain(self.facilities, Data { c, ..Arc::unwrap_or_clone(self.data) })?.with_levelled()
     }
 
     /// Takes A (facilities × facilities), B (n×n) and C (facilities × n, or empty) without a copy.
-    pub(crate) fn from_rows(facilities: usize, n: usize, mut data: [Vec<f64>; 3]) -> Result<Self> {
+    pub(crate) fn from_rows(facilities: usize, n: usize, [a, b, c]: [Vec<f64>; 3]) -> Result<Self> {
         if facilities > n {
             return Err(Error::Shape(format!("{facilities} facilities (A) do not fit in {n} locations (B)")));
         }
+        let mut a = Square::from_rows(facilities, a);
         if facilities < n {
-            let mut padded = vec![0.0; n * n];
-            for (to, row) in padded.chunks_mut(n).zip(data[0].chunks(facilities)) {
-                to[..facilities].copy_from_slice(row);
-            }
-            data[0] = padded;
+            a = Square::from_fn(n, |i, j| if i.max(j) < facilities { a[(i, j)] } else { 0.0 });
         }
-        let (surveys, scaling) = Default::default();
-        Self { n, facilities, data, surveys, scaling, scaled: None, mass: 0.0 }.finish()
+        let b = Square::from_rows(n, b);
+        let c = (!c.is_empty()).then(|| Square::from_rows(n, c));
+        Self::plain(facilities, Data { a, b, c })?.with_levelled()
     }
 
-    fn finish(mut self) -> Result<Self> {
-        let n = self.n;
-        if !self.data[2].is_empty() {
-            self.data[2].resize(n * n, 0.0);
+    /// Checks and scales the data, and leaves any offsets in.
+    fn plain(facilities: usize, mut data: Data) -> Result<Self> {
+        let surveys = Surveys {
+            a: Survey::of("A", &data.a)?,
+            b: Survey::of("B", &data.b)?,
+            c: data.c.as_ref().map_or(Ok(Survey::ZERO), |c| Survey::of("C", c))?,
+        };
+        data.c.take_if(|_| surveys.c.largest == 0.0);
+        let data = Arc::new(data);
+        let mut working = Arc::clone(&data);
+        let scaling = surveys.scaling();
+        if scaling != Scaling::NONE {
+            let scaled = Arc::make_mut(&mut working);
+            scaling.scale_factor(Factor::A, &mut scaled.a);
+            scaling.scale_factor(Factor::B, &mut scaled.b);
+            scaled.c.iter_mut().for_each(|c| scaling.scale_linear(c));
         }
-        for (k, name) in ["A", "B", "C"].into_iter().enumerate() {
-            self.surveys[k] = Survey::of(name, n, &self.data[k])?;
+        let rounding = Rounding {
+            whole: data.b.order(),
+            mass: working.a.norm() * working.b.norm(),
+            negative_mass: working.negative_mass(&surveys),
+        };
+        Ok(Self { facilities, data, working, surveys, units: surveys.units(), rounding, levelled: None })
+    }
+
+    fn with_levelled(mut self) -> Result<Self> {
+        if levelled::has_offset(&self.data) {
+            self.levelled = Some(Arc::new(Levelled::new(&self)?));
         }
-        if self.surveys[2].largest == 0.0 {
-            self.data[2] = Vec::new();
-        }
-        self.scaling = Scaling::new(&self.surveys);
-        self.scaled = (self.scaling != Scaling::default()).then(|| {
-            let mut scaled = self.data.clone();
-            scaled.iter_mut().enumerate().for_each(|(k, matrix)| self.scaling.apply(k, matrix));
-            scaled
-        });
-        let [a, b, _] = self.working();
-        self.mass = square::norm(a) * square::norm(b);
         Ok(self)
     }
 
     /// The number of locations, which is the length of every permutation returned.
     pub fn n(&self) -> usize {
-        self.n
+        self.rounding.whole
     }
 
     /// The number of facilities given. In a permutation, the entries after theirs are the empty locations.
@@ -122,47 +181,72 @@ impl Problem {
 
     /// Whether every entry is an integer, so that bounds are rounded up.
     pub fn is_integral(&self) -> bool {
-        self.surveys.iter().all(|survey| survey.integral)
+        self.units.integral
     }
 
     /// Whether A or B is symmetric. The other can then be averaged with its transpose at no loss.
     pub fn is_symmetric(&self) -> bool {
-        self.surveys[0].symmetric || self.surveys[1].symmetric
+        self.surveys.symmetric().either()
     }
 
     /// Whether C has an entry other than 0.
     pub fn has_linear(&self) -> bool {
-        !self.data[2].is_empty()
+        self.data.c.is_some()
     }
 
     /// A, padded to n×n, in a matrix type of your choice.
     pub fn a<M: OwnedMatrix<Elem: Scalar>>(&self) -> M {
-        square::export(self.n, &self.data[0])
+        self.data.a.export()
     }
 
     /// B, in a matrix type of your choice.
     pub fn b<M: OwnedMatrix<Elem: Scalar>>(&self) -> M {
-        square::export(self.n, &self.data[1])
+        self.data.b.export()
     }
 
     /// C, padded to n×n, in a matrix type of your choice.
     pub fn c<M: OwnedMatrix<Elem: Scalar>>(&self) -> M {
-        square::export(self.n, &self.data[2])
+        let entry = |i, j| Scalar::narrow(self.data.c.as_ref().map_or(0.0, |c| c[(i, j)]));
+        M::from_entries(self.n(), self.n(), entry)
     }
 
-    /// A, B and C as given.
-    pub(crate) fn data(&self) -> &[Vec<f64>; 3] {
+    pub(crate) fn data(&self) -> &Data {
         &self.data
     }
 
-    /// A, B and C at a scale where nothing overflows.
-    pub(crate) fn working(&self) -> &[Vec<f64>; 3] {
-        self.scaled.as_ref().unwrap_or(&self.data)
+    pub(crate) fn working(&self) -> &Data {
+        &self.working
     }
 
     pub(crate) fn units(&self) -> Units {
-        Units { power: self.scaling.power, integral: self.is_integral() }
+        self.units
     }
+
+    /// An entry of A or B in working units.
+    pub(crate) fn working_entry(&self, factor: Factor, entry: f64) -> f64 {
+        let mut matrix = Square::from_rows(1, vec![entry]);
+        self.surveys.scaling().scale_factor(factor, &mut matrix);
+        matrix[(0, 0)]
+    }
+
+    /// The outline of the root.
+    pub(crate) fn outline(&self) -> Outline {
+        Outline { n: self.n(), constant: 0.0, symmetric: self.surveys.symmetric(), rounding: self.rounding }
+    }
+
+    /// The form of the problem that has no dominant offset, and the units of its working costs.
+    pub(crate) fn without_offsets(&self) -> (&Self, Units) {
+        match &self.levelled {
+            Some(levelled) => (&levelled.problem, levelled.units(self.is_integral())),
+            None => (self, self.units),
+        }
+    }
+}
+
+fn rows_of(name: &'static str, matrix: &(impl Matrix + ?Sized)) -> Result<Vec<f64>> {
+    let mut rows = Vec::new();
+    matrix.copy_rows(&mut rows).map_err(|cause| Error::Matrix { name, cause })?;
+    Ok(rows)
 }
 
 /// The order of a matrix that must be square and not empty.

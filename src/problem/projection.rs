@@ -3,9 +3,8 @@
 //! The paper's V is the identity under a zero row, plus w in every column, where
 //! w = (−1/√n, x, …, x) and x = −1/(n + √n). So every product with V is a few sums.
 
-use super::square::export;
-use super::{Problem, Survey, read};
-use crate::backends::simd::{dot_on, sum_on};
+use super::{Data, Problem, Square, Survey};
+use crate::backends::simd::sum_on;
 use crate::backends::{Matrix, OwnedMatrix, Scalar, vectorized};
 use crate::{Error, Result};
 
@@ -35,53 +34,57 @@ pub(crate) struct Sums {
     shifts: Vec<f64>,
 }
 
-/// Replaces the n×n matrix `m` by VᵗMV, in O(n²). A symmetric one stays exactly symmetric.
-pub(crate) fn project(n: usize, m: &mut Vec<f64>, symmetric: bool, sums: &mut Sums) {
-    let (first, rest) = weights(n);
-    sums.rows.resize(n, 0.0);
-    sums.cols.clear();
-    sums.shifts.resize(2 * n, 0.0);
-    if !symmetric {
-        sums.cols.resize(n, 0.0);
-        m.chunks_exact(n).for_each(|row| sums.cols.iter_mut().zip(row).for_each(|(sum, x)| *sum += x));
-    }
-    let (by_row, by_col) = sums.shifts.split_at_mut(n);
-    vectorized!(|isa| {
-        for i in 0..n {
-            sums.rows[i] = sum_on(isa, &m[i * n..][..n]);
-            by_row[i] = rest * sums.rows[i] + (first - rest) * m[i * n];
-        }
-        sums.total = sum_on(isa, &sums.rows);
-        let cols = if symmetric { &sums.rows } else { &sums.cols };
-        let half = 0.5 * dot_on(isa, &[rest, first - rest], &[sum_on(isa, by_row), by_row[0]]);
-        for i in 0..n {
-            by_row[i] += half;
-            by_col[i] = rest * cols[i] + (first - rest) * m[i] + half;
-        }
-        for i in 1..n {
-            let (done, ahead) = m.split_at_mut(i * n + 1);
-            let (target, source) = (&mut done[(i - 1) * (n - 1)..][..n - 1], &ahead[..n - 1]);
-            for ((out, x), shift) in target.iter_mut().zip(source).zip(&by_col[1..]) {
-                *out = x + (by_row[i] + shift);
-            }
-        }
-    });
-    m.truncate((n - 1) * (n - 1));
-}
-
 impl Sums {
-    /// Adds (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n to `c`, which makes it D.
-    pub(crate) fn add_products(a: &Self, b: &Self, c: &mut [f64]) {
-        let n = a.rows.len();
-        let weight = if a.cols.is_empty() { 2.0 } else { 1.0 } / n as f64;
-        vectorized!(|_isa| for (xs, ys) in [(&a.rows, &b.rows), (&a.cols, &b.cols)] {
-            for (i, x) in xs.iter().enumerate() {
-                let x = weight * x;
-                for (d, y) in c[i * n..][..n].iter_mut().zip(ys) {
-                    *d += x * y;
+    /// Records the sums of M, and replaces it by VᵗMV in O(n²). A symmetric M stays exactly symmetric.
+    pub(crate) fn project(&mut self, m: &mut Square, symmetric: bool) {
+        let n = m.order();
+        let (first, rest) = weights(n);
+        self.rows.resize(n, 0.0);
+        self.cols.clear();
+        self.shifts.resize(2 * n, 0.0);
+        if !symmetric {
+            self.cols.resize(n, 0.0);
+            m.rows().for_each(|row| self.cols.iter_mut().zip(row).for_each(|(sum, x)| *sum += x));
+        }
+        // (VᵗMV)[i − 1, j − 1] = M[i, j] + by_row[i] + by_col[j]
+        let (by_row, by_col) = self.shifts.split_at_mut(n);
+        vectorized!(|isa| {
+            for i in 0..n {
+                self.rows[i] = sum_on(isa, m.row(i));
+                by_row[i] = rest * self.rows[i] + (first - rest) * m[(i, 0)];
+            }
+            self.total = sum_on(isa, &self.rows);
+            let cols = if symmetric { &self.rows } else { &self.cols };
+            let half = 0.5 * (rest * sum_on(isa, by_row) + (first - rest) * by_row[0]);
+            for i in 0..n {
+                by_row[i] += half;
+                by_col[i] = rest * cols[i] + (first - rest) * m[(0, i)] + half;
+            }
+            // Each row of the result goes to its final place, which lies before its source.
+            for i in 1..n {
+                let (done, ahead) = m.entries_mut().split_at_mut(i * n + 1);
+                let target = &mut done[(i - 1) * (n - 1)..][..n - 1];
+                for ((out, x), shift) in target.iter_mut().zip(&ahead[..n - 1]).zip(&by_col[1..]) {
+                    *out = x + (by_row[i] + shift);
                 }
             }
         });
+        m.resize(n - 1);
+    }
+
+    /// D = (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n + C
+    pub(crate) fn plus_products(a: &Self, b: &Self, c: Square) -> Square {
+        let mut d = c;
+        let weight = if a.cols.is_empty() { 2.0 } else { 1.0 } / d.order() as f64;
+        vectorized!(|_isa| for (xs, ys) in [(&a.rows, &b.rows), (&a.cols, &b.cols)] {
+            for (i, x) in xs.iter().enumerate() {
+                let x = weight * x;
+                for (entry, y) in d.row_mut(i).iter_mut().zip(ys) {
+                    *entry += x * y;
+                }
+            }
+        });
+        d
     }
 
     /// −s(A)s(B)/n²
@@ -110,8 +113,9 @@ impl Sums {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Projection {
     n: usize,
-    /// Â, B̂ and D̂.
-    data: [Vec<f64>; 3],
+    a: Square,
+    b: Square,
+    d: Square,
     constant: f64,
 }
 
@@ -121,32 +125,32 @@ impl Projection {
     /// # Errors
     /// [`Error::Overflow`].
     pub fn new(problem: &Problem) -> Result<Self> {
-        let (n, [mut a, mut b, mut d]) = (problem.n, problem.data.clone());
-        let symmetric = problem.surveys[0].symmetric && problem.surveys[1].symmetric;
-        let [mut sums_a, mut sums_b, mut sums_d] = Default::default();
-        project(n, &mut a, symmetric, &mut sums_a);
-        project(n, &mut b, symmetric, &mut sums_b);
-        d.resize(n * n, 0.0);
-        Sums::add_products(&sums_a, &sums_b, &mut d);
-        project(n, &mut d, false, &mut sums_d);
-        let (data, constant) = ([a, b, d], sums_d.total / n as f64 + Sums::constant(&sums_a, &sums_b));
-        let finite = constant.is_finite() && data.iter().flatten().all(|x| x.is_finite());
-        if finite { Ok(Self { n, data, constant }) } else { Err(Error::Overflow) }
+        let n = problem.n();
+        let Data { mut a, mut b, c } = problem.data().clone();
+        let symmetric = problem.surveys.a.symmetric && problem.surveys.b.symmetric;
+        let [mut sums_a, mut sums_b, mut sums_d]: [Sums; 3] = Default::default();
+        sums_a.project(&mut a, symmetric);
+        sums_b.project(&mut b, symmetric);
+        let mut d = Sums::plus_products(&sums_a, &sums_b, c.unwrap_or_else(|| Square::zeros(n)));
+        sums_d.project(&mut d, false);
+        let constant = sums_d.total / n as f64 + Sums::constant(&sums_a, &sums_b);
+        let finite = [&a, &b, &d].iter().flat_map(|m| m.entries()).chain([&constant]).all(|x| x.is_finite());
+        if finite { Ok(Self { n, a, b, d, constant }) } else { Err(Error::Overflow) }
     }
 
     /// Â = VᵗAV
     pub fn a<M: OwnedMatrix<Elem: Scalar>>(&self) -> M {
-        export(self.n - 1, &self.data[0])
+        self.a.export()
     }
 
     /// B̂ = VᵗBV
     pub fn b<M: OwnedMatrix<Elem: Scalar>>(&self) -> M {
-        export(self.n - 1, &self.data[1])
+        self.b.export()
     }
 
     /// D̂ = VᵗDV, where D = (2/n)·r(A)r(B)ᵗ + C for symmetric data.
     pub fn d<M: OwnedMatrix<Elem: Scalar>>(&self) -> M {
-        export(self.n - 1, &self.data[2])
+        self.d.export()
     }
 
     /// s(A)s(B)/n² + s(C)/n
@@ -166,9 +170,9 @@ impl Projection {
     /// # Errors
     /// [`Error::Shape`] unless X is n×n, or [`Error::Matrix`].
     pub fn to_y<M: OwnedMatrix<Elem: Scalar>>(&self, x: &(impl Matrix + ?Sized)) -> Result<M> {
-        let mut data = read_square("X", x, self.n)?;
-        project(self.n, &mut data, false, &mut Sums::default());
-        Ok(export(self.n - 1, &data))
+        let mut matrix = read_square("X", x, self.n)?;
+        Sums::default().project(&mut matrix, false);
+        Ok(matrix.export())
     }
 
     /// X = uuᵗ/n + VYVᵗ
@@ -176,24 +180,24 @@ impl Projection {
     /// # Errors
     /// [`Error::Shape`] unless Y has order n − 1, or [`Error::Matrix`].
     pub fn to_x<M: OwnedMatrix<Elem: Scalar>>(&self, y: &(impl Matrix + ?Sized)) -> Result<M> {
-        let (n, y) = (self.n, read_square("Y", y, self.n - 1)?);
-        let (mut half, mut transposed) = (vec![0.0; (n - 1) * n], vec![0.0; n * n]);
-        for (i, out) in half.chunks_mut(n).enumerate() {
-            lift_vector(&y[i * (n - 1)..][..n - 1], out);
-        }
-        for (j, out) in transposed.chunks_mut(n).enumerate() {
-            lift_vector(&half.iter().skip(j).step_by(n).copied().collect::<Vec<_>>(), out);
-        }
-        Ok(M::from_entries(n, n, |i, j| Scalar::narrow(transposed[j * n + i] + 1.0 / n as f64)))
+        let n = self.n;
+        let y = read_square("Y", y, n - 1)?;
+        // The rows of YVᵗ, and then the columns of V·YVᵗ.
+        let mut half = Square::zeros(n);
+        y.rows().zip(half.rows_mut()).for_each(|(row, out)| lift_vector(row, out));
+        half.transpose();
+        let mut columns = Square::zeros(n);
+        half.rows().zip(columns.rows_mut()).for_each(|(column, out)| lift_vector(&column[..n - 1], out));
+        Ok(M::from_entries(n, n, |i, j| Scalar::narrow(columns[(j, i)] + 1.0 / n as f64)))
     }
 }
 
-fn read_square(name: &'static str, matrix: &(impl Matrix + ?Sized), order: usize) -> Result<Vec<f64>> {
+fn read_square(name: &'static str, matrix: &(impl Matrix + ?Sized), order: usize) -> Result<Square> {
     let (rows, cols) = matrix.dims();
     if (rows, cols) != (order, order) {
         return Err(Error::Shape(format!("matrix {name} is {rows}×{cols}, but must be {order}×{order}")));
     }
-    let mut data = Vec::new();
-    read(name, matrix, &mut data)?;
-    Survey::of(name, order, &data).map(|_| data)
+    let mut square = Square::default();
+    square.read(name, matrix)?;
+    Survey::of(name, &square).map(|_| square)
 }

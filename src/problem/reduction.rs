@@ -1,7 +1,6 @@
 //! Reductions (2.3) and (2.4): moving part of the quadratic cost into the linear term.
 
-use super::square::norm;
-use super::{Instance, Problem};
+use super::{Data, Instance, Problem, Square, norm};
 use crate::{Error, Result};
 
 /// The reduction (e, f, r, s), which maps a problem to one with the same cost on every permutation:
@@ -50,9 +49,7 @@ impl Reduction {
     /// The reduction (2.4), which leaves A and B with the least Frobenius norm: zero diagonals and,
     /// in their symmetric parts, zero row sums.
     pub fn least_variance(problem: &Problem) -> Self {
-        let mut reduction = Self::default();
-        reduction.set_least_variance(problem.n, &problem.data[0], &problem.data[1]);
-        reduction
+        Self::of_least_variance(&problem.data().a, &problem.data().b)
     }
 
     /// The vectors e, f, r and s.
@@ -67,71 +64,87 @@ impl Reduction {
     /// # Errors
     /// [`Error::Shape`] if the vectors' length is not n, or [`Error::Overflow`].
     pub fn apply(&self, problem: &Problem) -> Result<Problem> {
-        let n = problem.n;
+        let n = problem.n();
         if self.parts.len() != 4 * n {
             return Err(Error::Shape(format!(
                 "a reduction of order {} was applied to order {n}",
                 self.parts.len() / 4
             )));
         }
-        let [a, b, c] = problem.data.clone();
-        let mut instance = Instance { n, a, b, c, ..Instance::default() };
-        self.reduce(&mut instance, &mut Vec::new());
-        Problem::from_rows(n, n, [instance.a, instance.b, instance.c]).map_err(|_| Error::Overflow)
+        let Data { a, b, c } = problem.data().clone();
+        let c = c.unwrap_or_else(|| Square::zeros(n));
+        let Instance { a, b, c, .. } = self.reduce(Instance { outline: problem.outline(), a, b, c });
+        Problem::plain(n, Data { a, b, c: Some(c) }).map_err(|_| Error::Overflow)?.with_levelled()
     }
 
-    pub(crate) fn set_least_variance(&mut self, n: usize, a: &[f64], b: &[f64]) {
-        self.parts.resize(4 * n, 0.0);
-        let (ef, rs) = self.parts.split_at_mut(2 * n);
-        for ((m, e), r) in [a, b].into_iter().zip(ef.chunks_mut(n)).zip(rs.chunks_mut(n)) {
-            symmetric_row_sums(m, e);
-            (0..n).for_each(|i| e[i] -= m[i * n + i]);
-            let total: f64 = e.iter().sum();
-            for i in 0..n {
-                // (2.4) divides by n − 2. Below order 3, half of each entry does what it asks.
-                e[i] = if n > 2 { (e[i] - total / (2 * n - 2) as f64) / (n - 2) as f64 } else { e[i] / 2.0 };
-                r[i] = m[i * n + i] - 2.0 * e[i];
-            }
-        }
+    pub(crate) fn of_least_variance(a: &Square, b: &Square) -> Self {
+        let (e, r) = least_variance_vectors(a);
+        let (f, s) = least_variance_vectors(b);
+        Self { parts: [e, f, r, s].concat() }
     }
 
-    pub(crate) fn reduce(&self, instance: &mut Instance, scratch: &mut Vec<f64>) {
-        instance.fill_linear();
-        let (n, [e, f, r, s]) = (instance.n, self.vectors());
-        let Instance { a, b, c, .. } = instance;
-        let size = |m: &[f64], e: &[f64], r: &[f64]| norm(m) + 2.0 * (n as f64).sqrt() * norm(e) + norm(r);
-        instance.mass += size(a, e, r) * size(b, f, s);
+    pub(crate) fn reduce(&self, instance: Instance) -> Instance {
+        let Instance { mut outline, mut a, mut b, mut c } = instance;
+        let [e, f, r, s] = self.vectors();
+        let root_n = (outline.n as f64).sqrt();
+        let size = |m: &Square, e: &[f64], r: &[f64]| m.norm() + 2.0 * root_n * norm(e) + norm(r);
+        outline.rounding.add_cancelling(size(&a, e, r) * size(&b, f, s));
 
         // C' = C + 2·r(A')fᵗ + diag(A')sᵗ + 2·e·r(B)ᵗ + r·diag(B)ᵗ, which is (2.3) in four terms.
-        scratch.resize(3 * n, 0.0);
-        let (sums_a, rest) = scratch.split_at_mut(n);
-        let (sums_b, diagonal_b) = rest.split_at_mut(n);
-        symmetric_row_sums(b, sums_b);
-        (0..n).for_each(|j| diagonal_b[j] = b[j * n + j]);
-        subtract(a, e, r);
-        subtract(b, f, s);
-        symmetric_row_sums(a, sums_a);
-        for (i, row) in c.chunks_exact_mut(n).enumerate() {
-            let (sum, diagonal, e, r) = (2.0 * sums_a[i], a[i * n + i], 2.0 * e[i], r[i]);
-            for j in 0..n {
-                row[j] += sum * f[j] + diagonal * s[j] + e * sums_b[j] + r * diagonal_b[j];
+        let sums_b = symmetric_row_sums(&b);
+        let diagonal_b: Vec<f64> = b.diagonal().collect();
+        subtract(&mut a, e, r);
+        subtract(&mut b, f, s);
+        let sums_a = symmetric_row_sums(&a);
+        for (i, row) in c.rows_mut().enumerate() {
+            let diagonal_a = a[(i, i)];
+            for (j, x) in row.iter_mut().enumerate() {
+                *x += 2.0 * sums_a[i] * f[j]
+                    + diagonal_a * s[j]
+                    + 2.0 * e[i] * sums_b[j]
+                    + r[i] * diagonal_b[j];
             }
         }
+        Instance { outline, a, b, c }
     }
 }
 
-fn subtract(m: &mut [f64], e: &[f64], r: &[f64]) {
-    for (i, row) in m.chunks_exact_mut(e.len()).enumerate() {
+impl Instance {
+    /// The instance after the least-variance reduction (2.4).
+    pub(crate) fn reduced(mut self) -> Self {
+        self.symmetrize();
+        Reduction::of_least_variance(&self.a, &self.b).reduce(self)
+    }
+}
+
+/// The vectors e and r of (2.4).
+fn least_variance_vectors(m: &Square) -> (Vec<f64>, Vec<f64>) {
+    let n = m.order() as f64;
+    let mut e = symmetric_row_sums(m);
+    e.iter_mut().zip(m.diagonal()).for_each(|(sum, diagonal)| *sum -= diagonal);
+    let total: f64 = e.iter().sum();
+    for sum in &mut e {
+        // (2.4) divides by n − 2. Below order 3, half of each entry does what it asks.
+        *sum = if n > 2.0 { (*sum - total / (2.0 * n - 2.0)) / (n - 2.0) } else { *sum / 2.0 };
+    }
+    let r = m.diagonal().zip(&e).map(|(diagonal, e)| diagonal - 2.0 * e).collect();
+    (e, r)
+}
+
+/// M ← M − euᵗ − ueᵗ − diag(r)
+fn subtract(m: &mut Square, e: &[f64], r: &[f64]) {
+    for (i, row) in m.rows_mut().enumerate() {
         row.iter_mut().zip(e).for_each(|(x, other)| *x -= e[i] + other);
         row[i] -= r[i];
     }
 }
 
 /// The row sums of (M + Mᵗ)/2.
-fn symmetric_row_sums(m: &[f64], sums: &mut [f64]) {
-    sums.fill(0.0);
-    for (i, row) in m.chunks_exact(sums.len()).enumerate() {
+fn symmetric_row_sums(m: &Square) -> Vec<f64> {
+    let mut sums = vec![0.0; m.order()];
+    for (i, row) in m.rows().enumerate() {
         sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += 0.5 * x);
         sums[i] += 0.5 * row.iter().sum::<f64>();
     }
+    sums
 }

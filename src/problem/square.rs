@@ -1,71 +1,237 @@
-//! Small operations on square row-major matrices.
+//! A square matrix, stored row by row.
+
+use std::ops::{Index, IndexMut};
 
 use crate::backends::simd::sum_squares;
-use crate::backends::{OwnedMatrix, Scalar};
+use crate::backends::{MatView, Matrix, OwnedMatrix, Scalar};
+use crate::{Error, Result};
 
-/// The Euclidean or Frobenius norm.
+/// Columns visited together when rows meet columns, so that both stay in cache.
+const BAND: usize = 32;
+
+/// The Euclidean norm.
 pub(crate) fn norm(x: &[f64]) -> f64 {
     sum_squares(x).sqrt()
 }
 
-/// Visits the places of every pair (i, j) and (j, i) with j < i, in bands that stay in cache.
-#[inline(always)]
-fn mirrored_pairs(n: usize, mut visit: impl FnMut(usize, usize)) {
-    for first in (0..n).step_by(32) {
-        for i in first..n {
-            for j in first..i.min(first + 32) {
-                visit(i * n + j, j * n + i);
+/// Every method that changes the order keeps the memory, so one value serves many calls.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Square {
+    order: usize,
+    entries: Vec<f64>,
+}
+
+impl Clone for Square {
+    fn clone(&self) -> Self {
+        Self { order: self.order, entries: self.entries.clone() }
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.order = source.order;
+        self.entries.clear();
+        self.entries.reserve_exact(source.entries.len());
+        self.entries.extend_from_slice(&source.entries);
+    }
+}
+
+impl Index<(usize, usize)> for Square {
+    type Output = f64;
+
+    #[inline(always)]
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.entries[i * self.order + j]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Square {
+    #[inline(always)]
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut self.entries[i * self.order + j]
+    }
+}
+
+impl Square {
+    pub(crate) fn zeros(order: usize) -> Self {
+        Self { order, entries: vec![0.0; order * order] }
+    }
+
+    pub(crate) fn from_fn(order: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
+        let mut entries = Vec::with_capacity(order * order);
+        for i in 0..order {
+            entries.extend((0..order).map(|j| entry(i, j)));
+        }
+        Self { order, entries }
+    }
+
+    /// Takes whole rows of this length, and adds rows of zeros if there are too few.
+    pub(crate) fn from_rows(order: usize, mut entries: Vec<f64>) -> Self {
+        entries.resize(order * order, 0.0);
+        Self { order, entries }
+    }
+
+    /// Becomes a copy of a caller's square matrix.
+    pub(crate) fn read(&mut self, name: &'static str, matrix: &(impl Matrix + ?Sized)) -> Result<()> {
+        self.order = matrix.dims().0;
+        matrix.copy_rows(&mut self.entries).map_err(|cause| Error::Matrix { name, cause })
+    }
+
+    /// The matrix in the caller's type.
+    pub(crate) fn export<M: OwnedMatrix<Elem: Scalar>>(&self) -> M {
+        M::from_entries(self.order, self.order, |i, j| Scalar::narrow(self[(i, j)]))
+    }
+
+    #[inline(always)]
+    pub(crate) fn order(&self) -> usize {
+        self.order
+    }
+
+    pub(super) fn capacity(&self) -> usize {
+        self.entries.capacity()
+    }
+
+    #[inline(always)]
+    pub(crate) fn entries(&self) -> &[f64] {
+        &self.entries
+    }
+
+    #[inline(always)]
+    pub(crate) fn entries_mut(&mut self) -> &mut [f64] {
+        &mut self.entries
+    }
+
+    #[inline(always)]
+    pub(crate) fn row(&self, i: usize) -> &[f64] {
+        &self.entries[i * self.order..][..self.order]
+    }
+
+    #[inline(always)]
+    pub(crate) fn row_mut(&mut self, i: usize) -> &mut [f64] {
+        &mut self.entries[i * self.order..][..self.order]
+    }
+
+    #[inline(always)]
+    pub(crate) fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.entries.chunks_exact(self.order.max(1))
+    }
+
+    #[inline(always)]
+    pub(crate) fn rows_mut(&mut self) -> std::slice::ChunksExactMut<'_, f64> {
+        self.entries.chunks_exact_mut(self.order.max(1))
+    }
+
+    pub(crate) fn diagonal(&self) -> impl Iterator<Item = f64> + Clone {
+        self.entries.iter().copied().step_by(self.order + 1)
+    }
+
+    pub(crate) fn off_diagonal(&self) -> impl Iterator<Item = f64> + Clone {
+        // Between two diagonal entries lie `order` others.
+        self.entries.chunks(self.order + 1).flat_map(|run| &run[1..]).copied()
+    }
+
+    #[inline(always)]
+    pub(crate) fn view(&self) -> MatView<'_, f64> {
+        MatView::row_major(&self.entries, self.order, self.order).expect("there are order² entries")
+    }
+
+    /// The Frobenius norm.
+    pub(crate) fn norm(&self) -> f64 {
+        norm(&self.entries)
+    }
+
+    /// Changes the order. The first entries in storage stay, and any new ones are 0.
+    #[inline]
+    pub(crate) fn resize(&mut self, order: usize) {
+        self.order = order;
+        self.entries.reserve_exact((order * order).saturating_sub(self.entries.len()));
+        self.entries.resize(order * order, 0.0);
+    }
+
+    /// Becomes the matrix of this order with `value` everywhere.
+    pub(crate) fn set_constant(&mut self, order: usize, value: f64) {
+        self.start(order);
+        self.entries.resize(order * order, value);
+    }
+
+    /// Becomes the listed rows and columns of `source`. Both lists ascend, and have one length.
+    pub(crate) fn set_selection(&mut self, source: &Self, rows: &[usize], cols: &[usize]) {
+        if rows.len() == source.order {
+            return self.clone_from(source);
+        }
+        self.start(rows.len());
+        for &i in rows {
+            let row = source.row(i);
+            self.entries.extend(cols.iter().map(|&j| row[j]));
+        }
+    }
+
+    /// Becomes `source` without one row and one column.
+    pub(crate) fn set_minor(&mut self, source: &Self, row: usize, col: usize) {
+        self.start(source.order - 1);
+        for i in (0..source.order).filter(|&i| i != row) {
+            let line = source.row(i);
+            self.entries.extend_from_slice(&line[..col]);
+            self.entries.extend_from_slice(&line[col + 1..]);
+        }
+    }
+
+    /// Makes room for entries that are about to be appended.
+    #[inline]
+    fn start(&mut self, order: usize) {
+        self.order = order;
+        self.entries.clear();
+        self.entries.reserve_exact(order * order);
+    }
+
+    /// M ← M + `other`
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.entries.iter_mut().zip(&other.entries).for_each(|(x, y)| *x += y);
+    }
+
+    /// Lowers every entry above `cap` to it.
+    pub(crate) fn cap(&mut self, cap: f64) {
+        self.entries.iter_mut().for_each(|x| *x = x.min(cap));
+    }
+
+    pub(crate) fn is_symmetric(&self) -> bool {
+        (0..self.order).step_by(BAND).all(|first| {
+            (first..self.order).all(|i| {
+                let band = first..i.min(first + BAND);
+                band.fold(true, |equal, j| equal & (self[(i, j)] == self[(j, i)]))
+            })
+        })
+    }
+
+    /// M ← (M + Mᵗ)/2
+    pub(crate) fn keep_symmetric_part(&mut self) {
+        self.map_mirrored_pairs(|lower, upper| {
+            let mean = 0.5 * lower + 0.5 * upper;
+            (mean, mean)
+        });
+    }
+
+    /// M ← (M − Mᵗ)/2
+    pub(crate) fn keep_skew_part(&mut self) {
+        self.entries.iter_mut().step_by(self.order + 1).for_each(|x| *x = 0.0);
+        self.map_mirrored_pairs(|lower, upper| {
+            let half_difference = 0.5 * lower - 0.5 * upper;
+            (half_difference, -half_difference)
+        });
+    }
+
+    /// M ← Mᵗ
+    pub(crate) fn transpose(&mut self) {
+        self.map_mirrored_pairs(|lower, upper| (upper, lower));
+    }
+
+    /// Replaces every entry below the diagonal and its mirror image.
+    #[inline(always)]
+    fn map_mirrored_pairs(&mut self, map: impl Fn(f64, f64) -> (f64, f64)) {
+        for first in (0..self.order).step_by(BAND) {
+            for i in first..self.order {
+                for j in first..i.min(first + BAND) {
+                    (self[(i, j)], self[(j, i)]) = map(self[(i, j)], self[(j, i)]);
+                }
             }
         }
     }
-}
-
-pub(crate) fn is_symmetric(n: usize, m: &[f64]) -> bool {
-    let mut symmetric = true;
-    mirrored_pairs(n, |lower, upper| symmetric &= m[lower] == m[upper]);
-    symmetric
-}
-
-/// M ← (M + Mᵗ)/2
-pub(crate) fn keep_symmetric_part(n: usize, m: &mut [f64]) {
-    mirrored_pairs(n, |lower, upper| {
-        m[lower] = 0.5 * m[lower] + 0.5 * m[upper];
-        m[upper] = m[lower];
-    });
-}
-
-/// M ← (M − Mᵗ)/2
-pub(crate) fn keep_skew_part(n: usize, m: &mut [f64]) {
-    m.iter_mut().step_by(n + 1).for_each(|x| *x = 0.0);
-    mirrored_pairs(n, |lower, upper| {
-        m[lower] = 0.5 * m[lower] - 0.5 * m[upper];
-        m[upper] = -m[lower];
-    });
-}
-
-/// Replaces `out` by the listed rows and columns of `m`.
-pub(crate) fn gather(n: usize, m: &[f64], rows: &[usize], cols: &[usize], out: &mut Vec<f64>) {
-    out.clear();
-    out.reserve_exact(rows.len() * cols.len());
-    if rows.len() == n && cols.len() == n {
-        return out.extend_from_slice(m);
-    }
-    for &i in rows {
-        let row = &m[i * n..][..n];
-        out.extend(cols.iter().map(|&j| row[j]));
-    }
-}
-
-/// Replaces `out` by `m` without one row and one column.
-pub(crate) fn minor(n: usize, m: &[f64], row: usize, col: usize, out: &mut Vec<f64>) {
-    out.clear();
-    for (_, line) in m.chunks_exact(n).enumerate().filter(|&(i, _)| i != row) {
-        out.extend_from_slice(&line[..col]);
-        out.extend_from_slice(&line[col + 1..]);
-    }
-}
-
-/// `m` in the caller's type. An empty `m` stands for zero.
-pub(crate) fn export<M: OwnedMatrix<Elem: Scalar>>(n: usize, m: &[f64]) -> M {
-    M::from_entries(n, n, |i, j| Scalar::narrow(m.get(i * n + j).copied().unwrap_or_default()))
 }

@@ -1,79 +1,122 @@
 //! Validating input matrices, and choosing a scale at which nothing overflows.
 
-use super::square::is_symmetric;
+use super::{Factor, Square, Symmetric, Units};
 use crate::backends::simd::{Isa, Lanes, exponent, scale_by_power};
-use crate::backends::{BackendError, Matrix, vectorized};
+use crate::backends::{BackendError, vectorized};
 use crate::{Error, Result};
 
-/// Replaces `out` by the entries of a caller's matrix, row by row.
-pub(crate) fn read(name: &'static str, matrix: &(impl Matrix + ?Sized), out: &mut Vec<f64>) -> Result<()> {
-    matrix.copy_rows(out).map_err(|cause| Error::Matrix { name, cause })
-}
-
 /// What is known of a finite matrix.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Survey {
+    /// The largest magnitude.
     pub(crate) largest: f64,
+    pub(crate) has_negative: bool,
     pub(crate) integral: bool,
     pub(crate) symmetric: bool,
 }
 
 impl Survey {
-    /// Surveys an n×n matrix, or an empty one that stands for zero.
-    pub(crate) fn of(name: &'static str, n: usize, data: &[f64]) -> Result<Self> {
+    pub(crate) const ZERO: Self = Self { largest: 0.0, has_negative: false, integral: true, symmetric: true };
+
+    pub(crate) fn of(name: &'static str, matrix: &Square) -> Result<Self> {
         // Adding this rounds to an integer, and every number from here on is one.
         const WHOLE: f64 = (1u64 << 52) as f64;
-        let (quads, rest) = data.as_chunks::<4>();
+        const ALL_LANES: u32 = 0b1111;
+        let (quads, rest) = matrix.entries().as_chunks::<4>();
         let mut last = [0.0; 4];
         last[..rest.len()].copy_from_slice(rest);
-        let (largest, finite, integral) = vectorized!(|isa| {
-            let (mut largest, whole) = (isa.splat(0.0), isa.splat(WHOLE));
-            let (mut finite, mut integral) = (largest.eq(largest), largest.eq(largest));
+        let survey = vectorized!(|isa| {
+            let zero = isa.splat(0.0);
+            let whole = isa.splat(WHOLE);
+            let mut largest = zero;
+            let mut least = zero;
+            let mut finite = zero.eq(zero);
+            let mut integral = zero.eq(zero);
             for part in [quads, &[last]] {
                 for quad in part {
-                    let size = isa.pack(*quad).abs();
-                    let capped = size.min(whole);
-                    largest = largest.max(size);
-                    finite = finite & size.lt(isa.splat(f64::INFINITY));
+                    let x = isa.pack(*quad);
+                    let capped = x.abs().min(whole);
+                    largest = largest.max(x.abs());
+                    least = least.min(x);
+                    finite = finite & x.abs().lt(isa.splat(f64::INFINITY));
                     integral = integral & (capped + whole - whole).eq(capped);
                 }
             }
-            (largest.unpack(), finite.bits() == 15, integral.bits() == 15)
+            (finite.bits() == ALL_LANES).then_some(Self {
+                largest: largest.unpack().into_iter().fold(0.0, f64::max),
+                has_negative: least.lt(zero).bits() != 0,
+                integral: integral.bits() == ALL_LANES,
+                symmetric: false,
+            })
         });
-        if !finite {
-            let at = data.iter().position(|x| !x.is_finite()).unwrap_or_default();
-            return Err(Error::Matrix { name, cause: BackendError::NotFinite { row: at / n, col: at % n } });
-        }
-        let symmetric = data.is_empty() || is_symmetric(n, data);
-        Ok(Self { largest: largest.into_iter().fold(0.0, f64::max), integral, symmetric })
+        let Some(survey) = survey else {
+            let at = matrix.entries().iter().position(|x| !x.is_finite()).unwrap_or_default();
+            let cause = BackendError::NotFinite { row: at / matrix.order(), col: at % matrix.order() };
+            return Err(Error::Matrix { name, cause });
+        };
+        Ok(Self { symmetric: matrix.is_symmetric(), ..survey })
     }
 }
 
-/// Powers of two for A, B and C. A cost of the scaled data times 2^`power` is the true cost.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+/// The surveys of a problem's three matrices.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Surveys {
+    pub(crate) a: Survey,
+    pub(crate) b: Survey,
+    pub(crate) c: Survey,
+}
+
+impl Surveys {
+    pub(crate) fn integral(&self) -> bool {
+        self.a.integral && self.b.integral && self.c.integral
+    }
+
+    pub(crate) fn symmetric(&self) -> Symmetric {
+        Symmetric { a: self.a.symmetric, b: self.b.symmetric }
+    }
+
+    pub(crate) fn units(&self) -> Units {
+        Units { power: -self.scaling().c, offset: 0.0, integral: self.integral() }
+    }
+
+    /// No scaling for ordinary data. Otherwise A and B come to about 1, unless C would then be too large.
+    pub(crate) fn scaling(&self) -> Scaling {
+        /// Exponents within which the squares of products of A and B stay far from both ends of `f64`.
+        const ORDINARY: i32 = 100;
+        /// The exponent up to which sums of entries of C cannot overflow.
+        const HIGHEST_LINEAR: i32 = 900;
+
+        let [a, b, c] = [self.a, self.b, self.c].map(|survey| exponent(survey.largest));
+        let quadratic = self.a.largest > 0.0 && self.b.largest > 0.0;
+        let ordinary_factors = a.abs() <= ORDINARY && b.abs() <= ORDINARY;
+        if ordinary_factors && c <= HIGHEST_LINEAR && (quadratic || c >= -2 * ORDINARY) {
+            return Scaling::NONE;
+        }
+        if !quadratic {
+            let power = if c < 0 { c } else { (c - HIGHEST_LINEAR).max(0) };
+            return Scaling { a: -a, b: -b, c: -power };
+        }
+        let power = if self.c.largest > 0.0 { (a + b).max(c - HIGHEST_LINEAR) } else { a + b };
+        Scaling { a: b - power, b: -b, c: -power }
+    }
+}
+
+/// The powers of two that turn A, B and C into working units.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Scaling {
-    shifts: [i32; 3],
-    pub(crate) power: i32,
+    a: i32,
+    b: i32,
+    c: i32,
 }
 
 impl Scaling {
-    /// No scaling for ordinary data. Otherwise A and B come to about 1, unless C would then pass 2^900.
-    pub(crate) fn new(surveys: &[Survey; 3]) -> Self {
-        let [a, b, c] = surveys.map(|survey| exponent(survey.largest));
-        let quadratic = surveys[0].largest > 0.0 && surveys[1].largest > 0.0;
-        if a.abs() <= 100 && b.abs() <= 100 && c <= 900 && (quadratic || c >= -200) {
-            return Self::default();
-        }
-        if !quadratic {
-            let power = if c < 0 { c } else { (c - 900).max(0) };
-            return Self { shifts: [-a, -b, -power], power };
-        }
-        let power = if surveys[2].largest > 0.0 { (a + b).max(c - 900) } else { a + b };
-        Self { shifts: [b - power, -b, -power], power }
+    pub(crate) const NONE: Self = Self { a: 0, b: 0, c: 0 };
+
+    pub(crate) fn scale_factor(self, factor: Factor, matrix: &mut Square) {
+        scale_by_power(matrix.entries_mut(), factor.pick(self.a, self.b));
     }
 
-    /// Scales A, B or C, numbered 0 to 2.
-    pub(crate) fn apply(&self, which: usize, matrix: &mut [f64]) {
-        scale_by_power(matrix, self.shifts[which]);
+    pub(crate) fn scale_linear(self, c: &mut Square) {
+        scale_by_power(c.entries_mut(), self.c);
     }
 }

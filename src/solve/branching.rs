@@ -3,108 +3,144 @@
 //! A *line* is a row or a column of the node's pairs; its children cover the node. The best line has
 //! the least estimated work, which grows with each child's gap to the incumbent.
 
-use super::bounding::{Bounder, Job, Level};
-use super::shared::Shared;
-use super::symmetry;
+use super::bounding::{Bounder, Job};
+use super::level::{Child, Level};
+use super::search::Search;
+use super::{symmetry, tuning};
+use crate::problem::Factor;
 use crate::{Node, Result};
 
-/// Above this order, trial bounds on children cost more than a run can usually spare.
-const STRONG_ORDER: usize = 40;
-/// Strong branching is for nodes that have this share of the root's gap left. It bounds the children
-/// of the best few lines, and of three times as many right below the root.
-const STRONG_GAP: f64 = 0.55;
-const CANDIDATES: usize = 4;
-const TRIAL_ROUNDS: usize = 2;
-
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Child {
-    pub(super) row: usize,
-    pub(super) col: usize,
-    pub(super) lower: f64,
+enum Line {
+    Row(usize),
+    Col(usize),
+}
+
+/// For each row, the first row that a symmetry of the node takes it to; likewise for columns.
+#[derive(Debug, Default)]
+struct Orbits {
+    rows: Vec<usize>,
+    cols: Vec<usize>,
+}
+
+/// The indices that stand for their orbits.
+fn firsts(orbits: &[usize]) -> impl Iterator<Item = usize> {
+    (0..orbits.len()).filter(|&k| orbits[k] == k)
+}
+
+impl Orbits {
+    fn find(&mut self, level: &mut Level, node: &Node, search: &Search<'_>) {
+        for factor in Factor::BOTH {
+            let orbits = factor.pick(&mut self.rows, &mut self.cols);
+            let free = factor.pick(&level.rows, &level.cols);
+            orbits.clear();
+            orbits.extend(0..free.len());
+            let possible = &mut level.symmetries[factor as usize];
+            *possible = *possible && symmetry::find_orbits(&search.board.problem, node, factor, free, orbits);
+        }
+    }
+
+    fn lines(&self) -> impl Iterator<Item = Line> {
+        firsts(&self.rows).map(Line::Row).chain(firsts(&self.cols).map(Line::Col))
+    }
+
+    fn pairs(&self, line: Line) -> impl Iterator<Item = (usize, usize)> {
+        let across = if matches!(line, Line::Row(_)) { &self.cols } else { &self.rows };
+        firsts(across).map(move |k| match line {
+            Line::Row(row) => (row, k),
+            Line::Col(col) => (k, col),
+        })
+    }
+
+    /// The estimated work below a line, in units of that below the node.
+    fn work(&self, line: Line, level: &Level, threshold: f64) -> f64 {
+        let gap = (threshold - level.lower).max(f64::MIN_POSITIVE);
+        let shares = self.pairs(line).map(|pair| (threshold - level.children[pair]) / gap);
+        shares.map(|share| if share >= 0.0 { tuning::LEAST_CHILD_WORK + share.min(1.0) } else { 0.0 }).sum()
+    }
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Brancher {
-    /// The least equivalent row of each row, and likewise for columns.
-    orbits: [Vec<usize>; 2],
-    /// The estimated work and number of each line: rows first, then columns.
-    lines: Vec<(f64, usize)>,
+    orbits: Orbits,
+    /// Each line with its estimated work.
+    lines: Vec<(f64, Line)>,
     trial: Level,
 }
 
-/// The pairs of a line that stand for their orbits.
-fn pairs(orbits: &[Vec<usize>; 2], line: usize) -> impl Iterator<Item = (usize, usize)> {
-    let m = orbits[0].len();
-    let across = &orbits[usize::from(line < m)];
-    (0..m).filter(|&k| across[k] == k).map(move |k| if line < m { (line, k) } else { (k, line - m) })
-}
-
 impl Brancher {
-    /// Lists the children of an open node, the most promising last.
+    /// Lists the children of an open node in `waiting`, the most promising last. Returns the work done.
     pub(super) fn branch(
         &mut self,
         level: &mut Level,
         node: &Node,
         bounder: &mut Bounder,
-        shared: &Shared<'_>,
-        poll: &dyn Fn(),
+        search: &Search<'_>,
+        poll: &dyn Fn(f64),
         waiting: &mut Vec<Child>,
-    ) -> Result<()> {
-        let (m, threshold) = (level.instance.n, shared.threshold());
-        for (side, (orbits, free)) in self.orbits.iter_mut().zip([&level.rows, &level.cols]).enumerate() {
-            orbits.clear();
-            orbits.extend(0..m);
-            level.symmetries[side] =
-                level.symmetries[side] && symmetry::find_orbits(shared.problem, node, side, free, orbits);
-        }
-        let gap = (threshold - level.lower).max(f64::MIN_POSITIVE);
-        let work = |level: &Level, orbits: &[Vec<usize>; 2], line: usize| -> f64 {
-            let left = pairs(orbits, line).map(|(i, j)| (threshold - level.children[i * m + j]) / gap);
-            left.map(|share| if share >= 0.0 { 0.01 + share.min(1.0) } else { 0.0 }).sum()
-        };
+    ) -> Result<usize> {
+        let threshold = search.threshold();
+        self.orbits.find(level, node, search);
         self.lines.clear();
-        let distinct = (0..2 * m).filter(|&line| self.orbits[line / m][line % m] == line % m);
-        self.lines.extend(distinct.map(|line| (work(level, &self.orbits, line), line)));
+        self.lines.extend(self.orbits.lines().map(|line| (self.orbits.work(line, level, threshold), line)));
 
-        let first_gap = shared.root_gap(gap);
-        if (10..=STRONG_ORDER).contains(&m) && gap > STRONG_GAP * first_gap {
+        let mut work = 0;
+        let gap = (threshold - level.lower).max(f64::MIN_POSITIVE);
+        let gap_share = gap / search.root_gap(gap);
+        if tuning::STRONG_ORDERS.contains(&level.order()) && gap_share > tuning::STRONG_GAP {
             self.lines.sort_unstable_by(|x, y| x.0.total_cmp(&y.0));
-            self.lines.truncate(if gap > 0.5 * (1.0 + STRONG_GAP) * first_gap {
-                3 * CANDIDATES
+            self.lines.truncate(if gap_share > tuning::TOP_GAP {
+                tuning::TOP_CANDIDATES
             } else {
-                CANDIDATES
+                tuning::CANDIDATES
             });
-            for (estimate, line) in &mut self.lines {
-                for (i, j) in pairs(&self.orbits, *line) {
-                    if level.children[i * m + j] <= threshold && !shared.is_stopped() {
-                        self.trial.load_child(level, i, j);
-                        self.trial.lower = level.children[i * m + j];
-                        let job = Job { rounds: TRIAL_ROUNDS, origin: Some((level, i, j)), shared, poll };
-                        let open = bounder.bound(job, &mut self.trial)?;
-                        level.children[i * m + j] = if open { self.trial.lower } else { f64::INFINITY };
-                        if !open {
-                            level.instance.c[i * m + j] = f64::INFINITY;
-                        }
-                    }
-                }
-                *estimate = work(level, &self.orbits, *line);
-                poll();
+            for k in 0..self.lines.len() {
+                let line = self.lines[k].1;
+                work += self.try_children(line, level, bounder, search)?;
+                self.lines[k].0 = self.orbits.work(line, level, threshold);
+                poll(level.lower);
             }
         }
 
-        let (_, line) = self
-            .lines
-            .iter()
-            .fold((f64::INFINITY, 0), |best, &line| if line.0 < best.0 { line } else { best });
-        let children = pairs(&self.orbits, line).map(|(row, col)| Child {
-            row,
-            col,
-            lower: level.children[row * m + col].max(level.lower),
-        });
-        waiting.extend(children.filter(|child| {
-            child.lower <= threshold && level.instance.c[child.row * m + child.col].is_finite()
-        }));
+        let best = self.lines.iter().min_by(|x, y| x.0.total_cmp(&y.0));
+        for (row, col) in best.into_iter().flat_map(|&(_, line)| self.orbits.pairs(line)) {
+            let lower = level.children[(row, col)].max(level.lower);
+            if lower <= threshold && level.instance.c[(row, col)].is_finite() {
+                waiting.push(Child { row, col, lower });
+            }
+        }
         waiting.sort_unstable_by(|x, y| y.lower.total_cmp(&x.lower));
-        Ok(())
+        Ok(work)
+    }
+
+    /// Raises the bounds of a line's children by bounding each briefly. Returns the work done.
+    fn try_children(
+        &mut self,
+        line: Line,
+        level: &mut Level,
+        bounder: &mut Bounder,
+        search: &Search<'_>,
+    ) -> Result<usize> {
+        let mut work = 0;
+        for (row, col) in self.orbits.pairs(line) {
+            let child = Child { row, col, lower: level.children[(row, col)] };
+            if child.lower > search.threshold()
+                || level.instance.c[(row, col)].is_infinite()
+                || search.is_over()
+            {
+                continue;
+            }
+            self.trial.load_child(level, child);
+            let job = Job { origin: Some((level, child)), rounds: tuning::TRIAL_ROUNDS, poll: &|_| {} };
+            let verdict = bounder.bound(&mut self.trial, job, search)?;
+            work += verdict.work;
+            if verdict.is_open {
+                level.children[(row, col)] = self.trial.lower;
+            } else {
+                level.children[(row, col)] = f64::INFINITY;
+                level.instance.c[(row, col)] = f64::INFINITY;
+            }
+        }
+        Ok(work)
     }
 }

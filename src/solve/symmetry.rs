@@ -3,21 +3,26 @@
 //! Colour refinement proposes each symmetry and an exact comparison confirms it, so a hash collision
 //! or a spent budget can only miss one.
 
+use std::collections::HashMap;
+
+use crate::problem::{Factor, Square};
 use crate::{Node, Problem};
 
 /// Entries that refinement may read at one node.
 const BUDGET: usize = 20_000_000;
+/// The same for a small matrix, in passes over it.
+const PASSES: usize = 2000;
 
-/// Lowers `orbits[k]` to the first index equivalent to `free[k]`, among facilities (`side` 0) or
-/// locations (1). Returns `false` if it is certain that there is no symmetry.
+/// Lowers `orbits[k]` to the first index equivalent to `free[k]`, among the facilities of A or the
+/// locations of B. Returns `false` if it is certain that there is no symmetry.
 pub(super) fn find_orbits(
     problem: &Problem,
     node: &Node,
-    side: usize,
+    factor: Factor,
     free: &[usize],
     orbits: &mut [usize],
 ) -> bool {
-    let mut graph = Graph::new(problem, node, side);
+    let mut graph = Graph::new(problem, node, factor);
     let mut colours = graph.first_colours();
     graph.refine(&mut colours);
     let mut possible = false;
@@ -55,32 +60,43 @@ fn bits(x: f64) -> u64 {
     (x + 0.0).to_bits()
 }
 
+/// What C and the node say of one facility or location.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct Marks {
+    linear: Vec<u64>,
+    forbidden: Vec<usize>,
+    fixed: Option<usize>,
+}
+
 struct Graph<'a> {
     n: usize,
-    matrix: &'a [f64],
+    matrix: &'a Square,
     /// Equal for two indices exactly when C, the forbidden pairs and the fixed pairs treat them alike.
     kinds: Vec<usize>,
     budget: usize,
 }
 
 impl<'a> Graph<'a> {
-    fn new(problem: &'a Problem, node: &Node, side: usize) -> Self {
-        let (n, c) = (problem.n(), &problem.data()[2]);
-        let own = |&(i, j): &(usize, usize)| if side == 0 { (i, j) } else { (j, i) };
-        let line = |k: usize| {
-            (0..n.min(c.len())).map(|l| bits(c[if side == 0 { k * n + l } else { l * n + k }])).collect()
-        };
-        let mut marks: Vec<(Vec<u64>, Vec<usize>, Option<usize>)> =
-            (0..n).map(|k| (line(k), Vec::new(), None)).collect();
-        node.forbidden().iter().map(own).for_each(|(k, other)| marks[k].1.push(other));
-        node.fixed().iter().map(own).for_each(|(k, other)| marks[k].2 = Some(other));
-        marks.iter_mut().for_each(|mark| mark.1.sort_unstable());
-        let kinds = (0..n).map(|k| marks.iter().position(|mark| *mark == marks[k]).unwrap_or(k)).collect();
-        Self { n, matrix: &problem.data()[side], kinds, budget: BUDGET.min(2000 * n * n) }
+    fn new(problem: &'a Problem, node: &Node, factor: Factor) -> Self {
+        let n = problem.n();
+        let mut marks = vec![Marks::default(); n];
+        if let Some(c) = &problem.data().c {
+            for (k, marks) in marks.iter_mut().enumerate() {
+                marks.linear = (0..n).map(|other| bits(c[factor.pick((k, other), (other, k))])).collect();
+            }
+        }
+        let own_first = |&(i, j): &(usize, usize)| factor.pick((i, j), (j, i));
+        node.forbidden().iter().map(own_first).for_each(|(k, other)| marks[k].forbidden.push(other));
+        node.fixed().iter().map(own_first).for_each(|(k, other)| marks[k].fixed = Some(other));
+        marks.iter_mut().for_each(|marks| marks.forbidden.sort_unstable());
+        let mut first_with = HashMap::new();
+        let kinds =
+            marks.iter().enumerate().map(|(k, marks)| *first_with.entry(marks).or_insert(k)).collect();
+        Self { n, matrix: problem.data().factor(factor), kinds, budget: BUDGET.min(PASSES * n * n) }
     }
 
     fn first_colours(&self) -> Vec<u64> {
-        (0..self.n).map(|k| mix(self.kinds[k] as u64, bits(self.matrix[k * self.n + k]))).collect()
+        (0..self.n).map(|k| mix(self.kinds[k] as u64, bits(self.matrix[(k, k)]))).collect()
     }
 
     /// Colours each index by the entries and colours around it, until no more classes appear.
@@ -94,9 +110,8 @@ impl<'a> Graph<'a> {
                 return;
             }
             self.budget = self.budget.saturating_sub(n * n);
-            let edge = |i: usize, j: usize| {
-                bits(self.matrix[i * n + j]) ^ bits(self.matrix[j * n + i]).rotate_left(23)
-            };
+            let edge =
+                |i: usize, j: usize| bits(self.matrix[(i, j)]) ^ bits(self.matrix[(j, i)]).rotate_left(23);
             let around = |i: usize| (0..n).fold(0u64, |sum, j| sum.wrapping_add(mix(edge(i, j), colours[j])));
             *colours = (0..n).map(|i| mix(colours[i], around(i))).collect();
         }
@@ -137,8 +152,7 @@ impl<'a> Graph<'a> {
     fn confirms(&self, map: &[usize]) -> bool {
         let (n, m) = (self.n, self.matrix);
         (0..n).filter(|&i| map[i] != i).all(|i| {
-            let same =
-                |j: usize| m[i * n + j] == m[map[i] * n + map[j]] && m[j * n + i] == m[map[j] * n + map[i]];
+            let same = |j: usize| m[(i, j)] == m[(map[i], map[j])] && m[(j, i)] == m[(map[j], map[i])];
             self.kinds[i] == self.kinds[map[i]] && (0..n).all(same)
         })
     }
@@ -155,7 +169,7 @@ mod tests {
         let problem = Problem::new(&grid, &grid).unwrap();
         let orbits = |node: Node, free: &[usize]| {
             let mut orbits: Vec<usize> = (0..free.len()).collect();
-            find_orbits(&problem, &node, 1, free, &mut orbits);
+            find_orbits(&problem, &node, Factor::B, free, &mut orbits);
             orbits
         };
         let all: Vec<usize> = (0..9).collect();

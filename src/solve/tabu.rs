@@ -4,7 +4,8 @@
 
 use fastrand::Rng;
 
-use super::shared::Shared;
+use super::search::Search;
+use super::tuning;
 use crate::Result;
 use crate::backends::simd::{Isa, Lanes};
 use crate::backends::vectorized;
@@ -22,7 +23,8 @@ pub(super) struct Tabu {
     place: Vec<usize>,
     cost: f64,
     /// The best cost since the last restart, and the move that reached it.
-    best: (f64, u64),
+    best_cost: f64,
+    best_move: u64,
     /// Below the diagonal, what exchanging two facilities adds to the cost; +∞ elsewhere.
     deltas: Vec<f64>,
     /// The move from which each exchange is allowed.
@@ -34,11 +36,11 @@ pub(super) struct Tabu {
 }
 
 impl Tabu {
-    pub(super) fn new(shared: &Shared<'_>, seed: u64) -> Result<Self> {
-        let (mut instance, frame) = Instance::of(shared.problem, shared.root)?;
+    pub(super) fn new(search: &Search<'_>, seed: u64) -> Result<Self> {
+        let (mut instance, frame) = Instance::of(search.problem(), &search.board.root)?;
         let copies = if instance.symmetrize() { 1 } else { 2 };
-        instance.fill_linear();
-        let (n, width) = (instance.n, instance.n.next_multiple_of(4));
+        let n = instance.n();
+        let width = n.next_multiple_of(4);
         let matrix = |value| vec![value; n * width];
         Ok(Self {
             instance,
@@ -48,7 +50,8 @@ impl Tabu {
             pairs: vec![(matrix(0.0), matrix(0.0)); copies],
             place: Vec::new(),
             cost: 0.0,
-            best: (0.0, 0),
+            best_cost: 0.0,
+            best_move: 0,
             deltas: matrix(f64::INFINITY),
             allowed_from: matrix(0.0),
             banned_until: matrix(0.0),
@@ -58,77 +61,80 @@ impl Tabu {
     }
 
     /// Makes so many moves, and offers what it finds.
-    pub(super) fn run(&mut self, shared: &Shared<'_>, moves: u64, poll: &dyn Fn()) -> Result<()> {
-        let (n, mut whole) = (self.instance.n, Vec::new());
-        let poll_every = (1_000_000 / (n * n + 1)).max(1) as u64;
+    pub(super) fn run(&mut self, search: &Search<'_>, moves: u64, poll: &dyn Fn()) {
+        let n = self.instance.n();
+        if n < 2 {
+            return;
+        }
+        let moves_per_poll = (tuning::WORK_PER_REPORT / (n * n)).max(1) as u64;
         let mut unoffered = None;
-        for done in 0..if n < 2 { 0 } else { moves } {
-            let stalled = self.place.is_empty() || self.moves - self.best.1 > 40 * n as u64;
-            if done % poll_every == 0 || stalled {
-                self.offer(shared, &mut unoffered, &mut whole)?;
+        for done in 0..moves {
+            let stalled =
+                self.place.is_empty() || self.moves - self.best_move > tuning::STALLED_MOVES * n as u64;
+            if done % moves_per_poll == 0 || stalled {
+                self.offer(search, unoffered.take());
                 poll();
             }
-            if shared.is_stopped() || (stalled && !self.restart(shared, poll)) {
+            if search.is_over() || (stalled && !self.restart(search, poll)) {
                 break;
             }
             vectorized!(|isa| if let Some((r, s)) = self.choose(isa) {
                 self.exchange(isa, r, s);
             });
             self.moves += 1;
-            if self.cost < self.best.0 {
-                self.best = (self.cost, self.moves);
-                if self.cost <= shared.threshold() {
+            if self.cost < self.best_cost {
+                self.best_cost = self.cost;
+                self.best_move = self.moves;
+                if self.cost < search.pruning.incumbent_cost() {
                     unoffered = Some(self.place.clone());
                 }
             }
         }
-        self.offer(shared, &mut unoffered, &mut whole)
+        self.offer(search, unoffered);
     }
 
-    fn offer(
-        &self,
-        shared: &Shared<'_>,
-        place: &mut Option<Vec<usize>>,
-        whole: &mut Vec<usize>,
-    ) -> Result<()> {
-        let Some(place) = place.take() else { return Ok(()) };
-        self.frame.expand(&place, whole);
-        shared.offer(whole)
+    fn offer(&self, search: &Search<'_>, place: Option<Vec<usize>>) {
+        if let Some(place) = place {
+            search.offer_assignment(&self.frame, &place);
+        }
     }
 
     /// Starts some random exchanges away from the incumbent, with every sum computed afresh.
     /// Returns `false` if the search was stopped meanwhile.
-    fn restart(&mut self, shared: &Shared<'_>, poll: &dyn Fn()) -> bool {
-        let (Instance { n, a, b, c, constant, .. }, width) = (&self.instance, self.width);
-        let (n, incumbent, first) = (*n, shared.incumbent(), self.place.is_empty());
-        self.place =
-            self.frame.rows.iter().filter_map(|&i| self.frame.col_slots[incumbent[i]].ok()).collect();
+    fn restart(&mut self, search: &Search<'_>, poll: &dyn Fn()) -> bool {
+        let Instance { a, b, c, .. } = &self.instance;
+        let n = self.instance.n();
+        let width = self.width;
+        let exchanges =
+            if self.place.is_empty() { 0 } else { self.rng.usize(n / tuning::LEAST_KICK + 1..=n) };
+        self.place = self.frame.restrict(&search.board.incumbent.best().permutation);
         let p = &mut self.place;
-        for _ in 0..if first { 0 } else { self.rng.usize(n / 5 + 1..=n) } {
-            let (i, k) = (self.rng.usize(0..n), self.rng.usize(0..n));
-            if (c[i * n + p[k]] + c[k * n + p[i]]).is_finite() {
+        for _ in 0..exchanges {
+            let i = self.rng.usize(0..n);
+            let k = self.rng.usize(0..n);
+            if (c[(i, p[k])] + c[(k, p[i])]).is_finite() {
                 p.swap(i, k);
             }
         }
-        self.cost = *constant;
         for i in 0..n {
-            self.cost += c[i * n + p[i]];
             for k in 0..n {
-                self.cost += a[i * n + k] * b[p[i] * n + p[k]];
                 for ((flows, distances), at) in self.pairs.iter_mut().zip([i * width + k, k * width + i]) {
-                    (flows[at], distances[at]) = (a[i * n + k], b[p[i] * n + p[k]]);
+                    flows[at] = a[(i, k)];
+                    distances[at] = b[(p[i], p[k])];
                 }
             }
         }
-        self.best = (self.cost, self.moves);
+        self.cost = self.instance.cost(p);
+        self.best_cost = self.cost;
+        self.best_move = self.moves;
         self.banned_until.fill(0.0);
         for i in 0..n {
             vectorized!(|isa| for k in 0..i {
                 self.refresh(isa, i, k);
             });
-            if n > 200 {
+            if n * n * n > tuning::WORK_PER_REPORT {
                 poll();
-                if shared.is_stopped() {
+                if search.is_over() {
                     return false;
                 }
             }
@@ -136,10 +142,18 @@ impl Tabu {
         true
     }
 
+    /// One symmetric pair of matrices stands for its transposes too.
+    #[inline(always)]
+    fn weight(&self) -> f64 {
+        if self.pairs.len() == 1 { 2.0 } else { 1.0 }
+    }
+
     /// Computes one exchange's entries in O(n).
     #[inline(always)]
     fn refresh<I: Isa>(&mut self, isa: I, i: usize, k: usize) {
-        let (n, width, c, p) = (self.instance.n, self.width, &self.instance.c, &self.place);
+        let width = self.width;
+        let c = &self.instance.c;
+        let p = &self.place;
         let mut sum = isa.splat(0.0);
         for (a, b) in &self.pairs {
             let row = |i: usize| i * width..(i + 1) * width;
@@ -151,19 +165,19 @@ impl Tabu {
         }
         // The sums count the 2×2 block of i and k wrongly, by the product of these.
         let block = |m: &[f64]| m[i * width + i] + m[k * width + k] - m[i * width + k] - m[k * width + i];
-        let quadratic =
-            sum.sum() * (3 - self.pairs.len()) as f64 + block(&self.pairs[0].0) * block(&self.pairs[0].1);
+        let quadratic = sum.sum() * self.weight() + block(&self.pairs[0].0) * block(&self.pairs[0].1);
         let at = i.max(k) * width + i.min(k);
-        self.deltas[at] = quadratic + (c[i * n + p[k]] + c[k * n + p[i]] - c[i * n + p[i]] - c[k * n + p[k]]);
+        self.deltas[at] = quadratic + (c[(i, p[k])] + c[(k, p[i])] - c[(i, p[i])] - c[(k, p[k])]);
         self.allowed_from[at] = self.banned_until[i * width + p[k]].min(self.banned_until[k * width + p[i]]);
     }
 
     /// The best exchange that is allowed, or that beats the best cost.
     #[inline(always)]
     fn choose<I: Isa>(&self, isa: I) -> Option<(usize, usize)> {
-        let (now, aspiration) = (self.moves as f64, self.best.0 - self.cost);
+        let now = self.moves as f64;
+        let aspiration = self.best_cost - self.cost;
         let (mut least, mut row) = (f64::INFINITY, 0);
-        for i in 1..self.instance.n {
+        for i in 1..self.instance.n() {
             let span = i * self.width..i * self.width + i.next_multiple_of(4);
             let mut best = isa.splat(f64::INFINITY);
             for (delta, from) in
@@ -185,11 +199,12 @@ impl Tabu {
 
     #[inline(always)]
     fn exchange<I: Isa>(&mut self, isa: I, r: usize, s: usize) {
-        let (n, width, weight) = (self.instance.n, self.width, (3 - self.pairs.len()) as f64);
+        let n = self.instance.n();
+        let width = self.width;
+        let weight = self.weight();
         self.cost += self.deltas[r * width + s];
         for i in [r, s] {
-            // Mostly short, and sometimes several times n.
-            let tenure = 2.0 + self.rng.f64().powi(3) * 4.0 * n as f64;
+            let tenure = tuning::tenure(self.rng.f64(), n);
             self.banned_until[i * width + self.place[i]] = (self.moves as f64 + tenure).floor();
         }
         self.place.swap(r, s);

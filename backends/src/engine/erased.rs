@@ -15,6 +15,7 @@ pub(super) trait Erased: Send + Sync {
     fn name(&self) -> &'static str;
     fn scalar(&self) -> (&'static str, f64);
     fn accuracy(&self, n: usize) -> f64;
+    fn reserved_bytes(&self) -> u64;
     fn fresh(&self) -> Box<dyn Erased>;
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome;
     fn eigenpairs(&mut self, n: usize, matrix: &mut [f64], values: &mut [f64]) -> Outcome;
@@ -52,6 +53,10 @@ impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
 
     fn accuracy(&self, n: usize) -> f64 {
         B::accuracy(n)
+    }
+
+    fn reserved_bytes(&self) -> u64 {
+        B::reserved_bytes()
     }
 
     fn fresh(&self) -> Box<dyn Erased> {

@@ -48,6 +48,11 @@ impl Engine {
         self.backend.accuracy(n)
     }
 
+    /// The backend's [`reserved_bytes`](crate::SymEig::reserved_bytes).
+    pub fn reserved_bytes(&self) -> u64 {
+        self.backend.reserved_bytes()
+    }
+
     /// The ascending eigenvalues of the symmetric matrix with this lower triangle.
     pub fn eigenvalues(&mut self, matrix: &(impl Matrix + ?Sized)) -> Result<Vec<f64>, BackendError> {
         let (n, mut data) = mirrored(matrix)?;

@@ -65,7 +65,8 @@ impl Engine {
         }
     }
 
-    /// The compiled `f64` backend that measures fastest for eigenvalues of order `n`.
+    /// The compiled `f64` backend that measures fastest for eigenvalues of order `n`. One whose
+    /// [reserve](Self::reserved_bytes) would not fit is passed over.
     pub fn auto(n: usize) -> Result<Self, BackendError> {
         Self::fastest(&FOR_VALUES, n)
     }
@@ -77,7 +78,16 @@ impl Engine {
 
     fn fastest(rankings: &[Ranking], n: usize) -> Result<Self, BackendError> {
         let ranking = rankings.iter().filter(|(limit, _)| n <= *limit).flat_map(|(_, names)| names);
-        let mut versions = ranking.flat_map(|name| BACKENDS.iter().filter(move |(v, _)| v.starts_with(name)));
-        versions.find_map(|(_, makers)| makers.map(|[make, _]| make())).ok_or(BackendError::NoBackend)
+        let versions = ranking.flat_map(|name| BACKENDS.iter().filter(move |(v, _)| v.starts_with(name)));
+        let mut engines = versions.filter_map(|(_, makers)| makers.map(|[make, _]| make()));
+        let fastest = engines.clone().next();
+        engines.find(|engine| engine.has_room(n)).or(fastest).ok_or(BackendError::NoBackend)
+    }
+
+    /// Whether what the backend reserves leaves address space for any work on matrices of order `n`.
+    fn has_room(&self, n: usize) -> bool {
+        const MATRICES: f64 = 40.0;
+        let bytes = self.reserved_bytes() as f64 + MATRICES * 8.0 * (n as f64).powi(2);
+        self.reserved_bytes() == 0 || crate::can_map(bytes as u64)
     }
 }

@@ -14,6 +14,8 @@ use linalg::{Lapack, MatrixLayout, UPLO};
 /// From this order on, the two-stage reduction is faster. Apple's Accelerate does not export it.
 #[cfg(not(target_vendor = "apple"))]
 const TWO_STAGE: usize = 1800;
+/// OpenBLAS maps 128 MiB and a little more for each calling thread, and tries for ever if it cannot.
+const OPENBLAS_BUFFER: u64 = 130 << 20;
 const STUCK: BackendError = BackendError::NoConvergence { backend: NAME };
 
 #[derive(Debug, Default)]
@@ -40,6 +42,10 @@ macro_rules! eigensolver {
         impl SymEig<$t> for This {
             const NAME: &'static str = NAME;
             type Workspace = Workspace<$t>;
+
+            fn reserved_bytes() -> u64 {
+                OPENBLAS_BUFFER
+            }
 
             fn eigenvalues(
                 #[cfg_attr(target_vendor = "apple", allow(unused_variables))] work: &mut Workspace<$t>,

@@ -91,34 +91,48 @@ pub fn scale_by_power(x: &mut [f64], mut power: i32) {
     }
 }
 
+/// Up to this length, counting the smaller entries is faster than a sort that branches.
+const COUNTED: usize = 48;
+
+/// Calls `place(index, rank)` for each of at most [`COUNTED`] keys. Equal keys rank by their index.
+#[inline(always)]
+fn rank_by_counting(keys: &[f64], mut place: impl FnMut(usize, usize)) {
+    let mut smaller = [0.0; COUNTED];
+    smaller[..keys.len()].copy_from_slice(keys);
+    vectorized!(|isa| for quad in &mut smaller.as_chunks_mut::<4>().0[..keys.len().div_ceil(4)] {
+        let mine = isa.pack(*quad);
+        let mut count = isa.splat(0.0);
+        for &other in keys {
+            count = count + (isa.splat(other).lt(mine) & isa.splat(1.0));
+        }
+        *quad = count.unpack();
+    });
+    let mut equal_so_far = [0u8; COUNTED];
+    for (index, &count) in smaller[..keys.len()].iter().enumerate() {
+        let first = count as i32 as usize;
+        place(index, first + usize::from(equal_so_far[first]));
+        equal_so_far[first] += 1;
+    }
+}
+
 /// Sorts numbers, none of them NaN.
 pub fn sort_ascending(x: &mut [f64]) {
-    const SMALL: usize = 48;
-    if x.len() > SMALL {
+    if x.len() > COUNTED {
         return x.sort_unstable_by(f64::total_cmp);
     }
-    // Counting the smaller entries gives each its place without a branch. Equal entries claim the
-    // same place, and the gap that they leave after it is filled with their value.
-    let mut source = [f64::INFINITY; SMALL];
-    source[..x.len()].copy_from_slice(x);
-    let mut sorted = [f64::NEG_INFINITY; SMALL];
-    vectorized!(|isa| {
-        let one = isa.splat(1.0);
-        for quad in &source.as_chunks::<4>().0[..x.len().div_ceil(4)] {
-            let (mine, mut rank) = (isa.pack(*quad), isa.splat(0.0));
-            for &other in x.iter() {
-                rank = rank + (isa.splat(other).lt(mine) & one);
-            }
-            for (rank, &value) in rank.unpack().into_iter().zip(quad) {
-                sorted[(rank as i32 as usize).min(SMALL - 1)] = value;
-            }
-        }
-    });
-    let mut last = f64::NEG_INFINITY;
-    for (x, &value) in x.iter_mut().zip(&sorted) {
-        last = if value > last { value } else { last };
-        *x = last;
+    let mut sorted = [0.0; COUNTED];
+    rank_by_counting(x, |index, rank| sorted[rank] = x[index]);
+    x.copy_from_slice(&sorted[..x.len()]);
+}
+
+/// Replaces `order` by the indices of `keys`, none of them NaN, by ascending key and then by index.
+pub fn argsort(keys: &[f64], order: &mut Vec<usize>) {
+    order.resize(keys.len(), 0);
+    if keys.len() <= COUNTED {
+        return rank_by_counting(keys, |index, rank| order[rank] = index);
     }
+    order.iter_mut().enumerate().for_each(|(k, index)| *index = k);
+    order.sort_unstable_by(|&i, &j| keys[i].total_cmp(&keys[j]).then(i.cmp(&j)));
 }
 
 #[cfg(test)]

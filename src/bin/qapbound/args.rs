@@ -69,7 +69,7 @@ pub struct Common {
     /// A QAPLIB solution file: adds its cost and the gap, or starts `solve` from it
     #[arg(long, value_name = "FILE")]
     pub solution: Option<PathBuf>,
-    /// Stop each iterative method, or the search, after this time
+    /// Stop each method, or the search, after this time
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub time_limit: Option<Duration>,
     /// Threads to use; 0 for one on each core
@@ -109,7 +109,7 @@ pub struct SolveArgs {
     /// The heuristic's seed
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
-    /// Write the best permutation here, as a QAPLIB solution file
+    /// Write the best permutation here, as a QAPLIB solution file; `-` is standard output
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
     #[command(flatten)]

@@ -1,18 +1,22 @@
 //! `bound` and `compare`.
 
 use std::path::Path;
+use std::sync::{PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
-use qapbound::{Bound, Engine, Method, Options, Stop, Workspace};
-use rayon::prelude::*;
+use qapbound::{Bound, Engine, Error, Method, Options, Stop, Workspace};
 
 use crate::Fatal;
 use crate::args::BoundArgs;
+use crate::files::{self, Sink};
 use crate::input::{Inputs, Job, backend};
+use crate::interrupt::Interrupt;
 use crate::output::Shown::{Always, NotInTable, OnlyInJson, OnlyInTable};
 use crate::output::{Cell, Printer, Row, number};
-use crate::terminal::{Interrupt, ProgressLine, say};
+use crate::terminal::{ProgressLine, say};
 
+/// For this long after a signal, a file's remaining methods still get their starting bounds.
+const WINDING_UP: Duration = Duration::from_millis(100);
 /// `--method all` runs `dnn` up to this many free facilities, where it takes seconds.
 const DNN_IN_ALL: usize = 20;
 /// What `compare` spends on one file, if its calls are short enough.
@@ -27,35 +31,35 @@ struct Plan<'a> {
     /// `None` is `auto`.
     engines: Vec<Option<Engine>>,
     interrupt: Interrupt,
+    /// How many files are worked on at once.
+    at_once: usize,
+    /// Held for reading by a bound within its share of the memory, and for writing by a larger one.
+    memory: RwLock<()>,
 }
 
 /// Returns whether every bound was computed.
 pub fn run(args: &BoundArgs, compare: bool) -> Result<bool, Fatal> {
-    let (inputs, methods, engines) = (Inputs::new(&args.common)?, methods(args)?, engines(args, compare)?);
-    let plan = Plan { args, inputs, compare, methods, engines, interrupt: Interrupt::default() };
-    if plan.methods.iter().any(|(method, _)| method.is_iterative()) && !compare {
-        plan.interrupt.catch();
-    }
-    let (mut printer, mut all_done) = (Printer::new(args.common.format), true);
+    let inputs = Inputs::new(&args.common)?;
     // Files at once would spoil the timings that `compare` is for.
-    let at_once = if compare || args.common.threads == 1 { 1 } else { 8 * rayon::current_num_threads() };
-    for paths in plan.inputs.paths.chunks(at_once) {
-        let outcomes = match paths {
-            [path] => plan.file(path),
-            _ => paths.par_iter().flat_map_iter(|path| plan.file(path)).collect(),
-        };
-        for outcome in outcomes {
-            match outcome {
-                Ok(row) => printer.print(row)?,
-                Err(message) => {
-                    say("error", &message);
-                    all_done = false;
-                }
-            }
-        }
-    }
-    printer.finish()?;
-    Ok(all_done)
+    let at_once = if compare { 1 } else { threads(args).min(inputs.paths.len()) };
+    let plan = Plan {
+        args,
+        inputs,
+        compare,
+        methods: methods(args)?,
+        engines: engines(args, compare)?,
+        interrupt: Interrupt::new(),
+        at_once,
+        memory: RwLock::new(()),
+    };
+    let mut printer = Printer::new(args.common.format, &plan.inputs.paths);
+    let printing =
+        files::for_each(&plan.inputs.paths, at_once, &mut printer, |path, sink| plan.file(path, sink));
+    Ok(printer.finish(printing)?)
+}
+
+fn threads(args: &BoundArgs) -> usize {
+    if args.common.threads == 1 { 1 } else { rayon::current_num_threads() }
 }
 
 fn methods(args: &BoundArgs) -> Result<Vec<(Method, bool)>, Fatal> {
@@ -97,16 +101,20 @@ fn engines(args: &BoundArgs, compare: bool) -> Result<Vec<Option<Engine>>, Fatal
 }
 
 impl Plan<'_> {
-    fn file(&self, path: &Path) -> Vec<Result<Row, String>> {
-        if self.interrupt.is_set() {
-            return vec![Err(format!("{}: interrupted", path.display()))];
+    fn file(&self, path: &Path, sink: Sink<'_>) -> std::io::Result<()> {
+        if self.interrupt.age().is_some() {
+            return sink(Err(format!("{}: interrupted", path.display())));
         }
         let job = match self.inputs.load(path) {
             Ok(job) => job,
-            Err(message) => return vec![Err(message)],
+            Err(message) => return sink(Err(message)),
         };
+        // `compare` has no use for a result that was cut short.
+        if !self.compare {
+            self.interrupt.catch();
+        }
         let free = job.loaded.problem.n().saturating_sub(job.node.fixed().len());
-        let mut outcomes = Vec::new();
+        let mut has_begun = false;
         for &(method, by_name) in &self.methods {
             if method == Method::Dnn && !by_name && free > DNN_IN_ALL {
                 say(
@@ -118,42 +126,63 @@ impl Plan<'_> {
             if method == Method::Dnn && free > DNN_IN_ALL {
                 say(
                     "note",
-                    &format!("{}: dnn needs about {} MiB of memory", job.path, method.memory(free) >> 20),
+                    &format!("{}: dnn needs up to {} MiB of memory", job.path, method.memory(free) >> 20),
                 );
             }
             let mut results = Vec::new();
             for engine in &self.engines {
-                match self.measure(&job, method, free, engine.clone()) {
+                if std::mem::replace(&mut has_begun, true)
+                    && self.interrupt.age().is_some_and(|age| age > WINDING_UP)
+                {
+                    sink(Err(format!("{}: {method}: interrupted", job.path)))?;
+                    break;
+                }
+                match self.measure_within_memory(&job, self.options(method), free, engine.clone()) {
                     Ok(result) => results.push(result),
-                    Err(error @ qapbound::Error::Infeasible) => {
-                        return vec![Err(format!("{}: {error}", job.path))];
-                    }
-                    Err(error) => outcomes.push(Err(format!("{}: {method}: {error}", job.path))),
+                    Err(error @ Error::Infeasible) => return sink(Err(format!("{}: {error}", job.path))),
+                    Err(error) => sink(Err(format!("{}: {method}: {error}", job.path)))?,
                 }
             }
-            outcomes.extend(results.iter().map(|result| Ok(self.row(&job, result, &results))));
+            results.iter().try_for_each(|result| sink(Ok(self.row(&job, result, &results))))?;
         }
-        outcomes
+        Ok(())
     }
 
     fn options(&self, method: Method) -> Options {
         let BoundArgs { certify, max_iterations, target, common, .. } = self.args;
+        let has_spare_threads = threads(self.args) > self.at_once;
         let mut options =
-            Options::new(method).certify(*certify && method.is_certifiable()).parallel(common.threads != 1);
+            Options::new(method).certify(*certify && method.is_certifiable()).parallel(has_spare_threads);
         options = max_iterations.map_or(options, |limit| options.max_iterations(limit));
         options = target.map_or(options, |target| options.target(target));
         common.time_limit.map_or(options, |limit| options.time_limit(limit))
     }
 
-    fn measure(
+    /// Files at once share the memory evenly. A bound that needs more waits to run alone.
+    fn measure_within_memory(
         &self,
         job: &Job,
-        method: Method,
+        options: Options,
         free: usize,
         engine: Option<Engine>,
     ) -> qapbound::Result<Measured> {
-        let options = self.options(method);
-        let mut workspace = Workspace::new(engine.map_or_else(|| options.auto_engine(free), Ok)?);
+        let engine = engine.map_or_else(|| options.auto_engine(free), Ok)?;
+        if self.at_once > 1 {
+            let _beside_others = self.memory.read().unwrap_or_else(PoisonError::into_inner);
+            let share = qapbound::available_memory().unwrap_or(u64::MAX) / self.at_once as u64;
+            let limited = options.memory_limit(share.saturating_sub(engine.reserved_bytes()));
+            match self.measure(job, limited, engine.clone()) {
+                Err(Error::OutOfMemory { .. }) => {}
+                outcome => return outcome,
+            }
+        }
+        let _alone = self.memory.write().unwrap_or_else(PoisonError::into_inner);
+        self.measure(job, options, engine)
+    }
+
+    fn measure(&self, job: &Job, options: Options, engine: Engine) -> qapbound::Result<Measured> {
+        let method = options.method();
+        let mut workspace = Workspace::new(engine);
         let (problem, started, mut line) = (&job.loaded.problem, Instant::now(), ProgressLine::default());
         let bound = workspace.bound_observed(problem, &job.node, options, |progress| {
             line.update(progress.elapsed, || {

@@ -31,6 +31,10 @@ pub struct Inputs<'a> {
     pub paths: Vec<&'a Path>,
 }
 
+pub fn instance_name(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
 fn shown(path: &Path) -> String {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
@@ -103,8 +107,7 @@ impl<'a> Inputs<'a> {
         if solution.as_ref().is_some_and(|listed| !node.allows(&listed.permutation)) {
             say("note", "the solution breaks a fixed or forbidden pair, so its cost may be below the bounds");
         }
-        let instance = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        Ok(Job { instance, path: shown(path), loaded, node, solution })
+        Ok(Job { instance: instance_name(path), path: shown(path), loaded, node, solution })
     }
 }
 

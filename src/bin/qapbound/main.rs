@@ -2,13 +2,15 @@
 
 mod args;
 mod bound;
+mod destination;
+mod files;
 mod input;
+mod interrupt;
 mod output;
 mod solve;
 mod terminal;
 
 use std::io::{ErrorKind, Write};
-use std::process::ExitCode;
 
 use args::{Cli, Command, Common};
 use clap::{CommandFactory, Parser};
@@ -27,7 +29,7 @@ impl From<std::io::Error> for Fatal {
     }
 }
 
-fn main() -> ExitCode {
+fn main() {
     #[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
     restart_with_one_lapack_thread();
     let outcome = match Cli::parse().command {
@@ -40,15 +42,20 @@ fn main() -> ExitCode {
             std::io::stdout().write_all(&script).map(|()| true).map_err(Fatal::from)
         }
     };
-    let (code, message) = match outcome {
-        Ok(all_done) => return ExitCode::from(u8::from(!all_done)),
-        Err(Fatal::Output(error)) if error.kind() == ErrorKind::BrokenPipe => return ExitCode::SUCCESS,
-        Err(Fatal::Output(error)) => (1, format!("cannot write the results: {error}")),
-        Err(Fatal::Failed(message)) => (1, message),
-        Err(Fatal::Usage(message)) => (2, message),
+    let failure = |status: i32, message: &str| {
+        terminal::say("error", message);
+        status
     };
-    terminal::say("error", &message);
-    ExitCode::from(code)
+    let status = match outcome {
+        Ok(all_done) => i32::from(!all_done),
+        Err(Fatal::Output(error)) if error.kind() == ErrorKind::BrokenPipe => 0,
+        Err(Fatal::Output(error)) => failure(1, &format!("cannot write the results: {error}")),
+        Err(Fatal::Failed(message)) => failure(1, &message),
+        Err(Fatal::Usage(message)) => failure(2, &message),
+    };
+    _ = std::io::stdout().flush();
+    // A helper thread may still be inside LAPACK, whose exit handlers would take its memory away.
+    signal_hook::low_level::exit(status)
 }
 
 fn start_threads(args: &Common) -> Result<(), Fatal> {
@@ -70,7 +77,23 @@ fn restart_with_one_lapack_thread() {
         && let Ok(program) = std::env::current_exe()
     {
         let mut command = std::process::Command::new(program);
-        let error = command.args(std::env::args_os().skip(1)).envs(SETTINGS.map(|name| (name, "1"))).exec();
+        let error = command.args(original_arguments()).envs(SETTINGS.map(|name| (name, "1"))).exec();
         terminal::say("note", &format!("LAPACK keeps its own thread count: {error}"));
+    }
+}
+
+/// The arguments of the program that the system started. If that was the dynamic loader, they begin
+/// with its options and this program's path, which it hides from `args_os`.
+#[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
+fn original_arguments() -> Vec<std::ffi::OsString> {
+    use std::os::unix::ffi::OsStrExt;
+    let line = std::fs::read("/proc/self/cmdline").unwrap_or_default();
+    match line.strip_suffix(&[0]) {
+        Some(line) => line
+            .split(|&byte| byte == 0)
+            .skip(1)
+            .map(|word| std::ffi::OsStr::from_bytes(word).into())
+            .collect(),
+        None => std::env::args_os().skip(1).collect(),
     }
 }

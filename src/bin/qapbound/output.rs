@@ -1,9 +1,11 @@
 //! Rows of results as a table, JSON lines or CSV.
 
-use std::io::{Result, Write, stdout};
+use std::io::{ErrorKind, Result, Write, stdout};
+use std::path::Path;
 
 use crate::args::Format;
-use crate::terminal::{inert, is_active};
+use crate::input::instance_name;
+use crate::terminal::{inert, is_active, say};
 
 #[derive(Debug, Clone)]
 pub enum Cell {
@@ -109,17 +111,40 @@ pub enum Shown {
 
 pub type Row = Vec<(&'static str, Shown, Cell)>;
 
-/// Prints JSON and CSV rows as they come, and a table at the end, when its widths are known.
+/// Widths that a table starts with if later files may need them, so that its columns seldom shift.
+const USUAL_WIDTHS: [(&str, usize); 7] =
+    [("n", 3), ("backend", 8), ("value", 11), ("lower", 10), ("cost", 10), ("nodes", 9), ("seconds", 10)];
+
+/// Prints results and errors as they come, and remembers whether there was an error.
 #[derive(Debug)]
 pub struct Printer {
     format: Format,
-    started: bool,
-    table: Vec<Row>,
+    /// With several files: the length of the longest instance's name.
+    name_width: Option<usize>,
+    has_header: bool,
+    /// A table's rows wait for the end of their file, when their widths are known.
+    waiting: Vec<Row>,
+    widths: Vec<usize>,
+    has_failed: bool,
 }
 
 impl Printer {
-    pub fn new(format: Format) -> Self {
-        Self { format, started: false, table: Vec::new() }
+    pub fn new(format: Format, paths: &[&Path]) -> Self {
+        let names = paths.iter().map(|path| inert(&instance_name(path)).chars().count());
+        let name_width = names.max().filter(|_| paths.len() > 1);
+        Self {
+            format,
+            name_width,
+            has_header: false,
+            waiting: Vec::new(),
+            widths: Vec::new(),
+            has_failed: false,
+        }
+    }
+
+    pub fn fail(&mut self, message: &str) {
+        say("error", message);
+        self.has_failed = true;
     }
 
     pub fn print(&mut self, mut row: Row) -> Result<()> {
@@ -130,7 +155,7 @@ impl Printer {
             Shown::OnlyInTable => self.format == Format::Table,
         });
         match self.format {
-            Format::Table => self.table.push(row),
+            Format::Table => self.waiting.push(row),
             Format::Json => {
                 let members: Vec<_> =
                     row.iter().map(|(key, _, cell)| format!("\"{key}\":{}", cell.json())).collect();
@@ -138,7 +163,7 @@ impl Printer {
             }
             Format::Csv => {
                 let mut writer = csv::Writer::from_writer(Vec::new());
-                if !std::mem::replace(&mut self.started, true) {
+                if !std::mem::replace(&mut self.has_header, true) {
                     writer.write_record(row.iter().map(|(key, ..)| key))?;
                 }
                 writer.write_record(row.iter().map(|(.., cell)| cell.csv()))?;
@@ -148,20 +173,40 @@ impl Printer {
         Ok(())
     }
 
-    pub fn finish(self) -> Result<()> {
-        let Some(first) = self.table.first() else { return Ok(()) };
-        let mut lines = vec![first.iter().map(|(key, ..)| key.to_string()).collect::<Vec<_>>()];
-        lines.extend(self.table.iter().map(|row| row.iter().map(|(.., cell)| cell.table()).collect()));
-        let widths: Vec<_> = (0..first.len())
-            .map(|k| lines.iter().map(|line| line[k].chars().count()).max().unwrap_or(0))
-            .collect();
+    /// Prints the rows of a table that are waiting.
+    pub fn end_file(&mut self) -> Result<()> {
+        let rows = std::mem::take(&mut self.waiting);
+        let Some(first) = rows.first() else { return Ok(()) };
+        let mut lines: Vec<Vec<String>> = Vec::new();
+        if !std::mem::replace(&mut self.has_header, true) {
+            lines.push(first.iter().map(|(key, ..)| key.to_string()).collect());
+            self.widths = first.iter().map(|(key, ..)| self.starting_width(key)).collect();
+        }
+        lines.extend(rows.iter().map(|row| row.iter().map(|(.., cell)| cell.table()).collect()));
+        for (column, text) in lines.iter().flat_map(|line| line.iter().enumerate()) {
+            self.widths[column] = self.widths[column].max(text.chars().count());
+        }
         for line in &lines {
-            let padded = line.iter().zip(&widths).zip(first).map(|((text, width), (.., cell))| {
+            let padded = line.iter().zip(&self.widths).zip(first).map(|((text, width), (.., cell))| {
                 let space = " ".repeat(width - text.chars().count());
                 if cell.is_text() { format!("{text}{space}") } else { format!("{space}{text}") }
             });
             writeln!(stdout(), "{}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
         }
         Ok(())
+    }
+
+    fn starting_width(&self, key: &str) -> usize {
+        let Some(name_width) = self.name_width else { return 0 };
+        let mut widths = USUAL_WIDTHS.into_iter().chain([("instance", name_width)]);
+        widths.find(|&(known, _)| known == key).map_or(0, |(_, width)| width)
+    }
+
+    /// Whether all went well, given how the printing ended. A reader may close the pipe when it likes.
+    pub fn finish(self, printing: Result<()>) -> Result<bool> {
+        match printing {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error),
+            _ => Ok(!self.has_failed),
+        }
     }
 }

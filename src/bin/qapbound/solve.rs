@@ -1,69 +1,99 @@
 //! `solve`.
 
-use std::io::Write;
+use std::io::ErrorKind;
 use std::path::Path;
 use std::time::Instant;
 
 use qapbound::{Engine, Error, Solution, SolveOptions, Solver, Status};
-use tempfile::NamedTempFile;
 
 use crate::Fatal;
 use crate::args::SolveArgs;
+use crate::destination::Destination;
 use crate::input::{Inputs, Job, backend};
-use crate::output::Shown::{Always, NotInTable};
+use crate::interrupt::Interrupt;
+use crate::output::Shown::{Always, NotInTable, OnlyInJson};
 use crate::output::{Cell, Printer, Row, number};
-use crate::terminal::{Interrupt, ProgressLine, say};
+use crate::terminal::{ProgressLine, say};
 
 /// Returns whether every instance got an answer.
 pub fn run(args: &SolveArgs) -> Result<bool, Fatal> {
-    let (inputs, engine) = (Inputs::new(&args.common)?, backend(&args.backend)?);
-    let cannot_write =
-        |path: &Path, error: std::io::Error| format!("{}: cannot write: {error}", path.display());
-    if let Some(path) = &args.output {
+    let inputs = Inputs::new(&args.common)?;
+    let engine = backend(&args.backend)?;
+    let output = args.output.as_deref().map(|path| Output::check(path, args, &inputs)).transpose()?;
+    let interrupt = Interrupt::new();
+    let mut printer = Printer::new(args.common.format, &inputs.paths);
+    let printing = inputs.paths.iter().try_for_each(|path| {
+        let outcome = inputs.load(path).and_then(|job| {
+            interrupt.catch();
+            let started = Instant::now();
+            let (name, solution) = search(args, &job, engine.clone(), &interrupt)
+                .map_err(|error| format!("{}: {error}", job.path))?;
+            if let Some(note) = solution.as_ref().and_then(Solution::note) {
+                say("note", &format!("{}: {note}", job.path));
+            }
+            Ok((row(&job, name, solution.as_ref(), started.elapsed().as_secs_f64()), solution))
+        });
+        match outcome {
+            Ok((row, solution)) => deliver(row, output.as_ref().zip(solution.as_ref()), &mut printer),
+            Err(message) => {
+                printer.fail(&message);
+                Ok(())
+            }
+        }
+    });
+    Ok(printer.finish(printing)?)
+}
+
+/// Prints the row and saves the solution, neither at the mercy of the other. A file comes first,
+/// because a pipe may block.
+fn deliver(row: Row, saving: Option<(&Output<'_>, &Solution)>, printer: &mut Printer) -> std::io::Result<()> {
+    let save_if = |is_file: bool, printer: &mut Printer| {
+        if let Some((output, solution)) = saving.filter(|(output, _)| output.destination.is_file() == is_file)
+        {
+            output.save(solution).unwrap_or_else(|message| printer.fail(&message));
+        }
+    };
+    save_if(true, printer);
+    let printing = printer.print(row).and_then(|()| printer.end_file());
+    save_if(false, printer);
+    printing
+}
+
+struct Output<'a> {
+    path: &'a Path,
+    destination: Destination,
+}
+
+fn cannot_write(path: &Path, error: std::io::Error) -> String {
+    format!("{}: cannot write: {error}", path.display())
+}
+
+impl<'a> Output<'a> {
+    /// Better to learn of a fault now than after the search.
+    fn check(path: &'a Path, args: &SolveArgs, inputs: &Inputs<'_>) -> Result<Self, Fatal> {
         if inputs.paths.len() > 1 {
             return Err(Fatal::Usage("--output belongs to one instance, but several were given".into()));
         }
         let matrices = [&args.common.distance, &args.common.linear].into_iter().flatten().map(AsRef::as_ref);
-        let target = path.canonicalize().ok();
+        let target = path.canonicalize().ok().filter(|target| target.is_file());
         if target.is_some()
             && inputs.paths.iter().copied().chain(matrices).any(|input| input.canonicalize().ok() == target)
         {
             return Err(Fatal::Usage(format!("--output {} would overwrite the instance", path.display())));
         }
-        // Better to learn now than after the search.
-        beside(path).map_err(|error| Fatal::Failed(cannot_write(path, error)))?;
+        let destination =
+            Destination::check(path).map_err(|error| Fatal::Failed(cannot_write(path, error)))?;
+        Ok(Self { path, destination })
     }
-    let (interrupt, mut printer, mut all_done) =
-        (Interrupt::default(), Printer::new(args.common.format), true);
-    let catch = std::sync::Once::new();
-    for path in &inputs.paths {
-        let outcome = inputs.load(path).and_then(|job| {
-            // Not sooner: Ctrl-C is to end a wait for standard input at once.
-            catch.call_once(|| interrupt.catch());
-            let started = Instant::now();
-            let (name, solution) = search(args, &job, engine.clone(), &interrupt)
-                .map_err(|error| format!("{}: {error}", job.path))?;
-            Ok((row(&job, name, solution.as_ref(), started.elapsed().as_secs_f64()), solution))
-        });
-        let failure = match outcome {
-            Ok((row, solution)) => {
-                // The file first: a closed pipe must not lose the result.
-                let target = args.output.as_ref().zip(solution);
-                let failure = target.and_then(|(path, solution)| {
-                    save(path, &solution).err().map(|error| cannot_write(path, error))
-                });
-                printer.print(row)?;
-                failure
-            }
-            Err(message) => Some(message),
-        };
-        if let Some(message) = failure {
-            say("error", &message);
-            all_done = false;
+
+    fn save(&self, solution: &Solution) -> Result<(), String> {
+        let mut text = Vec::new();
+        let written = qapbound::io::write_solution(&mut text, solution.permutation(), solution.cost());
+        match (written.and_then(|()| self.destination.write(&text)), &self.destination) {
+            (Err(error), Destination::StandardOutput) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+            (outcome, _) => outcome.map_err(|error| cannot_write(self.path, error)),
         }
     }
-    printer.finish()?;
-    Ok(all_done)
 }
 
 /// The backend's name, and the solution unless the node is infeasible.
@@ -117,7 +147,7 @@ fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> R
         ("n", Always, Cell::exact(job.loaded.problem.n())),
         ("status", Always, Cell::text(status)),
         ("cost", Always, cell(&|solution| Some(Cell::exact(solution.cost())))),
-        ("lower", Always, cell(&|solution| Some(lower(solution)))),
+        ("lower", Always, cell(&|solution| Some(lower(job, solution)))),
         (
             "gap_percent",
             Always,
@@ -132,36 +162,14 @@ fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> R
         job.assignment(solution.map_or(&[], Solution::permutation))
             .map(|pairs| ("assignment", Always, pairs)),
     );
+    row.push(("note", OnlyInJson, cell(&|solution| solution.note().map(Cell::text))));
     row
 }
 
-/// An exact optimum is its own lower bound, also where `f64` cannot hold it.
-fn lower(solution: &Solution) -> Cell {
-    match solution.cost().exact() {
-        Some(cost) if solution.status() == Status::Optimal => Cell::exact(cost),
-        _ => Cell::Exact(number(solution.lower())),
-    }
-}
-
-/// A temporary file that can be renamed to `path`.
-fn beside(path: &Path) -> std::io::Result<NamedTempFile> {
-    let existing = std::fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-        return Err(std::io::Error::other("it is not a regular file"));
-    }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    // Made like any new file, so that it gets the usual permissions and not private ones.
-    let file = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
-    existing.map_or(Ok(()), |existing| file.as_file().set_permissions(existing.permissions()))?;
-    Ok(file)
-}
-
-/// Leaves either the old file or the whole new one. A link keeps pointing to it.
-fn save(path: &Path, solution: &Solution) -> std::io::Result<()> {
-    let path = path.canonicalize().unwrap_or_else(|_| path.into());
-    let mut file = beside(&path)?;
-    qapbound::io::write_solution(&mut file, solution.permutation(), solution.cost())?;
-    file.flush()?;
-    file.as_file().sync_all()?;
-    file.persist(path).map(drop).map_err(|failure| failure.error)
+/// An integer optimum is its own lower bound, also where `f64` cannot hold it.
+fn lower(job: &Job, solution: &Solution) -> Cell {
+    let cost = solution.cost().to_string();
+    let has_all_digits = !cost.contains(['.', 'e']);
+    let is_exact = solution.status() == Status::Optimal && job.loaded.problem.is_integral() && has_all_digits;
+    Cell::Exact(if is_exact { cost } else { number(solution.lower()) })
 }

@@ -1,12 +1,7 @@
-//! Messages, the progress line, and Ctrl-C.
+//! Messages and the progress line.
 
 use std::io::{IsTerminal, Write, stderr};
-use std::ops::ControlFlow;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
-
-use signal_hook::consts::SIGINT;
 
 /// Whether a terminal would act on this character, or reorder text around it.
 pub fn is_active(c: char) -> bool {
@@ -22,28 +17,6 @@ pub fn inert(text: &str) -> String {
 /// Prints an error or a note. If standard error is closed, there is nobody to tell.
 pub fn say(kind: &str, message: &str) {
     let _ = writeln!(stderr(), "{kind}: {}", inert(message));
-}
-
-/// The first Ctrl-C sets this flag, and the second ends the program.
-#[derive(Debug, Default)]
-pub struct Interrupt(Arc<AtomicBool>);
-
-impl Interrupt {
-    pub fn catch(&self) {
-        let caught = signal_hook::flag::register_conditional_shutdown(SIGINT, 130, Arc::clone(&self.0))
-            .and_then(|_| signal_hook::flag::register(SIGINT, Arc::clone(&self.0)));
-        if let Err(error) = caught {
-            say("note", &format!("Ctrl-C will end the program without a result: {error}"));
-        }
-    }
-
-    pub fn is_set(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
-
-    pub fn flow(&self) -> ControlFlow<()> {
-        if self.is_set() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    }
 }
 
 /// One line on a terminal, rewritten while long work runs and erased when dropped.

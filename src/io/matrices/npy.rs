@@ -19,7 +19,10 @@ fn malformed(what: impl std::fmt::Display) -> ReadError {
 pub(super) fn read(reader: &Reader, mut input: impl Read) -> Result<Table, ReadError> {
     let mut start = Vec::new();
     input.by_ref().take(12 + LONGEST_HEADER as u64).read_to_end(&mut start)?;
-    screen_header(reader, &start)?;
+    let (header, rest) = split_header(&start)?;
+    let header = modernized(&String::from_utf8_lossy(header));
+    screen_header(reader, &header)?;
+    let start = [MAGIC, &[2, 0], &(header.len() as u32).to_le_bytes(), header.as_bytes(), rest].concat();
     let mut input = std::io::BufReader::new(start.as_slice().chain(input));
     let file = NpyFile::new(&mut input).map_err(|_| malformed("its header cannot be parsed"))?;
     let &[rows, cols] = file.shape() else {
@@ -57,17 +60,38 @@ pub(super) fn read(reader: &Reader, mut input: impl Read) -> Result<Table, ReadE
     Ok(Table { rows, cols, data, ..Table::default() })
 }
 
-/// The header parser allocates what the file claims, multiplies the dimensions unchecked, and takes
-/// exponential time on nested brackets. So only short, flat headers with small numbers reach it.
-fn screen_header(reader: &Reader, start: &[u8]) -> Result<(), ReadError> {
-    let header = match start[MAGIC.len()..] {
-        [1, _, a, b, ref rest @ ..] => rest.get(..usize::from(u16::from_le_bytes([a, b]))),
-        [2 | 3, _, a, b, c, d, ref rest @ ..] => rest.get(..u32::from_le_bytes([a, b, c, d]) as usize),
+/// The header's text, and what follows it.
+fn split_header(start: &[u8]) -> Result<(&[u8], &[u8]), ReadError> {
+    let parts = match start[MAGIC.len()..] {
+        [1, _, a, b, ref rest @ ..] => rest.split_at_checked(usize::from(u16::from_le_bytes([a, b]))),
+        [2 | 3, _, a, b, c, d, ref rest @ ..] => {
+            rest.split_at_checked(u32::from_le_bytes([a, b, c, d]) as usize)
+        }
         _ => None,
     };
-    let header = String::from_utf8_lossy(
-        header.ok_or_else(|| malformed("its header is cut off, too long, or of an unknown version"))?,
-    );
+    parts.ok_or_else(|| malformed("its header is cut off, too long, or of an unknown version"))
+}
+
+/// The header as NumPy writes it today. NumPy also reads Python 2's long integers, `3L`, and types in
+/// this machine's byte order, `=f8` or `f8`.
+fn modernized(header: &str) -> String {
+    const NATIVE: &str = if cfg!(target_endian = "little") { "<" } else { ">" };
+    const QUOTES: [char; 2] = ['\'', '"'];
+    let modern = |part: &str| {
+        let text = part.trim_end_matches(QUOTES);
+        let unmarked = text.strip_prefix(['=', '|']).unwrap_or(text);
+        if matches!(unmarked.as_bytes(), [b'a'..=b'z', b'1'..=b'9']) {
+            return format!("{NATIVE}{unmarked}{}", &part[text.len()..]);
+        }
+        let after_digit = |at: usize| part[..at].ends_with(|c: char| c.is_ascii_digit());
+        part.char_indices().map(|(at, c)| if c == 'L' && after_digit(at) { ' ' } else { c }).collect()
+    };
+    header.split_inclusive(QUOTES).map(modern).collect()
+}
+
+/// The header parser allocates what the file claims, multiplies the dimensions unchecked, and takes
+/// exponential time on nested brackets. So only short, flat headers with small numbers reach it.
+fn screen_header(reader: &Reader, header: &str) -> Result<(), ReadError> {
     let plain = |c: char| c.is_ascii_alphanumeric() || "{}()'\"<>|=:,_ \n".contains(c);
     let (Some((_, rest)), true) =
         (header.split_once('('), header.chars().all(plain) && header.matches(['{', '(']).count() == 2)

@@ -1,0 +1,153 @@
+//! Where `--output` goes.
+
+use std::fs::{self, File, Metadata, OpenOptions};
+use std::io::{Error, ErrorKind, Result, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+/// As many links as Linux follows.
+const MOST_LINKS: usize = 40;
+
+#[derive(Debug)]
+pub enum Destination {
+    StandardOutput,
+    StandardError,
+    /// A regular file, or the place for one, at the end of any links.
+    File(PathBuf),
+    /// A device, a pipe or an open descriptor, which is written to and never replaced.
+    Stream(PathBuf),
+}
+
+impl Destination {
+    /// Finds what `path` stands for, and checks that it can be written.
+    pub fn check(path: &Path) -> Result<Self> {
+        if path == Path::new("-") {
+            return Ok(Self::StandardOutput);
+        }
+        let existing = match fs::metadata(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            other => Some(other?),
+        };
+        if let Some(standard) = existing.as_ref().and_then(standard_stream) {
+            return Ok(standard);
+        }
+        let Some(target) = end_of_links(path)? else { return Self::stream(path) };
+        match existing {
+            Some(existing) if existing.is_dir() => return Err(Error::other("it is a folder (directory)")),
+            Some(existing) if !existing.is_file() => return Self::stream(path),
+            Some(existing) if existing.permissions().readonly() => {
+                return Err(Error::other("it is read-only"));
+            }
+            Some(_) => drop(OpenOptions::new().append(true).open(&target)?),
+            // Making the file itself also tries its name.
+            None => File::create_new(&target).and_then(|_| fs::remove_file(&target))?,
+        }
+        Ok(Self::File(target))
+    }
+
+    fn stream(path: &Path) -> Result<Self> {
+        // Opening a pipe would wait for its reader, and closing it again would end that reader.
+        let metadata = fs::metadata(path)?;
+        if !is_pipe(&metadata) {
+            OpenOptions::new().append(true).open(path)?;
+        } else if metadata.permissions().readonly() {
+            return Err(Error::other("it is read-only"));
+        }
+        Ok(Self::Stream(path.into()))
+    }
+
+    /// Whether writing cannot wait for anyone.
+    pub fn is_file(&self) -> bool {
+        matches!(self, Self::File(_))
+    }
+
+    pub fn write(&self, bytes: &[u8]) -> Result<()> {
+        match self {
+            Self::StandardOutput => std::io::stdout().write_all(bytes),
+            Self::StandardError => std::io::stderr().write_all(bytes),
+            Self::Stream(path) => OpenOptions::new().append(true).open(path)?.write_all(bytes),
+            Self::File(path) => replace(path, bytes),
+        }
+    }
+}
+
+/// Leaves either the old file or the whole new one, unless its folder takes no new files.
+fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut file = match beside(path) {
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => return fs::write(path, bytes),
+        other => other?,
+    };
+    file.write_all(bytes)?;
+    file.as_file().sync_all()?;
+    match file.persist(path) {
+        // A file that is mounted on its own cannot be renamed over.
+        Err(failure) if failure.error.kind() == ErrorKind::ResourceBusy => fs::write(path, bytes),
+        Err(failure) => Err(failure.error),
+        // The new name must reach the disk too. Not every system can be asked to.
+        Ok(_) => {
+            _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+            Ok(())
+        }
+    }
+}
+
+/// A temporary file that can be renamed to `path`.
+fn beside(path: &Path) -> Result<NamedTempFile> {
+    // Made like any new file, so that it gets the usual permissions and not private ones.
+    let file = tempfile::Builder::new().make_in(folder_of(path), |path| File::create_new(path))?;
+    if let Ok(existing) = fs::metadata(path) {
+        file.as_file().set_permissions(existing.permissions())?;
+    }
+    Ok(file)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Where the links from `path` end, whether or not anything is there. `None` for an open descriptor.
+fn end_of_links(path: &Path) -> Result<Option<PathBuf>> {
+    let mut path = path.to_path_buf();
+    for _ in 0..MOST_LINKS {
+        let folder = folder_of(&path).canonicalize()?;
+        if folder.ends_with("fd") && (folder.starts_with("/proc") || folder.starts_with("/dev")) {
+            return Ok(None);
+        }
+        match fs::read_link(&path) {
+            Ok(next) => path = folder.join(next),
+            Err(_) => return Ok(Some(path)),
+        }
+    }
+    Err(Error::other("too many links"))
+}
+
+/// The standard stream that already writes to this file.
+#[cfg(unix)]
+fn standard_stream(file: &Metadata) -> Option<Destination> {
+    use std::os::fd::{AsFd, BorrowedFd};
+    use std::os::unix::fs::MetadataExt;
+    let writes_to_it = |stream: BorrowedFd<'_>| {
+        let metadata = stream.try_clone_to_owned().and_then(|stream| File::from(stream).metadata());
+        metadata.is_ok_and(|other| (other.dev(), other.ino()) == (file.dev(), file.ino()))
+    };
+    if writes_to_it(std::io::stdout().as_fd()) {
+        return Some(Destination::StandardOutput);
+    }
+    writes_to_it(std::io::stderr().as_fd()).then_some(Destination::StandardError)
+}
+
+#[cfg(not(unix))]
+fn standard_stream(_: &Metadata) -> Option<Destination> {
+    None
+}
+
+#[cfg(unix)]
+fn is_pipe(file: &Metadata) -> bool {
+    std::os::unix::fs::FileTypeExt::is_fifo(&file.file_type())
+}
+
+#[cfg(not(unix))]
+fn is_pipe(_: &Metadata) -> bool {
+    false
+}

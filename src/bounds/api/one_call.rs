@@ -1,0 +1,154 @@
+//! The projection bound in one call, straight from the caller's matrices.
+
+use super::bound::Bound;
+use super::workspace::Workspace;
+use crate::backends::{Element, Engine, HostMatrix, Matrix};
+use crate::bounds::methods::Method;
+use crate::bounds::parts::Path;
+use crate::problem::{Factor, Outline, Pool, Rounding, Scaling, Source, Square, Survey, Surveys};
+use crate::problem::{expect_linear, order};
+use crate::{Error, Problem, Result};
+
+/// The [projection bound](Method::Pb) for flows `a` and distances `b`, computed by their own crate.
+///
+/// Takes matrices and views of faer, nalgebra and ndarray in any layout. `f32` entries are worked
+/// on in `f32`, and all others in `f64`. For many calls, use a [`Workspace`].
+///
+/// ```
+/// let a = faer::mat![[0.0, 5.0, 2.0], [5.0, 0.0, 3.0], [2.0, 3.0, 0.0]];
+/// let b = faer::mat![[0.0, 8.0, 15.0], [8.0, 0.0, 13.0], [15.0, 13.0, 0.0]];
+/// let bound = qapbound::projection_bound(&a, &b)?;
+/// assert_eq!(bound.lower(), 218.0);
+/// # Ok::<(), qapbound::Error>(())
+/// ```
+///
+/// # Errors
+/// As [`Problem::new`] and [`Workspace::bound`].
+pub fn projection_bound<M: HostMatrix + ?Sized>(a: &M, b: &(impl Matrix + ?Sized)) -> Result<Bound> {
+    projection_bound_on(host_engine::<M>(), a, b)
+}
+
+/// [`projection_bound`] with linear costs `c`.
+pub fn projection_bound_with_linear<M: HostMatrix + ?Sized>(
+    a: &M,
+    b: &(impl Matrix + ?Sized),
+    c: &(impl Matrix + ?Sized),
+) -> Result<Bound> {
+    once(host_engine::<M>(), a, b, Some(c))
+}
+
+/// [`projection_bound`] on a backend of your choice, for any matrix type.
+pub fn projection_bound_on(
+    backend: impl Into<Engine>,
+    a: &(impl Matrix + ?Sized),
+    b: &(impl Matrix + ?Sized),
+) -> Result<Bound> {
+    once(backend.into(), a, b, None::<&[[f64; 0]; 0]>)
+}
+
+/// Corollary 4.2: [`projection_bound`], with the promise that two sorts replace the LAP.
+///
+/// # Errors
+/// Also [`Error::Unsupported`] if neither matrix is symmetric, where the corollary does not hold.
+pub fn sorted_projection_bound<M: HostMatrix + ?Sized>(a: &M, b: &(impl Matrix + ?Sized)) -> Result<Bound> {
+    let bound = projection_bound(a, b)?;
+    match bound.path {
+        Some(Path::Corollary42) => Ok(bound),
+        _ => Err(Error::Unsupported("Corollary 4.2 needs A or B to be symmetric".into())),
+    }
+}
+
+fn host_engine<M: HostMatrix + ?Sized>() -> Engine {
+    Engine::new::<M::Backend, <M::Elem as Element>::Scalar>()
+}
+
+fn once(
+    engine: Engine,
+    a: &(impl Matrix + ?Sized),
+    b: &(impl Matrix + ?Sized),
+    c: Option<&(impl Matrix + ?Sized)>,
+) -> Result<Bound> {
+    let mut workspace = Workspace::new(engine);
+    let n = order("B", b.dims())?;
+    if a.dims() != (n, n) {
+        // Only a problem pads A, or says why it cannot.
+        let problem = Problem::new(a, b)?;
+        let problem = if let Some(c) = c { problem.with_linear(c)? } else { problem };
+        return workspace.bound(&problem, Method::Pb).cloned();
+    }
+    let source = Borrowed::survey(a, b, c, workspace.pool())?;
+    let units = source.surveys.units();
+    workspace.into_projection_bound(source, units)
+}
+
+/// The caller's own matrices, read again when they are asked for. A [`Problem`] would be three copies.
+struct Borrowed<'a, A: ?Sized, B: ?Sized, C: ?Sized> {
+    a: &'a A,
+    b: &'a B,
+    c: Option<&'a C>,
+    surveys: Surveys,
+    scaling: Scaling,
+    outline: Outline,
+}
+
+impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Borrowed<'a, A, B, C> {
+    /// Checks the matrices, of which A and B are square and of one order.
+    fn survey(a: &'a A, b: &'a B, c: Option<&'a C>, pool: &mut Pool) -> Result<Self> {
+        let n = b.dims().0;
+        let mut copy = pool.square();
+        let mut survey_c = Survey::ZERO;
+        if let Some(c) = c {
+            expect_linear(c.dims(), n, n)?;
+            copy.read("C", c)?;
+            survey_c = Survey::of("C", &copy)?;
+        }
+        copy.read("A", a)?;
+        let survey_a = Survey::of("A", &copy)?;
+        let norm_a = copy.norm();
+        copy.read("B", b)?;
+        let surveys = Surveys { a: survey_a, b: Survey::of("B", &copy)?, c: survey_c };
+        let mass = norm_a * copy.norm();
+        pool.give_square(copy);
+
+        // `pb` has no use for the negative mass.
+        let rounding = Rounding { whole: n, mass, negative_mass: f64::INFINITY };
+        let outline = Outline { n, constant: 0.0, symmetric: surveys.symmetric(), rounding };
+        let mut source = Self { a, b, c, surveys, scaling: surveys.scaling(), outline };
+        if source.scaling != Scaling::NONE {
+            source.outline.rounding.mass = source.norm(Factor::A, pool)? * source.norm(Factor::B, pool)?;
+        }
+        Ok(source)
+    }
+
+    /// The norm in working units.
+    fn norm(&mut self, factor: Factor, pool: &mut Pool) -> Result<f64> {
+        let matrix = self.take_factor(factor, pool)?;
+        let norm = matrix.norm();
+        pool.give_square(matrix);
+        Ok(norm)
+    }
+}
+
+impl<A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Source for Borrowed<'_, A, B, C> {
+    fn outline(&self) -> Outline {
+        self.outline
+    }
+
+    fn take_factor(&mut self, factor: Factor, pool: &mut Pool) -> Result<Square> {
+        let mut matrix = pool.square();
+        match factor {
+            Factor::A => matrix.read("A", self.a)?,
+            Factor::B => matrix.read("B", self.b)?,
+        }
+        self.scaling.scale_factor(factor, &mut matrix);
+        Ok(matrix)
+    }
+
+    fn take_linear(&mut self, pool: &mut Pool) -> Result<Option<Square>> {
+        let Some(c) = self.c else { return Ok(None) };
+        let mut matrix = pool.square();
+        matrix.read("C", c)?;
+        self.scaling.scale_linear(&mut matrix);
+        Ok(Some(matrix))
+    }
+}

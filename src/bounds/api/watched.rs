@@ -1,0 +1,97 @@
+//! A bound on a large node, computed by a [helper](crate::helper) while the caller watches the limits.
+
+use std::ops::ControlFlow;
+use std::sync::mpsc::channel;
+use std::time::Duration;
+
+use super::options::Options;
+use crate::backends::Engine;
+use crate::bounds::methods::{Methods, trivial};
+use crate::bounds::parts::{Context, Outcome, Progress, Report, Stop, Watch};
+use crate::clock::Clock;
+use crate::helper::{Event, GRACE, Helper};
+use crate::problem::{Frame, Subproblem, Units};
+use crate::{Node, Problem, Result};
+
+pub(super) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Job<'a> {
+    pub(super) problem: &'a Problem,
+    pub(super) node: &'a Node,
+    pub(super) frame: &'a Frame,
+    pub(super) options: Options,
+    pub(super) units: Units,
+    pub(super) clock: Clock,
+}
+
+impl Job<'_> {
+    /// `None` if no helper can be started.
+    pub(super) fn run(self, engine: Engine, observer: &mut Option<Observer<'_>>) -> Option<Result<Report>> {
+        let Self { options, units, clock, .. } = self;
+        let (problem, node, frame) = (self.problem.clone(), self.node.clone(), self.frame.clone());
+        let (answer, answers) = channel();
+        let helper = Helper::start(options.parallel, move |outbox| {
+            // Before each iteration the helper reports, and waits to hear if it is to go on.
+            let mut ask = |progress: &Progress, best: &Outcome| {
+                let outcome = Outcome { assignment: best.assignment.clone(), reduced_costs: None, ..*best };
+                outbox.send(Report { outcome, iterations: progress.iterations, stop: Stop::Finished });
+                answers.recv().unwrap_or(ControlFlow::Break(()))
+            };
+            let watch = Watch { limits: options.limits(), units, clock, observer: Some(&mut ask) };
+            let mut context =
+                Context { certify: options.certify, parallel: options.parallel, ..Context::new(engine) };
+            Methods::default().run(
+                options.method,
+                Subproblem::new(&problem, &node, &frame),
+                watch,
+                &mut context,
+            )
+        })?;
+        Some(self.follow(&helper, |flow| _ = answer.send(flow), observer))
+    }
+
+    fn follow(
+        self,
+        helper: &Helper<Report, Result<Report>>,
+        answer: impl Fn(ControlFlow<()>),
+        observer: &mut Option<Observer<'_>>,
+    ) -> Result<Report> {
+        let mut latest: Option<Report> = None;
+        // When the helper was told to stop, and why.
+        let mut end: Option<(Duration, Stop)> = self.options.time_limit.map(|limit| (limit, Stop::TimeLimit));
+        let mut flow = ControlFlow::Continue(());
+        loop {
+            let asks = match helper.next() {
+                Event::Done(report) => return report,
+                Event::Message(report) => {
+                    latest = Some(report);
+                    true
+                }
+                // Most calls are over before a stand-in for their result is worth making.
+                Event::Silence if latest.is_none() && self.clock.elapsed() < GRACE => continue,
+                Event::Silence => false,
+            };
+            let report = match &mut latest {
+                Some(report) => report,
+                none => none.insert(trivial::bound(self.problem, self.node, self.frame)?.into()),
+            };
+            let progress = report.progress(self.units, self.clock);
+            if let Some(observer) = observer.as_mut().filter(|_| flow.is_continue()) {
+                flow = observer(&progress);
+                if flow.is_break() && end.is_none_or(|(time, _)| progress.elapsed < time) {
+                    end = Some((progress.elapsed, Stop::Observer));
+                }
+            }
+            if asks {
+                answer(flow);
+            } else if let Some((_, stop)) =
+                end.filter(|(time, _)| progress.elapsed >= time.saturating_add(GRACE))
+            {
+                let mut report = std::mem::take(report);
+                report.outcome.estimate = report.outcome.estimate.without_parts();
+                return Ok(Report { stop, ..report });
+            }
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! The entry point for every method.
+
+use std::ops::ControlFlow;
+
+use super::bound::{Bound, Origin};
+use super::children::{Children, Siblings};
+use super::options::Options;
+use super::watched::{self, Observer};
+use crate::backends::Engine;
+use crate::bounds::methods::{Method, Methods, Pb};
+use crate::bounds::parts::{Context, Progress, Report, Watch};
+use crate::clock::Clock;
+use crate::problem::{Instance, Pool, Source, Subproblem, Units};
+use crate::{Error, Node, Problem, Result, helper, memory, threads};
+
+/// A backend with the memory that bounds need, for any number of calls on problems of any size.
+///
+/// No result is carried from call to call. A repeated `pb` or `glb` allocates nothing on `native`
+/// and `faer`. Use one workspace per thread.
+///
+/// ```
+/// use qapbound::{Engine, Method, Node, Problem, Workspace};
+///
+/// let problem = Problem::new(&[[0, 5, 2], [5, 0, 3], [2, 3, 0]], &[[0, 8, 15], [8, 0, 13], [15, 13, 0]])?;
+/// let mut workspace = Workspace::new(Engine::auto(problem.n())?);
+/// assert_eq!(workspace.bound(&problem, Method::Glb)?.lower(), 218.0);
+///
+/// let node = Node::root().fix(0, 2).forbid(1, 1);
+/// let bound = workspace.bound_node(&problem, &node, Method::Pb)?;
+/// assert_eq!((bound.lower(), bound.permutation()), (250.0, &[2, 0, 1][..]));
+/// # Ok::<(), qapbound::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Workspace {
+    context: Context,
+    methods: Methods,
+    siblings: Siblings,
+    result: Bound,
+    /// The largest need for memory, and for threads, that has been checked.
+    approved: (u64, usize),
+}
+
+/// A clone has the same backend and empty buffers.
+impl Clone for Workspace {
+    fn clone(&self) -> Self {
+        Self::new(self.engine().clone())
+    }
+}
+
+impl Workspace {
+    /// A workspace on a backend, such as `backends::Faer`, or on an [`Engine`].
+    pub fn new(backend: impl Into<Engine>) -> Self {
+        Self {
+            context: Context::new(backend.into()),
+            methods: Methods::default(),
+            siblings: Siblings::default(),
+            result: Bound::blank(),
+            approved: (0, 0),
+        }
+    }
+
+    /// The engine that it computes with.
+    pub fn engine(&self) -> &Engine {
+        &self.context.engine
+    }
+
+    /// Bounds a problem with a [`Method`] or with [`Options`]. Clone the result to keep it.
+    ///
+    /// # Errors
+    /// [`Error::Overflow`], [`Error::OutOfMemory`], [`Error::Backend`], or [`Error::Unsupported`] for
+    /// a certificate of an iterative method.
+    pub fn bound(&mut self, problem: &Problem, options: impl Into<Options>) -> Result<&Bound> {
+        self.bound_node(problem, &Node::root(), options)
+    }
+
+    /// Bounds the permutations of one node.
+    ///
+    /// # Errors
+    /// Also [`Error::Infeasible`] if the node has none, and [`Error::OutOfRange`].
+    pub fn bound_node(
+        &mut self,
+        problem: &Problem,
+        node: &Node,
+        options: impl Into<Options>,
+    ) -> Result<&Bound> {
+        self.run(problem, node, options.into(), None)
+    }
+
+    /// [`bound_node`](Self::bound_node) with an observer, which an iterative method calls before
+    /// every iteration. On `Break` it returns the best bound so far.
+    ///
+    /// From 200 free facilities on, every method also calls it during a long step, which a `Break`
+    /// cuts short as a [time limit](Options::time_limit) does.
+    pub fn bound_observed(
+        &mut self,
+        problem: &Problem,
+        node: &Node,
+        options: impl Into<Options>,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()>,
+    ) -> Result<&Bound> {
+        self.run(problem, node, options.into(), Some(&mut observer))
+    }
+
+    /// Bounds every child of a node: the node with one more pair fixed.
+    ///
+    /// With `pb`, the m² children of m free facilities share 2m spectra, and their LAPs start warm.
+    /// Other methods, and certificates, bound each child on its own, under the limits on iterations.
+    /// If there is no memory for all threads, fewer are used.
+    ///
+    /// # Errors
+    /// As [`bound_node`](Self::bound_node), except that infeasible children are no error.
+    pub fn bound_children(
+        &mut self,
+        problem: &Problem,
+        node: &Node,
+        options: impl Into<Options>,
+    ) -> Result<&Children> {
+        let options = options.into();
+        self.begin(problem.n(), node, options)?;
+        let order = self.result.frame.order();
+        let mut workers = threads::count(options.parallel).min(order.max(1));
+        let need = |workers| Siblings::memory(options, order, problem.is_symmetric(), workers);
+        while let Err(error) = self.approve(need(workers), workers, options) {
+            workers = Some(workers / 2).filter(|&fewer| fewer > 0).ok_or(error)?;
+        }
+        let (problem, units) = options.method.form_of(problem);
+        let frame = &self.result.frame;
+        let mut parent = Instance::load(Subproblem::new(problem, node, frame), &mut self.context.pool)?;
+        self.siblings.hire(workers, &self.context.engine);
+        let children = self.siblings.bound(&mut parent, frame, options, units);
+        parent.recycle(&mut self.context.pool);
+        children
+    }
+
+    fn run(
+        &mut self,
+        problem: &Problem,
+        node: &Node,
+        options: Options,
+        mut observer: Option<Observer<'_>>,
+    ) -> Result<&Bound> {
+        self.begin(problem.n(), node, options)?;
+        let order = self.result.frame.order();
+        let is_long = order >= helper::LONG_ORDER;
+        let can_stop = options.time_limit.is_some() || observer.is_some();
+        let clock = Clock::start_if(can_stop && (is_long || options.method.is_iterative()));
+        self.approve(options.memory(order, problem.is_symmetric()), options.threads(), options)?;
+
+        let (problem, units) = options.method.form_of(problem);
+        let frame = &self.result.frame;
+        if is_long && can_stop {
+            let job = watched::Job { problem, node, frame, options, units, clock };
+            if let Some(report) = job.run(self.context.engine.clone(), &mut observer) {
+                return self.publish(report?, options, units);
+            }
+        }
+        let mut observer = observer.map(|observer| move |progress: &_, _: &_| observer(progress));
+        let watch =
+            Watch { limits: options.limits(), units, clock, observer: observer.as_mut().map(|f| f as _) };
+        let source = Subproblem::new(problem, node, frame);
+        let report = self.methods.run(options.method, source, watch, &mut self.context)?;
+        self.publish(report, options, units)
+    }
+
+    pub(super) fn pool(&mut self) -> &mut Pool {
+        &mut self.context.pool
+    }
+
+    /// `pb` at the root of a source that is no [`Problem`].
+    pub(super) fn into_projection_bound(mut self, source: impl Source, units: Units) -> Result<Bound> {
+        let options = Options::new(Method::Pb);
+        let outline = source.outline();
+        self.begin(outline.n, &Node::root(), options)?;
+        self.approve(options.memory(outline.n, outline.symmetric.either()), 1, options)?;
+        let outcome = Pb::default().bound(source, &mut self.context)?;
+        self.publish(outcome.into(), options, units)?;
+        Ok(self.result)
+    }
+
+    /// Checks the call, numbers the node, and takes back the memory lent to the last result.
+    fn begin(&mut self, n: usize, node: &Node, options: Options) -> Result<()> {
+        let method = options.method;
+        if options.certify && !method.is_certifiable() {
+            return Err(Error::Unsupported(format!(
+                "{method} cannot be certified: only methods without iterations can"
+            )));
+        }
+        self.context.certify = options.certify;
+        self.context.parallel = options.parallel;
+        if let Some(matrix) = self.result.reduced_costs.take() {
+            self.context.pool.give_square(matrix);
+        }
+        self.result.frame.set(n, node)
+    }
+
+    fn approve(&mut self, needed: u64, threads: usize, options: Options) -> Result<()> {
+        let (bytes_approved, threads_approved) = self.approved;
+        if needed > bytes_approved || threads > threads_approved || options.memory_limit.is_some() {
+            memory::require_on(self.engine(), threads, needed, options.memory_limit)?;
+            self.approved = (bytes_approved.max(needed), threads_approved.max(threads));
+        }
+        Ok(())
+    }
+
+    fn publish(&mut self, report: Report, options: Options, units: Units) -> Result<&Bound> {
+        let origin = Origin {
+            method: options.method,
+            backend: self.engine().name(),
+            certified: options.certify,
+            units,
+        };
+        self.result.set(report, origin, &mut self.context.pool)?;
+        Ok(&self.result)
+    }
+}

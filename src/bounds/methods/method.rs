@@ -1,0 +1,129 @@
+//! The choice of bound.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::problem::Units;
+use crate::{Error, Problem, memory};
+
+/// A lower bound. Each takes any instance, symmetric or not, and any [`Node`](crate::Node).
+///
+/// Below, ⟨x, y⟩₋ is the dot product of x sorted up with y sorted down, λ(M) the eigenvalues of M,
+/// r(M) its row sums, s(M) its sum, and Â and B̂ the matrices of the [`Projection`](crate::Projection).
+/// Theorems and formulas are numbered as in Hadley, Rendl and Wolkowicz (1992).
+///
+/// ```
+/// use qapbound::{Engine, Method, Problem, Workspace};
+///
+/// let flows = [[0, 3, 0, 2], [3, 0, 0, 1], [0, 0, 0, 4], [2, 1, 4, 0]];
+/// let distances = [[0, 22, 53, 53], [22, 0, 40, 62], [53, 40, 0, 55], [53, 62, 55, 0]];
+/// let problem = Problem::new(&flows, &distances)?;
+/// let mut workspace = Workspace::new(Engine::auto(problem.n())?);
+/// for &method in Method::ALL {
+///     assert!(workspace.bound(&problem, method)?.lower() <= 790.0, "the optimum");
+/// }
+/// assert_eq!(workspace.bound(&problem, "dnn".parse::<Method>()?)?.lower(), 790.0);
+/// # Ok::<(), qapbound::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
+#[non_exhaustive]
+pub enum Method {
+    /// Gilmore–Lawler: LAP(L), where `L[i,j]` = `A[i,i]·B[j,j] + C[i,j]` + ⟨row i of A, row j of B⟩₋,
+    /// the rows without their diagonal entries. O(n³).
+    Glb,
+    /// The eigenvalue bound ⟨λ(A), λ(B)⟩₋ + LAP(C). O(n³).
+    Evb,
+    /// `Evb` after the least-variance [`Reduction`](crate::Reduction) (2.4). O(n³).
+    Evb1,
+    /// `Evb` maximised over all reductions, starting from `Evb1`. Iterative, O(n³) a step.
+    Evb2,
+    /// The projection bound, Theorem 4.1: ⟨λ(Â), λ(B̂)⟩₋ + LAP((2/n)·r(A)r(B)ᵗ + C) − s(A)s(B)/n². O(n³).
+    #[default]
+    Pb,
+    /// `Pb` after the least-variance reduction, Theorem 4.2. O(n³).
+    PbReduced,
+    /// `Pb` maximised over shifts of the diagonals, starting from `Pb`. Iterative, O(n³) a step.
+    PbOpt,
+    /// Anstreicher and Brixius's convex quadratic programming bound, starting from `Pb`. Iterative,
+    /// O(n³) a step.
+    Qpb,
+    /// The doubly nonnegative relaxation, starting from `Pb`. Iterative, with O(n⁴) memory and up to
+    /// O(n⁶) a step.
+    Dnn,
+}
+
+impl Method {
+    /// Every method. Later releases may add to it.
+    pub const ALL: &'static [Self] = &[
+        Self::Glb,
+        Self::Evb,
+        Self::Evb1,
+        Self::Evb2,
+        Self::Pb,
+        Self::PbReduced,
+        Self::PbOpt,
+        Self::Qpb,
+        Self::Dnn,
+    ];
+
+    /// The name on the command line, which `parse` also takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Glb => "glb",
+            Self::Evb => "evb",
+            Self::Evb1 => "evb1",
+            Self::Evb2 => "evb2",
+            Self::Pb => "pb",
+            Self::PbReduced => "pb-reduced",
+            Self::PbOpt => "pb-opt",
+            Self::Qpb => "qpb",
+            Self::Dnn => "dnn",
+        }
+    }
+
+    /// Whether it improves step by step, under the limits in [`Options`](crate::Options).
+    pub fn is_iterative(self) -> bool {
+        matches!(self, Self::Evb2 | Self::PbOpt | Self::Qpb | Self::Dnn)
+    }
+
+    /// Whether it can be [certified](crate::Options::certify).
+    pub fn is_certifiable(self) -> bool {
+        !self.is_iterative()
+    }
+
+    /// About how many bytes it needs for n free facilities, with symmetric data, one thread and no
+    /// certificate.
+    pub fn memory(self, n: usize) -> u64 {
+        match self {
+            Self::Pb => memory::matrices(2.25, n),
+            Self::Glb | Self::Evb | Self::Evb1 | Self::PbReduced => memory::matrices(4.0, n),
+            Self::PbOpt | Self::Qpb => memory::matrices(20.0, n),
+            Self::Evb2 => memory::matrices(32.0, n),
+            Self::Dnn => memory::matrices(12.0, n.saturating_mul(n).saturating_add(1)),
+        }
+    }
+
+    /// The form of a problem that this method works on, and its units. Every bound but `evb` has the
+    /// same value without a common offset, and a smaller allowance.
+    pub(crate) fn form_of(self, problem: &Problem) -> (&Problem, Units) {
+        if self == Self::Evb { (problem, problem.units()) } else { problem.without_offsets() }
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        Self::ALL.iter().copied().find(|method| method.name() == name).ok_or_else(|| {
+            let names: Vec<_> = Self::ALL.iter().map(|method| method.name()).collect();
+            Error::Unsupported(format!("unknown method {name:?}: use one of {}", names.join(", ")))
+        })
+    }
+}

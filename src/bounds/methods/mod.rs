@@ -1,0 +1,88 @@
+//! The methods, one file each, and the choice among them.
+
+mod ascent;
+mod dnn;
+mod evb;
+mod glb;
+mod method;
+mod pb;
+pub(crate) mod qpb;
+pub(crate) mod trivial;
+
+use evb::Evb;
+pub(crate) use glb::Glb;
+pub use method::Method;
+pub(crate) use pb::{Pb, Projected, Theorem};
+
+use super::parts::{Approximate, Context, Estimate, Outcome, Report, Tracker, Watch};
+use crate::Result;
+use crate::lap::Priced;
+use crate::problem::{Instance, Source, Square};
+
+/// A quadratic term below this, in working units, is none: the starting bound is then the optimum.
+const NEGLIGIBLE: f64 = 1e-100;
+
+/// The state of the methods that are called again and again. The iterative ones make their own.
+#[derive(Debug, Default)]
+pub(crate) struct Methods {
+    glb: Glb,
+    evb: Evb,
+    pb: Pb,
+}
+
+impl Methods {
+    pub(crate) fn run(
+        &mut self,
+        method: Method,
+        source: impl Source,
+        watch: Watch<'_>,
+        context: &mut Context,
+    ) -> Result<Report> {
+        let outline = source.outline();
+        if outline.n == 0 {
+            let estimate = Estimate::sum(&outline, Approximate::default(), Priced::default(), 0.0);
+            return Ok(
+                Outcome { estimate, assignment: Vec::new(), reduced_costs: Some(Square::default()) }.into()
+            );
+        }
+        let outcome = match method {
+            Method::Glb => self.glb.bound(source, context),
+            Method::Evb => self.evb.bound(source, context),
+            Method::Evb1 => self.evb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
+            Method::Pb => self.pb.bound(source, context),
+            Method::PbReduced => self.pb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
+            Method::Evb2 | Method::PbOpt | Method::Qpb | Method::Dnn => {
+                return self.climb(method, Instance::load(source, &mut context.pool)?, watch, context);
+            }
+        };
+        outcome.map(Report::from)
+    }
+
+    /// Runs an iterative method from its starting bound.
+    fn climb(
+        &mut self,
+        method: Method,
+        instance: Instance,
+        watch: Watch<'_>,
+        context: &mut Context,
+    ) -> Result<Report> {
+        let start = match method {
+            Method::Evb2 => {
+                self.evb.bound(Instance::load(&instance, &mut context.pool)?.reduced(), context)?
+            }
+            _ => self.pb.bound_with_reduced_costs(&instance, context)?,
+        };
+        if instance.n() < 2 || instance.a.norm() * instance.b.norm() <= NEGLIGIBLE {
+            return Ok(Tracker::new(watch, start, 0).finish());
+        }
+        if method == Method::Dnn {
+            return dnn::climb(instance, start, watch, context);
+        }
+        let symmetric = self.glb.fold_skew_parts(instance, context)?;
+        match method {
+            Method::Qpb => qpb::climb(symmetric, start, watch, context),
+            Method::PbOpt => ascent::climb_pb(&symmetric, start, watch, context),
+            _ => ascent::climb_evb(&symmetric, start, watch, context),
+        }
+    }
+}

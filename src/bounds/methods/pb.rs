@@ -1,0 +1,133 @@
+//! The projection bound, Theorem 4.1 of Hadley, Rendl and Wolkowicz (1992):
+//!
+//! ```text
+//! ⟨λ(Â), λ(B̂)⟩₋ + LAP(D) − s(A)s(B)/n²        D = (2/n)·r(A)r(B)ᵗ + C
+//! ```
+//!
+//! If neither matrix is symmetric, the eigenvalues are those of the Hermitian forms, and D has
+//! (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n. The cost is two eigenvalue problems and at most one LAP.
+
+use crate::Result;
+use crate::backends::vectorized;
+use crate::bounds::parts::{Assigner, Context, Estimate, Outcome, Path, RankOne, Spectra, Spectrum};
+use crate::problem::{Outline, Pool, Source, Square, Sums};
+
+/// All that the bound needs of A or B: λ(M̂), and r(M) and s(M).
+#[derive(Debug, Default)]
+pub(crate) struct Projected {
+    pub(crate) spectrum: Spectrum,
+    pub(crate) sums: Sums,
+}
+
+/// The state for adding up the three terms.
+#[derive(Debug, Default)]
+pub(crate) struct Theorem {
+    rank_one: RankOne,
+    lap: Assigner,
+    column_means: Vec<f64>,
+}
+
+impl Theorem {
+    /// By Corollary 4.2 where it applies, and otherwise by Theorem 4.1.
+    #[inline]
+    pub(crate) fn bound(
+        &mut self,
+        outline: &Outline,
+        a: &Projected,
+        b: &Projected,
+        c: Option<Square>,
+        pool: &mut Pool,
+    ) -> Result<Outcome> {
+        let is_zero = |c: &Square| c.entries().iter().all(|&x| x == 0.0);
+        if outline.symmetric.either() && c.as_ref().is_none_or(is_zero) {
+            c.into_iter().for_each(|c| pool.give_square(c));
+            return Ok(self.corollary_4_2(outline, a, b, pool));
+        }
+        self.theorem_4_1(outline, a, b, c.unwrap_or_else(|| pool.zeros(outline.n)), pool)
+    }
+
+    pub(crate) fn theorem_4_1(
+        &mut self,
+        outline: &Outline,
+        a: &Projected,
+        b: &Projected,
+        c: Square,
+        pool: &mut Pool,
+    ) -> Result<Outcome> {
+        // From a cold start, the rank-one part of D makes every augmenting path long.
+        set_column_means(&c, outline.rounding.mass, &mut self.column_means);
+        let guess = |duals: &mut [f64]| {
+            self.rank_one.duals(2.0 / outline.n as f64, &a.sums.rows, &b.sums.rows, duals);
+            duals.iter_mut().zip(&self.column_means).for_each(|(dual, mean)| *dual += mean);
+        };
+
+        let quadratic = a.spectrum.minimal_product(&b.spectrum);
+        let d = Sums::plus_products(&a.sums, &b.sums, c);
+        let linear = self.lap.solve_from(d, guess, pool)?;
+        let constant = Sums::constant(&a.sums, &b.sums);
+        let estimate = Estimate::sum(outline, quadratic, linear.priced, constant);
+        Ok(linear.with(estimate.by(Path::Theorem41)))
+    }
+
+    /// With C = 0 and symmetric data, LAP(D) = (2/n)·⟨r(A), r(B)⟩₋.
+    fn corollary_4_2(&mut self, outline: &Outline, a: &Projected, b: &Projected, pool: &mut Pool) -> Outcome {
+        let mut assignment = pool.list();
+        let quadratic = a.spectrum.minimal_product(&b.spectrum);
+        let linear = self.rank_one.solve(2.0 / outline.n as f64, &a.sums.rows, &b.sums.rows, &mut assignment);
+        let constant = Sums::constant(&a.sums, &b.sums);
+        let estimate = Estimate::sum(outline, quadratic, linear, constant);
+        Outcome { estimate: estimate.by(Path::Corollary42), assignment, reduced_costs: None }
+    }
+}
+
+/// Fixed pairs give C's columns very different levels. Entries beyond `limit`, forbidden ones among
+/// them, would swamp a mean and count as 0.
+fn set_column_means(c: &Square, limit: f64, means: &mut Vec<f64>) {
+    let weight = 1.0 / c.order() as f64;
+    means.clear();
+    means.resize(c.order(), 0.0);
+    vectorized!(|_isa| for row in c.rows() {
+        for (mean, &x) in means.iter_mut().zip(row) {
+            *mean += if x.abs() <= limit { weight * x } else { 0.0 };
+        }
+    });
+}
+
+/// The state of the bound.
+#[derive(Debug, Default)]
+pub(crate) struct Pb {
+    a: Projected,
+    b: Projected,
+    spectra: Spectra,
+    theorem: Theorem,
+}
+
+impl Pb {
+    pub(crate) fn bound(&mut self, mut source: impl Source, context: &mut Context) -> Result<Outcome> {
+        self.project(&mut source, context)?;
+        let c = source.take_linear(&mut context.pool)?;
+        self.theorem.bound(&source.outline(), &self.a, &self.b, c, &mut context.pool)
+    }
+
+    /// [`bound`](Self::bound), always by Theorem 4.1.
+    pub(crate) fn bound_with_reduced_costs(
+        &mut self,
+        mut source: impl Source,
+        context: &mut Context,
+    ) -> Result<Outcome> {
+        self.project(&mut source, context)?;
+        let c = source.take_full_linear(&mut context.pool)?;
+        self.theorem.theorem_4_1(&source.outline(), &self.a, &self.b, c, &mut context.pool)
+    }
+
+    fn project(&mut self, source: &mut impl Source, context: &mut Context) -> Result<()> {
+        let Self { a, b, spectra, .. } = self;
+        let symmetric = source.outline().symmetric;
+        spectra.compute([&mut a.spectrum, &mut b.spectrum], symmetric.either(), context, |factor, pool| {
+            let mut matrix = source.take_factor(factor, pool)?;
+            symmetric.symmetrize(factor, &mut matrix);
+            factor.pick(&mut a.sums, &mut b.sums).project(&mut matrix, symmetric.either());
+            Ok(matrix)
+        })
+    }
+}

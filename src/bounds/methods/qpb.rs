@@ -1,0 +1,302 @@
+//! The convex quadratic programming bound of Anstreicher and Brixius (2001).
+//!
+//! Let the rows of P and Q be the eigenvectors of Â and B̂, lifted by V, with λ ascending and μ
+//! descending, and let s, t be optimal duals of ⟨λ, μ⟩₋, so that w[k,l] = λ[k]μ[l] − s[k] − t[l] ≥ 0.
+//! A permutation X has an orthogonal Y = PXQᵗ, and costs
+//!
+//! ```text
+//! ⟨λ, μ⟩₋ + Σ w∘Y² + ⟨D, X⟩ − s(A)s(B)/n²
+//! ```
+//!
+//! which is convex. So its tangent at any Y₀ gives the bound
+//!
+//! ```text
+//! ⟨λ, μ⟩₋ − Σ w∘Y₀² + LAP(D + 2·Pᵗ(w∘Y₀)Q) − s(A)s(B)/n²
+//! ```
+//!
+//! Y₀ comes from Douglas–Rachford splitting between the unit row and column sums, where the
+//! minimum is one division per entry of Y, and X ≥ 0. A step costs four products and no LAP.
+//! The duals s, t climb along with it.
+
+use crate::Result;
+use crate::backends::simd::{dot_on, sum_on};
+use crate::backends::{Engine, MatView, vectorized};
+use crate::bounds::parts::{Approximate, Assigner, Context, Eigenpairs, Estimate, Outcome, Report};
+use crate::bounds::parts::{Spectrum, Tracker, Watch};
+use crate::problem::{Factor, Instance, Outline, Square, Sums, lift_vector};
+
+const DEFAULT_ITERATIONS: usize = 300;
+/// A bound costs about as much as a step, and moves little from one to the next.
+const STEPS_PER_BOUND: usize = 5;
+const OVER_RELAXATION: f64 = 1.8;
+/// The penalty, in units of the typical product of two eigenvalues.
+const PENALTY: f64 = 5.0;
+/// The least penalty, as a share of the mass, for spectra that are all but zero.
+const LEAST_PENALTY: f64 = 1e-9;
+const DUAL_STEP: f64 = 1.5;
+/// A step that moves X by less than this ends the splitting.
+const CONVERGED: f64 = 1e-7;
+
+/// The instance is symmetric.
+pub(super) fn climb(
+    instance: Instance,
+    start: Outcome,
+    watch: Watch<'_>,
+    context: &mut Context,
+) -> Result<Report> {
+    let mut tracker = Tracker::new(watch, start, DEFAULT_ITERATIONS);
+    let (Instance { outline, a, b, c }, _) = Assigner::default().level_linear(instance, &mut context.pool)?;
+    let mut sides = [Side::default(), Side::default()];
+    sides[0].set(Factor::A, a, context)?;
+    sides[1].set(Factor::B, b, context)?;
+    let sides = sides.each_ref();
+
+    let mut relaxation = Relaxation::default();
+    relaxation.start(outline, &c, sides, None);
+    drop(c);
+    while tracker.proceed() {
+        relaxation.step(sides, &mut context.engine)?;
+        relaxation.choose_duals(sides);
+        let converged = relaxation.movement.norm() < CONVERGED;
+        if converged || tracker.iterations().is_multiple_of(STEPS_PER_BOUND) || tracker.is_last() {
+            let outcome = relaxation.bound(sides, context)?;
+            tracker.offer(outcome, &mut context.pool);
+        }
+        if converged {
+            break;
+        }
+    }
+    Ok(tracker.finish())
+}
+
+/// The projected eigendecomposition of A or B.
+#[derive(Debug, Default)]
+pub(crate) struct Side {
+    spectrum: Spectrum,
+    sums: Sums,
+    /// λ ascending, or μ descending.
+    values: Vec<f64>,
+    /// P or Q, with n − 1 rows of n, and for Q also its transpose.
+    vectors: Vec<f64>,
+    transposed: Vec<f64>,
+    /// For a certificate: the proven distance of the eigenvectors from orthonormal ones.
+    skew: Option<f64>,
+}
+
+impl Side {
+    /// For a symmetric matrix of order n ≥ 2.
+    pub(crate) fn set(&mut self, factor: Factor, mut matrix: Square, context: &mut Context) -> Result<()> {
+        let n = matrix.order();
+        self.sums.project(&mut matrix, true);
+        let pairs = Eigenpairs::of(matrix, &mut self.spectrum, context)?;
+        self.skew = pairs.skew;
+        self.spectrum.values().clone_into(&mut self.values);
+        self.vectors.resize((n - 1) * n, 0.0);
+        for (k, lifted) in self.vectors.chunks_exact_mut(n).enumerate() {
+            lift_vector(pairs.vectors.row(factor.pick(k, n - 2 - k)), lifted);
+        }
+        context.pool.give_square(pairs.vectors);
+        if factor == Factor::B {
+            self.values.reverse();
+            self.transposed.clear();
+            (0..n).for_each(|j| self.transposed.extend(self.vectors[j..].iter().step_by(n)));
+        }
+        Ok(())
+    }
+}
+
+/// A parent's relaxation, and the row and column that were fixed in it.
+pub(crate) type Parent<'a> = (&'a Relaxation, usize, usize);
+
+/// The state of the splitting.
+#[derive(Debug, Default)]
+pub(crate) struct Relaxation {
+    outline: Outline,
+    penalty: f64,
+    /// D, with +∞ for forbidden pairs.
+    d: Square,
+    /// The positive part is X, and the negative part its multiplier divided by the penalty.
+    state: Square,
+    /// What the last step added to the state, before over-relaxation.
+    movement: Square,
+    y: Square,
+    /// Where each step of t lies between its two limits, from 0 to 1.
+    theta: Vec<f64>,
+    s: Vec<f64>,
+    t: Vec<f64>,
+    /// The squared lengths of the columns of Y.
+    column_squares: Vec<f64>,
+    /// 2w, and 1/(2w + penalty).
+    weights: Square,
+    dampings: Square,
+    /// A product with one of P and Q, on its way to the other.
+    half: Vec<f64>,
+    lap: Assigner,
+    /// Whether `lap` holds duals from this node.
+    lap_is_warm: bool,
+}
+
+impl Relaxation {
+    /// Starts from the barycentre, or from a parent's state.
+    pub(crate) fn start(
+        &mut self,
+        outline: Outline,
+        c: &Square,
+        [a, b]: [&Side; 2],
+        parent: Option<Parent<'_>>,
+    ) {
+        let n = outline.n;
+        let m = n - 1;
+        self.outline = outline;
+        self.lap_is_warm = false;
+        self.d.clone_from(c);
+        self.d = Sums::plus_products(&a.sums, &b.sums, std::mem::take(&mut self.d));
+        let least_penalty = (LEAST_PENALTY * outline.rounding.mass).max(super::NEGLIGIBLE);
+        self.penalty = (PENALTY * a.spectrum.norm() * b.spectrum.norm() / m as f64).max(least_penalty);
+        match parent {
+            Some((parent, i, j)) => self.state.set_minor(&parent.state, i, j),
+            None => self.state.set_constant(n, 1.0 / n as f64),
+        }
+        self.y.set_constant(m, 0.0);
+        self.theta.clear();
+        self.theta.resize(m, 0.5);
+        self.movement.resize(n);
+        self.weights.resize(m);
+        self.dampings.resize(m);
+        self.half.resize(m * n, 0.0);
+        for vector in [&mut self.s, &mut self.t, &mut self.column_squares] {
+            vector.resize(m, 0.0);
+        }
+        self.choose_duals([a, b]);
+    }
+
+    /// Moves each θ up the slope at the current Y, and sets s, t and w from them.
+    pub(crate) fn choose_duals(&mut self, [a, b]: [&Side; 2]) {
+        let lambda = &a.values[..];
+        let mu = &b.values[..];
+        vectorized!(|isa| {
+            self.column_squares.fill(0.0);
+            for row in self.y.rows() {
+                self.column_squares.iter_mut().zip(row).for_each(|(sum, y)| *sum += y * y);
+            }
+            // The slope in t[k] is the squared length of row k of Y less that of column k.
+            let mut slope = 0.0;
+            let mut t = 0.0;
+            for (k, row) in self.y.rows().enumerate() {
+                if k > 0 {
+                    self.theta[k] = (self.theta[k] + DUAL_STEP * slope).clamp(0.0, 1.0);
+                    t += (mu[k] - mu[k - 1]) * (lambda[k - 1] + self.theta[k] * (lambda[k] - lambda[k - 1]));
+                }
+                slope += dot_on(isa, row, row) - self.column_squares[k];
+                self.s[k] = lambda[k] * mu[k] - t;
+                self.t[k] = t;
+            }
+            for ((row, lambda), s) in self.weights.rows_mut().zip(lambda).zip(&self.s) {
+                for ((w, mu), t) in row.iter_mut().zip(mu).zip(&self.t) {
+                    *w = 2.0 * (lambda * mu - s - t);
+                }
+            }
+            for (w, damping) in self.weights.entries_mut().iter_mut().zip(self.dampings.entries_mut()) {
+                *w = if *w > 0.0 { *w } else { 0.0 };
+                *damping = 1.0 / (*w + self.penalty);
+            }
+        });
+    }
+
+    /// One step of the splitting.
+    pub(crate) fn step(&mut self, [a, b]: [&Side; 2], engine: &mut Engine) -> Result<()> {
+        let n = self.outline.n;
+        let penalty = self.penalty;
+        let d = self.d.entries();
+        let p = MatView::row_major(&a.vectors, n - 1, n)?;
+        let q = MatView::row_major(&b.vectors, n - 1, n)?;
+        let q_transposed = MatView::row_major(&b.transposed, n, n - 1)?;
+
+        // The movement starts as the pull of the state, reflected in X ≥ 0, and of D.
+        let entries = self.movement.entries_mut().iter_mut().zip(self.state.entries()).zip(d);
+        vectorized!(|_isa| for ((pull, &state), &d) in entries {
+            *pull = if d < f64::INFINITY { penalty * state.abs() - d } else { -penalty * state };
+        });
+        engine.matmul(self.movement.view(), q_transposed, &mut self.half)?;
+        engine.matmul(p, MatView::row_major(&self.half, n, n - 1)?, self.y.entries_mut())?;
+        vectorized!(
+            |_isa| for (y, damping) in self.y.entries_mut().iter_mut().zip(self.dampings.entries()) {
+                *y *= damping;
+            }
+        );
+
+        // It ends as uuᵗ/n + PᵗYQ − X.
+        engine.matmul(self.y.view(), q, &mut self.half)?;
+        engine.matmul(
+            p.transposed(),
+            MatView::row_major(&self.half, n - 1, n)?,
+            self.movement.entries_mut(),
+        )?;
+        let centre = 1.0 / n as f64;
+        let entries = self.movement.entries_mut().iter_mut().zip(self.state.entries_mut()).zip(d);
+        vectorized!(|_isa| for ((movement, state), &d) in entries {
+            *movement += centre - if (d < f64::INFINITY) & (*state > 0.0) { *state } else { 0.0 };
+            *state += OVER_RELAXATION * *movement;
+        });
+        Ok(())
+    }
+
+    /// The bound from the tangent at the current Y.
+    pub(crate) fn bound(&mut self, [a, b]: [&Side; 2], context: &mut Context) -> Result<Outcome> {
+        let n = self.outline.n;
+        let mut gradient = context.pool.square();
+        gradient.resize(n - 1);
+        let (minimal_product, curvature) = vectorized!(|isa| {
+            for ((g, y), w) in
+                gradient.entries_mut().iter_mut().zip(self.y.entries()).zip(self.weights.entries())
+            {
+                *g = w * y;
+            }
+            (
+                sum_on(isa, &self.s) + sum_on(isa, &self.t),
+                0.5 * dot_on(isa, gradient.entries(), self.y.entries()),
+            )
+        });
+        let error = self.error([a, b], gradient.norm(), curvature, context);
+
+        let mut costs = context.pool.square();
+        costs.resize(n);
+        let p_transposed = MatView::col_major(&a.vectors, n, n - 1)?;
+        context.trusted_product(
+            gradient.view(),
+            MatView::row_major(&b.vectors, n - 1, n)?,
+            &mut self.half,
+        )?;
+        context.trusted_product(
+            p_transposed,
+            MatView::row_major(&self.half, n - 1, n)?,
+            costs.entries_mut(),
+        )?;
+        context.pool.give_square(gradient);
+        costs.add(&self.d);
+        let linear = match std::mem::replace(&mut self.lap_is_warm, true) {
+            true => self.lap.solve_from(costs, |_| {}, &mut context.pool)?,
+            false => self.lap.solve(costs, &mut context.pool)?,
+        };
+
+        let quadratic = Approximate { value: minimal_product - curvature, error };
+        let estimate =
+            Estimate::sum(&self.outline, quadratic, linear.priced, Sums::constant(&a.sums, &b.sums));
+        Ok(linear.with(estimate))
+    }
+
+    /// What inexact eigenpairs and products can have added to the bound. `docs/safety.md` has the terms.
+    fn error(&self, [a, b]: [&Side; 2], gradient_norm: f64, curvature: f64, context: &Context) -> f64 {
+        let n = self.outline.n as f64;
+        let duals: f64 = self.s.iter().chain(&self.t).map(|x| x.abs()).sum();
+        let size = a.spectrum.norm() * b.spectrum.norm() + duals;
+        let products =
+            2.0 * n * (n + 4.0) * (context.product_epsilon() * gradient_norm + f64::EPSILON * curvature);
+        let Some((skew_a, skew_b)) = a.skew.zip(b.skew) else {
+            return products + 6.0 * n.sqrt() * context.engine.accuracy(self.outline.n - 1) * size;
+        };
+        let lifting = 2.0 * n * (n + 4.0) * f64::EPSILON;
+        let vectors = gradient_norm * (skew_a + skew_b + skew_a * skew_b + 4.0 * lifting);
+        products + a.spectrum.product_error(&b.spectrum) + vectors + 4.0 * lifting * size
+    }
+}

@@ -1,0 +1,80 @@
+//! The LAP that ends a bound.
+
+use super::{Estimate, Outcome};
+use crate::lap::{Kernel, Priced};
+use crate::problem::{Instance, Pool, Square};
+use crate::{Error, Result};
+
+/// A solved LAP.
+#[derive(Debug)]
+pub(crate) struct Assigned {
+    pub(crate) priced: Priced,
+    pub(crate) assignment: Vec<usize>,
+    pub(crate) reduced_costs: Square,
+}
+
+impl Assigned {
+    /// The outcome of a bound that ends in this LAP.
+    #[inline]
+    pub(crate) fn with(self, estimate: Estimate) -> Outcome {
+        Outcome { estimate, assignment: self.assignment, reduced_costs: Some(self.reduced_costs) }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Assigner {
+    kernel: Kernel,
+}
+
+impl Assigner {
+    pub(crate) fn solve(&mut self, costs: Square, pool: &mut Pool) -> Result<Assigned> {
+        let solved = self.kernel.solve(costs.entries(), costs.order(), costs.order());
+        self.price(solved, costs, pool)
+    }
+
+    /// Starts from the column duals that `guess` writes, or leaves from the last call of this order.
+    #[inline]
+    pub(crate) fn solve_from(
+        &mut self,
+        costs: Square,
+        guess: impl FnOnce(&mut [f64]),
+        pool: &mut Pool,
+    ) -> Result<Assigned> {
+        guess(self.kernel.start(costs.order()));
+        let solved = self.kernel.solve_warm(costs.entries(), costs.order(), costs.order());
+        self.price(solved, costs, pool)
+    }
+
+    fn price(&self, solved: Result<()>, costs: Square, pool: &mut Pool) -> Result<Assigned> {
+        if let Err(error) = solved {
+            pool.give_square(costs);
+            return Err(error);
+        }
+        let mut reduced_costs = costs;
+        let priced = self.kernel.price(reduced_costs.entries_mut());
+        if !priced.magnitude.is_finite() {
+            return Err(Error::Overflow);
+        }
+        let mut assignment = pool.list();
+        assignment.extend_from_slice(self.kernel.assignment());
+        Ok(Assigned { priced, assignment, reduced_costs })
+    }
+
+    /// Moves the LAP value of C into the constant and caps the rest at twice the mass. Also returns
+    /// the LAP's assignment.
+    ///
+    /// No optimal permutation uses a capped entry, and iterative methods are spared huge numbers.
+    pub(crate) fn level_linear(
+        &mut self,
+        instance: Instance,
+        pool: &mut Pool,
+    ) -> Result<(Instance, Vec<usize>)> {
+        let Instance { mut outline, a, b, c } = instance;
+        let cap = 2.0 * outline.rounding.mass;
+        let Assigned { priced, assignment, reduced_costs: mut c } = self.solve(c, pool)?;
+        outline.constant += priced.value;
+        outline.rounding.add_cancelling(priced.magnitude);
+        c.entries_mut().iter_mut().filter(|x| x.is_finite()).for_each(|x| *x = x.min(cap));
+        Ok((Instance { outline, a, b, c }, assignment))
+    }
+}

@@ -1,0 +1,41 @@
+//! Enclosing eigenvalues without trusting the backend.
+//!
+//! For symmetric M, any diagonal Λ and any invertible U, the sorted eigenvalues of M are within
+//! ‖UM − ΛU‖_F / σ_min(U) of the sorted diagonal in the 2-norm. `docs/safety.md` has the proof.
+
+use crate::backends::simd::gemm;
+use crate::problem::{Square, norm};
+
+/// What is proven of claimed eigenpairs. Q is the orthogonal matrix nearest to U.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Enclosure {
+    /// At least ‖QMQᵗ − Λ‖_F, and so the distance between the spectra.
+    pub(crate) radius: f64,
+    /// At least ‖UUᵗ − I‖_F, and so ‖U − Q‖_F.
+    pub(crate) skew: f64,
+}
+
+/// For any `values`, and `vectors` as rows. `None` if the vectors are too far from orthonormal.
+pub(crate) fn enclose(matrix: &Square, vectors: &Square, values: &[f64]) -> Option<Enclosure> {
+    let n = matrix.order();
+    let size = vectors.norm();
+    // Twice the relative error of a dot product of n terms and a subtraction.
+    let gamma = (n + 2) as f64 * f64::EPSILON;
+    // Covers the rounding in the norms and in the last few operations.
+    let slack = 1.0 + (n * n + 16) as f64 * f64::EPSILON;
+
+    let mut product = Square::zeros(n);
+    gemm(vectors.view(), vectors.view().transposed(), product.entries_mut());
+    (0..n).for_each(|k| product[(k, k)] -= 1.0);
+    let skew = (product.norm() + gamma * size * size) * slack;
+
+    gemm(vectors.view(), matrix.view(), product.entries_mut());
+    for ((row, vector), value) in product.rows_mut().zip(vectors.rows()).zip(values) {
+        row.iter_mut().zip(vector).for_each(|(x, u)| *x -= value * u);
+    }
+    let residual = (product.norm() + gamma * size * (matrix.norm() + norm(values))) * slack;
+
+    // σ_min(U)² ≥ 1 − ‖UUᵗ − I‖. Written so that NaN fails.
+    (skew < 0.5 && residual.is_finite())
+        .then(|| Enclosure { radius: residual / (1.0 - skew).sqrt() * slack, skew })
+}

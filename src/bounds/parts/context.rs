@@ -1,0 +1,43 @@
+//! What a method computes with.
+
+use crate::Result;
+use crate::backends::simd::gemm;
+use crate::backends::{Engine, MatView};
+use crate::problem::Pool;
+
+/// The backend, spare memory and two settings. No result travels through it.
+#[derive(Debug)]
+pub(crate) struct Context {
+    pub(crate) engine: Engine,
+    pub(crate) pool: Pool,
+    /// Whether nothing that the backend returns may be taken on trust.
+    pub(crate) certify: bool,
+    pub(crate) parallel: bool,
+}
+
+impl Context {
+    pub(crate) fn new(engine: Engine) -> Self {
+        Self { engine, pool: Pool::default(), certify: false, parallel: false }
+    }
+
+    /// A product that a bound rests on: the backend's, or this crate's own for a certificate.
+    #[inline]
+    pub(crate) fn trusted_product(
+        &mut self,
+        lhs: MatView<'_, f64>,
+        rhs: MatView<'_, f64>,
+        out: &mut [f64],
+    ) -> Result<()> {
+        if self.certify {
+            gemm(lhs, rhs, out);
+            return Ok(());
+        }
+        Ok(self.engine.matmul(lhs, rhs, out)?)
+    }
+
+    /// The machine epsilon of [`trusted_product`](Self::trusted_product).
+    #[inline]
+    pub(crate) fn product_epsilon(&self) -> f64 {
+        if self.certify { f64::EPSILON } else { self.engine.epsilon() }
+    }
+}

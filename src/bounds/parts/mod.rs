@@ -1,0 +1,20 @@
+//! What several methods share.
+
+mod assigner;
+pub(crate) mod certify;
+mod context;
+mod network;
+mod outcome;
+mod rank_one;
+mod spectra;
+mod tracker;
+
+pub(crate) use assigner::Assigner;
+pub(crate) use context::Context;
+pub(crate) use network::RowSorter;
+pub(crate) use outcome::{Approximate, Estimate, Outcome, raised};
+pub use outcome::{Path, Terms};
+pub(crate) use rank_one::RankOne;
+pub(crate) use spectra::{Eigenpairs, Spectra, Spectrum, embed};
+pub(crate) use tracker::{Limits, Report, Tracker, Watch};
+pub use tracker::{Progress, Stop};

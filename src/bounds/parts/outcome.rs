@@ -1,0 +1,116 @@
+//! What a method returns.
+
+use crate::lap::Priced;
+use crate::problem::{Outline, Pool, Rounding, Square, Units};
+use crate::{Error, Result};
+
+/// Which statement of the paper a projection bound came from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Path {
+    /// Theorem 4.1: the linear term is a LAP.
+    #[cfg_attr(feature = "serde", serde(rename = "theorem-4.1"))]
+    Theorem41,
+    /// Corollary 4.2: C is zero, and two sorts replace the LAP.
+    #[cfg_attr(feature = "serde", serde(rename = "corollary-4.2"))]
+    Corollary42,
+}
+
+/// The three parts of a bound's value.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Terms {
+    /// The minimal product of the eigenvalues; 0 for `glb`.
+    pub quadratic: f64,
+    /// The value of the LAP.
+    pub linear: f64,
+    /// The cost among the fixed pairs, less s(A)s(B)/n² for a projection bound.
+    pub constant: f64,
+}
+
+/// A computed number, and a bound on the error that the backend may have caused in it.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Approximate {
+    pub(crate) value: f64,
+    pub(crate) error: f64,
+}
+
+/// A bound in working units.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Estimate {
+    pub(crate) value: f64,
+    /// `value` less the allowance for rounding.
+    pub(crate) safe: f64,
+    pub(crate) terms: Option<Terms>,
+    pub(crate) path: Option<Path>,
+}
+
+impl Estimate {
+    /// The node's own constant + `quadratic` + `linear` + `constant`.
+    #[inline]
+    pub(crate) fn sum(outline: &Outline, quadratic: Approximate, linear: Priced, constant: f64) -> Self {
+        let terms =
+            Terms { quadratic: quadratic.value, linear: linear.value, constant: constant + outline.constant };
+        let value = terms.quadratic + terms.linear + terms.constant;
+        let allowance = quadratic.error + outline.rounding.allowance(linear.magnitude);
+        Self { value, safe: value - allowance, terms: Some(terms), path: None }
+    }
+
+    #[inline]
+    pub(crate) fn by(self, path: Path) -> Self {
+        Self { path: Some(path), ..self }
+    }
+
+    /// Terms and paths are for the methods without iterations.
+    pub(crate) fn without_parts(self) -> Self {
+        Self { terms: None, path: None, ..self }
+    }
+
+    /// The same in the caller's units.
+    #[inline]
+    pub(crate) fn converted(self, units: Units) -> Result<Self> {
+        let terms = self.terms.map(|terms| Terms {
+            quadratic: units.difference(terms.quadratic),
+            linear: units.difference(terms.linear),
+            constant: units.cost(terms.constant),
+        });
+        let value = units.cost(self.value);
+        let safe = units.bound(self.safe);
+        let finite_terms =
+            terms.is_none_or(|terms| (terms.quadratic + terms.linear + terms.constant).is_finite());
+        if value.is_finite() && safe.is_finite() && finite_terms {
+            return Ok(Self { value, safe, terms, path: self.path });
+        }
+        Err(Error::Overflow)
+    }
+}
+
+/// A bound with all that comes with it. Its memory is on loan from a [`Pool`].
+#[derive(Debug, Default)]
+pub(crate) struct Outcome {
+    pub(crate) estimate: Estimate,
+    /// The column of each row in the bound's own LAP.
+    pub(crate) assignment: Vec<usize>,
+    /// `None` if the bound did not end in a LAP.
+    pub(crate) reduced_costs: Option<Square>,
+}
+
+impl Outcome {
+    /// Gives the memory back.
+    #[inline]
+    pub(crate) fn recycle(self, pool: &mut Pool) -> Estimate {
+        pool.give_list(self.assignment);
+        if let Some(matrix) = self.reduced_costs {
+            pool.give_square(matrix);
+        }
+        self.estimate
+    }
+}
+
+/// A safe bound plus a reduced cost, less the rounding in that entry of an order-n problem.
+#[inline]
+pub(crate) fn raised(safe: f64, reduced_cost: f64, n: usize) -> f64 {
+    safe + reduced_cost * (1.0 - Rounding::relative(n))
+}

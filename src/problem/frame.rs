@@ -1,0 +1,99 @@
+//! How the free facilities and locations of a node are numbered.
+
+use super::Node;
+use crate::{Error, Result};
+
+/// What a node makes of one facility or location.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Slot {
+    /// Its place among the free ones.
+    Free(usize),
+    /// Its partner.
+    Fixed(usize),
+}
+
+/// A node's free facilities, the rows, and its free locations, the columns.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Frame {
+    /// Ascending, in the whole problem's numbering.
+    pub(crate) rows: Vec<usize>,
+    pub(crate) cols: Vec<usize>,
+    pub(crate) row_slots: Vec<Slot>,
+    pub(crate) col_slots: Vec<Slot>,
+}
+
+impl Frame {
+    pub(crate) fn of(n: usize, node: &Node) -> Result<Self> {
+        let mut frame = Self::default();
+        frame.set(n, node)?;
+        Ok(frame)
+    }
+
+    pub(crate) fn set(&mut self, n: usize, node: &Node) -> Result<()> {
+        let mut pairs = node.fixed().iter().chain(node.forbidden());
+        if let Some(&(facility, location)) = pairs.find(|(i, j)| *i.max(j) >= n) {
+            return Err(Error::OutOfRange { facility, location });
+        }
+        for slots in [&mut self.row_slots, &mut self.col_slots] {
+            slots.clear();
+            slots.resize(n, Slot::Free(0));
+        }
+        let clashes = |slot: Slot, partner: usize| matches!(slot, Slot::Fixed(other) if other != partner);
+        for &(i, j) in node.fixed() {
+            if clashes(self.row_slots[i], j) || clashes(self.col_slots[j], i) {
+                return Err(Error::Infeasible);
+            }
+            self.row_slots[i] = Slot::Fixed(j);
+            self.col_slots[j] = Slot::Fixed(i);
+        }
+        if node.forbidden().iter().any(|&(i, j)| self.row_slots[i] == Slot::Fixed(j)) {
+            return Err(Error::Infeasible);
+        }
+        for (slots, free) in [(&mut self.row_slots, &mut self.rows), (&mut self.col_slots, &mut self.cols)] {
+            free.clear();
+            free.reserve(n);
+            for (k, slot) in slots.iter_mut().enumerate() {
+                if let Slot::Free(place) = slot {
+                    *place = free.len();
+                    free.push(k);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of free facilities.
+    pub(crate) fn order(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The fixed pairs, each once.
+    pub(super) fn fixed(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.row_slots.iter().enumerate().filter_map(|(i, slot)| match *slot {
+            Slot::Fixed(j) => Some((i, j)),
+            Slot::Free(_) => None,
+        })
+    }
+
+    /// The row and column of a pair, if its facility and its location are free.
+    pub(crate) fn place(&self, facility: usize, location: usize) -> Option<(usize, usize)> {
+        match (self.row_slots.get(facility)?, self.col_slots.get(location)?) {
+            (&Slot::Free(row), &Slot::Free(col)) => Some((row, col)),
+            _ => None,
+        }
+    }
+
+    /// Replaces `out` by the whole permutation with this assignment of rows to columns.
+    pub(crate) fn expand(&self, assignment: &[usize], out: &mut Vec<usize>) {
+        out.clear();
+        out.extend(self.row_slots.iter().map(|slot| match *slot {
+            Slot::Fixed(location) => location,
+            Slot::Free(row) => self.cols[assignment[row]],
+        }));
+    }
+
+    /// The assignment of rows to columns within a permutation of the node.
+    pub(crate) fn restrict(&self, permutation: &[usize]) -> Vec<usize> {
+        self.rows.iter().filter_map(|&i| self.place(i, permutation[i])).map(|(_, col)| col).collect()
+    }
+}

@@ -1,0 +1,221 @@
+//! A problem without its common offsets, and without entries that no good permutation can afford.
+//!
+//! Rounding errors grow with the entries. Differences between permutations do not, so they can
+//! drown. A levelled problem has no negative entry, and for every permutation
+//!
+//! ```text
+//! true cost ≥ offset + levelled cost
+//! ```
+//!
+//! so its bounds are always valid. The two sides are equal unless a subtraction had to be rounded
+//! down, or the permutation pays for an entry that was lowered.
+
+use super::{Data, ExactSum, Factor, Problem, Round, Square, Units};
+use crate::Result;
+use crate::backends::simd::exponent;
+
+/// Entries that all agree to this share have a common offset.
+const OFFSET_SHARE: f64 = 1.0 / 1024.0;
+/// Entries this many powers of two above all the others are outliers.
+const OUTLIER_GAP: usize = 10;
+/// Lowering an entry by less than this factor gains no accuracy worth having.
+const LEAST_LOWERING: f64 = 1024.0;
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Levelled {
+    pub(crate) problem: Problem,
+    pub(crate) offset: ExactSum,
+    /// The summed magnitudes of what was taken off the columns of C. Rounding may have lost ε of it.
+    pub(crate) column_mass: f64,
+}
+
+/// Whether a common offset makes up nearly all of one of the matrices.
+pub(super) fn has_offset(data: &Data) -> bool {
+    is_nearly_constant(data.a.off_diagonal())
+        || is_nearly_constant(data.b.off_diagonal())
+        || data.c.as_ref().is_some_and(|c| is_nearly_constant(c.entries().iter().copied()))
+}
+
+fn is_nearly_constant(mut entries: impl Iterator<Item = f64> + Clone) -> bool {
+    let Some(first) = entries.next() else { return false };
+    entries.clone().all(|x| (x - first).abs() <= OFFSET_SHARE * first.abs()) && entries.any(|x| x != first)
+}
+
+impl Levelled {
+    /// Takes the least entry off the diagonals of A and B, off the rest of each, and off the rows and
+    /// columns of C.
+    pub(crate) fn new(problem: &Problem) -> Result<Self> {
+        Self::with_column_duals(problem, None)
+    }
+
+    /// [`new`](Self::new), first taking these numbers off the columns of C.
+    pub(crate) fn with_column_duals(problem: &Problem, duals: Option<&[f64]>) -> Result<Self> {
+        let Data { mut a, mut b, mut c } = problem.data().clone();
+        if outliers_are_negative(&a, &b) {
+            // This changes no cost. Taking off an outlier would blur all other entries.
+            a.entries_mut().iter_mut().chain(b.entries_mut()).for_each(|x| *x = -*x);
+        }
+        let mut offset = ExactSum::default();
+        // Σ a·b = Σ (a − α)(b − β) + α·Σ b + β·Σ a − Σ α·β, on the diagonal and off it.
+        let [alpha, beta] = [&a, &b].map(Least::of);
+        for (i, (flows, distances)) in a.rows_mut().zip(b.rows_mut()).enumerate() {
+            for (j, (flow, distance)) in flows.iter_mut().zip(distances).enumerate() {
+                let [alpha, beta] = [alpha, beta].map(|least| least.at(i, j));
+                offset.add_product(alpha, *distance);
+                offset.add_product(beta, *flow);
+                offset.add_product(-alpha, beta);
+                *flow = subtract_down(*flow, alpha);
+                *distance = subtract_down(*distance, beta);
+            }
+        }
+        let column_mass = c.as_mut().map_or(0.0, |c| level_linear(c, duals, &mut offset));
+        Ok(Self { problem: Problem::plain(problem.n(), Data { a, b, c })?, offset, column_mass })
+    }
+
+    /// From working costs of the levelled problem to true costs, which are `integral` or not.
+    pub(crate) fn units(&self, integral: bool) -> Units {
+        Units { offset: self.offset.rounded(Round::Down), integral, ..self.problem.units() }
+    }
+
+    /// The true cost that a working cost of the levelled problem stands for, rounded down.
+    pub(crate) fn true_bound(&self, working: f64) -> f64 {
+        if working.is_infinite() {
+            return working;
+        }
+        let mut sum = self.offset.clone();
+        sum.add_scaled_product(working, 1.0, self.problem.units().power);
+        sum.rounded(Round::Down).min(f64::MAX)
+    }
+
+    /// The working cost of the levelled problem that stands for a true cost, rounded up.
+    pub(crate) fn working_cost(&self, cost: &ExactSum) -> f64 {
+        cost.minus(&self.offset).rounded_in_units(self.problem.units().power, Round::Up)
+    }
+
+    /// Lowers the entries that no permutation as cheap as `cost` pays for, until paying for one
+    /// would just about double the levelled cost.
+    pub(crate) fn lowered(self, cost: &ExactSum) -> Result<Self> {
+        let budget = 2.0 * cost.minus(&self.offset).rounded(Round::Up);
+        if budget >= self.budget_worth_lowering_for() {
+            return Ok(self);
+        }
+        let mut data = self.problem.data().clone();
+        let [least_a, least_b] = [&data.a, &data.b].map(least_positive);
+        data.a.cap(budget / least_b);
+        // Against A as it now is, an entry of B must still be too dear.
+        data.b.cap(budget / least_a.min(least_positive(&data.a)));
+        data.c.iter_mut().for_each(|c| c.cap(budget));
+        Ok(Self { problem: Problem::plain(self.problem.n(), data)?, ..self })
+    }
+
+    /// The true cost below which [`lowered`](Self::lowered) would change something.
+    pub(crate) fn cost_worth_lowering_for(&self) -> ExactSum {
+        let mut cost = self.offset.clone();
+        cost.add(0.5 * self.budget_worth_lowering_for().min(f64::MAX));
+        cost
+    }
+
+    fn budget_worth_lowering_for(&self) -> f64 {
+        let data = self.problem.data();
+        let surveys = self.problem.surveys;
+        let mut dearest = surveys.c.largest;
+        if surveys.a.largest > 0.0 && surveys.b.largest > 0.0 {
+            dearest = dearest.max(surveys.a.largest * least_positive(&data.b));
+            dearest = dearest.max(surveys.b.largest * least_positive(&data.a));
+        }
+        dearest / LEAST_LOWERING
+    }
+
+    /// The largest entry of A or B below its outliers, if it has some. Spectral bounds do better with
+    /// the outliers lowered to it.
+    pub(crate) fn ordinary_limit(&self, factor: Factor) -> Option<f64> {
+        const EXPONENTS: usize = 2100;
+        let class = |x: f64| (exponent(x) + 1075) as usize;
+        let positive = || self.problem.data().factor(factor).entries().iter().copied().filter(|&x| x > 0.0);
+        let mut counts = [0usize; EXPONENTS];
+        positive().for_each(|x| counts[class(x)] += 1);
+        let total: usize = counts.iter().sum();
+        let mut limit = None;
+        let mut above = 0;
+        let mut previous = 0;
+        for k in (0..EXPONENTS).rev().filter(|&k| counts[k] > 0) {
+            if previous > k + OUTLIER_GAP && 2 * above <= total {
+                limit = Some(k);
+            }
+            above += counts[k];
+            previous = k;
+        }
+        limit.map(|limit| positive().filter(|&x| class(x) == limit).fold(0.0, f64::max))
+    }
+}
+
+/// The least entries of a matrix.
+#[derive(Clone, Copy)]
+struct Least {
+    on_diagonal: f64,
+    off_diagonal: f64,
+}
+
+impl Least {
+    fn of(matrix: &Square) -> Self {
+        Self { on_diagonal: least(matrix.diagonal()), off_diagonal: least(matrix.off_diagonal()) }
+    }
+
+    fn at(self, i: usize, j: usize) -> f64 {
+        if i == j { self.on_diagonal } else { self.off_diagonal }
+    }
+}
+
+fn least(entries: impl Iterator<Item = f64>) -> f64 {
+    entries.fold(f64::MAX, f64::min)
+}
+
+fn least_positive(matrix: &Square) -> f64 {
+    least(matrix.entries().iter().copied().filter(|&x| x > 0.0))
+}
+
+/// Whether the entries of A or B reach much further below their middle than either's reach above.
+fn outliers_are_negative(a: &Square, b: &Square) -> bool {
+    let [a, b] = [a, b].map(|matrix| {
+        let mut entries = matrix.entries().to_vec();
+        let middle = entries.len() / 2;
+        let median = *entries.select_nth_unstable_by(middle, f64::total_cmp).1;
+        let below = median - least(entries.iter().copied());
+        let above = -least(entries.iter().map(|x| -x)) - median;
+        (below.min(f64::MAX), above.min(f64::MAX))
+    });
+    let lopsided = |(below, above): (f64, f64)| below * OFFSET_SHARE > above;
+    (lopsided(a) && a.0 > b.1) || (lopsided(b) && b.0 > a.1)
+}
+
+/// x − y, rounded down.
+fn subtract_down(x: f64, y: f64) -> f64 {
+    let difference = x - y;
+    // Knuth's two-sum gives the error exactly.
+    let taken = x - difference;
+    let error = (x - (difference + taken)) + (taken - y);
+    if error >= 0.0 { difference } else { difference.next_down() }
+}
+
+/// Moves the `duals`, the row minima and the column minima of `c` into `offset`. Returns the summed
+/// magnitudes of what the columns gave.
+fn level_linear(c: &mut Square, duals: Option<&[f64]>, offset: &mut ExactSum) -> f64 {
+    let take_off_columns = |c: &mut Square, amounts: &[f64], offset: &mut ExactSum| {
+        for row in c.rows_mut() {
+            row.iter_mut().zip(amounts).for_each(|(x, &amount)| *x = subtract_down(*x, amount));
+        }
+        amounts.iter().for_each(|&amount| offset.add(amount));
+        amounts.iter().map(|amount| amount.abs()).sum::<f64>()
+    };
+    let given = duals.map_or(0.0, |duals| take_off_columns(c, duals, offset));
+    for row in c.rows_mut() {
+        let amount = least(row.iter().copied());
+        row.iter_mut().for_each(|x| *x = subtract_down(*x, amount));
+        offset.add(amount);
+    }
+    let mut minima = vec![f64::MAX; c.order()];
+    for row in c.rows() {
+        minima.iter_mut().zip(row).for_each(|(minimum, &x)| *minimum = minimum.min(x));
+    }
+    given + take_off_columns(c, &minima, offset)
+}

@@ -1,0 +1,45 @@
+//! The allowance for `f64` rounding outside the backend. `docs/safety.md` derives it.
+
+/// All steps of a bound together are off by at most this many times (n + 4)·ε·mass.
+const STEPS: f64 = 20.0;
+/// Covers underflow, in working units.
+const UNDERFLOW: f64 = 1e-130;
+
+/// What the rounding errors in a node's bounds are proportional to.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Rounding {
+    /// The order of the whole problem, which limits the length of every sum.
+    pub(crate) whole: usize,
+    /// For any permutation, at least the summed magnitudes of all terms that went into its cost,
+    /// apart from the free entries of the original C.
+    pub(crate) mass: f64,
+    /// For any permutation, at least the summed magnitudes of its negative terms.
+    pub(crate) negative_mass: f64,
+}
+
+impl Rounding {
+    /// The relative error of all the steps of a bound on a problem of this order.
+    #[inline]
+    pub(crate) fn relative(whole: usize) -> f64 {
+        STEPS * (whole + 4) as f64 * f64::EPSILON
+    }
+
+    /// The allowance for any bound whose further terms have total magnitude `more`.
+    #[inline]
+    pub(crate) fn allowance(self, more: f64) -> f64 {
+        Self::relative(self.whole) * (self.mass + more) + UNDERFLOW
+    }
+
+    /// The allowance for a bound that only adds up products of entries, to a total of at most this
+    /// magnitude. An entry that the total does not hold plays no part, however large it is.
+    #[inline]
+    pub(crate) fn allowance_by_terms(self, total: f64) -> f64 {
+        Self::relative(self.whole) * (total + 2.0 * self.negative_mass) + UNDERFLOW
+    }
+
+    /// Counts terms of this magnitude that were added in one place and taken off in another.
+    pub(crate) fn add_cancelling(&mut self, magnitude: f64) {
+        self.mass += magnitude;
+        self.negative_mass += magnitude;
+    }
+}

@@ -1,0 +1,153 @@
+//! Where a bound gets its matrices: one at a time, so that it need not hold them all.
+
+use super::{Frame, Node, Pool, Problem, Rounding, Square};
+use crate::Result;
+
+/// One of the two matrices of the quadratic term.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Factor {
+    /// The flows, between facilities.
+    A,
+    /// The distances, between locations.
+    B,
+}
+
+impl Factor {
+    pub(crate) const BOTH: [Self; 2] = [Self::A, Self::B];
+
+    /// The first of two things for A, and the second for B.
+    #[inline]
+    pub(crate) fn pick<T>(self, for_a: T, for_b: T) -> T {
+        match self {
+            Self::A => for_a,
+            Self::B => for_b,
+        }
+    }
+}
+
+/// Which of A and B are known to be symmetric.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Symmetric {
+    pub(crate) a: bool,
+    pub(crate) b: bool,
+}
+
+impl Symmetric {
+    pub(crate) const BOTH: Self = Self { a: true, b: true };
+
+    pub(crate) fn either(self) -> bool {
+        self.a || self.b
+    }
+
+    /// Averages this factor with its transpose if the other is symmetric, which changes no cost.
+    pub(crate) fn symmetrize(self, factor: Factor, matrix: &mut Square) {
+        if self.either() && !factor.pick(self.a, self.b) {
+            matrix.keep_symmetric_part();
+        }
+    }
+}
+
+/// All that a bound needs to know of a node besides its matrices.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Outline {
+    /// The number of free facilities.
+    pub(crate) n: usize,
+    /// What every permutation costs beyond A, B and C.
+    pub(crate) constant: f64,
+    pub(crate) symmetric: Symmetric,
+    pub(crate) rounding: Rounding,
+}
+
+/// A node as a smaller problem of its own (§5 of the paper), in working units.
+///
+/// Each matrix is taken at most once, and is then the bound's to overwrite.
+pub(crate) trait Source {
+    fn outline(&self) -> Outline;
+
+    fn take_factor(&mut self, factor: Factor, pool: &mut Pool) -> Result<Square>;
+
+    /// C, with +∞ for a forbidden pair, or `None` if it is known to be zero.
+    fn take_linear(&mut self, pool: &mut Pool) -> Result<Option<Square>>;
+
+    /// [`take_linear`](Self::take_linear) with a zero C spelled out.
+    fn take_full_linear(&mut self, pool: &mut Pool) -> Result<Square> {
+        let n = self.outline().n;
+        Ok(self.take_linear(pool)?.unwrap_or_else(|| pool.zeros(n)))
+    }
+}
+
+/// A node of a [`Problem`], whose matrices are made when they are asked for.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Subproblem<'a> {
+    problem: &'a Problem,
+    node: &'a Node,
+    frame: &'a Frame,
+    outline: Outline,
+}
+
+impl<'a> Subproblem<'a> {
+    /// `frame` is that of `node`.
+    pub(crate) fn new(problem: &'a Problem, node: &'a Node, frame: &'a Frame) -> Self {
+        let mut outline = problem.outline();
+        if frame.order() < problem.n() {
+            let data = problem.working();
+            outline.n = frame.order();
+            for (i, j) in frame.fixed() {
+                let linear = data.c.as_ref().map_or(0.0, |c| c[(i, j)]);
+                let quadratic: f64 = frame.fixed().map(|(k, l)| data.a[(i, k)] * data.b[(j, l)]).sum();
+                outline.constant += quadratic + linear;
+                outline.rounding.mass += linear.abs();
+            }
+            if !outline.symmetric.either() {
+                outline.symmetric.a = is_symmetric_on(&data.a, &frame.rows);
+                outline.symmetric.b = is_symmetric_on(&data.b, &frame.cols);
+            }
+        }
+        Self { problem, node, frame, outline }
+    }
+}
+
+fn is_symmetric_on(matrix: &Square, free: &[usize]) -> bool {
+    free.iter().enumerate().all(|(k, &i)| free[..k].iter().all(|&j| matrix[(i, j)] == matrix[(j, i)]))
+}
+
+impl Source for Subproblem<'_> {
+    fn outline(&self) -> Outline {
+        self.outline
+    }
+
+    fn take_factor(&mut self, factor: Factor, pool: &mut Pool) -> Result<Square> {
+        let free = factor.pick(&self.frame.rows, &self.frame.cols);
+        let mut matrix = pool.square();
+        matrix.set_selection(self.problem.working().factor(factor), free, free);
+        Ok(matrix)
+    }
+
+    fn take_linear(&mut self, pool: &mut Pool) -> Result<Option<Square>> {
+        let Self { problem, node, frame, .. } = *self;
+        let data = problem.working();
+        if data.c.is_none() && *node == Node::root() {
+            return Ok(None);
+        }
+        let mut c = pool.square();
+        match &data.c {
+            Some(whole) => c.set_selection(whole, &frame.rows, &frame.cols),
+            None => c.set_constant(frame.order(), 0.0),
+        }
+        // A free pair (k, l) pays for its flows to and from each fixed pair (i, j).
+        for (i, j) in frame.fixed() {
+            let from_j = data.b.row(j);
+            for (row, &k) in c.rows_mut().zip(&frame.rows) {
+                let inward = data.a[(k, i)];
+                let outward = data.a[(i, k)];
+                for (x, &l) in row.iter_mut().zip(&frame.cols) {
+                    *x += inward * data.b[(l, j)] + outward * from_j[l];
+                }
+            }
+        }
+        for place in node.forbidden().iter().filter_map(|&(i, j)| frame.place(i, j)) {
+            c[place] = f64::INFINITY;
+        }
+        Ok(Some(c))
+    }
+}

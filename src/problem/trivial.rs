@@ -1,0 +1,76 @@
+//! A bound that looks at each matrix's entries without regard to their places.
+
+use super::Problem;
+
+impl Problem {
+    /// A safe lower bound in O(n²), from the least entry, the mean and the spread of each matrix.
+    ///
+    /// A method that is stopped before it has a bound of its own returns this one.
+    ///
+    /// ```
+    /// let problem = qapbound::Problem::new(&[[0, 5, 2], [5, 0, 3], [2, 3, 0]], &[[0, 8, 15], [8, 0, 13], [15, 13, 0]])?;
+    /// assert_eq!(problem.trivial_bound(), 218.0);
+    /// # Ok::<(), qapbound::Error>(())
+    /// ```
+    pub fn trivial_bound(&self) -> f64 {
+        let (problem, units) = self.without_offsets();
+        units.round(units.bound(problem.trivial_working_bound())).clamp(f64::MIN, f64::MAX)
+    }
+
+    /// The same in working units.
+    pub(crate) fn trivial_working_bound(&self) -> f64 {
+        let data = self.working();
+        let [diagonal_a, diagonal_b] = [&data.a, &data.b].map(|m| Moments::of(m.diagonal()));
+        let [rest_a, rest_b] = [&data.a, &data.b].map(|m| Moments::of(m.off_diagonal()));
+        let quadratic = diagonal_a.least_product(diagonal_b) + rest_a.least_product(rest_b);
+
+        let rows = data.c.iter().flat_map(|c| c.rows());
+        let minima: Vec<f64> = rows.map(|row| row.iter().copied().fold(f64::INFINITY, f64::min)).collect();
+        let linear: f64 = minima.iter().sum();
+        let linear_mass: f64 = minima.iter().map(|x| x.abs()).sum();
+
+        // The sums have n² terms, where the allowance counts on n, and a least entry taken n² times
+        // may have n times the norm of its matrix.
+        let allowance = (self.n() as f64).powi(2) * self.outline().rounding.allowance(linear_mass);
+        let bound = quadratic + linear - allowance;
+        let has_negative = [self.surveys.a, self.surveys.b, self.surveys.c].iter().any(|s| s.has_negative);
+        if has_negative { bound } else { bound.max(0.0) }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Moments {
+    count: f64,
+    least: f64,
+    mean: f64,
+    /// The norm of the entries less their mean.
+    spread: f64,
+}
+
+impl Moments {
+    fn of(entries: impl Iterator<Item = f64> + Clone) -> Self {
+        let mut count = 0.0;
+        let mut sum = 0.0;
+        let mut least = f64::INFINITY;
+        entries.clone().for_each(|x| {
+            count += 1.0;
+            sum += x;
+            least = least.min(x);
+        });
+        let mean = sum / count;
+        let spread = entries.map(|x| (x - mean).powi(2)).sum::<f64>().sqrt();
+        Self { count, least, mean, spread }
+    }
+
+    /// A lower bound on Σ x·y, however the entries are paired.
+    fn least_product(self, other: Self) -> f64 {
+        if self.count == 0.0 {
+            return 0.0;
+        }
+        let at_means = self.count * self.mean * other.mean;
+        let by_cauchy_schwarz = self.spread * other.spread;
+        // Every (x − least x)(y − least y) is at least 0.
+        let by_signs = self.count * (self.mean - self.least) * (other.mean - other.least);
+        at_means - by_cauchy_schwarz.min(by_signs)
+    }
+}
