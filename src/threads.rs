@@ -39,6 +39,17 @@ pub(crate) fn for_each<T: Send, E: Send>(
     items.iter_mut().enumerate().try_for_each(|(k, item)| work(k, item))
 }
 
+/// Calls `work` on every item, if `parallel` on all threads, which take them in order. Returns the first error.
+pub(crate) fn share_out<T: Send>(
+    parallel: bool,
+    items: &mut [T],
+    work: impl Fn(&mut T) -> crate::Result<()> + Sync,
+) -> crate::Result<()> {
+    let mut threads = vec![(); count(parallel).min(items.len())];
+    let items = Mutex::new(items.iter_mut());
+    for_each(&mut threads, |_, ()| std::iter::from_fn(|| lock(&items).next()).try_for_each(&work))
+}
+
 /// A pool apart from the caller's, whose threads may all be waiting for this very work.
 pub(crate) struct OwnPool {
     #[cfg(feature = "parallel")]

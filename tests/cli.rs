@@ -103,14 +103,7 @@ fn bad_input_exits_with_1_after_the_other_files_and_bad_usage_with_2() {
     for part in ["bad.dat: line 3: \"x\" is not a number", "missing.dat: ", "folder", "--max-n"] {
         assert!(outcome.err.contains(part), "{}", outcome.err);
     }
-    for args in [
-        "--method best",
-        "--backend eigen",
-        "--fix 3",
-        "--time-limit -1",
-        "--method qpb --certify",
-        "--flow small.dat",
-    ] {
+    for args in ["--method finest", "--backend eigen", "--fix 3", "--time-limit -1", "--flow small.dat"] {
         assert_eq!(folder.run(&format!("bound small.dat {args}")).code, Some(2), "{args}");
     }
     #[cfg(not(feature = "ndarray"))]

@@ -3,6 +3,8 @@
 
 #[cfg(feature = "conformance")]
 pub mod conformance;
+#[doc(hidden)]
+pub mod dense;
 mod engine;
 mod error;
 mod hosts;
@@ -15,6 +17,8 @@ pub mod simd;
 mod traits;
 
 pub use engine::Engine;
+#[doc(hidden)]
+pub use engine::TypedEngine;
 pub use error::BackendError;
 #[allow(unused_imports, reason = "empty when no host crate is enabled")]
 pub use hosts::*;

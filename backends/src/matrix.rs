@@ -116,6 +116,11 @@ impl<'a, T> MatView<'a, T> {
         Some(MatView { data, dims, strides })
     }
 
+    #[inline(always)]
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        self.dims
+    }
+
     /// The underlying slice.
     #[inline]
     pub fn data(&self) -> &'a [T] {

@@ -1,5 +1,7 @@
 //! The two traits that a backend implements.
 
+use std::ops::Range;
+
 use crate::{BackendError, MatView, OwnedMatrix, Scalar};
 
 /// Dense matrices and their products.
@@ -44,6 +46,19 @@ pub trait SymEig<T: Scalar> {
         values: &mut [T],
     ) -> Result<(), BackendError>;
 
+    /// Writes the eigenvalues in ascending order, and shows them to `select`. The eigenvectors of the
+    /// range that it picks, which is returned, replace the first rows of `matrix`.
+    fn selected_eigenpairs(
+        workspace: &mut Self::Workspace,
+        n: usize,
+        matrix: &mut [T],
+        values: &mut [T],
+        select: &mut dyn FnMut(&[T]) -> Range<usize>,
+    ) -> Result<Range<usize>, BackendError> {
+        Self::eigenpairs(workspace, n, matrix, values)?;
+        Ok(select_among_all(matrix, values, select))
+    }
+
     /// [`eigenvalues`](Self::eigenvalues) of one or more matrices of one order, `n` values each.
     fn eigenvalues_batch(
         workspace: &mut Self::Workspace,
@@ -72,3 +87,31 @@ pub trait SymEig<T: Scalar> {
 pub trait Backend<T: Scalar>: SymEig<T> + MatOps<T> + 'static {}
 
 impl<T: Scalar, B: SymEig<T> + MatOps<T> + 'static> Backend<T> for B {}
+
+/// Sorts eigenpairs by ascending value. A selection sort moves each vector at most once.
+pub(crate) fn sort_pairs<T: Scalar>(vectors: &mut [T], values: &mut [T]) {
+    let n = values.len();
+    if values.is_sorted() {
+        return;
+    }
+    for k in 0..n {
+        let least = (k..n).fold(k, |best, i| if values[i] < values[best] { i } else { best });
+        if least != k {
+            values.swap(k, least);
+            let (head, tail) = vectors.split_at_mut(least * n);
+            head[k * n..][..n].swap_with_slice(&mut tail[..n]);
+        }
+    }
+}
+
+/// Sorts all the eigenpairs, and moves the selected vectors to the front.
+pub(crate) fn select_among_all<T: Scalar>(
+    vectors: &mut [T],
+    values: &mut [T],
+    select: &mut dyn FnMut(&[T]) -> Range<usize>,
+) -> Range<usize> {
+    sort_pairs(vectors, values);
+    let selected = select(values);
+    vectors.copy_within(selected.start * values.len()..selected.end * values.len(), 0);
+    selected
+}

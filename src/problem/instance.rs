@@ -108,6 +108,14 @@ impl Instance {
         self
     }
 
+    /// Lowers the mass to what is left after [`capped`](Self::capped). So far the instance must only have
+    /// been added up from its problem's terms, whose rounding is then in proportion to each sum.
+    pub(crate) fn remeasure(&mut self) {
+        let rounding = &mut self.outline.rounding;
+        let left = self.a.norm() * self.b.norm() + self.outline.constant.abs() + 2.0 * rounding.negative_mass;
+        rounding.mass = rounding.mass.min(left);
+    }
+
     /// The cost of a permutation, rounded.
     pub(crate) fn cost(&self, p: &[usize]) -> f64 {
         let row = |i: usize| {

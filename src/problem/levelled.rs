@@ -10,7 +10,7 @@
 //! so its bounds are always valid. The two sides are equal unless a subtraction had to be rounded
 //! down, or the permutation pays for an entry that was lowered.
 
-use super::{Data, ExactSum, Factor, Problem, Round, Square, Units};
+use super::{Data, ExactSum, Problem, Round, Square, Units};
 use crate::Result;
 use crate::backends::simd::exponent;
 
@@ -125,13 +125,15 @@ impl Levelled {
         }
         dearest / LEAST_LOWERING
     }
+}
 
-    /// The largest entry of A or B below its outliers, if it has some. Spectral bounds do better with
+impl Square {
+    /// The largest entry below its outliers, if it has some. Spectral bounds do better with
     /// the outliers lowered to it.
-    pub(crate) fn ordinary_limit(&self, factor: Factor) -> Option<f64> {
+    pub(crate) fn ordinary_limit(&self) -> Option<f64> {
         const EXPONENTS: usize = 2100;
         let class = |x: f64| (exponent(x) + 1075) as usize;
-        let positive = || self.problem.data().factor(factor).entries().iter().copied().filter(|&x| x > 0.0);
+        let positive = || self.entries().iter().copied().filter(|&x| x > 0.0);
         let mut counts = [0usize; EXPONENTS];
         positive().for_each(|x| counts[class(x)] += 1);
         let total: usize = counts.iter().sum();

@@ -15,6 +15,7 @@ mod rounding;
 mod source;
 mod square;
 mod survey;
+mod symmetry;
 mod trivial;
 mod units;
 
@@ -28,12 +29,13 @@ pub(crate) use levelled::Levelled;
 pub use node::Node;
 pub(crate) use pool::Pool;
 pub use projection::Projection;
-pub(crate) use projection::{Sums, lift_vector, weights};
+pub(crate) use projection::{Sums, lift_vector};
 pub use reduction::Reduction;
 pub(crate) use rounding::Rounding;
 pub(crate) use source::{Factor, Outline, Source, Subproblem, Symmetric};
 pub(crate) use square::{Square, norm};
 pub(crate) use survey::{Scaling, Survey, Surveys};
+pub(crate) use symmetry::{Graph, Partition, line_bits};
 pub(crate) use units::Units;
 
 use crate::backends::{Matrix, OwnedMatrix, Scalar};

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 
 /// The first entry of w, and the others.
 #[inline]
-pub(crate) fn weights(n: usize) -> (f64, f64) {
+fn weights(n: usize) -> (f64, f64) {
     let root = (n as f64).sqrt();
     (-1.0 / root, -1.0 / (n as f64 + root))
 }

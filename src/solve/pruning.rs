@@ -38,7 +38,7 @@ impl Pruning {
     pub(super) fn new(board: &Board) -> Result<Self> {
         let problem = &board.problem;
         let levelled = level(problem)?;
-        let limits = Factor::BOTH.map(|factor| levelled.ordinary_limit(factor));
+        let limits = Factor::BOTH.map(|factor| levelled.problem.data().factor(factor).ordinary_limit());
         let levelled = levelled.lowered(&board.incumbent.best().cost)?;
         let pruning = Self {
             ordinary_limits: Factor::BOTH.map(|factor| {

@@ -171,10 +171,6 @@ fn bad_input_is_a_typed_error() {
         Err(Error::Infeasible)
     );
     assert!(matches!(
-        workspace.bound(&problem, Options::new(Method::Qpb).certify(true)),
-        Err(Error::Unsupported(_))
-    ));
-    assert!(matches!(
         workspace.bound(&problem, Options::new(Method::Dnn).memory_limit(100)),
         Err(Error::OutOfMemory { .. })
     ));

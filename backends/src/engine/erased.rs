@@ -1,8 +1,9 @@
 //! One object-safe `f64` face for every backend and precision, so the algorithms compile once.
 
+use std::any::{Any, TypeId};
 use std::marker::PhantomData;
 
-use super::leveling_exponent;
+use super::{TypedEngine, leveling_exponent};
 use crate::simd::scale_by_power;
 use crate::{Backend, BackendError, MatView, Matrix, Scalar};
 
@@ -17,13 +18,17 @@ pub(super) trait Erased: Send + Sync {
     fn accuracy(&self, n: usize) -> f64;
     fn reserved_bytes(&self) -> u64;
     fn fresh(&self) -> Box<dyn Erased>;
+    /// The same for a backend in both precisions.
+    fn family(&self) -> TypeId;
+    /// A new `TypedEngine` of this backend and precision.
+    fn typed(&self) -> Box<dyn Any>;
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome;
     fn eigenpairs(&mut self, n: usize, matrix: &mut [f64], values: &mut [f64]) -> Outcome;
     fn matmul(&mut self, lhs: MatView<'_, f64>, rhs: MatView<'_, f64>, out: &mut [f64]) -> Outcome;
 }
 
 pub(super) struct Typed<B: Backend<T>, T: Scalar> {
-    workspace: B::Workspace,
+    pub(super) workspace: B::Workspace,
     inputs: [Vec<T>; BATCH],
     output: Vec<T>,
     wide: Vec<f64>,
@@ -61,6 +66,14 @@ impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
 
     fn fresh(&self) -> Box<dyn Erased> {
         Box::new(Self::new())
+    }
+
+    fn family(&self) -> TypeId {
+        TypeId::of::<B>()
+    }
+
+    fn typed(&self) -> Box<dyn Any> {
+        Box::new(TypedEngine::<T> { kernels: Box::new(Self::new()) })
     }
 
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome {

@@ -3,6 +3,7 @@
 mod checks;
 mod erased;
 mod registry;
+mod typed;
 
 use std::fmt;
 
@@ -10,6 +11,7 @@ use crate::simd::{max_abs, sort_ascending};
 use crate::{Backend, BackendError, Dense, MatView, Matrix, Scalar};
 use checks::{Probe, Scaled};
 use erased::{BATCH, Erased, Typed};
+pub use typed::TypedEngine;
 
 /// A backend in one precision, with its reusable workspace.
 ///
@@ -125,15 +127,7 @@ impl Engine {
         self.backend.eigenpairs(n, matrix, values)?;
         scaled.check(values, accuracy).map_err(|check| self.failed(check))?;
         self.probe.check(matrix, values, accuracy).map_err(|check| self.failed(check))?;
-        // A selection sort moves each vector at most once.
-        for k in 0..n {
-            let least = (k..n).fold(k, |best, i| if values[i] < values[best] { i } else { best });
-            if least != k {
-                values.swap(k, least);
-                let (head, tail) = matrix.split_at_mut(least * n);
-                head[k * n..][..n].swap_with_slice(&mut tail[..n]);
-            }
-        }
+        crate::traits::sort_pairs(matrix, values);
         scaled.undo(values)
     }
 
@@ -158,6 +152,14 @@ impl Engine {
             return Ok(());
         }
         self.backend.matmul(lhs, rhs, out)
+    }
+
+    /// This backend on slices of `T`, if it has that precision. A backend from outside this crate has
+    /// only the one that it was given with. Shared with `qapbound` only, and not part of the public API.
+    #[doc(hidden)]
+    pub fn typed<T: Scalar>(&self) -> Option<TypedEngine<T>> {
+        let mut engines = std::iter::once(self.clone()).chain(self.siblings());
+        engines.find_map(|engine| engine.backend.typed().downcast().ok()).map(|typed| *typed)
     }
 
     fn failed(&self, check: &'static str) -> BackendError {

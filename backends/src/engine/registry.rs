@@ -32,10 +32,9 @@ registry! {
 /// Backends from fastest to slowest up to each order; `docs/performance.md` has the measurements.
 type Ranking = (usize, [&'static str; 4]);
 
-const FOR_VECTORS: [Ranking; 3] = [
+const FOR_VECTORS: [Ranking; 2] = [
     (48, ["native", "nalgebra", "ndarray", "faer"]),
-    (250, ["native", "ndarray", "faer", "nalgebra"]),
-    (usize::MAX, ["ndarray", "faer", "native", "nalgebra"]),
+    (usize::MAX, ["native", "ndarray", "faer", "nalgebra"]),
 ];
 
 const FOR_VALUES: [Ranking; 4] = [
@@ -74,6 +73,12 @@ impl Engine {
     /// The compiled `f64` backend that measures fastest for eigenvectors of order `n`.
     pub fn auto_for_vectors(n: usize) -> Result<Self, BackendError> {
         Self::fastest(&FOR_VECTORS, n)
+    }
+
+    /// This backend in both precisions, if it is one of this crate's.
+    pub(super) fn siblings(&self) -> impl Iterator<Item = Self> {
+        let all = BACKENDS.iter().filter_map(|(_, makers)| *makers).flatten().map(|make| make());
+        all.filter(|engine| engine.backend.family() == self.backend.family())
     }
 
     fn fastest(rankings: &[Ranking], n: usize) -> Result<Self, BackendError> {

@@ -1,28 +1,38 @@
 //! The backend without a linear-algebra crate.
 
+mod blocked;
 mod lanes;
 mod rotations;
 mod spectrum;
 mod tiles;
 mod vectors;
 
+use std::ops::Range;
+
+use crate::dense::{Target, multiply, widest};
 use crate::simd::{Quad, gemm};
+use crate::traits::select_among_all;
 use crate::{BackendError, Dense, MatOps, MatView, Matrix, Scalar, SymEig, vectorized};
 
 /// SIMD kernels of this crate's own, chosen at run time: AVX2 with FMA, or portable code.
 ///
-/// Small matrices are reduced four at a time, one in each lane; larger ones in 4×4 tiles. The
-/// arithmetic is always `f64`: with `f32`, only input and output are rounded.
+/// For eigenvalues, small matrices are reduced four at a time, one in each lane, and larger ones in 4×4
+/// tiles, always in `f64`. Products, and the eigenvectors of all but small matrices, are computed in
+/// the given precision, and use AVX-512 or NEON too.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Native;
 
 /// The largest order at which lanes beat tiles, by the number of matrices.
 const LANE_LIMIT: [usize; 4] = [12, 32, 48, 56];
 
+/// From this order on, divide and conquer finds eigenvectors faster than rotations do.
+const BLOCKED_ORDER: usize = 48;
+
 const STUCK: BackendError = BackendError::NoConvergence { backend: "native" };
 
 #[derive(Debug, Default)]
-pub struct Workspace {
+pub struct Workspace<T> {
+    blocked: blocked::Solver<T>,
     lanes: lanes::Reducer,
     tiles: tiles::Reducer,
     diagonal: Vec<Quad>,
@@ -33,10 +43,10 @@ pub struct Workspace {
 
 impl<T: Scalar> SymEig<T> for Native {
     const NAME: &'static str = "native";
-    type Workspace = Workspace;
+    type Workspace = Workspace<T>;
 
     fn eigenvalues(
-        work: &mut Workspace,
+        work: &mut Workspace<T>,
         n: usize,
         matrix: &mut [T],
         values: &mut [T],
@@ -45,7 +55,7 @@ impl<T: Scalar> SymEig<T> for Native {
     }
 
     fn eigenvalues_batch(
-        work: &mut Workspace,
+        work: &mut Workspace<T>,
         n: usize,
         matrices: &mut [&mut [T]],
         values: &mut [T],
@@ -76,21 +86,38 @@ impl<T: Scalar> SymEig<T> for Native {
     }
 
     fn eigenpairs(
-        work: &mut Workspace,
+        work: &mut Workspace<T>,
         n: usize,
         matrix: &mut [T],
         values: &mut [T],
     ) -> Result<(), BackendError> {
+        if n >= BLOCKED_ORDER {
+            return Self::selected_eigenpairs(work, n, matrix, values, &mut |_| 0..n).map(drop);
+        }
         let Workspace { tiles, vectors, .. } = work;
         vectorized!(|isa| {
             tiles.reduce(isa, n, matrix, true);
             vectors.reflect(isa, n, &tiles.reflections, &tiles.taus);
-            rotations::diagonalize(isa, &mut tiles.diagonal, &mut tiles.subdiagonal, vectors)
+            rotations::diagonalize(isa, &mut tiles.diagonal, &mut tiles.subdiagonal, T::EPSILON, vectors)
         })
         .ok_or(STUCK)?;
         values.iter_mut().zip(&tiles.diagonal).for_each(|(to, &x)| *to = T::narrow(x));
-        vectors.export(matrix);
+        vectors.export(matrix, n);
         Ok(())
+    }
+
+    fn selected_eigenpairs(
+        work: &mut Workspace<T>,
+        n: usize,
+        matrix: &mut [T],
+        values: &mut [T],
+        select: &mut dyn FnMut(&[T]) -> Range<usize>,
+    ) -> Result<Range<usize>, BackendError> {
+        if n >= BLOCKED_ORDER {
+            return widest!(|simd| work.blocked.solve(simd, matrix, values, select)).ok_or(STUCK);
+        }
+        Self::eigenpairs(work, n, matrix, values)?;
+        Ok(select_among_all(matrix, values, select))
     }
 }
 
@@ -106,15 +133,6 @@ impl MatOps<f32> for Native {
     type Matrix = Dense<f32>;
 
     fn matmul(lhs: MatView<'_, f32>, rhs: MatView<'_, f32>, out: &mut [f32]) {
-        let (inner, cols) = rhs.dims();
-        out.fill(0.0);
-        vectorized!(|_isa| for (i, row) in out.chunks_mut(cols).enumerate() {
-            for k in 0..inner {
-                let factor = lhs.entry(i, k);
-                for (j, x) in row.iter_mut().enumerate() {
-                    *x += factor * rhs.entry(k, j);
-                }
-            }
-        });
+        multiply(lhs, rhs, Target::rows(out, rhs.dims().1));
     }
 }

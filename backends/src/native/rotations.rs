@@ -3,17 +3,22 @@
 use super::vectors::Vectors;
 use crate::simd::Isa;
 
-/// The matrix has a norm of at least 1/4, so this is ε of it at most.
-const CONVERGED: f64 = f64::EPSILON / 4.0;
-
 /// Replaces `d` by the eigenvalues and rotates `vectors` along, or returns `None` without convergence.
 #[inline(always)]
-pub(super) fn diagonalize<I: Isa>(isa: I, d: &mut [f64], e: &mut [f64], vectors: &mut Vectors) -> Option<()> {
+pub(super) fn diagonalize<I: Isa>(
+    isa: I,
+    d: &mut [f64],
+    e: &mut [f64],
+    epsilon: f64,
+    vectors: &mut Vectors,
+) -> Option<()> {
+    // The matrix has a norm of at least 1/4, so this is ε of it at most.
+    let converged = epsilon / 4.0;
     let n = d.len();
     let mut sweeps_left = 60 * n;
     for top in 0..n {
         loop {
-            let end = (top..n - 1).find(|&k| e[k].abs() <= CONVERGED).unwrap_or(n - 1);
+            let end = (top..n - 1).find(|&k| e[k].abs() <= converged).unwrap_or(n - 1);
             if end == top {
                 break;
             }

@@ -26,9 +26,8 @@ fn load<I: Isa>(isa: I, row: &Row) -> [I::V; 3] {
 }
 
 impl Vectors {
-    /// Starts as the product of the reflections I − τuuᵗ, whose vectors have lengths n − 1 down to 1.
     #[inline(always)]
-    pub(super) fn reflect<I: Isa>(&mut self, isa: I, n: usize, reflections: &[Quad], taus: &[f64]) {
+    pub(super) fn set_identity(&mut self, n: usize) {
         self.n = n;
         self.rotations.clear();
         self.sweeps.clear();
@@ -37,6 +36,12 @@ impl Vectors {
         for k in 0..n {
             self.strips[k / WIDTH * n + k][k % WIDTH / 4].0[k % 4] = 1.0;
         }
+    }
+
+    /// Starts as the product of the reflections I − τuuᵗ, whose vectors have lengths n − 1 down to 1.
+    #[inline(always)]
+    pub(super) fn reflect<I: Isa>(&mut self, isa: I, n: usize, reflections: &[Quad], taus: &[f64]) {
+        self.set_identity(n);
         for strip in self.strips.chunks_exact_mut(n) {
             // One pass applies a reflection and multiplies by the vector of the next.
             let (mut u, mut rest, mut along) = (reflections, reflections, [isa.splat(0.0); 3]);
@@ -96,9 +101,10 @@ impl Vectors {
         self.sweeps.clear();
     }
 
-    /// Writes the vectors row by row.
-    pub(super) fn export<T: Scalar>(&self, matrix: &mut [T]) {
-        for (k, vector) in matrix.chunks_exact_mut(self.n).enumerate() {
+    /// Writes the vectors as rows that are `stride` apart.
+    pub(super) fn export<T: Scalar>(&self, matrix: &mut [T], stride: usize) {
+        for k in 0..self.n {
+            let vector = &mut matrix[k * stride..][..self.n];
             for (part, row) in vector.chunks_mut(WIDTH).zip(self.strips[k..].iter().step_by(self.n)) {
                 let row = [row[0].0, row[1].0, row[2].0];
                 part.iter_mut().zip(row.as_flattened()).for_each(|(to, &x)| *to = T::narrow(x));

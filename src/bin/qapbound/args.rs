@@ -9,6 +9,7 @@ use qapbound::io::Reader;
 const EXAMPLES: &str = "\
 Examples:
   qapbound bound nug12.dat                            the projection bound
+  qapbound bound nug30.dat --method best              the tightest bound in 10 seconds
   qapbound bound *.dat --method all --format csv      every bound on every file
   qapbound bound nug12.dat --fix 3:7 --forbid 2:5     one node of a search tree
   qapbound bound --flow f.csv --distance d.csv        matrices from a spreadsheet
@@ -69,7 +70,7 @@ pub struct Common {
     /// A QAPLIB solution file: adds its cost and the gap, or starts `solve` from it
     #[arg(long, value_name = "FILE")]
     pub solution: Option<PathBuf>,
-    /// Stop each method, or the search, after this time
+    /// Stop each method, or the search, after this time [default: 10 for best, else none]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub time_limit: Option<Duration>,
     /// Threads to use; 0 for one on each core
@@ -82,13 +83,13 @@ pub struct Common {
 
 #[derive(Debug, Args)]
 pub struct BoundArgs {
-    /// glb, evb, evb1, evb2, pb, pb-reduced, pb-opt, qpb, dnn, or all (with dnn up to n = 20)
+    /// best (the highest bound in the time), glb, evb, evb1, evb2, pb, pb-reduced, pb-opt, qpb, dnn, or all (those nine; dnn up to n = 20)
     #[arg(long, value_name = "M,…", value_delimiter = ',', default_value = "pb")]
     pub method: Vec<String>,
     /// faer, nalgebra, ndarray, native, all, or auto [default: auto; for `compare`, all]
     #[arg(long, value_name = "B,…", value_delimiter = ',')]
     pub backend: Vec<String>,
-    /// Make `lower` a proof that takes no backend on trust (glb, evb, evb1, pb, pb-reduced)
+    /// Make `lower` a proof that takes no backend on trust
     #[arg(long)]
     pub certify: bool,
     /// Replace each iterative method's own limit

@@ -70,11 +70,6 @@ fn methods(args: &BoundArgs) -> Result<Vec<(Method, bool)>, Fatal> {
             continue;
         }
         let method: Method = name.parse().map_err(|error| Fatal::Usage(format!("{error}, or all")))?;
-        if args.certify && !method.is_certifiable() {
-            return Err(Fatal::Usage(format!(
-                "--certify is for glb, evb, evb1, pb and pb-reduced, not for {method}"
-            )));
-        }
         methods.push((method, true));
     }
     Ok(methods)
@@ -143,6 +138,16 @@ impl Plan<'_> {
                     Err(error) => sink(Err(format!("{}: {method}: {error}", job.path)))?,
                 }
             }
+            let is_weak = |result: &Measured| result.lower < job.loaded.problem.trivial_bound();
+            if method == Method::Pb && self.methods.len() == 1 && results.first().is_some_and(is_weak) {
+                say(
+                    "note",
+                    &format!(
+                        "{}: pb is below even the trivial bound on such data; try --method best",
+                        job.path
+                    ),
+                );
+            }
             results.iter().try_for_each(|result| sink(Ok(self.row(&job, result, &results))))?;
         }
         Ok(())
@@ -151,8 +156,7 @@ impl Plan<'_> {
     fn options(&self, method: Method) -> Options {
         let BoundArgs { certify, max_iterations, target, common, .. } = self.args;
         let has_spare_threads = threads(self.args) > self.at_once;
-        let mut options =
-            Options::new(method).certify(*certify && method.is_certifiable()).parallel(has_spare_threads);
+        let mut options = Options::new(method).certify(*certify).parallel(has_spare_threads);
         options = max_iterations.map_or(options, |limit| options.max_iterations(limit));
         options = target.map_or(options, |target| options.target(target));
         common.time_limit.map_or(options, |limit| options.time_limit(limit))
@@ -198,6 +202,7 @@ impl Plan<'_> {
         })?;
         let first = started.elapsed();
         let mut measured = Measured {
+            requested: method,
             seconds: first.as_secs_f64(),
             summary: summarize(job, bound),
             value: bound.value(),
@@ -243,6 +248,7 @@ impl Plan<'_> {
             row.push(("disagreement", OnlyInTable, Cell::Rounded(apart, 2)));
         }
         row.extend(tail);
+        row.push(("requested", OnlyInJson, Cell::text(result.requested)));
         row.iter_mut()
             .filter(|(key, ..)| self.args.certify && *key == "certified")
             .for_each(|column| column.1 = Always);
@@ -251,6 +257,7 @@ impl Plan<'_> {
 }
 
 struct Measured {
+    requested: Method,
     seconds: f64,
     value: f64,
     lower: f64,

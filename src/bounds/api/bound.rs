@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::Result;
 use crate::backends::{OwnedMatrix, Scalar};
-use crate::bounds::methods::Method;
+use crate::bounds::Method;
 use crate::bounds::parts::{Path, Report, Stop, Terms, raised};
 use crate::problem::{Frame, Pool, Slot, Square, Units};
 
@@ -62,7 +62,7 @@ impl Bound {
     /// Becomes a report on the node of its frame, in the caller's units and numbering.
     pub(super) fn set(&mut self, report: Report, origin: Origin, pool: &mut Pool) -> Result<()> {
         let estimate = report.outcome.estimate.converted(origin.units)?;
-        self.method = origin.method;
+        self.method = report.method.unwrap_or(origin.method);
         self.backend = origin.backend.into();
         self.certified = origin.certified;
         self.units = origin.units;
@@ -89,7 +89,7 @@ impl Bound {
         self.units.round(self.safe)
     }
 
-    /// The method used.
+    /// The method used: for [`Method::Best`], the one that gave the bound.
     pub fn method(&self) -> Method {
         self.method
     }

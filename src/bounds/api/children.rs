@@ -4,7 +4,8 @@
 
 use super::options::Options;
 use crate::backends::Engine;
-use crate::bounds::methods::{Method, Methods, Projected, Theorem};
+use crate::bounds::Method;
+use crate::bounds::methods::{Methods, Projected, Theorem};
 use crate::bounds::parts::{Context, Estimate, Watch, embed};
 use crate::clock::Clock;
 use crate::problem::{Factor, Frame, Instance, Square, Units};
@@ -77,6 +78,8 @@ struct Worker {
     methods: Methods,
     theorem: Theorem,
     child: Instance,
+    /// How many workers share the memory.
+    colleagues: usize,
     batch: [Square; BATCH],
     values: Vec<f64>,
 }
@@ -104,9 +107,11 @@ impl Siblings {
             methods: Methods::default(),
             theorem: Theorem::default(),
             child: Instance::default(),
+            colleagues: workers,
             batch: Default::default(),
             values: Vec::new(),
         });
+        self.workers.iter_mut().for_each(|worker| worker.colleagues = workers);
     }
 
     pub(super) fn bound(
@@ -215,7 +220,8 @@ impl Worker {
             self.child.symmetrize();
         }
         self.context.certify = options.certify;
-        let clock = Clock::start_if(options.time_limit.is_some());
+        self.context.memory_limit = options.memory_limit.map(|limit| limit / self.colleagues as u64);
+        let clock = Clock::start_if(options.limits().time.is_some());
         let watch = Watch { limits: options.limits(), units, clock, observer: None };
         let report = self.methods.run(options.method, &self.child, watch, &mut self.context)?;
         Ok(report.outcome.recycle(&mut self.context.pool))

@@ -1,7 +1,7 @@
 //! The matrices that attain the eigenvalue bounds.
 
 use crate::backends::{Dense, Engine, OwnedMatrix, Scalar};
-use crate::bounds::methods::Method;
+use crate::bounds::Method;
 use crate::problem::{Instance, Square, Sums};
 use crate::{Error, Node, Problem, Projection, Result, memory};
 

@@ -3,7 +3,7 @@
 use super::bound::Bound;
 use super::workspace::Workspace;
 use crate::backends::{Element, Engine, HostMatrix, Matrix};
-use crate::bounds::methods::Method;
+use crate::bounds::Method;
 use crate::bounds::parts::Path;
 use crate::problem::{Factor, Outline, Pool, Rounding, Scaling, Source, Square, Survey, Surveys};
 use crate::problem::{expect_linear, order};

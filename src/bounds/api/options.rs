@@ -3,9 +3,14 @@
 use std::time::Duration;
 
 use crate::backends::Engine;
-use crate::bounds::methods::Method;
+use crate::bounds::Method;
+use crate::bounds::methods::dnn;
 use crate::bounds::parts::Limits;
-use crate::{Result, memory, threads};
+use crate::{Result, helper, memory, threads};
+
+const BEST_TIME: Duration = Duration::from_secs(10);
+/// From this order on, a step of `dnn` can outlast the time that `best` may overrun.
+const LONG_BEST_ORDER: usize = 36;
 
 /// A method with its settings. A [`Method`] alone converts into its default options.
 ///
@@ -47,7 +52,10 @@ impl Options {
     /// The compiled backend that measures fastest for these options and n free facilities.
     pub fn auto_engine(&self, n: usize) -> Result<Engine> {
         Ok(match self.method {
-            Method::Dnn => Engine::auto_for_vectors(n.saturating_sub(1).saturating_pow(2).saturating_add(1)),
+            Method::Best if n > dnn::LARGEST_SYMMETRIC => Engine::auto_for_vectors(n),
+            Method::Dnn | Method::Best => {
+                Engine::auto_for_vectors(n.saturating_sub(1).saturating_pow(2).saturating_add(1))
+            }
             // Products rank the backends as eigenvectors do.
             method if method.is_iterative() || method == Method::Glb || self.certify => {
                 Engine::auto_for_vectors(n)
@@ -63,7 +71,7 @@ impl Options {
 
     /// Starts no iteration after this time.
     ///
-    /// From 200 free facilities on, any method also gives up a step that is still running shortly
+    /// From 200 free facilities on (36 for `Best`), any method also gives up a step that is still running shortly
     /// after it. A helper thread then finishes that step, and the result is the best bound so far, or
     /// [`Problem::trivial_bound`](crate::Problem::trivial_bound) if there is none.
     pub fn time_limit(self, limit: Duration) -> Self {
@@ -75,7 +83,7 @@ impl Options {
         Self { target: Some(lower), ..self }
     }
 
-    /// Makes `lower` a proof that takes no backend on trust. Iterative methods refuse it.
+    /// Makes `lower` a proof that takes no backend on trust.
     pub fn certify(self, certify: bool) -> Self {
         Self { certify, ..self }
     }
@@ -93,7 +101,12 @@ impl Options {
     }
 
     pub(super) fn limits(&self) -> Limits {
-        Limits { iterations: self.max_iterations, time: self.time_limit, target: self.target }
+        let default_time = (self.method == Method::Best).then_some(BEST_TIME);
+        Limits {
+            iterations: self.max_iterations,
+            time: self.time_limit.or(default_time),
+            target: self.target,
+        }
     }
 
     /// About how many bytes one bound needs for n free facilities.
@@ -118,12 +131,22 @@ impl Options {
         self.method.memory(n).saturating_add(memory::matrices(more, n))
     }
 
-    /// How many threads call the backend in one bound.
-    pub(super) fn threads(&self) -> usize {
+    /// Whether a step on so many free facilities can take too long to wait for.
+    pub(super) fn has_long_steps(&self, n: usize) -> bool {
+        n >= if self.method == Method::Best { LONG_BEST_ORDER } else { helper::LONG_ORDER }
+    }
+
+    /// What must have memory from the start. `dnn` asks for its own, once it has seen the symmetries.
+    pub(super) fn first_stage(self, n: usize) -> Self {
         match self.method {
-            Method::Dnn => threads::count(self.parallel),
-            _ => threads::count(self.parallel).min(2),
+            Method::Dnn if n <= dnn::LARGEST_SYMMETRIC => Self { method: Method::Qpb, ..self },
+            _ => self,
         }
+    }
+
+    /// How many threads call the backend in one bound: one for A and one for B.
+    pub(super) fn threads(&self) -> usize {
+        threads::count(self.parallel).min(2)
     }
 }
 

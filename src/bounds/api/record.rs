@@ -4,7 +4,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::bound::Bound;
-use crate::bounds::methods::Method;
+use crate::bounds::Method;
 use crate::bounds::parts::{Path, Stop, Terms};
 use crate::problem::{Frame, Node, Square, Units};
 

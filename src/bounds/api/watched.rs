@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::options::Options;
 use crate::backends::Engine;
 use crate::bounds::methods::{Methods, trivial};
-use crate::bounds::parts::{Context, Outcome, Progress, Report, Stop, Watch};
+use crate::bounds::parts::{Context, Progress, Report, Stop, Watch};
 use crate::clock::Clock;
 use crate::helper::{Event, GRACE, Helper};
 use crate::problem::{Frame, Subproblem, Units};
@@ -33,14 +33,17 @@ impl Job<'_> {
         let (answer, answers) = channel();
         let helper = Helper::start(options.parallel, move |outbox| {
             // Before each iteration the helper reports, and waits to hear if it is to go on.
-            let mut ask = |progress: &Progress, best: &Outcome| {
-                let outcome = Outcome { assignment: best.assignment.clone(), reduced_costs: None, ..*best };
-                outbox.send(Report { outcome, iterations: progress.iterations, stop: Stop::Finished });
+            let mut ask = |_: &Progress, report: &Report| {
+                outbox.send(Report { outcome: report.outcome.without_reduced_costs(), ..*report });
                 answers.recv().unwrap_or(ControlFlow::Break(()))
             };
             let watch = Watch { limits: options.limits(), units, clock, observer: Some(&mut ask) };
-            let mut context =
-                Context { certify: options.certify, parallel: options.parallel, ..Context::new(engine) };
+            let mut context = Context {
+                certify: options.certify,
+                parallel: options.parallel,
+                memory_limit: options.memory_limit,
+                ..Context::new(engine)
+            };
             Methods::default().run(
                 options.method,
                 Subproblem::new(&problem, &node, &frame),
@@ -59,7 +62,8 @@ impl Job<'_> {
     ) -> Result<Report> {
         let mut latest: Option<Report> = None;
         // When the helper was told to stop, and why.
-        let mut end: Option<(Duration, Stop)> = self.options.time_limit.map(|limit| (limit, Stop::TimeLimit));
+        let mut end: Option<(Duration, Stop)> =
+            self.options.limits().time.map(|limit| (limit, Stop::TimeLimit));
         let mut flow = ControlFlow::Continue(());
         loop {
             let asks = match helper.next() {

@@ -7,11 +7,12 @@ use super::children::{Children, Siblings};
 use super::options::Options;
 use super::watched::{self, Observer};
 use crate::backends::Engine;
-use crate::bounds::methods::{Method, Methods, Pb};
+use crate::bounds::Method;
+use crate::bounds::methods::{Methods, Pb};
 use crate::bounds::parts::{Context, Progress, Report, Watch};
 use crate::clock::Clock;
 use crate::problem::{Instance, Pool, Source, Subproblem, Units};
-use crate::{Error, Node, Problem, Result, helper, memory, threads};
+use crate::{Node, Problem, Result, memory, threads};
 
 /// A backend with the memory that bounds need, for any number of calls on problems of any size.
 ///
@@ -67,8 +68,7 @@ impl Workspace {
     /// Bounds a problem with a [`Method`] or with [`Options`]. Clone the result to keep it.
     ///
     /// # Errors
-    /// [`Error::Overflow`], [`Error::OutOfMemory`], [`Error::Backend`], or [`Error::Unsupported`] for
-    /// a certificate of an iterative method.
+    /// [`Error::Overflow`](crate::Error::Overflow), [`Error::OutOfMemory`](crate::Error::OutOfMemory) or [`Error::Backend`](crate::Error::Backend).
     pub fn bound(&mut self, problem: &Problem, options: impl Into<Options>) -> Result<&Bound> {
         self.bound_node(problem, &Node::root(), options)
     }
@@ -76,7 +76,7 @@ impl Workspace {
     /// Bounds the permutations of one node.
     ///
     /// # Errors
-    /// Also [`Error::Infeasible`] if the node has none, and [`Error::OutOfRange`].
+    /// Also [`Error::Infeasible`](crate::Error::Infeasible) if the node has none, and [`Error::OutOfRange`](crate::Error::OutOfRange).
     pub fn bound_node(
         &mut self,
         problem: &Problem,
@@ -141,10 +141,11 @@ impl Workspace {
     ) -> Result<&Bound> {
         self.begin(problem.n(), node, options)?;
         let order = self.result.frame.order();
-        let is_long = order >= helper::LONG_ORDER;
-        let can_stop = options.time_limit.is_some() || observer.is_some();
+        let is_long = options.has_long_steps(order);
+        let can_stop = options.limits().time.is_some() || observer.is_some();
         let clock = Clock::start_if(can_stop && (is_long || options.method.is_iterative()));
-        self.approve(options.memory(order, problem.is_symmetric()), options.threads(), options)?;
+        let first = options.first_stage(order);
+        self.approve(first.memory(order, problem.is_symmetric()), first.threads(), options)?;
 
         let (problem, units) = options.method.form_of(problem);
         let frame = &self.result.frame;
@@ -177,14 +178,9 @@ impl Workspace {
         Ok(self.result)
     }
 
-    /// Checks the call, numbers the node, and takes back the memory lent to the last result.
+    /// Takes the settings, numbers the node, and takes back the memory lent to the last result.
     fn begin(&mut self, n: usize, node: &Node, options: Options) -> Result<()> {
-        let method = options.method;
-        if options.certify && !method.is_certifiable() {
-            return Err(Error::Unsupported(format!(
-                "{method} cannot be certified: only methods without iterations can"
-            )));
-        }
+        self.context.memory_limit = options.memory_limit;
         self.context.certify = options.certify;
         self.context.parallel = options.parallel;
         if let Some(matrix) = self.result.reduced_costs.take() {

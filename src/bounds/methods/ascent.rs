@@ -34,18 +34,18 @@ fn default_iterations(n: usize) -> usize {
     if n <= 64 { 400 } else { 100 }
 }
 
-/// Climbs `pb` over (r, s). The instance is symmetric.
+/// Climbs `pb` over (r, s). The instance is symmetric. Also returns the best reduction.
 pub(super) fn climb_pb(
     base: &Instance,
     start: Outcome,
     watch: Watch<'_>,
     context: &mut Context,
-) -> Result<Report> {
+) -> Result<(Report, Reduction)> {
     let mut tracker = Tracker::new(watch, start, default_iterations(base.n()));
     let mut surface = Surface::new(base, true, context)?;
     let origin = Reduction { parts: vec![0.0; 4 * base.n()] };
-    surface.walk(origin, BOLD_STEP, usize::MAX, &mut tracker, context)?;
-    Ok(tracker.finish())
+    let summit = surface.walk(origin, BOLD_STEP, usize::MAX, &mut tracker, context)?;
+    Ok((tracker.finish(), summit.at))
 }
 
 /// Climbs `evb` over (e, f, r, s). The instance is symmetric.

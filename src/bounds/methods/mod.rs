@@ -1,19 +1,19 @@
 //! The methods, one file each, and the choice among them.
 
 mod ascent;
-mod dnn;
+pub(crate) mod best;
+pub(crate) mod dnn;
 mod evb;
 mod glb;
-mod method;
 mod pb;
 pub(crate) mod qpb;
 pub(crate) mod trivial;
 
 use evb::Evb;
 pub(crate) use glb::Glb;
-pub use method::Method;
 pub(crate) use pb::{Pb, Projected, Theorem};
 
+use super::Method;
 use super::parts::{Approximate, Context, Estimate, Outcome, Report, Tracker, Watch};
 use crate::Result;
 use crate::lap::Priced;
@@ -34,7 +34,7 @@ impl Methods {
     pub(crate) fn run(
         &mut self,
         method: Method,
-        source: impl Source,
+        source: impl Source + Copy,
         watch: Watch<'_>,
         context: &mut Context,
     ) -> Result<Report> {
@@ -51,6 +51,7 @@ impl Methods {
             Method::Evb1 => self.evb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
             Method::Pb => self.pb.bound(source, context),
             Method::PbReduced => self.pb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
+            Method::Best => return best::climb(self, source, watch, context),
             Method::Evb2 | Method::PbOpt | Method::Qpb | Method::Dnn => {
                 return self.climb(method, Instance::load(source, &mut context.pool)?, watch, context);
             }
@@ -81,7 +82,7 @@ impl Methods {
         let symmetric = self.glb.fold_skew_parts(instance, context)?;
         match method {
             Method::Qpb => qpb::climb(symmetric, start, watch, context),
-            Method::PbOpt => ascent::climb_pb(&symmetric, start, watch, context),
+            Method::PbOpt => ascent::climb_pb(&symmetric, start, watch, context).map(|(report, _)| report),
             _ => ascent::climb_evb(&symmetric, start, watch, context),
         }
     }

@@ -45,6 +45,11 @@ impl Assigner {
         self.price(solved, costs, pool)
     }
 
+    /// Those of the last LAP.
+    pub(crate) fn column_duals(&self) -> &[f64] {
+        self.kernel.duals()
+    }
+
     fn price(&self, solved: Result<()>, costs: Square, pool: &mut Pool) -> Result<Assigned> {
         if let Err(error) = solved {
             pool.give_square(costs);

@@ -5,7 +5,7 @@ use crate::backends::simd::gemm;
 use crate::backends::{Engine, MatView};
 use crate::problem::Pool;
 
-/// The backend, spare memory and two settings. No result travels through it.
+/// The backend, spare memory and the settings. No result travels through it.
 #[derive(Debug)]
 pub(crate) struct Context {
     pub(crate) engine: Engine,
@@ -13,11 +13,13 @@ pub(crate) struct Context {
     /// Whether nothing that the backend returns may be taken on trust.
     pub(crate) certify: bool,
     pub(crate) parallel: bool,
+    /// For methods that learn their need for memory from the data. `None` is what the system has.
+    pub(crate) memory_limit: Option<u64>,
 }
 
 impl Context {
     pub(crate) fn new(engine: Engine) -> Self {
-        Self { engine, pool: Pool::default(), certify: false, parallel: false }
+        Self { engine, pool: Pool::default(), certify: false, parallel: false, memory_limit: None }
     }
 
     /// A product that a bound rests on: the backend's, or this crate's own for a certificate.

@@ -3,6 +3,7 @@
 mod assigner;
 pub(crate) mod certify;
 mod context;
+mod descent;
 mod network;
 mod outcome;
 mod rank_one;
@@ -11,6 +12,7 @@ mod tracker;
 
 pub(crate) use assigner::Assigner;
 pub(crate) use context::Context;
+pub(crate) use descent::descended_cost;
 pub(crate) use network::RowSorter;
 pub(crate) use outcome::{Approximate, Estimate, Outcome, raised};
 pub use outcome::{Path, Terms};

@@ -98,6 +98,11 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
+    /// A copy in O(n).
+    pub(crate) fn without_reduced_costs(&self) -> Self {
+        Self { estimate: self.estimate, assignment: self.assignment.clone(), reduced_costs: None }
+    }
+
     /// Gives the memory back.
     #[inline]
     pub(crate) fn recycle(self, pool: &mut Pool) -> Estimate {

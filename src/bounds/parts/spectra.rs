@@ -127,7 +127,7 @@ impl Spectra {
         context: &mut Context,
         mut make: impl FnMut(Factor, &mut Pool) -> Result<Square>,
     ) -> Result<()> {
-        let Context { engine, pool, certify, parallel } = context;
+        let Context { engine, pool, certify, parallel, .. } = context;
         let mut make_symmetric = |factor: Factor, pool: &mut Pool| -> Result<Square> {
             let mut matrix = make(factor, pool)?;
             if !symmetric {

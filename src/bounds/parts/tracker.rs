@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 
 use super::Outcome;
+use crate::bounds::Method;
 use crate::clock::Clock;
 use crate::problem::{Pool, Units};
 
@@ -51,7 +52,7 @@ pub(crate) struct Limits {
 }
 
 /// Sees the progress, and the bound behind it.
-type Observer<'a> = &'a mut dyn FnMut(&Progress, &Outcome) -> ControlFlow<()>;
+type Observer<'a> = &'a mut dyn FnMut(&Progress, &Report) -> ControlFlow<()>;
 
 /// The limits of one call, and who follows it.
 pub(crate) struct Watch<'a> {
@@ -67,6 +68,8 @@ pub(crate) struct Report {
     pub(crate) outcome: Outcome,
     pub(crate) iterations: usize,
     pub(crate) stop: Stop,
+    /// Which method gave the bound, if several were run.
+    pub(crate) method: Option<Method>,
 }
 
 impl Report {
@@ -82,7 +85,7 @@ impl Report {
 
 impl From<Outcome> for Report {
     fn from(outcome: Outcome) -> Self {
-        Self { outcome, iterations: 0, stop: Stop::Finished }
+        Self { outcome, iterations: 0, stop: Stop::Finished, method: None }
     }
 }
 
@@ -108,48 +111,135 @@ impl<'a> Tracker<'a> {
         self.report.stop != Stop::Finished
     }
 
-    /// Keeps a bound if it is the best so far.
-    pub(crate) fn offer(&mut self, mut outcome: Outcome, pool: &mut Pool) {
+    pub(crate) fn iterations_left(&self) -> usize {
+        self.iteration_limit.saturating_sub(self.report.iterations)
+    }
+
+    pub(crate) fn elapsed(&self) -> Duration {
+        self.watch.clock.elapsed()
+    }
+
+    pub(crate) fn time_left(&self) -> Duration {
+        self.watch.limits.time.map_or(Duration::MAX, |limit| limit.saturating_sub(self.elapsed()))
+    }
+
+    /// Ends the method now, because its next iteration would pass the time limit.
+    pub(crate) fn run_out_of_time(&mut self) {
+        self.watch.limits.time = Some(Duration::ZERO);
+    }
+
+    pub(crate) fn best(&self) -> &Outcome {
+        &self.report.outcome
+    }
+
+    /// Keeps a bound if it is the best so far, and says so.
+    pub(crate) fn offer(&mut self, mut outcome: Outcome, pool: &mut Pool) -> bool {
         let best = &mut self.report.outcome;
-        if outcome.estimate.safe > best.estimate.safe && outcome.estimate.value >= best.estimate.value {
+        let is_better =
+            outcome.estimate.safe > best.estimate.safe && outcome.estimate.value >= best.estimate.value;
+        if is_better {
             swap(best, &mut outcome);
         }
         outcome.recycle(pool);
+        is_better
+    }
+
+    /// Whether the best bound is, as far as the caller can tell, as high as this working cost.
+    pub(crate) fn has_met(&self, cost: f64) -> bool {
+        /// What counts as no gap where costs are not integers.
+        const TOLERANCE: f64 = 1e-9;
+        let units = self.watch.units;
+        let safe = self.best().estimate.safe;
+        if units.integral {
+            self.lower_for(safe) >= units.cost(cost).round()
+        } else {
+            cost - safe <= TOLERANCE * cost.abs()
+        }
+    }
+
+    /// Whether so much more would leave the caller's `lower` as it is.
+    pub(crate) fn would_hide(&self, gain: f64) -> bool {
+        let safe = self.best().estimate.safe;
+        self.lower_for(safe + gain) == self.lower_for(safe)
+    }
+
+    fn lower_for(&self, safe: f64) -> f64 {
+        self.watch.units.round(self.watch.units.bound(safe))
     }
 
     /// Whether a limit will end the method after the current iteration.
     pub(crate) fn is_last(&self) -> bool {
-        self.limit_reached(self.watch.clock.elapsed()).is_some()
+        self.limit_reached(self.elapsed()).is_some()
     }
 
     fn limit_reached(&self, elapsed: Duration) -> Option<Stop> {
-        if self.report.iterations >= self.iteration_limit {
+        if self.iterations_left() == 0 {
             return Some(Stop::IterationLimit);
         }
         self.watch.limits.time.filter(|&limit| elapsed >= limit).map(|_| Stop::TimeLimit)
     }
 
+    /// Shows the progress to the observer, and stops if it says so or the target is reached.
+    pub(crate) fn announce(&mut self) -> Progress {
+        let progress = self.report.progress(self.watch.units, self.watch.clock);
+        let observed = self.watch.observer.as_mut().map(|observer| observer(&progress, &self.report));
+        if observed.is_some_and(|flow| flow.is_break()) {
+            self.report.stop = Stop::Observer;
+        } else if self.watch.limits.target.is_some_and(|target| progress.lower >= target) {
+            self.report.stop = Stop::Target;
+        }
+        progress
+    }
+
     /// Whether to do another iteration, which is then counted.
     pub(crate) fn proceed(&mut self) -> bool {
-        let Watch { limits, units, clock, .. } = self.watch;
-        let progress = self.report.progress(units, clock);
-        let best = &self.report.outcome;
-        let observed = self.watch.observer.as_mut().map(|observer| observer(&progress, best));
-        self.report.stop = if observed.is_some_and(|flow| flow.is_break()) {
-            Stop::Observer
-        } else if limits.target.is_some_and(|target| progress.lower >= target) {
-            Stop::Target
-        } else if let Some(limit) = self.limit_reached(progress.elapsed) {
-            limit
-        } else {
-            self.report.iterations += 1;
-            return true;
-        };
-        false
+        let progress = self.announce();
+        if !self.is_stopped() {
+            self.report.stop = self.limit_reached(progress.elapsed).unwrap_or(Stop::Finished);
+        }
+        self.report.iterations += usize::from(!self.is_stopped());
+        !self.is_stopped()
     }
 
     pub(crate) fn finish(mut self) -> Report {
         self.report.outcome.estimate = self.report.outcome.estimate.without_parts();
         self.report
+    }
+}
+
+/// For a method that runs others as its stages.
+impl Tracker<'_> {
+    /// Names the method behind the best bound.
+    pub(crate) fn credit(&mut self, method: Method) {
+        self.report.method = Some(method);
+    }
+
+    /// Keeps a method's bound if it is the safest so far. Methods differ in their allowances, so its
+    /// value plays no part.
+    pub(crate) fn offer_by(&mut self, method: Method, mut outcome: Outcome, pool: &mut Pool) {
+        let best = &mut self.report.outcome;
+        let is_fuller = outcome.estimate.safe == best.estimate.safe && outcome.reduced_costs.is_some();
+        if outcome.estimate.safe > best.estimate.safe || is_fuller {
+            swap(best, &mut outcome);
+            self.credit(method);
+        }
+        outcome.recycle(pool);
+    }
+
+    /// A stage's watch, on this clock and without an observer.
+    pub(crate) fn inner_watch(&self, limits: Limits) -> Watch<'static> {
+        Watch { limits, units: self.watch.units, clock: self.watch.clock, observer: None }
+    }
+
+    /// Takes the report of a stage, which `had_all_time` that was left or only a share.
+    pub(crate) fn end_stage(&mut self, method: Method, report: Report, had_all_time: bool, pool: &mut Pool) {
+        self.offer_by(method, report.outcome, pool);
+        if report.stop == Stop::TimeLimit && !self.is_stopped() {
+            // The stage asked for an iteration, and then had no time for it.
+            self.report.iterations -= 1;
+            if had_all_time {
+                self.report.stop = Stop::TimeLimit;
+            }
+        }
     }
 }

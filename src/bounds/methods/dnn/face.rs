@@ -1,108 +1,152 @@
-//! The basis F of the face on which lifted permutations lie, applied without forming it.
+//! The face: the part of a block's space in which permutations lie.
 //!
-//! V is a Householder reflection H without its first column, so V ⊗ V is part of H ⊗ H: one
-//! reflection over facilities and one over locations. F's first column is (1, u ⊗ u/n)/√2.
+//! A permutation's row and column sums are all equal, which is a few linear constraints on each
+//! block. A product of reflections turns them into the first coordinates, and the face into the others.
 
-use std::f64::consts::FRAC_1_SQRT_2;
+use crate::Result;
+use crate::backends::dense::{Part, Target, Update, mirror_lower, multiply};
+use crate::backends::simd::dot;
+use crate::backends::{MatView, Scalar, vectorized};
+use crate::problem::norm;
 
-use crate::backends::vectorized;
-use crate::problem::{Square, weights};
+/// A constraint with less than this share of its length outside the others follows from them.
+const DEPENDENT: f64 = 1e-6;
 
-pub(super) struct Face {
-    n: usize,
-    /// Matrices with a row for each of the n² + 1 lifted coordinates.
-    tall: Vec<f64>,
-    half: Vec<f64>,
-    sums: Vec<f64>,
+/// Orthonormal rows Q that every permutation is orthogonal to.
+#[derive(Debug, Default)]
+pub(super) struct Constraints {
+    pub(super) order: usize,
+    pub(super) rows: Vec<f64>,
+    /// Q = GC for the given constraints C. This is ‖G‖_F·‖C‖_F, by which errors in C can grow.
+    pub(super) growth: f64,
 }
 
-impl Face {
-    pub(super) fn new(n: usize) -> Self {
-        Self { n, tall: Vec::new(), half: Vec::new(), sums: Vec::new() }
-    }
-
-    /// The number of columns of F.
-    pub(super) fn order(&self) -> usize {
-        (self.n - 1).pow(2) + 1
-    }
-
-    /// The lifted coordinate that H ⊗ H turns into column k ≥ 1 of F.
-    fn coordinate(&self, k: usize) -> usize {
-        1 + ((k - 1) / (self.n - 1) + 1) * self.n + (k - 1) % (self.n - 1) + 1
-    }
-
-    /// `out` ← the symmetric part of FᵗMF
-    pub(super) fn restrict(&mut self, m: &[f64], out: &mut Vec<f64>) {
-        let (full, order) = (self.n * self.n + 1, self.order());
-        m.clone_into(&mut self.tall);
-        self.restrict_rows(full, out);
-        transpose(order, full, out, &mut self.tall);
-        self.restrict_rows(order, out);
-        let mut square = Square::from_rows(order, std::mem::take(out));
-        square.keep_symmetric_part();
-        *out = square.entries().to_vec();
-    }
-
-    /// FRFᵗ for a symmetric R.
-    pub(super) fn lift(&mut self, r: &[f64]) -> &[f64] {
-        let (full, order, mut half) = (self.n * self.n + 1, self.order(), std::mem::take(&mut self.half));
-        self.lift_rows(order, r);
-        transpose(full, order, &self.tall, &mut half);
-        self.lift_rows(full, &half);
-        self.half = half;
-        &self.tall
-    }
-
-    /// `out` ← Fᵗ·`tall`
-    fn restrict_rows(&mut self, width: usize, out: &mut Vec<f64>) {
-        self.reflect(width);
-        out.clear();
-        out.extend((0..width).map(|j| FRAC_1_SQRT_2 * (self.tall[j] + self.tall[width + j])));
-        (1..self.order())
-            .for_each(|k| out.extend_from_slice(&self.tall[self.coordinate(k) * width..][..width]));
-    }
-
-    /// `tall` ← F·`m`
-    fn lift_rows(&mut self, width: usize, m: &[f64]) {
-        self.tall.clear();
-        self.tall.extend(m[..width].iter().chain(&m[..width]).map(|x| FRAC_1_SQRT_2 * x));
-        for (k, row) in m.chunks_exact(width).enumerate().skip(1) {
-            self.tall.resize(self.coordinate(k) * width, 0.0);
-            self.tall.extend_from_slice(row);
-        }
-        self.reflect(width);
-    }
-
-    /// Applies H ⊗ H to the rows of `tall` after the first.
-    fn reflect(&mut self, width: usize) {
-        let Self { n, tall, sums, .. } = self;
-        let (n, (first, rest)) = (*n, weights(*n));
-        sums.resize(width, 0.0);
-        vectorized!(|_isa| for (across, along) in [(n, 1), (1, n)] {
-            for group in 0..n {
-                let start = |k: usize| (1 + group * across + k * along) * width;
-                sums.fill(0.0);
-                for k in 1..n {
-                    sums.iter_mut().zip(&tall[start(k)..]).for_each(|(sum, x)| *sum += x);
-                }
-                for (sum, x) in sums.iter_mut().zip(&mut tall[start(0)..]) {
-                    (*x, *sum) = (first * (*x + *sum), first * *x + rest * *sum);
-                }
-                for k in 1..n {
-                    tall[start(k)..].iter_mut().zip(sums.iter()).for_each(|(x, shift)| *x += shift);
-                }
+impl Constraints {
+    pub(super) fn new(order: usize, given: &[Vec<f64>]) -> Self {
+        let mut rows: Vec<f64> = Vec::new();
+        // The rows of G.
+        let mut recipes: Vec<Vec<f64>> = Vec::new();
+        for (k, constraint) in given.iter().enumerate() {
+            let mut rest = constraint.clone();
+            let mut recipe = vec![0.0; given.len()];
+            recipe[k] = 1.0;
+            for (row, other) in rows.chunks_exact(order.max(1)).zip(&recipes) {
+                let along = dot(row, &rest);
+                add_multiple(&mut rest, -along, row);
+                add_multiple(&mut recipe, -along, other);
             }
-        });
+            let length = norm(&rest);
+            if length > DEPENDENT * norm(constraint).max(1.0) {
+                recipe.iter_mut().for_each(|x| *x /= length);
+                // Made afresh from the recipe, so that its error is that of one product.
+                rest.fill(0.0);
+                recipe
+                    .iter()
+                    .zip(&given[..=k])
+                    .for_each(|(&weight, row)| add_multiple(&mut rest, weight, row));
+                rows.extend(rest);
+                recipes.push(recipe);
+            }
+        }
+        Self { order, rows, growth: norm(&recipes.concat()) * norm(&given.concat()) }
+    }
+
+    pub(super) fn rank(&self) -> usize {
+        self.rows.len() / self.order.max(1)
     }
 }
 
-fn transpose(rows: usize, cols: usize, m: &[f64], out: &mut Vec<f64>) {
-    out.resize(rows * cols, 0.0);
-    for first in (0..rows).step_by(16) {
-        for j in 0..cols {
-            for i in first..rows.min(first + 16) {
-                out[j * rows + i] = m[i * cols + j];
+fn add_multiple(sum: &mut [f64], weight: f64, x: &[f64]) {
+    vectorized!(|_isa| for (sum, x) in sum.iter_mut().zip(x) {
+        *sum += weight * x;
+    });
+}
+
+/// The orthogonal O = I − UᵗX whose first `rank` columns span the constraints.
+#[derive(Debug)]
+pub(super) struct Reflections<T> {
+    pub(super) order: usize,
+    pub(super) rank: usize,
+    u: Vec<T>,
+    x: Vec<T>,
+    scratch: Vec<T>,
+}
+
+impl<T: Scalar> Reflections<T> {
+    pub(super) fn new(constraints: &Constraints) -> Self {
+        let order = constraints.order;
+        let rank = constraints.rank();
+        // Householder's QR, with each reflection as I − uuᵗ.
+        let mut u = constraints.rows.clone();
+        for k in 0..rank {
+            let (own, later) = u[k * order..].split_at_mut(order);
+            own[..k].fill(0.0);
+            let length = norm(own).copysign(own[k]);
+            let scale = (length * (length + own[k])).sqrt().recip();
+            own[k] += length;
+            own.iter_mut().for_each(|x| *x *= scale);
+            later.chunks_exact_mut(order).for_each(|row| add_multiple(row, -dot(own, row), own));
+        }
+        // (I − uuᵗ)(I − UᵗX) has the further row uᵗ − (Uu)ᵗX in X.
+        let mut x = u.clone();
+        for k in (0..rank).rev() {
+            let (own, later) = x[k * order..].split_at_mut(order);
+            for (x_row, u_row) in later.chunks_exact(order).zip(u[(k + 1) * order..].chunks_exact(order)) {
+                add_multiple(own, -dot(&u[k * order..][..order], u_row), x_row);
             }
         }
+        let [u, x] = [u, x].map(|rows| rows.into_iter().map(T::narrow).collect());
+        Self { order, rank, u, x, scratch: Vec::new() }
     }
+
+    /// M ← OᵗMO, on the lower triangle.
+    pub(super) fn enter(&mut self, matrix: &mut [T]) -> Result<()> {
+        sandwich(self.order, matrix, &self.u, &self.x, T::zero(), &mut self.scratch).map(drop)
+    }
+
+    /// M ← OMOᵗ, on the lower triangle.
+    pub(super) fn leave(&mut self, matrix: &mut [T]) -> Result<()> {
+        sandwich(self.order, matrix, &self.x, &self.u, T::zero(), &mut self.scratch).map(drop)
+    }
+}
+
+/// M ← (I − XᵗU)·M·(I − UᵗX) + `shift`·XᵗX on the lower triangle, as M − XᵗK − KᵗX. Returns K.
+pub(super) fn sandwich<'a, T: Scalar>(
+    order: usize,
+    matrix: &mut [T],
+    u: &[T],
+    x: &[T],
+    shift: T,
+    scratch: &'a mut Vec<T>,
+) -> Result<&'a [T]> {
+    if u.is_empty() {
+        return Ok(&[]);
+    }
+    let rank = u.len() / order;
+    let size = u.len();
+    mirror_lower(order, matrix);
+    // X, K and X again, so that the first two and the last two are the factors of one product.
+    scratch.resize(3 * size + rank * rank, T::zero());
+    let (stack, core) = scratch.split_at_mut(3 * size);
+    stack[..size].copy_from_slice(x);
+    stack[2 * size..].copy_from_slice(x);
+    let k = &mut stack[size..2 * size];
+    let u = MatView::row_major(u, rank, order)?;
+
+    // K = UM − ½(UMUᵗ + shift·I)X
+    multiply(u, MatView::row_major(matrix, order, order)?, Target::rows(k, order));
+    multiply(MatView::row_major(k, rank, order)?, u.transposed(), Target::rows(core, rank));
+    core.iter_mut().step_by(rank + 1).for_each(|entry| *entry = *entry + shift);
+    core.iter_mut().for_each(|entry| *entry = *entry * T::narrow(0.5));
+    let less = Target { update: Update::Subtract, ..Target::rows(k, order) };
+    multiply(MatView::row_major(core, rank, rank)?, MatView::row_major(x, rank, order)?, less);
+
+    let left = MatView::col_major(&stack[..2 * size], order, 2 * rank)?;
+    let right = MatView::row_major(&stack[size..], 2 * rank, order)?;
+    multiply(
+        left,
+        right,
+        Target { entries: matrix, stride: order, update: Update::Subtract, part: Part::Lower },
+    );
+    Ok(&scratch[size..2 * size])
 }

@@ -49,12 +49,16 @@ pub enum Method {
     /// O(n³) a step.
     Qpb,
     /// The doubly nonnegative relaxation, starting from `Pb`. Iterative, with O(n⁴) memory and up to
-    /// O(n⁶) a step.
+    /// O(n⁶) a step; far less where A or B has symmetries.
     Dnn,
+    /// The highest bound that the others reach within the time limit, which is 10 s unless one is set,
+    /// and the memory. [`Bound::method`](crate::Bound::method) tells which gave it. It ends early once it
+    /// meets a permutation's cost or cannot gain.
+    Best,
 }
 
 impl Method {
-    /// Every method. Later releases may add to it.
+    /// Every method but [`Best`](Self::Best), which runs the others. Later releases may add to it.
     pub const ALL: &'static [Self] = &[
         Self::Glb,
         Self::Evb,
@@ -79,28 +83,29 @@ impl Method {
             Self::PbOpt => "pb-opt",
             Self::Qpb => "qpb",
             Self::Dnn => "dnn",
+            Self::Best => "best",
         }
     }
 
     /// Whether it improves step by step, under the limits in [`Options`](crate::Options).
     pub fn is_iterative(self) -> bool {
-        matches!(self, Self::Evb2 | Self::PbOpt | Self::Qpb | Self::Dnn)
+        matches!(self, Self::Evb2 | Self::PbOpt | Self::Qpb | Self::Dnn | Self::Best)
     }
 
-    /// Whether it can be [certified](crate::Options::certify).
+    /// Whether it can be [certified](crate::Options::certify). Every method can.
     pub fn is_certifiable(self) -> bool {
-        !self.is_iterative()
+        true
     }
 
     /// About how many bytes it needs for n free facilities, with symmetric data, one thread and no
-    /// certificate.
+    /// certificate. Symmetries lower it for `Dnn`, and `Best` takes more if there is more.
     pub fn memory(self, n: usize) -> u64 {
         match self {
             Self::Pb => memory::matrices(2.25, n),
-            Self::Glb | Self::Evb | Self::Evb1 | Self::PbReduced => memory::matrices(4.0, n),
+            Self::Glb | Self::Evb | Self::Evb1 | Self::PbReduced | Self::Best => memory::matrices(4.0, n),
             Self::PbOpt | Self::Qpb => memory::matrices(20.0, n),
             Self::Evb2 => memory::matrices(32.0, n),
-            Self::Dnn => memory::matrices(12.0, n.saturating_mul(n).saturating_add(1)),
+            Self::Dnn => memory::matrices(5.0, n.saturating_mul(n).saturating_add(1)),
         }
     }
 
@@ -121,8 +126,9 @@ impl FromStr for Method {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::ALL.iter().copied().find(|method| method.name() == name).ok_or_else(|| {
-            let names: Vec<_> = Self::ALL.iter().map(|method| method.name()).collect();
+        let methods = || Self::ALL.iter().copied().chain([Self::Best]);
+        methods().find(|method| method.name() == name).ok_or_else(|| {
+            let names: Vec<_> = methods().map(Self::name).collect();
             Error::Unsupported(format!("unknown method {name:?}: use one of {}", names.join(", ")))
         })
     }

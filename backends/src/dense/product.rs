@@ -1,0 +1,239 @@
+//! The matrix product, by Goto's method: both factors are packed, so that a tile of the result stays
+//! in registers while its rows come from the first-level cache and its columns from the second.
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use pulp::Simd;
+use pulp::bytemuck::cast_slice_mut;
+
+use super::{Real, compiled_for, widest};
+use crate::MatView;
+
+/// A tile has this many rows of this many vectors, which with its factors fills sixteen registers.
+const HEIGHT: usize = 6;
+const WIDTH: usize = 2;
+/// The terms of each dot product in one pass.
+const DEPTH: usize = 256;
+/// The bytes of a packed row of the right factor. `DEPTH` of them fill half a second-level cache.
+const BLOCK_BYTES: usize = 1024;
+/// The rows of the left factor that are packed at once.
+const BAND: usize = 128 * HEIGHT;
+/// No vector is wider than this.
+const ALIGNMENT: usize = 64;
+
+thread_local! {
+    /// The packed factors. It grows once, to at most 2 MiB.
+    static PACKED: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Where a product goes: row i starts at `entries[i * stride]`.
+#[derive(Debug)]
+pub struct Target<'a, T> {
+    pub entries: &'a mut [T],
+    pub stride: usize,
+    pub update: Update,
+    pub part: Part,
+}
+
+impl<'a, T> Target<'a, T> {
+    /// Overwrites whole rows of this length.
+    pub fn rows(entries: &'a mut [T], stride: usize) -> Self {
+        Self { entries, stride, update: Update::Replace, part: Part::Whole }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Update {
+    Replace,
+    Add,
+    Subtract,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    Whole,
+    /// Each row at least to the end of the vector that holds its diagonal entry.
+    Lower,
+}
+
+/// Writes, adds or subtracts `lhs · rhs`. Every entry is a plain dot product.
+///
+/// # Panics
+/// If the dimensions do not fit.
+pub fn multiply<T: Real>(lhs: MatView<'_, T>, rhs: MatView<'_, T>, target: Target<'_, T>) {
+    widest!(|simd| multiply_on(simd, lhs, rhs, target));
+}
+
+/// [`multiply`] on this instruction set.
+#[inline(never)]
+pub fn multiply_on<T: Real, S: Simd>(
+    simd: S,
+    lhs: MatView<'_, T>,
+    rhs: MatView<'_, T>,
+    mut target: Target<'_, T>,
+) {
+    let (rows, inner) = lhs.shape();
+    let cols = rhs.shape().1;
+    assert!(inner == rhs.shape().0);
+    if inner == 0 && target.update == Update::Replace {
+        (0..rows).for_each(|i| target.entries[i * target.stride..][..cols].fill(T::zero()));
+    }
+    let block = BLOCK_BYTES / size_of::<T>();
+    let depth = DEPTH.min(inner);
+    let right_len = depth * block.min(cols).next_multiple_of(WIDTH * T::lane_count::<S>());
+    let left_len = depth * BAND.min(rows).next_multiple_of(HEIGHT);
+    PACKED.with_borrow_mut(|memory| {
+        let words = ((right_len + left_len) * size_of::<T>() + ALIGNMENT).div_ceil(size_of::<u64>());
+        if memory.len() < words {
+            *memory = vec![0; words];
+        }
+        let memory: &mut [T] = cast_slice_mut(memory);
+        let skipped = memory.as_ptr().addr().wrapping_neg() % ALIGNMENT / size_of::<T>();
+        let (right, left) = memory[skipped..].split_at_mut(right_len);
+        for terms in runs(0..inner, DEPTH) {
+            for band in runs(0..rows, BAND) {
+                pack(lhs, band.clone(), terms.clone(), HEIGHT, left, simd);
+                for columns in runs(0..target.last_column::<S>(band.end, cols), block) {
+                    pack(
+                        rhs.transposed(),
+                        columns.clone(),
+                        terms.clone(),
+                        WIDTH * T::lane_count::<S>(),
+                        right,
+                        simd,
+                    );
+                    compiled_for!(
+                        simd,
+                        add_block(simd, [left, right], [&band, &columns, &terms], &mut target)
+                    );
+                }
+            }
+            if target.update == Update::Replace {
+                target.update = Update::Add;
+            }
+        }
+    });
+}
+
+impl<T: Real> Target<'_, T> {
+    /// Where the wanted part of the rows before `row_end` ends.
+    #[inline(always)]
+    fn last_column<S: Simd>(&self, row_end: usize, cols: usize) -> usize {
+        if self.part == Part::Lower { cols.min(row_end.next_multiple_of(T::lane_count::<S>())) } else { cols }
+    }
+}
+
+/// A range in pieces of at most this length.
+#[inline(always)]
+fn runs(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
+    range.clone().step_by(length).map(move |start| start..range.end.min(start + length))
+}
+
+/// Copies these rows in groups of `group`, each group term by term, and the last padded with zeros.
+#[inline(always)]
+fn pack<T: Real, S: Simd>(
+    matrix: MatView<'_, T>,
+    rows: Range<usize>,
+    terms: Range<usize>,
+    group: usize,
+    packed: &mut [T],
+    simd: S,
+) {
+    // With the size of a group known, a copy is a few instructions.
+    if group == HEIGHT {
+        compiled_for!(simd, pack_groups(matrix, rows, terms, HEIGHT, packed));
+    } else {
+        compiled_for!(simd, pack_groups(matrix, rows, terms, WIDTH * T::lane_count::<S>(), packed));
+    }
+}
+
+#[inline(always)]
+fn pack_groups<T: Real>(
+    matrix: MatView<'_, T>,
+    rows: Range<usize>,
+    terms: Range<usize>,
+    group: usize,
+    packed: &mut [T],
+) {
+    let (row_stride, term_stride) = matrix.strides();
+    let depth = terms.len();
+    for (rows, panel) in runs(rows, group).zip(packed.chunks_exact_mut(group * depth)) {
+        let entries = &matrix.data()[rows.start * row_stride + terms.start * term_stride..];
+        if rows.len() == group && row_stride == 1 {
+            for (k, line) in panel.chunks_exact_mut(group).enumerate() {
+                line.copy_from_slice(&entries[k * term_stride..][..group]);
+            }
+        } else if rows.len() == group && term_stride == 1 {
+            // Two rows at a time, because every group is even.
+            for r in (0..group).step_by(2) {
+                let pairs =
+                    entries[r * row_stride..][..depth].iter().zip(&entries[(r + 1) * row_stride..][..depth]);
+                for (line, (&x, &y)) in panel.chunks_exact_mut(group).zip(pairs) {
+                    line[r..r + 2].copy_from_slice(&[x, y]);
+                }
+            }
+        } else {
+            panel.fill(T::zero());
+            for (k, line) in panel.chunks_exact_mut(group).enumerate() {
+                for r in 0..rows.len() {
+                    line[r] = entries[r * row_stride + k * term_stride];
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn add_block<T: Real, S: Simd>(
+    simd: S,
+    [left, right]: [&[T]; 2],
+    [band, columns, terms]: [&Range<usize>; 3],
+    target: &mut Target<'_, T>,
+) {
+    let width = WIDTH * T::lane_count::<S>();
+    let sign = if target.update == Update::Subtract { -T::one() } else { T::one() };
+    let replaces = target.update == Update::Replace;
+    for (rows, left) in runs(band.clone(), HEIGHT).zip(left.chunks_exact(HEIGHT * terms.len())) {
+        let wanted = columns.start..target.last_column::<S>(rows.end, columns.end);
+        for (cols, right) in runs(wanted, width).zip(right.chunks_exact(width * terms.len())) {
+            let sums = tile(simd, left, T::vectors::<S>(right));
+            let corner = &mut target.entries[rows.start * target.stride + cols.start..];
+            if rows.len() == HEIGHT && cols.len() == width {
+                for r in 0..HEIGHT {
+                    let line = T::vectors_mut::<S>(&mut corner[r * target.stride..][..width]);
+                    for q in 0..WIDTH {
+                        line[q] = if replaces {
+                            sums[r][q]
+                        } else {
+                            T::fused(simd, T::everywhere(simd, sign), sums[r][q], line[q])
+                        };
+                    }
+                }
+                continue;
+            }
+            // Indexing `sums` by a variable would keep it in memory throughout the product.
+            let mut edge = sums;
+            let edge: &[T] = cast_slice_mut(std::hint::black_box(edge.as_flattened_mut()));
+            for (r, sums) in edge.chunks_exact(width).enumerate().take(rows.len()) {
+                for (x, &sum) in corner[r * target.stride..][..cols.len()].iter_mut().zip(sums) {
+                    *x = if replaces { sum } else { *x + sign * sum };
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn tile<T: Real, S: Simd>(simd: S, left: &[T], right: &[T::Vector<S>]) -> [[T::Vector<S>; WIDTH]; HEIGHT] {
+    let mut sums = [[T::everywhere(simd, T::zero()); WIDTH]; HEIGHT];
+    for (left, right) in left.as_chunks::<HEIGHT>().0.iter().zip(right.as_chunks::<WIDTH>().0) {
+        for r in 0..HEIGHT {
+            let factor = T::everywhere(simd, left[r]);
+            for q in 0..WIDTH {
+                sums[r][q] = T::fused(simd, factor, right[q], sums[r][q]);
+            }
+        }
+    }
+    sums
+}

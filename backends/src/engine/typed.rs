@@ -1,0 +1,139 @@
+//! A backend on slices of its own precision, for iterations whose results no bound takes on trust.
+
+use std::ops::Range;
+
+use super::erased::Typed;
+use crate::dense::Real;
+use crate::{Backend, BackendError, MatView, Scalar};
+
+pub(super) trait Kernels<T>: Send + Sync {
+    fn name(&self) -> &'static str;
+    fn fresh(&self) -> Box<dyn Kernels<T>>;
+    fn selected_eigenpairs(&mut self, matrix: &mut [T], values: &mut [T], select: Select<'_, T>) -> Selected;
+    fn matmul(&self, lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]);
+}
+
+type Select<'a, T> = &'a mut dyn FnMut(&[T]) -> Range<usize>;
+type Selected = Result<Range<usize>, BackendError>;
+
+impl<B: Backend<T>, T: Scalar> Kernels<T> for Typed<B, T> {
+    fn name(&self) -> &'static str {
+        B::NAME
+    }
+
+    fn fresh(&self) -> Box<dyn Kernels<T>> {
+        Box::new(Self::new())
+    }
+
+    fn selected_eigenpairs(&mut self, matrix: &mut [T], values: &mut [T], select: Select<'_, T>) -> Selected {
+        B::selected_eigenpairs(&mut self.workspace, values.len(), matrix, values, select)
+    }
+
+    fn matmul(&self, lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
+        B::matmul(lhs, rhs, out);
+    }
+}
+
+/// Shared with `qapbound` only, and not part of the public API.
+#[doc(hidden)]
+pub struct TypedEngine<T> {
+    pub(super) kernels: Box<dyn Kernels<T>>,
+}
+
+impl<T> Clone for TypedEngine<T> {
+    fn clone(&self) -> Self {
+        Self { kernels: self.kernels.fresh() }
+    }
+}
+
+impl<T> std::fmt::Debug for TypedEngine<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "TypedEngine({})", self.kernels.name())
+    }
+}
+
+impl<T: Scalar> TypedEngine<T> {
+    /// As [`SymEig::selected_eigenpairs`](crate::SymEig::selected_eigenpairs), at any order and any
+    /// ordinary scale.
+    pub fn selected_eigenpairs(
+        &mut self,
+        matrix: &mut [T],
+        values: &mut [T],
+        select: Select<'_, T>,
+    ) -> Selected {
+        let n = values.len();
+        let failure = BackendError::CheckFailed { backend: self.kernels.name(), check: "finiteness" };
+        let norm = crate::dense::widest!(|simd| sum_squares(simd, matrix, n)).sqrt();
+        if !norm.is_finite() {
+            return Err(failure);
+        }
+        if n < 2 || norm == 0.0 {
+            values.iter_mut().zip(&*matrix).for_each(|(value, &entry)| *value = entry);
+            let selected = select(values);
+            matrix.fill(T::zero());
+            selected.clone().enumerate().for_each(|(row, k)| matrix[row * n + k] = T::one());
+            return Ok(selected);
+        }
+        let scale = T::narrow(2f64.powi(-2 - crate::simd::exponent(norm)));
+        matrix.iter_mut().for_each(|x| *x = *x * scale);
+        let mut unscaled = Vec::new();
+        let selected = self.kernels.selected_eigenpairs(matrix, values, &mut |values| {
+            unscaled.extend(values.iter().map(|&x| x / scale));
+            if unscaled.iter().all(|x| x.is_finite()) { select(&unscaled) } else { 0..0 }
+        })?;
+        values.iter_mut().for_each(|x| *x = *x / scale);
+        if values.iter().all(|x| x.is_finite()) { Ok(selected) } else { Err(failure) }
+    }
+
+    /// Adds FᵗF, for the F with these rows of length n, to the lower triangle of the matrix whose rows
+    /// start `stride` apart in `out`.
+    pub fn add_gram(&self, n: usize, rows: &[T], out: &mut [T], stride: usize) -> Result<(), BackendError> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+        // Bands of columns, multiplied in pairs, skip most of the upper triangle. They are whole tiles
+        // of the usual kernels, and wide enough for packing not to matter.
+        let width = (n / 4).clamp(48, 288).next_multiple_of(48);
+        let count = rows.len() / n;
+        let band = |first: usize, copy: &mut Vec<T>| {
+            copy.clear();
+            rows.chunks_exact(n).for_each(|row| copy.extend_from_slice(&row[first..n.min(first + width)]));
+        };
+        let [mut left, mut right, mut product]: [Vec<T>; 3] = Default::default();
+        for first_row in (0..n).step_by(width) {
+            band(first_row, &mut left);
+            let height = left.len() / count;
+            for first_col in (0..=first_row).step_by(width) {
+                band(first_col, &mut right);
+                let length = right.len() / count;
+                product.resize(height * length, T::zero());
+                self.kernels.matmul(
+                    MatView::col_major(&left, height, count)?,
+                    MatView::row_major(&right, count, length)?,
+                    &mut product,
+                );
+                for (i, sums) in (first_row..).zip(product.chunks_exact(length)) {
+                    out[i * stride + first_col..].iter_mut().zip(sums).for_each(|(x, &sum)| *x = *x + sum);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn sum_squares<T: Scalar, S: pulp::Simd>(simd: S, matrix: &[T], n: usize) -> f64 {
+    crate::dense::compiled_for!(simd, {
+        let mut total = 0.0;
+        for row in matrix.chunks_exact(n.max(1)) {
+            let vectors = T::vectors::<S>(row);
+            let mut sum = T::everywhere(simd, T::zero());
+            for &x in vectors {
+                sum = T::fused(simd, x, x, sum);
+            }
+            total += <T as Real>::total(simd, sum).widen();
+            total +=
+                row[vectors.len() * T::lane_count::<S>()..].iter().map(|x| x.widen().powi(2)).sum::<f64>();
+        }
+        total
+    })
+}

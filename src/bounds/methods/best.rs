@@ -1,0 +1,162 @@
+//! `best`: the highest bound that the other methods reach in the time and the memory given.
+//!
+//! `pb` and `glb` come first. Then `pb-opt`, `qpb` on top of its reduction, and `evb2` each get a share
+//! of the time. If `dnn` can take enough steps to pass them, their shares are small and it gets the rest.
+
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use super::dnn::Plan;
+use super::{Glb, Methods, NEGLIGIBLE, ascent, dnn, qpb};
+use crate::bounds::Method;
+use crate::bounds::parts::{Context, Limits, Outcome, Progress, Report, Tracker, Watch, descended_cost};
+use crate::problem::{Factor, Instance, Source};
+use crate::{Result, memory};
+
+/// `dnn` passes the other methods after about this many steps, its bound counted as one.
+const USEFUL_DNN_STEPS: u32 = 8;
+/// With this many it is far above them, and they are skipped.
+const AMPLE_DNN_STEPS: u32 = 100;
+/// In between they get this share of the time, in case it is slower than expected.
+const SHARE_BESIDE_DNN: f64 = 0.04;
+/// Of what is left to the three, the shares of `pb-opt` and then of `qpb`.
+const PB_OPT_SHARE: f64 = 0.4;
+const QPB_SHARE: f64 = 0.25;
+
+pub(super) fn climb(
+    methods: &mut Methods,
+    source: impl Source + Copy,
+    watch: Watch<'_>,
+    context: &mut Context,
+) -> Result<Report> {
+    let pb = methods.pb.bound(source, context)?;
+    let mut tracker = Tracker::new(watch, pb, usize::MAX);
+    tracker.credit(Method::Pb);
+    // A caller that has to stop a slow `glb` can fall back on this.
+    tracker.announce();
+    let glb = methods.glb.bound(source, context)?;
+    tracker.offer_by(Method::Glb, glb, &mut context.pool);
+
+    let n = source.outline().n;
+    let mut race = Race { tracker, n };
+    if race.fits(Method::Qpb, context) {
+        race.run(Instance::load(source, &mut context.pool)?, context)?;
+    }
+    Ok(race.tracker.finish())
+}
+
+struct Race<'a> {
+    tracker: Tracker<'a>,
+    n: usize,
+}
+
+impl Race<'_> {
+    fn run(&mut self, instance: Instance, context: &mut Context) -> Result<()> {
+        let cost = descended_cost(&instance, &self.tracker.best().assignment);
+        if self.n < 2 || instance.a.norm() * instance.b.norm() <= NEGLIGIBLE || self.tracker.has_met(cost) {
+            return Ok(());
+        }
+        let instance = without_outliers(instance);
+        let plan = (self.n <= dnn::LARGEST_SYMMETRIC).then(|| Plan::new(&instance, &context.engine));
+        let plan = plan.filter(|plan| plan.approve(context).is_ok());
+        let step = plan.as_ref().map_or(Ok(Duration::MAX), |plan| plan.step_time(context))?;
+        let time = self.tracker.time_left();
+        let is_useful = step.saturating_mul(USEFUL_DNN_STEPS) <= time;
+        if step.saturating_mul(AMPLE_DNN_STEPS) > time {
+            let share = if is_useful { scaled(time, SHARE_BESIDE_DNN) } else { time };
+            self.run_spectral_methods(&instance, share, cost, context)?;
+        }
+        if let Some(plan) = plan.filter(|_| is_useful && !self.tracker.has_met(cost)) {
+            self.stage(Method::Dnn, Duration::MAX, context, |start, watch, context| {
+                dnn::climb_planned(&instance, plan, Tracker::new(watch, start, usize::MAX), context)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn run_spectral_methods(
+        &mut self,
+        instance: &Instance,
+        time: Duration,
+        cost: f64,
+        context: &mut Context,
+    ) -> Result<()> {
+        let end = self.tracker.elapsed().saturating_add(time);
+        let symmetric =
+            Glb::default().fold_skew_parts(Instance::load(instance, &mut context.pool)?, context)?;
+        let mut reduction = None;
+        self.stage(Method::PbOpt, scaled(time, PB_OPT_SHARE), context, |start, watch, context| {
+            let (report, summit) = ascent::climb_pb(&symmetric, start, watch, context)?;
+            reduction = Some(summit);
+            Ok(report)
+        })?;
+        self.stage(Method::Qpb, scaled(time, QPB_SHARE), context, |start, watch, context| {
+            let copy = Instance::load(&symmetric, &mut context.pool)?;
+            qpb::climb(
+                if let Some(reduction) = reduction { reduction.reduce(copy) } else { copy },
+                start,
+                watch,
+                context,
+            )
+        })?;
+        if self.fits(Method::Evb2, context) && !self.tracker.has_met(cost) {
+            self.stage(
+                Method::Evb2,
+                end.saturating_sub(self.tracker.elapsed()),
+                context,
+                |start, watch, context| ascent::climb_evb(&symmetric, start, watch, context),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn fits(&self, method: Method, context: &Context) -> bool {
+        memory::require(method.memory(self.n), context.memory_limit).is_ok()
+    }
+
+    /// Lets one method climb for at most this time. Its iterations are the race's own.
+    fn stage(
+        &mut self,
+        method: Method,
+        time: Duration,
+        context: &mut Context,
+        climb: impl FnOnce(Outcome, Watch<'_>, &mut Context) -> Result<Report>,
+    ) -> Result<()> {
+        if self.tracker.is_stopped() {
+            return Ok(());
+        }
+        let time_left = self.tracker.time_left();
+        let end = self.tracker.elapsed().saturating_add(time.min(time_left));
+        let limits =
+            Limits { iterations: Some(self.tracker.iterations_left()), time: Some(end), target: None };
+        let watch = self.tracker.inner_watch(limits);
+        let start = self.tracker.best().without_reduced_costs();
+        let mut relay = |_: &Progress, report: &Report| {
+            let best = &report.outcome;
+            if best.estimate.safe > self.tracker.best().estimate.safe {
+                self.tracker.offer_by(method, best.without_reduced_costs(), &mut Default::default());
+            }
+            if self.tracker.proceed() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        let report = climb(start, Watch { observer: Some(&mut relay), ..watch }, context)?;
+        self.tracker.end_stage(method, report, time >= time_left, &mut context.pool);
+        Ok(())
+    }
+}
+
+fn scaled(time: Duration, share: f64) -> Duration {
+    Duration::try_from_secs_f64(time.as_secs_f64() * share).unwrap_or(time)
+}
+
+/// A huge entry that stands for "never" ruins every spectral bound. If no entry is negative, lowering it
+/// to the size of the others is safe.
+fn without_outliers(instance: Instance) -> Instance {
+    let is_signed = instance.a.entries().iter().chain(instance.b.entries()).any(|&x| x < 0.0);
+    let limits = Factor::BOTH.map(|factor| instance.factor(factor).ordinary_limit().filter(|_| !is_signed));
+    if limits == [None; 2] {
+        return instance;
+    }
+    let mut capped = instance.capped(limits);
+    capped.remeasure();
+    capped
+}

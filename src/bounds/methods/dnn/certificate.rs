@@ -1,0 +1,261 @@
+//! A proven bound from any costs W, in `f64` and with no backend.
+//!
+//! A permutation x costs ρ·xᵗWx − ρ·xᵗZx, where Z = W − L/ρ. The first term is at least a LAP of LAPs.
+//! The second is at most ρ·n·t if t·I − Z is positive semidefinite on the face, which a Cholesky
+//! factorisation of each block proves. `docs/safety.md` counts the rounding.
+
+use super::face::{Constraints, sandwich};
+use super::layout::Layout;
+use super::relaxation::{Relaxation, level};
+use crate::backends::dense::{Part, Target, Update, multiply};
+use crate::backends::{BackendError, MatView, Scalar, vectorized};
+use crate::bounds::parts::{Approximate, Assigner, Context, Estimate, Outcome};
+use crate::problem::{Pool, Square, norm};
+use crate::{Error, Result, threads};
+
+/// Columns in a panel of the factorisation.
+const PANEL: usize = 48;
+/// A level that cannot be proven is raised by this many times its margin, at most so often.
+const MARGIN_GROWTH: f64 = 4.0;
+const MOST_ATTEMPTS: usize = 40;
+
+/// Costs W, with what the splitting knows of them.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Claim<'a, T> {
+    pub(super) costs: &'a [T],
+    pub(super) penalty: f64,
+    /// The largest eigenvalue of Z on the face, but for rounding.
+    pub(super) level: f64,
+}
+
+/// Makes costs exactly symmetric where both of two mirrored entries are stored.
+pub(super) fn symmetrize<T: Scalar>(layout: &Layout, costs: &mut [T]) {
+    let outer = &layout.outer.orbits;
+    for orbital in (0..outer.orbits.len()).flat_map(|orbit| outer.between(orbit, orbit)) {
+        let (j, l) = outer.orbitals[orbital].first;
+        let [own, mirror] = [layout.finder(j, l), layout.finder(l, j)];
+        for (i, k) in layout.inner.orbits.orbitals.iter().map(|orbital| orbital.first) {
+            let mean = T::narrow(0.5) * (costs[own(i, k)] + costs[mirror(k, i)]);
+            costs[own(i, k)] = mean;
+            costs[mirror(k, i)] = mean;
+        }
+    }
+}
+
+/// The least that ρ·xᵗWx can be: the bound if the claimed level were proven and nothing rounded.
+#[derive(Debug)]
+pub(super) struct Unproven {
+    pub(super) outcome: Outcome,
+}
+
+impl<T: Scalar> Claim<'_, T> {
+    /// The LAP of LAPs, less ρ·n times the claimed level. The costs are [symmetric](symmetrize).
+    pub(super) fn estimate(&self, relaxation: &Relaxation, context: &mut Context) -> Result<Unproven> {
+        let layout = &relaxation.layout;
+        let n = layout.n();
+        let mut leaders = Square::zeros(n);
+        let mut rows: Vec<_> = leaders.rows_mut().enumerate().map(|row| (row, 0.0)).collect();
+        rows.retain(|((j, _), _)| layout.outer.orbits.orbits[layout.outer.orbits.orbit_of[*j]].first == *j);
+        threads::share_out(context.parallel, &mut rows, |((j, row), magnitude)| {
+            self.lead(relaxation, *j, row).map(|largest| *magnitude = largest)
+        })?;
+        let magnitude = n as f64 * rows.iter().fold(0.0, |largest, row| row.1.max(largest));
+
+        let (rest, linear) = level(layout, leaders, &mut context.pool)?;
+        let reduced_costs = Square::from_fn(n, |i, j| rest[layout.oriented((i, j))]);
+        let assignment = Assigner::default().solve(reduced_costs.clone(), &mut context.pool)?.assignment;
+        let shift = self.penalty * n as f64 * self.level;
+        let error = relaxation.outline.rounding.allowance(magnitude + shift.abs());
+        let estimate = Estimate::sum(&relaxation.outline, Approximate { value: -shift, error }, linear, 0.0);
+        Ok(Unproven { outcome: Outcome { estimate, assignment, reduced_costs: Some(reduced_costs) } })
+    }
+
+    /// For outer index j and the first inner index i of each orbit, writes the least that the entries in
+    /// the row of (j, i) can add up to. Returns the largest magnitude of such a sum's terms.
+    fn lead(&self, relaxation: &Relaxation, j: usize, leaders: &mut [f64]) -> Result<f64> {
+        let layout = &relaxation.layout;
+        let n = layout.n();
+        let mut lap = Assigner::default();
+        let mut pool = Pool::default();
+        let mut magnitude: f64 = 0.0;
+        let barred = Square::from_fn(n, |l, k| if layout.is_allowed((l, k)) { 0.0 } else { f64::INFINITY });
+        for i in layout.inner.orbits.orbits.iter().map(|orbit| orbit.first) {
+            leaders[i] = f64::INFINITY;
+            if !layout.is_allowed((j, i)) {
+                continue;
+            }
+            let mut others = pool.square();
+            others.set_minor(&barred, j, i);
+            for (l, row) in (0..n).filter(|&l| l != j).zip(others.rows_mut()) {
+                let find = layout.finder(j, l);
+                let (before, after) = row.split_at_mut(i);
+                before.iter_mut().zip(0..).for_each(|(x, k)| *x += self.costs[find(i, k)].widen());
+                after.iter_mut().zip(i + 1..).for_each(|(x, k)| *x += self.costs[find(i, k)].widen());
+            }
+            let solved = match lap.solve(others, &mut pool) {
+                Err(Error::Infeasible) => continue,
+                other => other?,
+            };
+            let own = self.costs[layout.finder(j, j)(i, i)].widen();
+            leaders[i] = self.penalty * (own + solved.priced.value) + relaxation.excess_linear((j, i));
+            magnitude = magnitude.max(self.penalty * (own.abs() + solved.priced.magnitude));
+            pool.give_square(solved.reduced_costs);
+            pool.give_list(solved.assignment);
+        }
+        Ok(magnitude)
+    }
+
+    /// Proves a level that is `margin` or a few times that above the claimed one, and takes the
+    /// difference off the estimate. Also returns the margin that served.
+    pub(super) fn prove(
+        &self,
+        unproven: Unproven,
+        relaxation: &Relaxation,
+        margin: f64,
+        context: &Context,
+    ) -> Result<(Outcome, f64)> {
+        let layout = &relaxation.layout;
+        let mut proofs: Vec<_> = (0..layout.blocks.len()).map(|component| (component, margin, 0.0)).collect();
+        proofs.sort_by_key(|proof| std::cmp::Reverse(layout.blocks[proof.0][0].order()));
+        threads::share_out(context.parallel, &mut proofs, |(component, margin, error)| {
+            for _ in 0..MOST_ATTEMPTS {
+                if let Some(rounding) = self.try_level(relaxation, *component, self.level + *margin)? {
+                    *error = rounding;
+                    return Ok(());
+                }
+                *margin *= MARGIN_GROWTH;
+            }
+            Err(BackendError::CheckFailed { backend: context.engine.name(), check: "the residual" }.into())
+        })?;
+        let margin = proofs.iter().fold(0.0, |largest, proof| proof.1.max(largest));
+        let rounding = proofs.iter().fold(0.0, |largest, proof| proof.2.max(largest));
+        let size = self.norm(layout) + relaxation.cost_norm() / self.penalty + self.level.abs() + margin;
+        let blocks = 4.0 * (layout.outer.defect + layout.inner.defect + 4.0 * f64::EPSILON) * size;
+
+        let scale = self.penalty * layout.n() as f64;
+        let mut outcome = unproven.outcome;
+        outcome.estimate.value -= scale * margin;
+        outcome.estimate.safe -= scale * (margin + rounding + blocks);
+        Ok((outcome, margin))
+    }
+
+    /// At least ‖W‖_F.
+    fn norm(&self, layout: &Layout) -> f64 {
+        let rows = self.costs.chunks_exact(layout.width()).zip(layout.stored_orbitals());
+        let squares = rows.map(|(row, orbital)| {
+            let entries = row.iter().zip(&layout.inner.orbits.orbitals);
+            layout.outer.orbits.orbitals[orbital].size as f64
+                * entries.map(|(x, inner)| inner.size as f64 * x.widen().powi(2)).sum::<f64>()
+        });
+        (2.0 * squares.sum::<f64>()).sqrt()
+    }
+
+    /// If the blocks of an outer component are below this level on the face, by how much rounding could hide it.
+    fn try_level(&self, relaxation: &Relaxation, component: usize, level: f64) -> Result<Option<f64>> {
+        let layout = &relaxation.layout;
+        let mut matrices: Vec<Square> =
+            layout.blocks[component].iter().map(|block| Square::zeros(block.order())).collect();
+        let mut entries: Vec<_> = matrices.iter_mut().map(Square::entries_mut).collect();
+        layout.gather(component, &mut entries, |orbitals, weights, row| {
+            relaxation.mix_costs(orbitals.clone(), weights, 1.0 / self.penalty, row);
+            vectorized!(|_isa| for (orbital, weight) in orbitals.zip(weights) {
+                for (sum, cost) in row.iter_mut().zip(&self.costs[layout.row_start(orbital)..]) {
+                    *sum -= weight * cost.widen();
+                }
+            });
+        });
+        let defect = layout.outer.defect + layout.inner.defect;
+        let mut worst: f64 = 0.0;
+        for (matrix, constraints) in matrices.into_iter().zip(&relaxation.constraints[component]) {
+            let Some(rounding) = prove_positive(matrix, level, constraints, defect)? else { return Ok(None) };
+            worst = worst.max(rounding);
+        }
+        Ok(Some(worst))
+    }
+}
+
+/// If M + `level`·I, given by the lower triangle of M, factorises on the face: how far below 0 rounding
+/// could leave its form on a unit vector that meets the constraints up to `defect`.
+fn prove_positive(
+    mut matrix: Square,
+    level: f64,
+    constraints: &Constraints,
+    defect: f64,
+) -> Result<Option<f64>> {
+    let order = matrix.order();
+    let rank = constraints.rank() as f64;
+    (0..order).for_each(|k| matrix[(k, k)] += level);
+    let size = 2.0 * matrix.norm();
+    // Adding QᵗK + KᵗQ changes nothing on the face, whatever K is. This K leaves 1 across it.
+    let mut scratch = Vec::new();
+    let k_norm =
+        norm(sandwich(order, matrix.entries_mut(), &constraints.rows, &constraints.rows, 1.0, &mut scratch)?);
+    let trace: f64 = matrix.diagonal().map(f64::abs).sum();
+    if !factorizes(&mut matrix)? {
+        return Ok(None);
+    }
+    let factorization = (order + 4) as f64 * f64::EPSILON * trace;
+    let update = (2.0 * rank + 4.0) * f64::EPSILON * (size + 2.0 * norm(&constraints.rows) * k_norm);
+    let leak = 2.0 * k_norm * constraints.growth * ((rank + 8.0) * f64::EPSILON + defect);
+    Ok(Some(factorization + update + leak))
+}
+
+/// Whether Cholesky's method runs through on this lower triangle, which it overwrites.
+fn factorizes(matrix: &mut Square) -> Result<bool> {
+    let order = matrix.order();
+    let mut panel = Vec::new();
+    for first in (0..order).step_by(PANEL) {
+        let rest = order - first;
+        let width = PANEL.min(rest);
+        // Row c is column `first + c` of the factor.
+        panel.clear();
+        panel.resize(width * rest, 0.0);
+        for r in 0..rest {
+            let entries = &matrix.row(first + r)[first..first + width.min(r + 1)];
+            entries.iter().enumerate().for_each(|(c, &x)| panel[c * rest + r] = x);
+        }
+        for c in 0..width {
+            let (done, column) = panel.split_at_mut(c * rest);
+            let column = &mut column[c..rest];
+            vectorized!(|_isa| for earlier in done.chunks_exact(rest) {
+                let weight = earlier[c];
+                for (x, y) in column.iter_mut().zip(&earlier[c..]) {
+                    *x -= weight * y;
+                }
+            });
+            let inverse = column[0].sqrt().recip();
+            if !(inverse > 0.0 && inverse.is_finite()) {
+                return Ok(false);
+            }
+            column.iter_mut().for_each(|x| *x *= inverse);
+        }
+        if width < rest {
+            let below = MatView::strided(&panel[width..], (width, rest - width), (rest, 1))?;
+            let entries = &mut matrix.entries_mut()[(first + width) * (order + 1)..];
+            multiply(
+                below.transposed(),
+                below,
+                Target { entries, stride: order, update: Update::Subtract, part: Part::Lower },
+            );
+        }
+    }
+    Ok(true)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_factorization_tells_which_side_of_the_least_eigenvalue_a_shift_is() {
+        for n in [1, 7, PANEL, 2 * PANEL + 5] {
+            // The path graph's Laplacian, with both ends held.
+            let least = 2.0 - 2.0 * (std::f64::consts::PI / (n + 1) as f64).cos();
+            for (offset, expected) in [(-1e-9, true), (1e-9, false)] {
+                let entry =
+                    |i: usize, j: usize| f64::from(i == j) * (2.0 - least - offset) - f64::from(i == j + 1);
+                assert_eq!(factorizes(&mut Square::from_fn(n, entry)), Ok(expected), "order {n}");
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! The data of the relaxation: its layout, its costs and the constraints of its face.
+
+use std::ops::Range;
+
+use super::face::Constraints;
+use super::layout::Layout;
+use crate::Result;
+use crate::backends::{Scalar, vectorized};
+use crate::bounds::parts::Assigner;
+use crate::problem::{Factor, Instance, Outline, Pool, Reduction, Square};
+
+/// A quadratic term below this share of the mass is lost in rounding, and is scaled as if it were this.
+const LEAST_SIZE: f64 = 1e-9;
+
+#[derive(Debug)]
+pub(super) struct Relaxation {
+    pub(super) layout: Layout,
+    pub(super) outline: Outline,
+    /// ‖A‖_F·‖B‖_F after the least-variance reduction: the most that the quadratic term can be.
+    pub(super) size: f64,
+    /// By orbital: the outer matrix and its transpose, and the same for the inner one.
+    outer: [Vec<f64>; 2],
+    inner: [Vec<f64>; 2],
+    /// C less the duals of its LAP, by outer and inner index.
+    linear: Square,
+    /// By outer component, and then by inner component.
+    pub(super) constraints: Vec<Vec<Constraints>>,
+}
+
+impl Relaxation {
+    /// `layout` is that of `instance`. Every change made here is the same all over an orbit, so the
+    /// first index of an orbit, or pair of an orbital, can stand for it.
+    pub(super) fn new(mut instance: Instance, layout: Layout, pool: &mut Pool) -> Result<Self> {
+        let n = instance.n();
+        instance.symmetrize();
+        let mut reduction = Reduction::of_least_variance(&instance.a, &instance.b);
+        for (vector, factor) in reduction.parts.chunks_exact_mut(n).zip(Factor::BOTH.into_iter().cycle()) {
+            layout.orbits(factor).average(vector);
+        }
+        let Instance { mut outline, a, b, c } = reduction.reduce(instance);
+        let linear = Square::from_fn(n, |j, i| c[layout.oriented((j, i))]);
+        let (linear, taken) = level(&layout, linear, pool)?;
+        outline.constant += taken.value;
+        outline.rounding.add_cancelling(taken.magnitude);
+
+        let size = (a.norm() * b.norm()).max(LEAST_SIZE * outline.rounding.mass);
+        let by_orbital = |factor: Factor| {
+            let matrix = factor.pick(&a, &b);
+            let firsts = || layout.orbits(factor).orbitals.iter().map(|orbital| orbital.first);
+            [firsts().map(|(i, j)| matrix[(i, j)]).collect(), firsts().map(|(i, j)| matrix[(j, i)]).collect()]
+        };
+        let outer = by_orbital(layout.outer_factor);
+        let inner = by_orbital(layout.outer_factor.pick(Factor::B, Factor::A));
+        let with_inner = |outer: usize| {
+            (0..layout.inner.components.len()).map(|inner| layout.constraints(outer, inner)).collect()
+        };
+        let constraints = (0..layout.outer.components.len()).map(with_inner).collect();
+        Ok(Self { layout, outline, size, outer, inner, linear, constraints })
+    }
+
+    /// The part of an entry of C that goes into L. No optimal permutation pays for more, and the
+    /// splitting is spared huge numbers.
+    pub(super) fn moderate_linear(&self, pair: (usize, usize)) -> f64 {
+        self.linear[pair].min(2.0 * self.size)
+    }
+
+    /// The rest of that entry.
+    pub(super) fn excess_linear(&self, pair: (usize, usize)) -> f64 {
+        self.linear[pair] - self.moderate_linear(pair)
+    }
+
+    /// At least ‖L‖_F.
+    pub(super) fn cost_norm(&self) -> f64 {
+        self.size * (1.0 + 2.0 * self.layout.n() as f64)
+    }
+
+    /// Sets `row` to `factor` times the weighted sum of these rows of L.
+    #[inline]
+    pub(super) fn mix_costs<T: Scalar>(
+        &self,
+        orbitals: Range<usize>,
+        weights: &[f64],
+        factor: f64,
+        row: &mut [T],
+    ) {
+        let [forward, backward] = self.outer.each_ref().map(|entries| {
+            0.5 * factor
+                * entries[orbitals.clone()].iter().zip(weights).map(|(x, weight)| x * weight).sum::<f64>()
+        });
+        vectorized!(|_isa| for ((x, entry), transposed) in
+            row.iter_mut().zip(&self.inner[0]).zip(&self.inner[1])
+        {
+            *x = T::narrow(forward * entry + backward * transposed);
+        });
+        let inner = &self.layout.inner.orbits;
+        for (orbital, weight) in self.layout.outer.orbits.orbitals[orbitals].iter().zip(weights) {
+            let (j, l) = orbital.first;
+            for (number, orbit) in inner.orbits.iter().enumerate().filter(|_| j == l) {
+                let x = &mut row[inner.diagonal(number)];
+                *x = *x + T::narrow(factor * weight * self.moderate_linear((j, orbit.first)));
+            }
+        }
+    }
+}
+
+/// Takes optimal duals of their LAP off costs by outer and inner index, the same all over each orbit.
+/// Returns what is left and what was taken.
+pub(super) fn level(layout: &Layout, costs: Square, pool: &mut Pool) -> Result<(Square, crate::lap::Priced)> {
+    let [outer, inner] = [&layout.outer.orbits, &layout.inner.orbits];
+    let first =
+        |j: usize, i: usize| (outer.orbits[outer.orbit_of[j]].first, inner.orbits[inner.orbit_of[i]].first);
+    let mut rest = Square::from_fn(costs.order(), |j, i| costs[first(j, i)]);
+    let mut lap = Assigner::default();
+    pool.give_square(lap.solve(rest.clone(), &mut Pool::default())?.reduced_costs);
+    // The mean of optimal duals is optimal.
+    let mut duals = lap.column_duals().to_vec();
+    inner.average(&mut duals);
+    let mut taken = crate::lap::Priced::default();
+    for (row, column_dual) in rest.rows_mut().zip(&duals) {
+        row.iter_mut().zip(&duals).for_each(|(x, dual)| *x -= dual);
+        let row_dual = row.iter().copied().fold(f64::INFINITY, f64::min);
+        row.iter_mut().for_each(|x| *x -= row_dual);
+        taken.value += row_dual + column_dual;
+        taken.magnitude += row_dual.abs() + column_dual.abs();
+    }
+    Ok((rest, taken))
+}

@@ -1,0 +1,268 @@
+//! The relaxation of one node as it is being solved: steps, the penalty, the precision and bounds.
+
+use std::time::Duration;
+
+use super::certificate::{Claim, Unproven, symmetrize};
+use super::layout::Layout;
+use super::relaxation::Relaxation;
+use super::splitting::{Movement, Splitting};
+use super::sweep::Sweep;
+use crate::backends::dense::mirror_lower;
+use crate::backends::{Engine, Scalar, TypedEngine};
+use crate::bounds::parts::{Context, Outcome};
+use crate::clock::Clock;
+use crate::problem::Instance;
+use crate::{Result, memory, threads};
+
+/// The first margin that a proof tries, in machine epsilons of the spectral radius.
+const FIRST_MARGIN: f64 = 4.0;
+/// Each proof starts from this share of the margin that the last one needed.
+const MARGIN_DECAY: f64 = 0.8;
+
+/// The layout of a node's relaxation, which tells its cost before any large memory is taken.
+#[derive(Debug)]
+pub(crate) struct Plan {
+    layout: Layout,
+}
+
+impl Plan {
+    pub(crate) fn new(instance: &Instance, engine: &Engine) -> Self {
+        Self { layout: Layout::new(instance, engine) }
+    }
+
+    /// About how many bytes the iteration needs with entries of this size.
+    fn bytes(layout: &Layout, entry: usize) -> u64 {
+        /// The state and the costs.
+        const STORED: f64 = 2.0;
+        /// Each block, its eigenvectors, and up to four more of its size in the backend.
+        const BLOCKS: f64 = 6.0;
+        /// For each coordinate, the constraints in all their forms: about twelve numbers for each of 2n.
+        const CONSTRAINTS: f64 = 24.0;
+        let entries = STORED * layout.len() as f64 + BLOCKS * layout.sum_of_orders(2);
+        let proof = layout.sum_of_orders(2) + CONSTRAINTS * layout.n() as f64 * layout.sum_of_orders(1);
+        (entries * entry as f64 + proof * size_of::<f64>() as f64) as u64
+    }
+
+    /// Fails unless there is memory to start.
+    pub(crate) fn approve(&self, context: &Context) -> Result<()> {
+        let entry = if context.engine.typed::<f32>().is_some() { size_of::<f32>() } else { size_of::<f64>() };
+        let threads = threads::count(context.parallel).min(self.layout.blocks.len());
+        memory::require_on(&context.engine, threads, Self::bytes(&self.layout, entry), context.memory_limit)
+    }
+
+    /// The multiplications in a step, roughly, with all else counted at what it costs in time.
+    pub(crate) fn work(&self) -> f64 {
+        let layout = &self.layout;
+        layout.blocks.iter().flatten().map(|block| block_work(block.order())).sum::<f64>()
+            + ENTRY_WORK * layout.len() as f64
+    }
+
+    /// About how long a step takes, from the time of one small decomposition on this backend.
+    pub(crate) fn step_time(&self, context: &Context) -> Result<Duration> {
+        const LARGEST_PROBE: usize = 400;
+        /// The share of a small block's work that its decomposition is.
+        const DECOMPOSITION: f64 = 0.6;
+        fn time<T: Scalar>(mut engine: TypedEngine<T>, order: usize) -> Result<Duration> {
+            let mut rng = fastrand::Rng::with_seed(0);
+            let mut matrix: Vec<T> = (0..order * order).map(|_| T::narrow(rng.f64() - 0.5)).collect();
+            mirror_lower(order, &mut matrix);
+            let mut least = Duration::MAX;
+            // The first call also takes its memory.
+            for mut matrix in [matrix.clone(), matrix] {
+                let clock = Clock::start_if(true);
+                engine
+                    .selected_eigenpairs(&mut matrix, &mut vec![T::zero(); order], &mut |_| 0..order / 3)?;
+                least = least.min(clock.elapsed());
+            }
+            Ok(least)
+        }
+        let blocks = self.layout.blocks.iter().flatten();
+        let order = blocks.map(|block| block.order()).max().unwrap_or(0).clamp(2, LARGEST_PROBE);
+        let probe = match Either::of(&context.engine) {
+            Either::Single(engine) => time(engine, order),
+            Either::Double(engine) => time(engine, order),
+        }?;
+        let largest_share = self
+            .layout
+            .blocks
+            .iter()
+            .map(|blocks| blocks.iter().map(|block| block_work(block.order())).sum::<f64>());
+        let work = largest_share.fold(self.work() / threads::count(context.parallel) as f64, f64::max);
+        Ok(Duration::try_from_secs_f64(probe.as_secs_f64() * work / (DECOMPOSITION * block_work(order)))
+            .unwrap_or(Duration::MAX))
+    }
+}
+
+/// The work on each stored entry.
+const ENTRY_WORK: f64 = 100.0;
+
+/// The products, the passes over the entries, and the roots of the secular equations.
+pub(crate) fn block_work(order: usize) -> f64 {
+    let order = order as f64;
+    (1.7 * order + 600.0) * order * order + 40_000.0 * order
+}
+
+/// A backend in `f32` if it has that precision.
+enum Either {
+    Single(TypedEngine<f32>),
+    Double(TypedEngine<f64>),
+}
+
+impl Either {
+    fn of(engine: &Engine) -> Self {
+        let double = || Self::Double(engine.typed().expect("an engine has its own precision"));
+        engine.typed().map_or_else(double, Self::Single)
+    }
+}
+
+#[derive(Debug)]
+enum Precision {
+    Single(Splitting<f32>),
+    Double(Splitting<f64>),
+}
+
+/// Evaluates an expression on the splitting, in whichever precision it is.
+macro_rules! with_splitting {
+    ($precision:expr, |$splitting:ident| $body:expr) => {
+        match $precision {
+            Precision::Single($splitting) => $body,
+            Precision::Double($splitting) => $body,
+        }
+    };
+}
+
+#[derive(Debug)]
+pub(crate) struct Dnn {
+    relaxation: Relaxation,
+    precision: Precision,
+    /// The last margin that a proof needed, in machine epsilons of the spectral radius.
+    margin: f64,
+}
+
+impl Dnn {
+    /// `plan` is that of `instance`.
+    pub(crate) fn new(instance: Instance, plan: Plan, context: &mut Context) -> Result<Self> {
+        let relaxation = Relaxation::new(instance, plan.layout, &mut context.pool)?;
+        let penalty = relaxation.size / relaxation.layout.n() as f64;
+        let precision = match Either::of(&context.engine) {
+            Either::Single(engine) => Precision::Single(Splitting::new(
+                &relaxation,
+                &engine,
+                penalty,
+                cold_state(&relaxation, penalty),
+            )),
+            Either::Double(engine) => Precision::Double(Splitting::new(
+                &relaxation,
+                &engine,
+                penalty,
+                cold_state(&relaxation, penalty),
+            )),
+        };
+        Ok(Self { relaxation, precision, margin: FIRST_MARGIN })
+    }
+
+    /// The most that the quadratic term can be, which is the scale for a gain.
+    pub(crate) fn size(&self) -> f64 {
+        self.relaxation.size
+    }
+
+    /// One step, with the next penalty of `sweep`.
+    pub(crate) fn step(&mut self, sweep: &mut Sweep, context: &Context) -> Result<Movement> {
+        let relaxation = &self.relaxation;
+        let penalty = sweep.advance() * relaxation.size / relaxation.layout.n() as f64;
+        with_splitting!(&mut self.precision, |splitting| {
+            splitting.set_penalty(&relaxation.layout, penalty);
+            splitting.step(relaxation, context.parallel)
+        })
+    }
+
+    /// The bound after the last step, before its proof.
+    pub(crate) fn estimate(&mut self, context: &mut Context) -> Result<Guess> {
+        let relaxation = &self.relaxation;
+        with_splitting!(&mut self.precision, |splitting| {
+            symmetrize(&relaxation.layout, &mut splitting.costs);
+            claim(splitting).estimate(relaxation, context).map(Guess)
+        })
+    }
+
+    /// Proves the estimate made after the last step, at a small loss.
+    pub(crate) fn prove(&mut self, guess: Guess, context: &Context) -> Result<Outcome> {
+        /// Beyond this many bytes, the proof takes over the memory of the eigenvectors.
+        const LARGE: u64 = 4 << 20;
+        let unit = self.rounding_unit();
+        let relaxation = &self.relaxation;
+        let (outcome, margin) = with_splitting!(&mut self.precision, |splitting| {
+            if Plan::bytes(&relaxation.layout, size_of::<f32>()) > LARGE {
+                splitting.release();
+            }
+            claim(splitting).prove(guess.0, relaxation, self.margin * unit, context)
+        })?;
+        self.margin = FIRST_MARGIN.max(MARGIN_DECAY * margin / unit);
+        Ok(outcome)
+    }
+
+    /// The rounding in an eigenvalue of the last step.
+    fn rounding_unit(&self) -> f64 {
+        fn of<T: Scalar>(splitting: &Splitting<T>) -> f64 {
+            T::EPSILON * splitting.spectral_radius().max(1.0)
+        }
+        with_splitting!(&self.precision, |splitting| of(splitting))
+    }
+
+    /// What rounding in the iteration now costs each bound.
+    pub(crate) fn rounding_loss(&self) -> f64 {
+        let penalty = with_splitting!(&self.precision, |splitting| splitting.penalty);
+        self.margin * self.rounding_unit() * penalty * self.relaxation.layout.n() as f64
+    }
+
+    /// Goes on in `f64`, and says so, if it is in `f32` and the backend and the memory allow.
+    pub(crate) fn widen(&mut self, context: &Context) -> bool {
+        let Precision::Single(single) = &mut self.precision else { return false };
+        let [narrow, wide] =
+            [size_of::<f32>(), size_of::<f64>()].map(|entry| Plan::bytes(&self.relaxation.layout, entry));
+        let needed = if context.memory_limit.is_some() { wide } else { wide - narrow };
+        let has_room = memory::require(needed, context.memory_limit).is_ok();
+        let Some(engine) =
+            context.engine.typed().filter(|_| has_room && context.engine.epsilon() <= f64::EPSILON)
+        else {
+            return false;
+        };
+        let penalty = single.penalty;
+        let state = single.dissolve().into_iter().map(f64::from).collect();
+        self.precision = Precision::Double(Splitting::new(&self.relaxation, &engine, penalty, state));
+        true
+    }
+}
+
+/// A bound that is not yet proven.
+#[derive(Debug)]
+pub(crate) struct Guess(Unproven);
+
+impl Guess {
+    pub(crate) fn outcome(&self) -> &Outcome {
+        &self.0.outcome
+    }
+}
+
+fn claim<T: Scalar>(splitting: &Splitting<T>) -> Claim<'_, T> {
+    Claim { costs: &splitting.costs, penalty: splitting.penalty, level: splitting.cut }
+}
+
+/// Y at the mean of all permutations, except where a linear cost starts out as its multiplier.
+fn cold_state<T: Scalar>(relaxation: &Relaxation, penalty: f64) -> Vec<T> {
+    let layout = &relaxation.layout;
+    let n = layout.n() as f64;
+    let mut state = Vec::with_capacity(layout.len());
+    for (j, l) in layout.stored_orbitals().map(|orbital| layout.outer.orbits.orbitals[orbital].first) {
+        state.extend(layout.inner.orbits.orbitals.iter().map(|orbital| {
+            let (i, k) = orbital.first;
+            T::narrow(match (j == l, i == k) {
+                _ if !layout.is_allowed((j, i)) || !layout.is_allowed((l, k)) => 0.0,
+                (true, true) => 1.0 / n - relaxation.moderate_linear((j, i)) / penalty,
+                (false, false) => 1.0 / (n * (n - 1.0)),
+                _ => 0.0,
+            })
+        }));
+    }
+    state
+}

@@ -1,0 +1,218 @@
+//! Symmetries of a matrix, whatever its numbering.
+//!
+//! Colour refinement proposes each symmetry and an exact comparison confirms it, so a hash collision
+//! or a spent budget can only miss one.
+
+use std::collections::HashMap;
+use std::hash::Hash;
+
+use super::{Factor, Instance, Square};
+
+/// Entries that refinement may read for one matrix.
+const BUDGET: usize = 20_000_000;
+/// The same for a small matrix, in passes over it.
+const PASSES: usize = 2000;
+
+/// Classes of indices, which can only be merged.
+#[derive(Debug)]
+pub(crate) struct Partition {
+    parents: Vec<usize>,
+}
+
+impl Partition {
+    pub(crate) fn new(count: usize) -> Self {
+        Self { parents: (0..count).collect() }
+    }
+
+    /// The least index in the class of `k`.
+    pub(crate) fn first(&mut self, mut k: usize) -> usize {
+        while self.parents[k] != k {
+            self.parents[k] = self.parents[self.parents[k]];
+            k = self.parents[k];
+        }
+        k
+    }
+
+    pub(crate) fn join(&mut self, x: usize, y: usize) {
+        let [x, y] = [x, y].map(|k| self.first(k));
+        self.parents[x.max(y)] = x.min(y);
+    }
+
+    fn join_images(&mut self, map: &[usize]) {
+        map.iter().enumerate().for_each(|(k, &image)| self.join(k, image));
+    }
+}
+
+/// What C holds for facility `k` of A, or location `k` of B.
+pub(crate) fn line_bits(c: &Square, factor: Factor, k: usize) -> Vec<u64> {
+    (0..c.order()).map(|other| bits(c[factor.pick((k, other), (other, k))])).collect()
+}
+
+fn mix(x: u64, y: u64) -> u64 {
+    let product = u128::from(x ^ 0x2d35_8dcc_aa6c_78a5) * u128::from(y ^ 0x8bb8_4b93_962e_acc9);
+    product as u64 ^ (product >> 64) as u64
+}
+
+/// The bits of a number, with −0 as 0.
+fn bits(x: f64) -> u64 {
+    (x + 0.0).to_bits()
+}
+
+pub(crate) struct Graph<'a> {
+    n: usize,
+    matrix: &'a Square,
+    /// Equal for two indices exactly when their marks are.
+    kinds: Vec<usize>,
+    budget: usize,
+}
+
+impl<'a> Graph<'a> {
+    /// A symmetry must keep `matrix`, and take each index to one with equal `marks`.
+    pub(crate) fn new<M: Hash + Eq>(matrix: &'a Square, marks: impl Iterator<Item = M>) -> Self {
+        let n = matrix.order();
+        let mut first_with = HashMap::new();
+        let kinds = marks.enumerate().map(|(k, marks)| *first_with.entry(marks).or_insert(k)).collect();
+        Self { n, matrix, kinds, budget: BUDGET.min(PASSES * n * n) }
+    }
+
+    /// The symmetries of A or B that keep C.
+    pub(crate) fn of_instance(instance: &'a Instance, factor: Factor) -> Self {
+        Self::new(instance.factor(factor), (0..instance.n()).map(|k| line_bits(&instance.c, factor, k)))
+    }
+
+    /// For each index, the first one that a symmetry takes it to; `None` if there certainly is no symmetry.
+    pub(crate) fn orbits(mut self) -> Option<Vec<usize>> {
+        let mut colours = self.first_colours();
+        self.refine(&mut colours);
+        let mut orbits = Partition::new(self.n);
+        let mut possible = false;
+        for k in 1..self.n {
+            for first in (0..k).filter(|&first| colours[first] == colours[k]) {
+                possible = true;
+                if orbits.first(k) == k
+                    && orbits.first(first) == first
+                    && let Some(map) =
+                        self.swap(first, k).or_else(|| self.extend(&colours, &colours, first, k))
+                {
+                    orbits.join_images(&map);
+                }
+            }
+        }
+        possible.then(|| (0..self.n).map(|k| orbits.first(k)).collect())
+    }
+
+    /// For each index, the first one that it can simply be exchanged with.
+    pub(crate) fn twins(&self) -> Vec<usize> {
+        let mut twins: Vec<usize> = (0..self.n).collect();
+        for k in 1..self.n {
+            twins[k] = (0..k).find(|&first| twins[first] == first && self.are_twins(first, k)).unwrap_or(k);
+        }
+        twins
+    }
+
+    /// Symmetries that generate all the others, as far as the budget goes: those that move one index
+    /// about, then those that keep it and move another, and so on.
+    pub(crate) fn generators(mut self) -> Vec<Vec<usize>> {
+        let twins = self.twins();
+        let mut generators: Vec<_> =
+            (0..self.n).filter(|&k| twins[k] != k).filter_map(|k| self.swap(twins[k], k)).collect();
+        let mut colours = self.first_colours();
+        loop {
+            self.refine(&mut colours);
+            let others = |base: usize| {
+                let (colours, twins) = (&colours, &twins);
+                (0..twins.len()).filter(move |&k| colours[k] == colours[base] && twins[k] != twins[base])
+            };
+            let Some(base) =
+                (0..self.n).find(|&base| others(base).next().is_some()).filter(|_| self.budget > 0)
+            else {
+                return generators;
+            };
+            let mut orbits = Partition::new(self.n);
+            orbits.join_images(&twins);
+            for other in others(base) {
+                if orbits.first(other) != orbits.first(base)
+                    && let Some(map) = self.extend(&colours, &colours, base, other)
+                {
+                    orbits.join_images(&map);
+                    generators.push(map);
+                }
+            }
+            colours[base] = mix(colours[base], 1);
+        }
+    }
+
+    fn first_colours(&self) -> Vec<u64> {
+        (0..self.n).map(|k| mix(self.kinds[k] as u64, bits(self.matrix[(k, k)]))).collect()
+    }
+
+    /// Colours each index by the entries and colours around it, until no more classes appear.
+    fn refine(&mut self, colours: &mut Vec<u64>) {
+        let (n, mut classes) = (self.n, 0);
+        while self.budget > 0 {
+            let mut sorted = colours.clone();
+            sorted.sort_unstable();
+            sorted.dedup();
+            if sorted.len() == n || std::mem::replace(&mut classes, sorted.len()) >= sorted.len() {
+                return;
+            }
+            self.budget = self.budget.saturating_sub(n * n);
+            let edge =
+                |i: usize, j: usize| bits(self.matrix[(i, j)]) ^ bits(self.matrix[(j, i)]).rotate_left(23);
+            let around = |i: usize| (0..n).fold(0u64, |sum, j| sum.wrapping_add(mix(edge(i, j), colours[j])));
+            *colours = (0..n).map(|i| mix(colours[i], around(i))).collect();
+        }
+    }
+
+    /// Whether exchanging two indices, and no others, is a symmetry.
+    fn are_twins(&self, x: usize, y: usize) -> bool {
+        let m = self.matrix;
+        let treats_alike = |k: usize| m[(x, k)] == m[(y, k)] && m[(k, x)] == m[(k, y)];
+        self.kinds[x] == self.kinds[y]
+            && m[(x, x)] == m[(y, y)]
+            && m[(x, y)] == m[(y, x)]
+            && (0..self.n).all(|k| k == x || k == y || treats_alike(k))
+    }
+
+    /// The exchange of two indices, if that alone is a symmetry.
+    fn swap(&self, x: usize, y: usize) -> Option<Vec<usize>> {
+        self.are_twins(x, y).then(|| {
+            let mut map: Vec<usize> = (0..self.n).collect();
+            map.swap(x, y);
+            map
+        })
+    }
+
+    /// A symmetry that takes `x` to `y`, and each colour of `from` to the same colour of `to`.
+    fn extend(&mut self, from: &[u64], to: &[u64], x: usize, y: usize) -> Option<Vec<usize>> {
+        self.budget = self.budget.checked_sub(self.n * self.n)?;
+        let [from, to] = [(from, x), (to, y)].map(|(colours, marked)| {
+            let mut colours = colours.to_vec();
+            colours[marked] = mix(colours[marked], 1);
+            self.refine(&mut colours);
+            colours
+        });
+        let [sources, targets] = [&from, &to].map(|colours| {
+            let mut order: Vec<usize> = (0..self.n).collect();
+            order.sort_by_key(|&k| colours[k]);
+            order
+        });
+        let mut map = vec![0; self.n];
+        for (&source, &target) in sources.iter().zip(&targets) {
+            map[source] = (from[source] == to[target]).then_some(target)?;
+        }
+        if self.confirms(&map) {
+            return Some(map);
+        }
+        let undecided = sources.windows(2).find(|pair| from[pair[0]] == from[pair[1]])?[0];
+        (0..self.n).filter(|&y| to[y] == from[undecided]).find_map(|y| self.extend(&from, &to, undecided, y))
+    }
+
+    fn confirms(&self, map: &[usize]) -> bool {
+        let (n, m) = (self.n, self.matrix);
+        (0..n).filter(|&i| map[i] != i).all(|i| {
+            let same = |j: usize| m[(i, j)] == m[(map[i], map[j])] && m[(j, i)] == m[(map[j], map[i])];
+            self.kinds[i] == self.kinds[map[i]] && (0..n).all(same)
+        })
+    }
+}
