@@ -49,6 +49,8 @@ pub enum Error {
     },
     /// The backend failed, or its result did not pass the checks.
     Backend(BackendError),
+    /// A checkpoint is damaged, or does not belong to this search.
+    Checkpoint(String),
 }
 
 impl fmt::Display for Error {
@@ -77,6 +79,7 @@ impl fmt::Display for Error {
                 }
             }
             Self::Backend(cause) => cause.fmt(f),
+            Self::Checkpoint(cause) => write!(f, "the checkpoint cannot be used: {cause}"),
         }
     }
 }

@@ -22,7 +22,7 @@ pub use memory::available_memory;
 pub use problem::{Cost, Node, Problem, Projection, Reduction};
 pub use qapbound_backends as backends;
 pub use qapbound_backends::{Dense, Engine, MatOps, MatView, Matrix, OwnedMatrix, SymEig};
-pub use solve::{Solution, SolveOptions, SolveProgress, Solver, Status, Subtree};
+pub use solve::{Checkpoint, Forecast, Solution, SolveOptions, SolveProgress, Solver, Status, Subtree};
 
 /// The manual's pages that the reference links to.
 pub mod guide {

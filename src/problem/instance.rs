@@ -108,12 +108,18 @@ impl Instance {
         self
     }
 
-    /// Lowers the mass to what is left after [`capped`](Self::capped). So far the instance must only have
+    /// [`capped`](Self::capped), with the mass lowered to what is left. So far the instance must only have
     /// been added up from its problem's terms, whose rounding is then in proportion to each sum.
-    pub(crate) fn remeasure(&mut self) {
-        let rounding = &mut self.outline.rounding;
-        let left = self.a.norm() * self.b.norm() + self.outline.constant.abs() + 2.0 * rounding.negative_mass;
+    pub(crate) fn without_outliers(self, limits: [Option<f64>; 2]) -> Self {
+        if limits == [None; 2] {
+            return self;
+        }
+        let mut capped = self.capped(limits);
+        let rounding = &mut capped.outline.rounding;
+        let left =
+            capped.a.norm() * capped.b.norm() + capped.outline.constant.abs() + 2.0 * rounding.negative_mass;
         rounding.mass = rounding.mass.min(left);
+        capped
     }
 
     /// The cost of a permutation, rounded.

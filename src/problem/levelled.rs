@@ -84,12 +84,19 @@ impl Levelled {
         }
         let mut sum = self.offset.clone();
         sum.add_scaled_product(working, 1.0, self.problem.units().power);
-        sum.rounded(Round::Down).min(f64::MAX)
+        sum.rounded(Round::Down).clamp(f64::MIN, f64::MAX)
     }
 
     /// The working cost of the levelled problem that stands for a true cost, rounded up.
     pub(crate) fn working_cost(&self, cost: &ExactSum) -> f64 {
         cost.minus(&self.offset).rounded_in_units(self.problem.units().power, Round::Up)
+    }
+
+    /// A true lower bound as a working cost of the levelled problem, rounded down.
+    pub(crate) fn working_bound(&self, lower: f64) -> f64 {
+        let mut sum = ExactSum::default();
+        sum.add(lower);
+        sum.minus(&self.offset).rounded_in_units(self.problem.units().power, Round::Down)
     }
 
     /// Lowers the entries that no permutation as cheap as `cost` pays for, until paying for one

@@ -1,85 +1,118 @@
 //! What the threads of a search and its caller all see, in the caller's units.
 
 use std::ops::ControlFlow;
-use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
+use super::checkpoint::Checkpoint;
 use super::control::Control;
 use super::frontier::Frontier;
-use super::incumbent::{Best, Incumbent};
-use super::solution::Ending;
-use super::{Solution, SolveOptions, SolveProgress, Subtree, tuning};
-use crate::bounds::methods::trivial;
+use super::incumbent::Incumbent;
+use super::{SolveOptions, SolveProgress, tuning};
 use crate::clock::Clock;
-use crate::problem::{Frame, Round};
 use crate::threads::lock;
 use crate::{Error, Node, Problem, Result};
 
 #[derive(Debug)]
 pub(super) struct Board {
     pub(super) problem: Problem,
-    pub(super) root: Node,
     pub(super) options: SolveOptions,
+    /// The checkpoint that the search goes on from, without its parts.
+    origin: Checkpoint,
+    /// Whether someone takes checkpoints, so that tasks must tell what is left of them.
+    pub(super) is_saved: bool,
+    /// Whether the opening has been started, in this call or an earlier one.
+    pub(super) has_begun: AtomicBool,
     pub(super) incumbent: Incumbent,
     pub(super) frontier: Mutex<Frontier>,
+    /// Tells idle threads that the frontier has changed.
+    pub(super) news: Condvar,
     pub(super) control: Control,
 }
 
 impl Board {
-    /// Starts from the trivial bound, and from the caller's permutation or else any.
-    pub(super) fn new(problem: &Problem, root: &Node, options: &SolveOptions, clock: Clock) -> Result<Self> {
-        let frame = Frame::of(problem.n(), root)?;
-        let mut permutation = Vec::new();
-        frame.expand(&trivial::any_assignment(root, &frame)?, &mut permutation);
+    pub(super) fn new(
+        problem: &Problem,
+        mut origin: Checkpoint,
+        options: &SolveOptions,
+        is_saved: bool,
+        clock: Clock,
+    ) -> Result<Self> {
+        let incumbent = Incumbent::new(problem, &problem.complete(&origin.permutation)?);
         if let Some(start) = &options.start {
-            permutation = problem.complete(start)?;
-            if !root.allows(&permutation) {
+            let start = problem.complete(start)?;
+            if !origin.root.allows(&start) {
                 return Err(Error::Unsupported(
                     "the starting permutation breaks a fixed or forbidden pair".into(),
                 ));
             }
+            incumbent.offer(problem, &start);
         }
+        if options.cutoff.is_some_and(|cutoff| cutoff.value().is_nan()) {
+            return Err(Error::Unsupported("the cutoff is not a number".into()));
+        }
+        let frontier =
+            Frontier::new(std::mem::take(&mut origin.parts), origin.closed.unwrap_or(f64::INFINITY));
         Ok(Self {
             problem: problem.clone(),
-            root: root.clone(),
             options: options.clone(),
-            incumbent: Incumbent::new(problem, &permutation),
-            frontier: Mutex::new(Frontier::new(root, problem.trivial_bound())),
+            is_saved,
+            has_begun: AtomicBool::new(origin.has_begun),
+            origin,
+            incumbent,
+            frontier: Mutex::new(frontier),
+            news: Condvar::new(),
             control: Control::new(options, clock),
         })
     }
 
-    /// A bound on the optimum. The frontier is locked before the incumbent is read: its bounds hold
-    /// only against an incumbent that is at least as new.
-    pub(super) fn lower(&self, frontier: &Frontier, best: &Best) -> f64 {
-        self.problem.units().round(frontier.lower()).min(best.cost.rounded(Round::Down)).max(f64::MIN)
+    /// The node that all permutations offered must belong to.
+    pub(super) fn root(&self) -> &Node {
+        &self.origin.root
     }
 
-    pub(super) fn solution(&self) -> Result<Solution> {
+    /// The node that is searched: the root, or a subtree that was taken from it.
+    pub(super) fn top(&self) -> &Node {
+        self.origin.top()
+    }
+
+    /// The frontier is locked before the incumbent is read: its bounds hold only against an incumbent
+    /// that is at least as new.
+    pub(super) fn checkpoint(&self) -> Checkpoint {
         let frontier = lock(&self.frontier);
         let best = self.incumbent.best();
-        let lower = self.lower(&frontier, &best);
-        let mut open: Vec<Subtree> =
-            frontier.unfinished().filter(|open| !best.is_proven_by(open.lower)).collect();
-        open.iter_mut().for_each(|open| open.lower = self.problem.units().round(open.lower).max(f64::MIN));
-        let mut ending = if open.is_empty() { Ending::Optimal } else { Ending::Stopped };
-        if !best.is_proven_by(frontier.closed()) {
-            open = vec![Subtree { node: self.root.clone(), lower }];
-            ending = if self.control.is_stopped() { Ending::Stopped } else { Ending::Unresolved };
-        }
-        let cost = best.public_cost()?;
-        Ok(Solution {
-            ending,
+        let mut checkpoint = Checkpoint {
             permutation: best.permutation.clone(),
-            cost,
-            lower,
-            nodes: self.control.nodes(),
-            open,
-        })
+            parts: frontier.unfinished().cloned().collect(),
+            closed: Some(frontier.closed()).filter(|closed| *closed < f64::INFINITY),
+            nodes: self.origin.nodes.saturating_add(self.control.nodes()),
+            has_begun: self.has_begun.load(Relaxed),
+            certified: self.options.certify && (self.origin.certified || !self.origin.has_begun),
+            ..self.origin.clone()
+        };
+        drop(frontier);
+        checkpoint.settle(&best);
+        checkpoint
+    }
+
+    fn progress(&self, elapsed: Duration) -> SolveProgress {
+        let frontier = lock(&self.frontier);
+        let best = self.incumbent.best();
+        SolveProgress {
+            cost: best.public_cost().unwrap_or(f64::MAX.into()),
+            lower: best.capped(frontier.lower()),
+            nodes: self.origin.nodes.saturating_add(self.control.nodes()),
+            elapsed,
+            done: (1.0 - frontier.unfinished().map(|part| part.share).sum::<f64>()).clamp(0.0, 1.0),
+        }
     }
 }
 
-pub(super) type Observer<'a> = &'a mut (dyn FnMut(&SolveProgress) -> ControlFlow<()> + Send);
+/// Sees the progress, and can ask for a checkpoint.
+pub(super) type Observer<'a> =
+    &'a mut (dyn FnMut(&SolveProgress, &dyn Fn() -> Checkpoint) -> ControlFlow<()> + Send);
 
 /// The caller's observer, and when it is next due.
 pub(super) struct Reporter<'a> {
@@ -100,20 +133,10 @@ impl<'a> Reporter<'a> {
         if elapsed < *due {
             return;
         }
-        *due = elapsed + tuning::OBSERVER_PERIOD;
-        let progress = {
-            let frontier = lock(&board.frontier);
-            let best = board.incumbent.best();
-            let cost = best.public_cost().unwrap_or(f64::MAX.into());
-            SolveProgress {
-                cost,
-                lower: board.lower(&frontier, &best),
-                nodes: board.control.nodes(),
-                elapsed,
-            }
-        };
-        if observer(&progress).is_break() {
+        if observer(&board.progress(elapsed), &|| board.checkpoint()).is_break() {
             board.control.stop();
         }
+        // Counted from now, so that a slow observer leaves time for the search.
+        *due = board.control.elapsed() + tuning::OBSERVER_PERIOD;
     }
 }

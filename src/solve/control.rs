@@ -38,6 +38,10 @@ impl Control {
         }
     }
 
+    pub(super) fn clock(&self) -> Clock {
+        self.clock
+    }
+
     pub(super) fn elapsed(&self) -> Duration {
         self.clock.elapsed()
     }

@@ -1,52 +1,141 @@
 //! The parts of the tree that are not done, with their true lower bounds.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use super::Subtree;
+use super::expander::Warm;
+use super::{Subtree, tuning};
 use crate::Node;
+
+/// A subtree, and the share of the whole search that it is guessed to be.
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Part {
+    pub(super) subtree: Subtree,
+    pub(super) share: f64,
+}
+
+impl Part {
+    pub(super) fn whole(root: &Node, lower: f64) -> Self {
+        Self { subtree: Subtree { node: root.clone(), lower }, share: 1.0 }
+    }
+}
+
+/// What is known of a part beyond what a checkpoint keeps.
+#[derive(Debug, Clone, Default)]
+pub(super) enum Hint {
+    #[default]
+    None,
+    /// It comes from a walk, and the cheap bounds are to finish it.
+    Small,
+    /// Its parent's `dnn`, and the bytes of that which count as its own.
+    Warm(Arc<Warm>, usize),
+}
+
+impl Hint {
+    fn bytes(&self) -> usize {
+        if let Self::Warm(_, bytes) = self { *bytes } else { 0 }
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct TaskId(u64);
 
+/// A part that a thread has taken.
+#[derive(Debug)]
+pub(super) struct Task {
+    pub(super) id: TaskId,
+    pub(super) part: Part,
+    pub(super) hint: Hint,
+}
+
+/// An integer that sorts as the bound does.
+fn rank(lower: f64) -> i64 {
+    let bits = lower.to_bits() as i64;
+    if bits < 0 { bits ^ i64::MAX } else { bits }
+}
+
 #[derive(Debug)]
 pub(super) struct Frontier {
-    /// The subtree of each running task, with the least bound that is left within it.
-    running: BTreeMap<TaskId, Subtree>,
-    tasks_begun: u64,
-    /// What stopped tasks left.
-    open: Vec<Subtree>,
+    /// The waiting parts, weakest first, and the same by age.
+    waiting: BTreeMap<(i64, TaskId), (Part, Hint)>,
+    ranks: BTreeMap<TaskId, i64>,
+    /// The memory of the waiting parts.
+    bytes: usize,
+    /// What covers the rest of each running task.
+    running: BTreeMap<TaskId, Vec<Part>>,
+    next_id: u64,
     /// The least bound of the nodes that were closed although they might hold something cheaper.
     closed: f64,
-    /// A bound on the whole tree from before it was last begun.
-    established: f64,
+}
+
+fn bytes_of(part: &Part, hint: &Hint) -> usize {
+    /// The entries of the two maps, and the node's own two lists.
+    const OVERHEAD: usize = 256;
+    let node = &part.subtree.node;
+    OVERHEAD + size_of_val(node.fixed()) + size_of_val(node.forbidden()) + hint.bytes()
 }
 
 impl Frontier {
-    /// The task of the whole tree.
-    pub(super) const ROOT: TaskId = TaskId(0);
-
-    pub(super) fn new(root: &Node, lower: f64) -> Self {
-        let running = BTreeMap::from([(Self::ROOT, Subtree { node: root.clone(), lower })]);
-        Self { running, tasks_begun: 1, open: Vec::new(), closed: f64::INFINITY, established: lower }
+    pub(super) fn new(parts: Vec<Part>, closed: f64) -> Self {
+        let mut frontier = Self {
+            waiting: BTreeMap::new(),
+            ranks: BTreeMap::new(),
+            bytes: 0,
+            running: BTreeMap::new(),
+            next_id: 0,
+            closed,
+        };
+        parts.into_iter().for_each(|part| frontier.push(part, Hint::None));
+        frontier
     }
 
-    pub(super) fn begin(&mut self, subtree: Subtree) -> TaskId {
-        let task = TaskId(self.tasks_begun);
-        self.tasks_begun += 1;
-        self.running.insert(task, subtree);
-        task
+    pub(super) fn push(&mut self, part: Part, hint: Hint) {
+        let id = TaskId(self.next_id);
+        self.next_id += 1;
+        self.bytes += bytes_of(&part, &hint);
+        self.ranks.insert(id, rank(part.subtree.lower));
+        self.waiting.insert((rank(part.subtree.lower), id), (part, hint));
     }
 
-    pub(super) fn update(&mut self, task: TaskId, lower: f64) {
-        if let Some(subtree) = self.running.get_mut(&task) {
-            subtree.lower = subtree.lower.max(lower);
+    /// The weakest part, so that the bound rises. With the memory used up it is the newest, which
+    /// finishes subtrees and frees some.
+    pub(super) fn take(&mut self) -> Option<Task> {
+        let (rank, id) = match self.bytes <= tuning::FRONTIER_BYTES {
+            true => *self.waiting.first_key_value()?.0,
+            false => self.ranks.last_key_value().map(|(&id, &rank)| (rank, id))?,
+        };
+        self.ranks.remove(&id);
+        let (part, hint) = self.waiting.remove(&(rank, id))?;
+        self.bytes -= bytes_of(&part, &hint);
+        self.running.insert(id, vec![part.clone()]);
+        Some(Task { id, part, hint })
+    }
+
+    pub(super) fn has_waiting(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
+    pub(super) fn has_running(&self) -> bool {
+        !self.running.is_empty()
+    }
+
+    /// Takes a bound on all that is left of a task.
+    pub(super) fn raise(&mut self, task: TaskId, lower: f64) {
+        for part in self.running.get_mut(&task).into_iter().flatten() {
+            part.subtree.lower = part.subtree.lower.max(lower);
         }
     }
 
-    /// Ends a task, with the subtrees that it did not search.
-    pub(super) fn end(&mut self, task: TaskId, open: Vec<Subtree>) {
+    /// Takes the parts that are left of a task which goes on.
+    pub(super) fn narrow(&mut self, task: TaskId, parts: Vec<Part>) {
+        self.running.insert(task, parts);
+    }
+
+    /// Ends a task, with the parts that are left of it.
+    pub(super) fn end(&mut self, task: TaskId, parts: Vec<Part>, hint: &Hint) {
         self.running.remove(&task);
-        self.open.extend(open);
+        parts.into_iter().for_each(|part| self.push(part, hint.clone()));
     }
 
     /// Notes that nodes with this bound are being closed.
@@ -55,18 +144,21 @@ impl Frontier {
     }
 
     pub(super) fn closed(&self) -> f64 {
-        self.closed.max(self.established)
+        self.closed
     }
 
-    pub(super) fn unfinished(&self) -> impl Iterator<Item = Subtree> {
-        let subtrees = self.running.values().chain(&self.open);
-        subtrees
-            .map(|subtree| Subtree { node: subtree.node.clone(), lower: subtree.lower.max(self.established) })
+    pub(super) fn unfinished(&self) -> impl Iterator<Item = &Part> {
+        self.running.values().flatten().chain(self.waiting.values().map(|(part, _)| part))
     }
 
     /// A bound on all permutations that beat the incumbent.
     pub(super) fn lower(&self) -> f64 {
-        let unfinished = self.running.values().chain(&self.open).map(|subtree| subtree.lower);
-        unfinished.fold(self.closed, f64::min).max(self.established)
+        let weakest_waiting = self.waiting.values().next().map(|(part, _)| part);
+        self.running
+            .values()
+            .flatten()
+            .chain(weakest_waiting)
+            .map(|part| part.subtree.lower)
+            .fold(self.closed, f64::min)
     }
 }

@@ -29,6 +29,17 @@ impl Best {
         Self { permutation: permutation.to_vec(), cost, tolerance }
     }
 
+    pub(super) fn of(problem: &Problem, permutation: &[usize]) -> Self {
+        Self::new(problem, permutation, problem.exact_cost(permutation))
+    }
+
+    /// A bound on the optimum, from one on the permutations that beat this one.
+    pub(super) fn capped(&self, lower: f64) -> f64 {
+        // Adding 0 turns −0 into 0.
+        let lower = if self.tolerance.is_none() { lower.ceil() + 0.0 } else { lower };
+        lower.min(self.cost.rounded(Round::Down)).max(f64::MIN)
+    }
+
     pub(super) fn public_cost(&self) -> Result<Cost> {
         Cost::of(&self.cost, self.tolerance.is_none())
     }
@@ -54,7 +65,7 @@ pub(super) struct Incumbent {
 
 impl Incumbent {
     pub(super) fn new(problem: &Problem, permutation: &[usize]) -> Self {
-        Self { best: Mutex::new(Arc::new(Best::new(problem, permutation, problem.exact_cost(permutation)))) }
+        Self { best: Mutex::new(Arc::new(Best::of(problem, permutation))) }
     }
 
     pub(super) fn best(&self) -> Arc<Best> {

@@ -1,17 +1,10 @@
 //! A node on the current path.
 
+use super::branching::Child;
 use crate::Node;
 use crate::bounds::parts::{Assigner, Outcome, raised};
 use crate::problem::{Frame, Instance, Pool, Square};
 use crate::{Problem, Result};
-
-/// The row and column of a node that a child fixes, with the child's bound.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Child {
-    pub(super) row: usize,
-    pub(super) col: usize,
-    pub(super) lower: f64,
-}
 
 /// Some of the search's bounds, by their numbers.
 #[derive(Debug, Clone, Copy, Default)]
@@ -77,6 +70,23 @@ impl Level {
         self.symmetries = parent.symmetries;
         self.active = parent.active;
         self.begin(child.lower);
+    }
+
+    /// The child that fixes this row and column, with its own bound; +∞ if they are forbidden.
+    pub(super) fn child(&self, row: usize, col: usize) -> Child {
+        let lower =
+            if self.instance.c[(row, col)].is_finite() { self.children[(row, col)] } else { f64::INFINITY };
+        Child { pair: (self.rows[row], self.cols[col]), row, col, lower, excluded: 0 }
+    }
+
+    /// Forbids those of these pairs of a facility and a location that are free.
+    pub(super) fn forbid(&mut self, pairs: &[(usize, usize)]) {
+        for (facility, location) in pairs {
+            if let (Ok(row), Ok(col)) = (self.rows.binary_search(facility), self.cols.binary_search(location))
+            {
+                self.instance.c[(row, col)] = f64::INFINITY;
+            }
+        }
     }
 
     fn begin(&mut self, lower: f64) {

@@ -3,35 +3,47 @@
 mod board;
 mod bounding;
 mod branching;
+mod checkpoint;
 mod control;
 mod crew;
+mod expander;
+mod forecast;
 mod frontier;
+mod heuristic;
+mod in_use;
 mod incumbent;
 mod level;
+mod narrow;
+mod opening;
 mod options;
 mod pruning;
 mod search;
 mod solution;
+mod square;
+mod stages;
 mod symmetry;
 mod tabu;
 #[cfg(test)]
 mod tests;
 mod tuning;
 mod walk;
+mod worker;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+pub use checkpoint::Checkpoint;
+pub use forecast::Forecast;
 pub use options::SolveOptions;
 pub use solution::{Solution, SolveProgress, Status, Subtree};
 
 use crate::backends::Engine;
 use crate::clock::Clock;
-use crate::helper::{self, Event, Helper};
-use crate::{Node, Problem, Result, memory, threads};
+use crate::{Error, Node, Problem, Result, memory, threads};
 use board::{Board, Observer, Reporter};
 
-/// Tabu search for the permutation, and depth-first branch and bound for the proof.
+/// Tabu search for the permutation, and branch and bound for the proof: `dnn` near the top of the
+/// tree, weakest subtree first, and cheap bounds below.
 ///
 /// ```
 /// use qapbound::{Engine, Problem, SolveOptions, Solver, Status};
@@ -68,7 +80,7 @@ impl Solver {
     /// Also [`Error::Infeasible`] if it has none, [`Error::OutOfRange`], and [`Error::Unsupported`]
     /// for a starting permutation outside it.
     pub fn solve_node(&self, problem: &Problem, node: &Node, options: &SolveOptions) -> Result<Solution> {
-        self.run(problem, node, options, None)
+        self.run(problem, Checkpoint::unsaved(problem, node)?, options, None).map(|(solution, _)| solution)
     }
 
     /// [`solve_node`](Self::solve_node) with an observer, which is called at the start and then about
@@ -80,46 +92,79 @@ impl Solver {
         options: &SolveOptions,
         mut observer: impl FnMut(&SolveProgress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
-        self.run(problem, node, options, Some(&mut observer))
+        let mut observer = |progress: &SolveProgress, _: &dyn Fn() -> Checkpoint| observer(progress);
+        self.run(problem, Checkpoint::unsaved(problem, node)?, options, Some(&mut observer))
+            .map(|(solution, _)| solution)
+    }
+
+    /// Goes on with the search in `checkpoint`, and leaves there how far it got. The limits count from now.
+    ///
+    /// The observer is that of [`solve_observed`](Self::solve_observed). Calling its second argument gives
+    /// the checkpoint of that moment, to be saved.
+    ///
+    /// # Errors
+    /// Also [`Error::Checkpoint`] if it belongs to another problem, or if the search is to be certified
+    /// and has not been so far. On an error the checkpoint stays as it was.
+    pub fn resume(
+        &self,
+        problem: &Problem,
+        checkpoint: &mut Checkpoint,
+        options: &SolveOptions,
+        mut observer: impl FnMut(&SolveProgress, &dyn Fn() -> Checkpoint) -> ControlFlow<()> + Send,
+    ) -> Result<Solution> {
+        checkpoint.check(problem)?;
+        if options.certify && checkpoint.has_begun && !checkpoint.certified {
+            return Err(Error::Checkpoint(
+                "its bounds were not certified, so going on from it cannot be".into(),
+            ));
+        }
+        let solution;
+        (solution, *checkpoint) = self.run(problem, checkpoint.clone(), options, Some(&mut observer))?;
+        Ok(solution)
+    }
+
+    /// Predicts the proof for a node from random dives, as many as end within the time limit and at most
+    /// a hundred. The observer is that of [`solve_observed`](Self::solve_observed).
+    ///
+    /// # Errors
+    /// As [`solve_node`](Self::solve_node).
+    pub fn estimate(
+        &self,
+        problem: &Problem,
+        node: &Node,
+        options: &SolveOptions,
+        mut observer: impl FnMut(&SolveProgress) -> ControlFlow<()> + Send,
+    ) -> Result<Forecast> {
+        let mut observer = |progress: &SolveProgress, _: &dyn Fn() -> Checkpoint| observer(progress);
+        let board = self.board(problem, Checkpoint::unsaved(problem, node)?, options, true)?;
+        stages::estimate(&board, &Reporter::new(Some(&mut observer)), &self.engine)
+    }
+
+    fn board(
+        &self,
+        problem: &Problem,
+        origin: Checkpoint,
+        options: &SolveOptions,
+        is_observed: bool,
+    ) -> Result<Board> {
+        let clock = Clock::start_if(options.time_limit.is_some() || is_observed);
+        let threads = threads::count(options.parallel);
+        memory::require_on(&self.engine, threads, tuning::memory(problem.n(), threads), None)?;
+        let is_saved = !origin.fingerprint.is_empty();
+        Board::new(problem, origin, options, is_saved, clock)
     }
 
     fn run(
         &self,
         problem: &Problem,
-        node: &Node,
+        origin: Checkpoint,
         options: &SolveOptions,
         observer: Option<Observer<'_>>,
-    ) -> Result<Solution> {
-        let clock = Clock::start_if(options.time_limit.is_some() || observer.is_some());
-        let threads = threads::count(options.parallel);
-        memory::require_on(&self.engine, threads, tuning::memory(problem.n(), threads), None)?;
-        let board = Arc::new(Board::new(problem, node, options, clock)?);
-        let reporter = Reporter::new(observer);
-        if problem.n() >= helper::LONG_ORDER && clock.is_running() {
-            let (engine, shared) = (self.engine.clone(), Arc::clone(&board));
-            let work = move |_: &_| search::run(&shared, &Reporter::new(None), &engine);
-            if let Some(helper) = Helper::start(options.parallel, work) {
-                watch(&helper, &board, &reporter)?;
-                return board.solution();
-            }
-        }
-        search::run(&board, &reporter, &self.engine)?;
-        board.solution()
-    }
-}
-
-/// Applies the limits and calls the observer until the helper is done, or overdue.
-fn watch(helper: &Helper<(), Result<()>>, board: &Board, reporter: &Reporter<'_>) -> Result<()> {
-    let _guard = board.control.stop_on_panic();
-    let mut stopped_at = None;
-    loop {
-        reporter.poll(board);
-        let now = board.control.elapsed();
-        if board.control.is_stopped() && now >= *stopped_at.get_or_insert(now) + helper::GRACE {
-            return Ok(());
-        }
-        if let Event::Done(outcome) = helper.next() {
-            return outcome;
-        }
+    ) -> Result<(Solution, Checkpoint)> {
+        let board = Arc::new(self.board(problem, origin, options, observer.is_some())?);
+        stages::run(&board, &Reporter::new(observer), &self.engine)?;
+        let checkpoint = board.checkpoint();
+        let best = incumbent::Best::of(problem, &checkpoint.permutation);
+        Ok((checkpoint.conclude(&best, pruning::cutoff_bound(&board))?, checkpoint))
     }
 }

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
+use crate::Cost;
+
 /// The settings of a [`Solver`].
 #[derive(Debug, Clone, Default, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[must_use]
 pub struct SolveOptions {
     pub(super) time_limit: Option<Duration>,
@@ -12,9 +13,13 @@ pub struct SolveOptions {
     pub(super) seed: u64,
     pub(super) parallel: bool,
     pub(super) start: Option<Vec<usize>>,
+    pub(super) cutoff: Option<Cost>,
+    pub(super) certify: bool,
     #[cfg(test)]
-    #[cfg_attr(feature = "serde", serde(skip))]
     pub(super) tree_only: bool,
+    /// Uses `dnn` on nodes of any size.
+    #[cfg(test)]
+    pub(super) always_dnn: bool,
 }
 
 impl SolveOptions {
@@ -23,7 +28,7 @@ impl SolveOptions {
         Self::default()
     }
 
-    /// Stops after this time. From n = 200 on, a step that is still running shortly after it is left
+    /// Stops after this time. On a large problem, a step that is still running shortly after it is left
     /// for a helper thread to finish.
     pub fn time_limit(self, limit: Duration) -> Self {
         Self { time_limit: Some(limit), ..self }
@@ -44,8 +49,79 @@ impl SolveOptions {
         Self { parallel, ..self }
     }
 
+    /// Looks only for permutations cheaper than this, such as the cost of one found elsewhere. If there
+    /// is none, the status is [`Cutoff`](crate::Status::Cutoff).
+    pub fn cutoff(self, cost: impl Into<Cost>) -> Self {
+        Self { cutoff: Some(cost.into()).filter(|cost: &Cost| cost.value() != f64::INFINITY), ..self }
+    }
+
+    /// [Certifies](crate::Options::certify) every bound that prunes or is reported.
+    pub fn certify(self, certify: bool) -> Self {
+        Self { certify, ..self }
+    }
+
     /// Starts from this permutation, which must belong to the node searched.
     pub fn start(self, permutation: impl Into<Vec<usize>>) -> Self {
         Self { start: Some(permutation.into()), ..self }
+    }
+}
+/// The serialised form. Binary formats may not name their fields, so theirs can never gain one.
+#[cfg(feature = "serde")]
+mod record {
+    use std::time::Duration;
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::SolveOptions;
+    use crate::Cost;
+
+    #[derive(Default, Serialize, Deserialize)]
+    #[serde(default, rename = "SolveOptions")]
+    struct Version1 {
+        time_limit: Option<Duration>,
+        node_limit: Option<u64>,
+        seed: u64,
+        parallel: bool,
+        start: Option<Vec<usize>>,
+    }
+
+    #[derive(Serialize, Deserialize)]
+    #[serde(remote = "SolveOptions", default = "SolveOptions::new")]
+    struct Text {
+        time_limit: Option<Duration>,
+        node_limit: Option<u64>,
+        seed: u64,
+        parallel: bool,
+        start: Option<Vec<usize>>,
+        cutoff: Option<Cost>,
+        certify: bool,
+        #[cfg(test)]
+        tree_only: bool,
+        #[cfg(test)]
+        always_dnn: bool,
+    }
+
+    impl Serialize for SolveOptions {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            if serializer.is_human_readable() {
+                return Text::serialize(self, serializer);
+            }
+            if self.cutoff.is_some() || self.certify {
+                return Err(serde::ser::Error::custom("only text formats can hold a cutoff or `certify`"));
+            }
+            let Self { time_limit, node_limit, seed, parallel, start, .. } = self.clone();
+            Version1 { time_limit, node_limit, seed, parallel, start }.serialize(serializer)
+        }
+    }
+
+    impl<'de> Deserialize<'de> for SolveOptions {
+        fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+            if deserializer.is_human_readable() {
+                return Text::deserialize(deserializer);
+            }
+            let Version1 { time_limit, node_limit, seed, parallel, start } =
+                Version1::deserialize(deserializer)?;
+            Ok(Self { time_limit, node_limit, seed, parallel, start, ..Self::new() })
+        }
     }
 }

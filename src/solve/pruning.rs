@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use super::board::Board;
-use super::incumbent::Best;
+use super::incumbent::{Best, TOLERANCE};
 use crate::problem::{ExactSum, Factor, Levelled, Round};
 use crate::threads::lock;
 use crate::{Problem, Result, lap};
@@ -25,6 +25,8 @@ pub(super) struct Pruning {
     pub(super) ordinary_limits: [Option<f64>; 2],
     /// Integer costs differ by multiples of this.
     step: f64,
+    /// See [`cutoff_bound`].
+    cutoff: Option<f64>,
     /// Below this cost, the problem is better levelled again.
     outdated_below: ExactSum,
     /// The bits of two working costs. They change together, under `update`.
@@ -45,6 +47,7 @@ impl Pruning {
                 limits[factor as usize].map(|limit| levelled.problem.working_entry(factor, limit))
             }),
             step: if problem.is_integral() { problem.cost_step() } else { 0.0 },
+            cutoff: cutoff_bound(board),
             outdated_below: levelled.cost_worth_lowering_for(),
             levelled,
             threshold: AtomicU64::new(0),
@@ -80,7 +83,7 @@ impl Pruning {
         let _turn = lock(&self.update);
         let best = board.incumbent.best();
         let mut floor = best.cost.clone();
-        let threshold = match best.tolerance {
+        let mut threshold = match best.tolerance {
             None => {
                 floor.add(-self.step);
                 self.levelled.working_cost(&floor)
@@ -91,12 +94,21 @@ impl Pruning {
                 let mut frontier = lock(&board.frontier);
                 let earlier = frontier.closed();
                 frontier.close(floor.rounded(Round::Down));
-                if !best.is_proven_by(earlier) && earlier < floor.rounded(Round::Down) {
+                let is_cut_off = self.cutoff.is_some_and(|cutoff| earlier >= cutoff);
+                if !best.is_proven_by(earlier) && earlier < floor.rounded(Round::Down) && !is_cut_off {
                     self.outdated.store(true, Relaxed);
                 }
                 self.levelled.working_cost(&floor).next_down()
             }
         };
+        if let Some(cutoff) = self.cutoff.filter(|&cutoff| !best.is_proven_by(cutoff)) {
+            lock(&board.frontier).close(cutoff);
+            let mut floor = ExactSum::default();
+            floor.add(cutoff);
+            // An integer cost above the next lower integer has reached the cutoff.
+            floor.add(if best.tolerance.is_none() { -1.0 } else { 0.0 });
+            threshold = threshold.min(self.levelled.working_cost(&floor));
+        }
         self.threshold.store(threshold.min(f64::MAX).to_bits(), Relaxed);
         self.incumbent_cost.store(self.levelled.working_cost(&best.cost).to_bits(), Relaxed);
         if best.cost < self.outdated_below {
@@ -111,6 +123,17 @@ impl Pruning {
         let levelled_cost = best.cost.minus(&self.levelled.offset).rounded(Round::Up);
         ALLOWANCES * (allowance + f64::EPSILON * self.levelled.column_mass) + COST_SHARE * levelled_cost
     }
+}
+
+/// The true bound with which a node has reached the caller's cutoff.
+pub(super) fn cutoff_bound(board: &Board) -> Option<f64> {
+    let cutoff = board.options.cutoff.filter(|cutoff| cutoff.value() < f64::INFINITY)?;
+    let value = cutoff.value().max(f64::MIN);
+    if !board.problem.is_integral() {
+        return Some((value - 0.5 * TOLERANCE * value.abs()).max(f64::MIN));
+    }
+    let was_rounded_down = cutoff.exact().is_some_and(|exact| (value as i128) < exact);
+    Some(if was_rounded_down { value.next_up() } else { value.ceil() })
 }
 
 /// Without a quadratic term, the duals of the LAP level C so well that the optimum costs 0.

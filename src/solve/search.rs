@@ -1,44 +1,46 @@
-//! One pass over the tree, from its first bounds on.
-
-use std::sync::OnceLock;
+//! What the threads share while they work on one levelled form of the problem.
 
 use super::board::{Board, Reporter};
-use super::crew::{self, Task};
-use super::frontier::{Frontier, TaskId};
+use super::frontier::{Part, Task, TaskId};
+use super::in_use::InUse;
 use super::pruning::Pruning;
+use super::{Subtree, tuning};
 use crate::backends::Engine;
-use crate::bounds::methods::{Glb, Pb};
 use crate::bounds::parts::Context;
-use crate::problem::{Frame, Subproblem};
+use crate::problem::Frame;
 use crate::threads::lock;
-use crate::{Problem, Result, helper};
+use crate::{Node, Problem, Result};
 
-/// Searches until the tree is done or the search is stopped. The result is on the board.
-pub(super) fn run(board: &Board, reporter: &Reporter<'_>, engine: &Engine) -> Result<()> {
-    loop {
-        let poll = || reporter.poll(board);
-        let search = Search { board, pruning: Pruning::new(board)?, poll: &poll, root_gap: OnceLock::new() };
-        let lower = search.first_bounds(engine)?;
-        crew::run(&search, engine, Task { id: Frontier::ROOT, node: board.root.clone(), lower })?;
-        if !search.pruning.is_outdated() || board.control.is_stopped() {
-            return Ok(());
-        }
-        let mut frontier = lock(&board.frontier);
-        *frontier = Frontier::new(&board.root, board.lower(&frontier, &board.incumbent.best()));
-    }
+/// A node that is still open, with its bound as a working cost.
+#[derive(Debug, Clone)]
+pub(super) struct Open {
+    pub(super) node: Node,
+    pub(super) lower: f64,
 }
 
-/// What the threads share during one pass. Bounds are working costs of [`problem`](Self::problem).
+/// Bounds here are working costs of [`problem`](Self::problem).
 pub(super) struct Search<'a> {
     pub(super) board: &'a Board,
     pub(super) pruning: Pruning,
-    poll: &'a (dyn Fn() + Sync),
-    root_gap: OnceLock<f64>,
+    pub(super) engine: &'a Engine,
+    pub(super) in_use: InUse,
+    poll: Box<dyn Fn() + Sync + 'a>,
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    pub(super) fn new(board: &'a Board, reporter: &'a Reporter<'_>, engine: &'a Engine) -> Result<Self> {
+        let pruning = Pruning::new(board)?;
+        let in_use = InUse::new(&board.problem, &pruning.levelled.problem, board.root());
+        Ok(Self { board, pruning, in_use, engine, poll: Box::new(|| reporter.poll(board)) })
+    }
+
     pub(super) fn problem(&self) -> &Problem {
         &self.pruning.levelled.problem
+    }
+
+    /// For one thread's bounds.
+    pub(super) fn context(&self) -> Context {
+        Context { certify: self.board.options.certify, ..Context::new(self.engine.clone()) }
     }
 
     #[inline]
@@ -51,51 +53,67 @@ impl Search<'_> {
         self.board.control.is_stopped() || self.pruning.is_outdated()
     }
 
-    /// The gap of the first node to branch, which is the root, given that of the node that asks.
-    pub(super) fn root_gap(&self, gap: f64) -> f64 {
-        *self.root_gap.get_or_init(|| gap)
-    }
-
     pub(super) fn true_bound(&self, working: f64) -> f64 {
         self.pruning.levelled.true_bound(working)
+    }
+
+    /// A task's node with its bound. No levelled cost is negative.
+    pub(super) fn open(&self, task: &Task) -> Open {
+        let Subtree { node, lower } = &task.part.subtree;
+        Open { node: node.clone(), lower: self.pruning.levelled.working_bound(*lower).max(0.0) }
+    }
+
+    /// The work below an open node with this bound, as a guess and in no particular unit.
+    pub(super) fn weight(&self, lower: f64, parent_lower: f64) -> f64 {
+        let threshold = self.threshold();
+        let share = (threshold - lower) / (threshold - parent_lower);
+        if share > 0.0 {
+            share.min(1.0).powi(tuning::WORK_EXPONENT) + tuning::LEAST_WEIGHT
+        } else {
+            tuning::LEAST_WEIGHT
+        }
+    }
+
+    /// The parts for what is left of a task, which share its share.
+    pub(super) fn parts(&self, task: &Task, mut left: Vec<Open>) -> Vec<Part> {
+        left.retain(|open| open.lower <= self.threshold());
+        let least = left.iter().map(|open| open.lower).fold(f64::INFINITY, f64::min);
+        let total: f64 = left.iter().map(|open| self.weight(open.lower, least)).sum();
+        let part = |open: Open| Part {
+            share: task.part.share * self.weight(open.lower, least) / total,
+            subtree: Subtree {
+                lower: self.true_bound(open.lower).max(task.part.subtree.lower),
+                node: open.node,
+            },
+        };
+        left.into_iter().map(part).collect()
     }
 
     /// Makes the permutation with this assignment of a node's rows the incumbent, if it is cheaper.
     pub(super) fn offer_assignment(&self, frame: &Frame, assignment: &[usize]) {
         let mut permutation = Vec::new();
         frame.expand(assignment, &mut permutation);
-        if self.board.incumbent.offer(&self.board.problem, &permutation) {
+        self.offer(&permutation);
+    }
+
+    pub(super) fn offer(&self, permutation: &[usize]) {
+        if self.board.incumbent.offer(&self.board.problem, permutation) {
             self.pruning.follow_incumbent(self.board);
         }
     }
 
-    /// Takes a task's new nodes and least bound, applies the limits, and calls the observer when due.
-    pub(super) fn report(&self, task: TaskId, nodes: u64, lower: f64) {
-        self.board.control.count_nodes(nodes);
-        let lower = self.true_bound(lower);
-        lock(&self.board.frontier).update(task, lower);
+    /// Applies the limits, and calls the observer when due.
+    pub(super) fn poll(&self) {
         (self.poll)();
     }
 
-    /// The root's bound from `pb` and `glb`, whose permutations are offered. On large problems `glb` is
-    /// slow, and waits until the heuristic has had its turn.
-    fn first_bounds(&self, engine: &Engine) -> Result<f64> {
-        let frame = Frame::of(self.problem().n(), &self.board.root)?;
-        // No levelled cost is negative.
-        let mut lower = 0.0;
-        if frame.order() == 0 {
-            return Ok(lower);
+    /// Takes a task's new nodes and least bound, and polls.
+    pub(super) fn report(&self, task: TaskId, nodes: u64, lower: f64) {
+        self.board.control.count_nodes(nodes);
+        if lower.is_finite() {
+            let lower = self.true_bound(lower);
+            lock(&self.board.frontier).raise(task, lower);
         }
-        let root = Subproblem::new(self.problem(), &self.board.root, &frame);
-        let mut context = Context::new(engine.clone());
-        let mut outcomes = vec![Pb::default().bound(root, &mut context)?];
-        if frame.order() < helper::LONG_ORDER {
-            outcomes.push(Glb::default().bound(root, &mut context)?);
-        }
-        for outcome in outcomes {
-            lower = outcome.estimate.safe.max(lower);
-            self.offer_assignment(&frame, &outcome.assignment);
-        }
-        Ok(lower)
+        self.poll();
     }
 }

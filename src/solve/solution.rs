@@ -14,6 +14,9 @@ pub enum Status {
     Optimal,
     /// A limit or the observer ended it first, or rounding did: see [`Solution::note`].
     Stopped,
+    /// The search is complete, and no permutation is cheaper than the [cutoff](crate::SolveOptions::cutoff).
+    /// The one returned may not be the best.
+    Cutoff,
 }
 
 /// A [`Status`] with its cause.
@@ -25,6 +28,7 @@ pub(super) enum Ending {
     Stopped,
     /// Too many permutations lie within rounding error of the best one.
     Unresolved,
+    Cutoff,
 }
 
 /// A part of the search that remains. It can be solved on its own with [`Solver::solve_node`],
@@ -55,7 +59,11 @@ pub struct Solution {
 impl Solution {
     /// Whether the permutation is proven optimal.
     pub fn status(&self) -> Status {
-        if self.ending == Ending::Optimal { Status::Optimal } else { Status::Stopped }
+        match self.ending {
+            Ending::Optimal => Status::Optimal,
+            Ending::Stopped | Ending::Unresolved => Status::Stopped,
+            Ending::Cutoff => Status::Cutoff,
+        }
     }
 
     /// Why a search is [`Stopped`](Status::Stopped) although no limit or observer ended it.
@@ -104,4 +112,6 @@ pub struct SolveProgress {
     pub nodes: u64,
     /// The time since the call began.
     pub elapsed: Duration,
+    /// A rough guess at the share of the proof that is done, from 0 to 1.
+    pub done: f64,
 }

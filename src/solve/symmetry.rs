@@ -23,6 +23,11 @@ fn graph<'a>(problem: &'a Problem, node: &Node, factor: Factor) -> Graph<'a> {
     Graph::new(problem.data().factor(factor), marks.into_iter())
 }
 
+/// For each facility of A or location of B, the first that it can simply be exchanged with.
+pub(super) fn twins(problem: &Problem, node: &Node, factor: Factor) -> Vec<usize> {
+    graph(problem, node, factor).twins()
+}
+
 /// Lowers `orbits[k]` to the first index equivalent to `free[k]`, among the facilities of A or the
 /// locations of B. Returns `false` if it is certain that there is no symmetry.
 pub(super) fn find_orbits(

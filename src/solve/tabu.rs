@@ -1,6 +1,8 @@
 //! Taillard's robust tabu search over exchanges, restarted near the incumbent when it stalls.
 //!
-//! After a move, the change in cost of every other exchange is updated in O(1).
+//! After a move, the change in cost of every other exchange is updated in O(1). The facilities in use
+//! are numbered first and only they have columns here, so empty ones cost little. Two facilities that
+//! are interchangeable are never exchanged.
 
 use fastrand::Rng;
 
@@ -9,18 +11,24 @@ use super::tuning;
 use crate::Result;
 use crate::backends::simd::{Isa, Lanes};
 use crate::backends::vectorized;
-use crate::problem::{Frame, Instance};
+use crate::problem::{Factor, Frame, Graph, Instance, Square};
 
 #[derive(Debug)]
 pub(super) struct Tabu {
+    /// The root, with the side that has more empty indices as its facilities.
     instance: Instance,
+    few: Factor,
     frame: Frame,
+    /// For each facility here, its place in the frame, and the first that is interchangeable with it.
+    places: Vec<usize>,
+    twins: Vec<usize>,
     rng: Rng,
-    /// The row length of the matrices below: n, padded to whole vectors.
+    /// The facilities in use, and the row length of the matrices below: that, padded to whole vectors.
+    in_use: usize,
     width: usize,
-    /// A, and B permuted by `place`. Without symmetry a second pair holds their transposes.
+    /// A, and B permuted by `location`. Without symmetry a second pair holds their transposes.
     pairs: Vec<(Vec<f64>, Vec<f64>)>,
-    place: Vec<usize>,
+    location: Vec<usize>,
     cost: f64,
     /// The best cost since the last restart, and the move that reached it.
     best_cost: f64,
@@ -30,53 +38,73 @@ pub(super) struct Tabu {
     /// The move from which each exchange is allowed.
     allowed_from: Vec<f64>,
     /// The move until which each facility may not return to each location.
-    banned_until: Vec<f64>,
+    banned_until: Square,
     moves: u64,
-    differences: Vec<f64>,
+    /// For the last move, how the flows and the distances of its two facilities differ.
+    flow_differences: Vec<f64>,
+    distance_differences: Vec<f64>,
 }
 
 impl Tabu {
     pub(super) fn new(search: &Search<'_>, seed: u64) -> Result<Self> {
-        let (mut instance, frame) = Instance::of(search.problem(), &search.board.root)?;
-        let copies = if instance.symmetrize() { 1 } else { 2 };
-        let n = instance.n();
-        let width = n.next_multiple_of(4);
+        let (mut root, frame) = Instance::of(search.problem(), search.board.root())?;
+        let copies = if root.symmetrize() { 1 } else { 2 };
+        let n = root.n();
+        let few = search.in_use.side;
+        let used = &search.in_use.indices;
+        let is_empty =
+            |&place: &usize| used.binary_search(&few.pick(&frame.rows, &frame.cols)[place]).is_err();
+        let mut places: Vec<usize> = (0..n).collect();
+        places.sort_by_key(is_empty);
+        let in_use = n - places.iter().filter(|place| is_empty(place)).count();
+        let instance = Instance {
+            outline: root.outline,
+            a: Square::from_fn(n, |i, k| root.factor(few)[(places[i], places[k])]),
+            c: Square::from_fn(n, |i, j| root.c[few.pick((places[i], j), (j, places[i]))]),
+            b: few.pick(root.b, root.a),
+        };
+        let width = in_use.next_multiple_of(4);
         let matrix = |value| vec![value; n * width];
         Ok(Self {
+            twins: Graph::of_instance(&instance, Factor::A).twins(),
             instance,
+            few,
             frame,
+            places,
             rng: Rng::with_seed(seed),
+            in_use,
             width,
             pairs: vec![(matrix(0.0), matrix(0.0)); copies],
-            place: Vec::new(),
+            location: Vec::new(),
             cost: 0.0,
             best_cost: 0.0,
             best_move: 0,
             deltas: matrix(f64::INFINITY),
             allowed_from: matrix(0.0),
-            banned_until: matrix(0.0),
+            banned_until: Square::zeros(n),
             moves: 0,
-            differences: vec![0.0; 2 * width],
+            flow_differences: vec![0.0; n.max(width)],
+            distance_differences: vec![0.0; n.max(width)],
         })
     }
 
-    /// Makes so many moves, and offers what it finds.
-    pub(super) fn run(&mut self, search: &Search<'_>, moves: u64, poll: &dyn Fn()) {
+    /// Makes moves for so much work, or until `go_on` says no, and offers what it finds.
+    pub(super) fn run(&mut self, search: &Search<'_>, work: f64, go_on: &dyn Fn() -> bool) {
         let n = self.instance.n();
-        if n < 2 {
+        if n < 2 || self.in_use == 0 {
             return;
         }
-        let moves_per_poll = (tuning::WORK_PER_REPORT / (n * n)).max(1) as u64;
+        let move_work = n * (2 * self.in_use).min(n);
+        let moves_per_poll = (tuning::WORK_PER_REPORT / move_work).max(1) as u64;
+        let patience = tuning::STALLED_MOVES * self.in_use as u64;
         let mut unoffered = None;
-        for done in 0..moves {
-            let stalled =
-                self.place.is_empty() || self.moves - self.best_move > tuning::STALLED_MOVES * n as u64;
+        for done in 0..(work / move_work as f64) as u64 {
+            let stalled = self.location.is_empty() || self.moves - self.best_move > patience;
             if done % moves_per_poll == 0 || stalled {
                 self.offer(search, unoffered.take());
-                poll();
-            }
-            if search.is_over() || (stalled && !self.restart(search, poll)) {
-                break;
+                if !go_on() || (stalled && !self.restart(search, go_on)) {
+                    break;
+                }
             }
             vectorized!(|isa| if let Some((r, s)) = self.choose(isa) {
                 self.exchange(isa, r, s);
@@ -86,57 +114,71 @@ impl Tabu {
                 self.best_cost = self.cost;
                 self.best_move = self.moves;
                 if self.cost < search.pruning.incumbent_cost() {
-                    unoffered = Some(self.place.clone());
+                    unoffered = Some(self.location.clone());
                 }
             }
         }
         self.offer(search, unoffered);
     }
 
-    fn offer(&self, search: &Search<'_>, place: Option<Vec<usize>>) {
-        if let Some(place) = place {
-            search.offer_assignment(&self.frame, &place);
+    /// A facility here and its location, as a row and a column of the frame.
+    fn in_frame(&self, facility: usize, location: usize) -> (usize, usize) {
+        self.few.pick((self.places[facility], location), (location, self.places[facility]))
+    }
+
+    fn offer(&self, search: &Search<'_>, location: Option<Vec<usize>>) {
+        let Some(location) = location else { return };
+        let mut assignment = vec![0; location.len()];
+        for (facility, &location) in location.iter().enumerate() {
+            let (row, col) = self.in_frame(facility, location);
+            assignment[row] = col;
         }
+        search.offer_assignment(&self.frame, &assignment);
     }
 
     /// Starts some random exchanges away from the incumbent, with every sum computed afresh.
-    /// Returns `false` if the search was stopped meanwhile.
-    fn restart(&mut self, search: &Search<'_>, poll: &dyn Fn()) -> bool {
+    /// Returns `false` if it was stopped meanwhile.
+    fn restart(&mut self, search: &Search<'_>, go_on: &dyn Fn() -> bool) -> bool {
         let Instance { a, b, c, .. } = &self.instance;
         let n = self.instance.n();
-        let width = self.width;
-        let exchanges =
-            if self.place.is_empty() { 0 } else { self.rng.usize(n / tuning::LEAST_KICK + 1..=n) };
-        self.place = self.frame.restrict(&search.board.incumbent.best().permutation);
-        let p = &mut self.place;
+        let in_use = self.in_use;
+        let exchanges = if self.location.is_empty() {
+            0
+        } else {
+            self.rng.usize(in_use / tuning::LEAST_KICK + 1..=in_use)
+        };
+        let mut partners = vec![0; n];
+        for (row, col) in
+            self.frame.restrict(&search.board.incumbent.best().permutation).into_iter().enumerate()
+        {
+            partners[self.few.pick(row, col)] = self.few.pick(col, row);
+        }
+        self.location = self.places.iter().map(|&place| partners[place]).collect();
+        let p = &mut self.location;
         for _ in 0..exchanges {
-            let i = self.rng.usize(0..n);
+            let i = self.rng.usize(0..in_use);
             let k = self.rng.usize(0..n);
             if (c[(i, p[k])] + c[(k, p[i])]).is_finite() {
                 p.swap(i, k);
             }
         }
-        for i in 0..n {
-            for k in 0..n {
-                for ((flows, distances), at) in self.pairs.iter_mut().zip([i * width + k, k * width + i]) {
-                    flows[at] = a[(i, k)];
-                    distances[at] = b[(p[i], p[k])];
-                }
+        for (is_transposed, (flows, distances)) in [false, true].into_iter().zip(&mut self.pairs) {
+            for (i, k) in (0..n).flat_map(|i| (0..in_use).map(move |k| (i, k))) {
+                flows[i * self.width + k] = a[oriented(is_transposed, i, k)];
+                distances[i * self.width + k] = b[oriented(is_transposed, p[i], p[k])];
             }
         }
         self.cost = self.instance.cost(p);
         self.best_cost = self.cost;
         self.best_move = self.moves;
-        self.banned_until.fill(0.0);
+        self.banned_until.set_constant(n, 0.0);
         for i in 0..n {
-            vectorized!(|isa| for k in 0..i {
+            vectorized!(|isa| for k in 0..i.min(in_use) {
                 self.refresh(isa, i, k);
             });
-            if n * n * n > tuning::WORK_PER_REPORT {
-                poll();
-                if search.is_over() {
-                    return false;
-                }
+            if n * in_use * in_use > tuning::WORK_PER_REPORT && !go_on() {
+                self.location.clear();
+                return false;
             }
         }
         true
@@ -148,12 +190,15 @@ impl Tabu {
         if self.pairs.len() == 1 { 2.0 } else { 1.0 }
     }
 
-    /// Computes one exchange's entries in O(n).
+    /// Computes the entries of the exchange of i and k < i, in O(`in_use`).
     #[inline(always)]
     fn refresh<I: Isa>(&mut self, isa: I, i: usize, k: usize) {
+        if self.twins[i] == self.twins[k] {
+            return;
+        }
         let width = self.width;
-        let c = &self.instance.c;
-        let p = &self.place;
+        let Instance { a, b, c, .. } = &self.instance;
+        let p = &self.location;
         let mut sum = isa.splat(0.0);
         for (a, b) in &self.pairs {
             let row = |i: usize| i * width..(i + 1) * width;
@@ -164,11 +209,12 @@ impl Tabu {
             }
         }
         // The sums count the 2×2 block of i and k wrongly, by the product of these.
-        let block = |m: &[f64]| m[i * width + i] + m[k * width + k] - m[i * width + k] - m[k * width + i];
-        let quadratic = sum.sum() * self.weight() + block(&self.pairs[0].0) * block(&self.pairs[0].1);
-        let at = i.max(k) * width + i.min(k);
-        self.deltas[at] = quadratic + (c[(i, p[k])] + c[(k, p[i])] - c[(i, p[i])] - c[(k, p[k])]);
-        self.allowed_from[at] = self.banned_until[i * width + p[k]].min(self.banned_until[k * width + p[i]]);
+        let block = |m: &Square, i: usize, k: usize| m[(i, i)] + m[(k, k)] - m[(i, k)] - m[(k, i)];
+        let quadratic = sum.sum() * self.weight() + block(a, i, k) * block(b, p[i], p[k]);
+        self.deltas[i * width + k] = quadratic + (c[(i, p[k])] + c[(k, p[i])] - c[(i, p[i])] - c[(k, p[k])]);
+        // Any empty facility could stand in for a banned one, so only the other's ban counts.
+        let first_ban = if i < self.in_use { self.banned_until[(i, p[k])] } else { f64::INFINITY };
+        self.allowed_from[i * width + k] = first_ban.min(self.banned_until[(k, p[i])]);
     }
 
     /// The best exchange that is allowed, or that beats the best cost.
@@ -178,7 +224,7 @@ impl Tabu {
         let aspiration = self.best_cost - self.cost;
         let (mut least, mut row) = (f64::INFINITY, 0);
         for i in 1..self.instance.n() {
-            let span = i * self.width..i * self.width + i.next_multiple_of(4);
+            let span = i * self.width..i * self.width + self.width.min(i.next_multiple_of(4));
             let mut best = isa.splat(f64::INFINITY);
             for (delta, from) in
                 self.deltas[span.clone()].as_chunks().0.iter().zip(self.allowed_from[span].as_chunks().0)
@@ -194,9 +240,10 @@ impl Tabu {
         }
         let chosen =
             |at: usize| self.deltas[at] == least && (self.allowed_from[at] <= now || least < aspiration);
-        (0..row).find(|k| chosen(row * self.width + k)).map(|k| (row, k))
+        (0..row.min(self.width)).find(|k| chosen(row * self.width + k)).map(|k| (row, k))
     }
 
+    /// Exchanges r and s < r, which is in use.
     #[inline(always)]
     fn exchange<I: Isa>(&mut self, isa: I, r: usize, s: usize) {
         let n = self.instance.n();
@@ -204,22 +251,30 @@ impl Tabu {
         let weight = self.weight();
         self.cost += self.deltas[r * width + s];
         for i in [r, s] {
-            let tenure = tuning::tenure(self.rng.f64(), n);
-            self.banned_until[i * width + self.place[i]] = (self.moves as f64 + tenure).floor();
+            let tenure = tuning::tenure(self.rng.f64(), self.in_use);
+            self.banned_until[(i, self.location[i])] = (self.moves as f64 + tenure).floor();
         }
-        self.place.swap(r, s);
-        let (alpha, beta) = self.differences.split_at_mut(width);
-        for (a, b) in &mut self.pairs {
-            b.chunks_exact_mut(width).for_each(|row| row.swap(r, s));
-            let (head, tail) = b.split_at_mut(r * width);
+        self.location.swap(r, s);
+        let Instance { a, b, .. } = &self.instance;
+        let p = &self.location;
+        let alpha = &mut self.flow_differences;
+        let beta = &mut self.distance_differences;
+        for (is_transposed, (_, distances)) in [false, true].into_iter().zip(&mut self.pairs) {
+            let (head, tail) = distances.split_at_mut(r * width);
             head[s * width..][..width].swap_with_slice(&mut tail[..width]);
-            for k in 0..width {
-                alpha[k] = weight * (a[r * width + k] - a[s * width + k]);
-                beta[k] = b[s * width + k] - b[r * width + k];
+            for (k, row) in distances.chunks_exact_mut(width).enumerate() {
+                if r < self.in_use {
+                    row.swap(r, s);
+                } else {
+                    row[s] = b[oriented(is_transposed, p[k], p[s])];
+                }
+                alpha[k] = weight * (a[oriented(is_transposed, r, k)] - a[oriented(is_transposed, s, k)]);
+                beta[k] = b[oriented(is_transposed, p[s], p[k])] - b[oriented(is_transposed, p[r], p[k])];
             }
             for i in 1..n {
-                let (alpha_i, beta_i) = (isa.splat(alpha[i]), isa.splat(beta[i]));
-                let row = self.deltas[i * width..][..i.next_multiple_of(4)].as_chunks_mut().0;
+                let alpha_i = isa.splat(alpha[i]);
+                let beta_i = isa.splat(beta[i]);
+                let row = self.deltas[i * width..][..width.min(i.next_multiple_of(4))].as_chunks_mut().0;
                 for ((delta, alpha), beta) in row.iter_mut().zip(alpha.as_chunks().0).zip(beta.as_chunks().0)
                 {
                     *delta =
@@ -227,13 +282,17 @@ impl Tabu {
                 }
             }
         }
-        for k in 0..n {
-            if k != r {
-                self.refresh(isa, r, k);
-            }
-            if k != r && k != s {
-                self.refresh(isa, s, k);
+        for moved in [r, s] {
+            for other in
+                (0..if moved < self.in_use { n } else { self.in_use }).filter(|&other| other != moved)
+            {
+                self.refresh(isa, moved.max(other), moved.min(other));
             }
         }
     }
+}
+
+#[inline(always)]
+fn oriented(is_transposed: bool, i: usize, k: usize) -> (usize, usize) {
+    if is_transposed { (k, i) } else { (i, k) }
 }

@@ -1,245 +1,242 @@
-//! The depth-first walk of one thread, taking turns with the heuristic.
+//! Walking a subtree depth first with cheap bounds, and guessing beforehand how large it is.
 
 use std::mem::take;
 
-use super::bounding::{Bounder, Job};
-use super::branching::Brancher;
-use super::crew::{Colleagues, Task};
-use super::frontier::Frontier;
-use super::level::{Child, Level};
-use super::search::Search;
-use super::tabu::Tabu;
-use super::{Subtree, tuning};
-use crate::backends::Engine;
-use crate::problem::Frame;
+use fastrand::Rng;
+
+use super::branching::{Branches, Child};
+use super::crew::Crew;
+use super::frontier::{Hint, Task};
+use super::heuristic::Heuristic;
+use super::search::{Open, Search};
+use super::tuning;
 use crate::threads::lock;
-use crate::{Error, Node, Result};
+use crate::{Node, Result};
 
-/// A node on the path, and its children that are still to be visited, the most promising last.
-#[derive(Debug, Default)]
-struct Step {
-    level: Level,
-    waiting: Vec<Child>,
+/// How much care a node gets.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Care {
+    /// Trial bounds choose the branches near the top.
+    Full,
+    Plain,
+    /// As `Plain`, on a dive that proves nothing.
+    Dive,
 }
 
-/// The node to visit next.
-#[derive(Debug, Clone, Copy)]
-enum Next {
-    /// The task's own node, with this bound.
-    Top(f64),
-    /// A child of the deepest step.
-    Child(Child),
+/// A node, and where it hangs.
+#[derive(Clone, Copy)]
+pub(super) struct Visit<'a> {
+    pub(super) node: &'a Node,
+    /// 0 for the top. Otherwise the parent is the node last visited one level up.
+    pub(super) depth: usize,
+    /// Which child of its parent it is, and the pairs that it forbids beyond the parent's.
+    pub(super) child: Option<(Child, &'a [(usize, usize)])>,
+    pub(super) care: Care,
+    /// Takes the node's bound so far, and applies the limits.
+    pub(super) poll: &'a dyn Fn(f64),
 }
 
-impl Next {
-    fn lower(self) -> f64 {
-        match self {
-            Self::Top(lower) | Self::Child(Child { lower, .. }) => lower,
-        }
-    }
+/// A way to bound nodes and to branch.
+pub(super) trait Tree: Send {
+    /// Bounds a node, and lists its children in `branches`, which is empty. Returns the work done.
+    fn visit(&mut self, visit: Visit<'_>, search: &Search<'_>, branches: &mut Branches) -> Result<usize>;
 }
 
-pub(super) struct Walker {
-    bounder: Bounder,
-    brancher: Brancher,
-    heuristic: Heuristic,
-    /// The pairs of the current node, and how many of the fixed ones are the task's.
+/// The nodes from the top down to the current one.
+struct Path {
     node: Node,
-    base: usize,
-    /// The first `depth` steps are the path. The others only keep their memory.
+    /// The first `depth` are on the path. The others only keep their memory.
     steps: Vec<Step>,
     depth: usize,
-    /// The work that may still go into nodes which only rounding keeps open.
-    patience: usize,
 }
 
-impl Walker {
-    pub(super) fn new(engine: &Engine, seed: u64) -> Self {
-        Self {
-            bounder: Bounder::new(engine.clone()),
-            brancher: Brancher::default(),
-            heuristic: Heuristic { tabu: None, seed, credit: 0.0 },
-            node: Node::root(),
-            base: 0,
-            steps: Vec::new(),
-            depth: 0,
-            patience: tuning::DOUBTFUL_WORK,
-        }
+#[derive(Default)]
+struct Step {
+    /// How many pairs its node has fixed and forbidden.
+    lengths: (usize, usize),
+    branches: Branches,
+}
+
+impl Step {
+    /// Turns a node at or below this step into this child.
+    fn descend(&self, node: &mut Node, child: Child) {
+        node.truncate(self.lengths.0, self.lengths.1);
+        self.branches.descend(node, child);
+    }
+}
+
+impl Path {
+    fn new(top: &Node) -> Self {
+        Self { node: top.clone(), steps: Vec::new(), depth: 0 }
     }
 
-    /// Searches a task's subtree, and leaves with the frontier what a stop keeps it from.
-    pub(super) fn walk(
+    /// Visits the top, or else this child of the deepest step, and adds it to the path.
+    fn extend(
         &mut self,
+        tree: &mut dyn Tree,
+        child: Option<Child>,
+        care: Care,
+        poll: &dyn Fn(f64),
         search: &Search<'_>,
-        task: Task,
-        colleagues: &Colleagues<'_>,
-    ) -> Result<()> {
-        let n = search.problem().n();
-        self.base = task.node.fixed().len();
-        self.node = task.node;
-        self.steps.resize_with(n + 1, Step::default);
-        self.depth = 0;
-        search.report(task.id, 0, task.lower);
-        if task.id == Frontier::ROOT {
-            self.heuristic.run(tuning::opening_work(n), search, &|| search.report(task.id, 0, task.lower))?;
+    ) -> Result<usize> {
+        if self.steps.len() == self.depth {
+            self.steps.push(Step::default());
         }
-
-        let mut next = Some(Next::Top(task.lower));
-        let mut least = task.lower;
-        let mut nodes = 0;
-        let mut work = 0;
-        while let Some(current) = next.filter(|_| !search.is_over()) {
-            if current.lower() <= search.threshold() {
-                // While the top is being bounded, its bound is the whole task's.
-                let is_top = self.depth == 0;
-                work += self.visit(current, search, &|lower| {
-                    search.report(task.id, 0, if is_top { lower } else { least })
-                })?;
-                nodes += 1;
-                if colleagues.are_waiting() {
-                    self.hand_over(colleagues);
-                }
-            }
-            if work >= tuning::WORK_PER_REPORT || search.board.options.node_limit.is_some() {
-                least = self.waiting().map(|(_, child)| child.lower).fold(f64::INFINITY, f64::min);
-                search.report(task.id, take(&mut nodes), least);
-                let earned = take(&mut work) as f64 * tuning::heuristic_share(n);
-                self.heuristic.run(earned, search, &|| search.report(task.id, 0, least))?;
-            }
-            next = self.advance().map(Next::Child);
-        }
-
-        let current = next.map(|next| (self.node.clone(), next.lower()));
-        let waiting = self.waiting().map(|(depth, child)| (self.node_of(depth, child), child.lower));
-        let open = current.into_iter().chain(waiting).filter(|&(_, lower)| lower <= search.threshold());
-        let open = open.map(|(node, lower)| Subtree { node, lower: search.true_bound(lower) }).collect();
-        search.board.control.count_nodes(nodes);
-        lock(&search.board.frontier).end(task.id, open);
-        Ok(())
-    }
-
-    /// Backtracks to the deepest waiting child, and makes it the current node.
-    fn advance(&mut self) -> Option<Child> {
-        loop {
-            let Step { level, waiting } = &mut self.steps[self.depth.checked_sub(1)?];
-            let Some(child) = waiting.pop() else {
-                self.depth -= 1;
-                continue;
-            };
-            self.node.truncate(self.base + self.depth - 1, usize::MAX);
-            self.node.push_fixed(level.rows[child.row], level.cols[child.col]);
-            return Some(child);
-        }
-    }
-
-    /// Bounds the current node, and adds it to the path with its children. Returns the work done.
-    fn visit(&mut self, current: Next, search: &Search<'_>, poll: &dyn Fn(f64)) -> Result<usize> {
         let (above, below) = self.steps.split_at_mut(self.depth);
-        let Step { level, waiting } = &mut below[0];
-        waiting.clear();
+        let child = above.last().zip(child).map(|(parent, child)| {
+            parent.descend(&mut self.node, child);
+            (child, parent.branches.excluded_by(child))
+        });
+        let step = &mut below[0];
+        step.lengths = (self.node.fixed().len(), self.node.forbidden().len());
+        step.branches.clear();
         self.depth += 1;
-        let origin = match (above.last(), current) {
-            (Some(parent), Next::Child(child)) if parent.level.order() <= tuning::KEPT_ORDER => {
-                Some((&parent.level, child))
-            }
-            _ => None,
-        };
-        match origin {
-            Some((parent, child)) => level.load_child(parent, child),
-            None => match level.load(search.problem(), &self.node, current.lower()) {
-                Ok((frame, assignment)) => search.offer_assignment(&frame, &assignment),
-                Err(Error::Infeasible) => return Ok(0),
-                Err(error) => return Err(error),
-            },
-        }
-        if level.order() <= 2 {
-            return offer_completions(level, &self.node, search).map(|()| 0);
-        }
+        tree.visit(
+            Visit { node: &self.node, depth: self.depth - 1, child, care, poll },
+            search,
+            &mut step.branches,
+        )
+    }
 
-        let verdict = self.bounder.bound(level, Job { origin, rounds: tuning::WARM_ROUNDS, poll }, search)?;
-        let mut work = verdict.work;
-        let is_doubtful = verdict.is_open && level.unrounded > search.threshold();
-        if is_doubtful && self.patience == 0 {
-            lock(&search.board.frontier).close(search.true_bound(level.lower));
-        } else if verdict.is_open {
-            work += self.brancher.branch(level, &self.node, &mut self.bounder, search, poll, waiting)?;
-            self.patience = if is_doubtful {
-                self.patience.saturating_sub(work)
-            } else {
-                self.patience.saturating_add(work)
-            };
+    /// Backtracks to the deepest step with a child that can still win, and takes that child.
+    fn backtrack(&mut self, threshold: f64) -> Option<Child> {
+        loop {
+            match self.steps[self.depth.checked_sub(1)?].branches.waiting.pop() {
+                Some(child) if child.lower <= threshold => return Some(child),
+                Some(_) => {}
+                None => self.depth -= 1,
+            }
         }
-        if level.order() > tuning::KEPT_ORDER {
-            level.release();
-        }
-        Ok(work)
     }
 
     /// Every waiting child, with the depth of its parent.
     fn waiting(&self) -> impl Iterator<Item = (usize, Child)> {
         let steps = self.steps[..self.depth].iter().enumerate();
-        steps.flat_map(|(depth, step)| step.waiting.iter().map(move |&child| (depth, child)))
+        steps.flat_map(|(depth, step)| step.branches.waiting.iter().map(move |&child| (depth, child)))
     }
 
-    fn node_of(&self, depth: usize, child: Child) -> Node {
-        let parent = &self.steps[depth].level;
+    fn open(&self, depth: usize, child: Child) -> Open {
         let mut node = self.node.clone();
-        node.truncate(self.base + depth, usize::MAX);
-        node.fix(parent.rows[child.row], parent.cols[child.col])
+        self.steps[depth].descend(&mut node, child);
+        Open { node, lower: child.lower }
+    }
+
+    fn all_open(&self) -> Vec<Open> {
+        self.waiting().map(|(depth, child)| self.open(depth, child)).collect()
     }
 
     /// Gives away the best child of the shallowest step that has one, unless it is small or the last.
-    fn hand_over(&mut self, colleagues: &Colleagues<'_>) {
+    fn hand_over(&mut self, task: &Task, crew: &Crew<'_>, n: usize) {
         let Some((depth, _)) = self.waiting().next() else { return };
         let step = &self.steps[depth];
-        if step.level.order() >= tuning::SHARED_ORDER
+        if n.saturating_sub(step.lengths.0) >= tuning::SHARED_ORDER
             && self.waiting().nth(1).is_some()
-            && let Some(&child) = step.waiting.last()
-            && colleagues.take(self.node_of(depth, child), child.lower)
+            && let Some(&child) = step.branches.waiting.last()
+            && crew.hand_over(task, || self.open(depth, child))
         {
-            self.steps[depth].waiting.pop();
+            self.steps[depth].branches.waiting.pop();
         }
     }
 }
 
-/// Offers the permutations of a node with at most two free facilities.
-fn offer_completions(level: &Level, node: &Node, search: &Search<'_>) -> Result<()> {
-    let instance = &level.instance;
-    let n = instance.n();
-    for assignment in [[0, 1], [1, 0]].iter().take(n.max(1)).map(|both| &both[..n]) {
-        let cost = instance.cost(assignment);
-        let linear_mass = (0..n).map(|i| instance.c[(i, assignment[i])].abs()).sum();
-        if cost.is_finite() && cost - instance.outline.rounding.allowance(linear_mass) <= search.threshold() {
-            search.offer_assignment(&Frame::of(search.problem().n(), node)?, assignment);
+/// Walks a task's subtree, taking turns with the heuristic, until it is done, has had `budget` work, or
+/// is stopped. Returns what is left.
+pub(super) fn walk(
+    tree: &mut dyn Tree,
+    task: &Task,
+    budget: f64,
+    heuristic: &mut Heuristic,
+    search: &Search<'_>,
+    crew: &Crew<'_>,
+) -> Result<Vec<Open>> {
+    let board = search.board;
+    let care = if matches!(task.hint, Hint::Small) { Care::Plain } else { Care::Full };
+    let mut path = Path::new(&task.part.subtree.node);
+    // While the top is being bounded, its bound is the whole task's.
+    let mut unreported = path.extend(tree, None, care, &|lower| search.report(task.id, 0, lower), search)?;
+    let mut nodes = 1;
+    let mut work = 0.0;
+    let mut unpublished = 0;
+    loop {
+        if crew.has_idle_thread() {
+            path.hand_over(task, crew, search.problem().n());
         }
+        if unreported >= tuning::WORK_PER_REPORT || board.options.node_limit.is_some() {
+            work += unreported as f64;
+            unpublished += unreported;
+            if board.is_saved && unpublished >= tuning::WORK_PER_PUBLICATION {
+                unpublished = 0;
+                let parts = search.parts(task, path.all_open());
+                lock(&board.frontier).narrow(task.id, parts);
+            }
+            let least = path.waiting().map(|(_, child)| child.lower).fold(f64::INFINITY, f64::min);
+            search.report(task.id, take(&mut nodes), least);
+            heuristic.take_turn(take(&mut unreported) as f64, search)?;
+        }
+        if search.is_over() || work + unreported as f64 > budget {
+            break;
+        }
+        let Some(child) = path.backtrack(search.threshold()) else { break };
+        unreported += path.extend(tree, Some(child), care, &|_| search.poll(), search)?;
+        nodes += 1;
     }
-    Ok(())
+    board.control.count_nodes(nodes);
+    Ok(path.all_open())
 }
 
-/// Tabu search, and the work that it has earned.
-struct Heuristic {
-    tabu: Option<Tabu>,
-    seed: u64,
-    credit: f64,
+/// A guess at a subtree, and the work that went into guessing.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Size {
+    pub(super) nodes: f64,
+    pub(super) work: f64,
+    pub(super) spent: f64,
 }
 
-impl Heuristic {
-    fn run(&mut self, earned: f64, search: &Search<'_>, poll: &dyn Fn()) -> Result<()> {
-        #[cfg(test)]
-        if search.board.options.tree_only {
-            return Ok(());
+/// Knuth's estimate from random dives: a node counts once for each that it was chosen in place of. It
+/// ends early once the work is sure to come out above `limit`.
+pub(super) fn size(
+    tree: &mut dyn Tree,
+    top: &Node,
+    dives: usize,
+    limit: f64,
+    rng: &mut Rng,
+    search: &Search<'_>,
+) -> Result<Size> {
+    let poll = |_| search.poll();
+    let mut path = Path::new(top);
+    let top_work = path.extend(tree, None, Care::Dive, &poll, search)? as f64;
+    let mut size = Size { nodes: 1.0, work: top_work, spent: top_work };
+    for _ in 0..dives {
+        path.depth = 1;
+        let mut count = 1.0 / dives as f64;
+        while size.work <= limit && !search.is_over() {
+            let children = &path.steps[path.depth - 1].branches.waiting;
+            let Some((child, chance)) = draw(children, |child| child.lower, rng, search) else { break };
+            count /= chance;
+            let work = path.extend(tree, Some(*child), Care::Dive, &poll, search)? as f64;
+            size.nodes += count;
+            size.work += count * work;
+            size.spent += work;
         }
-        self.credit += earned;
-        let moves = self.credit / (search.problem().n() as f64).powi(2);
-        if moves < tuning::LEAST_MOVES || search.is_over() {
-            return Ok(());
-        }
-        self.credit = 0.0;
-        let tabu = match &mut self.tabu {
-            Some(tabu) => tabu,
-            none => none.insert(Tabu::new(search, self.seed)?),
-        };
-        tabu.run(search, moves as u64, poll);
-        Ok(())
     }
+    Ok(size)
+}
+
+/// One of the children, more likely if its bound is low, and the chance that it had.
+pub(super) fn draw<'a, T>(
+    children: &'a [T],
+    lower: impl Fn(&T) -> f64,
+    rng: &mut Rng,
+    search: &Search<'_>,
+) -> Option<(&'a T, f64)> {
+    let least = children.iter().map(&lower).reduce(f64::min)?;
+    let weights: Vec<f64> = children.iter().map(|child| search.weight(lower(child), least)).collect();
+    let total: f64 = weights.iter().sum();
+    let mut rest = rng.f64() * total;
+    let chosen = weights.iter().position(|weight| {
+        rest -= weight;
+        rest < 0.0
+    });
+    let chosen = chosen.unwrap_or(children.len() - 1);
+    Some((&children[chosen], weights[chosen] / total))
 }

@@ -141,6 +141,8 @@ fn public_types_cross_threads() {
         Reduction,
     )>();
     shareable::<(
+        qapbound::Checkpoint,
+        qapbound::Forecast,
         Solution,
         SolveOptions,
         Solver,

@@ -1,10 +1,13 @@
 //! The library's tests, as one program so that they link once. Each runs on every compiled backend.
 
 mod cases;
+mod checkpoints;
+mod extreme;
 mod faulty;
 mod hosts;
 mod iterative;
 mod lap;
+mod limits;
 mod paper;
 mod public;
 mod qaplib_files;
@@ -12,5 +15,6 @@ mod safety;
 mod solve;
 #[cfg(feature = "serde")]
 mod stored;
+mod strong;
 #[cfg(feature = "formats")]
 mod tables;

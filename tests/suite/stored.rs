@@ -2,7 +2,8 @@
 
 use qapbound::backends::Native;
 use qapbound::{
-    Bound, Children, Method, Node, Options, Problem, Solution, SolveOptions, Status, Workspace, lap,
+    Bound, Children, Cost, Method, Node, Options, Problem, Solution, SolveOptions, Solver, Status, Workspace,
+    lap,
 };
 use serde_json::{Value, from_str, from_value, to_string, to_value};
 
@@ -51,4 +52,53 @@ fn a_bound_with_excluded_pairs_survives_json() {
     assert_eq!((back.value(), back.lower(), back.terms()), (bound.value(), bound.lower(), bound.terms()));
     assert!((0..9).all(|k| back.lower_if_fixed(k / 3, k % 3) == bound.lower_if_fixed(k / 3, k % 3)));
     assert!(from_str::<Bound>(&to_string(&bound).unwrap().replace("[[", "[[0,")).is_err());
+}
+
+#[derive(Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(tag = "kind")]
+enum Tagged {
+    Cost { cost: Cost },
+    Solved(Solution),
+}
+
+#[derive(Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(untagged)]
+enum Untagged {
+    Flattened {
+        #[serde(flatten)]
+        cost: Cost,
+    },
+}
+
+#[test]
+fn costs_of_any_size_survive_the_buffers_of_serde() {
+    let wide = Problem::new(&[[1e25]], &[[-3e25]]).unwrap();
+    let solution = Solver::new(Native).solve(&wide, &SolveOptions::new()).unwrap();
+    let integers = [218, -1, i64::MAX.into(), u64::MAX.into(), i128::MIN].map(Cost::from);
+    for cost in integers.into_iter().chain([Cost::from(0.5), solution.cost()]) {
+        let Tagged::Cost { cost: tagged } = from_str(&to_string(&Tagged::Cost { cost }).unwrap()).unwrap()
+        else {
+            panic!()
+        };
+        let Untagged::Flattened { cost: untagged } =
+            from_value(to_value(Untagged::Flattened { cost }).unwrap()).unwrap();
+        assert_eq!([tagged.to_string(), untagged.to_string()], [cost.to_string(), cost.to_string()]);
+    }
+    let solved = Tagged::Solved(solution);
+    assert_eq!(from_value::<Tagged>(to_value(&solved).unwrap()).unwrap(), solved);
+}
+
+#[test]
+fn a_wide_cost_of_version_1_opens_whole() {
+    let cost: Cost =
+        from_str(r#"{"value":1.2676506002282294e30,"exact":1267650600228229401496703205377}"#).unwrap();
+    assert_eq!(cost.exact(), Some((1 << 100) + 1));
+}
+
+#[test]
+fn an_infinite_target_survives_json() {
+    for target in [f64::INFINITY, f64::NEG_INFINITY, 578.0] {
+        let options = Options::new(Method::Best).target(target);
+        assert_eq!(from_str::<Options>(&to_string(&options).unwrap()).unwrap(), options);
+    }
 }

@@ -138,6 +138,9 @@ fn numpy_arrays() {
         FULL,
     );
     assert_flows(npy("|u1", "False", "(3, 3)", MIRRORED.map(|x| x as u8)), MIRRORED);
+    for kind in ["=f8", "f8"] {
+        assert_flows(npy(kind, "False", "(3L, 3L)", FULL.into_iter().flat_map(f64::to_ne_bytes)), FULL);
+    }
     for (bytes, message) in [
         (npy("<f8", "False", "(3, 3)", doubles().take(70)), "expected 9 entries, but found 8"),
         (npy("<f8", "False", "(2, 2)", doubles()), "more data follows"),

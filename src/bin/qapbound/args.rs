@@ -113,6 +113,18 @@ pub struct SolveArgs {
     /// Write the best permutation here, as a QAPLIB solution file; `-` is standard output
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    /// Save the search here as it goes, and go on from here if the file exists
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Option<PathBuf>,
+    /// The time between two saves
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60", requires = "checkpoint")]
+    pub checkpoint_every: Duration,
+    /// Only predict the nodes and time of a proof, from random dives [default time limit: 60]
+    #[arg(long, conflicts_with_all = ["checkpoint", "output"])]
+    pub estimate: bool,
+    /// Certify every bound that prunes or is reported
+    #[arg(long)]
+    pub certify: bool,
     #[command(flatten)]
     pub common: Common,
 }

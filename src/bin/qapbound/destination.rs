@@ -62,6 +62,12 @@ impl Destination {
         matches!(self, Self::File(_))
     }
 
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        let place =
+            |path: &Path| (folder_of(path).canonicalize().ok(), path.file_name().map(ToOwned::to_owned));
+        matches!((self, other), (Self::File(own), Self::File(other)) if place(own) == place(other))
+    }
+
     pub fn write(&self, bytes: &[u8]) -> Result<()> {
         match self {
             Self::StandardOutput => std::io::stdout().write_all(bytes),

@@ -2,9 +2,9 @@
 
 use std::io::ErrorKind;
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use qapbound::{Engine, Error, Solution, SolveOptions, Solver, Status};
+use qapbound::{Checkpoint, Engine, Error, Solution, SolveOptions, SolveProgress, Solver, Status};
 
 use crate::Fatal;
 use crate::args::SolveArgs;
@@ -13,25 +13,44 @@ use crate::input::{Inputs, Job, backend};
 use crate::interrupt::Interrupt;
 use crate::output::Shown::{Always, NotInTable, OnlyInJson};
 use crate::output::{Cell, Printer, Row, number};
+use crate::saving::Saver;
 use crate::terminal::{ProgressLine, say};
+
+/// `--estimate` dives for this long unless there is a time limit.
+const ESTIMATE_TIME: Duration = Duration::from_secs(60);
 
 /// Returns whether every instance got an answer.
 pub fn run(args: &SolveArgs) -> Result<bool, Fatal> {
     let inputs = Inputs::new(&args.common)?;
     let engine = backend(&args.backend)?;
     let output = args.output.as_deref().map(|path| Output::check(path, args, &inputs)).transpose()?;
+    if args.checkpoint.is_some() && inputs.paths.len() > 1 {
+        return Err(Fatal::Usage("--checkpoint belongs to one instance, but several were given".into()));
+    }
+    let saver = args.checkpoint.as_deref().map(|path| Saver::new(path, args.checkpoint_every));
+    let mut saver = saver.transpose().map_err(Fatal::Failed)?;
+    if let (Some(output), Some(saver)) = (&output, &saver)
+        && output.destination.is_same_file(saver.destination())
+    {
+        return Err(Fatal::Usage("--output and --checkpoint name the same file".into()));
+    }
     let interrupt = Interrupt::new();
     let mut printer = Printer::new(args.common.format, &inputs.paths);
     let printing = inputs.paths.iter().try_for_each(|path| {
         let outcome = inputs.load(path).and_then(|job| {
             interrupt.catch();
-            let started = Instant::now();
-            let (name, solution) = search(args, &job, engine.clone(), &interrupt)
-                .map_err(|error| format!("{}: {error}", job.path))?;
-            if let Some(note) = solution.as_ref().and_then(Solution::note) {
-                say("note", &format!("{}: {note}", job.path));
+            let engine = engine.clone().map_or_else(|| Engine::auto_for_vectors(job.loaded.problem.n()), Ok);
+            let run = Run {
+                args,
+                job: &job,
+                engine: engine.map_err(|error| error.to_string())?,
+                interrupt: &interrupt,
+            };
+            if args.estimate {
+                run.estimate().map(|row| (row, None))
+            } else {
+                run.search(saver.as_mut(), &mut printer)
             }
-            Ok((row(&job, name, solution.as_ref(), started.elapsed().as_secs_f64()), solution))
         });
         match outcome {
             Ok((row, solution)) => deliver(row, output.as_ref().zip(solution.as_ref()), &mut printer),
@@ -96,45 +115,116 @@ impl<'a> Output<'a> {
     }
 }
 
-/// The backend's name, and the solution unless the node is infeasible.
-fn search(
-    args: &SolveArgs,
-    job: &Job,
-    engine: Option<Engine>,
-    interrupt: &Interrupt,
-) -> qapbound::Result<(&'static str, Option<Solution>)> {
-    let problem = &job.loaded.problem;
-    let engine = engine.map_or_else(|| Engine::auto_for_vectors(problem.n()), Ok)?;
-    let mut options = SolveOptions::new().seed(args.seed).parallel(args.common.threads != 1);
-    if let Some(limit) = args.common.time_limit {
-        options = options.time_limit(limit);
+/// The work on one instance.
+struct Run<'a> {
+    args: &'a SolveArgs,
+    job: &'a Job,
+    engine: Engine,
+    interrupt: &'a Interrupt,
+}
+
+impl Run<'_> {
+    fn options(&self) -> SolveOptions {
+        let Self { args, job, .. } = self;
+        let mut options =
+            SolveOptions::new().seed(args.seed).parallel(args.common.threads != 1).certify(args.certify);
+        if let Some(limit) = args.common.time_limit.or(args.estimate.then_some(ESTIMATE_TIME)) {
+            options = options.time_limit(limit);
+        }
+        let listed = job.solution.as_ref().or(job.loaded.solution.as_ref());
+        match listed.filter(|listed| job.node.allows(&listed.permutation)) {
+            Some(listed) => options.start(listed.permutation.clone()),
+            None => options,
+        }
     }
-    if let Some(listed) = job
-        .solution
-        .as_ref()
-        .or(job.loaded.solution.as_ref())
-        .filter(|listed| job.node.allows(&listed.permutation))
-    {
-        options = options.start(listed.permutation.clone());
+
+    fn failure(&self, error: Error) -> String {
+        format!("{}: {error}", self.job.path)
     }
-    let (name, mut line) = (engine.name(), ProgressLine::default());
-    let outcome = Solver::new(engine).solve_observed(problem, &job.node, &options, |progress| {
-        line.update(progress.elapsed, || {
-            let gap =
-                progress.cost.gap_percent(progress.lower).map_or("-".into(), |gap| format!("{gap:.2}%"));
-            format!(
-                "bound {}  incumbent {}  gap {gap}  nodes {}",
-                number(progress.lower),
-                progress.cost,
-                progress.nodes
-            )
-        });
-        interrupt.flow()
-    });
-    match outcome {
-        Err(Error::Infeasible) => Ok((name, None)),
-        outcome => Ok((name, Some(outcome?))),
+
+    /// The row, and the solution unless the node is infeasible.
+    fn search(
+        &self,
+        mut saver: Option<&mut Saver<'_>>,
+        printer: &mut Printer,
+    ) -> Result<(Row, Option<Solution>), String> {
+        let Job { loaded, node, .. } = self.job;
+        let started = Instant::now();
+        let solver = Solver::new(self.engine.clone());
+        let mut line = ProgressLine::default();
+        let mut observe = |progress: &SolveProgress| {
+            line.update(progress.elapsed, || progress_text(progress));
+            self.interrupt.flow()
+        };
+        let outcome = match &mut saver {
+            None => solver.solve_observed(&loaded.problem, node, &self.options(), observe),
+            Some(saver) => saver
+                .load(self.job)?
+                .map_or_else(|| Checkpoint::new(&loaded.problem, node), Ok)
+                .and_then(|mut checkpoint| {
+                    let solution = solver.resume(
+                        &loaded.problem,
+                        &mut checkpoint,
+                        &self.options(),
+                        |progress, now| {
+                            saver.save_if_due(now);
+                            observe(progress)
+                        },
+                    )?;
+                    saver.save(&checkpoint).unwrap_or_else(|message| printer.fail(&message));
+                    Ok(solution)
+                }),
+        };
+        drop(line);
+        let solution = match outcome {
+            Err(Error::Infeasible) => None,
+            other => Some(other.map_err(|error| self.failure(error))?),
+        };
+        if let Some(note) = solution.as_ref().and_then(Solution::note) {
+            say("note", &format!("{}: {note}", self.job.path));
+        }
+        let mut row = row(self.job, self.engine.name(), solution.as_ref(), started.elapsed().as_secs_f64());
+        row.push(("certified", OnlyInJson, Cell::exact(self.args.certify)));
+        Ok((row, solution))
     }
+
+    fn estimate(&self) -> Result<Row, String> {
+        let Job { instance, loaded, node, .. } = self.job;
+        let started = Instant::now();
+        let solver = Solver::new(self.engine.clone());
+        let forecast = solver.estimate(&loaded.problem, node, &self.options(), |_| self.interrupt.flow());
+        let forecast = forecast.map_err(|error| self.failure(error))?;
+        if forecast.dives == 0 {
+            say(
+                "note",
+                &format!(
+                    "{}: no dive ended in time, so the proof would take longer than this",
+                    self.job.path
+                ),
+            );
+        }
+        Ok(vec![
+            ("instance", Always, Cell::text(instance)),
+            ("n", Always, Cell::exact(loaded.problem.n())),
+            ("cost", Always, Cell::exact(forecast.cost)),
+            ("estimated_nodes", Always, Cell::Rounded(forecast.nodes, 3)),
+            ("estimated_seconds", Always, Cell::Rounded(forecast.seconds, 3)),
+            (
+                "spread_seconds",
+                Always,
+                forecast.spread.map_or(Cell::Missing, |spread| Cell::Rounded(spread, 3)),
+            ),
+            ("dives", Always, Cell::exact(forecast.dives)),
+            ("seconds", Always, Cell::Rounded(started.elapsed().as_secs_f64(), 3)),
+            ("backend", NotInTable, Cell::text(self.engine.name())),
+        ])
+    }
+}
+
+fn progress_text(progress: &SolveProgress) -> String {
+    let SolveProgress { cost, lower, nodes, done, .. } = progress;
+    let gap = cost.gap_percent(*lower).map_or("-".into(), |gap| format!("{gap:.2}%"));
+    format!("bound {}  incumbent {cost}  gap {gap}  nodes {nodes}  done {:.1}%", number(*lower), 100.0 * done)
 }
 
 fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> Row {

@@ -14,18 +14,24 @@ use crate::problem::{Factor, Instance, Source};
 use crate::{Result, memory};
 
 /// `dnn` passes the other methods after about this many steps, its bound counted as one.
-const USEFUL_DNN_STEPS: u32 = 8;
+const USEFUL_DNN_STEPS: f64 = 8.0;
 /// With this many it is far above them, and they are skipped.
-const AMPLE_DNN_STEPS: u32 = 100;
+const AMPLE_DNN_STEPS: f64 = 100.0;
 /// In between they get this share of the time, in case it is slower than expected.
 const SHARE_BESIDE_DNN: f64 = 0.04;
+/// With no time limit, the choice is made as if for this much work, about ten minutes, and each of the
+/// other methods gets so many iterations.
+const UNTIMED_WORK: f64 = 2.5e13;
+const UNTIMED_ITERATIONS: usize = 300;
 /// Of what is left to the three, the shares of `pb-opt` and then of `qpb`.
 const PB_OPT_SHARE: f64 = 0.4;
 const QPB_SHARE: f64 = 0.25;
 
-pub(super) fn climb(
+/// `dnn_work` limits the work of `dnn`. Without a time limit, the choice of methods is by work alone.
+pub(crate) fn climb(
     methods: &mut Methods,
     source: impl Source + Copy,
+    dnn_work: Option<f64>,
     watch: Watch<'_>,
     context: &mut Context,
 ) -> Result<Report> {
@@ -38,7 +44,7 @@ pub(super) fn climb(
     tracker.offer_by(Method::Glb, glb, &mut context.pool);
 
     let n = source.outline().n;
-    let mut race = Race { tracker, n };
+    let mut race = Race { tracker, n, dnn_work };
     if race.fits(Method::Qpb, context) {
         race.run(Instance::load(source, &mut context.pool)?, context)?;
     }
@@ -48,6 +54,7 @@ pub(super) fn climb(
 struct Race<'a> {
     tracker: Tracker<'a>,
     n: usize,
+    dnn_work: Option<f64>,
 }
 
 impl Race<'_> {
@@ -59,15 +66,20 @@ impl Race<'_> {
         let instance = without_outliers(instance);
         let plan = (self.n <= dnn::LARGEST_SYMMETRIC).then(|| Plan::new(&instance, &context.engine));
         let plan = plan.filter(|plan| plan.approve(context).is_ok());
-        let step = plan.as_ref().map_or(Ok(Duration::MAX), |plan| plan.step_time(context))?;
         let time = self.tracker.time_left();
-        let is_useful = step.saturating_mul(USEFUL_DNN_STEPS) <= time;
-        if step.saturating_mul(AMPLE_DNN_STEPS) > time {
+        let steps = match &plan {
+            None => 0.0,
+            Some(plan) if time == Duration::MAX => UNTIMED_WORK / plan.work(),
+            Some(plan) => time.div_duration_f64(plan.step_time(context)?),
+        };
+        let is_useful = steps >= USEFUL_DNN_STEPS;
+        if !is_useful || steps < AMPLE_DNN_STEPS {
             let share = if is_useful { scaled(time, SHARE_BESIDE_DNN) } else { time };
             self.run_spectral_methods(&instance, share, cost, context)?;
         }
         if let Some(plan) = plan.filter(|_| is_useful && !self.tracker.has_met(cost)) {
-            self.stage(Method::Dnn, Duration::MAX, context, |start, watch, context| {
+            let iterations = self.dnn_work.map_or(usize::MAX, |work| (work / plan.work()) as usize);
+            self.stage(Method::Dnn, Duration::MAX, iterations, context, |start, watch, context| {
                 dnn::climb_planned(&instance, plan, Tracker::new(watch, start, usize::MAX), context)
             })?;
         }
@@ -84,13 +96,21 @@ impl Race<'_> {
         let end = self.tracker.elapsed().saturating_add(time);
         let symmetric =
             Glb::default().fold_skew_parts(Instance::load(instance, &mut context.pool)?, context)?;
+        let iterations =
+            if self.tracker.time_left() == Duration::MAX { UNTIMED_ITERATIONS } else { usize::MAX };
         let mut reduction = None;
-        self.stage(Method::PbOpt, scaled(time, PB_OPT_SHARE), context, |start, watch, context| {
-            let (report, summit) = ascent::climb_pb(&symmetric, start, watch, context)?;
-            reduction = Some(summit);
-            Ok(report)
-        })?;
-        self.stage(Method::Qpb, scaled(time, QPB_SHARE), context, |start, watch, context| {
+        self.stage(
+            Method::PbOpt,
+            scaled(time, PB_OPT_SHARE),
+            iterations,
+            context,
+            |start, watch, context| {
+                let (report, summit) = ascent::climb_pb(&symmetric, start, watch, context)?;
+                reduction = Some(summit);
+                Ok(report)
+            },
+        )?;
+        self.stage(Method::Qpb, scaled(time, QPB_SHARE), iterations, context, |start, watch, context| {
             let copy = Instance::load(&symmetric, &mut context.pool)?;
             qpb::climb(
                 if let Some(reduction) = reduction { reduction.reduce(copy) } else { copy },
@@ -103,6 +123,7 @@ impl Race<'_> {
             self.stage(
                 Method::Evb2,
                 end.saturating_sub(self.tracker.elapsed()),
+                iterations,
                 context,
                 |start, watch, context| ascent::climb_evb(&symmetric, start, watch, context),
             )?;
@@ -114,11 +135,12 @@ impl Race<'_> {
         memory::require(method.memory(self.n), context.memory_limit).is_ok()
     }
 
-    /// Lets one method climb for at most this time. Its iterations are the race's own.
+    /// Lets one method climb for at most this time and so many iterations. Its iterations are the race's own.
     fn stage(
         &mut self,
         method: Method,
         time: Duration,
+        iterations: usize,
         context: &mut Context,
         climb: impl FnOnce(Outcome, Watch<'_>, &mut Context) -> Result<Report>,
     ) -> Result<()> {
@@ -127,8 +149,11 @@ impl Race<'_> {
         }
         let time_left = self.tracker.time_left();
         let end = self.tracker.elapsed().saturating_add(time.min(time_left));
-        let limits =
-            Limits { iterations: Some(self.tracker.iterations_left()), time: Some(end), target: None };
+        let limits = Limits {
+            iterations: Some(self.tracker.iterations_left().min(iterations)),
+            time: Some(end).filter(|_| time_left < Duration::MAX),
+            target: None,
+        };
         let watch = self.tracker.inner_watch(limits);
         let start = self.tracker.best().without_reduced_costs();
         let mut relay = |_: &Progress, report: &Report| {
@@ -153,10 +178,5 @@ fn scaled(time: Duration, share: f64) -> Duration {
 fn without_outliers(instance: Instance) -> Instance {
     let is_signed = instance.a.entries().iter().chain(instance.b.entries()).any(|&x| x < 0.0);
     let limits = Factor::BOTH.map(|factor| instance.factor(factor).ordinary_limit().filter(|_| !is_signed));
-    if limits == [None; 2] {
-        return instance;
-    }
-    let mut capped = instance.capped(limits);
-    capped.remeasure();
-    capped
+    instance.without_outliers(limits)
 }

@@ -41,9 +41,9 @@ impl Methods {
         let outline = source.outline();
         if outline.n == 0 {
             let estimate = Estimate::sum(&outline, Approximate::default(), Priced::default(), 0.0);
-            return Ok(
-                Outcome { estimate, assignment: Vec::new(), reduced_costs: Some(Square::default()) }.into()
-            );
+            let outcome =
+                Outcome { estimate, assignment: Vec::new(), reduced_costs: Some(Square::default()) };
+            return Ok(Report { method: (method == Method::Best).then_some(Method::Pb), ..outcome.into() });
         }
         let outcome = match method {
             Method::Glb => self.glb.bound(source, context),
@@ -51,7 +51,7 @@ impl Methods {
             Method::Evb1 => self.evb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
             Method::Pb => self.pb.bound(source, context),
             Method::PbReduced => self.pb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
-            Method::Best => return best::climb(self, source, watch, context),
+            Method::Best => return best::climb(self, source, None, watch, context),
             Method::Evb2 | Method::PbOpt | Method::Qpb | Method::Dnn => {
                 return self.climb(method, Instance::load(source, &mut context.pool)?, watch, context);
             }

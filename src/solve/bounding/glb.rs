@@ -4,7 +4,8 @@ use super::{NodeBound, Profile};
 use crate::Result;
 use crate::bounds::methods::Glb;
 use crate::bounds::parts::{Context, Outcome};
-use crate::solve::level::{Child, Level};
+use crate::solve::branching::Child;
+use crate::solve::level::Level;
 use crate::solve::search::Search;
 use crate::solve::tuning;
 

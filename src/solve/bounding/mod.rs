@@ -3,10 +3,10 @@
 mod glb;
 mod qpb;
 
-use super::level::{Child, Level};
+use super::branching::Child;
+use super::level::Level;
 use super::search::Search;
 use super::tuning;
-use crate::backends::Engine;
 use crate::bounds::parts::{Context, Outcome};
 use crate::{Error, Result};
 
@@ -65,11 +65,8 @@ pub(super) struct Bounder {
 }
 
 impl Bounder {
-    pub(super) fn new(engine: Engine) -> Self {
-        Self {
-            context: Context::new(engine),
-            bounds: [Box::<glb::GlbBound>::default(), Box::<qpb::QpbBound>::default()],
-        }
+    pub(super) fn new(context: Context) -> Self {
+        Self { context, bounds: [Box::<glb::GlbBound>::default(), Box::<qpb::QpbBound>::default()] }
     }
 
     /// Bounds a node of order 3 or more. An infeasible one is closed.

@@ -6,7 +6,8 @@ use crate::bounds::methods::Glb;
 use crate::bounds::methods::qpb::{Relaxation, Side};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::{Factor, Instance, Symmetric};
-use crate::solve::level::{Child, Level};
+use crate::solve::branching::Child;
+use crate::solve::level::Level;
 use crate::solve::search::Search;
 use crate::solve::tuning;
 

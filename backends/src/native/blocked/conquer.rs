@@ -17,6 +17,9 @@ use crate::{Scalar, vectorized};
 
 /// Pieces up to this order are solved by rotations.
 const LEAF: usize = 12;
+/// Eigenvalues reach 6 here. A coupling that must fall below half a unit in their last place may never do so,
+/// because no shift can be that small.
+const LEAF_EPSILON: f64 = 8.0 * f64::EPSILON;
 /// New eigenvectors that are made at once. More need more memory, and fewer pack the old ones more often.
 const BATCH: usize = 384;
 /// What deflation may change, in machine epsilons of the largest entry.
@@ -149,7 +152,7 @@ impl<T: Scalar> Conqueror<T> {
             isa,
             &mut d[..order],
             &mut e[..order],
-            T::EPSILON,
+            T::EPSILON.max(LEAF_EPSILON),
             &mut self.leaf
         ))?;
         diagonal[piece.clone()].iter_mut().zip(d).for_each(|(x, d)| *x = T::narrow(d));

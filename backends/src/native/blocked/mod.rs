@@ -48,13 +48,14 @@ mod tests {
             2 => f64::from(i.abs_diff(j) == 1) + f64::from(i == j) * (i % 21).abs_diff(10) as f64,
             3 => noise * 0.5f64.powi(((i + j) * 40 / n) as i32),
             4 => f64::from(i == j) + 1e-6 * noise,
+            5 => f64::from(i == j) + 6e-18 * noise,
             _ => f64::from((i ^ j).count_ones()),
         }
     }
 
     fn check<T: Scalar, S: Simd>(simd: S) {
         let mut solver = Solver::<T>::default();
-        for (kind, n) in (0..6).flat_map(|kind| [2, 13, 37, 64, 131].map(|n| (kind, n))) {
+        for (kind, n) in (0..7).flat_map(|kind| [2, 13, 37, 64, 131].map(|n| (kind, n))) {
             let entries: Vec<f64> = (0..n * n).map(|at| entry(kind, n, at / n, at % n)).collect();
             let scale = 0.4 / entries.iter().map(|x| x * x).sum::<f64>().sqrt();
             let matrix: Vec<T> = entries.iter().map(|x| T::narrow(x * scale)).collect();

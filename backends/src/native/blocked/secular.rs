@@ -10,8 +10,10 @@ use pulp::Simd;
 use super::rows::dot;
 use crate::Scalar;
 
-/// Far more than the four or so that a root takes.
-const MOST_STEPS: usize = 100;
+/// A root takes four steps or so. After this many, every other one halves its interval, which is sure
+/// to end within the most.
+const PATIENT_STEPS: usize = 8;
+const MOST_STEPS: usize = 200;
 /// The most lanes of any vector.
 const LANES: usize = 16;
 /// Padding for the poles, beyond every root.
@@ -70,7 +72,8 @@ impl<T: Scalar> Secular<T> {
         self.weights.clear();
         self.weights.extend(z[..count].iter().map(|&z| z * z));
         self.start(poles, roots);
-        for _ in 0..MOST_STEPS {
+        for step in 0..MOST_STEPS {
+            let must_halve = step >= PATIENT_STEPS && step % 2 == 1;
             let mut kept = 0;
             for first in (0..self.searches.len()).step_by(T::lane_count::<S>()) {
                 let group = first..self.searches.len().min(first + T::lane_count::<S>());
@@ -79,13 +82,16 @@ impl<T: Scalar> Secular<T> {
                     let mut search = self.searches[k];
                     let [below, all, slope_below, slope] = sums.each_ref().map(|sums| sums[lane].widen());
                     let sums = Sums { below, all, slope_below, slope };
-                    if search.step(sums, poles, &self.weights, &mut roots[search.index]) {
+                    if search.step(sums, must_halve, poles, &self.weights, &mut roots[search.index]) {
                         self.searches[kept] = search;
                         kept += 1;
                     }
                 }
             }
             self.searches.truncate(kept);
+            if kept == 0 {
+                break;
+            }
         }
         self.correct(simd, poles, roots, z);
         self.searches.is_empty().then_some(())
@@ -180,9 +186,25 @@ fn evaluate<T: Scalar, S: Simd>(
 }
 
 impl Search {
+    /// The middle of the interval, by ratio while that is large: a root may lie very near its pole.
+    fn middle(&self) -> f64 {
+        let sum = self.low + self.high;
+        match self.low * self.high {
+            0.0 => sum / 64.0,
+            product => product.sqrt().copysign(sum),
+        }
+    }
+
     /// Moves the root to the zero of a model of f with two poles. Says if it needs another step.
     #[inline(always)]
-    fn step<T: Scalar>(&mut self, sums: Sums, poles: &[T], weights: &[T], root: &mut Root<T>) -> bool {
+    fn step<T: Scalar>(
+        &mut self,
+        sums: Sums,
+        must_halve: bool,
+        poles: &[T],
+        weights: &[T],
+        root: &mut Root<T>,
+    ) -> bool {
         let value = 1.0 + sums.all;
         let magnitude = sums.all - 2.0 * sums.below;
         let mut offset = root.offset.widen();
@@ -224,8 +246,8 @@ impl Search {
         let mut next =
             if b * radical > 0.0 { 2.0 * s * gap / (b + radical) } else { (b - radical) / (2.0 * c) };
         let is_settled = (next - offset).abs() <= 2.0 * T::EPSILON * offset.abs();
-        if !(is_settled || (self.low < next && next < self.high)) {
-            next = 0.5 * (self.low + self.high);
+        if !is_settled && (must_halve || !(self.low < next && next < self.high)) {
+            next = self.middle();
         }
         root.offset = T::narrow(next);
         let width = self.high - self.low;

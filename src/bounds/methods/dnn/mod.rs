@@ -20,12 +20,14 @@ mod relaxation;
 mod solver;
 mod splitting;
 mod sweep;
+mod warm;
 
 use std::time::Duration;
 
 pub(crate) use layout::LARGEST_SYMMETRIC;
-pub(crate) use solver::{Dnn, Plan};
+pub(crate) use solver::{Dnn, Plan, block_work};
 pub(crate) use sweep::Sweep;
+pub(crate) use warm::Iterate;
 
 use crate::Result;
 use crate::bounds::parts::{Context, Outcome, Report, Tracker, Watch, descended_cost};

@@ -23,6 +23,8 @@ pub(super) struct Relaxation {
     inner: [Vec<f64>; 2],
     /// C less the duals of its LAP, by outer and inner index.
     linear: Square,
+    /// What the reduction took off the diagonals of the outer and of the inner matrix.
+    diagonals: [Vec<f64>; 2],
     /// By outer component, and then by inner component.
     pub(super) constraints: Vec<Vec<Constraints>>,
 }
@@ -50,12 +52,14 @@ impl Relaxation {
             [firsts().map(|(i, j)| matrix[(i, j)]).collect(), firsts().map(|(i, j)| matrix[(j, i)]).collect()]
         };
         let outer = by_orbital(layout.outer_factor);
-        let inner = by_orbital(layout.outer_factor.pick(Factor::B, Factor::A));
+        let inner = by_orbital(layout.outer_factor.other());
+        let [.., r, s] = reduction.vectors().map(<[f64]>::to_vec);
+        let diagonals = if layout.outer_factor == Factor::A { [r, s] } else { [s, r] };
         let with_inner = |outer: usize| {
             (0..layout.inner.components.len()).map(|inner| layout.constraints(outer, inner)).collect()
         };
         let constraints = (0..layout.outer.components.len()).map(with_inner).collect();
-        Ok(Self { layout, outline, size, outer, inner, linear, constraints })
+        Ok(Self { layout, outline, size, outer, inner, linear, diagonals, constraints })
     }
 
     /// The part of an entry of C that goes into L. No optimal permutation pays for more, and the
@@ -67,6 +71,20 @@ impl Relaxation {
     /// The rest of that entry.
     pub(super) fn excess_linear(&self, pair: (usize, usize)) -> f64 {
         self.linear[pair] - self.moderate_linear(pair)
+    }
+
+    /// On the face, L is not quite the cost written as one quadratic form, although the two agree on
+    /// permutations. This is what L lacks at two pairs that share their outer or their inner index.
+    pub(super) fn missing(&self, (j, i): (usize, usize), (l, k): (usize, usize)) -> f64 {
+        let [outer_diagonal, inner_diagonal] = &self.diagonals;
+        let mean = |matrix: &[Vec<f64>; 2], orbital: usize| 0.5 * (matrix[0][orbital] + matrix[1][orbital]);
+        let quadratic = match j == l {
+            true => outer_diagonal[j] * mean(&self.inner, self.layout.inner.orbits.orbital(i, k)),
+            false => inner_diagonal[i] * mean(&self.outer, self.layout.outer.orbits.orbital(j, l)),
+        };
+        let linear =
+            |j: usize, i: usize| self.moderate_linear((j, i)) - outer_diagonal[j] * inner_diagonal[i];
+        quadratic + 0.25 * (linear(j, i) + linear(l, k))
     }
 
     /// At least ‖L‖_F.

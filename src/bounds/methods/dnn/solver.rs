@@ -7,6 +7,7 @@ use super::layout::Layout;
 use super::relaxation::Relaxation;
 use super::splitting::{Movement, Splitting};
 use super::sweep::Sweep;
+use super::warm::{Iterate, cold_state};
 use crate::backends::dense::mirror_lower;
 use crate::backends::{Engine, Scalar, TypedEngine};
 use crate::bounds::parts::{Context, Outcome};
@@ -43,11 +44,22 @@ impl Plan {
         (entries * entry as f64 + proof * size_of::<f64>() as f64) as u64
     }
 
+    pub(crate) fn starting_bytes(&self, engine: &Engine) -> u64 {
+        Self::bytes(
+            &self.layout,
+            if engine.typed::<f32>().is_some() { size_of::<f32>() } else { size_of::<f64>() },
+        )
+    }
+
     /// Fails unless there is memory to start.
     pub(crate) fn approve(&self, context: &Context) -> Result<()> {
-        let entry = if context.engine.typed::<f32>().is_some() { size_of::<f32>() } else { size_of::<f64>() };
         let threads = threads::count(context.parallel).min(self.layout.blocks.len());
-        memory::require_on(&context.engine, threads, Self::bytes(&self.layout, entry), context.memory_limit)
+        memory::require_on(
+            &context.engine,
+            threads,
+            self.starting_bytes(&context.engine),
+            context.memory_limit,
+        )
     }
 
     /// The multiplications in a step, roughly, with all else counted at what it costs in time.
@@ -161,6 +173,22 @@ impl Dnn {
         Ok(Self { relaxation, precision, margin: FIRST_MARGIN })
     }
 
+    /// Starts from the iterate of the parent in which this row and column were fixed.
+    pub(crate) fn start_from(&mut self, parent: &Iterate, fixed: (usize, usize)) {
+        with_splitting!(&mut self.precision, |splitting| {
+            parent.write_child(&self.relaxation, fixed, &mut splitting.state);
+            splitting.penalty = parent.penalty;
+        });
+    }
+
+    pub(crate) fn into_iterate(mut self) -> Iterate {
+        self.relaxation.constraints = Vec::new();
+        with_splitting!(&mut self.precision, |splitting| {
+            let state = splitting.dissolve().into_iter().map(|x| x.widen() as f32).collect();
+            Iterate { relaxation: self.relaxation, state, penalty: splitting.penalty, cut: splitting.cut }
+        })
+    }
+
     /// The most that the quadratic term can be, which is the scale for a gain.
     pub(crate) fn size(&self) -> f64 {
         self.relaxation.size
@@ -246,23 +274,4 @@ impl Guess {
 
 fn claim<T: Scalar>(splitting: &Splitting<T>) -> Claim<'_, T> {
     Claim { costs: &splitting.costs, penalty: splitting.penalty, level: splitting.cut }
-}
-
-/// Y at the mean of all permutations, except where a linear cost starts out as its multiplier.
-fn cold_state<T: Scalar>(relaxation: &Relaxation, penalty: f64) -> Vec<T> {
-    let layout = &relaxation.layout;
-    let n = layout.n() as f64;
-    let mut state = Vec::with_capacity(layout.len());
-    for (j, l) in layout.stored_orbitals().map(|orbital| layout.outer.orbits.orbitals[orbital].first) {
-        state.extend(layout.inner.orbits.orbitals.iter().map(|orbital| {
-            let (i, k) = orbital.first;
-            T::narrow(match (j == l, i == k) {
-                _ if !layout.is_allowed((j, i)) || !layout.is_allowed((l, k)) => 0.0,
-                (true, true) => 1.0 / n - relaxation.moderate_linear((j, i)) / penalty,
-                (false, false) => 1.0 / (n * (n - 1.0)),
-                _ => 0.0,
-            })
-        }));
-    }
-    state
 }

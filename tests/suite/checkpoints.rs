@@ -1,0 +1,152 @@
+//! Searches that are stopped, shared out, cut off and predicted.
+
+use std::ops::ControlFlow::{Break, Continue};
+
+use fastrand::Rng;
+use qapbound::backends::Native;
+use qapbound::{
+    Checkpoint, Dense, Error, Node, OwnedMatrix, Problem, Solution, SolveOptions, Solver, Status,
+};
+
+use crate::cases::Case;
+
+fn resume(problem: &Problem, checkpoint: &mut Checkpoint, options: &SolveOptions) -> Solution {
+    Solver::new(Native).resume(problem, checkpoint, options, |_, _| Continue(())).unwrap()
+}
+
+#[test]
+fn a_search_through_files_and_merges_ends_at_the_optimum() {
+    let mut merges = 0;
+    for seed in 0..40 {
+        let mut rng = Rng::with_seed(seed);
+        let mut case =
+            if seed % 2 == 0 { Case::random(7, &mut rng) } else { Case::plain(8, true, true, &mut rng) };
+        case.powers = [-((seed % 3) as i32), 0];
+        let (problem, Some(optimum)) = (case.problem(), case.optimum()) else { continue };
+        let through_file = |checkpoint: &Checkpoint| {
+            Checkpoint::from_bytes(&checkpoint.to_bytes(), &problem, &case.node).unwrap()
+        };
+        let mut whole = Checkpoint::new(&problem, &case.node).unwrap();
+        let mut earlier = whole.clone();
+        while whole.subtrees().len() > 0 {
+            let index = rng.usize(0..whole.subtrees().len());
+            let mut part = whole.take(index).unwrap();
+            part = through_file(&part);
+            resume(&problem, &mut part, &SolveOptions::new().node_limit(rng.u64(1..12)));
+            whole.merge(&problem, &part).unwrap();
+            let once = whole.clone();
+            whole.merge(&problem, &part).unwrap();
+            assert_eq!(through_file(&whole), once, "seed {seed}");
+            whole.merge(&problem, &std::mem::replace(&mut earlier, part)).unwrap();
+            assert!(case.is_below(whole.solution(&problem).unwrap().lower(), optimum), "seed {seed}");
+            merges += 1;
+        }
+        let solution = whole.solution(&problem).unwrap();
+        assert_eq!(solution.status(), Status::Optimal, "seed {seed}");
+        assert!(case.cost(solution.permutation()) == optimum || optimum.abs() > 1 << 30, "seed {seed}");
+    }
+    assert!(merges > 200);
+}
+
+#[test]
+fn a_checkpoint_taken_in_mid_search_loses_nothing_and_the_bound_never_falls() {
+    let problem = Case::plain(14, true, false, &mut Rng::with_seed(1)).problem();
+    let solver = Solver::new(Native);
+    let expected = solver.solve(&problem, &SolveOptions::new()).unwrap();
+    let mut checkpoint = Checkpoint::new(&problem, &Node::root()).unwrap();
+    let mut lowers = Vec::new();
+    while checkpoint.subtrees().len() > 0 {
+        let mut taken = None;
+        let mut finished = checkpoint.clone();
+        let observer = |progress: &qapbound::SolveProgress, now: &dyn Fn() -> Checkpoint| {
+            lowers.push(progress.lower);
+            taken = Some(now()).filter(|now| {
+                now.solution(&problem).unwrap().nodes() > checkpoint.solution(&problem).unwrap().nodes()
+            });
+            if taken.is_some() { Break(()) } else { Continue(()) }
+        };
+        solver.resume(&problem, &mut finished, &SolveOptions::new().parallel(true), observer).unwrap();
+        checkpoint = taken.unwrap_or(finished);
+    }
+    assert_eq!(checkpoint.solution(&problem).unwrap().cost(), expected.cost());
+    assert!(lowers.len() > 1 && lowers.is_sorted() && lowers[lowers.len() - 1] <= expected.lower());
+}
+
+#[test]
+fn a_checkpoint_serves_only_its_own_search() {
+    let [problem, other] =
+        [1, 2].map(|seed| Case::plain(8, true, false, &mut Rng::with_seed(seed)).problem());
+    let mut checkpoint = Checkpoint::new(&problem, &Node::root()).unwrap();
+    resume(&problem, &mut checkpoint, &SolveOptions::new().node_limit(2));
+    let mut attempt = |problem: &Problem, options| {
+        Solver::new(Native).resume(problem, &mut checkpoint, &options, |_, _| Continue(()))
+    };
+    assert!(matches!(attempt(&other, SolveOptions::new()), Err(Error::Checkpoint(_))));
+    assert!(matches!(attempt(&problem, SolveOptions::new().certify(true)), Err(Error::Checkpoint(_))));
+    let foreign = Checkpoint::new(&problem, &Node::root().forbid(0, 0)).unwrap();
+    assert!(matches!(checkpoint.merge(&problem, &foreign), Err(Error::Checkpoint(_))));
+}
+
+/// `checkpoint-1.txt` pins version 1 of the file. Never edit it.
+#[test]
+fn a_checkpoint_of_version_1_opens_whole() {
+    let stored = include_bytes!("checkpoint-1.txt");
+    let problem = qapbound::io::Reader::new()
+        .qaplib(&include_bytes!("../../examples/data/hospital.dat")[..])
+        .unwrap()
+        .problem;
+    let node = Node::root().forbid(0, 1);
+    let mut checkpoint = Checkpoint::from_bytes(stored, &problem, &node).unwrap();
+    assert!(checkpoint.subtrees().len() > 1 && checkpoint.to_bytes() == stored);
+    let expected = Solver::new(Native).solve_node(&problem, &node, &SolveOptions::new()).unwrap();
+    let resumed = resume(&problem, &mut checkpoint, &SolveOptions::new());
+    assert_eq!((resumed.status(), resumed.cost()), (Status::Optimal, expected.cost()));
+}
+
+#[test]
+fn a_cutoff_prunes_all_that_cannot_beat_it() {
+    let solver = Solver::new(Native);
+    for seed in 0..20 {
+        let case =
+            Case { powers: [-(seed % 2), 0], ..Case::plain(8, true, true, &mut Rng::with_seed(seed as u64)) };
+        let problem = case.problem();
+        let free = solver.solve(&problem, &SolveOptions::new()).unwrap();
+        let optimum = free.cost().value();
+        let with = |cutoff: f64| solver.solve(&problem, &SolveOptions::new().cutoff(cutoff)).unwrap();
+        assert_eq!(
+            (with(optimum + 1.0).status(), with(optimum + 1.0).cost()),
+            (Status::Optimal, free.cost())
+        );
+        let cutoff = optimum - 0.1 * optimum.abs();
+        let cut = with(cutoff);
+        assert!(
+            cut.status() == Status::Cutoff && cut.open().is_empty() && cut.nodes() < free.nodes(),
+            "seed {seed}"
+        );
+        assert!((cutoff - 1e-4..=optimum).contains(&cut.lower()), "seed {seed}");
+    }
+}
+
+#[test]
+fn few_facilities_on_many_locations_take_few_nodes() {
+    let grid = Dense::from_entries(144, 144, |i, j| (i / 12).abs_diff(j / 12) + (i % 12).abs_diff(j % 12));
+    let problem = Problem::new(&[[0, 3, 2, 1], [3, 0, 4, 1], [2, 4, 0, 5], [1, 1, 5, 0]], &grid).unwrap();
+    let solution = Solver::new(Native).solve(&problem, &SolveOptions::new()).unwrap();
+    // A square, with the two lightest opposite pairs on its diagonals.
+    assert_eq!((solution.status(), solution.cost().exact()), (Status::Optimal, Some(2 * (16 + 2 + 1))));
+    assert!(solution.nodes() < 2000, "{} nodes", solution.nodes());
+}
+
+#[test]
+fn a_forecast_is_of_the_right_size() {
+    let problem = Case::plain(10, true, false, &mut Rng::with_seed(3)).problem();
+    let solver = Solver::new(Native);
+    let forecast = solver.estimate(&problem, &Node::root(), &SolveOptions::new(), |_| Continue(())).unwrap();
+    let solution = solver.solve(&problem, &SolveOptions::new()).unwrap();
+    assert!(forecast.dives > 1 && forecast.spread.is_some() && forecast.cost == solution.cost());
+    assert!(
+        (0.2..5.0).contains(&(forecast.nodes / solution.nodes() as f64)),
+        "{forecast:?}, {}",
+        solution.nodes()
+    );
+}
