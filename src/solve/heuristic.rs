@@ -10,6 +10,8 @@ use crate::Result;
 pub(super) struct Heuristic {
     tabu: Option<Tabu>,
     seed: u64,
+    /// A bound on the whole search. Once it proves the incumbent, nothing is left to find.
+    lower: f64,
     /// The work that it has earned and not yet done.
     credit: f64,
     /// The work that it has done since the incumbent had this cost.
@@ -19,7 +21,12 @@ pub(super) struct Heuristic {
 
 impl Heuristic {
     pub(super) fn new(seed: u64) -> Self {
-        Self { tabu: None, seed, credit: 0.0, fruitless: 0.0, incumbent_cost: f64::INFINITY }
+        Self::above(f64::NEG_INFINITY, seed)
+    }
+
+    /// For a search with this bound.
+    pub(super) fn above(lower: f64, seed: u64) -> Self {
+        Self { tabu: None, seed, lower, credit: 0.0, fruitless: 0.0, incumbent_cost: f64::INFINITY }
     }
 
     /// Takes its share of so much work in the tree.
@@ -38,7 +45,9 @@ impl Heuristic {
             return Ok(());
         }
         self.credit += work;
-        if self.credit < tuning::least_turn(search) || search.is_over() {
+        let lower = self.lower;
+        let is_needed = || !search.is_over() && lower <= search.threshold();
+        if self.credit < tuning::least_turn(search) || !is_needed() {
             return Ok(());
         }
         let tabu = match &mut self.tabu {
@@ -49,7 +58,7 @@ impl Heuristic {
         self.fruitless += work;
         tabu.run(search, work, &|| {
             search.poll();
-            !search.is_over() && until.is_none_or(|until| search.board.control.elapsed() < until)
+            is_needed() && until.is_none_or(|until| search.board.control.elapsed() < until)
         });
         Ok(())
     }

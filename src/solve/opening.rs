@@ -44,7 +44,7 @@ pub(super) fn find_permutation(search: &Search<'_>) -> Result<()> {
         }
         search.report(task.id, 0, lower);
         let time = search.board.options.time_limit.map(|limit| limit.mul_f64(tuning::OPENING_TIME_SHARE));
-        Heuristic::new(search.board.options.seed).run(tuning::opening_work(search), time, search)?;
+        Heuristic::above(lower, search.board.options.seed).run(tuning::opening_work(search), time, search)?;
         search.board.has_begun.store(!search.is_over(), Relaxed);
         Ok(lower)
     })
@@ -94,7 +94,7 @@ pub(super) fn bound_top(search: &Search<'_>) -> Result<()> {
                 Some(_) => (f64::MAX, Some(spent.saturating_mul(2))),
                 None => (tuning::SECOND_OPENING * tuning::opening_work(search), None),
             };
-            Heuristic::new(!board.options.seed).run(work, time, search)?;
+            Heuristic::above(lower, !board.options.seed).run(work, time, search)?;
         }
         Ok(lower)
     })

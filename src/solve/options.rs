@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::Cost;
 
-/// The settings of a [`Solver`].
+/// The settings of a [`Solver`](crate::Solver).
 #[derive(Debug, Clone, Default, PartialEq)]
 #[must_use]
 pub struct SolveOptions {
@@ -34,7 +34,8 @@ impl SolveOptions {
         Self { time_limit: Some(limit), ..self }
     }
 
-    /// Stops after about this many nodes. With [`Solution::open`], this splits a problem into parts.
+    /// Stops after about this many nodes. With [`Solution::open`](crate::Solution::open), this splits a
+    /// problem into parts.
     pub fn node_limit(self, nodes: u64) -> Self {
         Self { node_limit: Some(nodes), ..self }
     }

@@ -83,9 +83,10 @@ impl Worker {
             Err(Error::Infeasible) => return Ok(Choice::Walk(0.0)),
             other => other?,
         };
+        let is_top = open.node.fixed().len() == search.board.top().fixed().len();
         let limit = prepared
             .as_ref()
-            .map_or(tuning::SLICE, |prepared| tuning::walk_limit(search, prepared.step_work()));
+            .map_or(tuning::SLICE, |prepared| tuning::walk_limit(search, prepared.step_work(), is_top));
         Ok(match (self.size(open, tuning::DIVES, limit, search)?.work <= limit, prepared) {
             (true, _) => Choice::Walk(tuning::WALK_OVERRUN * limit),
             (false, Some(prepared)) => Choice::Expand(Box::new(prepared)),
