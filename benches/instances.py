@@ -1,6 +1,6 @@
 """Measures bounds and searches on the public instances in QAPLIB_DIR, and rewrites the docs' figures.
 
-python benches/instances.py [bounds] [search]
+python benches/instances.py [bounds] [best] [search] [large]
 """
 
 import json
@@ -23,8 +23,36 @@ FAMILIES = {
     "sparse layouts (scr)": ["scr12", "scr15", "scr20"],
     "skewed flows (tai-b, els)": ["tai12b", "els19", "tai20b"],
 }
-PROOFS = ["nug15", "scr15", "nug16b", "had16", "rou15", "had18", "nug18", "tai17a", "had20", "nug20"]
-LARGE = ["nug30", "sko64", "sko100a", "wil100"]
+# The best known cost and the best published lower bound.
+KNOWN = {
+    "nug20": (2570, 2570),
+    "tai25b": (344355646, 344355646),
+    "nug30": (6124, 6124),
+    "ste36a": (9526, 9526),
+    "tho40": (240516, 228079),
+    "tai50a": (4938796, 4470692),
+    "sko64": (48498, 47078),
+    "sko100a": (152002, 147972),
+    "tai100b": (1185996137, 1160455924),
+}
+BEST_SECONDS = [0.1, 1, 10, 30]
+PROOFS = [
+    "esc32e",
+    "nug15",
+    "had20",
+    "nug18",
+    "tai17a",
+    "nug20",
+    "bur26a",
+    "bur26d",
+    "nug25",
+    "rou20",
+    "tai20a",
+    "tai25b",
+]
+THREADED = ["nug20", "nug25"]
+FORECAST_SECONDS = 10
+LARGE = ["nug30", "sko64", "sko100a"]
 
 
 def run(command: str, name: str, *args: str) -> list[dict[str, Any]]:
@@ -60,28 +88,48 @@ def bounds() -> None:
     chart("bounds.svg", panels, "seconds", "gap to the optimum, %", log_y=False)
 
 
+def best() -> None:
+    curves: Curves = {}
+    lines = []
+    for name, (cost, published) in KNOWN.items():
+        rows = [run("bound", name, "--method", "best", "--time-limit", str(limit))[0] for limit in BEST_SECONDS]
+        gaps = [100 * (1 - row["lower"] / cost) for row in rows]
+        curves[name] = list(zip(BEST_SECONDS, gaps, strict=True))
+        cells = [f"{gap:.2f} `{row['method']}`" for gap, row in zip(gaps, rows, strict=True)]
+        lines.append([name, *cells, "solved" if published == cost else f"{100 * (1 - published / cost):.2f}"])
+    header = ["instance", *(f"{limit:g} s" for limit in BEST_SECONDS), "best published"]
+    rewrite("bounds.md", {"best": table(header, lines)})
+    chart("best.svg", {"--method best": curves}, "seconds", "gap to the best known cost, %", log_y=True)
+
+
 def search() -> None:
-    proofs, large = [], []
+    lines = []
     for name in PROOFS:
-        # The shorter the search, the more a single run is at the mercy of the machine.
-        runs = [run("solve", name)[0]]
-        runs += [run("solve", name)[0] for _ in range(2 if runs[0]["seconds"] < 20 else 0)]
-        assert all(row["status"] == "optimal" for row in runs)
-        one = statistics.median(row["seconds"] for row in runs)
-        two = statistics.median(run("solve", name, "--threads", "2")[0]["seconds"] for _ in runs)
-        proofs.append([name, str(runs[0]["cost"]), f"{runs[0]['nodes']:,}", f"{one:.3g}", f"{two:.3g}"])
+        one = run("solve", name)[0]
+        two = run("solve", name, "--threads", "2")[0] if name in THREADED else None
+        assert all(row["status"] == "optimal" and row["cost"] == one["cost"] for row in [one, two] if row)
+        forecast = run("solve", name, "--estimate", "--time-limit", str(FORECAST_SECONDS))[0]
+        spread = f" ± {forecast['spread_seconds']:.2g}" if forecast["spread_seconds"] is not None else ""
+        times = [f"{one['seconds']:.3g}", f"{two['seconds']:.3g}" if two else ""]
+        lines.append(
+            [name, str(one["cost"]), f"{one['nodes']:,}", *times, f"{forecast['estimated_seconds']:.3g}{spread}"]
+        )
+        print(*lines[-1], flush=True)
+    header = ["instance", "optimum", "nodes", "seconds", "on two threads", "`--estimate`"]
+    rewrite("solving.md", {"proofs": table(header, lines)})
+
+
+def large() -> None:
+    lines = []
     for name in LARGE:
         row = run("solve", name, "--time-limit", "10")[0]
-        known = run("bound", name, "--solution", str(FOLDER / f"{name}.sln"))[0]["cost"]
-        large.append([name, str(row["cost"]), f"{100 * (row['cost'] / known - 1):.3f}", str(row["lower"])])
-    tables = {
-        "proofs": table(["instance", "optimum", "nodes", "seconds", "on two threads"], proofs),
-        "large": table(["instance", "cost after 10 s", "% above the best known", "proven lower bound"], large),
-    }
-    rewrite("solving.md", tables)
+        lines.append([name, str(row["cost"]), f"{100 * (row['cost'] / KNOWN[name][0] - 1):.3f}", str(row["lower"])])
+    header = ["instance", "cost after 10 s", "% above the best known", "proven lower bound"]
+    rewrite("solving.md", {"large": table(header, lines)})
 
 
 if __name__ == "__main__":
     subprocess.check_call(["cargo", "build", "-q", "--release", "--all-features"], cwd=ROOT)
-    for part in sys.argv[1:] or ["bounds", "search"]:
-        {"bounds": bounds, "search": search}[part]()
+    parts = {"bounds": bounds, "best": best, "search": search, "large": large}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,8 +1,8 @@
 //! The tree for few facilities on many locations, at its true size.
 //!
-//! [Empty](super::in_use) facilities fill whatever is left, and
-//! appear nowhere here. For the k others `glb` needs only each location's k − 1 nearest free neighbours,
-//! and a LAP with k rows. If it is B that has the empty indices, the two sides change roles.
+//! [Empty](super::in_use) facilities fill whatever is left, and appear nowhere here. For the k others
+//! `glb` needs only each location's k − 1 nearest free neighbours, and a LAP with k rows. If it is B that
+//! has the empty indices, the two sides change roles.
 
 use super::branching::{Branches, Child, firsts, orbit};
 use super::in_use::InUse;

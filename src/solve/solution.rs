@@ -32,8 +32,7 @@ pub(super) enum Ending {
 }
 
 /// A part of the search that remains. It can be solved on its own with
-/// [`Solver::solve_node`](crate::Solver::solve_node),
-/// which may find it infeasible if pairs are forbidden.
+/// [`Solver::solve_node`](crate::Solver::solve_node), which may find it infeasible if pairs are forbidden.
 #[derive(Debug, Clone, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]

@@ -12,18 +12,11 @@ const MAGIC: &str = "qapbound checkpoint ";
 const END: &str = "end ";
 
 /// FNV-1a with 128 bits. Stored files rely on it, so it never changes.
-struct Hash(u128);
-
-impl Hash {
+fn hash(bytes: impl Iterator<Item = u8>) -> String {
     const OFFSET: u128 = 0x6c62_272e_07bb_0142_62b8_2175_6295_c58d;
     const PRIME: u128 = 0x0000_0000_0100_0000_0000_0000_0000_013b;
-
-    fn of(bytes: impl Iterator<Item = u8>) -> String {
-        let hash = bytes.fold(Self(Self::OFFSET), |hash, byte| {
-            Self((hash.0 ^ u128::from(byte)).wrapping_mul(Self::PRIME))
-        });
-        format!("{:032x}", hash.0)
-    }
+    let hash = bytes.fold(OFFSET, |hash, byte| (hash ^ u128::from(byte)).wrapping_mul(PRIME));
+    format!("{hash:032x}")
 }
 
 /// The same for equal problems, and for the same pairs in any order.
@@ -40,7 +33,7 @@ pub(super) fn fingerprint(problem: &Problem, node: &Node) -> String {
     }
     // Adding 0 turns −0 into 0.
     let words = words.into_iter().map(|word| word as u64).chain(entries.map(|x| (x + 0.0).to_bits()));
-    Hash::of(words.flat_map(u64::to_le_bytes))
+    hash(words.flat_map(u64::to_le_bytes))
 }
 
 pub(super) fn unknown_version(version: &str) -> Error {
@@ -85,7 +78,7 @@ impl Checkpoint {
             format!("open {:?} {:?}{}", part.subtree.lower, part.share, pairs(&part.subtree.node))
         }));
         let body = lines.join("\n") + "\n";
-        format!("{body}{END}{}\n", Hash::of(body.bytes())).into_bytes()
+        format!("{body}{END}{}\n", hash(body.bytes())).into_bytes()
     }
 
     /// Reads a checkpoint file of a search of this node.
@@ -104,7 +97,7 @@ impl Checkpoint {
             return Err(unknown_version(&version.chars().take(20).collect::<String>()));
         }
         let (body, sum) = text.rsplit_once(END).ok_or_else(|| damaged("its end is missing"))?;
-        if sum != Hash::of(body.bytes()) {
+        if sum != hash(body.bytes()) {
             return Err(damaged("its checksum is wrong"));
         }
 

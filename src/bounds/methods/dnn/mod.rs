@@ -7,9 +7,9 @@
 //! - the *face*: positive semidefinite of trace n, and spanned by vectors with equal row and column sums.
 //!
 //! [`splitting`] alternates between them, in `f32` for as long as that serves, with the penalties of
-//! [`sweep`]. Each step yields costs
-//! from which [`certificate`] proves a bound. A step takes one eigendecomposition of order
-//! (n − 1)² + 1, or less: forbidden pairs drop out, and symmetries split it into blocks ([`layout`]).
+//! [`sweep`]. Each step yields costs from which [`certificate`] proves a bound. A step takes one
+//! eigendecomposition of order (n − 1)² + 1, or less: forbidden pairs drop out, and symmetries split it
+//! into blocks ([`layout`]).
 
 mod algebra;
 mod certificate;
