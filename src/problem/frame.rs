@@ -30,6 +30,12 @@ impl Frame {
     }
 
     pub(crate) fn set(&mut self, n: usize, node: &Node) -> Result<()> {
+        let is_whole = self.rows.len() == n && self.row_slots.len() == n;
+        if is_whole && node.fixed().is_empty() && node.forbidden().is_empty() {
+            return Ok(());
+        }
+        // What an error leaves behind must not pass for the whole.
+        self.rows.clear();
         let mut pairs = node.fixed().iter().chain(node.forbidden());
         if let Some(&(facility, location)) = pairs.find(|(i, j)| *i.max(j) >= n) {
             return Err(Error::OutOfRange { facility, location });

@@ -91,6 +91,7 @@ pub(crate) struct Subproblem<'a> {
 
 impl<'a> Subproblem<'a> {
     /// `frame` is that of `node`.
+    #[inline]
     pub(crate) fn new(problem: &'a Problem, node: &'a Node, frame: &'a Frame) -> Self {
         let mut outline = problem.outline();
         if frame.order() < problem.n() {
@@ -120,6 +121,7 @@ impl Source for Subproblem<'_> {
         self.outline
     }
 
+    #[inline]
     fn take_factor(&mut self, factor: Factor, pool: &mut Pool) -> Result<Square> {
         let free = factor.pick(&self.frame.rows, &self.frame.cols);
         let mut matrix = pool.square();

@@ -14,6 +14,7 @@ pub(crate) struct Units {
 
 impl Units {
     /// A difference of costs.
+    #[inline]
     pub(crate) fn difference(self, x: f64) -> f64 {
         let mut x = [x];
         scale_by_power(&mut x, self.power);
@@ -21,11 +22,13 @@ impl Units {
     }
 
     /// A cost, rounded either way.
+    #[inline]
     pub(crate) fn cost(self, x: f64) -> f64 {
         self.difference(x) + self.offset
     }
 
     /// A lower bound, never rounded upwards.
+    #[inline]
     pub(crate) fn bound(self, x: f64) -> f64 {
         let mut x = self.difference(x);
         if self.power < 0 && x.abs() <= f64::MIN_POSITIVE {

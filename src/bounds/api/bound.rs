@@ -60,6 +60,7 @@ impl Bound {
     }
 
     /// Becomes a report on the node of its frame, in the caller's units and numbering.
+    #[inline]
     pub(super) fn set(&mut self, report: Report, origin: Origin, pool: &mut Pool) -> Result<()> {
         let estimate = report.outcome.estimate.converted(origin.units)?;
         self.method = report.method.unwrap_or(origin.method);

@@ -198,6 +198,7 @@ impl Workspace {
         Ok(())
     }
 
+    #[inline]
     fn publish(&mut self, report: Report, options: Options, units: Units) -> Result<&Bound> {
         let origin = Origin {
             method: options.method,

@@ -31,6 +31,7 @@ pub(crate) struct Methods {
 }
 
 impl Methods {
+    #[inline]
     pub(crate) fn run(
         &mut self,
         method: Method,
@@ -60,6 +61,7 @@ impl Methods {
     }
 
     /// Runs an iterative method from its starting bound.
+    #[inline(never)]
     fn climb(
         &mut self,
         method: Method,

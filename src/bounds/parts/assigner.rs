@@ -50,6 +50,7 @@ impl Assigner {
         self.kernel.duals()
     }
 
+    #[inline]
     fn price(&self, solved: Result<()>, costs: Square, pool: &mut Pool) -> Result<Assigned> {
         if let Err(error) = solved {
             pool.give_square(costs);
