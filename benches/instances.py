@@ -8,6 +8,7 @@ import os
 import statistics
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,10 @@ def duration(seconds: float) -> str:
     return f"{float(f'{seconds / (size or 1e-6):.2g}'):g} {unit}"
 
 
+def rounded(number: float, digits: int) -> str:
+    return format(Decimal(f"{number:.{digits}g}"), "f")
+
+
 def bounds() -> None:
     panels: dict[str, Curves] = {}
     for family, names in FAMILIES.items():
@@ -109,10 +114,16 @@ def search() -> None:
         two = run("solve", name, "--threads", "2")[0] if name in THREADED else None
         assert all(row["status"] == "optimal" and row["cost"] == one["cost"] for row in [one, two] if row)
         forecast = run("solve", name, "--estimate", "--time-limit", str(FORECAST_SECONDS))[0]
-        spread = f" ± {forecast['spread_seconds']:.2g}" if forecast["spread_seconds"] is not None else ""
+        spread = f" ± {rounded(forecast['spread_seconds'], 2)}" if forecast["spread_seconds"] is not None else ""
         times = [f"{one['seconds']:.3g}", f"{two['seconds']:.3g}" if two else ""]
         lines.append(
-            [name, str(one["cost"]), f"{one['nodes']:,}", *times, f"{forecast['estimated_seconds']:.3g}{spread}"]
+            [
+                name,
+                str(one["cost"]),
+                f"{one['nodes']:,}",
+                *times,
+                f"{rounded(forecast['estimated_seconds'], 3)}{spread}",
+            ]
         )
         print(*lines[-1], flush=True)
     header = ["instance", "optimum", "nodes", "seconds", "on two threads", "`--estimate`"]
