@@ -26,6 +26,7 @@ pub use matrix::{Dense, HostMatrix, MatView, Matrix, OwnedMatrix};
 #[cfg(feature = "native")]
 pub use native::Native;
 pub use scalar::{Element, Scalar};
+pub use simd::instruction_set;
 pub use traits::{Backend, MatOps, SymEig};
 
 /// Whether so many bytes can be mapped. Reserving touches no page, and is what a limit on the address

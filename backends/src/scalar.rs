@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 /// The precision of a backend's eigenvalues and products: `f32` or `f64`.
-pub trait Scalar: num_traits::Float + Element + Default + staging::Staging + crate::dense::Real {
+pub trait Scalar: num_traits::Float + Element + Default + staging::Staging + crate::simd::Real {
     /// `"f32"` or `"f64"`.
     const NAME: &'static str;
     /// The distance from 1 to the next number.

@@ -3,59 +3,64 @@
 //! A scan keeps no predecessors and no list of open columns. A settled column's distance is set to
 //! NaN, which minima ignore, and the path is recovered by repeating the sums that gave each distance.
 
-use super::kernel::{FREE, Rows, State, Visit};
-use crate::backends::simd::{Isa, Lanes, Quad};
+use super::kernel::{FREE, LANES_PER_WORD, Rows, State, Visit};
+use crate::backends::simd::{InstructionSet, MOST_LANES, Real};
 
 impl State {
     /// Assigns `start`, or returns `None` if no path exists. Every step settles a column, so it ends.
     #[inline(always)]
-    pub(super) fn augment<I: Isa>(
+    pub(super) fn augment<S: InstructionSet>(
         &mut self,
-        isa: I,
+        simd: S,
         rows: Rows<'_>,
-        quads: usize,
+        width: usize,
         start: usize,
     ) -> Option<()> {
-        let (v, distances, taken) =
-            (&mut self.v[..quads], &mut self.distances[..quads], &mut self.taken[..quads]);
-        let infinity = isa.splat(f64::INFINITY);
-        distances.fill(Quad([f64::INFINITY; 4]));
-        let (mut visit, mut count) = (Visit { row: start, distance: 0.0, base: 0.0 }, 0);
+        let duals = &mut self.v[..width * S::F64_LANES];
+        let v = f64::vectors::<S>(duals);
+        let distances = &mut f64::vectors_mut::<S>(&mut self.distances)[..width];
+        let taken = &f64::vectors::<S>(&self.taken)[..width];
+        let infinity = simd.splat_f64s(f64::INFINITY);
+        distances.fill(infinity);
+        let mut visit = Visit { row: start, distance: 0.0, base: 0.0 };
+        let mut count = 0;
 
         let (mut col, length) = loop {
             self.visits[count] = visit;
             count += 1;
-            let (costs, base) = (rows.get(visit.row, quads), isa.splat(visit.base));
-            let (mut nearest, mut nearest_free) = ([infinity; 2], [infinity; 2]);
-            for q in 0..quads {
-                let distance = (isa.pack(costs[q]) - isa.pack(v[q]) + base).min(isa.pack(distances[q].0));
-                distances[q].0 = distance.unpack();
-                nearest = [nearest[1], distance.min(nearest[0])];
-                nearest_free = [nearest_free[1], (distance | isa.pack(taken[q].0)).min(nearest_free[0])];
+            let costs = rows.get::<S>(visit.row, width);
+            let base = simd.splat_f64s(visit.base);
+            let mut nearest = [infinity; 2];
+            let mut nearest_free = [infinity; 2];
+            for q in 0..width {
+                let through_row = simd.add_f64s(simd.sub_f64s(costs[q], v[q]), base);
+                let distance = simd.min_or_second(through_row, distances[q]);
+                distances[q] = distance;
+                nearest = [nearest[1], simd.min_or_second(distance, nearest[0])];
+                nearest_free =
+                    [nearest_free[1], simd.min_or_second(simd.or_f64s(distance, taken[q]), nearest_free[0])];
             }
-            let nearest = nearest[0].min(nearest[1]).least();
-            let distance = nearest.unpack()[0];
+            let nearest = simd.least(simd.min_or_second(nearest[0], nearest[1]));
+            let nearest_free = simd.min_or_second(nearest_free[0], nearest_free[1]);
+            let distance = simd.first_lane(nearest);
             if distance == f64::INFINITY {
                 return None;
             }
             // On a tie, a free column ends the search.
-            if nearest_free[0].min(nearest_free[1]).eq(nearest).bits() != 0 {
-                break (find(isa, distances, Some(taken), nearest)?, distance);
+            if simd.bits(simd.equal_f64s(nearest_free, nearest)) != 0 {
+                break (find(simd, distances, Some(taken), nearest)?, distance);
             }
-            let col = find(isa, distances, None, nearest)?;
+            let col = find(simd, distances, None, nearest)?;
             // A whole-vector store, because the next scan would stall on a single lane's.
-            let lane = isa.pack(LANES[col % 4].0);
-            distances[col / 4].0 = (isa.pack(distances[col / 4].0) | lane).unpack();
+            let lane = f64::vectors::<S>(&ONE_NAN[MOST_LANES - col % S::F64_LANES..])[0];
+            distances[col / S::F64_LANES] = simd.or_f64s(distances[col / S::F64_LANES], lane);
             let row = self.row_of_col[col];
-            visit = Visit {
-                row,
-                distance,
-                base: distance - (rows.costs[row * rows.cols + col] - v.as_flattened()[col]),
-            };
+            visit =
+                Visit { row, distance, base: distance - (rows.costs[row * rows.cols + col] - duals[col]) };
         };
 
-        taken[col / 4].0[col % 4] = f64::NAN;
-        let (v, visits) = (v.as_flattened_mut(), &self.visits[..count]);
+        self.taken[col] = f64::NAN;
+        let (v, visits) = (duals, &self.visits[..count]);
         let (mut before, mut distance) = (count, length);
         let mut dual = v[col];
         loop {
@@ -76,28 +81,33 @@ impl State {
     }
 }
 
-/// NaN in one lane.
-static LANES: [Quad; 4] = [
-    Quad([f64::NAN, 0.0, 0.0, 0.0]),
-    Quad([0.0, f64::NAN, 0.0, 0.0]),
-    Quad([0.0, 0.0, f64::NAN, 0.0]),
-    Quad([0.0, 0.0, 0.0, f64::NAN]),
-];
+/// A vector that is read from here has NaN in one lane.
+static ONE_NAN: [f64; 2 * MOST_LANES] = {
+    let mut entries = [0.0; 2 * MOST_LANES];
+    entries[MOST_LANES] = f64::NAN;
+    entries
+};
 
 /// The first column at this distance that is not `taken`.
 #[inline(always)]
-fn find<I: Isa>(isa: I, distances: &[Quad], taken: Option<&[Quad]>, wanted: I::V) -> Option<usize> {
-    for start in (0..distances.len()).step_by(8) {
+fn find<S: InstructionSet>(
+    simd: S,
+    distances: &[S::f64s],
+    taken: Option<&[S::f64s]>,
+    wanted: S::f64s,
+) -> Option<usize> {
+    let per_word = LANES_PER_WORD / S::F64_LANES;
+    for start in (0..distances.len()).step_by(per_word) {
         let mut hits = 0;
-        for q in start..distances.len().min(start + 8) {
-            let mut distance = isa.pack(distances[q].0);
+        for q in start..distances.len().min(start + per_word) {
+            let mut distance = distances[q];
             if let Some(taken) = taken {
-                distance = distance | isa.pack(taken[q].0);
+                distance = simd.or_f64s(distance, taken[q]);
             }
-            hits |= distance.eq(wanted).bits() << (4 * (q - start));
+            hits |= simd.bits(simd.equal_f64s(distance, wanted)) << (S::F64_LANES * (q - start));
         }
         if hits != 0 {
-            return Some(4 * start + hits.trailing_zeros() as usize);
+            return Some(S::F64_LANES * start + hits.trailing_zeros() as usize);
         }
     }
     None

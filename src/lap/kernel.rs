@@ -1,14 +1,16 @@
 //! The state of the solver, on a row-major slice with no more rows than columns.
 
-use crate::backends::simd::{Isa, Lanes, Quad};
+use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real};
 use crate::backends::vectorized;
 use crate::{Error, Result};
 
+/// The lanes whose comparisons are gathered in one word before it is looked at.
+pub(super) const LANES_PER_WORD: usize = 32;
 pub(super) const FREE: usize = usize::MAX;
 /// A dual beyond this many times the summed assigned costs rounds their last digits away.
 const LARGEST_DUAL: f64 = 64.0;
 
-/// Rows of costs, padded to whole groups of four with whatever follows them.
+/// Rows of costs, padded to whole vectors with whatever follows them.
 #[derive(Clone, Copy)]
 pub(super) struct Rows<'a> {
     pub(super) costs: &'a [f64],
@@ -20,10 +22,10 @@ pub(super) struct Rows<'a> {
 
 impl<'a> Rows<'a> {
     #[inline(always)]
-    pub(super) fn get(&self, row: usize, quads: usize) -> &'a [[f64; 4]] {
+    pub(super) fn get<S: InstructionSet>(&self, row: usize, width: usize) -> &'a [S::f64s] {
         let at = row * self.cols;
         let data = if at < self.tail_start { &self.costs[at..] } else { &self.tail[at - self.tail_start..] };
-        &data.as_chunks().0[..quads]
+        &f64::vectors::<S>(data)[..width]
     }
 }
 
@@ -46,14 +48,14 @@ pub(crate) struct Kernel {
 #[derive(Debug, Clone, Default)]
 pub(super) struct State {
     /// The column duals. The padding is NaN, which every minimum here ignores.
-    pub(super) v: Vec<[f64; 4]>,
+    pub(super) v: Aligned<f64>,
     pub(super) col_of_row: Vec<usize>,
     pub(super) row_of_col: Vec<usize>,
     /// The rows without a column.
     pub(super) waiting: Vec<usize>,
     /// 0 for a free column and NaN for any other.
-    pub(super) taken: Vec<Quad>,
-    pub(super) distances: Vec<Quad>,
+    pub(super) taken: Aligned<f64>,
+    pub(super) distances: Aligned<f64>,
     pub(super) visits: Vec<Visit>,
 }
 
@@ -69,8 +71,8 @@ pub(crate) struct Priced {
 impl Kernel {
     /// The column duals for [`solve_warm`](Self::solve_warm), to be overwritten.
     pub(crate) fn start(&mut self, cols: usize) -> &mut [f64] {
-        self.state.v.resize(cols.div_ceil(4), [0.0; 4]);
-        let (duals, padding) = self.state.v.as_flattened_mut().split_at_mut(cols);
+        self.state.v.set_len(cols.next_multiple_of(MOST_LANES));
+        let (duals, padding) = self.state.v.split_at_mut(cols);
         padding.fill(f64::NAN);
         duals
     }
@@ -88,29 +90,31 @@ impl Kernel {
     }
 
     fn run(&mut self, costs: &[f64], rows: usize, cols: usize, reduce_columns: bool) -> Result<()> {
-        let (state, quads) = (&mut self.state, cols.div_ceil(4));
-        for (list, len) in [(&mut state.col_of_row, rows), (&mut state.row_of_col, cols)] {
-            list.clear();
-            list.resize(len, FREE);
-        }
-        if rows == 0 {
-            return Ok(());
-        }
-        let tail_start = (costs.len() + 1).saturating_sub(4 * quads);
-        self.tail.clear();
-        self.tail.extend_from_slice(&costs[tail_start..]);
-        self.tail.extend([0.0; 4]);
-        let rows = Rows { costs, cols, tail: &self.tail, tail_start };
-        // With the width known, the compiler unrolls every scan.
-        macro_rules! by_width {
-            ($($width:literal)*) => {
-                match quads {
-                    $($width => vectorized!(|isa| state.solve(isa, rows, $width, reduce_columns)),)*
-                    _ => vectorized!(|isa| state.solve(isa, rows, quads, reduce_columns)),
+        let (state, rows) = self.prepare(costs, rows, cols);
+        // With the length known, the compiler unrolls every scan.
+        macro_rules! by_length {
+            ($($length:literal)*) => {
+                match cols.next_multiple_of(4) {
+                    $($length => vectorized!(|simd| state.solve(simd, rows, $length, reduce_columns)),)*
+                    _ => vectorized!(cols, |simd| state.solve(simd, rows, cols, reduce_columns)),
                 }
             };
         }
-        by_width!(2 3 4 5 6 8).ok_or(Error::Infeasible)
+        by_length!(8 12 16 20 24 28 32).ok_or(Error::Infeasible)
+    }
+
+    /// Clears the assignment, and pads the costs.
+    #[inline]
+    fn prepare<'a>(&'a mut self, costs: &'a [f64], rows: usize, cols: usize) -> (&'a mut State, Rows<'a>) {
+        for (list, len) in [(&mut self.state.col_of_row, rows), (&mut self.state.row_of_col, cols)] {
+            list.clear();
+            list.resize(len, FREE);
+        }
+        let tail_start = (costs.len() + 1).saturating_sub(cols.next_multiple_of(MOST_LANES).max(1));
+        self.tail.clear();
+        self.tail.extend_from_slice(&costs[tail_start..]);
+        self.tail.extend([0.0; MOST_LANES]);
+        (&mut self.state, Rows { costs, cols, tail: &self.tail, tail_start })
     }
 
     /// The column of each row.
@@ -119,7 +123,7 @@ impl Kernel {
     }
 
     pub(crate) fn duals(&self) -> &[f64] {
-        &self.state.v.as_flattened()[..self.state.row_of_col.len()]
+        &self.state.v[..self.state.row_of_col.len()]
     }
 
     /// Whether a warm start ended well: unused columns have the dual 0 and no column a higher one,
@@ -137,55 +141,99 @@ impl Kernel {
     ///
     /// Each row dual is computed afresh as the least of `costs[i][j] − v[j]`.
     pub(crate) fn price(&self, costs: &mut [f64]) -> Priced {
-        let (v, mut priced) = (self.duals(), Priced::default());
-        let (v_quads, v_rest) = v.as_chunks::<4>();
-        vectorized!(|isa| for (i, own) in v.iter().enumerate() {
-            let (quads, rest) = costs[i * v.len()..][..v.len()].as_chunks_mut::<4>();
-            let mut least = isa.splat(f64::INFINITY);
-            for (c, v) in quads.iter().zip(v_quads) {
-                least = least.min(isa.pack(*c) - isa.pack(*v));
-            }
-            for (c, v) in rest.iter().zip(v_rest) {
-                least = least.min(isa.splat(c - v));
-            }
-            let least = least.least();
-            let u = least.unpack()[0];
-            for (c, v) in quads.iter_mut().zip(v_quads) {
-                *c = (isa.pack(*c) - isa.pack(*v) - least).unpack();
-            }
-            for (c, v) in rest.iter_mut().zip(v_rest) {
-                *c = *c - v - u;
-            }
-            priced.value += u + own;
-            priced.magnitude += u.abs() + own.abs();
-        });
-        priced
+        vectorized!(|simd| price(simd, self.duals(), costs))
     }
 }
 
+#[inline(always)]
+fn price<S: InstructionSet>(simd: S, v: &[f64], costs: &mut [f64]) -> Priced {
+    let mut priced = Priced::default();
+    let (v_vectors, v_rest) = S::as_simd_f64s(v);
+    for (i, own) in v.iter().enumerate() {
+        let (vectors, rest) = S::as_mut_simd_f64s(&mut costs[i * v.len()..][..v.len()]);
+        let mut least = simd.splat_f64s(f64::INFINITY);
+        for (&c, &v) in vectors.iter().zip(v_vectors) {
+            least = simd.min_or_second(least, simd.sub_f64s(c, v));
+        }
+        for (c, v) in rest.iter().zip(v_rest) {
+            least = simd.min_or_second(least, simd.splat_f64s(c - v));
+        }
+        let least = simd.least(least);
+        let u = simd.first_lane(least);
+        for (c, &v) in vectors.iter_mut().zip(v_vectors) {
+            *c = simd.sub_f64s(simd.sub_f64s(*c, v), least);
+        }
+        for (c, v) in rest.iter_mut().zip(v_rest) {
+            *c = *c - v - u;
+        }
+        priced.value += u + own;
+        priced.magnitude += u.abs() + own.abs();
+    }
+    priced
+}
+
 impl State {
-    /// `None` if there is no assignment.
+    /// Scans the vectors that hold `length` columns. `None` if there is no assignment.
     #[inline(always)]
-    fn solve<I: Isa>(&mut self, isa: I, rows: Rows<'_>, quads: usize, reduce_columns: bool) -> Option<()> {
+    fn solve<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        rows: Rows<'_>,
+        length: usize,
+        reduce_columns: bool,
+    ) -> Option<()> {
+        if self.col_of_row.is_empty() {
+            return Some(());
+        }
+        let width = length.div_ceil(S::F64_LANES);
+        self.distances.set_len(width * S::F64_LANES);
         if reduce_columns {
-            self.reduce_columns(isa, rows, quads)?;
+            self.reduce_columns(simd, rows, width)?;
         }
         self.waiting.clear();
         self.waiting.extend((0..self.col_of_row.len()).filter(|&row| self.col_of_row[row] == FREE));
-        self.bid(isa, rows, quads)?;
+        self.bid(simd, rows, width)?;
         if self.waiting.is_empty() {
             return Some(());
         }
-        self.distances.resize(quads, Quad::default());
         self.visits.resize(rows.cols + 1, Visit::default());
-        self.taken.clear();
-        self.taken.resize(quads, Quad([f64::NAN; 4]));
-        for (col, &row) in self.row_of_col.iter().enumerate() {
-            self.taken[col / 4].0[col % 4] = if row == FREE { 0.0 } else { f64::NAN };
+        self.taken.reset(width * S::F64_LANES, f64::NAN);
+        for (taken, &row) in self.taken.iter_mut().zip(&self.row_of_col) {
+            *taken = if row == FREE { 0.0 } else { f64::NAN };
         }
         while let Some(row) = self.waiting.pop() {
-            self.augment(isa, rows, quads, row)?;
+            self.augment(simd, rows, width, row)?;
         }
         Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backends::{compiled_for, for_each_set};
+
+    /// Feasible duals that sum to the assignment's cost prove it optimal.
+    #[test]
+    fn every_width_ends_with_tight_duals() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (n, levels) in (1..75).flat_map(|n| [(n, 3), (n, 1000)]) {
+            let mut entry = |at: usize| match rng.u8(0..10) {
+                0 if at % (n + 1) != 0 => f64::INFINITY,
+                _ => f64::from(rng.i32(-levels..levels)),
+            };
+            let costs: Vec<f64> = (0..n * n).map(&mut entry).collect();
+            for_each_set!(|simd| {
+                let mut kernel = Kernel::default();
+                kernel.start(n).fill(0.0);
+                let (state, rows) = kernel.prepare(&costs, n, n);
+                compiled_for!(simd, state.solve(simd, rows, n, n % 2 == 0)).unwrap();
+                let mut columns = kernel.assignment().to_vec();
+                let cost: f64 = columns.iter().enumerate().map(|(i, j)| costs[i * n + j]).sum();
+                assert_eq!(compiled_for!(simd, price(simd, kernel.duals(), &mut costs.clone())).value, cost);
+                columns.sort_unstable();
+                assert!(columns.into_iter().eq(0..n));
+            });
+        }
     }
 }

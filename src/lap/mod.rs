@@ -13,7 +13,7 @@ mod start;
 
 pub(crate) use kernel::{Kernel, Priced};
 
-use crate::backends::simd::{Isa, Lanes, scale_by_power};
+use crate::backends::simd::{InstructionSet, Real, for_each_vector, scale_by_power};
 use crate::backends::{BackendError, Element, Matrix, vectorized};
 use crate::{Error, Result};
 
@@ -119,7 +119,7 @@ impl Solver {
     ) -> Result<&Assignment> {
         let Self { kernel, costs: copy, result } = self;
         let mut costs = borrowed.unwrap_or(copy);
-        let largest = largest_finite(costs).ok_or_else(|| {
+        let largest = vectorized!(|simd| largest_finite(simd, costs)).ok_or_else(|| {
             let at = costs.iter().position(|&x| x.is_nan() || x == f64::NEG_INFINITY).unwrap_or_default();
             Error::Matrix {
                 name: "of costs",
@@ -174,20 +174,19 @@ impl Solver {
 }
 
 /// The largest finite magnitude, or `None` if there is a NaN or −∞.
-fn largest_finite(costs: &[f64]) -> Option<f64> {
-    let (quads, rest) = costs.as_chunks::<4>();
-    let mut last = [0.0; 4];
-    last[..rest.len()].copy_from_slice(rest);
-    vectorized!(|isa| {
-        let mut largest = isa.splat(0.0);
-        let mut valid = largest.eq(largest);
-        for part in [quads, &[last]] {
-            for quad in part {
-                let x = isa.pack(*quad);
-                valid = valid & isa.splat(f64::NEG_INFINITY).lt(x);
-                largest = largest.max(x.abs() & x.lt(isa.splat(f64::INFINITY)));
-            }
-        }
-        (valid.bits() == 15).then_some(-(isa.splat(0.0) - largest).least().unpack()[0])
-    })
+#[inline(always)]
+fn largest_finite<S: InstructionSet>(simd: S, costs: &[f64]) -> Option<f64> {
+    let infinity = simd.splat_f64s(f64::INFINITY);
+    let mut largest = simd.splat_f64s(0.0);
+    let mut valid = simd.equal_f64s(largest, largest);
+    for_each_vector(
+        simd,
+        costs,
+        #[inline(always)]
+        |x| {
+            valid = simd.and_m64s(valid, simd.less_than_f64s(simd.splat_f64s(f64::NEG_INFINITY), x));
+            largest = simd.max_or_second(largest, f64::where_less(simd, x, infinity, simd.abs_f64s(x)));
+        },
+    );
+    simd.all(valid).then_some(simd.reduce_max_f64s(largest))
 }

@@ -1,7 +1,7 @@
 //! Cheap steps that assign most rows before any path is searched.
 
-use super::kernel::{FREE, Rows, State};
-use crate::backends::simd::{Isa, Lanes, Quad};
+use super::kernel::{FREE, LANES_PER_WORD, Rows, State};
+use crate::backends::simd::{InstructionSet, Real, exchanged};
 
 /// Bids per row, on average, before the search takes over. The limit is what makes ties and tiny
 /// differences harmless: each could keep the bidding going almost for ever.
@@ -10,29 +10,34 @@ const BIDS_PER_ROW: usize = 2;
 impl State {
     /// Sets each column's dual to its least cost, and gives it to that row if the row is free.
     #[inline(always)]
-    pub(super) fn reduce_columns<I: Isa>(&mut self, isa: I, rows: Rows<'_>, quads: usize) -> Option<()> {
-        self.distances.clear();
-        self.distances.resize(quads, Quad::default());
-        self.v.as_flattened_mut()[..rows.cols].fill(f64::INFINITY);
-        let (v, best_rows) = (&mut self.v[..quads], &mut self.distances[..quads]);
+    pub(super) fn reduce_columns<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        rows: Rows<'_>,
+        width: usize,
+    ) -> Option<()> {
+        self.distances.fill(0.0);
+        self.v[..rows.cols].fill(f64::INFINITY);
+        let v = &mut f64::vectors_mut::<S>(&mut self.v)[..width];
+        let best_rows = &mut f64::vectors_mut::<S>(&mut self.distances)[..width];
         for i in 0..rows.cols {
-            let (row, index) = (rows.get(i, quads), isa.splat(i as i32 as f64));
+            let row = rows.get::<S>(i, width);
+            let index = simd.splat_f64s(i as i32 as f64);
             // A tie goes to the row nearest above the diagonal, which spreads the columns over the rows.
-            for q in 0..quads {
-                let (cost, least, best) = (isa.pack(row[q]), isa.pack(v[q]), isa.pack(best_rows[q].0));
-                let best = if 4 * q < i {
-                    cost.lt(least).select(index, best)
+            for q in 0..width {
+                best_rows[q] = if S::F64_LANES * q < i {
+                    simd.select_f64s(simd.less_than_f64s(row[q], v[q]), index, best_rows[q])
                 } else {
-                    least.lt(cost).select(best, index)
+                    simd.select_f64s(simd.less_than_f64s(v[q], row[q]), best_rows[q], index)
                 };
-                (best_rows[q].0, v[q]) = (best.unpack(), cost.min(least).unpack());
+                v[q] = simd.min_or_second(row[q], v[q]);
             }
         }
-        for col in 0..rows.cols {
-            if v[col / 4][col % 4] == f64::INFINITY {
+        for (col, (&dual, &row)) in self.v[..rows.cols].iter().zip(self.distances.iter()).enumerate() {
+            if dual == f64::INFINITY {
                 return None;
             }
-            let row = best_rows[col / 4].0[col % 4] as i32 as usize;
+            let row = row as i32 as usize;
             let free = self.col_of_row[row] == FREE;
             self.row_of_col[col] = if free { row } else { FREE };
             self.col_of_row[row] = if free { col } else { self.col_of_row[row] };
@@ -43,40 +48,34 @@ impl State {
     /// Jonker and Volgenant's augmenting row reduction: a waiting row takes its best column, and
     /// lowers that column's dual until its second best is as good.
     #[inline(always)]
-    pub(super) fn bid<I: Isa>(&mut self, isa: I, rows: Rows<'_>, quads: usize) -> Option<()> {
-        let v = &mut self.v[..quads];
+    pub(super) fn bid<S: InstructionSet>(&mut self, simd: S, rows: Rows<'_>, width: usize) -> Option<()> {
+        let duals = &mut self.v[..width * S::F64_LANES];
         // A bid against a huge stand-in for "forbidden" would leave a dual that rounds other costs away.
-        let mut highest_bid: f64 = v.as_flattened()[..rows.cols].iter().map(|x| x.abs()).sum();
+        let mut highest_bid: f64 = duals[..rows.cols].iter().map(|x| x.abs()).sum();
         let mut next = 0;
         // First in, first out: successive bids then rarely depend on each other, and overlap.
         while next < self.waiting.len().min(BIDS_PER_ROW * self.col_of_row.len()) {
             let row = self.waiting[next];
             next += 1;
-            let costs = rows.get(row, quads);
-            let infinity = isa.splat(f64::INFINITY);
-            let (mut first, mut second) = (infinity, infinity);
-            for q in 0..quads {
-                let reduced = isa.pack(costs[q]) - isa.pack(v[q]);
-                second = first.max(reduced).min(second);
-                first = reduced.min(first);
-            }
-            let other = first.swap_pairs();
-            (first, second) = (first.min(other), first.max(other).min(second.min(second.swap_pairs())));
-            let other = first.swap_halves();
-            (first, second) = (first.min(other), first.max(other).min(second.min(second.swap_halves())));
-            let (least, gap) = (first.unpack()[0], (second - first).unpack()[0]);
+            let costs = rows.get::<S>(row, width);
+            let v = &f64::vectors::<S>(duals)[..width];
+            let [first, second] = two_least(simd, costs, v);
+            let least = simd.first_lane(first);
+            let gap = simd.first_lane(second) - least;
             if least == f64::INFINITY {
                 return None;
             }
 
             let mut col = FREE;
-            'columns: for start in (0..quads).step_by(8) {
+            let per_word = LANES_PER_WORD / S::F64_LANES;
+            'columns: for start in (0..width).step_by(per_word) {
                 let mut hits = 0;
-                for q in start..quads.min(start + 8) {
-                    hits |= (isa.pack(costs[q]) - isa.pack(v[q])).eq(first).bits() << (4 * (q - start));
+                for q in start..width.min(start + per_word) {
+                    let is_least = simd.equal_f64s(simd.sub_f64s(costs[q], v[q]), first);
+                    hits |= simd.bits(is_least) << (S::F64_LANES * (q - start));
                 }
                 while hits != 0 {
-                    col = 4 * start + hits.trailing_zeros() as usize;
+                    col = S::F64_LANES * start + hits.trailing_zeros() as usize;
                     if gap > 0.0 || self.row_of_col[col] == FREE {
                         break 'columns;
                     }
@@ -86,7 +85,7 @@ impl State {
             highest_bid = highest_bid.max(least.abs());
             // A row with one allowed column has no second best. A bid would only pile up in warm duals.
             if gap < f64::INFINITY {
-                v.as_flattened_mut()[col] -= gap.min(4.0 * highest_bid);
+                duals[col] -= gap.min(4.0 * highest_bid);
             }
             self.col_of_row[row] = col;
             let loser = std::mem::replace(&mut self.row_of_col[col], row);
@@ -98,4 +97,25 @@ impl State {
         self.waiting.drain(..next);
         Some(())
     }
+}
+
+/// The least and the second least reduced cost, each in every lane.
+#[inline(always)]
+fn two_least<S: InstructionSet>(simd: S, costs: &[S::f64s], v: &[S::f64s]) -> [S::f64s; 2] {
+    let mut first = simd.splat_f64s(f64::INFINITY);
+    let mut second = first;
+    for (&cost, &dual) in costs.iter().zip(v) {
+        let reduced = simd.sub_f64s(cost, dual);
+        second = simd.min_or_second(simd.max_or_second(first, reduced), second);
+        first = simd.min_or_second(reduced, first);
+    }
+    for distance in [1, 2, 4] {
+        if distance < S::F64_LANES {
+            let other = exchanged::<f64, S>(first, distance);
+            let seconds = simd.min_or_second(second, exchanged::<f64, S>(second, distance));
+            second = simd.min_or_second(simd.max_or_second(first, other), seconds);
+            first = simd.min_or_second(first, other);
+        }
+    }
+    [first, second]
 }

@@ -48,14 +48,14 @@ impl Sums {
         }
         // (VᵗMV)[i − 1, j − 1] = M[i, j] + by_row[i] + by_col[j]
         let (by_row, by_col) = self.shifts.split_at_mut(n);
-        vectorized!(|isa| {
+        vectorized!(|simd| {
             for i in 0..n {
-                self.rows[i] = sum_on(isa, m.row(i));
+                self.rows[i] = sum_on(simd, m.row(i));
                 by_row[i] = rest * self.rows[i] + (first - rest) * m[(i, 0)];
             }
-            self.total = sum_on(isa, &self.rows);
+            self.total = sum_on(simd, &self.rows);
             let cols = if symmetric { &self.rows } else { &self.cols };
-            let half = 0.5 * (rest * sum_on(isa, by_row) + (first - rest) * by_row[0]);
+            let half = 0.5 * (rest * sum_on(simd, by_row) + (first - rest) * by_row[0]);
             for i in 0..n {
                 by_row[i] += half;
                 by_col[i] = rest * cols[i] + (first - rest) * m[(0, i)] + half;
@@ -76,7 +76,7 @@ impl Sums {
     pub(crate) fn plus_products(a: &Self, b: &Self, c: Square) -> Square {
         let mut d = c;
         let weight = if a.cols.is_empty() { 2.0 } else { 1.0 } / d.order() as f64;
-        vectorized!(|_isa| for (xs, ys) in [(&a.rows, &b.rows), (&a.cols, &b.cols)] {
+        vectorized!(|_simd| for (xs, ys) in [(&a.rows, &b.rows), (&a.cols, &b.cols)] {
             for (i, x) in xs.iter().enumerate() {
                 let x = weight * x;
                 for (entry, y) in d.row_mut(i).iter_mut().zip(ys) {

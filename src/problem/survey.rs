@@ -1,7 +1,7 @@
 //! Validating input matrices, and choosing a scale at which nothing overflows.
 
 use super::{Factor, Square, Symmetric, Units};
-use crate::backends::simd::{Isa, Lanes, exponent, scale_by_power};
+use crate::backends::simd::{InstructionSet, exponent, for_each_vector, scale_by_power};
 use crate::backends::{BackendError, vectorized};
 use crate::{Error, Result};
 
@@ -19,42 +19,46 @@ impl Survey {
     pub(crate) const ZERO: Self = Self { largest: 0.0, has_negative: false, integral: true, symmetric: true };
 
     pub(crate) fn of(name: &'static str, matrix: &Square) -> Result<Self> {
-        // Adding this rounds to an integer, and every number from here on is one.
-        const WHOLE: f64 = (1u64 << 52) as f64;
-        const ALL_LANES: u32 = 0b1111;
-        let (quads, rest) = matrix.entries().as_chunks::<4>();
-        let mut last = [0.0; 4];
-        last[..rest.len()].copy_from_slice(rest);
-        let survey = vectorized!(|isa| {
-            let zero = isa.splat(0.0);
-            let whole = isa.splat(WHOLE);
-            let mut largest = zero;
-            let mut least = zero;
-            let mut finite = zero.eq(zero);
-            let mut integral = zero.eq(zero);
-            for part in [quads, &[last]] {
-                for quad in part {
-                    let x = isa.pack(*quad);
-                    let capped = x.abs().min(whole);
-                    largest = largest.max(x.abs());
-                    least = least.min(x);
-                    finite = finite & x.abs().lt(isa.splat(f64::INFINITY));
-                    integral = integral & (capped + whole - whole).eq(capped);
-                }
-            }
-            (finite.bits() == ALL_LANES).then_some(Self {
-                largest: largest.unpack().into_iter().fold(0.0, f64::max),
-                has_negative: least.lt(zero).bits() != 0,
-                integral: integral.bits() == ALL_LANES,
-                symmetric: false,
-            })
-        });
+        let survey = vectorized!(|simd| Self::of_entries(simd, matrix.entries()));
         let Some(survey) = survey else {
             let at = matrix.entries().iter().position(|x| !x.is_finite()).unwrap_or_default();
             let cause = BackendError::NotFinite { row: at / matrix.order(), col: at % matrix.order() };
             return Err(Error::Matrix { name, cause });
         };
         Ok(Self { symmetric: matrix.is_symmetric(), ..survey })
+    }
+
+    /// All but the symmetry, or `None` if an entry is not finite.
+    #[inline(always)]
+    fn of_entries<S: InstructionSet>(simd: S, entries: &[f64]) -> Option<Self> {
+        // Adding this rounds to an integer, and every number from here on is one.
+        let whole = simd.splat_f64s((1u64 << 52) as f64);
+        let zero = simd.splat_f64s(0.0);
+        let mut largest = zero;
+        let mut least = zero;
+        let mut finite = simd.equal_f64s(zero, zero);
+        let mut integral = finite;
+        for_each_vector(
+            simd,
+            entries,
+            #[inline(always)]
+            |x| {
+                let magnitude = simd.abs_f64s(x);
+                let capped = simd.min_or_second(magnitude, whole);
+                let rounded = simd.sub_f64s(simd.add_f64s(capped, whole), whole);
+                largest = simd.max_or_second(largest, magnitude);
+                least = simd.min_or_second(least, x);
+                finite =
+                    simd.and_m64s(finite, simd.less_than_f64s(magnitude, simd.splat_f64s(f64::INFINITY)));
+                integral = simd.and_m64s(integral, simd.equal_f64s(rounded, capped));
+            },
+        );
+        simd.all(finite).then_some(Self {
+            largest: simd.reduce_max_f64s(largest),
+            has_negative: simd.reduce_min_f64s(least) < 0.0,
+            integral: simd.all(integral),
+            symmetric: false,
+        })
     }
 }
 

@@ -9,7 +9,7 @@ use fastrand::Rng;
 use super::search::Search;
 use super::tuning;
 use crate::Result;
-use crate::backends::simd::{Isa, Lanes};
+use crate::backends::simd::{InstructionSet, Real, padded_length};
 use crate::backends::vectorized;
 use crate::problem::{Factor, Frame, Graph, Instance, Square};
 
@@ -63,7 +63,7 @@ impl Tabu {
             c: Square::from_fn(n, |i, j| root.c[few.pick((places[i], j), (j, places[i]))]),
             b: few.pick(root.b, root.a),
         };
-        let width = in_use.next_multiple_of(4);
+        let width = padded_length(in_use);
         let matrix = |value| vec![value; n * width];
         Ok(Self {
             twins: Graph::of_instance(&instance, Factor::A).twins(),
@@ -106,8 +106,8 @@ impl Tabu {
                     break;
                 }
             }
-            vectorized!(|isa| if let Some((r, s)) = self.choose(isa) {
-                self.exchange(isa, r, s);
+            vectorized!(self.in_use, |simd| if let Some((r, s)) = self.choose(simd) {
+                self.exchange(simd, r, s);
             });
             self.moves += 1;
             if self.cost < self.best_cost {
@@ -173,8 +173,8 @@ impl Tabu {
         self.best_move = self.moves;
         self.banned_until.set_constant(n, 0.0);
         for i in 0..n {
-            vectorized!(|isa| for k in 0..i.min(in_use) {
-                self.refresh(isa, i, k);
+            vectorized!(|simd| for k in 0..i.min(in_use) {
+                self.refresh(simd, i, k);
             });
             if n * in_use * in_use > tuning::WORK_PER_REPORT && !go_on() {
                 self.location.clear();
@@ -192,25 +192,25 @@ impl Tabu {
 
     /// Computes the entries of the exchange of i and k < i, in O(`in_use`).
     #[inline(always)]
-    fn refresh<I: Isa>(&mut self, isa: I, i: usize, k: usize) {
+    fn refresh<S: InstructionSet>(&mut self, simd: S, i: usize, k: usize) {
         if self.twins[i] == self.twins[k] {
             return;
         }
         let width = self.width;
         let Instance { a, b, c, .. } = &self.instance;
         let p = &self.location;
-        let mut sum = isa.splat(0.0);
+        let mut sum = simd.splat_f64s(0.0);
         for (a, b) in &self.pairs {
             let row = |i: usize| i * width..(i + 1) * width;
-            let flows = a[row(i)].as_chunks().0.iter().zip(a[row(k)].as_chunks().0);
-            for ((ai, ak), (bi, bk)) in flows.zip(b[row(i)].as_chunks().0.iter().zip(b[row(k)].as_chunks().0))
-            {
-                sum = sum.plus(isa.pack(*ai) - isa.pack(*ak), isa.pack(*bk) - isa.pack(*bi));
+            let flows = f64::vectors::<S>(&a[row(i)]).iter().zip(f64::vectors::<S>(&a[row(k)]));
+            let distances = f64::vectors::<S>(&b[row(i)]).iter().zip(f64::vectors::<S>(&b[row(k)]));
+            for ((&ai, &ak), (&bi, &bk)) in flows.zip(distances) {
+                sum = f64::fused(simd, simd.sub_f64s(ai, ak), simd.sub_f64s(bk, bi), sum);
             }
         }
         // The sums count the 2×2 block of i and k wrongly, by the product of these.
         let block = |m: &Square, i: usize, k: usize| m[(i, i)] + m[(k, k)] - m[(i, k)] - m[(k, i)];
-        let quadratic = sum.sum() * self.weight() + block(a, i, k) * block(b, p[i], p[k]);
+        let quadratic = simd.reduce_sum_f64s(sum) * self.weight() + block(a, i, k) * block(b, p[i], p[k]);
         self.deltas[i * width + k] = quadratic + (c[(i, p[k])] + c[(k, p[i])] - c[(i, p[i])] - c[(k, p[k])]);
         // Any empty facility could stand in for a banned one, so only the other's ban counts.
         let first_ban = if i < self.in_use { self.banned_until[(i, p[k])] } else { f64::INFINITY };
@@ -219,21 +219,22 @@ impl Tabu {
 
     /// The best exchange that is allowed, or that beats the best cost.
     #[inline(always)]
-    fn choose<I: Isa>(&self, isa: I) -> Option<(usize, usize)> {
+    fn choose<S: InstructionSet>(&self, simd: S) -> Option<(usize, usize)> {
         let now = self.moves as f64;
         let aspiration = self.best_cost - self.cost;
         let (mut least, mut row) = (f64::INFINITY, 0);
         for i in 1..self.instance.n() {
-            let span = i * self.width..i * self.width + self.width.min(i.next_multiple_of(4));
-            let mut best = isa.splat(f64::INFINITY);
-            for (delta, from) in
-                self.deltas[span.clone()].as_chunks().0.iter().zip(self.allowed_from[span].as_chunks().0)
-            {
-                let delta = isa.pack(*delta);
-                let open = isa.pack(*from).lt(isa.splat(now + 0.5)) | delta.lt(isa.splat(aspiration));
-                best = open.select(delta, isa.splat(f64::INFINITY)).min(best);
+            let span = i * self.width..i * self.width + self.width.min(i.next_multiple_of(S::F64_LANES));
+            let mut best = simd.splat_f64s(f64::INFINITY);
+            let deltas = f64::vectors::<S>(&self.deltas[span.clone()]);
+            for (&delta, &from) in deltas.iter().zip(f64::vectors::<S>(&self.allowed_from[span])) {
+                let allowed = simd.less_than_f64s(from, simd.splat_f64s(now + 0.5));
+                let aspiring = simd.less_than_f64s(delta, simd.splat_f64s(aspiration));
+                let open =
+                    simd.select_f64s(simd.or_m64s(allowed, aspiring), delta, simd.splat_f64s(f64::INFINITY));
+                best = simd.min_or_second(open, best);
             }
-            let best = best.least().unpack()[0];
+            let best = simd.reduce_min_f64s(best);
             if best < least {
                 (least, row) = (best, i);
             }
@@ -245,7 +246,7 @@ impl Tabu {
 
     /// Exchanges r and s < r, which is in use.
     #[inline(always)]
-    fn exchange<I: Isa>(&mut self, isa: I, r: usize, s: usize) {
+    fn exchange<S: InstructionSet>(&mut self, simd: S, r: usize, s: usize) {
         let n = self.instance.n();
         let width = self.width;
         let weight = self.weight();
@@ -272,13 +273,13 @@ impl Tabu {
                 beta[k] = b[oriented(is_transposed, p[s], p[k])] - b[oriented(is_transposed, p[r], p[k])];
             }
             for i in 1..n {
-                let alpha_i = isa.splat(alpha[i]);
-                let beta_i = isa.splat(beta[i]);
-                let row = self.deltas[i * width..][..width.min(i.next_multiple_of(4))].as_chunks_mut().0;
-                for ((delta, alpha), beta) in row.iter_mut().zip(alpha.as_chunks().0).zip(beta.as_chunks().0)
-                {
+                let alpha_i = simd.splat_f64s(alpha[i]);
+                let beta_i = simd.splat_f64s(beta[i]);
+                let row = &mut self.deltas[i * width..][..width.min(i.next_multiple_of(S::F64_LANES))];
+                let differences = f64::vectors::<S>(alpha).iter().zip(f64::vectors::<S>(beta));
+                for (delta, (&alpha, &beta)) in f64::vectors_mut::<S>(row).iter_mut().zip(differences) {
                     *delta =
-                        isa.pack(*delta).plus(alpha_i - isa.pack(*alpha), beta_i - isa.pack(*beta)).unpack();
+                        f64::fused(simd, simd.sub_f64s(alpha_i, alpha), simd.sub_f64s(beta_i, beta), *delta);
                 }
             }
         }
@@ -286,7 +287,7 @@ impl Tabu {
             for other in
                 (0..if moved < self.in_use { n } else { self.in_use }).filter(|&other| other != moved)
             {
-                self.refresh(isa, moved.max(other), moved.min(other));
+                self.refresh(simd, moved.max(other), moved.min(other));
             }
         }
     }

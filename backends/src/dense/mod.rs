@@ -4,10 +4,30 @@
 #![allow(missing_docs)]
 
 mod product;
-mod real;
+mod small;
 
 pub use product::{Part, Target, Update, multiply, multiply_on};
-pub use real::Real;
+pub(crate) use small::multiply_small;
+
+use crate::simd::Real;
+use crate::{MatView, vectorized};
+
+/// Overwrites `out` with `lhs · rhs`, row by row. Every entry is a plain dot product.
+///
+/// # Panics
+/// If the dimensions do not fit.
+pub fn gemm<T: Real>(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
+    let (rows, inner) = lhs.shape();
+    let cols = rhs.shape().1;
+    assert!(inner == rhs.shape().0 && out.len() == rows * cols);
+    if out.is_empty() || inner == 0 {
+        out.fill(T::zero());
+    } else if small::suits(rhs) {
+        vectorized!(cols, |simd| multiply_small(simd, lhs, rhs, out));
+    } else {
+        multiply(lhs, rhs, Target::rows(out, cols));
+    }
+}
 
 /// Copies the lower triangle of an n×n matrix over the upper one.
 pub fn mirror_lower<T: Copy>(n: usize, matrix: &mut [T]) {
@@ -24,34 +44,3 @@ pub fn mirror_lower<T: Copy>(n: usize, matrix: &mut [T]) {
         }
     }
 }
-
-/// Evaluates an expression with `simd` bound to the widest instruction set of this processor.
-macro_rules! widest {
-    (|$simd:ident| $body:expr) => {
-        match pulp::Arch::new() {
-            #[cfg(all(target_arch = "x86_64", not(qapbound_portable)))]
-            pulp::Arch::V4($simd) => $body,
-            #[cfg(all(target_arch = "x86_64", not(qapbound_portable)))]
-            pulp::Arch::V3($simd) => $body,
-            #[cfg(all(target_arch = "aarch64", not(qapbound_portable)))]
-            pulp::Arch::Neon($simd) => $body,
-            _ => {
-                let $simd = pulp::Scalar;
-                $body
-            }
-        }
-    };
-}
-pub(crate) use widest;
-
-/// Compiles an expression for the instruction set `simd`. What it calls must be `#[inline(always)]`.
-macro_rules! compiled_for {
-    ($simd:ident, $body:expr) => {
-        pulp::Simd::vectorize(
-            $simd,
-            #[inline(always)]
-            || $body,
-        )
-    };
-}
-pub(crate) use compiled_for;

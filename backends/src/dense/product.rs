@@ -4,11 +4,10 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use pulp::Simd;
 use pulp::bytemuck::cast_slice_mut;
 
-use super::{Real, compiled_for, widest};
-use crate::MatView;
+use crate::simd::{Aligned, InstructionSet, Real};
+use crate::{MatView, compiled_for, widest};
 
 /// A tile has this many rows of this many vectors, which with its factors fills sixteen registers.
 const HEIGHT: usize = 6;
@@ -19,12 +18,10 @@ const DEPTH: usize = 256;
 const BLOCK_BYTES: usize = 1024;
 /// The rows of the left factor that are packed at once.
 const BAND: usize = 128 * HEIGHT;
-/// No vector is wider than this.
-const ALIGNMENT: usize = 64;
 
 thread_local! {
     /// The packed factors. It grows once, to at most 2 MiB.
-    static PACKED: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
+    static PACKED: RefCell<Aligned<u8>> = RefCell::default();
 }
 
 /// Where a product goes: row i starts at `entries[i * stride]`.
@@ -67,7 +64,7 @@ pub fn multiply<T: Real>(lhs: MatView<'_, T>, rhs: MatView<'_, T>, target: Targe
 
 /// [`multiply`] on this instruction set.
 #[inline(never)]
-pub fn multiply_on<T: Real, S: Simd>(
+pub fn multiply_on<T: Real, S: InstructionSet>(
     simd: S,
     lhs: MatView<'_, T>,
     rhs: MatView<'_, T>,
@@ -84,13 +81,8 @@ pub fn multiply_on<T: Real, S: Simd>(
     let right_len = depth * block.min(cols).next_multiple_of(WIDTH * T::lane_count::<S>());
     let left_len = depth * BAND.min(rows).next_multiple_of(HEIGHT);
     PACKED.with_borrow_mut(|memory| {
-        let words = ((right_len + left_len) * size_of::<T>() + ALIGNMENT).div_ceil(size_of::<u64>());
-        if memory.len() < words {
-            *memory = vec![0; words];
-        }
-        let memory: &mut [T] = cast_slice_mut(memory);
-        let skipped = memory.as_ptr().addr().wrapping_neg() % ALIGNMENT / size_of::<T>();
-        let (right, left) = memory[skipped..].split_at_mut(right_len);
+        memory.set_len((right_len + left_len) * size_of::<T>());
+        let (right, left) = cast_slice_mut::<u8, T>(memory).split_at_mut(right_len);
         for terms in runs(0..inner, DEPTH) {
             for band in runs(0..rows, BAND) {
                 pack(lhs, band.clone(), terms.clone(), HEIGHT, left, simd);
@@ -119,7 +111,7 @@ pub fn multiply_on<T: Real, S: Simd>(
 impl<T: Real> Target<'_, T> {
     /// Where the wanted part of the rows before `row_end` ends.
     #[inline(always)]
-    fn last_column<S: Simd>(&self, row_end: usize, cols: usize) -> usize {
+    fn last_column<S: InstructionSet>(&self, row_end: usize, cols: usize) -> usize {
         if self.part == Part::Lower { cols.min(row_end.next_multiple_of(T::lane_count::<S>())) } else { cols }
     }
 }
@@ -132,7 +124,7 @@ fn runs(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>
 
 /// Copies these rows in groups of `group`, each group term by term, and the last padded with zeros.
 #[inline(always)]
-fn pack<T: Real, S: Simd>(
+fn pack<T: Real, S: InstructionSet>(
     matrix: MatView<'_, T>,
     rows: Range<usize>,
     terms: Range<usize>,
@@ -185,7 +177,7 @@ fn pack_groups<T: Real>(
 }
 
 #[inline(always)]
-fn add_block<T: Real, S: Simd>(
+fn add_block<T: Real, S: InstructionSet>(
     simd: S,
     [left, right]: [&[T]; 2],
     [band, columns, terms]: [&Range<usize>; 3],
@@ -225,7 +217,11 @@ fn add_block<T: Real, S: Simd>(
 }
 
 #[inline(always)]
-fn tile<T: Real, S: Simd>(simd: S, left: &[T], right: &[T::Vector<S>]) -> [[T::Vector<S>; WIDTH]; HEIGHT] {
+fn tile<T: Real, S: InstructionSet>(
+    simd: S,
+    left: &[T],
+    right: &[T::Vector<S>],
+) -> [[T::Vector<S>; WIDTH]; HEIGHT] {
     let mut sums = [[T::everywhere(simd, T::zero()); WIDTH]; HEIGHT];
     for (left, right) in left.as_chunks::<HEIGHT>().0.iter().zip(right.as_chunks::<WIDTH>().0) {
         for r in 0..HEIGHT {

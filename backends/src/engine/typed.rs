@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::erased::Typed;
-use crate::dense::Real;
+use crate::simd::{InstructionSet, Real};
 use crate::{Backend, BackendError, MatView, Scalar};
 
 pub(super) trait Kernels<T>: Send + Sync {
@@ -63,7 +63,7 @@ impl<T: Scalar> TypedEngine<T> {
     ) -> Selected {
         let n = values.len();
         let failure = BackendError::CheckFailed { backend: self.kernels.name(), check: "finiteness" };
-        let norm = crate::dense::widest!(|simd| sum_squares(simd, matrix, n)).sqrt();
+        let norm = crate::widest!(|simd| sum_squares(simd, matrix, n)).sqrt();
         if !norm.is_finite() {
             return Err(failure);
         }
@@ -121,8 +121,8 @@ impl<T: Scalar> TypedEngine<T> {
     }
 }
 
-fn sum_squares<T: Scalar, S: pulp::Simd>(simd: S, matrix: &[T], n: usize) -> f64 {
-    crate::dense::compiled_for!(simd, {
+fn sum_squares<T: Scalar, S: InstructionSet>(simd: S, matrix: &[T], n: usize) -> f64 {
+    crate::compiled_for!(simd, {
         let mut total = 0.0;
         for row in matrix.chunks_exact(n.max(1)) {
             let vectors = T::vectors::<S>(row);

@@ -1,119 +1,145 @@
-//! Householder reduction of four matrices at once, one in each lane.
+//! Householder reduction of several matrices at once, one in each lane.
 
+use super::negligible;
+use super::spectrum::Tridiagonals;
 use crate::Scalar;
-use crate::simd::{Isa, Lanes, Quad};
-
-/// A row whose squares sum to less than this is taken as zero. The matrix has a norm near 1.
-pub(super) const NEGLIGIBLE: f64 = 1e-60;
+use crate::simd::{Aligned, InstructionSet, vector_from_fn};
 
 #[derive(Debug, Default)]
-pub(super) struct Reducer {
+pub(super) struct Reducer<T> {
     /// The lower triangles, row by row.
-    packed: Vec<Quad>,
-    vectors: Vec<Quad>,
+    packed: Aligned<T>,
+    vectors: Aligned<T>,
 }
 
-impl Reducer {
-    /// Writes the diagonals of the tridiagonal forms, and the squares of their subdiagonals.
-    ///
+impl<T: Scalar> Reducer<T> {
     /// Works from the last row up. One pass over the triangle applies the previous reflection, as
     /// the rank-two update −vwᵗ − wvᵗ, and multiplies by the next reflection's vector u.
     #[inline(always)]
-    pub(super) fn reduce<I: Isa, T: Scalar>(
+    pub(super) fn reduce<S: InstructionSet>(
         &mut self,
-        isa: I,
-        matrices: [&[T]; 4],
-        diagonal: &mut [Quad],
-        squares: &mut [Quad],
+        simd: S,
+        n: usize,
+        matrices: &[&mut [T]],
+        result: &mut Tridiagonals,
     ) {
-        let n = diagonal.len();
-        self.interleave(n, matrices);
-        self.vectors.clear();
-        self.vectors.resize(4 * n, Quad::default());
-        let (first, second) = self.vectors.split_at_mut(2 * n);
-        let ((mut v, mut w), (mut u, mut p)) = (first.split_at_mut(n), second.split_at_mut(n));
-        let (zero, half) = (isa.splat(0.0), isa.splat(0.5));
+        self.packed.set_len(n * (n + 1) / 2 * T::lane_count::<S>());
+        let packed = T::vectors_mut::<S>(&mut self.packed);
+        interleave::<T, S>(n, matrices, packed);
+        self.vectors.set_len(4 * n * T::lane_count::<S>());
+        let (previous, next) = T::vectors_mut::<S>(&mut self.vectors).split_at_mut(2 * n);
+        let zero = T::everywhere(simd, T::zero());
+        previous.fill(zero);
+        let (mut v, mut w) = previous.split_at_mut(n);
+        let (mut u, mut p) = next.split_at_mut(n);
+        let (diagonal, squares) = result.vectors::<S>();
 
         for k in (1..n).rev() {
-            let row = &self.packed[k * (k + 1) / 2..][..=k];
-            let (vk, wk) = (isa.pack(v[k].0), isa.pack(w[k].0));
-            diagonal[k].0 = isa.pack(row[k].0).minus(vk + vk, wk).unpack();
+            let row = &packed[k * (k + 1) / 2..][..=k];
+            diagonal[k] = Tridiagonals::widened::<T, S>(updated_corner::<T, S>(simd, row[k], v[k], w[k]));
             let mut norm = zero;
             for j in 0..k {
-                let x = isa.pack(row[j].0).minus(vk, isa.pack(w[j].0)).minus(wk, isa.pack(v[j].0));
-                norm = norm.plus(x, x);
-                u[j].0 = x.unpack();
+                u[j] = updated::<T, S>(simd, row[j], [v[k], w[k]], [v[j], w[j]]);
+                norm = T::fused(simd, u[j], u[j], norm);
             }
-            squares[k - 1].0 = norm.unpack();
+            squares[k - 1] = Tridiagonals::widened::<T, S>(norm);
             if k == 1 {
-                let v0 = isa.pack(v[0].0);
-                diagonal[0].0 = isa.pack(self.packed[0].0).minus(v0 + v0, isa.pack(w[0].0)).unpack();
                 break;
             }
-            let last = isa.pack(u[k - 1].0);
-            let length = norm.sqrt() | (last & isa.splat(-0.0));
-            u[k - 1].0 = (last + length).unpack();
-            let tau = isa.splat(NEGLIGIBLE).lt(norm) & (isa.splat(1.0) / norm.plus(last, length));
+            let last = u[k - 1];
+            let length = T::signed_root(simd, norm, last);
+            u[k - 1] = T::plus(simd, last, length);
+            let tau = T::over(simd, T::everywhere(simd, T::one()), T::fused(simd, last, length, norm));
+            let tau = T::where_less(simd, T::everywhere(simd, negligible()), norm, tau);
 
-            update_and_multiply(isa, &mut self.packed, [&v[..k], &w[..k], &u[..k]], &mut p[..k]);
+            update_and_multiply::<T, S>(simd, packed, [&v[..k], &w[..k], &u[..k]], &mut p[..k]);
             let mut along = zero;
             for j in 0..k {
-                along = along.plus(isa.pack(p[j].0), isa.pack(u[j].0));
+                along = T::fused(simd, p[j], u[j], along);
             }
-            let along = along * (tau * half);
+            let along = T::times(simd, along, T::times(simd, tau, T::everywhere(simd, T::narrow(0.5))));
             for j in 0..k {
-                p[j].0 = (isa.pack(p[j].0).minus(along, isa.pack(u[j].0)) * tau).unpack();
+                p[j] = T::times(simd, T::fused_minus(simd, along, u[j], p[j]), tau);
             }
             std::mem::swap(&mut v, &mut u);
             std::mem::swap(&mut w, &mut p);
         }
+        diagonal[0] = Tridiagonals::widened::<T, S>(updated_corner::<T, S>(simd, packed[0], v[0], w[0]));
     }
+}
 
-    #[inline(always)]
-    fn interleave<T: Scalar>(&mut self, n: usize, [a, b, c, d]: [&[T]; 4]) {
-        self.packed.resize(n * (n + 1) / 2, Quad::default());
-        for i in 0..n {
-            let span = i * n..i * n + i + 1;
-            let (a, b, c, d) = (&a[span.clone()], &b[span.clone()], &c[span.clone()], &d[span]);
-            let row = &mut self.packed[i * (i + 1) / 2..][..i + 1];
-            for j in 0..i + 1 {
-                row[j].0 = [a[j].widen(), b[j].widen(), c[j].widen(), d[j].widen()];
-            }
+/// Spare lanes repeat the last matrix, so they cost no extra sweeps.
+#[inline(always)]
+fn interleave<T: Scalar, S: InstructionSet>(n: usize, matrices: &[&mut [T]], packed: &mut [T::Vector<S>]) {
+    for i in 0..n {
+        let row = |lane: usize| &matrices[lane.min(matrices.len() - 1)][i * n..][..i + 1];
+        let rows = [row(0), row(1), row(2), row(3)];
+        let packed = &mut packed[i * (i + 1) / 2..][..i + 1];
+        for j in 0..i + 1 {
+            packed[j] = vector_from_fn::<T, S>(|lane| rows[lane % rows.len()][j]);
         }
     }
 }
 
+/// An entry of M − vwᵗ − wvᵗ, given v and w at its row and at its column.
+#[inline(always)]
+pub(super) fn updated<T: Scalar, S: InstructionSet>(
+    simd: S,
+    entry: T::Vector<S>,
+    [v_row, w_row]: [T::Vector<S>; 2],
+    [v_col, w_col]: [T::Vector<S>; 2],
+) -> T::Vector<S> {
+    T::fused_minus(simd, w_row, v_col, T::fused_minus(simd, v_row, w_col, entry))
+}
+
+/// The same on the diagonal.
+#[inline(always)]
+fn updated_corner<T: Scalar, S: InstructionSet>(
+    simd: S,
+    entry: T::Vector<S>,
+    v: T::Vector<S>,
+    w: T::Vector<S>,
+) -> T::Vector<S> {
+    T::fused_minus(simd, T::plus(simd, v, v), w, entry)
+}
+
 /// M ← M − vwᵗ − wvᵗ and p ← Mu on the leading block, two rows at a time to share the loads.
 #[inline(always)]
-fn update_and_multiply<I: Isa>(isa: I, packed: &mut [Quad], [v, w, u]: [&[Quad]; 3], p: &mut [Quad]) {
+fn update_and_multiply<T: Scalar, S: InstructionSet>(
+    simd: S,
+    packed: &mut [T::Vector<S>],
+    [v, w, u]: [&[T::Vector<S>]; 3],
+    p: &mut [T::Vector<S>],
+) {
     let k = p.len();
     let mut i = k % 2;
     if i == 1 {
-        let v0 = isa.pack(v[0].0);
-        let corner = isa.pack(packed[0].0).minus(v0 + v0, isa.pack(w[0].0));
-        packed[0].0 = corner.unpack();
-        p[0].0 = (corner * isa.pack(u[0].0)).unpack();
+        packed[0] = updated_corner::<T, S>(simd, packed[0], v[0], w[0]);
+        p[0] = T::times(simd, packed[0], u[0]);
     }
     while i < k {
         let (upper, lower) = packed[i * (i + 1) / 2..][..2 * i + 3].split_at_mut(i + 1);
-        let (v0, w0, u0) = (isa.pack(v[i].0), isa.pack(w[i].0), isa.pack(u[i].0));
-        let (v1, w1, u1) = (isa.pack(v[i + 1].0), isa.pack(w[i + 1].0), isa.pack(u[i + 1].0));
-        let corner0 = isa.pack(upper[i].0).minus(v0 + v0, w0);
-        let between = isa.pack(lower[i].0).minus(v1, w0).minus(w1, v0);
-        let corner1 = isa.pack(lower[i + 1].0).minus(v1 + v1, w1);
-        (upper[i].0, lower[i].0, lower[i + 1].0) = (corner0.unpack(), between.unpack(), corner1.unpack());
-        let (mut sum0, mut sum1) = ((corner0 * u0).plus(between, u1), (between * u0).plus(corner1, u1));
-        let (upper, lower, v, w, u, head) =
-            (&mut upper[..i], &mut lower[..i], &v[..i], &w[..i], &u[..i], &mut p[..i]);
+        let (at_upper, u_upper) = ([v[i], w[i]], u[i]);
+        let (at_lower, u_lower) = ([v[i + 1], w[i + 1]], u[i + 1]);
+        upper[i] = updated_corner::<T, S>(simd, upper[i], v[i], w[i]);
+        lower[i] = updated::<T, S>(simd, lower[i], at_lower, at_upper);
+        lower[i + 1] = updated_corner::<T, S>(simd, lower[i + 1], v[i + 1], w[i + 1]);
+        let mut upper_sum = T::fused(simd, lower[i], u_lower, T::times(simd, upper[i], u_upper));
+        let mut lower_sum = T::fused(simd, lower[i + 1], u_lower, T::times(simd, lower[i], u_upper));
+
+        let (upper, lower) = (&mut upper[..i], &mut lower[..i]);
+        let (v, w, u, head) = (&v[..i], &w[..i], &u[..i], &mut p[..i]);
         for j in 0..i {
-            let (vj, wj, uj) = (isa.pack(v[j].0), isa.pack(w[j].0), isa.pack(u[j].0));
-            let x0 = isa.pack(upper[j].0).minus(v0, wj).minus(w0, vj);
-            let x1 = isa.pack(lower[j].0).minus(v1, wj).minus(w1, vj);
-            (upper[j].0, lower[j].0) = (x0.unpack(), x1.unpack());
-            (sum0, sum1) = (sum0.plus(x0, uj), sum1.plus(x1, uj));
-            head[j].0 = isa.pack(head[j].0).plus(x0, u0).plus(x1, u1).unpack();
+            let x = updated::<T, S>(simd, upper[j], at_upper, [v[j], w[j]]);
+            let y = updated::<T, S>(simd, lower[j], at_lower, [v[j], w[j]]);
+            upper[j] = x;
+            lower[j] = y;
+            upper_sum = T::fused(simd, x, u[j], upper_sum);
+            lower_sum = T::fused(simd, y, u[j], lower_sum);
+            head[j] = T::fused(simd, y, u_lower, T::fused(simd, x, u_upper, head[j]));
         }
-        (p[i].0, p[i + 1].0) = (sum0.unpack(), sum1.unpack());
+        p[i] = upper_sum;
+        p[i + 1] = lower_sum;
         i += 2;
     }
 }

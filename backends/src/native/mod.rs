@@ -1,44 +1,112 @@
 //! The backend without a linear-algebra crate.
 
+mod band;
 mod blocked;
 mod lanes;
 mod rotations;
+mod rows;
 mod spectrum;
+#[cfg(test)]
+mod tests;
 mod tiles;
 mod vectors;
 
 use std::ops::Range;
 
-use crate::dense::{Target, multiply, widest};
-use crate::simd::{Quad, gemm};
+use crate::dense::gemm;
+use crate::simd::InstructionSet;
 use crate::traits::select_among_all;
-use crate::{BackendError, Dense, MatOps, MatView, Matrix, Scalar, SymEig, vectorized};
+use crate::{BackendError, Dense, MatOps, MatView, Scalar, SymEig, vectorized, widest};
+use spectrum::{Tridiagonal, Tridiagonals};
 
-/// SIMD kernels of this crate's own, chosen at run time: AVX2 with FMA, or portable code.
+/// SIMD kernels of this crate's own, in either precision, on the [instruction set](crate::instruction_set)
+/// that it finds at run time.
 ///
-/// For eigenvalues, small matrices are reduced four at a time, one in each lane, and larger ones in 4×4
-/// tiles, always in `f64`. Products, and the eigenvectors of all but small matrices, are computed in
-/// the given precision, and use AVX-512 or NEON too.
+/// For eigenvalues, small matrices are reduced to tridiagonal form together, one in each lane, larger
+/// ones in tiles, and the largest through a band. Only the tridiagonal form's eigenvalues, which take O(n²)
+/// operations, are always found in `f64`.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Native;
 
 /// The largest order at which lanes beat tiles, by the number of matrices.
 const LANE_LIMIT: [usize; 4] = [12, 32, 48, 56];
-
+/// From this size of a matrix on, tiles wait for memory and the way through a band is faster.
+const BAND_BYTES: usize = 24 << 20;
 /// From this order on, divide and conquer finds eigenvectors faster than rotations do.
 const BLOCKED_ORDER: usize = 48;
 
 const STUCK: BackendError = BackendError::NoConvergence { backend: "native" };
 
+/// A row whose squares sum to less than this is far below the rounding of a matrix with a norm near 1.
+#[inline(always)]
+fn negligible<T: Scalar>() -> T {
+    T::narrow(T::EPSILON.powi(4))
+}
+
 #[derive(Debug, Default)]
 pub struct Workspace<T> {
+    lanes: lanes::Reducer<T>,
+    tiles: tiles::Reducer<T>,
+    band: band::Reducer<T>,
+    tridiagonal: Tridiagonal,
+    tridiagonals: Tridiagonals,
+    reflections: tiles::Reflections<T>,
+    vectors: vectors::Vectors<T>,
     blocked: blocked::Solver<T>,
-    lanes: lanes::Reducer,
-    tiles: tiles::Reducer,
-    diagonal: Vec<Quad>,
-    /// The squares of the subdiagonal.
-    squares: Vec<Quad>,
-    vectors: vectors::Vectors,
+}
+
+impl<T: Scalar> Workspace<T> {
+    #[inline(always)]
+    fn eigenvalues<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        n: usize,
+        matrices: &mut [&mut [T]],
+        values: &mut [T],
+    ) -> Option<()> {
+        let together = S::F64_LANES.min(LANE_LIMIT.len());
+        self.tridiagonals.resize(n, S::F64_LANES);
+        for (group, values) in matrices.chunks_mut(together).zip(values.chunks_mut(together * n)) {
+            if n <= LANE_LIMIT[group.len() - 1] {
+                self.lanes.reduce(simd, n, group, &mut self.tridiagonals);
+            } else {
+                for (lane, matrix) in group.iter_mut().enumerate() {
+                    self.reduce_alone(n, matrix);
+                    self.tridiagonals.set_from(lane, &self.tridiagonal);
+                }
+            }
+            self.tridiagonals.diagonalize(simd, values)?;
+        }
+        Some(())
+    }
+
+    #[inline(never)]
+    fn reduce_alone(&mut self, n: usize, matrix: &mut [T]) {
+        if size_of_val(matrix) >= BAND_BYTES {
+            widest!(|simd| self.band.reduce(simd, n, matrix, &mut self.tridiagonal));
+        } else {
+            vectorized!(n, |simd| self.tiles.reduce(simd, n, matrix, &mut self.tridiagonal, None));
+        }
+    }
+
+    #[inline(always)]
+    fn eigenpairs_by_rotations<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        matrix: &mut [T],
+        values: &mut [T],
+    ) -> Option<()> {
+        let n = values.len();
+        self.reflections.vectors.clear();
+        self.reflections.taus.clear();
+        self.tiles.reduce(simd, n, matrix, &mut self.tridiagonal, Some(&mut self.reflections));
+        self.vectors.reflect(simd, n, &self.reflections);
+        let Tridiagonal { diagonal, subdiagonal } = &mut self.tridiagonal;
+        rotations::diagonalize(simd, diagonal, subdiagonal, T::EPSILON, &mut self.vectors)?;
+        values.iter_mut().zip(diagonal).for_each(|(value, x)| *value = T::narrow(*x));
+        self.vectors.export(matrix, n);
+        Some(())
+    }
 }
 
 impl<T: Scalar> SymEig<T> for Native {
@@ -60,29 +128,7 @@ impl<T: Scalar> SymEig<T> for Native {
         matrices: &mut [&mut [T]],
         values: &mut [T],
     ) -> Result<(), BackendError> {
-        let Workspace { lanes, tiles, diagonal, squares, .. } = work;
-        diagonal.resize(n, Quad::default());
-        squares.resize(n, Quad::default());
-        for (group, values) in matrices.chunks(4).zip(values.chunks_mut(4 * n)) {
-            // Spare lanes repeat the last matrix, so they cost no extra sweeps.
-            if n <= LANE_LIMIT[group.len() - 1] {
-                let group = std::array::from_fn(|lane| &*group[lane.min(group.len() - 1)]);
-                vectorized!(|isa| lanes.reduce(isa, group, diagonal, squares));
-            } else {
-                for (lane, matrix) in group.iter().enumerate() {
-                    vectorized!(|isa| tiles.reduce(isa, n, matrix, false));
-                    for k in 0..n {
-                        diagonal[k].0[lane..].fill(tiles.diagonal[k]);
-                        squares[k].0[lane..].fill(tiles.subdiagonal[k].powi(2));
-                    }
-                }
-            }
-            vectorized!(|isa| spectrum::diagonalize(isa, diagonal, squares)).ok_or(STUCK)?;
-            for (lane, values) in values.chunks_mut(n).enumerate() {
-                values.iter_mut().zip(&*diagonal).for_each(|(x, d)| *x = T::narrow(d.0[lane]));
-            }
-        }
-        Ok(())
+        vectorized!(|simd| work.eigenvalues(simd, n, matrices, values)).ok_or(STUCK)
     }
 
     fn eigenpairs(
@@ -94,16 +140,7 @@ impl<T: Scalar> SymEig<T> for Native {
         if n >= BLOCKED_ORDER {
             return Self::selected_eigenpairs(work, n, matrix, values, &mut |_| 0..n).map(drop);
         }
-        let Workspace { tiles, vectors, .. } = work;
-        vectorized!(|isa| {
-            tiles.reduce(isa, n, matrix, true);
-            vectors.reflect(isa, n, &tiles.reflections, &tiles.taus);
-            rotations::diagonalize(isa, &mut tiles.diagonal, &mut tiles.subdiagonal, T::EPSILON, vectors)
-        })
-        .ok_or(STUCK)?;
-        values.iter_mut().zip(&tiles.diagonal).for_each(|(to, &x)| *to = T::narrow(x));
-        vectors.export(matrix, n);
-        Ok(())
+        vectorized!(|simd| work.eigenpairs_by_rotations(simd, matrix, values)).ok_or(STUCK)
     }
 
     fn selected_eigenpairs(
@@ -121,18 +158,10 @@ impl<T: Scalar> SymEig<T> for Native {
     }
 }
 
-impl MatOps<f64> for Native {
-    type Matrix = Dense<f64>;
+impl<T: Scalar> MatOps<T> for Native {
+    type Matrix = Dense<T>;
 
-    fn matmul(lhs: MatView<'_, f64>, rhs: MatView<'_, f64>, out: &mut [f64]) {
+    fn matmul(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
         gemm(lhs, rhs, out);
-    }
-}
-
-impl MatOps<f32> for Native {
-    type Matrix = Dense<f32>;
-
-    fn matmul(lhs: MatView<'_, f32>, rhs: MatView<'_, f32>, out: &mut [f32]) {
-        multiply(lhs, rhs, Target::rows(out, rhs.dims().1));
     }
 }

@@ -1,16 +1,17 @@
 //! Eigenvalues and eigenvectors of one tridiagonal matrix, by implicit QL with Wilkinson's shift.
 
 use super::vectors::Vectors;
-use crate::simd::Isa;
+use crate::Scalar;
+use crate::simd::InstructionSet;
 
 /// Replaces `d` by the eigenvalues and rotates `vectors` along, or returns `None` without convergence.
 #[inline(always)]
-pub(super) fn diagonalize<I: Isa>(
-    isa: I,
+pub(super) fn diagonalize<T: Scalar, S: InstructionSet>(
+    simd: S,
     d: &mut [f64],
     e: &mut [f64],
     epsilon: f64,
-    vectors: &mut Vectors,
+    vectors: &mut Vectors<T>,
 ) -> Option<()> {
     // The matrix has a norm of at least 1/4, so this is ε of it at most.
     let converged = epsilon / 4.0;
@@ -28,7 +29,7 @@ pub(super) fn diagonalize<I: Isa>(
             let shift =
                 d[top] - square / (half_gap + (half_gap * half_gap + square).sqrt().copysign(half_gap));
             let (mut sin, mut cos, mut moved, mut pivot) = (1.0, 1.0, 0.0, d[end] - shift);
-            let rotations = vectors.sweep(isa, top, end);
+            let rotations = vectors.sweep(simd, top, end);
             for k in (top..end).rev() {
                 let (bulge, coupling) = (sin * e[k], cos * e[k]);
                 let length;
@@ -39,13 +40,13 @@ pub(super) fn diagonalize<I: Isa>(
                 moved = sin * mixed;
                 d[k + 1] = below + moved;
                 pivot = cos * mixed - coupling;
-                rotations[k - top] = (sin, cos);
+                rotations[k - top] = (T::narrow(sin), T::narrow(cos));
             }
             d[top] -= moved;
             (e[top], e[end]) = (pivot, 0.0);
         }
     }
-    vectors.rotate(isa);
+    vectors.rotate(simd);
     Some(())
 }
 

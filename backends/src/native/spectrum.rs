@@ -1,4 +1,4 @@
-//! Eigenvalues of four tridiagonal matrices at once, by QR sweeps without square roots.
+//! Eigenvalues of several tridiagonal matrices at once, by QR sweeps without square roots.
 //!
 //! A sweep with shift σ follows from the leading minors π of T − σI and the running product t of
 //! the squared diagonal of R. With b the squared subdiagonal:
@@ -12,78 +12,152 @@
 //! These are the quantities of the Pal–Walker–Kahan sweep, arranged so that no division lies on the
 //! chain from one step to the next.
 
-use crate::simd::{Isa, Lanes, Quad};
+use crate::Scalar;
+use crate::simd::{Aligned, InstructionSet, Real, lanes, vector_from_fn};
 
-/// A squared subdiagonal entry below this, (ε/4)², has converged. The norm is at least 1/4.
-const CONVERGED: f64 = f64::EPSILON * f64::EPSILON / 16.0;
 /// Squares are raised to this, so that t stays positive and no lane needs to split its matrix.
 const FLOOR: f64 = 1e-38;
 /// With a norm below 1/2, t only shrinks. It is scaled up, by the square of `LIFT`, below `LOW`.
 const LOW: f64 = 1e-150;
 const LIFT: f64 = (1u128 << 120) as f64 * (1u128 << 120) as f64;
 
-/// Replaces `diagonal` by the eigenvalues, or returns `None` if the sweeps do not converge.
-#[inline(always)]
-pub(super) fn diagonalize<I: Isa>(isa: I, diagonal: &mut [Quad], squares: &mut [Quad]) -> Option<()> {
-    let mut sweeps_left = 60 * diagonal.len();
-    for last in (2..diagonal.len()).rev() {
-        loop {
-            let square = isa.pack(squares[last - 1].0);
-            let open = isa.splat(CONVERGED).lt(square);
-            if open.bits() == 0 {
-                break;
-            }
-            sweeps_left = sweeps_left.checked_sub(1)?;
-            // A converged lane is cut for good while it waits for the others.
-            squares[last - 1].0 = (square & open).unpack();
-            let corner = isa.pack(diagonal[last].0);
-            let shift = corner - wilkinson_step(isa, isa.pack(diagonal[last - 1].0), corner, square & open);
-            sweep(isa, &mut diagonal[..=last], &mut squares[..last], shift);
+/// One symmetric tridiagonal matrix.
+#[derive(Debug, Default)]
+pub(super) struct Tridiagonal {
+    pub(super) diagonal: Vec<f64>,
+    /// Entry k couples k and k + 1; the last is 0.
+    pub(super) subdiagonal: Vec<f64>,
+}
+
+impl Tridiagonal {
+    pub(super) fn reset(&mut self, n: usize) {
+        for part in [&mut self.diagonal, &mut self.subdiagonal] {
+            part.clear();
+            part.resize(n, 0.0);
         }
     }
-    let (first, second) = (isa.pack(diagonal[0].0), isa.pack(diagonal[1].0));
-    let step = wilkinson_step(isa, first, second, isa.pack(squares[0].0));
-    (diagonal[0].0, diagonal[1].0) = ((first + step).unpack(), (second - step).unpack());
-    Some(())
+}
+
+/// Tridiagonal matrices, one in each lane. They are in `f64` in both precisions, because the minors need
+/// its range, and the sweeps wait for one result after another, which `f32` would not give sooner.
+#[derive(Debug, Default)]
+pub(super) struct Tridiagonals {
+    lane_count: usize,
+    diagonal: Aligned<f64>,
+    /// The squares of the subdiagonal.
+    squares: Aligned<f64>,
+}
+
+impl Tridiagonals {
+    #[inline(always)]
+    pub(super) fn resize(&mut self, n: usize, lane_count: usize) {
+        self.lane_count = lane_count;
+        self.diagonal.set_len(n * lane_count);
+        self.squares.set_len(n * lane_count);
+    }
+
+    /// The diagonal, and the squares of the subdiagonal.
+    #[inline(always)]
+    pub(super) fn vectors<S: InstructionSet>(&mut self) -> (&mut [S::f64s], &mut [S::f64s]) {
+        (f64::vectors_mut::<S>(&mut self.diagonal), f64::vectors_mut::<S>(&mut self.squares))
+    }
+
+    /// As many lanes of `x` as there are matrices here.
+    #[inline(always)]
+    pub(super) fn widened<T: Scalar, S: InstructionSet>(x: T::Vector<S>) -> S::f64s {
+        vector_from_fn::<f64, S>(|lane| lanes::<T, S>(&x)[lane].widen())
+    }
+
+    /// Puts a matrix in this lane and all later ones, so that spare lanes cost no extra sweeps.
+    pub(super) fn set_from(&mut self, lane: usize, matrix: &Tridiagonal) {
+        for (lanes, &x) in self.diagonal.chunks_exact_mut(self.lane_count).zip(&matrix.diagonal) {
+            lanes[lane..].fill(x);
+        }
+        for (lanes, &x) in self.squares.chunks_exact_mut(self.lane_count).zip(&matrix.subdiagonal) {
+            lanes[lane..].fill(x * x);
+        }
+    }
+
+    /// Writes the eigenvalues, matrix by matrix, or returns `None` if the sweeps do not converge.
+    #[inline(always)]
+    pub(super) fn diagonalize<T: Scalar, S: InstructionSet>(
+        &mut self,
+        simd: S,
+        values: &mut [T],
+    ) -> Option<()> {
+        let (diagonal, squares) = self.vectors::<S>();
+        // The norm is at least 1/4, so this is the square of ε of it at most.
+        let converged = simd.splat_f64s((T::EPSILON / 4.0).powi(2));
+        let mut sweeps_left = 60 * diagonal.len();
+        for last in (2..diagonal.len()).rev() {
+            while simd.bits(simd.less_than_f64s(converged, squares[last - 1])) != 0 {
+                sweeps_left = sweeps_left.checked_sub(1)?;
+                // A converged lane is cut for good while it waits for the others.
+                squares[last - 1] = f64::where_less(simd, converged, squares[last - 1], squares[last - 1]);
+                let step = wilkinson_step(simd, diagonal[last - 1], diagonal[last], squares[last - 1]);
+                let shift = simd.sub_f64s(diagonal[last], step);
+                sweep(simd, &mut diagonal[..=last], &mut squares[..last], shift);
+            }
+        }
+        let step = wilkinson_step(simd, diagonal[0], diagonal[1], squares[0]);
+        diagonal[0] = simd.add_f64s(diagonal[0], step);
+        diagonal[1] = simd.sub_f64s(diagonal[1], step);
+
+        for (lane, values) in values.chunks_mut(diagonal.len()).enumerate() {
+            for (value, entry) in values.iter_mut().zip(&*diagonal) {
+                *value = T::narrow(lanes::<f64, S>(entry)[lane]);
+            }
+        }
+        Some(())
+    }
 }
 
 /// The eigenvalues of a 2×2 block are `first + step` and `second − step`.
 #[inline(always)]
-fn wilkinson_step<I: Isa>(isa: I, first: I::V, second: I::V, square: I::V) -> I::V {
-    let square = square.max(isa.splat(FLOOR));
-    let half_gap = (first - second) * isa.splat(0.5);
-    square / (half_gap + (square.plus(half_gap, half_gap).sqrt() | (half_gap & isa.splat(-0.0))))
+fn wilkinson_step<S: InstructionSet>(simd: S, first: S::f64s, second: S::f64s, square: S::f64s) -> S::f64s {
+    let square = simd.max_or_second(square, simd.splat_f64s(FLOOR));
+    let half_gap = simd.mul_f64s(simd.sub_f64s(first, second), simd.splat_f64s(0.5));
+    let radius = f64::signed_root(simd, f64::fused(simd, half_gap, half_gap, square), half_gap);
+    simd.div_f64s(square, simd.add_f64s(half_gap, radius))
 }
 
 #[inline(always)]
-fn sweep<I: Isa>(isa: I, diagonal: &mut [Quad], squares: &mut [Quad], shift: I::V) {
-    let (one, last) = (isa.splat(1.0), squares.len());
+fn sweep<S: InstructionSet>(simd: S, diagonal: &mut [S::f64s], squares: &mut [S::f64s], shift: S::f64s) {
+    let one = simd.splat_f64s(1.0);
+    let last = squares.len();
     let diagonal = &mut diagonal[..last + 1];
-    let (mut minor, mut previous) = (isa.pack(diagonal[0].0) - shift, one);
-    let (mut gamma, mut product) = (minor, one);
+    let mut minor = simd.sub_f64s(diagonal[0], shift);
+    let mut previous = one;
+    let mut gamma = minor;
+    let mut product = one;
     // sin²/t of the step before, which waits for the next t.
     let mut pending = one;
     for k in 0..last {
-        let (square, next) = (isa.pack(squares[k].0).max(isa.splat(FLOOR)), isa.pack(diagonal[k + 1].0));
-        let carried = square * product;
-        product = (minor * minor).plus(square, product);
-        (minor, previous) = (isa.splat(0.0).minus(square, previous).plus(next - shift, minor), minor);
-        let inverse = one / product;
+        let square = simd.max_or_second(squares[k], simd.splat_f64s(FLOOR));
+        let next = diagonal[k + 1];
+        let carried = simd.mul_f64s(square, product);
+        product = f64::fused(simd, square, product, simd.mul_f64s(minor, minor));
+        let coupled = f64::fused_minus(simd, square, previous, simd.splat_f64s(0.0));
+        previous = minor;
+        minor = f64::fused(simd, simd.sub_f64s(next, shift), minor, coupled);
+        let inverse = simd.div_f64s(one, product);
         if k > 0 {
-            squares[k - 1].0 = (pending * product).unpack();
+            squares[k - 1] = simd.mul_f64s(pending, product);
         }
-        pending = carried * inverse * inverse;
-        let next_gamma = minor * previous * inverse;
-        diagonal[k].0 = (gamma + (next - next_gamma)).unpack();
+        pending = simd.mul_f64s(simd.mul_f64s(carried, inverse), inverse);
+        let next_gamma = simd.mul_f64s(simd.mul_f64s(minor, previous), inverse);
+        diagonal[k] = simd.add_f64s(gamma, simd.sub_f64s(next, next_gamma));
         gamma = next_gamma;
 
-        let low = product.lt(isa.splat(LOW));
-        if low.bits() != 0 {
-            let lift = low.select(isa.splat(LIFT), one);
-            (minor, previous) = (minor * lift, previous * lift);
-            (product, pending) = (product * lift * lift, pending / (lift * lift));
+        let low = simd.less_than_f64s(product, simd.splat_f64s(LOW));
+        if simd.bits(low) != 0 {
+            let lift = simd.select_f64s(low, simd.splat_f64s(LIFT), one);
+            minor = simd.mul_f64s(minor, lift);
+            previous = simd.mul_f64s(previous, lift);
+            product = simd.mul_f64s(product, simd.mul_f64s(lift, lift));
+            pending = simd.div_f64s(pending, simd.mul_f64s(lift, lift));
         }
     }
-    squares[last - 1].0 = (pending * (minor * minor)).unpack();
-    diagonal[last].0 = (shift + gamma).unpack();
+    squares[last - 1] = simd.mul_f64s(pending, simd.mul_f64s(minor, minor));
+    diagonal[last] = simd.add_f64s(shift, gamma);
 }

@@ -1,134 +1,215 @@
-//! Householder reduction of one matrix, stored as 4×4 tiles of its lower triangle.
+//! Householder reduction of one matrix, with its lower triangle stored as tiles of four rows of one vector.
 
-use super::lanes::NEGLIGIBLE;
+use super::lanes::updated;
+use super::negligible;
+use super::spectrum::Tridiagonal;
 use crate::Scalar;
-use crate::simd::{Isa, Lanes, Quad};
+use crate::simd::{Aligned, InstructionSet, dot_vectors, exchanged, lanes, lanes_mut, vector_from_fn};
 
-type Tile = [Quad; 4];
+/// The rows of a tile.
+const HEIGHT: usize = 4;
+
+type Tile<T, S> = [<T as crate::simd::Real>::Vector<S>; HEIGHT];
 
 #[derive(Debug, Default)]
-pub(super) struct Reducer {
-    pub(super) diagonal: Vec<f64>,
-    /// Entry k couples k and k + 1; the last is 0.
-    pub(super) subdiagonal: Vec<f64>,
-    /// Row by row. Tiles on the diagonal are stored whole, and the edge is padded with zeros.
-    tiles: Vec<Tile>,
-    vectors: Vec<Quad>,
-    /// The vector u of each reflection I − τuuᵗ, in the order applied, and each τ.
-    pub(super) reflections: Vec<Quad>,
-    pub(super) taus: Vec<f64>,
+pub(super) struct Reducer<T> {
+    /// Row by row. The square blocks on the diagonal are stored whole, and the edge is padded with zeros.
+    tiles: Aligned<T>,
+    /// The first tile of each row of tiles.
+    starts: Vec<usize>,
+    vectors: Aligned<T>,
+    /// 1 at the indices that the current reflection acts on, and 0 after them.
+    active: Aligned<T>,
 }
 
-/// All lanes of the last group of a vector of length `len` that lie within it.
+/// The vector u of each reflection I − τuuᵗ, in the order applied, and each τ.
+#[derive(Debug, Default)]
+pub(super) struct Reflections<T> {
+    pub(super) vectors: Vec<T>,
+    pub(super) taus: Vec<T>,
+}
+
+/// The order of a block on the diagonal.
 #[inline(always)]
-fn edge_mask<I: Isa>(isa: I, len: usize) -> I::V {
-    isa.pack([0.0, 1.0, 2.0, 3.0]).lt(isa.splat(((len - 1) % 4 + 1) as f64))
+fn block_order<T: Scalar, S: InstructionSet>() -> usize {
+    T::lane_count::<S>().max(HEIGHT)
 }
 
-impl Reducer {
-    /// The same steps as in the lanes, vectorised along rows. `keep` stores the reflections.
+/// The vectors that hold so many entries, in whole blocks.
+#[inline(always)]
+fn span<T: Scalar, S: InstructionSet>(entries: usize) -> usize {
+    entries.next_multiple_of(block_order::<T, S>()) / T::lane_count::<S>()
+}
+
+impl<T: Scalar> Reducer<T> {
+    /// The same steps as in the lanes, vectorised along rows.
     #[inline(always)]
-    pub(super) fn reduce<I: Isa, T: Scalar>(&mut self, isa: I, n: usize, matrix: &[T], keep: bool) {
-        let width = n.div_ceil(4);
-        self.load(n, matrix);
-        self.diagonal.resize(n, 0.0);
-        self.subdiagonal.resize(n, 0.0);
-        self.subdiagonal[n - 1] = 0.0;
-        self.reflections.clear();
-        self.taus.clear();
-        self.vectors.clear();
-        self.vectors.resize(4 * width, Quad::default());
-        let (first, second) = self.vectors.split_at_mut(2 * width);
-        let ((mut v, mut w), (mut u, mut p)) = (first.split_at_mut(width), second.split_at_mut(width));
+    pub(super) fn reduce<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        n: usize,
+        matrix: &[T],
+        result: &mut Tridiagonal,
+        mut reflections: Option<&mut Reflections<T>>,
+    ) {
+        let width = T::lane_count::<S>();
+        let padded = span::<T, S>(n) * width;
+        self.load::<S>(n, matrix);
+        result.reset(n);
+        let tiles = T::vectors_mut::<S>(&mut self.tiles).as_chunks_mut::<HEIGHT>().0;
+        self.active.reset(padded, T::one());
+        let active = &mut self.active[..];
+        active[n - 1..].fill(T::zero());
+        self.vectors.reset(4 * padded, T::zero());
+        let (previous, next) = self.vectors.split_at_mut(2 * padded);
+        let (mut v, mut w) = previous.split_at_mut(padded);
+        let (mut u, mut p) = next.split_at_mut(padded);
 
         for k in (0..n).rev() {
-            let (block, r) = (k / 4, k % 4);
-            let row = &self.tiles[block * (block + 1) / 2..][..=block];
-            let (vk, wk) = (isa.splat(v[block].0[r]), isa.splat(w[block].0[r]));
-            for j in 0..block + 1 {
-                u[j].0 =
-                    isa.pack(row[j][r].0).minus(vk, isa.pack(w[j].0)).minus(wk, isa.pack(v[j].0)).unpack();
-            }
-            self.diagonal[k] = u[block].0[r];
+            let row = &tiles[self.starts[k / HEIGHT]..];
+            let corner = lanes::<T, S>(&row[k / width][k % HEIGHT])[k % width];
+            result.diagonal[k] = (corner - (v[k] + v[k]) * w[k]).widen();
             if k == 0 {
                 break;
             }
-            let (len, edge) = (k.div_ceil(4), edge_mask(isa, k));
-            u[len - 1].0 = (isa.pack(u[len - 1].0) & edge).unpack();
-            let norm = dot(isa, &u[..len], &u[..len]);
-            let last = &mut u[len - 1].0[(k - 1) % 4];
-            let length = norm.sqrt().copysign(*last);
-            let tau = if norm > NEGLIGIBLE { 1.0 / (norm + *last * length) } else { 0.0 };
-            *last += length;
-            self.subdiagonal[k - 1] = -length;
-            if keep {
-                self.reflections.extend_from_slice(&u[..len]);
-                self.taus.push(tau);
+            let len = span::<T, S>(k);
+            let at_row = [T::everywhere(simd, v[k]), T::everywhere(simd, w[k])];
+            let (row, edge) = (&row[..len], &T::vectors::<S>(active)[..len]);
+            let (v_vectors, w_vectors) = (&T::vectors::<S>(v)[..len], &T::vectors::<S>(w)[..len]);
+            let u_vectors = &mut T::vectors_mut::<S>(u)[..len];
+            for j in 0..len {
+                let entries = updated::<T, S>(simd, row[j][k % HEIGHT], at_row, [v_vectors[j], w_vectors[j]]);
+                u_vectors[j] = T::times(simd, entries, edge[j]);
+            }
+            let norm = dot_vectors::<T, S>(simd, u_vectors, u_vectors);
+            let last = u[k - 1];
+            let length = norm.sqrt().copysign(last);
+            let tau = if norm > negligible() { (norm + last * length).recip() } else { T::zero() };
+            u[k - 1] = last + length;
+            result.subdiagonal[k - 1] = -length.widen();
+            if let Some(reflections) = &mut reflections {
+                reflections.vectors.extend_from_slice(&u[..k]);
+                reflections.taus.push(tau);
             }
 
-            update_and_multiply(isa, &mut self.tiles, [&v[..len], &w[..len], &u[..len]], &mut p[..len]);
-            p[len - 1].0 = (isa.pack(p[len - 1].0) & edge).unpack();
-            let along = isa.splat(0.5 * tau * dot(isa, &p[..len], &u[..len]));
+            update_and_multiply(simd, tiles, k, [v, w, u], p);
+            let u_vectors = &T::vectors::<S>(u)[..len];
+            let p_vectors = &mut T::vectors_mut::<S>(p)[..len];
+            let along = T::narrow(0.5) * tau * dot_vectors::<T, S>(simd, p_vectors, u_vectors);
+            let along = T::everywhere(simd, along);
             for j in 0..len {
-                p[j].0 = (isa.pack(p[j].0).minus(along, isa.pack(u[j].0)) * isa.splat(tau)).unpack();
+                let factor = T::times(simd, T::everywhere(simd, tau), edge[j]);
+                p_vectors[j] =
+                    T::times(simd, T::fused_minus(simd, along, u_vectors[j], p_vectors[j]), factor);
             }
+            active[k - 1] = T::zero();
             std::mem::swap(&mut v, &mut u);
             std::mem::swap(&mut w, &mut p);
         }
     }
 
     #[inline(always)]
-    fn load<T: Scalar>(&mut self, n: usize, matrix: &[T]) {
-        let width = n.div_ceil(4);
-        self.tiles.clear();
-        self.tiles.resize(width * (width + 1) / 2, Tile::default());
-        for (i, row) in matrix.chunks_exact(n).enumerate() {
-            let tiles = &mut self.tiles[(i / 4) * (i / 4 + 1) / 2..][..=i / 4];
-            let (quads, rest) = row.as_chunks::<4>();
-            for (tile, x) in tiles.iter_mut().zip(quads) {
-                tile[i % 4].0 = [x[0].widen(), x[1].widen(), x[2].widen(), x[3].widen()];
+    fn load<S: InstructionSet>(&mut self, n: usize, matrix: &[T]) {
+        self.starts.clear();
+        let mut count = 0;
+        for first in (0..n).step_by(HEIGHT) {
+            self.starts.push(count);
+            count += span::<T, S>(first + 1);
+        }
+        self.tiles.set_len(count * HEIGHT * T::lane_count::<S>());
+        let tiles = T::vectors_mut::<S>(&mut self.tiles).as_chunks_mut::<HEIGHT>().0;
+        for i in 0..n.next_multiple_of(HEIGHT) {
+            let row = matrix.get(i * n..(i + 1) * n).unwrap_or_default();
+            let tiles = &mut tiles[self.starts[i / HEIGHT]..][..span::<T, S>(i + 1)];
+            let whole = T::vectors::<S>(row);
+            for (tile, &vector) in tiles.iter_mut().zip(whole) {
+                tile[i % HEIGHT] = vector;
             }
-            if let Some(tile) = tiles.get_mut(quads.len()) {
-                tile[i % 4].0.iter_mut().zip(rest).for_each(|(to, x)| *to = x.widen());
+            for (j, tile) in tiles.iter_mut().enumerate().skip(whole.len()) {
+                for (col, x) in (j * T::lane_count::<S>()..).zip(lanes_mut::<T, S>(&mut tile[i % HEIGHT])) {
+                    *x = row.get(col).copied().unwrap_or(T::zero());
+                }
             }
         }
     }
 }
 
+/// M ← M − vwᵗ − wvᵗ and p ← Mu on the tiles of the first k rows.
 #[inline(always)]
-fn dot<I: Isa>(isa: I, x: &[Quad], y: &[Quad]) -> f64 {
-    let mut sum = isa.splat(0.0);
-    for (x, y) in x.iter().zip(y) {
-        sum = sum.plus(isa.pack(x.0), isa.pack(y.0));
+fn update_and_multiply<T: Scalar, S: InstructionSet>(
+    simd: S,
+    mut tiles: &mut [Tile<T, S>],
+    k: usize,
+    [v, w, u]: [&[T]; 3],
+    p: &mut [T],
+) {
+    let zero = T::everywhere(simd, T::zero());
+    let own = v.as_chunks::<HEIGHT>().0.iter().zip(w.as_chunks::<HEIGHT>().0).zip(u.as_chunks::<HEIGHT>().0);
+    for (first, ((v_own, w_own), u_own)) in (0..k.div_ceil(HEIGHT)).map(|i| i * HEIGHT).zip(own) {
+        let mut at_row = [[zero; 2]; HEIGHT];
+        let mut weights = [zero; HEIGHT];
+        for r in 0..HEIGHT {
+            at_row[r] = [T::everywhere(simd, v_own[r]), T::everywhere(simd, w_own[r])];
+            weights[r] = T::everywhere(simd, u_own[r]);
+        }
+        let len = span::<T, S>(first + 1);
+        let row;
+        (row, tiles) = tiles.split_at_mut(len);
+        let [v, w, u] = [&T::vectors::<S>(v)[..len], &T::vectors::<S>(w)[..len], &T::vectors::<S>(u)[..len]];
+        let p_vectors = &mut T::vectors_mut::<S>(p)[..len];
+        let mut sums = [zero; HEIGHT];
+
+        // The tiles left of the diagonal block also stand for their mirror images.
+        let mirrored = len.saturating_sub(span::<T, S>(1));
+        for j in 0..mirrored {
+            let (at_col, u_col) = ([v[j], w[j]], u[j]);
+            let mut product = p_vectors[j];
+            for r in 0..HEIGHT {
+                let x = updated::<T, S>(simd, row[j][r], at_row[r], at_col);
+                row[j][r] = x;
+                sums[r] = T::fused(simd, x, u_col, sums[r]);
+                product = T::fused(simd, x, weights[r], product);
+            }
+            p_vectors[j] = product;
+        }
+        for j in (0..span::<T, S>(1)).map(|j| mirrored + j) {
+            let (at_col, u_col) = ([v[j], w[j]], u[j]);
+            for r in 0..HEIGHT {
+                let x = updated::<T, S>(simd, row[j][r], at_row[r], at_col);
+                row[j][r] = x;
+                sums[r] = T::fused(simd, x, u_col, sums[r]);
+            }
+        }
+        p[first..first + HEIGHT].copy_from_slice(&totals::<T, S>(simd, sums));
     }
-    sum.sum()
 }
 
-/// M ← M − vwᵗ − wvᵗ and p ← Mu on the leading tiles.
+/// The sum of the lanes of each vector.
 #[inline(always)]
-fn update_and_multiply<I: Isa>(isa: I, tiles: &mut [Tile], [v, w, u]: [&[Quad]; 3], p: &mut [Quad]) {
-    let zero = isa.splat(0.0);
-    for i in 0..p.len() {
-        let (mut vi, mut wi, mut ui, mut sums) = ([zero; 4], [zero; 4], [zero; 4], [zero; 4]);
-        for r in 0..4 {
-            (vi[r], wi[r], ui[r]) = (isa.splat(v[i].0[r]), isa.splat(w[i].0[r]), isa.splat(u[i].0[r]));
-        }
-        let len = i + 1;
-        let (row, v, w, u, p) =
-            (&mut tiles[i * len / 2..][..len], &v[..len], &w[..len], &u[..len], &mut p[..len]);
-        for j in 0..len {
-            let (vj, wj, uj) = (isa.pack(v[j].0), isa.pack(w[j].0), isa.pack(u[j].0));
-            let mut pj = isa.pack(p[j].0);
-            for r in 0..4 {
-                let x = isa.pack(row[j][r].0).minus(vi[r], wj).minus(wi[r], vj);
-                row[j][r].0 = x.unpack();
-                sums[r] = sums[r].plus(x, uj);
-                pj = pj.plus(x, ui[r]);
-            }
-            p[j].0 = pj.unpack();
-        }
-        // This overwrites what the diagonal tile just added, which the row sums already hold.
-        let [a, b, c, d] = I::V::transpose(sums);
-        p[i].0 = ((a + b) + (c + d)).unpack();
+fn totals<T: Scalar, S: InstructionSet>(simd: S, [a, b, c, d]: Tile<T, S>) -> [T; HEIGHT] {
+    if T::lane_count::<S>() < HEIGHT {
+        return [T::total(simd, a), T::total(simd, b), T::total(simd, c), T::total(simd, d)];
     }
+    let mut sums = merged::<T, S>(simd, merged::<T, S>(simd, a, b, 1), merged::<T, S>(simd, c, d, 1), 2);
+    for distance in [HEIGHT, 2 * HEIGHT] {
+        if distance < T::lane_count::<S>() {
+            sums = T::plus(simd, sums, exchanged::<T, S>(sums, distance));
+        }
+    }
+    let sums = lanes::<T, S>(&sums);
+    [sums[0], sums[1], sums[2], sums[3]]
+}
+
+/// Adds the lanes that are `distance` apart. The sums of `x` go to the lower lanes, and of `y` to the upper.
+#[inline(always)]
+fn merged<T: Scalar, S: InstructionSet>(
+    simd: S,
+    x: T::Vector<S>,
+    y: T::Vector<S>,
+    distance: usize,
+) -> T::Vector<S> {
+    let source = |lane: usize| lanes::<T, S>(if lane & distance == 0 { &x } else { &y });
+    let lower = vector_from_fn::<T, S>(|lane| source(lane)[lane & !distance]);
+    let upper = vector_from_fn::<T, S>(|lane| source(lane)[lane | distance]);
+    T::plus(simd, lower, upper)
 }

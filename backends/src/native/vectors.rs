@@ -1,100 +1,112 @@
 //! The eigenvectors, built up as reflections and rotations of the rows of the identity.
 //!
-//! They are stored in strips of twelve columns. Every transformation acts on each strip alone, so a
-//! strip takes thousands of them while it is in the first-level cache.
+//! They are stored in strips of three vectors of columns. Every transformation acts on each strip alone,
+//! so a strip takes thousands of them while it is in the first-level cache.
 
+use super::tiles::Reflections;
 use crate::Scalar;
-use crate::simd::{Isa, Lanes, Quad};
+use crate::simd::{Aligned, InstructionSet, Real};
 
-type Row = [Quad; 3];
-const WIDTH: usize = 12;
+/// The vectors in a row of a strip.
+const WIDTH: usize = 3;
 /// Rotations are applied once this many are waiting.
 const BACKLOG: usize = 8192;
 
+type Row<T, S> = [<T as Real>::Vector<S>; WIDTH];
+
 #[derive(Debug, Default)]
-pub(super) struct Vectors {
+pub(super) struct Vectors<T> {
     n: usize,
-    strips: Vec<Row>,
+    /// The columns of a strip.
+    columns: usize,
+    strips: Aligned<T>,
     /// The sine and cosine of each waiting rotation, and the first and last row of each sweep.
-    rotations: Vec<(f64, f64)>,
+    rotations: Vec<(T, T)>,
     sweeps: Vec<(usize, usize)>,
 }
 
 #[inline(always)]
-fn load<I: Isa>(isa: I, row: &Row) -> [I::V; 3] {
-    [isa.pack(row[0].0), isa.pack(row[1].0), isa.pack(row[2].0)]
+fn rows<T: Real, S: InstructionSet>(strips: &mut [T]) -> &mut [Row<T, S>] {
+    T::vectors_mut::<S>(strips).as_chunks_mut().0
 }
 
-impl Vectors {
+impl<T: Scalar> Vectors<T> {
     #[inline(always)]
-    pub(super) fn set_identity(&mut self, n: usize) {
+    pub(super) fn set_identity<S: InstructionSet>(&mut self, _: S, n: usize) {
+        let columns = WIDTH * T::lane_count::<S>();
         self.n = n;
+        self.columns = columns;
         self.rotations.clear();
         self.sweeps.clear();
-        self.strips.clear();
-        self.strips.resize(n * n.div_ceil(WIDTH), Row::default());
+        self.strips.reset(n * n.next_multiple_of(columns), T::zero());
         for k in 0..n {
-            self.strips[k / WIDTH * n + k][k % WIDTH / 4].0[k % 4] = 1.0;
+            self.strips[(k / columns * n + k) * columns + k % columns] = T::one();
         }
     }
 
-    /// Starts as the product of the reflections I − τuuᵗ, whose vectors have lengths n − 1 down to 1.
+    /// Starts as the product of the reflections, whose vectors have lengths n − 1 down to 1.
     #[inline(always)]
-    pub(super) fn reflect<I: Isa>(&mut self, isa: I, n: usize, reflections: &[Quad], taus: &[f64]) {
-        self.set_identity(n);
-        for strip in self.strips.chunks_exact_mut(n) {
-            // One pass applies a reflection and multiplies by the vector of the next.
-            let (mut u, mut rest, mut along) = (reflections, reflections, [isa.splat(0.0); 3]);
-            for (len, &tau) in (1..n).rev().zip(taus) {
-                let (next, mut sums) = (rest, [isa.splat(0.0); 3]);
-                rest = &rest[len.div_ceil(4)..];
-                for (i, row) in strip[..len].iter_mut().enumerate() {
-                    let (old, new) = (isa.splat(u[i / 4].0[i % 4]), isa.splat(next[i / 4].0[i % 4]));
-                    for q in 0..3 {
-                        let x = isa.pack(row[q].0).minus(old, along[q]);
-                        row[q].0 = x.unpack();
-                        sums[q] = sums[q].plus(new, x);
+    pub(super) fn reflect<S: InstructionSet>(&mut self, simd: S, n: usize, reflections: &Reflections<T>) {
+        self.set_identity(simd, n);
+        let zeros = [T::everywhere(simd, T::zero()); WIDTH];
+        for strip in rows::<T, S>(&mut self.strips).chunks_exact_mut(n) {
+            // One pass applies a reflection u, and multiplies by the vector of the next.
+            let mut u = &reflections.vectors[..];
+            let mut rest = u;
+            let mut along = zeros;
+            for (len, &tau) in (1..n).rev().zip(&reflections.taus) {
+                let next;
+                (next, rest) = rest.split_at(len);
+                let mut sums = zeros;
+                for ((row, &old), &new) in strip[..len].iter_mut().zip(&u[..len]).zip(next) {
+                    subtract::<T, S>(simd, row, old, along);
+                    for q in 0..WIDTH {
+                        sums[q] = T::fused(simd, T::everywhere(simd, new), row[q], sums[q]);
                     }
                 }
                 if len + 1 < n {
-                    subtract(isa, &mut strip[len], u[len / 4].0[len % 4], along);
+                    subtract::<T, S>(simd, &mut strip[len], u[len], along);
                 }
-                (u, along) =
-                    (next, [sums[0] * isa.splat(tau), sums[1] * isa.splat(tau), sums[2] * isa.splat(tau)]);
+                u = next;
+                for q in 0..WIDTH {
+                    along[q] = T::times(simd, sums[q], T::everywhere(simd, tau));
+                }
             }
-            subtract(isa, &mut strip[0], u[0].0[0], along);
+            subtract::<T, S>(simd, &mut strip[0], u[0], along);
         }
     }
 
     /// Room for the rotations of one sweep: entry k turns rows `top + k` and the next, the last first.
     #[inline(always)]
-    pub(super) fn sweep<I: Isa>(&mut self, isa: I, top: usize, end: usize) -> &mut [(f64, f64)] {
+    pub(super) fn sweep<S: InstructionSet>(&mut self, simd: S, top: usize, end: usize) -> &mut [(T, T)] {
         if self.rotations.len() > BACKLOG {
-            self.rotate(isa);
+            self.rotate(simd);
         }
         let start = self.rotations.len();
         self.sweeps.push((top, end));
-        self.rotations.resize(start + end - top, (0.0, 1.0));
+        self.rotations.resize(start + end - top, (T::zero(), T::one()));
         &mut self.rotations[start..]
     }
 
     /// Applies the waiting rotations.
     #[inline(always)]
-    pub(super) fn rotate<I: Isa>(&mut self, isa: I) {
-        for strip in self.strips.chunks_exact_mut(self.n) {
+    pub(super) fn rotate<S: InstructionSet>(&mut self, simd: S) {
+        for strip in rows::<T, S>(&mut self.strips).chunks_exact_mut(self.n) {
             let mut rotations = &self.rotations[..];
             for &(top, end) in &self.sweeps {
-                let (own, rows) = (&rotations[..end - top], &mut strip[top..end + 1]);
-                rotations = &rotations[own.len()..];
-                let mut lower = load(isa, &rows[own.len()]);
+                let own;
+                (own, rotations) = rotations.split_at(end - top);
+                let rows = &mut strip[top..end + 1];
+                let mut lower = rows[own.len()];
                 for (k, &(sin, cos)) in own.iter().enumerate().rev() {
-                    let (sin, cos, upper) = (isa.splat(sin), isa.splat(cos), load(isa, &rows[k]));
-                    for q in 0..3 {
-                        rows[k + 1][q].0 = (sin * upper[q]).plus(cos, lower[q]).unpack();
-                        lower[q] = (cos * upper[q]).minus(sin, lower[q]);
+                    let (sin, cos) = (T::everywhere(simd, sin), T::everywhere(simd, cos));
+                    let upper = rows[k];
+                    for q in 0..WIDTH {
+                        rows[k + 1][q] = T::fused(simd, cos, lower[q], T::times(simd, sin, upper[q]));
+                        lower[q] = T::fused_minus(simd, sin, lower[q], T::times(simd, cos, upper[q]));
                     }
                 }
-                rows[0] = [Quad(lower[0].unpack()), Quad(lower[1].unpack()), Quad(lower[2].unpack())];
+                rows[0] = lower;
             }
         }
         self.rotations.clear();
@@ -102,20 +114,20 @@ impl Vectors {
     }
 
     /// Writes the vectors as rows that are `stride` apart.
-    pub(super) fn export<T: Scalar>(&self, matrix: &mut [T], stride: usize) {
-        for k in 0..self.n {
-            let vector = &mut matrix[k * stride..][..self.n];
-            for (part, row) in vector.chunks_mut(WIDTH).zip(self.strips[k..].iter().step_by(self.n)) {
-                let row = [row[0].0, row[1].0, row[2].0];
-                part.iter_mut().zip(row.as_flattened()).for_each(|(to, &x)| *to = T::narrow(x));
+    pub(super) fn export(&self, matrix: &mut [T], stride: usize) {
+        for (first, strip) in (0..self.n).step_by(self.columns).zip(self.strips.chunks(self.n * self.columns))
+        {
+            let count = self.columns.min(self.n - first);
+            for (k, row) in strip.chunks_exact(self.columns).enumerate() {
+                matrix[k * stride + first..][..count].copy_from_slice(&row[..count]);
             }
         }
     }
 }
 
 #[inline(always)]
-fn subtract<I: Isa>(isa: I, row: &mut Row, factor: f64, along: [I::V; 3]) {
-    for q in 0..3 {
-        row[q].0 = isa.pack(row[q].0).minus(isa.splat(factor), along[q]).unpack();
+fn subtract<T: Real, S: InstructionSet>(simd: S, row: &mut Row<T, S>, factor: T, along: Row<T, S>) {
+    for q in 0..WIDTH {
+        row[q] = T::fused_minus(simd, T::everywhere(simd, factor), along[q], row[q]);
     }
 }

@@ -1,117 +1,106 @@
-//! Four-lane `f64` arithmetic with run-time dispatch, and the small kernels built on it.
+//! Run-time dispatch over pulp's instruction sets, and the smallest kernels.
+//!
+//! A kernel is generic over an [`InstructionSet`], which is a `pulp::Simd`, and if it serves both
+//! precisions, over a [`Real`].
 //!
 //! Shared with `qapbound` only, which pins this crate's exact version. Not part of the public API.
 #![allow(missing_docs)]
 
-#[cfg(all(target_arch = "x86_64", not(qapbound_portable)))]
-mod avx2;
-mod gemm;
-mod portable;
+mod aligned;
+mod real;
+mod sets;
 mod slices;
 
-use std::ops::{Add, BitAnd, BitOr, Div, Mul, Sub};
-
-#[cfg(all(target_arch = "x86_64", not(qapbound_portable)))]
-pub use avx2::Avx2 as Fast;
-pub use gemm::gemm;
-pub use portable::Portable;
-#[cfg(not(all(target_arch = "x86_64", not(qapbound_portable))))]
-pub use portable::Portable as Fast;
+pub use aligned::Aligned;
+pub use pulp;
+pub use real::{Real, exchanged, lanes, lanes_mut, vector_from_fn};
+pub use sets::{InstructionSet, Portable, usual, wide};
 pub use slices::*;
 
-/// Evaluates an expression with `isa` bound to the best instruction set of this processor.
-///
-/// Whatever the expression calls must be `#[inline(always)]` to be compiled for that set.
+/// The `f64` lanes of the widest vector.
+pub const MOST_LANES: usize = 8;
+/// Rows shorter than this stay on 256 bits: wider vectors would be mostly padding and horizontal sums.
+pub const LONG_ROW: usize = 40;
+
+/// A length rounded up to whole vectors of whichever set `vectorized!` takes for it.
+pub fn padded_length(length: usize) -> usize {
+    length.next_multiple_of(if length >= LONG_ROW { MOST_LANES } else { MOST_LANES / 2 })
+}
+
+/// The name of the widest instruction set that this crate's kernels use on this processor: `"AVX-512"`,
+/// `"AVX2"`, `"NEON"` or `"portable"`.
+pub fn instruction_set() -> &'static str {
+    fn name<S: InstructionSet>(_: S) -> &'static str {
+        S::NAME
+    }
+    crate::widest!(|simd| name(simd))
+}
+
+/// Evaluates an expression with `simd` bound to the widest instruction set of this processor.
 #[doc(hidden)]
 #[macro_export]
-macro_rules! vectorized {
-    (|$isa:ident| $body:expr) => {
-        match $crate::simd::Fast::detect() {
-            Some($isa) => $isa.enable(
-                #[inline(always)]
-                || $body,
-            ),
-            None => {
-                let $isa = $crate::simd::Portable;
-                $crate::simd::out_of_line(|| $body)
-            }
+macro_rules! widest {
+    (|$simd:ident| $body:expr) => {
+        if let Some($simd) = $crate::simd::wide() {
+            $body
+        } else if let Some($simd) = $crate::simd::usual() {
+            $body
+        } else {
+            let $simd = $crate::simd::Portable;
+            $body
         }
     };
 }
 
-/// Keeps the fallback's code and stack frame out of the caller.
-#[inline(never)]
-pub fn out_of_line<R>(work: impl FnOnce() -> R) -> R {
-    work()
+/// Compiles an expression for the instruction set `simd`. What it calls must be `#[inline(always)]`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! compiled_for {
+    ($simd:ident, $body:expr) => {
+        $crate::simd::InstructionSet::enable(
+            $simd,
+            #[inline(always)]
+            || $body,
+        )
+    };
 }
 
-/// Four numbers in memory, aligned so that a load never spans two cache lines.
-#[derive(Debug, Clone, Copy, Default)]
-#[repr(C, align(32))]
-pub struct Quad(pub [f64; 4]);
-
-/// An instruction set. A value of such a type proves that the processor has it.
-pub trait Isa: Copy {
-    type V: Lanes;
-    fn splat(self, x: f64) -> Self::V;
-    fn pack(self, x: [f64; 4]) -> Self::V;
-
-    /// The four entries from `at` on.
-    #[inline(always)]
-    fn load(self, data: &[f64], at: usize) -> Self::V {
-        let x = &data[at..at + 4];
-        self.pack([x[0], x[1], x[2], x[3]])
-    }
+/// Compiles an expression for the best instruction set of up to 256 bits, which `simd` is bound to.
+/// Given the length of the rows that it works on, it takes a wider set for [long ones](LONG_ROW).
+#[doc(hidden)]
+#[macro_export]
+macro_rules! vectorized {
+    (|$simd:ident| $body:expr) => {
+        if let Some($simd) = $crate::simd::usual() {
+            $crate::compiled_for!($simd, $body)
+        } else {
+            let $simd = $crate::simd::Portable;
+            $crate::compiled_for!($simd, $body)
+        }
+    };
+    ($length:expr, |$simd:ident| $body:expr) => {
+        match if $length >= $crate::simd::LONG_ROW { $crate::simd::wide() } else { None } {
+            Some($simd) => $crate::compiled_for!($simd, $body),
+            None => $crate::vectorized!(|$simd| $body),
+        }
+    };
 }
 
-/// Four lanes of `f64`. Comparisons give masks, with all bits of a lane set or clear.
-pub trait Lanes:
-    Copy
-    + Add<Output = Self>
-    + Sub<Output = Self>
-    + Mul<Output = Self>
-    + Div<Output = Self>
-    + BitAnd<Output = Self>
-    + BitOr<Output = Self>
-{
-    fn unpack(self) -> [f64; 4];
-    /// `self + a·b`
-    fn plus(self, a: Self, b: Self) -> Self;
-    /// `self − a·b`
-    fn minus(self, a: Self, b: Self) -> Self;
-    fn sqrt(self) -> Self;
-    fn abs(self) -> Self;
-    /// `other` where either is NaN.
-    fn min(self, other: Self) -> Self;
-    /// `other` where either is NaN.
-    fn max(self, other: Self) -> Self;
-    fn lt(self, other: Self) -> Self;
-    fn eq(self, other: Self) -> Self;
-    /// `yes` in the lanes of this mask and `no` elsewhere.
-    fn select(self, yes: Self, no: Self) -> Self;
-    /// The sign bits, lane 0 lowest.
-    fn bits(self) -> u32;
-    /// Lanes 1, 0, 3, 2.
-    fn swap_pairs(self) -> Self;
-    /// Lanes 2, 3, 0, 1.
-    fn swap_halves(self) -> Self;
-    fn transpose(rows: [Self; 4]) -> [Self; 4];
-
-    #[inline(always)]
-    fn store(self, data: &mut [f64], at: usize) {
-        data[at..at + 4].copy_from_slice(&self.unpack());
-    }
-
-    #[inline(always)]
-    fn sum(self) -> f64 {
-        let half = self + self.swap_halves();
-        (half + half.swap_pairs()).unpack()[0]
-    }
-
-    /// The least lane, in every lane.
-    #[inline(always)]
-    fn least(self) -> Self {
-        let half = self.min(self.swap_pairs());
-        half.min(half.swap_halves())
-    }
+/// For tests: runs a statement on each instruction set of this processor, and on portable code of each width.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! for_each_set {
+    (|$simd:ident| $body:expr) => {
+        $crate::for_each_set!($simd, $body;
+            $crate::simd::wide(),
+            $crate::simd::usual(),
+            Some($crate::simd::pulp::Scalar128b),
+            Some($crate::simd::pulp::Scalar256b),
+            Some($crate::simd::pulp::Scalar512b))
+    };
+    ($simd:ident, $body:expr; $($set:expr),*) => {{
+        $(if let Some($simd) = $set {
+            $body;
+        })*
+    }};
 }

@@ -1,17 +1,24 @@
 //! Reductions, scaling and sorting of slices.
 
-use super::{Isa, Lanes};
+use super::{InstructionSet, Real};
 use crate::vectorized;
+
+/// The dot product of whole vectors, over the length of `x`.
+#[inline(always)]
+pub fn dot_vectors<T: Real, S: InstructionSet>(simd: S, x: &[T::Vector<S>], y: &[T::Vector<S>]) -> T {
+    let mut sums = [T::everywhere(simd, T::zero()); 2];
+    for (&x, &y) in x.iter().zip(y) {
+        sums = [sums[1], T::fused(simd, x, y, sums[0])];
+    }
+    T::total(simd, T::plus(simd, sums[0], sums[1]))
+}
 
 /// The dot product over the length of `x`, for use inside [`vectorized!`].
 #[inline(always)]
-pub fn dot_on<I: Isa>(isa: I, x: &[f64], y: &[f64]) -> f64 {
-    let ((x_quads, x_rest), (y_quads, y_rest)) = (x.as_chunks::<4>(), y[..x.len()].as_chunks::<4>());
-    let (mut sum, mut other) = (isa.splat(0.0), isa.splat(0.0));
-    for (x, y) in x_quads.iter().zip(y_quads) {
-        (sum, other) = (other, sum.plus(isa.pack(*x), isa.pack(*y)));
-    }
-    let mut total = (sum + other).sum();
+pub fn dot_on<S: InstructionSet>(simd: S, x: &[f64], y: &[f64]) -> f64 {
+    let (x_vectors, x_rest) = S::as_simd_f64s(x);
+    let (y_vectors, y_rest) = S::as_simd_f64s(&y[..x.len()]);
+    let mut total = dot_vectors::<f64, S>(simd, x_vectors, y_vectors);
     for (x, y) in x_rest.iter().zip(y_rest) {
         total += x * y;
     }
@@ -20,31 +27,42 @@ pub fn dot_on<I: Isa>(isa: I, x: &[f64], y: &[f64]) -> f64 {
 
 /// The sum, for use inside [`vectorized!`].
 #[inline(always)]
-pub fn sum_on<I: Isa>(isa: I, x: &[f64]) -> f64 {
-    let (quads, rest) = x.as_chunks::<4>();
-    let (mut sum, mut other) = (isa.splat(0.0), isa.splat(0.0));
-    for x in quads {
-        (sum, other) = (other, sum + isa.pack(*x));
+pub fn sum_on<S: InstructionSet>(simd: S, x: &[f64]) -> f64 {
+    let (vectors, rest) = S::as_simd_f64s(x);
+    let mut sums = [simd.splat_f64s(0.0); 2];
+    for &x in vectors {
+        sums = [sums[1], simd.add_f64s(sums[0], x)];
     }
-    let mut total = (sum + other).sum();
+    let mut total = simd.reduce_sum_f64s(simd.add_f64s(sums[0], sums[1]));
     for x in rest {
         total += x;
     }
     total
 }
 
+/// Visits the vectors of a slice, the last padded with zeros.
+#[inline(always)]
+pub fn for_each_vector<S: InstructionSet>(simd: S, x: &[f64], mut visit: impl FnMut(S::f64s)) {
+    let (vectors, rest) = S::as_simd_f64s(x);
+    for part in [vectors, &[simd.partial_load_f64s(rest)]] {
+        for &vector in part {
+            visit(vector);
+        }
+    }
+}
+
 #[inline]
 pub fn dot(x: &[f64], y: &[f64]) -> f64 {
-    vectorized!(|isa| dot_on(isa, x, y))
+    vectorized!(|simd| dot_on(simd, x, y))
 }
 
 /// Summed in two levels, so that for an n×n matrix the rounding error grows like n, not n².
 pub fn sum_squares(x: &[f64]) -> f64 {
     let block = if x.len() <= 1 << 16 { 256 } else { 4096 };
-    vectorized!(|isa| {
+    vectorized!(|simd| {
         let mut total = 0.0;
         for part in x.chunks(block) {
-            total += dot_on(isa, part, part);
+            total += dot_on(simd, part, part);
         }
         total
     })
@@ -52,15 +70,19 @@ pub fn sum_squares(x: &[f64]) -> f64 {
 
 /// The largest magnitude, ignoring NaN.
 pub fn max_abs(x: &[f64]) -> f64 {
-    let (quads, rest) = x.as_chunks::<4>();
-    let lanes = vectorized!(|isa| {
-        let mut most = isa.splat(0.0);
-        for x in quads {
-            most = isa.pack(*x).abs().max(most);
-        }
-        most.unpack()
-    });
-    lanes.iter().chain(rest).fold(0.0, |most, x| if x.abs() > most { x.abs() } else { most })
+    vectorized!(|simd| max_abs_on(simd, x))
+}
+
+#[inline(always)]
+fn max_abs_on<S: InstructionSet>(simd: S, x: &[f64]) -> f64 {
+    let mut most = simd.splat_f64s(0.0);
+    for_each_vector(
+        simd,
+        x,
+        #[inline(always)]
+        |x| most = simd.max_or_second(simd.abs_f64s(x), most),
+    );
+    simd.reduce_max_f64s(most)
 }
 
 /// ⌊log₂|x|⌋ for finite x, and 0 for 0.
@@ -83,7 +105,7 @@ pub fn scale_by_power(x: &mut [f64], mut power: i32) {
         if x.len() < 32 {
             x.iter_mut().for_each(|x| *x *= factor);
         } else {
-            vectorized!(|_isa| for x in x.iter_mut() {
+            vectorized!(|_simd| for x in x.iter_mut() {
                 *x *= factor;
             });
         }
@@ -99,19 +121,25 @@ const COUNTED: usize = 48;
 fn rank_by_counting(keys: &[f64], mut place: impl FnMut(usize, usize)) {
     let mut smaller = [0.0; COUNTED];
     smaller[..keys.len()].copy_from_slice(keys);
-    vectorized!(|isa| for quad in &mut smaller.as_chunks_mut::<4>().0[..keys.len().div_ceil(4)] {
-        let mine = isa.pack(*quad);
-        let mut count = isa.splat(0.0);
-        for &other in keys {
-            count = count + (isa.splat(other).lt(mine) & isa.splat(1.0));
-        }
-        *quad = count.unpack();
-    });
+    vectorized!(|simd| count_smaller(simd, keys, &mut smaller));
     let mut equal_so_far = [0u8; COUNTED];
     for (index, &count) in smaller[..keys.len()].iter().enumerate() {
         let first = count as i32 as usize;
         place(index, first + usize::from(equal_so_far[first]));
         equal_so_far[first] += 1;
+    }
+}
+
+/// Replaces the first entries of `copy`, which are the keys, by the number of smaller keys.
+#[inline(always)]
+fn count_smaller<S: InstructionSet>(simd: S, keys: &[f64], copy: &mut [f64; COUNTED]) {
+    for mine in &mut f64::vectors_mut::<S>(copy)[..keys.len().div_ceil(S::F64_LANES)] {
+        let mut count = simd.splat_f64s(0.0);
+        for &other in keys {
+            count = simd
+                .add_f64s(count, f64::where_less(simd, simd.splat_f64s(other), *mine, simd.splat_f64s(1.0)));
+        }
+        *mine = count;
     }
 }
 

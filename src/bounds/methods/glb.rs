@@ -110,11 +110,11 @@ fn has_right_sum(x: &Square, y: &Square, product: &Square, error: f64) -> bool {
     /// Room for the rounding in the check itself.
     const MARGIN: f64 = 8.0;
     const UNDERFLOW: f64 = 1e-100;
-    let mismatch = vectorized!(|isa| {
+    let mismatch = vectorized!(|simd| {
         let mut mismatch = 0.0;
         for k in 0..product.order() {
-            mismatch += sum_on(isa, x.row(k)) * sum_on(isa, y.row(k));
-            mismatch -= sum_on(isa, product.row(k));
+            mismatch += sum_on(simd, x.row(k)) * sum_on(simd, y.row(k));
+            mismatch -= sum_on(simd, product.row(k));
         }
         mismatch
     });

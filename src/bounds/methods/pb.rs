@@ -86,7 +86,7 @@ fn set_column_means(c: &Square, limit: f64, means: &mut Vec<f64>) {
     let weight = 1.0 / c.order() as f64;
     means.clear();
     means.resize(c.order(), 0.0);
-    vectorized!(|_isa| for row in c.rows() {
+    vectorized!(|_simd| for row in c.rows() {
         for (mean, &x) in means.iter_mut().zip(row) {
             *mean += if x.abs() <= limit { weight * x } else { 0.0 };
         }

@@ -174,7 +174,7 @@ impl Relaxation {
     pub(crate) fn choose_duals(&mut self, [a, b]: [&Side; 2]) {
         let lambda = &a.values[..];
         let mu = &b.values[..];
-        vectorized!(|isa| {
+        vectorized!(|simd| {
             self.column_squares.fill(0.0);
             for row in self.y.rows() {
                 self.column_squares.iter_mut().zip(row).for_each(|(sum, y)| *sum += y * y);
@@ -187,7 +187,7 @@ impl Relaxation {
                     self.theta[k] = (self.theta[k] + DUAL_STEP * slope).clamp(0.0, 1.0);
                     t += (mu[k] - mu[k - 1]) * (lambda[k - 1] + self.theta[k] * (lambda[k] - lambda[k - 1]));
                 }
-                slope += dot_on(isa, row, row) - self.column_squares[k];
+                slope += dot_on(simd, row, row) - self.column_squares[k];
                 self.s[k] = lambda[k] * mu[k] - t;
                 self.t[k] = t;
             }
@@ -214,13 +214,13 @@ impl Relaxation {
 
         // The movement starts as the pull of the state, reflected in X ≥ 0, and of D.
         let entries = self.movement.entries_mut().iter_mut().zip(self.state.entries()).zip(d);
-        vectorized!(|_isa| for ((pull, &state), &d) in entries {
+        vectorized!(|_simd| for ((pull, &state), &d) in entries {
             *pull = if d < f64::INFINITY { penalty * state.abs() - d } else { -penalty * state };
         });
         engine.matmul(self.movement.view(), q_transposed, &mut self.half)?;
         engine.matmul(p, MatView::row_major(&self.half, n, n - 1)?, self.y.entries_mut())?;
         vectorized!(
-            |_isa| for (y, damping) in self.y.entries_mut().iter_mut().zip(self.dampings.entries()) {
+            |_simd| for (y, damping) in self.y.entries_mut().iter_mut().zip(self.dampings.entries()) {
                 *y *= damping;
             }
         );
@@ -234,7 +234,7 @@ impl Relaxation {
         )?;
         let centre = 1.0 / n as f64;
         let entries = self.movement.entries_mut().iter_mut().zip(self.state.entries_mut()).zip(d);
-        vectorized!(|_isa| for ((movement, state), &d) in entries {
+        vectorized!(|_simd| for ((movement, state), &d) in entries {
             *movement += centre - if (d < f64::INFINITY) & (*state > 0.0) { *state } else { 0.0 };
             *state += OVER_RELAXATION * *movement;
         });
@@ -246,15 +246,15 @@ impl Relaxation {
         let n = self.outline.n;
         let mut gradient = context.pool.square();
         gradient.resize(n - 1);
-        let (minimal_product, curvature) = vectorized!(|isa| {
+        let (minimal_product, curvature) = vectorized!(|simd| {
             for ((g, y), w) in
                 gradient.entries_mut().iter_mut().zip(self.y.entries()).zip(self.weights.entries())
             {
                 *g = w * y;
             }
             (
-                sum_on(isa, &self.s) + sum_on(isa, &self.t),
-                0.5 * dot_on(isa, gradient.entries(), self.y.entries()),
+                sum_on(simd, &self.s) + sum_on(simd, &self.t),
+                0.5 * dot_on(simd, gradient.entries(), self.y.entries()),
             )
         });
         let error = self.error([a, b], gradient.norm(), curvature, context);

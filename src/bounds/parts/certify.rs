@@ -3,7 +3,7 @@
 //! For symmetric M, any diagonal Λ and any invertible U, the sorted eigenvalues of M are within
 //! ‖UM − ΛU‖_F / σ_min(U) of the sorted diagonal in the 2-norm. `docs/safety.md` has the proof.
 
-use crate::backends::simd::gemm;
+use crate::backends::dense::gemm;
 use crate::problem::{Square, norm};
 
 /// What is proven of claimed eigenpairs. Q is the orthogonal matrix nearest to U.

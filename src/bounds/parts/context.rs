@@ -1,7 +1,7 @@
 //! What a method computes with.
 
 use crate::Result;
-use crate::backends::simd::gemm;
+use crate::backends::dense::gemm;
 use crate::backends::{Engine, MatView};
 use crate::problem::Pool;
 

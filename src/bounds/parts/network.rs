@@ -1,6 +1,6 @@
-//! Sorting four rows at a time, one in each lane, through Batcher's merge-exchange network.
+//! Sorting several rows at a time, one in each lane, through Batcher's merge-exchange network.
 
-use crate::backends::simd::{Isa, Lanes, Quad};
+use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real, lanes, lanes_mut, vector_from_fn};
 use crate::backends::vectorized;
 use crate::problem::Square;
 
@@ -8,13 +8,25 @@ use crate::problem::Square;
 pub(crate) struct RowSorter {
     /// The network for each length that has been sorted.
     networks: Vec<Vec<[u32; 2]>>,
-    lanes: Vec<Quad>,
+    lanes: Aligned<f64>,
 }
 
 impl RowSorter {
     /// Column i of `sorted` becomes row i of `m`: its off-diagonal entries in order, and then the
     /// diagonal one. `sums[i]` becomes the sum of the former.
     pub(crate) fn sort(&mut self, m: &Square, descending: bool, sorted: &mut Square, sums: &mut Vec<f64>) {
+        vectorized!(m.order(), |simd| self.sort_on(simd, m, descending, sorted, sums));
+    }
+
+    #[inline(always)]
+    fn sort_on<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        m: &Square,
+        descending: bool,
+        sorted: &mut Square,
+        sums: &mut Vec<f64>,
+    ) {
         let n = m.order();
         if self.networks.len() < n {
             self.networks.resize(n, Vec::new());
@@ -23,46 +35,46 @@ impl RowSorter {
         if network.is_empty() {
             *network = merge_exchange(n - 1);
         }
-        self.lanes.resize(n, Quad::default());
+        self.lanes.set_len(n * S::F64_LANES);
         sorted.resize(n);
         sums.resize(n, 0.0);
-        let lanes = &mut self.lanes[..n];
-        let (entries, out) = (m.entries(), sorted.entries_mut());
-        vectorized!(|isa| for start in (0..n).step_by(4) {
+        let columns = &mut f64::vectors_mut::<S>(&mut self.lanes)[..n];
+        for start in (0..n).step_by(S::F64_LANES) {
             // The last group overlaps the one before.
-            let first = start.min(n.saturating_sub(4));
-            let row = |lane: usize| &entries[(first + lane).min(n - 1) * n..][..n];
-            let rows = [row(0), row(1), row(2), row(3)];
-            for k in 0..n {
-                lanes[k].0 = [rows[0][k], rows[1][k], rows[2][k], rows[3][k]];
+            let first = start.min(n.saturating_sub(S::F64_LANES));
+            let mut rows = [m.row(0); MOST_LANES];
+            for lane in 0..S::F64_LANES {
+                rows[lane] = m.row((first + lane).min(n - 1));
             }
-            for lane in 0..4.min(n) {
-                lanes[first + lane].0[lane] = rows[lane][n - 1];
-                lanes[n - 1].0[lane] = rows[lane][first + lane];
+            for k in 0..n {
+                columns[k] = vector_from_fn::<f64, S>(|lane| rows[lane][k]);
+            }
+            for lane in 0..S::F64_LANES.min(n) {
+                lanes_mut::<f64, S>(&mut columns[first + lane])[lane] = rows[lane][n - 1];
+                lanes_mut::<f64, S>(&mut columns[n - 1])[lane] = rows[lane][first + lane];
             }
             for &[i, j] in network.iter() {
-                let x = isa.pack(lanes[i as usize].0);
-                let y = isa.pack(lanes[j as usize].0);
-                lanes[i as usize].0 = x.min(y).unpack();
-                lanes[j as usize].0 = x.max(y).unpack();
+                let (x, y) = (columns[i as usize], columns[j as usize]);
+                columns[i as usize] = simd.min_or_second(x, y);
+                columns[j as usize] = simd.max_or_second(x, y);
             }
-            let mut sum = isa.splat(0.0);
+            let mut sum = simd.splat_f64s(0.0);
             for k in 0..n - 1 {
-                sum = sum + isa.pack(lanes[k].0);
-                put(&lanes[k].0, &mut out[if descending { n - 2 - k } else { k } * n..][first..n]);
+                sum = simd.add_f64s(sum, columns[k]);
+                put::<S>(columns[k], &mut sorted.row_mut(if descending { n - 2 - k } else { k })[first..]);
             }
-            put(&lanes[n - 1].0, &mut out[(n - 1) * n..][first..n]);
-            put(&sum.unpack(), &mut sums[first..]);
-        });
+            put::<S>(columns[n - 1], &mut sorted.row_mut(n - 1)[first..]);
+            put::<S>(sum, &mut sums[first..]);
+        }
     }
 }
 
 /// Copies as many lanes as fit.
 #[inline(always)]
-fn put(lanes: &[f64; 4], out: &mut [f64]) {
-    match out.first_chunk_mut() {
-        Some(out) => *out = *lanes,
-        None => out.copy_from_slice(&lanes[..out.len()]),
+fn put<S: InstructionSet>(vector: S::f64s, out: &mut [f64]) {
+    match f64::vectors_mut::<S>(out).first_mut() {
+        Some(out) => *out = vector,
+        None => out.copy_from_slice(&lanes::<f64, S>(&vector)[..out.len()]),
     }
 }
 
@@ -83,4 +95,35 @@ fn merge_exchange(len: usize) -> Vec<[u32; 2]> {
         bit /= 2;
     }
     pairs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backends::{compiled_for, for_each_set};
+
+    #[test]
+    fn every_width_sorts_every_order() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for n in 1..45 {
+            let matrix = Square::from_fn(n, |_, _| f64::from(rng.i8(-20..20)));
+            let descending = n % 2 == 0;
+            for_each_set!(|simd| {
+                let (mut sorted, mut sums) = (Square::default(), Vec::new());
+                compiled_for!(
+                    simd,
+                    RowSorter::default().sort_on(simd, &matrix, descending, &mut sorted, &mut sums)
+                );
+                sorted.transpose();
+                for i in 0..n {
+                    let mut row = matrix.row(i).to_vec();
+                    let diagonal = row.remove(i);
+                    assert_eq!(sums[i], row.iter().sum::<f64>());
+                    row.sort_by(|x, y| if descending { y.total_cmp(x) } else { x.total_cmp(y) });
+                    row.push(diagonal);
+                    assert_eq!(sorted.row(i), row);
+                }
+            });
+        }
+    }
 }

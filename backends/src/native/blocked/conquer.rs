@@ -6,14 +6,13 @@
 
 use std::ops::Range;
 
-use pulp::Simd;
-
-use super::rows::{Rows, view};
 use super::secular::{FAR, Root, Secular, eigenvector};
-use crate::dense::{Target, compiled_for, multiply_on};
+use crate::dense::{Target, multiply_on};
 use crate::native::rotations;
+use crate::native::rows::{Rows, view};
 use crate::native::vectors::Vectors;
-use crate::{Scalar, vectorized};
+use crate::simd::InstructionSet;
+use crate::{Scalar, compiled_for, vectorized};
 
 /// Pieces up to this order are solved by rotations.
 const LEAF: usize = 12;
@@ -55,7 +54,7 @@ enum Origin {
 pub(super) struct Conqueror<T> {
     n: usize,
     subdiagonal: Vec<T>,
-    leaf: Vectors,
+    leaf: Vectors<T>,
     secular: Secular<T>,
     active: Vec<Pair<T>>,
     deflated: Vec<Pair<T>>,
@@ -72,7 +71,7 @@ pub(super) struct Conqueror<T> {
 impl<T: Scalar> Conqueror<T> {
     /// Replaces `diagonal` by the ascending eigenvalues, and the first rows of `vectors` by the selected
     /// eigenvectors. `None` without convergence.
-    pub(super) fn solve<S: Simd>(
+    pub(super) fn solve<S: InstructionSet>(
         &mut self,
         simd: S,
         diagonal: &mut [T],
@@ -99,7 +98,7 @@ impl<T: Scalar> Conqueror<T> {
     }
 
     /// Solves a piece of order 2 or more. `select` sees its ascending eigenvalues.
-    fn split<S: Simd>(
+    fn split<S: InstructionSet>(
         &mut self,
         simd: S,
         piece: Range<usize>,
@@ -147,14 +146,11 @@ impl<T: Scalar> Conqueror<T> {
         let mut e = [0.0; LEAF];
         d.iter_mut().zip(&diagonal[piece.clone()]).for_each(|(d, x)| *d = x.widen());
         e.iter_mut().zip(&self.subdiagonal[piece.start..piece.end - 1]).for_each(|(e, x)| *e = x.widen());
-        self.leaf.set_identity(order);
-        vectorized!(|isa| rotations::diagonalize(
-            isa,
-            &mut d[..order],
-            &mut e[..order],
-            T::EPSILON.max(LEAF_EPSILON),
-            &mut self.leaf
-        ))?;
+        let epsilon = T::EPSILON.max(LEAF_EPSILON);
+        vectorized!(|simd| {
+            self.leaf.set_identity(simd, order);
+            rotations::diagonalize(simd, &mut d[..order], &mut e[..order], epsilon, &mut self.leaf)
+        })?;
         diagonal[piece.clone()].iter_mut().zip(d).for_each(|(x, d)| *x = T::narrow(d));
         self.leaf.export(&mut vectors[piece.start * (self.n + 1)..], self.n);
         Some(())
@@ -222,7 +218,7 @@ impl<T: Scalar> Conqueror<T> {
     }
 
     /// Sets `poles` and `z` from the active pairs, padded to whole vectors.
-    fn list_active<S: Simd>(&mut self) {
+    fn list_active<S: InstructionSet>(&mut self) {
         let padded = self.active.len().next_multiple_of(T::lane_count::<S>());
         self.poles.clear();
         self.poles.extend(self.active.iter().map(|pair| pair.value));
@@ -233,7 +229,7 @@ impl<T: Scalar> Conqueror<T> {
     }
 
     /// Writes the selected eigenvectors of a piece to its first rows.
-    fn combine<S: Simd>(
+    fn combine<S: InstructionSet>(
         &mut self,
         simd: S,
         piece: Range<usize>,

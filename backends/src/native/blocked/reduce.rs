@@ -3,11 +3,10 @@
 //! Reflection k is I − uuᵗ on the first k indices, and changes the matrix by −uwᵗ − wuᵗ. These changes
 //! are collected in a panel and applied as one product.
 
-use pulp::Simd;
-
-use super::rows::{GROUP, Rows, dot, splats, view};
-use crate::Scalar;
-use crate::dense::{Part, Target, Update, compiled_for, multiply_on};
+use crate::dense::{Part, Target, Update, multiply_on};
+use crate::native::rows::{GROUP, Rows, finish_w, make_reflection, splats, view};
+use crate::simd::InstructionSet;
+use crate::{Scalar, compiled_for};
 
 /// Reflections in a panel. More make the product faster, and each reflection's corrections slower.
 const PANEL: usize = 16;
@@ -34,7 +33,7 @@ pub(super) struct Reducer<T> {
 
 impl<T: Scalar> Reducer<T> {
     /// Writes the diagonal of the tridiagonal form, and returns its subdiagonal.
-    pub(super) fn reduce<S: Simd>(&mut self, simd: S, matrix: &[T], diagonal: &mut [T]) -> &[T] {
+    pub(super) fn reduce<S: InstructionSet>(&mut self, simd: S, matrix: &[T], diagonal: &mut [T]) -> &[T] {
         let n = diagonal.len();
         self.n = n;
         self.matrix.reset(n, n);
@@ -74,7 +73,7 @@ impl<T: Scalar> Reducer<T> {
 
     /// Makes reflection k, after `done` others in the panel. Returns diagonal entry k.
     #[inline(always)]
-    fn reflect_row<S: Simd>(&mut self, simd: S, k: usize, done: usize) -> T {
+    fn reflect_row<S: InstructionSet>(&mut self, simd: S, k: usize, done: usize) -> T {
         let length = (k + 1).div_ceil(T::lane_count::<S>());
         let padded = length * T::lane_count::<S>();
         let mut weights = [T::zero(); 2 * PANEL];
@@ -100,21 +99,18 @@ impl<T: Scalar> Reducer<T> {
         weights.iter_mut().for_each(|weight| *weight = -*weight);
         self.panel.add_combination(simd, weights, T::vectors_mut::<S>(w));
         w[k..].fill(T::zero());
-        let half = T::narrow(0.5) * dot::<T, S>(simd, T::vectors::<S>(u), T::vectors::<S>(w));
-        w.iter_mut().zip(&*u).for_each(|(w, &u)| *w = *w - half * u);
+        finish_w(simd, u, w);
 
         self.matrix.row_mut(k)[..padded].copy_from_slice(u);
         // The product for the panel before may have written a little further.
         self.matrix.row_mut(k)[padded..].fill(T::zero());
-        for (r, (first, second)) in [(&*u, &*w), (&*w, &*u)].into_iter().enumerate() {
-            self.panel.row_mut(2 * done + r)[..padded].copy_from_slice(first);
-            self.swapped.row_mut(2 * done + r)[..padded].copy_from_slice(second);
-        }
+        self.panel.set_pair(done, u, w);
+        self.swapped.set_pair(done, w, u);
         diagonal
     }
 
     /// Turns rows that are eigenvectors of the tridiagonal form into those of the matrix.
-    pub(super) fn reflect<S: Simd>(&mut self, simd: S, vectors: &mut [T]) {
+    pub(super) fn reflect<S: InstructionSet>(&mut self, simd: S, vectors: &mut [T]) {
         let n = self.n;
         let count = vectors.len() / n;
         if count == 0 {
@@ -162,26 +158,15 @@ impl<T: Scalar> Reducer<T> {
     }
 }
 
-/// Replaces `x` by the u that reflects it onto axis `last`, and returns where it lands.
-#[inline(always)]
-fn make_reflection<T: Scalar, S: Simd>(simd: S, x: &mut [T], last: usize) -> T {
-    let squares = dot::<T, S>(simd, T::vectors::<S>(x), T::vectors::<S>(x)).widen();
-    // The matrix has a norm near 1, so this row is far below its rounding.
-    if squares < T::EPSILON.powi(4) {
-        x.fill(T::zero());
-        return T::zero();
-    }
-    let end = x[last].widen();
-    let length = squares.sqrt().copysign(end);
-    let scale = T::narrow((squares + end * length).sqrt().recip());
-    x[last] = T::narrow(end + length);
-    x.iter_mut().for_each(|x| *x = *x * scale);
-    T::narrow(-length)
-}
-
 /// `product` ← Mu for the leading block of order k. Entries of u from k on are 0.
 #[inline(always)]
-fn symmetric_product<T: Scalar, S: Simd>(simd: S, matrix: &Rows<T>, k: usize, u: &[T], product: &mut [T]) {
+fn symmetric_product<T: Scalar, S: InstructionSet>(
+    simd: S,
+    matrix: &Rows<T>,
+    k: usize,
+    u: &[T],
+    product: &mut [T],
+) {
     let lanes = T::lane_count::<S>();
     product.fill(T::zero());
     for first in (0..k).step_by(GROUP) {

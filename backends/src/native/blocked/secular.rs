@@ -5,10 +5,8 @@
 //! Eisenstat, z is then replaced by the vector for which the computed roots are exact, which makes
 //! the eigenvectors z/(d − λ) orthogonal.
 
-use pulp::Simd;
-
-use super::rows::dot;
 use crate::Scalar;
+use crate::simd::{InstructionSet, dot_vectors};
 
 /// A root takes four steps or so. After this many, every other one halves its interval, which is sure
 /// to end within the most.
@@ -61,7 +59,7 @@ impl<T: Scalar> Secular<T> {
     /// Writes the roots for the first `count` poles, and corrects `z`. Both lists are padded to whole
     /// vectors. `None` without convergence.
     #[inline(always)]
-    pub(super) fn solve<S: Simd>(
+    pub(super) fn solve<S: InstructionSet>(
         &mut self,
         simd: S,
         count: usize,
@@ -125,7 +123,7 @@ impl<T: Scalar> Secular<T> {
 
     /// z[i]² ← Π (λ − d[i]) / Π (d − d[i]), over all roots and all other poles.
     #[inline(always)]
-    fn correct<S: Simd>(&mut self, simd: S, poles: &[T], roots: &[Root<T>], z: &mut [T]) {
+    fn correct<S: InstructionSet>(&mut self, simd: S, poles: &[T], roots: &[Root<T>], z: &mut [T]) {
         self.products.clear();
         self.products.resize(poles.len(), T::one());
         for (j, root) in roots.iter().enumerate() {
@@ -151,7 +149,7 @@ impl<T: Scalar> Secular<T> {
 
 /// The four [`Sums`] at the roots of these searches, one in each lane.
 #[inline(always)]
-fn evaluate<T: Scalar, S: Simd>(
+fn evaluate<T: Scalar, S: InstructionSet>(
     simd: S,
     poles: &[T],
     weights: &[T],
@@ -257,7 +255,7 @@ impl Search {
 
 /// Writes the unit eigenvector of a root. The three lists are padded to whole vectors.
 #[inline(always)]
-pub(super) fn eigenvector<T: Scalar, S: Simd>(
+pub(super) fn eigenvector<T: Scalar, S: InstructionSet>(
     simd: S,
     root: Root<T>,
     poles: &[T],
@@ -270,7 +268,7 @@ pub(super) fn eigenvector<T: Scalar, S: Simd>(
     for ((x, &d), &z) in vector.iter_mut().zip(T::vectors::<S>(poles)).zip(T::vectors::<S>(z)) {
         *x = T::over(simd, z, T::minus(simd, T::minus(simd, d, pole), offset));
     }
-    let scale = T::everywhere(simd, dot::<T, S>(simd, vector, vector).sqrt().recip());
+    let scale = T::everywhere(simd, dot_vectors::<T, S>(simd, vector, vector).sqrt().recip());
     for x in vector {
         *x = T::times(simd, *x, scale);
     }

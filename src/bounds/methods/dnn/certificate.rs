@@ -158,7 +158,7 @@ impl<T: Scalar> Claim<'_, T> {
         let mut entries: Vec<_> = matrices.iter_mut().map(Square::entries_mut).collect();
         layout.gather(component, &mut entries, |orbitals, weights, row| {
             relaxation.mix_costs(orbitals.clone(), weights, 1.0 / self.penalty, row);
-            vectorized!(|_isa| for (orbital, weight) in orbitals.zip(weights) {
+            vectorized!(|_simd| for (orbital, weight) in orbitals.zip(weights) {
                 for (sum, cost) in row.iter_mut().zip(&self.costs[layout.row_start(orbital)..]) {
                     *sum -= weight * cost.widen();
                 }
@@ -217,7 +217,7 @@ fn factorizes(matrix: &mut Square) -> Result<bool> {
         for c in 0..width {
             let (done, column) = panel.split_at_mut(c * rest);
             let column = &mut column[c..rest];
-            vectorized!(|_isa| for earlier in done.chunks_exact(rest) {
+            vectorized!(|_simd| for earlier in done.chunks_exact(rest) {
                 let weight = earlier[c];
                 for (x, y) in column.iter_mut().zip(&earlier[c..]) {
                     *x -= weight * y;

@@ -57,7 +57,7 @@ impl Constraints {
 }
 
 fn add_multiple(sum: &mut [f64], weight: f64, x: &[f64]) {
-    vectorized!(|_isa| for (sum, x) in sum.iter_mut().zip(x) {
+    vectorized!(|_simd| for (sum, x) in sum.iter_mut().zip(x) {
         *sum += weight * x;
     });
 }

@@ -243,7 +243,7 @@ impl Layout {
                         self.spread_run(inner, member, &block.partners[q], entries, row);
                     }
                 }
-                vectorized!(|_isa| for (sums, &weight) in
+                vectorized!(|_simd| for (sums, &weight) in
                     rows.chunks_exact_mut(row.len()).zip(outer.spreading(p, q))
                 {
                     let weight = T::narrow(weight);

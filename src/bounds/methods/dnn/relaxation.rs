@@ -105,7 +105,7 @@ impl Relaxation {
             0.5 * factor
                 * entries[orbitals.clone()].iter().zip(weights).map(|(x, weight)| x * weight).sum::<f64>()
         });
-        vectorized!(|_isa| for ((x, entry), transposed) in
+        vectorized!(|_simd| for ((x, entry), transposed) in
             row.iter_mut().zip(&self.inner[0]).zip(&self.inner[1])
         {
             *x = T::narrow(forward * entry + backward * transposed);

@@ -111,7 +111,7 @@ impl<T: Scalar> Splitting<T> {
                 share.projectors.iter_mut().map(|block| &mut block.matrix[..]).collect();
             layout.gather(share.component, &mut matrices, |orbitals, weights, row| {
                 relaxation.mix_costs(orbitals.clone(), weights, -1.0 / *penalty, row);
-                vectorized!(|_isa| for (orbital, &weight) in orbitals.zip(weights) {
+                vectorized!(|_simd| for (orbital, &weight) in orbitals.zip(weights) {
                     let weight = T::narrow(weight);
                     let entries =
                         state[layout.row_start(orbital)..].iter().zip(mask_of(masks, layout, orbital));
@@ -194,12 +194,12 @@ impl<T: Scalar> Splitting<T> {
         let ratio = self.penalty / penalty;
         let factor = T::narrow(ratio);
         for (row, orbital) in self.state.chunks_exact_mut(layout.width()).zip(layout.stored_orbitals()) {
-            vectorized!(
-                |_isa| for (state, &mask) in row.iter_mut().zip(mask_of(&self.masks, layout, orbital)) {
-                    let y = boxed(*state, mask);
-                    *state = y + factor * (*state - y);
-                }
-            );
+            vectorized!(|_simd| for (state, &mask) in
+                row.iter_mut().zip(mask_of(&self.masks, layout, orbital))
+            {
+                let y = boxed(*state, mask);
+                *state = y + factor * (*state - y);
+            });
         }
         self.cut *= ratio;
         self.penalty = penalty;
@@ -245,7 +245,7 @@ fn update_row<T: Scalar>(state: &mut [T], costs: &mut [T], r: &[T], mask: &[T], 
     let whole = state.len() / LANES;
     let mut primal = [T::zero(); LANES];
     let mut dual = [T::zero(); LANES];
-    vectorized!(|_isa| {
+    vectorized!(|_simd| {
         let [r, mask, sizes] = [r, mask, sizes].map(|entries| &entries.as_chunks::<LANES>().0[..whole]);
         let state = &mut state.as_chunks_mut::<LANES>().0[..whole];
         let costs = &mut costs.as_chunks_mut::<LANES>().0[..whole];

@@ -1,8 +1,8 @@
-//! Rows that start on a cache line and are padded with zeros, so that loops over them have no tails.
+//! Rows that start on a cache line and are padded with zeros, so that loops over them have no tails,
+//! and the reflections that are made from such rows.
 
-use pulp::Simd;
-
-use crate::dense::Real;
+use super::negligible;
+use crate::simd::{Aligned, InstructionSet, Real, dot_vectors};
 use crate::{MatView, Scalar};
 
 const LINE_BYTES: usize = 64;
@@ -11,9 +11,7 @@ pub(super) const GROUP: usize = 4;
 
 #[derive(Debug, Default)]
 pub(super) struct Rows<T> {
-    memory: Vec<T>,
-    start: usize,
-    count: usize,
+    memory: Aligned<T>,
     stride: usize,
 }
 
@@ -21,13 +19,9 @@ impl<T: Scalar> Rows<T> {
     /// Becomes zeros: at least so many rows, in whole groups, of at least this length.
     pub(super) fn reset(&mut self, count: usize, length: usize) {
         let line = LINE_BYTES / size_of::<T>();
-        self.count = count.next_multiple_of(GROUP);
         // An odd number of lines keeps the rows in different sets of the caches.
         self.stride = (length.div_ceil(line) | 1) * line;
-        self.memory.clear();
-        self.memory.reserve_exact(self.count * self.stride + line);
-        self.memory.resize(self.count * self.stride + line, T::zero());
-        self.start = self.memory.as_ptr().addr().wrapping_neg() % LINE_BYTES / size_of::<T>();
+        self.memory.reset(count.next_multiple_of(GROUP) * self.stride, T::zero());
     }
 
     #[inline(always)]
@@ -38,22 +32,29 @@ impl<T: Scalar> Rows<T> {
     /// All entries from this row on.
     #[inline(always)]
     pub(super) fn from(&self, row: usize) -> &[T] {
-        &self.memory[self.start + row * self.stride..self.start + self.count * self.stride]
+        &self.memory[row * self.stride..]
     }
 
     #[inline(always)]
     pub(super) fn entries_mut(&mut self) -> &mut [T] {
-        &mut self.memory[self.start..][..self.count * self.stride]
+        &mut self.memory
     }
 
     #[inline(always)]
     pub(super) fn row(&self, row: usize) -> &[T] {
-        &self.memory[self.start + row * self.stride..][..self.stride]
+        &self.memory[row * self.stride..][..self.stride]
     }
 
     #[inline(always)]
     pub(super) fn row_mut(&mut self, row: usize) -> &mut [T] {
-        &mut self.memory[self.start + row * self.stride..][..self.stride]
+        &mut self.memory[row * self.stride..][..self.stride]
+    }
+
+    /// Writes the starts of the two rows of this pair.
+    #[inline(always)]
+    pub(super) fn set_pair(&mut self, pair: usize, first: &[T], second: &[T]) {
+        self.row_mut(2 * pair)[..first.len()].copy_from_slice(first);
+        self.row_mut(2 * pair + 1)[..second.len()].copy_from_slice(second);
     }
 
     /// The first `cols` entries of `rows` rows from `first` on.
@@ -63,7 +64,7 @@ impl<T: Scalar> Rows<T> {
 
     /// The first `length` vectors of each row in the group from `first` on.
     #[inline(always)]
-    pub(super) fn group<S: Simd>(&self, first: usize, length: usize) -> [&[T::Vector<S>]; GROUP] {
+    pub(super) fn group<S: InstructionSet>(&self, first: usize, length: usize) -> [&[T::Vector<S>]; GROUP] {
         [
             &T::vectors::<S>(self.row(first))[..length],
             &T::vectors::<S>(self.row(first + 1))[..length],
@@ -74,7 +75,12 @@ impl<T: Scalar> Rows<T> {
 
     /// Adds to `sum` the first rows, each times its weight. The weights come in whole groups.
     #[inline(always)]
-    pub(super) fn add_combination<S: Simd>(&self, simd: S, weights: &[T], sum: &mut [T::Vector<S>]) {
+    pub(super) fn add_combination<S: InstructionSet>(
+        &self,
+        simd: S,
+        weights: &[T],
+        sum: &mut [T::Vector<S>],
+    ) {
         for (k, weights) in weights.as_chunks::<GROUP>().0.iter().enumerate() {
             let rows = self.group::<S>(k * GROUP, sum.len());
             let weights = splats(simd, weights);
@@ -88,7 +94,7 @@ impl<T: Scalar> Rows<T> {
 
     /// Writes the products of the first rows with `x`, in whole groups.
     #[inline(always)]
-    pub(super) fn dots<S: Simd>(&self, simd: S, x: &[T::Vector<S>], dots: &mut [T]) {
+    pub(super) fn dots<S: InstructionSet>(&self, simd: S, x: &[T::Vector<S>], dots: &mut [T]) {
         for (k, dots) in dots.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
             let rows = self.group::<S>(k * GROUP, x.len());
             let mut sums = [T::everywhere(simd, T::zero()); GROUP];
@@ -110,7 +116,7 @@ pub(super) fn view<T>(entries: &[T], dims: (usize, usize), stride: usize) -> Mat
 }
 
 #[inline(always)]
-pub(super) fn splats<T: Real, S: Simd>(simd: S, x: &[T; GROUP]) -> [T::Vector<S>; GROUP] {
+pub(super) fn splats<T: Real, S: InstructionSet>(simd: S, x: &[T; GROUP]) -> [T::Vector<S>; GROUP] {
     [
         T::everywhere(simd, x[0]),
         T::everywhere(simd, x[1]),
@@ -119,11 +125,25 @@ pub(super) fn splats<T: Real, S: Simd>(simd: S, x: &[T; GROUP]) -> [T::Vector<S>
     ]
 }
 
+/// Replaces `x` by the u that reflects it onto axis `last`, and returns where it lands.
 #[inline(always)]
-pub(super) fn dot<T: Real, S: Simd>(simd: S, x: &[T::Vector<S>], y: &[T::Vector<S>]) -> T {
-    let mut sums = [T::everywhere(simd, T::zero()); 2];
-    for (&x, &y) in x.iter().zip(y) {
-        sums = [sums[1], T::fused(simd, x, y, sums[0])];
+pub(super) fn make_reflection<T: Scalar, S: InstructionSet>(simd: S, x: &mut [T], last: usize) -> T {
+    let squares = dot_vectors::<T, S>(simd, T::vectors::<S>(x), T::vectors::<S>(x)).widen();
+    if squares < negligible::<T>().widen() {
+        x.fill(T::zero());
+        return T::zero();
     }
-    T::total(simd, T::plus(simd, sums[0], sums[1]))
+    let end = x[last].widen();
+    let length = squares.sqrt().copysign(end);
+    let scale = T::narrow((squares + end * length).sqrt().recip());
+    x[last] = T::narrow(end + length);
+    x.iter_mut().for_each(|x| *x = *x * scale);
+    T::narrow(-length)
+}
+
+/// Turns Mu into w = Mu − (uᵗMu/2)·u, so that the reflection I − uuᵗ changes M by −uwᵗ − wuᵗ.
+#[inline(always)]
+pub(super) fn finish_w<T: Scalar, S: InstructionSet>(simd: S, u: &[T], w: &mut [T]) {
+    let half = T::narrow(0.5) * dot_vectors::<T, S>(simd, T::vectors::<S>(u), T::vectors::<S>(w));
+    w.iter_mut().zip(u).for_each(|(w, &u)| *w = *w - half * u);
 }
