@@ -145,20 +145,29 @@ impl Kernel {
     }
 }
 
+/// The least of `row[j] − v[j]`, in every lane.
+#[inline(always)]
+pub(super) fn least_difference<S: InstructionSet>(simd: S, row: &[f64], v: &[f64]) -> S::f64s {
+    let (vectors, rest) = S::as_simd_f64s(row);
+    let (v_vectors, v_rest) = S::as_simd_f64s(v);
+    let mut least = simd.splat_f64s(f64::INFINITY);
+    for (&c, &v) in vectors.iter().zip(v_vectors) {
+        least = simd.min_or_second(least, simd.sub_f64s(c, v));
+    }
+    for (c, v) in rest.iter().zip(v_rest) {
+        least = simd.min_or_second(least, simd.splat_f64s(c - v));
+    }
+    simd.least(least)
+}
+
 #[inline(always)]
 fn price<S: InstructionSet>(simd: S, v: &[f64], costs: &mut [f64]) -> Priced {
     let mut priced = Priced::default();
     let (v_vectors, v_rest) = S::as_simd_f64s(v);
     for (i, own) in v.iter().enumerate() {
-        let (vectors, rest) = S::as_mut_simd_f64s(&mut costs[i * v.len()..][..v.len()]);
-        let mut least = simd.splat_f64s(f64::INFINITY);
-        for (&c, &v) in vectors.iter().zip(v_vectors) {
-            least = simd.min_or_second(least, simd.sub_f64s(c, v));
-        }
-        for (c, v) in rest.iter().zip(v_rest) {
-            least = simd.min_or_second(least, simd.splat_f64s(c - v));
-        }
-        let least = simd.least(least);
+        let row = &mut costs[i * v.len()..][..v.len()];
+        let least = least_difference(simd, row, v);
+        let (vectors, rest) = S::as_mut_simd_f64s(row);
         let u = simd.first_lane(least);
         for (c, &v) in vectors.iter_mut().zip(v_vectors) {
             *c = simd.sub_f64s(simd.sub_f64s(*c, v), least);

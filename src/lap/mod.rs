@@ -8,9 +8,11 @@
 //! ```
 
 mod augment;
+mod balance;
 mod kernel;
 mod start;
 
+pub(crate) use balance::Balancer;
 pub(crate) use kernel::{Kernel, Priced};
 
 use crate::backends::simd::{InstructionSet, Real, for_each_vector, scale_by_power};

@@ -4,9 +4,12 @@
 //! w = (−1/√n, x, …, x) and x = −1/(n + √n). So every product with V is a few sums.
 
 use super::{Data, Problem, Square, Survey};
-use crate::backends::simd::sum_on;
+use crate::backends::simd::{InstructionSet, Real, sum_on};
 use crate::backends::{Matrix, OwnedMatrix, Scalar, vectorized};
 use crate::{Error, Result};
+
+/// Up to this order a matrix stays in cache, and summing its columns is faster than summing its rows.
+const CACHED_ORDER: usize = 48;
 
 /// The first entry of w, and the others.
 #[inline]
@@ -38,38 +41,48 @@ impl Sums {
     /// Records the sums of M, and replaces it by VᵗMV in O(n²). A symmetric M stays exactly symmetric.
     pub(crate) fn project(&mut self, m: &mut Square, symmetric: bool) {
         let n = m.order();
-        let (first, rest) = weights(n);
         self.rows.resize(n, 0.0);
-        self.cols.clear();
+        self.cols.resize(if symmetric { 0 } else { n }, 0.0);
         self.shifts.resize(2 * n, 0.0);
-        if !symmetric {
-            self.cols.resize(n, 0.0);
-            m.rows().for_each(|row| self.cols.iter_mut().zip(row).for_each(|(sum, x)| *sum += x));
+        vectorized!(|simd| self.project_on(simd, m, symmetric));
+        m.resize(n - 1);
+    }
+
+    #[inline(always)]
+    fn project_on<S: InstructionSet>(&mut self, simd: S, m: &mut Square, symmetric: bool) {
+        let n = m.order();
+        let (first, rest) = weights(n);
+        if symmetric && n <= CACHED_ORDER {
+            sum_columns(simd, m, &mut self.rows);
+        } else {
+            for (sum, row) in self.rows.iter_mut().zip(m.rows()) {
+                *sum = sum_on(simd, row);
+            }
         }
+        if !symmetric {
+            self.cols.fill(0.0);
+            for row in m.rows() {
+                self.cols.iter_mut().zip(row).for_each(|(sum, x)| *sum += x);
+            }
+        }
+        self.total = sum_on(simd, &self.rows);
+
         // (VᵗMV)[i − 1, j − 1] = M[i, j] + by_row[i] + by_col[j]
         let (by_row, by_col) = self.shifts.split_at_mut(n);
-        vectorized!(|simd| {
-            for i in 0..n {
-                self.rows[i] = sum_on(simd, m.row(i));
-                by_row[i] = rest * self.rows[i] + (first - rest) * m[(i, 0)];
-            }
-            self.total = sum_on(simd, &self.rows);
-            let cols = if symmetric { &self.rows } else { &self.cols };
-            let half = 0.5 * (rest * sum_on(simd, by_row) + (first - rest) * by_row[0]);
-            for i in 0..n {
-                by_row[i] += half;
-                by_col[i] = rest * cols[i] + (first - rest) * m[(0, i)] + half;
-            }
-            // Each row of the result goes to its final place, which lies before its source.
-            for i in 1..n {
-                let (done, ahead) = m.entries_mut().split_at_mut(i * n + 1);
-                let target = &mut done[(i - 1) * (n - 1)..][..n - 1];
-                for ((out, x), shift) in target.iter_mut().zip(&ahead[..n - 1]).zip(&by_col[1..]) {
-                    *out = x + (by_row[i] + shift);
-                }
-            }
-        });
-        m.resize(n - 1);
+        let cols = if symmetric { &self.rows } else { &self.cols };
+        for i in 0..n {
+            by_row[i] = rest * self.rows[i] + (first - rest) * m[(i, 0)];
+        }
+        let half = 0.5 * (rest * sum_on(simd, by_row) + (first - rest) * by_row[0]);
+        for ((shift, sum), top) in by_col.iter_mut().zip(cols).zip(m.row(0)) {
+            *shift = rest * sum + (first - rest) * top + half;
+        }
+        // Each row of the result goes to its final place, which lies before its source.
+        for i in 1..n {
+            let (done, ahead) = m.entries_mut().split_at_mut(i * n + 1);
+            let target = &mut done[(i - 1) * (n - 1)..][..n - 1];
+            add_shifts(simd, &ahead[..n - 1], by_row[i] + half, &by_col[1..], target);
+        }
     }
 
     /// D = (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n + C
@@ -90,6 +103,36 @@ impl Sums {
     /// −s(A)s(B)/n²
     pub(crate) fn constant(a: &Self, b: &Self) -> f64 {
         -a.total * b.total / (a.rows.len() as f64).powi(2)
+    }
+}
+
+/// The last vector of columns overlaps the one before.
+#[inline(always)]
+fn sum_columns<S: InstructionSet>(simd: S, m: &Square, sums: &mut [f64]) {
+    let n = m.order();
+    let Some(last) = n.checked_sub(S::F64_LANES) else {
+        return (0..n).for_each(|j| sums[j] = (0..n).map(|i| m[(i, j)]).sum());
+    };
+    for start in (0..n).step_by(S::F64_LANES).map(|start| start.min(last)) {
+        let mut sum = simd.splat_f64s(0.0);
+        for i in 0..n {
+            sum = simd.add_f64s(sum, f64::vectors::<S>(&m.entries()[i * n + start..][..S::F64_LANES])[0]);
+        }
+        f64::vectors_mut::<S>(&mut sums[start..])[0] = sum;
+    }
+}
+
+/// `target[j]` ← `row[j] + (own + shifts[j])`. The last vector overlaps the one before.
+#[inline(always)]
+fn add_shifts<S: InstructionSet>(simd: S, row: &[f64], own: f64, shifts: &[f64], target: &mut [f64]) {
+    let Some(last) = row.len().checked_sub(S::F64_LANES) else {
+        return (0..row.len()).for_each(|j| target[j] = row[j] + (own + shifts[j]));
+    };
+    for start in [0, last] {
+        let sources = f64::vectors::<S>(&row[start..]).iter().zip(f64::vectors::<S>(&shifts[start..]));
+        for (out, (&x, &shift)) in f64::vectors_mut::<S>(&mut target[start..]).iter_mut().zip(sources) {
+            *out = simd.add_f64s(x, simd.add_f64s(simd.splat_f64s(own), shift));
+        }
     }
 }
 

@@ -14,7 +14,7 @@ pub(super) struct Reducer<T> {
 
 impl<T: Scalar> Reducer<T> {
     /// Works from the last row up. One pass over the triangle applies the previous reflection, as
-    /// the rank-two update −vwᵗ − wvᵗ, and multiplies by the next reflection's vector u.
+    /// the rank-two update vwᵗ + wvᵗ, and multiplies by the next reflection's vector u.
     #[inline(always)]
     pub(super) fn reduce<S: InstructionSet>(
         &mut self,
@@ -37,11 +37,12 @@ impl<T: Scalar> Reducer<T> {
         for k in (1..n).rev() {
             let row = &packed[k * (k + 1) / 2..][..=k];
             diagonal[k] = Tridiagonals::widened::<T, S>(updated_corner::<T, S>(simd, row[k], v[k], w[k]));
-            let mut norm = zero;
+            let mut norms = [zero; 2];
             for j in 0..k {
                 u[j] = updated::<T, S>(simd, row[j], [v[k], w[k]], [v[j], w[j]]);
-                norm = T::fused(simd, u[j], u[j], norm);
+                norms = [norms[1], T::fused(simd, u[j], u[j], norms[0])];
             }
+            let norm = T::plus(simd, norms[0], norms[1]);
             squares[k - 1] = Tridiagonals::widened::<T, S>(norm);
             if k == 1 {
                 break;
@@ -53,13 +54,14 @@ impl<T: Scalar> Reducer<T> {
             let tau = T::where_less(simd, T::everywhere(simd, negligible()), norm, tau);
 
             update_and_multiply::<T, S>(simd, packed, [&v[..k], &w[..k], &u[..k]], &mut p[..k]);
-            let mut along = zero;
+            let mut alongs = [zero; 2];
             for j in 0..k {
-                along = T::fused(simd, p[j], u[j], along);
+                alongs = [alongs[1], T::fused(simd, p[j], u[j], alongs[0])];
             }
-            let along = T::times(simd, along, T::times(simd, tau, T::everywhere(simd, T::narrow(0.5))));
+            let along = T::times(simd, T::plus(simd, alongs[0], alongs[1]), T::times(simd, tau, T::everywhere(simd, T::narrow(0.5))));
+            let factor = T::minus(simd, zero, tau);
             for j in 0..k {
-                p[j] = T::times(simd, T::fused_minus(simd, along, u[j], p[j]), tau);
+                p[j] = T::times(simd, T::fused_minus(simd, along, u[j], p[j]), factor);
             }
             std::mem::swap(&mut v, &mut u);
             std::mem::swap(&mut w, &mut p);
@@ -81,7 +83,7 @@ fn interleave<T: Scalar, S: InstructionSet>(n: usize, matrices: &[&mut [T]], pac
     }
 }
 
-/// An entry of M − vwᵗ − wvᵗ, given v and w at its row and at its column.
+/// An entry of M + vwᵗ + wvᵗ, given v and w at its row and at its column.
 #[inline(always)]
 pub(super) fn updated<T: Scalar, S: InstructionSet>(
     simd: S,
@@ -89,7 +91,7 @@ pub(super) fn updated<T: Scalar, S: InstructionSet>(
     [v_row, w_row]: [T::Vector<S>; 2],
     [v_col, w_col]: [T::Vector<S>; 2],
 ) -> T::Vector<S> {
-    T::fused_minus(simd, w_row, v_col, T::fused_minus(simd, v_row, w_col, entry))
+    T::fused(simd, w_row, v_col, T::fused(simd, v_row, w_col, entry))
 }
 
 /// The same on the diagonal.
@@ -100,10 +102,10 @@ fn updated_corner<T: Scalar, S: InstructionSet>(
     v: T::Vector<S>,
     w: T::Vector<S>,
 ) -> T::Vector<S> {
-    T::fused_minus(simd, T::plus(simd, v, v), w, entry)
+    T::fused(simd, T::plus(simd, v, v), w, entry)
 }
 
-/// M ← M − vwᵗ − wvᵗ and p ← Mu on the leading block, two rows at a time to share the loads.
+/// M ← M + vwᵗ + wvᵗ and p ← Mu on the leading block, two rows at a time to share the loads.
 #[inline(always)]
 fn update_and_multiply<T: Scalar, S: InstructionSet>(
     simd: S,

@@ -92,10 +92,10 @@ impl Tridiagonals {
         for last in (2..diagonal.len()).rev() {
             while simd.bits(simd.less_than_f64s(converged, squares[last - 1])) != 0 {
                 sweeps_left = sweeps_left.checked_sub(1)?;
-                // A converged lane is cut for good while it waits for the others.
-                squares[last - 1] = f64::where_less(simd, converged, squares[last - 1], squares[last - 1]);
                 let step = wilkinson_step(simd, diagonal[last - 1], diagonal[last], squares[last - 1]);
                 let shift = simd.sub_f64s(diagonal[last], step);
+                // A converged lane is cut for good while it waits for the others.
+                squares[last - 1] = f64::where_less(simd, converged, squares[last - 1], squares[last - 1]);
                 sweep(simd, &mut diagonal[..=last], &mut squares[..last], shift);
             }
         }
@@ -115,10 +115,67 @@ impl Tridiagonals {
 /// The eigenvalues of a 2×2 block are `first + step` and `second − step`.
 #[inline(always)]
 fn wilkinson_step<S: InstructionSet>(simd: S, first: S::f64s, second: S::f64s, square: S::f64s) -> S::f64s {
-    let square = simd.max_or_second(square, simd.splat_f64s(FLOOR));
     let half_gap = simd.mul_f64s(simd.sub_f64s(first, second), simd.splat_f64s(0.5));
     let radius = f64::signed_root(simd, f64::fused(simd, half_gap, half_gap, square), half_gap);
-    simd.div_f64s(square, simd.add_f64s(half_gap, radius))
+    // This cancels, but only to ε of the gap. The quotient that would not cancel takes much longer.
+    simd.sub_f64s(radius, half_gap)
+}
+
+/// The minors and the running product, from one step of a sweep to the next.
+struct Recurrence<S: InstructionSet> {
+    minor: S::f64s,
+    previous: S::f64s,
+    product: S::f64s,
+}
+
+/// What a step leaves to be finished during the next, when its division has ended.
+struct Pending<S: InstructionSet> {
+    /// b[k]·t[k], π[k+2]·π[k+1] and d[k+1].
+    carried: S::f64s,
+    minors: S::f64s,
+    entry: S::f64s,
+    /// 1/t[k+1], and the same in the scale of the next step.
+    inverse: S::f64s,
+    lifted_inverse: S::f64s,
+}
+
+impl<S: InstructionSet> Recurrence<S> {
+    #[inline(always)]
+    fn advance(&mut self, simd: S, square: S::f64s, entry: S::f64s, shift: S::f64s) -> Pending<S> {
+        let square = simd.max_or_second(square, simd.splat_f64s(FLOOR));
+        let carried = simd.mul_f64s(square, self.product);
+        let coupled = f64::fused_minus(simd, square, self.previous, simd.splat_f64s(0.0));
+        self.product = f64::fused(simd, square, self.product, simd.mul_f64s(self.minor, self.minor));
+        self.previous = self.minor;
+        self.minor = f64::fused(simd, simd.sub_f64s(entry, shift), self.minor, coupled);
+        let inverse = simd.div_f64s(simd.splat_f64s(1.0), self.product);
+        let minors = simd.mul_f64s(self.minor, self.previous);
+        Pending { carried, minors, entry, inverse, lifted_inverse: inverse }
+    }
+
+    /// Scales the lanes that are about to underflow.
+    #[inline(always)]
+    fn lift(&mut self, simd: S, pending: &mut Pending<S>) {
+        let low = simd.less_than_f64s(self.product, simd.splat_f64s(LOW));
+        if simd.bits(low) != 0 {
+            let lift = simd.select_f64s(low, simd.splat_f64s(LIFT), simd.splat_f64s(1.0));
+            self.minor = simd.mul_f64s(self.minor, lift);
+            self.previous = simd.mul_f64s(self.previous, lift);
+            self.product = simd.mul_f64s(self.product, simd.mul_f64s(lift, lift));
+            pending.lifted_inverse = simd.div_f64s(pending.inverse, simd.mul_f64s(lift, lift));
+        }
+    }
+}
+
+impl<S: InstructionSet> Pending<S> {
+    /// The new d[k] and b[k], given t[k+2]. Moves γ on.
+    #[inline(always)]
+    fn finish(&self, simd: S, product: S::f64s, gamma: &mut S::f64s) -> (S::f64s, S::f64s) {
+        let before = std::mem::replace(gamma, simd.mul_f64s(self.minors, self.inverse));
+        let sine_squared = simd.mul_f64s(self.carried, self.inverse);
+        let ratio = simd.mul_f64s(product, self.lifted_inverse);
+        (simd.sub_f64s(simd.add_f64s(before, self.entry), *gamma), simd.mul_f64s(sine_squared, ratio))
+    }
 }
 
 #[inline(always)]
@@ -126,38 +183,19 @@ fn sweep<S: InstructionSet>(simd: S, diagonal: &mut [S::f64s], squares: &mut [S:
     let one = simd.splat_f64s(1.0);
     let last = squares.len();
     let diagonal = &mut diagonal[..last + 1];
-    let mut minor = simd.sub_f64s(diagonal[0], shift);
-    let mut previous = one;
-    let mut gamma = minor;
-    let mut product = one;
-    // sin²/t of the step before, which waits for the next t.
-    let mut pending = one;
-    for k in 0..last {
-        let square = simd.max_or_second(squares[k], simd.splat_f64s(FLOOR));
-        let next = diagonal[k + 1];
-        let carried = simd.mul_f64s(square, product);
-        product = f64::fused(simd, square, product, simd.mul_f64s(minor, minor));
-        let coupled = f64::fused_minus(simd, square, previous, simd.splat_f64s(0.0));
-        previous = minor;
-        minor = f64::fused(simd, simd.sub_f64s(next, shift), minor, coupled);
-        let inverse = simd.div_f64s(one, product);
-        if k > 0 {
-            squares[k - 1] = simd.mul_f64s(pending, product);
+    let mut gamma = simd.sub_f64s(diagonal[0], shift);
+    let mut recurrence = Recurrence::<S> { minor: gamma, previous: one, product: one };
+    let mut pending = recurrence.advance(simd, squares[0], diagonal[1], shift);
+    for k in 1..last {
+        // One step shrinks t by no more than `FLOOR`, and the lift is greater than two such steps.
+        if k % 2 == 0 {
+            recurrence.lift(simd, &mut pending);
         }
-        pending = simd.mul_f64s(simd.mul_f64s(carried, inverse), inverse);
-        let next_gamma = simd.mul_f64s(simd.mul_f64s(minor, previous), inverse);
-        diagonal[k] = simd.add_f64s(gamma, simd.sub_f64s(next, next_gamma));
-        gamma = next_gamma;
-
-        let low = simd.less_than_f64s(product, simd.splat_f64s(LOW));
-        if simd.bits(low) != 0 {
-            let lift = simd.select_f64s(low, simd.splat_f64s(LIFT), one);
-            minor = simd.mul_f64s(minor, lift);
-            previous = simd.mul_f64s(previous, lift);
-            product = simd.mul_f64s(product, simd.mul_f64s(lift, lift));
-            pending = simd.div_f64s(pending, simd.mul_f64s(lift, lift));
-        }
+        let next = recurrence.advance(simd, squares[k], diagonal[k + 1], shift);
+        (diagonal[k - 1], squares[k - 1]) = pending.finish(simd, recurrence.product, &mut gamma);
+        pending = next;
     }
-    squares[last - 1] = simd.mul_f64s(pending, simd.mul_f64s(minor, minor));
+    let product = simd.mul_f64s(recurrence.minor, recurrence.minor);
+    (diagonal[last - 1], squares[last - 1]) = pending.finish(simd, product, &mut gamma);
     diagonal[last] = simd.add_f64s(shift, gamma);
 }

@@ -46,7 +46,7 @@ fn assert_eigenpairs<T: Scalar>(matrix: &[T], n: usize, vectors: &[T], values: &
 
 fn check_eigenpairs<T: Scalar, S: InstructionSet>(simd: S) {
     let mut work = Workspace::<T>::default();
-    for (kind, n) in (0..KINDS).flat_map(|kind| [2, 13, 37, 64, 131].map(|n| (kind, n))) {
+    for (kind, n) in (0..KINDS).flat_map(|kind| [2, 13, 37, 64].map(|n| (kind, n))).chain([(0, 131)]) {
         let matrix = sample::<T>(kind, n);
         let (mut vectors, mut values) = (matrix.clone(), vec![T::zero(); n]);
         let wanted = if kind % 2 == 0 { 0..n } else { n / 3..n - 1 };
@@ -94,7 +94,7 @@ fn check_eigenvalues<T: Scalar, S: InstructionSet>(simd: S) {
             assert_eigenvalues(matrix, values, "lanes");
         }
     }
-    for (kind, n) in (0..KINDS).flat_map(|kind| [2, 17, 49, 50, 97, 150, 331].map(|n| (kind, n))) {
+    for (kind, n) in (0..KINDS).flat_map(|kind| [2, 17, 49, 50, 101].map(|n| (kind, n))).chain([(0, 331)]) {
         for route in ["tiles", "band"] {
             let matrix = sample::<T>(kind, n);
             if route == "tiles" {

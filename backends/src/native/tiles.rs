@@ -68,7 +68,7 @@ impl<T: Scalar> Reducer<T> {
         for k in (0..n).rev() {
             let row = &tiles[self.starts[k / HEIGHT]..];
             let corner = lanes::<T, S>(&row[k / width][k % HEIGHT])[k % width];
-            result.diagonal[k] = (corner - (v[k] + v[k]) * w[k]).widen();
+            result.diagonal[k] = (corner + (v[k] + v[k]) * w[k]).widen();
             if k == 0 {
                 break;
             }
@@ -92,13 +92,13 @@ impl<T: Scalar> Reducer<T> {
                 reflections.taus.push(tau);
             }
 
-            update_and_multiply(simd, tiles, k, [v, w, u], p);
+            update_and_multiply(simd, tiles, &self.starts, k, [v, w, u], p);
             let u_vectors = &T::vectors::<S>(u)[..len];
             let p_vectors = &mut T::vectors_mut::<S>(p)[..len];
             let along = T::narrow(0.5) * tau * dot_vectors::<T, S>(simd, p_vectors, u_vectors);
             let along = T::everywhere(simd, along);
             for j in 0..len {
-                let factor = T::times(simd, T::everywhere(simd, tau), edge[j]);
+                let factor = T::times(simd, T::everywhere(simd, -tau), edge[j]);
                 p_vectors[j] =
                     T::times(simd, T::fused_minus(simd, along, u_vectors[j], p_vectors[j]), factor);
             }
@@ -134,27 +134,32 @@ impl<T: Scalar> Reducer<T> {
     }
 }
 
-/// M ← M − vwᵗ − wvᵗ and p ← Mu on the tiles of the first k rows.
+/// M ← M + vwᵗ + wvᵗ and p ← Mu on the tiles of the first k rows.
+///
+/// It goes down and up in turns, so that it starts with what is still in cache.
 #[inline(always)]
 fn update_and_multiply<T: Scalar, S: InstructionSet>(
     simd: S,
-    mut tiles: &mut [Tile<T, S>],
+    tiles: &mut [Tile<T, S>],
+    starts: &[usize],
     k: usize,
     [v, w, u]: [&[T]; 3],
     p: &mut [T],
 ) {
     let zero = T::everywhere(simd, T::zero());
-    let own = v.as_chunks::<HEIGHT>().0.iter().zip(w.as_chunks::<HEIGHT>().0).zip(u.as_chunks::<HEIGHT>().0);
-    for (first, ((v_own, w_own), u_own)) in (0..k.div_ceil(HEIGHT)).map(|i| i * HEIGHT).zip(own) {
+    T::vectors_mut::<S>(p)[..span::<T, S>(k)].fill(zero);
+    let count = k.div_ceil(HEIGHT);
+    for step in 0..count {
+        let i = if k.is_multiple_of(2) { step } else { count - 1 - step };
+        let (v_own, w_own, u_own) = (own::<T>(v, i), own::<T>(w, i), own::<T>(u, i));
         let mut at_row = [[zero; 2]; HEIGHT];
         let mut weights = [zero; HEIGHT];
         for r in 0..HEIGHT {
             at_row[r] = [T::everywhere(simd, v_own[r]), T::everywhere(simd, w_own[r])];
             weights[r] = T::everywhere(simd, u_own[r]);
         }
-        let len = span::<T, S>(first + 1);
-        let row;
-        (row, tiles) = tiles.split_at_mut(len);
+        let len = span::<T, S>(i * HEIGHT + 1);
+        let row = &mut tiles[starts[i]..][..len];
         let [v, w, u] = [&T::vectors::<S>(v)[..len], &T::vectors::<S>(w)[..len], &T::vectors::<S>(u)[..len]];
         let p_vectors = &mut T::vectors_mut::<S>(p)[..len];
         let mut sums = [zero; HEIGHT];
@@ -180,8 +185,16 @@ fn update_and_multiply<T: Scalar, S: InstructionSet>(
                 sums[r] = T::fused(simd, x, u_col, sums[r]);
             }
         }
-        p[first..first + HEIGHT].copy_from_slice(&totals::<T, S>(simd, sums));
+        let totals = totals::<T, S>(simd, sums);
+        let own = &mut p.as_chunks_mut::<HEIGHT>().0[i];
+        *own = [own[0] + totals[0], own[1] + totals[1], own[2] + totals[2], own[3] + totals[3]];
     }
+}
+
+/// The entries at the rows of one row of tiles.
+#[inline(always)]
+fn own<T>(vector: &[T], i: usize) -> &[T; HEIGHT] {
+    &vector.as_chunks().0[i]
 }
 
 /// The sum of the lanes of each vector.

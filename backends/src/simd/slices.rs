@@ -62,10 +62,28 @@ pub fn sum_squares(x: &[f64]) -> f64 {
     vectorized!(|simd| {
         let mut total = 0.0;
         for part in x.chunks(block) {
-            total += dot_on(simd, part, part);
+            total += sum_squares_on(simd, part);
         }
         total
     })
+}
+
+#[inline(always)]
+fn sum_squares_on<S: InstructionSet>(simd: S, x: &[f64]) -> f64 {
+    /// Enough sums at once that no addition waits for the one before.
+    const SUMS: usize = 6;
+    let (groups, _) = f64::vectors::<S>(x).as_chunks::<SUMS>();
+    let mut sums = [simd.splat_f64s(0.0); SUMS];
+    for group in groups {
+        for (sum, &x) in sums.iter_mut().zip(group) {
+            *sum = f64::fused(simd, x, x, *sum);
+        }
+    }
+    for k in 0..SUMS / 2 {
+        sums[k] = simd.add_f64s(sums[k], sums[k + SUMS / 2]);
+    }
+    let rest = &x[groups.len() * SUMS * S::F64_LANES..];
+    simd.reduce_sum_f64s(simd.add_f64s(simd.add_f64s(sums[0], sums[1]), sums[2])) + dot_on(simd, rest, rest)
 }
 
 /// The largest magnitude, ignoring NaN.

@@ -34,7 +34,7 @@ impl Glb {
         // Most of L is the product of the rows' sums, whose duals are known.
         let weight = 1.0 / (outline.n - 1).max(1) as f64;
         let guess = |duals: &mut [f64]| self.rank_one.duals(weight, &self.sums_a, &self.sums_b, duals);
-        let linear = self.lap.solve_from(l, guess, &mut context.pool)?;
+        let linear = self.lap.solve_from_rough(l, guess, &mut context.pool)?;
 
         let mut estimate = Estimate::sum(&outline, Approximate { value: 0.0, error }, linear.priced, 0.0);
         if context.product_epsilon() <= f64::EPSILON {

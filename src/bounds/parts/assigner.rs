@@ -1,7 +1,7 @@
 //! The LAP that ends a bound.
 
 use super::{Estimate, Outcome};
-use crate::lap::{Kernel, Priced};
+use crate::lap::{Balancer, Kernel, Priced};
 use crate::problem::{Instance, Pool, Square};
 use crate::{Error, Result};
 
@@ -24,6 +24,7 @@ impl Assigned {
 #[derive(Debug, Default)]
 pub(crate) struct Assigner {
     kernel: Kernel,
+    balancer: Balancer,
 }
 
 impl Assigner {
@@ -43,6 +44,20 @@ impl Assigner {
         guess(self.kernel.start(costs.order()));
         let solved = self.kernel.solve_warm(costs.entries(), costs.order(), costs.order());
         self.price(solved, costs, pool)
+    }
+
+    /// [`solve_from`](Self::solve_from) for a guess that is too rough to shorten the solver's paths.
+    #[inline]
+    pub(crate) fn solve_from_rough(
+        &mut self,
+        costs: Square,
+        guess: impl FnOnce(&mut [f64]),
+        pool: &mut Pool,
+    ) -> Result<Assigned> {
+        let duals = self.kernel.start(costs.order());
+        guess(duals);
+        self.balancer.improve(costs.entries(), duals);
+        self.solve_from(costs, |_| {}, pool)
     }
 
     /// Those of the last LAP.

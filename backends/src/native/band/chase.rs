@@ -96,7 +96,7 @@ fn reflect_diagonal_block<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T]
     let mut w = multiply(simd, block, u);
     finish_w(simd, u, &mut w);
     for col in 0..WIDTH {
-        let at_col = [T::everywhere(simd, u[col]), T::everywhere(simd, w[col])];
+        let at_col = [T::everywhere(simd, -u[col]), T::everywhere(simd, -w[col])];
         let at_rows = T::vectors::<S>(u).iter().zip(T::vectors::<S>(&w));
         for (x, (&u, &w)) in column::<T, S>(block, col).iter_mut().zip(at_rows) {
             *x = updated::<T, S>(simd, *x, [u, w], at_col);
@@ -117,7 +117,7 @@ fn push_bulge<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T], u: &Column
         along[col] = dot_vectors::<T, S>(simd, v_vectors, column::<T, S>(block, col)) - overlap * u[col];
     }
     for col in 1..WIDTH {
-        let at_col = [T::everywhere(simd, along[col]), T::everywhere(simd, u[col])];
+        let at_col = [T::everywhere(simd, -along[col]), T::everywhere(simd, -u[col])];
         for (x, (&y, &v)) in column::<T, S>(block, col).iter_mut().zip(image.iter().zip(v_vectors)) {
             *x = updated::<T, S>(simd, *x, [y, v], at_col);
         }
