@@ -92,7 +92,8 @@ where
     Ndarray: Backend<T>,
 {
     for n in [30, 50, 100, 256, 1000] {
-        let makers = [product::<Native, T>, product::<Faer, T>, product::<Nalgebra, T>, product::<Ndarray, T>];
+        let makers =
+            [product::<Native, T>, product::<Faer, T>, product::<Nalgebra, T>, product::<Ndarray, T>];
         race(&format!("product, {}, {n}", T::NAME), || makers.map(|make| make(n)).into());
     }
     // nalgebra has no divide and conquer, and takes many times as long.

@@ -5,9 +5,12 @@ mod bounds;
 mod clock;
 mod error;
 mod helper;
+pub mod heuristic;
 pub mod io;
 pub mod lap;
+mod maximization;
 mod memory;
+pub mod plot;
 mod problem;
 mod solve;
 mod threads;
@@ -18,6 +21,7 @@ pub use bounds::{
     projection_bound_with_linear, sorted_projection_bound,
 };
 pub use error::{Error, Result};
+pub use maximization::{Maximization, Maximized};
 pub use memory::available_memory;
 pub use problem::{Cost, Node, Problem, Projection, Reduction};
 pub use qapbound_backends as backends;

@@ -397,3 +397,71 @@ fn best_names_its_method_and_a_weak_pb_points_to_it() {
     assert!(Folder::with(&[("sparse.dat", &sparse)]).run("bound sparse.dat").err.contains("--method best"));
     assert!(folder.run("bound small.dat").err.is_empty());
 }
+
+#[test]
+fn compare_shows_what_precision_costs() {
+    let folder = Folder::with(&[]);
+    let rows = folder.json("compare hospital.dat --backend native --precision f32,f64");
+    assert_eq!((&rows[0]["precision"], &rows[1]["precision"]), (&json!("f32"), &json!("f64")));
+    let [narrow, wide] = [0, 1].map(|k| rows[k]["lower"].as_f64().unwrap());
+    assert!(narrow < wide && rows[0]["bound_lost"].as_f64() == Some(wide - narrow));
+    assert_eq!(rows[0]["instruction_set"], qapbound::backends::instruction_set());
+    let solved = folder.json("solve small.dat --precision f32").remove(0);
+    assert_eq!((&solved["precision"], &solved["cost"]), (&json!("f32"), &json!(218)));
+}
+
+#[test]
+fn a_maximum_is_in_the_users_own_sign() {
+    let folder = Folder::with(&[("g", "a b\nb c\n"), ("h", "0 1\n0 2\n")]);
+    let matched = folder.json("solve --flow-pairs g --distance-pairs h --undirected --maximize").remove(0);
+    assert_eq!((&matched["cost"], &matched["upper"], matched.get("lower")), (&json!(4), &json!(4), None));
+
+    let solved = folder.json("solve small.dat --maximize --output best --checkpoint saved --plot best.svg").remove(0);
+    assert_eq!((&solved["status"], &solved["cost"]), (&json!("optimal"), &json!(260)));
+    assert!(std::fs::read_to_string(folder.path().join("best")).unwrap().starts_with("3 260\n"));
+    assert!(std::fs::read_to_string(folder.path().join("best.svg")).unwrap().contains("cost 260, proven optimal"));
+    for row in folder.json("bound small.dat --maximize --method all --solution best") {
+        assert!(row["upper"].as_f64() >= Some(260.0) && row["gap_percent"].as_f64() >= Some(0.0), "{row}");
+    }
+    assert_eq!(folder.run("solve small.dat --checkpoint saved").code, Some(1));
+}
+
+#[test]
+fn lap_takes_any_shape() {
+    let folder = Folder::with(&[("tall.csv", ",day,night\nAnn,4,inf\nBo,2,6\nCy,3,9\n"), ("none.csv", "inf,inf\n")]);
+    let least = folder.json("lap tall.csv").remove(0);
+    assert_eq!((&least["cost"], &least["columns"]), (&json!(9), &json!([null, 2, 1])));
+    assert_eq!(least["assignment"][0], json!({"row": "Bo", "column": "night"}));
+    assert_eq!(folder.json("lap tall.csv --maximize")[0]["columns"], json!([1, null, 2]));
+    assert!(folder.run("lap none.csv").err.contains("infeasible"));
+    assert!(folder.run("lap tall.csv:Sheet1").err.contains("not a workbook"));
+}
+
+#[test]
+fn inputs_that_do_not_go_together_are_bad_usage() {
+    let folder = Folder::with(&[]);
+    for args in [
+        "--flow a",
+        "--flow a --coordinates b",
+        "--flow a --distance b --metric manhattan",
+        "--flow a --distance b --undirected",
+        "--flow a --flow-pairs a --distance b",
+        "--chart a --distance b",
+        "small.dat --linear c",
+        "small.dat --plot small.dat",
+        "small.dat --plot same --output same",
+    ] {
+        assert_eq!(folder.run(&format!("solve {args}")).code, Some(2), "{args}");
+    }
+}
+
+/// util-linux's `script` gives the command a terminal.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_terminal_gets_a_table_of_facilities() {
+    let folder = Folder::with(&[("chart.csv", ",Press,Paint\nPress,0,8\nPaint,5,0\n")]);
+    let line = format!("'{}' solve --chart chart.csv --fix Paint:1", env!("CARGO_BIN_EXE_qapbound"));
+    let output = Command::new("script").args(["-qc", &line, "/dev/null"]).current_dir(folder.path()).output().unwrap();
+    let text = String::from_utf8(output.stdout).unwrap().replace('\r', "");
+    assert!(text.ends_with("\n\nfacility  location\nPress     2\nPaint     1\n"), "{text}");
+}

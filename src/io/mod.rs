@@ -20,7 +20,7 @@ mod text;
 use std::fmt;
 
 #[cfg(feature = "formats")]
-pub use matrices::Role;
+pub use matrices::{Costs, Distances, Flows, Metric, Role, Source};
 pub use solution::{Listed, write_solution};
 
 use crate::Problem;
@@ -30,6 +30,9 @@ use crate::Problem;
 #[must_use]
 pub struct Reader {
     max_n: usize,
+    maximize: bool,
+    #[cfg(feature = "formats")]
+    undirected: bool,
     #[cfg(feature = "formats")]
     encoding: Option<&'static encoding_rs::Encoding>,
 }
@@ -48,6 +51,9 @@ impl Reader {
     pub fn new() -> Self {
         Self {
             max_n: Self::DEFAULT_MAX_N,
+            maximize: false,
+            #[cfg(feature = "formats")]
+            undirected: false,
             #[cfg(feature = "formats")]
             encoding: None,
         }
@@ -57,6 +63,27 @@ impl Reader {
     pub fn max_n(mut self, n: usize) -> Self {
         self.max_n = n.min(1 << (usize::BITS / 2 - 3));
         self
+    }
+
+    /// Says that the costs will be [maximised](crate::Maximization), so that `-inf` forbids a pair as `inf`
+    /// does. The problem comes back as it is written.
+    pub fn maximize(self, maximize: bool) -> Self {
+        Self { maximize, ..self }
+    }
+
+    /// Turns −∞ among costs into +∞ if it forbids a pair, and otherwise refuses it.
+    fn check_infinities(&self, costs: &mut [f64], cols: usize) -> Result<(), ReadError> {
+        for (at, cost) in costs.iter_mut().enumerate().filter(|(_, cost)| **cost == f64::NEG_INFINITY) {
+            if !self.maximize {
+                let (row, col) = (at / cols + 1, at % cols + 1);
+                let message = format!(
+                    "the cost in row {row}, column {col} is -inf: a forbidden pair is inf, unless costs are maximised"
+                );
+                return Err(ReadError::new(ReadErrorKind::Number, message));
+            }
+            *cost = f64::INFINITY;
+        }
+        Ok(())
     }
 
     fn check_size(&self, n: f64) -> Result<(), ReadError> {
@@ -80,12 +107,34 @@ pub struct Loaded {
     pub facilities: Option<Vec<String>>,
     /// The names of the locations, if the files give them.
     pub locations: Option<Vec<String>>,
-    /// The optimum that the file states after n, unchecked.
+    /// The first two coordinates of each location, if the distances come from them.
+    pub coordinates: Option<Vec<[f64; 2]>>,
+    /// The optimum that the file states, unchecked.
     pub stated_optimum: Option<f64>,
+    /// The lower bound that the file states in place of an optimum, unchecked.
+    pub stated_lower: Option<f64>,
+    /// The best known cost that the file states, unchecked.
+    pub stated_best_known: Option<f64>,
     /// The solution that the file lists after the matrices.
     pub solution: Option<Listed>,
     /// What was skipped, mirrored or otherwise interpreted, to be shown to the user.
     pub notices: Vec<String>,
+}
+
+impl Loaded {
+    fn of(problem: Problem) -> Self {
+        Self {
+            problem,
+            facilities: None,
+            locations: None,
+            coordinates: None,
+            stated_optimum: None,
+            stated_lower: None,
+            stated_best_known: None,
+            solution: None,
+            notices: Vec::new(),
+        }
+    }
 }
 
 /// The kind of a [`ReadError`].
@@ -145,7 +194,7 @@ impl ReadError {
         self.line
     }
 
-    /// Which of the inputs to [`Reader::matrices`] has the fault.
+    /// Which of the inputs to [`Reader::tables`] has the fault.
     #[cfg(feature = "formats")]
     pub fn role(&self) -> Option<Role> {
         self.role

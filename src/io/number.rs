@@ -3,10 +3,12 @@
 use super::{ReadError, ReadErrorKind};
 
 /// Why a word is not a usable number.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Fault {
     Text,
     NotFinite,
+    /// Infinity spelled out, which costs may be.
+    Infinite(f64),
     /// An integer that `f64` would round, which could lift a bound above the optimum.
     Inexact,
 }
@@ -15,7 +17,7 @@ impl Fault {
     pub(super) fn explain(self, word: &str) -> ReadError {
         let cause = match self {
             Self::Text => "is not a number",
-            Self::NotFinite => "is not a finite number",
+            Self::NotFinite | Self::Infinite(_) => "is not a finite number",
             Self::Inexact => "is an integer beyond 2^53 that f64 would round",
         };
         ReadError::new(ReadErrorKind::Number, format!("{} {cause}", quote(word)))
@@ -47,8 +49,12 @@ pub(super) fn parse(word: &str) -> Result<f64, Fault> {
         Err(_) if word.contains(['D', 'd', '−']) => {
             return parse(&word.replace(['D', 'd'], "e").replace('−', "-"));
         }
+        Err(_) if word.ends_with('∞') => return parse(&word.replace('∞', "inf")),
         Err(_) => return Err(Fault::Text),
     };
+    if value.is_infinite() && word.contains(['i', 'I']) {
+        return Err(Fault::Infinite(value));
+    }
     if !value.is_finite() {
         return Err(Fault::NotFinite);
     }

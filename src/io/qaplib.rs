@@ -20,6 +20,7 @@ impl Reader {
             found: 0,
             lines: Vec::new(),
             last_line: 0,
+            last_counts: [0; 2],
             title: None,
             titles: Vec::new(),
         };
@@ -38,6 +39,8 @@ struct Scan<'a> {
     /// The number and the count of words of each line with numbers, as far as a plain layout goes.
     lines: Vec<(u64, usize)>,
     last_line: u64,
+    /// The counts of words of the last two lines with numbers.
+    last_counts: [usize; 2],
     /// What is wrong with the current line if it is not a title.
     title: Option<ReadError>,
     titles: Vec<ReadError>,
@@ -48,6 +51,7 @@ impl Scan<'_> {
         if line != self.last_line {
             self.end_header_line()?;
             self.last_line = line;
+            self.last_counts = [self.last_counts[1], 0];
             if self.lines.len() < 3 * self.n.unwrap_or(0) + 8 {
                 self.lines.push((line, 0));
             }
@@ -58,6 +62,7 @@ impl Scan<'_> {
                 let word = String::from_utf8_lossy(word);
                 match number::parse(&word) {
                     Ok(value) => value,
+                    Err(Fault::Infinite(x)) if self.n.is_some_and(|n| self.found > 2 * n * n) => x,
                     // A title has few numbers in it; a line of many is data with a fault.
                     Err(fault)
                         if self.n.is_none()
@@ -75,7 +80,8 @@ impl Scan<'_> {
                 self.end_header_line()?;
             }
             self.found += 1;
-            if self.n.is_none_or(|n| self.found <= 3 * n * n + n + 4) {
+            self.last_counts[1] += 1;
+            if self.n.is_none_or(|n| self.found <= 3 * n * n + n + 5) {
                 grow(&mut self.numbers, 1)?;
                 self.numbers.push(value);
             }
@@ -135,6 +141,7 @@ impl Scan<'_> {
                     &[1, 2]
                 }
             }
+            [3, rest @ ..] if starts_matrix(rest) && (n == 3 || rest[0] != 3) => &[3, 1],
             _ => &[1],
         };
         let size = n * n;
@@ -142,14 +149,19 @@ impl Scan<'_> {
         for (&header, matrices) in headers.iter().flat_map(|header| [(header, 2), (header, 3)]) {
             let tail =
                 self.numbers.get(header + matrices * size..).filter(|_| self.found == self.numbers.len());
-            if let Some(tail) = tail.filter(|tail| tail.is_empty() || !solution::appended(tail, n).is_empty())
-            {
+            let is_whole = |tail: &&[f64]| {
+                tail.is_empty() || self.is_optimum(tail, n) || !solution::appended(tail, n).is_empty()
+            };
+            if let Some(tail) = tail.filter(is_whole) {
                 readings.push((tail.len(), header, matrices));
             }
         }
         readings.sort_unstable();
         let Some(&(tail, header, matrices)) = readings.first() else {
-            let (found, after) = (self.found - headers[0], ["n", "n and the optimum"][headers[0] - 1]);
+            let (found, after) = (
+                self.found - headers[0],
+                ["n", "n and the optimum", "n, the optimum and the best known cost"][headers[0] - 1],
+            );
             let message = format!(
                 "for n = {n}, expected {} numbers after {after} (A and B) or {} (with C), but found {found}{}",
                 2 * size,
@@ -161,27 +173,34 @@ impl Scan<'_> {
         self.check_rows(n, header, matrices, tail)?;
         // For n ≤ 2, a solution has as many numbers as C. Its stated cost would hardly fit by chance.
         for &(_, header, matrices) in &readings[1..] {
-            if build(n, header, matrices, self.numbers.clone())?.1.is_some_and(|listed| listed.is_confirmed())
+            if build(self.reader, n, header, matrices, self.numbers.clone())?
+                .1
+                .is_some_and(|listed| listed.is_confirmed())
             {
                 let message = "the last numbers can be read both as matrix C and as a solution";
                 return Err(ReadError::new(ReadErrorKind::Ambiguous, message).at(self.last_line));
             }
         }
 
-        let stated_optimum = (header == 2).then(|| self.numbers[1]);
-        let (problem, solution) = build(n, header, matrices, std::mem::take(&mut self.numbers))?;
+        let stated = self.numbers[1..header].to_vec();
+        let last_numbers = &self.numbers[self.numbers.len() - tail..];
+        let trailing = self.is_optimum(last_numbers, n).then(|| last_numbers[0]);
+        let (problem, solution) = build(self.reader, n, header, matrices, std::mem::take(&mut self.numbers))?;
+        let mut loaded = Loaded::of(problem);
         let titles = self.titles.iter().filter_map(ReadError::line);
-        let mut notices: Vec<String> =
-            titles.map(|line| format!("line {line} was skipped as a title")).collect();
-        notices.extend(
-            stated_optimum
-                .map(|optimum| format!("the number after n, {optimum}, was taken as a stated optimum")),
-        );
+        loaded.notices.extend(titles.map(|line| format!("line {line} was skipped as a title")));
+        record_stated(&stated, trailing, &mut loaded);
         if let Some(listed) = &solution {
-            notices.push(format!("the last {tail} numbers were taken as a solution"));
-            notices.extend_from_slice(&listed.notices);
+            loaded.notices.push(format!("the last {tail} numbers were taken as a solution"));
+            loaded.notices.extend_from_slice(&listed.notices);
         }
-        Ok(Loaded { problem, facilities: None, locations: None, stated_optimum, solution, notices })
+        Ok(Loaded { solution, ..loaded })
+    }
+
+    /// Whether what follows the matrices is one number on a line of its own. Where every number has its own
+    /// line, it could as well be a stray one among them.
+    fn is_optimum(&self, tail: &[f64], n: usize) -> bool {
+        matches!(tail, [x] if x.is_finite()) && n > 1 && self.last_counts[0] > 1 && self.last_counts[1] == 1
     }
 
     /// In a file with a line for each row, a long row and a short one would shift the entries between them.
@@ -204,7 +223,35 @@ impl Scan<'_> {
     }
 }
 
+/// Records the numbers after n, and one after the matrices.
+fn record_stated(after_n: &[f64], trailing: Option<f64>, loaded: &mut Loaded) {
+    match *after_n {
+        [optimum] => {
+            loaded.stated_optimum = Some(optimum);
+            loaded.notices.push(format!("the number after n, {optimum}, was taken as a stated optimum"));
+        }
+        // An optimum that is not known is given as minus a lower bound.
+        [first, best_known] => {
+            let is_bound = first < 0.0 && first != best_known;
+            let (what, value) = if is_bound { ("lower bound", -first) } else { ("optimum", first) };
+            *(if is_bound { &mut loaded.stated_lower } else { &mut loaded.stated_optimum }) = Some(value);
+            loaded.stated_best_known = Some(best_known);
+            loaded.notices.push(format!(
+                "the numbers after n were taken as a stated {what}, {value}, and a best known cost, {best_known}"
+            ));
+        }
+        _ => {}
+    }
+    if let Some(optimum) = trailing {
+        loaded.stated_optimum = Some(optimum);
+        loaded
+            .notices
+            .push(format!("the number after the matrices, {optimum}, was taken as a stated optimum"));
+    }
+}
+
 fn build(
+    reader: &Reader,
     n: usize,
     header: usize,
     matrices: usize,
@@ -219,6 +266,7 @@ fn build(
     }
     numbers.drain(..header);
     data[0] = numbers;
+    reader.check_infinities(&mut data[2], n)?;
     let problem = Problem::from_rows(n, n, data)?;
     let mut listings = Vec::new();
     for (stated, locations) in solution::appended(&tail, n) {

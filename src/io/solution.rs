@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 
 use super::number::{self, Fault};
 use super::{ReadError, ReadErrorKind, Reader, text};
+use crate::problem::inverse;
 use crate::{Cost, Problem};
 
 /// A solution as read, with its cost computed afresh.
@@ -35,10 +36,8 @@ impl Listed {
             read.notices.push("the permutation counts from 0".into());
         }
         if let Some(stated) = stated_cost.filter(|_| !read.is_confirmed()) {
-            let mut inverse = vec![0; n];
-            read.permutation.iter().enumerate().for_each(|(i, &j)| inverse[j] = i);
-            let cost = problem.cost(&inverse)?;
-            if agrees(stated, cost) {
+            let inverse = inverse(&read.permutation);
+            if let Some(cost) = problem.cost(&inverse).ok().filter(|&cost| agrees(stated, cost)) {
                 (read.permutation, read.cost) = (inverse, cost);
                 read.notices
                     .push("the file lists the inverse permutation, the facility at each location".into());

@@ -7,6 +7,40 @@ use super::{ReadError, ReadErrorKind};
 const CHUNK: u64 = 1 << 16;
 const LONGEST_WORD: usize = 4096;
 
+/// How other formats begin, and how to convert each.
+const OTHER_FORMATS: [(&[u8], &str); 10] = [
+    (b"\x1f\x8b", "gzip data: unpack it first"),
+    (
+        b"PK\x03\x04",
+        "a workbook or archive: give a workbook's matrices with --flow and --distance, or unpack it",
+    ),
+    (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook (.xls): save it as .xlsx or CSV"),
+    (b"\x93NUM", "a NumPy array, which holds one matrix only: give it with --flow or --distance"),
+    (b"MATLAB 5", MATLAB),
+    (b"MATLAB 7", MATLAB),
+    (b"\x89HDF", "an HDF5 file: read it with h5py, and save each matrix with numpy.save"),
+    (b"PAR1", "a Parquet file: convert it to CSV, as with pandas' read_parquet and to_csv"),
+    (b"\x80\x04\x95", PICKLE),
+    (b"\x80\x05\x95", PICKLE),
+];
+const MATLAB: &str = "a MATLAB .mat file: save each matrix as CSV with writematrix, or convert it with \
+                      scipy.io.loadmat and numpy.save";
+const PICKLE: &str = "a Python pickle: save each matrix with numpy.save, or as CSV";
+
+/// The name of the markup that this text begins with, and how to convert it.
+fn markup(text: &[u8]) -> Option<&'static str> {
+    let start: Vec<u8> = text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).take(5).collect();
+    match start[..] {
+        [b'{', b'"', ..] | [b'[', b'[' | b'{', ..] => Some(
+            "JSON: convert it to CSV, as with pandas' read_json and to_csv; a list of pairs is then read with --flow-pairs",
+        ),
+        [b'<', b'?', b'x', b'm', b'l'] => {
+            Some("XML: convert it to CSV; a graph can be written as a list of pairs")
+        }
+        _ => None,
+    }
+}
+
 /// Passes the input on in pieces: UTF-16 and UTF-32 as UTF-8, anything else as it is, less a BOM.
 pub(super) fn for_each_chunk(
     mut input: impl Read,
@@ -14,12 +48,10 @@ pub(super) fn for_each_chunk(
 ) -> Result<(), ReadError> {
     let (mut raw, mut decoded) = (Vec::new(), String::new());
     input.by_ref().take(CHUNK).read_to_end(&mut raw)?;
+    if let Some((_, what)) = OTHER_FORMATS.iter().find(|(magic, _)| raw.starts_with(magic)) {
+        return Err(not_text(what));
+    }
     let (width, little, mark) = match raw[..] {
-        [0x1f, 0x8b, ..] => return Err(not_text("gzip data: unpack it first")),
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            return Err(not_text("a workbook or archive: save each matrix as CSV or .npy"));
-        }
-        [0x93, b'N', b'U', b'M', ..] => return Err(not_text("a NumPy array, which holds one matrix only")),
         [0xef, 0xbb, 0xbf, ..] => (1, false, 3),
         [0xff, 0xfe, 0, 0, ..] => (4, true, 4),
         [0, 0, 0xfe, 0xff, ..] => (4, false, 4),
@@ -32,6 +64,7 @@ pub(super) fn for_each_chunk(
         }
     };
     raw.drain(..mark);
+    let mut is_first = true;
     loop {
         let unit = |bytes: &[u8]| {
             let fold = |code: u32, byte: &u8| code << 8 | u32::from(*byte);
@@ -53,6 +86,13 @@ pub(super) fn for_each_chunk(
         if piece.contains(&0) {
             return Err(not_text("binary data"));
         }
+        if let Some(what) = is_first.then(|| markup(piece)).flatten() {
+            return Err(ReadError::new(
+                ReadErrorKind::Format,
+                format!("expected a table of numbers, but the input is {what}"),
+            ));
+        }
+        is_first = false;
         visit(piece)?;
         raw.drain(..used);
         if input.by_ref().take(CHUNK).read_to_end(&mut raw)? == 0 {

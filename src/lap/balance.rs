@@ -37,7 +37,7 @@ impl Balancer {
     /// Improves the column duals of square costs.
     pub(crate) fn improve(&mut self, costs: &[f64], duals: &mut [f64]) {
         if duals.len() >= LEAST_ORDER {
-        vectorized!(duals.len(), |simd| self.improve_on(simd, costs, duals));
+            vectorized!(duals.len(), |simd| self.improve_on(simd, costs, duals));
         }
     }
 
@@ -91,7 +91,9 @@ impl Balancer {
         let n = duals.len();
         let weight = 1.0 / temperature;
         self.kernel.reset(n * stride, LEAST_EXPONENT);
-        for ((row, costs), least) in self.kernel.chunks_exact_mut(stride).zip(costs.chunks_exact(n)).zip(&self.row_least) {
+        for ((row, costs), least) in
+            self.kernel.chunks_exact_mut(stride).zip(costs.chunks_exact(n)).zip(&self.row_least)
+        {
             for ((x, cost), dual) in row.iter_mut().zip(costs).zip(duals) {
                 *x = ((least + dual - cost) * weight) as f32;
             }

@@ -26,6 +26,24 @@ pub fn solve(costs: &(impl Matrix + ?Sized)) -> Result<Assignment> {
     Ok(solver.result)
 }
 
+/// The assignment with the greatest total. Either infinity forbids a pair.
+///
+/// The duals have the caller's sign too, so the inequalities of [`Assignment`] are reversed.
+///
+/// # Errors
+/// As [`Solver::solve`].
+pub fn maximize(values: &(impl Matrix + ?Sized)) -> Result<Assignment> {
+    let mut solver = Solver::new();
+    values.copy_rows(&mut solver.costs).map_err(|cause| Error::Matrix { name: "of costs", cause })?;
+    solver.costs.iter_mut().for_each(|x| *x = if x.is_infinite() { f64::INFINITY } else { -*x });
+    solver.run(None, values.dims(), None)?;
+    let mut best = solver.result;
+    for x in best.row_duals.iter_mut().chain(&mut best.col_duals).chain([&mut best.cost]) {
+        *x = 0.0 - *x;
+    }
+    Ok(best)
+}
+
 /// An optimal assignment with its duals.
 ///
 /// Up to rounding, `row_duals[i] + col_duals[j] ≤ costs[i][j]`, with equality on the assigned pairs.

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::fmt;
+use std::ops::Neg;
 
 use ethnum::I256;
 
@@ -54,6 +55,14 @@ impl From<f64> for Cost {
     }
 }
 
+impl Neg for Cost {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self { value: 0.0 - self.value, exact: self.exact.and_then(I256::checked_neg) }
+    }
+}
+
 impl PartialEq for Cost {
     fn eq(&self, other: &Self) -> bool {
         self.partial_cmp(other) == Some(Ordering::Equal)
@@ -85,9 +94,13 @@ impl Problem {
     /// The list has an entry for each facility, and may go on with the empty locations.
     ///
     /// # Errors
-    /// [`Error::Shape`], [`Error::NotAPermutation`] or [`Error::Overflow`].
+    /// [`Error::Shape`], [`Error::NotAPermutation`], [`Error::Overflow`], or [`Error::Infeasible`] for a pair
+    /// that C forbids.
     pub fn cost(&self, permutation: &[usize]) -> Result<Cost> {
         let permutation = self.complete(permutation)?;
+        if permutation.iter().enumerate().any(|(i, &j)| self.forbidden.binary_search(&(i, j)).is_ok()) {
+            return Err(Error::Infeasible);
+        }
         match self.small_integer_cost(&permutation) {
             Some(exact) => Ok(exact.into()),
             None => Cost::of(&self.exact_cost(&permutation), self.is_integral()),

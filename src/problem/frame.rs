@@ -103,3 +103,10 @@ impl Frame {
         self.rows.iter().filter_map(|&i| self.place(i, permutation[i])).map(|(_, col)| col).collect()
     }
 }
+
+/// The facility at each location.
+pub(crate) fn inverse(permutation: &[usize]) -> Vec<usize> {
+    let mut inverse = vec![0; permutation.len()];
+    permutation.iter().enumerate().for_each(|(i, &j)| inverse[j] = i);
+    inverse
+}

@@ -5,6 +5,7 @@ mod cost;
 mod cost_record;
 mod exact;
 mod frame;
+mod in_use;
 mod instance;
 mod levelled;
 mod node;
@@ -19,11 +20,13 @@ mod symmetry;
 mod trivial;
 mod units;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 pub use cost::Cost;
 pub(crate) use exact::{ExactSum, Round};
-pub(crate) use frame::{Frame, Slot};
+pub(crate) use frame::{Frame, Slot, inverse};
+pub(crate) use in_use::InUse;
 pub(crate) use instance::Instance;
 pub(crate) use levelled::Levelled;
 pub use node::Node;
@@ -98,6 +101,8 @@ pub struct Problem {
     rounding: Rounding,
     /// The problem without its common offsets, if they would blunt its bounds.
     levelled: Option<Arc<Levelled>>,
+    /// The pairs, in order, for which C was +∞. It is 0 there now, and every node forbids them.
+    forbidden: Vec<(usize, usize)>,
 }
 
 impl Problem {
@@ -114,6 +119,7 @@ impl Problem {
     }
 
     /// Sets the linear costs C, with a row for each facility and a column for each location.
+    /// +∞ forbids a pair, in every node of the problem.
     ///
     /// # Errors
     /// [`Error::Shape`] or [`Error::Matrix`].
@@ -122,7 +128,7 @@ impl Problem {
         let c = Some(Square::from_rows(self.n(), rows_of("C", c)?));
         // With the second handle gone, A and B move and are not copied.
         drop(self.working);
-        Self::plain(self.facilities, Data { c, ..Arc::unwrap_or_clone(self.data) })?.with_levelled()
+        Self::from_data(self.facilities, Data { c, ..Arc::unwrap_or_clone(self.data) })
     }
 
     /// Takes A (facilities × facilities), B (n×n) and C (facilities × n, or empty) without a copy.
@@ -136,7 +142,46 @@ impl Problem {
         }
         let b = Square::from_rows(n, b);
         let c = (!c.is_empty()).then(|| Square::from_rows(n, c));
-        Self::plain(facilities, Data { a, b, c })?.with_levelled()
+        Self::from_data(facilities, Data { a, b, c })
+    }
+
+    fn from_data(facilities: usize, mut data: Data) -> Result<Self> {
+        let n = data.b.order();
+        let mut forbidden = Vec::new();
+        for (at, x) in data.c.iter_mut().flat_map(Square::entries_mut).enumerate() {
+            if *x == f64::INFINITY {
+                forbidden.push((at / n, at % n));
+                *x = 0.0;
+            }
+        }
+        Self { forbidden, ..Self::plain(facilities, data)? }.with_levelled()
+    }
+
+    /// The problem in which every permutation has the opposite cost. B and C change their signs, so that
+    /// facilities without flows stay so.
+    pub(crate) fn negated(&self) -> Result<Self> {
+        let mut data = self.data().clone();
+        for matrix in std::iter::once(&mut data.b).chain(&mut data.c) {
+            matrix.entries_mut().iter_mut().for_each(|x| *x = 0.0 - *x);
+        }
+        Self { forbidden: self.forbidden.clone(), ..Self::plain(self.facilities, data)? }.with_levelled()
+    }
+
+    /// The pairs that +∞ in C forbids, row by row.
+    pub fn forbidden(&self) -> &[(usize, usize)] {
+        &self.forbidden
+    }
+
+    /// A caller's node with the problem's own forbidden pairs. All that works on a node starts here.
+    #[inline]
+    pub(crate) fn restricted<'a>(&self, node: &'a Node) -> Cow<'a, Node> {
+        if self.forbidden.is_empty() {
+            return Cow::Borrowed(node);
+        }
+        let mut listed = node.forbidden().to_vec();
+        listed.sort_unstable();
+        let missing = self.forbidden.iter().filter(|pair| listed.binary_search(pair).is_err());
+        Cow::Owned(missing.fold(node.clone(), |node, &(i, j)| node.forbid(i, j)))
     }
 
     /// Checks and scales the data, and leaves any offsets in.
@@ -161,7 +206,16 @@ impl Problem {
             mass: working.a.norm() * working.b.norm(),
             negative_mass: working.negative_mass(&surveys),
         };
-        Ok(Self { facilities, data, working, surveys, units: surveys.units(), rounding, levelled: None })
+        Ok(Self {
+            facilities,
+            data,
+            working,
+            surveys,
+            units: surveys.units(),
+            rounding,
+            levelled: None,
+            forbidden: Vec::new(),
+        })
     }
 
     fn with_levelled(mut self) -> Result<Self> {
@@ -191,7 +245,7 @@ impl Problem {
         self.surveys.symmetric().either()
     }
 
-    /// Whether C has an entry other than 0.
+    /// Whether C has a finite entry other than 0.
     pub fn has_linear(&self) -> bool {
         self.data.c.is_some()
     }
@@ -208,7 +262,10 @@ impl Problem {
 
     /// C, padded to n×n, in a matrix type of your choice.
     pub fn c<M: OwnedMatrix<Elem: Scalar>>(&self) -> M {
-        let entry = |i, j| Scalar::narrow(self.data.c.as_ref().map_or(0.0, |c| c[(i, j)]));
+        let entry = |i, j| match self.forbidden.binary_search(&(i, j)) {
+            Ok(_) => Scalar::narrow(f64::INFINITY),
+            Err(_) => Scalar::narrow(self.data.c.as_ref().map_or(0.0, |c| c[(i, j)])),
+        };
         M::from_entries(self.n(), self.n(), entry)
     }
 

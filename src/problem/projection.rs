@@ -163,7 +163,7 @@ pub struct Projection {
 }
 
 impl Projection {
-    /// Projects any problem, symmetric or not, in O(n²).
+    /// Projects any problem, symmetric or not, in O(n²). A pair that C forbids counts as costing 0.
     ///
     /// # Errors
     /// [`Error::Overflow`].

@@ -74,7 +74,8 @@ impl Reduction {
         let Data { a, b, c } = problem.data().clone();
         let c = c.unwrap_or_else(|| Square::zeros(n));
         let Instance { a, b, c, .. } = self.reduce(Instance { outline: problem.outline(), a, b, c });
-        Problem::plain(n, Data { a, b, c: Some(c) }).map_err(|_| Error::Overflow)?.with_levelled()
+        let reduced = Problem::plain(n, Data { a, b, c: Some(c) }).map_err(|_| Error::Overflow)?;
+        Problem { forbidden: problem.forbidden.clone(), ..reduced }.with_levelled()
     }
 
     pub(crate) fn of_least_variance(a: &Square, b: &Square) -> Self {

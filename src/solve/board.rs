@@ -8,10 +8,11 @@ use std::time::Duration;
 
 use super::checkpoint::Checkpoint;
 use super::control::Control;
-use super::frontier::Frontier;
+use super::frontier::{Frontier, Part};
 use super::incumbent::Incumbent;
 use super::{SolveOptions, SolveProgress, tuning};
 use crate::clock::Clock;
+use crate::heuristic::Explorer;
 use crate::threads::lock;
 use crate::{Error, Node, Problem, Result};
 
@@ -26,6 +27,8 @@ pub(super) struct Board {
     /// Whether the opening has been started, in this call or an earlier one.
     pub(super) has_begun: AtomicBool,
     pub(super) incumbent: Incumbent,
+    /// The local searches that no thread is running. They outlast a stage, but not a levelling.
+    pub(super) explorers: Mutex<Vec<Explorer>>,
     pub(super) frontier: Mutex<Frontier>,
     /// Tells idle threads that the frontier has changed.
     pub(super) news: Condvar,
@@ -62,6 +65,7 @@ impl Board {
             has_begun: AtomicBool::new(origin.has_begun),
             origin,
             incumbent,
+            explorers: Mutex::default(),
             frontier: Mutex::new(frontier),
             news: Condvar::new(),
             control: Control::new(options, clock),
@@ -105,7 +109,7 @@ impl Board {
             lower: best.capped(frontier.lower()),
             nodes: self.origin.nodes.saturating_add(self.control.nodes()),
             elapsed,
-            done: (1.0 - frontier.unfinished().map(|part| part.share).sum::<f64>()).clamp(0.0, 1.0),
+            done: Part::share_done(frontier.unfinished()),
         }
     }
 }
@@ -137,6 +141,6 @@ impl<'a> Reporter<'a> {
             board.control.stop();
         }
         // Counted from now, so that a slow observer leaves time for the search.
-        *due = board.control.elapsed() + tuning::OBSERVER_PERIOD;
+        *due = board.control.elapsed() + tuning::observer_period(elapsed);
     }
 }

@@ -19,6 +19,11 @@ impl Part {
     pub(super) fn whole(root: &Node, lower: f64) -> Self {
         Self { subtree: Subtree { node: root.clone(), lower }, share: 1.0 }
     }
+
+    /// The share of a search that is done when these parts are left.
+    pub(super) fn share_done<'a>(left: impl Iterator<Item = &'a Self>) -> f64 {
+        (1.0 - left.map(|part| part.share).sum::<f64>()).clamp(0.0, 1.0)
+    }
 }
 
 /// What is known of a part beyond what a checkpoint keeps.

@@ -1,14 +1,14 @@
-//! Tabu search, taking turns with the tree.
+//! The local searches, taking turns with the tree.
 
 use std::time::Duration;
 
 use super::search::Search;
-use super::tabu::Tabu;
 use super::tuning;
 use crate::Result;
+use crate::heuristic::{Explorer, Host, Landscape, Restarts};
+use crate::threads::lock;
 
 pub(super) struct Heuristic {
-    tabu: Option<Tabu>,
     seed: u64,
     /// A bound on the whole search. Once it proves the incumbent, nothing is left to find.
     lower: f64,
@@ -19,6 +19,30 @@ pub(super) struct Heuristic {
     incumbent_cost: f64,
 }
 
+/// One turn's link to the search.
+struct Turn<'a> {
+    search: &'a Search<'a>,
+    lower: f64,
+    until: Option<Duration>,
+}
+
+impl Turn<'_> {
+    fn is_needed(&self) -> bool {
+        !self.search.is_over() && self.lower <= self.search.threshold()
+    }
+}
+
+impl Host for Turn<'_> {
+    fn offer(&mut self, permutation: &[usize]) {
+        self.search.offer(permutation);
+    }
+
+    fn go_on(&mut self) -> bool {
+        self.search.poll();
+        self.is_needed() && self.until.is_none_or(|until| self.search.board.control.elapsed() < until)
+    }
+}
+
 impl Heuristic {
     pub(super) fn new(seed: u64) -> Self {
         Self::above(f64::NEG_INFINITY, seed)
@@ -26,7 +50,7 @@ impl Heuristic {
 
     /// For a search with this bound.
     pub(super) fn above(lower: f64, seed: u64) -> Self {
-        Self { tabu: None, seed, lower, credit: 0.0, fruitless: 0.0, incumbent_cost: f64::INFINITY }
+        Self { seed, lower, credit: 0.0, fruitless: 0.0, incumbent_cost: f64::INFINITY }
     }
 
     /// Takes its share of so much work in the tree.
@@ -40,26 +64,33 @@ impl Heuristic {
 
     /// Does this work, but none once the search has run for `until`.
     pub(super) fn run(&mut self, work: f64, until: Option<Duration>, search: &Search<'_>) -> Result<()> {
+        let board = search.board;
         #[cfg(test)]
-        if search.board.options.tree_only {
+        if board.options.tree_only {
             return Ok(());
         }
         self.credit += work;
-        let lower = self.lower;
-        let is_needed = || !search.is_over() && lower <= search.threshold();
-        if self.credit < tuning::least_turn(search) || !is_needed() {
+        let mut turn = Turn { search, lower: self.lower, until };
+        if self.credit < tuning::least_turn(search) || !turn.is_needed() {
             return Ok(());
         }
-        let tabu = match &mut self.tabu {
-            Some(tabu) => tabu,
-            none => none.insert(Tabu::new(search, self.seed)?),
+        let idle = lock(&board.explorers).pop();
+        let mut explorer = match idle {
+            Some(explorer) => explorer,
+            None => {
+                let landscape = Landscape::new(search.problem(), board.root(), &search.in_use)?;
+                Explorer::new(
+                    landscape,
+                    Restarts::new(&board.problem, board.root(), search.engine),
+                    self.seed,
+                )
+            }
         };
+        explorer.adopt(&board.incumbent.best().permutation);
         let work = std::mem::take(&mut self.credit);
         self.fruitless += work;
-        tabu.run(search, work, &|| {
-            search.poll();
-            is_needed() && until.is_none_or(|until| search.board.control.elapsed() < until)
-        });
+        explorer.run(work, &mut turn);
+        lock(&board.explorers).push(explorer);
         Ok(())
     }
 }

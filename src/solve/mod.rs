@@ -10,7 +10,6 @@ mod expander;
 mod forecast;
 mod frontier;
 mod heuristic;
-mod in_use;
 mod incumbent;
 mod level;
 mod narrow;
@@ -22,7 +21,6 @@ mod solution;
 mod square;
 mod stages;
 mod symmetry;
-mod tabu;
 #[cfg(test)]
 mod tests;
 mod tuning;
@@ -42,7 +40,7 @@ use crate::clock::Clock;
 use crate::{Error, Node, Problem, Result, memory, threads};
 use board::{Board, Observer, Reporter};
 
-/// Tabu search for the permutation, and branch and bound for the proof: `dnn` near the top of the
+/// Local search for the permutation, and branch and bound for the proof: `dnn` near the top of the
 /// tree, weakest subtree first, and cheap bounds below.
 ///
 /// ```
@@ -83,8 +81,8 @@ impl Solver {
         self.run(problem, Checkpoint::unsaved(problem, node)?, options, None).map(|(solution, _)| solution)
     }
 
-    /// [`solve_node`](Self::solve_node) with an observer, which is called at the start and then about
-    /// twenty times a second, from any of the threads. On `Break` the search stops.
+    /// [`solve_node`](Self::solve_node) with an observer, which is called at the start, often at first and then
+    /// about twenty times a second, from any of the threads. On `Break` the search stops.
     pub fn solve_observed(
         &self,
         problem: &Problem,

@@ -5,13 +5,12 @@
 //! has the empty indices, the two sides change roles.
 
 use super::branching::{Branches, Child, firsts, orbit};
-use super::in_use::InUse;
 use super::search::Search;
 use super::walk::{Tree, Visit};
 use super::{symmetry, tuning};
 use crate::bounds::parts::raised;
 use crate::lap::Kernel;
-use crate::problem::{Factor, Frame, Slot, Square};
+use crate::problem::{Factor, Frame, InUse, Slot, Square};
 use crate::{Error, Node, Problem, Result};
 
 pub(super) struct NarrowTree {

@@ -3,14 +3,17 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::board::{Board, Reporter};
 use super::frontier::{Hint, Task};
 use super::heuristic::Heuristic;
 use super::search::{Open, Search};
 use super::tuning;
 use super::worker::Worker;
+use crate::backends::Engine;
 use crate::bounds::methods::dnn::block_work;
 use crate::bounds::methods::{Glb, Methods, Pb, best};
 use crate::bounds::parts::{Context, Limits, Progress, Report, Watch};
+use crate::heuristic::{FrankWolfe, LEAST_USEFUL_ORDER, frank_wolfe};
 use crate::problem::{Frame, Subproblem, Units};
 use crate::threads::lock;
 use crate::{Result, helper};
@@ -22,6 +25,23 @@ fn on_top(search: &Search<'_>, work: impl FnOnce(&Task, &Frame) -> Result<f64>) 
     let lower = work(&task, &Frame::of(search.problem().n(), node)?)?;
     let parts = search.parts(&task, vec![Open { node: node.clone(), lower }]);
     lock(&search.board.frontier).end(task.id, parts, &Hint::None);
+    Ok(())
+}
+
+/// Frank–Wolfe, where local search alone would be slow. It needs no levelling, and so comes before all else.
+pub(super) fn follow_relaxation(board: &Board, reporter: &Reporter<'_>, engine: &Engine) -> Result<()> {
+    let order = board.problem.n().saturating_sub(board.root().fixed().len());
+    if order < LEAST_USEFUL_ORDER || board.control.is_stopped() {
+        return Ok(());
+    }
+    let mut go_on = |best: Option<&[usize]>| {
+        best.inspect(|permutation| _ = board.incumbent.offer(&board.problem, permutation));
+        reporter.poll(board);
+        !board.control.is_stopped()
+    };
+    let (permutation, _) =
+        frank_wolfe(&board.problem, board.root(), engine.clone(), &FrankWolfe::new(), &mut go_on)?;
+    go_on(Some(&permutation));
     Ok(())
 }
 

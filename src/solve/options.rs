@@ -65,7 +65,13 @@ impl SolveOptions {
     pub fn start(self, permutation: impl Into<Vec<usize>>) -> Self {
         Self { start: Some(permutation.into()), ..self }
     }
+
+    /// For the problem with the opposite costs.
+    pub(crate) fn negated(&self) -> Self {
+        Self { cutoff: self.cutoff.map(|cutoff| -cutoff), ..self.clone() }
+    }
 }
+
 /// The serialised form. Binary formats may not name their fields, so theirs can never gain one.
 #[cfg(feature = "serde")]
 mod record {

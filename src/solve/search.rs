@@ -2,12 +2,11 @@
 
 use super::board::{Board, Reporter};
 use super::frontier::{Part, Task, TaskId};
-use super::in_use::InUse;
 use super::pruning::Pruning;
 use super::{Subtree, tuning};
 use crate::backends::Engine;
 use crate::bounds::parts::Context;
-use crate::problem::Frame;
+use crate::problem::{Frame, InUse};
 use crate::threads::lock;
 use crate::{Node, Problem, Result};
 

@@ -28,6 +28,9 @@ impl Stage {
 
     /// Runs the stage, and again whenever a much better incumbent calls for levelling the problem anew.
     fn run(self, board: &Board, reporter: &Reporter<'_>, engine: &Engine) -> Result<()> {
+        if self == Self::FindPermutation {
+            opening::follow_relaxation(board, reporter, engine)?;
+        }
         loop {
             let search = Search::new(board, reporter, engine)?;
             match self {
@@ -38,6 +41,7 @@ impl Stage {
             if !search.pruning.is_outdated() || board.control.is_stopped() {
                 return Ok(());
             }
+            lock(&board.explorers).clear();
             reopen_if_needed(board);
         }
     }

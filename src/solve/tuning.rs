@@ -172,25 +172,15 @@ pub(super) fn least_turn(search: &Search<'_>) -> f64 {
 /// Its work for each unit of the tree's, after so much without a better permutation. Its units take
 /// several times as long. Where a proof is out of reach, the permutation is what the caller gets.
 pub(super) fn heuristic_share(search: &Search<'_>, fruitless_work: f64) -> f64 {
-    let has_had_its_chance = fruitless_work > 100.0 * opening_work(search);
+    // A part of a larger search has had it there.
+    let has_had_its_chance =
+        search.board.top() != search.board.root() || fruitless_work > 100.0 * opening_work(search);
     match search.in_use.count() {
         ..=20 => 0.002,
         n if n > LARGEST_PROVABLE => 0.5,
         _ if has_had_its_chance => 0.002,
         _ => 0.03,
     }
-}
-
-/// After this many times n moves without a new best, it restarts near the incumbent.
-pub(super) const STALLED_MOVES: u64 = 40;
-/// A restart makes from n over this to n random exchanges.
-pub(super) const LEAST_KICK: usize = 5;
-
-/// How many moves an exchange stays forbidden, for a uniform draw from 0 to 1: mostly few, and
-/// sometimes several times n.
-#[inline(always)]
-pub(super) fn tenure(draw: f64, n: usize) -> f64 {
-    2.0 + draw.powi(3) * 4.0 * n as f64
 }
 
 // Work, threads and memory
@@ -205,7 +195,6 @@ pub(super) const WORK_PER_PUBLICATION: usize = 60_000_000;
 pub(super) const IDLE_PERIOD: Duration = Duration::from_millis(5);
 /// Beyond this memory for waiting subtrees and their warm starts, the newest go first.
 pub(super) const FRONTIER_BYTES: usize = 512 << 20;
-pub(super) const OBSERVER_PERIOD: Duration = Duration::from_millis(50);
 /// Nodes that only rounding keeps open are searched for this much work, which tries all permutations
 /// of nine or ten facilities, plus as much as the other nodes have had. Then they are given up.
 pub(super) const DOUBTFUL_WORK: usize = 2_000_000_000;
@@ -218,11 +207,16 @@ pub(super) const CACHE_BYTES: usize = 32 << 20;
 /// More than this many are seldom asked for again.
 pub(super) const CACHE_ENTRIES: usize = 4096;
 
+/// Short at first, when the cost and the bound change fastest.
+pub(super) fn observer_period(elapsed: Duration) -> Duration {
+    (elapsed / 8).clamp(Duration::from_millis(1), Duration::from_millis(50))
+}
+
 /// About how many bytes a search needs.
 pub(super) fn memory(n: usize, threads: usize) -> u64 {
     /// The levelled problem, while it is made.
     const SHARED: f64 = 6.0;
     /// A level, the heuristic, and each bound's state.
-    const EACH_THREAD: f64 = 36.0;
+    const EACH_THREAD: f64 = 56.0;
     memory::matrices(SHARED + EACH_THREAD * threads as f64, n)
 }

@@ -4,17 +4,24 @@ mod cases;
 mod checkpoints;
 mod extreme;
 mod faulty;
+#[cfg(feature = "formats")]
+mod forms;
+mod heuristic;
 mod hosts;
 mod iterative;
 mod lap;
 mod limits;
 mod paper;
+mod plot;
 mod public;
 mod qaplib_files;
 mod safety;
+mod signs;
 mod solve;
 #[cfg(feature = "serde")]
 mod stored;
 mod strong;
 #[cfg(feature = "formats")]
 mod tables;
+#[cfg(feature = "formats")]
+mod workbooks;

@@ -119,3 +119,22 @@ fn solutions_round_trip_and_quirks_are_noticed() {
         assert!(error.contains(message), "{text:?}: {error}");
     }
 }
+
+#[test]
+fn stated_costs_may_follow_n_or_the_matrices() {
+    const MATRICES: &str = "\n0 5 2\n5 0 3\n2 3 0\n\n0 8 15\n8 0 13\n15 13 0\n";
+    let read = |before: &str, after: &str| Reader::new().qaplib(format!("{before}{MATRICES}{after}").as_bytes());
+    for (before, after, expected) in [
+        ("3 218 218", "", [Some(218.0), None, Some(218.0)]),
+        ("3 -200 218", "", [None, Some(200.0), Some(218.0)]),
+        ("3", "\n218\n", [Some(218.0), None, None]),
+    ] {
+        let loaded = read(before, after).unwrap();
+        assert_eq!([loaded.stated_optimum, loaded.stated_lower, loaded.stated_best_known], expected);
+        assert_eq!(loaded.problem, read("3", "").unwrap().problem);
+    }
+    // A stray number among the matrices does not make their last entry an optimum.
+    assert!(Reader::new().qaplib(format!("3{}", MATRICES.replacen("5 0", "5 9 0", 1)).as_bytes()).is_err());
+    assert_eq!(read("3", "0 inf 0\n0 0 0\n0 0 0\n").unwrap().problem.forbidden(), [(0, 1)]);
+    assert!(read("3", "inf\n").is_err() && read("3", "0 -inf 0\n0 0 0\n0 0 0\n").is_err());
+}

@@ -158,8 +158,7 @@ impl Engine {
     /// only the one that it was given with. Shared with `qapbound` only, and not part of the public API.
     #[doc(hidden)]
     pub fn typed<T: Scalar>(&self) -> Option<TypedEngine<T>> {
-        let mut engines = std::iter::once(self.clone()).chain(self.siblings());
-        engines.find_map(|engine| engine.backend.typed().downcast().ok()).map(|typed| *typed)
+        self.in_precision::<T>()?.backend.typed().downcast().ok().map(|typed| *typed)
     }
 
     fn failed(&self, check: &'static str) -> BackendError {

@@ -1,7 +1,7 @@
 //! Choosing among the compiled backends at run time.
 
 use super::Engine;
-use crate::BackendError;
+use crate::{BackendError, Scalar};
 
 /// Makes an `f64` engine and an `f32` engine.
 type Makers = [fn() -> Engine; 2];
@@ -37,11 +37,10 @@ const FOR_VECTORS: [Ranking; 2] = [
     (usize::MAX, ["native", "ndarray", "faer", "nalgebra"]),
 ];
 
-const FOR_VALUES: [Ranking; 4] = [
+const FOR_VALUES: [Ranking; 3] = [
     (16, ["native", "nalgebra", "ndarray", "faer"]),
     (128, ["native", "ndarray", "nalgebra", "faer"]),
-    (2800, ["native", "ndarray", "faer", "nalgebra"]),
-    (usize::MAX, ["ndarray", "native", "faer", "nalgebra"]),
+    (usize::MAX, ["native", "ndarray", "faer", "nalgebra"]),
 ];
 
 impl Engine {
@@ -67,24 +66,42 @@ impl Engine {
     /// The compiled `f64` backend that measures fastest for eigenvalues of order `n`. One whose
     /// [reserve](Self::reserved_bytes) would not fit is passed over.
     pub fn auto(n: usize) -> Result<Self, BackendError> {
-        Self::fastest(&FOR_VALUES, n)
+        Self::auto_in::<f64>(n)
+    }
+
+    /// [`auto`](Self::auto) in the precision `T`.
+    pub fn auto_in<T: Scalar>(n: usize) -> Result<Self, BackendError> {
+        Self::fastest::<T>(&FOR_VALUES, n)
     }
 
     /// The compiled `f64` backend that measures fastest for eigenvectors of order `n`.
     pub fn auto_for_vectors(n: usize) -> Result<Self, BackendError> {
-        Self::fastest(&FOR_VECTORS, n)
+        Self::auto_for_vectors_in::<f64>(n)
+    }
+
+    /// [`auto_for_vectors`](Self::auto_for_vectors) in the precision `T`.
+    pub fn auto_for_vectors_in<T: Scalar>(n: usize) -> Result<Self, BackendError> {
+        Self::fastest::<T>(&FOR_VECTORS, n)
+    }
+
+    /// This backend in the precision `T`. One from outside this crate has only the precision that it was
+    /// given with.
+    pub fn in_precision<T: Scalar>(&self) -> Option<Self> {
+        let mut engines = std::iter::once(self.clone()).chain(self.siblings());
+        engines.find(|engine| engine.scalar() == T::NAME)
     }
 
     /// This backend in both precisions, if it is one of this crate's.
-    pub(super) fn siblings(&self) -> impl Iterator<Item = Self> {
+    fn siblings(&self) -> impl Iterator<Item = Self> {
         let all = BACKENDS.iter().filter_map(|(_, makers)| *makers).flatten().map(|make| make());
         all.filter(|engine| engine.backend.family() == self.backend.family())
     }
 
-    fn fastest(rankings: &[Ranking], n: usize) -> Result<Self, BackendError> {
+    fn fastest<T: Scalar>(rankings: &[Ranking], n: usize) -> Result<Self, BackendError> {
         let ranking = rankings.iter().filter(|(limit, _)| n <= *limit).flat_map(|(_, names)| names);
         let versions = ranking.flat_map(|name| BACKENDS.iter().filter(move |(v, _)| v.starts_with(name)));
-        let mut engines = versions.filter_map(|(_, makers)| makers.map(|[make, _]| make()));
+        let in_precision = |[wide, narrow]: Makers| if T::NAME == f64::NAME { wide() } else { narrow() };
+        let mut engines = versions.filter_map(|(_, makers)| makers.map(in_precision));
         let fastest = engines.clone().next();
         engines.find(|engine| engine.has_room(n)).or(fastest).ok_or(BackendError::NoBackend)
     }

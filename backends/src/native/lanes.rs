@@ -58,7 +58,11 @@ impl<T: Scalar> Reducer<T> {
             for j in 0..k {
                 alongs = [alongs[1], T::fused(simd, p[j], u[j], alongs[0])];
             }
-            let along = T::times(simd, T::plus(simd, alongs[0], alongs[1]), T::times(simd, tau, T::everywhere(simd, T::narrow(0.5))));
+            let along = T::times(
+                simd,
+                T::plus(simd, alongs[0], alongs[1]),
+                T::times(simd, tau, T::everywhere(simd, T::narrow(0.5))),
+            );
             let factor = T::minus(simd, zero, tau);
             for j in 0..k {
                 p[j] = T::times(simd, T::fused_minus(simd, along, u[j], p[j]), factor);

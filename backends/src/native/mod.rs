@@ -31,7 +31,7 @@ pub struct Native;
 /// The largest order at which lanes beat tiles, by the number of matrices.
 const LANE_LIMIT: [usize; 4] = [12, 32, 48, 56];
 /// From this size of a matrix on, tiles wait for memory and the way through a band is faster.
-const BAND_BYTES: usize = 24 << 20;
+const BAND_BYTES: usize = 40 << 20;
 /// From this order on, divide and conquer finds eigenvectors faster than rotations do.
 const BLOCKED_ORDER: usize = 48;
 

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
-use qapbound::io::Reader;
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use qapbound::io::{Metric, Reader};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -13,6 +13,8 @@ Examples:
   qapbound bound *.dat --method all --format csv      every bound on every file
   qapbound bound nug12.dat --fix 3:7 --forbid 2:5     one node of a search tree
   qapbound bound --flow f.csv --distance d.csv        matrices from a spreadsheet
+  qapbound solve --flow-pairs g.txt --distance-pairs h.txt --undirected --maximize
+  qapbound lap costs.csv                              a linear assignment
   qapbound compare nug30.dat                          the backends' speed on your instance
   qapbound solve nug15.dat --time-limit 60 --output nug15.sln
 
@@ -37,30 +39,54 @@ pub enum Command {
     /// Find a good permutation, and prove it optimal if time allows
     #[command(after_help = EXAMPLES)]
     Solve(SolveArgs),
+    /// Solve a linear assignment problem: match rows with columns at least total cost
+    #[command(after_help = EXAMPLES)]
+    Lap(LapArgs),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Debug, Args)]
+#[command(group(ArgGroup::new("instance").required(true).args(["files", "flow", "flow_pairs", "chart"])))]
+#[command(group(ArgGroup::new("flows").args(["flow", "flow_pairs"]).requires("distances")))]
+#[command(group(ArgGroup::new("distances").args(["distance", "distance_pairs", "coordinates"]).conflicts_with_all(["files", "chart"])))]
+#[command(group(ArgGroup::new("pairs").args(["flow_pairs", "distance_pairs"]).multiple(true)))]
 pub struct Common {
     /// QAPLIB files: n, A, B and an optional C; `-` is standard input
-    #[arg(value_name = "FILE", required_unless_present = "flow", conflicts_with_all = ["flow", "distance", "linear"])]
+    #[arg(value_name = "FILE")]
     pub files: Vec<PathBuf>,
-    /// In place of FILE: the flows A, as CSV, TSV or .npy
-    #[arg(long, value_name = "FILE", requires = "distance")]
+    /// In place of FILE: the flows A, as CSV, TSV, .npy, .xlsx or .ods; FILE:SHEET picks a sheet
+    #[arg(long, value_name = "FILE")]
     pub flow: Option<PathBuf>,
-    /// The distances B, likewise
-    #[arg(long, value_name = "FILE", requires = "flow")]
+    /// The flows as rows of from, to and an optional weight
+    #[arg(long, value_name = "FILE")]
+    pub flow_pairs: Option<PathBuf>,
+    /// The distances B, as --flow takes the flows
+    #[arg(long, value_name = "FILE")]
     pub distance: Option<PathBuf>,
-    /// The cost C of each facility at each location, likewise
-    #[arg(long, value_name = "FILE", requires = "flow")]
+    /// The distances as rows of from, to and an optional weight
+    #[arg(long, value_name = "FILE")]
+    pub distance_pairs: Option<PathBuf>,
+    /// Mirror the lists of pairs
+    #[arg(long, requires = "pairs")]
+    pub undirected: bool,
+    /// The locations as rows of x and y, with optional labels
+    #[arg(long, value_name = "FILE", requires = "metric")]
+    pub coordinates: Option<PathBuf>,
+    /// The distance between coordinates
+    #[arg(long, value_name = "euclidean|manhattan", requires = "coordinates", conflicts_with_all = ["files", "chart", "distance", "distance_pairs"])]
+    pub metric: Option<Metric>,
+    /// One table with the flows below its diagonal and the distances above
+    #[arg(long, value_name = "FILE")]
+    pub chart: Option<PathBuf>,
+    /// The cost C of each facility at each location, with `inf` for a forbidden pair
+    #[arg(long, value_name = "FILE", conflicts_with = "files")]
     pub linear: Option<PathBuf>,
-    /// The code page of tables that are not Unicode [default: windows-1252]
-    #[arg(long, value_name = "NAME")]
-    pub encoding: Option<String>,
-    /// Refuse larger instances
-    #[arg(long, value_name = "N", default_value_t = Reader::DEFAULT_MAX_N)]
-    pub max_n: usize,
+    /// Find the greatest cost, as in graph matching; results have `upper` in place of `lower`
+    #[arg(long)]
+    pub maximize: bool,
+    #[command(flatten)]
+    pub reading: Reading,
     /// Put facility I at location J, each a label or counted from 1; repeatable
     #[arg(long, value_name = "I:J", value_parser = pair)]
     pub fix: Vec<String>,
@@ -89,13 +115,16 @@ pub struct BoundArgs {
     /// faer, nalgebra, ndarray, native, all, or auto [default: auto; for `compare`, all]
     #[arg(long, value_name = "B,…", value_delimiter = ',')]
     pub backend: Vec<String>,
+    /// The precision of eigenvalues and products; f32 is faster on large instances, and lowers `lower` [default: f64]
+    #[arg(long, value_name = "P,…", value_enum, value_delimiter = ',')]
+    pub precision: Vec<Precision>,
     /// Make `lower` a proof that takes no backend on trust
     #[arg(long)]
     pub certify: bool,
     /// Replace each iterative method's own limit
     #[arg(long, value_name = "N")]
     pub max_iterations: Option<usize>,
-    /// Stop an iterative method once `lower` reaches this
+    /// Stop an iterative method once `lower`, or `upper`, reaches this
     #[arg(long, value_name = "COST", allow_negative_numbers = true, value_parser = finite)]
     pub target: Option<f64>,
     #[command(flatten)]
@@ -107,12 +136,18 @@ pub struct SolveArgs {
     /// faer, nalgebra, ndarray, native, or auto
     #[arg(long, value_name = "B", default_value = "auto")]
     pub backend: String,
+    /// The precision of eigenvalues and products
+    #[arg(long, value_name = "P", value_enum, default_value_t = Precision::F64)]
+    pub precision: Precision,
     /// The heuristic's seed
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
     /// Write the best permutation here, as a QAPLIB solution file; `-` is standard output
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    /// Draw the layout, and the cost and the bound over time, as SVG
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
     /// Save the search here as it goes, and go on from here if the file exists
     #[arg(long, value_name = "FILE")]
     pub checkpoint: Option<PathBuf>,
@@ -120,13 +155,44 @@ pub struct SolveArgs {
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "60", requires = "checkpoint")]
     pub checkpoint_every: Duration,
     /// Only predict the nodes and time of a proof, from random dives [default time limit: 60]
-    #[arg(long, conflicts_with_all = ["checkpoint", "output"])]
+    #[arg(long, conflicts_with_all = ["checkpoint", "output", "plot"])]
     pub estimate: bool,
     /// Certify every bound that prunes or is reported
     #[arg(long)]
     pub certify: bool,
     #[command(flatten)]
     pub common: Common,
+}
+
+#[derive(Debug, Args)]
+pub struct LapArgs {
+    /// Tables of costs, of any shape, with `inf` for a forbidden pair; `-` is standard input
+    #[arg(value_name = "FILE", required = true)]
+    pub files: Vec<PathBuf>,
+    /// Find the greatest total
+    #[arg(long)]
+    pub maximize: bool,
+    #[command(flatten)]
+    pub reading: Reading,
+    /// How to print the results; JSON is one object a line
+    #[arg(long, value_enum, default_value_t = Format::Table)]
+    pub format: Format,
+}
+
+#[derive(Debug, Args)]
+pub struct Reading {
+    /// The code page of tables that are not Unicode [default: windows-1252]
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    /// Refuse larger instances
+    #[arg(long, value_name = "N", default_value_t = Reader::DEFAULT_MAX_N)]
+    pub max_n: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Precision {
+    F32,
+    F64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -4,12 +4,14 @@ use std::path::Path;
 use std::sync::{PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
-use qapbound::{Bound, Engine, Error, Method, Options, Stop, Workspace};
+use qapbound::backends::instruction_set;
+use qapbound::{Bound, Engine, Error, Method, Options, Workspace};
 
 use crate::Fatal;
-use crate::args::BoundArgs;
+use crate::args::{BoundArgs, Precision};
+use crate::engines::Choice;
 use crate::files::{self, Sink};
-use crate::input::{Inputs, Job, backend};
+use crate::input::{Inputs, Job};
 use crate::interrupt::Interrupt;
 use crate::output::Shown::{Always, NotInTable, OnlyInJson, OnlyInTable};
 use crate::output::{Cell, Printer, Row, number};
@@ -28,8 +30,7 @@ struct Plan<'a> {
     compare: bool,
     /// Each method, and whether it was asked for by name.
     methods: Vec<(Method, bool)>,
-    /// `None` is `auto`.
-    engines: Vec<Option<Engine>>,
+    engines: Vec<Choice>,
     interrupt: Interrupt,
     /// How many files are worked on at once.
     at_once: usize,
@@ -75,24 +76,12 @@ fn methods(args: &BoundArgs) -> Result<Vec<(Method, bool)>, Fatal> {
     Ok(methods)
 }
 
-fn engines(args: &BoundArgs, compare: bool) -> Result<Vec<Option<Engine>>, Fatal> {
-    let (default, mut engines) = ([if compare { "all" } else { "auto" }.to_owned()], Vec::new());
-    for name in if args.backend.is_empty() { &default[..] } else { &args.backend } {
-        if name != "all" {
-            engines.push(backend(name)?);
-            continue;
-        }
-        backend("auto")?;
-        // One version of each crate, the newest.
-        let mut families = std::collections::HashSet::new();
-        engines.extend(
-            Engine::available()
-                .into_iter()
-                .filter(|engine| families.insert(engine.name().split('-').next()))
-                .map(Some),
-        );
+fn engines(args: &BoundArgs, compare: bool) -> Result<Vec<Choice>, Fatal> {
+    let mut names: Vec<&str> = args.backend.iter().map(String::as_str).collect();
+    if names.is_empty() {
+        names.push(if compare { "all" } else { "auto" });
     }
-    Ok(engines)
+    Choice::list(&names, if args.precision.is_empty() { &[Precision::F64] } else { &args.precision })
 }
 
 impl Plan<'_> {
@@ -132,18 +121,18 @@ impl Plan<'_> {
                     sink(Err(format!("{}: {method}: interrupted", job.path)))?;
                     break;
                 }
-                match self.measure_within_memory(&job, self.options(method), free, engine.clone()) {
+                match self.measure_within_memory(&job, self.options(method, &job), free, engine) {
                     Ok(result) => results.push(result),
                     Err(error @ Error::Infeasible) => return sink(Err(format!("{}: {error}", job.path))),
                     Err(error) => sink(Err(format!("{}: {method}: {error}", job.path)))?,
                 }
             }
-            let is_weak = |result: &Measured| result.lower < job.loaded.problem.trivial_bound();
+            let is_weak = |result: &Measured| result.lower < job.problem().trivial_bound();
             if method == Method::Pb && self.methods.len() == 1 && results.first().is_some_and(is_weak) {
                 say(
                     "note",
                     &format!(
-                        "{}: pb is below even the trivial bound on such data; try --method best",
+                        "{}: pb is weaker than even the trivial bound on such data; try --method best",
                         job.path
                     ),
                 );
@@ -153,12 +142,12 @@ impl Plan<'_> {
         Ok(())
     }
 
-    fn options(&self, method: Method) -> Options {
+    fn options(&self, method: Method, job: &Job) -> Options {
         let BoundArgs { certify, max_iterations, target, common, .. } = self.args;
         let has_spare_threads = threads(self.args) > self.at_once;
         let mut options = Options::new(method).certify(*certify).parallel(has_spare_threads);
         options = max_iterations.map_or(options, |limit| options.max_iterations(limit));
-        options = target.map_or(options, |target| options.target(target));
+        options = target.map_or(options, |target| options.target(job.own(target)));
         common.time_limit.map_or(options, |limit| options.time_limit(limit))
     }
 
@@ -168,9 +157,9 @@ impl Plan<'_> {
         job: &Job,
         options: Options,
         free: usize,
-        engine: Option<Engine>,
+        choice: &Choice,
     ) -> qapbound::Result<Measured> {
-        let engine = engine.map_or_else(|| options.auto_engine(free), Ok)?;
+        let engine = choice.engine(options, free)?;
         if self.at_once > 1 {
             let _beside_others = self.memory.read().unwrap_or_else(PoisonError::into_inner);
             let share = qapbound::available_memory().unwrap_or(u64::MAX) / self.at_once as u64;
@@ -186,23 +175,28 @@ impl Plan<'_> {
 
     fn measure(&self, job: &Job, options: Options, engine: Engine) -> qapbound::Result<Measured> {
         let method = options.method();
+        let precision = engine.scalar();
         let mut workspace = Workspace::new(engine);
-        let (problem, started, mut line) = (&job.loaded.problem, Instant::now(), ProgressLine::default());
+        let (problem, started, mut line) = (job.problem(), Instant::now(), ProgressLine::default());
         let bound = workspace.bound_observed(problem, &job.node, options, |progress| {
             line.update(progress.elapsed, || {
-                let gap = job
-                    .solution
-                    .as_ref()
-                    .and_then(|listed| Some((listed.cost, listed.cost.gap_percent(progress.lower)?)));
+                let gap = job.solution.as_ref().and_then(|listed| {
+                    Some((listed.cost, job.own_cost(listed.cost).gap_percent(progress.lower)?))
+                });
                 let gap =
                     gap.map(|(cost, gap)| format!("  incumbent {cost}  gap {gap:.2}%")).unwrap_or_default();
-                format!("{method}  bound {}{gap}  iteration {}", number(progress.lower), progress.iterations)
+                format!(
+                    "{method}  bound {}{gap}  iteration {}",
+                    number(job.own(progress.lower)),
+                    progress.iterations
+                )
             });
             self.interrupt.flow()
         })?;
         let first = started.elapsed();
         let mut measured = Measured {
             requested: method,
+            precision,
             seconds: first.as_secs_f64(),
             summary: summarize(job, bound),
             value: bound.value(),
@@ -235,19 +229,36 @@ impl Plan<'_> {
             ("n", Always, Cell::exact(job.loaded.problem.n())),
         ];
         row.extend(head);
+        // A table has its new columns where they belong, and CSV has them last.
+        let precision = Cell::text(result.precision);
+        if !self.args.precision.is_empty() {
+            let after_backend = row.iter().position(|(key, ..)| *key == "backend").map_or(0, |at| at + 1);
+            row.insert(after_backend, ("precision", OnlyInTable, precision.clone()));
+        }
+        let mut trailing = vec![("precision", NotInTable, precision)];
         row.push(("seconds", Always, Cell::Rounded(result.seconds, 3)));
         if let Some(listed) = &job.solution {
-            let gap =
-                listed.cost.gap_percent(result.lower).map_or(Cell::Missing, |gap| Cell::Rounded(gap, 4));
+            let gap = job
+                .own_cost(listed.cost)
+                .gap_percent(result.lower)
+                .map_or(Cell::Missing, |gap| Cell::Rounded(gap, 4));
             row.extend([("cost", Always, Cell::exact(listed.cost)), ("gap_percent", Always, gap)]);
         }
         if self.compare {
             let fastest = all.iter().map(|other| other.seconds).fold(f64::INFINITY, f64::min);
             let apart = all.iter().map(|other| (other.value - result.value).abs()).fold(0.0, f64::max);
+            let mut added = vec![("instruction_set", Cell::text(instruction_set()))];
+            if self.args.precision.len() > 1 {
+                let tightest = all.iter().map(|other| other.lower).fold(result.lower, f64::max);
+                added.insert(0, ("bound_lost", Cell::Rounded(tightest - result.lower, 3)));
+            }
+            row.extend(added.iter().map(|(key, cell)| (*key, OnlyInTable, cell.clone())));
+            trailing.extend(added.into_iter().map(|(key, cell)| (key, NotInTable, cell)));
             row.push(("ratio", OnlyInTable, Cell::Rounded(result.seconds / fastest, 3)));
             row.push(("disagreement", OnlyInTable, Cell::Rounded(apart, 2)));
         }
         row.extend(tail);
+        row.extend(trailing);
         row.push(("requested", OnlyInJson, Cell::text(result.requested)));
         row.iter_mut()
             .filter(|(key, ..)| self.args.certify && *key == "certified")
@@ -258,7 +269,9 @@ impl Plan<'_> {
 
 struct Measured {
     requested: Method,
+    precision: &'static str,
     seconds: f64,
+    /// Of the problem that is minimised.
     value: f64,
     lower: f64,
     /// The bound's columns before and after the time. The bound itself may hold an n×n matrix.
@@ -266,27 +279,17 @@ struct Measured {
 }
 
 fn summarize(job: &Job, bound: &Bound) -> (Row, Row) {
-    let stop = match bound.stop() {
-        Stop::IterationLimit => "iteration-limit",
-        Stop::TimeLimit => "time-limit",
-        Stop::Target => "target",
-        Stop::Observer => "interrupted",
-        _ => "finished",
-    };
-    let path = bound
-        .path()
-        .map(|path| if path == qapbound::Path::Corollary42 { "corollary-4.2" } else { "theorem-4.1" });
     let head = vec![
         ("method", Always, Cell::text(bound.method())),
         ("backend", Always, Cell::text(bound.backend())),
-        ("value", Always, Cell::Rounded(bound.value(), 8)),
-        ("lower", Always, Cell::Exact(number(bound.lower()))),
+        ("value", Always, Cell::Rounded(job.own(bound.value()), 8)),
+        (job.bound_key(), Always, Cell::Exact(number(job.own(bound.lower())))),
     ];
     let mut tail = vec![
         ("certified", NotInTable, Cell::exact(bound.is_certified())),
         ("iterations", NotInTable, Cell::exact(bound.iterations())),
-        ("stop", NotInTable, Cell::text(stop)),
-        ("path", OnlyInJson, path.map_or(Cell::Missing, Cell::text)),
+        ("stop", NotInTable, Cell::text(bound.stop().name())),
+        ("path", OnlyInJson, bound.path().map_or(Cell::Missing, |path| Cell::text(path.name()))),
         ("permutation", OnlyInJson, job.permutation(bound.permutation())),
     ];
     tail.extend(job.assignment(bound.permutation()).map(|pairs| ("assignment", Always, pairs)));

@@ -1,15 +1,14 @@
 //! Loading what the arguments name.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use qapbound::io::{Listed, Loaded, Reader, Role};
-use qapbound::{Engine, Node};
+use qapbound::io::{Distances, Flows, Listed, Loaded, Reader, Role};
+use qapbound::{Cost, Maximization, Node, Problem};
 
 use crate::Fatal;
 use crate::args::Common;
 use crate::output::Cell;
+use crate::sources::{self, instance_name, open, shown, source};
 use crate::terminal::say;
 
 /// An instance with its node and its listed solution.
@@ -19,6 +18,7 @@ pub struct Job {
     pub instance: String,
     pub path: String,
     pub loaded: Loaded,
+    maximization: Option<Maximization>,
     pub node: Node,
     pub solution: Option<Listed>,
 }
@@ -27,64 +27,68 @@ pub struct Job {
 pub struct Inputs<'a> {
     args: &'a Common,
     reader: Reader,
-    /// The QAPLIB files, or the flow file.
+    /// The QAPLIB files, or the file with the flows.
     pub paths: Vec<&'a Path>,
-}
-
-pub fn instance_name(path: &Path) -> String {
-    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
-}
-
-fn shown(path: &Path) -> String {
-    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
-}
-
-fn open(path: &Path) -> Result<Box<dyn Read>, String> {
-    if path == Path::new("-") {
-        return Ok(Box::new(std::io::stdin()));
-    }
-    if path.is_dir() {
-        return Err(format!("{}: this is a folder (directory), not a file", shown(path)));
-    }
-    Ok(Box::new(File::open(path).map_err(|error| format!("{}: {error}", shown(path)))?))
+    distances: Option<&'a Path>,
 }
 
 impl<'a> Inputs<'a> {
     pub fn new(args: &'a Common) -> Result<Self, Fatal> {
-        let paths: Vec<&Path> = args.files.iter().chain(&args.flow).map(AsRef::as_ref).collect();
-        let others = [&args.distance, &args.linear, &args.solution].into_iter().flatten().map(AsRef::as_ref);
-        if paths.iter().copied().chain(others).filter(|&path| path == Path::new("-")).count() > 1 {
-            return Err(Fatal::Usage("standard input (`-`) can be read only once".into()));
-        }
-        if args.solution.is_some() && paths.len() > 1 {
+        let given = |paths: [&'a Option<PathBuf>; 3]| paths.into_iter().flatten().map(PathBuf::as_path);
+        let inputs = Self {
+            args,
+            reader: sources::reader(&args.reading, args.maximize)?.undirected(args.undirected),
+            paths: args
+                .files
+                .iter()
+                .map(PathBuf::as_path)
+                .chain(given([&args.flow, &args.flow_pairs, &args.chart]))
+                .collect(),
+            distances: given([&args.distance, &args.distance_pairs, &args.coordinates]).next(),
+        };
+        sources::check_standard_input(inputs.instance_files().chain(args.solution.as_deref()))?;
+        if args.solution.is_some() && inputs.paths.len() > 1 {
             return Err(Fatal::Usage("--solution belongs to one instance, but several were given".into()));
         }
-        let mut reader = Reader::new().max_n(args.max_n);
-        if let Some(label) = &args.encoding {
-            reader = reader.encoding(label).map_err(|error| Fatal::Usage(error.to_string()))?;
-        }
-        Ok(Self { args, reader, paths })
+        Ok(inputs)
+    }
+
+    /// All files that instances are read from.
+    pub fn instance_files(&self) -> impl Iterator<Item = &'a Path> {
+        self.paths.iter().copied().chain(self.distances).chain(self.args.linear.as_deref())
+    }
+
+    fn read(&self, path: &Path) -> Result<Loaded, String> {
+        let args = self.args;
+        let linear = args.linear.as_deref().map(source);
+        let read = match self.distances {
+            None if args.chart.is_some() => self.reader.chart(source(path)?, linear.transpose()?),
+            None => self.reader.qaplib(open(path)?),
+            Some(distances) => {
+                let flows =
+                    if args.flow_pairs.is_some() { Flows::Pairs } else { Flows::Matrix }(source(path)?);
+                let distances = match (source(distances)?, args.metric) {
+                    (source, Some(metric)) => Distances::Coordinates(source, metric),
+                    (source, None) if args.distance_pairs.is_some() => Distances::Pairs(source),
+                    (source, None) => Distances::Matrix(source),
+                };
+                self.reader.tables(flows, distances, linear.transpose()?)
+            }
+        };
+        read.map_err(|error| {
+            let culprit = match error.role() {
+                Some(Role::Distance) => self.distances,
+                Some(Role::Linear) => args.linear.as_deref(),
+                _ => None,
+            };
+            sources::failure(culprit.unwrap_or(path), &error)
+        })
     }
 
     /// Reads one of `paths`, and prints its notices.
     pub fn load(&self, path: &Path) -> Result<Job, String> {
-        let Common { distance, linear, .. } = self.args;
-        let read = match distance {
-            None => self.reader.qaplib(open(path)?),
-            Some(distance) => {
-                self.reader.matrices(open(path)?, open(distance)?, linear.as_deref().map(open).transpose()?)
-            }
-        };
-        let loaded = read.map_err(|error| {
-            let culprit = match error.role() {
-                Some(Role::Distance) => distance.as_deref(),
-                Some(Role::Linear) => linear.as_deref(),
-                _ => None,
-            };
-            let hint = if error.to_string().contains("size limit") { " (see --max-n)" } else { "" };
-            format!("{}: {error}{hint}", shown(culprit.unwrap_or(path)))
-        })?;
-        let prefix = if distance.is_some() { String::new() } else { format!("{}: ", shown(path)) };
+        let loaded = self.read(path)?;
+        let prefix = if self.args.files.is_empty() { String::new() } else { format!("{}: ", shown(path)) };
         loaded.notices.iter().for_each(|notice| say("note", &format!("{prefix}{notice}")));
 
         let mut solution = None;
@@ -107,7 +111,9 @@ impl<'a> Inputs<'a> {
         if solution.as_ref().is_some_and(|listed| !node.allows(&listed.permutation)) {
             say("note", "the solution breaks a fixed or forbidden pair, so its cost may be below the bounds");
         }
-        Ok(Job { instance: instance_name(path), path: shown(path), loaded, node, solution })
+        let maximization = self.args.maximize.then(|| Maximization::new(&loaded.problem)).transpose();
+        let maximization = maximization.map_err(|error| format!("{}: {error}", shown(path)))?;
+        Ok(Job { instance: instance_name(path), path: shown(path), loaded, maximization, node, solution })
     }
 }
 
@@ -137,30 +143,44 @@ fn resolve(text: &str, loaded: &Loaded) -> Result<(usize, usize), String> {
 }
 
 impl Job {
+    /// The problem that is minimised.
+    pub fn problem(&self) -> &Problem {
+        self.maximization.as_ref().map_or(&self.loaded.problem, Maximization::negated)
+    }
+
+    pub fn is_maximized(&self) -> bool {
+        self.maximization.is_some()
+    }
+
+    /// From the sign of the problem that is minimised to the user's own, and back.
+    pub fn own(&self, number: f64) -> f64 {
+        if self.is_maximized() { 0.0 - number } else { number }
+    }
+
+    pub fn own_cost(&self, cost: Cost) -> Cost {
+        if self.is_maximized() { -cost } else { cost }
+    }
+
+    pub fn bound_key(&self) -> &'static str {
+        if self.is_maximized() { "upper" } else { "lower" }
+    }
+
     /// The facilities' locations, counted from 1.
     pub fn permutation(&self, permutation: &[usize]) -> Cell {
         Cell::List(
-            permutation.iter().take(self.loaded.problem.facilities()).map(|location| location + 1).collect(),
+            permutation
+                .iter()
+                .take(self.loaded.problem.facilities())
+                .map(|location| Some(location + 1))
+                .collect(),
         )
     }
 
     /// The same by name, if the input has labels.
     pub fn assignment(&self, permutation: &[usize]) -> Option<Cell> {
         let Loaded { facilities, locations, problem, .. } = &self.loaded;
-        let name = |labels: &Option<Vec<String>>, k: usize| {
-            labels.as_ref().map_or_else(|| (k + 1).to_string(), |labels| labels[k].clone())
-        };
-        let pairs = permutation
-            .iter()
-            .take(problem.facilities())
-            .enumerate()
-            .map(|(i, &j)| (name(facilities, i), name(locations, j)));
-        (facilities.is_some() || locations.is_some()).then(|| Cell::Pairs(pairs.collect()))
+        let pairs = permutation.iter().copied().take(problem.facilities()).enumerate();
+        (facilities.is_some() || locations.is_some())
+            .then(|| Cell::pairs(["facility", "location"], [facilities, locations], pairs))
     }
-}
-
-/// The engine of this name, or `None` for `auto`.
-pub fn backend(name: &str) -> Result<Option<Engine>, Fatal> {
-    let engine = if name == "auto" { Engine::auto(1).map(|_| None) } else { Engine::by_name(name).map(Some) };
-    engine.map_err(|error| Fatal::Usage(error.to_string()))
 }

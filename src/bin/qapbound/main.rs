@@ -3,12 +3,16 @@
 mod args;
 mod bound;
 mod destination;
+mod engines;
 mod files;
 mod input;
 mod interrupt;
+mod lap;
 mod output;
+mod products;
 mod saving;
 mod solve;
+mod sources;
 mod terminal;
 
 use std::io::{ErrorKind, Write};
@@ -37,6 +41,7 @@ fn main() {
         Command::Bound(args) => start_threads(&args.common).and_then(|()| bound::run(&args, false)),
         Command::Compare(args) => start_threads(&args.common).and_then(|()| bound::run(&args, true)),
         Command::Solve(args) => start_threads(&args.common).and_then(|()| solve::run(&args)),
+        Command::Lap(args) => lap::run(&args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "qapbound", &mut script);

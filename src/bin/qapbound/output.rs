@@ -1,10 +1,12 @@
 //! Rows of results as a table, JSON lines or CSV.
 
-use std::io::{ErrorKind, Result, Write, stdout};
+use std::io::{ErrorKind, IsTerminal, Result, Write, stdout};
 use std::path::Path;
 
+use unicode_width::UnicodeWidthStr;
+
 use crate::args::Format;
-use crate::input::instance_name;
+use crate::sources::instance_name;
 use crate::terminal::{inert, is_active, say};
 
 #[derive(Debug, Clone)]
@@ -15,8 +17,9 @@ pub enum Cell {
     Exact(String),
     /// A number that a table rounds to so many significant digits.
     Rounded(f64, i32),
-    List(Vec<usize>),
-    Pairs(Vec<(String, String)>),
+    List(Vec<Option<usize>>),
+    /// What the two of each pair are called, and the pairs.
+    Pairs([&'static str; 2], Vec<(String, String)>),
 }
 
 impl Cell {
@@ -26,6 +29,18 @@ impl Cell {
 
     pub fn text(value: impl ToString) -> Self {
         Self::Text(value.to_string())
+    }
+
+    /// Pairs of indices by their labels, or else counted from 1.
+    pub fn pairs(
+        keys: [&'static str; 2],
+        [first, second]: [&Option<Vec<String>>; 2],
+        pairs: impl Iterator<Item = (usize, usize)>,
+    ) -> Self {
+        let name = |labels: &Option<Vec<String>>, k: usize| {
+            labels.as_ref().map_or_else(|| (k + 1).to_string(), |labels| labels[k].clone())
+        };
+        Self::Pairs(keys, pairs.map(|(i, j)| (name(first, i), name(second, j))).collect())
     }
 
     fn json(&self) -> String {
@@ -40,11 +55,11 @@ impl Cell {
             Self::Missing => "null".into(),
             Self::Text(text) => string(text),
             Self::Exact(_) | Self::Rounded(..) => self.plain(),
-            Self::List(_) => format!("[{}]", self.plain().replace(' ', ",")),
-            Self::Pairs(pairs) => {
+            Self::List(_) => format!("[{}]", self.plain().replace(' ', ",").replace('-', "null")),
+            Self::Pairs([first, second], pairs) => {
                 let objects = pairs
                     .iter()
-                    .map(|(i, j)| format!(r#"{{"facility":{},"location":{}}}"#, string(i), string(j)));
+                    .map(|(i, j)| format!(r#"{{"{first}":{},"{second}":{}}}"#, string(i), string(j)));
                 format!("[{}]", objects.collect::<Vec<_>>().join(","))
             }
         }
@@ -55,15 +70,17 @@ impl Cell {
             Self::Missing => String::new(),
             Self::Text(text) | Self::Exact(text) => inert(text),
             Self::Rounded(x, _) => number(*x),
-            Self::List(list) => list.iter().map(usize::to_string).collect::<Vec<_>>().join(" "),
-            Self::Pairs(pairs) => {
+            Self::List(list) => {
+                list.iter().map(|k| k.map_or("-".into(), |k| k.to_string())).collect::<Vec<_>>().join(" ")
+            }
+            Self::Pairs(_, pairs) => {
                 inert(&pairs.iter().map(|(i, j)| format!("{i} → {j}")).collect::<Vec<_>>().join(", "))
             }
         }
     }
 
     fn is_text(&self) -> bool {
-        matches!(self, Self::Text(_) | Self::Pairs(_) | Self::List(_))
+        matches!(self, Self::Text(_) | Self::Pairs(..) | Self::List(_))
     }
 
     /// A leading apostrophe keeps a spreadsheet from running text as a formula. One that splits at
@@ -112,8 +129,16 @@ pub enum Shown {
 pub type Row = Vec<(&'static str, Shown, Cell)>;
 
 /// Widths that a table starts with if later files may need them, so that its columns seldom shift.
-const USUAL_WIDTHS: [(&str, usize); 7] =
-    [("n", 3), ("backend", 8), ("value", 11), ("lower", 10), ("cost", 10), ("nodes", 9), ("seconds", 10)];
+const USUAL_WIDTHS: [(&str, usize); 8] = [
+    ("n", 3),
+    ("backend", 8),
+    ("value", 11),
+    ("lower", 10),
+    ("upper", 10),
+    ("cost", 10),
+    ("nodes", 9),
+    ("seconds", 10),
+];
 
 /// Prints results and errors as they come, and remembers whether there was an error.
 #[derive(Debug)]
@@ -130,7 +155,7 @@ pub struct Printer {
 
 impl Printer {
     pub fn new(format: Format, paths: &[&Path]) -> Self {
-        let names = paths.iter().map(|path| inert(&instance_name(path)).chars().count());
+        let names = paths.iter().map(|path| inert(&instance_name(path)).width());
         let name_width = names.max().filter(|_| paths.len() > 1);
         Self {
             format,
@@ -175,7 +200,8 @@ impl Printer {
 
     /// Prints the rows of a table that are waiting.
     pub fn end_file(&mut self) -> Result<()> {
-        let rows = std::mem::take(&mut self.waiting);
+        let mut rows = std::mem::take(&mut self.waiting);
+        let assignments = if stdout().is_terminal() { take_assignments(&mut rows) } else { Vec::new() };
         let Some(first) = rows.first() else { return Ok(()) };
         let mut lines: Vec<Vec<String>> = Vec::new();
         if !std::mem::replace(&mut self.has_header, true) {
@@ -183,15 +209,12 @@ impl Printer {
             self.widths = first.iter().map(|(key, ..)| self.starting_width(key)).collect();
         }
         lines.extend(rows.iter().map(|row| row.iter().map(|(.., cell)| cell.table()).collect()));
-        for (column, text) in lines.iter().flat_map(|line| line.iter().enumerate()) {
-            self.widths[column] = self.widths[column].max(text.chars().count());
-        }
-        for line in &lines {
-            let padded = line.iter().zip(&self.widths).zip(first).map(|((text, width), (.., cell))| {
-                let space = " ".repeat(width - text.chars().count());
-                if cell.is_text() { format!("{text}{space}") } else { format!("{space}{text}") }
-            });
-            writeln!(stdout(), "{}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
+        let is_text: Vec<bool> = first.iter().map(|(.., cell)| cell.is_text()).collect();
+        write_aligned(&lines, &mut self.widths, &is_text)?;
+        if let Some(header) = assignments.first() {
+            writeln!(stdout())?;
+            write_aligned(&assignments, &mut vec![0; header.len()], &vec![true; header.len()])?;
+            self.has_header = false;
         }
         Ok(())
     }
@@ -209,4 +232,45 @@ impl Printer {
             _ => Ok(!self.has_failed),
         }
     }
+}
+
+/// Widens the columns as these lines need. Text goes to the left, and numbers to the right.
+fn write_aligned(lines: &[Vec<String>], widths: &mut [usize], is_text: &[bool]) -> Result<()> {
+    for (column, text) in lines.iter().flat_map(|line| line.iter().enumerate()) {
+        widths[column] = widths[column].max(text.width());
+    }
+    for line in lines {
+        let padded = line.iter().zip(&*widths).zip(is_text).map(|((text, width), &is_text)| {
+            let space = " ".repeat(width - text.width());
+            if is_text { format!("{text}{space}") } else { format!("{space}{text}") }
+        });
+        writeln!(stdout(), "{}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
+    }
+    Ok(())
+}
+
+/// Takes the labelled pairs out of one file's rows, with the lists that repeat them, and returns the lines of
+/// a table of their own. Rows that differ get a column each, named after their method.
+fn take_assignments(rows: &mut [Row]) -> Vec<Vec<String>> {
+    let mut columns: Vec<Vec<String>> = Vec::new();
+    for row in rows {
+        let Some((.., Cell::Pairs(keys, pairs))) =
+            row.extract_if(.., |(.., cell)| matches!(cell, Cell::Pairs(..))).next()
+        else {
+            continue;
+        };
+        row.retain(|(.., cell)| !matches!(cell, Cell::List(_)));
+        let method = row.iter().find(|(key, ..)| *key == "method").map(|(.., cell)| cell.plain());
+        let title = method.map_or(keys[1].into(), |method| format!("{} ({method})", keys[1]));
+        let (firsts, seconds): (Vec<String>, Vec<String>) =
+            pairs.iter().map(|(i, j)| (inert(i), inert(j))).unzip();
+        if columns.is_empty() && !firsts.is_empty() {
+            columns.push([vec![keys[0].into()], firsts].concat());
+        }
+        if !seconds.is_empty() && !columns[1..].iter().any(|column| column[0] == title) {
+            columns.push([vec![title], seconds].concat());
+        }
+    }
+    let height = columns.first().map_or(0, Vec::len);
+    (0..height).map(|line| columns.iter().map(|column| column[line].clone()).collect()).collect()
 }

@@ -48,7 +48,7 @@ impl<'a> Saver<'a> {
         if String::from_utf8_lossy(&bytes).contains("qapbound checkpoint") {
             file.read_to_end(&mut bytes).map_err(|error| failure(&error))?;
         }
-        Checkpoint::from_bytes(&bytes, &job.loaded.problem, &job.node)
+        Checkpoint::from_bytes(&bytes, job.problem(), &job.node)
             .map(Some)
             .map_err(|error: Error| failure(&error))
     }

@@ -1,118 +1,86 @@
 //! `solve`.
 
-use std::io::ErrorKind;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
-use qapbound::{Checkpoint, Engine, Error, Solution, SolveOptions, SolveProgress, Solver, Status};
+use qapbound::{Checkpoint, Engine, Error, Method, Solution, SolveOptions, SolveProgress, Solver, Status};
 
 use crate::Fatal;
 use crate::args::SolveArgs;
-use crate::destination::Destination;
-use crate::input::{Inputs, Job, backend};
+use crate::engines::Choice;
+use crate::input::{Inputs, Job};
 use crate::interrupt::Interrupt;
 use crate::output::Shown::{Always, NotInTable, OnlyInJson};
 use crate::output::{Cell, Printer, Row, number};
+use crate::products::{History, Product, solution_file};
 use crate::saving::Saver;
 use crate::terminal::{ProgressLine, say};
 
 /// `--estimate` dives for this long unless there is a time limit.
 const ESTIMATE_TIME: Duration = Duration::from_secs(60);
 
+/// Where the results of a search go, besides its row.
+struct Files<'a> {
+    output: Option<Product<'a>>,
+    plot: Option<Product<'a>>,
+    saver: Option<Saver<'a>>,
+}
+
+impl<'a> Files<'a> {
+    fn check(args: &'a SolveArgs, inputs: &Inputs<'_>) -> Result<Self, Fatal> {
+        let output =
+            args.output.as_deref().map(|path| Product::check("--output", path, inputs)).transpose()?;
+        let plot = args.plot.as_deref().map(|path| Product::check("--plot", path, inputs)).transpose()?;
+        if args.checkpoint.is_some() && inputs.paths.len() > 1 {
+            return Err(Fatal::Usage("--checkpoint belongs to one instance, but several were given".into()));
+        }
+        let saver = args.checkpoint.as_deref().map(|path| Saver::new(path, args.checkpoint_every));
+        let saver = saver.transpose().map_err(Fatal::Failed)?;
+
+        let products = output.iter().chain(&plot).map(|product| (product.flag, &product.destination));
+        let all: Vec<_> =
+            products.chain(saver.as_ref().map(|saver| ("--checkpoint", saver.destination()))).collect();
+        for (k, (second, destination)) in all.iter().enumerate() {
+            if let Some((first, _)) = all[..k].iter().find(|(_, other)| other.is_same_file(destination)) {
+                return Err(Fatal::Usage(format!("{first} and {second} name the same file")));
+            }
+        }
+        Ok(Self { output, plot, saver })
+    }
+}
+
 /// Returns whether every instance got an answer.
 pub fn run(args: &SolveArgs) -> Result<bool, Fatal> {
     let inputs = Inputs::new(&args.common)?;
-    let engine = backend(&args.backend)?;
-    let output = args.output.as_deref().map(|path| Output::check(path, args, &inputs)).transpose()?;
-    if args.checkpoint.is_some() && inputs.paths.len() > 1 {
-        return Err(Fatal::Usage("--checkpoint belongs to one instance, but several were given".into()));
-    }
-    let saver = args.checkpoint.as_deref().map(|path| Saver::new(path, args.checkpoint_every));
-    let mut saver = saver.transpose().map_err(Fatal::Failed)?;
-    if let (Some(output), Some(saver)) = (&output, &saver)
-        && output.destination.is_same_file(saver.destination())
-    {
-        return Err(Fatal::Usage("--output and --checkpoint name the same file".into()));
-    }
+    let choice = Choice::new(&args.backend, args.precision)?;
+    let mut files = Files::check(args, &inputs)?;
     let interrupt = Interrupt::new();
     let mut printer = Printer::new(args.common.format, &inputs.paths);
     let printing = inputs.paths.iter().try_for_each(|path| {
-        let outcome = inputs.load(path).and_then(|job| {
+        let delivered = inputs.load(path).and_then(|job| {
             interrupt.catch();
-            let engine = engine.clone().map_or_else(|| Engine::auto_for_vectors(job.loaded.problem.n()), Ok);
-            let run = Run {
-                args,
-                job: &job,
-                engine: engine.map_err(|error| error.to_string())?,
-                interrupt: &interrupt,
-            };
+            // The search's work is most like that of `qpb`.
+            let engine =
+                choice.engine(Method::Qpb.into(), job.problem().n()).map_err(|error| error.to_string())?;
+            let run = Run { args, job: &job, engine, interrupt: &interrupt };
             if args.estimate {
-                run.estimate().map(|row| (row, None))
-            } else {
-                run.search(saver.as_mut(), &mut printer)
+                return Ok(printer.print(run.estimate()?).and_then(|()| printer.end_file()));
             }
+            let searched = run.search(files.saver.as_mut(), &mut printer)?;
+            Ok(run.deliver(&searched, &files, &mut printer))
         });
-        match outcome {
-            Ok((row, solution)) => deliver(row, output.as_ref().zip(solution.as_ref()), &mut printer),
-            Err(message) => {
-                printer.fail(&message);
-                Ok(())
-            }
-        }
+        delivered.unwrap_or_else(|message| {
+            printer.fail(&message);
+            Ok(())
+        })
     });
     Ok(printer.finish(printing)?)
 }
 
-/// Prints the row and saves the solution, neither at the mercy of the other. A file comes first,
-/// because a pipe may block.
-fn deliver(row: Row, saving: Option<(&Output<'_>, &Solution)>, printer: &mut Printer) -> std::io::Result<()> {
-    let save_if = |is_file: bool, printer: &mut Printer| {
-        if let Some((output, solution)) = saving.filter(|(output, _)| output.destination.is_file() == is_file)
-        {
-            output.save(solution).unwrap_or_else(|message| printer.fail(&message));
-        }
-    };
-    save_if(true, printer);
-    let printing = printer.print(row).and_then(|()| printer.end_file());
-    save_if(false, printer);
-    printing
-}
-
-struct Output<'a> {
-    path: &'a Path,
-    destination: Destination,
-}
-
-fn cannot_write(path: &Path, error: std::io::Error) -> String {
-    format!("{}: cannot write: {error}", path.display())
-}
-
-impl<'a> Output<'a> {
-    /// Better to learn of a fault now than after the search.
-    fn check(path: &'a Path, args: &SolveArgs, inputs: &Inputs<'_>) -> Result<Self, Fatal> {
-        if inputs.paths.len() > 1 {
-            return Err(Fatal::Usage("--output belongs to one instance, but several were given".into()));
-        }
-        let matrices = [&args.common.distance, &args.common.linear].into_iter().flatten().map(AsRef::as_ref);
-        let target = path.canonicalize().ok().filter(|target| target.is_file());
-        if target.is_some()
-            && inputs.paths.iter().copied().chain(matrices).any(|input| input.canonicalize().ok() == target)
-        {
-            return Err(Fatal::Usage(format!("--output {} would overwrite the instance", path.display())));
-        }
-        let destination =
-            Destination::check(path).map_err(|error| Fatal::Failed(cannot_write(path, error)))?;
-        Ok(Self { path, destination })
-    }
-
-    fn save(&self, solution: &Solution) -> Result<(), String> {
-        let mut text = Vec::new();
-        let written = qapbound::io::write_solution(&mut text, solution.permutation(), solution.cost());
-        match (written.and_then(|()| self.destination.write(&text)), &self.destination) {
-            (Err(error), Destination::StandardOutput) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-            (outcome, _) => outcome.map_err(|error| cannot_write(self.path, error)),
-        }
-    }
+struct Searched {
+    /// `None` if the node is infeasible.
+    solution: Option<Solution>,
+    seconds: f64,
+    history: History,
 }
 
 /// The work on one instance.
@@ -142,38 +110,30 @@ impl Run<'_> {
         format!("{}: {error}", self.job.path)
     }
 
-    /// The row, and the solution unless the node is infeasible.
-    fn search(
-        &self,
-        mut saver: Option<&mut Saver<'_>>,
-        printer: &mut Printer,
-    ) -> Result<(Row, Option<Solution>), String> {
-        let Job { loaded, node, .. } = self.job;
+    fn search(&self, mut saver: Option<&mut Saver<'_>>, printer: &mut Printer) -> Result<Searched, String> {
+        let (problem, node) = (self.job.problem(), &self.job.node);
+        let mut history = History::default();
         let started = Instant::now();
         let solver = Solver::new(self.engine.clone());
         let mut line = ProgressLine::default();
         let mut observe = |progress: &SolveProgress| {
-            line.update(progress.elapsed, || progress_text(progress));
+            line.update(progress.elapsed, || progress_text(self.job, progress));
+            history.observe(self.job, progress);
             self.interrupt.flow()
         };
         let outcome = match &mut saver {
-            None => solver.solve_observed(&loaded.problem, node, &self.options(), observe),
-            Some(saver) => saver
-                .load(self.job)?
-                .map_or_else(|| Checkpoint::new(&loaded.problem, node), Ok)
-                .and_then(|mut checkpoint| {
-                    let solution = solver.resume(
-                        &loaded.problem,
-                        &mut checkpoint,
-                        &self.options(),
-                        |progress, now| {
+            None => solver.solve_observed(problem, node, &self.options(), observe),
+            Some(saver) => saver.load(self.job)?.map_or_else(|| Checkpoint::new(problem, node), Ok).and_then(
+                |mut checkpoint| {
+                    let solution =
+                        solver.resume(problem, &mut checkpoint, &self.options(), |progress, now| {
                             saver.save_if_due(now);
                             observe(progress)
-                        },
-                    )?;
+                        })?;
                     saver.save(&checkpoint).unwrap_or_else(|message| printer.fail(&message));
                     Ok(solution)
-                }),
+                },
+            ),
         };
         drop(line);
         let solution = match outcome {
@@ -183,16 +143,44 @@ impl Run<'_> {
         if let Some(note) = solution.as_ref().and_then(Solution::note) {
             say("note", &format!("{}: {note}", self.job.path));
         }
-        let mut row = row(self.job, self.engine.name(), solution.as_ref(), started.elapsed().as_secs_f64());
+        let is_zero = solution.as_ref().is_some_and(|solution| solution.cost().value() == 0.0);
+        if is_zero && !self.job.is_maximized() && self.args.common.files.is_empty() {
+            say("note", "the least cost is 0: to match two graphs, find the greatest with --maximize");
+        }
+        Ok(Searched { solution, seconds: started.elapsed().as_secs_f64(), history })
+    }
+
+    /// Prints the row and saves the files, none at the mercy of another. A solution file comes first,
+    /// because a pipe may block, and the picture last, because it takes time.
+    fn deliver(&self, searched: &Searched, files: &Files<'_>, printer: &mut Printer) -> std::io::Result<()> {
+        let solution = searched.solution.as_ref();
+        let save_if = |is_file: bool, printer: &mut Printer| {
+            let output = files.output.as_ref().filter(|output| output.destination.is_file() == is_file);
+            if let Some((output, solution)) = output.zip(solution) {
+                output
+                    .save(solution_file(self.job, solution))
+                    .unwrap_or_else(|message| printer.fail(&message));
+            }
+        };
+        save_if(true, printer);
+        let mut row = row(self.job, self.engine.name(), solution, searched.seconds);
         row.push(("certified", OnlyInJson, Cell::exact(self.args.certify)));
-        Ok((row, solution))
+        row.push(("precision", NotInTable, Cell::text(self.engine.scalar())));
+        let printing = printer.print(row).and_then(|()| printer.end_file());
+        save_if(false, printer);
+        if let Some((plot, solution)) = files.plot.as_ref().zip(solution) {
+            let picture = searched.history.picture(self.job, solution, searched.seconds, self.engine.clone());
+            plot.save(picture).unwrap_or_else(|message| printer.fail(&message));
+        }
+        printing
     }
 
     fn estimate(&self) -> Result<Row, String> {
-        let Job { instance, loaded, node, .. } = self.job;
+        let Job { instance, node, .. } = self.job;
+        let problem = self.job.problem();
         let started = Instant::now();
         let solver = Solver::new(self.engine.clone());
-        let forecast = solver.estimate(&loaded.problem, node, &self.options(), |_| self.interrupt.flow());
+        let forecast = solver.estimate(problem, node, &self.options(), |_| self.interrupt.flow());
         let forecast = forecast.map_err(|error| self.failure(error))?;
         if forecast.dives == 0 {
             say(
@@ -205,8 +193,8 @@ impl Run<'_> {
         }
         Ok(vec![
             ("instance", Always, Cell::text(instance)),
-            ("n", Always, Cell::exact(loaded.problem.n())),
-            ("cost", Always, Cell::exact(forecast.cost)),
+            ("n", Always, Cell::exact(problem.n())),
+            ("cost", Always, Cell::exact(self.job.own_cost(forecast.cost))),
             ("estimated_nodes", Always, Cell::Rounded(forecast.nodes, 3)),
             ("estimated_seconds", Always, Cell::Rounded(forecast.seconds, 3)),
             (
@@ -217,14 +205,16 @@ impl Run<'_> {
             ("dives", Always, Cell::exact(forecast.dives)),
             ("seconds", Always, Cell::Rounded(started.elapsed().as_secs_f64(), 3)),
             ("backend", NotInTable, Cell::text(self.engine.name())),
+            ("precision", NotInTable, Cell::text(self.engine.scalar())),
         ])
     }
 }
 
-fn progress_text(progress: &SolveProgress) -> String {
+fn progress_text(job: &Job, progress: &SolveProgress) -> String {
     let SolveProgress { cost, lower, nodes, done, .. } = progress;
     let gap = cost.gap_percent(*lower).map_or("-".into(), |gap| format!("{gap:.2}%"));
-    format!("bound {}  incumbent {cost}  gap {gap}  nodes {nodes}  done {:.1}%", number(*lower), 100.0 * done)
+    let (cost, bound) = (job.own_cost(*cost), number(job.own(*lower)));
+    format!("bound {bound}  incumbent {cost}  gap {gap}  nodes {nodes}  done {:.1}%", 100.0 * done)
 }
 
 fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> Row {
@@ -236,8 +226,8 @@ fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> R
         ("instance", Always, Cell::text(&job.instance)),
         ("n", Always, Cell::exact(job.loaded.problem.n())),
         ("status", Always, Cell::text(status)),
-        ("cost", Always, cell(&|solution| Some(Cell::exact(solution.cost())))),
-        ("lower", Always, cell(&|solution| Some(lower(job, solution)))),
+        ("cost", Always, cell(&|solution| Some(Cell::exact(job.own_cost(solution.cost()))))),
+        (job.bound_key(), Always, cell(&|solution| Some(bound(job, solution)))),
         (
             "gap_percent",
             Always,
@@ -256,10 +246,10 @@ fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> R
     row
 }
 
-/// An integer optimum is its own lower bound, also where `f64` cannot hold it.
-fn lower(job: &Job, solution: &Solution) -> Cell {
-    let cost = solution.cost().to_string();
+/// An integer optimum is its own bound, also where `f64` cannot hold it.
+fn bound(job: &Job, solution: &Solution) -> Cell {
+    let cost = job.own_cost(solution.cost()).to_string();
     let has_all_digits = !cost.contains(['.', 'e']);
     let is_exact = solution.status() == Status::Optimal && job.loaded.problem.is_integral() && has_all_digits;
-    Cell::Exact(if is_exact { cost } else { number(solution.lower()) })
+    Cell::Exact(if is_exact { cost } else { number(job.own(solution.lower())) })
 }

@@ -78,6 +78,9 @@ pub fn constant_sum_minimizer(backend: impl Into<Engine>, problem: &Problem) -> 
 }
 
 fn symmetric_factors(problem: &Problem, statement: &str) -> Result<(Square, Square)> {
+    if !problem.forbidden().is_empty() {
+        return Err(Error::Unsupported(format!("{statement} allows no forbidden pairs")));
+    }
     let (mut instance, _) = Instance::of(problem, &Node::root())?;
     match instance.symmetrize() {
         true => Ok((instance.a, instance.b)),

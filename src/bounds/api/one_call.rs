@@ -70,15 +70,20 @@ fn once(
 ) -> Result<Bound> {
     let mut workspace = Workspace::new(engine);
     let n = order("B", b.dims())?;
-    if a.dims() != (n, n) {
-        // Only a problem pads A, or says why it cannot.
-        let problem = Problem::new(a, b)?;
-        let problem = if let Some(c) = c { problem.with_linear(c)? } else { problem };
-        return workspace.bound(&problem, Method::Pb).cloned();
+    if a.dims() == (n, n) {
+        match Borrowed::survey(a, b, c, workspace.pool()) {
+            Err(Error::Matrix { name: "C", .. }) => {}
+            source => {
+                let source = source?;
+                let units = source.surveys.units();
+                return workspace.into_projection_bound(source, units);
+            }
+        }
     }
-    let source = Borrowed::survey(a, b, c, workspace.pool())?;
-    let units = source.surveys.units();
-    workspace.into_projection_bound(source, units)
+    // Only a problem pads A and takes +∞ in C, or says why it cannot.
+    let problem = Problem::new(a, b)?;
+    let problem = if let Some(c) = c { problem.with_linear(c)? } else { problem };
+    workspace.bound(&problem, Method::Pb).cloned()
 }
 
 /// The caller's own matrices, read again when they are asked for. A [`Problem`] would be three copies.

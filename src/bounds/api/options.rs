@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::backends::Engine;
+use crate::backends::{Engine, Scalar};
 use crate::bounds::Method;
 use crate::bounds::methods::dnn;
 use crate::bounds::parts::Limits;
@@ -49,18 +49,23 @@ impl Options {
         self.method
     }
 
-    /// The compiled backend that measures fastest for these options and n free facilities.
+    /// The compiled `f64` backend that measures fastest for these options and n free facilities.
     pub fn auto_engine(&self, n: usize) -> Result<Engine> {
+        self.auto_engine_in::<f64>(n)
+    }
+
+    /// [`auto_engine`](Self::auto_engine) in the precision `T`.
+    pub fn auto_engine_in<T: Scalar>(&self, n: usize) -> Result<Engine> {
         Ok(match self.method {
-            Method::Best if n > dnn::LARGEST_SYMMETRIC => Engine::auto_for_vectors(n),
+            Method::Best if n > dnn::LARGEST_SYMMETRIC => Engine::auto_for_vectors_in::<T>(n),
             Method::Dnn | Method::Best => {
-                Engine::auto_for_vectors(n.saturating_sub(1).saturating_pow(2).saturating_add(1))
+                Engine::auto_for_vectors_in::<T>(n.saturating_sub(1).saturating_pow(2).saturating_add(1))
             }
             // Products rank the backends as eigenvectors do.
             method if method.is_iterative() || method == Method::Glb || self.certify => {
-                Engine::auto_for_vectors(n)
+                Engine::auto_for_vectors_in::<T>(n)
             }
-            _ => Engine::auto(n),
+            _ => Engine::auto_in::<T>(n),
         }?)
     }
 
@@ -98,6 +103,11 @@ impl Options {
     /// Refuses work that needs more bytes than this. The default is what the system has available.
     pub fn memory_limit(self, bytes: u64) -> Self {
         Self { memory_limit: Some(bytes), ..self }
+    }
+
+    /// For the problem with the opposite costs.
+    pub(crate) fn negated(self) -> Self {
+        Self { target: self.target.map(|target| -target), ..self }
     }
 
     pub(super) fn limits(&self) -> Limits {

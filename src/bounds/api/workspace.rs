@@ -116,6 +116,7 @@ impl Workspace {
         options: impl Into<Options>,
     ) -> Result<&Children> {
         let options = options.into();
+        let node = &*problem.restricted(node);
         self.begin(problem.n(), node, options)?;
         let order = self.result.frame.order();
         let mut workers = threads::count(options.parallel).min(order.max(1));
@@ -139,6 +140,7 @@ impl Workspace {
         options: Options,
         mut observer: Option<Observer<'_>>,
     ) -> Result<&Bound> {
+        let node = &*problem.restricted(node);
         self.begin(problem.n(), node, options)?;
         let order = self.result.frame.order();
         let is_long = options.has_long_steps(order);

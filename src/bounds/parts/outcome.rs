@@ -17,6 +17,16 @@ pub enum Path {
     Corollary42,
 }
 
+impl Path {
+    /// `theorem-4.1` or `corollary-4.2`, as the command prints it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Theorem41 => "theorem-4.1",
+            Self::Corollary42 => "corollary-4.2",
+        }
+    }
+}
+
 /// The three parts of a bound's value.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]

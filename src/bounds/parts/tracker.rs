@@ -27,6 +27,19 @@ pub enum Stop {
     Observer,
 }
 
+impl Stop {
+    /// The word that the command prints.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Finished => "finished",
+            Self::IterationLimit => "iteration-limit",
+            Self::TimeLimit => "time-limit",
+            Self::Target => "target",
+            Self::Observer => "interrupted",
+        }
+    }
+}
+
 /// The state of an iterative method, as its observer sees it before every iteration.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]

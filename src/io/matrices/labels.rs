@@ -28,6 +28,10 @@ fn index(labels: &[String], key: fn(&str) -> String) -> Result<HashMap<String, u
     Ok(places)
 }
 
+pub(super) fn check_distinct(labels: &[String]) -> Result<(), ReadError> {
+    index(labels, str::to_owned).map(drop)
+}
+
 /// The position in `own` of each of `wanted`, or `None` if they are to be taken in order.
 fn matching(
     own: &[String],

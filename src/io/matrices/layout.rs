@@ -3,20 +3,69 @@
 use super::cells::{Decimal, is_blank, is_numeric, is_text};
 use super::margins::{gather_text_columns, strip_text};
 use super::sheet::{Row, Sheet, drop_margin};
-use super::{Table, labels, shape_error};
+use super::{Role, Table, labels, pairs, points, records, shape_error};
+use crate::io::number::Fault;
 use crate::io::{ReadError, ReadErrorKind, grow};
 
-/// The matrix on a sheet, which has these dimensions or else is square.
-pub(super) fn interpret(sheet: Sheet, dims: Option<(usize, usize)>) -> Result<Table, ReadError> {
+/// Words over a column of labels that are numbers.
+const CORNERS: &[&str] = &["", "id", "index", "name", "no", "no.", "#", "row"];
+
+/// The shape that a matrix must have. All but square ones are costs, which may be infinite.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shape {
+    Square,
+    Exactly(usize, usize),
+    Any,
+}
+
+impl Shape {
+    pub(super) fn check(self, &Table { rows, cols, .. }: &Table) -> Result<(), ReadError> {
+        let needed = match self {
+            Self::Exactly(m, n) if (m, n) != (rows, cols) => format!("{m}×{n}: facilities by locations"),
+            Self::Square if rows != cols || rows == 0 => "square and not empty".into(),
+            _ => return Ok(()),
+        };
+        Err(shape_error(format!("the matrix is {rows}×{cols}, but must be {needed}")))
+    }
+}
+
+/// The square matrix on a sheet. If that is a list, the error names the option for it.
+pub(super) fn interpret_unless_list(sheet: Sheet, role: Role) -> Result<Table, ReadError> {
+    let rows: Vec<&Row> = sheet.rows.iter().filter(|row| !row.is_comment()).collect();
+    let is_narrow = |row: &&Row| (2..=3).contains(&row.len()) || row.cell(2).starts_with('{');
+    let is_like_list = rows.len() > 1 && rows[1..].iter().all(is_narrow);
+    let header = rows.first().filter(|row| is_like_list && pairs::is_header(row)).map(|row| row.line);
+    let advice = match role {
+        Role::Flow => "a list of pairs is read with --flow-pairs",
+        _ => "a list of pairs is read with --distance-pairs, and points with --coordinates",
+    };
+    if let Some(line) = header {
+        return Err(shape_error(format!("this is not a matrix: {advice}")).at(line));
+    }
+    interpret(sheet, Shape::Square).map_err(|error| match is_like_list {
+        true => ReadError { message: format!("{}; {advice}", error.message), ..error },
+        false => error,
+    })
+}
+
+/// The matrix on a sheet.
+pub(super) fn interpret(sheet: Sheet, shape: Shape) -> Result<Table, ReadError> {
     let Sheet { mut rows, delimiter, mut notices } = sheet;
+    take_size_line(&mut rows, &mut notices);
     let text_header = strip_text(&mut rows, &mut notices)?;
     drop_margin(&mut rows);
+    take_size_line(&mut rows, &mut notices);
     if text_header {
         gather_text_columns(&mut rows, &mut notices);
     }
     if rows.len() > 2 && rows.pop_if(|row| is_total(row.cell(0))).is_some() {
         notices.push("the row of totals was left out".into());
     }
+    let dims = match shape {
+        Shape::Square => None,
+        Shape::Exactly(rows, cols) => Some((rows, cols)),
+        Shape::Any => Some(free_dims(&rows, text_header, &mut notices)),
+    };
     let (has_header, labelled) = find_labels(&rows, text_header, dims)?;
     let header = has_header.then(|| rows.remove(0));
     let first = usize::from(labelled);
@@ -75,6 +124,63 @@ pub(super) fn interpret(sheet: Sheet, dims: Option<(usize, usize)>) -> Result<Ta
     }
 }
 
+/// Takes out a first row that holds only n, above n rows of n numbers or n² numbers that are wrapped.
+fn take_size_line(rows: &mut Vec<Row>, notices: &mut Vec<String>) {
+    let [first, rest @ ..] = &rows[..] else { return };
+    let Some(n) = first.cell(0).parse::<usize>().ok().filter(|&n| first.len() == 1 && n > 1) else { return };
+    // Under a lower triangle's first row comes one of two entries, and then longer ones.
+    let is_triangle = rows.iter().zip(1..).all(|(row, length)| row.len() == length);
+    let is_wide = rest.iter().any(|row| row.len() + 1 >= n.max(3));
+    let has_header = rest.first().is_some_and(|row| row.cells().filter(|cell| is_text(cell)).count() >= n);
+    let cells = || rest.iter().flat_map(|row| row.cells().map(|cell| (row.line, cell)));
+    let is_wrapped = rest.len() != n
+        && Some(cells().count()) == n.checked_mul(n)
+        && cells().all(|(_, cell)| is_numeric(cell));
+    if is_triangle || !(is_wrapped || (is_wide && rest.len() == n + usize::from(has_header))) {
+        return;
+    }
+    notices.push(format!("the number on line {}, {n}, was taken as the size", first.line));
+    if is_wrapped {
+        let cells: Vec<(u64, &str)> = cells().collect();
+        *rows = cells
+            .chunks(n)
+            .map(|row| Row::new(row[0].0, row.iter().map(|(_, cell)| cell).collect()))
+            .collect();
+    } else {
+        rows.remove(0);
+    }
+}
+
+/// The dimensions of a matrix that may have any, so that only text and an empty corner show its labels.
+fn free_dims(rows: &[Row], text_header: bool, notices: &mut Vec<String>) -> (usize, usize) {
+    let has_corner = rows.len() > 1 && records::column(&rows[0], CORNERS) == Some(0);
+    let body = &rows[usize::from(text_header || has_corner)..];
+    let mut width = body.iter().map(Row::len).max().unwrap_or(0);
+    let is_cornerless = text_header && rows[0].len() < width;
+    let labelled = has_corner || is_cornerless || mostly_text(body);
+    if text_header && is_total(rows[0].cell(rows[0].len() - 1)) {
+        width = width.saturating_sub(1);
+    }
+    if !labelled && body.len() > 2 && points::counts_up(body) {
+        notices.push(
+            "the first column counts up, and was taken as costs: head it with id if it holds labels".into(),
+        );
+    }
+    if !text_header
+        && !has_corner
+        && width > 2
+        && rows[0].cells().zip(0..).all(|(cell, k): (_, usize)| cell.parse() == Ok(k))
+    {
+        notices
+            .push("the first row counts up, and was taken as costs: leave it out if it is a header".into());
+    }
+    (body.len(), width.saturating_sub(usize::from(labelled)))
+}
+
+fn mostly_text(rows: &[Row]) -> bool {
+    2 * rows.iter().filter(|row| is_text(row.cell(0))).count() > rows.len()
+}
+
 fn is_total(label: &str) -> bool {
     ["total", "totals", "sum", "grand total"].iter().any(|word| label.eq_ignore_ascii_case(word))
 }
@@ -87,7 +193,6 @@ fn find_labels(
 ) -> Result<(bool, bool), ReadError> {
     let body = &rows[usize::from(text_header)..];
     let width = body.iter().map(Row::len).max().unwrap_or(0);
-    let mostly_text = |rows: &[Row]| 2 * rows.iter().filter(|row| is_text(row.cell(0))).count() > rows.len();
     let (height, cols) = dims.unwrap_or((width, body.len()));
     if text_header {
         let cornered = rows[0].cell(0).is_empty() && rows[0].len() == cols + 1;
@@ -169,7 +274,10 @@ fn read_entries(
         for j in 0..cols {
             let cell = j.checked_sub(offset).map_or("", |col| row.cell(first + col));
             let blank = is_blank(cell) || (square && i == j && cell.eq_ignore_ascii_case("x"));
-            let value = if blank { Ok(f64::NAN) } else { decimal.parse(cell) };
+            let value = match if blank { Ok(f64::NAN) } else { decimal.parse(cell) } {
+                Err(Fault::Infinite(x)) if !square => Ok(x),
+                other => other,
+            };
             table.data.push(value.map_err(|fault| {
                 let error = fault.explain(cell);
                 ReadError {
@@ -184,9 +292,11 @@ fn read_entries(
 }
 
 /// Mirrors a lone triangle and fills an empty diagonal. Other blanks stay.
-fn complete_square(Table { rows: n, data, row_labels, doubtful_order, notices, .. }: &mut Table) {
+fn complete_square(
+    Table { rows: n, data, row_labels, doubtful_order, is_mirrored, notices, .. }: &mut Table,
+) {
     let n = *n;
-    let pairs = || (0..n).flat_map(|i| (0..i).map(move |j| (i * n + j, j * n + i)));
+    let pairs = || pairs::mirrored_places(n);
     let blank_diagonal = (0..n).all(|i| data[i * n + i].is_nan());
     if n > 1 && pairs().all(|(lower, upper)| data[lower].is_nan() != data[upper].is_nan()) {
         for (lower, upper) in pairs() {
@@ -196,10 +306,7 @@ fn complete_square(Table { rows: n, data, row_labels, doubtful_order, notices, .
         }
         *doubtful_order = row_labels.is_none() && !blank_diagonal && (0..n).any(|i| data[i * n + i] != 0.0);
         notices.push("only one triangle was given, and was mirrored".into());
-    } else if pairs().all(|(lower, _)| data[lower] == 0.0) != pairs().all(|(_, upper)| data[upper] == 0.0) {
-        notices.push(
-            "one triangle is all zeros, and was not mirrored: leave it empty to have it mirrored".into(),
-        );
+        *is_mirrored = true;
     }
     if blank_diagonal {
         (0..n).for_each(|i| data[i * n + i] = 0.0);

@@ -16,7 +16,7 @@ fn malformed(what: impl std::fmt::Display) -> ReadError {
     ReadError::new(ReadErrorKind::Format, format!("not a usable .npy file: {what}"))
 }
 
-pub(super) fn read(reader: &Reader, mut input: impl Read) -> Result<Table, ReadError> {
+pub(super) fn read(reader: &Reader, mut input: impl Read, may_be_infinite: bool) -> Result<Table, ReadError> {
     let mut start = Vec::new();
     input.by_ref().take(12 + LONGEST_HEADER as u64).read_to_end(&mut start)?;
     let (header, rest) = split_header(&start)?;
@@ -35,17 +35,17 @@ pub(super) fn read(reader: &Reader, mut input: impl Read) -> Result<Table, ReadE
     let DType::Plain(kind) = file.dtype() else { return Err(malformed("it holds records")) };
     let place = |at: usize| if by_columns { (at % rows, at / rows) } else { (at / cols, at % cols) };
     let mut data = match (kind.type_char(), kind.size_field()) {
-        (TypeChar::Float, 8) => entries(file, f64::exact_f64, place),
-        (TypeChar::Float, 4) => entries(file, f32::exact_f64, place),
-        (TypeChar::Int, 8) => entries(file, i64::exact_f64, place),
-        (TypeChar::Int, 4) => entries(file, i32::exact_f64, place),
-        (TypeChar::Int, 2) => entries(file, i16::exact_f64, place),
-        (TypeChar::Int, 1) => entries(file, i8::exact_f64, place),
-        (TypeChar::Uint, 8) => entries(file, u64::exact_f64, place),
-        (TypeChar::Uint, 4) => entries(file, u32::exact_f64, place),
-        (TypeChar::Uint, 2) => entries(file, u16::exact_f64, place),
-        (TypeChar::Uint, 1) => entries(file, u8::exact_f64, place),
-        (TypeChar::Bool, 1) => entries(file, |x: bool| Some(f64::from(x)), place),
+        (TypeChar::Float, 8) => entries(file, may_be_infinite, f64::exact_f64, place),
+        (TypeChar::Float, 4) => entries(file, may_be_infinite, f32::exact_f64, place),
+        (TypeChar::Int, 8) => entries(file, may_be_infinite, i64::exact_f64, place),
+        (TypeChar::Int, 4) => entries(file, may_be_infinite, i32::exact_f64, place),
+        (TypeChar::Int, 2) => entries(file, may_be_infinite, i16::exact_f64, place),
+        (TypeChar::Int, 1) => entries(file, may_be_infinite, i8::exact_f64, place),
+        (TypeChar::Uint, 8) => entries(file, may_be_infinite, u64::exact_f64, place),
+        (TypeChar::Uint, 4) => entries(file, may_be_infinite, u32::exact_f64, place),
+        (TypeChar::Uint, 2) => entries(file, may_be_infinite, u16::exact_f64, place),
+        (TypeChar::Uint, 1) => entries(file, may_be_infinite, u8::exact_f64, place),
+        (TypeChar::Bool, 1) => entries(file, may_be_infinite, |x: bool| Some(f64::from(x)), place),
         _ => Err(malformed(format!("its type is {kind}: save it with astype(float)"))),
     }?;
     if input.read(&mut [0])? > 0 {
@@ -125,6 +125,7 @@ fn screen_header(reader: &Reader, header: &str) -> Result<(), ReadError> {
 
 fn entries<T: Deserialize>(
     file: NpyFile<impl Read>,
+    may_be_infinite: bool,
     convert: impl Fn(T) -> Option<f64>,
     place: impl Fn(usize) -> (usize, usize),
 ) -> Result<Vec<f64>, ReadError> {
@@ -137,7 +138,7 @@ fn entries<T: Deserialize>(
             _ => malformed(error),
         })?;
         let value = convert(entry);
-        let Some(value) = value.filter(|x| x.is_finite()) else {
+        let Some(value) = value.filter(|x| x.is_finite() || (may_be_infinite && x.is_infinite())) else {
             let cause = if value.is_some() {
                 "is not a finite number"
             } else {

@@ -9,7 +9,48 @@ use crate::io::{ReadError, ReadErrorKind, Reader, grow, text};
 use crate::memory;
 
 /// Rows or columns that titles, labels and margins may add to the matrix.
-const MARGIN: usize = 64;
+pub(super) const MARGIN: usize = 64;
+
+/// What a sheet is to hold.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Expect {
+    Matrix,
+    /// A list of any length, with a few cells in each row.
+    Records,
+}
+
+impl Expect {
+    /// Refuses a row of this length after so many others, if that is beyond the size limit.
+    pub(super) fn check_size(self, reader: &Reader, rows: usize, length: usize) -> Result<(), ReadError> {
+        // A narrow sheet may be a list in the wrong place, which has an error of its own.
+        let size = if self == Self::Matrix && length > 3 { length.max(rows) } else { length };
+        if size > reader.max_n.saturating_add(MARGIN) { reader.check_size(size as f64) } else { Ok(()) }
+    }
+
+    /// How well a delimiter suits this row.
+    fn score(self, row: &Row, delimiter: u8) -> i64 {
+        let cells = || row.cells().filter(|cell| !cell.is_empty());
+        if self == Self::Matrix {
+            // The most numbers and the least text.
+            return cells().map(|cell| if is_numeric(cell) { 2 } else { -1 }).sum::<i64>().max(0);
+        }
+        let is_unsplit = |cell: &str| cell.contains([',', ';', '|']) && !is_numeric(cell) && cell.len() > 1;
+        match cells().count() {
+            _ if row.is_comment() || (delimiter == b' ' && cells().any(is_unsplit)) => 0,
+            0 | 1 => 0,
+            // Decimal commas split into more cells, but leave the true delimiter within one.
+            _ if delimiter == b',' && cells().any(|cell| cell.contains([';', '\t', '|'])) => 1,
+            3 => 4,
+            2 | 4 => 3,
+            _ => 2,
+        }
+    }
+}
+
+/// A number as a cell that reads back as the same number.
+pub(super) fn written(x: f64) -> String {
+    if x.fract() == 0.0 { format!("{x:.0}") } else { format!("{x:?}") }
+}
 
 /// A row that is not empty.
 #[derive(Debug)]
@@ -22,7 +63,7 @@ pub(super) struct Row {
 }
 
 impl Row {
-    fn new(line: u64, record: StringRecord) -> Self {
+    pub(super) fn new(line: u64, record: StringRecord) -> Self {
         let end = (0..record.len()).rfind(|&col| !trim(&record[col]).is_empty()).map_or(0, |col| col + 1);
         Self { line, record, start: 0, end }
     }
@@ -41,6 +82,15 @@ impl Row {
     pub(super) fn take_column(&mut self, col: usize, to_front: bool) {
         let others = self.cells().enumerate().filter(|&(k, _)| k != col).map(|(_, cell)| cell);
         *self = Self::new(self.line, to_front.then(|| self.cell(col)).into_iter().chain(others).collect());
+    }
+
+    /// In a list. A row such as `#,e,12` is a pair of signs.
+    pub(super) fn is_comment(&self) -> bool {
+        let is_sign_pair = self.cell(0).len() == 1
+            && self.len() == 3
+            && is_numeric(self.cell(2))
+            && self.cell(1).chars().count() == 1;
+        self.cell(0).starts_with(['#', '%']) && !is_sign_pair
     }
 
     pub(super) fn cells(&self) -> impl Iterator<Item = &str> {
@@ -72,7 +122,15 @@ pub(super) struct Sheet {
     pub(super) notices: Vec<String>,
 }
 
-pub(super) fn read(reader: &Reader, input: impl Read) -> Result<Sheet, ReadError> {
+impl Sheet {
+    /// Cells that were not split from text, and whose numbers have a decimal point.
+    pub(super) fn of_cells(mut rows: Vec<Row>) -> Self {
+        rows.retain(|row| row.end > 0);
+        Self { rows, delimiter: b',', notices: Vec::new() }
+    }
+}
+
+pub(super) fn read(reader: &Reader, input: impl Read, expect: Expect) -> Result<Sheet, ReadError> {
     let (mut bytes, mut notices, mut previous) = (Vec::new(), Vec::new(), 0);
     text::for_each_chunk(input, |chunk| {
         grow(&mut bytes, chunk.len())?;
@@ -100,18 +158,12 @@ pub(super) fn read(reader: &Reader, input: impl Read) -> Result<Sheet, ReadError
         encoding.decode_without_bom_handling(error.as_bytes()).0.into_owned()
     });
 
-    // The delimiter is the one that turns the first lines into the most numbers and the least text.
+    // The delimiter is the one that suits the first lines best.
     let sample_end =
         content.match_indices('\n').map(|(at, _)| at).find(|&at| at > 1 << 16).unwrap_or(content.len());
     let score = |&delimiter: &u8| -> i64 {
         let rows = split(&content[..sample_end], delimiter).map_while(Result::ok);
-        let counts = rows.map(|row| {
-            row.cells()
-                .filter(|cell| !cell.is_empty())
-                .map(|cell| if is_numeric(cell) { 2 } else { -1 })
-                .sum()
-        });
-        counts.map(|count: i64| count.max(0)).sum()
+        rows.map(|row| expect.score(&row, delimiter)).sum()
     };
     let present = |delimiter: &u8| content.as_bytes()[..sample_end].contains(delimiter);
     let delimiter = b" ,|;\t".iter().copied().filter(present).max_by_key(score).unwrap_or(b',');
@@ -120,10 +172,7 @@ pub(super) fn read(reader: &Reader, input: impl Read) -> Result<Sheet, ReadError
     for row in split(&content, delimiter) {
         let row = row?;
         if row.end > 0 {
-            let size = row.end.max(rows.len());
-            if size > reader.max_n.saturating_add(MARGIN) {
-                reader.check_size(size as f64).map_err(|error| error.at(row.line))?;
-            }
+            expect.check_size(reader, rows.len(), row.end).map_err(|error| error.at(row.line))?;
             rows.push(row);
         }
     }

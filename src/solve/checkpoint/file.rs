@@ -21,6 +21,7 @@ fn hash(bytes: impl Iterator<Item = u8>) -> String {
 
 /// The same for equal problems, and for the same pairs in any order.
 pub(super) fn fingerprint(problem: &Problem, node: &Node) -> String {
+    let node = &*problem.restricted(node);
     let data = problem.data();
     let entries = [&data.a, &data.b].into_iter().chain(&data.c).flat_map(|matrix| matrix.entries());
     let mut words = vec![problem.n(), usize::from(data.c.is_some())];

@@ -64,6 +64,7 @@ impl Checkpoint {
     }
 
     pub(super) fn unsaved(problem: &Problem, node: &Node) -> Result<Self> {
+        let node = &*problem.restricted(node);
         let frame = Frame::of(problem.n(), node)?;
         let mut permutation = Vec::new();
         frame.expand(&trivial::any_assignment(node, &frame)?, &mut permutation);
@@ -84,6 +85,11 @@ impl Checkpoint {
     /// The subtrees that are left, weakest first.
     pub fn subtrees(&self) -> impl ExactSizeIterator<Item = &Subtree> {
         self.parts.iter().map(|part| &part.subtree)
+    }
+
+    /// A rough guess at the share of the proof that is done, from 0 to 1.
+    pub fn done(&self) -> f64 {
+        Part::share_done(self.parts.iter())
     }
 
     /// A checkpoint of its own for one of the [`subtrees`](Self::subtrees), with the best permutation
@@ -203,7 +209,8 @@ impl Checkpoint {
         };
         let has_permutation = self.permutation.len() == n
             && problem.complete(&self.permutation).is_ok()
-            && self.root.allows(&self.permutation);
+            && self.root.allows(&self.permutation)
+            && *problem.restricted(&self.root) == self.root;
         match has_permutation
             && is_within_root(self.top())
             && self.parts.iter().all(is_sound)

@@ -1,20 +1,20 @@
 //! The true size of a problem. A facility without flows, costs or pairs of its own is *empty*, and so is
 //! such a location.
 
-use crate::problem::{Factor, Square};
+use super::{Factor, Square};
 use crate::{Node, Problem};
 
 /// The indices that are not empty, on the side that has fewer.
 #[derive(Debug, Clone)]
-pub(super) struct InUse {
-    pub(super) side: Factor,
-    pub(super) indices: Vec<usize>,
+pub(crate) struct InUse {
+    pub(crate) side: Factor,
+    pub(crate) indices: Vec<usize>,
 }
 
 impl InUse {
     /// An index must be empty both in the caller's data, where it then cannot matter, and in the
     /// levelled data that the bounds see.
-    pub(super) fn new(problem: &Problem, levelled: &Problem, root: &Node) -> Self {
+    pub(crate) fn new(problem: &Problem, levelled: &Problem, root: &Node) -> Self {
         let [of_a, of_b] = Factor::BOTH.map(|side| {
             let mut is_used = vec![false; problem.n()];
             root.fixed().iter().chain(root.forbidden()).for_each(|&(i, j)| is_used[side.pick(i, j)] = true);
@@ -30,7 +30,7 @@ impl InUse {
         if of_b.count() < of_a.count() { of_b } else { of_a }
     }
 
-    pub(super) fn count(&self) -> usize {
+    pub(crate) fn count(&self) -> usize {
         self.indices.len()
     }
 }

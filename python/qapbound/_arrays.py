@@ -1,0 +1,68 @@
+"""From whatever holds a matrix to an array of float64."""
+
+import numbers
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Matrix: TypeAlias = NDArray[np.float64]
+
+FLOAT64 = np.dtype(np.float64)
+LAST_EXACT_INTEGER = 2.0**53
+
+
+def is_ready(value: object) -> bool:
+    """Whether the compiled code can take this as it is."""
+    if type(value) is not np.ndarray:
+        return False
+    flags = value.flags
+    return value.dtype is FLOAT64 and value.ndim == 2 and flags.forc and flags.aligned
+
+
+def to_matrix(name: str, value: Any) -> Matrix:
+    """Takes arrays of any real type and layout, nested lists, sparse matrices and data frames."""
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    elif hasattr(value, "to_numpy"):
+        # Columns of different types would be rounded to a common one.
+        is_mixed = hasattr(value, "columns") and len(set(getattr(value, "dtypes", ()))) > 1
+        value = value.astype(object).to_numpy() if is_mixed and hasattr(value, "astype") else value.to_numpy()
+    if isinstance(value, np.ma.MaskedArray) and value.mask.any():
+        raise ValueError(f"{name} has masked entries: fill them first")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a matrix: {error}") from None
+    check_real(name, array)
+    if array.ndim != 2:
+        raise ValueError(f"{name} has {array.ndim} dimensions, but a matrix has 2")
+    try:
+        with np.errstate(over="raise"):
+            matrix: Matrix = np.require(array, FLOAT64, ["C", "A", "E"])
+    except (OverflowError, FloatingPointError):
+        raise ValueError(f"{name} has an entry that is too large for float64") from None
+    if array.dtype.itemsize >= FLOAT64.itemsize and not (isinstance(value, np.ndarray) and array.dtype == FLOAT64):
+        check_exact(name, value, matrix)
+    return matrix
+
+
+def check_real(name: str, array: NDArray[Any]) -> None:
+    if array.dtype.kind == "O":
+        for entry in array.flat:
+            if not isinstance(entry, numbers.Real | Decimal | np.bool_):
+                raise TypeError(f"{name} must hold real numbers, but has {type(entry).__name__}")
+    elif array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, but has {array.dtype}")
+
+
+def check_exact(name: str, original: Any, matrix: Matrix) -> None:
+    """Rounding an integer could lift a bound above the optimum."""
+    magnitudes = np.abs(matrix)
+    if not (magnitudes >= LAST_EXACT_INTEGER).any():
+        return
+    entries = np.asarray(original, dtype=None if isinstance(original, np.ndarray) else object)
+    for i, j in np.argwhere((magnitudes >= LAST_EXACT_INTEGER) & np.isfinite(matrix)):
+        if int(entries[i, j]) != int(matrix[i, j]):
+            raise ValueError(f"{name}[{i}, {j}] is {entries[i, j]}, an integer beyond 2**53 that float64 would round")

@@ -1,0 +1,87 @@
+"""`bound`."""
+
+from typing import Any
+
+from . import _core
+from ._inputs import MOST_THREADS, Pairs, count, gather
+from ._jobs import finish, raise_unless_ctrl_c
+from ._results import Bound
+
+
+def backends() -> list[str]:
+    """The names of the linear-algebra backends in this build.
+
+    >>> backends()
+    ['faer', 'nalgebra', 'native']
+    """
+    return _core.backends()
+
+
+def bound(
+    A: Any,
+    B: Any = None,
+    C: Any = None,
+    *,
+    method: str = "pb",
+    backend: str = "auto",
+    precision: str = "f64",
+    maximize: bool = False,
+    fixed: Pairs = None,
+    forbidden: Pairs = None,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    target: float | None = None,
+    certify: bool = False,
+    threads: int = 1,
+) -> Bound:
+    """A number that no permutation's cost is below or, with `maximize`, above.
+
+    Ctrl-C ends it with the best bound so far, and `stop` is then "interrupted".
+
+    Parameters
+    ----------
+    A, B, C
+        The flows between facilities, the distances between locations, and the optional cost of each facility
+        at each location, in which inf forbids a pair. Each is a real array, a nested list, a sparse matrix or
+        a data frame. A may be smaller than B. An `Instance` stands for all three.
+    method
+        "best" is the tightest within the time limit, which is then 10 s unless given. The others are "glb",
+        "evb", "evb1", "evb2", "pb", "pb-reduced", "pb-opt", "qpb" and "dnn".
+    backend, precision
+        One of `backends()` or "auto", and "f64" or "f32".
+    fixed, forbidden
+        Pairs of a facility and a location, as a list or a dict. Each is a label, or else a position from 0.
+    time_limit, max_iterations, target
+        An iterative method stops at the first of these that it reaches.
+    certify
+        Makes the bound a proof that takes no backend on trust.
+    threads
+        0 is one for each core.
+
+    Raises
+    ------
+    ValueError, TypeError, MemoryError
+        With the cause. Pairs that leave no permutation are a ValueError.
+
+    Examples
+    --------
+    >>> flows = [[0, 5, 2], [5, 0, 3], [2, 3, 0]]
+    >>> distances = [[0, 8, 15], [8, 0, 13], [15, 13, 0]]
+    >>> bound(flows, distances, method="qpb", fixed={0: 2}, forbidden=[(1, 1)]).lower
+    250.0
+    >>> bound(flows, distances, method="glb", maximize=True).upper >= 260
+    True
+    """
+    data = gather(A, B, C, maximize, fixed, forbidden)
+    if max_iterations is not None:
+        max_iterations = count("max_iterations", max_iterations)
+    threads = count("threads", threads, MOST_THREADS)
+    fields = _core.bound(
+        data.compile(), method, backend, precision, bool(certify), max_iterations, time_limit, target, threads
+    )
+    if not isinstance(fields, dict):
+        fields, cause = finish(fields)
+        raise_unless_ctrl_c(cause)
+    fields["instance"] = data.name
+    fields["assignment"] = data.assignment(fields["permutation"])
+    return Bound(fields)

@@ -1,0 +1,77 @@
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _reading, _search
+
+__all__ = [
+    "__version__",
+    "Problem",
+    "Job",
+    "Checkpoint",
+    "backends",
+    "bound",
+    "start_heuristic",
+    "lap",
+    "read_qaplib",
+    "read_tables",
+    "start_search",
+]
+__version__: str
+
+_Matrix: TypeAlias = NDArray[np.float64]
+_Named: TypeAlias = tuple[str, Path, str | None]
+
+@final
+class Problem:
+    def __new__(
+        cls,
+        a: _Matrix,
+        b: _Matrix,
+        c: _Matrix | None,
+        maximize: bool,
+        fixed: Sequence[tuple[int, int]],
+        forbidden: Sequence[tuple[int, int]],
+    ) -> Problem: ...
+
+@final
+class Job:
+    def wait(self, seconds: float) -> dict[str, Any] | None: ...
+    def stop(self) -> None: ...
+    def take_progress(self) -> dict[str, Any] | None: ...
+    def take_checkpoint(self) -> bytes | None: ...
+
+@final
+class Checkpoint:
+    @staticmethod
+    def open(problem: Problem, file: bytes | None) -> Checkpoint | None: ...
+    def to_bytes(self) -> bytes: ...
+    def __len__(self) -> int: ...
+    def take(self, count: int, busy: set[int]) -> list[tuple[int, bytes]]: ...
+    def merge(self, file: bytes) -> None: ...
+    def solution(self) -> dict[str, Any]: ...
+
+def backends() -> list[str]: ...
+def bound(
+    problem: Problem,
+    method: str,
+    backend: str,
+    precision: str,
+    certify: bool,
+    max_iterations: int | None,
+    time_limit: float | None,
+    target: float | None,
+    threads: int,
+) -> dict[str, Any] | Job: ...
+def start_heuristic(
+    problem: Problem, first: tuple[_Matrix | None, int, float] | list[int], moves_per_iteration: float, seed: int
+) -> Job: ...
+def start_search(checkpoint: Checkpoint, settings: _search.Settings) -> Job: ...
+def lap(costs: _Matrix, maximize: bool) -> tuple[NDArray[np.intp], NDArray[np.intp]]: ...
+def read_qaplib(path: Path, settings: _reading.Settings) -> dict[str, Any]: ...
+def read_tables(
+    flows: _Named, distances: _Named | None, linear: _Named | None, settings: _reading.Settings
+) -> dict[str, Any]: ...

@@ -1,0 +1,131 @@
+//! One bound.
+
+use std::cell::RefCell;
+use std::time::Instant;
+
+use pyo3::IntoPyObjectExt;
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use qapbound::{Method, Options, Path, Stop, Workspace};
+
+use crate::convert::{duration, engine, error, indices, value_error};
+use crate::job::Job;
+use crate::problem::Problem;
+
+/// Up to this order a method that does not iterate ends before anyone could press Ctrl-C.
+const QUICK_ORDER: usize = 200;
+
+thread_local! {
+    /// The memory of this thread's last quick bound.
+    static WORKSPACE: RefCell<Option<Workspace>> = const { RefCell::new(None) };
+}
+
+/// All that the caller gets, without the bound's n×n matrix.
+struct Summary {
+    n: usize,
+    requested: Method,
+    method: Method,
+    engine: [&'static str; 2],
+    value: f64,
+    bound: (&'static str, f64),
+    seconds: f64,
+    certified: bool,
+    iterations: usize,
+    stop: Stop,
+    path: Option<Path>,
+    permutation: Vec<usize>,
+}
+
+/// The result of a quick bound, and else a job for it.
+#[pyfunction]
+#[allow(clippy::too_many_arguments, reason = "a tuple of them would take longer than a small bound may")]
+pub fn bound<'py>(
+    py: Python<'py>,
+    problem: &Problem,
+    method: &str,
+    backend: &str,
+    precision: &str,
+    certify: bool,
+    max_iterations: Option<usize>,
+    time_limit: Option<f64>,
+    target: Option<f64>,
+    threads: usize,
+) -> PyResult<Bound<'py, PyAny>> {
+    let method: Method = method.parse().map_err(value_error)?;
+    if target.is_some_and(f64::is_nan) {
+        return Err(value_error("the target is not a number"));
+    }
+    let mut options = Options::new(method).certify(certify).parallel(threads != 1);
+    options = max_iterations.map_or(options, |limit| options.max_iterations(limit));
+    options = duration("time_limit", time_limit)?.map_or(options, |limit| options.time_limit(limit));
+    options = target.map_or(options, |target| options.target(problem.own(target)));
+    let engine = engine(backend, precision, options, problem.free_facilities())?;
+
+    if method.is_iterative() || problem.minimized.n() > QUICK_ORDER {
+        let problem = problem.clone();
+        let job = Job::start(threads, move |link| {
+            let summary = summarize(&problem, method, &mut Workspace::new(engine), |workspace| {
+                workspace.bound_observed(&problem.minimized, &problem.node, options, |_| link.flow())
+            })?;
+            Ok(Box::new(move |py| summary.to_dict(py)))
+        });
+        return job?.into_bound_py_any(py);
+    }
+    let summary = py.detach(|| {
+        WORKSPACE.with_borrow_mut(|kept| {
+            kept.take_if(|kept| {
+                (kept.engine().name(), kept.engine().scalar()) != (engine.name(), engine.scalar())
+            });
+            summarize(problem, method, kept.get_or_insert_with(|| Workspace::new(engine)), |workspace| {
+                workspace.bound_node(&problem.minimized, &problem.node, options.parallel(false))
+            })
+        })
+    });
+    Ok(summary.map_err(error)?.to_dict(py)?.into_any())
+}
+
+fn summarize(
+    problem: &Problem,
+    requested: Method,
+    workspace: &mut Workspace,
+    compute: impl FnOnce(&mut Workspace) -> qapbound::Result<&qapbound::Bound>,
+) -> qapbound::Result<Summary> {
+    let engine = [workspace.engine().name(), workspace.engine().scalar()];
+    let started = Instant::now();
+    let bound = compute(workspace)?;
+    Ok(Summary {
+        n: problem.minimized.n(),
+        requested,
+        method: bound.method(),
+        engine,
+        value: problem.own(bound.value()),
+        bound: (problem.bound_key(), problem.own(bound.lower())),
+        seconds: started.elapsed().as_secs_f64(),
+        certified: bound.is_certified(),
+        iterations: bound.iterations(),
+        stop: bound.stop(),
+        path: bound.path(),
+        permutation: bound.permutation()[..problem.minimized.facilities()].to_vec(),
+    })
+}
+
+impl Summary {
+    fn to_dict<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let dict = PyDict::new(py);
+        dict.set_item(intern!(py, "n"), self.n)?;
+        dict.set_item(intern!(py, "method"), self.method.name())?;
+        dict.set_item(intern!(py, "backend"), self.engine[0])?;
+        dict.set_item(intern!(py, "precision"), self.engine[1])?;
+        dict.set_item(intern!(py, "value"), self.value)?;
+        dict.set_item(self.bound.0, self.bound.1)?;
+        dict.set_item(intern!(py, "seconds"), self.seconds)?;
+        dict.set_item(intern!(py, "certified"), self.certified)?;
+        dict.set_item(intern!(py, "iterations"), self.iterations)?;
+        dict.set_item(intern!(py, "stop"), self.stop.name())?;
+        dict.set_item(intern!(py, "path"), self.path.map(Path::name))?;
+        dict.set_item(intern!(py, "permutation"), indices(py, self.permutation.iter().copied()))?;
+        dict.set_item(intern!(py, "requested"), self.requested.name())?;
+        Ok(dict)
+    }
+}

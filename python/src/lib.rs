@@ -1,0 +1,33 @@
+//! `qapbound._core`: conversions between Python and the library. The package's own modules make it pleasant.
+
+mod bound;
+mod convert;
+mod heuristic;
+mod job;
+mod lap;
+mod problem;
+mod read;
+mod search;
+
+use pyo3::prelude::*;
+
+/// The compiled backends.
+#[pyfunction]
+fn backends() -> Vec<&'static str> {
+    qapbound::Engine::available().iter().map(qapbound::Engine::name).collect()
+}
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<problem::Problem>()?;
+    module.add_class::<job::Job>()?;
+    module.add_class::<search::Checkpoint>()?;
+    module.add_function(wrap_pyfunction!(backends, module)?)?;
+    module.add_function(wrap_pyfunction!(bound::bound, module)?)?;
+    module.add_function(wrap_pyfunction!(heuristic::start_heuristic, module)?)?;
+    module.add_function(wrap_pyfunction!(lap::lap, module)?)?;
+    module.add_function(wrap_pyfunction!(read::read_qaplib, module)?)?;
+    module.add_function(wrap_pyfunction!(read::read_tables, module)?)?;
+    module.add_function(wrap_pyfunction!(search::start_search, module)?)
+}

@@ -1,0 +1,109 @@
+//! The library's readers.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use numpy::{PyArray1, PyArrayMethods};
+use pyo3::exceptions::PyMemoryError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use qapbound::Dense;
+use qapbound::io::{Distances, Flows, Loaded, ReadError, ReadErrorKind, Reader, Role, Source};
+
+use crate::convert::value_error;
+
+/// The name of the argument that gave a file, the file, and its sheet.
+type Named = (String, PathBuf, Option<String>);
+
+/// The attributes of `qapbound._reading.Settings`.
+#[derive(FromPyObject)]
+pub struct Settings {
+    max_n: usize,
+    encoding: Option<String>,
+    maximize: bool,
+    undirected: bool,
+    metric: Option<String>,
+}
+
+impl Settings {
+    fn reader(&self) -> PyResult<Reader> {
+        let reader = Reader::new().max_n(self.max_n).maximize(self.maximize).undirected(self.undirected);
+        self.encoding.iter().try_fold(reader, |reader, label| reader.encoding(label)).map_err(value_error)
+    }
+}
+
+fn open(path: &PathBuf) -> PyResult<File> {
+    let with_path =
+        |error: std::io::Error| std::io::Error::new(error.kind(), format!("{}: {error}", path.display()));
+    Ok(File::open(path).map_err(with_path)?)
+}
+
+fn source((_, path, sheet): &Named) -> PyResult<Source<'static>> {
+    Ok(sheet.iter().fold(Source::new(open(path)?), Source::sheet))
+}
+
+fn failure(path: &std::path::Path, error: &ReadError) -> PyErr {
+    let message = format!("{}: {error}", path.display());
+    match error.kind() {
+        ReadErrorKind::Io => std::io::Error::other(message).into(),
+        ReadErrorKind::TooLarge if !message.contains("size limit") => PyMemoryError::new_err(message),
+        _ => value_error(message),
+    }
+}
+
+#[pyfunction]
+pub fn read_qaplib(py: Python<'_>, path: PathBuf, settings: Settings) -> PyResult<Bound<'_, PyDict>> {
+    let (reader, file) = (settings.reader()?, open(&path)?);
+    to_dict(py, py.detach(|| reader.qaplib(file)).map_err(|error| failure(&path, &error))?)
+}
+
+/// Without `distances`, the flows are a chart.
+#[pyfunction]
+pub fn read_tables(
+    py: Python<'_>,
+    flows: Named,
+    distances: Option<Named>,
+    linear: Option<Named>,
+    settings: Settings,
+) -> PyResult<Bound<'_, PyDict>> {
+    let reader = settings.reader()?;
+    let metric = settings.metric.map(|name| name.parse()).transpose().map_err(value_error)?;
+    let read = || {
+        let (first, c) = (source(&flows)?, linear.as_ref().map(source).transpose()?);
+        let Some(distances) = &distances else { return Ok(reader.chart(first, c)) };
+        let a = if flows.0 == "flow_pairs" { Flows::Pairs(first) } else { Flows::Matrix(first) };
+        let b = match metric {
+            Some(metric) => Distances::Coordinates(source(distances)?, metric),
+            None if distances.0 == "distance_pairs" => Distances::Pairs(source(distances)?),
+            None => Distances::Matrix(source(distances)?),
+        };
+        PyResult::Ok(reader.tables(a, b, c))
+    };
+    let loaded = py.detach(read)?.map_err(|error| {
+        let culprit = match error.role() {
+            Some(Role::Distance) => distances.as_ref(),
+            Some(Role::Linear) => linear.as_ref(),
+            _ => None,
+        };
+        failure(&culprit.unwrap_or(&flows).1, &error)
+    })?;
+    to_dict(py, loaded)
+}
+
+/// The matrices are padded to n×n.
+fn to_dict(py: Python<'_>, loaded: Loaded) -> PyResult<Bound<'_, PyDict>> {
+    let problem = &loaded.problem;
+    let array = |matrix: Dense<f64>| PyArray1::from_vec(py, matrix.into_vec()).reshape([problem.n(); 2]);
+    let has_linear = problem.has_linear() || !problem.forbidden().is_empty();
+    let dict = PyDict::new(py);
+    dict.set_item("A", array(problem.a())?)?;
+    dict.set_item("B", array(problem.b())?)?;
+    dict.set_item("C", has_linear.then(|| array(problem.c())).transpose()?)?;
+    dict.set_item("count", problem.facilities())?;
+    dict.set_item("facilities", loaded.facilities)?;
+    dict.set_item("locations", loaded.locations)?;
+    dict.set_item("coordinates", loaded.coordinates)?;
+    dict.set_item("stated_optimum", loaded.stated_optimum)?;
+    dict.set_item("notices", loaded.notices)?;
+    Ok(dict)
+}

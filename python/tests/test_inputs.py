@@ -1,0 +1,132 @@
+import copy
+import doctest
+import importlib
+import pickle
+import pkgutil
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse
+
+import qapbound
+
+ROOT = Path(__file__).parents[2]
+A = np.array([[0, 5, 2], [4, 0, 3], [2, 3, 1]])
+B = np.array([[0, 8, 15], [8, 0, 13], [14, 13, 2]])
+
+
+def unaligned(matrix):
+    memory = np.zeros(matrix.size * 8 + 1, np.uint8)[1:].view(float).reshape(matrix.shape)
+    memory[:] = matrix
+    return memory
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        *(lambda m, kind=kind: m.astype(kind) for kind in ["i1", "u8", "f2", "f4", ">f8", np.longdouble, object]),
+        lambda m: np.asfortranarray(m, float),
+        lambda m: m.astype(float)[::-1, ::-1].copy()[::-1, ::-1],
+        lambda m: np.repeat(m.astype(float), 2, axis=1)[:, ::2],
+        lambda m: [[Fraction(int(x)) if x % 2 else Decimal(int(x)) for x in row] for row in m],
+        lambda m: pd.DataFrame(m).astype({0: float, 1: "Int64"}),
+        unaligned,
+        np.ndarray.tolist,
+        np.ma.array,
+        pd.DataFrame,
+        scipy.sparse.csr_array,
+        scipy.sparse.coo_matrix,
+    ],
+)
+def test_every_form_of_matrix_is_the_same_matrix(convert, brute_force):
+    costs = brute_force(A, B, B.T)
+    result = qapbound.solve(convert(A), convert(B), convert(B.T))
+    assert result.cost == min(costs.values()) == costs[tuple(result.permutation)]
+    assert qapbound.bound(convert(A), convert(B)).value == qapbound.bound(A, B).value
+
+
+def test_labels_are_matched_and_returned(brute_force):
+    names, rooms = ["x", "y", "z"], ["N", "E", "S"]
+    flows = pd.DataFrame(A, names, names)[["z", "x", "y"]]
+    distances = pd.DataFrame(B, rooms, rooms)
+    c = np.array([[1, 90, 3], [40, 5, 6], [7, 8, 70]])
+    linear = pd.DataFrame(c, names, rooms).loc[["y", "z", "x"], ["S", "N", "E"]]
+    result = qapbound.solve(flows, distances, linear, fixed={"y": "S"})
+    cost, best = min((cost, p) for p, cost in brute_force(A, B, c).items() if p[1] == 2)
+    assert (result.cost, result.assignment) == (cost, {names[i]: rooms[j] for i, j in enumerate(best)})
+    assert "facility" in str(result) and "y " in str(result)
+    with pytest.raises(ValueError, match="'z' has no match"):
+        qapbound.bound(flows.rename(columns={"z": "w"}), distances)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ({"A": [[0, 1], [2]]}, ValueError, "A is not a matrix"),
+        ({"A": [1, 2, 3]}, ValueError, "1 dimensions"),
+        ({"A": np.ones((2, 3))}, ValueError, "square"),
+        ({"A": np.ones((0, 0))}, ValueError, "empty"),
+        ({"A": np.ones((4, 4))}, ValueError, "do not fit"),
+        ({"A": A * 1j}, TypeError, "complex"),
+        ({"A": A.astype(str)}, TypeError, "real numbers"),
+        ({"A": [[None]]}, TypeError, "NoneType"),
+        ({"A": A * np.nan}, ValueError, "finite"),
+        ({"A": np.ma.array(A, mask=A == 5)}, ValueError, "masked"),
+        ({"A": A + 2**53}, ValueError, "would round"),
+        ({"A": [[0.5, 2**53 + 1], [0, 0]]}, ValueError, "would round"),
+        ({"A": [[10**400]]}, ValueError, "too large"),
+        ({"B": None}, TypeError, "B is missing"),
+        ({"B": np.broadcast_to(1.0, (10**7, 10**7))}, MemoryError, "allocate"),
+        ({"C": np.ones((3, 2))}, ValueError, "3×3"),
+        ({"C": np.full((3, 3), -np.inf)}, ValueError, "finite"),
+        ({"fixed": [(0, 3)]}, ValueError, "no location 3"),
+        ({"forbidden": [(-1, 0)]}, ValueError, "no facility -1"),
+        ({"fixed": [0, 1]}, TypeError, "pairs"),
+        ({"backend": "eigen"}, ValueError, "eigen"),
+        ({"precision": "f16"}, ValueError, "f16"),
+        ({"time_limit": -1}, ValueError, "time_limit"),
+        ({"time_limit": "soon"}, TypeError, "time_limit|real number"),
+        ({"threads": -1}, ValueError, "threads"),
+    ],
+)
+@pytest.mark.parametrize("call", [qapbound.bound, qapbound.solve])
+def test_bad_input_names_its_cause(call, arguments, error, message):
+    with pytest.raises(error, match=message):
+        call(**({"A": A, "B": B} | arguments))
+
+
+def test_results_print_and_pickle():
+    for result in qapbound.bound(A, B), qapbound.solve(A, B, maximize=True):
+        assert pickle.loads(pickle.dumps(result)) == copy.deepcopy(result) == result
+        assert repr(result).startswith(type(result).__name__) and "permutation" in str(result)
+    assert qapbound.bound(A, B) != qapbound.bound(B, B)
+
+
+def test_files_are_read_as_the_command_reads_them(tmp_path):
+    data = ROOT / "examples/data"
+    hospital = qapbound.read(flow=data / "flow.csv", distance=data / "distance.csv")
+    assert qapbound.solve(hospital).assignment.keys() == set(hospital.facilities)
+    assert qapbound.bound(*qapbound.read(data / "hospital.dat")).lower == qapbound.bound(hospital).lower
+
+    (tmp_path / "pairs").write_text("from,to,trips\np,q,2\n")
+    (tmp_path / "sites").write_text("x,y\n0,0\n3,4\n9,9\n")
+    (tmp_path / "costs").write_text("inf,0,0\n0,0,0\n")
+    files = {"flow_pairs": tmp_path / "pairs", "coordinates": tmp_path / "sites", "linear": tmp_path / "costs"}
+    result = qapbound.solve(qapbound.read(**files, metric="manhattan", undirected=True))
+    assert (result.cost, result.assignment) == (28, {"p": 1, "q": 0})
+    with pytest.raises(ValueError, match="sites: line"):
+        qapbound.read(flow=data / "flow.csv", distance=tmp_path / "sites")
+    with pytest.raises(FileNotFoundError, match="missing"):
+        qapbound.read(tmp_path / "missing")
+
+
+def test_the_examples_run(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = ["qapbound", *(module.name for module in pkgutil.iter_modules(qapbound.__path__, "qapbound."))]
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
+    outcomes.append(doctest.testfile("docs/python.md", module_relative=False))
+    assert sum(outcome.failed for outcome in outcomes) == 0 and outcomes[-1].attempted > 0

@@ -1,0 +1,68 @@
+"""Ours against SciPy's functions, and SciPy's own tests run on ours."""
+
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import scipy.optimize
+
+import qapbound
+
+# These assert a permutation that is not optimal, where ours is, or SciPy's own plans for its random sources.
+CANNOT_APPLY = {
+    "TestFAQ.test_accuracy_1",
+    "TestFAQ.test_accuracy_2",
+    "TestFAQ.test_deprecation_future_warnings",
+    "Test2opt.test_deprecation_future_warnings",
+}
+RUNNER = """
+import sys, pytest, qapbound, scipy.optimize
+scipy.optimize.linear_sum_assignment = qapbound.linear_sum_assignment
+scipy.optimize.quadratic_assignment = qapbound.quadratic_assignment
+pytest.main(["-q", "--noconftest", "-p", "no:cacheprovider", "--junitxml=report.xml", *sys.argv[1:]])
+"""
+
+
+def test_scipys_own_tests_pass_on_ours(tmp_path):
+    folder = Path(scipy.optimize.__file__).parent / "tests"
+    files = [folder / f"test_{kind}_assignment.py" for kind in ("linear", "quadratic")]
+    run = subprocess.run([sys.executable, "-c", RUNNER, *files], cwd=tmp_path, capture_output=True, text=True)
+    cases = list(ElementTree.parse(tmp_path / "report.xml").iter("testcase"))
+    failed = {f"{case.get('classname').split('.')[-1]}.{case.get('name')}" for case in cases if len(case)}
+    assert failed == CANNOT_APPLY and len(cases) > 30, run.stdout
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("shape", [(1, 1), (7, 7), (5, 60), (60, 5), (100, 100)])
+def test_the_linear_assignment_is_scipys(shape, maximize):
+    costs = np.random.default_rng(1).normal(size=shape)
+    costs[1::3, ::4] = -np.inf if maximize else np.inf
+    for matrix in costs, costs.T, costs.astype("f4"), costs.tolist():
+        ours, theirs = (f.linear_sum_assignment(matrix, maximize) for f in (qapbound, scipy.optimize))
+        assert np.array_equal(ours, theirs) and ours[0].dtype == theirs[0].dtype
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("faq", {}),
+        ("faq", {"maximize": True, "partial_match": [[3, 1], [0, 7]]}),
+        ("faq", {"P0": "randomized", "shuffle_input": True, "partial_match": [[2, 5]]}),
+        ("2opt", {"partial_match": [[0, 4]], "partial_guess": [[1, 2]]}),
+    ],
+)
+def test_the_quadratic_assignment_is_no_worse_and_takes_the_same_steps(method, options):
+    for seed in range(5):
+        a, b = np.random.default_rng(seed).random((2, 16, 16))
+        ours, theirs = (
+            f.quadratic_assignment(a, b, method, options | {"rng": np.random.default_rng(seed)})
+            for f in (qapbound, scipy.optimize)
+        )
+        sign = -1 if options.get("maximize") else 1
+        assert sign * ours.bound <= sign * ours.fun <= sign * theirs.fun and ours.nit == theirs.nit
+        assert ours.fun == pytest.approx((a * b[np.ix_(ours.col_ind, ours.col_ind)]).sum())
+        assert ours.gap == pytest.approx(abs(ours.fun - ours.bound))
+        assert all(ours.col_ind[i] == j for i, j in options.get("partial_match", []))

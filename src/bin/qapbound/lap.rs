@@ -1,0 +1,55 @@
+//! `lap`.
+
+use std::path::Path;
+use std::time::Instant;
+
+use qapbound::io::Costs;
+use qapbound::lap;
+
+use crate::Fatal;
+use crate::args::LapArgs;
+use crate::output::Shown::Always;
+use crate::output::{Cell, Printer, Row, number};
+use crate::sources::{self, instance_name, shown};
+use crate::terminal::say;
+
+/// Returns whether every file got an answer.
+pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
+    let paths: Vec<&Path> = args.files.iter().map(AsRef::as_ref).collect();
+    sources::check_standard_input(paths.iter().copied())?;
+    let reader = sources::reader(&args.reading, args.maximize)?;
+    let mut printer = Printer::new(args.format, &paths);
+    let printing = paths.iter().try_for_each(|path| {
+        let costs = sources::source(path)
+            .and_then(|source| reader.lap(source).map_err(|error| sources::failure(path, &error)));
+        match costs.and_then(|costs| solve(path, &costs, args.maximize, paths.len() > 1)) {
+            Ok(row) => printer.print(row)?,
+            Err(message) => printer.fail(&message),
+        }
+        printer.end_file()
+    });
+    Ok(printer.finish(printing)?)
+}
+
+/// Among `several` files each row has an assignment, so that all have the same columns.
+fn solve(path: &Path, costs: &Costs, maximize: bool, several: bool) -> Result<Row, String> {
+    costs.notices.iter().for_each(|notice| say("note", &format!("{}: {notice}", shown(path))));
+    let started = Instant::now();
+    let assignment = if maximize { lap::maximize(&costs.matrix) } else { lap::solve(&costs.matrix) };
+    let assignment = assignment.map_err(|error| format!("{}: {error}", shown(path)))?;
+    let mut row = vec![
+        ("instance", Always, Cell::text(instance_name(path))),
+        ("cost", Always, Cell::Exact(number(assignment.cost()))),
+        ("seconds", Always, Cell::Rounded(started.elapsed().as_secs_f64(), 3)),
+        (
+            "columns",
+            Always,
+            Cell::List(assignment.columns().iter().map(|column| column.map(|j| j + 1)).collect()),
+        ),
+    ];
+    if costs.rows.is_some() || costs.columns.is_some() || several {
+        let pairs = Cell::pairs(["row", "column"], [&costs.rows, &costs.columns], assignment.pairs());
+        row.push(("assignment", Always, pairs));
+    }
+    Ok(row)
+}

@@ -1,0 +1,69 @@
+//! Opening the files that the arguments name.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use qapbound::io::{ReadError, Reader, Source};
+
+use crate::Fatal;
+use crate::args::Reading;
+
+pub fn reader(args: &Reading, maximize: bool) -> Result<Reader, Fatal> {
+    let reader = Reader::new().max_n(args.max_n).maximize(maximize);
+    match &args.encoding {
+        Some(label) => reader.encoding(label).map_err(|error| Fatal::Usage(error.to_string())),
+        None => Ok(reader),
+    }
+}
+
+pub fn check_standard_input<'a>(paths: impl Iterator<Item = &'a Path>) -> Result<(), Fatal> {
+    match paths.filter(|&path| split_sheet(path).0 == Path::new("-")).count() {
+        0 | 1 => Ok(()),
+        _ => Err(Fatal::Usage("standard input (`-`) can be read only once".into())),
+    }
+}
+
+/// The file and the sheet of `FILE:SHEET`, unless a file has that whole name. No sheet's name has a colon.
+pub fn split_sheet(path: &Path) -> (&Path, Option<&str>) {
+    let parts = path.to_str().filter(|_| !path.exists()).and_then(|text| text.rsplit_once(':'));
+    match parts.map(|(file, sheet)| (Path::new(file), sheet)) {
+        Some((file, sheet)) if file == Path::new("-") || (file.exists() && !file.is_dir()) => {
+            (file, Some(sheet))
+        }
+        _ => (path, None),
+    }
+}
+
+pub fn instance_name(path: &Path) -> String {
+    split_sheet(path).0.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+pub fn shown(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
+}
+
+pub fn open(path: &Path) -> Result<Box<dyn Read>, String> {
+    if path == Path::new("-") {
+        return Ok(Box::new(std::io::stdin()));
+    }
+    if path.is_dir() {
+        return Err(format!("{}: this is a folder (directory), not a file", shown(path)));
+    }
+    Ok(Box::new(File::open(path).map_err(|error| format!("{}: {error}", shown(path)))?))
+}
+
+/// A table, or a sheet of a workbook.
+pub fn source(path: &Path) -> Result<Source<'static>, String> {
+    let (file, sheet) = split_sheet(path);
+    let source = Source::new(open(file)?);
+    Ok(match sheet {
+        Some(sheet) => source.sheet(sheet),
+        None => source,
+    })
+}
+
+pub fn failure(path: &Path, error: &ReadError) -> String {
+    let hint = if error.to_string().contains("size limit") { " (see --max-n)" } else { "" };
+    format!("{}: {error}{hint}", shown(path))
+}

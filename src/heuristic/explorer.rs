@@ -1,0 +1,193 @@
+//! Three local searches that take turns. No one of them is good on all data, so the one with the best
+//! permutation of its own gets most of the work.
+
+use fastrand::Rng;
+
+use super::annealing::Annealer;
+use super::frank_wolfe::Restarts;
+use super::landscape::{Landscape, Placement};
+use super::population::Population;
+use super::tabu::Tabu;
+
+/// The leader's work for each unit of another's.
+const LEADER_SHARE: f64 = 4.0;
+/// Between two calls of the host: a tenth of a millisecond or so.
+pub(super) const WORK_PER_POLL: f64 = 400_000.0;
+/// After this many times n moves without a new best, the long search restarts near its best.
+const STALLED_MOVES: usize = 40;
+/// A restart makes from n over this to n random exchanges.
+const LEAST_KICK: usize = 5;
+/// The long search's moves in one turn, times n.
+const LONG_TURN: usize = 4;
+
+/// Who the searches work for.
+pub(crate) trait Host {
+    /// Takes a permutation of the whole problem, which seems the best so far.
+    fn offer(&mut self, permutation: &[usize]);
+    fn go_on(&mut self) -> bool;
+}
+
+/// The work that one call has left, and its host's say.
+pub(super) struct Meter<'a> {
+    left: f64,
+    unpolled: f64,
+    is_stopped: bool,
+    host: &'a mut dyn Host,
+}
+
+impl<'a> Meter<'a> {
+    pub(super) fn new(work: f64, host: &'a mut dyn Host) -> Self {
+        Self { left: work, unpolled: WORK_PER_POLL, is_stopped: false, host }
+    }
+
+    /// Counts work that was done, and says whether more may be.
+    #[inline]
+    pub(super) fn spend(&mut self, work: f64) -> bool {
+        self.borrow(work) && self.left > 0.0
+    }
+
+    /// Counts work of a kind that cannot pause, and says whether the host allows more.
+    #[inline]
+    pub(super) fn borrow(&mut self, work: f64) -> bool {
+        self.left -= work;
+        self.unpolled += work;
+        if self.unpolled >= WORK_PER_POLL {
+            self.unpolled = 0.0;
+            self.is_stopped |= !self.host.go_on();
+        }
+        !self.is_stopped
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Method {
+    /// One long tabu search, which suits uniform data.
+    Long,
+    /// Short ones from the offspring of a population, which suit structured data.
+    Population,
+    /// For sparse data.
+    Annealing,
+}
+
+#[derive(Debug)]
+struct Record {
+    method: Method,
+    best_cost: f64,
+    /// Its work so far, with that as the leader counted less.
+    charged: f64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Explorer {
+    landscape: Landscape,
+    rng: Rng,
+    records: Vec<Record>,
+    best: Option<Placement>,
+    long: Tabu,
+    /// Where the long search restarts from, and whether it has yet to go there.
+    anchor: Option<Placement>,
+    is_anchor_new: bool,
+    population: Option<Population>,
+    restarts: Option<Restarts>,
+    annealer: Option<Annealer>,
+    /// The work that the last run did beyond its due.
+    debt: f64,
+}
+
+impl Explorer {
+    pub(crate) fn new(landscape: Landscape, restarts: Option<Restarts>, seed: u64) -> Self {
+        let annealer = Annealer::new(&landscape);
+        let methods = [Method::Long, Method::Population]
+            .into_iter()
+            .chain(annealer.as_ref().map(|_| Method::Annealing));
+        Self {
+            rng: Rng::with_seed(seed),
+            records: methods
+                .map(|method| Record { method, best_cost: f64::INFINITY, charged: 0.0 })
+                .collect(),
+            best: None,
+            long: Tabu::new(&landscape),
+            anchor: None,
+            is_anchor_new: false,
+            population: None,
+            restarts,
+            debt: 0.0,
+            annealer,
+            landscape,
+        }
+    }
+
+    /// Takes a permutation from outside for the long search, if it is the best so far. There must be one
+    /// before the first run.
+    pub(crate) fn adopt(&mut self, permutation: &[usize]) {
+        let placement = self.landscape.import(permutation);
+        if self.best.as_ref().is_none_or(|best| placement.cost < best.cost) {
+            self.best = Some(placement.clone());
+            self.anchor = Some(placement);
+            self.is_anchor_new = true;
+        }
+    }
+
+    /// Does about so much work, unless the host stops it. A later call goes on from there.
+    pub(crate) fn run(&mut self, work: f64, host: &mut dyn Host) {
+        let Some(mut best) = self.best.take() else { return };
+        let is_trivial = self.landscape.n() < 2 || self.landscape.in_use == 0;
+        // Small sums are still felt beside this.
+        let work = work.min((1u64 << 52) as f64) - self.debt;
+        let mut meter = Meter::new(if is_trivial { 0.0 } else { work }, host);
+        while meter.spend(0.0) {
+            let least = |key: fn(&Record) -> f64| {
+                (0..self.records.len())
+                    .min_by(|&i, &j| key(&self.records[i]).total_cmp(&key(&self.records[j])))
+            };
+            let leader = least(|record| record.best_cost);
+            let Some(next) = least(|record| record.charged) else { break };
+            let before = meter.left;
+            let found = self.take_turn(self.records[next].method, &best, &mut meter);
+            let record = &mut self.records[next];
+            record.charged += (before - meter.left) / if leader == Some(next) { LEADER_SHARE } else { 1.0 };
+            let Some(found) = found else { continue };
+            record.best_cost = record.best_cost.min(found.cost);
+            if found.cost < best.cost {
+                meter.host.offer(&self.landscape.export(&found.location));
+                best = found;
+            }
+        }
+        self.debt = (-meter.left).max(0.0);
+        self.best = Some(best);
+    }
+
+    /// Returns the best permutation of the turn, if it has a new one.
+    fn take_turn(&mut self, method: Method, any: &Placement, meter: &mut Meter<'_>) -> Option<Placement> {
+        let Self { landscape, rng, .. } = self;
+        match method {
+            Method::Long => self.search_long(meter),
+            Method::Population => self.population.get_or_insert_with(|| Population::new(landscape)).breed(
+                landscape,
+                any,
+                self.restarts.as_ref(),
+                rng,
+                meter,
+            ),
+            Method::Annealing => self.annealer.as_mut()?.cool(landscape, any, rng, meter),
+        }
+    }
+
+    fn search_long(&mut self, meter: &mut Meter<'_>) -> Option<Placement> {
+        let Self { landscape, rng, long, .. } = self;
+        let anchor = self.anchor.as_mut()?;
+        let in_use = landscape.in_use;
+        if std::mem::take(&mut self.is_anchor_new) {
+            long.start(landscape, anchor.location.clone());
+        } else if long.stalled_moves() > (STALLED_MOVES * in_use) as u64 {
+            let mut location = anchor.location.clone();
+            landscape.shake(&mut location, rng.usize(in_use / LEAST_KICK + 1..=in_use), rng);
+            long.start(landscape, location);
+        }
+        long.run(landscape, (LONG_TURN * in_use) as u64, rng, meter);
+        if long.best().cost < anchor.cost {
+            *anchor = landscape.place(long.best().location.clone());
+        }
+        Some(anchor.clone())
+    }
+}

@@ -1,0 +1,168 @@
+//! Good permutations, without a proof.
+//!
+//! [`Solver`](crate::Solver) runs all this by itself. Call it directly to choose the method or the effort.
+//!
+//! ```
+//! use std::ops::ControlFlow::Continue;
+//! use qapbound::heuristic::{FrankWolfe, Heuristic};
+//! use qapbound::{Engine, Node, Problem};
+//!
+//! let flows = [[0, 3, 0, 2], [3, 0, 0, 1], [0, 0, 0, 4], [2, 1, 4, 0]];
+//! let distances = [[0, 22, 53, 53], [22, 0, 40, 62], [53, 40, 0, 55], [53, 62, 55, 0]];
+//! let problem = Problem::new(&flows, &distances)?;
+//! let heuristic = Heuristic::new(Engine::auto_for_vectors(4)?, &problem, &Node::root())?;
+//! let rough = heuristic.frank_wolfe(&FrankWolfe::new(), || Continue(()))?;
+//! let better = heuristic.improve(&rough.permutation, 100, 0, || Continue(()))?;
+//! assert_eq!(better.cost.exact(), Some(790));
+//! # Ok::<(), qapbound::Error>(())
+//! ```
+
+mod annealing;
+mod descent;
+mod explorer;
+mod frank_wolfe;
+mod landscape;
+mod population;
+mod tabu;
+#[cfg(test)]
+mod tests;
+
+use std::ops::ControlFlow;
+
+pub(crate) use explorer::{Explorer, Host};
+pub use frank_wolfe::FrankWolfe;
+pub(crate) use frank_wolfe::{LEAST_USEFUL_ORDER, Restarts, run as frank_wolfe};
+pub(crate) use landscape::Landscape;
+
+use crate::backends::Engine;
+use crate::bounds::methods::trivial;
+use crate::problem::{Frame, InUse, Instance};
+use crate::{Cost, Error, Node, Problem, Result, memory};
+
+/// The matrices that the largest of the methods holds.
+const MATRICES: f64 = 30.0;
+
+/// The heuristics on one node of a problem.
+///
+/// Each takes an observer, which it calls between its steps. On `Break` it returns its best so far.
+#[derive(Debug, Clone)]
+pub struct Heuristic<'a> {
+    problem: &'a Problem,
+    node: Node,
+    engine: Engine,
+}
+
+/// A permutation of the node.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Found {
+    /// The location of each facility, counted from 0.
+    pub permutation: Vec<usize>,
+    /// Its cost.
+    pub cost: Cost,
+    /// The steps that the method took.
+    pub iterations: u64,
+}
+
+impl<'a> Heuristic<'a> {
+    /// The backend does the products of the Frank–Wolfe method.
+    ///
+    /// # Errors
+    /// [`Error::Infeasible`], [`Error::OutOfRange`] or [`Error::OutOfMemory`].
+    pub fn new(backend: impl Into<Engine>, problem: &'a Problem, node: &Node) -> Result<Self> {
+        let node = problem.restricted(node).into_owned();
+        let engine = backend.into();
+        memory::require_on(&engine, 1, memory::matrices(MATRICES, problem.n()), None)?;
+        trivial::any_assignment(&node, &Frame::of(problem.n(), &node)?)?;
+        Ok(Self { problem, node, engine })
+    }
+
+    /// Follows the Frank–Wolfe method over doubly stochastic matrices, and rounds the last one. This is the
+    /// FAQ algorithm of Vogelstein and others (2015), and the method of choice for matching large graphs.
+    ///
+    /// # Errors
+    /// [`Error::Shape`] for a start of the wrong order, or [`Error::Backend`].
+    pub fn frank_wolfe(
+        &self,
+        settings: &FrankWolfe,
+        mut observer: impl FnMut() -> ControlFlow<()>,
+    ) -> Result<Found> {
+        let mut go_on = |_: Option<&[usize]>| observer().is_continue();
+        let (permutation, iterations) =
+            frank_wolfe::run(self.problem, &self.node, self.engine.clone(), settings, &mut go_on)?;
+        self.found(permutation, iterations)
+    }
+
+    /// Makes the first exchange of two facilities that lowers the cost, and begins again, until there is
+    /// none. This is 2-opt. Its iterations are the pairs tried, each facility with itself included.
+    ///
+    /// # Errors
+    /// As [`Problem::cost`] for the start, or [`Error::Unsupported`] if that is outside the node.
+    pub fn descend(&self, start: &[usize], mut observer: impl FnMut() -> ControlFlow<()>) -> Result<Found> {
+        let (instance, frame) = Instance::of(self.problem, &self.node)?;
+        let mut assignment = frame.restrict(&self.checked(start)?);
+        let iterations = descent::run(instance, &mut assignment, &mut || observer().is_continue());
+        let mut permutation = Vec::new();
+        frame.expand(&assignment, &mut permutation);
+        self.found(permutation, iterations)
+    }
+
+    /// Tabu search, a population and, on sparse data, annealing, for about the work of so many moves of
+    /// the first. The result is never worse than the start.
+    ///
+    /// # Errors
+    /// As [`descend`](Self::descend).
+    pub fn improve(
+        &self,
+        start: &[usize],
+        moves: u64,
+        seed: u64,
+        observer: impl FnMut() -> ControlFlow<()>,
+    ) -> Result<Found> {
+        let (levelled, _) = self.problem.without_offsets();
+        let landscape =
+            Landscape::new(levelled, &self.node, &InUse::new(self.problem, levelled, &self.node))?;
+        let work = moves as f64 * landscape.move_work();
+        let start = self.checked(start)?;
+        let mut explorer =
+            Explorer::new(landscape, Restarts::new(self.problem, &self.node, &self.engine), seed);
+        explorer.adopt(&start);
+        let mut keeper = Keeper { problem: self.problem, best: self.found(start, moves)?, observer };
+        explorer.run(work, &mut keeper);
+        Ok(keeper.best)
+    }
+
+    fn checked(&self, start: &[usize]) -> Result<Vec<usize>> {
+        let start = self.problem.complete(start)?;
+        match self.node.allows(&start) {
+            true => Ok(start),
+            false => {
+                Err(Error::Unsupported("the starting permutation breaks a fixed or forbidden pair".into()))
+            }
+        }
+    }
+
+    fn found(&self, permutation: Vec<usize>, iterations: u64) -> Result<Found> {
+        Ok(Found { cost: self.problem.cost(&permutation)?, permutation, iterations })
+    }
+}
+
+/// Keeps the permutation with the least true cost.
+struct Keeper<'a, F> {
+    problem: &'a Problem,
+    best: Found,
+    observer: F,
+}
+
+impl<F: FnMut() -> ControlFlow<()>> Host for Keeper<'_, F> {
+    fn offer(&mut self, permutation: &[usize]) {
+        if let Some(cost) = self.problem.cost(permutation).ok().filter(|cost| *cost < self.best.cost) {
+            self.best.cost = cost;
+            permutation.clone_into(&mut self.best.permutation);
+        }
+    }
+
+    fn go_on(&mut self) -> bool {
+        (self.observer)().is_continue()
+    }
+}

@@ -1,0 +1,40 @@
+//! What the tests of the local searches share.
+
+use super::{Host, Landscape};
+use crate::problem::InUse;
+use crate::{Dense, Matrix, Node, OwnedMatrix, Problem};
+
+pub(super) struct Idle;
+
+impl Host for Idle {
+    fn offer(&mut self, _: &[usize]) {}
+
+    fn go_on(&mut self) -> bool {
+        true
+    }
+}
+
+/// Integer data of these orders: symmetric or not, with either matrix sparse above an offset, with spare
+/// locations, and with forbidden pairs. The identity is allowed.
+pub(super) fn samples(orders: &[usize]) -> Vec<Landscape> {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut landscapes = Vec::new();
+    for (&n, kind) in orders.iter().flat_map(|n| (0..6).map(move |kind| (n, kind))) {
+        let mut random = |rows: usize, cols: usize, is_sparse: bool| {
+            let entry = |_, _| if is_sparse && rng.u8(0..20) > 0 { 3 } else { rng.i32(-9..9) };
+            Dense::from_entries(rows, cols, entry)
+        };
+        let facilities = if kind == 0 { n - 3 } else { n };
+        let mut factors = [random(facilities, facilities, kind / 2 == 1), random(n, n, kind / 2 == 2)];
+        for m in factors.iter_mut().filter(|_| kind % 2 == 1) {
+            *m = Dense::from_entries(n, n, |i, k| m.entry(i.max(k), i.min(k)));
+        }
+        let problem = Problem::new(&factors[0], &factors[1])
+            .unwrap()
+            .with_linear(&random(facilities, n, false))
+            .unwrap();
+        let node = Node::root().forbid(0, 1).forbid(5, 2);
+        landscapes.push(Landscape::new(&problem, &node, &InUse::new(&problem, &problem, &node)).unwrap());
+    }
+    landscapes
+}

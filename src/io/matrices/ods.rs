@@ -1,0 +1,82 @@
+//! How large an `.ods` becomes. A few bytes of it can repeat a cell a billion times.
+
+use std::io::BufRead;
+
+use quick_xml::events::{BytesStart, Event};
+
+use super::workbook::malformed;
+use crate::io::ReadError;
+
+/// What calamine keeps for a cell, besides its text.
+const CELL_BYTES: u64 = 64;
+/// What one element for a run of spaces may stand for.
+const MOST_SPACES: u64 = 1 << 15;
+
+/// How far content reaches along rows or columns.
+#[derive(Default)]
+struct Extent {
+    /// The end of the current row or cell, and how often that is repeated.
+    position: u64,
+    repeats: u64,
+    used: u64,
+}
+
+impl Extent {
+    fn advance(&mut self, repeats: u64) {
+        self.repeats = repeats;
+        self.position = self.position.saturating_add(repeats);
+    }
+
+    fn mark_used(&mut self) {
+        self.used = self.used.max(self.position);
+    }
+}
+
+fn count(element: &BytesStart<'_>, name: &str) -> u64 {
+    let attribute = element.try_get_attribute(name).ok().flatten();
+    attribute.and_then(|attribute| attribute.value.parse().ok()).unwrap_or(1)
+}
+
+/// About the bytes that all sheets of this `content.xml` take, each up to its last cell with content.
+pub(super) fn expanded_bytes(content: impl BufRead) -> Result<u64, ReadError> {
+    let mut parser = quick_xml::Reader::from_reader(content);
+    let mut buffer = Vec::new();
+    let (mut rows, mut cols) = (Extent::default(), Extent::default());
+    let mut total = 0u64;
+    loop {
+        buffer.clear();
+        let event = parser.read_event_into(&mut buffer).map_err(malformed)?;
+        let text_bytes = match &event {
+            Event::Start(element) | Event::Empty(element) => match element.name().0 {
+                "table:table-row" => {
+                    rows.advance(count(element, "table:number-rows-repeated"));
+                    cols.position = 0;
+                    0
+                }
+                "table:table-cell" | "table:covered-table-cell" => {
+                    cols.advance(count(element, "table:number-columns-repeated"));
+                    let has_content = element.contains("value") || element.contains("formula");
+                    if has_content { element.len() as u64 } else { 0 }
+                }
+                "text:s" => count(element, "text:c").min(MOST_SPACES),
+                _ => 0,
+            },
+            Event::Text(text) => text.trim().len() as u64,
+            _ => 0,
+        };
+        if text_bytes > 0 {
+            rows.mark_used();
+            cols.mark_used();
+            total =
+                total.saturating_add(text_bytes.saturating_mul(rows.repeats).saturating_mul(cols.repeats));
+        }
+        let is_done = matches!(event, Event::Eof);
+        if is_done || matches!(&event, Event::End(element) if element.name().0 == "table:table") {
+            total = total.saturating_add(rows.used.saturating_mul(cols.used).saturating_mul(CELL_BYTES));
+            (rows, cols) = Default::default();
+        }
+        if is_done {
+            return Ok(total);
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Distances from coordinates.
+
+use std::str::FromStr;
+
+use super::cells::{is_numeric, is_text};
+use super::records::{self, Records};
+use super::sheet::{Row, Sheet};
+use super::{Table, labels, shape_error};
+use crate::io::{ReadError, ReadErrorKind, Reader};
+use crate::memory;
+
+const AXES: [&[&str]; 3] = [&["x", "east", "easting"], &["y", "north", "northing"], &["z"]];
+const DEGREES: &[&str] = &["lat", "latitude", "lon", "lng", "long", "longitude"];
+
+/// How far apart two points are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Metric {
+    /// In a straight line.
+    Euclidean,
+    /// Along the axes, as in aisles and corridors. Also called rectilinear.
+    Manhattan,
+}
+
+impl Metric {
+    fn between(self, from: &[f64], to: &[f64]) -> f64 {
+        let differences = from.iter().zip(to).map(|(x, y)| (x - y).abs());
+        match self {
+            Self::Euclidean => differences.fold(0.0, f64::hypot),
+            Self::Manhattan => differences.sum(),
+        }
+    }
+}
+
+impl FromStr for Metric {
+    type Err = ReadError;
+
+    fn from_str(name: &str) -> Result<Self, ReadError> {
+        match name.to_lowercase().as_str() {
+            "euclidean" => Ok(Self::Euclidean),
+            "manhattan" | "rectilinear" | "cityblock" => Ok(Self::Manhattan),
+            _ => Err(ReadError::new(
+                ReadErrorKind::Format,
+                format!("unknown metric {name:?}: expected euclidean or manhattan"),
+            )),
+        }
+    }
+}
+
+fn is_header(row: &Row) -> bool {
+    !row.cells().any(is_numeric) && AXES[..2].iter().all(|words| records::column(row, words).is_some())
+}
+
+/// The distances, and the first two coordinates of each point.
+pub(super) fn read(
+    reader: &Reader,
+    sheet: Sheet,
+    metric: Metric,
+) -> Result<(Table, Vec<[f64; 2]>), ReadError> {
+    let mut list = Records::new(sheet, is_header)?;
+    if let [first, rest @ ..] = &list.rows[..]
+        && first.len() == 1
+        && first.cell(0).parse() == Ok(rest.len())
+        && rest.iter().all(|row| row.len() > 1)
+    {
+        list.notices.push(format!("line {} was taken as the size", list.rows.remove(0).line));
+    }
+    // A line such as "Sites,2024" could pass for a label and one coordinate.
+    if let [first, second, ..] = &list.rows[..]
+        && list.header.is_none()
+        && !first.cells().any(is_numeric)
+        && first.len() == second.len()
+    {
+        list.header = Some(list.rows.remove(0));
+    }
+    let n = list.rows.len();
+    reader.check_size(n as f64)?;
+    let (axes, label) = columns(&mut list)?;
+    let decimal = list.decimal(&axes)?;
+    let point = |row: &Row| axes.iter().map(|&col| records::number(row, row.cell(col), decimal)).collect();
+    let points: Vec<Vec<f64>> = list.rows.iter().map(point).collect::<Result<_, _>>()?;
+
+    memory::require(memory::matrices(1.0, n), None)?;
+    let data: Vec<f64> =
+        points.iter().flat_map(|from| points.iter().map(|to| metric.between(from, to))).collect();
+    if let Some(at) = data.iter().position(|x| !x.is_finite()) {
+        let message = "this point is too far from another for f64";
+        return Err(ReadError::new(ReadErrorKind::Number, message).at(list.rows[at / n].line));
+    }
+    let row_labels =
+        label.map(|col| list.rows.iter().map(|row| row.cell(col).to_owned()).collect::<Vec<_>>());
+    row_labels.as_deref().map(labels::check_distinct).transpose()?;
+    let plane = points.iter().map(|point| [point[0], point.get(1).copied().unwrap_or(0.0)]).collect();
+    Ok((Table { rows: n, cols: n, data, row_labels, notices: list.notices, ..Table::default() }, plane))
+}
+
+/// The columns of the coordinates, and that of the labels.
+fn columns(list: &mut Records) -> Result<(Vec<usize>, Option<usize>), ReadError> {
+    let width = list.header.as_ref().unwrap_or(&list.rows[list.rows.len() / 2]).len();
+    let is_labels =
+        |&col: &usize| 2 * list.rows.iter().filter(|row| is_text(row.cell(col))).count() > list.rows.len();
+    let text = (0..width).find(is_labels);
+    let named: Vec<usize> = AXES.iter().filter_map(|words| list.column(words)).collect();
+    let is_odd = |row: &&Row| row.len() > width || (named.len() < 2 && row.len() < width);
+    if let Some(row) = list.rows.iter().find(is_odd) {
+        return Err(shape_error(format!("this row has {} entries, but the others have {width}", row.len()))
+            .at(row.line));
+    }
+    if named.len() >= 2 {
+        let first_other = Some(0).filter(|col| !named.contains(col));
+        let label =
+            text.filter(|col| !named.contains(col)).or(first_other.filter(|_| !counts_up(&list.rows)));
+        return Ok((named, label));
+    }
+
+    let mut axes: Vec<usize> = (0..width).filter(|col| !is_labels(col)).collect();
+    if axes.len() > 2 && axes[0] == 0 && counts_up(&list.rows) {
+        axes.remove(0);
+        list.notices.push("the first column was taken as the points' numbers".into());
+    }
+    if !(1..=2).contains(&axes.len()) {
+        let message = format!(
+            "there are {} columns of numbers: head the coordinates with x, y and perhaps z",
+            axes.len()
+        );
+        return Err(ReadError::new(ReadErrorKind::Ambiguous, message).at(list.rows[0].line));
+    }
+    if list.column(DEGREES).is_some() {
+        list.notices.push("degrees were taken as plane coordinates: project them for true distances".into());
+    }
+    Ok((axes, text))
+}
+
+/// Whether the first column is 0, 1, 2… or 1, 2, 3…
+pub(super) fn counts_up(rows: &[Row]) -> bool {
+    (0..2).any(|start| rows.iter().zip(start..).all(|(row, k): (_, usize)| row.cell(0).parse() == Ok(k)))
+}
