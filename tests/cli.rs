@@ -416,10 +416,13 @@ fn a_maximum_is_in_the_users_own_sign() {
     let matched = folder.json("solve --flow-pairs g --distance-pairs h --undirected --maximize").remove(0);
     assert_eq!((&matched["cost"], &matched["upper"], matched.get("lower")), (&json!(4), &json!(4), None));
 
-    let solved = folder.json("solve small.dat --maximize --output best --checkpoint saved --plot best.svg").remove(0);
+    let solved =
+        folder.json("solve small.dat --maximize --output best --checkpoint saved --plot best.svg").remove(0);
     assert_eq!((&solved["status"], &solved["cost"]), (&json!("optimal"), &json!(260)));
     assert!(std::fs::read_to_string(folder.path().join("best")).unwrap().starts_with("3 260\n"));
-    assert!(std::fs::read_to_string(folder.path().join("best.svg")).unwrap().contains("cost 260, proven optimal"));
+    assert!(
+        std::fs::read_to_string(folder.path().join("best.svg")).unwrap().contains("cost 260, proven optimal")
+    );
     for row in folder.json("bound small.dat --maximize --method all --solution best") {
         assert!(row["upper"].as_f64() >= Some(260.0) && row["gap_percent"].as_f64() >= Some(0.0), "{row}");
     }
@@ -428,7 +431,8 @@ fn a_maximum_is_in_the_users_own_sign() {
 
 #[test]
 fn lap_takes_any_shape() {
-    let folder = Folder::with(&[("tall.csv", ",day,night\nAnn,4,inf\nBo,2,6\nCy,3,9\n"), ("none.csv", "inf,inf\n")]);
+    let folder =
+        Folder::with(&[("tall.csv", ",day,night\nAnn,4,inf\nBo,2,6\nCy,3,9\n"), ("none.csv", "inf,inf\n")]);
     let least = folder.json("lap tall.csv").remove(0);
     assert_eq!((&least["cost"], &least["columns"]), (&json!(9), &json!([null, 2, 1])));
     assert_eq!(least["assignment"][0], json!({"row": "Bo", "column": "night"}));
@@ -461,7 +465,8 @@ fn inputs_that_do_not_go_together_are_bad_usage() {
 fn a_terminal_gets_a_table_of_facilities() {
     let folder = Folder::with(&[("chart.csv", ",Press,Paint\nPress,0,8\nPaint,5,0\n")]);
     let line = format!("'{}' solve --chart chart.csv --fix Paint:1", env!("CARGO_BIN_EXE_qapbound"));
-    let output = Command::new("script").args(["-qc", &line, "/dev/null"]).current_dir(folder.path()).output().unwrap();
+    let output =
+        Command::new("script").args(["-qc", &line, "/dev/null"]).current_dir(folder.path()).output().unwrap();
     let text = String::from_utf8(output.stdout).unwrap().replace('\r', "");
     assert!(text.ends_with("\n\nfacility  location\nPress     2\nPaint     1\n"), "{text}");
 }

@@ -13,6 +13,7 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
 
 from . import _core
+from ._arrays import to_matrix
 from ._inputs import LARGEST_COUNT, Data
 from ._jobs import TICK, finish, raise_unless_ctrl_c
 from ._search import Ending, Settings, Watcher
@@ -43,7 +44,10 @@ class Task:
 
 def work(task: Task) -> tuple[bytes, str]:
     """Runs in a worker. Returns what is left of the subtree, with the best permutation, and the backend's name."""
-    subtree = _core.Checkpoint.open(task.data.compile(), task.subtree)
+    # A transport may leave an array's memory unaligned.
+    a, b, c = task.data.a, task.data.b, task.data.c
+    data = replace(task.data, a=to_matrix("A", a), b=to_matrix("B", b), c=None if c is None else to_matrix("C", c))
+    subtree = _core.Checkpoint.open(data.compile(), task.subtree)
     if subtree is None:
         raise ValueError("the task's problem has no permutation")
     result, cause = finish(_core.start_search(subtree, task.settings))

@@ -158,17 +158,7 @@ impl Scan<'_> {
         }
         readings.sort_unstable();
         let Some(&(tail, header, matrices)) = readings.first() else {
-            let (found, after) = (
-                self.found - headers[0],
-                ["n", "n and the optimum", "n, the optimum and the best known cost"][headers[0] - 1],
-            );
-            let message = format!(
-                "for n = {n}, expected {} numbers after {after} (A and B) or {} (with C), but found {found}{}",
-                2 * size,
-                3 * size,
-                self.title_hint()
-            );
-            return Err(ReadError::new(ReadErrorKind::Shape, message).at(self.last_line));
+            return Err(self.miscount(n, headers[0]));
         };
         self.check_rows(n, header, matrices, tail)?;
         // For n ≤ 2, a solution has as many numbers as C. Its stated cost would hardly fit by chance.
@@ -186,6 +176,10 @@ impl Scan<'_> {
         let last_numbers = &self.numbers[self.numbers.len() - tail..];
         let trailing = self.is_optimum(last_numbers, n).then(|| last_numbers[0]);
         let (problem, solution) = build(self.reader, n, header, matrices, std::mem::take(&mut self.numbers))?;
+        // No permutation has such a cost, so it is a stray number.
+        if trailing.is_some_and(|optimum| optimum < problem.trivial_bound()) {
+            return Err(self.miscount(n, header));
+        }
         let mut loaded = Loaded::of(problem);
         let titles = self.titles.iter().filter_map(ReadError::line);
         loaded.notices.extend(titles.map(|line| format!("line {line} was skipped as a title")));
@@ -195,6 +189,18 @@ impl Scan<'_> {
             loaded.notices.extend_from_slice(&listed.notices);
         }
         Ok(Loaded { solution, ..loaded })
+    }
+
+    fn miscount(&self, n: usize, header: usize) -> ReadError {
+        let after = ["n", "n and the optimum", "n, the optimum and the best known cost"][header - 1];
+        let message = format!(
+            "for n = {n}, expected {} numbers after {after} (A and B) or {} (with C), but found {}{}",
+            2 * n * n,
+            3 * n * n,
+            self.found - header,
+            self.title_hint()
+        );
+        ReadError::new(ReadErrorKind::Shape, message).at(self.last_line)
     }
 
     /// Whether what follows the matrices is one number on a line of its own. Where every number has its own

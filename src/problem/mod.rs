@@ -12,6 +12,7 @@ mod node;
 mod pool;
 mod projection;
 mod reduction;
+mod restoring;
 mod rounding;
 mod source;
 mod square;

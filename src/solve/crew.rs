@@ -7,8 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::frontier::{Hint, Part, Task};
 use super::search::{Open, Search};
+use super::tuning;
 use super::worker::Worker;
-use super::{Subtree, tuning};
 use crate::Result;
 use crate::threads::{self, lock};
 
@@ -72,9 +72,7 @@ impl Crew<'_> {
         if frontier.has_waiting() {
             return false;
         }
-        let Open { node, lower } = open();
-        let lower = self.search.true_bound(lower).max(task.part.subtree.lower);
-        frontier.push(Part { subtree: Subtree { node, lower }, share: 0.0 }, Hint::Small);
+        frontier.push(Part { subtree: self.search.subtree(task, open()), share: 0.0 }, Hint::Small);
         board.news.notify_one();
         true
     }

@@ -1,5 +1,6 @@
 //! A node near the top: `dnn` bounds it, warm from its parent, and its children go to the frontier.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::bounding::{Bounder, Job};
@@ -11,7 +12,7 @@ use super::tuning;
 use crate::bounds::methods::dnn::{Dnn, Iterate, Plan, Sweep};
 use crate::bounds::parts::{Context, Outcome, raised};
 use crate::problem::{Frame, Instance, Square};
-use crate::{Error, Node, Result, memory, threads};
+use crate::{Node, Result, memory, threads};
 
 /// Where a node's `dnn` ended, for its children to start from.
 #[derive(Debug)]
@@ -76,20 +77,6 @@ impl Expander {
 
     /// `report` takes the node's bound so far, and applies the limits.
     pub(super) fn expand(
-        &mut self,
-        prepared: Prepared,
-        open: &Open,
-        hint: &Hint,
-        search: &Search<'_>,
-        report: &dyn Fn(f64),
-    ) -> Result<Expansion> {
-        match self.try_expand(prepared, open, hint, search, report) {
-            Err(Error::Infeasible) => Ok(Expansion::default()),
-            other => other,
-        }
-    }
-
-    fn try_expand(
         &mut self,
         prepared: Prepared,
         open: &Open,
@@ -177,11 +164,12 @@ impl Expander {
 
         // Pairs that the root does not name matter only while they are free.
         let mut node = node.clone();
-        node.truncate(usize::MAX, search.board.root().forbidden().len());
+        let named = search.board.root().forbidden();
+        node.truncate(usize::MAX, named.len());
+        let named: HashSet<&(usize, usize)> = named.iter().collect();
         let places = (0..frame.order()).flat_map(|row| (0..frame.order()).map(move |col| (row, col)));
-        places
-            .filter(is_ruled_out)
-            .for_each(|(row, col)| node.push_forbidden(frame.rows[row], frame.cols[col]));
+        let pairs = places.filter(is_ruled_out).map(|(row, col)| (frame.rows[row], frame.cols[col]));
+        pairs.filter(|pair| !named.contains(pair)).for_each(|(i, j)| node.push_forbidden(i, j));
 
         let mut level = Level::default();
         level.load(search.problem(), &node, 0.0)?;
@@ -209,5 +197,17 @@ impl Expander {
             Open { node, lower: child.lower }
         };
         Ok((branches.waiting.iter().map(open).collect(), work))
+    }
+}
+
+#[cfg(test)]
+impl Warm {
+    pub(super) fn of_any_node() -> Self {
+        let ring = [[0, 1, 1], [1, 0, 1], [1, 1, 0]];
+        let (instance, frame) =
+            Instance::of(&crate::Problem::new(&ring, &ring).unwrap(), &Node::root()).unwrap();
+        let mut context = Context::new(crate::Engine::auto(3).unwrap());
+        let plan = Plan::new(&instance, &context.engine);
+        Self { iterate: Dnn::new(instance, plan, &mut context).unwrap().into_iterate(), frame }
     }
 }

@@ -1,6 +1,6 @@
 //! The parts of the tree that are not done, with their true lower bounds.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::expander::Warm;
@@ -65,8 +65,10 @@ pub(super) struct Frontier {
     /// The waiting parts, weakest first, and the same by age.
     waiting: BTreeMap<(i64, TaskId), (Part, Hint)>,
     ranks: BTreeMap<TaskId, i64>,
-    /// The memory of the waiting parts.
+    /// The memory of the waiting parts, the warm starts' share of it, and its limit.
     bytes: usize,
+    warm_bytes: usize,
+    limit: usize,
     /// What covers the rest of each running task.
     running: BTreeMap<TaskId, Vec<Part>>,
     next_id: u64,
@@ -87,6 +89,8 @@ impl Frontier {
             waiting: BTreeMap::new(),
             ranks: BTreeMap::new(),
             bytes: 0,
+            warm_bytes: 0,
+            limit: tuning::FRONTIER_BYTES,
             running: BTreeMap::new(),
             next_id: 0,
             closed,
@@ -99,6 +103,7 @@ impl Frontier {
         let id = TaskId(self.next_id);
         self.next_id += 1;
         self.bytes += bytes_of(&part, &hint);
+        self.warm_bytes += hint.bytes();
         self.ranks.insert(id, rank(part.subtree.lower));
         self.waiting.insert((rank(part.subtree.lower), id), (part, hint));
     }
@@ -106,15 +111,48 @@ impl Frontier {
     /// The weakest part, so that the bound rises. With the memory used up it is the newest, which
     /// finishes subtrees and frees some.
     pub(super) fn take(&mut self) -> Option<Task> {
-        let (rank, id) = match self.bytes <= tuning::FRONTIER_BYTES {
+        // Where no proof is in sight, no subtree would be finished, and the bound is all that there is to gain.
+        if self.bytes > self.limit
+            && self.warm_bytes > 0
+            && Part::share_done(self.unfinished()) < tuning::HOPELESS_SHARE
+        {
+            self.drop_warm_starts();
+        }
+        let (rank, id) = match self.bytes <= self.limit {
             true => *self.waiting.first_key_value()?.0,
             false => self.ranks.last_key_value().map(|(&id, &rank)| (rank, id))?,
         };
         self.ranks.remove(&id);
         let (part, hint) = self.waiting.remove(&(rank, id))?;
         self.bytes -= bytes_of(&part, &hint);
+        self.warm_bytes -= hint.bytes();
         self.running.insert(id, vec![part.clone()]);
         Some(Task { id, part, hint })
+    }
+
+    /// Keeps the warm starts that are needed soonest, as far as they fit. Siblings share one, which is
+    /// freed only when all of them let go.
+    fn drop_warm_starts(&mut self) {
+        let mut family_bytes: HashMap<*const Warm, usize> = HashMap::new();
+        let mut soonest_first = Vec::new();
+        for (_, hint) in self.waiting.values() {
+            if let Hint::Warm(warm, bytes) = hint {
+                *family_bytes.entry(Arc::as_ptr(warm)).or_insert_with(|| {
+                    soonest_first.push(Arc::as_ptr(warm));
+                    0
+                }) += bytes;
+            }
+        }
+        while let Some(family) = soonest_first.pop_if(|_| self.bytes > self.limit) {
+            let bytes = family_bytes.remove(&family).unwrap_or(0);
+            self.bytes -= bytes;
+            self.warm_bytes -= bytes;
+        }
+        for (_, hint) in self.waiting.values_mut() {
+            if matches!(hint, Hint::Warm(warm, _) if !family_bytes.contains_key(&Arc::as_ptr(warm))) {
+                *hint = Hint::None;
+            }
+        }
     }
 
     pub(super) fn has_waiting(&self) -> bool {
@@ -165,5 +203,37 @@ impl Frontier {
             .chain(weakest_waiting)
             .map(|part| part.subtree.lower)
             .fold(self.closed, f64::min)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FAMILY_BYTES: usize = 1 << 20;
+
+    /// Three families of two, the newest the strongest, with room for the warm starts of two.
+    fn crowded(share: f64) -> Frontier {
+        let mut frontier =
+            Frontier { limit: 5 * FAMILY_BYTES / 2, ..Frontier::new(Vec::new(), f64::INFINITY) };
+        for lower in [1.0, 2.0, 3.0] {
+            let part = Part { share, ..Part::whole(&Node::root(), lower) };
+            frontier.end(
+                TaskId(u64::MAX),
+                vec![part; 2],
+                &Hint::Warm(Arc::new(Warm::of_any_node()), FAMILY_BYTES / 2),
+            );
+        }
+        frontier
+    }
+
+    #[test]
+    fn a_full_frontier_finishes_subtrees_unless_that_is_hopeless() {
+        assert_eq!(crowded(0.1).take().unwrap().part.subtree.lower, 3.0);
+        let mut hopeless = crowded(1.0 / 6.0);
+        let taken = std::iter::from_fn(|| hopeless.take())
+            .map(|task| (task.part.subtree.lower, task.hint.bytes() > 0));
+        assert!(taken.eq([(1.0, true), (1.0, true), (2.0, true), (2.0, true), (3.0, false), (3.0, false)]));
+        assert_eq!((hopeless.bytes, hopeless.warm_bytes), (0, 0));
     }
 }

@@ -6,6 +6,7 @@ mod branching;
 mod checkpoint;
 mod control;
 mod crew;
+mod detour;
 mod expander;
 mod forecast;
 mod frontier;

@@ -29,7 +29,7 @@ fn on_top(search: &Search<'_>, work: impl FnOnce(&Task, &Frame) -> Result<f64>) 
 }
 
 /// Frank–Wolfe, where local search alone would be slow. It needs no levelling, and so comes before all else.
-pub(super) fn follow_relaxation(board: &Board, reporter: &Reporter<'_>, engine: &Engine) -> Result<()> {
+pub(super) fn start_by_frank_wolfe(board: &Board, reporter: &Reporter<'_>, engine: &Engine) -> Result<()> {
     let order = board.problem.n().saturating_sub(board.root().fixed().len());
     if order < LEAST_USEFUL_ORDER || board.control.is_stopped() {
         return Ok(());

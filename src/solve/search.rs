@@ -80,12 +80,14 @@ impl<'a> Search<'a> {
         let total: f64 = left.iter().map(|open| self.weight(open.lower, least)).sum();
         let part = |open: Open| Part {
             share: task.part.share * self.weight(open.lower, least) / total,
-            subtree: Subtree {
-                lower: self.true_bound(open.lower).max(task.part.subtree.lower),
-                node: open.node,
-            },
+            subtree: self.subtree(task, open),
         };
         left.into_iter().map(part).collect()
+    }
+
+    /// An open node of a task, with its true bound.
+    pub(super) fn subtree(&self, task: &Task, Open { node, lower }: Open) -> Subtree {
+        Subtree { node, lower: self.true_bound(lower).max(task.part.subtree.lower) }
     }
 
     /// Makes the permutation with this assignment of a node's rows the incumbent, if it is cheaper.

@@ -7,15 +7,16 @@ use super::board::{Board, Reporter};
 use super::forecast::{self, Forecast};
 use super::frontier::{Frontier, Part};
 use super::search::Search;
-use super::{crew, opening, pruning, tuning};
+use super::{crew, detour, opening, pruning, tuning};
 use crate::Result;
 use crate::backends::Engine;
 use crate::helper::{self, Event, Helper};
 use crate::threads::lock;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Stage {
+pub(super) enum Stage {
     FindPermutation,
+    TryRelaxation,
     BoundTop,
     SearchTree,
 }
@@ -23,27 +24,42 @@ enum Stage {
 impl Stage {
     /// From this order on it has steps that are too long for a caller to wait for.
     fn long_order(self) -> usize {
-        if self == Self::FindPermutation { helper::LONG_ORDER } else { tuning::LONG_DNN_ORDER }
+        match self {
+            Self::FindPermutation => helper::LONG_ORDER,
+            // Its own stages have their helpers.
+            Self::TryRelaxation => usize::MAX,
+            Self::BoundTop | Self::SearchTree => tuning::LONG_DNN_ORDER,
+        }
     }
 
-    /// Runs the stage, and again whenever a much better incumbent calls for levelling the problem anew.
     fn run(self, board: &Board, reporter: &Reporter<'_>, engine: &Engine) -> Result<()> {
-        if self == Self::FindPermutation {
-            opening::follow_relaxation(board, reporter, engine)?;
-        }
-        loop {
-            let search = Search::new(board, reporter, engine)?;
-            match self {
-                Self::FindPermutation => opening::find_permutation(&search),
-                Self::BoundTop => opening::bound_top(&search),
-                Self::SearchTree => crew::run(&search),
-            }?;
-            if !search.pruning.is_outdated() || board.control.is_stopped() {
-                return Ok(());
+        match self {
+            Self::FindPermutation => {
+                opening::start_by_frank_wolfe(board, reporter, engine)?;
+                on_levelled(opening::find_permutation, board, reporter, engine)
             }
-            lock(&board.explorers).clear();
-            reopen_if_needed(board);
+            Self::TryRelaxation => detour::try_relaxation(board, reporter, engine),
+            Self::BoundTop => on_levelled(opening::bound_top, board, reporter, engine),
+            Self::SearchTree => on_levelled(crew::run, board, reporter, engine),
         }
+    }
+}
+
+/// Does the work, and again whenever a much better incumbent calls for levelling the problem anew.
+fn on_levelled(
+    work: fn(&Search<'_>) -> Result<()>,
+    board: &Board,
+    reporter: &Reporter<'_>,
+    engine: &Engine,
+) -> Result<()> {
+    loop {
+        let search = Search::new(board, reporter, engine)?;
+        work(&search)?;
+        if !search.pruning.is_outdated() || board.control.is_stopped() {
+            return Ok(());
+        }
+        lock(&board.explorers).clear();
+        reopen_if_needed(board);
     }
 }
 
@@ -65,10 +81,21 @@ pub(super) fn run(board: &Arc<Board>, reporter: &Reporter<'_>, engine: &Engine) 
     if !board.has_begun.load(Relaxed) {
         stages.push(Stage::FindPermutation);
         // A limit on the nodes asks for subtrees, and soon.
-        stages.extend(board.options.node_limit.is_none().then_some(Stage::BoundTop));
+        if board.options.node_limit.is_none() {
+            stages.extend([Stage::TryRelaxation, Stage::BoundTop]);
+        }
     }
     stages.push(Stage::SearchTree);
-    for stage in stages {
+    run_each(&stages, board, reporter, engine)
+}
+
+pub(super) fn run_each(
+    stages: &[Stage],
+    board: &Arc<Board>,
+    reporter: &Reporter<'_>,
+    engine: &Engine,
+) -> Result<()> {
+    for &stage in stages {
         if board.control.is_stopped() {
             break;
         }

@@ -195,6 +195,8 @@ pub(super) const WORK_PER_PUBLICATION: usize = 60_000_000;
 pub(super) const IDLE_PERIOD: Duration = Duration::from_millis(5);
 /// Beyond this memory for waiting subtrees and their warm starts, the newest go first.
 pub(super) const FRONTIER_BYTES: usize = 512 << 20;
+/// If less than this share of the proof is done by then, warm starts are given up instead.
+pub(super) const HOPELESS_SHARE: f64 = 0.01;
 /// Nodes that only rounding keeps open are searched for this much work, which tries all permutations
 /// of nine or ten facilities, plus as much as the other nodes have had. Then they are given up.
 pub(super) const DOUBTFUL_WORK: usize = 2_000_000_000;

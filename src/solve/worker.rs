@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::crew::Crew;
-use super::expander::{Expander, Prepared};
+use super::expander::{Expander, Expansion, Prepared};
 use super::frontier::{Hint, Task};
 use super::heuristic::Heuristic;
 use super::narrow::NarrowTree;
@@ -64,9 +64,11 @@ impl Worker {
             Choice::Walk(budget) => budget,
             Choice::Split => 0.0,
             Choice::Expand(prepared) => {
-                let expansion = self.expander.expand(*prepared, &open, &task.hint, search, &|lower| {
-                    search.report(task.id, 0, lower)
-                })?;
+                let report = |lower| search.report(task.id, 0, lower);
+                let expansion = match self.expander.expand(*prepared, &open, &task.hint, search, &report) {
+                    Err(Error::Infeasible) => Expansion::default(),
+                    other => other?,
+                };
                 search.board.control.count_nodes(1);
                 self.heuristic.take_turn(expansion.work, search)?;
                 return Ok((expansion.children, expansion.hint));

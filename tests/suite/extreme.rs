@@ -4,10 +4,11 @@ use fastrand::Rng;
 use qapbound::backends::Native;
 use qapbound::io::Reader;
 use qapbound::{
-    Dense, Matrix, Method, Node, Options, OwnedMatrix, Problem, SolveOptions, Solver, Status, Workspace,
+    Dense, Engine, Matrix, Method, Node, Options, OwnedMatrix, Problem, SolveOptions, Solver, Status,
+    Workspace,
 };
 
-use crate::cases::{arrangements, workspaces};
+use crate::cases::{Case, arrangements, workspaces};
 
 /// Sparse flows, the distances of a grid three wide, and small linear costs.
 fn layout(n: usize, rng: &mut Rng) -> [Vec<f64>; 3] {
@@ -168,5 +169,32 @@ fn qpb_treats_one_allowed_location_as_fixed() {
         let (start, early, late) = (after(0), after(30), after(3000));
         assert!(start.value() < early.value() && early.value() < late.value());
         assert!(late.value() - late.lower() < 1e-6);
+    }
+}
+
+/// The relaxation without the entry has the grid's symmetries. Its optimum may or may not pay for the entry.
+#[test]
+fn a_huge_entry_in_a_grid_keeps_the_true_optimum() {
+    const N: usize = 8;
+    let solver = Solver::new(Engine::auto(N).unwrap());
+    for seed in 0..60 {
+        let mut rng = Rng::with_seed(seed);
+        let random = Dense::from_entries(N, N, |i, j| i64::from(i != j) * rng.i64(-6..9).max(0));
+        let flow = |i: usize, j: usize| random.entry(i.max(j), i.min(j));
+        let distance = |i: usize, j: usize| ((i / 4).abs_diff(j / 4) + (i % 4).abs_diff(j % 4)) as i64;
+        let (place, is_mirrored, side) = ((rng.usize(0..N), rng.usize(0..N)), rng.bool(), seed % 3);
+        let with_entry = |own_side: u64, entry: &dyn Fn(usize, usize) -> i64| {
+            let is_huge = |i, j| own_side == side && ((i, j) == place || (is_mirrored && (j, i) == place));
+            Dense::from_entries(N, N, |i, j| if is_huge(i, j) { 1 << 40 } else { entry(i, j) })
+        };
+        let (a, b, c) = (with_entry(0, &flow), with_entry(1, &distance), with_entry(2, &|_, _| 0));
+        let case = Case { a, b, c, node: Node::root(), powers: [0, -(seed as i32 % 2)] };
+        let solution = solver.solve(&case.problem(), &SolveOptions::new()).unwrap();
+        let optimum = case.optimum().unwrap();
+        assert!(
+            solution.status() == Status::Optimal && case.is_below(solution.lower(), optimum),
+            "seed {seed}"
+        );
+        assert!(case.cost(solution.permutation()) == optimum || optimum >= 1 << 40, "seed {seed}");
     }
 }

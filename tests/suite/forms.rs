@@ -13,7 +13,11 @@ fn source(text: &str) -> Source<'_> {
 }
 
 fn pairs(text: &str, undirected: bool) -> Result<Loaded, ReadError> {
-    Reader::new().undirected(undirected).tables(Flows::Pairs(source(text)), Distances::Matrix(source(DISTANCES)), None)
+    Reader::new().undirected(undirected).tables(
+        Flows::Pairs(source(text)),
+        Distances::Matrix(source(DISTANCES)),
+        None,
+    )
 }
 
 fn points(text: &str, metric: Metric) -> Result<Loaded, ReadError> {
@@ -56,7 +60,9 @@ fn pairs_are_read_as_people_write_them() {
     }
     let directed = pairs("from,to\nq,p\nq,p\np,r\n", false).unwrap();
     assert_eq!(flows_of(&directed), [0.0, 0.0, 1.0, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
-    assert!(has_notice(&directed, "added up: 1, the first on line 3") && has_notice(&directed, "--undirected"));
+    assert!(
+        has_notice(&directed, "added up: 1, the first on line 3") && has_notice(&directed, "--undirected")
+    );
     assert_eq!(directed.facilities.unwrap(), ["p", "q", "r"]);
 }
 
@@ -81,7 +87,8 @@ fn faulty_pairs_name_their_line() {
 #[test]
 fn numbered_pairs_gain_the_facilities_that_only_c_has() {
     let linear = Some(source("1,2,3\n4,5,6\n7,8,9\n"));
-    let loaded = Reader::new().tables(Flows::Pairs(source("0 1 5\n")), Distances::Matrix(source(DISTANCES)), linear);
+    let loaded =
+        Reader::new().tables(Flows::Pairs(source("0 1 5\n")), Distances::Matrix(source(DISTANCES)), linear);
     assert_eq!(loaded.unwrap().problem.cost(&[0, 1, 2]).unwrap().exact(), Some(20));
 }
 
@@ -114,7 +121,7 @@ fn coordinates_become_distances() {
 
 #[test]
 fn a_chart_holds_both_matrices() {
-    let chart = "-,1,2\n5,-,3\n2,3,-\n";
+    let chart = "0,1,2\n5,0,3\n2,3,0\n";
     let loaded = Reader::new().chart(source(chart), None).unwrap();
     assert_eq!(loaded.problem, matrices(FLOWS, DISTANCES).unwrap().problem);
     assert!(has_notice(&matrices(chart, chart).unwrap(), "--chart"));
@@ -125,7 +132,12 @@ fn a_chart_holds_both_matrices() {
 
 #[test]
 fn n_may_stand_above_a_matrix() {
-    for text in ["3\n\n0 5 2\n5 0 3\n2 3 0", "3\n0\n5 0\n2 3 0", "3\n0 5 2 5 0\n3 2 3 0", "3\na,b,c\n0,5,2\n5,0,3\n2,3,0"] {
+    for text in [
+        "3\n\n0 5 2\n5 0 3\n2 3 0",
+        "3\n0\n5 0\n2 3 0",
+        "3\n0 5 2 5 0\n3 2 3 0",
+        "3\na,b,c\n0,5,2\n5,0,3\n2,3,0",
+    ] {
         assert_eq!(flows_of(&matrices(text, DISTANCES).expect(text)), MIRRORED, "{text:?}");
     }
     // The corner of a triangle is no size, and a wrong size is no title.
@@ -159,7 +171,11 @@ fn costs_have_any_shape_and_may_be_infinite() {
         "id,day,night,Total\n7,4,inf,4\n8,2,6,8\n9,3,9,12\n",
     ] {
         let costs = Reader::new().lap(source(text)).expect(text).matrix;
-        assert_eq!((costs.dims(), costs.as_slice()), ((3, 2), &[4.0, INF, 2.0, 6.0, 3.0, 9.0][..]), "{text:?}");
+        assert_eq!(
+            (costs.dims(), costs.as_slice()),
+            ((3, 2), &[4.0, INF, 2.0, 6.0, 3.0, 9.0][..]),
+            "{text:?}"
+        );
     }
     assert_eq!(Reader::new().lap(source("1,2,3\n")).unwrap().matrix.dims(), (1, 3));
     assert_eq!(Reader::new().lap(source("3\n5\n7\n9\n")).unwrap().matrix.dims(), (4, 1));

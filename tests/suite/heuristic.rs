@@ -15,10 +15,11 @@ fn every_result_belongs_to_its_node_and_none_is_worse_than_its_start() {
         let mut rng = Rng::with_seed(seed);
         let case = Case::random(if seed % 30 == 0 { 55 } else { rng.usize(1..=12) }, &mut rng);
         let problem = case.problem();
-        let heuristic = match Heuristic::new(engines[rng.usize(..engines.len())].clone(), &problem, &case.node) {
-            Err(Error::Infeasible) => continue,
-            other => other.unwrap(),
-        };
+        let heuristic =
+            match Heuristic::new(engines[rng.usize(..engines.len())].clone(), &problem, &case.node) {
+                Err(Error::Infeasible) => continue,
+                other => other.unwrap(),
+            };
         let rough = heuristic.frank_wolfe(&FrankWolfe::new(), || Continue(())).unwrap();
         let descended = heuristic.descend(&rough.permutation, || Continue(())).unwrap();
         let improved = heuristic.improve(&rough.permutation, 3000, seed, || Continue(())).unwrap();
@@ -51,7 +52,12 @@ fn frank_wolfe_matches_a_noisy_copy_of_a_graph() {
     const N: usize = 150;
     for is_directed in [false, true] {
         let mut rng = Rng::with_seed(1);
-        let oriented = |m: Dense<u8>| Dense::from_entries(N, N, |i, j| if is_directed { m.entry(i, j) } else { m.entry(i.max(j), i.min(j)) });
+        let oriented =
+            |m: Dense<u8>| {
+                Dense::from_entries(N, N, |i, j| {
+                    if is_directed { m.entry(i, j) } else { m.entry(i.max(j), i.min(j)) }
+                })
+            };
         let copy = oriented(Dense::from_entries(N, N, |_, _| u8::from(rng.f64() < 0.4)));
         let flips = oriented(Dense::from_entries(N, N, |_, _| u8::from(rng.f64() < 0.03)));
         let truth = shuffled(N, &mut rng);
@@ -60,7 +66,10 @@ fn frank_wolfe_matches_a_noisy_copy_of_a_graph() {
         let seeds = (0..10).fold(Node::root(), |node, i| node.fix(i, truth[i]));
         for engine in Engine::available() {
             let heuristic = Heuristic::new(engine, matching.negated(), &seeds).unwrap();
-            assert_eq!(heuristic.frank_wolfe(&FrankWolfe::new(), || Continue(())).unwrap().permutation, truth);
+            assert_eq!(
+                heuristic.frank_wolfe(&FrankWolfe::new(), || Continue(())).unwrap().permutation,
+                truth
+            );
             assert_eq!(heuristic.frank_wolfe(&FrankWolfe::new(), || Break(())).unwrap().iterations, 1);
             let too_small = FrankWolfe::new().start(&[[1.0]]).unwrap();
             assert!(matches!(heuristic.frank_wolfe(&too_small, || Continue(())), Err(Error::Shape(_))));
@@ -78,7 +87,12 @@ fn a_planted_sparse_optimum_is_found() {
     let draw = |i: usize, j: usize| random.entry(i.max(j), i.min(j));
     let truth = shuffled(N, &mut rng);
     let flows = Dense::from_entries(N, N, |i, j| u8::from(are_neighbours(truth[i], truth[j])) * draw(i, j));
-    let distances = Dense::from_entries(N, N, |i, j| if are_neighbours(i, j) { 1 } else { u8::from(i != j) * draw(i, j) });
+    let distances =
+        Dense::from_entries(
+            N,
+            N,
+            |i, j| if are_neighbours(i, j) { 1 } else { u8::from(i != j) * draw(i, j) },
+        );
     let start: Vec<usize> = (0..N).collect();
     for problem in [Problem::new(&flows, &distances).unwrap(), Problem::new(&distances, &flows).unwrap()] {
         let heuristic = Heuristic::new(Engine::auto(N).unwrap(), &problem, &Node::root()).unwrap();

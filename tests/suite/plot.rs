@@ -36,7 +36,9 @@ fn points_keep_their_distances_and_labels_stay_text() {
         assert!(svg.contains(">&lt;script&gt;&amp;</text>") && !svg.contains('\0'));
         let spots = centres(&svg);
         let apart = |i: usize, j: usize| (spots[i][0] - spots[j][0]).hypot(spots[i][1] - spots[j][1]);
-        assert!((apart(0, 1) / apart(0, 2) - 0.6).abs() < 0.01 && (apart(1, 2) / apart(0, 2) - 0.8).abs() < 0.01);
+        assert!(
+            (apart(0, 1) / apart(0, 2) - 0.6).abs() < 0.01 && (apart(1, 2) / apart(0, 2) - 0.8).abs() < 0.01
+        );
     }
     assert!(matches!(plot.locations(&names).svg(engine), Err(Error::Shape(_))));
 }

@@ -123,7 +123,8 @@ fn solutions_round_trip_and_quirks_are_noticed() {
 #[test]
 fn stated_costs_may_follow_n_or_the_matrices() {
     const MATRICES: &str = "\n0 5 2\n5 0 3\n2 3 0\n\n0 8 15\n8 0 13\n15 13 0\n";
-    let read = |before: &str, after: &str| Reader::new().qaplib(format!("{before}{MATRICES}{after}").as_bytes());
+    let read =
+        |before: &str, after: &str| Reader::new().qaplib(format!("{before}{MATRICES}{after}").as_bytes());
     for (before, after, expected) in [
         ("3 218 218", "", [Some(218.0), None, Some(218.0)]),
         ("3 -200 218", "", [None, Some(200.0), Some(218.0)]),

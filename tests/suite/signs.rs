@@ -4,8 +4,8 @@ use std::ops::ControlFlow::Continue;
 
 use fastrand::Rng;
 use qapbound::{
-    Checkpoint, Dense, Engine, Error, Matrix, Maximization, Method, Node, Options, OwnedMatrix, Problem, Reduction,
-    SolveOptions, Solver, Status, Stop, Workspace, lap,
+    Checkpoint, Dense, Engine, Error, Matrix, Maximization, Method, Node, Options, OwnedMatrix, Problem,
+    Reduction, SolveOptions, Solver, Status, Stop, Workspace, lap,
 };
 
 use crate::cases::{Case, arrangements};
@@ -13,8 +13,11 @@ use crate::cases::{Case, arrangements};
 /// The case with its forbidden pairs moved from the node into C.
 fn with_infinities(case: &Case) -> (Problem, Node) {
     let (rows, cols) = case.c.dims();
-    let entry = |i, j| if case.node.forbidden().contains(&(i, j)) { f64::INFINITY } else { case.c.entry(i, j) as f64 };
-    let problem = Problem::new(&case.a, &case.b).unwrap().with_linear(&Dense::from_entries(rows, cols, entry)).unwrap();
+    let entry = |i, j| {
+        if case.node.forbidden().contains(&(i, j)) { f64::INFINITY } else { case.c.entry(i, j) as f64 }
+    };
+    let problem =
+        Problem::new(&case.a, &case.b).unwrap().with_linear(&Dense::from_entries(rows, cols, entry)).unwrap();
     (problem, case.node.fixed().iter().fold(Node::root(), |node, &(i, j)| node.fix(i, j)))
 }
 
@@ -30,20 +33,28 @@ fn both_optima_and_all_bounds_are_those_of_brute_force() {
         let least = solver.solve_node(&problem, &node, &SolveOptions::new());
         let greatest = maximization.solve(&solver, &node, &SolveOptions::new());
         let mut costs = Vec::new();
-        arrangements(problem.facilities(), problem.n(), &mut |p| costs.extend(case.node.allows(p).then(|| case.cost(p))));
+        arrangements(problem.facilities(), problem.n(), &mut |p| {
+            costs.extend(case.node.allows(p).then(|| case.cost(p)))
+        });
         let Some((&min, &max)) = costs.iter().min().zip(costs.iter().max()) else {
             assert_eq!((least, greatest), (Err(Error::Infeasible), Err(Error::Infeasible)), "seed {seed}");
             continue;
         };
         let (least, greatest) = (least.unwrap(), greatest.unwrap());
-        assert!(case.node.allows(least.permutation()) && case.node.allows(greatest.permutation()), "seed {seed}");
+        assert!(
+            case.node.allows(least.permutation()) && case.node.allows(greatest.permutation()),
+            "seed {seed}"
+        );
         assert_eq!((least.cost().exact(), greatest.cost().exact()), (Some(min), Some(max)), "seed {seed}");
         assert!(greatest.status() == Status::Optimal && greatest.upper() as i128 >= max, "seed {seed}");
 
         let method = Method::ALL[seed as usize % Method::ALL.len()];
         let bound = workspace.bound_node(&problem, &node, method).unwrap();
         assert!(case.is_below(bound.lower(), min) && case.node.allows(bound.permutation()), "seed {seed}");
-        assert!(maximization.bound(&mut workspace, &node, method).unwrap().upper() as i128 >= max, "seed {seed}");
+        assert!(
+            maximization.bound(&mut workspace, &node, method).unwrap().upper() as i128 >= max,
+            "seed {seed}"
+        );
     }
 }
 
@@ -64,12 +75,17 @@ fn a_forbidden_pair_follows_its_problem_everywhere() {
 
     let mut foreign = Checkpoint::new(&free, &Node::root()).unwrap();
     assert!(Checkpoint::from_bytes(&foreign.to_bytes(), &problem, &Node::root()).is_err());
-    assert!(Solver::new(engine).resume(&problem, &mut foreign, &SolveOptions::new(), |_, _| Continue(())).is_err());
+    assert!(
+        Solver::new(engine)
+            .resume(&problem, &mut foreign, &SolveOptions::new(), |_, _| Continue(()))
+            .is_err()
+    );
 }
 
 #[test]
 fn targets_and_cutoffs_are_in_the_callers_sign() {
-    let maximization = Maximization::new(&Case::plain(8, true, true, &mut Rng::with_seed(1)).problem()).unwrap();
+    let maximization =
+        Maximization::new(&Case::plain(8, true, true, &mut Rng::with_seed(1)).problem()).unwrap();
     let engine = Engine::auto(8).unwrap();
     let solve = |options| maximization.solve(&Solver::new(engine.clone()), &Node::root(), &options).unwrap();
     let best = solve(SolveOptions::new()).cost().exact().unwrap();
@@ -77,7 +93,11 @@ fn targets_and_cutoffs_are_in_the_callers_sign() {
     assert_eq!(solve(SolveOptions::new().cutoff(10 * best)).status(), Status::Cutoff);
     let mut workspace = Workspace::new(engine.clone());
     let mut stop = |target: i128| {
-        maximization.bound(&mut workspace, &Node::root(), Options::new(Method::Qpb).target(target as f64)).unwrap().0.stop()
+        maximization
+            .bound(&mut workspace, &Node::root(), Options::new(Method::Qpb).target(target as f64))
+            .unwrap()
+            .0
+            .stop()
     };
     assert!(stop(10 * best) == Stop::Target && stop(best - 1) != Stop::Target);
 }

@@ -21,13 +21,21 @@ fn xlsx(sheets: [&[(&str, &str)]; 2]) -> Vec<u8> {
         Err(_) => format!(r#"<row><c r="{place}" t="inlineStr"><is><t>{text}</t></is></c></row>"#),
     };
     let [first, second] = sheets.map(|cells| {
-        format!("<worksheet><sheetData>{}</sheetData></worksheet>", cells.iter().map(cell).collect::<String>())
+        format!(
+            "<worksheet><sheetData>{}</sheetData></worksheet>",
+            cells.iter().map(cell).collect::<String>()
+        )
     });
-    let link = |id: &str, kind: &str, target: &str| format!(r#"<Relationship Id="{id}" Type="{TYPES}/{kind}" Target="{target}"/>"#);
+    let link = |id: &str, kind: &str, target: &str| {
+        format!(r#"<Relationship Id="{id}" Type="{TYPES}/{kind}" Target="{target}"/>"#)
+    };
     let links = link("a", "worksheet", "worksheets/a.xml") + &link("b", "worksheet", "worksheets/b.xml");
     let list = r#"<sheets><sheet name="First" r:id="a"/><sheet name="Second" r:id="b"/></sheets>"#;
     archive(&[
-        ("_rels/.rels", &format!("<Relationships>{}</Relationships>", link("w", "officeDocument", "xl/workbook.xml"))),
+        (
+            "_rels/.rels",
+            &format!("<Relationships>{}</Relationships>", link("w", "officeDocument", "xl/workbook.xml")),
+        ),
         ("xl/workbook.xml", &format!(r#"<workbook xmlns:r="{TYPES}">{list}</workbook>"#)),
         ("xl/_rels/workbook.xml.rels", &format!("<Relationships>{links}</Relationships>")),
         ("xl/worksheets/a.xml", &first),
@@ -53,11 +61,24 @@ fn read(bytes: &[u8], sheet: Option<&str>) -> Result<Costs, ReadError> {
 
 #[test]
 fn sheets_are_tables_like_any_other() {
-    let labelled = [("A1", "Costs"), ("D3", "day"), ("E3", "night"), ("C4", "Ann"), ("D4", "1.234"), ("E4", "1e20"), ("C5", "Bo"), ("D5", "inf"), ("E5", "-3")];
+    let labelled = [
+        ("A1", "Costs"),
+        ("D3", "day"),
+        ("E3", "night"),
+        ("C4", "Ann"),
+        ("D4", "1.234"),
+        ("E4", "1e20"),
+        ("C5", "Bo"),
+        ("D5", "inf"),
+        ("E5", "-3"),
+    ];
     let book = xlsx([&labelled, &[("A1", "8"), ("B1", "9")]]);
     let first = read(&book, None).unwrap();
     assert_eq!(first.matrix.as_slice(), [1.234, 1e20, f64::INFINITY, -3.0]);
-    assert_eq!((first.rows.unwrap(), first.columns.unwrap()), (vec!["Ann".into(), "Bo".into()], vec!["day".into(), "night".into()]));
+    assert_eq!(
+        (first.rows.unwrap(), first.columns.unwrap()),
+        (vec!["Ann".into(), "Bo".into()], vec!["day".into(), "night".into()])
+    );
     assert!(first.notices.iter().any(|notice| notice.contains("FILE:SHEET")));
     for name in ["Second", "second", "2"] {
         assert_eq!(read(&book, Some(name)).unwrap().matrix.as_slice(), [8.0, 9.0]);

@@ -195,8 +195,12 @@ fn find_labels(
     let width = body.iter().map(Row::len).max().unwrap_or(0);
     let (height, cols) = dims.unwrap_or((width, body.len()));
     if text_header {
-        let cornered = rows[0].cell(0).is_empty() && rows[0].len() == cols + 1;
-        return Ok((true, mostly_text(body) || cornered || body.iter().all(|row| row.len() == cols + 1)));
+        let labelled_width = cols + 1 + usize::from(is_total(rows[0].cell(rows[0].len().saturating_sub(1))));
+        let cornered = rows[0].cell(0).is_empty() && rows[0].len() == labelled_width;
+        return Ok((
+            true,
+            mostly_text(body) || cornered || body.iter().all(|row| row.len() == labelled_width),
+        ));
     }
 
     // Labels that are numbers, as pandas writes by default, show in the corner or in the shape.

@@ -31,7 +31,8 @@ impl Records {
         // Weights are optional, so a row of two labels is as good as any.
         let is_like_data =
             |row: &Row| numbers(row) + 1 >= most && (numbers(row) > 0 || most == 0 || row.len() == 2);
-        let is_data = |row: &Row| !is_header(row) && is_like_data(row) && (row.len() > 1 || numbers(row) > 0);
+        let is_size = |row: &Row| row.len() == 1 && numbers(row) == 1;
+        let is_data = |row: &Row| is_size(row) || (!is_header(row) && is_like_data(row) && row.len() > 1);
 
         let after_header = rows.iter().take(TOP_ROWS).position(&is_header).map_or(0, |header| header + 1);
         let Some(top) = (after_header..rows.len()).find(|&k| is_data(&rows[k])) else {

@@ -27,7 +27,7 @@ const MEMORY_STEP: u64 = 32 << 20;
 type Cells = BTreeMap<(u32, u32), String>;
 
 pub(super) fn malformed(cause: impl std::fmt::Display) -> ReadError {
-    ReadError::new(ReadErrorKind::Format, format!("not a usable workbook: {cause}"))
+    ReadError::new(ReadErrorKind::Format, format!("not a usable workbook ({cause}): save each matrix as CSV"))
 }
 
 fn too_large(reader: &Reader, bytes: u64) -> ReadError {
