@@ -20,6 +20,7 @@ import lap
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
+from threadpoolctl import threadpool_info
 
 from pages import ROOT, chart, rewrite, table
 
@@ -28,6 +29,12 @@ Peer = Callable[[Matrix, Matrix, Matrix], float]
 BACKENDS = ["native", "faer", "nalgebra", "ndarray"]
 ROUNDS = 5
 SECONDS_PER_TURN = 0.08
+
+
+def blas_kernel() -> str:
+    """The processor that NumPy's OpenBLAS has chosen its kernels for."""
+    libraries = [library for library in threadpool_info() if "numpy" in library["filepath"]]
+    return str(libraries[0].get("architecture")) if libraries else "an unknown processor"
 
 
 def assign(costs: Matrix) -> float:
@@ -152,6 +159,7 @@ def main(words: list[str], bench: Bench) -> None:
         "lap": table(["costs", "n", "qapbound", "lsap", "SciPy", "lapjv", "against the fastest peer"], laps),
         "ratios": table(["time of", "backend", "n", "ratio"], others),
     }
+    tables["kernel"] = f"NumPy ran OpenBLAS's kernel for {blas_kernel()}."
     print(*tables.values(), sep="\n\n")
     if not words:
         rewrite("performance.md", tables)

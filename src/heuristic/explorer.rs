@@ -11,6 +11,9 @@ use super::tabu::Tabu;
 
 /// The leader's work for each unit of another's.
 const LEADER_SHARE: f64 = 4.0;
+/// The others take long to find anything. The long search first makes so many times n moves, within this work.
+const HEAD_START_MOVES: f64 = 100.0;
+const MOST_HEAD_START: f64 = 3e8;
 /// Between two calls of the host: a tenth of a millisecond or so.
 pub(super) const WORK_PER_POLL: f64 = 400_000.0;
 /// After this many times n moves without a new best, the long search restarts near its best.
@@ -97,14 +100,19 @@ pub(crate) struct Explorer {
 impl Explorer {
     pub(crate) fn new(landscape: Landscape, restarts: Option<Restarts>, seed: u64) -> Self {
         let annealer = Annealer::new(&landscape);
+        let head_start =
+            (HEAD_START_MOVES * landscape.in_use as f64 * landscape.move_work()).min(MOST_HEAD_START);
+        let record = |method| Record {
+            method,
+            best_cost: f64::INFINITY,
+            charged: if method == Method::Long { 0.0 } else { head_start / LEADER_SHARE },
+        };
         let methods = [Method::Long, Method::Population]
             .into_iter()
             .chain(annealer.as_ref().map(|_| Method::Annealing));
         Self {
             rng: Rng::with_seed(seed),
-            records: methods
-                .map(|method| Record { method, best_cost: f64::INFINITY, charged: 0.0 })
-                .collect(),
+            records: methods.map(record).collect(),
             best: None,
             long: Tabu::new(&landscape),
             anchor: None,

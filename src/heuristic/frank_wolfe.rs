@@ -10,8 +10,8 @@
 use fastrand::Rng;
 
 use super::explorer::Meter;
-use crate::backends::simd::{dot, max_abs};
-use crate::backends::{Engine, MatView, Matrix};
+use super::products::Factors;
+use crate::backends::{Engine, Matrix};
 use crate::lap::{Balancer, Kernel};
 use crate::problem::{Frame, Instance, Square, Survey, order};
 use crate::{Error, Node, Problem, Result};
@@ -23,10 +23,6 @@ const LAP_WORK: f64 = 30.0;
 const PRODUCT_WORK: f64 = 0.08;
 /// How far from the centre a restart lies.
 const RANDOM_WEIGHT: f64 = 0.3;
-/// Integers up to this are exact in `f32`.
-const EXACT_IN_F32: f64 = (1 << 24) as f64;
-/// Below this order, converting to `f32` takes longer than it saves.
-const LEAST_F32_ORDER: usize = 128;
 
 /// The settings of [`Heuristic::frank_wolfe`](super::Heuristic::frank_wolfe).
 #[derive(Debug, Clone, PartialEq)]
@@ -72,28 +68,23 @@ impl FrankWolfe {
     }
 }
 
-/// A doubly stochastic matrix with H of it.
-struct Point {
-    p: Square,
-    h: Square,
-    /// ⟨H(P), P⟩, and ⟨C, P⟩ with +∞ if P has weight on a forbidden pair.
-    quadratic: f64,
-    linear: f64,
-}
-
-/// A permutation with H of it.
+/// A permutation with the gradient there.
 struct Vertex {
     q: Vec<usize>,
-    h: Square,
+    gradient: Square,
 }
 
-/// The products in H: X·P·Y for each X, given as Xᵗ, and Y.
-struct Factors {
-    pairs: Vec<(Square, Square)>,
-    engine: Engine,
-    left: Vec<f64>,
-    right: Vec<f64>,
-    product: Square,
+/// A doubly stochastic matrix, as a mean of the start and of permutations, with the gradient there.
+struct Point<'a> {
+    /// `None` for the centre.
+    start: Option<&'a Square>,
+    start_weight: f64,
+    corners: Vec<(f64, Vec<usize>)>,
+    gradient: Square,
+    /// ‖P‖², ⟨H(P), P⟩, and ⟨C, P⟩ with +∞ if P has weight on a forbidden pair.
+    squares: f64,
+    quadratic: f64,
+    linear: f64,
 }
 
 /// Returns the permutation and the steps taken. After each step `go_on` sees its permutation, if that is
@@ -101,7 +92,7 @@ struct Factors {
 pub(crate) fn run(
     problem: &Problem,
     node: &Node,
-    engine: Engine,
+    mut engine: Engine,
     settings: &FrankWolfe,
     go_on: &mut dyn FnMut(Option<&[usize]>) -> bool,
 ) -> Result<(Vec<usize>, u64)> {
@@ -114,37 +105,37 @@ pub(crate) fn run(
     }
     let is_symmetric = instance.symmetrize();
     let Instance { a, b, c, .. } = instance;
-    let mut factors = Factors::new(a, b, is_symmetric, problem.is_integral(), engine);
-    let mut point = Point::new(settings.start.as_ref(), &c, &mut factors)?;
-    let mut vertex = Vertex { q: Vec::new(), h: Square::zeros(n) };
+    let factors = Factors::new(a, b, is_symmetric, problem.is_integral());
+    let mut point = Point::new(settings.start.as_ref(), &factors, &c, &mut engine)?;
+    let mut products = factors.into_products(&engine);
+    let mut vertex = Vertex { q: Vec::new(), gradient: c.clone() };
     let mut lap = Lap::default();
     let mut best_cost = f64::INFINITY;
-    let mut keep_if_best = |vertex: &Vertex, best: &mut Vec<usize>| {
-        let cost = 0.5 * along(&vertex.h, &vertex.q) + along(&c, &vertex.q);
+    let mut visit = |q: Vec<usize>, vertex: &mut Vertex, best: &mut Vec<usize>| -> Result<bool> {
+        products.add_change(&vertex.q, &q, &mut vertex.gradient)?;
+        vertex.q = q;
+        let cost = 0.5 * (along(&vertex.gradient, &vertex.q) + along(&c, &vertex.q));
         let is_best = cost <= best_cost || best.is_empty();
         if is_best {
             best_cost = cost;
             frame.expand(&vertex.q, best);
         }
-        is_best
+        Ok(is_best)
     };
 
     let mut steps = 0;
     loop {
         steps += 1;
-        vertex.move_to(lap.least(&point.h, 1.0, &c, |cost| cost)?, &mut factors)?;
-        let length = point.move_towards(&vertex, &c);
-        let is_best = keep_if_best(&vertex, &mut best);
+        let is_best = visit(lap.least(&point.gradient)?, &mut vertex, &mut best)?;
         if !go_on(is_best.then_some(&best)) {
             return Ok((best, steps));
         }
+        let length = point.move_towards(&vertex, &c);
         if length < settings.tolerance * (n as f64).sqrt() || steps >= settings.max_iterations {
             break;
         }
     }
-    let only_forbidden = |cost: f64| if cost < f64::INFINITY { 0.0 } else { cost };
-    vertex.move_to(Lap::default().least(&point.p, -1.0, &c, only_forbidden)?, &mut factors)?;
-    keep_if_best(&vertex, &mut best);
+    visit(point.nearest_permutation(&mut lap)?, &mut vertex, &mut best)?;
     Ok((best, steps))
 }
 
@@ -192,122 +183,94 @@ fn along(m: &Square, q: &[usize]) -> f64 {
     m.rows().zip(q).map(|(row, &j)| row[j]).sum()
 }
 
-impl Factors {
-    fn new(a: Square, mut b: Square, is_symmetric: bool, is_integral: bool, engine: Engine) -> Self {
-        let n = a.order();
-        let largest = max_abs(a.entries()) * max_abs(b.entries());
-        // Averaging makes halves, a symmetric B is doubled, and its rows are subtracted.
-        let fits_f32 = is_integral && n >= LEAST_F32_ORDER && 8.0 * largest * n as f64 <= EXACT_IN_F32;
-        let engine = fits_f32.then(|| engine.in_precision::<f32>()).flatten().unwrap_or(engine);
-        let pairs = if is_symmetric {
-            b.entries_mut().iter_mut().for_each(|x| *x *= 2.0);
-            vec![(a, b)]
-        } else {
-            let (mut a_transposed, mut b_transposed) = (a.clone(), b.clone());
-            a_transposed.transpose();
-            b_transposed.transpose();
-            vec![(a_transposed, b_transposed), (a, b)]
-        };
-        Self { pairs, engine, left: Vec::new(), right: Vec::new(), product: Square::zeros(n) }
-    }
-}
-
-impl Point {
-    fn new(start: Option<&Square>, c: &Square, factors: &mut Factors) -> Result<Self> {
+impl<'a> Point<'a> {
+    fn new(start: Option<&'a Square>, factors: &Factors, c: &Square, engine: &mut Engine) -> Result<Self> {
         let n = c.order();
-        let mut h = Square::zeros(n);
-        let p = match start {
+        let h = match start {
             Some(p) if p.order() != n => {
                 let message = format!("the start has order {}, but {n} facilities are free", p.order());
                 return Err(Error::Shape(message));
             }
-            Some(p) => {
-                let mut half = Square::zeros(n);
-                for (x_transposed, y) in &factors.pairs {
-                    factors.engine.matmul(p.view(), y.view(), half.entries_mut())?;
-                    factors.engine.matmul(
-                        x_transposed.view().transposed(),
-                        half.view(),
-                        factors.product.entries_mut(),
-                    )?;
-                    h.add(&factors.product);
-                }
-                p.clone()
-            }
-            None => {
-                for (x_transposed, y) in &factors.pairs {
-                    let y_sums = column_sums(y);
-                    for (row, x_sum) in h.rows_mut().zip(column_sums(x_transposed)) {
-                        row.iter_mut().zip(&y_sums).for_each(|(h, y_sum)| *h += x_sum / n as f64 * y_sum);
-                    }
-                }
-                Square::from_fn(n, |_, _| 1.0 / n as f64)
-            }
+            Some(p) => factors.at(p, engine)?,
+            None => factors.at_centre(n),
         };
-        let weighted = p.entries().iter().zip(c.entries()).filter(|&(&weight, _)| weight != 0.0);
-        let linear = weighted.map(|(weight, cost)| weight.abs() * cost).sum();
-        Ok(Self { quadratic: dot(h.entries(), p.entries()), linear, p, h })
+        let with_start = |m: &Square| match start {
+            Some(p) => p
+                .entries()
+                .iter()
+                .zip(m.entries())
+                .filter(|&(&weight, _)| weight != 0.0)
+                .map(|(weight, x)| weight * x)
+                .sum(),
+            None => m.column_sums().iter().sum::<f64>() / n as f64,
+        };
+        let (squares, quadratic, linear) = (start.map_or(1.0, with_start), with_start(&h), with_start(c));
+        let mut gradient = h;
+        gradient.add(c);
+        Ok(Self { start, start_weight: 1.0, corners: Vec::new(), gradient, squares, quadratic, linear })
+    }
+
+    /// ⟨P, Q⟩
+    fn overlap(&self, q: &[usize]) -> f64 {
+        let shared = |corner: &[usize]| corner.iter().zip(q).filter(|(j, l)| j == l).count() as f64;
+        let with_corners: f64 = self.corners.iter().map(|(weight, corner)| weight * shared(corner)).sum();
+        self.start_weight * self.start.map_or(1.0, |start| along(start, q)) + with_corners
     }
 
     /// Goes to the best Q + α(P − Q) for α from 0 to 1, and returns the length of that step.
-    fn move_towards(&mut self, vertex: &Vertex, c: &Square) -> f64 {
-        let q = &vertex.q;
-        let (mixed, quadratic, linear) = (along(&self.h, q), along(&vertex.h, q), along(c, q));
+    fn move_towards(&mut self, Vertex { q, gradient }: &Vertex, c: &Square) -> f64 {
+        let linear = along(c, q);
+        let mixed = along(&self.gradient, q) - linear;
+        let quadratic = along(gradient, q) - linear;
         let curvature = 0.5 * (self.quadratic - 2.0 * mixed + quadratic);
         let slope = mixed - quadratic + self.linear - linear;
-        let alpha = if curvature > 0.0 {
+        let alpha = if curvature > 0.0 && slope.is_finite() {
             (-slope / (2.0 * curvature)).clamp(0.0, 1.0)
         } else {
             f64::from(curvature + slope < 0.0)
         };
         let beta = 1.0 - alpha;
-        let distance = (self.p.norm().powi(2) - 2.0 * along(&self.p, q) + q.len() as f64).max(0.0).sqrt();
+        let (overlap, n) = (self.overlap(q), q.len() as f64);
+        let distance = (self.squares - 2.0 * overlap + n).max(0.0).sqrt();
 
-        self.quadratic =
-            alpha * alpha * self.quadratic + 2.0 * alpha * beta * mixed + beta * beta * quadratic;
-        self.linear = if alpha > 0.0 { alpha * self.linear + beta * linear } else { linear };
-        self.h
+        // Written so that +∞ is never multiplied by 0.
+        let mean = |own: f64, other: f64| {
+            if own == other || beta == 0.0 {
+                own
+            } else if alpha == 0.0 {
+                other
+            } else {
+                alpha * own + beta * other
+            }
+        };
+        self.gradient
             .entries_mut()
             .iter_mut()
-            .zip(vertex.h.entries())
-            .for_each(|(own, other)| *own = alpha * *own + beta * other);
-        for (row, &j) in self.p.rows_mut().zip(q) {
-            row.iter_mut().for_each(|x| *x *= alpha);
-            row[j] += beta;
-        }
+            .zip(gradient.entries())
+            .for_each(|(own, &other)| *own = mean(*own, other));
+        self.linear = mean(self.linear, linear);
+        self.quadratic = mean(mean(self.quadratic, mixed), mean(mixed, quadratic));
+        self.squares = mean(mean(self.squares, overlap), mean(overlap, n));
+        self.start_weight *= alpha;
+        self.corners.iter_mut().for_each(|(weight, _)| *weight *= alpha);
+        self.corners.push((beta, q.clone()));
+        self.corners.retain(|&(weight, _)| weight > f64::EPSILON);
         beta * distance
     }
-}
 
-fn column_sums(m: &Square) -> Vec<f64> {
-    let mut sums = vec![0.0; m.order()];
-    m.rows().for_each(|row| sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += x));
-    sums
-}
-
-impl Vertex {
-    fn move_to(&mut self, q: Vec<usize>, factors: &mut Factors) -> Result<()> {
-        let n = q.len();
-        let changed: Vec<usize> = (0..n).filter(|&k| self.q.get(k) != Some(&q[k])).collect();
-        let Factors { pairs, engine, left, right, product } = factors;
-        for (x_transposed, y) in pairs.iter().filter(|_| !changed.is_empty()) {
-            left.clear();
-            right.clear();
-            for &k in &changed {
-                left.extend_from_slice(x_transposed.row(k));
-                match self.q.get(k) {
-                    Some(&old) => {
-                        right.extend(y.row(q[k]).iter().zip(y.row(old)).map(|(new, old)| new - old))
-                    }
-                    None => right.extend_from_slice(y.row(q[k])),
-                }
-            }
-            let columns = MatView::col_major(left, n, changed.len())?;
-            engine.matmul(columns, MatView::row_major(right, changed.len(), n)?, product.entries_mut())?;
-            self.h.add(product);
+    /// The allowed permutation on which P has the most weight.
+    fn nearest_permutation(self, lap: &mut Lap) -> Result<Vec<usize>> {
+        if let Some((_, corner)) = self.corners.iter().find(|&&(weight, _)| weight > 0.5) {
+            return Ok(corner.clone());
         }
-        self.q = q;
-        Ok(())
+        let mut costs = self.gradient;
+        for (at, cost) in costs.entries_mut().iter_mut().enumerate().filter(|(_, cost)| cost.is_finite()) {
+            *cost = self.start.map_or(0.0, |start| -self.start_weight * start.entries()[at]);
+        }
+        for (weight, corner) in &self.corners {
+            costs.rows_mut().zip(corner).for_each(|(row, &j)| row[j] -= weight);
+        }
+        lap.least(&costs)
     }
 }
 
@@ -315,20 +278,16 @@ impl Vertex {
 struct Lap {
     kernel: Kernel,
     balancer: Balancer,
-    costs: Vec<f64>,
 }
 
 impl Lap {
-    /// The permutation that is least along `sign`·M + `map`(C).
-    fn least(&mut self, m: &Square, sign: f64, c: &Square, map: impl Fn(f64) -> f64) -> Result<Vec<usize>> {
-        let n = m.order();
-        self.costs.clear();
-        self.costs.extend(m.entries().iter().zip(c.entries()).map(|(x, &cost)| sign * x + map(cost)));
+    fn least(&mut self, costs: &Square) -> Result<Vec<usize>> {
+        let n = costs.order();
         // The columns of a gradient lie at very different levels.
         let duals = self.kernel.start(n);
-        duals.iter_mut().zip(column_sums(m)).for_each(|(dual, sum)| *dual = sign * sum / n as f64);
-        self.balancer.improve(&self.costs, duals);
-        self.kernel.solve_warm(&self.costs, n, n)?;
+        costs.write_column_means(f64::MAX, duals);
+        self.balancer.improve(costs.entries(), duals);
+        self.kernel.solve_warm(costs.entries(), n, n)?;
         Ok(self.kernel.assignment().to_vec())
     }
 }

@@ -23,6 +23,7 @@ mod explorer;
 mod frank_wolfe;
 mod landscape;
 mod population;
+mod products;
 mod tabu;
 #[cfg(test)]
 mod tests;

@@ -6,7 +6,7 @@ use std::ops::Neg;
 
 use ethnum::I256;
 
-use super::{ExactSum, Problem, Round};
+use super::{ExactSum, Problem, Round, Surveys};
 use crate::{Error, Result};
 
 /// The cost of a permutation. With integer data it prints all its digits, up to 2²⁵⁵.
@@ -101,26 +101,49 @@ impl Problem {
         if permutation.iter().enumerate().any(|(i, &j)| self.forbidden.binary_search(&(i, j)).is_ok()) {
             return Err(Error::Infeasible);
         }
-        match self.small_integer_cost(&permutation) {
-            Some(exact) => Ok(exact.into()),
+        match self.tiny_integer_cost(&permutation) {
+            Some(exact) => Ok((exact as i128).into()),
             None => Cost::of(&self.exact_cost(&permutation), self.is_integral()),
         }
     }
 
-    /// The quick way, for integer data that fit in `i64`.
-    fn small_integer_cost(&self, permutation: &[usize]) -> Option<i128> {
-        let surveys = [self.surveys.a, self.surveys.b, self.surveys.c];
-        if !surveys.iter().all(|survey| survey.integral && survey.largest < i64::MAX as f64) {
-            return None;
-        }
-        let whole = |x: f64| i128::from(x as i64);
-        self.terms(permutation).try_fold(0i128, |sum, (x, y)| sum.checked_add(whole(x) * whole(y)))
-    }
-
     pub(crate) fn exact_cost(&self, permutation: &[usize]) -> ExactSum {
         let mut sum = ExactSum::default();
-        self.terms(permutation).for_each(|(x, y)| sum.add_product(x, y));
+        match self.tiny_integer_cost(permutation) {
+            Some(cost) => sum.add(cost),
+            None => self.terms(permutation).for_each(|(x, y)| sum.add_product(x, y)),
+        }
         sum
+    }
+
+    /// The quick way, for integer data whose sums are all exact in `f64`.
+    fn tiny_integer_cost(&self, permutation: &[usize]) -> Option<f64> {
+        /// Half of what is exact, for the rounding of this test.
+        const LIMIT: f64 = (1u64 << 52) as f64;
+        /// Independent sums, so that no addition waits for the one before.
+        const SUMS: usize = 4;
+        let Surveys { a, b, c } = self.surveys;
+        let count = self.facilities as f64;
+        if !self.is_integral() || count * (count * a.largest * b.largest + c.largest) > LIMIT {
+            return None;
+        }
+        let data = self.data();
+        let p = &permutation[..self.facilities];
+        let (groups, rest) = p.as_chunks::<SUMS>();
+        let mut sums = [0.0; SUMS];
+        for (i, &j) in p.iter().enumerate() {
+            let (flows, distances) = (data.a.row(i), data.b.row(j));
+            for (flows, locations) in flows.as_chunks::<SUMS>().0.iter().zip(groups) {
+                (0..SUMS).for_each(|k| sums[k] += flows[k] * distances[locations[k]]);
+            }
+            sums[0] += flows[SUMS * groups.len()..]
+                .iter()
+                .zip(rest)
+                .map(|(flow, &l)| flow * distances[l])
+                .sum::<f64>();
+            sums[1] += data.c.as_ref().map_or(0.0, |c| c[(i, j)]);
+        }
+        Some(sums.iter().sum())
     }
 
     /// The two factors of every term in the cost of a whole permutation.

@@ -141,16 +141,23 @@ impl Source for Subproblem<'_> {
             None => c.set_constant(frame.order(), 0.0),
         }
         // A free pair (k, l) pays for its flows to and from each fixed pair (i, j).
+        let mut lines = pool.square();
+        lines.resize((2 * frame.order()).isqrt() + 1);
+        let (to_j, from_j) = lines.entries_mut().split_at_mut(frame.order());
         for (i, j) in frame.fixed() {
-            let from_j = data.b.row(j);
+            for (col, &l) in frame.cols.iter().enumerate() {
+                to_j[col] = data.b[(l, j)];
+                from_j[col] = data.b[(j, l)];
+            }
             for (row, &k) in c.rows_mut().zip(&frame.rows) {
                 let inward = data.a[(k, i)];
                 let outward = data.a[(i, k)];
-                for (x, &l) in row.iter_mut().zip(&frame.cols) {
-                    *x += inward * data.b[(l, j)] + outward * from_j[l];
+                for (x, (to_j, from_j)) in row.iter_mut().zip(to_j.iter().zip(&*from_j)) {
+                    *x += inward * to_j + outward * from_j;
                 }
             }
         }
+        pool.give_square(lines);
         for place in node.forbidden().iter().filter_map(|&(i, j)| frame.place(i, j)) {
             c[place] = f64::INFINITY;
         }

@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use crate::backends::simd::sum_squares;
-use crate::backends::{MatView, Matrix, OwnedMatrix, Scalar};
+use crate::backends::{MatView, Matrix, OwnedMatrix, Scalar, vectorized};
 use crate::{Error, Result};
 
 /// Columns visited together when rows meet columns, so that both stay in cache.
@@ -136,6 +136,23 @@ impl Square {
     /// The Frobenius norm.
     pub(crate) fn norm(&self) -> f64 {
         norm(&self.entries)
+    }
+
+    pub(crate) fn column_sums(&self) -> Vec<f64> {
+        let mut sums = vec![0.0; self.order];
+        self.rows().for_each(|row| sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += x));
+        sums
+    }
+
+    /// Entries beyond `limit`, forbidden ones among them, would swamp a mean and count as 0.
+    pub(crate) fn write_column_means(&self, limit: f64, means: &mut [f64]) {
+        let weight = 1.0 / self.order as f64;
+        means.fill(0.0);
+        vectorized!(|_simd| for row in self.rows() {
+            for (mean, &x) in means.iter_mut().zip(row) {
+                *mean += if x.abs() <= limit { weight * x } else { 0.0 };
+            }
+        });
     }
 
     /// Changes the order. The first entries in storage stay, and any new ones are 0.

@@ -36,6 +36,9 @@ impl Stage {
         match self {
             Self::FindPermutation => {
                 opening::start_by_frank_wolfe(board, reporter, engine)?;
+                if board.control.is_stopped() {
+                    return Ok(());
+                }
                 on_levelled(opening::find_permutation, board, reporter, engine)
             }
             Self::TryRelaxation => detour::try_relaxation(board, reporter, engine),

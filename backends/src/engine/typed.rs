@@ -85,6 +85,11 @@ impl<T: Scalar> TypedEngine<T> {
         if values.iter().all(|x| x.is_finite()) { Ok(selected) } else { Err(failure) }
     }
 
+    /// As [`MatOps::matmul`](crate::MatOps::matmul).
+    pub fn matmul(&self, lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
+        self.kernels.matmul(lhs, rhs, out);
+    }
+
     /// Adds FᵗF, for the F with these rows of length n, to the lower triangle of the matrix whose rows
     /// start `stride` apart in `out`.
     pub fn add_gram(&self, n: usize, rows: &[T], out: &mut [T], stride: usize) -> Result<(), BackendError> {

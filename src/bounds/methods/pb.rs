@@ -8,7 +8,6 @@
 //! (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n. The cost is two eigenvalue problems and at most one LAP.
 
 use crate::Result;
-use crate::backends::vectorized;
 use crate::bounds::parts::{Assigner, Context, Estimate, Outcome, Path, RankOne, Spectra, Spectrum};
 use crate::problem::{Outline, Pool, Source, Square, Sums};
 
@@ -54,8 +53,10 @@ impl Theorem {
         c: Square,
         pool: &mut Pool,
     ) -> Result<Outcome> {
-        // From a cold start, the rank-one part of D makes every augmenting path long.
-        set_column_means(&c, outline.rounding.mass, &mut self.column_means);
+        // From a cold start, the rank-one part of D makes every augmenting path long. Fixed pairs give
+        // C's columns very different levels.
+        self.column_means.resize(c.order(), 0.0);
+        c.write_column_means(outline.rounding.mass, &mut self.column_means);
         let guess = |duals: &mut [f64]| {
             self.rank_one.duals(2.0 / outline.n as f64, &a.sums.rows, &b.sums.rows, duals);
             duals.iter_mut().zip(&self.column_means).for_each(|(dual, mean)| *dual += mean);
@@ -78,19 +79,6 @@ impl Theorem {
         let estimate = Estimate::sum(outline, quadratic, linear, constant);
         Outcome { estimate: estimate.by(Path::Corollary42), assignment, reduced_costs: None }
     }
-}
-
-/// Fixed pairs give C's columns very different levels. Entries beyond `limit`, forbidden ones among
-/// them, would swamp a mean and count as 0.
-fn set_column_means(c: &Square, limit: f64, means: &mut Vec<f64>) {
-    let weight = 1.0 / c.order() as f64;
-    means.clear();
-    means.resize(c.order(), 0.0);
-    vectorized!(|_simd| for row in c.rows() {
-        for (mean, &x) in means.iter_mut().zip(row) {
-            *mean += if x.abs() <= limit { weight * x } else { 0.0 };
-        }
-    });
 }
 
 /// The state of the bound.

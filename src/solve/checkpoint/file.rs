@@ -11,11 +11,27 @@ pub(super) const VERSION: u32 = 1;
 const MAGIC: &str = "qapbound checkpoint ";
 const END: &str = "end ";
 
-/// FNV-1a with 128 bits. Stored files rely on it, so it never changes.
+/// The constants of FNV-1a with 128 bits. Stored files rely on it, so it never changes.
+const OFFSET: u128 = 0x6c62_272e_07bb_0142_62b8_2175_6295_c58d;
+const PRIME: u128 = 0x0000_0000_0100_0000_0000_0000_0000_013b;
+
+fn mix(hash: u128, byte: u8) -> u128 {
+    (hash ^ u128::from(byte)).wrapping_mul(PRIME)
+}
+
 fn hash(bytes: impl Iterator<Item = u8>) -> String {
-    const OFFSET: u128 = 0x6c62_272e_07bb_0142_62b8_2175_6295_c58d;
-    const PRIME: u128 = 0x0000_0000_0100_0000_0000_0000_0000_013b;
-    let hash = bytes.fold(OFFSET, |hash, byte| (hash ^ u128::from(byte)).wrapping_mul(PRIME));
+    format!("{:032x}", bytes.fold(OFFSET, mix))
+}
+
+/// [`hash`] of these words' bytes, lowest first. A zero byte only multiplies, and small whole numbers
+/// begin with five or more.
+fn hash_words(words: impl Iterator<Item = u64>) -> String {
+    const ZEROS: usize = 5;
+    const SKIP: u128 = PRIME.wrapping_pow(ZEROS as u32);
+    let hash = words.fold(OFFSET, |hash, word| match word.to_le_bytes() {
+        [0, 0, 0, 0, 0, rest @ ..] => rest.into_iter().fold(hash.wrapping_mul(SKIP), mix),
+        bytes => bytes.into_iter().fold(hash, mix),
+    });
     format!("{hash:032x}")
 }
 
@@ -34,7 +50,7 @@ pub(super) fn fingerprint(problem: &Problem, node: &Node) -> String {
     }
     // Adding 0 turns −0 into 0.
     let words = words.into_iter().map(|word| word as u64).chain(entries.map(|x| (x + 0.0).to_bits()));
-    hash(words.flat_map(u64::to_le_bytes))
+    hash_words(words)
 }
 
 pub(super) fn unknown_version(version: &str) -> Error {
