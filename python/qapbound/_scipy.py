@@ -26,8 +26,8 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 }
 # Moves of local search for each iteration of the first method, so that all takes about SciPy's time. An
 # iteration of its FAQ has a fixed cost and products, and one of its 2-opt computes one cost.
-FAQ_MOVES = 40.0
-FAQ_MOVES_PER_FACILITY = 1.0
+FAQ_MOVES = 60.0
+FAQ_MOVES_PER_FACILITY = 0.5
 TWO_OPT_MOVES = 2.0
 # Random starts are doubly stochastic to this tolerance, or after so many rounds.
 BALANCE_TOLERANCE = 1e-3

@@ -72,6 +72,14 @@ enum Method {
     Annealing,
 }
 
+impl Method {
+    /// Its work for each unit of another's, if neither leads. Annealing lags until a run is long enough to
+    /// find the order in the data, and then wins by far.
+    fn share(self) -> f64 {
+        if self == Self::Annealing { 8.0 } else { 1.0 }
+    }
+}
+
 #[derive(Debug)]
 struct Record {
     method: Method,
@@ -153,7 +161,8 @@ impl Explorer {
             let before = meter.left;
             let found = self.take_turn(self.records[next].method, &best, &mut meter);
             let record = &mut self.records[next];
-            record.charged += (before - meter.left) / if leader == Some(next) { LEADER_SHARE } else { 1.0 };
+            let share = record.method.share() * if leader == Some(next) { LEADER_SHARE } else { 1.0 };
+            record.charged += (before - meter.left) / share;
             let Some(found) = found else { continue };
             record.best_cost = record.best_cost.min(found.cost);
             if found.cost < best.cost {
@@ -177,7 +186,7 @@ impl Explorer {
                 rng,
                 meter,
             ),
-            Method::Annealing => self.annealer.as_mut()?.cool(landscape, any, rng, meter),
+            Method::Annealing => Some(self.annealer.as_mut()?.cool(landscape, any, rng, meter)),
         }
     }
 

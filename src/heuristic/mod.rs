@@ -24,6 +24,7 @@ mod frank_wolfe;
 mod landscape;
 mod population;
 mod products;
+mod sparse;
 mod tabu;
 #[cfg(test)]
 mod tests;
