@@ -1,6 +1,6 @@
 """Measures bounds and searches on the public instances in QAPLIB_DIR, and rewrites the docs' figures.
 
-python benches/instances.py [bounds] [best] [search] [large]
+python benches/instances.py [bounds] [best] [search] [large] [heuristics]
 """
 
 import json
@@ -53,6 +53,9 @@ PROOFS = [
 ]
 THREADED = ["nug20", "nug25"]
 FORECAST_SECONDS = 10
+HEURISTICS = {"dre56": 1086, "dre90": 1838, "tai100b": 1185996137, "tai150b": 498896643}
+HEURISTIC_SECONDS = 20
+SEEDS = range(1, 6)
 LARGE = ["nug30", "sko64", "sko100a"]
 
 
@@ -139,8 +142,17 @@ def large() -> None:
     rewrite("solving.md", {"large": table(header, lines)})
 
 
+def heuristics() -> None:
+    lines = []
+    for name, known in HEURISTICS.items():
+        rows = [run("solve", name, "--time-limit", str(HEURISTIC_SECONDS), "--seed", str(seed))[0] for seed in SEEDS]
+        excess = [100 * (row["cost"] / known - 1) for row in rows]
+        lines.append([name, *(f"{pick(excess):.2f}" for pick in (min, statistics.median, max))])
+    rewrite("solving.md", {"heuristics": table(["instance", "best", "median", "worst"], lines)})
+
+
 if __name__ == "__main__":
     subprocess.check_call(["cargo", "build", "-q", "--release", "--all-features"], cwd=ROOT)
-    parts = {"bounds": bounds, "best": best, "search": search, "large": large}
+    parts = {"bounds": bounds, "best": best, "search": search, "large": large, "heuristics": heuristics}
     for part in sys.argv[1:] or parts:
         parts[part]()

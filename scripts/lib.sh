@@ -19,14 +19,21 @@ need_openblas() {
   pkg-config --exists openblas 2>/dev/null || install_packages libopenblas-dev pkg-config
 }
 
-# Puts ruff, mypy and the benchmarks' packages on the PATH.
+# Puts the Python tools, and what the tests and the benchmarks need, on the PATH.
 need_python() {
   local venv=target/venv
-  if ! cmp -s benches/requirements.txt $venv/requirements.txt; then
+  if ! cmp -s python/requirements.txt $venv/requirements.txt; then
     python3 -c 'import ensurepip' 2>/dev/null || install_packages python3 python3-venv
-    python3 -m venv $venv
-    $venv/bin/pip install -q -r benches/requirements.txt
-    cp benches/requirements.txt $venv/
+    echo "Installing python/requirements.txt into $venv" >&2
+    python3 -m venv --clear $venv
+    $venv/bin/pip install -q -r python/requirements.txt
+    cp python/requirements.txt $venv/
   fi
   PATH="$PWD/$venv/bin:$PATH"
+}
+
+# Builds the Python package as users do, and installs it beside those.
+need_package() {
+  need_python
+  pip install -q --disable-pip-version-check --force-reinstall --no-deps .
 }

@@ -1,13 +1,24 @@
-//! CSV, TSV and `.npy`, as a square matrix and as a rectangular C.
+//! Every format of a table: as a square matrix, a rectangular C, pairs, coordinates, a chart and costs.
 #![no_main]
 
-use qapbound::io::Reader;
+use qapbound::io::{Distances, Flows, Metric, Reader, Source};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (flow, distance) = (&b"a,b\n0,1\n1,0"[..], &b"a,b,c\n0,1,2\n1,0,3\n2,3,0"[..]);
-    for outcome in
-        [Reader::new().matrices(bytes, bytes, None), Reader::new().matrices(flow, distance, Some(bytes))]
-    {
+    let reader = Reader::new().max_n(200).undirected(bytes.len().is_multiple_of(2));
+    let source = || Source::new(bytes);
+    _ = reader.lap(source());
+    for outcome in [
+        reader.matrices(bytes, bytes, None),
+        reader.matrices(flow, distance, Some(bytes)),
+        reader.tables(Flows::Pairs(source()), Distances::Pairs(source()), None),
+        reader.tables(
+            Flows::Matrix(Source::new(flow)),
+            Distances::Coordinates(source(), Metric::Euclidean),
+            None,
+        ),
+        reader.chart(source(), None),
+    ] {
         let Ok(loaded) = outcome else { continue };
         assert!(loaded.facilities.is_none_or(|labels| labels.len() == loaded.problem.facilities()));
         assert!(loaded.locations.is_none_or(|labels| labels.len() == loaded.problem.n()));

@@ -58,7 +58,7 @@ def work(task: Task) -> tuple[bytes, str]:
 def count_workers(executor: Executor) -> int:
     """`Executor` has no way to ask, so this knows the standard pools and Dask's."""
     if client := getattr(executor, "_client", None):
-        return max(1, sum(client.nthreads().values()))
+        return max(1, int(sum(client.nthreads().values())))
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
 
 

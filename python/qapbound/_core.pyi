@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 from . import _reading, _search
 
 __all__ = [
-    "__version__",
-    "Problem",
-    "Job",
     "Checkpoint",
+    "Job",
+    "Problem",
+    "__version__",
     "backends",
     "bound",
-    "start_heuristic",
     "lap",
     "read_qaplib",
     "read_tables",
+    "start_heuristic",
     "start_search",
 ]
 __version__: str

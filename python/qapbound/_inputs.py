@@ -11,7 +11,7 @@ from . import _core
 from ._arrays import Matrix, is_ready, to_matrix
 from ._reading import Instance
 
-Labels: TypeAlias = list[Hashable] | None
+Labels: TypeAlias = Sequence[Hashable] | None
 Pairs: TypeAlias = Mapping[Any, Any] | Iterable[Sequence[Any]] | None
 
 MOST_THREADS = 1024
@@ -47,9 +47,8 @@ def gather(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pair
     if isinstance(a, Instance):
         if b is not None or c is not None:
             raise TypeError("an Instance has its own B and C")
-        facilities, locations = (labels and list(labels) for labels in (a.facilities, a.locations))
         matrices = to_matrix("A", a.A), to_matrix("B", a.B), None if a.C is None else to_matrix("C", a.C)
-        data = Data(*matrices, bool(maximize), facilities=facilities, locations=locations, name=a.name)
+        data = Data(*matrices, bool(maximize), facilities=a.facilities, locations=a.locations, name=a.name)
     elif b is None:
         raise TypeError("B is missing: give two matrices, or an Instance from read")
     else:

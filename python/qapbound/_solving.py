@@ -105,7 +105,9 @@ def solve(
             ending = search_here(state, settings, watcher)
         else:
             workers = None if workers is None else count("workers", workers)
-            ending = Driver(data, prepare(state, settings), replace(settings, start=None), watcher, executor, workers).run()
+            ending = Driver(
+                data, prepare(state, settings), replace(settings, start=None), watcher, executor, workers
+            ).run()
         cause = ending.cause
         fields |= conclude(ending, watcher)
     fields |= {

@@ -30,16 +30,26 @@ pub(super) fn least_dnn_order(search: &Search<'_>) -> usize {
     if is_forced_to_dnn(search) { 4 } else { 11 }
 }
 
+/// Where a node is in the tree.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Place {
+    Root,
+    /// The top of a subtree that was taken from a checkpoint, which keeps no warm starts.
+    TopOfPart,
+    Below,
+}
+
 /// A node is walked if that is estimated to take less than this: a few steps of `dnn`, and the
-/// preparation. The estimates run low, and most nodes that `dnn` bounds it prunes in a dozen steps.
-/// At the top it starts cold and seldom prunes, so a tree with it takes hundreds of steps. That is
-/// weighed only against walks of a third of a second: the estimates of longer ones run too low.
-pub(super) fn walk_limit(search: &Search<'_>, dnn_step_work: f64, is_top: bool) -> f64 {
+/// preparation. The estimates run low, and most nodes that `dnn` bounds it prunes in a dozen steps, or
+/// three times as many from a cold start. At the root it seldom prunes, so a tree with it takes hundreds of
+/// steps. That is weighed only against walks of a third of a second: the estimates of longer ones run too low.
+pub(super) fn walk_limit(search: &Search<'_>, dnn_step_work: f64, place: Place) -> f64 {
     let below = 4.0 * dnn_step_work + 2e7;
-    match (is_forced_to_dnn(search), is_top) {
-        (true, _) => 0.0,
-        (false, false) => below,
-        (false, true) => (200.0 * dnn_step_work).min(3e9).max(below),
+    match place {
+        _ if is_forced_to_dnn(search) => 0.0,
+        Place::Below => below,
+        Place::TopOfPart => 3.0 * below,
+        Place::Root => (200.0 * dnn_step_work).min(3e9).max(below),
     }
 }
 

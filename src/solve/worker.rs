@@ -9,7 +9,7 @@ use super::heuristic::Heuristic;
 use super::narrow::NarrowTree;
 use super::search::{Open, Search};
 use super::square::SquareTree;
-use super::tuning;
+use super::tuning::{self, Place};
 use super::walk::{self, Size, Tree};
 use crate::{Error, Result};
 
@@ -85,10 +85,14 @@ impl Worker {
             Err(Error::Infeasible) => return Ok(Choice::Walk(0.0)),
             other => other?,
         };
-        let is_top = open.node.fixed().len() == search.board.top().fixed().len();
+        let place = match open.node.fixed().len() {
+            depth if depth == search.board.root().fixed().len() => Place::Root,
+            depth if depth == search.board.top().fixed().len() => Place::TopOfPart,
+            _ => Place::Below,
+        };
         let limit = prepared
             .as_ref()
-            .map_or(tuning::SLICE, |prepared| tuning::walk_limit(search, prepared.step_work(), is_top));
+            .map_or(tuning::SLICE, |prepared| tuning::walk_limit(search, prepared.step_work(), place));
         Ok(match (self.size(open, tuning::DIVES, limit, search)?.work <= limit, prepared) {
             (true, _) => Choice::Walk(tuning::WALK_OVERRUN * limit),
             (false, Some(prepared)) => Choice::Expand(Box::new(prepared)),

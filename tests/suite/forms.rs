@@ -50,6 +50,9 @@ fn pairs_are_read_as_people_write_them() {
         "Room 1 a,Room 2 a,5\nRoom 3 a,Room 1 a,2\nRoom 2 a,Room 3 a,3\n",
         ",source,target,weight\n0,a,b,5\n1,a,c,2\n2,b,c,3\n",
         "weight,year,to,from\n5,2024,b,a\n2,2024,c,a\n3,2024,c,b\n",
+        ",from,,to,trips\n,,,,per day\n,a,,b,5\n,a,,c,2\n,b,,c,3\n,Total,,,10\n",
+        ",level_0,level_1,0\n0,a,b,5\n4,a,c,2\n7,b,c,3\n",
+        ",,0\na,b,5\na,c,2\nb,c,3\n",
         "101,205,5\n101,1000,2\n205,1000,3\n",
         "#,%,5\n#,e,2\n%,e,3\n",
         // Both ways with one weight, both ways with two, and repeated.
@@ -71,6 +74,8 @@ fn faulty_pairs_name_their_line() {
     for (text, kind, line) in [
         ("", Kind::Shape, 1),
         ("0 1 5\n0 2 x\n1 2 3\n", Kind::Number, 2),
+        ("from,to,trips\na,b,n/a\na,c,2\n", Kind::Number, 2),
+        ("a,b,n/a\na,c,2\nb,c,3\n", Kind::Number, 1),
         ("0 1 5\n0 2 inf\n", Kind::Number, 2),
         ("0 1 5\n0 2 2 7\n1 2 3\n0 1 1\n", Kind::Shape, 2),
         ("0 1 5\n2\n1 2 3\n", Kind::Shape, 2),
@@ -100,6 +105,7 @@ fn coordinates_become_distances() {
         "3\n1 0 0\n2 3 4\n3 -1 4\n",
         "Hall A,0,0\nHall B,3,4\nDock,-1,4\n",
         "Sites\nY (m),area,X (m),site\n0,50,0,a\n4,60,3,b\n4,70,-1,c\n",
+        "x,y,state\n0,0,ok\n3,4,ok\n-1,4,ok\nTotal,8\n",
         "x,y,z\n0,0,0\n3,0,4\n-1,0,4\n",
     ] {
         let distances = |metric| points(text, metric).expect(text).problem.b::<Dense<f64>>().into_vec();
@@ -111,6 +117,7 @@ fn coordinates_become_distances() {
     assert_eq!(labelled.coordinates.unwrap()[1], [3.0, 4.0]);
     for (text, kind) in [
         ("5,0,0\n9,3,4\n2,1,4\n", Kind::Ambiguous),
+        ("x,y\n#REF!,0\n3,4\n1,4\n", Kind::Number),
         ("a,0,0\nb,3\nc,1,4\n", Kind::Shape),
         ("a,0,0\na,3,1\nc,1,4\n", Kind::Label),
         ("0,0\n1e308,1e308\n1,1\n", Kind::Number),
@@ -143,6 +150,16 @@ fn n_may_stand_above_a_matrix() {
     // The corner of a triangle is no size, and a wrong size is no title.
     assert_eq!(flows_of(&matrices("2\n5 0\n2 3 0", DISTANCES).unwrap())[..2], [2.0, 5.0]);
     assert!(matrices("4\n0 5 2\n5 0 3\n2 3 0", DISTANCES).is_err());
+}
+
+#[test]
+fn a_spoilt_first_entry_does_not_turn_a_symmetric_matrix_into_a_labelled_one() {
+    for corner in ["n/a", "#DIV/0!", "about 0"] {
+        assert_eq!(
+            matrices(&FLOWS.replacen('0', corner, 1), DISTANCES).expect_err(corner).kind(),
+            Kind::Number
+        );
+    }
 }
 
 #[test]

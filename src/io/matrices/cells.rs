@@ -92,3 +92,14 @@ pub(super) fn is_blank(cell: &str) -> bool {
 pub(super) fn is_text(cell: &str) -> bool {
     !is_blank(cell) && !is_numeric(cell)
 }
+
+pub(super) fn is_total(label: &str) -> bool {
+    ["total", "totals", "sum", "grand total"].iter().any(|word| label.eq_ignore_ascii_case(word))
+}
+
+/// Whether a cell stands for a number that is missing, or has one among words.
+pub(super) fn is_spoilt(cell: &str) -> bool {
+    let is_error_value = cell.starts_with('#') && !cell.contains(' ') && cell.ends_with(['!', '?']);
+    let is_missing = ["n/a", "#n/a", "na", "null", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word));
+    is_error_value || is_missing || (!cell.starts_with('#') && cell.split(' ').any(is_numeric))
+}

@@ -28,6 +28,11 @@ fn index(labels: &[String], key: fn(&str) -> String) -> Result<HashMap<String, u
     Ok(places)
 }
 
+/// A label without its case, its spacing and its Unicode form.
+pub(super) fn loose(label: &str) -> String {
+    label.nfkc().filter(|c| !c.is_whitespace()).collect::<String>().to_lowercase()
+}
+
 pub(super) fn check_distinct(labels: &[String]) -> Result<(), ReadError> {
     index(labels, str::to_owned).map(drop)
 }
@@ -43,8 +48,6 @@ fn matching(
         return Ok(None);
     }
     // Case, spacing and the Unicode form count only if they are all that tells two labels apart.
-    let loose: fn(&str) -> String =
-        |label| label.nfkc().filter(|c| !c.is_whitespace()).collect::<String>().to_lowercase();
     let key = if index(own, loose).is_ok() && index(wanted, loose).is_ok() { loose } else { str::to_owned };
     let places = index(own, key)?;
     let found: Vec<Option<usize>> = wanted.iter().map(|label| places.get(&key(label)).copied()).collect();

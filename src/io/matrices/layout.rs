@@ -1,6 +1,6 @@
 //! Finding the matrix on a sheet: the header row, the label column, totals and triangles.
 
-use super::cells::{Decimal, is_blank, is_numeric, is_text};
+use super::cells::{Decimal, is_blank, is_numeric, is_spoilt, is_text, is_total};
 use super::margins::{gather_text_columns, strip_text};
 use super::sheet::{Row, Sheet, drop_margin};
 use super::{Role, Table, labels, pairs, points, records, shape_error};
@@ -35,17 +35,12 @@ pub(super) fn interpret_unless_list(sheet: Sheet, role: Role) -> Result<Table, R
     let is_narrow = |row: &&Row| (2..=3).contains(&row.len()) || row.cell(2).starts_with('{');
     let is_like_list = rows.len() > 1 && rows[1..].iter().all(is_narrow);
     let header = rows.first().filter(|row| is_like_list && pairs::is_header(row)).map(|row| row.line);
-    let advice = match role {
-        Role::Flow => "a list of pairs is read with --flow-pairs",
-        _ => "a list of pairs is read with --distance-pairs, and points with --coordinates",
-    };
+    let advice = role.list_advice();
     if let Some(line) = header {
         return Err(shape_error(format!("this is not a matrix: {advice}")).at(line));
     }
-    interpret(sheet, Shape::Square).map_err(|error| match is_like_list {
-        true => ReadError { message: format!("{}; {advice}", error.message), ..error },
-        false => error,
-    })
+    interpret(sheet, Shape::Square)
+        .map_err(|error| if is_like_list { error.with_advice(advice) } else { error })
 }
 
 /// The matrix on a sheet.
@@ -181,10 +176,6 @@ fn mostly_text(rows: &[Row]) -> bool {
     2 * rows.iter().filter(|row| is_text(row.cell(0))).count() > rows.len()
 }
 
-fn is_total(label: &str) -> bool {
-    ["total", "totals", "sum", "grand total"].iter().any(|word| label.eq_ignore_ascii_case(word))
-}
-
 /// Whether the first row is a header, and whether the first column holds labels.
 fn find_labels(
     rows: &[Row],
@@ -212,7 +203,7 @@ fn find_labels(
     let framed = !rest.is_empty()
         && top.len() == width
         && dims.map_or(rows.len() == width, |dims| (dims.0 + 1, dims.1 + 1) == (rows.len(), width));
-    if framed && !is_numeric(corner) && rest.iter().all(|row| !is_blank(row.cell(0))) {
+    if framed && !is_numeric(corner) && !is_spoilt(corner) && rest.iter().all(|row| !is_blank(row.cell(0))) {
         let blank_diagonal =
             dims.is_none() && is_blank(corner) && (1..width).all(|k| is_blank(rows[k].cell(k)));
         if blank_diagonal && !mostly_text(rest) && counts(&mut top.cells().skip(1)) {

@@ -37,6 +37,16 @@ pub enum Role {
     Linear,
 }
 
+impl Role {
+    /// For a list where this matrix was expected.
+    fn list_advice(self) -> &'static str {
+        match self {
+            Self::Flow => "a list of pairs is read with --flow-pairs",
+            _ => "a list of pairs is read with --distance-pairs, and points with --coordinates",
+        }
+    }
+}
+
 impl fmt::Display for Role {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -86,6 +96,10 @@ fn shape_error(message: impl Into<String>) -> ReadError {
 }
 
 impl ReadError {
+    fn with_advice(self, advice: &str) -> Self {
+        Self { message: format!("{}; {advice}", self.message), ..self }
+    }
+
     fn within(self, role: Role) -> Self {
         Self { role: Some(role), ..self }
     }
@@ -297,7 +311,10 @@ impl Reader {
             },
         };
         self.check_size(table.rows.max(table.cols) as f64)?;
-        shape.check(&table)?;
+        shape.check(&table).map_err(|error| match role.filter(|_| (2..=3).contains(&table.cols)) {
+            Some(role) => error.with_advice(role.list_advice()),
+            None => error,
+        })?;
         self.check_infinities(&mut table.data, table.cols)?;
         Ok(table)
     }

@@ -7,7 +7,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::cells::is_numeric;
 use super::records::{self, Records};
 use super::sheet::{Row, Sheet};
-use super::{Table, shape_error};
+use super::{Table, labels, shape_error};
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind, Reader};
 use crate::memory;
@@ -97,8 +97,9 @@ fn take_size_line(list: &mut Records, is_matrix_market: bool) -> Option<usize> {
 }
 
 fn pairs(list: &mut Records) -> Result<Vec<Pair>, ReadError> {
-    // pandas writes its index under an empty corner.
-    let first = usize::from(list.header.as_ref().is_some_and(|header| header.cell(0).is_empty()));
+    // pandas writes its index under an empty corner. An index of two columns is the pairs themselves.
+    let has_index = |header: &Row| header.cell(0).is_empty() && !header.cell(1).is_empty();
+    let first = usize::from(list.header.as_ref().is_some_and(has_index));
     let width = list.header.as_ref().map_or(3, Row::len).max(first + 3);
     let [from, to] = list.column(FROM).zip(list.column(TO)).map_or([first, first + 1], Into::into);
     let others: Vec<usize> = (first..width).filter(|col| ![from, to].contains(col)).collect();
@@ -120,7 +121,10 @@ fn pairs(list: &mut Records) -> Result<Vec<Pair>, ReadError> {
             "{'weight':" => (row.cell(weight + 1).trim_end_matches(['}', ',']), width),
             cell => (cell, row.len()),
         };
-        if length > width || ends.iter().any(String::is_empty) {
+        if ends.iter().any(String::is_empty) {
+            return Err(shape_error("this row lacks one end of its pair").at(row.line));
+        }
+        if length > width {
             let message =
                 format!("this row has {length} entries, but a pair is from, to and an optional weight");
             return Err(shape_error(message).at(row.line));
@@ -170,6 +174,14 @@ fn number_ends<'a>(
     if numbers.is_some() {
         labels.sort_by_key(|label| whole(label));
         table.notices.push("the numbers are far apart, and were taken as labels".into());
+    }
+    // Single letters, as on a keyboard, differ by their case.
+    let mut seen = HashMap::new();
+    let mut words = labels.iter().filter(|label| label.chars().count() > 1);
+    if let Some((first, second)) =
+        words.find_map(|label| Some((seen.insert(labels::loose(label), label)?, label)))
+    {
+        table.notices.push(format!("{} and {} were taken as different labels", quote(first), quote(second)));
     }
     table.rows = labels.len();
     table.is_open = false;

@@ -1,5 +1,6 @@
 //! Distances from coordinates.
 
+use std::collections::HashSet;
 use std::str::FromStr;
 
 use super::cells::{is_numeric, is_text};
@@ -65,12 +66,8 @@ pub(super) fn read(
     {
         list.notices.push(format!("line {} was taken as the size", list.rows.remove(0).line));
     }
-    // A line such as "Sites,2024" could pass for a label and one coordinate.
-    if let [first, second, ..] = &list.rows[..]
-        && list.header.is_none()
-        && !first.cells().any(is_numeric)
-        && first.len() == second.len()
-    {
+    // Every point has a number, so a first row without one is a header.
+    if list.header.is_none() && list.rows.len() > 1 && !list.rows[0].cells().any(is_numeric) {
         list.header = Some(list.rows.remove(0));
     }
     let n = list.rows.len();
@@ -99,7 +96,11 @@ fn columns(list: &mut Records) -> Result<(Vec<usize>, Option<usize>), ReadError>
     let width = list.header.as_ref().unwrap_or(&list.rows[list.rows.len() / 2]).len();
     let is_labels =
         |&col: &usize| 2 * list.rows.iter().filter(|row| is_text(row.cell(col))).count() > list.rows.len();
-    let text = (0..width).find(is_labels);
+    // Further right, text that repeats is a remark.
+    let is_distinct = |col: usize| {
+        list.rows.iter().map(|row| row.cell(col)).collect::<HashSet<_>>().len() == list.rows.len()
+    };
+    let text = (0..width).filter(is_labels).find(|&col| col == 0 || is_distinct(col));
     let named: Vec<usize> = AXES.iter().filter_map(|words| list.column(words)).collect();
     let is_odd = |row: &&Row| row.len() > width || (named.len() < 2 && row.len() < width);
     if let Some(row) = list.rows.iter().find(is_odd) {
@@ -124,6 +125,9 @@ fn columns(list: &mut Records) -> Result<(Vec<usize>, Option<usize>), ReadError>
             axes.len()
         );
         return Err(ReadError::new(ReadErrorKind::Ambiguous, message).at(list.rows[0].line));
+    }
+    if axes.len() == 1 {
+        list.notices.push("there is one coordinate, so the points lie on a line".into());
     }
     if list.column(DEGREES).is_some() {
         list.notices.push("degrees were taken as plane coordinates: project them for true distances".into());

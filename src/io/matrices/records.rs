@@ -1,12 +1,13 @@
 //! A list with one record a row: its comments, titles, header and notes.
 
-use super::cells::{Decimal, is_numeric};
+use super::cells::{Decimal, is_numeric, is_total};
 use super::shape_error;
 use super::sheet::{Row, Sheet, drop_margin};
 use crate::io::ReadError;
 
 /// Titles and headers are looked for in so many rows.
 const TOP_ROWS: usize = 20;
+const MOST_NOTICES: usize = 5;
 
 pub(super) struct Records {
     pub(super) header: Option<Row>,
@@ -20,35 +21,52 @@ impl Records {
     /// `is_header` knows a header that nothing but its words sets apart.
     pub(super) fn new(sheet: Sheet, is_header: impl Fn(&Row) -> bool) -> Result<Self, ReadError> {
         let Sheet { mut rows, delimiter, mut notices } = sheet;
-        rows.retain(|row| !row.is_comment());
+        let is_like_record = |row: &Row| row.len() <= 4 && is_numeric(row.cell(row.len() - 1));
+        let comments: Vec<Row> = rows.extract_if(.., |row| row.is_comment()).filter(is_like_record).collect();
+        let lines = comments.iter().take(MOST_NOTICES).map(|row| row.line);
+        notices.extend(lines.map(|line| format!("line {line} was skipped as a comment")));
         drop_margin(&mut rows);
-        let numbers = |row: &Row| row.cells().filter(|cell| is_numeric(cell)).count();
-        let Some(typical) = rows.get(rows.len() / 2).or(rows.last()) else {
+        if rows.is_empty() {
             return Err(shape_error("the input is empty").at(1));
-        };
-        let most = rows.iter().rev().take(TOP_ROWS).map(numbers).max().unwrap_or(0);
-        let width = typical.len();
-        // Weights are optional, so a row of two labels is as good as any.
-        let is_like_data =
-            |row: &Row| numbers(row) + 1 >= most && (numbers(row) > 0 || most == 0 || row.len() == 2);
-        let is_size = |row: &Row| row.len() == 1 && numbers(row) == 1;
-        let is_data = |row: &Row| is_size(row) || (!is_header(row) && is_like_data(row) && row.len() > 1);
+        }
 
-        let after_header = rows.iter().take(TOP_ROWS).position(&is_header).map_or(0, |header| header + 1);
-        let Some(top) = (after_header..rows.len()).find(|&k| is_data(&rows[k])) else {
+        // pandas leaves the cell above its index empty.
+        let has_empty_corner = rows.len() > 1
+            && rows[0].cell(0).is_empty()
+            && rows[1..].iter().all(|row| !row.cell(0).is_empty());
+        let named = rows.iter().take(TOP_ROWS).position(is_header).or(has_empty_corner.then_some(0));
+        let Some(top) = first_record(&rows, named) else {
             return Err(shape_error("there is no row of data").at(rows[0].line));
         };
         let mut skipped: Vec<Row> = rows.drain(..top).collect();
-        let header = match after_header {
-            0 => skipped.pop_if(|row| row.len() == width),
-            _ => Some(skipped.remove(after_header - 1)),
+        let header = match named {
+            Some(header) => Some(skipped.remove(header)),
+            None => skipped.pop_if(|row| row.len() == rows[rows.len() / 2].len()),
         };
-        while let Some(note) = rows.pop_if(|row| row.len() == 1 && numbers(row) == 0) {
-            skipped.push(note);
+        while let [_, .., last] = &rows[..]
+            && (is_note(last) || is_total(last.cells().find(|cell| !cell.is_empty()).unwrap_or_default()))
+        {
+            skipped.extend(rows.pop());
         }
-        let lines = skipped.iter().take(5).map(|row| row.line);
+        let lines = skipped.iter().take(MOST_NOTICES).map(|row| row.line);
         notices.extend(lines.map(|line| format!("line {line} was skipped as a title or note")));
-        Ok(Self { header, rows, notices, delimiter })
+        let mut records = Self { header, rows, notices, delimiter };
+        records.drop_empty_columns();
+        Ok(records)
+    }
+
+    fn drop_empty_columns(&mut self) {
+        let width = self.rows.iter().chain(&self.header).map(Row::len).max().unwrap_or(0);
+        let mut is_used = vec![false; width];
+        for row in self.rows.iter().chain(&self.header) {
+            is_used.iter_mut().zip(row.cells()).for_each(|(is_used, cell)| *is_used |= !cell.is_empty());
+        }
+        for row in self.rows.iter_mut().chain(&mut self.header).filter(|_| is_used.contains(&false)) {
+            *row = Row::new(
+                row.line,
+                row.cells().zip(&is_used).filter_map(|(cell, &is_used)| is_used.then_some(cell)).collect(),
+            );
+        }
     }
 
     /// The column whose header is one of these words.
@@ -61,6 +79,36 @@ impl Records {
         let cells = self.rows.iter().flat_map(|row| columns.iter().map(|&col| (row.line, row.cell(col))));
         Decimal::detect(cells, self.delimiter, &mut self.notices)
     }
+}
+
+fn numbers(row: &Row) -> usize {
+    row.cells().filter(|cell| is_numeric(cell)).count()
+}
+
+fn is_note(row: &Row) -> bool {
+    numbers(row) == 0 && row.cells().filter(|cell| !cell.is_empty()).count() == 1
+}
+
+/// The first row below the titles and the header. A record with a fault must not pass for either.
+fn first_record(rows: &[Row], header: Option<usize>) -> Option<usize> {
+    let last_rows = &rows[rows.len().saturating_sub(TOP_ROWS)..];
+    let most = last_rows.iter().map(numbers).max().unwrap_or(0);
+    if let Some(header) = header {
+        let is_units = |row: &Row| numbers(row) == 0 && most > 0 && !names_recur(row, &rows[header + 1..]);
+        let has_units = rows.get(header + 1).is_some_and(is_units) && rows.len() > header + 2;
+        return (header + 1 + usize::from(has_units)..rows.len()).find(|&k| !is_note(&rows[k]));
+    }
+    rows.iter().position(|row| match numbers(row) {
+        // Weights are optional, so a row of two labels is as good as any.
+        0 => !is_note(row) && (most == 0 || (most == 1 && row.len() == 2) || names_recur(row, rows)),
+        count => count + 1 >= most || row.len() == 1,
+    })
+}
+
+/// Whether one of a row's first two cells is also among those of another.
+fn names_recur(row: &Row, rows: &[Row]) -> bool {
+    let is_own = |cell: &str| !cell.is_empty() && row.cells().take(2).any(|own| own == cell);
+    rows.iter().any(|other| other.line != row.line && other.cells().take(2).any(is_own))
 }
 
 /// The cell that begins with one of these words, in any case.

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::cells::is_numeric;
+use super::cells::{is_numeric, is_spoilt};
 use crate::io::{ReadError, ReadErrorKind, Reader, grow, text};
 use crate::memory;
 
@@ -84,13 +84,15 @@ impl Row {
         *self = Self::new(self.line, to_front.then(|| self.cell(col)).into_iter().chain(others).collect());
     }
 
-    /// In a list. A row such as `#,e,12` is a pair of signs.
+    /// In a list. A row such as `#,e,12` is a pair of signs, and `#REF!` is a spreadsheet's error.
     pub(super) fn is_comment(&self) -> bool {
         let is_sign_pair = self.cell(0).len() == 1
             && self.len() == 3
             && is_numeric(self.cell(2))
             && self.cell(1).chars().count() == 1;
-        self.cell(0).starts_with(['#', '%']) && !is_sign_pair
+        self.cell(0).starts_with(['#', '%'])
+            && !is_sign_pair
+            && !(self.cell(0).starts_with('#') && is_spoilt(self.cell(0)))
     }
 
     pub(super) fn cells(&self) -> impl Iterator<Item = &str> {

@@ -47,7 +47,7 @@ impl<'a> Source<'a> {
         Self { input: Box::new(input), sheet: None }
     }
 
-    /// Picks a workbook's sheet by its name, or by its number from 1. The default is the first with content.
+    /// Picks a workbook's sheet by its name, or by its number from 1. The default is the first with numbers.
     pub fn sheet(self, name: impl Into<String>) -> Self {
         Self { sheet: Some(name.into()), ..self }
     }

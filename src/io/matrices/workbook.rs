@@ -6,6 +6,7 @@ use std::io::{BufReader, Cursor, Read};
 use calamine::{Data, Ods, Reader as _, Xlsx};
 use zip::ZipArchive;
 
+use super::cells::is_numeric;
 use super::sheet::{Expect, MARGIN, Row, Sheet, written};
 use super::{ods, shape_error};
 use crate::io::number::quote;
@@ -22,6 +23,8 @@ const LARGEST_RATIO: u64 = 400;
 const CELL_MEMORY: u64 = 96;
 /// Memory is checked whenever the cells have grown by so much.
 const MEMORY_STEP: u64 = 32 << 20;
+
+const MOST_NUMBERS_ON_A_COVER: usize = 2;
 
 /// The cells with content, by row and then column.
 type Cells = BTreeMap<(u32, u32), String>;
@@ -124,7 +127,7 @@ fn screen(reader: &Reader, bytes: &[u8]) -> Result<bool, ReadError> {
     Ok(is_ods)
 }
 
-/// The cells of the wanted sheet, or else of the first with content, and a notice if there are others.
+/// The cells of the wanted sheet, or else of the first with numbers, and a notice if there are others.
 fn choose(
     names: &[String],
     wanted: Option<&str>,
@@ -138,14 +141,22 @@ fn choose(
             || ReadError::new(ReadErrorKind::Label, format!("there is no sheet {wanted:?}, only {list}"));
         return Ok((load(by_name.or_else(by_number).ok_or_else(missing)?)?, None));
     }
+    // A cover sheet has few numbers, and a list of labels may have none.
+    let mut chosen = None;
     for name in names {
         let cells = load(name)?;
-        if !cells.is_empty() {
-            let notice = format!("of the sheets {list}, {} was read: FILE:SHEET picks another", quote(name));
-            return Ok((cells, (names.len() > 1).then_some(notice)));
+        let has_numbers =
+            cells.values().filter(|cell| is_numeric(cell)).nth(MOST_NUMBERS_ON_A_COVER).is_some();
+        if has_numbers || (chosen.is_none() && !cells.is_empty()) {
+            chosen = Some((name, cells));
+        }
+        if has_numbers {
+            break;
         }
     }
-    Err(shape_error("the workbook is empty"))
+    let (name, cells) = chosen.ok_or_else(|| shape_error("the workbook is empty"))?;
+    let notice = format!("of the sheets {list}, {} was read: FILE:SHEET picks another", quote(name));
+    Ok((cells, (names.len() > 1).then_some(notice)))
 }
 
 fn collect(
