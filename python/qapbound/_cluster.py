@@ -136,7 +136,7 @@ class Driver:
                 time_limit=time_left,
                 time_slice=time_slice,
                 # The other workers wait for the first branching.
-                node_limit=1 if len(self.checkpoint) == 1 and math.isinf(time_left) and not self.submitted else None,
+                node_limit=1 if len(self.checkpoint) == 1 and not self.submitted else None,
                 checkpoint_every=None,
             )
             future = self.executor.submit(work, Task(self.data, subtree, settings))

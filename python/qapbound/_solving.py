@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 from . import _core
@@ -12,6 +13,9 @@ from ._inputs import MOST_THREADS, Pairs, count, gather
 from ._jobs import finish, raise_unless_ctrl_c
 from ._results import Progress, Solution
 from ._search import CheckpointFile, Ending, Settings, Watcher
+
+# With an executor and a time limit, the caller works for so long itself, or for a quarter of the limit.
+OWN_SECONDS = 0.5
 
 
 def solve(
@@ -74,6 +78,11 @@ def solve(
     Solution(status='optimal', cost=4, upper=4, gap_percent=0.0, permutation=[2, 0, 1])
     """
     data = gather(A, B, C, maximize, fixed, forbidden)
+    for name, seconds in ("time_limit", time_limit), ("checkpoint_every", checkpoint_every):
+        if seconds is not None and not isinstance(seconds, Real):
+            raise TypeError(f"{name} must be a number of seconds, but is {seconds!r}")
+        if seconds is not None and not float(seconds) >= 0:
+            raise ValueError(f"{name} must be 0 or more seconds, but is {seconds}")
     if progress is not None and not callable(progress):
         raise TypeError("progress must be callable")
     if executor is not None and not isinstance(executor, Executor):
@@ -134,10 +143,12 @@ def search_here(state: _core.Checkpoint, settings: Settings, watcher: Watcher) -
 
 
 def prepare(state: _core.Checkpoint, settings: Settings) -> _core.Checkpoint:
-    """Checks the settings before any worker sees them, and takes the start in, by a search without time."""
-    if settings.time_limit is not None and not settings.time_limit >= 0:
-        raise ValueError(f"time_limit must be 0 or more seconds, but is {settings.time_limit}")
-    result, cause = finish(_core.start_search(state, replace(settings, time_limit=0.0, threads=1)))
+    """Checks the settings before any worker sees them, and takes the start in.
+
+    With a time limit it also finds a first permutation and bound, in case no task comes back in time.
+    """
+    seconds = 0.0 if settings.time_limit is None else min(settings.time_limit, 4 * OWN_SECONDS) / 4
+    result, cause = finish(_core.start_search(state, replace(settings, time_limit=seconds, node_limit=1, threads=1)))
     if cause:
         raise cause
     prepared: _core.Checkpoint = result["checkpoint"]

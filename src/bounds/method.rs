@@ -102,7 +102,8 @@ impl Method {
     pub fn memory(self, n: usize) -> u64 {
         match self {
             Self::Pb => memory::matrices(2.25, n),
-            Self::Glb | Self::Evb | Self::Evb1 | Self::PbReduced | Self::Best => memory::matrices(4.0, n),
+            Self::Evb | Self::Evb1 | Self::PbReduced => memory::matrices(4.0, n),
+            Self::Glb | Self::Best => memory::matrices(4.5, n),
             Self::PbOpt | Self::Qpb => memory::matrices(20.0, n),
             Self::Evb2 => memory::matrices(32.0, n),
             Self::Dnn => memory::matrices(5.0, n.saturating_mul(n).saturating_add(1)),

@@ -144,13 +144,15 @@ impl Explorer {
         }
     }
 
-    /// Does about so much work, unless the host stops it. A later call goes on from there.
-    pub(crate) fn run(&mut self, work: f64, host: &mut dyn Host) {
-        let Some(mut best) = self.best.take() else { return };
+    /// Does about so much work, unless the host stops it. A later call goes on from there. Returns
+    /// the work done.
+    pub(crate) fn run(&mut self, work: f64, host: &mut dyn Host) -> f64 {
+        let Some(mut best) = self.best.take() else { return 0.0 };
         let is_trivial = self.landscape.n() < 2 || self.landscape.in_use == 0;
         // Small sums are still felt beside this.
         let work = work.min((1u64 << 52) as f64) - self.debt;
-        let mut meter = Meter::new(if is_trivial { 0.0 } else { work }, host);
+        let work = if is_trivial { 0.0 } else { work };
+        let mut meter = Meter::new(work, host);
         while meter.spend(0.0) {
             let least = |key: fn(&Record) -> f64| {
                 (0..self.records.len())
@@ -172,6 +174,7 @@ impl Explorer {
         }
         self.debt = (-meter.left).max(0.0);
         self.best = Some(best);
+        work - meter.left
     }
 
     /// Returns the best permutation of the turn, if it has a new one.

@@ -124,14 +124,14 @@ impl<'a> Heuristic<'a> {
         let (levelled, _) = self.problem.without_offsets();
         let landscape =
             Landscape::new(levelled, &self.node, &InUse::new(self.problem, levelled, &self.node))?;
-        let work = moves as f64 * landscape.move_work();
+        let move_work = landscape.move_work();
         let start = self.checked(start)?;
         let mut explorer =
             Explorer::new(landscape, Restarts::new(self.problem, &self.node, &self.engine), seed);
         explorer.adopt(&start);
-        let mut keeper = Keeper { problem: self.problem, best: self.found(start, moves)?, observer };
-        explorer.run(work, &mut keeper);
-        Ok(keeper.best)
+        let mut keeper = Keeper { problem: self.problem, best: self.found(start, 0)?, observer };
+        let work = explorer.run(moves as f64 * move_work, &mut keeper);
+        Ok(Found { iterations: (work / move_work) as u64, ..keeper.best })
     }
 
     fn checked(&self, start: &[usize]) -> Result<Vec<usize>> {

@@ -228,7 +228,7 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         for (n, levels) in (1..75).flat_map(|n| [(n, 3), (n, 1000)]) {
             let mut entry = |at: usize| match rng.u8(0..10) {
-                0 if at % (n + 1) != 0 => f64::INFINITY,
+                0 if !at.is_multiple_of(n + 1) => f64::INFINITY,
                 _ => f64::from(rng.i32(-levels..levels)),
             };
             let costs: Vec<f64> = (0..n * n).map(&mut entry).collect();

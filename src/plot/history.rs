@@ -3,6 +3,8 @@
 use super::canvas::{BLUE, Canvas, GREY, HEADING, ORANGE, RULE, Style, text_width};
 use super::{Point, Sample};
 
+type Reading = fn(&Sample) -> f64;
+
 const SIZE: Point = [320.0, 300.0];
 /// The axis of costs reaches at most so many last gaps, or this share of the cost, beyond the last sample.
 const GAPS_SHOWN: f64 = 2.0;
@@ -39,7 +41,7 @@ pub(super) fn draw(history: &[Sample], corner: Point, canvas: &mut Canvas) -> Op
     }
     canvas.text([left + 0.5 * SIZE[0], bottom + 34.0], "seconds", centred);
 
-    let curves: [(&str, &str, fn(&Sample) -> f64); 2] =
+    let curves: [(&str, &str, Reading); 2] =
         [("best cost", BLUE, |s| s.cost), ("proven bound", ORANGE, |s| s.bound)];
     for (legend, (name, colour, value)) in [left, left + 0.4 * SIZE[0]].into_iter().zip(curves) {
         // A value holds until the next. It is drawn only once it is within the chart.

@@ -72,6 +72,11 @@ impl Board {
         })
     }
 
+    /// Far from the other threads' seeds.
+    pub(super) fn seed_of_thread(&self, number: usize) -> u64 {
+        self.options.seed.wrapping_add((number as u64 + 1) << 32)
+    }
+
     /// The node that all permutations offered must belong to.
     pub(super) fn root(&self) -> &Node {
         &self.origin.root

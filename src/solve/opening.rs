@@ -15,7 +15,7 @@ use crate::bounds::methods::{Glb, Methods, Pb, best};
 use crate::bounds::parts::{Context, Limits, Progress, Report, Watch};
 use crate::heuristic::{FrankWolfe, LEAST_USEFUL_ORDER, frank_wolfe};
 use crate::problem::{Frame, Subproblem, Units};
-use crate::threads::lock;
+use crate::threads::{self, lock};
 use crate::{Result, helper};
 
 /// Runs `work` on the one part of a search that has not branched. It returns the part's new bound.
@@ -114,7 +114,11 @@ pub(super) fn bound_top(search: &Search<'_>) -> Result<()> {
                 Some(_) => (f64::MAX, Some(spent.saturating_mul(2))),
                 None => (tuning::SECOND_OPENING * tuning::opening_work(search), None),
             };
-            Heuristic::above(lower, !board.options.seed).run(work, time, search)?;
+            let mut threads = vec![(); threads::count(board.options.parallel)];
+            threads::for_each(&mut threads, |number, ()| {
+                let _guard = board.control.stop_on_panic();
+                Heuristic::above(lower, board.seed_of_thread(number)).run(work, time, search)
+            })?;
         }
         Ok(lower)
     })

@@ -31,8 +31,7 @@ pub(super) enum Choice {
 
 impl Worker {
     pub(super) fn new(search: &Search<'_>, number: usize) -> Result<Self> {
-        // Each thread has a seed far from the others'.
-        let seed = search.board.options.seed.wrapping_add((number as u64 + 1) << 32);
+        let seed = search.board.seed_of_thread(number);
         let tree: Box<dyn Tree> = match NarrowTree::new(search) {
             Some(narrow) => Box::new(narrow),
             None => Box::new(SquareTree::new(search)),

@@ -118,6 +118,7 @@ fn coordinates_become_distances() {
     for (text, kind) in [
         ("5,0,0\n9,3,4\n2,1,4\n", Kind::Ambiguous),
         ("x,y\n#REF!,0\n3,4\n1,4\n", Kind::Number),
+        ("0\n", Kind::Shape),
         ("a,0,0\nb,3\nc,1,4\n", Kind::Shape),
         ("a,0,0\na,3,1\nc,1,4\n", Kind::Label),
         ("0,0\n1e308,1e308\n1,1\n", Kind::Number),

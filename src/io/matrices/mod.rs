@@ -74,6 +74,8 @@ struct Table {
     is_open: bool,
     /// The pairs that a list has in neither direction.
     unlisted: usize,
+    /// The first two coordinates of the points that it comes from.
+    coordinates: Option<Vec<[f64; 2]>>,
     notices: Vec<String>,
 }
 
@@ -155,13 +157,13 @@ impl Reader {
         linear: Option<Source<'_>>,
     ) -> Result<Loaded, ReadError> {
         let distances = self.distances(distances).map_err(|error| error.within(Role::Distance));
-        let room = distances.as_ref().map_or(0, |(b, _)| b.rows);
+        let room = distances.as_ref().map_or(0, |b| b.rows);
         let a = match flows {
             Flows::Matrix(source) => self.square(source, Role::Flow),
             Flows::Pairs(source) => source.records(self).and_then(|sheet| pairs::read(self, sheet, room)),
         };
         let a = a.map_err(|error| error.within(Role::Flow))?;
-        let (mut b, coordinates) = distances?;
+        let mut b = distances?;
         for (role, table, other) in [(Role::Flow, &a, &b), (Role::Distance, &b, &a)] {
             if table.doubtful_order && (other.doubtful_order || other.rows != table.rows) {
                 let (n, next) = (table.rows, table.rows + 1);
@@ -178,7 +180,7 @@ impl Reader {
                 "it equals the flow matrix: if that has flows below its diagonal and distances above, use --chart".into(),
             );
         }
-        Ok(Loaded { coordinates, ..self.assemble(a, b, linear)? })
+        self.assemble(a, b, linear)
     }
 
     /// Reads the textbook chart, with flows below its diagonal and distances above, and an optional C.
@@ -219,9 +221,9 @@ impl Reader {
         Ok(Costs { matrix, rows: row_labels, columns: col_labels, notices })
     }
 
-    fn distances(&self, distances: Distances<'_>) -> Result<(Table, Option<Vec<[f64; 2]>>), ReadError> {
+    fn distances(&self, distances: Distances<'_>) -> Result<Table, ReadError> {
         match distances {
-            Distances::Matrix(source) => Ok((self.square(source, Role::Distance)?, None)),
+            Distances::Matrix(source) => self.square(source, Role::Distance),
             Distances::Pairs(source) => {
                 let mut table = pairs::read(self, source.records(self)?, 0)?;
                 if table.unlisted > 0 {
@@ -229,12 +231,9 @@ impl Reader {
                         .notices
                         .push(format!("pairs that are not listed have the distance 0: {}", table.unlisted));
                 }
-                Ok((table, None))
+                Ok(table)
             }
-            Distances::Coordinates(source, metric) => {
-                let (table, plane) = points::read(self, source.records(self)?, metric)?;
-                Ok((table, Some(plane)))
-            }
+            Distances::Coordinates(source, metric) => points::read(self, source.records(self)?, metric),
         }
     }
 
@@ -267,6 +266,7 @@ impl Reader {
         Ok(Loaded {
             facilities: a.row_labels.or(c.row_labels),
             locations: b.row_labels.or(c.col_labels),
+            coordinates: b.coordinates,
             notices,
             ..Loaded::of(Problem::from_rows(facilities, n, [a.data, b.data, c.data])?)
         })

@@ -52,15 +52,11 @@ fn is_header(row: &Row) -> bool {
     !row.cells().any(is_numeric) && AXES[..2].iter().all(|words| records::column(row, words).is_some())
 }
 
-/// The distances, and the first two coordinates of each point.
-pub(super) fn read(
-    reader: &Reader,
-    sheet: Sheet,
-    metric: Metric,
-) -> Result<(Table, Vec<[f64; 2]>), ReadError> {
+pub(super) fn read(reader: &Reader, sheet: Sheet, metric: Metric) -> Result<Table, ReadError> {
     let mut list = Records::new(sheet, is_header)?;
     if let [first, rest @ ..] = &list.rows[..]
         && first.len() == 1
+        && !rest.is_empty()
         && first.cell(0).parse() == Ok(rest.len())
         && rest.iter().all(|row| row.len() > 1)
     {
@@ -88,7 +84,15 @@ pub(super) fn read(
         label.map(|col| list.rows.iter().map(|row| row.cell(col).to_owned()).collect::<Vec<_>>());
     row_labels.as_deref().map(labels::check_distinct).transpose()?;
     let plane = points.iter().map(|point| [point[0], point.get(1).copied().unwrap_or(0.0)]).collect();
-    Ok((Table { rows: n, cols: n, data, row_labels, notices: list.notices, ..Table::default() }, plane))
+    Ok(Table {
+        rows: n,
+        cols: n,
+        data,
+        row_labels,
+        coordinates: Some(plane),
+        notices: list.notices,
+        ..Table::default()
+    })
 }
 
 /// The columns of the coordinates, and that of the labels.

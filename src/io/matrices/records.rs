@@ -98,7 +98,7 @@ fn first_record(rows: &[Row], header: Option<usize>) -> Option<usize> {
         let has_units = rows.get(header + 1).is_some_and(is_units) && rows.len() > header + 2;
         return (header + 1 + usize::from(has_units)..rows.len()).find(|&k| !is_note(&rows[k]));
     }
-    rows.iter().position(|row| match numbers(row) {
+    rows.iter().take(TOP_ROWS).position(|row| match numbers(row) {
         // Weights are optional, so a row of two labels is as good as any.
         0 => !is_note(row) && (most == 0 || (most == 1 && row.len() == 2) || names_recur(row, rows)),
         count => count + 1 >= most || row.len() == 1,
