@@ -29,6 +29,8 @@ CALLER_SECONDS = 0.004
 @contextmanager
 def cluster(workers: int) -> Iterator[Executor]:
     settings: dict[str, Any] = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    # Without these, the scheduler and the workers would each serve a web page on all interfaces.
+    settings |= {"worker_dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=workers, **settings) as local, Client(local) as client:  # type: ignore[no-untyped-call]
         yield client.get_executor()
 

@@ -29,7 +29,9 @@ pytest.main(["-q", "--noconftest", "-p", "no:cacheprovider", "--junitxml=report.
 def test_scipys_own_tests_pass_on_ours(tmp_path):
     folder = Path(scipy.optimize.__file__).parent / "tests"
     files = [folder / f"test_{kind}_assignment.py" for kind in ("linear", "quadratic")]
-    run = subprocess.run([sys.executable, "-c", RUNNER, *files], cwd=tmp_path, capture_output=True, text=True, check=False)
+    run = subprocess.run(
+        [sys.executable, "-c", RUNNER, *files], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
     cases = list(ElementTree.parse(tmp_path / "report.xml").iter("testcase"))
     failed = {f"{case.get('classname').split('.')[-1]}.{case.get('name')}" for case in cases if len(case)}
     assert failed == CANNOT_APPLY and len(cases) > 30, run.stdout
