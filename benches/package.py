@@ -24,6 +24,7 @@ ROUNDS = 9
 GRAPHS = 5
 FIXED_PAIRS = 10
 CORRELATION = 0.9
+LIMIT_SHARES = [0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 1 / 3]
 BLOCKS = np.array([[0.7, 0.3, 0.4], [0.3, 0.7, 0.3], [0.4, 0.3, 0.7]])
 
 
@@ -69,20 +70,28 @@ def correlated_graphs(n: int, seed: int) -> tuple[Matrix, Matrix, Any]:
 
 
 def matching() -> str:
-    """`solve` gets a third of the time that SciPy took."""
+    """`solve` gets ever longer limits until its cost is SciPy's. Its time is that of the whole last call."""
     rows = []
     for n in 300, 1000:
+        times, placed = [], []
         for seed in range(GRAPHS):
             a, b, truth = correlated_graphs(n, seed)
             fixed = [(int(i), int(truth[i])) for i in np.random.default_rng(seed).choice(n, FIXED_PAIRS, replace=False)]
             options = {"maximize": True, "partial_match": fixed}
-            theirs, seconds = timed(scipy.optimize.quadratic_assignment, a, b, options=options)
-            seen: list[qapbound.Progress] = []
-            ours = qapbound.solve(a, b, maximize=True, fixed=fixed, time_limit=seconds / 3, progress=seen.append)
-            placed = [f"{np.mean(found == truth):.0%}" for found in (theirs.col_ind, ours.permutation)]
-            reached = next((f"{now.seconds:.3f}" for now in seen if now.cost >= theirs.fun), "never")
-            rows.append([str(n), f"{seconds:.3f}", placed[0], reached, placed[1], f"{ours.cost - theirs.fun:+.0f}"])
-    return table(["n", "SciPy, s", "placed", "`solve` level by, s", "placed", "cost against SciPy"], rows)
+            theirs, their_seconds = timed(scipy.optimize.quadratic_assignment, a, b, options=options)
+            for share in LIMIT_SHARES:
+                ours, seconds = timed(
+                    qapbound.solve, a, b, maximize=True, fixed=fixed, time_limit=share * their_seconds
+                )
+                if ours.cost >= theirs.fun:
+                    break
+            assert ours.cost >= theirs.fun, f"below SciPy at n = {n} with the seed {seed}"
+            times.append((their_seconds, seconds, seconds / their_seconds))
+            placed.append([np.mean(found == truth) for found in (theirs.col_ind, ours.permutation)])
+        medians = [f"{median:.3f}" for median in np.median(times, axis=0)]
+        worst = f"{max(ratio for *_, ratio in times):.3f}"
+        rows.append([str(n), *medians, worst, *(f"{least:.0%}" for least in np.min(placed, axis=0))])
+    return table(["n", "SciPy, s", "`solve`, s", "ratio", "worst ratio", "SciPy places", "`solve` places"], rows)
 
 
 def quality() -> str:

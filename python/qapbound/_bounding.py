@@ -75,7 +75,8 @@ def bound(
     data = gather(A, B, C, maximize, fixed, forbidden)
     if max_iterations is not None:
         max_iterations = count("max_iterations", max_iterations)
-    threads = count("threads", threads, MOST_THREADS)
+    if threads != 1:
+        threads = count("threads", threads, MOST_THREADS)
     fields = _core.bound(
         data.compile(), method, backend, precision, bool(certify), max_iterations, time_limit, target, threads
     )

@@ -3,7 +3,6 @@
 The messages of the errors are SciPy's, because callers match on them.
 """
 
-import functools
 import operator
 import warnings
 from collections.abc import Mapping
@@ -29,6 +28,8 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 FAQ_MOVES = 60.0
 FAQ_MOVES_PER_FACILITY = 0.5
 TWO_OPT_MOVES = 2.0
+# This many more, over n. On small sparse graphs, ties often send FAQ another way than SciPy's.
+SMALL_MOVES = 15_000
 # Random starts are doubly stochastic to this tolerance, or after so many rounds.
 BALANCE_TOLERANCE = 1e-3
 BALANCE_ROUNDS = 1000
@@ -64,7 +65,6 @@ class PlainResult(dict[str, Any]):
             raise AttributeError(name) from None
 
 
-@functools.cache
 def result_and_warning_types() -> tuple[Any, type[Warning]]:
     try:
         from scipy.optimize import OptimizeResult, OptimizeWarning
@@ -140,7 +140,7 @@ def quadratic_assignment(
     found: dict[str, Any] = {"col_ind": match[np.argsort(match[:, 0]), 1], "nit": 0}
     if len(match) < n:
         problem = _core.Problem(a, b, None, maximize, [(int(i), int(j)) for i, j in match], ())
-        found, cause = finish(_core.start_heuristic(problem, first, moves, 0))
+        found, cause = finish(_core.start_heuristic(problem, first, SMALL_MOVES / n, moves))
     columns = locations[found["col_ind"]]
     fun = objective(given_a, given_b, columns)
     limit = float(found.get("bound", fun))

@@ -22,13 +22,14 @@ enum Plan {
     Descent(Vec<usize>),
 }
 
-/// Finds a first permutation, improves it with so many moves for each iteration of that, and bounds it.
+/// Finds a first permutation, improves it with so many moves and more for each iteration of that, and
+/// bounds it.
 #[pyfunction]
 pub fn start_heuristic(
     problem: &Problem,
     first: First<'_>,
+    fixed_moves: f64,
     moves_per_iteration: f64,
-    seed: u64,
 ) -> PyResult<Job> {
     let plan = match first {
         First::Descent(start) => Plan::Descent(start),
@@ -49,8 +50,8 @@ pub fn start_heuristic(
             Plan::FrankWolfe(settings) => heuristic.frank_wolfe(settings, || link.flow()),
             Plan::Descent(start) => heuristic.descend(start, || link.flow()),
         }?;
-        let moves = (moves_per_iteration * first.iterations as f64) as u64;
-        let best = heuristic.improve(&first.permutation, moves, seed, || link.flow())?;
+        let moves = (fixed_moves + moves_per_iteration * first.iterations as f64) as u64;
+        let best = heuristic.improve(&first.permutation, moves, 0, || link.flow())?;
 
         let mut workspace = Workspace::new(engine);
         let mut lower = minimized.trivial_bound();

@@ -210,10 +210,12 @@ impl Square {
     }
 
     pub(crate) fn is_symmetric(&self) -> bool {
-        (0..self.order).step_by(BAND).all(|first| {
-            (first..self.order).all(|i| {
-                let band = first..i.min(first + BAND);
-                band.fold(true, |equal, j| equal & (self[(i, j)] == self[(j, i)]))
+        let n = self.order;
+        (0..n).step_by(BAND).all(|first| {
+            (first..n).all(|i| {
+                let across = &self.entries[i * n..][first..i.min(first + BAND)];
+                let down = self.entries[first * n + i..].iter().step_by(n);
+                across.iter().zip(down).fold(true, |equal, (x, y)| equal & (x == y))
             })
         })
     }
