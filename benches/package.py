@@ -21,6 +21,7 @@ from pages import table
 from peers import Matrix, blas_kernel, instances, numpy_pb
 
 ROUNDS = 9
+TURN_SECONDS = 0.03
 GRAPHS = 5
 FIXED_PAIRS = 10
 CORRELATION = 0.9
@@ -33,10 +34,12 @@ def race(calls: Sequence[Callable[..., object]], cases: Sequence[Sequence[Matrix
     samples: list[list[float]] = [[] for _ in calls]
     for _ in range(ROUNDS):
         for call, own in zip(calls, samples, strict=True):
-            started = time.perf_counter()
-            for case in cases:
-                call(*case)
-            own.append(1e6 * (time.perf_counter() - started) / len(cases))
+            started, count = time.perf_counter(), 0
+            while (seconds := time.perf_counter() - started) < TURN_SECONDS:
+                for case in cases:
+                    call(*case)
+                count += len(cases)
+            own.append(1e6 * seconds / count)
     return [statistics.median(own) for own in samples]
 
 

@@ -84,5 +84,6 @@ def bound(
         fields, cause = finish(fields)
         raise_unless_ctrl_c(cause)
     fields["instance"] = data.name
-    fields["assignment"] = data.assignment(fields["permutation"])
+    if data.facilities or data.locations:
+        fields["assignment"] = data.assignment(fields["permutation"])
     return Bound(fields)

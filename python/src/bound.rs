@@ -6,7 +6,8 @@ use std::time::Instant;
 use pyo3::IntoPyObjectExt;
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{IntoPyDict, PyDict, PyString};
 use qapbound::{Method, Options, Path, Stop, Workspace};
 
 use crate::convert::{duration, engine, error, indices, value_error};
@@ -112,7 +113,7 @@ fn summarize(
 
 impl Summary {
     fn to_dict<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let dict = PyDict::new(py);
+        let dict = blank(py, self.bound.0)?;
         dict.set_item(intern!(py, "n"), self.n)?;
         dict.set_item(intern!(py, "method"), self.method.name())?;
         dict.set_item(intern!(py, "backend"), self.engine[0])?;
@@ -128,4 +129,17 @@ impl Summary {
         dict.set_item(intern!(py, "requested"), self.requested.name())?;
         Ok(dict)
     }
+}
+
+/// All of a result's keys, with `None`. A small bound would feel the time that a dict takes to grow.
+fn blank<'py>(py: Python<'py>, bound_key: &str) -> PyResult<Bound<'py, PyDict>> {
+    static BLANKS: [PyOnceLock<Py<PyDict>>; 2] = [const { PyOnceLock::new() }; 2];
+    let make = || {
+        let before = ["instance", "n", "method", "backend", "precision", "value"];
+        let after =
+            ["seconds", "certified", "iterations", "stop", "path", "permutation", "requested", "assignment"];
+        let keys = before.into_iter().chain([bound_key]).chain(after);
+        keys.map(|key| (PyString::intern(py, key), py.None())).into_py_dict(py).map(Bound::unbind)
+    };
+    BLANKS[usize::from(bound_key == "upper")].get_or_try_init(py, make)?.bind(py).copy()
 }

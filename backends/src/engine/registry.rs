@@ -102,8 +102,8 @@ impl Engine {
         let versions = ranking.flat_map(|name| BACKENDS.iter().filter(move |(v, _)| v.starts_with(name)));
         let in_precision = |[wide, narrow]: Makers| if T::NAME == f64::NAME { wide() } else { narrow() };
         let mut engines = versions.filter_map(|(_, makers)| makers.map(in_precision));
-        let fastest = engines.clone().next();
-        engines.find(|engine| engine.has_room(n)).or(fastest).ok_or(BackendError::NoBackend)
+        let with_room = engines.clone().find(|engine| engine.has_room(n));
+        with_room.or_else(|| engines.next()).ok_or(BackendError::NoBackend)
     }
 
     /// Whether what the backend reserves leaves address space for any work on matrices of order `n`.
