@@ -8,6 +8,8 @@ use crate::simd::{Aligned, InstructionSet, dot_vectors, exchanged, lanes, lanes_
 
 /// The rows of a tile.
 const HEIGHT: usize = 4;
+/// Of more tiles than this the caches keep too few to make up for the prefetcher, which follows only one way.
+const NEARLY_CACHED_BYTES: usize = 512 << 10;
 
 type Tile<T, S> = [<T as crate::simd::Real>::Vector<S>; HEIGHT];
 
@@ -136,7 +138,7 @@ impl<T: Scalar> Reducer<T> {
 
 /// M ← M + vwᵗ + wvᵗ and p ← Mu on the tiles of the first k rows.
 ///
-/// It goes down and up in turns, so that it starts with what is still in cache.
+/// On a small matrix it goes down and up in turns, so that it starts with what is still in cache.
 #[inline(always)]
 fn update_and_multiply<T: Scalar, S: InstructionSet>(
     simd: S,
@@ -149,8 +151,9 @@ fn update_and_multiply<T: Scalar, S: InstructionSet>(
     let zero = T::everywhere(simd, T::zero());
     T::vectors_mut::<S>(p)[..span::<T, S>(k)].fill(zero);
     let count = k.div_ceil(HEIGHT);
+    let goes_down = k.is_multiple_of(2) || k * k / 2 * size_of::<T>() > NEARLY_CACHED_BYTES;
     for step in 0..count {
-        let i = if k.is_multiple_of(2) { step } else { count - 1 - step };
+        let i = if goes_down { step } else { count - 1 - step };
         let (v_own, w_own, u_own) = (own::<T>(v, i), own::<T>(w, i), own::<T>(u, i));
         let mut at_row = [[zero; 2]; HEIGHT];
         let mut weights = [zero; HEIGHT];
