@@ -143,7 +143,8 @@ impl Run<'_> {
         if let Some(note) = solution.as_ref().and_then(Solution::note) {
             say("note", &format!("{}: {note}", self.job.path));
         }
-        let is_zero = solution.as_ref().is_some_and(|solution| solution.cost().value() == 0.0);
+        let proven = solution.as_ref().filter(|solution| solution.status() == Status::Optimal);
+        let is_zero = proven.is_some_and(|solution| solution.cost().value() == 0.0);
         if is_zero && !self.job.is_maximized() && self.args.common.files.is_empty() {
             say("note", "the least cost is 0: to match two graphs, find the greatest with --maximize");
         }
