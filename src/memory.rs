@@ -9,7 +9,7 @@ use crate::backends::{Engine, can_map};
 use crate::{Error, Result};
 
 /// Smaller needs are not worth asking the system about.
-const SMALL: u64 = 32 << 20;
+pub(crate) const SMALL: u64 = 32 << 20;
 
 /// The most that backends have been allowed to reserve. This mirrors their own state: once mapped, a
 /// reserve stays with the process, and asking for it again would refuse work that fits.

@@ -83,3 +83,12 @@ fn pb_holds_three_matrices_at_most() {
         assert!(peaks.iter().all(|&peak| peak as usize <= 8 * 3 * n * n), "{engine:?}");
     }
 }
+
+/// From about this order on, the check reserves what `pb` needs, and releases it again.
+#[test]
+fn one_call_holds_nothing_while_its_memory_is_checked() {
+    let n = 1400;
+    let (a, b) = (symmetric(n, 3), symmetric(n, 7));
+    let (_, peak) = measure(|| _ = qapbound::projection_bound_on(Native, &a, &b).unwrap());
+    assert!(peak as f64 <= 2.3 * (8 * n * n) as f64, "{peak} bytes");
+}

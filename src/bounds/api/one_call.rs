@@ -7,7 +7,7 @@ use crate::bounds::Method;
 use crate::bounds::parts::Path;
 use crate::problem::{Factor, Outline, Pool, Rounding, Scaling, Source, Square, Survey, Surveys};
 use crate::problem::{expect_linear, order};
-use crate::{Error, Problem, Result};
+use crate::{Error, Problem, Result, memory};
 
 /// The [projection bound](Method::Pb) for flows `a` and distances `b`, computed by their own crate.
 ///
@@ -113,7 +113,10 @@ impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Borrowed<'a
         copy.read("B", b)?;
         let surveys = Surveys { a: survey_a, b: Survey::of("B", &copy)?, c: survey_c };
         let mass = norm_a * copy.norm();
-        pool.give_square(copy);
+        // Kept, it would count against the check of the memory, which asks for all that `pb` needs.
+        if Method::Pb.memory(n) <= memory::SMALL {
+            pool.give_square(copy);
+        }
 
         // `pb` has no use for the negative mass.
         let rounding = Rounding { whole: n, mass, negative_mass: f64::INFINITY };
