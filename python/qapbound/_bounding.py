@@ -75,8 +75,7 @@ def bound(
     data = gather(A, B, C, maximize, fixed, forbidden)
     if max_iterations is not None:
         max_iterations = count("max_iterations", max_iterations)
-    if threads != 1:
-        threads = count("threads", threads, MOST_THREADS)
+    threads = count("threads", threads, MOST_THREADS)
     fields = _core.bound(
         data.compile(), method, backend, precision, bool(certify), max_iterations, time_limit, target, threads
     )
@@ -84,6 +83,5 @@ def bound(
         fields, cause = finish(fields)
         raise_unless_ctrl_c(cause)
     fields["instance"] = data.name
-    if data.facilities or data.locations:
-        fields["assignment"] = data.assignment(fields["permutation"])
+    fields["assignment"] = data.assignment(fields["permutation"])
     return Bound(fields)

@@ -3,9 +3,10 @@
 The messages of the errors are SciPy's, because callers match on them.
 """
 
+import functools
 import operator
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,12 +66,16 @@ class PlainResult(dict[str, Any]):
             raise AttributeError(name) from None
 
 
-def result_and_warning_types() -> tuple[Any, type[Warning]]:
+def import_types() -> tuple[Any, type[Warning]]:
     try:
         from scipy.optimize import OptimizeResult, OptimizeWarning
     except ImportError:
         return PlainResult, UserWarning
     return OptimizeResult, OptimizeWarning
+
+
+# An import that fails searches the whole path again each time.
+result_and_warning_types: Callable[[], tuple[Any, type[Warning]]] = functools.cache(import_types)
 
 
 def quadratic_assignment(

@@ -16,10 +16,8 @@ pub(super) fn run(mut instance: Instance, p: &mut [usize], go_on: &mut dyn FnMut
     // A and B as the facilities see it, and without symmetry their transposes.
     let mut pairs = vec![(a, Square::from_fn(n, |i, k| b[(p[i], p[k])]))];
     if !is_symmetric {
-        let (mut a, mut b) = pairs[0].clone();
-        a.transpose();
-        b.transpose();
-        pairs.push((a, b));
+        let (a, b) = &pairs[0];
+        pairs.push((a.transposed(), b.transposed()));
     }
     let weight = if is_symmetric { 2.0 } else { 1.0 };
     let mut tried = 0;

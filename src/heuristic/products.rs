@@ -28,10 +28,7 @@ impl Factors {
             b.entries_mut().iter_mut().for_each(|x| *x *= 2.0);
             vec![(a, b)]
         } else {
-            let (mut a_transposed, mut b_transposed) = (a.clone(), b.clone());
-            a_transposed.transpose();
-            b_transposed.transpose();
-            vec![(a_transposed, b_transposed), (a, b)]
+            vec![(a.transposed(), b.transposed()), (a, b)]
         };
         Self { pairs, is_exact_in_f32: is_integral && largest_sum <= EXACT_IN_F32 }
     }

@@ -237,6 +237,13 @@ impl Square {
         });
     }
 
+    /// A copy of Mᵗ.
+    pub(crate) fn transposed(&self) -> Self {
+        let mut copy = self.clone();
+        copy.transpose();
+        copy
+    }
+
     /// M ← Mᵗ
     pub(crate) fn transpose(&mut self) {
         self.map_mirrored_pairs(|lower, upper| (upper, lower));
