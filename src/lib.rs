@@ -2,18 +2,15 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod bounds;
-mod clock;
 mod error;
-mod helper;
 pub mod heuristic;
 pub mod io;
 pub mod lap;
 mod maximization;
-mod memory;
 pub mod plot;
 mod problem;
 mod solve;
-mod threads;
+mod system;
 
 pub use bounds::{
     Bound, Children, Method, Minimizer, Options, Path, Progress, Stop, Terms, Workspace,
@@ -22,7 +19,7 @@ pub use bounds::{
 };
 pub use error::{Error, Result};
 pub use maximization::{Maximization, Maximized};
-pub use memory::available_memory;
+pub use system::memory::available_memory;
 pub use problem::{Cost, Node, Problem, Projection, Reduction};
 pub use qapbound_backends as backends;
 pub use qapbound_backends::{Dense, Engine, MatOps, MatView, Matrix, OwnedMatrix, SymEig};

@@ -4,7 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::problem::Units;
-use crate::{Error, Problem, memory};
+use crate::system::memory;
+use crate::{Error, Problem};
 
 /// A lower bound. Each takes any instance, symmetric or not, and any [`Node`](crate::Node).
 ///

@@ -5,7 +5,7 @@
 
 use fastrand::Rng;
 
-use super::explorer::Meter;
+use super::meter::Meter;
 use super::landscape::{Landscape, Placement};
 use super::sparse::{Field, Gauge, Sparse};
 use crate::backends::vectorized;

@@ -6,6 +6,7 @@ use fastrand::Rng;
 use super::annealing::Annealer;
 use super::frank_wolfe::Restarts;
 use super::landscape::{Landscape, Placement};
+use super::meter::{Host, Meter};
 use super::population::Population;
 use super::tabu::Tabu;
 
@@ -14,53 +15,12 @@ const LEADER_SHARE: f64 = 4.0;
 /// The others take long to find anything. The long search first makes so many times n moves, within this work.
 const HEAD_START_MOVES: f64 = 100.0;
 const MOST_HEAD_START: f64 = 3e8;
-/// Between two calls of the host: a tenth of a millisecond or so.
-pub(super) const WORK_PER_POLL: f64 = 400_000.0;
 /// After this many times n moves without a new best, the long search restarts near its best.
 const STALLED_MOVES: usize = 40;
 /// A restart makes from n over this to n random exchanges.
 const LEAST_KICK: usize = 5;
 /// The long search's moves in one turn, times n.
 const LONG_TURN: usize = 4;
-
-/// Who the searches work for.
-pub(crate) trait Host {
-    /// Takes a permutation of the whole problem, which seems the best so far.
-    fn offer(&mut self, permutation: &[usize]);
-    fn go_on(&mut self) -> bool;
-}
-
-/// The work that one call has left, and its host's say.
-pub(super) struct Meter<'a> {
-    left: f64,
-    unpolled: f64,
-    is_stopped: bool,
-    host: &'a mut dyn Host,
-}
-
-impl<'a> Meter<'a> {
-    pub(super) fn new(work: f64, host: &'a mut dyn Host) -> Self {
-        Self { left: work, unpolled: WORK_PER_POLL, is_stopped: false, host }
-    }
-
-    /// Counts work that was done, and says whether more may be.
-    #[inline]
-    pub(super) fn spend(&mut self, work: f64) -> bool {
-        self.borrow(work) && self.left > 0.0
-    }
-
-    /// Counts work of a kind that cannot pause, and says whether the host allows more.
-    #[inline]
-    pub(super) fn borrow(&mut self, work: f64) -> bool {
-        self.left -= work;
-        self.unpolled += work;
-        if self.unpolled >= WORK_PER_POLL {
-            self.unpolled = 0.0;
-            self.is_stopped |= !self.host.go_on();
-        }
-        !self.is_stopped
-    }
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Method {

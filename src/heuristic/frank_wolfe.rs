@@ -9,7 +9,7 @@
 
 use fastrand::Rng;
 
-use super::explorer::Meter;
+use super::meter::Meter;
 use super::products::Factors;
 use crate::backends::{Engine, Matrix};
 use crate::lap::{Balancer, Kernel};

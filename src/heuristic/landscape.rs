@@ -1,6 +1,6 @@
 //! A node as the local searches see it.
 
-use crate::problem::{Factor, Frame, Graph, InUse, Instance, Square};
+use crate::problem::{Factor, Frame, InUse, Instance, Square};
 use crate::{Node, Problem, Result};
 
 /// A permutation in a landscape's numbering, with its rounded cost there.
@@ -41,7 +41,7 @@ impl Landscape {
             c: Square::from_fn(n, |i, j| root.c[few.pick((places[i], j), (j, places[i]))]),
             b: few.pick(root.b, root.a),
         };
-        let twins = Graph::of_instance(&instance, Factor::A).twins();
+        let twins = instance.graph(Factor::A).twins();
         Ok(Self { instance, is_symmetric, in_use, twins, few, frame, places })
     }
 

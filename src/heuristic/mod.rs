@@ -22,6 +22,7 @@ mod descent;
 mod explorer;
 mod frank_wolfe;
 mod landscape;
+mod meter;
 mod population;
 mod products;
 mod sparse;
@@ -31,7 +32,8 @@ mod tests;
 
 use std::ops::ControlFlow;
 
-pub(crate) use explorer::{Explorer, Host};
+pub(crate) use explorer::Explorer;
+pub(crate) use meter::Host;
 pub use frank_wolfe::FrankWolfe;
 pub(crate) use frank_wolfe::{LEAST_USEFUL_ORDER, Restarts, run as frank_wolfe};
 pub(crate) use landscape::Landscape;
@@ -39,7 +41,8 @@ pub(crate) use landscape::Landscape;
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;
 use crate::problem::{Frame, InUse, Instance};
-use crate::{Cost, Error, Node, Problem, Result, memory};
+use crate::system::memory;
+use crate::{Cost, Error, Node, Problem, Result};
 
 /// The matrices that the largest of the methods holds.
 const MATRICES: f64 = 30.0;

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::explorer::Meter;
+use super::meter::Meter;
 use super::frank_wolfe::Restarts;
 use super::landscape::{Landscape, Placement};
 use super::tabu::Tabu;

@@ -6,7 +6,7 @@
 
 use fastrand::Rng;
 
-use super::explorer::Meter;
+use super::meter::Meter;
 use super::landscape::{Landscape, Placement, corner_term};
 use crate::backends::dense::{Part, Target, Update, multiply};
 use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real, padded_length};

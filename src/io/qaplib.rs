@@ -5,7 +5,8 @@ use std::io::Read;
 use super::number::{self, Fault};
 use super::solution::{self, Listed};
 use super::{Loaded, ReadError, ReadErrorKind, Reader, grow, text};
-use crate::{Problem, memory};
+use crate::system::memory;
+use crate::Problem;
 
 /// Text may fill this many lines above n.
 const TITLE_LINES: usize = 20;

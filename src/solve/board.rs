@@ -11,9 +11,9 @@ use super::control::Control;
 use super::frontier::{Frontier, Part};
 use super::incumbent::Incumbent;
 use super::{SolveOptions, SolveProgress, tuning};
-use crate::clock::Clock;
+use crate::system::clock::Clock;
 use crate::heuristic::Explorer;
-use crate::threads::lock;
+use crate::system::threads::lock;
 use crate::{Error, Node, Problem, Result};
 
 #[derive(Debug)]

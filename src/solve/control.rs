@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use super::SolveOptions;
-use crate::clock::Clock;
+use crate::system::clock::Clock;
 
 #[derive(Debug)]
 pub(super) struct Control {

@@ -10,7 +10,7 @@ use super::search::{Open, Search};
 use super::tuning;
 use super::worker::Worker;
 use crate::Result;
-use crate::threads::{self, lock};
+use crate::system::threads::{self, lock};
 
 pub(super) struct Crew<'a> {
     search: &'a Search<'a>,

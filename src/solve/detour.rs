@@ -12,7 +12,7 @@ use super::frontier::{Hint, Task};
 use super::stages::{self, Stage};
 use super::{SolveOptions, SolveProgress, tuning};
 use crate::backends::Engine;
-use crate::threads::lock;
+use crate::system::threads::lock;
 use crate::{Problem, Result};
 
 /// For a search that has not branched.

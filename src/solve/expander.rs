@@ -12,7 +12,8 @@ use super::tuning;
 use crate::bounds::methods::dnn::{Dnn, Iterate, Plan, Sweep};
 use crate::bounds::parts::{Context, Outcome, raised};
 use crate::problem::{Frame, Instance, Square};
-use crate::{Node, Result, memory, threads};
+use crate::system::{memory, threads};
+use crate::{Node, Result};
 
 /// Where a node's `dnn` ended, for its children to start from.
 #[derive(Debug)]

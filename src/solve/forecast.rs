@@ -8,7 +8,7 @@ use super::search::{Open, Search};
 use super::walk::draw;
 use super::worker::{Choice, Worker};
 use super::{Subtree, tuning};
-use crate::threads::lock;
+use crate::system::threads::lock;
 use crate::{Cost, Node, Result};
 
 /// What a proof is expected to take. The figures are means over the dives; a few dives with very

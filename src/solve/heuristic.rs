@@ -6,7 +6,7 @@ use super::search::Search;
 use super::tuning;
 use crate::Result;
 use crate::heuristic::{Explorer, Host, Landscape, Restarts};
-use crate::threads::lock;
+use crate::system::threads::lock;
 
 pub(super) struct Heuristic {
     seed: u64,

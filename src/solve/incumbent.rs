@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use crate::problem::{ExactSum, Round};
-use crate::threads::lock;
+use crate::system::threads::lock;
 use crate::{Cost, Problem, Result};
 
 /// With data that are not integers, a proof may leave this share of the summed magnitudes of the

@@ -37,8 +37,9 @@ pub use options::SolveOptions;
 pub use solution::{Solution, SolveProgress, Status, Subtree};
 
 use crate::backends::Engine;
-use crate::clock::Clock;
-use crate::{Error, Node, Problem, Result, memory, threads};
+use crate::system::clock::Clock;
+use crate::system::{memory, threads};
+use crate::{Error, Node, Problem, Result};
 use board::{Board, Observer, Reporter};
 
 /// Local search for the permutation, and branch and bound for the proof: `dnn` near the top of the

@@ -15,8 +15,9 @@ use crate::bounds::methods::{Glb, Methods, Pb, best};
 use crate::bounds::parts::{Context, Limits, Progress, Report, Watch};
 use crate::heuristic::{FrankWolfe, LEAST_USEFUL_ORDER, frank_wolfe};
 use crate::problem::{Frame, Subproblem, Units};
-use crate::threads::{self, lock};
-use crate::{Result, helper};
+use crate::system::threads::{self, lock};
+use crate::system::helper;
+use crate::Result;
 
 /// Runs `work` on the one part of a search that has not branched. It returns the part's new bound.
 fn on_top(search: &Search<'_>, work: impl FnOnce(&Task, &Frame) -> Result<f64>) -> Result<()> {

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use super::board::Board;
 use super::incumbent::{Best, TOLERANCE};
 use crate::problem::{ExactSum, Factor, Levelled, Round};
-use crate::threads::lock;
+use crate::system::threads::lock;
 use crate::{Problem, Result, lap};
 
 /// Costs that are not integers are told apart down to this many allowances of the root, so that a tie

@@ -7,7 +7,7 @@ use super::{Subtree, tuning};
 use crate::backends::Engine;
 use crate::bounds::parts::Context;
 use crate::problem::{Frame, InUse};
-use crate::threads::lock;
+use crate::system::threads::lock;
 use crate::{Node, Problem, Result};
 
 /// A node that is still open, with its bound as a working cost.

@@ -7,7 +7,7 @@ use super::search::Search;
 use super::tuning;
 use super::walk::{Care, Tree, Visit};
 use crate::problem::Frame;
-use crate::threads::lock;
+use crate::system::threads::lock;
 use crate::{Error, Node, Result};
 
 pub(super) struct SquareTree {

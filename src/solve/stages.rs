@@ -10,8 +10,8 @@ use super::search::Search;
 use super::{crew, detour, opening, pruning, tuning};
 use crate::Result;
 use crate::backends::Engine;
-use crate::helper::{self, Event, Helper};
-use crate::threads::lock;
+use crate::system::helper::{self, Event, Helper};
+use crate::system::threads::lock;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {

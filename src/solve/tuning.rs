@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::search::Search;
 use crate::bounds::methods::dnn::Sweep;
-use crate::memory;
+use crate::system::memory;
 
 // The opening
 

@@ -10,7 +10,7 @@ use super::frontier::{Hint, Task};
 use super::heuristic::Heuristic;
 use super::search::{Open, Search};
 use super::tuning;
-use crate::threads::lock;
+use crate::system::threads::lock;
 use crate::{Node, Result};
 
 /// How much care a node gets.

@@ -7,9 +7,10 @@ use crate::backends::Engine;
 use crate::bounds::Method;
 use crate::bounds::methods::{Methods, Projected, Theorem};
 use crate::bounds::parts::{Context, Estimate, Watch, embed};
-use crate::clock::Clock;
+use crate::system::clock::Clock;
 use crate::problem::{Factor, Frame, Instance, Square, Units};
-use crate::{Error, Result, memory, threads};
+use crate::system::{memory, threads};
+use crate::{Error, Result};
 
 /// Minors handed to the backend in one call. `native` solves this many at once.
 const BATCH: usize = 4;

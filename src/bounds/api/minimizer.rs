@@ -3,7 +3,8 @@
 use crate::backends::{Dense, Engine, OwnedMatrix, Scalar};
 use crate::bounds::Method;
 use crate::problem::{Instance, Square, Sums};
-use crate::{Error, Node, Problem, Projection, Result, memory};
+use crate::system::memory;
+use crate::{Error, Node, Problem, Projection, Result};
 
 /// An orthogonal matrix X that minimises a relaxation of `tr(A·X·Bᵗ·Xᵗ)`.
 #[derive(Debug, Clone, PartialEq)]

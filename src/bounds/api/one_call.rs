@@ -7,7 +7,8 @@ use crate::bounds::Method;
 use crate::bounds::parts::Path;
 use crate::problem::{Factor, Outline, Pool, Rounding, Scaling, Source, Square, Survey, Surveys};
 use crate::problem::{expect_linear, order};
-use crate::{Error, Problem, Result, memory};
+use crate::system::memory;
+use crate::{Error, Problem, Result};
 
 /// The [projection bound](Method::Pb) for flows `a` and distances `b`, computed by their own crate.
 ///

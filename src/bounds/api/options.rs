@@ -6,7 +6,8 @@ use crate::backends::{Engine, Scalar};
 use crate::bounds::Method;
 use crate::bounds::methods::dnn;
 use crate::bounds::parts::Limits;
-use crate::{Result, helper, memory, threads};
+use crate::system::{helper, memory, threads};
+use crate::Result;
 
 const BEST_TIME: Duration = Duration::from_secs(10);
 /// From this order on, a step of `dnn` can outlast the time that `best` may overrun.

@@ -1,4 +1,4 @@
-//! A bound on a large node, computed by a [helper](crate::helper) while the caller watches the limits.
+//! A bound on a large node, computed by a [helper](crate::system::helper) while the caller watches the limits.
 
 use std::ops::ControlFlow;
 use std::sync::mpsc::channel;
@@ -8,8 +8,8 @@ use super::options::Options;
 use crate::backends::Engine;
 use crate::bounds::methods::{Methods, trivial};
 use crate::bounds::parts::{Context, Progress, Report, Stop, Watch};
-use crate::clock::Clock;
-use crate::helper::{Event, GRACE, Helper};
+use crate::system::clock::Clock;
+use crate::system::helper::{Event, GRACE, Helper};
 use crate::problem::{Frame, Subproblem, Units};
 use crate::{Node, Problem, Result};
 

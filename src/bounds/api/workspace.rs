@@ -10,9 +10,10 @@ use crate::backends::Engine;
 use crate::bounds::Method;
 use crate::bounds::methods::{Methods, Pb};
 use crate::bounds::parts::{Context, Progress, Report, Watch};
-use crate::clock::Clock;
+use crate::system::clock::Clock;
 use crate::problem::{Instance, Pool, Source, Subproblem, Units};
-use crate::{Node, Problem, Result, memory, threads};
+use crate::system::{memory, threads};
+use crate::{Node, Problem, Result};
 
 /// A backend with the memory that bounds need, for any number of calls on problems of any size.
 ///

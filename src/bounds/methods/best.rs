@@ -11,7 +11,8 @@ use super::{Glb, Methods, NEGLIGIBLE, ascent, dnn, qpb};
 use crate::bounds::Method;
 use crate::bounds::parts::{Context, Limits, Outcome, Progress, Report, Tracker, Watch, descended_cost};
 use crate::problem::{Factor, Instance, Source};
-use crate::{Result, memory};
+use crate::system::memory;
+use crate::Result;
 
 /// `dnn` passes the other methods after about this many steps, its bound counted as one.
 const USEFUL_DNN_STEPS: f64 = 8.0;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::Outcome;
 use crate::bounds::Method;
-use crate::clock::Clock;
+use crate::system::clock::Clock;
 use crate::problem::{Pool, Units};
 
 /// Why a method ended.

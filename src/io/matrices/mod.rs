@@ -20,7 +20,8 @@ pub use points::Metric;
 pub use source::{Distances, Flows, Source};
 
 use super::{Loaded, ReadError, ReadErrorKind, Reader};
-use crate::{Dense, Problem, memory};
+use crate::system::memory;
+use crate::{Dense, Problem};
 use layout::Shape;
 use sheet::Expect;
 use source::Opened;

@@ -10,7 +10,7 @@ use super::sheet::{Row, Sheet};
 use super::{Table, labels, shape_error};
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind, Reader};
-use crate::memory;
+use crate::system::memory;
 
 const FROM: &[&str] = &["from", "source", "src", "origin", "node1", "first"];
 const TO: &[&str] = &["to", "target", "dst", "dest", "destination", "node2", "second"];

@@ -8,7 +8,7 @@ use super::records::{self, Records};
 use super::sheet::{Row, Sheet};
 use super::{Table, labels, shape_error};
 use crate::io::{ReadError, ReadErrorKind, Reader};
-use crate::memory;
+use crate::system::memory;
 
 const AXES: [&[&str]; 3] = [&["x", "east", "easting"], &["y", "north", "northing"], &["z"]];
 const DEGREES: &[&str] = &["lat", "latitude", "lon", "lng", "long", "longitude"];

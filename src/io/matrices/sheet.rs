@@ -6,7 +6,7 @@ use csv::{ReaderBuilder, StringRecord};
 
 use super::cells::{is_numeric, is_spoilt};
 use crate::io::{ReadError, ReadErrorKind, Reader, grow, text};
-use crate::memory;
+use crate::system::memory;
 
 /// Rows or columns that titles, labels and margins may add to the matrix.
 pub(super) const MARGIN: usize = 64;

@@ -11,7 +11,7 @@ use super::sheet::{Expect, MARGIN, Row, Sheet, written};
 use super::{ods, shape_error};
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind, Reader};
-use crate::memory;
+use crate::system::memory;
 
 pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
 /// The XML that a cell may take, its share of the styles included.

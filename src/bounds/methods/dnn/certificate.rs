@@ -11,7 +11,8 @@ use crate::backends::dense::{Part, Target, Update, multiply};
 use crate::backends::{BackendError, MatView, Scalar, vectorized};
 use crate::bounds::parts::{Approximate, Assigner, Context, Estimate, Outcome};
 use crate::problem::{Pool, Square, norm};
-use crate::{Error, Result, threads};
+use crate::system::threads;
+use crate::{Error, Result};
 
 /// Columns in a panel of the factorisation.
 const PANEL: usize = 48;

@@ -12,7 +12,7 @@ use std::ops::Range;
 use super::algebra::{Algebra, Component, Orbits};
 use super::face::Constraints;
 use crate::backends::{Engine, Scalar, vectorized};
-use crate::problem::{Factor, Graph, Instance};
+use crate::problem::{Factor, Instance};
 
 /// Symmetries are looked for up to this order. Beyond it the search would take longer than it is worth.
 pub(crate) const LARGEST_SYMMETRIC: usize = 256;
@@ -60,7 +60,7 @@ impl Layout {
         let n = instance.n();
         let [of_a, of_b] = Factor::BOTH.map(|factor| {
             let generators = if n <= LARGEST_SYMMETRIC {
-                Graph::of_instance(instance, factor).generators()
+                instance.graph(factor).generators()
             } else {
                 Vec::new()
             };

@@ -11,9 +11,10 @@ use super::warm::{Iterate, cold_state};
 use crate::backends::dense::mirror_lower;
 use crate::backends::{Engine, Scalar, TypedEngine};
 use crate::bounds::parts::{Context, Outcome};
-use crate::clock::Clock;
+use crate::system::clock::Clock;
 use crate::problem::Instance;
-use crate::{Result, memory, threads};
+use crate::system::{memory, threads};
+use crate::Result;
 
 /// The first margin that a proof tries, in machine epsilons of the spectral radius.
 const FIRST_MARGIN: f64 = 4.0;

@@ -13,7 +13,8 @@ use super::layout::Layout;
 use super::projection::{Projector, cut_for};
 use super::relaxation::Relaxation;
 use crate::backends::{Scalar, TypedEngine, vectorized};
-use crate::{Result, threads};
+use crate::system::threads;
+use crate::Result;
 
 const OVER_RELAXATION: f64 = 1.85;
 /// With several blocks the cut is known only once all are done. Each computes one in so many of its

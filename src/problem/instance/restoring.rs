@@ -3,7 +3,8 @@
 //! One such entry takes away the symmetries of a grid, or of its own matrix, and a proof then takes several
 //! times as long. On data that are not negative, lowering it raises no cost, so it may be given any value.
 
-use super::{Data, Graph, Problem, Square};
+use super::{Data, Problem};
+use crate::problem::matrix::{Graph, Square};
 
 /// With more different entries than this, a matrix hardly has symmetries.
 const MOST_VALUES: usize = 64;

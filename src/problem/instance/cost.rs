@@ -6,7 +6,8 @@ use std::ops::Neg;
 
 use ethnum::I256;
 
-use super::{ExactSum, Problem, Round, Surveys};
+use super::{Problem, Surveys};
+use crate::problem::arithmetic::{ExactSum, Round};
 use crate::{Error, Result};
 
 /// The cost of a permutation. With integer data it prints all its digits, up to 2²⁵⁵.

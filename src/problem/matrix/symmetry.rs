@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::hash::Hash;
 
-use super::{Factor, Instance, Square};
+use super::Square;
 
 /// Entries that refinement may read for one matrix.
 const BUDGET: usize = 20_000_000;
@@ -43,18 +43,13 @@ impl Partition {
     }
 }
 
-/// What C holds for facility `k` of A, or location `k` of B.
-pub(crate) fn line_bits(c: &Square, factor: Factor, k: usize) -> Vec<u64> {
-    (0..c.order()).map(|other| bits(c[factor.pick((k, other), (other, k))])).collect()
-}
-
 fn mix(x: u64, y: u64) -> u64 {
     let product = u128::from(x ^ 0x2d35_8dcc_aa6c_78a5) * u128::from(y ^ 0x8bb8_4b93_962e_acc9);
     product as u64 ^ (product >> 64) as u64
 }
 
 /// The bits of a number, with −0 as 0.
-fn bits(x: f64) -> u64 {
+pub(crate) fn bits(x: f64) -> u64 {
     (x + 0.0).to_bits()
 }
 
@@ -73,11 +68,6 @@ impl<'a> Graph<'a> {
         let mut first_with = HashMap::new();
         let kinds = marks.enumerate().map(|(k, marks)| *first_with.entry(marks).or_insert(k)).collect();
         Self { n, matrix, kinds, budget: BUDGET.min(PASSES * n * n) }
-    }
-
-    /// The symmetries of A or B that keep C.
-    pub(crate) fn of_instance(instance: &'a Instance, factor: Factor) -> Self {
-        Self::new(instance.factor(factor), (0..instance.n()).map(|k| line_bits(&instance.c, factor, k)))
     }
 
     /// For each index, the first one that a symmetry takes it to; `None` if there certainly is no symmetry.

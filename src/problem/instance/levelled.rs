@@ -10,7 +10,9 @@
 //! so its bounds are always valid. The two sides are equal unless a subtraction had to be rounded
 //! down, or the permutation pays for an entry that was lowered.
 
-use super::{Data, ExactSum, Problem, Round, Square, Units};
+use super::{Data, Problem};
+use crate::problem::arithmetic::{ExactSum, Round, Units};
+use crate::problem::matrix::{Square};
 use crate::Result;
 use crate::backends::simd::exponent;
 

@@ -2,7 +2,8 @@
 
 use std::mem::take;
 
-use super::{Factor, Frame, Node, Outline, Pool, Problem, Source, Square, Subproblem, Symmetric};
+use super::{Factor, Frame, Node, Outline, Problem, Source, Subproblem, Symmetric};
+use crate::problem::matrix::{Graph, bits, Pool, Square};
 use crate::Result;
 
 /// Minimise the outline's constant plus the cost in `a`, `b` and `c`.
@@ -45,6 +46,11 @@ impl Instance {
 
     pub(crate) fn factor(&self, factor: Factor) -> &Square {
         factor.pick(&self.a, &self.b)
+    }
+
+    /// For the symmetries of A or B that keep C.
+    pub(crate) fn graph(&self, factor: Factor) -> Graph<'_> {
+        Graph::new(self.factor(factor), (0..self.n()).map(|k| line_bits(&self.c, factor, k)))
     }
 
     /// Becomes `parent` with facility `i` fixed at location `j`.
@@ -131,6 +137,11 @@ impl Instance {
         };
         self.outline.constant + (0..self.n()).map(row).sum::<f64>()
     }
+}
+
+/// What C holds for facility `k` of A, or location `k` of B.
+pub(crate) fn line_bits(c: &Square, factor: Factor, k: usize) -> Vec<u64> {
+    (0..c.order()).map(|other| bits(c[factor.pick((k, other), (other, k))])).collect()
 }
 
 /// An instance that is no longer needed hands over its own matrices.

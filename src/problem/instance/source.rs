@@ -1,6 +1,8 @@
 //! Where a bound gets its matrices: one at a time, so that it need not hold them all.
 
-use super::{Frame, Node, Pool, Problem, Rounding, Square};
+use super::{Frame, Node, Problem};
+use crate::problem::arithmetic::{Rounding};
+use crate::problem::matrix::{Pool, Square};
 use crate::Result;
 
 /// One of the two matrices of the quadratic term.

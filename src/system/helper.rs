@@ -8,7 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
-use crate::threads;
+use crate::system::threads;
 
 /// Below this order, no step takes more than about a tenth of a second on any backend.
 pub(crate) const LONG_ORDER: usize = 200;

@@ -1,0 +1,44 @@
+//! Counting a local search's work, and asking its host whether to go on.
+
+/// Between two calls of the host: a tenth of a millisecond or so.
+pub(super) const WORK_PER_POLL: f64 = 400_000.0;
+
+/// Who the searches work for.
+pub(crate) trait Host {
+    /// Takes a permutation of the whole problem, which seems the best so far.
+    fn offer(&mut self, permutation: &[usize]);
+    fn go_on(&mut self) -> bool;
+}
+
+/// The work that one call has left, and its host's say.
+pub(super) struct Meter<'a> {
+    pub(super) left: f64,
+    unpolled: f64,
+    is_stopped: bool,
+    pub(super) host: &'a mut dyn Host,
+}
+
+impl<'a> Meter<'a> {
+    pub(super) fn new(work: f64, host: &'a mut dyn Host) -> Self {
+        Self { left: work, unpolled: WORK_PER_POLL, is_stopped: false, host }
+    }
+
+    /// Counts work that was done, and says whether more may be.
+    #[inline]
+    pub(super) fn spend(&mut self, work: f64) -> bool {
+        self.borrow(work) && self.left > 0.0
+    }
+
+    /// Counts work of a kind that cannot pause, and says whether the host allows more.
+    #[inline]
+    pub(super) fn borrow(&mut self, work: f64) -> bool {
+        self.left -= work;
+        self.unpolled += work;
+        if self.unpolled >= WORK_PER_POLL {
+            self.unpolled = 0.0;
+            self.is_stopped |= !self.host.go_on();
+        }
+        !self.is_stopped
+    }
+}
+

@@ -1,0 +1,9 @@
+//! Exact sums, the allowance for rounding, and the units that costs are computed in.
+
+mod exact;
+mod rounding;
+mod units;
+
+pub(crate) use exact::{ExactSum, Round};
+pub(crate) use rounding::Rounding;
+pub(crate) use units::Units;

@@ -1,0 +1,9 @@
+//! Square matrices, their memory and their symmetries.
+
+mod pool;
+mod square;
+mod symmetry;
+
+pub(crate) use pool::Pool;
+pub(crate) use square::{Square, norm};
+pub(crate) use symmetry::{Graph, Partition, bits};

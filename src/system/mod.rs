@@ -1,0 +1,6 @@
+//! What the library asks of the machine: the time, threads and memory.
+
+pub(crate) mod clock;
+pub(crate) mod helper;
+pub(crate) mod memory;
+pub(crate) mod threads;
