@@ -19,11 +19,11 @@ pub use bounds::{
 };
 pub use error::{Error, Result};
 pub use maximization::{Maximization, Maximized};
-pub use system::memory::available_memory;
 pub use problem::{Cost, Node, Problem, Projection, Reduction};
 pub use qapbound_backends as backends;
 pub use qapbound_backends::{Dense, Engine, MatOps, MatView, Matrix, OwnedMatrix, SymEig};
 pub use solve::{Checkpoint, Forecast, Solution, SolveOptions, SolveProgress, Solver, Status, Subtree};
+pub use system::memory::available_memory;
 
 /// The manual's pages that the reference links to.
 pub mod guide {

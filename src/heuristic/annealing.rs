@@ -5,8 +5,8 @@
 
 use fastrand::Rng;
 
-use super::meter::Meter;
 use super::landscape::{Landscape, Placement};
+use super::meter::Meter;
 use super::sparse::{Field, Gauge, Sparse};
 use crate::backends::vectorized;
 use crate::problem::{Factor, inverse};

@@ -41,4 +41,3 @@ impl<'a> Meter<'a> {
         !self.is_stopped
     }
 }
-

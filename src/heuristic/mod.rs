@@ -33,10 +33,10 @@ mod tests;
 use std::ops::ControlFlow;
 
 pub(crate) use explorer::Explorer;
-pub(crate) use meter::Host;
 pub use frank_wolfe::FrankWolfe;
 pub(crate) use frank_wolfe::{LEAST_USEFUL_ORDER, Restarts, run as frank_wolfe};
 pub(crate) use landscape::Landscape;
+pub(crate) use meter::Host;
 
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;

@@ -2,9 +2,9 @@
 
 use fastrand::Rng;
 
-use super::meter::Meter;
 use super::frank_wolfe::Restarts;
 use super::landscape::{Landscape, Placement};
+use super::meter::Meter;
 use super::tabu::Tabu;
 use crate::problem::inverse;
 

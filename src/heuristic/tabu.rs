@@ -6,8 +6,8 @@
 
 use fastrand::Rng;
 
-use super::meter::Meter;
 use super::landscape::{Landscape, Placement, corner_term};
+use super::meter::Meter;
 use crate::backends::dense::{Part, Target, Update, multiply};
 use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real, padded_length};
 use crate::backends::{MatView, vectorized};

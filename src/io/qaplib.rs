@@ -5,8 +5,8 @@ use std::io::Read;
 use super::number::{self, Fault};
 use super::solution::{self, Listed};
 use super::{Loaded, ReadError, ReadErrorKind, Reader, grow, text};
-use crate::system::memory;
 use crate::Problem;
+use crate::system::memory;
 
 /// Text may fill this many lines above n.
 const TITLE_LINES: usize = 20;

@@ -1,48 +1,25 @@
 //! Proven optima, by branch and bound.
+//!
+//! Imports point one way: `driver → tree → bounding`, and `driver → state`.
 
-mod board;
 mod bounding;
-mod branching;
-mod checkpoint;
-mod control;
-mod crew;
-mod detour;
-mod expander;
-mod forecast;
-mod frontier;
-mod heuristic;
-mod incumbent;
-mod level;
-mod narrow;
-mod opening;
-mod options;
-mod pruning;
-mod search;
-mod solution;
-mod square;
-mod stages;
-mod symmetry;
+mod driver;
+mod state;
 #[cfg(test)]
 mod tests;
-mod tuning;
-mod walk;
-mod worker;
+mod tree;
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
-pub use checkpoint::Checkpoint;
-pub use forecast::Forecast;
-pub use options::SolveOptions;
-pub use solution::{Solution, SolveProgress, Status, Subtree};
+pub use driver::Forecast;
+use driver::{Observer, Run, Strategy};
+pub use state::{Checkpoint, Solution, SolveOptions, SolveProgress, Status, Subtree};
 
 use crate::backends::Engine;
 use crate::system::clock::Clock;
-use crate::system::{memory, threads};
-use crate::{Error, Node, Problem, Result};
-use board::{Board, Observer, Reporter};
+use crate::{Node, Problem, Result};
 
-/// Local search for the permutation, and branch and bound for the proof: `dnn` near the top of the
+/// Local search for the permutation, and branch and bound for the proof: a strong relaxation near the top of the
 /// tree, weakest subtree first, and cheap bounds below.
 ///
 /// ```
@@ -58,12 +35,13 @@ use board::{Board, Observer, Reporter};
 #[derive(Debug, Clone)]
 pub struct Solver {
     engine: Engine,
+    strategy: Strategy,
 }
 
 impl Solver {
     /// A solver on a backend, such as `backends::Native`, or on an [`Engine`].
     pub fn new(backend: impl Into<Engine>) -> Self {
-        Self { engine: backend.into() }
+        Self { engine: backend.into(), strategy: Strategy::default() }
     }
 
     /// Searches all permutations.
@@ -80,7 +58,7 @@ impl Solver {
     /// Also [`Error::Infeasible`] if it has none, [`Error::OutOfRange`], and [`Error::Unsupported`]
     /// for a starting permutation outside it.
     pub fn solve_node(&self, problem: &Problem, node: &Node, options: &SolveOptions) -> Result<Solution> {
-        self.run(problem, Checkpoint::unsaved(problem, node)?, options, None).map(|(solution, _)| solution)
+        self.run(problem, || Checkpoint::unsaved(problem, node), options, None).map(|(solution, _)| solution)
     }
 
     /// [`solve_node`](Self::solve_node) with an observer, which is called at the start, often at first and then
@@ -93,7 +71,7 @@ impl Solver {
         mut observer: impl FnMut(&SolveProgress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
         let mut observer = |progress: &SolveProgress, _: &dyn Fn() -> Checkpoint| observer(progress);
-        self.run(problem, Checkpoint::unsaved(problem, node)?, options, Some(&mut observer))
+        self.run(problem, || Checkpoint::unsaved(problem, node), options, Some(&mut observer))
             .map(|(solution, _)| solution)
     }
 
@@ -104,7 +82,7 @@ impl Solver {
     ///
     /// # Errors
     /// Also [`Error::Checkpoint`] if it belongs to another problem, or if the search is to be certified
-    /// and has not been so far. On an error the checkpoint stays as it was.
+    /// and has not been so far. (Of an opening that was stopped, only the permutation is then kept.) On an error the checkpoint stays as it was.
     pub fn resume(
         &self,
         problem: &Problem,
@@ -112,14 +90,12 @@ impl Solver {
         options: &SolveOptions,
         mut observer: impl FnMut(&SolveProgress, &dyn Fn() -> Checkpoint) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
-        checkpoint.check(problem)?;
-        if options.certify && checkpoint.has_begun && !checkpoint.certified {
-            return Err(Error::Checkpoint(
-                "its bounds were not certified, so going on from it cannot be".into(),
-            ));
-        }
+        let origin = || {
+            checkpoint.check(problem)?;
+            if options.certify { checkpoint.clone().certifiable(problem) } else { Ok(checkpoint.clone()) }
+        };
         let solution;
-        (solution, *checkpoint) = self.run(problem, checkpoint.clone(), options, Some(&mut observer))?;
+        (solution, *checkpoint) = self.run(problem, origin, options, Some(&mut observer))?;
         Ok(solution)
     }
 
@@ -136,35 +112,23 @@ impl Solver {
         mut observer: impl FnMut(&SolveProgress) -> ControlFlow<()> + Send,
     ) -> Result<Forecast> {
         let mut observer = |progress: &SolveProgress, _: &dyn Fn() -> Checkpoint| observer(progress);
-        let board = self.board(problem, Checkpoint::unsaved(problem, node)?, options, true)?;
-        stages::estimate(&board, &Reporter::new(Some(&mut observer)), &self.engine)
+        let clock = Clock::start_if(true);
+        let origin = Checkpoint::unsaved(problem, node)?;
+        driver::estimate(
+            &Run::new(problem, origin, options, self.strategy, &self.engine, clock)?,
+            &mut observer,
+        )
     }
 
-    fn board(
-        &self,
-        problem: &Problem,
-        origin: Checkpoint,
-        options: &SolveOptions,
-        is_observed: bool,
-    ) -> Result<Board> {
-        let clock = Clock::start_if(options.time_limit.is_some() || is_observed);
-        let threads = threads::count(options.parallel);
-        memory::require_on(&self.engine, threads, tuning::memory(problem.n(), threads), None)?;
-        let is_saved = !origin.fingerprint.is_empty();
-        Board::new(problem, origin, options, is_saved, clock)
-    }
-
+    /// The time limit covers making the `origin` too, which reads the whole problem.
     fn run(
         &self,
         problem: &Problem,
-        origin: Checkpoint,
+        origin: impl FnOnce() -> Result<Checkpoint>,
         options: &SolveOptions,
         observer: Option<Observer<'_>>,
     ) -> Result<(Solution, Checkpoint)> {
-        let board = Arc::new(self.board(problem, origin, options, observer.is_some())?);
-        stages::run(&board, &Reporter::new(observer), &self.engine)?;
-        let checkpoint = board.checkpoint();
-        let best = incumbent::Best::of(problem, &checkpoint.permutation);
-        Ok((checkpoint.conclude(&best, pruning::cutoff_bound(&board))?, checkpoint))
+        let clock = Clock::start_if(options.time_limit.is_some() || observer.is_some());
+        driver::solve(Run::new(problem, origin()?, options, self.strategy, &self.engine, clock)?, observer)
     }
 }

@@ -7,8 +7,8 @@ use crate::backends::Engine;
 use crate::bounds::Method;
 use crate::bounds::methods::{Methods, Projected, Theorem};
 use crate::bounds::parts::{Context, Estimate, Watch, embed};
-use crate::system::clock::Clock;
 use crate::problem::{Factor, Frame, Instance, Square, Units};
+use crate::system::clock::Clock;
 use crate::system::{memory, threads};
 use crate::{Error, Result};
 

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
+use crate::Result;
 use crate::backends::{Engine, Scalar};
 use crate::bounds::Method;
 use crate::bounds::methods::dnn;
 use crate::bounds::parts::Limits;
 use crate::system::{helper, memory, threads};
-use crate::Result;
 
 const BEST_TIME: Duration = Duration::from_secs(10);
 /// From this order on, a step of `dnn` can outlast the time that `best` may overrun.

@@ -8,9 +8,9 @@ use super::options::Options;
 use crate::backends::Engine;
 use crate::bounds::methods::{Methods, trivial};
 use crate::bounds::parts::{Context, Progress, Report, Stop, Watch};
+use crate::problem::{Frame, Subproblem, Units};
 use crate::system::clock::Clock;
 use crate::system::helper::{Event, GRACE, Helper};
-use crate::problem::{Frame, Subproblem, Units};
 use crate::{Node, Problem, Result};
 
 pub(super) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;

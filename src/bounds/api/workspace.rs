@@ -10,8 +10,8 @@ use crate::backends::Engine;
 use crate::bounds::Method;
 use crate::bounds::methods::{Methods, Pb};
 use crate::bounds::parts::{Context, Progress, Report, Watch};
-use crate::system::clock::Clock;
 use crate::problem::{Instance, Pool, Source, Subproblem, Units};
+use crate::system::clock::Clock;
 use crate::system::{memory, threads};
 use crate::{Node, Problem, Result};
 

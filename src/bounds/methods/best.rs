@@ -1,25 +1,25 @@
 //! `best`: the highest bound that the other methods reach in the time and the memory given.
 //!
 //! `pb` and `glb` come first. Then `pb-opt`, `qpb` on top of its reduction, and `evb2` each get a share
-//! of the time. If `dnn` can take enough steps to pass them, their shares are small and it gets the rest.
+//! of the time. If a strong relaxation can take enough steps to pass them, their shares are small and it gets the rest.
 
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use super::dnn::Plan;
-use super::{Glb, Methods, NEGLIGIBLE, ascent, dnn, qpb};
+use super::{Glb, Methods, NEGLIGIBLE, ascent, planning, qpb};
+use crate::Result;
 use crate::bounds::Method;
+use crate::bounds::parts::strong;
 use crate::bounds::parts::{Context, Limits, Outcome, Progress, Report, Tracker, Watch, descended_cost};
 use crate::problem::{Factor, Instance, Source};
 use crate::system::memory;
-use crate::Result;
 
-/// `dnn` passes the other methods after about this many steps, its bound counted as one.
-const USEFUL_DNN_STEPS: f64 = 8.0;
+/// A strong relaxation passes the other methods after about this many steps, its bound counted as one.
+const USEFUL_STRONG_STEPS: f64 = 8.0;
 /// With this many it is far above them, and they are skipped.
-const AMPLE_DNN_STEPS: f64 = 100.0;
+const AMPLE_STRONG_STEPS: f64 = 100.0;
 /// In between they get this share of the time, in case it is slower than expected.
-const SHARE_BESIDE_DNN: f64 = 0.04;
+const SHARE_BESIDE_STRONG: f64 = 0.04;
 /// With no time limit, the choice is made as if for this much work, about ten minutes, and each of the
 /// other methods gets so many iterations.
 const UNTIMED_WORK: f64 = 2.5e13;
@@ -28,11 +28,11 @@ const UNTIMED_ITERATIONS: usize = 300;
 const PB_OPT_SHARE: f64 = 0.4;
 const QPB_SHARE: f64 = 0.25;
 
-/// `dnn_work` limits the work of `dnn`. Without a time limit, the choice of methods is by work alone.
+/// `strong_work` limits the work of the strong relaxation. Without a time limit, the choice of methods is by work alone.
 pub(crate) fn climb(
     methods: &mut Methods,
     source: impl Source + Copy,
-    dnn_work: Option<f64>,
+    strong_work: Option<f64>,
     watch: Watch<'_>,
     context: &mut Context,
 ) -> Result<Report> {
@@ -45,7 +45,7 @@ pub(crate) fn climb(
     tracker.offer_by(Method::Glb, glb, &mut context.pool);
 
     let n = source.outline().n;
-    let mut race = Race { tracker, n, dnn_work };
+    let mut race = Race { tracker, n, strong_work };
     if race.fits(Method::Qpb, context) {
         race.run(Instance::load(source, &mut context.pool)?, context)?;
     }
@@ -55,7 +55,7 @@ pub(crate) fn climb(
 struct Race<'a> {
     tracker: Tracker<'a>,
     n: usize,
-    dnn_work: Option<f64>,
+    strong_work: Option<f64>,
 }
 
 impl Race<'_> {
@@ -65,23 +65,22 @@ impl Race<'_> {
             return Ok(());
         }
         let instance = without_outliers(instance);
-        let plan = (self.n <= dnn::LARGEST_SYMMETRIC).then(|| Plan::new(&instance, &context.engine));
-        let plan = plan.filter(|plan| plan.approve(context).is_ok());
+        let plan = planning::plan(&instance, context).filter(|plan| plan.approve(context).is_ok());
         let time = self.tracker.time_left();
         let steps = match &plan {
             None => 0.0,
             Some(plan) if time == Duration::MAX => UNTIMED_WORK / plan.work(),
             Some(plan) => time.div_duration_f64(plan.step_time(context)?),
         };
-        let is_useful = steps >= USEFUL_DNN_STEPS;
-        if !is_useful || steps < AMPLE_DNN_STEPS {
-            let share = if is_useful { scaled(time, SHARE_BESIDE_DNN) } else { time };
+        let is_useful = steps >= USEFUL_STRONG_STEPS;
+        if !is_useful || steps < AMPLE_STRONG_STEPS {
+            let share = if is_useful { scaled(time, SHARE_BESIDE_STRONG) } else { time };
             self.run_spectral_methods(&instance, share, cost, context)?;
         }
         if let Some(plan) = plan.filter(|_| is_useful && !self.tracker.has_met(cost)) {
-            let iterations = self.dnn_work.map_or(usize::MAX, |work| (work / plan.work()) as usize);
-            self.stage(Method::Dnn, Duration::MAX, iterations, context, |start, watch, context| {
-                dnn::climb_planned(&instance, plan, Tracker::new(watch, start, usize::MAX), context)
+            let iterations = self.strong_work.map_or(usize::MAX, |work| (work / plan.work()) as usize);
+            self.stage(plan.method(), Duration::MAX, iterations, context, |start, watch, context| {
+                strong::climb(&instance, plan, Tracker::new(watch, start, usize::MAX), context)
             })?;
         }
         Ok(())

@@ -6,6 +6,7 @@ pub(crate) mod dnn;
 mod evb;
 mod glb;
 mod pb;
+pub(crate) mod planning;
 pub(crate) mod qpb;
 pub(crate) mod trivial;
 

@@ -8,6 +8,7 @@ mod network;
 mod outcome;
 mod rank_one;
 mod spectra;
+pub(crate) mod strong;
 mod tracker;
 
 pub(crate) use assigner::Assigner;

@@ -2,10 +2,10 @@
 
 use super::certify::{Enclosure, enclose};
 use super::{Approximate, Context};
+use crate::Result;
 use crate::backends::{BackendError, Engine};
 use crate::problem::{Factor, Pool, Square};
 use crate::system::threads;
-use crate::Result;
 
 /// Larger matrices pass through one buffer in turn. Beside a backend's own copy of a matrix, that
 /// halves the memory; smaller ones gain more from being solved together.

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use super::Outcome;
 use crate::bounds::Method;
-use crate::system::clock::Clock;
 use crate::problem::{Pool, Units};
+use crate::system::clock::Clock;
 
 /// Why a method ended.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -1,8 +1,8 @@
 //! The true size of a problem. A facility without flows, costs or pairs of its own is *empty*, and so is
 //! such a location.
 
-use super::{Factor};
-use crate::problem::matrix::{Square};
+use super::Factor;
+use crate::problem::matrix::Square;
 use crate::{Node, Problem};
 
 /// The indices that are not empty, on the side that has fewer.

@@ -11,10 +11,10 @@
 //! down, or the permutation pays for an entry that was lowered.
 
 use super::{Data, Problem};
-use crate::problem::arithmetic::{ExactSum, Round, Units};
-use crate::problem::matrix::{Square};
 use crate::Result;
 use crate::backends::simd::exponent;
+use crate::problem::arithmetic::{ExactSum, Round, Units};
+use crate::problem::matrix::Square;
 
 /// Entries that all agree to this share have a common offset.
 const OFFSET_SHARE: f64 = 1.0 / 1024.0;

@@ -3,8 +3,8 @@
 use std::mem::take;
 
 use super::{Factor, Frame, Node, Outline, Problem, Source, Subproblem, Symmetric};
-use crate::problem::matrix::{Graph, bits, Pool, Square};
 use crate::Result;
+use crate::problem::matrix::{Graph, Pool, Square, bits};
 
 /// Minimise the outline's constant plus the cost in `a`, `b` and `c`.
 #[derive(Debug, Default)]

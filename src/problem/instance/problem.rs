@@ -59,16 +59,16 @@ impl Data {
 pub struct Problem {
     pub(super) facilities: usize,
     /// The matrices as given, padded to n×n.
-    data: Arc<Data>,
+    pub(super) data: Arc<Data>,
     /// The matrices at a scale where nothing overflows. For ordinary data these are the same ones.
-    working: Arc<Data>,
-    pub(in crate::problem) surveys: Surveys,
+    pub(super) working: Arc<Data>,
+    pub(super) surveys: Surveys,
     pub(super) units: Units,
     pub(super) rounding: Rounding,
     /// The problem without its common offsets, if they would blunt its bounds.
-    levelled: Option<Arc<Levelled>>,
+    pub(super) levelled: Option<Arc<Levelled>>,
     /// The pairs, in order, for which C was +∞. It is 0 there now, and every node forbids them.
-    pub(in crate::problem) forbidden: Vec<(usize, usize)>,
+    pub(super) forbidden: Vec<(usize, usize)>,
 }
 
 impl Problem {
@@ -151,7 +151,7 @@ impl Problem {
     }
 
     /// Checks and scales the data, and leaves any offsets in.
-    pub(in crate::problem) fn plain(facilities: usize, mut data: Data) -> Result<Self> {
+    pub(super) fn plain(facilities: usize, mut data: Data) -> Result<Self> {
         let surveys = Surveys {
             a: Survey::of("A", &data.a)?,
             b: Survey::of("B", &data.b)?,
@@ -184,7 +184,7 @@ impl Problem {
         })
     }
 
-    pub(in crate::problem) fn with_levelled(mut self) -> Result<Self> {
+    pub(super) fn with_levelled(mut self) -> Result<Self> {
         if levelled::has_offset(&self.data) {
             self.levelled = Some(Arc::new(Levelled::new(&self)?));
         }

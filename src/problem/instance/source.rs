@@ -1,9 +1,9 @@
 //! Where a bound gets its matrices: one at a time, so that it need not hold them all.
 
 use super::{Frame, Node, Problem};
-use crate::problem::arithmetic::{Rounding};
-use crate::problem::matrix::{Pool, Square};
 use crate::Result;
+use crate::problem::arithmetic::Rounding;
+use crate::problem::matrix::{Pool, Square};
 
 /// One of the two matrices of the quadratic term.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,10 +1,10 @@
 //! Validating input matrices, and choosing a scale at which nothing overflows.
 
 use super::{Factor, Symmetric};
-use crate::problem::arithmetic::{Units};
-use crate::problem::matrix::{Square};
 use crate::backends::simd::{InstructionSet, exponent, for_each_vector, scale_by_power};
 use crate::backends::{BackendError, vectorized};
+use crate::problem::arithmetic::Units;
+use crate::problem::matrix::Square;
 use crate::{Error, Result};
 
 /// What is known of a finite matrix.

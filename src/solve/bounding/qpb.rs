@@ -1,15 +1,26 @@
 //! `qpb` in the search: warm from the parent, and with the decompositions kept for reuse.
 
-use super::{NodeBound, Profile};
+use super::interface::{CheapBound, Profile};
+use super::model::Model;
+use super::node::{Child, KEPT_ORDER, LoadedNode};
 use crate::Result;
 use crate::bounds::methods::Glb;
 use crate::bounds::methods::qpb::{Relaxation, Side};
 use crate::bounds::parts::{Context, Outcome};
-use crate::problem::{Factor, Instance, Symmetric};
-use crate::solve::branching::Child;
-use crate::solve::level::Level;
-use crate::solve::search::Search;
-use crate::solve::tuning;
+use crate::problem::{Factor, Instance};
+
+/// Smaller nodes get `glb` alone: enumerating them is cheaper than a decomposition.
+const LEAST_ORDER: usize = 6;
+/// A round is this many steps and a bound, which costs about as much as one more step.
+const STEPS: usize = 6;
+/// New duals cost half a step, and gain little when chosen more often.
+const STEPS_PER_DUALS: usize = 3;
+/// It gets more room than `glb`, because it catches up with depth.
+const SLACK: f64 = 1.5;
+/// The memory for the decompositions of A, and for those of B, that each thread keeps for reuse.
+const CACHE_BYTES: usize = 32 << 20;
+/// More than this many are seldom asked for again.
+const CACHE_ENTRIES: usize = 4096;
 
 #[derive(Debug, Default)]
 pub(super) struct QpbBound {
@@ -21,28 +32,23 @@ pub(super) struct QpbBound {
     glb: Glb,
 }
 
-fn place_of(node: &Level) -> usize {
-    node.order().min(tuning::KEPT_ORDER + 1)
+fn place_of(node: &LoadedNode) -> usize {
+    node.order().min(KEPT_ORDER + 1)
 }
 
-impl NodeBound for QpbBound {
+impl CheapBound for QpbBound {
     fn profile(&self) -> Profile {
-        Profile { least_order: tuning::QPB_ORDER, is_iterative: true, slack: tuning::QPB_SLACK }
+        Profile { least_order: LEAST_ORDER, is_iterative: true, slack: SLACK }
     }
 
     fn begin(
         &mut self,
-        node: &Level,
+        node: &LoadedNode,
         child: Option<Child>,
-        search: &Search<'_>,
+        model: &Model,
         context: &mut Context,
     ) -> Result<()> {
-        let limits = search.pruning.ordinary_limits;
-        let mut relaxed = None;
-        if node.instance.outline.symmetric != Symmetric::BOTH || limits != [None; 2] {
-            let copy = Instance::load(&node.instance, &mut context.pool)?.capped(limits);
-            relaxed = Some(self.glb.fold_skew_parts(copy, context)?);
-        }
+        let relaxed = model.spectral(&node.instance, [&node.rows, &node.cols], &mut self.glb, context)?;
         let instance = relaxed.as_ref().unwrap_or(&node.instance);
         self.of_a.turn_to(&node.rows, instance, Factor::A, context)?;
         self.of_b.turn_to(&node.cols, instance, Factor::B, context)?;
@@ -60,26 +66,36 @@ impl NodeBound for QpbBound {
         Ok(())
     }
 
-    fn round(&mut self, node: &Level, context: &mut Context) -> Result<(Outcome, usize)> {
+    fn round(&mut self, node: &LoadedNode, context: &mut Context) -> Result<(Outcome, usize)> {
         let relaxation = &mut self.relaxations[place_of(node)];
         let sides = [self.of_a.current(), self.of_b.current()];
-        for step in 1..=tuning::QPB_STEPS {
+        for step in 1..=STEPS {
             relaxation.step(sides, &mut context.engine)?;
-            if step % tuning::QPB_STEPS_PER_DUALS == 0 {
+            if step % STEPS_PER_DUALS == 0 {
                 relaxation.choose_duals(sides);
             }
         }
         // Four products for each step, and as much for the bound.
-        let work = node.order().saturating_pow(3).saturating_mul(4 * (tuning::QPB_STEPS + 1));
+        let work = node.order().saturating_pow(3).saturating_mul(4 * (STEPS + 1));
         Ok((relaxation.bound(sides, context)?, work))
     }
 }
 
-/// Decompositions of A or of B, by a hash of the free indices. Many nodes share one.
+/// Decompositions of A or of B, by a hash of the free indices. Many nodes share one: the matrix of the
+/// [spectral form](Model::spectral) depends on nothing else.
 #[derive(Debug, Default)]
 struct Cache {
-    entries: Vec<(Vec<usize>, Side)>,
+    entries: Vec<Entry>,
     current: usize,
+}
+
+#[derive(Debug, Default)]
+struct Entry {
+    free: Vec<usize>,
+    side: Side,
+    /// What was decomposed, for test builds to check each hit against.
+    #[cfg(debug_assertions)]
+    matrix: crate::problem::Square,
 }
 
 impl Cache {
@@ -96,22 +112,26 @@ impl Cache {
         const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
         if self.entries.is_empty() {
             let bytes = BYTES_PER_ENTRY_OF_A * instance.outline.rounding.whole.pow(2);
-            self.entries
-                .resize_with((tuning::CACHE_BYTES / bytes).clamp(1, tuning::CACHE_ENTRIES), Default::default);
+            self.entries.resize_with((CACHE_BYTES / bytes).clamp(1, CACHE_ENTRIES), Default::default);
         }
         let hash =
             free.iter().fold(0u64, |hash, &k| (hash.rotate_left(5) ^ k as u64).wrapping_mul(GOLDEN_RATIO));
         self.current = (hash >> 32) as usize % self.entries.len();
-        let (key, side) = &mut self.entries[self.current];
-        if key != free {
-            key.clear();
-            side.set(factor, context.pool.copy_of(instance.factor(factor)), context)?;
-            key.extend_from_slice(free);
+        let entry = &mut self.entries[self.current];
+        let matrix = instance.factor(factor);
+        if entry.free != free {
+            entry.free.clear();
+            entry.side.set(factor, context.pool.copy_of(matrix), context)?;
+            entry.free.extend_from_slice(free);
+            #[cfg(debug_assertions)]
+            entry.matrix.clone_from(matrix);
         }
+        #[cfg(debug_assertions)]
+        assert_eq!(entry.matrix, *matrix, "the cache holds another matrix for these indices");
         Ok(())
     }
 
     fn current(&self) -> &Side {
-        &self.entries[self.current].1
+        &self.entries[self.current].side
     }
 }

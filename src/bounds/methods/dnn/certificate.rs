@@ -9,6 +9,7 @@ use super::layout::Layout;
 use super::relaxation::{Relaxation, level};
 use crate::backends::dense::{Part, Target, Update, multiply};
 use crate::backends::{BackendError, MatView, Scalar, vectorized};
+use crate::bounds::parts::strong::Unproven;
 use crate::bounds::parts::{Approximate, Assigner, Context, Estimate, Outcome};
 use crate::problem::{Pool, Square, norm};
 use crate::system::threads;
@@ -41,12 +42,6 @@ pub(super) fn symmetrize<T: Scalar>(layout: &Layout, costs: &mut [T]) {
             costs[mirror(k, i)] = mean;
         }
     }
-}
-
-/// The least that ρ·xᵗWx can be: the bound if the claimed level were proven and nothing rounded.
-#[derive(Debug)]
-pub(super) struct Unproven {
-    pub(super) outcome: Outcome,
 }
 
 impl<T: Scalar> Claim<'_, T> {

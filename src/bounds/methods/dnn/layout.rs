@@ -59,11 +59,8 @@ impl Layout {
     pub(super) fn new(instance: &Instance, engine: &Engine) -> Self {
         let n = instance.n();
         let [of_a, of_b] = Factor::BOTH.map(|factor| {
-            let generators = if n <= LARGEST_SYMMETRIC {
-                instance.graph(factor).generators()
-            } else {
-                Vec::new()
-            };
+            let generators =
+                if n <= LARGEST_SYMMETRIC { instance.graph(factor).generators() } else { Vec::new() };
             let mut engine = if generators.is_empty() { None } else { engine.typed() };
             Algebra::new(n, &generators, engine.as_mut())
         });

@@ -1,20 +1,23 @@
 //! The relaxation of one node as it is being solved: steps, the penalty, the precision and bounds.
 
+use std::any::Any;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::certificate::{Claim, Unproven, symmetrize};
+use super::certificate::{Claim, symmetrize};
 use super::layout::Layout;
 use super::relaxation::Relaxation;
-use super::splitting::{Movement, Splitting};
-use super::sweep::Sweep;
+use super::splitting::Splitting;
 use super::warm::{Iterate, cold_state};
+use crate::Result;
 use crate::backends::dense::mirror_lower;
 use crate::backends::{Engine, Scalar, TypedEngine};
+use crate::bounds::Method;
+use crate::bounds::parts::strong::{self, Movement, Parent, Plan, Unproven, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
-use crate::system::clock::Clock;
 use crate::problem::Instance;
+use crate::system::clock::Clock;
 use crate::system::{memory, threads};
-use crate::Result;
 
 /// The first margin that a proof tries, in machine epsilons of the spectral radius.
 const FIRST_MARGIN: f64 = 4.0;
@@ -23,17 +26,17 @@ const MARGIN_DECAY: f64 = 0.8;
 
 /// The layout of a node's relaxation, which tells its cost before any large memory is taken.
 #[derive(Debug)]
-pub(crate) struct Plan {
+pub(crate) struct DnnPlan {
     layout: Layout,
 }
 
-impl Plan {
+impl DnnPlan {
     pub(crate) fn new(instance: &Instance, engine: &Engine) -> Self {
         Self { layout: Layout::new(instance, engine) }
     }
 
     /// About how many bytes the iteration needs with entries of this size.
-    fn bytes(layout: &Layout, entry: usize) -> u64 {
+    fn bytes_with(layout: &Layout, entry: usize) -> u64 {
         /// The state and the costs.
         const STORED: f64 = 2.0;
         /// Each block, its eigenvectors, and up to four more of its size in the backend.
@@ -44,34 +47,47 @@ impl Plan {
         let proof = layout.sum_of_orders(2) + CONSTRAINTS * layout.n() as f64 * layout.sum_of_orders(1);
         (entries * entry as f64 + proof * size_of::<f64>() as f64) as u64
     }
+}
 
-    pub(crate) fn starting_bytes(&self, engine: &Engine) -> u64 {
-        Self::bytes(
+impl Plan for DnnPlan {
+    fn method(&self) -> Method {
+        Method::Dnn
+    }
+
+    fn start(
+        self: Box<Self>,
+        instance: Instance,
+        parent: Option<Parent<'_>>,
+        context: &mut Context,
+    ) -> Result<Box<dyn strong::Relaxation>> {
+        let mut dnn = Dnn::new(instance, self.layout, context)?;
+        if let Some(Parent { warm_start, fixed }) = parent
+            && let Some(iterate) = (warm_start as &dyn Any).downcast_ref()
+        {
+            dnn.start_from(iterate, fixed);
+        }
+        Ok(Box::new(dnn))
+    }
+
+    fn bytes(&self, context: &Context) -> u64 {
+        Self::bytes_with(
             &self.layout,
-            if engine.typed::<f32>().is_some() { size_of::<f32>() } else { size_of::<f64>() },
+            if context.engine.typed::<f32>().is_some() { size_of::<f32>() } else { size_of::<f64>() },
         )
     }
 
-    /// Fails unless there is memory to start.
-    pub(crate) fn approve(&self, context: &Context) -> Result<()> {
+    fn approve(&self, context: &Context) -> Result<()> {
         let threads = threads::count(context.parallel).min(self.layout.blocks.len());
-        memory::require_on(
-            &context.engine,
-            threads,
-            self.starting_bytes(&context.engine),
-            context.memory_limit,
-        )
+        memory::require_on(&context.engine, threads, self.bytes(context), context.memory_limit)
     }
 
-    /// The multiplications in a step, roughly, with all else counted at what it costs in time.
-    pub(crate) fn work(&self) -> f64 {
+    fn work(&self) -> f64 {
         let layout = &self.layout;
         layout.blocks.iter().flatten().map(|block| block_work(block.order())).sum::<f64>()
             + ENTRY_WORK * layout.len() as f64
     }
 
-    /// About how long a step takes, from the time of one small decomposition on this backend.
-    pub(crate) fn step_time(&self, context: &Context) -> Result<Duration> {
+    fn step_time(&self, context: &Context) -> Result<Duration> {
         const LARGEST_PROBE: usize = 400;
         /// The share of a small block's work that its decomposition is.
         const DECOMPOSITION: f64 = 0.6;
@@ -145,7 +161,7 @@ macro_rules! with_splitting {
 }
 
 #[derive(Debug)]
-pub(crate) struct Dnn {
+struct Dnn {
     relaxation: Relaxation,
     precision: Precision,
     /// The last margin that a proof needed, in machine epsilons of the spectral radius.
@@ -153,9 +169,9 @@ pub(crate) struct Dnn {
 }
 
 impl Dnn {
-    /// `plan` is that of `instance`.
-    pub(crate) fn new(instance: Instance, plan: Plan, context: &mut Context) -> Result<Self> {
-        let relaxation = Relaxation::new(instance, plan.layout, &mut context.pool)?;
+    /// `layout` is that of `instance`.
+    fn new(instance: Instance, layout: Layout, context: &mut Context) -> Result<Self> {
+        let relaxation = Relaxation::new(instance, layout, &mut context.pool)?;
         let penalty = relaxation.size / relaxation.layout.n() as f64;
         let precision = match Either::of(&context.engine) {
             Either::Single(engine) => Precision::Single(Splitting::new(
@@ -175,59 +191,11 @@ impl Dnn {
     }
 
     /// Starts from the iterate of the parent in which this row and column were fixed.
-    pub(crate) fn start_from(&mut self, parent: &Iterate, fixed: (usize, usize)) {
+    fn start_from(&mut self, parent: &Iterate, fixed: (usize, usize)) {
         with_splitting!(&mut self.precision, |splitting| {
             parent.write_child(&self.relaxation, fixed, &mut splitting.state);
             splitting.penalty = parent.penalty;
         });
-    }
-
-    pub(crate) fn into_iterate(mut self) -> Iterate {
-        self.relaxation.constraints = Vec::new();
-        with_splitting!(&mut self.precision, |splitting| {
-            let state = splitting.dissolve().into_iter().map(|x| x.widen() as f32).collect();
-            Iterate { relaxation: self.relaxation, state, penalty: splitting.penalty, cut: splitting.cut }
-        })
-    }
-
-    /// The most that the quadratic term can be, which is the scale for a gain.
-    pub(crate) fn size(&self) -> f64 {
-        self.relaxation.size
-    }
-
-    /// One step, with the next penalty of `sweep`.
-    pub(crate) fn step(&mut self, sweep: &mut Sweep, context: &Context) -> Result<Movement> {
-        let relaxation = &self.relaxation;
-        let penalty = sweep.advance() * relaxation.size / relaxation.layout.n() as f64;
-        with_splitting!(&mut self.precision, |splitting| {
-            splitting.set_penalty(&relaxation.layout, penalty);
-            splitting.step(relaxation, context.parallel)
-        })
-    }
-
-    /// The bound after the last step, before its proof.
-    pub(crate) fn estimate(&mut self, context: &mut Context) -> Result<Guess> {
-        let relaxation = &self.relaxation;
-        with_splitting!(&mut self.precision, |splitting| {
-            symmetrize(&relaxation.layout, &mut splitting.costs);
-            claim(splitting).estimate(relaxation, context).map(Guess)
-        })
-    }
-
-    /// Proves the estimate made after the last step, at a small loss.
-    pub(crate) fn prove(&mut self, guess: Guess, context: &Context) -> Result<Outcome> {
-        /// Beyond this many bytes, the proof takes over the memory of the eigenvectors.
-        const LARGE: u64 = 4 << 20;
-        let unit = self.rounding_unit();
-        let relaxation = &self.relaxation;
-        let (outcome, margin) = with_splitting!(&mut self.precision, |splitting| {
-            if Plan::bytes(&relaxation.layout, size_of::<f32>()) > LARGE {
-                splitting.release();
-            }
-            claim(splitting).prove(guess.0, relaxation, self.margin * unit, context)
-        })?;
-        self.margin = FIRST_MARGIN.max(MARGIN_DECAY * margin / unit);
-        Ok(outcome)
     }
 
     /// The rounding in an eigenvalue of the last step.
@@ -237,18 +205,63 @@ impl Dnn {
         }
         with_splitting!(&self.precision, |splitting| of(splitting))
     }
+}
 
-    /// What rounding in the iteration now costs each bound.
-    pub(crate) fn rounding_loss(&self) -> f64 {
+impl strong::Relaxation for Dnn {
+    fn into_warm_start(mut self: Box<Self>) -> Arc<dyn WarmStart> {
+        self.relaxation.constraints = Vec::new();
+        with_splitting!(&mut self.precision, |splitting| {
+            let state = splitting.dissolve().into_iter().map(|x| x.widen() as f32).collect();
+            let (penalty, cut) = (splitting.penalty, splitting.cut);
+            Arc::new(Iterate { relaxation: self.relaxation, state, penalty, cut })
+        })
+    }
+
+    fn size(&self) -> f64 {
+        self.relaxation.size
+    }
+
+    fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement> {
+        let relaxation = &self.relaxation;
+        let penalty = penalty * relaxation.size / relaxation.layout.n() as f64;
+        with_splitting!(&mut self.precision, |splitting| {
+            splitting.set_penalty(&relaxation.layout, penalty);
+            splitting.step(relaxation, context.parallel)
+        })
+    }
+
+    fn estimate(&mut self, context: &mut Context) -> Result<Unproven> {
+        let relaxation = &self.relaxation;
+        with_splitting!(&mut self.precision, |splitting| {
+            symmetrize(&relaxation.layout, &mut splitting.costs);
+            claim(splitting).estimate(relaxation, context)
+        })
+    }
+
+    fn prove(&mut self, estimate: Unproven, context: &Context) -> Result<Outcome> {
+        /// Beyond this many bytes, the proof takes over the memory of the eigenvectors.
+        const LARGE: u64 = 4 << 20;
+        let unit = self.rounding_unit();
+        let relaxation = &self.relaxation;
+        let (outcome, margin) = with_splitting!(&mut self.precision, |splitting| {
+            if DnnPlan::bytes_with(&relaxation.layout, size_of::<f32>()) > LARGE {
+                splitting.release();
+            }
+            claim(splitting).prove(estimate, relaxation, self.margin * unit, context)
+        })?;
+        self.margin = FIRST_MARGIN.max(MARGIN_DECAY * margin / unit);
+        Ok(outcome)
+    }
+
+    fn rounding_loss(&self) -> f64 {
         let penalty = with_splitting!(&self.precision, |splitting| splitting.penalty);
         self.margin * self.rounding_unit() * penalty * self.relaxation.layout.n() as f64
     }
 
-    /// Goes on in `f64`, and says so, if it is in `f32` and the backend and the memory allow.
-    pub(crate) fn widen(&mut self, context: &Context) -> bool {
+    fn widen(&mut self, context: &Context) -> bool {
         let Precision::Single(single) = &mut self.precision else { return false };
-        let [narrow, wide] =
-            [size_of::<f32>(), size_of::<f64>()].map(|entry| Plan::bytes(&self.relaxation.layout, entry));
+        let [narrow, wide] = [size_of::<f32>(), size_of::<f64>()]
+            .map(|entry| DnnPlan::bytes_with(&self.relaxation.layout, entry));
         let needed = if context.memory_limit.is_some() { wide } else { wide - narrow };
         let has_room = memory::require(needed, context.memory_limit).is_ok();
         let Some(engine) =
@@ -260,16 +273,6 @@ impl Dnn {
         let state = single.dissolve().into_iter().map(f64::from).collect();
         self.precision = Precision::Double(Splitting::new(&self.relaxation, &engine, penalty, state));
         true
-    }
-}
-
-/// A bound that is not yet proven.
-#[derive(Debug)]
-pub(crate) struct Guess(Unproven);
-
-impl Guess {
-    pub(crate) fn outcome(&self) -> &Outcome {
-        &self.0.outcome
     }
 }
 

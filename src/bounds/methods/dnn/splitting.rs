@@ -12,9 +12,10 @@ use std::cmp::Reverse;
 use super::layout::Layout;
 use super::projection::{Projector, cut_for};
 use super::relaxation::Relaxation;
-use crate::backends::{Scalar, TypedEngine, vectorized};
-use crate::system::threads;
 use crate::Result;
+use crate::backends::{Scalar, TypedEngine, vectorized};
+use crate::bounds::parts::strong::Movement;
+use crate::system::threads;
 
 const OVER_RELAXATION: f64 = 1.85;
 /// With several blocks the cut is known only once all are done. Each computes one in so many of its
@@ -22,14 +23,6 @@ const OVER_RELAXATION: f64 = 1.85;
 const SPARE_SHARE: usize = 40;
 /// Sums are taken in this many lanes, which the compiler then vectorises.
 const LANES: usize = 16;
-
-/// The squared norms of what a step changed.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Movement {
-    /// In Y, and in the multiplier divided by the penalty.
-    pub(super) primal: f64,
-    pub(super) dual: f64,
-}
 
 /// The blocks of one outer component, which one thread works on.
 #[derive(Debug)]

@@ -2,6 +2,7 @@
 
 use super::relaxation::Relaxation;
 use crate::backends::Scalar;
+use crate::bounds::parts::strong::WarmStart;
 
 /// Y at the mean of all permutations, except where a linear cost starts out as its multiplier.
 pub(super) fn cold_state<T: Scalar>(relaxation: &Relaxation, penalty: f64) -> Vec<T> {
@@ -24,20 +25,22 @@ pub(super) fn cold_state<T: Scalar>(relaxation: &Relaxation, penalty: f64) -> Ve
 
 /// Where a splitting ended, without its blocks.
 #[derive(Debug)]
-pub(crate) struct Iterate {
+pub(super) struct Iterate {
     pub(super) relaxation: Relaxation,
     pub(super) state: Vec<f32>,
     pub(super) penalty: f64,
     pub(super) cut: f64,
 }
 
-impl Iterate {
-    pub(crate) fn bytes(&self) -> usize {
+impl WarmStart for Iterate {
+    fn bytes(&self) -> usize {
         /// The relaxation's tables, for each pair of indices.
         const TABLES: usize = 200;
         size_of_val(&self.state[..]) + TABLES * self.relaxation.layout.n().pow(2)
     }
+}
 
+impl Iterate {
     /// The state at two pairs of an outer and an inner index.
     #[inline]
     fn entry(&self, (j, i): (usize, usize), (l, k): (usize, usize)) -> f64 {

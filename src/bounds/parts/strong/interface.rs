@@ -1,0 +1,79 @@
+//! The three stages of a strong relaxation: planned, being solved, and kept for its children.
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::sweep::Movement;
+use crate::Result;
+use crate::bounds::Method;
+use crate::bounds::parts::{Context, Outcome};
+use crate::problem::Instance;
+
+/// The relaxation of one node before it has taken any large memory.
+pub(crate) trait Plan: Debug {
+    /// The method that its bounds are credited to.
+    fn method(&self) -> Method;
+
+    /// The multiplications in a step, roughly, with all else counted at what it costs in time.
+    fn work(&self) -> f64;
+
+    /// About how long a step takes on this backend. It times a small piece of one.
+    fn step_time(&self, context: &Context) -> Result<Duration>;
+
+    /// About how many bytes it needs to start.
+    fn bytes(&self, context: &Context) -> u64;
+
+    /// Fails unless there is memory to start.
+    fn approve(&self, context: &Context) -> Result<()>;
+
+    /// Starts on the instance that it was planned for. A parent of another kind is ignored.
+    fn start(
+        self: Box<Self>,
+        instance: Instance,
+        parent: Option<Parent<'_>>,
+        context: &mut Context,
+    ) -> Result<Box<dyn Relaxation>>;
+}
+
+/// The relaxation of one node as it is being solved.
+pub(crate) trait Relaxation {
+    /// One step, with a penalty from a [`Sweep`](super::Sweep).
+    fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement>;
+
+    /// The bound after the last step, before its proof.
+    fn estimate(&mut self, context: &mut Context) -> Result<Unproven>;
+
+    /// Proves the estimate made after the last step, at a small loss.
+    fn prove(&mut self, estimate: Unproven, context: &Context) -> Result<Outcome>;
+
+    /// About what that loss is.
+    fn rounding_loss(&self) -> f64;
+
+    /// Goes on in a higher precision, if there is one and the memory allows, and says so.
+    fn widen(&mut self, context: &Context) -> bool;
+
+    /// The most that the quadratic term can be, which is the scale for a gain.
+    fn size(&self) -> f64;
+
+    fn into_warm_start(self: Box<Self>) -> Arc<dyn WarmStart>;
+}
+
+/// A bound that would hold if the relaxation's eigenvalues were exact. Nothing may be pruned with it.
+#[derive(Debug)]
+pub(crate) struct Unproven {
+    pub(crate) outcome: Outcome,
+}
+
+/// Where a relaxation ended. A child may start anywhere, so no bound rests on this.
+pub(crate) trait WarmStart: Any + Debug + Send + Sync {
+    fn bytes(&self) -> usize;
+}
+
+/// A node's parent, and the row and column of the pair that the node fixes in it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Parent<'a> {
+    pub(crate) warm_start: &'a dyn WarmStart,
+    pub(crate) fixed: (usize, usize),
+}

@@ -1,0 +1,9 @@
+//! Strong relaxations, as `best` and the search know them, and the loop that solves one.
+
+mod climb;
+mod interface;
+mod sweep;
+
+pub(crate) use climb::climb;
+pub(crate) use interface::{Parent, Plan, Relaxation, Unproven, WarmStart};
+pub(crate) use sweep::{Movement, Sweep};

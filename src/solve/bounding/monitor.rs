@@ -1,0 +1,27 @@
+//! All that bounding and branching know of the running search.
+
+use crate::problem::Frame;
+
+pub(crate) trait Monitor {
+    /// A node whose safe bound is above this is pruned. It falls as the incumbent improves.
+    fn threshold(&self) -> f64;
+
+    /// Whether work is to end as soon as it can.
+    fn is_over(&self) -> bool;
+
+    /// Applies the limits, and calls the observer when due.
+    fn poll(&self);
+
+    /// Makes this permutation the incumbent, if it is cheaper.
+    fn offer(&self, permutation: &[usize]);
+
+    /// Notes that a node with this bound is closed although it might hold something cheaper.
+    fn give_up(&self, lower: f64);
+
+    /// Offers the permutation with this assignment of a node's rows.
+    fn offer_assignment(&self, frame: &Frame, assignment: &[usize]) {
+        let mut permutation = Vec::new();
+        frame.expand(assignment, &mut permutation);
+        self.offer(&permutation);
+    }
+}

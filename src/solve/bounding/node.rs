@@ -1,0 +1,139 @@
+//! A node with its matrices, and with what its bounds have shown so far.
+
+use super::model::Model;
+use crate::bounds::parts::{Outcome, raised};
+use crate::problem::{Frame, Instance, Square};
+use crate::{Node, Result};
+
+/// Larger nodes give up their matrices once they have branched, so that memory stays O(n²).
+pub(crate) const KEPT_ORDER: usize = 64;
+
+/// A pair that a child fixes, with the child's bound.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Child {
+    /// The facility and the location.
+    pub(crate) pair: (usize, usize),
+    /// Their places among the parent's free ones.
+    pub(crate) row: usize,
+    pub(crate) col: usize,
+    pub(crate) lower: f64,
+    /// How many of its parent's excluded pairs it forbids.
+    pub(crate) excluded: usize,
+}
+
+/// Some of the search's bounds, by their numbers.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct BoundSet(u32);
+
+impl BoundSet {
+    const ALL: Self = Self(u32::MAX);
+
+    pub(crate) fn has(self, bound: usize) -> bool {
+        self.0 >> bound & 1 == 1
+    }
+
+    pub(crate) fn set(&mut self, bound: usize, member: bool) {
+        self.0 = self.0 & !(1 << bound) | u32::from(member) << bound;
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct LoadedNode {
+    /// Pairs that cannot beat the incumbent are forbidden here as they are found.
+    pub(crate) instance: Instance,
+    /// The free facilities and locations.
+    pub(crate) rows: Vec<usize>,
+    pub(crate) cols: Vec<usize>,
+    pub(crate) lower: f64,
+    /// The node's best own bound, and the most that it could be in exact arithmetic.
+    own_lower: f64,
+    pub(crate) unrounded: f64,
+    /// A safe bound for each child.
+    pub(crate) children: Square,
+    /// Whether A and B may still have symmetries.
+    pub(crate) symmetries: [bool; 2],
+    /// The bounds that have kept up with the others on the way here, and those tried on this node.
+    pub(crate) active: BoundSet,
+    pub(crate) tried: BoundSet,
+}
+
+impl LoadedNode {
+    pub(crate) fn order(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Becomes this node. Returns its numbering, and the assignment that is cheapest in C.
+    pub(crate) fn load(&mut self, model: &Model, node: &Node, lower: f64) -> Result<(Frame, Vec<usize>)> {
+        let (instance, frame, assignment) = model.exact(node)?;
+        self.instance = instance;
+        self.rows.clone_from(&frame.rows);
+        self.cols.clone_from(&frame.cols);
+        self.symmetries = [true; 2];
+        self.active = BoundSet::ALL;
+        self.begin(lower);
+        Ok((frame, assignment))
+    }
+
+    pub(crate) fn load_child(&mut self, parent: &Self, child: Child) {
+        self.instance.set_child(&parent.instance, child.row, child.col);
+        self.rows.clone_from(&parent.rows);
+        self.rows.remove(child.row);
+        self.cols.clone_from(&parent.cols);
+        self.cols.remove(child.col);
+        self.symmetries = parent.symmetries;
+        self.active = parent.active;
+        self.begin(child.lower);
+    }
+
+    /// The child that fixes this row and column, with its own bound; +∞ if they are forbidden.
+    pub(crate) fn child(&self, row: usize, col: usize) -> Child {
+        let lower =
+            if self.instance.c[(row, col)].is_finite() { self.children[(row, col)] } else { f64::INFINITY };
+        Child { pair: (self.rows[row], self.cols[col]), row, col, lower, excluded: 0 }
+    }
+
+    /// Forbids those of these pairs of a facility and a location that are free.
+    pub(crate) fn forbid(&mut self, pairs: &[(usize, usize)]) {
+        for (facility, location) in pairs {
+            if let (Ok(row), Ok(col)) = (self.rows.binary_search(facility), self.cols.binary_search(location))
+            {
+                self.instance.c[(row, col)] = f64::INFINITY;
+            }
+        }
+    }
+
+    fn begin(&mut self, lower: f64) {
+        self.lower = lower;
+        self.own_lower = f64::NEG_INFINITY;
+        self.tried = BoundSet::default();
+        self.children.set_constant(self.order(), f64::NEG_INFINITY);
+    }
+
+    /// Frees the matrices.
+    pub(crate) fn release(&mut self) {
+        self.instance = Instance::default();
+        self.children = Square::default();
+    }
+
+    /// Takes in a bound with its reduced costs, and says if the node is still open.
+    pub(crate) fn absorb(&mut self, outcome: &Outcome, threshold: f64) -> bool {
+        let safe = outcome.estimate.safe;
+        self.lower = self.lower.max(safe);
+        if self.lower > threshold {
+            return false;
+        }
+        if safe > self.own_lower {
+            self.own_lower = safe;
+            self.unrounded = 2.0 * outcome.estimate.value - safe;
+        }
+        let whole = self.instance.outline.rounding.whole;
+        let rises = outcome.reduced_costs.as_ref().map_or(&[][..], Square::entries);
+        let children = self.children.entries_mut().iter_mut().zip(self.instance.c.entries_mut());
+        for ((child, c), &rise) in children.zip(rises) {
+            let bound = raised(safe, rise, whole);
+            *child = if bound > *child { bound } else { *child };
+            *c = if bound > threshold { f64::INFINITY } else { *c };
+        }
+        true
+    }
+}

@@ -1,0 +1,54 @@
+//! Running a search: its stages and its threads.
+//!
+//! Read [`solve`] for the order of the stages, `main_loop` for what each thread does, and `worker` for the
+//! life of one node.
+
+mod forecast;
+mod heuristic;
+mod main_loop;
+mod opening;
+mod reporter;
+mod restored;
+mod run;
+mod search;
+mod stages;
+mod strategy;
+mod threshold;
+mod walk;
+mod worker;
+
+use std::sync::Arc;
+
+pub use forecast::Forecast;
+pub(crate) use reporter::Observer;
+use reporter::Reporter;
+pub(crate) use run::Run;
+use search::Search;
+use stages::Stage;
+pub(crate) use strategy::Strategy;
+
+use super::state::{Checkpoint, Solution};
+use crate::Result;
+
+/// Searches until the tree is done or the search is stopped.
+pub(crate) fn solve(run: Run, observer: Option<Observer<'_>>) -> Result<(Solution, Checkpoint)> {
+    let run = Arc::new(run);
+    let reporter = Reporter::new(observer);
+    run.shared.reopen_if_needed();
+    if !run.shared.has_begun() {
+        Stage::FindPermutation.run(&run, &reporter)?;
+        // A limit on the nodes asks for subtrees, and soon.
+        if run.options.node_limit.is_none() {
+            restored::try_relaxation(&run, &reporter)?;
+            Stage::BoundTop.run(&run, &reporter)?;
+        }
+    }
+    Stage::SearchTree.run(&run, &reporter)?;
+    run.conclude()
+}
+
+pub(crate) fn estimate(run: &Run, observer: Observer<'_>) -> Result<Forecast> {
+    let reporter = Reporter::new(Some(observer));
+    Stage::FindPermutation.run_here(run, &reporter)?;
+    forecast::forecast(&Search::new(run, &reporter)?)
+}

@@ -1,0 +1,45 @@
+//! Calling the caller's observer.
+
+use std::ops::ControlFlow;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use crate::solve::state::{Budget, Checkpoint, Shared, SolveProgress};
+
+/// The time between two calls is this share of the time so far, within these limits: short at first, when
+/// the cost and the bound change fastest.
+const PERIOD_SHARE: f64 = 0.125;
+const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
+const LONGEST_PERIOD: Duration = Duration::from_millis(50);
+
+/// Sees the progress, and can ask for a checkpoint.
+pub(crate) type Observer<'a> =
+    &'a mut (dyn FnMut(&SolveProgress, &dyn Fn() -> Checkpoint) -> ControlFlow<()> + Send);
+
+/// The observer, and when it is next due.
+pub(super) struct Reporter<'a> {
+    observer: Option<Mutex<(Observer<'a>, Duration)>>,
+}
+
+impl<'a> Reporter<'a> {
+    pub(super) fn new(observer: Option<Observer<'a>>) -> Self {
+        Self { observer: observer.map(|observer| Mutex::new((observer, Duration::ZERO))) }
+    }
+
+    /// Applies the limits, and calls the observer if it is due and no other thread is at it.
+    pub(super) fn poll(&self, shared: &Shared, budget: &Budget) {
+        let elapsed = budget.elapsed();
+        budget.apply_limits(elapsed);
+        let Some(Ok(mut guard)) = self.observer.as_ref().map(Mutex::try_lock) else { return };
+        let (observer, due) = &mut *guard;
+        if elapsed < *due {
+            return;
+        }
+        let progress = shared.progress(budget.nodes(), elapsed);
+        if observer(&progress, &|| shared.checkpoint(budget.nodes())).is_break() {
+            budget.stop();
+        }
+        // Counted from now, so that a slow observer leaves time for the search.
+        *due = budget.elapsed() + elapsed.mul_f64(PERIOD_SHARE).clamp(SHORTEST_PERIOD, LONGEST_PERIOD);
+    }
+}

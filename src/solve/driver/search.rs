@@ -1,0 +1,123 @@
+//! A run while it works on one levelled form of the problem. This is where true costs, which the fringe
+//! holds, become the working costs of the tree, and back.
+
+use std::sync::Mutex;
+
+use super::reporter::Reporter;
+use super::run::Run;
+use super::strategy::Strategy;
+use super::threshold::Threshold;
+use crate::Result;
+use crate::heuristic::Explorer;
+use crate::solve::bounding::{Model, Monitor};
+use crate::solve::state::{Budget, Part, Shared, SolveOptions, Subtree, Task, TaskId};
+use crate::solve::tree::{self, Open};
+use crate::system::threads;
+
+pub(super) struct Search<'a> {
+    pub(super) options: &'a SolveOptions,
+    pub(super) strategy: Strategy,
+    pub(super) shared: &'a Shared,
+    pub(super) budget: &'a Budget,
+    pub(super) explorers: &'a Mutex<Vec<Explorer>>,
+    pub(super) model: Model,
+    threshold: Threshold,
+    poll: Box<dyn Fn() + Sync + 'a>,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(run: &'a Run, reporter: &'a Reporter<'_>) -> Result<Self> {
+        let Run { problem, options, strategy, engine, shared, budget, explorers } = run;
+        let model = Model::new(problem, shared.root(), &shared.best().cost, engine, options.certify)?;
+        let threshold = Threshold::new(problem, model.levelled(), shared);
+        let poll = Box::new(|| reporter.poll(shared, budget));
+        Ok(Self { options, strategy: *strategy, shared, budget, explorers, model, threshold, poll })
+    }
+
+    /// Runs `work` on every thread, with a seed far from the others'. A failure on one stops all.
+    pub(super) fn on_each_thread(&self, work: impl Fn(u64) -> Result<()> + Sync) -> Result<()> {
+        threads::for_each(&mut vec![(); self.threads()], |number, ()| {
+            let _guard = self.budget.stop_on_panic();
+            work(self.seed_of_thread(number)).inspect_err(|_| self.budget.stop())
+        })
+    }
+
+    pub(super) fn threads(&self) -> usize {
+        threads::count(self.options.parallel)
+    }
+
+    pub(super) fn seed_of_thread(&self, number: usize) -> u64 {
+        self.options.seed.wrapping_add((number as u64 + 1) << 32)
+    }
+
+    pub(super) fn incumbent_cost(&self) -> f64 {
+        self.threshold.incumbent_cost()
+    }
+
+    /// Whether the incumbent has changed so much that the problem is better levelled again.
+    pub(super) fn is_outdated(&self) -> bool {
+        self.threshold.is_outdated()
+    }
+
+    /// A subtree with its working bound. No levelled cost is negative.
+    pub(super) fn open(&self, Subtree { node, lower }: &Subtree) -> Open {
+        Open { node: node.clone(), lower: self.model.levelled().working_bound(*lower).max(0.0) }
+    }
+
+    /// An open node of a task, with its true bound.
+    pub(super) fn subtree(&self, task: &Task, Open { node, lower }: Open) -> Subtree {
+        Subtree { node, lower: self.true_bound(lower).max(task.part.subtree.lower) }
+    }
+
+    /// The parts for what is left of a task, which share its share.
+    pub(super) fn parts(&self, task: &Task, mut left: Vec<Open>) -> Vec<Part> {
+        let threshold = self.threshold();
+        left.retain(|open| open.lower <= threshold);
+        let weakest = left.iter().map(|open| open.lower).fold(f64::INFINITY, f64::min);
+        let weight = |open: &Open| tree::weight(open.lower, weakest, threshold);
+        let total: f64 = left.iter().map(weight).sum();
+        let part = |open: Open| Part {
+            share: task.part.share * weight(&open) / total,
+            subtree: self.subtree(task, open),
+        };
+        left.into_iter().map(part).collect()
+    }
+
+    /// Takes a bound on all that is left of a task, and polls.
+    pub(super) fn report(&self, task: TaskId, lower: f64) {
+        if lower.is_finite() {
+            self.shared.raise(task, self.true_bound(lower));
+        }
+        self.poll();
+    }
+
+    fn true_bound(&self, working: f64) -> f64 {
+        self.model.levelled().true_bound(working)
+    }
+}
+
+impl Monitor for Search<'_> {
+    #[inline]
+    fn threshold(&self) -> f64 {
+        self.threshold.get()
+    }
+
+    #[inline]
+    fn is_over(&self) -> bool {
+        self.budget.is_stopped() || self.is_outdated()
+    }
+
+    fn poll(&self) {
+        (self.poll)();
+    }
+
+    fn offer(&self, permutation: &[usize]) {
+        if self.shared.offer(permutation) {
+            self.threshold.follow_incumbent(self.model.levelled(), self.shared);
+        }
+    }
+
+    fn give_up(&self, lower: f64) {
+        self.shared.close(self.true_bound(lower));
+    }
+}

@@ -1,0 +1,84 @@
+//! The stages of a search, and which thread they run on.
+
+use std::sync::Arc;
+
+use super::reporter::Reporter;
+use super::run::Run;
+use super::search::Search;
+use super::{main_loop, opening};
+use crate::Result;
+use crate::system::helper::{self, Event, Helper};
+use crate::system::threads::lock;
+
+/// From this order on, a step of a strong relaxation on a slow backend is longer than a limit may be overrun.
+const LONG_STRONG_ORDER: usize = 26;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    FindPermutation,
+    BoundTop,
+    SearchTree,
+}
+
+impl Stage {
+    /// Runs the stage, on a helper if its steps are too long for a caller to wait for.
+    pub(super) fn run(self, run: &Arc<Run>, reporter: &Reporter<'_>) -> Result<()> {
+        if run.budget.is_stopped() {
+            return Ok(());
+        }
+        let long_order = if self == Self::FindPermutation { helper::LONG_ORDER } else { LONG_STRONG_ORDER };
+        let is_long = run.problem.n() >= long_order && run.budget.clock().is_running();
+        let helper = is_long.then(|| {
+            let run = Arc::clone(run);
+            Helper::start(run.options.parallel, move |_| self.run_here(&run, &Reporter::new(None)))
+        });
+        match helper.flatten() {
+            Some(helper) => watch(&helper, run, reporter),
+            None => self.run_here(run, reporter),
+        }
+    }
+
+    pub(super) fn run_here(self, run: &Run, reporter: &Reporter<'_>) -> Result<()> {
+        match self {
+            Self::FindPermutation => {
+                opening::start_by_frank_wolfe(run, reporter)?;
+                if run.budget.is_stopped() {
+                    return Ok(());
+                }
+                on_levelled(opening::find_permutation, run, reporter)
+            }
+            Self::BoundTop => on_levelled(opening::bound_top, run, reporter),
+            Self::SearchTree => on_levelled(main_loop::search_tree, run, reporter),
+        }
+    }
+}
+
+/// Does the work, and again whenever a much better incumbent calls for levelling the problem anew.
+fn on_levelled(work: fn(&Search<'_>) -> Result<()>, run: &Run, reporter: &Reporter<'_>) -> Result<()> {
+    loop {
+        let search = Search::new(run, reporter)?;
+        work(&search)?;
+        if !search.is_outdated() || run.budget.is_stopped() {
+            return Ok(());
+        }
+        lock(&run.explorers).clear();
+        run.shared.reopen_if_needed();
+    }
+}
+
+/// Applies the limits and calls the observer until the helper is done, or overdue.
+fn watch(helper: &Helper<(), Result<()>>, run: &Run, reporter: &Reporter<'_>) -> Result<()> {
+    let Run { shared, budget, .. } = run;
+    let _guard = budget.stop_on_panic();
+    let mut stopped_at = None;
+    loop {
+        reporter.poll(shared, budget);
+        let now = budget.elapsed();
+        if budget.is_stopped() && now >= *stopped_at.get_or_insert(now) + helper::GRACE {
+            return Ok(());
+        }
+        if let Event::Done(outcome) = helper.next() {
+            return outcome;
+        }
+    }
+}

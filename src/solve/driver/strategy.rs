@@ -1,0 +1,22 @@
+//! How a search divides its work. That changes its time, never its result.
+
+/// Proofs end about here, and so does the heuristic's restraint.
+pub(super) const LARGEST_PROVABLE: usize = 40;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Strategy {
+    /// Scales the work of the local searches.
+    pub(crate) heuristic_effort: f64,
+    /// Scales the work up to which a subtree is walked although a strong relaxation is within reach.
+    pub(crate) walk_effort: f64,
+    /// Smaller nodes are walked at once: a whole subtree costs about as much as one strong relaxation.
+    pub(crate) least_strong_order: usize,
+    /// Smaller subtrees are finished sooner than they are handed to another thread.
+    pub(crate) least_shared_order: usize,
+}
+
+impl Default for Strategy {
+    fn default() -> Self {
+        Self { heuristic_effort: 1.0, walk_effort: 1.0, least_strong_order: 11, least_shared_order: 8 }
+    }
+}

@@ -1,0 +1,106 @@
+//! The bound above which a node is pruned, as a working cost of the levelled problem.
+
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use crate::Problem;
+use crate::problem::{ExactSum, Levelled, Round};
+use crate::solve::state::{Best, Shared};
+use crate::system::threads::lock;
+
+/// Costs that are not integers are told apart down to this many allowances of the root, so that a tie
+/// is pruned at once, plus this share of the levelled cost.
+const ALLOWANCES: f64 = 64.0;
+const COST_SHARE: f64 = 1e-11;
+
+#[derive(Debug)]
+pub(super) struct Threshold {
+    /// Integer costs differ by multiples of this.
+    step: f64,
+    /// Below this cost, the problem is better levelled again.
+    outdated_below: ExactSum,
+    /// The bits of two working costs. They change together, under `update`.
+    threshold: AtomicU64,
+    incumbent_cost: AtomicU64,
+    update: Mutex<()>,
+    outdated: AtomicBool,
+}
+
+impl Threshold {
+    pub(super) fn new(problem: &Problem, levelled: &Levelled, shared: &Shared) -> Self {
+        let threshold = Self {
+            step: if problem.is_integral() { problem.cost_step() } else { 0.0 },
+            outdated_below: levelled.cost_worth_lowering_for(),
+            threshold: AtomicU64::new(0),
+            incumbent_cost: AtomicU64::new(0),
+            update: Mutex::new(()),
+            outdated: AtomicBool::new(false),
+        };
+        threshold.follow_incumbent(levelled, shared);
+        // A tree that has not begun gains nothing from beginning again.
+        threshold.outdated.store(false, Relaxed);
+        threshold
+    }
+
+    /// A node whose safe bound is above this working cost is pruned.
+    #[inline]
+    pub(super) fn get(&self) -> f64 {
+        f64::from_bits(self.threshold.load(Relaxed))
+    }
+
+    /// The incumbent's working cost.
+    #[inline]
+    pub(super) fn incumbent_cost(&self) -> f64 {
+        f64::from_bits(self.incumbent_cost.load(Relaxed))
+    }
+
+    /// Whether the incumbent has changed so much that the tree must begin again.
+    #[inline]
+    pub(super) fn is_outdated(&self) -> bool {
+        self.outdated.load(Relaxed)
+    }
+
+    pub(super) fn follow_incumbent(&self, levelled: &Levelled, shared: &Shared) {
+        let _turn = lock(&self.update);
+        let best = shared.best();
+        let mut floor = best.cost.clone();
+        let mut threshold = match best.tolerance {
+            None => {
+                floor.add(-self.step);
+                levelled.working_cost(&floor)
+            }
+            Some(tolerance) => {
+                // Half, so that a slightly cheaper permutation with smaller terms is still proven.
+                floor.add(-resolution(levelled, &best).min(0.5 * tolerance));
+                let earlier = shared.close(floor.rounded(Round::Down));
+                let is_cut_off = shared.cutoff().is_some_and(|cutoff| earlier >= cutoff);
+                if !best.is_proven_by(earlier) && earlier < floor.rounded(Round::Down) && !is_cut_off {
+                    self.outdated.store(true, Relaxed);
+                }
+                levelled.working_cost(&floor).next_down()
+            }
+        };
+        if let Some(cutoff) = shared.cutoff().filter(|&cutoff| !best.is_proven_by(cutoff)) {
+            shared.close(cutoff);
+            let mut floor = ExactSum::default();
+            floor.add(cutoff);
+            // An integer cost above the next lower integer has reached the cutoff.
+            floor.add(if best.tolerance.is_none() { -1.0 } else { 0.0 });
+            threshold = threshold.min(levelled.working_cost(&floor));
+        }
+        self.threshold.store(threshold.min(f64::MAX).to_bits(), Relaxed);
+        self.incumbent_cost.store(levelled.working_cost(&best.cost).to_bits(), Relaxed);
+        if best.cost < self.outdated_below {
+            self.outdated.store(true, Relaxed);
+        }
+    }
+}
+
+/// The least difference in true cost that the tree's bounds can be expected to show.
+fn resolution(levelled: &Levelled, best: &Best) -> f64 {
+    let problem = &levelled.problem;
+    let allowance = problem.units().difference(problem.outline().rounding.allowance(0.0));
+    let levelled_cost = best.cost.minus(&levelled.offset).rounded(Round::Up);
+    ALLOWANCES * (allowance + f64::EPSILON * levelled.column_mass) + COST_SHARE * levelled_cost
+}

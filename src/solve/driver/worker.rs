@@ -1,0 +1,129 @@
+//! The life of one node: it is pruned, walked with the cheap bounds, or expanded with a strong one.
+
+use super::heuristic::Heuristic;
+use super::search::Search;
+use super::walk::walk;
+use crate::solve::bounding::{Monitor, Planned};
+use crate::solve::state::{Hint, Task};
+use crate::solve::tree::{self, Expander, Expansion, Open, Size, Sizer, Tree};
+use crate::{Error, Node, Result};
+
+/// Where no strong relaxation is within reach, a subtree is walked up to this work: about a second.
+const SLICE: f64 = 1e10;
+/// Estimates are often too low. A walk gives back what is left after this many times its limit.
+const OVERRUN: f64 = 4.0;
+/// The dives for an estimate. They cost about one step of a strong relaxation.
+pub(super) const DIVES: usize = 12;
+
+/// What is to be done with a node.
+pub(super) enum Choice {
+    /// Walk it, and stop after this much work.
+    Walk(f64),
+    Expand(Box<Planned>),
+    /// It is too large to walk, and to expand: only list its children.
+    Split,
+}
+
+/// One thread's tools.
+pub(super) struct Worker<'a> {
+    search: &'a Search<'a>,
+    tree: Box<dyn Tree + 'a>,
+    pub(super) sizer: Sizer<'a>,
+    pub(super) expander: Expander<'a>,
+    heuristic: Heuristic<'a>,
+}
+
+impl<'a> Worker<'a> {
+    pub(super) fn new(search: &'a Search<'a>, seed: u64) -> Self {
+        Self {
+            search,
+            tree: tree::for_model(&search.model, search),
+            sizer: Sizer::new(search, seed),
+            expander: Expander::new(&search.model, search, search.threads()),
+            heuristic: Heuristic::new(search, seed),
+        }
+    }
+
+    /// Returns what is left of the task, and the hint for those parts.
+    pub(super) fn work_on(&mut self, task: &Task) -> Result<(Vec<Open>, Hint)> {
+        let open = self.search.open(&task.part.subtree);
+        if open.lower > self.search.threshold() {
+            return Ok((Vec::new(), Hint::None));
+        }
+        let choice = match task.hint {
+            Hint::Small => Choice::Walk(OVERRUN * SLICE),
+            _ => self.choose(&open.node)?,
+        };
+        match choice {
+            Choice::Walk(work) => self.walk(task, work),
+            Choice::Split => self.walk(task, 0.0),
+            Choice::Expand(planned) => self.expand(task, &open, *planned),
+        }
+    }
+
+    pub(super) fn choose(&mut self, node: &Node) -> Result<Choice> {
+        let Search { model, strategy, .. } = self.search;
+        if model.order_of(node) < strategy.least_strong_order {
+            return Ok(Choice::Walk(OVERRUN * SLICE));
+        }
+        let planned = match self.expander.plan(node) {
+            Err(Error::Infeasible) => return Ok(Choice::Walk(0.0)),
+            other => other?,
+        };
+        let limit = planned.as_ref().map_or(SLICE, |planned| self.walk_limit(node, planned.step_work()));
+        Ok(match (self.size(node, DIVES, limit)?.work <= limit, planned) {
+            (true, _) => Choice::Walk(OVERRUN * limit),
+            (false, Some(planned)) => Choice::Expand(Box::new(planned)),
+            (false, None) => Choice::Split,
+        })
+    }
+
+    /// A node is walked if that is estimated to take less than this: a few steps of its strong relaxation,
+    /// and the preparation.
+    fn walk_limit(&self, node: &Node, step_work: f64) -> f64 {
+        /// The estimates run low, and most nodes that a strong relaxation bounds it prunes in a dozen steps.
+        const STEPS: f64 = 4.0;
+        const PREPARATION: f64 = 2e7;
+        /// The top of a subtree from a checkpoint has no warm start, and takes so many times the steps.
+        const COLD: f64 = 3.0;
+        /// At the root it seldom prunes, so a tree with it takes hundreds of steps. That is weighed only
+        /// against walks of a third of a second: the estimates of longer ones run too low.
+        const STEPS_AT_ROOT: f64 = 200.0;
+        const MOST_AT_ROOT: f64 = 3e9;
+        let Search { shared, strategy, .. } = self.search;
+        let warm = STEPS * step_work + PREPARATION;
+        let limit = match node.fixed().len() {
+            depth if depth == shared.root().fixed().len() => {
+                (STEPS_AT_ROOT * step_work).min(MOST_AT_ROOT).max(warm)
+            }
+            depth if depth == shared.top().fixed().len() => COLD * warm,
+            _ => warm,
+        };
+        strategy.walk_effort * limit
+    }
+
+    pub(super) fn size(&mut self, node: &Node, dives: usize, limit: f64) -> Result<Size> {
+        self.sizer.size(&mut *self.tree, node, dives, limit)
+    }
+
+    fn walk(&mut self, task: &Task, work: f64) -> Result<(Vec<Open>, Hint)> {
+        Ok((walk(&mut *self.tree, task, work, &mut self.heuristic, self.search)?, Hint::None))
+    }
+
+    fn expand(&mut self, task: &Task, open: &Open, planned: Planned) -> Result<(Vec<Open>, Hint)> {
+        let report = |lower| self.search.report(task.id, lower);
+        let parent = if let Hint::Warm(warm_start, _) = &task.hint { Some(warm_start) } else { None };
+        let Expansion { children, warm_start, work } =
+            match self.expander.expand(planned, open, parent, &report) {
+                Err(Error::Infeasible) => Expansion::default(),
+                other => other?,
+            };
+        self.search.budget.count_nodes(1);
+        self.heuristic.take_turn(work)?;
+        let hint = warm_start.map_or(Hint::None, |warm_start| {
+            let share = warm_start.bytes() / children.len().max(1);
+            Hint::Warm(warm_start, share)
+        });
+        Ok((children, hint))
+    }
+}

@@ -1,0 +1,252 @@
+//! A search as a plain value.
+
+mod file;
+
+use super::incumbent::Best;
+use super::part::Part;
+use super::solution::{Ending, Solution, Subtree};
+use crate::bounds::methods::trivial;
+use crate::problem::Frame;
+use crate::{Cost, Error, Node, Problem, Result};
+
+/// All that it takes to go on with a search: the best permutation so far, and the subtrees that are left.
+///
+/// [`Solver::resume`](crate::Solver::resume) advances it. To share the work, [`take`](Self::take)
+/// subtrees, resume each anywhere, and [`merge`](Self::merge) them back. Taking removes nothing, so a
+/// subtree that gets lost can be taken again, and merging one twice does no harm.
+///
+/// ```
+/// use std::ops::ControlFlow::Continue;
+/// use qapbound::{Checkpoint, Engine, Node, Problem, SolveOptions, Solver, Status};
+///
+/// let flows = [[0, 3, 0, 2], [3, 0, 0, 1], [0, 0, 0, 4], [2, 1, 4, 0]];
+/// let distances = [[0, 22, 53, 53], [22, 0, 40, 62], [53, 40, 0, 55], [53, 62, 55, 0]];
+/// let problem = Problem::new(&flows, &distances)?;
+/// let solver = Solver::new(Engine::auto(4)?);
+///
+/// let mut whole = Checkpoint::new(&problem, &Node::root())?;
+/// while let Some(mut part) = whole.take(0) {
+///     solver.resume(&problem, &mut part, &SolveOptions::new().node_limit(1000), |_, _| Continue(()))?;
+///     whole.merge(&problem, &part)?;
+/// }
+/// let solution = whole.solution(&problem)?;
+/// assert_eq!((solution.status(), solution.cost().exact()), (Status::Optimal, Some(790)));
+/// # Ok::<(), qapbound::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Checkpoint {
+    pub(super) version: u32,
+    /// Of the problem and the root. Empty within a search that nobody saves.
+    pub(super) fingerprint: String,
+    pub(super) root: Node,
+    /// The subtree that this is about, if it was taken from another checkpoint.
+    pub(super) taken: Option<Node>,
+    pub(super) permutation: Vec<usize>,
+    /// Weakest first.
+    #[cfg_attr(feature = "serde", serde(deserialize_with = "Part::deserialize_mended"))]
+    pub(super) parts: Vec<Part>,
+    /// The least bound of the nodes that were closed although they might hold something cheaper.
+    pub(super) closed: Option<f64>,
+    pub(super) nodes: u64,
+    pub(super) has_begun: bool,
+    /// Whether every bound so far was certified.
+    pub(super) certified: bool,
+}
+
+impl Checkpoint {
+    /// A search of this node that has not begun.
+    ///
+    /// # Errors
+    /// [`Error::Infeasible`] or [`Error::OutOfRange`].
+    pub fn new(problem: &Problem, node: &Node) -> Result<Self> {
+        Ok(Self { fingerprint: file::fingerprint(problem, node), ..Self::unsaved(problem, node)? })
+    }
+
+    pub(crate) fn unsaved(problem: &Problem, node: &Node) -> Result<Self> {
+        let node = &*problem.restricted(node);
+        let frame = Frame::of(problem.n(), node)?;
+        let mut permutation = Vec::new();
+        frame.expand(&trivial::any_assignment(node, &frame)?, &mut permutation);
+        Ok(Self {
+            version: file::VERSION,
+            fingerprint: String::new(),
+            root: node.clone(),
+            taken: None,
+            permutation,
+            parts: vec![Part::whole(node, problem.trivial_bound())],
+            closed: None,
+            nodes: 0,
+            has_begun: false,
+            certified: false,
+        })
+    }
+
+    /// The subtrees that are left, weakest first.
+    pub fn subtrees(&self) -> impl ExactSizeIterator<Item = &Subtree> {
+        self.parts.iter().map(|part| &part.subtree)
+    }
+
+    /// A rough guess at the share of the proof that is done, from 0 to 1.
+    pub fn done(&self) -> f64 {
+        Part::share_done(self.parts.iter())
+    }
+
+    /// A checkpoint of its own for one of the [`subtrees`](Self::subtrees), with the best permutation
+    /// to prune against. What it later calls optimal is so only against that subtree.
+    pub fn take(&self, subtree: usize) -> Option<Self> {
+        let part = self.parts.get(subtree)?;
+        Some(Self {
+            version: self.version,
+            fingerprint: self.fingerprint.clone(),
+            root: self.root.clone(),
+            taken: Some(part.subtree.node.clone()),
+            permutation: self.permutation.clone(),
+            parts: vec![Part { share: 1.0, ..part.clone() }],
+            closed: None,
+            nodes: 0,
+            has_begun: self.has_begun,
+            certified: self.certified,
+        })
+    }
+
+    /// Takes in a checkpoint that was [taken](Self::take) from this one: its permutation if that is
+    /// better, and what is left of its subtree if the subtree is still here.
+    ///
+    /// # Errors
+    /// [`Error::Checkpoint`] if either belongs to another problem.
+    pub fn merge(&mut self, problem: &Problem, other: &Self) -> Result<()> {
+        self.check(problem)?;
+        other.check_against(problem, &self.fingerprint)?;
+        let [own, offered] = [&*self, other].map(|checkpoint| Best::of(problem, &checkpoint.permutation));
+        let best = if offered.cost < own.cost { offered } else { own };
+        self.permutation.clone_from(&best.permutation);
+
+        if other.certified {
+            self.forget_uncertified_opening(problem);
+        }
+        let has_moved_on = other.parts.len() != 1 || other.parts[0].subtree.node != *other.top();
+        if let Some(place) = self.parts.iter().position(|part| part.subtree.node == *other.top()) {
+            let Part { subtree, share } = self.parts.remove(place);
+            self.parts.extend(other.parts.iter().map(|part| Part {
+                subtree: Subtree {
+                    node: part.subtree.node.clone(),
+                    lower: part.subtree.lower.max(subtree.lower),
+                },
+                share: part.share * share,
+            }));
+            self.closed = self.closed.into_iter().chain(other.closed).reduce(f64::min);
+            self.nodes = self.nodes.saturating_add(if has_moved_on { other.nodes } else { 0 });
+            self.certified = other.certified && (self.certified || !self.has_begun);
+            self.has_begun |= other.has_begun;
+        }
+        self.settle(&best);
+        Ok(())
+    }
+
+    /// The best permutation so far, and what is proven about it.
+    ///
+    /// # Errors
+    /// [`Error::Checkpoint`] for another problem, or [`Error::Overflow`].
+    pub fn solution(&self, problem: &Problem) -> Result<Solution> {
+        self.check(problem)?;
+        self.conclude(&Best::of(problem, &self.permutation), None)
+    }
+
+    /// `cutoff` is the bound that it takes to reach the search's cutoff.
+    pub(crate) fn conclude(&self, best: &Best, cutoff: Option<f64>) -> Result<Solution> {
+        let closed = self.closed.unwrap_or(f64::INFINITY);
+        let lower = best.capped(self.subtrees().map(|open| open.lower).fold(closed, f64::min));
+        let mut open: Vec<Subtree> = self.subtrees().cloned().collect();
+        open.iter_mut().for_each(|open| open.lower = best.capped(open.lower));
+        let mut ending = if open.is_empty() { Ending::Optimal } else { Ending::Stopped };
+        if !best.is_proven_by(closed) {
+            let is_cut_off = cutoff.is_some_and(|cutoff| closed >= cutoff);
+            if open.is_empty() {
+                ending = if is_cut_off { Ending::Cutoff } else { Ending::Unresolved };
+            }
+            if !is_cut_off {
+                open = vec![Subtree { node: self.top().clone(), lower }];
+            }
+        }
+        let cost: Cost = best.public_cost()?;
+        Ok(Solution { ending, permutation: best.permutation.clone(), cost, lower, nodes: self.nodes, open })
+    }
+
+    /// Makes it fit for a certified search to go on from.
+    pub(crate) fn certifiable(mut self, problem: &Problem) -> Result<Self> {
+        if self.has_begun && !self.certified {
+            return Err(Error::Checkpoint(
+                "its bounds were not certified, so going on from it cannot be".into(),
+            ));
+        }
+        self.forget_uncertified_opening(problem);
+        Ok(self)
+    }
+
+    /// Before certified work on a search that was stopped in its opening: drops the bounds that the
+    /// opening had found without a certificate. The permutation stays.
+    fn forget_uncertified_opening(&mut self, problem: &Problem) {
+        if !self.has_begun && !self.certified {
+            self.parts = vec![Part::whole(self.top(), problem.trivial_bound())];
+            self.closed = None;
+        }
+    }
+
+    pub(crate) fn is_saved(&self) -> bool {
+        !self.fingerprint.is_empty()
+    }
+
+    pub(crate) fn top(&self) -> &Node {
+        self.taken.as_ref().unwrap_or(&self.root)
+    }
+
+    /// Closes the parts that the best permutation has overtaken, and puts the weakest first.
+    pub(crate) fn settle(&mut self, best: &Best) {
+        self.parts.sort_by(|x, y| x.subtree.lower.total_cmp(&y.subtree.lower));
+        let open = self.parts.partition_point(|part| !best.is_proven_by(part.subtree.lower));
+        if let Some(first) = self.parts.get(open).filter(|_| best.tolerance.is_some()) {
+            self.closed = Some(first.subtree.lower.min(self.closed.unwrap_or(f64::MAX)));
+        }
+        self.parts.truncate(open);
+    }
+
+    /// Fails unless this is a sound checkpoint of `problem`.
+    pub(crate) fn check(&self, problem: &Problem) -> Result<()> {
+        self.check_against(problem, &file::fingerprint(problem, &self.root))
+    }
+
+    fn check_against(&self, problem: &Problem, fingerprint: &str) -> Result<()> {
+        if self.version != file::VERSION {
+            return Err(file::unknown_version(&self.version.to_string()));
+        }
+        if self.fingerprint != fingerprint {
+            return Err(Error::Checkpoint(
+                "it belongs to another problem, or to other fixed or forbidden pairs".into(),
+            ));
+        }
+        let n = problem.n();
+        let is_within_root = |node: &Node| {
+            node.fixed().starts_with(self.root.fixed()) && node.forbidden().starts_with(self.root.forbidden())
+        };
+        let is_sound = |part: &Part| {
+            let node = &part.subtree.node;
+            let is_in_range = node.fixed().iter().chain(node.forbidden()).all(|&(i, j)| i.max(j) < n);
+            is_in_range && is_within_root(node) && part.subtree.lower.is_finite() && part.share.is_finite()
+        };
+        let has_permutation = self.permutation.len() == n
+            && problem.complete(&self.permutation).is_ok()
+            && self.root.allows(&self.permutation)
+            && *problem.restricted(&self.root) == self.root;
+        match has_permutation
+            && is_within_root(self.top())
+            && self.parts.iter().all(is_sound)
+            && self.closed.is_none_or(f64::is_finite)
+        {
+            true => Ok(()),
+            false => {
+                Err(Error::Checkpoint("it is damaged: a permutation, a pair or a bound is impossible".into()))
+            }
+        }
+    }
+}

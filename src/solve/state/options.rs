@@ -1,0 +1,137 @@
+//! How a search is run.
+
+use std::time::Duration;
+
+use super::incumbent::TOLERANCE;
+use crate::Cost;
+
+/// The settings of a [`Solver`](crate::Solver).
+#[derive(Debug, Clone, Default, PartialEq)]
+#[must_use]
+pub struct SolveOptions {
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) node_limit: Option<u64>,
+    pub(crate) seed: u64,
+    pub(crate) parallel: bool,
+    pub(crate) start: Option<Vec<usize>>,
+    pub(crate) cutoff: Option<Cost>,
+    pub(crate) certify: bool,
+}
+
+impl SolveOptions {
+    /// No limits, one thread and seed 0. On one thread and without a time limit, a search is deterministic.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Stops after this time. On a large problem, a step that is still running shortly after it is left
+    /// for a helper thread to finish.
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
+    }
+
+    /// Stops after about this many nodes. With [`Solution::open`](crate::Solution::open), this splits a
+    /// problem into parts.
+    pub fn node_limit(self, nodes: u64) -> Self {
+        Self { node_limit: Some(nodes), ..self }
+    }
+
+    /// Seeds the heuristic.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Searches on all threads of rayon's current pool. Has no effect without the feature `parallel`.
+    pub fn parallel(self, parallel: bool) -> Self {
+        Self { parallel, ..self }
+    }
+
+    /// Looks only for permutations cheaper than this, such as the cost of one found elsewhere. If there
+    /// is none, the status is [`Cutoff`](crate::Status::Cutoff).
+    pub fn cutoff(self, cost: impl Into<Cost>) -> Self {
+        Self { cutoff: Some(cost.into()).filter(|cost: &Cost| cost.value() != f64::INFINITY), ..self }
+    }
+
+    /// [Certifies](crate::Options::certify) every bound that prunes or is reported.
+    pub fn certify(self, certify: bool) -> Self {
+        Self { certify, ..self }
+    }
+
+    /// Starts from this permutation, which must belong to the node searched.
+    pub fn start(self, permutation: impl Into<Vec<usize>>) -> Self {
+        Self { start: Some(permutation.into()), ..self }
+    }
+
+    /// The true bound with which a node has reached the cutoff, where costs are `integral` or not.
+    pub(crate) fn cutoff_bound(&self, integral: bool) -> Option<f64> {
+        let cutoff = self.cutoff.filter(|cutoff| cutoff.value() < f64::INFINITY)?;
+        let value = cutoff.value().max(f64::MIN);
+        if !integral {
+            return Some((value - 0.5 * TOLERANCE * value.abs()).max(f64::MIN));
+        }
+        let was_rounded_down = cutoff.exact().is_some_and(|exact| (value as i128) < exact);
+        Some(if was_rounded_down { value.next_up() } else { value.ceil() })
+    }
+
+    /// For the problem with the opposite costs.
+    pub(crate) fn negated(&self) -> Self {
+        Self { cutoff: self.cutoff.map(|cutoff| -cutoff), ..self.clone() }
+    }
+}
+
+/// The serialised form. Binary formats may not name their fields, so theirs can never gain one.
+#[cfg(feature = "serde")]
+mod record {
+    use std::time::Duration;
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::SolveOptions;
+    use crate::Cost;
+
+    #[derive(Default, Serialize, Deserialize)]
+    #[serde(default, rename = "SolveOptions")]
+    struct Version1 {
+        time_limit: Option<Duration>,
+        node_limit: Option<u64>,
+        seed: u64,
+        parallel: bool,
+        start: Option<Vec<usize>>,
+    }
+
+    #[derive(Serialize, Deserialize)]
+    #[serde(remote = "SolveOptions", default = "SolveOptions::new")]
+    struct Text {
+        time_limit: Option<Duration>,
+        node_limit: Option<u64>,
+        seed: u64,
+        parallel: bool,
+        start: Option<Vec<usize>>,
+        cutoff: Option<Cost>,
+        certify: bool,
+    }
+
+    impl Serialize for SolveOptions {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            if serializer.is_human_readable() {
+                return Text::serialize(self, serializer);
+            }
+            if self.cutoff.is_some() || self.certify {
+                return Err(serde::ser::Error::custom("only text formats can hold a cutoff or `certify`"));
+            }
+            let Self { time_limit, node_limit, seed, parallel, start, .. } = self.clone();
+            Version1 { time_limit, node_limit, seed, parallel, start }.serialize(serializer)
+        }
+    }
+
+    impl<'de> Deserialize<'de> for SolveOptions {
+        fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+            if deserializer.is_human_readable() {
+                return Text::deserialize(deserializer);
+            }
+            let Version1 { time_limit, node_limit, seed, parallel, start } =
+                Version1::deserialize(deserializer)?;
+            Ok(Self { time_limit, node_limit, seed, parallel, start, ..Self::new() })
+        }
+    }
+}

@@ -1,0 +1,224 @@
+//! The incumbent and the fringe, as all threads of a search see them.
+//!
+//! At every moment each permutation that beats the incumbent lies in a part of the fringe whose bound holds
+//! for it, or in a node that was closed with its bound noted. A checkpoint is a copy of one such moment.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::time::Duration;
+
+use super::checkpoint::Checkpoint;
+use super::fringe::{Fringe, Hint, Task, TaskId};
+use super::incumbent::{Best, Incumbent};
+use super::options::SolveOptions;
+use super::part::Part;
+use super::solution::{Solution, SolveProgress, Subtree};
+use crate::system::threads::lock;
+use crate::{Error, Node, Problem, Result};
+
+/// An idle thread looks this often whether the search is over.
+const IDLE_PERIOD: Duration = Duration::from_millis(5);
+
+#[derive(Debug)]
+pub(crate) struct Shared {
+    problem: Problem,
+    /// The checkpoint that the search goes on from, without its parts.
+    origin: Checkpoint,
+    /// Whether all bounds, the origin's too, are certified.
+    is_certified: bool,
+    /// The bound with which a node has reached the caller's cutoff.
+    cutoff: Option<f64>,
+    /// Whether the opening has found its permutation, in this call or an earlier one.
+    has_begun: AtomicBool,
+    incumbent: Incumbent,
+    fringe: Mutex<Fringe>,
+    /// Tells the idle threads that the fringe has changed.
+    news: Condvar,
+    idle_threads: AtomicUsize,
+}
+
+impl Shared {
+    /// For a certified search, `origin` is [certifiable](Checkpoint::certifiable).
+    pub(crate) fn new(problem: &Problem, mut origin: Checkpoint, options: &SolveOptions) -> Result<Self> {
+        let incumbent = Incumbent::new(problem, &problem.complete(&origin.permutation)?);
+        if let Some(start) = &options.start {
+            let start = problem.complete(start)?;
+            if !origin.root.allows(&start) {
+                return Err(Error::Unsupported(
+                    "the starting permutation breaks a fixed or forbidden pair".into(),
+                ));
+            }
+            incumbent.offer(problem, &start);
+        }
+        if options.cutoff.is_some_and(|cutoff| cutoff.value().is_nan()) {
+            return Err(Error::Unsupported("the cutoff is not a number".into()));
+        }
+        let fringe = Fringe::new(std::mem::take(&mut origin.parts), origin.closed.unwrap_or(f64::INFINITY));
+        Ok(Self {
+            problem: problem.clone(),
+            is_certified: options.certify,
+            cutoff: options.cutoff_bound(problem.is_integral()),
+            has_begun: AtomicBool::new(origin.has_begun),
+            origin,
+            incumbent,
+            fringe: Mutex::new(fringe),
+            news: Condvar::new(),
+            idle_threads: AtomicUsize::new(0),
+        })
+    }
+
+    /// The node that all permutations offered must belong to.
+    pub(crate) fn root(&self) -> &Node {
+        &self.origin.root
+    }
+
+    /// The node that is searched: the root, or a subtree that was taken from it.
+    pub(crate) fn top(&self) -> &Node {
+        self.origin.top()
+    }
+
+    pub(crate) fn cutoff(&self) -> Option<f64> {
+        self.cutoff
+    }
+
+    /// Whether someone takes checkpoints, so that tasks must tell what is left of them.
+    pub(crate) fn is_saved(&self) -> bool {
+        self.origin.is_saved()
+    }
+
+    pub(crate) fn has_begun(&self) -> bool {
+        self.has_begun.load(Relaxed)
+    }
+
+    pub(crate) fn set_begun(&self, has_begun: bool) {
+        self.has_begun.store(has_begun, Relaxed);
+    }
+
+    pub(crate) fn best(&self) -> Arc<Best> {
+        self.incumbent.best()
+    }
+
+    /// Takes this permutation if it is cheaper, and says so.
+    pub(crate) fn offer(&self, permutation: &[usize]) -> bool {
+        self.incumbent.offer(&self.problem, permutation)
+    }
+}
+
+/// The fringe.
+impl Shared {
+    /// The next part, if one is waiting.
+    pub(crate) fn take_task(&self) -> Option<Task> {
+        lock(&self.fringe).take()
+    }
+
+    /// The next part. It waits for as long as another thread may still leave one.
+    pub(crate) fn wait_for_task(&self, is_over: impl Fn() -> bool) -> Option<Task> {
+        let mut fringe = lock(&self.fringe);
+        while !is_over() && (fringe.has_waiting() || fringe.has_running()) {
+            if let Some(task) = fringe.take() {
+                return Some(task);
+            }
+            self.idle_threads.fetch_add(1, Relaxed);
+            fringe = self.news.wait_timeout(fringe, IDLE_PERIOD).unwrap_or_else(PoisonError::into_inner).0;
+            self.idle_threads.fetch_sub(1, Relaxed);
+        }
+        None
+    }
+
+    /// Ends a task, with the parts that are left of it.
+    pub(crate) fn end_task(&self, task: TaskId, left: Vec<Part>, hint: &Hint) {
+        lock(&self.fringe).end(task, left, hint);
+        self.news.notify_all();
+    }
+
+    /// Takes a bound on all that is left of a task.
+    pub(crate) fn raise(&self, task: TaskId, lower: f64) {
+        lock(&self.fringe).raise(task, lower);
+    }
+
+    /// Takes the parts that are left of a task which goes on.
+    pub(crate) fn narrow(&self, task: TaskId, left: Vec<Part>) {
+        lock(&self.fringe).narrow(task, left);
+    }
+
+    /// Whether a thread is idle, with no part waiting for it.
+    #[inline]
+    pub(crate) fn wants_work(&self) -> bool {
+        self.idle_threads.load(Relaxed) > 0 && !lock(&self.fringe).has_waiting()
+    }
+
+    /// Gives a subtree of a task to any thread. The task keeps the other parts, and both change at once:
+    /// its later bounds do not hold for what it gave away.
+    pub(crate) fn hand_over(&self, task: TaskId, given: Subtree, kept: Vec<Part>) {
+        let mut fringe = lock(&self.fringe);
+        fringe.push(Part { subtree: given, share: 0.0 }, Hint::Small);
+        fringe.narrow(task, kept);
+        self.news.notify_one();
+    }
+
+    /// Notes that nodes with this bound are being closed. Returns the least such bound before.
+    pub(crate) fn close(&self, lower: f64) -> f64 {
+        let mut fringe = lock(&self.fringe);
+        let earlier = fringe.closed();
+        fringe.close(lower);
+        earlier
+    }
+
+    /// The weakest subtree that is not done.
+    pub(crate) fn weakest(&self) -> Option<Subtree> {
+        lock(&self.fringe).unfinished().next().map(|part| part.subtree.clone())
+    }
+
+    /// Begins the tree again if nodes were closed that the incumbent and the cutoff do not rule out.
+    pub(crate) fn reopen_if_needed(&self) {
+        let mut fringe = lock(&self.fringe);
+        let best = self.best();
+        let is_cut_off = self.cutoff.is_some_and(|cutoff| fringe.closed() >= cutoff);
+        if !best.is_proven_by(fringe.closed()) && !is_cut_off {
+            *fringe = Fringe::new(vec![Part::whole(self.top(), best.capped(fringe.lower()))], f64::INFINITY);
+        }
+    }
+}
+
+/// What the caller sees, after so many nodes of this call. The fringe is locked before the incumbent is
+/// read: its bounds hold only against an incumbent that is at least as new.
+impl Shared {
+    pub(crate) fn checkpoint(&self, nodes: u64) -> Checkpoint {
+        self.snapshot(nodes).0
+    }
+
+    pub(crate) fn conclude(&self, nodes: u64) -> Result<(Solution, Checkpoint)> {
+        let (checkpoint, best) = self.snapshot(nodes);
+        Ok((checkpoint.conclude(&best, self.cutoff)?, checkpoint))
+    }
+
+    fn snapshot(&self, nodes: u64) -> (Checkpoint, Arc<Best>) {
+        let fringe = lock(&self.fringe);
+        let best = self.best();
+        let mut checkpoint = Checkpoint {
+            permutation: best.permutation.clone(),
+            parts: fringe.unfinished().cloned().collect(),
+            closed: Some(fringe.closed()).filter(|closed| *closed < f64::INFINITY),
+            nodes: self.origin.nodes.saturating_add(nodes),
+            has_begun: self.has_begun(),
+            certified: self.is_certified,
+            ..self.origin.clone()
+        };
+        drop(fringe);
+        checkpoint.settle(&best);
+        (checkpoint, best)
+    }
+
+    pub(crate) fn progress(&self, nodes: u64, elapsed: Duration) -> SolveProgress {
+        let fringe = lock(&self.fringe);
+        let best = self.best();
+        SolveProgress {
+            cost: best.public_cost().unwrap_or(f64::MAX.into()),
+            lower: best.capped(fringe.lower()),
+            nodes: self.origin.nodes.saturating_add(nodes),
+            elapsed,
+            done: Part::share_done(fringe.unfinished()),
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! Choosing the facility or location to branch on.
+//!
+//! A *line* is a row or a column of the node's pairs; its children cover the node. The best line has
+//! the least estimated work, which grows with each child's gap to the incumbent.
+//!
+//! Under symmetries one child stands for all pairs in its orbit, and the children after it forbid
+//! those pairs: the orbital branching of Ostrowski, Linderoth, Rossi and Smriglio (2011).
+
+use super::symmetry;
+use crate::problem::{Factor, Square};
+use crate::solve::bounding::{CheapBounds, Child, Job, LoadedNode, Model, Monitor, TRIAL_ROUNDS};
+use crate::{Node, Problem, Result};
+
+/// A subtree's work grows about as this power of its gap.
+pub(crate) const WORK_EXPONENT: i32 = 4;
+/// A child with no gap left still has to be visited. This is its work, as a share of its parent's.
+pub(crate) const LEAST_CHILD_WORK: f64 = 0.01;
+/// The same under a strong relaxation, which takes some steps even on a child that it prunes at once.
+const LEAST_GUIDED_WORK: f64 = 0.05;
+
+/// The children of a node.
+#[derive(Debug, Default)]
+pub(crate) struct Branches {
+    /// The most promising last.
+    pub(crate) waiting: Vec<Child>,
+    excluded: Vec<(usize, usize)>,
+}
+
+impl Branches {
+    pub(crate) fn clear(&mut self) {
+        self.waiting.clear();
+        self.excluded.clear();
+    }
+
+    /// Orders the waiting children of one line, and drops those above `threshold`. `exclude(child, list)`
+    /// adds the pairs off the line that a child stands for.
+    pub(crate) fn arrange(
+        &mut self,
+        threshold: f64,
+        mut exclude: impl FnMut(Child, &mut Vec<(usize, usize)>),
+    ) {
+        self.waiting.sort_unstable_by(|x, y| y.lower.total_cmp(&x.lower));
+        let closed = self.waiting.partition_point(|child| child.lower > threshold);
+        self.waiting.drain(..closed).for_each(|child| exclude(child, &mut self.excluded));
+        for child in self.waiting.iter_mut().rev() {
+            child.excluded = self.excluded.len();
+            exclude(*child, &mut self.excluded);
+        }
+    }
+
+    pub(crate) fn excluded_by(&self, child: Child) -> &[(usize, usize)] {
+        &self.excluded[..child.excluded]
+    }
+
+    /// Turns the parent's node into the child's.
+    pub(crate) fn descend(&self, node: &mut Node, child: Child) {
+        node.push_fixed(child.pair.0, child.pair.1);
+        self.excluded_by(child).iter().for_each(|&(i, j)| node.push_forbidden(i, j));
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Line {
+    Row(usize),
+    Col(usize),
+}
+
+/// For each row, the first row that a symmetry of the node takes it to; likewise for columns.
+#[derive(Debug, Default)]
+struct Orbits {
+    rows: Vec<usize>,
+    cols: Vec<usize>,
+}
+
+/// The indices that stand for their orbits.
+pub(crate) fn firsts(orbits: &[usize]) -> impl Iterator<Item = usize> {
+    (0..orbits.len()).filter(|&k| orbits[k] == k)
+}
+
+/// The indices in the orbit of `first`.
+pub(crate) fn orbit(orbits: &[usize], first: usize) -> impl Iterator<Item = usize> {
+    (first..orbits.len()).filter(move |&k| orbits[k] == first)
+}
+
+impl Orbits {
+    fn find(&mut self, loaded: &mut LoadedNode, node: &Node, problem: &Problem) {
+        for factor in Factor::BOTH {
+            let orbits = factor.pick(&mut self.rows, &mut self.cols);
+            let free = factor.pick(&loaded.rows, &loaded.cols);
+            orbits.clear();
+            orbits.extend(0..free.len());
+            let possible = &mut loaded.symmetries[factor as usize];
+            *possible = *possible && symmetry::find_orbits(problem, node, factor, free, orbits);
+        }
+    }
+
+    fn lines(&self) -> impl Iterator<Item = Line> {
+        firsts(&self.rows).map(Line::Row).chain(firsts(&self.cols).map(Line::Col))
+    }
+
+    fn pairs(&self, line: Line) -> impl Iterator<Item = (usize, usize)> {
+        let across = if matches!(line, Line::Row(_)) { &self.cols } else { &self.rows };
+        firsts(across).map(move |k| match line {
+            Line::Row(row) => (row, k),
+            Line::Col(col) => (k, col),
+        })
+    }
+
+    /// The pairs off a line that one of its pairs stands for.
+    fn images(&self, line: Line, row: usize, col: usize) -> impl Iterator<Item = (usize, usize)> {
+        let all = orbit(&self.rows, row).flat_map(move |i| orbit(&self.cols, col).map(move |j| (i, j)));
+        all.filter(move |&(i, j)| if matches!(line, Line::Row(_)) { i != row } else { j != col })
+    }
+
+    /// The estimated work below a line, in units of that below the node.
+    fn work(&self, line: Line, loaded: &LoadedNode, guide: Option<Guide<'_>>, threshold: f64) -> f64 {
+        let share = |child: f64, parent: f64| {
+            ((threshold - child) / (threshold - parent).max(f64::MIN_POSITIVE)).min(1.0)
+        };
+        let work = |pair: (usize, usize)| match (share(loaded.children[pair], loaded.lower), guide) {
+            (own, _) if own < 0.0 => 0.0,
+            (own, None) => LEAST_CHILD_WORK + own,
+            (own, Some(guide)) => guided_child_work(own, share(guide.children[pair], guide.lower)),
+        };
+        self.pairs(line).map(work).sum()
+    }
+}
+
+/// The work below a child that keeps these shares of its parent's gaps, by the cheap bounds and by the guide.
+fn guided_child_work(cheap_share: f64, guide_share: f64) -> f64 {
+    if guide_share < 0.0 { 0.0 } else { LEAST_GUIDED_WORK + cheap_share.powi(WORK_EXPONENT) * guide_share }
+}
+
+/// A stronger bound on the node and on its children, by row and column.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Guide<'a> {
+    pub(crate) lower: f64,
+    pub(crate) children: &'a Square,
+}
+
+/// How a line is to be chosen.
+#[derive(Clone, Copy)]
+pub(crate) struct Choosing<'a> {
+    pub(crate) node: &'a Node,
+    /// The children of so many of the best lines are bounded first.
+    pub(crate) trials: usize,
+    pub(crate) guide: Option<Guide<'a>>,
+    pub(crate) poll: &'a dyn Fn(f64),
+}
+
+pub(crate) struct Brancher<'a> {
+    model: &'a Model,
+    monitor: &'a dyn Monitor,
+    orbits: Orbits,
+    /// Each line with its estimated work.
+    lines: Vec<(f64, Line)>,
+    trial: LoadedNode,
+}
+
+impl<'a> Brancher<'a> {
+    pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor) -> Self {
+        Self { model, monitor, orbits: Orbits::default(), lines: Vec::new(), trial: LoadedNode::default() }
+    }
+
+    /// Lists the children of an open node in `branches`. Returns the work done.
+    pub(crate) fn branch(
+        &mut self,
+        loaded: &mut LoadedNode,
+        choosing: Choosing<'_>,
+        bounds: &mut CheapBounds<'_>,
+        branches: &mut Branches,
+    ) -> Result<usize> {
+        let Choosing { node, trials, guide, poll } = choosing;
+        let threshold = self.monitor.threshold();
+        self.orbits.find(loaded, node, self.model.original());
+        self.lines.clear();
+        self.lines
+            .extend(self.orbits.lines().map(|line| (self.orbits.work(line, loaded, guide, threshold), line)));
+
+        let mut work = 0;
+        if trials > 0 {
+            self.lines.sort_unstable_by(|x, y| x.0.total_cmp(&y.0));
+            self.lines.truncate(trials);
+            for k in 0..self.lines.len() {
+                let line = self.lines[k].1;
+                work += self.try_children(line, loaded, bounds)?;
+                self.lines[k].0 = self.orbits.work(line, loaded, guide, threshold);
+                poll(loaded.lower);
+            }
+        }
+
+        let Some(&(_, line)) = self.lines.iter().min_by(|x, y| x.0.total_cmp(&y.0)) else { return Ok(work) };
+        for (row, col) in self.orbits.pairs(line) {
+            let mut child = loaded.child(row, col);
+            child.lower = child
+                .lower
+                .max(guide.map_or(loaded.lower, |guide| guide.children[(row, col)].max(loaded.lower)));
+            branches.waiting.push(child);
+        }
+        let has_images = loaded.symmetries.contains(&true);
+        branches.arrange(threshold, |child, excluded| {
+            if has_images {
+                let images = self.orbits.images(line, child.row, child.col);
+                excluded.extend(images.map(|(row, col)| (loaded.rows[row], loaded.cols[col])));
+            }
+        });
+        Ok(work)
+    }
+
+    /// Raises the bounds of a line's children by bounding each briefly. Returns the work done.
+    fn try_children(
+        &mut self,
+        line: Line,
+        loaded: &mut LoadedNode,
+        bounds: &mut CheapBounds<'_>,
+    ) -> Result<usize> {
+        let mut work = 0;
+        for (row, col) in self.orbits.pairs(line) {
+            let child = loaded.child(row, col);
+            if child.lower > self.monitor.threshold() || self.monitor.is_over() {
+                continue;
+            }
+            self.trial.load_child(loaded, child);
+            let job = Job { origin: Some((loaded, child)), rounds: TRIAL_ROUNDS, poll: &|_| {} };
+            let verdict = bounds.bound(&mut self.trial, job)?;
+            work += verdict.work;
+            if verdict.is_open {
+                loaded.children[(row, col)] = self.trial.lower;
+            } else {
+                loaded.children[(row, col)] = f64::INFINITY;
+                loaded.instance.c[(row, col)] = f64::INFINITY;
+            }
+        }
+        Ok(work)
+    }
+}

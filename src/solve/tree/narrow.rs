@@ -1,0 +1,243 @@
+//! The tree for few facilities on many locations, at its true size.
+//!
+//! [Empty](InUse) facilities fill whatever is left, and appear nowhere here. For the k others
+//! `glb` needs only each location's k − 1 nearest free neighbours, and a LAP with k rows. If it is B that
+//! has the empty indices, the two sides change roles.
+
+use super::branching::{Branches, LEAST_CHILD_WORK, firsts, orbit};
+use super::path::{Tree, Visit};
+use super::symmetry;
+use crate::bounds::parts::raised;
+use crate::lap::Kernel;
+use crate::problem::{Factor, Frame, InUse, Slot, Square};
+use crate::solve::bounding::{Child, Model, Monitor, WORK_PER_NODE};
+use crate::{Error, Node, Problem, Result};
+
+/// With at most this share of the facilities in use, only they are searched.
+const LARGEST_SHARE: f64 = 0.5;
+/// The work for each pair of a facility and a location.
+const WORK_PER_PAIR: usize = 100;
+/// With fewer facilities left, looking for symmetries costs more than the subtree.
+const LEAST_SYMMETRY_ORDER: usize = 3;
+
+pub(crate) struct NarrowTree<'a> {
+    model: &'a Model,
+    monitor: &'a dyn Monitor,
+    /// The side of the few. Below, they are facilities, and pairs have them first.
+    few: Factor,
+    facilities: Vec<usize>,
+    /// For each facility, the first that it can be exchanged with.
+    twins: Vec<usize>,
+    /// For each location, the others from near to far.
+    neighbours: Vec<Vec<u32>>,
+    /// At each depth, whether the locations may still have symmetries.
+    has_symmetry: Vec<bool>,
+    frame: Frame,
+    lap: Kernel,
+}
+
+/// `glb` for a node, on its free facilities that are not empty.
+struct Bounded {
+    rows: Vec<usize>,
+    safe: f64,
+    /// Row by row, with an entry for each free location.
+    reduced_costs: Vec<f64>,
+    /// Whether no flow is left between free facilities, so that the LAP's assignment is optimal.
+    is_linear: bool,
+}
+
+impl<'a> NarrowTree<'a> {
+    /// `None` unless enough of the facilities or locations are empty.
+    pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor) -> Option<Self> {
+        let problem = model.problem();
+        let n = problem.n();
+        let InUse { side: few, indices: facilities } = model.in_use().clone();
+        if facilities.len() as f64 > LARGEST_SHARE * n as f64 {
+            return None;
+        }
+        let distances = problem.working().factor(few.other());
+        let near_to_far = |j: usize| {
+            let mut others: Vec<u32> = (0..n as u32).filter(|&l| l as usize != j).collect();
+            others
+                .sort_unstable_by(|&l, &m| distances[(j, l as usize)].total_cmp(&distances[(j, m as usize)]));
+            others
+        };
+        let twins = symmetry::twins(model.original(), model.root(), few);
+        let neighbours = (0..n).map(near_to_far).collect();
+        Some(Self {
+            model,
+            monitor,
+            few,
+            facilities,
+            twins,
+            neighbours,
+            has_symmetry: Vec::new(),
+            frame: Frame::default(),
+            lap: Kernel::default(),
+        })
+    }
+
+    fn oriented(&self, (x, y): (usize, usize)) -> (usize, usize) {
+        self.few.pick((x, y), (y, x))
+    }
+
+    fn slots(&self, factor: Factor) -> &[Slot] {
+        factor.pick(&self.frame.row_slots, &self.frame.col_slots)
+    }
+
+    fn free_locations(&self) -> &[usize] {
+        self.few.pick(&self.frame.cols, &self.frame.rows)
+    }
+
+    /// The cost among the fixed pairs, and L for these free facilities.
+    fn costs(&self, rows: &[usize], node: &Node, problem: &Problem) -> (f64, Vec<f64>) {
+        let data = problem.working();
+        let [flows, distances]: [&Square; 2] = [self.few, self.few.other()].map(|factor| data.factor(factor));
+        let linear = |pair| data.c.as_ref().map_or(0.0, |c| c[self.oriented(pair)]);
+        let partner =
+            |&i: &usize| if let Slot::Fixed(j) = self.slots(self.few)[i] { Some((i, j)) } else { None };
+        let fixed: Vec<(usize, usize)> = self.facilities.iter().filter_map(partner).collect();
+        let with_fixed = |(i, j): (usize, usize)| {
+            fixed.iter().map(|&(k, l)| flows[(i, k)] * distances[(j, l)]).sum::<f64>()
+        };
+        let constant = fixed.iter().map(|&pair| with_fixed(pair) + linear(pair)).sum();
+
+        let cols = self.free_locations();
+        let slots = self.slots(self.few.other());
+        let others = rows.len().saturating_sub(1);
+        let mut nearest = Vec::with_capacity(cols.len() * others);
+        for &j in cols {
+            let free =
+                self.neighbours[j].iter().map(|&l| l as usize).filter(|&l| matches!(slots[l], Slot::Free(_)));
+            nearest.extend(free.take(others).map(|l| distances[(j, l)]));
+        }
+        let mut costs = Vec::with_capacity(rows.len() * cols.len());
+        for &i in rows {
+            let mut heaviest: Vec<f64> =
+                rows.iter().filter(|&&k| k != i).map(|&k| flows[(i, k)]).filter(|&flow| flow > 0.0).collect();
+            heaviest.sort_unstable_by(|x, y| y.total_cmp(x));
+            let start = costs.len();
+            costs.extend(cols.iter().enumerate().map(|(col, &j)| {
+                let among_free: f64 = heaviest
+                    .iter()
+                    .zip(&nearest[col * others..])
+                    .map(|(flow, distance)| flow * distance)
+                    .sum();
+                among_free + flows[(i, i)] * distances[(j, j)] + linear((i, j))
+            }));
+            for &(k, l) in fixed.iter().filter(|&&(k, _)| flows[(i, k)] + flows[(k, i)] > 0.0) {
+                for (cost, &j) in costs[start..].iter_mut().zip(cols) {
+                    *cost += flows[(i, k)] * distances[(j, l)] + flows[(k, i)] * distances[(l, j)];
+                }
+            }
+        }
+        for (i, j) in node.forbidden().iter().map(|&pair| self.oriented(pair)) {
+            if let (Ok(row), Slot::Free(col)) = (rows.binary_search(&i), slots[j]) {
+                costs[row * cols.len() + col] = f64::INFINITY;
+            }
+        }
+        (constant, costs)
+    }
+
+    fn bound(&mut self, node: &Node, problem: &Problem) -> Result<Bounded> {
+        self.frame.set(problem.n(), node)?;
+        let rows: Vec<usize> = self
+            .facilities
+            .iter()
+            .copied()
+            .filter(|&i| matches!(self.slots(self.few)[i], Slot::Free(_)))
+            .collect();
+        let (constant, mut costs) = self.costs(&rows, node, problem);
+        let width = self.frame.order();
+        self.lap.solve(&costs, rows.len(), width)?;
+
+        // With columns to spare, any column duals of at most 0 give a bound.
+        let duals: Vec<f64> = self.lap.duals().iter().map(|dual| dual.min(0.0)).collect();
+        let mut value = constant + duals.iter().sum::<f64>();
+        let mut magnitude = constant - duals.iter().sum::<f64>();
+        for row in costs.chunks_exact_mut(width.max(1)) {
+            row.iter_mut().zip(&duals).for_each(|(cost, dual)| *cost -= dual);
+            let least = row.iter().copied().fold(f64::INFINITY, f64::min);
+            row.iter_mut().for_each(|cost| *cost -= least);
+            value += least;
+            magnitude += least;
+        }
+        let flows = problem.working().factor(self.few);
+        let is_linear = rows.iter().all(|&i| rows.iter().all(|&k| i == k || flows[(i, k)] == 0.0));
+        let safe = value - problem.outline().rounding.allowance_by_terms(magnitude);
+        Ok(Bounded { rows, safe, reduced_costs: costs, is_linear })
+    }
+
+    /// The permutation with the LAP's assignment of these facilities, and the empty ones in what is left.
+    fn completion(&self, rows: &[usize]) -> Vec<usize> {
+        let free = self.few.pick(&self.frame.rows, &self.frame.cols);
+        let chosen = self.lap.assignment();
+        let mut unused = (0..free.len()).filter(|col| !chosen.contains(col));
+        let mut assignment = vec![0; free.len()];
+        for (place, facility) in free.iter().enumerate() {
+            let col = rows.binary_search(facility).ok().map(|row| chosen[row]).or_else(|| unused.next());
+            let (row, col) = self.oriented((place, col.unwrap_or_default()));
+            assignment[row] = col;
+        }
+        assignment
+    }
+}
+
+impl Tree for NarrowTree<'_> {
+    fn visit(&mut self, visit: Visit<'_>, branches: &mut Branches) -> Result<usize> {
+        let Self { model, monitor, .. } = *self;
+        let n = model.problem().n();
+        let Bounded { rows, safe, reduced_costs, is_linear } = match self.bound(visit.node, model.problem()) {
+            Err(Error::Infeasible) => return Ok(WORK_PER_NODE),
+            other => other?,
+        };
+        let work = WORK_PER_NODE + WORK_PER_PAIR * (rows.len() + 1) * n;
+        if is_linear && safe <= monitor.threshold() {
+            monitor.offer_assignment(&self.frame, &self.completion(&rows));
+        }
+        let threshold = monitor.threshold();
+        if safe > threshold || rows.is_empty() {
+            return Ok(work);
+        }
+
+        let cols = self.free_locations();
+        let mut orbits: Vec<usize> = (0..cols.len()).collect();
+        let inherited = visit.depth.checked_sub(1).is_none_or(|above| self.has_symmetry[above]);
+        let has_symmetry = inherited
+            && rows.len() >= LEAST_SYMMETRY_ORDER
+            && symmetry::find_orbits(model.original(), visit.node, self.few.other(), cols, &mut orbits);
+        let line = |row: usize| &reduced_costs[row * cols.len()..][..cols.len()];
+        let line_work = |&row: &usize| {
+            let shares =
+                firsts(&orbits).map(|col| 1.0 - line(row)[col] / (threshold - safe).max(f64::MIN_POSITIVE));
+            shares.filter(|&share| share >= 0.0).map(|share| LEAST_CHILD_WORK + share).sum::<f64>()
+        };
+        let works: Vec<f64> = (0..rows.len()).map(|row| line_work(&row)).collect();
+        let row = (0..rows.len()).min_by(|&x, &y| works[x].total_cmp(&works[y])).unwrap_or_default();
+
+        let floor = visit.child.map_or(safe, |(child, _)| child.lower.max(safe));
+        branches.waiting.extend(firsts(&orbits).map(|col| Child {
+            pair: self.oriented((rows[row], cols[col])),
+            row,
+            col,
+            lower: raised(safe, line(row)[col], n).max(floor),
+            excluded: 0,
+        }));
+        // A twin is one only for as long as the node forbids the same to both.
+        let forbids_alike =
+            |other: usize| line(other).iter().zip(line(row)).all(|(x, y)| x.is_finite() == y.is_finite());
+        let is_twin = |&other: &usize| {
+            other != row && self.twins[rows[other]] == self.twins[rows[row]] && forbids_alike(other)
+        };
+        let twins: Vec<usize> = (0..rows.len()).filter(is_twin).collect();
+        branches.arrange(threshold, |child, excluded| {
+            for &twin in &twins {
+                let allowed = orbit(&orbits, child.col).filter(|&col| line(twin)[col].is_finite());
+                excluded.extend(allowed.map(|col| self.oriented((rows[twin], cols[col]))));
+            }
+        });
+        self.has_symmetry.truncate(visit.depth);
+        self.has_symmetry.push(has_symmetry);
+        Ok(work)
+    }
+}

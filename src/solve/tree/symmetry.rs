@@ -1,0 +1,66 @@
+//! Symmetries of A or B that keep a node's fixed pairs, its forbidden pairs and C.
+
+use crate::problem::{Factor, Graph, line_bits};
+use crate::{Node, Problem};
+
+/// What C and the node say of one facility or location.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct Marks {
+    linear: Vec<u64>,
+    forbidden: Vec<usize>,
+    fixed: Option<usize>,
+}
+
+fn graph<'a>(problem: &'a Problem, node: &Node, factor: Factor) -> Graph<'a> {
+    let mut marks = vec![Marks::default(); problem.n()];
+    if let Some(c) = &problem.data().c {
+        marks.iter_mut().enumerate().for_each(|(k, marks)| marks.linear = line_bits(c, factor, k));
+    }
+    let own_first = |&(i, j): &(usize, usize)| factor.pick((i, j), (j, i));
+    node.forbidden().iter().map(own_first).for_each(|(k, other)| marks[k].forbidden.push(other));
+    node.fixed().iter().map(own_first).for_each(|(k, other)| marks[k].fixed = Some(other));
+    marks.iter_mut().for_each(|marks| marks.forbidden.sort_unstable());
+    Graph::new(problem.data().factor(factor), marks.into_iter())
+}
+
+/// For each facility of A or location of B, the first that it can simply be exchanged with.
+pub(crate) fn twins(problem: &Problem, node: &Node, factor: Factor) -> Vec<usize> {
+    graph(problem, node, factor).twins()
+}
+
+/// Lowers `orbits[k]` to the first index equivalent to `free[k]`, among the facilities of A or the
+/// locations of B. Returns `false` if it is certain that there is no symmetry.
+pub(crate) fn find_orbits(
+    problem: &Problem,
+    node: &Node,
+    factor: Factor,
+    free: &[usize],
+    orbits: &mut [usize],
+) -> bool {
+    let Some(firsts) = graph(problem, node, factor).orbits() else { return false };
+    for (k, &index) in free.iter().enumerate() {
+        orbits[k] = free.binary_search(&firsts[index]).unwrap_or(k);
+    }
+    true
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backends::{Dense, OwnedMatrix};
+
+    #[test]
+    fn a_grid_has_its_mirror_symmetries_until_pairs_break_them() {
+        let grid = Dense::from_entries(9, 9, |i, j| (i / 3).abs_diff(j / 3) + (i % 3).abs_diff(j % 3));
+        let problem = Problem::new(&grid, &grid).unwrap();
+        let orbits = |node: Node, free: &[usize]| {
+            let mut orbits: Vec<usize> = (0..free.len()).collect();
+            find_orbits(&problem, &node, Factor::B, free, &mut orbits);
+            orbits
+        };
+        let all: Vec<usize> = (0..9).collect();
+        assert_eq!(orbits(Node::root(), &all), [0, 1, 0, 1, 4, 1, 0, 1, 0]);
+        assert_eq!(orbits(Node::root().fix(5, 8), &all[..8]), [0, 1, 2, 1, 4, 5, 2, 5]);
+        assert_eq!(orbits(Node::root().forbid(0, 1), &all), [0, 1, 0, 3, 4, 3, 6, 7, 6]);
+    }
+}
