@@ -1,13 +1,23 @@
 //! Every format of a table: as a square matrix, a rectangular C, pairs, coordinates, a chart and costs.
 #![no_main]
 
-use qapbound::io::{Distances, Flows, Metric, Reader, Source};
+use qapbound::io::{Distances, Flows, Format, Metric, Reader, Source};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (flow, distance) = (&b"a,b\n0,1\n1,0"[..], &b"a,b,c\n0,1,2\n1,0,3\n2,3,0"[..]);
     let reader = Reader::new().max_n(200).undirected(bytes.len().is_multiple_of(2));
     let source = || Source::new(bytes);
     _ = reader.lap(source());
+    // Few inputs would be taken for these formats unasked.
+    let formats =
+        [Format::Metis, Format::Lad, Format::NetworkX, Format::AdjacencyList, Format::Pairs, Format::Table];
+    let settled = || match bytes.len() % 9 {
+        6 => source().header(true),
+        7 => source().header(false),
+        8 => source().weight("1"),
+        k => source().format(formats[k]),
+    };
+    _ = reader.lap(settled());
     for outcome in [
         reader.matrices(bytes, bytes, None),
         reader.matrices(flow, distance, Some(bytes)),
@@ -17,6 +27,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             Distances::Coordinates(source(), Metric::Euclidean),
             None,
         ),
+        reader.tables(Flows::Matrix(Source::new(flow)), Distances::Pairs(settled()), None),
+        reader.tables(Flows::Matrix(settled()), Distances::Matrix(settled()), None),
         reader.chart(source(), None),
     ] {
         let Ok(loaded) = outcome else { continue };

@@ -10,18 +10,25 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod foreign;
 #[cfg(feature = "formats")]
 mod matrices;
 mod number;
 mod qaplib;
+#[cfg(feature = "formats")]
+mod replace;
 mod solution;
 mod text;
 
 use std::fmt;
+use std::time::Instant;
 
 #[cfg(feature = "formats")]
-pub use matrices::{Costs, Distances, Flows, Metric, Role, Source};
+pub use matrices::{Costs, Distances, Flows, Format, Metric, Role, Source};
 pub use solution::{Listed, write_solution};
+#[cfg(feature = "formats")]
+#[doc(hidden)]
+pub use {matrices::match_labels, replace::replace_file};
 
 use crate::Problem;
 
@@ -31,6 +38,7 @@ use crate::Problem;
 pub struct Reader {
     max_n: usize,
     maximize: bool,
+    is_timed: bool,
     #[cfg(feature = "formats")]
     undirected: bool,
     #[cfg(feature = "formats")]
@@ -52,6 +60,7 @@ impl Reader {
         Self {
             max_n: Self::DEFAULT_MAX_N,
             maximize: false,
+            is_timed: false,
             #[cfg(feature = "formats")]
             undirected: false,
             #[cfg(feature = "formats")]
@@ -69,6 +78,16 @@ impl Reader {
     /// does. The problem comes back as it is written.
     pub fn maximize(self, maximize: bool) -> Self {
         Self { maximize, ..self }
+    }
+
+    /// Sets [`Loaded::parsed_at`], from which the command counts its time limit.
+    #[doc(hidden)]
+    pub fn timed(self) -> Self {
+        Self { is_timed: true, ..self }
+    }
+
+    fn now(&self) -> Option<Instant> {
+        self.is_timed.then(Instant::now)
     }
 
     /// Turns −∞ among costs into +∞ if it forbids a pair, and otherwise refuses it.
@@ -119,12 +138,23 @@ pub struct Loaded {
     pub solution: Option<Listed>,
     /// What was skipped, mirrored or otherwise interpreted, to be shown to the user.
     pub notices: Vec<String>,
+    /// One line for the user, with the form, the order and the non-zeros of what was read.
+    pub summary: String,
+    /// When the files were parsed, and making the problem began.
+    #[doc(hidden)]
+    pub parsed_at: Option<Instant>,
+}
+
+fn non_zeros(entries: &[f64]) -> usize {
+    entries.iter().filter(|&&x| x != 0.0).count()
 }
 
 impl Loaded {
-    fn of(problem: Problem) -> Self {
+    fn of(problem: Problem, summary: String) -> Self {
         Self {
             problem,
+            summary,
+            parsed_at: None,
             facilities: None,
             locations: None,
             coordinates: None,

@@ -11,6 +11,9 @@ pub(super) enum Fault {
     Infinite(f64),
     /// An integer that `f64` would round, which could lift a bound above the optimum.
     Inexact,
+    /// A workbook's formula that has no value yet.
+    #[cfg(feature = "formats")]
+    Uncalculated,
 }
 
 impl Fault {
@@ -19,6 +22,12 @@ impl Fault {
             Self::Text => "is not a number",
             Self::NotFinite | Self::Infinite(_) => "is not a finite number",
             Self::Inexact => "is an integer beyond 2^53 that f64 would round",
+            #[cfg(feature = "formats")]
+            Self::Uncalculated => {
+                let message = "a formula was never calculated: open the workbook in a spreadsheet program, \
+                               recalculate and save it";
+                return ReadError::new(ReadErrorKind::Number, message);
+            }
         };
         ReadError::new(ReadErrorKind::Number, format!("{} {cause}", quote(word)))
     }

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use super::number::{self, Fault};
 use super::solution::{self, Listed};
-use super::{Loaded, ReadError, ReadErrorKind, Reader, grow, text};
+use super::{Loaded, ReadError, ReadErrorKind, Reader, grow, non_zeros, text};
 use crate::Problem;
 use crate::system::memory;
 
@@ -176,12 +176,19 @@ impl Scan<'_> {
         let stated = self.numbers[1..header].to_vec();
         let last_numbers = &self.numbers[self.numbers.len() - tail..];
         let trailing = self.is_optimum(last_numbers, n).then(|| last_numbers[0]);
+        let parsed_at = self.reader.now();
         let (problem, solution) = build(self.reader, n, header, matrices, std::mem::take(&mut self.numbers))?;
         // No permutation has such a cost, so it is a stray number.
         if trailing.is_some_and(|optimum| optimum < problem.trivial_bound()) {
             return Err(self.miscount(n, header));
         }
-        let mut loaded = Loaded::of(problem);
+        let data = problem.data();
+        let counts = [("A", Some(&data.a)), ("B", Some(&data.b)), ("C", data.c.as_ref())].into_iter();
+        let counts =
+            counts.filter_map(|(name, matrix)| Some(format!("{} in {name}", non_zeros(matrix?.entries()))));
+        let summary =
+            format!("QAPLIB instance, order {n}, non-zeros: {}", counts.collect::<Vec<_>>().join(", "));
+        let mut loaded = Loaded { parsed_at, ..Loaded::of(problem, summary) };
         let titles = self.titles.iter().filter_map(ReadError::line);
         loaded.notices.extend(titles.map(|line| format!("line {line} was skipped as a title")));
         record_stated(&stated, trailing, &mut loaded);

@@ -2,44 +2,10 @@
 
 use std::io::Read;
 
-use super::{ReadError, ReadErrorKind};
+use super::{ReadError, ReadErrorKind, foreign};
 
 const CHUNK: u64 = 1 << 16;
 const LONGEST_WORD: usize = 4096;
-
-/// How other formats begin, and how to convert each.
-const OTHER_FORMATS: [(&[u8], &str); 10] = [
-    (b"\x1f\x8b", "gzip data: unpack it first"),
-    (
-        b"PK\x03\x04",
-        "a workbook or archive: give a workbook's matrices with --flow and --distance, or unpack it",
-    ),
-    (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook (.xls): save it as .xlsx or CSV"),
-    (b"\x93NUM", "a NumPy array, which holds one matrix only: give it with --flow or --distance"),
-    (b"MATLAB 5", MATLAB),
-    (b"MATLAB 7", MATLAB),
-    (b"\x89HDF", "an HDF5 file: read it with h5py, and save each matrix with numpy.save"),
-    (b"PAR1", "a Parquet file: convert it to CSV, as with pandas' read_parquet and to_csv"),
-    (b"\x80\x04\x95", PICKLE),
-    (b"\x80\x05\x95", PICKLE),
-];
-const MATLAB: &str = "a MATLAB .mat file: save each matrix as CSV with writematrix, or convert it with \
-                      scipy.io.loadmat and numpy.save";
-const PICKLE: &str = "a Python pickle: save each matrix with numpy.save, or as CSV";
-
-/// The name of the markup that this text begins with, and how to convert it.
-fn markup(text: &[u8]) -> Option<&'static str> {
-    let start: Vec<u8> = text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).take(5).collect();
-    match start[..] {
-        [b'{', b'"', ..] | [b'[', b'[' | b'{', ..] => Some(
-            "JSON: convert it to CSV, as with pandas' read_json and to_csv; a list of pairs is then read with --flow-pairs",
-        ),
-        [b'<', b'?', b'x', b'm', b'l'] => {
-            Some("XML: convert it to CSV; a graph can be written as a list of pairs")
-        }
-        _ => None,
-    }
-}
 
 /// Passes the input on in pieces: UTF-16 and UTF-32 as UTF-8, anything else as it is, less a BOM.
 pub(super) fn for_each_chunk(
@@ -48,7 +14,7 @@ pub(super) fn for_each_chunk(
 ) -> Result<(), ReadError> {
     let (mut raw, mut decoded) = (Vec::new(), String::new());
     input.by_ref().take(CHUNK).read_to_end(&mut raw)?;
-    if let Some((_, what)) = OTHER_FORMATS.iter().find(|(magic, _)| raw.starts_with(magic)) {
+    if let Some(what) = foreign::binary(&raw) {
         return Err(not_text(what));
     }
     let (width, little, mark) = match raw[..] {
@@ -86,7 +52,7 @@ pub(super) fn for_each_chunk(
         if piece.contains(&0) {
             return Err(not_text("binary data"));
         }
-        if let Some(what) = is_first.then(|| markup(piece)).flatten() {
+        if let Some(what) = is_first.then(|| foreign::text(&String::from_utf8_lossy(piece))).flatten() {
             return Err(ReadError::new(
                 ReadErrorKind::Format,
                 format!("expected a table of numbers, but the input is {what}"),
@@ -107,6 +73,18 @@ pub(super) fn for_each_chunk(
 
 fn not_text(what: &str) -> ReadError {
     ReadError::new(ReadErrorKind::Format, format!("expected text, but the input is {what}"))
+}
+
+/// The formats of one matrix have numbers enough to pass for an instance or a solution.
+fn refuse_single_matrix(start: &str) -> Result<(), ReadError> {
+    let name = match (foreign::is_matrix_market(start), foreign::is_tsplib(start)) {
+        (true, _) => "Matrix Market",
+        (_, true) => "TSPLIB",
+        _ => return Ok(()),
+    };
+    let message =
+        format!("this is a {name} file, which holds one matrix only: give it with --flow or --distance");
+    Err(ReadError::new(ReadErrorKind::Format, message))
 }
 
 /// Passes on each word outside `#` comments with its line.
@@ -132,7 +110,11 @@ pub(super) fn for_each_word(
         outcome.map_err(|error| error.at(line))
     };
     let (mut word, mut line, mut comment, mut previous) = (Vec::new(), 1, false, 0);
+    let mut is_first = true;
     for_each_chunk(input, |chunk| {
+        if std::mem::take(&mut is_first) {
+            refuse_single_matrix(&String::from_utf8_lossy(chunk))?;
+        }
         for &byte in chunk {
             // 0x1a is DOS's end of file.
             if matches!(byte, b'\t'..=b'\r' | b' ' | 0x1a | b'#') || (commas && byte == b',') {

@@ -6,6 +6,8 @@ mod extreme;
 mod faulty;
 #[cfg(feature = "formats")]
 mod forms;
+#[cfg(feature = "formats")]
+mod graphs;
 mod heuristic;
 mod hosts;
 mod iterative;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
-use qapbound::io::{Metric, Reader};
+use qapbound::io::{self, Metric, Reader, Role};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -166,7 +166,7 @@ pub struct SolveArgs {
 
 #[derive(Debug, Args)]
 pub struct LapArgs {
-    /// Tables of costs, of any shape, with `inf` for a forbidden pair; `-` is standard input
+    /// Tables of costs of any shape, or lists of pairs, with `inf` for a forbidden pair; `-` is standard input
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
     /// Find the greatest total
@@ -184,6 +184,18 @@ pub struct Reading {
     /// The code page of tables that are not Unicode [default: windows-1252]
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
+    /// What a file holds: table, pairs, matrix-market, networkx, adjlist, metis, lad or tsplib
+    ///
+    /// This option and the next two are for the lists of pairs, or for all tables if there is none. With
+    /// `flow=`, `distance=` or `linear=` in front they are for that one file. Each can be repeated.
+    #[arg(long, value_name = "[ROLE=]NAME", value_parser = |text: &str| for_role(text, format))]
+    pub input_format: Vec<ForRole<io::Format>>,
+    /// Whether the first row is a header or a size line, and so no data
+    #[arg(long, value_name = "[ROLE=]yes|no", value_parser = |text: &str| for_role(text, yes_or_no))]
+    pub header: Vec<ForRole<bool>>,
+    /// The column or attribute with a list's weights, by name or from 1; `none` gives every pair 1
+    #[arg(long, value_name = "[ROLE=]COLUMN", value_parser = |text: &str| for_role(text, |name| Ok(name.to_owned())))]
+    pub weight: Vec<ForRole<String>>,
     /// Refuse larger instances
     #[arg(long, value_name = "N", default_value_t = Reader::DEFAULT_MAX_N)]
     pub max_n: usize,
@@ -200,6 +212,31 @@ pub enum Format {
     Table,
     Json,
     Csv,
+}
+
+/// A setting, and the file that it is for if it names one.
+pub type ForRole<T> = (Option<Role>, T);
+
+fn for_role<T>(text: &str, parse: fn(&str) -> Result<T, String>) -> Result<ForRole<T>, String> {
+    let (role, value) = match text.split_once('=') {
+        Some(("flow", value)) => (Some(Role::Flow), value),
+        Some(("distance", value)) => (Some(Role::Distance), value),
+        Some(("linear", value)) => (Some(Role::Linear), value),
+        _ => (None, text),
+    };
+    Ok((role, parse(value)?))
+}
+
+fn format(text: &str) -> Result<io::Format, String> {
+    text.parse().map_err(|error: io::ReadError| error.to_string())
+}
+
+fn yes_or_no(text: &str) -> Result<bool, String> {
+    match text {
+        "yes" => Ok(true),
+        "no" => Ok(false),
+        _ => Err("expected yes or no".into()),
+    }
 }
 
 fn pair(text: &str) -> Result<String, &'static str> {

@@ -98,6 +98,9 @@ impl Plan<'_> {
             self.interrupt.catch();
         }
         let free = job.loaded.problem.n().saturating_sub(job.node.fixed().len());
+        // Under a time limit, the first bound pays for making the problem.
+        let is_limited = self.args.common.time_limit.is_some() && !self.compare;
+        let mut preparation = if is_limited { job.age() } else { Duration::ZERO };
         let mut has_begun = false;
         for &(method, by_name) in &self.methods {
             if method == Method::Dnn && !by_name && free > DNN_IN_ALL {
@@ -121,8 +124,11 @@ impl Plan<'_> {
                     sink(Err(format!("{}: {method}: interrupted", job.path)))?;
                     break;
                 }
-                match self.measure_within_memory(&job, self.options(method, &job), free, engine) {
-                    Ok(result) => results.push(result),
+                let spent = std::mem::take(&mut preparation);
+                match self.measure_within_memory(&job, self.options(method, &job, spent), free, engine) {
+                    Ok(result) => {
+                        results.push(Measured { seconds: result.seconds + spent.as_secs_f64(), ..result })
+                    }
                     Err(error @ Error::Infeasible) => return sink(Err(format!("{}: {error}", job.path))),
                     Err(error) => sink(Err(format!("{}: {method}: {error}", job.path)))?,
                 }
@@ -142,13 +148,13 @@ impl Plan<'_> {
         Ok(())
     }
 
-    fn options(&self, method: Method, job: &Job) -> Options {
+    fn options(&self, method: Method, job: &Job, spent: Duration) -> Options {
         let BoundArgs { certify, max_iterations, target, common, .. } = self.args;
         let has_spare_threads = threads(self.args) > self.at_once;
         let mut options = Options::new(method).certify(*certify).parallel(has_spare_threads);
         options = max_iterations.map_or(options, |limit| options.max_iterations(limit));
         options = target.map_or(options, |target| options.target(job.own(target)));
-        common.time_limit.map_or(options, |limit| options.time_limit(limit))
+        common.time_limit.map_or(options, |limit| options.time_limit(limit.saturating_sub(spent)))
     }
 
     /// Files at once share the memory evenly. A bound that needs more waits to run alone.

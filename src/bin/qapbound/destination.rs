@@ -4,7 +4,7 @@ use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{Error, ErrorKind, Result, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use qapbound::io::replace_file;
 
 /// As many links as Linux follows.
 const MOST_LINKS: usize = 40;
@@ -73,39 +73,9 @@ impl Destination {
             Self::StandardOutput => std::io::stdout().write_all(bytes),
             Self::StandardError => std::io::stderr().write_all(bytes),
             Self::Stream(path) => OpenOptions::new().append(true).open(path)?.write_all(bytes),
-            Self::File(path) => replace(path, bytes),
+            Self::File(path) => replace_file(path, bytes),
         }
     }
-}
-
-/// Leaves either the old file or the whole new one, unless its folder takes no new files.
-fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
-    let mut file = match beside(path) {
-        Err(error) if error.kind() == ErrorKind::PermissionDenied => return fs::write(path, bytes),
-        other => other?,
-    };
-    file.write_all(bytes)?;
-    file.as_file().sync_all()?;
-    match file.persist(path) {
-        // A file that is mounted on its own cannot be renamed over.
-        Err(failure) if failure.error.kind() == ErrorKind::ResourceBusy => fs::write(path, bytes),
-        Err(failure) => Err(failure.error),
-        // The new name must reach the disk too. Not every system can be asked to.
-        Ok(_) => {
-            _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
-            Ok(())
-        }
-    }
-}
-
-/// A temporary file that can be renamed to `path`.
-fn beside(path: &Path) -> Result<NamedTempFile> {
-    // Made like any new file, so that it gets the usual permissions and not private ones.
-    let file = tempfile::Builder::new().make_in(folder_of(path), |path| File::create_new(path))?;
-    if let Ok(existing) = fs::metadata(path) {
-        file.as_file().set_permissions(existing.permissions())?;
-    }
-    Ok(file)
 }
 
 fn folder_of(path: &Path) -> &Path {

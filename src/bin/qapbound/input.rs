@@ -1,15 +1,16 @@
 //! Loading what the arguments name.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use qapbound::io::{Distances, Flows, Listed, Loaded, Reader, Role};
 use qapbound::{Cost, Maximization, Node, Problem};
 
 use crate::Fatal;
-use crate::args::Common;
+use crate::args::{Common, Reading};
 use crate::output::Cell;
-use crate::sources::{self, instance_name, open, shown, source};
-use crate::terminal::say;
+use crate::sources::{self, instance_name, open, shown};
+use crate::terminal::{say, say_to_terminal};
 
 /// An instance with its node and its listed solution.
 #[derive(Debug)]
@@ -50,6 +51,12 @@ impl<'a> Inputs<'a> {
         if args.solution.is_some() && inputs.paths.len() > 1 {
             return Err(Fatal::Usage("--solution belongs to one instance, but several were given".into()));
         }
+        let Reading { input_format, header, weight, .. } = &args.reading;
+        if !args.files.is_empty() && input_format.len() + header.len() + weight.len() > 0 {
+            return Err(Fatal::Usage(
+                "--input-format, --header and --weight are for tables, not for QAPLIB files".into(),
+            ));
+        }
         Ok(inputs)
     }
 
@@ -60,14 +67,25 @@ impl<'a> Inputs<'a> {
 
     fn read(&self, path: &Path) -> Result<Loaded, String> {
         let args = self.args;
-        let linear = args.linear.as_deref().map(source);
+        let has_lists = args.flow_pairs.is_some() || args.distance_pairs.is_some();
+        let source = |path: &Path, role: Role| {
+            let is_list = match role {
+                Role::Flow => args.flow_pairs.is_some(),
+                Role::Distance => args.distance_pairs.is_some(),
+                _ => false,
+            };
+            sources::source(path, &args.reading, role, is_list || !has_lists)
+        };
+        let linear = args.linear.as_deref().map(|path| source(path, Role::Linear));
         let read = match self.distances {
-            None if args.chart.is_some() => self.reader.chart(source(path)?, linear.transpose()?),
+            None if args.chart.is_some() => self.reader.chart(source(path, Role::Flow)?, linear.transpose()?),
             None => self.reader.qaplib(open(path)?),
             Some(distances) => {
-                let flows =
-                    if args.flow_pairs.is_some() { Flows::Pairs } else { Flows::Matrix }(source(path)?);
-                let distances = match (source(distances)?, args.metric) {
+                let flows = if args.flow_pairs.is_some() { Flows::Pairs } else { Flows::Matrix }(source(
+                    path,
+                    Role::Flow,
+                )?);
+                let distances = match (source(distances, Role::Distance)?, args.metric) {
                     (source, Some(metric)) => Distances::Coordinates(source, metric),
                     (source, None) if args.distance_pairs.is_some() => Distances::Pairs(source),
                     (source, None) => Distances::Matrix(source),
@@ -89,6 +107,7 @@ impl<'a> Inputs<'a> {
     pub fn load(&self, path: &Path) -> Result<Job, String> {
         let loaded = self.read(path)?;
         let prefix = if self.args.files.is_empty() { String::new() } else { format!("{}: ", shown(path)) };
+        say_to_terminal("read", &format!("{prefix}{}", loaded.summary));
         loaded.notices.iter().for_each(|notice| say("note", &format!("{prefix}{notice}")));
 
         let mut solution = None;
@@ -146,6 +165,11 @@ impl Job {
     /// The problem that is minimised.
     pub fn problem(&self) -> &Problem {
         self.maximization.as_ref().map_or(&self.loaded.problem, Maximization::negated)
+    }
+
+    /// The time since its files were parsed.
+    pub fn age(&self) -> Duration {
+        self.loaded.parsed_at.map_or(Duration::ZERO, |then| then.elapsed())
     }
 
     pub fn is_maximized(&self) -> bool {

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Instant;
 
-use qapbound::io::Costs;
+use qapbound::io::{Costs, Role};
 use qapbound::lap;
 
 use crate::Fatal;
@@ -11,7 +11,7 @@ use crate::args::LapArgs;
 use crate::output::Shown::Always;
 use crate::output::{Cell, Printer, Row, number};
 use crate::sources::{self, instance_name, shown};
-use crate::terminal::say;
+use crate::terminal::{say, say_to_terminal};
 
 /// Returns whether every file got an answer.
 pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
@@ -20,7 +20,7 @@ pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
     let reader = sources::reader(&args.reading, args.maximize)?;
     let mut printer = Printer::new(args.format, &paths);
     let printing = paths.iter().try_for_each(|path| {
-        let costs = sources::source(path)
+        let costs = sources::source(path, &args.reading, Role::Linear, true)
             .and_then(|source| reader.lap(source).map_err(|error| sources::failure(path, &error)));
         match costs.and_then(|costs| solve(path, &costs, args.maximize, paths.len() > 1)) {
             Ok(row) => printer.print(row)?,
@@ -33,6 +33,7 @@ pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
 
 /// Among `several` files each row has an assignment, so that all have the same columns.
 fn solve(path: &Path, costs: &Costs, maximize: bool, several: bool) -> Result<Row, String> {
+    say_to_terminal("read", &format!("{}: {}", shown(path), costs.summary));
     costs.notices.iter().for_each(|notice| say("note", &format!("{}: {notice}", shown(path))));
     let started = Instant::now();
     let assignment = if maximize { lap::maximize(&costs.matrix) } else { lap::solve(&costs.matrix) };

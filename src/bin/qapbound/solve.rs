@@ -1,6 +1,6 @@
 //! `solve`.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use qapbound::{Checkpoint, Engine, Error, Method, Solution, SolveOptions, SolveProgress, Solver, Status};
 
@@ -97,7 +97,7 @@ impl Run<'_> {
         let mut options =
             SolveOptions::new().seed(args.seed).parallel(args.common.threads != 1).certify(args.certify);
         if let Some(limit) = args.common.time_limit.or(args.estimate.then_some(ESTIMATE_TIME)) {
-            options = options.time_limit(limit);
+            options = options.time_limit(limit.saturating_sub(job.age()));
         }
         let listed = job.solution.as_ref().or(job.loaded.solution.as_ref());
         match listed.filter(|listed| job.node.allows(&listed.permutation)) {
@@ -113,7 +113,6 @@ impl Run<'_> {
     fn search(&self, mut saver: Option<&mut Saver<'_>>, printer: &mut Printer) -> Result<Searched, String> {
         let (problem, node) = (self.job.problem(), &self.job.node);
         let mut history = History::default();
-        let started = Instant::now();
         let solver = Solver::new(self.engine.clone());
         let mut line = ProgressLine::default();
         let mut observe = |progress: &SolveProgress| {
@@ -148,7 +147,7 @@ impl Run<'_> {
         if is_zero && !self.job.is_maximized() && self.args.common.files.is_empty() {
             say("note", "the least cost is 0: to match two graphs, find the greatest with --maximize");
         }
-        Ok(Searched { solution, seconds: started.elapsed().as_secs_f64(), history })
+        Ok(Searched { solution, seconds: self.job.age().as_secs_f64(), history })
     }
 
     /// Prints the row and saves the files, none at the mercy of another. A solution file comes first,
@@ -179,7 +178,6 @@ impl Run<'_> {
     fn estimate(&self) -> Result<Row, String> {
         let Job { instance, node, .. } = self.job;
         let problem = self.job.problem();
-        let started = Instant::now();
         let solver = Solver::new(self.engine.clone());
         let forecast = solver.estimate(problem, node, &self.options(), |_| self.interrupt.flow());
         let forecast = forecast.map_err(|error| self.failure(error))?;
@@ -204,7 +202,7 @@ impl Run<'_> {
                 forecast.spread.map_or(Cell::Missing, |spread| Cell::Rounded(spread, 3)),
             ),
             ("dives", Always, Cell::exact(forecast.dives)),
-            ("seconds", Always, Cell::Rounded(started.elapsed().as_secs_f64(), 3)),
+            ("seconds", Always, Cell::Rounded(self.job.age().as_secs_f64(), 3)),
             ("backend", NotInTable, Cell::text(self.engine.name())),
             ("precision", NotInTable, Cell::text(self.engine.scalar())),
         ])

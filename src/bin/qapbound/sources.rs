@@ -4,13 +4,13 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use qapbound::io::{ReadError, Reader, Source};
+use qapbound::io::{ReadError, Reader, Role, Source};
 
 use crate::Fatal;
-use crate::args::Reading;
+use crate::args::{ForRole, Reading};
 
 pub fn reader(args: &Reading, maximize: bool) -> Result<Reader, Fatal> {
-    let reader = Reader::new().max_n(args.max_n).maximize(maximize);
+    let reader = Reader::new().max_n(args.max_n).maximize(maximize).timed();
     match &args.encoding {
         Some(label) => reader.encoding(label).map_err(|error| Fatal::Usage(error.to_string())),
         None => Ok(reader),
@@ -53,14 +53,18 @@ pub fn open(path: &Path) -> Result<Box<dyn Read>, String> {
     Ok(Box::new(File::open(path).map_err(|error| format!("{}: {error}", shown(path)))?))
 }
 
-/// A table, or a sheet of a workbook.
-pub fn source(path: &Path) -> Result<Source<'static>, String> {
+/// A table, or a sheet of a workbook, with the settings for its role. Those that name no role count if
+/// it `takes_all`.
+pub fn source(path: &Path, args: &Reading, role: Role, takes_all: bool) -> Result<Source<'static>, String> {
+    fn setting<T: Clone>(given: &[ForRole<T>], role: Role, takes_all: bool) -> Option<T> {
+        let last_for = |wanted: Option<Role>| given.iter().rfind(|(role, _)| *role == wanted);
+        last_for(Some(role)).or(last_for(None).filter(|_| takes_all)).map(|(_, value)| value.clone())
+    }
     let (file, sheet) = split_sheet(path);
-    let source = Source::new(open(file)?);
-    Ok(match sheet {
-        Some(sheet) => source.sheet(sheet),
-        None => source,
-    })
+    let mut source = sheet.into_iter().fold(Source::new(open(file)?), Source::sheet);
+    source = setting(&args.input_format, role, takes_all).into_iter().fold(source, Source::format);
+    source = setting(&args.header, role, takes_all).into_iter().fold(source, Source::header);
+    Ok(setting(&args.weight, role, takes_all).into_iter().fold(source, Source::weight))
 }
 
 pub fn failure(path: &Path, error: &ReadError) -> String {

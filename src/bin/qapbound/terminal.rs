@@ -19,6 +19,13 @@ pub fn say(kind: &str, message: &str) {
     let _ = writeln!(stderr(), "{kind}: {}", inert(message));
 }
 
+/// [`say`], but only to a person.
+pub fn say_to_terminal(kind: &str, message: &str) {
+    if stderr().is_terminal() {
+        say(kind, message);
+    }
+}
+
 /// One line on a terminal, rewritten while long work runs and erased when dropped.
 #[derive(Debug, Default)]
 pub struct ProgressLine {

@@ -3,6 +3,9 @@
 use crate::io::number::{self, Fault, quote};
 use crate::io::{ReadError, ReadErrorKind};
 
+/// Stands in a cell for a formula that has no value. It counts as a number, which cannot be read.
+pub(super) const UNCALCULATED: &str = "=(uncalculated)";
+
 /// The decimal separator of a whole table. The other of point and comma may group thousands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Decimal {
@@ -14,6 +17,9 @@ impl Decimal {
     pub(super) fn parse(self, cell: &str) -> Result<f64, Fault> {
         if let Some(value) = number::digits(cell.as_bytes()) {
             return Ok(value);
+        }
+        if cell == UNCALCULATED {
+            return Err(Fault::Uncalculated);
         }
         // Full-width digits and signs, from East Asian keyboards.
         let narrow =

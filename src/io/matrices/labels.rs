@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::Table;
+use super::table::Table;
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind, grow};
 
@@ -37,8 +37,9 @@ pub(super) fn check_distinct(labels: &[String]) -> Result<(), ReadError> {
     index(labels, str::to_owned).map(drop)
 }
 
-/// The position in `own` of each of `wanted`, or `None` if they are to be taken in order.
-fn matching(
+/// The position in `own` of each of `wanted`, or `None` if they are to be taken in order. `what`
+/// names the owner of `wanted`. The Python package aligns its frames with this.
+pub fn match_labels(
     own: &[String],
     wanted: &[String],
     what: &str,
@@ -58,7 +59,7 @@ fn matching(
     index(wanted, key)?;
     if let Some(k) = found.iter().position(Option::is_none) {
         return Err(label_error(format!(
-            "the label {}, at position {} of {what}, has no match",
+            "the label {} has no match: it is at position {} of {what}",
             quote(&wanted[k]),
             k + 1
         )));
@@ -72,7 +73,7 @@ fn matching(
 
 pub(super) fn order_rows(table: &mut Table, wanted: Option<&[String]>, what: &str) -> Result<(), ReadError> {
     let (Some(own), Some(wanted)) = (&table.row_labels, wanted) else { return Ok(()) };
-    if let Some(order) = matching(own, wanted, what, &mut table.notices)? {
+    if let Some(order) = match_labels(own, wanted, what, &mut table.notices)? {
         let mut data = Vec::new();
         grow(&mut data, table.data.len())?;
         order.iter().for_each(|&i| data.extend_from_slice(&table.data[i * table.cols..][..table.cols]));
@@ -87,7 +88,7 @@ pub(super) fn order_cols(
     what: &str,
 ) -> Result<Option<Vec<usize>>, ReadError> {
     let (Some(own), Some(wanted)) = (&table.col_labels, wanted) else { return Ok(None) };
-    let order = matching(own, wanted, what, &mut table.notices)?;
+    let order = match_labels(own, wanted, what, &mut table.notices)?;
     if let Some(order) = &order {
         for row in table.data.chunks_mut(table.cols) {
             let moved: Vec<f64> = order.iter().map(|&j| row[j]).collect();

@@ -3,12 +3,19 @@
 use super::cells::{Decimal, is_blank, is_numeric, is_spoilt, is_text, is_total};
 use super::margins::{gather_text_columns, strip_text};
 use super::sheet::{Row, Sheet, drop_margin};
-use super::{Role, Table, labels, pairs, points, records, shape_error};
+use super::source::Role;
+use super::table::{Table, ambiguity, mirrored_places, shape_error};
+use super::{labels, pairs, points, records};
 use crate::io::number::Fault;
 use crate::io::{ReadError, ReadErrorKind, grow};
 
 /// Words over a column of labels that are numbers.
 const CORNERS: &[&str] = &["", "id", "index", "name", "no", "no.", "#", "row"];
+/// Words that head a column of names, and are hardly a name themselves.
+const KINDS: &[&str] = &[
+    "agent", "cost", "costs", "driver", "employee", "facility", "from", "item", "job", "jobs", "machine",
+    "person", "resource", "student", "task", "tasks", "worker", "workers",
+];
 
 /// The shape that a matrix must have. All but square ones are costs, which may be infinite.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,21 +37,25 @@ impl Shape {
 }
 
 /// The square matrix on a sheet. If that is a list, the error names the option for it.
-pub(super) fn interpret_unless_list(sheet: Sheet, role: Role) -> Result<Table, ReadError> {
+pub(super) fn interpret_unless_list(
+    sheet: Sheet,
+    role: Role,
+    has_header: Option<bool>,
+) -> Result<Table, ReadError> {
     let rows: Vec<&Row> = sheet.rows.iter().filter(|row| !row.is_comment()).collect();
     let is_narrow = |row: &&Row| (2..=3).contains(&row.len()) || row.cell(2).starts_with('{');
     let is_like_list = rows.len() > 1 && rows[1..].iter().all(is_narrow);
-    let header = rows.first().filter(|row| is_like_list && pairs::is_header(row)).map(|row| row.line);
+    let header = rows.first().filter(|row| is_like_list && pairs::names_ends(row)).map(|row| row.line);
     let advice = role.list_advice();
     if let Some(line) = header {
         return Err(shape_error(format!("this is not a matrix: {advice}")).at(line));
     }
-    interpret(sheet, Shape::Square)
+    interpret(sheet, Shape::Square, has_header)
         .map_err(|error| if is_like_list { error.with_advice(advice) } else { error })
 }
 
-/// The matrix on a sheet.
-pub(super) fn interpret(sheet: Sheet, shape: Shape) -> Result<Table, ReadError> {
+/// The matrix on a sheet. The caller may say whether a first row of numbers is a header.
+pub(super) fn interpret(sheet: Sheet, shape: Shape, stated_header: Option<bool>) -> Result<Table, ReadError> {
     let Sheet { mut rows, delimiter, mut notices } = sheet;
     take_size_line(&mut rows, &mut notices);
     let text_header = strip_text(&mut rows, &mut notices)?;
@@ -59,9 +70,15 @@ pub(super) fn interpret(sheet: Sheet, shape: Shape) -> Result<Table, ReadError> 
     let dims = match shape {
         Shape::Square => None,
         Shape::Exactly(rows, cols) => Some((rows, cols)),
-        Shape::Any => Some(free_dims(&rows, text_header, &mut notices)),
+        Shape::Any => Some(free_dims(&rows, text_header, stated_header, &mut notices)?),
     };
-    let (has_header, labelled) = find_labels(&rows, text_header, dims)?;
+    let (has_header, labelled) = match stated_header {
+        Some(false) if !text_header => (false, mostly_text(&rows)),
+        Some(true) if rows.len() > 1 => find_labels(&rows, true, dims)?,
+        _ => find_labels(&rows, text_header, dims)?,
+    };
+    let has_doubtful_labels =
+        has_header && labelled && stated_header.is_none() && may_lack_only_its_corner(&rows);
     let header = has_header.then(|| rows.remove(0));
     let first = usize::from(labelled);
     if has_header && !text_header {
@@ -90,7 +107,16 @@ pub(super) fn interpret(sheet: Sheet, shape: Shape) -> Result<Table, ReadError> 
         return Err(shape_error(message).at(header.line));
     }
     let row_labels = labelled.then(|| rows.iter().map(|row| row.cell(0).to_owned()).collect());
-    let mut table = Table { rows: rows.len(), cols, row_labels, col_labels, notices, ..Table::default() };
+    let mut table = Table {
+        form: "table",
+        has_doubtful_labels,
+        rows: rows.len(),
+        cols,
+        row_labels,
+        col_labels,
+        notices,
+        ..Table::default()
+    };
     let indent = read_entries(&rows, first, delimiter, dims.is_none(), &mut table)?;
 
     let mut order = None;
@@ -146,30 +172,70 @@ fn take_size_line(rows: &mut Vec<Row>, notices: &mut Vec<String>) {
     }
 }
 
-/// The dimensions of a matrix that may have any, so that only text and an empty corner show its labels.
-fn free_dims(rows: &[Row], text_header: bool, notices: &mut Vec<String>) -> (usize, usize) {
-    let has_corner = rows.len() > 1 && records::column(&rows[0], CORNERS) == Some(0);
-    let body = &rows[usize::from(text_header || has_corner)..];
+/// Whether numbers under an empty corner are a symmetric matrix whose first zero is missing.
+fn may_lack_only_its_corner(rows: &[Row]) -> bool {
+    let is_mirrored =
+        |i: usize| (0..i).all(|j| rows[i].cell(j) == rows[j].cell(i) && is_numeric(rows[i].cell(j)));
+    rows[0].cell(0).is_empty()
+        && !counts_up(rows[0].cells().skip(1))
+        && (1..rows.len()).all(|i| is_mirrored(i) && rows[i].cell(i).parse() == Ok(0.0))
+}
+
+/// Whether these cells are 0, 1, 2… or 1, 2, 3…
+fn counts_up<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let numbers: Vec<Option<usize>> = cells.map(|cell| cell.parse().ok()).collect();
+    (0..2).any(|start| numbers.iter().zip(start..).all(|(number, k)| *number == Some(k)))
+}
+
+/// The dimensions of a matrix that may have any, so that its shape does not show its labels.
+fn free_dims(
+    rows: &[Row],
+    text_header: bool,
+    stated_header: Option<bool>,
+    notices: &mut Vec<String>,
+) -> Result<(usize, usize), ReadError> {
+    let corner = rows[0].cell(0);
+    // In a column of Row 1, Row 2…, the first is no corner.
+    let is_corner_word = |row: &Row| records::begins_with(row.cell(0), CORNERS);
+    let has_corner = rows.len() > 1
+        && match stated_header {
+            Some(has_header) if !text_header => has_header && !is_numeric(corner),
+            _ if is_corner_word(&rows[0]) => corner.is_empty() || !is_corner_word(&rows[1]),
+            _ => !text_header && KINDS.contains(&corner.to_lowercase().as_str()),
+        };
+    let has_header = text_header || has_corner || (stated_header == Some(true) && rows.len() > 1);
+    let body = &rows[usize::from(has_header)..];
     let mut width = body.iter().map(Row::len).max().unwrap_or(0);
-    let is_cornerless = text_header && rows[0].len() < width;
+    let is_cornerless = has_header && !has_corner && rows[0].len() < width;
     let labelled = has_corner || is_cornerless || mostly_text(body);
     if text_header && is_total(rows[0].cell(rows[0].len() - 1)) {
         width = width.saturating_sub(1);
     }
+    let cols = width.saturating_sub(usize::from(labelled));
     if !labelled && body.len() > 2 && points::counts_up(body) {
         notices.push(
             "the first column counts up, and was taken as costs: head it with id if it holds labels".into(),
         );
     }
-    if !text_header
-        && !has_corner
-        && width > 2
-        && rows[0].cells().zip(0..).all(|(cell, k): (_, usize)| cell.parse() == Ok(k))
-    {
-        notices
-            .push("the first row counts up, and was taken as costs: leave it out if it is a header".into());
+    let top = rows[0].cells().skip(usize::from(labelled || is_text(corner)));
+    if !has_header && stated_header.is_none() && cols > 1 && rows.len() > 1 && counts_up(top) {
+        // A word above numbers, a table that is not square with this row, or pandas' header above a square.
+        let is_like_header = match is_text(corner) {
+            true => !labelled || rows.len() != cols,
+            false => corner == "0" && cols > 2 && rows.len() == cols + 1,
+        };
+        if is_like_header {
+            let message =
+                "this row counts up, and may be a header or costs: give --header yes or --header no";
+            return Err(ambiguity(message).at(rows[0].line));
+        }
+        if cols > 2 {
+            notices.push(
+                "the first row counts up, and was taken as costs: --header yes takes it as labels".into(),
+            );
+        }
     }
-    (body.len(), width.saturating_sub(usize::from(labelled)))
+    Ok((body.len(), cols))
 }
 
 fn mostly_text(rows: &[Row]) -> bool {
@@ -195,10 +261,6 @@ fn find_labels(
     }
 
     // Labels that are numbers, as pandas writes by default, show in the corner or in the shape.
-    let counts = |cells: &mut dyn Iterator<Item = &str>| {
-        let numbers: Vec<Option<usize>> = cells.map(|cell| cell.parse().ok()).collect();
-        (0..2).any(|start| numbers.iter().zip(start..).all(|(number, k)| *number == Some(k)))
-    };
     let (corner, top, rest) = (rows[0].cell(0), &rows[0], &rows[1..]);
     let framed = !rest.is_empty()
         && top.len() == width
@@ -206,9 +268,9 @@ fn find_labels(
     if framed && !is_numeric(corner) && !is_spoilt(corner) && rest.iter().all(|row| !is_blank(row.cell(0))) {
         let blank_diagonal =
             dims.is_none() && is_blank(corner) && (1..width).all(|k| is_blank(rows[k].cell(k)));
-        if blank_diagonal && !mostly_text(rest) && counts(&mut top.cells().skip(1)) {
-            let message = "with an empty diagonal, the first row may be labels or entries: write the zeros";
-            return Err(ReadError::new(ReadErrorKind::Ambiguous, message).at(top.line));
+        if blank_diagonal && !mostly_text(rest) && counts_up(top.cells().skip(1)) {
+            let message = "with an empty diagonal, the first row may be labels or entries: write the zeros, or give --header";
+            return Err(ambiguity(message).at(top.line));
         }
         // A word in the corner of plain numbers is a header's only if the labels agree.
         let agree = || top.cells().skip(1).all(|label| rest.iter().any(|row| row.cell(0) == label));
@@ -221,7 +283,7 @@ fn find_labels(
     }
     let rectangular = rows.iter().all(|row| row.len() == width);
     // A first column of 0, 1, 2… without a header is as likely distances on a line with a row missing.
-    Ok((rectangular && rows.len() == height + 1 && counts(&mut top.cells()), false))
+    Ok((rectangular && rows.len() == height + 1 && counts_up(top.cells()), false))
 }
 
 /// Refuses rows that are too long, and a table that is far from the shape it must have.
@@ -291,7 +353,7 @@ fn complete_square(
     Table { rows: n, data, row_labels, doubtful_order, is_mirrored, notices, .. }: &mut Table,
 ) {
     let n = *n;
-    let pairs = || pairs::mirrored_places(n);
+    let pairs = || mirrored_places(n);
     let blank_diagonal = (0..n).all(|i| data[i * n + i].is_nan());
     if n > 1 && pairs().all(|(lower, upper)| data[lower].is_nan() != data[upper].is_nan()) {
         for (lower, upper) in pairs() {

@@ -1,8 +1,8 @@
 //! The text around a table: titles, units and notes.
 
 use super::cells::{is_blank, is_numeric, is_text};
-use super::shape_error;
 use super::sheet::Row;
+use super::table::{shape_error, skipped_lines};
 use crate::io::ReadError;
 
 fn filled(row: &Row) -> usize {
@@ -78,7 +78,7 @@ pub(super) fn strip_text(rows: &mut Vec<Row>, notices: &mut Vec<String>) -> Resu
     {
         skipped.extend(rows.pop().map(|row| row.line));
     }
-    notices.extend(skipped.iter().take(5).map(|line| format!("line {line} was skipped as a title or note")));
+    notices.extend(skipped_lines(&skipped, "a title or note"));
     Ok(header)
 }
 

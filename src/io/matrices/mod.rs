@@ -1,84 +1,35 @@
 //! A problem from tables: matrices, lists of pairs, coordinates or a chart.
+//!
+//! `document` decides what a file is, `single` makes one table of it, and this module puts them together.
 
 mod cells;
+mod document;
+mod formats;
 mod labels;
 mod layout;
+mod list;
 mod margins;
-mod npy;
-mod ods;
+mod numbering;
 mod pairs;
 mod points;
 mod records;
 mod sheet;
+mod single;
 mod source;
+mod table;
+mod weights;
 mod workbook;
 
-use std::fmt;
 use std::io::Read;
 
-pub use points::Metric;
-pub use source::{Distances, Flows, Source};
+pub use labels::match_labels;
+pub use source::{Distances, Flows, Format, Metric, Role, Source};
 
 use super::{Loaded, ReadError, ReadErrorKind, Reader};
 use crate::system::memory;
 use crate::{Dense, Problem};
 use layout::Shape;
-use sheet::Expect;
-use source::Opened;
-
-/// Which matrix a file holds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Role {
-    /// A
-    Flow,
-    /// B
-    Distance,
-    /// C
-    Linear,
-}
-
-impl Role {
-    /// For a list where this matrix was expected.
-    fn list_advice(self) -> &'static str {
-        match self {
-            Self::Flow => "a list of pairs is read with --flow-pairs",
-            _ => "a list of pairs is read with --distance-pairs, and points with --coordinates",
-        }
-    }
-}
-
-impl fmt::Display for Role {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Flow => "flow matrix",
-            Self::Distance => "distance matrix",
-            Self::Linear => "linear matrix",
-        })
-    }
-}
-
-/// One file's matrix.
-#[derive(Debug, Default)]
-struct Table {
-    rows: usize,
-    cols: usize,
-    /// Row by row.
-    data: Vec<f64>,
-    row_labels: Option<Vec<String>>,
-    col_labels: Option<Vec<String>>,
-    /// A triangle that could also be one of the next order without its diagonal.
-    doubtful_order: bool,
-    /// Whether one triangle was empty, and has become the other's mirror image.
-    is_mirrored: bool,
-    /// Whether it comes from numbered pairs, so that more indices without any may follow.
-    is_open: bool,
-    /// The pairs that a list has in neither direction.
-    unlisted: usize,
-    /// The first two coordinates of the points that it comes from.
-    coordinates: Option<Vec<[f64; 2]>>,
-    notices: Vec<String>,
-}
+use table::{Table, ambiguity, mirrored_places, shape_error};
 
 /// The costs of a linear assignment problem as read.
 #[derive(Debug, Clone, PartialEq)]
@@ -92,10 +43,8 @@ pub struct Costs {
     pub columns: Option<Vec<String>>,
     /// What was skipped or otherwise interpreted, to be shown to the user.
     pub notices: Vec<String>,
-}
-
-fn shape_error(message: impl Into<String>) -> ReadError {
-    ReadError::new(ReadErrorKind::Shape, message)
+    /// One line for the user, with the form, the size and the non-zeros of what was read.
+    pub summary: String,
 }
 
 impl ReadError {
@@ -158,10 +107,10 @@ impl Reader {
         linear: Option<Source<'_>>,
     ) -> Result<Loaded, ReadError> {
         let distances = self.distances(distances).map_err(|error| error.within(Role::Distance));
-        let room = distances.as_ref().map_or(0, |b| b.rows);
+        let room = distances.as_ref().ok().map(|b| b.rows);
         let a = match flows {
-            Flows::Matrix(source) => self.square(source, Role::Flow),
-            Flows::Pairs(source) => source.records(self).and_then(|sheet| pairs::read(self, sheet, room)),
+            Flows::Matrix(source) => self.square(source, Role::Flow, false, room),
+            Flows::Pairs(source) => self.square(source, Role::Flow, true, room),
         };
         let a = a.map_err(|error| error.within(Role::Flow))?;
         let mut b = distances?;
@@ -171,11 +120,15 @@ impl Reader {
                 let message = format!(
                     "this triangle has order {n} with its diagonal, or {next} without: add labels, or the zero diagonal"
                 );
-                return Err(ReadError::new(ReadErrorKind::Ambiguous, message).within(role));
+                return Err(ambiguity(message).within(role));
+            }
+            if table.has_doubtful_labels && other.rows == table.rows + 1 && !other.has_doubtful_labels {
+                let message = "under the empty corner, the first row and column may be labels or entries: \
+                               write the zero, or give --header yes";
+                return Err(ambiguity(message).within(role));
             }
         }
-        let is_lopsided =
-            || pairs::mirrored_places(a.rows).any(|(lower, upper)| a.data[lower] != a.data[upper]);
+        let is_lopsided = || mirrored_places(a.rows).any(|(lower, upper)| a.data[lower] != a.data[upper]);
         if a.data == b.data && is_lopsided() {
             b.notices.push(
                 "it equals the flow matrix: if that has flows below its diagonal and distances above, use --chart".into(),
@@ -187,7 +140,7 @@ impl Reader {
     /// Reads the textbook chart, with flows below its diagonal and distances above, and an optional C.
     /// Its labels name the facilities.
     pub fn chart(&self, chart: Source<'_>, linear: Option<Source<'_>>) -> Result<Loaded, ReadError> {
-        let mut a = self.table(chart, Shape::Square, None).map_err(|error| error.within(Role::Flow))?;
+        let mut a = self.shaped(chart, Shape::Square, 0.0).map_err(|error| error.within(Role::Flow))?;
         let n = a.rows;
         if a.is_mirrored {
             return Err(shape_error("one triangle is empty, but a chart needs both").within(Role::Flow));
@@ -195,18 +148,20 @@ impl Reader {
         if let Some(i) = (0..n).find(|i| a.data[i * n + i] != 0.0) {
             let message =
                 format!("entry {} of the diagonal is not 0, and could be a flow or a distance", i + 1);
-            return Err(ReadError::new(ReadErrorKind::Ambiguous, message).within(Role::Flow));
+            return Err(ambiguity(message).within(Role::Flow));
         }
         memory::require(memory::matrices(1.0, n), None)?;
-        let mut b = Table { rows: n, cols: n, data: a.data.clone(), ..Table::default() };
-        for (lower, upper) in pairs::mirrored_places(n) {
+        a.form = "chart";
+        let mut b = Table { form: "chart", rows: n, cols: n, data: a.data.clone(), ..Table::default() };
+        for (lower, upper) in mirrored_places(n) {
             a.data[upper] = a.data[lower];
             b.data[lower] = b.data[upper];
         }
         self.assemble(a, b, linear)
     }
 
-    /// Reads the costs of a linear assignment problem, of any shape.
+    /// Reads the costs of a linear assignment problem, of any shape. In a list of pairs, one that is not
+    /// listed is forbidden.
     ///
     /// ```
     /// use qapbound::io::{Reader, Source};
@@ -216,25 +171,18 @@ impl Reader {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn lap(&self, costs: Source<'_>) -> Result<Costs, ReadError> {
-        let Table { rows, cols, data, row_labels, col_labels, notices, .. } =
-            self.table(costs, Shape::Any, None)?;
+        let table = self.shaped(costs, Shape::Any, f64::INFINITY)?;
+        let summary = format!("costs: {}", table.summary());
+        let Table { rows, cols, data, row_labels, col_labels, notices, .. } = table;
         let matrix = Dense::from_vec(rows, cols, data).map_err(crate::Error::from)?;
-        Ok(Costs { matrix, rows: row_labels, columns: col_labels, notices })
+        Ok(Costs { matrix, rows: row_labels, columns: col_labels, notices, summary })
     }
 
     fn distances(&self, distances: Distances<'_>) -> Result<Table, ReadError> {
         match distances {
-            Distances::Matrix(source) => self.square(source, Role::Distance),
-            Distances::Pairs(source) => {
-                let mut table = pairs::read(self, source.records(self)?, 0)?;
-                if table.unlisted > 0 {
-                    table
-                        .notices
-                        .push(format!("pairs that are not listed have the distance 0: {}", table.unlisted));
-                }
-                Ok(table)
-            }
-            Distances::Coordinates(source, metric) => points::read(self, source.records(self)?, metric),
+            Distances::Matrix(source) => self.square(source, Role::Distance, false, None),
+            Distances::Pairs(source) => self.square(source, Role::Distance, true, None),
+            Distances::Coordinates(source, metric) => self.points(source, metric),
         }
     }
 
@@ -251,12 +199,19 @@ impl Reader {
         let c = linear.map(|source| self.linear(source, &mut a, &b));
         let c = c.transpose().map_err(|error| error.within(Role::Linear))?.unwrap_or_default();
 
+        let parsed_at = self.now();
         let facilities = a.rows;
         let roles = [(Role::Flow, &a), (Role::Distance, &b), (Role::Linear, &c)];
         let mut notices: Vec<String> = roles
             .iter()
             .flat_map(|(role, table)| table.notices.iter().map(move |notice| format!("{role}: {notice}")))
             .collect();
+        let given = ["flows", "distances", "linear costs"]
+            .into_iter()
+            .zip([&a, &b, &c])
+            .filter(|(_, table)| table.rows > 0);
+        let summary =
+            given.map(|(name, table)| format!("{name}: {}", table.summary())).collect::<Vec<_>>().join("; ");
         if facilities < n {
             memory::require(memory::matrices(2.0, n), None)?;
             notices.push(format!(
@@ -267,16 +222,17 @@ impl Reader {
         Ok(Loaded {
             facilities: a.row_labels.or(c.row_labels),
             locations: b.row_labels.or(c.col_labels),
+            parsed_at,
             coordinates: b.coordinates,
             notices,
-            ..Loaded::of(Problem::from_rows(facilities, n, [a.data, b.data, c.data])?)
+            ..Loaded::of(Problem::from_rows(facilities, n, [a.data, b.data, c.data])?, summary)
         })
     }
 
     /// C, in the order of A and B. Numbered flows gain the facilities that only C knows of.
     fn linear(&self, source: Source<'_>, a: &mut Table, b: &Table) -> Result<Table, ReadError> {
         let shape = if a.is_open && a.rows < b.rows { Shape::Any } else { Shape::Exactly(a.rows, b.rows) };
-        let mut c = self.table(source, shape, None)?;
+        let mut c = self.shaped(source, shape, 0.0)?;
         if shape == Shape::Any {
             let (known, facilities) = (a.rows, c.rows.clamp(a.rows, b.rows));
             Shape::Exactly(facilities, b.rows).check(&c)?;
@@ -288,35 +244,5 @@ impl Reader {
         labels::order_rows(&mut c, a.row_labels.as_deref(), "the facilities")?;
         labels::order_cols(&mut c, b.row_labels.as_deref(), "the locations")?;
         Ok(c)
-    }
-
-    fn square(&self, source: Source<'_>, role: Role) -> Result<Table, ReadError> {
-        let mut table = self.table(source, Shape::Square, Some(role))?;
-        let places = pairs::mirrored_places(table.rows);
-        let is_lower_zero = places.clone().all(|(lower, _)| table.data[lower] == 0.0);
-        if is_lower_zero != places.into_iter().all(|(_, upper)| table.data[upper] == 0.0) {
-            table.notices.push(
-                "one triangle is all zeros, and was not mirrored: leave it empty to have it mirrored".into(),
-            );
-        }
-        Ok(table)
-    }
-
-    /// A matrix of this shape. Given its `role`, a list in its place is pointed to the right option.
-    fn table(&self, source: Source<'_>, shape: Shape, role: Option<Role>) -> Result<Table, ReadError> {
-        let mut table = match source.open(self, Expect::Matrix)? {
-            Opened::Array(input) => npy::read(self, input, shape != Shape::Square)?,
-            Opened::Sheet(sheet) => match role {
-                Some(role) => layout::interpret_unless_list(sheet, role)?,
-                None => layout::interpret(sheet, shape)?,
-            },
-        };
-        self.check_size(table.rows.max(table.cols) as f64)?;
-        shape.check(&table).map_err(|error| match role.filter(|_| (2..=3).contains(&table.cols)) {
-            Some(role) => error.with_advice(role.list_advice()),
-            None => error,
-        })?;
-        self.check_infinities(&mut table.data, table.cols)?;
-        Ok(table)
     }
 }

@@ -1,241 +1,289 @@
-//! A matrix from rows of from, to and an optional weight.
+//! A list from rows of from, to and an optional weight.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashSet;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::cells::is_numeric;
+use super::cells::{is_numeric, is_text};
+use super::list::{Ends, List, Symmetry};
+use super::numbering::{Names, whole};
 use super::records::{self, Records};
 use super::sheet::{Row, Sheet};
-use super::{Table, labels, shape_error};
-use crate::io::number::quote;
-use crate::io::{ReadError, ReadErrorKind, Reader};
-use crate::system::memory;
+use super::source::{Format, Settings};
+use super::table::{ambiguity, shape_error};
+use super::weights::{self, Column, Quantity};
+use crate::io::number::Fault;
+use crate::io::{ReadError, ReadErrorKind};
 
 const FROM: &[&str] = &["from", "source", "src", "origin", "node1", "first"];
 const TO: &[&str] = &["to", "target", "dst", "dest", "destination", "node2", "second"];
-const WEIGHT: &[&str] = &["weight", "flow", "distance", "count", "trips", "value", "cost"];
-/// Numbers are positions unless the largest is beyond so many times their count, and the slack.
-const LARGEST_SPREAD: usize = 4;
-const SPREAD_SLACK: usize = 16;
+/// The label of a key that is written as a space.
+const SPACE_BAR: &str = "␣";
+const HEADER_ADVICE: &str = "give --header yes or --header no";
 
-/// Whether a row names the two ends of a pair.
-pub(super) fn is_header(row: &Row) -> bool {
+/// Whether a row has the words for the two ends of a pair.
+pub(super) fn names_ends(row: &Row) -> bool {
     records::column(row, FROM).is_some() && records::column(row, TO).is_some()
 }
 
-struct Pair {
-    line: u64,
-    ends: [String; 2],
-    weight: f64,
-}
-
-/// Numbers up to `room` are always positions.
-pub(super) fn read(reader: &Reader, sheet: Sheet, room: usize) -> Result<Table, ReadError> {
-    let banner = sheet.rows.first().map(|row| row.cells().collect::<Vec<_>>().join(" ").to_lowercase());
-    let matrix_market = banner.filter(|banner| banner.starts_with("%%matrixmarket"));
-    let mut list = Records::new(sheet, is_header)?;
-    let size = take_size_line(&mut list, matrix_market.is_some());
-    let pairs = pairs(&mut list)?;
-    let mut table = Table { notices: list.notices, is_open: true, ..Table::default() };
-    let places = number_ends(&pairs, size, room, &mut table)?;
-    if list.header.is_none() && table.row_labels.is_some() && pairs.len() > 2 {
-        let is_alone = |end: &String| pairs[1..].iter().all(|other| !other.ends.contains(end));
-        if pairs[0].ends.iter().all(is_alone) {
-            let line = pairs[0].line;
-            table.notices.push(format!("line {line} was taken as a pair: a header must say from and to"));
-        }
+pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) -> Result<List, ReadError> {
+    name_the_space_bar(&mut sheet.rows);
+    let header_line = if settings.header.is_none() { find_header(&sheet.rows)? } else { None };
+    let is_header =
+        |row: &Row| if settings.header.is_none() { Some(row.line) == header_line } else { names_ends(row) };
+    let mut list = Records::new(sheet, is_header, settings.header)?;
+    let dims = take_size_line(&mut list, settings.header)?;
+    if list.header.is_none() && dims.is_none() && settings.header.is_none() {
+        refuse_doubtful_first_row(&list.rows)?;
     }
+    split_letter_pairs(&mut list, settings)?;
 
-    let n = table.rows;
-    reader.check_size(n as f64)?;
-    memory::require(memory::matrices(1.0, n), None)?;
-    table.cols = n;
-    table.data = vec![f64::NAN; n * n];
-    let mut repeats = Repeats::default();
-    for pair in &pairs {
-        let entry = &mut table.data[places[&pair.ends[0][..]] * n + places[&pair.ends[1][..]]];
-        *entry = if entry.is_nan() { pair.weight } else { repeats.add(*entry, pair.weight, pair.line)? };
-    }
-    if let Some(line) = repeats.first_line {
-        table
-            .notices
-            .push(format!("repeated pairs were added up: {}, the first on line {line}", repeats.count));
-    }
-    if reader.undirected || matrix_market.is_some_and(|banner| banner.contains(" symmetric")) {
-        mirror(&mut table)?;
-    } else if n > 1
-        && mirrored_places(n).all(|(lower, upper)| table.data[lower].is_nan() || table.data[upper].is_nan())
-    {
-        table
-            .notices
-            .push("no pair is listed both ways, and none was mirrored: --undirected does that".into());
-    }
-    table.unlisted = mirrored_places(n)
-        .filter(|&(lower, upper)| table.data[lower].is_nan() && table.data[upper].is_nan())
-        .count();
-    table.data.iter_mut().filter(|x| x.is_nan()).for_each(|x| *x = 0.0);
-    Ok(table)
-}
-
-/// A first row of `n`, of `n count`, or Matrix Market's `n n count`.
-fn take_size_line(list: &mut Records, is_matrix_market: bool) -> Option<usize> {
-    let (first, rest) = list.rows.split_first().filter(|(_, rest)| !rest.is_empty())?;
-    let numbers: Vec<usize> = first.cells().map(|cell| cell.parse().ok()).collect::<Option<_>>()?;
-    let n = match numbers[..] {
-        [n] => n,
-        [rows, cols, _] if is_matrix_market => rows.max(cols),
-        // Otherwise it could be a pair like the others.
-        [n, count] if count == rest.len() && (count > n || rest.iter().all(|row| row.len() > 2)) => n,
-        _ => return None,
-    };
-    let fits = |cell: &str| cell.parse().is_ok_and(|end: usize| end <= n);
-    rest.iter().all(|row| fits(row.cell(0)) && fits(row.cell(1))).then(|| {
-        list.notices.push(format!("line {} was taken as the size, {n}", list.rows.remove(0).line));
-        n
-    })
-}
-
-fn pairs(list: &mut Records) -> Result<Vec<Pair>, ReadError> {
-    // pandas writes its index under an empty corner. An index of two columns is the pairs themselves.
-    let has_index = |header: &Row| header.cell(0).is_empty() && !header.cell(1).is_empty();
-    let first = usize::from(list.header.as_ref().is_some_and(has_index));
-    let width = list.header.as_ref().map_or(3, Row::len).max(first + 3);
-    let [from, to] = list.column(FROM).zip(list.column(TO)).map_or([first, first + 1], Into::into);
-    let others: Vec<usize> = (first..width).filter(|col| ![from, to].contains(col)).collect();
-    let weight = match (&others[..], list.column(WEIGHT)) {
-        (_, Some(named)) if others.contains(&named) => named,
-        ([only], _) => *only,
-        _ => {
-            let message = "there are several columns besides from and to: name one of them weight";
-            let line = list.header.as_ref().map_or(1, |header| header.line);
-            return Err(ReadError::new(ReadErrorKind::Ambiguous, message).at(line));
-        }
-    };
-    let decimal = list.decimal(&[weight])?;
-    let pair = |row: &Row| {
-        let ends = [from, to].map(|col| row.cell(col).nfc().collect::<String>());
-        // NetworkX writes {} or {'weight': 7}.
-        let (cell, length) = match row.cell(weight) {
-            "{}" => ("", width),
-            "{'weight':" => (row.cell(weight + 1).trim_end_matches(['}', ',']), width),
-            cell => (cell, row.len()),
-        };
+    let (ends, weight, width) = columns(&mut list, quantity, settings.weight.as_deref())?;
+    let decimal = list.decimal(weight.as_slice())?;
+    let mut names = Names { dims, are_typed: true, ..Names::default() };
+    let mut weights = Vec::new();
+    let mut unweighted = Vec::new();
+    let has_weights = weight.is_some_and(|col| list.rows.iter().any(|row| !row.cell(col).is_empty()));
+    for row in &list.rows {
+        let ends = ends.map(|col| row.cell(col).nfc().collect::<String>());
         if ends.iter().any(String::is_empty) {
             return Err(shape_error("this row lacks one end of its pair").at(row.line));
         }
-        if length > width {
+        if row.len() > width {
             let message =
-                format!("this row has {length} entries, but a pair is from, to and an optional weight");
+                format!("this row has {} entries, but a pair is from, to and an optional weight", row.len());
             return Err(shape_error(message).at(row.line));
         }
-        let weight = if cell.is_empty() { 1.0 } else { records::number(row, cell, decimal)? };
-        Ok(Pair { line: row.line, ends, weight })
+        let value = match weight.map(|col| (row.cell(col), list.header.is_some() || row.reaches(col))) {
+            // In a list without columns, a row may end after its two ends.
+            Some(("", true)) if has_weights => {
+                let message = "the weight of this pair is empty: write it, or give --weight none";
+                return Err(ReadError::new(ReadErrorKind::Number, message).at(row.line));
+            }
+            None | Some(("", _)) => {
+                unweighted.push(row.line);
+                1.0
+            }
+            Some((cell, _)) => match decimal.parse(cell) {
+                Err(Fault::Infinite(x)) if quantity == Quantity::Cost => x,
+                other => other.map_err(|fault| fault.explain(cell).at(row.line))?,
+            },
+        };
+        names.pairs.push((ends, row.line));
+        weights.push((value, row.line));
+    }
+    let has_column = weight.is_some() && list.header.as_ref().is_some_and(|header| header.len() > 2);
+    if let Some(line) = unweighted.first().filter(|_| has_weights || has_column) {
+        list.notices.push(format!(
+            "pairs without a weight were given 1: {}, the first on line {line}",
+            unweighted.len()
+        ));
+    }
+    Ok(List {
+        form: "list of pairs",
+        ends: Ends::Names(names),
+        weights,
+        symmetry: Symmetry::General,
+        notices: list.notices,
+    })
+}
+
+/// Whether a sheet of costs is a list of pairs and not a table with three columns.
+pub(super) fn lists_costs(sheet: &Sheet) -> Result<bool, ReadError> {
+    /// A shorter list would be as small as a table.
+    const LEAST_PAIRS: usize = 4;
+    let rows: Vec<&Row> = sheet.rows.iter().filter(|row| !row.is_comment() && row.len() > 1).collect();
+    let Some((first, rest)) = rows.split_first() else { return Ok(false) };
+    let is_header = first.cells().all(|cell| !is_numeric(cell));
+    let is_cost = |col: usize| Quantity::Cost.is_named_by(first.cell(col));
+    let last = first.len() - 1;
+    let index = usize::from(first.cell(0).is_empty());
+    let ends_in_cost = last == index + 2 && is_cost(last) && !is_cost(index) && !is_cost(index + 1);
+    if is_header && (ends_in_cost || (names_ends(first) && (0..=last).any(is_cost))) {
+        return Ok(true);
+    }
+    let body = if is_header { rest } else { &rows[..] };
+    if body.len() < LEAST_PAIRS || body.iter().any(|row| row.len() != 3) {
+        return Ok(false);
+    }
+    let labels: HashSet<&str> = body.iter().map(|row| row.cell(0)).collect();
+    if labels.len() == body.len() {
+        return Ok(false);
+    }
+    if body.iter().all(|row| is_text(row.cell(0)) && is_text(row.cell(1))) {
+        return Ok(true);
+    }
+    // Labels that repeat, or small numbers in order, are no costs of a table.
+    let place = |row: &&Row| {
+        Some([whole(row.cell(0))?, whole(row.cell(1))?]).filter(|ends| ends[0].max(ends[1]) <= body.len())
     };
-    let pairs = list.rows.iter().map(pair).collect();
-    let unweighted: Vec<&Row> = list.rows.iter().filter(|row| row.cell(weight).is_empty()).collect();
-    if (1..list.rows.len()).contains(&unweighted.len()) {
-        let (count, line) = (unweighted.len(), unweighted[0].line);
-        list.notices.push(format!("pairs without a weight were given 1: {count}, the first on line {line}"));
+    let is_sorted = body.iter().map(place).collect::<Option<Vec<_>>>().is_some_and(|places| {
+        places.is_sorted_by(|x, y| x < y) || places.is_sorted_by(|x, y| [x[1], x[0]] < [y[1], y[0]])
+    });
+    if is_sorted || body.iter().all(|row| is_text(row.cell(0))) {
+        let message = "this may be a table with three columns or a list of pairs: give --input-format table or \
+                       --input-format pairs";
+        return Err(ambiguity(message).at(first.line));
     }
-    pairs
+    Ok(false)
 }
 
-/// The place of each end. Sets the table's order, and its labels if the ends are not positions.
-fn number_ends<'a>(
-    pairs: &'a [Pair],
-    size: Option<usize>,
-    room: usize,
-    table: &mut Table,
-) -> Result<HashMap<&'a str, usize>, ReadError> {
-    let ends: BTreeSet<&str> = pairs.iter().flat_map(|pair| &pair.ends).map(String::as_str).collect();
-    let whole =
-        |end: &str| end.parse().ok().filter(|x: &f64| x.fract() == 0.0 && *x >= 0.0).map(|x| x as usize);
-    let numbers: Option<Vec<usize>> = ends.iter().map(|end| whole(end)).collect();
-    let limit = size.unwrap_or(0).max(room).max(LARGEST_SPREAD * ends.len() + SPREAD_SLACK);
-    if let Some(numbers) = numbers.as_ref().filter(|numbers| numbers.iter().all(|&number| number <= limit)) {
-        let base = usize::from(!numbers.contains(&0));
-        table.rows = numbers.iter().map(|number| number + 1 - base).chain(size).max().unwrap_or(0);
-        table.notices.push(format!("the numbers were taken to count from {base}"));
-        return Ok(ends.into_iter().zip(numbers.iter().map(|number| number - base)).collect());
+/// Among single characters, a cell with one space is a key like the others.
+fn name_the_space_bar(rows: &mut [Row]) {
+    let is_key = |row: &Row, col: usize| row.is_space(col) || row.cell(col).chars().count() == 1;
+    let are_keys = |col: usize| {
+        rows.iter().skip(1).all(|row| is_key(row, col))
+            && rows.iter().skip(1).any(|row| is_text(row.cell(col)))
+    };
+    if !are_keys(0) || !are_keys(1) {
+        return;
     }
-
-    // One stray word would otherwise turn a numbered list into a labelled one.
-    let words: Vec<&&str> = ends.iter().filter(|end| !is_numeric(end)).collect();
-    let has = |pair: &&Pair, word: &str| pair.ends.iter().any(|end| end == word);
-    if let [word] = words[..]
-        && ends.len() > LARGEST_SPREAD
-        && let [only] = pairs.iter().filter(|pair| has(pair, word)).collect::<Vec<_>>()[..]
-    {
-        let message = format!("{} is not a number, as the ends of all other pairs are", quote(word));
-        return Err(ReadError::new(ReadErrorKind::Label, message).at(only.line));
-    }
-    let mut labels: Vec<&str> = ends.into_iter().collect();
-    if numbers.is_some() {
-        labels.sort_by_key(|label| whole(label));
-        table.notices.push("the numbers are far apart, and were taken as labels".into());
-    }
-    // Single letters, as on a keyboard, differ by their case.
-    let mut seen = HashMap::new();
-    let mut words = labels.iter().filter(|label| label.chars().count() > 1);
-    if let Some((first, second)) =
-        words.find_map(|label| Some((seen.insert(labels::loose(label), label)?, label)))
-    {
-        table.notices.push(format!("{} and {} were taken as different labels", quote(first), quote(second)));
-    }
-    table.rows = labels.len();
-    table.is_open = false;
-    table.row_labels = Some(labels.iter().map(|&label| label.to_owned()).collect());
-    Ok(labels.into_iter().zip(0..).collect())
-}
-
-#[derive(Default)]
-struct Repeats {
-    count: usize,
-    first_line: Option<u64>,
-}
-
-impl Repeats {
-    fn add(&mut self, x: f64, y: f64, line: u64) -> Result<f64, ReadError> {
-        self.count += 1;
-        self.first_line.get_or_insert(line);
-        checked_sum(x, y).map_err(|error| error.at(line))
+    for row in rows.iter_mut().filter(|row| is_key(row, 0) && is_key(row, 1)) {
+        let cells = (0..row.len().max(2))
+            .map(|col| if col < 2 && row.is_space(col) { SPACE_BAR } else { row.cell(col) });
+        *row = Row::new(row.line, cells.collect());
     }
 }
 
-/// Rounding a sum of integers could lift a bound above the optimum.
-fn checked_sum(x: f64, y: f64) -> Result<f64, ReadError> {
-    let sum = x + y;
-    let is_rounded = x.fract() == 0.0 && y.fract() == 0.0 && (sum - x != y || sum - y != x);
-    if is_rounded || !sum.is_finite() {
-        let message = format!("the weights {x:?} and {y:?} of one pair have a sum that f64 cannot hold");
-        return Err(ReadError::new(ReadErrorKind::Number, message));
+/// The line of a header that names the two ends. Such words may also be the names of vertices.
+fn find_header(rows: &[Row]) -> Result<Option<u64>, ReadError> {
+    let rows: Vec<&Row> = rows.iter().filter(|row| !row.is_comment()).collect();
+    let Some(top) = rows.iter().take(records::TOP_ROWS).position(|row| names_ends(row)) else {
+        return Ok(None);
+    };
+    let (row, below) = (rows[top], &rows[top + 1..]);
+    let ends = [FROM, TO].map(|words| records::column(row, words).unwrap_or_default());
+    let has_number = row.cells().any(is_numeric);
+    if !has_number && below.iter().any(|other| other.cells().any(is_numeric)) {
+        return Ok(Some(row.line));
     }
-    Ok(sum)
+    let recurs = |other: &&Row| {
+        names_ends(other) || ends.iter().any(|&col| other.cells().any(|cell| cell == row.cell(col)))
+    };
+    if below.iter().any(recurs) {
+        return Ok(None);
+    }
+    let is_plain = ends.iter().all(|&col| row.cell(col).chars().all(char::is_alphabetic));
+    let is_above_numbers = below.iter().all(|other| ends.iter().all(|&col| is_numeric(other.cell(col))));
+    if has_number && !is_plain && !is_above_numbers {
+        return Err(ambiguity(format!("this row may be a header or a pair: {HEADER_ADVICE}")).at(row.line));
+    }
+    Ok(Some(row.line))
 }
 
-pub(super) fn mirrored_places(n: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
-    (0..n).flat_map(move |i| (0..i).map(move |j| (i * n + j, j * n + i)))
-}
-
-/// Gives both directions of each pair its weight. NaN stands for a pair that is not listed.
-fn mirror(table: &mut Table) -> Result<(), ReadError> {
-    let mut differing = 0;
-    for (lower, upper) in mirrored_places(table.rows) {
-        let (x, y) = (table.data[lower], table.data[upper]);
-        // The maximum of a number and NaN is the number.
-        let mut weight = x.max(y);
-        if x < y || y < x {
-            differing += 1;
-            weight = checked_sum(x, y)?;
-        }
-        table.data[lower] = weight;
-        table.data[upper] = weight;
-    }
-    if differing > 0 {
-        table
-            .notices
-            .push(format!("pairs listed both ways with different weights were added up: {differing}"));
+/// Without weights, a header is two words like any pair. It shows in names that no other pair has.
+fn refuse_doubtful_first_row(rows: &[Row]) -> Result<(), ReadError> {
+    let [first, rest @ ..] = rows else { return Ok(()) };
+    let mut others = HashSet::new();
+    let mut has_repeats = false;
+    rest.iter().flat_map(|row| row.cells().take(2)).for_each(|name| has_repeats |= !others.insert(name));
+    let is_alone = |name: &str| name.chars().count() > 1 && !is_numeric(name) && !others.contains(name);
+    if has_repeats && first.cells().all(is_alone) {
+        return Err(ambiguity(format!("this row may be a header or a pair: {HEADER_ADVICE}")).at(first.line));
     }
     Ok(())
+}
+
+/// Takes out a first row of `n`, of `n count` or of `rows columns count`, and returns the rows and columns.
+fn take_size_line(list: &mut Records, has_header: Option<bool>) -> Result<Option<[usize; 2]>, ReadError> {
+    let (first, rest) = match (has_header, &list.header, &list.rows[..]) {
+        (Some(true), Some(header), rows) => (header, rows),
+        (None, _, [first, rest @ ..]) if !rest.is_empty() => (first, rest),
+        _ => return Ok(None),
+    };
+    let numbers: Option<Vec<usize>> = first.cells().map(|cell| cell.parse().ok()).collect();
+    let dims = match numbers.as_deref() {
+        Some(&[n]) => [n, n],
+        Some(&[n, count]) if count == rest.len() => [n, n],
+        Some(&[rows, cols, count]) if count == rest.len() => [rows, cols],
+        _ => return Ok(None),
+    };
+    let ends = |row: &Row| Some([row.cell(0).parse::<usize>().ok()?, row.cell(1).parse().ok()?]);
+    let Some(pairs) = rest.iter().map(ends).collect::<Option<Vec<_>>>() else { return Ok(None) };
+    let is_under_header = list.header.is_some() && has_header.is_none() && first.len() > 1;
+    if is_under_header || pairs.iter().any(|&[i, j]| i > dims[0] || j > dims[1]) {
+        return Ok(None);
+    }
+    // As a pair, it would be of another width than the rest, a loop, or reach beyond the last vertex.
+    let is_from_0 =
+        pairs.iter().flatten().any(|&end| end == 0) && pairs.iter().all(|&[i, j]| i < dims[0] && j < dims[1]);
+    let is_no_pair = rest.iter().all(|row| row.len() != first.len())
+        || ends(first).is_none_or(|[i, j]| i == j || (first.len() == 2 && j > i))
+        || is_from_0;
+    if !is_no_pair && has_header.is_none() {
+        return Err(ambiguity(format!("this row may be the size or a pair: {HEADER_ADVICE}")).at(first.line));
+    }
+    list.notices.push(format!("line {} was taken as the size, {}", first.line, dims[0].max(dims[1])));
+    match has_header {
+        Some(_) => list.header = None,
+        None => _ = list.rows.remove(0),
+    }
+    Ok(Some(dims))
+}
+
+/// Counts of letter pairs, as in `500 ab`, become rows of `a b 500` if the caller names their column.
+fn split_letter_pairs(list: &mut Records, settings: &Settings) -> Result<(), ReadError> {
+    let holds_counts = |&col: &usize| {
+        let is_count =
+            |row: &Row| row.len() == 2 && is_numeric(row.cell(col)) && row.cell(1 - col).chars().count() == 2;
+        list.rows.iter().all(is_count)
+            && 2 * list.rows.iter().filter(|row| is_text(row.cell(1 - col))).count() > list.rows.len()
+    };
+    let Some(col) = (0..2).find(holds_counts) else { return Ok(()) };
+    let is_named = |name: &str| {
+        name.parse() == Ok(col + 1) || list.header.as_ref().is_some_and(|header| header.cell(col) == name)
+    };
+    if !settings.weight.as_deref().is_some_and(is_named) {
+        if settings.format == Some(Format::Pairs)
+            || settings.weight.is_some()
+            || list.header.as_ref().is_some_and(names_ends)
+        {
+            return Ok(());
+        }
+        let message = format!(
+            "this may be counts of letter pairs, or pairs of a number and a name: give --weight {} or --weight none",
+            col + 1
+        );
+        return Err(ambiguity(message).at(list.rows[0].line));
+    }
+    for row in &mut list.rows {
+        let letters = row.cell(1 - col).chars().map(String::from);
+        *row = Row::new(row.line, letters.chain([row.cell(col).to_owned()]).collect());
+    }
+    let name = settings.weight.as_deref().unwrap_or_default();
+    list.header = Some(Row::new(0, ["from", "to", name].into_iter().collect()));
+    Ok(())
+}
+
+/// The columns of the two ends, that of the weights, and how many a row may have.
+fn columns(
+    list: &mut Records,
+    quantity: Quantity,
+    wanted: Option<&str>,
+) -> Result<([usize; 2], Option<usize>, usize), ReadError> {
+    let Records { header, rows, notices, .. } = list;
+    // pandas writes its index under an empty corner. An index of two columns is the pairs themselves.
+    let has_index =
+        header.as_ref().is_some_and(|header| header.cell(0).is_empty() && !header.cell(1).is_empty());
+    let first = usize::from(has_index);
+    if has_index {
+        notices.push("the first column has no name, and was left out as an index".into());
+    }
+    let is_uniform = rows.iter().all(|row| row.len() == rows[0].len());
+    let width = header.as_ref().map_or(if is_uniform { rows[0].len() } else { 0 }, Row::len).max(first + 3);
+    let named =
+        header.as_ref().and_then(|header| records::column(header, FROM).zip(records::column(header, TO)));
+    let ends = named.map_or([first, first + 1], Into::into);
+    let others: Vec<Column<'_>> = (first..width)
+        .filter(|col| !ends.contains(col))
+        .map(|col| Column {
+            number: col + 1,
+            name: header.as_ref().map_or("", |header| header.cell(col)),
+            has_numbers: rows.iter().any(|row| is_numeric(row.cell(col))),
+        })
+        .filter(|column| !column.name.is_empty() || rows.iter().any(|row| row.len() >= column.number))
+        .collect();
+    let line = header.as_ref().unwrap_or(&rows[0]).line;
+    let chosen = weights::choose(&others, quantity, wanted, true, notices).map_err(|error| error.at(line))?;
+    Ok((ends, chosen.map(|k| others[k].number - 1), width))
 }

@@ -1,59 +1,30 @@
 //! Distances from coordinates.
 
 use std::collections::HashSet;
-use std::str::FromStr;
 
 use super::cells::{is_numeric, is_text};
+use super::labels;
 use super::records::{self, Records};
 use super::sheet::{Row, Sheet};
-use super::{Table, labels, shape_error};
+use super::source::Metric;
+use super::table::{Table, shape_error};
 use crate::io::{ReadError, ReadErrorKind, Reader};
 use crate::system::memory;
 
 const AXES: [&[&str]; 3] = [&["x", "east", "easting"], &["y", "north", "northing"], &["z"]];
 const DEGREES: &[&str] = &["lat", "latitude", "lon", "lng", "long", "longitude"];
 
-/// How far apart two points are.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Metric {
-    /// In a straight line.
-    Euclidean,
-    /// Along the axes, as in aisles and corridors. Also called rectilinear.
-    Manhattan,
-}
-
-impl Metric {
-    fn between(self, from: &[f64], to: &[f64]) -> f64 {
-        let differences = from.iter().zip(to).map(|(x, y)| (x - y).abs());
-        match self {
-            Self::Euclidean => differences.fold(0.0, f64::hypot),
-            Self::Manhattan => differences.sum(),
-        }
-    }
-}
-
-impl FromStr for Metric {
-    type Err = ReadError;
-
-    fn from_str(name: &str) -> Result<Self, ReadError> {
-        match name.to_lowercase().as_str() {
-            "euclidean" => Ok(Self::Euclidean),
-            "manhattan" | "rectilinear" | "cityblock" => Ok(Self::Manhattan),
-            _ => Err(ReadError::new(
-                ReadErrorKind::Format,
-                format!("unknown metric {name:?}: expected euclidean or manhattan"),
-            )),
-        }
-    }
-}
-
 fn is_header(row: &Row) -> bool {
     !row.cells().any(is_numeric) && AXES[..2].iter().all(|words| records::column(row, words).is_some())
 }
 
-pub(super) fn read(reader: &Reader, sheet: Sheet, metric: Metric) -> Result<Table, ReadError> {
-    let mut list = Records::new(sheet, is_header)?;
+pub(super) fn read(
+    reader: &Reader,
+    sheet: Sheet,
+    metric: Metric,
+    has_header: Option<bool>,
+) -> Result<Table, ReadError> {
+    let mut list = Records::new(sheet, is_header, has_header)?;
     if let [first, rest @ ..] = &list.rows[..]
         && first.len() == 1
         && !rest.is_empty()
@@ -69,6 +40,14 @@ pub(super) fn read(reader: &Reader, sheet: Sheet, metric: Metric) -> Result<Tabl
     let n = list.rows.len();
     reader.check_size(n as f64)?;
     let (axes, label) = columns(&mut list)?;
+    let width = list.rows.iter().map(Row::len).max().unwrap_or(0);
+    // A first column that is no label holds the points' numbers.
+    let unused = (1..width).filter(|col| !axes.contains(col) && Some(*col) != label);
+    let unused: Vec<String> = unused.map(|col| (col + 1).to_string()).collect();
+    if !unused.is_empty() {
+        list.notices
+            .push(format!("these columns are no coordinates, and were left out: {}", unused.join(", ")));
+    }
     let decimal = list.decimal(&axes)?;
     let point = |row: &Row| axes.iter().map(|&col| records::number(row, row.cell(col), decimal)).collect();
     let points: Vec<Vec<f64>> = list.rows.iter().map(point).collect::<Result<_, _>>()?;
@@ -85,6 +64,7 @@ pub(super) fn read(reader: &Reader, sheet: Sheet, metric: Metric) -> Result<Tabl
     row_labels.as_deref().map(labels::check_distinct).transpose()?;
     let plane = points.iter().map(|point| [point[0], point.get(1).copied().unwrap_or(0.0)]).collect();
     Ok(Table {
+        form: "coordinates",
         rows: n,
         cols: n,
         data,
@@ -115,6 +95,9 @@ fn columns(list: &mut Records) -> Result<(Vec<usize>, Option<usize>), ReadError>
         let first_other = Some(0).filter(|col| !named.contains(col));
         let label =
             text.filter(|col| !named.contains(col)).or(first_other.filter(|_| !counts_up(&list.rows)));
+        if first_other.is_some() && label != first_other {
+            list.notices.push("the first column was taken as the points' numbers".into());
+        }
         return Ok((named, label));
     }
 

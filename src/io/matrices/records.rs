@@ -1,13 +1,12 @@
 //! A list with one record a row: its comments, titles, header and notes.
 
 use super::cells::{Decimal, is_numeric, is_total};
-use super::shape_error;
 use super::sheet::{Row, Sheet, drop_margin};
+use super::table::{shape_error, skipped_lines};
 use crate::io::ReadError;
 
 /// Titles and headers are looked for in so many rows.
-const TOP_ROWS: usize = 20;
-const MOST_NOTICES: usize = 5;
+pub(super) const TOP_ROWS: usize = 20;
 
 pub(super) struct Records {
     pub(super) header: Option<Row>,
@@ -18,13 +17,16 @@ pub(super) struct Records {
 }
 
 impl Records {
-    /// `is_header` knows a header that nothing but its words sets apart.
-    pub(super) fn new(sheet: Sheet, is_header: impl Fn(&Row) -> bool) -> Result<Self, ReadError> {
+    /// `is_header` knows a header that nothing but its words sets apart. The caller may say whether there is one.
+    pub(super) fn new(
+        sheet: Sheet,
+        is_header: impl Fn(&Row) -> bool,
+        has_header: Option<bool>,
+    ) -> Result<Self, ReadError> {
         let Sheet { mut rows, delimiter, mut notices } = sheet;
         let is_like_record = |row: &Row| row.len() <= 4 && is_numeric(row.cell(row.len() - 1));
         let comments: Vec<Row> = rows.extract_if(.., |row| row.is_comment()).filter(is_like_record).collect();
-        let lines = comments.iter().take(MOST_NOTICES).map(|row| row.line);
-        notices.extend(lines.map(|line| format!("line {line} was skipped as a comment")));
+        notices.extend(skipped_lines(&lines_of(&comments), "a comment"));
         drop_margin(&mut rows);
         if rows.is_empty() {
             return Err(shape_error("the input is empty").at(1));
@@ -35,21 +37,31 @@ impl Records {
             && rows[0].cell(0).is_empty()
             && rows[1..].iter().all(|row| !row.cell(0).is_empty());
         let named = rows.iter().take(TOP_ROWS).position(is_header).or(has_empty_corner.then_some(0));
-        let Some(top) = first_record(&rows, named) else {
+        let below_titles = rows.iter().position(|row| !is_note(row));
+        let (named, top) = match has_header {
+            Some(false) => (None, below_titles),
+            Some(true) if named.is_none() => {
+                (below_titles, below_titles.map(|k| k + 1).filter(|&k| k < rows.len()))
+            }
+            _ => (named, first_record(&rows, named)),
+        };
+        let Some(top) = top else {
             return Err(shape_error("there is no row of data").at(rows[0].line));
         };
         let mut skipped: Vec<Row> = rows.drain(..top).collect();
         let header = match named {
             Some(header) => Some(skipped.remove(header)),
-            None => skipped.pop_if(|row| row.len() == rows[rows.len() / 2].len()),
+            None => skipped.pop_if(|row| has_header.is_none() && row.len() == rows[rows.len() / 2].len()),
         };
         while let [_, .., last] = &rows[..]
             && (is_note(last) || is_total(last.cells().find(|cell| !cell.is_empty()).unwrap_or_default()))
         {
             skipped.extend(rows.pop());
         }
-        let lines = skipped.iter().take(MOST_NOTICES).map(|row| row.line);
-        notices.extend(lines.map(|line| format!("line {line} was skipped as a title or note")));
+        notices.extend(skipped_lines(&lines_of(&skipped), "a title or note"));
+        if let Some(header) = header.as_ref().filter(|_| named.is_none()) {
+            notices.push(format!("line {} was taken as a header", header.line));
+        }
         let mut records = Self { header, rows, notices, delimiter };
         records.drop_empty_columns();
         Ok(records)
@@ -79,6 +91,10 @@ impl Records {
         let cells = self.rows.iter().flat_map(|row| columns.iter().map(|&col| (row.line, row.cell(col))));
         Decimal::detect(cells, self.delimiter, &mut self.notices)
     }
+}
+
+fn lines_of(rows: &[Row]) -> Vec<u64> {
+    rows.iter().map(|row| row.line).collect()
 }
 
 fn numbers(row: &Row) -> usize {
@@ -113,10 +129,12 @@ fn names_recur(row: &Row, rows: &[Row]) -> bool {
 
 /// The cell that begins with one of these words, in any case.
 pub(super) fn column(row: &Row, words: &[&str]) -> Option<usize> {
-    row.cells().position(|cell| {
-        let first = cell.split([' ', '_', '(', '[']).next().unwrap_or_default();
-        words.iter().any(|word| first.eq_ignore_ascii_case(word))
-    })
+    row.cells().position(|cell| begins_with(cell, words))
+}
+
+pub(super) fn begins_with(cell: &str, words: &[&str]) -> bool {
+    let first = cell.split([' ', '_', '(', '[']).next().unwrap_or_default();
+    words.iter().any(|word| first.eq_ignore_ascii_case(word))
 }
 
 /// A cell of this row as a number.

@@ -78,6 +78,16 @@ impl Row {
         self.record.get(self.start + col).map_or("", trim)
     }
 
+    /// Whether the row has a cell here, though perhaps an empty one.
+    pub(super) fn reaches(&self, col: usize) -> bool {
+        self.start + col < self.record.len()
+    }
+
+    /// Whether a cell is one space and nothing else.
+    pub(super) fn is_space(&self, col: usize) -> bool {
+        self.record.get(self.start + col) == Some(" ")
+    }
+
     /// Takes a cell out, and puts it first if `to_front`.
     pub(super) fn take_column(&mut self, col: usize, to_front: bool) {
         let others = self.cells().enumerate().filter(|&(k, _)| k != col).map(|(_, cell)| cell);
@@ -132,7 +142,8 @@ impl Sheet {
     }
 }
 
-pub(super) fn read(reader: &Reader, input: impl Read, expect: Expect) -> Result<Sheet, ReadError> {
+/// The input as text whose lines end in `\n`, and a notice if it was not Unicode.
+pub(super) fn decode(reader: &Reader, input: impl Read) -> Result<(String, Vec<String>), ReadError> {
     let (mut bytes, mut notices, mut previous) = (Vec::new(), Vec::new(), 0);
     text::for_each_chunk(input, |chunk| {
         grow(&mut bytes, chunk.len())?;
@@ -159,7 +170,10 @@ pub(super) fn read(reader: &Reader, input: impl Read, expect: Expect) -> Result<
         notices.push(format!("the text is not Unicode, and was read as {}", encoding.name()));
         encoding.decode_without_bom_handling(error.as_bytes()).0.into_owned()
     });
+    Ok((content, notices))
+}
 
+pub(super) fn read(reader: &Reader, content: &str, expect: Expect) -> Result<Sheet, ReadError> {
     // The delimiter is the one that suits the first lines best.
     let sample_end =
         content.match_indices('\n').map(|(at, _)| at).find(|&at| at > 1 << 16).unwrap_or(content.len());
@@ -171,14 +185,14 @@ pub(super) fn read(reader: &Reader, input: impl Read, expect: Expect) -> Result<
     let delimiter = b" ,|;\t".iter().copied().filter(present).max_by_key(score).unwrap_or(b',');
 
     let mut rows = Vec::new();
-    for row in split(&content, delimiter) {
+    for row in split(content, delimiter) {
         let row = row?;
         if row.end > 0 {
             expect.check_size(reader, rows.len(), row.end).map_err(|error| error.at(row.line))?;
             rows.push(row);
         }
     }
-    Ok(Sheet { rows, delimiter, notices })
+    Ok(Sheet { rows, delimiter, notices: Vec::new() })
 }
 
 /// The rows for one delimiter. A space stands for any run of white space.

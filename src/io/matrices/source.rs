@@ -1,17 +1,136 @@
-//! What a caller hands to the table readers, and telling its format from its first bytes.
+//! What a caller hands to the table readers.
 
 use std::fmt;
-use std::io::{Cursor, Read};
+use std::io::Read;
+use std::str::FromStr;
 
-use super::sheet::{self, Expect, Sheet};
-use super::{Metric, npy, workbook};
-use crate::io::{ReadError, ReadErrorKind, Reader};
+use crate::io::{ReadError, ReadErrorKind};
 
-/// One file: CSV, TSV, `.npy`, `.xlsx` or `.ods`, told apart by its contents.
+/// Which matrix a file holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// A
+    Flow,
+    /// B
+    Distance,
+    /// C
+    Linear,
+}
+
+impl Role {
+    /// For a list where this matrix was expected.
+    pub(super) fn list_advice(self) -> &'static str {
+        match self {
+            Self::Flow => "a list of pairs is read with --flow-pairs",
+            _ => "a list of pairs is read with --distance-pairs, and points with --coordinates",
+        }
+    }
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Flow => "flow matrix",
+            Self::Distance => "distance matrix",
+            Self::Linear => "linear matrix",
+        })
+    }
+}
+
+/// What a text file holds, where its contents leave that open.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// A matrix, with a row on each line.
+    Table,
+    /// Rows of from, to and an optional weight.
+    Pairs,
+    /// Matrix Market's coordinates or array.
+    MatrixMarket,
+    /// NetworkX's edge list.
+    NetworkX,
+    /// NetworkX's adjacency list: on each line a vertex and its neighbours.
+    AdjacencyList,
+    /// A METIS graph.
+    Metis,
+    /// A LAD graph.
+    Lad,
+    /// A TSPLIB file with an explicit matrix.
+    Tsplib,
+}
+
+impl FromStr for Format {
+    type Err = ReadError;
+
+    fn from_str(name: &str) -> Result<Self, ReadError> {
+        const NAMES: [(&str, Format); 8] = [
+            ("table", Format::Table),
+            ("pairs", Format::Pairs),
+            ("matrix-market", Format::MatrixMarket),
+            ("networkx", Format::NetworkX),
+            ("adjlist", Format::AdjacencyList),
+            ("metis", Format::Metis),
+            ("lad", Format::Lad),
+            ("tsplib", Format::Tsplib),
+        ];
+        NAMES.iter().find(|(own, _)| name.eq_ignore_ascii_case(own)).map(|named| named.1).ok_or_else(|| {
+            let names = NAMES.map(|named| named.0).join(", ");
+            ReadError::new(ReadErrorKind::Format, format!("unknown format {name:?}: expected one of {names}"))
+        })
+    }
+}
+
+/// One file, in any of the [formats](crate::guide::formats#tables), which its contents tell apart. Where they
+/// could be read in two ways, that is an error unless a setting here decides.
 #[must_use]
 pub struct Source<'a> {
-    input: Box<dyn Read + 'a>,
-    sheet: Option<String>,
+    pub(super) input: Box<dyn Read + 'a>,
+    pub(super) settings: Settings,
+}
+
+/// What the caller has said of a file.
+#[derive(Debug, Default)]
+pub(super) struct Settings {
+    pub(super) sheet: Option<String>,
+    pub(super) format: Option<Format>,
+    pub(super) header: Option<bool>,
+    pub(super) weight: Option<String>,
+}
+
+/// How far apart two points are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Metric {
+    /// In a straight line.
+    Euclidean,
+    /// Along the axes, as in aisles and corridors. Also called rectilinear.
+    Manhattan,
+}
+
+impl Metric {
+    pub(super) fn between(self, from: &[f64], to: &[f64]) -> f64 {
+        let differences = from.iter().zip(to).map(|(x, y)| (x - y).abs());
+        match self {
+            Self::Euclidean => differences.fold(0.0, f64::hypot),
+            Self::Manhattan => differences.sum(),
+        }
+    }
+}
+
+impl FromStr for Metric {
+    type Err = ReadError;
+
+    fn from_str(name: &str) -> Result<Self, ReadError> {
+        match name.to_lowercase().as_str() {
+            "euclidean" => Ok(Self::Euclidean),
+            "manhattan" | "rectilinear" | "cityblock" => Ok(Self::Manhattan),
+            _ => Err(ReadError::new(
+                ReadErrorKind::Format,
+                format!("unknown metric {name:?}: expected euclidean or manhattan"),
+            )),
+        }
+    }
 }
 
 /// The flows A, in one of the forms that people keep them in.
@@ -36,61 +155,40 @@ pub enum Distances<'a> {
     Coordinates(Source<'a>, Metric),
 }
 
-pub(super) enum Opened<'a> {
-    Array(Box<dyn Read + 'a>),
-    Sheet(Sheet),
-}
-
 impl<'a> Source<'a> {
     /// The file that `input` reads.
     pub fn new(input: impl Read + 'a) -> Self {
-        Self { input: Box::new(input), sheet: None }
+        Self { input: Box::new(input), settings: Settings::default() }
     }
 
-    /// Picks a workbook's sheet by its name, or by its number from 1. The default is the first with numbers.
-    pub fn sheet(self, name: impl Into<String>) -> Self {
-        Self { sheet: Some(name.into()), ..self }
+    /// Picks a workbook's sheet by its name, or by its number from 1. The default is the first visible one with numbers.
+    pub fn sheet(mut self, name: impl Into<String>) -> Self {
+        self.settings.sheet = Some(name.into());
+        self
     }
 
-    pub(super) fn open(mut self, reader: &Reader, expect: Expect) -> Result<Opened<'a>, ReadError> {
-        let mut start = Vec::new();
-        self.input.by_ref().take(npy::MAGIC.len() as u64).read_to_end(&mut start)?;
-        let is_array = start == npy::MAGIC;
-        let is_workbook = start.starts_with(workbook::MAGIC);
-        let input = Cursor::new(start).chain(self.input);
-        if is_workbook {
-            return workbook::read(reader, input, self.sheet.as_deref(), expect).map(Opened::Sheet);
-        }
-        let opened = match is_array {
-            true => Opened::Array(Box::new(input)),
-            false => Opened::Sheet(sheet::read(reader, input, expect)?),
-        };
-        match self.sheet {
-            Some(name) => {
-                let message = format!("the sheet {name:?} was asked for, but the input is not a workbook");
-                Err(ReadError::new(ReadErrorKind::Format, message))
-            }
-            None => Ok(opened),
-        }
+    /// Says what the file holds. This is the command's `--input-format`.
+    pub fn format(mut self, format: Format) -> Self {
+        self.settings.format = Some(format);
+        self
     }
 
-    /// The rows of a list. Those of an array are its numbers, written out.
-    pub(super) fn records(self, reader: &Reader) -> Result<Sheet, ReadError> {
-        match self.open(reader, Expect::Records)? {
-            Opened::Sheet(sheet) => Ok(sheet),
-            Opened::Array(input) => {
-                // A list has a row for each pair, so only its length in bytes limits it.
-                let table = npy::read(&reader.clone().max_n(usize::MAX), input, false)?;
-                let rows = table.data.chunks(table.cols.max(1)).zip(1..);
-                let cells = |row: &[f64]| row.iter().map(|&x| sheet::written(x)).collect();
-                Ok(Sheet::of_cells(rows.map(|(row, line)| sheet::Row::new(line, cells(row))).collect()))
-            }
-        }
+    /// Says whether the first row is a header or a size line, and so no data. This is `--header`.
+    pub fn header(mut self, has_header: bool) -> Self {
+        self.settings.header = Some(has_header);
+        self
+    }
+
+    /// Picks the weights of a list by their column's name or number from 1, or by their NetworkX attribute.
+    /// With `none`, every pair weighs 1. This is `--weight`.
+    pub fn weight(mut self, column: impl Into<String>) -> Self {
+        self.settings.weight = Some(column.into());
+        self
     }
 }
 
 impl fmt::Debug for Source<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Source").field("sheet", &self.sheet).finish_non_exhaustive()
+        f.debug_struct("Source").field("settings", &self.settings).finish_non_exhaustive()
     }
 }

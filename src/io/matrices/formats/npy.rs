@@ -4,11 +4,11 @@ use std::io::Read;
 
 use npyz::{DType, Deserialize, NpyFile, Order, TypeChar};
 
-use super::{Table, shape_error};
 use crate::backends::Element;
+use crate::io::matrices::table::{Table, shape_error};
 use crate::io::{ReadError, ReadErrorKind, Reader, grow};
 
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+pub(in crate::io::matrices) const MAGIC: &[u8] = b"\x93NUMPY";
 /// NumPy's own limit.
 const LONGEST_HEADER: usize = 10_000;
 
@@ -16,7 +16,11 @@ fn malformed(what: impl std::fmt::Display) -> ReadError {
     ReadError::new(ReadErrorKind::Format, format!("not a usable .npy file: {what}"))
 }
 
-pub(super) fn read(reader: &Reader, mut input: impl Read, may_be_infinite: bool) -> Result<Table, ReadError> {
+pub(in crate::io::matrices) fn read(
+    reader: &Reader,
+    mut input: impl Read,
+    may_be_infinite: bool,
+) -> Result<Table, ReadError> {
     let mut start = Vec::new();
     input.by_ref().take(12 + LONGEST_HEADER as u64).read_to_end(&mut start)?;
     let (header, rest) = split_header(&start)?;
@@ -57,7 +61,7 @@ pub(super) fn read(reader: &Reader, mut input: impl Read, may_be_infinite: bool)
         transposed.extend((0..data.len()).map(|at| data[at % cols * rows + at / cols]));
         data = transposed;
     }
-    Ok(Table { rows, cols, data, ..Table::default() })
+    Ok(Table { form: "NumPy array", rows, cols, data, ..Table::default() })
 }
 
 /// The header's text, and what follows it.

@@ -1,10 +1,13 @@
-//! How large an `.ods` becomes. A few bytes of it can repeat a cell a billion times.
+//! How large an `.ods` becomes, and which of its cells are merged. A few bytes of it can repeat a cell a
+//! billion times.
 
 use std::io::BufRead;
+use std::ops::RangeInclusive;
 
 use quick_xml::events::{BytesStart, Event};
 
-use super::workbook::malformed;
+use super::grid::Merge;
+use super::limits::malformed;
 use crate::io::ReadError;
 
 /// What calamine keeps for a cell, besides its text.
@@ -27,6 +30,14 @@ impl Extent {
         self.position = self.position.saturating_add(repeats);
     }
 
+    /// The places that a span from the current one covers.
+    fn covered_by(&self, span: u64) -> RangeInclusive<u32> {
+        let first = self.position.saturating_sub(self.repeats);
+        let [first, last] =
+            [first, first.saturating_add(span.max(1) - 1)].map(|k| k.min(u32::MAX.into()) as u32);
+        first..=last
+    }
+
     fn mark_used(&mut self) {
         self.used = self.used.max(self.position);
     }
@@ -37,8 +48,16 @@ fn count(element: &BytesStart<'_>, name: &str) -> u64 {
     attribute.and_then(|attribute| attribute.value.parse().ok()).unwrap_or(1)
 }
 
-/// About the bytes that all sheets of this `content.xml` take, each up to its last cell with content.
-pub(super) fn expanded_bytes(content: impl BufRead) -> Result<u64, ReadError> {
+pub(super) struct Survey {
+    /// About what all sheets take, each up to its last cell with content.
+    pub(super) bytes: u64,
+    /// By sheet.
+    pub(super) merges: Vec<Vec<Merge>>,
+}
+
+/// Looks through a `content.xml`.
+pub(super) fn survey(content: impl BufRead) -> Result<Survey, ReadError> {
+    let mut merges = vec![Vec::new()];
     let mut parser = quick_xml::Reader::from_reader(content);
     let mut buffer = Vec::new();
     let (mut rows, mut cols) = (Extent::default(), Extent::default());
@@ -55,6 +74,14 @@ pub(super) fn expanded_bytes(content: impl BufRead) -> Result<u64, ReadError> {
                 }
                 "table:table-cell" | "table:covered-table-cell" => {
                     cols.advance(count(element, "table:number-columns-repeated"));
+                    let spans = ["table:number-rows-spanned", "table:number-columns-spanned"]
+                        .map(|name| count(element, name));
+                    if spans != [1, 1]
+                        && let Some(sheet) = merges.last_mut()
+                    {
+                        let [rows, cols] = [rows.covered_by(spans[0]), cols.covered_by(spans[1])];
+                        sheet.push(Merge { rows, cols });
+                    }
                     let has_content = element.contains("value") || element.contains("formula");
                     if has_content { element.len() as u64 } else { 0 }
                 }
@@ -74,9 +101,10 @@ pub(super) fn expanded_bytes(content: impl BufRead) -> Result<u64, ReadError> {
         if is_done || matches!(&event, Event::End(element) if element.name().0 == "table:table") {
             total = total.saturating_add(rows.used.saturating_mul(cols.used).saturating_mul(CELL_BYTES));
             (rows, cols) = Default::default();
+            merges.push(Vec::new());
         }
         if is_done {
-            return Ok(total);
+            return Ok(Survey { bytes: total, merges });
         }
     }
 }

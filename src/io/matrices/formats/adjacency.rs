@@ -1,0 +1,196 @@
+//! METIS and LAD: a line of sizes, and then a line of neighbours for each vertex.
+//!
+//! Neither names itself, and a list of pairs is lines of whole numbers too. Their counts tell them apart.
+
+use std::collections::{HashMap, HashSet};
+
+use super::words::{Line, filled_lines, lines};
+use crate::io::matrices::list::{Ends, List, Symmetry};
+use crate::io::matrices::table::shape_error;
+use crate::io::{ReadError, Reader};
+
+/// How well a text fits a format.
+pub(in crate::io::matrices) enum Fit {
+    None,
+    /// It is sound as this format, and as a list of pairs.
+    LikePairs,
+    /// It is meant as this format, though perhaps with a fault.
+    Only,
+}
+
+/// The edges as they are listed, each from its line's vertex.
+#[derive(Default)]
+struct Edges {
+    places: Vec<[usize; 2]>,
+    weights: Vec<(f64, u64)>,
+}
+
+impl Edges {
+    fn into_list(self, form: &'static str, n: usize, notices: Vec<String>) -> List {
+        let ends = Ends::Places { places: self.places, dims: [n, n] };
+        List { form, ends, weights: self.weights, symmetry: Symmetry::General, notices }
+    }
+
+    /// The line of the first edge that its other end, one of the first `listed` vertices, does not list alike.
+    fn one_sided(&self, listed: usize) -> Option<u64> {
+        let weights: HashMap<[usize; 2], f64> =
+            self.places.iter().copied().zip(self.weights.iter().map(|x| x.0)).collect();
+        let mut edges = self.places.iter().zip(&self.weights);
+        edges
+            .find(|&(&[i, j], (weight, _))| j < listed && (i == j || weights.get(&[j, i]) != Some(weight)))
+            .map(|(_, x)| x.1)
+    }
+}
+
+/// A METIS file as far as it goes.
+struct Metis<'a> {
+    header: Line<'a>,
+    n: usize,
+    edge_count: usize,
+    /// The numbers on each line before the neighbours: the vertex's size and weights.
+    vertex_numbers: usize,
+    has_edge_weights: bool,
+    /// A vertex without neighbours has an empty line. Those at the end are not here.
+    vertices: Vec<Line<'a>>,
+}
+
+impl<'a> Metis<'a> {
+    fn new(text: &'a str) -> Result<Self, ReadError> {
+        let mut lines = lines(text, '%').skip_while(|line| line.text.is_empty());
+        let header = lines.next().ok_or_else(|| shape_error("the input is empty").at(1))?;
+        let (n, edge_count, flags, constraints) = match header.counts()?[..] {
+            [n, edges] => (n, edges, 0, 1),
+            [n, edges, flags] => (n, edges, flags, 1),
+            [n, edges, flags, constraints] => (n, edges, flags, constraints),
+            _ => {
+                return Err(header.error(
+                    "a METIS graph begins with its vertices, its edges and at most two more numbers",
+                ));
+            }
+        };
+        let [sizes, vertex_weights, edge_weights] = [flags / 100, flags / 10 % 10, flags % 10];
+        if sizes.max(vertex_weights).max(edge_weights) > 1 {
+            return Err(header.error("the third number of a METIS graph has up to three digits of 0 or 1"));
+        }
+        let mut vertices: Vec<Line<'_>> = lines.collect();
+        while vertices.pop_if(|line| line.text.is_empty()).is_some() {}
+        let vertex_numbers = (vertex_weights * constraints).saturating_add(sizes);
+        Ok(Self { header, n, edge_count, vertex_numbers, has_edge_weights: edge_weights == 1, vertices })
+    }
+
+    fn edges(&self) -> Result<Edges, ReadError> {
+        let mut edges = Edges::default();
+        for (i, &line) in self.vertices.iter().enumerate() {
+            let words: Vec<&str> = line.words().collect();
+            let neighbours = words
+                .get(self.vertex_numbers..)
+                .ok_or_else(|| line.error("this vertex lacks its weights"))?;
+            for entry in neighbours.chunks(1 + usize::from(self.has_edge_weights)) {
+                let weight = match entry {
+                    [_, weight] => line.number(weight)?,
+                    _ if self.has_edge_weights => {
+                        return Err(line.error("the last neighbour lacks its weight"));
+                    }
+                    _ => 1.0,
+                };
+                edges.places.push([i, line.place(entry[0], 1, self.n)?]);
+                edges.weights.push((weight, line.number));
+            }
+        }
+        Ok(edges)
+    }
+
+    fn checked_edges(&self) -> Result<Edges, ReadError> {
+        let Self { header, n, edge_count, .. } = *self;
+        let edges = self.edges()?;
+        let found = edges.places.len();
+        if self.vertices.len() > n || Some(found) != edge_count.checked_mul(2) {
+            return Err(header.error(format!(
+                "this METIS graph states {n} vertices and {edge_count} edges, each listed twice, but has {} lines with {found} neighbours",
+                self.vertices.len()
+            )));
+        }
+        match edges.one_sided(n) {
+            Some(line) => {
+                Err(shape_error("a METIS graph lists each edge alike at both ends, and no loop").at(line))
+            }
+            None => Ok(edges),
+        }
+    }
+}
+
+pub(in crate::io::matrices) fn metis(reader: &Reader, text: &str) -> Result<List, ReadError> {
+    let file = Metis::new(text)?;
+    reader.check_size(file.n as f64).map_err(|error| error.at(file.header.number))?;
+    let notice = (file.vertex_numbers > 0).then(|| "the vertices' own weights were left out".to_owned());
+    Ok(file.checked_edges()?.into_list("METIS graph", file.n, notice.into_iter().collect()))
+}
+
+pub(in crate::io::matrices) fn fit_of_metis(text: &str) -> Fit {
+    let Some(file) = Metis::new(text).ok().filter(|file| (1..=file.n).contains(&file.vertices.len())) else {
+        return Fit::None;
+    };
+    let widths: Vec<usize> =
+        file.vertices.iter().map(|line| line.words().count()).filter(|&width| width > 0).collect();
+    if file.checked_edges().is_ok() {
+        // A ring has as many pairs as its first line states. Read as pairs, a ring of four repeats them.
+        let distinct: HashSet<&str> = file.vertices.iter().map(|line| line.text).collect();
+        let is_like_pairs = file.header.words().count() == 2
+            && widths.iter().all(|&width| width == 2)
+            && distinct.len() == file.n;
+        return if is_like_pairs { Fit::LikePairs } else { Fit::Only };
+    }
+    // With a fault, it shows in rows that no list of pairs has, or that differ and yet answer each other.
+    let Ok(edges) = file.edges() else { return Fit::None };
+    let listed = file.vertices.len();
+    let is_mutual = edges.places.iter().any(|place| place[1] < listed) && edges.one_sided(listed).is_none();
+    let is_ragged = widths.iter().any(|&width| width != widths[0]);
+    let is_no_list = widths.iter().any(|width| !(2..=3).contains(width));
+    if (is_mutual && (is_ragged || is_no_list)) || (is_ragged && is_no_list && listed == file.n) {
+        Fit::Only
+    } else {
+        Fit::None
+    }
+}
+
+/// The number of vertices, and the edges. Each line has the count of its neighbours, and those from 0.
+fn lad_edges(text: &str) -> Result<(Line<'_>, usize, usize, Edges), ReadError> {
+    let mut lines = filled_lines(text, '#');
+    let header = lines.next().ok_or_else(|| shape_error("the input is empty").at(1))?;
+    let n = header.count(header.text)?;
+    let mut edges = Edges::default();
+    let mut listed = 0;
+    for line in lines {
+        let mut words = line.words();
+        let (stated, found) = (line.count(words.next().unwrap_or_default())?, words.clone().count());
+        if stated != found {
+            return Err(line.error(format!("this vertex states {stated} neighbours, but has {found}")));
+        }
+        for word in words {
+            edges.places.push([listed, line.place(word, 0, n)?]);
+            edges.weights.push((1.0, line.number));
+        }
+        listed += 1;
+    }
+    Ok((header, n, listed, edges))
+}
+
+pub(in crate::io::matrices) fn lad(reader: &Reader, text: &str) -> Result<List, ReadError> {
+    let (header, n, listed, edges) = lad_edges(text)?;
+    reader.check_size(n as f64).map_err(|error| error.at(header.number))?;
+    if listed != n {
+        return Err(header.error(format!("this LAD graph states {n} vertices, but has {listed}")));
+    }
+    Ok(edges.into_list("LAD graph", n, Vec::new()))
+}
+
+pub(in crate::io::matrices) fn fit_of_lad(text: &str) -> Fit {
+    let Ok((_, n, listed, _)) = lad_edges(text) else { return Fit::None };
+    let widths: HashSet<usize> = filled_lines(text, '#').skip(1).map(|line| line.words().count()).collect();
+    let is_like_pairs = widths.len() <= 1 && widths.iter().all(|width| (2..=3).contains(width));
+    match (is_like_pairs, listed == n) {
+        (false, _) => Fit::Only,
+        (true, true) => Fit::LikePairs,
+        (true, false) => Fit::None,
+    }
+}

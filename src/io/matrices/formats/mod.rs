@@ -1,0 +1,8 @@
+//! One small reader for each format that has a description of its own.
+
+pub(super) mod adjacency;
+pub(super) mod matrix_market;
+pub(super) mod networkx;
+pub(super) mod npy;
+pub(super) mod tsplib;
+mod words;

@@ -1,0 +1,151 @@
+//! A matrix from a list of pairs, whichever format that came in.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
+use super::numbering::{Names, Numbering};
+use super::table::{Table, shape_error};
+use crate::io::{ReadError, ReadErrorKind, Reader};
+
+/// How the entries that are not listed follow from those that are.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Symmetry {
+    #[default]
+    General,
+    Symmetric,
+    Skew,
+}
+
+/// The two ends of each pair.
+#[derive(Debug)]
+pub(super) enum Ends {
+    /// Counted from 0, within the rows and columns that the format states.
+    Places { places: Vec<[usize; 2]>, dims: [usize; 2] },
+    /// As the file writes them.
+    Names(Names),
+}
+
+#[derive(Debug)]
+pub(super) struct List {
+    pub(super) form: &'static str,
+    pub(super) ends: Ends,
+    /// The weight and the line of each pair.
+    pub(super) weights: Vec<(f64, u64)>,
+    pub(super) symmetry: Symmetry,
+    pub(super) notices: Vec<String>,
+}
+
+type Entries = BTreeMap<[usize; 2], f64>;
+
+impl List {
+    /// The matrix of a graph, in which a pair that is not listed is 0. Flows are to fit in `room` locations.
+    pub(super) fn into_square(mut self, reader: &Reader, room: Option<usize>) -> Result<Table, ReadError> {
+        let numbering = match &self.ends {
+            Ends::Places { dims: [rows, cols], .. } if rows != cols => {
+                return Err(shape_error(format!("the matrix is {rows}×{cols}, but must be square")));
+            }
+            Ends::Places { places, dims } => Numbering::stated(places, *dims),
+            Ends::Names(names) => names.number_together(room, &mut self.notices)?,
+        };
+        let n = numbering.dims[0];
+        reader.check_size(n as f64)?;
+        let mut entries = self.entries(&numbering.places, true)?;
+        let is_both_ways = |&[i, j]: &[usize; 2], entries: &Entries| i != j && entries.contains_key(&[j, i]);
+        if reader.undirected {
+            mirror(&mut entries, &mut self.notices)?;
+        } else if n > 1 && !entries.keys().any(|place| is_both_ways(place, &entries)) {
+            self.notices
+                .push("no pair is listed both ways, and none was mirrored: --undirected does that".into());
+        }
+        let listed = entries
+            .keys()
+            .filter(|&place| place[0] < place[1] || (place[0] > place[1] && !is_both_ways(place, &entries)));
+        let unlisted = n * n.saturating_sub(1) / 2 - listed.count();
+        let is_open = numbering.labels[0].is_none();
+        Ok(Table { unlisted, is_open, col_labels: None, ..self.into_table(numbering, &entries, 0.0)? })
+    }
+
+    /// Costs of any shape, whose rows and columns are different things.
+    pub(super) fn into_costs(mut self, reader: &Reader, unlisted_cost: f64) -> Result<Table, ReadError> {
+        let numbering = match &self.ends {
+            Ends::Places { places, dims } => Numbering::stated(places, *dims),
+            Ends::Names(names) => names.number_apart(&mut self.notices),
+        };
+        let [rows, cols] = numbering.dims;
+        reader.check_size(rows.max(cols) as f64)?;
+        let entries = self.entries(&numbering.places, false)?;
+        let unlisted = rows * cols - entries.len();
+        if unlisted > 0 {
+            let fate = if unlisted_cost.is_finite() { "cost 0" } else { "are forbidden" };
+            self.notices.push(format!("pairs that are not listed {fate}: {unlisted}"));
+        }
+        self.into_table(numbering, &entries, unlisted_cost)
+    }
+
+    fn into_table(self, numbering: Numbering, entries: &Entries, unlisted: f64) -> Result<Table, ReadError> {
+        let Numbering { dims: [rows, cols], labels: [row_labels, col_labels], .. } = numbering;
+        let mut table = Table::filled(rows, cols, unlisted)?;
+        entries.iter().for_each(|(&[i, j], &weight)| table.data[i * cols + j] = weight);
+        Ok(Table { form: self.form, row_labels, col_labels, notices: self.notices, ..table })
+    }
+
+    /// The weight at each place, with what the symmetry implies. Repeats add up if they `may_repeat`.
+    fn entries(&mut self, places: &[[usize; 2]], may_repeat: bool) -> Result<Entries, ReadError> {
+        let mut entries = Entries::new();
+        let mut repeats = Vec::new();
+        for (&place, &(weight, line)) in places.iter().zip(&self.weights) {
+            match entries.entry(place) {
+                Entry::Vacant(entry) => _ = entry.insert(weight),
+                Entry::Occupied(_) if !may_repeat => {
+                    return Err(shape_error("this pair has a cost on an earlier line too").at(line));
+                }
+                Entry::Occupied(mut entry) => {
+                    repeats.push(line);
+                    entry.insert(checked_sum(*entry.get(), weight).map_err(|error| error.at(line))?);
+                }
+            }
+        }
+        if let Some(line) = repeats.first() {
+            self.notices
+                .push(format!("repeated pairs were added up: {}, the first on line {line}", repeats.len()));
+        }
+        if self.symmetry != Symmetry::General {
+            for (&[i, j], &(_, line)) in places.iter().zip(&self.weights) {
+                let weight = entries[&[i, j]];
+                let image = if self.symmetry == Symmetry::Skew { 0.0 - weight } else { weight };
+                if *entries.entry([j, i]).or_insert(image) != image {
+                    return Err(shape_error("this entry breaks the symmetry that the file states").at(line));
+                }
+            }
+        }
+        Ok(entries)
+    }
+}
+
+/// Rounding a sum of integers could lift a bound above the optimum.
+fn checked_sum(x: f64, y: f64) -> Result<f64, ReadError> {
+    let sum = x + y;
+    let is_rounded = x.fract() == 0.0 && y.fract() == 0.0 && (sum - x != y || sum - y != x);
+    if is_rounded || !sum.is_finite() {
+        let message = format!("the weights {x:?} and {y:?} of one pair have a sum that f64 cannot hold");
+        return Err(ReadError::new(ReadErrorKind::Number, message));
+    }
+    Ok(sum)
+}
+
+/// Gives both directions of each pair its weight.
+fn mirror(entries: &mut Entries, notices: &mut Vec<String>) -> Result<(), ReadError> {
+    let mut differing = 0;
+    for [i, j] in entries.keys().copied().collect::<Vec<_>>() {
+        let mut weight = entries[&[i, j]];
+        if let Some(&other) = entries.get(&[j, i]).filter(|&&other| other != weight) {
+            differing += 1;
+            weight = checked_sum(weight, other)?;
+        }
+        entries.extend([([i, j], weight), ([j, i], weight)]);
+    }
+    if differing > 0 {
+        notices.push(format!("pairs listed both ways with different weights were added up: {differing}"));
+    }
+    Ok(())
+}

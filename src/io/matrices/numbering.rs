@@ -1,0 +1,176 @@
+//! The places that the names in a list of pairs stand for.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use super::cells::is_numeric;
+use super::labels::loose;
+use crate::io::number::quote;
+use crate::io::{ReadError, ReadErrorKind};
+
+/// Numbers are positions unless the largest is beyond so many times their count, and the slack.
+const LARGEST_SPREAD: usize = 4;
+const SPREAD_SLACK: usize = 16;
+
+/// The ends of a list as its file writes them.
+#[derive(Debug, Default)]
+pub(super) struct Names {
+    /// With the line of each pair.
+    pub(super) pairs: Vec<([String; 2], u64)>,
+    /// Vertices that need not be in any pair.
+    pub(super) vertices: Vec<String>,
+    /// The rows and columns that a size line states.
+    pub(super) dims: Option<[usize; 2]>,
+    /// Whether people typed them, so that one name may have several spellings.
+    pub(super) are_typed: bool,
+}
+
+pub(super) struct Numbering {
+    pub(super) places: Vec<[usize; 2]>,
+    pub(super) dims: [usize; 2],
+    /// Of the rows and of the columns, unless the names were positions.
+    pub(super) labels: [Option<Vec<String>>; 2],
+}
+
+impl Numbering {
+    pub(super) fn stated(places: &[[usize; 2]], dims: [usize; 2]) -> Self {
+        Self { places: places.to_vec(), dims, labels: [None, None] }
+    }
+}
+
+/// The places of one kind of thing.
+struct Axis<'a> {
+    places: HashMap<&'a str, usize>,
+    count: usize,
+    labels: Option<Vec<String>>,
+}
+
+pub(super) fn whole(name: &str) -> Option<usize> {
+    name.parse().ok().filter(|x: &f64| x.fract() == 0.0 && *x >= 0.0).map(|x| x as usize)
+}
+
+impl Names {
+    /// Both ends are vertices of one graph, which is to fit in `room` locations.
+    pub(super) fn number_together(
+        &self,
+        room: Option<usize>,
+        notices: &mut Vec<String>,
+    ) -> Result<Numbering, ReadError> {
+        let names: Vec<&str> =
+            self.pairs.iter().flat_map(|(ends, _)| ends).chain(&self.vertices).map(String::as_str).collect();
+        let size = self.dims.map(|[rows, cols]| rows.max(cols));
+        let numbers: Option<BTreeSet<usize>> = names.iter().map(|name| whole(name)).collect();
+        let axis = match numbers {
+            None => {
+                self.refuse_stray_word(&names)?;
+                self.by_label(&names, notices)
+            }
+            Some(numbers) => {
+                let base = usize::from(!numbers.contains(&0));
+                let largest = numbers.last().copied().unwrap_or(0);
+                let count = (largest.saturating_add(1) - base).max(size.unwrap_or(0));
+                let limit = size
+                    .unwrap_or(0)
+                    .max(room.unwrap_or(0))
+                    .max(LARGEST_SPREAD * numbers.len() + SPREAD_SLACK);
+                let fits_only_as_labels =
+                    size.is_none() && room.is_some_and(|room| (numbers.len()..count).contains(&room));
+                if largest > limit || fits_only_as_labels {
+                    notices.push("the numbers are far apart, and were taken as labels".into());
+                    self.by_label(&names, notices)
+                } else {
+                    notices.push(format!("the numbers were taken to count from {base}"));
+                    if count > numbers.len() {
+                        notices.push(format!(
+                            "numbers that are in no pair keep their places: {}",
+                            count - numbers.len()
+                        ));
+                    }
+                    by_position(&names, base, count)
+                }
+            }
+        };
+        let places = self.places([&axis, &axis]);
+        Ok(Numbering { places, dims: [axis.count; 2], labels: [axis.labels, None] })
+    }
+
+    /// The first ends are rows, and the second ones columns. Numbers with gaps are labels.
+    pub(super) fn number_apart(&self, notices: &mut Vec<String>) -> Numbering {
+        let [rows, cols] = [0, 1].map(|side| {
+            let names: Vec<&str> = self.pairs.iter().map(|(ends, _)| ends[side].as_str()).collect();
+            let numbers: Option<BTreeSet<usize>> = names.iter().map(|name| whole(name)).collect();
+            match numbers {
+                Some(numbers) if numbers.iter().copied().eq(1..=numbers.len()) => {
+                    by_position(&names, 1, numbers.len())
+                }
+                _ => self.by_label(&names, notices),
+            }
+        });
+        Numbering {
+            places: self.places([&rows, &cols]),
+            dims: [rows.count, cols.count],
+            labels: [rows.labels, cols.labels],
+        }
+    }
+
+    fn places(&self, axes: [&Axis<'_>; 2]) -> Vec<[usize; 2]> {
+        self.pairs.iter().map(|(ends, _)| [0, 1].map(|side| axes[side].places[ends[side].as_str()])).collect()
+    }
+
+    /// One stray word would otherwise turn a numbered list into a labelled one.
+    fn refuse_stray_word(&self, names: &[&str]) -> Result<(), ReadError> {
+        let distinct: BTreeSet<&str> = names.iter().copied().collect();
+        let words: Vec<&&str> = distinct.iter().filter(|name| !is_numeric(name)).collect();
+        if let [&word] = words[..]
+            && distinct.len() > LARGEST_SPREAD
+            && let [(_, line)] = self
+                .pairs
+                .iter()
+                .filter(|(ends, _)| ends.iter().any(|end| end == word))
+                .collect::<Vec<_>>()[..]
+        {
+            let message = format!("{} is not a number, as the ends of all other pairs are", quote(word));
+            return Err(ReadError::new(ReadErrorKind::Label, message).at(*line));
+        }
+        Ok(())
+    }
+
+    /// In sorted order. As in tables, case and spacing count only if they are all that tells the two ends of
+    /// a pair apart. Single letters, as on a keyboard, always differ by their case.
+    fn by_label<'a>(&self, names: &[&'a str], notices: &mut Vec<String>) -> Axis<'a> {
+        let key = |name: &str| if name.chars().nth(1).is_some() { loose(name) } else { name.to_owned() };
+        let is_loose = self.are_typed && !self.pairs.iter().any(|([x, y], _)| x != y && key(x) == key(y));
+        let mut first_spellings: HashMap<String, &str> = HashMap::new();
+        let mut spellings: BTreeMap<&str, &str> = BTreeMap::new();
+        for &name in names {
+            spellings.entry(name).or_insert_with(|| {
+                if is_loose { *first_spellings.entry(key(name)).or_insert(name) } else { name }
+            });
+        }
+        let respelt: Vec<_> = spellings.iter().filter(|(name, first)| name != first).collect();
+        if let Some((name, first)) = respelt.first() {
+            notices.push(format!(
+                "names that differ only in case or spacing were taken as one, such as {} and {}: {}; \
+                 --input-format networkx keeps them apart",
+                quote(first),
+                quote(name),
+                respelt.len()
+            ));
+        }
+        let mut labels: Vec<&str> =
+            spellings.values().copied().collect::<BTreeSet<_>>().into_iter().collect();
+        if labels.iter().all(|label| whole(label).is_some()) {
+            labels.sort_by_key(|label| whole(label));
+        }
+        let place_of: HashMap<&str, usize> = labels.iter().copied().zip(0..).collect();
+        Axis {
+            places: spellings.iter().map(|(&name, first)| (name, place_of[first])).collect(),
+            count: labels.len(),
+            labels: Some(labels.into_iter().map(str::to_owned).collect()),
+        }
+    }
+}
+
+fn by_position<'a>(names: &[&'a str], base: usize, count: usize) -> Axis<'a> {
+    let places = names.iter().filter_map(|&name| Some((name, whole(name)? - base))).collect();
+    Axis { places, count, labels: None }
+}

@@ -1,0 +1,133 @@
+//! One file as the table that its purpose asks for.
+
+use super::cells::UNCALCULATED;
+use super::document::{self, Document, Purpose};
+use super::layout::{self, Shape};
+use super::list::List;
+use super::sheet::{Row, Sheet, written};
+use super::source::{Format, Metric, Role, Source};
+use super::table::{Table, mirrored_places, shape_error};
+use super::weights::Quantity;
+use super::{pairs, points};
+use crate::io::number::Fault;
+use crate::io::{ReadError, Reader};
+
+impl Role {
+    fn quantity(self) -> Quantity {
+        match self {
+            Self::Flow => Quantity::Flow,
+            Self::Distance => Quantity::Distance,
+            Self::Linear => Quantity::Cost,
+        }
+    }
+}
+
+impl Reader {
+    /// A or B, given `as_pairs` or as a matrix. Flows are to fit in `room` locations.
+    pub(super) fn square(
+        &self,
+        source: Source<'_>,
+        role: Role,
+        as_pairs: bool,
+        room: Option<usize>,
+    ) -> Result<Table, ReadError> {
+        let Source { input, settings } = source;
+        let quantity = role.quantity();
+        let purpose = if as_pairs { Purpose::Pairs(quantity) } else { Purpose::Matrix(quantity) };
+        let as_pairs = settings.format.map_or(as_pairs, |format| format == Format::Pairs);
+        let (document, notices) = document::open(self, input, &settings, purpose)?;
+        let of_list = |list: List| {
+            let mut table = list.into_square(self, room)?;
+            if role == Role::Distance && table.unlisted > 0 {
+                table
+                    .notices
+                    .push(format!("pairs that are not listed have the distance 0: {}", table.unlisted));
+            }
+            Ok(table)
+        };
+        let table = match document {
+            Document::List(list) => of_list(list),
+            Document::Sheet(sheet) if as_pairs => of_list(pairs::read(sheet, quantity, &settings)?),
+            Document::Array(array) if as_pairs => of_list(pairs::read(rows_of(&array), quantity, &settings)?),
+            Document::Sheet(sheet) => {
+                layout::interpret_unless_list(sheet, role, settings.header).map(note_zero_triangle)
+            }
+            Document::Array(table) | Document::Matrix(table) => Ok(note_zero_triangle(table)),
+        }?;
+        Shape::Square.check(&table).map_err(|error| match table.cols {
+            2..=3 if !as_pairs => error.with_advice(role.list_advice()),
+            _ => error,
+        })?;
+        self.checked(table, notices)
+    }
+
+    /// A chart, C or the costs of a LAP. `unlisted_cost` is for the pairs that a list leaves out.
+    pub(super) fn shaped(
+        &self,
+        source: Source<'_>,
+        shape: Shape,
+        unlisted_cost: f64,
+    ) -> Result<Table, ReadError> {
+        let Source { input, settings } = source;
+        let quantity = if shape == Shape::Square { Quantity::Flow } else { Quantity::Cost };
+        let (document, notices) = document::open(self, input, &settings, Purpose::Matrix(quantity))?;
+        let is_list = match (&document, settings.format) {
+            (Document::Sheet(sheet), None) if unlisted_cost.is_infinite() => {
+                settings.weight.is_some() || pairs::lists_costs(sheet)?
+            }
+            (_, format) => format == Some(Format::Pairs),
+        };
+        let of_rows = |sheet| pairs::read(sheet, quantity, &settings)?.into_costs(self, unlisted_cost);
+        let mut table = match document {
+            Document::List(list) => list.into_costs(self, unlisted_cost),
+            Document::Sheet(sheet) if is_list => of_rows(sheet),
+            Document::Array(array) if is_list => of_rows(rows_of(&array)),
+            Document::Sheet(sheet) => layout::interpret(sheet, shape, settings.header),
+            Document::Array(table) | Document::Matrix(table) => Ok(table),
+        }?;
+        shape.check(&table)?;
+        self.check_infinities(&mut table.data, table.cols)?;
+        self.checked(table, notices)
+    }
+
+    pub(super) fn points(&self, source: Source<'_>, metric: Metric) -> Result<Table, ReadError> {
+        let Source { input, settings } = source;
+        let (document, notices) = document::open(self, input, &settings, Purpose::Points)?;
+        let sheet = match document {
+            Document::Sheet(sheet) => sheet,
+            Document::Array(table) => rows_of(&table),
+            Document::Matrix(table) if table.rows != table.cols => rows_of(&table),
+            _ => return Err(shape_error("this file holds a matrix and no points: give it with --distance")),
+        };
+        self.checked(points::read(self, sheet, metric, settings.header)?, notices)
+    }
+
+    /// The table, after these earlier notices.
+    fn checked(&self, mut table: Table, notices: Vec<String>) -> Result<Table, ReadError> {
+        self.check_size(table.rows.max(table.cols) as f64)?;
+        if table.row_labels.iter().chain(&table.col_labels).flatten().any(|label| label == UNCALCULATED) {
+            return Err(Fault::Uncalculated.explain(UNCALCULATED));
+        }
+        table.notices.splice(..0, notices);
+        Ok(table)
+    }
+}
+
+/// An array's numbers, written out as the rows of a list.
+fn rows_of(array: &Table) -> Sheet {
+    let cells = |row: &[f64]| row.iter().map(|&x| written(x)).collect();
+    Sheet::of_cells(
+        array.data.chunks(array.cols.max(1)).zip(1..).map(|(row, line)| Row::new(line, cells(row))).collect(),
+    )
+}
+
+fn note_zero_triangle(mut table: Table) -> Table {
+    let places = mirrored_places(if table.rows == table.cols { table.rows } else { 0 });
+    let is_lower_zero = places.clone().all(|(lower, _)| table.data[lower] == 0.0);
+    if is_lower_zero != places.into_iter().all(|(_, upper)| table.data[upper] == 0.0) {
+        table.notices.push(
+            "one triangle is all zeros, and was not mirrored: leave it empty to have it mirrored".into(),
+        );
+    }
+    table
+}

@@ -1,0 +1,41 @@
+//! Saving a file so that a crash cannot leave half of it. The command and the Python package share this.
+
+use std::fs::{self, File};
+use std::io::{ErrorKind, Result, Write};
+use std::path::Path;
+
+use tempfile::NamedTempFile;
+
+/// Leaves either the old file or the whole new one, unless its folder takes no new files.
+pub fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut file = match beside(path) {
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => return fs::write(path, bytes),
+        other => other?,
+    };
+    file.write_all(bytes)?;
+    file.as_file().sync_all()?;
+    match file.persist(path) {
+        // A file that is mounted on its own cannot be renamed over.
+        Err(failure) if failure.error.kind() == ErrorKind::ResourceBusy => fs::write(path, bytes),
+        Err(failure) => Err(failure.error),
+        // The new name must reach the disk too. Not every system can be asked to.
+        Ok(_) => {
+            _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+            Ok(())
+        }
+    }
+}
+
+/// A temporary file that can be renamed to `path`.
+fn beside(path: &Path) -> Result<NamedTempFile> {
+    // Made like any new file, so that it gets the usual permissions and not private ones.
+    let file = tempfile::Builder::new().make_in(folder_of(path), |path| File::create_new(path))?;
+    if let Ok(existing) = fs::metadata(path) {
+        file.as_file().set_permissions(existing.permissions())?;
+    }
+    Ok(file)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

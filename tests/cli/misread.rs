@@ -1,0 +1,89 @@
+//! Ordinary files that are easily read as another problem. Each row is a command and what it must give.
+
+use super::Folder;
+
+/// The cost, or a part of the error.
+type Expected = Result<f64, &'static str>;
+
+fn check(cases: &[(&str, Expected)]) {
+    let folder = Folder::with(&[]);
+    for file in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data")).unwrap() {
+        let file = file.unwrap();
+        std::fs::copy(file.path(), folder.path().join(file.file_name())).unwrap();
+    }
+    for (command, expected) in cases {
+        let command = command
+            .replace("SUM", "solve --distance ones.csv")
+            .replace("MATCH", "--undirected --maximize")
+            .replace("METRIC", "--metric manhattan");
+        match expected {
+            Ok(cost) => assert_eq!(folder.json(&command)[0]["cost"].as_f64(), Some(*cost), "{command}"),
+            Err(part) => {
+                let outcome = folder.run(&command);
+                assert!(outcome.code == Some(1) && outcome.err.contains(part), "{command}: {}", outcome.err);
+            }
+        }
+    }
+}
+
+#[test]
+fn lists_and_headers() {
+    check(&[
+        ("lap lap-corner.csv", Ok(45.0)),
+        ("lap lap-corner.csv --header no", Ok(26.0)),
+        ("lap lap-long.csv", Ok(59.0)),
+        ("solve --flow-pairs size-nnm.txt --distance-pairs size-nnm.txt MATCH", Ok(6.0)),
+        ("solve --flow-pairs bigrams.txt --coordinates line9.csv METRIC", Err("--weight 1")),
+        ("solve --flow-pairs bigrams.txt --coordinates line9.csv METRIC --weight 1", Ok(580.0)),
+        ("solve --flow-pairs both.csv --distance-pairs both.csv --undirected", Ok(460.0)),
+        ("SUM --flow-pairs weight-last.csv", Ok(8.0)),
+        ("SUM --flow-pairs weight-last.csv --weight flow=distance", Ok(150.0)),
+        ("SUM --flow-pairs empty-weight.csv", Err("line 3: the weight of this pair is empty")),
+        ("SUM --flow-pairs empty-weight.csv --weight none", Ok(3.0)),
+        ("SUM --flow-pairs letter-case.csv", Ok(10.0)),
+        ("SUM --flow-pairs first-edge-as-header.txt", Ok(103.0)),
+        ("solve --flow-pairs gaps-small.txt --distance-pairs path4.txt MATCH", Ok(4.0)),
+        ("solve --flow-pairs space-key.csv --coordinates line3.csv METRIC", Ok(14.0)),
+    ]);
+}
+
+#[test]
+fn formats_with_a_description() {
+    check(&[
+        ("lap lap-sparse.mtx", Ok(59.0)),
+        ("SUM --flow whole.mtx", Ok(21.0)),
+        ("SUM --flow dense.mtx", Ok(21.0)),
+        ("SUM --flow-pairs skew.mtx", Ok(0.0)),
+        ("SUM --flow-pairs cut.mtx", Err("states 6 entries, but the file has 4")),
+        ("SUM --flow-pairs wide.mtx", Err("2×3")),
+        ("solve whole.mtx", Err("Matrix Market")),
+        ("solve --flow-pairs path3.lad --distance-pairs path3.lad MATCH", Ok(4.0)),
+        ("solve --flow-pairs ring4.graph --undirected --coordinates line4.csv METRIC", Ok(12.0)),
+        ("SUM --flow-pairs two-attributes.txt", Ok(12.0)),
+        ("SUM --flow-pairs tabs.txt", Ok(12.0)),
+        ("SUM --flow-pairs commas.txt", Ok(12.0)),
+        ("solve --flow-pairs grid.txt --distance ones5.csv", Ok(4.0)),
+        ("solve --flow-pairs ring4.txt --distance four.tsp", Ok(14.0)),
+        ("solve lawler.dd", Err(".dd graph matching")),
+    ]);
+}
+
+#[test]
+fn workbooks() {
+    check(&[
+        ("SUM --flow-pairs formulas.xlsx", Err("never calculated")),
+        ("SUM --flow formulas-triangle.xlsx", Err("never calculated")),
+        ("SUM --flow formulas-xlsxwriter.xlsx", Err("never calculated")),
+        ("SUM --flow text-comma.xlsx", Ok(13.5)),
+        ("SUM --flow hidden.xlsx", Ok(6.0)),
+        ("SUM --flow hidden.xlsx:old", Ok(54.0)),
+        ("SUM --flow-pairs merged-weight.xlsx", Ok(17.0)),
+        ("SUM --flow-pairs grouped.xlsx", Ok(12.0)),
+    ]);
+}
+
+/// Its two subtrees have the same free facilities, and only one of them a symmetric B.
+#[test]
+fn a_checkpoint_beside_one_way_huge_entries_ends_at_the_optimum() {
+    check(&[("solve one-way-huge.dat --checkpoint one-way-huge.checkpoint", Ok(385.0))]);
+}
