@@ -84,6 +84,21 @@ impl fmt::Display for Error {
     }
 }
 
+impl Error {
+    /// The fault in copying a caller's matrix. Its own shape can only fail by not fitting in memory.
+    pub(crate) fn of_copy(name: &'static str, (rows, cols): (usize, usize), cause: BackendError) -> Self {
+        match cause {
+            BackendError::Shape(_) => Self::no_room_for((rows as u64).saturating_mul(cols as u64)),
+            cause => Self::Matrix { name, cause },
+        }
+    }
+
+    /// The system has refused the memory for so many entries.
+    pub(crate) fn no_room_for(entries: u64) -> Self {
+        Self::OutOfMemory { needed: entries.saturating_mul(size_of::<f64>() as u64), available: None }
+    }
+}
+
 impl std::error::Error for Error {}
 
 impl From<BackendError> for Error {

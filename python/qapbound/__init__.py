@@ -14,6 +14,7 @@ The problem is to minimise ``sum(A[i, k] * B[p[i], p[k]]) + sum(C[i, p[i]])`` ov
 
 from ._bounding import backends, bound
 from ._core import __version__
+from ._notices import InputWarning
 from ._reading import Instance, read
 from ._results import Bound, Progress, Solution
 from ._scipy import linear_sum_assignment, quadratic_assignment
@@ -21,6 +22,7 @@ from ._solving import solve
 
 __all__ = [
     "Bound",
+    "InputWarning",
     "Instance",
     "Progress",
     "Solution",

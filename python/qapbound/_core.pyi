@@ -15,15 +15,16 @@ __all__ = [
     "backends",
     "bound",
     "lap",
+    "match_labels",
     "read_qaplib",
     "read_tables",
+    "replace_file",
     "start_heuristic",
     "start_search",
 ]
 __version__: str
 
 _Matrix: TypeAlias = NDArray[np.float64]
-_Named: TypeAlias = tuple[str, Path, str | None]
 
 @final
 class Problem:
@@ -74,7 +75,9 @@ def start_heuristic(
 ) -> Job: ...
 def start_search(checkpoint: Checkpoint, settings: _search.Settings) -> Job: ...
 def lap(costs: _Matrix, maximize: bool) -> tuple[NDArray[np.intp], NDArray[np.intp]]: ...
+def match_labels(own: list[str], wanted: list[str], what: str) -> tuple[list[int] | None, list[str]]: ...
+def replace_file(path: Path, contents: bytes) -> None: ...
 def read_qaplib(path: Path, settings: _reading.Settings) -> dict[str, Any]: ...
 def read_tables(
-    flows: _Named, distances: _Named | None, linear: _Named | None, settings: _reading.Settings
+    flows: _reading.Table, distances: _reading.Table | None, linear: _reading.Table | None, settings: _reading.Settings
 ) -> dict[str, Any]: ...

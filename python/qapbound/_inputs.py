@@ -9,9 +9,9 @@ import numpy as np
 
 from . import _core
 from ._arrays import Matrix, is_ready, to_matrix
+from ._labels import Labels, is_default, is_matched, labels_of, order_of
 from ._reading import Instance
 
-Labels: TypeAlias = Sequence[Hashable] | None
 Pairs: TypeAlias = Mapping[Any, Any] | Iterable[Sequence[Any]] | None
 
 MOST_THREADS = 1024
@@ -57,6 +57,10 @@ def gather(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pair
         data = Data(a, b, None, bool(maximize), (), (), facilities, locations)
         if c is not None:
             add_linear(data, c)
+        if is_default(data.facilities):
+            data.facilities = None
+        if is_default(data.locations):
+            data.locations = None
     if maximize and data.c is not None:
         data.c = np.where(np.isinf(data.c), np.inf, data.c)
     if fixed is not None:
@@ -66,48 +70,26 @@ def gather(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pair
     return data
 
 
-def labels_of(name: str, frame: Any, axis: str) -> Labels:
-    """A data frame's index or columns, unless they just count from 0."""
-    if not hasattr(frame, "columns") or not hasattr(frame, axis):
-        return None
-    labels = list(getattr(frame, axis))
-    if len(set(labels)) < len(labels):
-        raise ValueError(f"a label repeats in the {axis} of {name}")
-    return None if labels == list(range(len(labels))) else labels
-
-
-def order_of(name: str, own: Labels, wanted: Labels, count: int) -> list[int] | slice:
-    """Where each wanted label stands. Labels with no match at all are paired in order."""
-    places = {label: k for k, label in enumerate(own or range(count))}
-    labels = wanted or list(range(count))
-    if not any(label in places for label in labels) or len(labels) != count:
-        # A CSV file gives the columns as text, where the index has numbers.
-        places = {str(label): k for label, k in places.items()}
-        labels = [str(label) for label in labels]
-    missing = [label for label in labels if label not in places]
-    if len(missing) == len(labels) or len(labels) != count or (missing and None in (own, wanted)):
-        return slice(None)
-    if missing:
-        raise ValueError(f"the label {missing[0]!r} has no match in {name}")
-    return [places[label] for label in labels]
-
-
 def square(name: str, value: Any) -> tuple[Matrix, Labels]:
+    """A matrix with its columns in the order of its rows, and its labels."""
     matrix = to_matrix(name, value)
     rows, columns = labels_of(name, value, "index"), labels_of(name, value, "columns")
-    if rows is not None or columns is not None:
-        matrix = np.ascontiguousarray(matrix[:, order_of(f"the columns of {name}", columns, rows, matrix.shape[1])])
-    return matrix, rows or columns
+    matrix = np.ascontiguousarray(matrix[:, order_of(f"the columns of {name}", columns, rows, "its index")])
+    return matrix, columns if is_default(rows) and not is_matched(rows, columns) else rows or columns
 
 
 def add_linear(data: Data, value: Any) -> None:
     data.c = to_matrix("C", value)
-    rows, columns = labels_of("C", value, "index"), labels_of("C", value, "columns")
-    if data.c.shape == (len(data.a), len(data.b)) and hasattr(value, "columns"):
-        data.facilities = data.facilities or rows
-        data.locations = data.locations or columns
-        by_row = data.c[order_of("the index of C", rows, data.facilities, len(data.a))]
-        data.c = np.ascontiguousarray(by_row[:, order_of("the columns of C", columns, data.locations, len(data.b))])
+    if data.c.shape == (len(data.a), len(data.b)):
+        rows, columns = labels_of("C", value, "index"), labels_of("C", value, "columns")
+        by_row = data.c[order_of("the index of C", rows, data.facilities, "A")]
+        data.c = np.ascontiguousarray(by_row[:, order_of("the columns of C", columns, data.locations, "B")])
+        data.facilities, data.locations = names(data.facilities, rows), names(data.locations, columns)
+
+
+def names(own: Labels, of_linear: Labels) -> Labels:
+    """C names what A or B leaves without names of its own."""
+    return of_linear if own is None or (is_default(own) and of_linear and not is_matched(own, of_linear)) else own
 
 
 def resolve(name: str, pairs: Mapping[Any, Any] | Iterable[Sequence[Any]], data: Data) -> list[tuple[int, int]]:

@@ -1,15 +1,16 @@
 """`read`."""
 
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from . import _core
 from ._arrays import Matrix
+from ._notices import warn
 
 File: TypeAlias = str | os.PathLike[str]
 
@@ -46,16 +47,42 @@ class Instance:
         return iter((self.A, self.B, self.C))
 
 
-def one_of(**files: File | None) -> tuple[str, Path, str | None] | None:
-    """The one argument that is given: its name, its file, and the sheet of FILE:SHEET."""
+@dataclass(frozen=True)
+class Table:
+    """A file, the argument that gave it, and what the caller says of it."""
+
+    argument: str
+    path: Path
+    sheet: str | None
+    input_format: str | None = None
+    header: bool | None = None
+    weight: str | None = None
+
+
+def one_of(**files: File | None) -> Table | None:
+    """The one argument that is given, with the sheet of FILE:SHEET."""
     given = {name: os.fspath(file) for name, file in files.items() if file is not None}
     if len(given) > 1:
         raise TypeError(f"give only one of {' and '.join(given)}")
     for name, text in given.items():
         file, _, sheet = text.rpartition(":")
         has_sheet = not os.path.exists(text) and os.path.isfile(file)
-        return (name, Path(file), sheet) if has_sheet else (name, Path(text), None)
+        return Table(name, Path(file), sheet) if has_sheet else Table(name, Path(text), None)
     return None
+
+
+def with_settings(tables: dict[str, Table], **settings: Any) -> dict[str, Table]:
+    """A setting is a dict by role, or one value for the lists of pairs, or for all tables if there is none."""
+    lists = [role for role, table in tables.items() if table.argument.endswith("_pairs")]
+    settled = dict(tables)
+    for name, value in settings.items():
+        by_role = value if isinstance(value, Mapping) else dict.fromkeys(lists or tables, value)
+        for role, own in by_role.items():
+            if role not in tables:
+                raise ValueError(f"{name} is given for {role!r}, but the files are {' and '.join(tables)}")
+            change: dict[str, Any] = {name: str(own) if name == "weight" and own is not None else own}
+            settled[role] = replace(settled[role], **change)
+    return settled
 
 
 def read(
@@ -73,11 +100,18 @@ def read(
     maximize: bool = False,
     encoding: str | None = None,
     max_n: int = DEFAULT_MAX_N,
+    input_format: str | Mapping[str, str] | None = None,
+    header: bool | Mapping[str, bool] | None = None,
+    weight: str | int | Mapping[str, str | int] | None = None,
 ) -> Instance:
     """Reads a QAPLIB file, or tables as the command's options of the same names do.
 
     A table is CSV, TSV, .npy, .xlsx or .ods, and "FILE:SHEET" picks a sheet. `coordinates` needs a `metric`,
     "euclidean" or "manhattan". `maximize` only lets -inf in C forbid a pair.
+
+    `input_format`, `header` and `weight` settle a file that could be read in two ways. Each is for the lists of
+    pairs, or for all tables if there is none, or is a dict by "flow", "distance" and "linear". Whatever was
+    interpreted is in the result's `notices`, and is also an `InputWarning`.
 
     Raises
     ------
@@ -97,7 +131,7 @@ def read(
     """
     first = one_of(path=path, flow=flow, flow_pairs=flow_pairs, chart=chart)
     second = one_of(distance=distance, distance_pairs=distance_pairs, coordinates=coordinates)
-    if first is None or (second is None) != (first[0] in ("path", "chart")) or (path and linear):
+    if first is None or (second is None) != (first.argument in ("path", "chart")) or (path and linear):
         raise TypeError("give a QAPLIB file, a chart, or both flows and distances")
     if (coordinates is None) != (metric is None):
         raise TypeError("coordinates and metric belong together")
@@ -105,13 +139,19 @@ def read(
         raise ValueError(f"max_n must be from 0 to 2**32, but is {max_n}")
     settings = Settings(max_n, encoding, bool(maximize), bool(undirected), metric)
     if path is not None:
+        if (input_format, header, weight) != (None, None, None):
+            raise TypeError("input_format, header and weight are for tables, not for a QAPLIB file")
         fields = _core.read_qaplib(Path(path), settings)
     else:
-        fields = _core.read_tables(first, second, one_of(linear=linear), settings)
+        given = {"flow": first, "distance": second, "linear": one_of(linear=linear)}
+        tables = {role: table for role, table in given.items() if table}
+        tables = with_settings(tables, input_format=input_format, header=header, weight=weight)
+        fields = _core.read_tables(tables["flow"], tables.get("distance"), tables.get("linear"), settings)
+    warn(fields["notices"])
     count = fields.pop("count")
     fields["A"] = np.ascontiguousarray(fields["A"][:count, :count])
     if fields["C"] is not None:
         fields["C"] = fields["C"][:count]
     if fields["coordinates"] is not None:
         fields["coordinates"] = np.array(fields["coordinates"])
-    return Instance(name=first[1].stem, **fields)
+    return Instance(name=first.path.stem, **fields)

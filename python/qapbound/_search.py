@@ -1,14 +1,14 @@
 """What a search needs on this machine and on a cluster alike."""
 
 import os
-import shutil
 import time
-import uuid
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from . import _core
 from ._results import Progress
@@ -30,6 +30,8 @@ class Settings:
     # After this time, the search ends with its next node.
     time_slice: float | None = None
     checkpoint_every: float | None = None
+    # Ends the search once it has its first good permutation and bound.
+    opening_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,24 +60,7 @@ class CheckpointFile:
             return start + file.read() if b"qapbound checkpoint" in start else start
 
     def save(self, contents: bytes) -> None:
-        """Leaves either the old file or the whole new one, on the disk."""
-        temporary = self.path.with_name(f".{uuid.uuid4().hex}.tmp")
-        try:
-            with temporary.open("xb") as file:
-                file.write(contents)
-                file.flush()
-                os.fsync(file.fileno())
-            if self.path.exists():
-                shutil.copymode(self.path, temporary)
-            temporary.replace(self.path)
-        finally:
-            temporary.unlink(missing_ok=True)
-        if os.name == "posix":
-            folder = os.open(self.path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+        _core.replace_file(self.path, contents)
 
     def try_to_save(self, contents: bytes) -> None:
         """A failure ends nothing: the result is worth more, and the disk may have room by the next time."""
@@ -90,10 +75,11 @@ class CheckpointFile:
 class Watcher:
     """The caller's side of a search: its clock, its checkpoint file and its callback."""
 
-    def __init__(self, file: CheckpointFile | None, callback: Callable[[Progress], object] | None) -> None:
+    def __init__(self, file: CheckpointFile | None, callback: Callable[[Progress], object] | None, started: float) -> None:
         self.file = file
         self.callback = callback
-        self.started = time.monotonic()
+        self.started = started
+        self.has_stopped = False
 
     def seconds(self) -> float:
         return time.monotonic() - self.started
@@ -103,4 +89,6 @@ class Watcher:
         if self.callback is None:
             return True
         shown = {key: value for key, value in fields.items() if key in Progress._shown}
-        return self.callback(Progress(shown | {"seconds": self.seconds()})) is not False
+        answer = self.callback(Progress(shown | {"seconds": self.seconds()}))
+        self.has_stopped |= isinstance(answer, bool | np.bool_) and not answer
+        return not self.has_stopped

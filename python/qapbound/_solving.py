@@ -1,6 +1,7 @@
 """`solve`."""
 
 import os
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -9,13 +10,10 @@ from typing import Any
 
 from . import _core
 from ._cluster import Driver
-from ._inputs import MOST_THREADS, Pairs, count, gather
+from ._inputs import MOST_THREADS, Data, Pairs, count, gather
 from ._jobs import finish, raise_unless_ctrl_c
 from ._results import Progress, Solution
 from ._search import CheckpointFile, Ending, Settings, Watcher
-
-# With an executor and a time limit, the caller works for so long itself, or for a quarter of the limit.
-OWN_SECONDS = 0.5
 
 
 def solve(
@@ -77,6 +75,7 @@ def solve(
     >>> solve(path, renamed, maximize=True, fixed={0: 2})
     Solution(status='optimal', cost=4, upper=4, gap_percent=0.0, permutation=[2, 0, 1])
     """
+    started = time.monotonic()
     data = gather(A, B, C, maximize, fixed, forbidden)
     for name, seconds in ("time_limit", time_limit), ("checkpoint_every", checkpoint_every):
         if seconds is not None and not isinstance(seconds, Real):
@@ -98,7 +97,7 @@ def solve(
         checkpoint_every=None if checkpoint is None else checkpoint_every,
     )
     file = None if checkpoint is None else CheckpointFile(checkpoint)
-    watcher = Watcher(file, progress)
+    watcher = Watcher(file, progress, started)
     state = _core.Checkpoint.open(data.compile(), file.load() if file else None)
 
     fields: dict[str, Any] = {"instance": data.name, "n": len(data.b), "status": "infeasible"}
@@ -114,9 +113,7 @@ def solve(
             ending = search_here(state, settings, watcher)
         else:
             workers = None if workers is None else count("workers", workers)
-            ending = Driver(
-                data, prepare(state, settings), replace(settings, start=None), watcher, executor, workers
-            ).run()
+            ending = search_on(executor, workers, data, state, settings, watcher)
         cause = ending.cause
         fields |= conclude(ending, watcher)
     fields |= {
@@ -130,6 +127,8 @@ def solve(
 
 
 def search_here(state: _core.Checkpoint, settings: Settings, watcher: Watcher) -> Ending:
+    if settings.time_limit is not None:
+        settings = replace(settings, time_limit=max(settings.time_limit - watcher.seconds(), 0.0))
     job = _core.start_search(state, settings)
 
     def on_tick() -> None:
@@ -142,17 +141,17 @@ def search_here(state: _core.Checkpoint, settings: Settings, watcher: Watcher) -
     return Ending(result["checkpoint"], result["backend"], cause)
 
 
-def prepare(state: _core.Checkpoint, settings: Settings) -> _core.Checkpoint:
-    """Checks the settings before any worker sees them, and takes the start in.
+def search_on(
+    executor: Executor, workers: int | None, data: Data, state: _core.Checkpoint, settings: Settings, watcher: Watcher
+) -> Ending:
+    """The opening runs here, because a stop drops what running tasks have found.
 
-    With a time limit it also finds a first permutation and bound, in case no task comes back in time.
+    That also checks the settings before any worker sees them, and takes the start in.
     """
-    seconds = 0.0 if settings.time_limit is None else min(settings.time_limit, 4 * OWN_SECONDS) / 4
-    result, cause = finish(_core.start_search(state, replace(settings, time_limit=seconds, node_limit=1, threads=1)))
-    if cause:
-        raise cause
-    prepared: _core.Checkpoint = result["checkpoint"]
-    return prepared
+    opening = search_here(state, replace(settings, node_limit=1, opening_only=True), watcher)
+    if opening.cause or watcher.has_stopped:
+        return opening
+    return Driver(data, opening.checkpoint, replace(settings, start=None), watcher, executor, workers).run()
 
 
 def conclude(ending: Ending, watcher: Watcher) -> dict[str, Any]:

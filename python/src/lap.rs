@@ -2,7 +2,7 @@
 
 use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use qapbound::{Error, Matrix};
+use qapbound::{Error, MatView, Matrix, lap::Assignment};
 
 use crate::convert::{error, indices, value_error, view};
 
@@ -22,9 +22,7 @@ pub fn lap<'py>(
     }
     let pairs: Vec<(usize, usize)> = match costs.dims() {
         (0, _) | (_, 0) => Vec::new(),
-        _ => match py
-            .detach(|| if maximize { qapbound::lap::maximize(&costs) } else { qapbound::lap::solve(&costs) })
-        {
+        _ => match py.detach(|| solve(costs, maximize)) {
             Ok(assignment) => assignment.pairs().collect(),
             Err(Error::Matrix { .. }) => return Err(invalid()),
             Err(Error::Infeasible) => return Err(value_error("cost matrix is infeasible")),
@@ -32,4 +30,31 @@ pub fn lap<'py>(
         },
     };
     Ok((indices(py, pairs.iter().map(|pair| pair.0)), indices(py, pairs.iter().map(|pair| pair.1))))
+}
+
+/// SciPy returns no total, so one that overflows is no fault: the same assignment solves smaller costs.
+fn solve(costs: MatView<'_, f64>, maximize: bool) -> qapbound::Result<Assignment> {
+    fn plain(costs: &impl Matrix, maximize: bool) -> qapbound::Result<Assignment> {
+        if maximize { qapbound::lap::maximize(costs) } else { qapbound::lap::solve(costs) }
+    }
+    match plain(&costs, maximize) {
+        Err(Error::Overflow) => plain(&Shrunk(costs), maximize),
+        outcome => outcome,
+    }
+}
+
+/// Costs times a power of two that leaves room for any sum of them.
+struct Shrunk<'a>(MatView<'a, f64>);
+
+impl Matrix for Shrunk<'_> {
+    type Elem = f64;
+
+    fn dims(&self) -> (usize, usize) {
+        self.0.dims()
+    }
+
+    fn entry(&self, row: usize, col: usize) -> f64 {
+        const FACTOR: f64 = 1.0 / (1u64 << 48) as f64;
+        FACTOR * self.0.entry(row, col)
+    }
 }

@@ -27,6 +27,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(bound::bound, module)?)?;
     module.add_function(wrap_pyfunction!(heuristic::start_heuristic, module)?)?;
     module.add_function(wrap_pyfunction!(lap::lap, module)?)?;
+    module.add_function(wrap_pyfunction!(read::match_labels, module)?)?;
+    module.add_function(wrap_pyfunction!(search::replace_file, module)?)?;
     module.add_function(wrap_pyfunction!(read::read_qaplib, module)?)?;
     module.add_function(wrap_pyfunction!(read::read_tables, module)?)?;
     module.add_function(wrap_pyfunction!(search::start_search, module)?)

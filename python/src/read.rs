@@ -12,8 +12,16 @@ use qapbound::io::{Distances, Flows, Loaded, ReadError, ReadErrorKind, Reader, R
 
 use crate::convert::value_error;
 
-/// The name of the argument that gave a file, the file, and its sheet.
-type Named = (String, PathBuf, Option<String>);
+/// The attributes of `qapbound._reading.Table`.
+#[derive(FromPyObject)]
+pub struct Named {
+    argument: String,
+    path: PathBuf,
+    sheet: Option<String>,
+    input_format: Option<String>,
+    header: Option<bool>,
+    weight: Option<String>,
+}
 
 /// The attributes of `qapbound._reading.Settings`.
 #[derive(FromPyObject)]
@@ -38,8 +46,12 @@ fn open(path: &PathBuf) -> PyResult<File> {
     Ok(File::open(path).map_err(with_path)?)
 }
 
-fn source((_, path, sheet): &Named) -> PyResult<Source<'static>> {
-    Ok(sheet.iter().fold(Source::new(open(path)?), Source::sheet))
+fn source(named: &Named) -> PyResult<Source<'static>> {
+    let format = named.input_format.as_deref().map(str::parse).transpose().map_err(value_error)?;
+    let mut source = named.sheet.iter().fold(Source::new(open(&named.path)?), Source::sheet);
+    source = format.into_iter().fold(source, Source::format);
+    source = named.header.into_iter().fold(source, Source::header);
+    Ok(named.weight.iter().fold(source, Source::weight))
 }
 
 fn failure(path: &std::path::Path, error: &ReadError) -> PyErr {
@@ -71,10 +83,10 @@ pub fn read_tables(
     let read = || {
         let (first, c) = (source(&flows)?, linear.as_ref().map(source).transpose()?);
         let Some(distances) = &distances else { return Ok(reader.chart(first, c)) };
-        let a = if flows.0 == "flow_pairs" { Flows::Pairs(first) } else { Flows::Matrix(first) };
+        let a = if flows.argument == "flow_pairs" { Flows::Pairs(first) } else { Flows::Matrix(first) };
         let b = match metric {
             Some(metric) => Distances::Coordinates(source(distances)?, metric),
-            None if distances.0 == "distance_pairs" => Distances::Pairs(source(distances)?),
+            None if distances.argument == "distance_pairs" => Distances::Pairs(source(distances)?),
             None => Distances::Matrix(source(distances)?),
         };
         PyResult::Ok(reader.tables(a, b, c))
@@ -85,7 +97,7 @@ pub fn read_tables(
             Some(Role::Linear) => linear.as_ref(),
             _ => None,
         };
-        failure(&culprit.unwrap_or(&flows).1, &error)
+        failure(&culprit.unwrap_or(&flows).path, &error)
     })?;
     to_dict(py, loaded)
 }
@@ -106,4 +118,16 @@ fn to_dict(py: Python<'_>, loaded: Loaded) -> PyResult<Bound<'_, PyDict>> {
     dict.set_item("stated_optimum", loaded.stated_optimum)?;
     dict.set_item("notices", loaded.notices)?;
     Ok(dict)
+}
+
+/// Where each of `wanted` stands in `own`, or `None` if they are paired in order, and the notices.
+#[pyfunction]
+pub fn match_labels(
+    own: Vec<String>,
+    wanted: Vec<String>,
+    what: &str,
+) -> PyResult<(Option<Vec<usize>>, Vec<String>)> {
+    let mut notices = Vec::new();
+    let order = qapbound::io::match_labels(&own, &wanted, what, &mut notices).map_err(value_error)?;
+    Ok((order, notices))
 }

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::ops::ControlFlow;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use pyo3::prelude::*;
@@ -26,6 +27,7 @@ pub struct Settings {
     node_limit: Option<u64>,
     time_slice: Option<f64>,
     checkpoint_every: Option<f64>,
+    opening_only: bool,
 }
 
 impl Settings {
@@ -155,6 +157,9 @@ pub fn start_search(checkpoint: &Checkpoint, settings: Settings) -> PyResult<Job
                 let file = now().to_bytes();
                 *lock(&link.checkpoint) = Some(file);
             }
+            if settings.opening_only && now().has_begun() {
+                return ControlFlow::Break(());
+            }
             // A slice ends just after a node, so that every task gets somewhere and little is thrown away.
             let has_advanced = nodes.replace(progress.nodes).is_some_and(|before| progress.nodes > before);
             if has_advanced && progress.elapsed >= slice { ControlFlow::Break(()) } else { link.flow() }
@@ -167,4 +172,10 @@ pub fn start_search(checkpoint: &Checkpoint, settings: Settings) -> PyResult<Job
             Ok(dict)
         }))
     })
+}
+
+/// Leaves either the old file or the whole new one, on the disk.
+#[pyfunction]
+pub fn replace_file(py: Python<'_>, path: PathBuf, contents: &[u8]) -> PyResult<()> {
+    Ok(py.detach(|| qapbound::io::replace_file(&path, contents))?)
 }

@@ -1,7 +1,22 @@
+import faulthandler
 import itertools
+import signal
+import sys
 
 import numpy as np
 import pytest
+
+DEADLINE_SECONDS = 300
+
+
+@pytest.fixture(autouse=True)
+def hears_ctrl_c_and_ends_in_time():
+    """A background job starts with SIGINT ignored. A test that hangs ends the run, with the stacks."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    faulthandler.dump_traceback_later(DEADLINE_SECONDS, exit=True, file=sys.__stderr__)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+    signal.signal(signal.SIGINT, earlier)
 
 
 def cost_of(a, b, c, permutation):

@@ -4,7 +4,7 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
@@ -43,6 +43,13 @@ def check(uniform):
         return result
 
     return run
+
+
+class Idle(Executor):
+    """Never gets to a task."""
+
+    def submit(self, *arguments):
+        return Future()
 
 
 class Wrapped(Executor):
@@ -118,3 +125,14 @@ def test_limits_signs_and_certificates_hold_on_an_executor(uniform):
         options = {"maximize": True, "certify": True, "fixed": {0: 3}}
         here, there = qapbound.solve(a, b / 7, **options), qapbound.solve(a, b / 7, executor=pool, **options)
         assert (there.status, there.cost) == ("optimal", pytest.approx(here.cost)) and there.upper >= there.cost
+
+
+def test_an_early_stop_on_an_executor_keeps_a_good_permutation(uniform):
+    a, b = uniform(100)
+
+    def until_there_is_a_task(now):
+        return np.bool_(executor.count == 0)
+
+    executor = Wrapped(Idle(), None)
+    there = qapbound.solve(a, b, executor=executor, workers=1, progress=until_there_is_a_task)
+    assert there.status == "stopped" and there.cost <= qapbound.quadratic_assignment(a, b).fun * 1.005

@@ -130,3 +130,40 @@ def test_the_examples_run(monkeypatch):
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
     outcomes.append(doctest.testfile("docs/python.md", module_relative=False))
     assert sum(outcome.failed for outcome in outcomes) == 0 and outcomes[-1].attempted > 0
+
+
+FLOWS = [[0, 9, 0], [9, 0, 1], [0, 1, 0]]
+DISTANCES = [[0, 1, 5], [1, 0, 2], [5, 2, 0]]
+COSTS = [[0, 50, 90], [70, 0, 60], [80, 40, 0]]
+
+
+@pytest.mark.parametrize("labels", [[0, 1, 2], [1, 2, 3], [2.0, 0.0, 1.0], ["a", "b", "c"]])
+def test_frames_are_aligned_whatever_their_labels(labels):
+    a, b, c = (pd.DataFrame(matrix, labels, labels) for matrix in (FLOWS, DISTANCES, COSTS))
+    with pytest.warns(qapbound.InputWarning, match="reordered") as caught:
+        assert qapbound.solve(a, b, c.iloc[[2, 0, 1]]).cost == 22
+    assert caught[0].filename == __file__
+    assert qapbound.solve(a.iloc[[1, 2, 0]], b.iloc[:, [2, 1, 0]], c).cost == 22
+
+
+def test_a_frame_is_matched_as_its_file_is(tmp_path):
+    file = tmp_path / "flow.csv"
+    file.write_text("id, Weld, Cut, Mill\nmill,0,1,0\nWeld,0,9,0\nCut,9,0,1\n")
+    frame = pd.read_csv(file, index_col=0)
+    with pytest.warns(qapbound.InputWarning, match="reordered"):
+        instance = qapbound.read(flow=file, distance=file)
+    assert qapbound.solve(frame, DISTANCES).cost == qapbound.solve(instance.A, DISTANCES).cost == 22
+    with pytest.warns(qapbound.InputWarning, match="paired in order"):
+        qapbound.bound(frame.set_axis(["x", "y", "z"]), DISTANCES)
+
+
+def test_settings_decide_between_two_readings(tmp_path):
+    file = tmp_path / "pairs.csv"
+    file.write_text("from,to,am,pm\na,b,1,2\n")
+    files = {"flow_pairs": file, "distance_pairs": file}
+    with pytest.raises(ValueError, match="--weight"):
+        qapbound.read(**files)
+    instance = qapbound.read(**files, weight={"flow": "pm", "distance": 3}, header=True, input_format="pairs")
+    assert (instance.A[0, 1], instance.B[0, 1]) == (2, 1)
+    with pytest.raises(ValueError, match="linear"):
+        qapbound.read(**files, weight={"linear": 3})

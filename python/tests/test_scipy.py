@@ -1,3 +1,5 @@
+import subprocess
+import sys
 """Ours against SciPy's functions, and SciPy's own tests run on ours."""
 
 import subprocess
@@ -68,3 +70,28 @@ def test_the_quadratic_assignment_is_no_worse_and_takes_the_same_steps(method, o
         assert ours.fun == pytest.approx((a * b[np.ix_(ours.col_ind, ours.col_ind)]).sum())
         assert ours.gap == pytest.approx(abs(ours.fun - ours.bound))
         assert all(ours.col_ind[i] == j for i, j in options.get("partial_match", []))
+
+
+def test_costs_whose_sum_overflows_have_an_assignment():
+    costs = np.nan_to_num([[3, np.inf, np.inf], [1, np.inf, np.inf], [2, np.inf, np.inf]])
+    for maximize in False, True:
+        assert sorted(qapbound.linear_sum_assignment(costs, maximize)[1]) == [0, 1, 2]
+
+
+TALL = """
+import resource, numpy, qapbound
+costs = numpy.ones((19000, 900))
+mapped = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (mapped + costs.nbytes // 2,) * 2)
+for maximize in False, True:
+    try:
+        qapbound.linear_sum_assignment(costs, maximize)
+    except MemoryError:
+        print("refused")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_tall_matrix_without_room_for_its_copy_is_a_memory_error():
+    outcome = subprocess.run([sys.executable, "-c", TALL], capture_output=True, text=True, timeout=60, check=False)
+    assert outcome.stdout.split() == ["refused"] * 2, outcome.stderr

@@ -34,7 +34,7 @@ pub fn solve(costs: &(impl Matrix + ?Sized)) -> Result<Assignment> {
 /// As [`Solver::solve`].
 pub fn maximize(values: &(impl Matrix + ?Sized)) -> Result<Assignment> {
     let mut solver = Solver::new();
-    values.copy_rows(&mut solver.costs).map_err(|cause| Error::Matrix { name: "of costs", cause })?;
+    values.copy_rows(&mut solver.costs).map_err(|cause| Error::of_copy("of costs", values.dims(), cause))?;
     solver.costs.iter_mut().for_each(|x| *x = if x.is_infinite() { f64::INFINITY } else { -*x });
     solver.run(None, values.dims(), None)?;
     let mut best = solver.result;
@@ -103,7 +103,7 @@ impl Solver {
     ///
     /// # Errors
     /// [`Error::Infeasible`] if the forbidden pairs leave no assignment, [`Error::Matrix`] for NaN
-    /// or −∞, and [`Error::Overflow`].
+    /// or −∞, [`Error::Overflow`] and [`Error::OutOfMemory`].
     pub fn solve(&mut self, costs: &(impl Matrix + ?Sized)) -> Result<&Assignment> {
         self.run_on(costs, None)
     }
@@ -126,7 +126,9 @@ impl Solver {
     fn run_on(&mut self, costs: &(impl Matrix + ?Sized), duals: Option<&[f64]>) -> Result<&Assignment> {
         let borrowed = costs.as_rows().and_then(Element::as_f64);
         if borrowed.is_none() {
-            costs.copy_rows(&mut self.costs).map_err(|cause| Error::Matrix { name: "of costs", cause })?;
+            costs
+                .copy_rows(&mut self.costs)
+                .map_err(|cause| Error::of_copy("of costs", costs.dims(), cause))?;
         }
         self.run(borrowed, costs.dims(), duals)
     }
@@ -149,10 +151,11 @@ impl Solver {
         // Room for sums along paths.
         let power = if largest > 1e280 { 128 } else { 0 };
         let (short, long) = (rows.min(cols), rows.max(cols));
-        let mut changed: Vec<f64>;
+        let mut changed = Vec::new();
         if rows > cols || power != 0 {
             let source = |at: usize| if rows > cols { at % rows * cols + at / rows } else { at };
-            changed = (0..rows * cols).map(|at| costs[source(at)]).collect();
+            changed.try_reserve_exact(costs.len()).map_err(|_| Error::no_room_for(costs.len() as u64))?;
+            changed.extend((0..rows * cols).map(|at| costs[source(at)]));
             scale_by_power(&mut changed, -power);
             costs = &changed;
         }

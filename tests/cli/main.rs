@@ -18,6 +18,29 @@ struct Outcome {
     err: String,
 }
 
+/// A program that hears the signals which tests send, and is killed at a deadline, so that no test waits for
+/// ever. A background job or `nohup` would pass on its own deafness.
+#[allow(unsafe_code)]
+fn guarded(program: &str) -> Command {
+    let mut command = Command::new(program);
+    #[cfg(unix)]
+    {
+        use std::os::unix::process::CommandExt;
+        const DEADLINE_SECONDS: u32 = 120;
+        // SAFETY: `signal` and `alarm` are async-signal-safe, and take no memory.
+        unsafe {
+            command.pre_exec(|| {
+                for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGALRM] {
+                    libc::signal(signal, libc::SIG_DFL);
+                }
+                libc::alarm(DEADLINE_SECONDS);
+                Ok(())
+            });
+        }
+    }
+    command
+}
+
 impl Folder {
     fn with(files: &[(&str, &str)]) -> Self {
         let folder = tempfile::tempdir().unwrap();
@@ -33,7 +56,7 @@ impl Folder {
     }
 
     fn command(&self, args: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_qapbound"));
+        let mut command = guarded(env!("CARGO_BIN_EXE_qapbound"));
         command.args(args.split(' ')).current_dir(self.path()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -183,6 +206,7 @@ fn ctrl_c_returns_the_best_so_far_from_one_thread() {
     assert!(child.wait().unwrap().success());
 }
 
+mod misread;
 #[cfg(target_os = "linux")]
 mod unix;
 
@@ -302,7 +326,8 @@ fn a_terminal_gets_a_table_of_facilities() {
     let folder = Folder::with(&[("chart.csv", ",Press,Paint\nPress,0,8\nPaint,5,0\n")]);
     let line = format!("'{}' solve --chart chart.csv --fix Paint:1", env!("CARGO_BIN_EXE_qapbound"));
     let output =
-        Command::new("script").args(["-qc", &line, "/dev/null"]).current_dir(folder.path()).output().unwrap();
+        guarded("script").args(["-qc", &line, "/dev/null"]).current_dir(folder.path()).output().unwrap();
     let text = String::from_utf8(output.stdout).unwrap().replace('\r', "");
+    assert!(text.starts_with("read: flows: chart, order 2, 2 non-zeros; distances: chart"), "{text}");
     assert!(text.ends_with("\n\nfacility  location\nPress     2\nPaint     1\n"), "{text}");
 }

@@ -2,16 +2,18 @@
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::{Folder, Outcome, large};
+use super::{Folder, Outcome, guarded, large};
+
+const PATIENCE: Duration = Duration::from_secs(120);
 
 impl Folder {
     /// `$Q` is the program.
     fn script(&self, script: &str) -> Command {
-        let mut command = Command::new("bash");
+        let mut command = guarded("bash");
         command.args(["-c", script]).env("Q", env!("CARGO_BIN_EXE_qapbound")).current_dir(self.path());
         command.stdout(Stdio::piped()).stderr(Stdio::piped());
         command
@@ -35,7 +37,9 @@ fn signal(child: &Child, name: &str) {
 
 /// The mask of this kind, such as `SigCgt`, once it holds SIGTERM.
 fn wait_for_handlers(child: &Child, kind: &str) -> u64 {
+    let deadline = Instant::now() + PATIENCE;
     loop {
+        assert!(Instant::now() < deadline, "the program set no handlers");
         let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
         let mask = |kind: &str| {
             let line = status.lines().find_map(|line| line.strip_prefix(kind)).unwrap();
@@ -147,7 +151,9 @@ fn a_search_killed_again_and_again_ends_at_the_optimum() {
     let folder = Folder::with(&[("hard.dat", &super::hard(15))]);
     let expected = &folder.json("solve hard.dat")[0];
     let mut kills = 0;
+    let deadline = Instant::now() + PATIENCE;
     let row: Value = loop {
+        assert!(Instant::now() < deadline, "the search got nowhere in {kills} runs");
         let args = "solve hard.dat --checkpoint state --checkpoint-every 0 --format json";
         let mut child = folder.command(args).spawn().unwrap();
         std::thread::sleep(Duration::from_millis(60 + 7 * kills));

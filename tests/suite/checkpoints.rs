@@ -150,3 +150,22 @@ fn a_forecast_is_of_the_right_size() {
         solution.nodes()
     );
 }
+
+#[test]
+fn a_certified_search_keeps_no_bound_from_an_opening_that_was_not() {
+    let problem = Case::plain(30, true, false, &mut Rng::with_seed(1)).problem();
+    let trivial = problem.trivial_bound();
+    let mut stopped = Checkpoint::new(&problem, &Node::root()).unwrap();
+    let until_there_is_a_bound = |now: &qapbound::SolveProgress, _: &dyn Fn() -> Checkpoint| {
+        if now.lower > trivial { Break(()) } else { Continue(()) }
+    };
+    Solver::new(Native).resume(&problem, &mut stopped, &SolveOptions::new(), until_there_is_a_bound).unwrap();
+    assert!(!stopped.has_begun() && stopped.solution(&problem).unwrap().lower() > trivial);
+
+    let at_once = SolveOptions::new().certify(true).time_limit(std::time::Duration::ZERO);
+    let mut part = stopped.take(0).unwrap();
+    resume(&problem, &mut part, &at_once);
+    let certified = part.solution(&problem).unwrap().lower();
+    stopped.merge(&problem, &part).unwrap();
+    assert_eq!((certified, stopped.solution(&problem).unwrap().lower()), (trivial, trivial));
+}

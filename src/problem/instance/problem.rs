@@ -270,7 +270,7 @@ impl Problem {
 
 fn rows_of(name: &'static str, matrix: &(impl Matrix + ?Sized)) -> Result<Vec<f64>> {
     let mut rows = Vec::new();
-    matrix.copy_rows(&mut rows).map_err(|cause| Error::Matrix { name, cause })?;
+    matrix.copy_rows(&mut rows).map_err(|cause| Error::of_copy(name, matrix.dims(), cause))?;
     Ok(rows)
 }
 

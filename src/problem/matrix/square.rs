@@ -72,7 +72,7 @@ impl Square {
     /// Becomes a copy of a caller's square matrix.
     pub(crate) fn read(&mut self, name: &'static str, matrix: &(impl Matrix + ?Sized)) -> Result<()> {
         self.order = matrix.dims().0;
-        matrix.copy_rows(&mut self.entries).map_err(|cause| Error::Matrix { name, cause })
+        matrix.copy_rows(&mut self.entries).map_err(|cause| Error::of_copy(name, matrix.dims(), cause))
     }
 
     /// The matrix in the caller's type.

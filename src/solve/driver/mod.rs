@@ -35,6 +35,7 @@ pub(crate) fn solve(run: Run, observer: Option<Observer<'_>>) -> Result<(Solutio
     let run = Arc::new(run);
     let reporter = Reporter::new(observer);
     run.shared.reopen_if_needed();
+    reporter.poll(&run.shared, &run.budget);
     if !run.shared.has_begun() {
         Stage::FindPermutation.run(&run, &reporter)?;
         // A limit on the nodes asks for subtrees, and soon.

@@ -87,6 +87,11 @@ impl Checkpoint {
         self.parts.iter().map(|part| &part.subtree)
     }
 
+    /// Whether the opening has found its first good permutation and bound.
+    pub fn has_begun(&self) -> bool {
+        self.has_begun
+    }
+
     /// A rough guess at the share of the proof that is done, from 0 to 1.
     pub fn done(&self) -> f64 {
         Part::share_done(self.parts.iter())
