@@ -46,7 +46,7 @@ def bound(
         a data frame. A may be smaller than B. An `Instance` stands for all three.
     method
         "best" is the tightest within the time limit, which is then 10 s unless given. The others are "glb",
-        "evb", "evb1", "evb2", "pb", "pb-reduced", "pb-opt", "qpb" and "dnn".
+        "evb", "evb1", "evb2", "pb", "pb-reduced", "pb-opt", "qpb", "dnn" and "regions".
     backend, precision
         One of `backends()` or "auto", and "f64" or "f32".
     fixed, forbidden

@@ -56,6 +56,10 @@ pub enum Method {
     /// and the memory. [`Bound::method`](crate::Bound::method) tells which gave it. It ends early once it
     /// meets a permutation's cost or cannot gain.
     Best,
+    /// `Dnn` with triangle inequalities on regions of the locations, such as the rows of a grid or clusters of
+    /// points, and semidefinite only as far as the time and the memory allow. It is the strongest bound for
+    /// layouts. Iterative, starting from `Pb`.
+    Regions,
 }
 
 impl Method {
@@ -70,6 +74,7 @@ impl Method {
         Self::PbOpt,
         Self::Qpb,
         Self::Dnn,
+        Self::Regions,
     ];
 
     /// The name on the command line, which `parse` also takes.
@@ -84,13 +89,14 @@ impl Method {
             Self::PbOpt => "pb-opt",
             Self::Qpb => "qpb",
             Self::Dnn => "dnn",
+            Self::Regions => "regions",
             Self::Best => "best",
         }
     }
 
     /// Whether it improves step by step, under the limits in [`Options`](crate::Options).
     pub fn is_iterative(self) -> bool {
-        matches!(self, Self::Evb2 | Self::PbOpt | Self::Qpb | Self::Dnn | Self::Best)
+        matches!(self, Self::Evb2 | Self::PbOpt | Self::Qpb | Self::Dnn | Self::Regions | Self::Best)
     }
 
     /// Whether it can be [certified](crate::Options::certify). Every method can.
@@ -99,7 +105,8 @@ impl Method {
     }
 
     /// About how many bytes it needs for n free facilities, with symmetric data, one thread and no
-    /// certificate. Symmetries lower it for `Dnn`, and `Best` takes more if there is more.
+    /// certificate. Symmetries lower it for `Dnn` and `Regions`, a grid needs far less for `Regions`, and
+    /// both that and `Best` take more if there is more.
     pub fn memory(self, n: usize) -> u64 {
         match self {
             Self::Pb => memory::matrices(2.25, n),
@@ -108,6 +115,7 @@ impl Method {
             Self::PbOpt | Self::Qpb => memory::matrices(20.0, n),
             Self::Evb2 => memory::matrices(32.0, n),
             Self::Dnn => memory::matrices(5.0, n.saturating_mul(n).saturating_add(1)),
+            Self::Regions => memory::matrices(0.75, n.saturating_mul(n).saturating_add(1)),
         }
     }
 

@@ -107,7 +107,7 @@ fn bound_prints_a_row_for_each_file_method_and_backend() {
 #[test]
 fn all_leaves_out_dnn_on_large_instances_and_says_so() {
     let folder = Folder::with(&[("large.dat", &large(21)), ("huge.dat", &large(400))]);
-    assert_eq!(folder.json("bound small.dat --method all").len(), 9);
+    assert_eq!(folder.json("bound small.dat --method all").len(), 10);
     let outcome = folder.run("bound large.dat --method all --time-limit 0 --format json");
     assert!(
         outcome.out.lines().count() == 8

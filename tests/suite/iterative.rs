@@ -8,11 +8,12 @@ use qapbound::{Method, Node, Options, Stop};
 
 use crate::cases::{Case, workspaces};
 
-const STARTS: [(Method, Method); 4] = [
+const STARTS: [(Method, Method); 5] = [
     (Method::Evb2, Method::Evb1),
     (Method::PbOpt, Method::Pb),
     (Method::Qpb, Method::Pb),
     (Method::Dnn, Method::Pb),
+    (Method::Regions, Method::Pb),
 ];
 
 #[test]

@@ -1,4 +1,4 @@
-//! `dnn` on data with symmetries, and `best`.
+//! `dnn` and `regions` on data with symmetries, and `best`.
 
 use std::time::Duration;
 
@@ -26,7 +26,11 @@ fn symmetric_kind(kind: usize, n: usize, rng: &mut Rng) -> Dense<i64> {
 }
 
 #[test]
-fn dnn_is_safe_and_tight_with_symmetries_on_both_sides() {
+fn strong_bounds_are_safe_and_tight_with_symmetries_on_both_sides() {
+    [Method::Dnn, Method::Regions].into_iter().for_each(is_safe_and_tight);
+}
+
+fn is_safe_and_tight(method: Method) {
     let mut workspaces = workspaces_in_both_precisions();
     let mut tight = 0;
     for seed in 0..108 {
@@ -38,7 +42,7 @@ fn dnn_is_safe_and_tight_with_symmetries_on_both_sides() {
         case.node = [Node::root(), Node::root().fix(1, 2), Node::root().forbid(0, 3)][seed / 36].clone();
         let optima = case.optima();
         let chosen = seed % workspaces.len();
-        let options = Options::new(Method::Dnn).max_iterations(150).parallel(rng.bool());
+        let options = Options::new(method).max_iterations(150).parallel(rng.bool());
         let bound = workspaces[chosen].bound_node(&case.problem(), &case.node, options).unwrap();
         for (at, least) in optima.iter().enumerate() {
             let lower = bound.lower_if_fixed(at / n, at % n);
@@ -46,7 +50,7 @@ fn dnn_is_safe_and_tight_with_symmetries_on_both_sides() {
         }
         tight += usize::from(Some(bound.lower() as i128) == case.optimum());
     }
-    assert!(tight > 95, "only {tight} bounds were the optimum");
+    assert!(tight > 95, "{method}: only {tight} bounds were the optimum");
 }
 
 #[test]
@@ -111,4 +115,41 @@ fn best_chooses_by_the_memory_and_keeps_its_limits() {
     assert!(scarce.method() != Method::Dnn && scarce.lower() > bound(Method::Pb.into()).lower());
     assert_eq!(bound(options.target(scarce.lower())).stop(), Stop::Target);
     assert_eq!(bound(options.time_limit(Duration::ZERO)).stop(), Stop::TimeLimit);
+}
+
+/// Random flows on a grid of 4 by 6.
+fn layout() -> Problem {
+    let mut rng = Rng::with_seed(2);
+    let flows: Vec<i64> = (0..24 * 24).map(|_| rng.i64(0..10) * rng.i64(0..2)).collect();
+    let a = Dense::from_entries(24, 24, |i, k| flows[i.max(k) * 24 + i.min(k)]);
+    let b = Dense::from_entries(24, 24, |j, l| ((j / 4).abs_diff(l / 4) + (j % 4).abs_diff(l % 4)) as i64);
+    Problem::new(&a, &b).unwrap()
+}
+
+#[test]
+fn regions_passes_dnn_on_a_layout_and_all_backends_and_thread_counts_agree() {
+    let problem = layout();
+    let options = Options::new(Method::Regions).max_iterations(40);
+    let dnn =
+        Workspace::new(Native).bound(&problem, Options::new(Method::Dnn).max_iterations(40)).unwrap().value();
+    let regions = Workspace::new(Native).bound(&problem, options).unwrap().value();
+    assert!(regions > 1.002 * dnn, "{regions} and {dnn}");
+    for (k, mut workspace) in workspaces().into_iter().enumerate() {
+        let value = workspace.bound(&problem, options.parallel(k % 2 == 0)).unwrap().value();
+        assert!((value - regions).abs() < 1e-4 * regions, "{value} and {regions}");
+    }
+}
+
+#[test]
+fn best_takes_regions_for_a_layout_in_a_form_that_the_memory_allows() {
+    let problem = layout();
+    let options = Options::new(Method::Best).time_limit(Duration::from_secs(600)).max_iterations(100);
+    let [full, zones] = [options, options.memory_limit(2 << 20)].map(|options| {
+        let bound = Workspace::new(Native).bound(&problem, options).unwrap().clone();
+        assert_eq!(bound.method(), Method::Regions);
+        bound.value()
+    });
+    assert!(zones < full && zones > 0.98 * full, "{zones} and {full}");
+    let starved = Options::new(Method::Regions).memory_limit(Method::Qpb.memory(24));
+    assert!(matches!(Workspace::new(Native).bound(&problem, starved), Err(Error::OutOfMemory { .. })));
 }

@@ -7,15 +7,20 @@ use crate::simd::{InstructionSet, Real};
 const HEIGHT: usize = 3;
 /// The size of a first-level cache.
 const CACHE_BYTES: usize = 32 * 1024;
+/// In `f32`, up to this order a strip of columns fits in that cache, and the factors in the next.
+const NEAR_ORDER: usize = 160;
 /// For short rows, `vectorized!` chooses no wider vector.
 const VECTOR_BYTES: usize = 32;
 
-/// Whether [`multiply_small`] takes this right factor.
+/// Whether [`multiply_small`] takes these factors.
 #[inline(always)]
-pub(super) fn suits<T>(rhs: MatView<'_, T>) -> bool {
+pub(super) fn suits<T>(lhs: MatView<'_, T>, rhs: MatView<'_, T>) -> bool {
     let (inner, cols) = rhs.shape();
     let row_bytes = cols * size_of::<T>();
-    rhs.strides().1 == 1 && row_bytes >= VECTOR_BYTES && inner * row_bytes <= CACHE_BYTES
+    // Only a strip of it has to stay there, as long as both factors are near.
+    let is_near =
+        size_of::<T>() == 4 && lhs.strides().1 == 1 && lhs.shape().0.max(inner).max(cols) <= NEAR_ORDER;
+    rhs.strides().1 == 1 && row_bytes >= VECTOR_BYTES && (inner * row_bytes <= CACHE_BYTES || is_near)
 }
 
 /// A last, partial vector of columns overlaps the one before.

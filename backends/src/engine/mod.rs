@@ -161,6 +161,13 @@ impl Engine {
         self.in_precision::<T>()?.backend.typed().downcast().ok().map(|typed| *typed)
     }
 
+    /// This backend on slices of `f32`, through copies if it has only `f64`. Likewise not public.
+    #[doc(hidden)]
+    pub fn single(&self) -> TypedEngine<f32> {
+        self.typed()
+            .unwrap_or_else(|| self.typed::<f64>().expect("an engine has its own precision").narrowed())
+    }
+
     fn failed(&self, check: &'static str) -> BackendError {
         BackendError::CheckFailed { backend: self.name(), check }
     }

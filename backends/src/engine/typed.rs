@@ -34,6 +34,59 @@ impl<B: Backend<T>, T: Scalar> Kernels<T> for Typed<B, T> {
     }
 }
 
+/// Kernels in `f64`, for callers in `f32`.
+struct Narrowed(Box<dyn Kernels<f64>>);
+
+fn widened(entries: &[f32]) -> Vec<f64> {
+    entries.iter().map(|&x| x.into()).collect()
+}
+
+fn narrow_into(entries: &[f64], out: &mut [f32]) {
+    out.iter_mut().zip(entries).for_each(|(out, &x)| *out = x as f32);
+}
+
+impl Kernels<f32> for Narrowed {
+    fn name(&self) -> &'static str {
+        self.0.name()
+    }
+
+    fn fresh(&self) -> Box<dyn Kernels<f32>> {
+        Box::new(Self(self.0.fresh()))
+    }
+
+    fn selected_eigenpairs(
+        &mut self,
+        matrix: &mut [f32],
+        values: &mut [f32],
+        select: Select<'_, f32>,
+    ) -> Selected {
+        let [mut wide_matrix, mut wide_values] = [&*matrix, &*values].map(widened);
+        let selected = self.0.selected_eigenpairs(&mut wide_matrix, &mut wide_values, &mut |wide| {
+            narrow_into(wide, values);
+            select(values)
+        })?;
+        narrow_into(&wide_matrix, matrix);
+        narrow_into(&wide_values, values);
+        Ok(selected)
+    }
+
+    fn matmul(&self, lhs: MatView<'_, f32>, rhs: MatView<'_, f32>, out: &mut [f32]) {
+        let entries = [lhs, rhs].map(|view| widened(view.data()));
+        let [lhs, rhs] = [(lhs, &entries[0]), (rhs, &entries[1])].map(|(view, entries)| {
+            MatView::strided(entries, view.shape(), view.strides()).expect("the copy is as long")
+        });
+        let mut product = vec![0.0; out.len()];
+        self.0.matmul(lhs, rhs, &mut product);
+        narrow_into(&product, out);
+    }
+}
+
+impl TypedEngine<f64> {
+    pub(super) fn narrowed(self) -> TypedEngine<f32> {
+        TypedEngine { kernels: Box::new(Narrowed(self.kernels)) }
+    }
+}
+
 /// Shared with `qapbound` only, and not part of the public API.
 #[doc(hidden)]
 pub struct TypedEngine<T> {

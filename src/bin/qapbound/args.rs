@@ -109,7 +109,7 @@ pub struct Common {
 
 #[derive(Debug, Args)]
 pub struct BoundArgs {
-    /// best (the highest bound in the time), glb, evb, evb1, evb2, pb, pb-reduced, pb-opt, qpb, dnn, or all (those nine; dnn up to n = 20)
+    /// best (the highest bound in the time), glb, evb, evb1, evb2, pb, pb-reduced, pb-opt, qpb, dnn, regions, or all (those ten; the last two up to n = 20)
     #[arg(long, value_name = "M,…", value_delimiter = ',', default_value = "pb")]
     pub method: Vec<String>,
     /// faer, nalgebra, ndarray, native, all, or auto [default: auto; for `compare`, all]

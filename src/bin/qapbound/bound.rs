@@ -19,8 +19,8 @@ use crate::terminal::{ProgressLine, say};
 
 /// For this long after a signal, a file's remaining methods still get their starting bounds.
 const WINDING_UP: Duration = Duration::from_millis(100);
-/// `--method all` runs `dnn` up to this many free facilities, where it takes seconds.
-const DNN_IN_ALL: usize = 20;
+/// `--method all` runs `dnn` and `regions` up to this many free facilities, where they take seconds.
+const STRONG_IN_ALL: usize = 20;
 /// What `compare` spends on one file, if its calls are short enough.
 const COMPARE_TIME: Duration = Duration::from_millis(900);
 
@@ -103,14 +103,17 @@ impl Plan<'_> {
         let mut preparation = if is_limited { job.age() } else { Duration::ZERO };
         let mut has_begun = false;
         for &(method, by_name) in &self.methods {
-            if method == Method::Dnn && !by_name && free > DNN_IN_ALL {
+            if matches!(method, Method::Dnn | Method::Regions) && !by_name && free > STRONG_IN_ALL {
                 say(
                     "note",
-                    &format!("{}: `all` leaves out dnn above n = {DNN_IN_ALL}; name it to run it", job.path),
+                    &format!(
+                        "{}: `all` leaves out {method} above n = {STRONG_IN_ALL}; name it to run it",
+                        job.path
+                    ),
                 );
                 continue;
             }
-            if method == Method::Dnn && free > DNN_IN_ALL {
+            if method == Method::Dnn && free > STRONG_IN_ALL {
                 say(
                     "note",
                     &format!("{}: dnn needs up to {} MiB of memory", job.path, method.memory(free) >> 20),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::Result;
 use crate::backends::{Engine, Scalar};
 use crate::bounds::Method;
-use crate::bounds::methods::dnn;
+use crate::bounds::methods::LARGEST_SYMMETRIC;
 use crate::bounds::parts::Limits;
 use crate::system::{helper, memory, threads};
 
@@ -58,8 +58,8 @@ impl Options {
     /// [`auto_engine`](Self::auto_engine) in the precision `T`.
     pub fn auto_engine_in<T: Scalar>(&self, n: usize) -> Result<Engine> {
         Ok(match self.method {
-            Method::Best if n > dnn::LARGEST_SYMMETRIC => Engine::auto_for_vectors_in::<T>(n),
-            Method::Dnn | Method::Best => {
+            Method::Best if n > LARGEST_SYMMETRIC => Engine::auto_for_vectors_in::<T>(n),
+            Method::Dnn | Method::Regions | Method::Best => {
                 Engine::auto_for_vectors_in::<T>(n.saturating_sub(1).saturating_pow(2).saturating_add(1))
             }
             // Products rank the backends as eigenvectors do.
@@ -147,10 +147,10 @@ impl Options {
         n >= if self.method == Method::Best { LONG_BEST_ORDER } else { helper::LONG_ORDER }
     }
 
-    /// What must have memory from the start. `dnn` asks for its own, once it has seen the symmetries.
+    /// What must have memory from the start. `dnn` and `regions` ask for their own, once they have seen the symmetries.
     pub(super) fn first_stage(self, n: usize) -> Self {
         match self.method {
-            Method::Dnn if n <= dnn::LARGEST_SYMMETRIC => Self { method: Method::Qpb, ..self },
+            Method::Dnn | Method::Regions if n <= LARGEST_SYMMETRIC => Self { method: Method::Qpb, ..self },
             _ => self,
         }
     }

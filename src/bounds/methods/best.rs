@@ -1,12 +1,15 @@
 //! `best`: the highest bound that the other methods reach in the time and the memory given.
 //!
 //! `pb` and `glb` come first. Then `pb-opt`, `qpb` on top of its reduction, and `evb2` each get a share
-//! of the time. If a strong relaxation can take enough steps to pass them, their shares are small and it gets the rest.
+//! of the time. If strong relaxations can take enough steps to pass them, their shares are small, and the
+//! [`Ladder`] divides the rest.
 
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use super::{Glb, Methods, NEGLIGIBLE, ascent, planning, qpb};
+use super::lifted::work::Budget;
+use super::planning::Ladder;
+use super::{Glb, LARGEST_SYMMETRIC, Methods, NEGLIGIBLE, ascent, qpb};
 use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::parts::strong;
@@ -14,12 +17,6 @@ use crate::bounds::parts::{Context, Limits, Outcome, Progress, Report, Tracker, 
 use crate::problem::{Factor, Instance, Source};
 use crate::system::memory;
 
-/// A strong relaxation passes the other methods after about this many steps, its bound counted as one.
-const USEFUL_STRONG_STEPS: f64 = 8.0;
-/// With this many it is far above them, and they are skipped.
-const AMPLE_STRONG_STEPS: f64 = 100.0;
-/// In between they get this share of the time, in case it is slower than expected.
-const SHARE_BESIDE_STRONG: f64 = 0.04;
 /// With no time limit, the choice is made as if for this much work, about ten minutes, and each of the
 /// other methods gets so many iterations.
 const UNTIMED_WORK: f64 = 2.5e13;
@@ -45,7 +42,7 @@ pub(crate) fn climb(
     tracker.offer_by(Method::Glb, glb, &mut context.pool);
 
     let n = source.outline().n;
-    let mut race = Race { tracker, n, strong_work };
+    let mut race = Race { tracker, n, strong_work: strong_work.unwrap_or(f64::INFINITY) };
     if race.fits(Method::Qpb, context) {
         race.run(Instance::load(source, &mut context.pool)?, context)?;
     }
@@ -55,7 +52,8 @@ pub(crate) fn climb(
 struct Race<'a> {
     tracker: Tracker<'a>,
     n: usize,
-    strong_work: Option<f64>,
+    /// What is left for the strong relaxations.
+    strong_work: f64,
 }
 
 impl Race<'_> {
@@ -65,23 +63,31 @@ impl Race<'_> {
             return Ok(());
         }
         let instance = without_outliers(instance);
-        let plan = planning::plan(&instance, context).filter(|plan| plan.approve(context).is_ok());
         let time = self.tracker.time_left();
-        let steps = match &plan {
-            None => 0.0,
-            Some(plan) if time == Duration::MAX => UNTIMED_WORK / plan.work(),
-            Some(plan) => time.div_duration_f64(plan.step_time(context)?),
+        let ladder = if self.n > LARGEST_SYMMETRIC {
+            Ladder::SPECTRAL
+        } else {
+            let budget = match time {
+                Duration::MAX => Budget::of_work(UNTIMED_WORK),
+                _ => Budget::of_time(time, self.n, context)?,
+            };
+            Ladder::new(&instance, budget, self.strong_work, context)?
         };
-        let is_useful = steps >= USEFUL_STRONG_STEPS;
-        if !is_useful || steps < AMPLE_STRONG_STEPS {
-            let share = if is_useful { scaled(time, SHARE_BESIDE_STRONG) } else { time };
-            self.run_spectral_methods(&instance, share, cost, context)?;
+        if ladder.spectral_share > 0.0 {
+            self.run_spectral_methods(&instance, ladder.spectral_share, cost, context)?;
         }
-        if let Some(plan) = plan.filter(|_| is_useful && !self.tracker.has_met(cost)) {
-            let iterations = self.strong_work.map_or(usize::MAX, |work| (work / plan.work()) as usize);
-            self.stage(plan.method(), Duration::MAX, iterations, context, |start, watch, context| {
+        for (plan, share) in ladder.rungs {
+            let cost = cost.min(descended_cost(&instance, &self.tracker.best().assignment));
+            if self.tracker.has_met(cost) {
+                break;
+            }
+            let work = plan.work();
+            let iterations = (share * self.strong_work / work) as usize;
+            let (time, done) = (scaled(self.tracker.time_left(), share), self.tracker.iterations());
+            self.stage(plan.method(), time, iterations, context, |start, watch, context| {
                 strong::climb(&instance, plan, Tracker::new(watch, start, usize::MAX), context)
             })?;
+            self.strong_work -= work * self.tracker.iterations().saturating_sub(done) as f64;
         }
         Ok(())
     }
@@ -89,15 +95,18 @@ impl Race<'_> {
     fn run_spectral_methods(
         &mut self,
         instance: &Instance,
-        time: Duration,
+        share: f64,
         cost: f64,
         context: &mut Context,
     ) -> Result<()> {
+        let time = scaled(self.tracker.time_left(), share);
         let end = self.tracker.elapsed().saturating_add(time);
         let symmetric =
             Glb::default().fold_skew_parts(Instance::load(instance, &mut context.pool)?, context)?;
-        let iterations =
-            if self.tracker.time_left() == Duration::MAX { UNTIMED_ITERATIONS } else { usize::MAX };
+        let mut iterations = (share * self.tracker.iterations_left() as f64) as usize;
+        if self.tracker.time_left() == Duration::MAX {
+            iterations = iterations.min(UNTIMED_ITERATIONS);
+        }
         let mut reduction = None;
         self.stage(
             Method::PbOpt,
@@ -170,6 +179,9 @@ impl Race<'_> {
 }
 
 fn scaled(time: Duration, share: f64) -> Duration {
+    if share >= 1.0 {
+        return time;
+    }
     Duration::try_from_secs_f64(time.as_secs_f64() * share).unwrap_or(time)
 }
 

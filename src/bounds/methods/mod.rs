@@ -2,16 +2,19 @@
 
 mod ascent;
 pub(crate) mod best;
-pub(crate) mod dnn;
+mod dnn;
 mod evb;
 mod glb;
+mod lifted;
 mod pb;
 pub(crate) mod planning;
 pub(crate) mod qpb;
+mod regions;
 pub(crate) mod trivial;
 
 use evb::Evb;
 pub(crate) use glb::Glb;
+pub(crate) use lifted::algebra::LARGEST_SYMMETRIC;
 pub(crate) use pb::{Pb, Projected, Theorem};
 
 use super::Method;
@@ -54,7 +57,7 @@ impl Methods {
             Method::Pb => self.pb.bound(source, context),
             Method::PbReduced => self.pb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
             Method::Best => return best::climb(self, source, None, watch, context),
-            Method::Evb2 | Method::PbOpt | Method::Qpb | Method::Dnn => {
+            Method::Evb2 | Method::PbOpt | Method::Qpb | Method::Dnn | Method::Regions => {
                 return self.climb(method, Instance::load(source, &mut context.pool)?, watch, context);
             }
         };
@@ -79,8 +82,10 @@ impl Methods {
         if instance.n() < 2 || instance.a.norm() * instance.b.norm() <= NEGLIGIBLE {
             return Ok(Tracker::new(watch, start, 0).finish());
         }
-        if method == Method::Dnn {
-            return dnn::climb(instance, start, watch, context);
+        match method {
+            Method::Dnn => return dnn::climb(instance, start, watch, context),
+            Method::Regions => return regions::climb(instance, start, watch, context),
+            _ => {}
         }
         let symmetric = self.glb.fold_skew_parts(instance, context)?;
         match method {

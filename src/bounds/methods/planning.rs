@@ -1,17 +1,113 @@
-//! Which strong relaxation a node gets. This is the only place where `best` and the search meet their names.
+//! Which strong relaxations a node gets. This is the only place where `best` and the search meet their names.
 
-use super::dnn::{self, DnnPlan};
+use super::dnn::DnnPlan;
+use super::lifted::algebra::LARGEST_SYMMETRIC;
+use super::lifted::work::{Budget, block_work};
+use super::regions::Choice;
+use crate::Result;
 use crate::bounds::parts::Context;
 use crate::bounds::parts::strong::Plan;
 use crate::problem::Instance;
 
-/// `None` if the node is too large for any.
+/// `dnn` passes the spectral bounds after about this many steps, and with this many it is far above them.
+const USEFUL_STEPS: f64 = 7.0;
+const AMPLE_STEPS: f64 = 100.0;
+/// The same for the forms of `regions` that are not semidefinite throughout.
+const USEFUL_SMALL_STEPS: f64 = 12.0;
+const AMPLE_SMALL_STEPS: f64 = 30.0;
+/// Where there are no regions, blocks stand in for `dnn` if that gets fewer steps than the first of these and
+/// they get the second.
+const STEPS_PAST_BLOCKS: f64 = 12.0;
+const USEFUL_BLOCK_STEPS: f64 = 30.0;
+/// Up to this order `dnn` often closes the gap, which takes its `f64`. It also comes first where symmetries of
+/// the flows make its step so many times cheaper.
+const LARGEST_CLOSED: usize = 22;
+const MUCH_CHEAPER: f64 = 4.0;
+const FIRST_SHARE: f64 = 0.5;
+/// The share of a small form where it is unclear whether that or the full one will be higher.
+const HEDGE_SHARE: f64 = 0.2;
+/// The spectral methods' share where they will hardly win, and where they may.
+const TOKEN_SHARE: f64 = 0.04;
+const FAIR_SHARE: f64 = 0.2;
+/// Looking for regions may take this share of the work.
+const LOOKING_SHARE: f64 = 0.08;
+
+/// For a node of the search. `None` if it is too large for any.
 pub(crate) fn plan(instance: &Instance, context: &Context) -> Option<Box<dyn Plan>> {
-    let fits = instance.n() <= dnn::LARGEST_SYMMETRIC;
+    let fits = instance.n() <= LARGEST_SYMMETRIC;
     fits.then(|| Box::new(DnnPlan::new(instance, &context.engine)) as _)
 }
 
 /// About the [work](Plan::work) of a step on a node of this order that has no symmetry.
 pub(crate) fn plain_work(order: usize) -> f64 {
-    dnn::block_work(order * order)
+    block_work(order * order)
+}
+
+/// What `best` runs, in this order. Each gets its share of what those before it have left.
+pub(super) struct Ladder {
+    pub(super) spectral_share: f64,
+    pub(super) rungs: Vec<(Box<dyn Plan>, f64)>,
+}
+
+impl Ladder {
+    pub(super) const SPECTRAL: Self = Self { spectral_share: 1.0, rungs: Vec::new() };
+
+    /// `budget` is what the time allows, and `most_work` what the strong relaxations may take of that.
+    pub(super) fn new(
+        instance: &Instance,
+        budget: Budget,
+        most_work: f64,
+        context: &mut Context,
+    ) -> Result<Self> {
+        let dnn = plan(instance, context).filter(|plan| plan.approve(context).is_ok());
+        let dnn_steps = dnn.as_deref().map_or(0.0, |plan| budget.steps(plan));
+        let budget = budget.at_most(most_work);
+        if !budget.share(LOOKING_SHARE).covers(Choice::work(instance.n())) {
+            return Ok(Self::of_dnn(dnn, dnn_steps));
+        }
+        let choice = Choice::new(instance, context)?;
+        let gets = |plan: &dyn Plan, steps: f64| budget.steps(plan) >= steps && plan.approve(context).is_ok();
+        if !choice.has_regions() {
+            let blocks = choice.smaller(budget.share(1.0 - FAIR_SHARE), context);
+            return Ok(match dnn_steps < STEPS_PAST_BLOCKS && gets(&blocks, USEFUL_BLOCK_STEPS) {
+                true => Self { spectral_share: FAIR_SHARE, rungs: vec![(Box::new(blocks), 1.0)] },
+                false => Self::of_dnn(dnn, dnn_steps),
+            });
+        }
+
+        let full = choice.full(budget, context);
+        let is_dnn_cheap = dnn.as_ref().is_some_and(|dnn| MUCH_CHEAPER * dnn.work() <= full.work());
+        let is_dnn_ample = dnn.as_deref().is_some_and(|dnn| gets(dnn, AMPLE_STEPS / FIRST_SHARE));
+        if is_dnn_ample && (is_dnn_cheap || instance.n() <= LARGEST_CLOSED) {
+            let second = choice.best_for(budget.share(1.0 - FIRST_SHARE), context);
+            let mut rungs: Vec<_> = dnn.map(|dnn| (dnn, FIRST_SHARE)).into_iter().collect();
+            rungs.extend(gets(&second, USEFUL_SMALL_STEPS).then(|| (Box::new(second) as _, 1.0)));
+            return Ok(Self { spectral_share: 0.0, rungs });
+        }
+
+        let best = choice.best_for(budget, context);
+        if !gets(&best, USEFUL_SMALL_STEPS) {
+            return Ok(Self::of_dnn(dnn, dnn_steps));
+        }
+        let whole = if is_dnn_cheap { dnn } else { Some(Box::new(full) as _) };
+        let is_unclear = is_dnn_cheap || (choice.is_flat() && !best.is_full());
+        if let Some(whole) = whole.filter(|whole| is_unclear && gets(&**whole, USEFUL_SMALL_STEPS)) {
+            let small = choice.smaller(budget.share(HEDGE_SHARE), context);
+            let mut rungs = vec![(whole, 1.0)];
+            if gets(&small, USEFUL_SMALL_STEPS / HEDGE_SHARE) {
+                rungs.insert(0, (Box::new(small), HEDGE_SHARE));
+            }
+            return Ok(Self { spectral_share: TOKEN_SHARE, rungs });
+        }
+        let spectral_share = if gets(&best, AMPLE_SMALL_STEPS) { TOKEN_SHARE } else { FAIR_SHARE };
+        Ok(Self { spectral_share, rungs: vec![(Box::new(best), 1.0)] })
+    }
+
+    fn of_dnn(dnn: Option<Box<dyn Plan>>, steps: f64) -> Self {
+        let spectral_share = if steps < AMPLE_STEPS { TOKEN_SHARE } else { 0.0 };
+        match dnn.filter(|_| steps >= USEFUL_STEPS) {
+            Some(dnn) => Self { spectral_share, rungs: vec![(dnn, 1.0)] },
+            None => Self::SPECTRAL,
+        }
+    }
 }

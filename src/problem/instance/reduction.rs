@@ -85,6 +85,14 @@ impl Reduction {
         Self { parts: [e, f, r, s].concat() }
     }
 
+    /// One matrix after the reduction (2.4).
+    pub(crate) fn least_variance_form(matrix: &Square) -> Square {
+        let (e, r) = least_variance_vectors(matrix);
+        let mut reduced = matrix.clone();
+        subtract(&mut reduced, &e, &r);
+        reduced
+    }
+
     pub(crate) fn reduce(&self, instance: Instance) -> Instance {
         let Instance { mut outline, mut a, mut b, mut c } = instance;
         let [e, f, r, s] = self.vectors();

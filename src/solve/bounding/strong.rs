@@ -51,7 +51,7 @@ pub(crate) struct Bounded {
 }
 
 impl Bounded {
-    pub(crate) fn into_warm_start(self) -> Arc<dyn WarmStart> {
+    pub(crate) fn into_warm_start(self) -> Option<Arc<dyn WarmStart>> {
         self.relaxation.into_warm_start()
     }
 }

@@ -74,7 +74,7 @@ impl<'a> Expander<'a> {
         }
         let outcome = std::mem::take(&mut bounded.outcome);
         let frame = std::mem::take(&mut bounded.frame);
-        let warm_start = Some(bounded.into_warm_start());
+        let warm_start = bounded.into_warm_start();
         let (mut children, branching_work) = self.branch(&open.node, &frame, &outcome)?;
         children.iter_mut().for_each(|child| child.lower = child.lower.max(lower));
         Ok(Expansion { children, warm_start, work: work + branching_work as f64 })

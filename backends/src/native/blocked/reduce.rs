@@ -169,7 +169,10 @@ fn symmetric_product<T: Scalar, S: InstructionSet>(
 ) {
     let lanes = T::lane_count::<S>();
     product.fill(T::zero());
-    for first in (0..k).step_by(GROUP) {
+    let groups = k.div_ceil(GROUP);
+    for step in 0..groups {
+        // Down and up in turns, so that each product starts with the rows that are still in cache.
+        let first = GROUP * if k.is_multiple_of(2) { step } else { groups - 1 - step };
         let mut own = [T::zero(); GROUP];
         own.iter_mut().zip(&u[first..]).for_each(|(own, &u)| *own = u);
         let own = splats(simd, &own);
@@ -199,8 +202,8 @@ fn symmetric_product<T: Scalar, S: InstructionSet>(
                 let sum = &mut T::vectors_mut::<S>(product)[j];
                 *sum = T::fused(simd, row[j], own[r], *sum);
             }
-            product[i] =
-                T::total(simd, T::fused(simd, row[i / lanes], T::vectors::<S>(u)[i / lanes], sums[r]));
+            product[i] = product[i]
+                + T::total(simd, T::fused(simd, row[i / lanes], T::vectors::<S>(u)[i / lanes], sums[r]));
         }
     }
 }

@@ -4,19 +4,17 @@
 //! The second is at most ρ·n·t if t·I − Z is positive semidefinite on the face, which a Cholesky
 //! factorisation of each block proves. `docs/safety.md` counts the rounding.
 
-use super::face::{Constraints, sandwich};
 use super::layout::Layout;
 use super::relaxation::{Relaxation, level};
-use crate::backends::dense::{Part, Target, Update, multiply};
-use crate::backends::{BackendError, MatView, Scalar, vectorized};
+use crate::backends::{BackendError, Scalar, vectorized};
+use crate::bounds::methods::lifted::cholesky::{backward_error, factorizes};
+use crate::bounds::methods::lifted::face::{Constraints, sandwich};
 use crate::bounds::parts::strong::Unproven;
 use crate::bounds::parts::{Approximate, Assigner, Context, Estimate, Outcome};
 use crate::problem::{Pool, Square, norm};
 use crate::system::threads;
 use crate::{Error, Result};
 
-/// Columns in a panel of the factorisation.
-const PANEL: usize = 48;
 /// A level that cannot be proven is raised by this many times its margin, at most so often.
 const MARGIN_GROWTH: f64 = 4.0;
 const MOST_ATTEMPTS: usize = 40;
@@ -186,72 +184,11 @@ fn prove_positive(
     let mut scratch = Vec::new();
     let k_norm =
         norm(sandwich(order, matrix.entries_mut(), &constraints.rows, &constraints.rows, 1.0, &mut scratch)?);
-    let trace: f64 = matrix.diagonal().map(f64::abs).sum();
+    let factorization = backward_error(&matrix);
     if !factorizes(&mut matrix)? {
         return Ok(None);
     }
-    let factorization = (order + 4) as f64 * f64::EPSILON * trace;
     let update = (2.0 * rank + 4.0) * f64::EPSILON * (size + 2.0 * norm(&constraints.rows) * k_norm);
     let leak = 2.0 * k_norm * constraints.growth * ((rank + 8.0) * f64::EPSILON + defect);
     Ok(Some(factorization + update + leak))
-}
-
-/// Whether Cholesky's method runs through on this lower triangle, which it overwrites.
-fn factorizes(matrix: &mut Square) -> Result<bool> {
-    let order = matrix.order();
-    let mut panel = Vec::new();
-    for first in (0..order).step_by(PANEL) {
-        let rest = order - first;
-        let width = PANEL.min(rest);
-        // Row c is column `first + c` of the factor.
-        panel.clear();
-        panel.resize(width * rest, 0.0);
-        for r in 0..rest {
-            let entries = &matrix.row(first + r)[first..first + width.min(r + 1)];
-            entries.iter().enumerate().for_each(|(c, &x)| panel[c * rest + r] = x);
-        }
-        for c in 0..width {
-            let (done, column) = panel.split_at_mut(c * rest);
-            let column = &mut column[c..rest];
-            vectorized!(|_simd| for earlier in done.chunks_exact(rest) {
-                let weight = earlier[c];
-                for (x, y) in column.iter_mut().zip(&earlier[c..]) {
-                    *x -= weight * y;
-                }
-            });
-            let inverse = column[0].sqrt().recip();
-            if !(inverse > 0.0 && inverse.is_finite()) {
-                return Ok(false);
-            }
-            column.iter_mut().for_each(|x| *x *= inverse);
-        }
-        if width < rest {
-            let below = MatView::strided(&panel[width..], (width, rest - width), (rest, 1))?;
-            let entries = &mut matrix.entries_mut()[(first + width) * (order + 1)..];
-            multiply(
-                below.transposed(),
-                below,
-                Target { entries, stride: order, update: Update::Subtract, part: Part::Lower },
-            );
-        }
-    }
-    Ok(true)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_factorization_tells_which_side_of_the_least_eigenvalue_a_shift_is() {
-        for n in [1, 7, PANEL, 2 * PANEL + 5] {
-            // The path graph's Laplacian, with both ends held.
-            let least = 2.0 - 2.0 * (std::f64::consts::PI / (n + 1) as f64).cos();
-            for (offset, expected) in [(-1e-9, true), (1e-9, false)] {
-                let entry =
-                    |i: usize, j: usize| f64::from(i == j) * (2.0 - least - offset) - f64::from(i == j + 1);
-                assert_eq!(factorizes(&mut Square::from_fn(n, entry)), Ok(expected), "order {n}");
-            }
-        }
-    }
 }

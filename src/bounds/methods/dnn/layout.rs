@@ -9,13 +9,10 @@
 
 use std::ops::Range;
 
-use super::algebra::{Algebra, Component, Orbits};
-use super::face::Constraints;
 use crate::backends::{Engine, Scalar, vectorized};
+use crate::bounds::methods::lifted::algebra::{Algebra, Component, LARGEST_SYMMETRIC, Orbits};
+use crate::bounds::methods::lifted::face::Constraints;
 use crate::problem::{Factor, Instance};
-
-/// Symmetries are looked for up to this order. Beyond it the search would take longer than it is worth.
-pub(crate) const LARGEST_SYMMETRIC: usize = 256;
 
 #[derive(Debug)]
 pub(super) struct Layout {

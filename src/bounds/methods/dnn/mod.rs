@@ -11,18 +11,14 @@
 //! eigendecomposition of order (n − 1)² + 1, or less: forbidden pairs drop out, and symmetries split it
 //! into blocks ([`layout`]).
 
-mod algebra;
 mod certificate;
-mod face;
 mod layout;
-mod projection;
 mod relaxation;
 mod solver;
 mod splitting;
 mod warm;
 
-pub(crate) use layout::LARGEST_SYMMETRIC;
-pub(super) use solver::{DnnPlan, block_work};
+pub(super) use solver::DnnPlan;
 
 use crate::Result;
 use crate::bounds::parts::strong::{self, Plan};

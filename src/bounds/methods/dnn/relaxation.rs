@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::face::Constraints;
 use super::layout::Layout;
 use crate::Result;
 use crate::backends::{Scalar, vectorized};
+use crate::bounds::methods::lifted::face::Constraints;
 use crate::bounds::parts::Assigner;
 use crate::problem::{Factor, Instance, Outline, Pool, Reduction, Square};
 

@@ -2,7 +2,6 @@
 
 use std::any::Any;
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::certificate::{Claim, symmetrize};
 use super::layout::Layout;
@@ -10,13 +9,12 @@ use super::relaxation::Relaxation;
 use super::splitting::Splitting;
 use super::warm::{Iterate, cold_state};
 use crate::Result;
-use crate::backends::dense::mirror_lower;
 use crate::backends::{Engine, Scalar, TypedEngine};
 use crate::bounds::Method;
-use crate::bounds::parts::strong::{self, Movement, Parent, Plan, Unproven, WarmStart};
+use crate::bounds::methods::lifted::work::block_work;
+use crate::bounds::parts::strong::{self, Movement, Parent, Plan, Sweep, Unproven, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::Instance;
-use crate::system::clock::Clock;
 use crate::system::{memory, threads};
 
 /// The first margin that a proof tries, in machine epsilons of the spectral radius.
@@ -81,55 +79,27 @@ impl Plan for DnnPlan {
         memory::require_on(&context.engine, threads, self.bytes(context), context.memory_limit)
     }
 
-    fn work(&self) -> f64 {
-        let layout = &self.layout;
-        layout.blocks.iter().flatten().map(|block| block_work(block.order())).sum::<f64>()
-            + ENTRY_WORK * layout.len() as f64
-    }
-
-    fn step_time(&self, context: &Context) -> Result<Duration> {
-        const LARGEST_PROBE: usize = 400;
-        /// The share of a small block's work that its decomposition is.
-        const DECOMPOSITION: f64 = 0.6;
-        fn time<T: Scalar>(mut engine: TypedEngine<T>, order: usize) -> Result<Duration> {
-            let mut rng = fastrand::Rng::with_seed(0);
-            let mut matrix: Vec<T> = (0..order * order).map(|_| T::narrow(rng.f64() - 0.5)).collect();
-            mirror_lower(order, &mut matrix);
-            let mut least = Duration::MAX;
-            // The first call also takes its memory.
-            for mut matrix in [matrix.clone(), matrix] {
-                let clock = Clock::start_if(true);
-                engine
-                    .selected_eigenpairs(&mut matrix, &mut vec![T::zero(); order], &mut |_| 0..order / 3)?;
-                least = least.min(clock.elapsed());
-            }
-            Ok(least)
-        }
-        let blocks = self.layout.blocks.iter().flatten();
-        let order = blocks.map(|block| block.order()).max().unwrap_or(0).clamp(2, LARGEST_PROBE);
-        let probe = match Either::of(&context.engine) {
-            Either::Single(engine) => time(engine, order),
-            Either::Double(engine) => time(engine, order),
-        }?;
-        let largest_share = self
+    fn work_on(&self, threads: usize) -> f64 {
+        let of_blocks = self
             .layout
             .blocks
             .iter()
             .map(|blocks| blocks.iter().map(|block| block_work(block.order())).sum::<f64>());
-        let work = largest_share.fold(self.work() / threads::count(context.parallel) as f64, f64::max);
-        Ok(Duration::try_from_secs_f64(probe.as_secs_f64() * work / (DECOMPOSITION * block_work(order)))
-            .unwrap_or(Duration::MAX))
+        let whole = of_blocks.clone().sum::<f64>() + ENTRY_WORK * self.layout.len() as f64;
+        of_blocks.fold(whole / threads as f64, f64::max)
+    }
+
+    fn bound_work(&self) -> f64 {
+        self.work()
+    }
+
+    fn first_sweep(&self) -> Sweep {
+        Sweep::first()
     }
 }
 
 /// The work on each stored entry.
 const ENTRY_WORK: f64 = 100.0;
-
-/// The products, the passes over the entries, and the roots of the secular equations.
-pub(crate) fn block_work(order: usize) -> f64 {
-    let order = order as f64;
-    (1.7 * order + 600.0) * order * order + 40_000.0 * order
-}
 
 /// A backend in `f32` if it has that precision.
 enum Either {
@@ -208,12 +178,12 @@ impl Dnn {
 }
 
 impl strong::Relaxation for Dnn {
-    fn into_warm_start(mut self: Box<Self>) -> Arc<dyn WarmStart> {
+    fn into_warm_start(mut self: Box<Self>) -> Option<Arc<dyn WarmStart>> {
         self.relaxation.constraints = Vec::new();
         with_splitting!(&mut self.precision, |splitting| {
             let state = splitting.dissolve().into_iter().map(|x| x.widen() as f32).collect();
             let (penalty, cut) = (splitting.penalty, splitting.cut);
-            Arc::new(Iterate { relaxation: self.relaxation, state, penalty, cut })
+            Some(Arc::new(Iterate { relaxation: self.relaxation, state, penalty, cut }))
         })
     }
 

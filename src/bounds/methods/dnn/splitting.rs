@@ -10,10 +10,10 @@
 use std::cmp::Reverse;
 
 use super::layout::Layout;
-use super::projection::{Projector, cut_for};
 use super::relaxation::Relaxation;
 use crate::Result;
 use crate::backends::{Scalar, TypedEngine, vectorized};
+use crate::bounds::methods::lifted::projection::{Projector, cut_for};
 use crate::bounds::parts::strong::Movement;
 use crate::system::threads;
 

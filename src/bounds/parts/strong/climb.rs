@@ -3,13 +3,12 @@
 use std::time::Duration;
 
 use super::interface::Plan;
-use super::sweep::Sweep;
 use crate::Result;
 use crate::bounds::parts::{Context, Report, Tracker, descended_cost};
 use crate::problem::Instance;
 
-/// A bound costs up to one step, and gains little from one step to the next.
-const STEPS_PER_BOUND: usize = 10;
+/// A bound gains little from one step to the next, so the steps between two take this many times its time.
+const STEPS_PER_BOUND: f64 = 10.0;
 /// A sweep that changes the bound by less than this share of the quadratic term's size has converged.
 const CONVERGED: f64 = 2e-6;
 /// One below this share has too, if twice as much again would not reach the next possible cost.
@@ -29,9 +28,10 @@ pub(crate) fn climb(
     if !tracker.proceed() {
         return Ok(tracker.finish());
     }
+    let mut sweep = plan.first_sweep();
+    let mut pace = Pace { step: None, bound: None, bound_in_steps: plan.bound_work() / plan.work() };
+    let period = (STEPS_PER_BOUND * pace.bound_in_steps.max(1.0)) as usize;
     let mut relaxation = plan.start(Instance::load(instance, &mut context.pool)?, None, context)?;
-    let mut sweep = Sweep::first();
-    let mut pace = Pace::default();
     // The highest values of this sweep and of those before.
     let mut highest = f64::NEG_INFINITY;
     let mut earlier: Option<f64> = None;
@@ -46,7 +46,7 @@ pub(crate) fn climb(
             tracker.run_out_of_time();
         }
         let is_due =
-            sweep.is_late() && tracker.iterations().is_multiple_of(STEPS_PER_BOUND) && affordable > 2;
+            sweep.is_late() && tracker.iterations().is_multiple_of(period) && affordable > period / 5;
         if is_due || sweep.is_over() || tracker.is_last() {
             let guess = relaxation.estimate(context)?;
             let outcome = relaxation.prove(guess, context)?;
@@ -85,10 +85,12 @@ pub(crate) fn climb(
 }
 
 /// How long steps and bounds take.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 struct Pace {
     step: Option<Duration>,
     bound: Option<Duration>,
+    /// The guess for a bound until one has been timed.
+    bound_in_steps: f64,
 }
 
 impl Pace {
@@ -100,7 +102,7 @@ impl Pace {
     /// How many more steps leave time for a bound after them.
     fn steps_within(&self, time: Duration) -> usize {
         let step = self.step.unwrap_or_default().as_secs_f64();
-        let bound = self.bound.map_or(step, |bound| bound.as_secs_f64());
+        let bound = self.bound.map_or(self.bound_in_steps * step, |bound| bound.as_secs_f64());
         ((time.as_secs_f64() - TIME_MARGIN * (step + bound)) / step + 1.0) as usize
     }
 }

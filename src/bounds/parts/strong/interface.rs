@@ -3,9 +3,8 @@
 use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
-use std::time::Duration;
 
-use super::sweep::Movement;
+use super::sweep::{Movement, Sweep};
 use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::parts::{Context, Outcome};
@@ -17,10 +16,18 @@ pub(crate) trait Plan: Debug {
     fn method(&self) -> Method;
 
     /// The multiplications in a step, roughly, with all else counted at what it costs in time.
-    fn work(&self) -> f64;
+    fn work(&self) -> f64 {
+        self.work_on(1)
+    }
 
-    /// About how long a step takes on this backend. It times a small piece of one.
-    fn step_time(&self, context: &Context) -> Result<Duration>;
+    /// The share of that work which the busiest of so many threads has.
+    fn work_on(&self, threads: usize) -> f64;
+
+    /// The work of one bound.
+    fn bound_work(&self) -> f64;
+
+    /// The penalties to begin with from a cold start.
+    fn first_sweep(&self) -> Sweep;
 
     /// About how many bytes it needs to start.
     fn bytes(&self, context: &Context) -> u64;
@@ -39,7 +46,7 @@ pub(crate) trait Plan: Debug {
 
 /// The relaxation of one node as it is being solved.
 pub(crate) trait Relaxation {
-    /// One step, with a penalty from a [`Sweep`](super::Sweep).
+    /// One step, with a penalty from a [`Sweep`].
     fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement>;
 
     /// The bound after the last step, before its proof.
@@ -57,7 +64,7 @@ pub(crate) trait Relaxation {
     /// The most that the quadratic term can be, which is the scale for a gain.
     fn size(&self) -> f64;
 
-    fn into_warm_start(self: Box<Self>) -> Arc<dyn WarmStart>;
+    fn into_warm_start(self: Box<Self>) -> Option<Arc<dyn WarmStart>>;
 }
 
 /// A bound that would hold if the relaxation's eigenvalues were exact. Nothing may be pruned with it.

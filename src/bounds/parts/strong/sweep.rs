@@ -2,8 +2,8 @@
 //!
 //! A high penalty moves the multiplier quickly, and a low one makes the bound from it accurate. No
 //! fixed value does both, so each *sweep* lowers it geometrically from one to the other. That takes
-//! about half the steps of the best fixed penalty. Sweeps double in length, and each ends lower or
-//! higher than the last as the data ask.
+//! about half the steps of the best fixed penalty. Each sweep is longer than the last, and its [`Rule`]
+//! says where it ends.
 
 /// The first sweep from a cold start.
 const FIRST_STEPS: usize = 10;
@@ -22,6 +22,23 @@ const BALANCE: f64 = 2.0;
 const LEAST_CHANGE: f64 = 0.25;
 const MOST_CHANGE: f64 = 2.0;
 
+/// Under [`Rule::Length`]: the first sweep, how much longer each is than the last, and the longest.
+const FIRST_LONG_STEPS: usize = 40;
+const GROWTH: usize = 4;
+const MOST_LONG_STEPS: usize = 2560;
+/// Such a sweep starts at the first of these, and ends at the second over its length.
+const LONG_HIGH: f64 = 20.0;
+const LOW_TIMES_LENGTH: f64 = 60.0;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Rule {
+    /// Sweeps double in length, and each ends lower or higher than the last as the [`Movement`] asks.
+    Balance,
+    /// The longer a sweep, the lower it ends. Inequalities that are only approached in each step settle
+    /// slowly, so one long sweep gains more than several short ones.
+    Length,
+}
+
 /// The squared norms of what a step changed.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Movement {
@@ -37,6 +54,7 @@ pub(crate) struct Sweep {
     low: f64,
     length: usize,
     steps_left: usize,
+    rule: Rule,
 }
 
 impl Sweep {
@@ -45,11 +63,22 @@ impl Sweep {
     }
 
     pub(crate) const fn new(high: f64, low: f64, length: usize) -> Self {
-        Self { penalty: high, low, length, steps_left: length }
+        Self { penalty: high, low, length, steps_left: length, rule: Rule::Balance }
+    }
+
+    pub(crate) fn first_by_length() -> Self {
+        Self::by_length(FIRST_LONG_STEPS)
+    }
+
+    fn by_length(length: usize) -> Self {
+        Self { rule: Rule::Length, ..Self::new(LONG_HIGH, low_for(length), length) }
     }
 
     /// The sweep after this one, whose last step made this movement.
     pub(crate) fn next(self, movement: Movement) -> Self {
+        if self.rule == Rule::Length {
+            return Self::by_length(MOST_LONG_STEPS.min(GROWTH * self.length));
+        }
         let change = movement.dual / movement.primal / BALANCE;
         let change = if change.is_nan() { 1.0 } else { change.clamp(LEAST_CHANGE, MOST_CHANGE) };
         let low = (self.low * change).clamp(LOWEST, FIRST_LOW);
@@ -58,8 +87,15 @@ impl Sweep {
 
     /// Makes the sweep end with the last of so many steps, unless they leave room for a useful one after it.
     pub(crate) fn fit(&mut self, steps: usize) {
-        if steps < self.steps_left + self.length {
-            self.steps_left = steps.max(1);
+        let room = if self.rule == Rule::Length { GROWTH * self.length } else { self.length };
+        if steps >= self.steps_left + room {
+            return;
+        }
+        let done = self.length.saturating_sub(self.steps_left);
+        self.steps_left = steps.max(1);
+        if self.rule == Rule::Length {
+            self.length = done + self.steps_left;
+            self.low = low_for(self.length);
         }
     }
 
@@ -81,4 +117,8 @@ impl Sweep {
     pub(crate) fn is_late(self) -> bool {
         2 * self.steps_left <= self.length
     }
+}
+
+fn low_for(length: usize) -> f64 {
+    (LOW_TIMES_LENGTH / length as f64).min(FIRST_LOW)
 }

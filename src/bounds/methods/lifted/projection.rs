@@ -12,32 +12,37 @@ use crate::backends::{Scalar, TypedEngine};
 
 /// One block's matrix on its way through the projection.
 #[derive(Debug)]
-pub(super) struct Projector<T> {
+pub(crate) struct Projector<T> {
     /// Its lower triangle. From `decompose` until `rebuild` it is in the face's coordinates.
-    pub(super) matrix: Vec<T>,
+    pub(crate) matrix: Vec<T>,
     reflections: Reflections<T>,
     /// Ascending.
-    pub(super) values: Vec<T>,
+    pub(crate) values: Vec<T>,
     /// The rows of `vectors` belong to these values, which reach to one end.
     selected: Range<usize>,
     vectors: Vec<T>,
 }
 
 /// The cut for eigenvalues that each count so many times.
-pub(super) fn cut_for(mut weighted: Vec<(f64, f64)>, trace: f64) -> f64 {
+pub(crate) fn cut_for(weighted: Vec<(f64, f64)>, trace: f64) -> f64 {
+    cut_beside(weighted, trace, 0.0)
+}
+
+/// The same where so many `free` dimensions are lowered too, below 0 if need be. `trace` is less theirs.
+pub(crate) fn cut_beside(mut weighted: Vec<(f64, f64)>, trace: f64, free: f64) -> f64 {
     weighted.sort_by(|x, y| y.0.total_cmp(&x.0));
     let mut sum = -trace;
-    let mut count = 0.0;
+    let mut count = free;
     let cuts = weighted.into_iter().map(|(value, copies)| {
         sum += copies * value;
         count += copies;
         sum / count
     });
-    cuts.fold(f64::NEG_INFINITY, f64::max)
+    cuts.fold(if free > 0.0 { -trace / free } else { f64::NEG_INFINITY }, f64::max)
 }
 
 impl<T: Scalar> Projector<T> {
-    pub(super) fn new(constraints: &Constraints) -> Self {
+    pub(crate) fn new(constraints: &Constraints) -> Self {
         let order = constraints.order;
         Self {
             matrix: vec![T::zero(); order * order],
@@ -49,13 +54,13 @@ impl<T: Scalar> Projector<T> {
     }
 
     /// Changes to the face's coordinates.
-    pub(super) fn enter(&mut self) -> Result<()> {
+    pub(crate) fn enter(&mut self) -> Result<()> {
         self.reflections.enter(&mut self.matrix)
     }
 
     /// Computes the eigenvalues, and the eigenvectors up to the cut that `guess` makes of them, with
     /// `spare` more in case it is wrong.
-    pub(super) fn decompose(
+    pub(crate) fn decompose(
         &mut self,
         engine: &mut TypedEngine<T>,
         guess: impl Fn(&[T]) -> f64,
@@ -75,7 +80,7 @@ impl<T: Scalar> Projector<T> {
     }
 
     /// Whether the eigenvectors on one side of this cut are all there.
-    pub(super) fn reaches(&self, cut: f64) -> bool {
+    pub(crate) fn reaches(&self, cut: f64) -> bool {
         self.side_of(cut).is_some()
     }
 
@@ -90,7 +95,7 @@ impl<T: Scalar> Projector<T> {
     }
 
     /// Replaces the matrix by its projection, for a cut that it [`reaches`](Self::reaches).
-    pub(super) fn rebuild(&mut self, engine: &TypedEngine<T>, cut: f64) -> Result<()> {
+    pub(crate) fn rebuild(&mut self, engine: &TypedEngine<T>, cut: f64) -> Result<()> {
         let Reflections { order, rank, .. } = self.reflections;
         let size = order - rank;
         let (side, is_lower) = self.side_of(cut).unwrap_or_default();
@@ -115,7 +120,7 @@ impl<T: Scalar> Projector<T> {
     }
 
     /// Frees the eigenvectors, which the next step makes anew.
-    pub(super) fn release(&mut self) {
+    pub(crate) fn release(&mut self) {
         self.vectors = Vec::new();
     }
 }

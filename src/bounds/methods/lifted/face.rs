@@ -14,15 +14,15 @@ const DEPENDENT: f64 = 1e-6;
 
 /// Orthonormal rows Q that every permutation is orthogonal to.
 #[derive(Debug, Default)]
-pub(super) struct Constraints {
-    pub(super) order: usize,
-    pub(super) rows: Vec<f64>,
+pub(crate) struct Constraints {
+    pub(crate) order: usize,
+    pub(crate) rows: Vec<f64>,
     /// Q = GC for the given constraints C. This is ‖G‖_F·‖C‖_F, by which errors in C can grow.
-    pub(super) growth: f64,
+    pub(crate) growth: f64,
 }
 
 impl Constraints {
-    pub(super) fn new(order: usize, given: &[Vec<f64>]) -> Self {
+    pub(crate) fn new(order: usize, given: &[Vec<f64>]) -> Self {
         let mut rows: Vec<f64> = Vec::new();
         // The rows of G.
         let mut recipes: Vec<Vec<f64>> = Vec::new();
@@ -51,7 +51,7 @@ impl Constraints {
         Self { order, rows, growth: norm(&recipes.concat()) * norm(&given.concat()) }
     }
 
-    pub(super) fn rank(&self) -> usize {
+    pub(crate) fn rank(&self) -> usize {
         self.rows.len() / self.order.max(1)
     }
 }
@@ -64,16 +64,16 @@ fn add_multiple(sum: &mut [f64], weight: f64, x: &[f64]) {
 
 /// The orthogonal O = I − UᵗX whose first `rank` columns span the constraints.
 #[derive(Debug)]
-pub(super) struct Reflections<T> {
-    pub(super) order: usize,
-    pub(super) rank: usize,
+pub(crate) struct Reflections<T> {
+    pub(crate) order: usize,
+    pub(crate) rank: usize,
     u: Vec<T>,
     x: Vec<T>,
     scratch: Vec<T>,
 }
 
 impl<T: Scalar> Reflections<T> {
-    pub(super) fn new(constraints: &Constraints) -> Self {
+    pub(crate) fn new(constraints: &Constraints) -> Self {
         let order = constraints.order;
         let rank = constraints.rank();
         // Householder's QR, with each reflection as I − uuᵗ.
@@ -100,18 +100,18 @@ impl<T: Scalar> Reflections<T> {
     }
 
     /// M ← OᵗMO, on the lower triangle.
-    pub(super) fn enter(&mut self, matrix: &mut [T]) -> Result<()> {
+    pub(crate) fn enter(&mut self, matrix: &mut [T]) -> Result<()> {
         sandwich(self.order, matrix, &self.u, &self.x, T::zero(), &mut self.scratch).map(drop)
     }
 
     /// M ← OMOᵗ, on the lower triangle.
-    pub(super) fn leave(&mut self, matrix: &mut [T]) -> Result<()> {
+    pub(crate) fn leave(&mut self, matrix: &mut [T]) -> Result<()> {
         sandwich(self.order, matrix, &self.x, &self.u, T::zero(), &mut self.scratch).map(drop)
     }
 }
 
 /// M ← (I − XᵗU)·M·(I − UᵗX) + `shift`·XᵗX on the lower triangle, as M − XᵗK − KᵗX. Returns K.
-pub(super) fn sandwich<'a, T: Scalar>(
+pub(crate) fn sandwich<'a, T: Scalar>(
     order: usize,
     matrix: &mut [T],
     u: &[T],

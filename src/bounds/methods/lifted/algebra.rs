@@ -20,6 +20,8 @@ use crate::backends::TypedEngine;
 use crate::backends::simd::dot;
 use crate::problem::{Partition, Square, norm};
 
+/// Symmetries are looked for up to this order. Beyond it the search would take longer than it is worth.
+pub(crate) const LARGEST_SYMMETRIC: usize = 256;
 /// Eigenvalues of a random matrix that differ by less than this are equal, and smaller couplings are 0.
 const EQUAL: f64 = 1e-8;
 /// With a larger defect the random matrices were unlucky, or the backend is at fault.
@@ -27,32 +29,32 @@ const LARGEST_DEFECT: f64 = 1e-9;
 const ATTEMPTS: u64 = 3;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Orbit {
-    pub(super) first: usize,
-    pub(super) size: usize,
+pub(crate) struct Orbit {
+    pub(crate) first: usize,
+    pub(crate) size: usize,
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Orbital {
-    pub(super) first: (usize, usize),
-    pub(super) size: usize,
+pub(crate) struct Orbital {
+    pub(crate) first: (usize, usize),
+    pub(crate) size: usize,
 }
 
 /// The orbits of a group on the indices and on their pairs.
 #[derive(Debug)]
-pub(super) struct Orbits {
-    pub(super) n: usize,
-    pub(super) orbits: Vec<Orbit>,
-    pub(super) orbit_of: Vec<usize>,
+pub(crate) struct Orbits {
+    pub(crate) n: usize,
+    pub(crate) orbits: Vec<Orbit>,
+    pub(crate) orbit_of: Vec<usize>,
     /// By the orbit of the first index, and then of the second.
-    pub(super) orbitals: Vec<Orbital>,
+    pub(crate) orbitals: Vec<Orbital>,
     orbital_of: Vec<u32>,
     /// Where the orbitals between each two orbits start.
     starts: Vec<usize>,
 }
 
 impl Orbits {
-    fn new(n: usize, generators: &[Vec<usize>]) -> Self {
+    pub(crate) fn new(n: usize, generators: &[Vec<usize>]) -> Self {
         let mut points = Partition::new(n);
         let mut pairs = Partition::new(n * n);
         for map in generators {
@@ -88,28 +90,28 @@ impl Orbits {
         Self { n, orbits, orbit_of, orbitals, orbital_of, starts }
     }
 
-    pub(super) fn is_trivial(&self) -> bool {
+    pub(crate) fn is_trivial(&self) -> bool {
         self.orbits.len() == self.n
     }
 
     #[inline(always)]
-    pub(super) fn orbital(&self, i: usize, j: usize) -> usize {
+    pub(crate) fn orbital(&self, i: usize, j: usize) -> usize {
         self.orbital_of[i * self.n + j] as usize
     }
 
     /// The orbital of the pairs (i, i) in an orbit.
-    pub(super) fn diagonal(&self, orbit: usize) -> usize {
+    pub(crate) fn diagonal(&self, orbit: usize) -> usize {
         self.orbital(self.orbits[orbit].first, self.orbits[orbit].first)
     }
 
     #[inline(always)]
-    pub(super) fn between(&self, from: usize, to: usize) -> Range<usize> {
+    pub(crate) fn between(&self, from: usize, to: usize) -> Range<usize> {
         let at = from * self.orbits.len() + to;
         self.starts[at]..self.starts[at + 1]
     }
 
     /// Gives every index the mean of its orbit.
-    pub(super) fn average(&self, values: &mut [f64]) {
+    pub(crate) fn average(&self, values: &mut [f64]) {
         let mut sums = vec![0.0; self.orbits.len()];
         values.iter().zip(&self.orbit_of).for_each(|(x, &orbit)| sums[orbit] += x);
         values
@@ -118,7 +120,7 @@ impl Orbits {
             .for_each(|(x, &orbit)| *x = sums[orbit] / self.orbits[orbit].size as f64);
     }
 
-    fn indices(&self, orbit: usize) -> Vec<usize> {
+    pub(crate) fn indices(&self, orbit: usize) -> Vec<usize> {
         (0..self.n).filter(|&i| self.orbit_of[i] == orbit).collect()
     }
 
@@ -130,10 +132,10 @@ impl Orbits {
 
 /// One block of the unchanged matrices.
 #[derive(Debug)]
-pub(super) struct Component {
+pub(crate) struct Component {
     /// The orbit of each member, ascending.
-    pub(super) members: Vec<usize>,
-    pub(super) copies: usize,
+    pub(crate) members: Vec<usize>,
+    pub(crate) copies: usize,
     /// For each two members, where their weights start.
     starts: Vec<usize>,
     /// What an entry of the block adds to each orbital between the orbits of its two members.
@@ -143,7 +145,7 @@ pub(super) struct Component {
 }
 
 impl Component {
-    pub(super) fn members_in(&self, orbit: usize) -> Range<usize> {
+    pub(crate) fn members_in(&self, orbit: usize) -> Range<usize> {
         self.members.partition_point(|&other| other < orbit)
             ..self.members.partition_point(|&other| other <= orbit)
     }
@@ -155,36 +157,36 @@ impl Component {
     }
 
     #[inline(always)]
-    pub(super) fn spreading(&self, p: usize, q: usize) -> &[f64] {
+    pub(crate) fn spreading(&self, p: usize, q: usize) -> &[f64] {
         &self.spreading[self.weights(p, q)]
     }
 
     #[inline(always)]
-    pub(super) fn gathering(&self, p: usize, q: usize) -> &[f64] {
+    pub(crate) fn gathering(&self, p: usize, q: usize) -> &[f64] {
         &self.gathering[self.weights(p, q)]
     }
 }
 
 #[derive(Debug)]
-pub(super) struct Algebra {
-    pub(super) orbits: Orbits,
+pub(crate) struct Algebra {
+    pub(crate) orbits: Orbits,
     /// The first has a member for each orbit, which is constant on it.
-    pub(super) components: Vec<Component>,
+    pub(crate) components: Vec<Component>,
     /// At least the relative error of a matrix rebuilt from its computed blocks, plus the distance of
     /// the basis from an orthonormal one.
-    pub(super) defect: f64,
+    pub(crate) defect: f64,
 }
 
 /// The copies of a member: orthonormal vectors on the indices of its orbit.
 #[derive(Debug, Clone)]
-struct Member {
-    orbit: usize,
-    copies: Vec<Vec<f64>>,
+pub(crate) struct Member {
+    pub(crate) orbit: usize,
+    pub(crate) copies: Vec<Vec<f64>>,
 }
 
 impl Algebra {
     /// For the group of these generators, or else for no symmetry at all.
-    pub(super) fn new(
+    pub(crate) fn new(
         n: usize,
         generators: &[Vec<usize>],
         mut engine: Option<&mut TypedEngine<f64>>,
@@ -299,8 +301,12 @@ impl Member {
     }
 }
 
-/// The members of each component.
-fn find_basis(orbits: &Orbits, engine: &mut TypedEngine<f64>, rng: &mut Rng) -> Option<Vec<Vec<Member>>> {
+/// The members of each component. Those of the first are constant on their orbits.
+pub(crate) fn find_basis(
+    orbits: &Orbits,
+    engine: &mut TypedEngine<f64>,
+    rng: &mut Rng,
+) -> Option<Vec<Vec<Member>>> {
     let mut splitter = orbits.random_matrix(rng);
     splitter.keep_symmetric_part();
     let coupler = orbits.random_matrix(rng);

@@ -1,0 +1,125 @@
+//! The form that gives the highest bound for the work and the memory at hand.
+//!
+//! The full form is the strongest, but a smaller one passes it if the full form gets few steps. Where that
+//! happens was measured on grids, floors, hypercubes, hierarchies and points, with dense and sparse flows.
+
+use std::sync::Arc;
+
+use super::geometry::Geometry;
+use super::solver::RegionsPlan;
+use super::space::{Form, Ground, Space};
+use crate::Result;
+use crate::bounds::methods::lifted::work::Budget;
+use crate::bounds::parts::Context;
+use crate::bounds::parts::strong::Plan;
+use crate::problem::Instance;
+
+/// The full form is taken if it gets so many steps.
+const FULL_STEPS: f64 = 70.0;
+/// Distances of a lower spread than this, such as far clusters, lose little in the partial form and converge
+/// slowly in any. There the full form needs so many.
+const STEEP_SPREAD: f64 = 1.5;
+const STEEP_FULL_STEPS: f64 = 600.0;
+/// Zones lose less and less as n grows if the flows are denser than this. The full form then needs so many
+/// steps for each n².
+const DENSE: f64 = 0.4;
+const DENSE_FULL_STEPS: f64 = 0.06;
+/// With a higher spread than this and sparse flows, a few steps of the full form can pass any smaller one.
+const FLAT_SPREAD: f64 = 2.8;
+/// More zones than this share of the locations save nothing.
+const MOST_ZONES: f64 = 0.75;
+/// The partial form takes the highest rank that leaves so many steps, or whose blocks add only this share to
+/// the work of the passes.
+const PARTIAL_STEPS: f64 = 500.0;
+const CHEAP_BLOCKS: f64 = 0.25;
+/// The most regions that a form takes, by the steps that it then has at least. With the constant vector they
+/// fill whole vectors.
+const REGION_COUNTS: [(usize, f64); 3] = [(127, 300.0), (63, 100.0), (31, 0.0)];
+
+/// The forms that one instance allows.
+pub(crate) struct Choice {
+    geometry: Geometry,
+    on_locations: Arc<Ground>,
+    on_zones: Option<Arc<Ground>>,
+}
+
+impl Choice {
+    /// About the work of [`new`](Self::new).
+    pub(crate) fn work(n: usize) -> f64 {
+        const FOR_EACH_CUBE: f64 = 1500.0;
+        FOR_EACH_CUBE * (n as f64).powi(3)
+    }
+
+    pub(crate) fn new(instance: &Instance, context: &mut Context) -> Result<Self> {
+        let geometry = Geometry::new(instance, &mut context.engine)?;
+        let mut ground =
+            |in_zones| Ground::new(instance, &geometry, in_zones, &mut context.engine).map(Arc::new);
+        let on_locations = ground(false)?;
+        let on_zones = geometry.partitions.is_some().then(|| ground(true)).transpose()?;
+        let are_few = |ground: &Arc<Ground>| ground.zones.count() as f64 <= MOST_ZONES * instance.n() as f64;
+        Ok(Self { geometry, on_locations, on_zones: on_zones.filter(are_few) })
+    }
+
+    pub(crate) fn has_regions(&self) -> bool {
+        !self.geometry.regions.is_empty()
+    }
+
+    /// Whether the smaller forms may fall far short of the full one.
+    pub(crate) fn is_flat(&self) -> bool {
+        self.geometry.spread > FLAT_SPREAD && self.geometry.flow_density < DENSE
+    }
+
+    /// The smallest form if there is memory for none.
+    pub(crate) fn best_for(&self, budget: Budget, context: &Context) -> RegionsPlan {
+        let full = self.full(budget, context);
+        if budget.steps(&full) >= self.least_full_steps() && full.approve(context).is_ok() {
+            return full;
+        }
+        self.smaller(budget, context)
+    }
+
+    pub(crate) fn full(&self, budget: Budget, context: &Context) -> RegionsPlan {
+        self.plan(Form::Full, budget, context)
+    }
+
+    /// The best form but the full one.
+    pub(crate) fn smaller(&self, budget: Budget, context: &Context) -> RegionsPlan {
+        if self.on_zones.is_some() {
+            return self.plan(Form::Zones, budget, context);
+        }
+        // Without regions, no direction matters much more than another.
+        let of_rank = |rank: usize| Form::Partial { rank, tail: if self.has_regions() { 0 } else { rank } };
+        let least_steps = if self.has_regions() { PARTIAL_STEPS } else { FULL_STEPS };
+        let is_affordable = |&rank: &usize| {
+            let plan = self.plan(of_rank(rank), budget, context);
+            let is_cheap = plan.block_work() <= CHEAP_BLOCKS * plan.pass_work();
+            (is_cheap || budget.steps(&plan) >= least_steps) && plan.approve(context).is_ok()
+        };
+        let higher_ranks: Vec<usize> = (2..=self.on_locations.rank()).collect();
+        self.plan(of_rank(1 + higher_ranks.partition_point(is_affordable)), budget, context)
+    }
+
+    fn least_full_steps(&self) -> f64 {
+        let Geometry { spread, flow_density, .. } = self.geometry;
+        let n = self.on_locations.zones.count() as f64;
+        match self.on_zones {
+            Some(_) if flow_density >= DENSE => FULL_STEPS.max(DENSE_FULL_STEPS * n * n),
+            None if self.has_regions() && spread < STEEP_SPREAD => STEEP_FULL_STEPS,
+            _ => FULL_STEPS,
+        }
+    }
+
+    /// This form with as many regions as pay.
+    fn plan(&self, form: Form, budget: Budget, context: &Context) -> RegionsPlan {
+        let ground = self.on_zones.as_ref().filter(|_| form == Form::Zones).unwrap_or(&self.on_locations);
+        let with_regions = |count: usize| RegionsPlan {
+            space: Space::new(Arc::clone(ground), form, count),
+            side: self.geometry.side,
+        };
+        let affordable = REGION_COUNTS.into_iter().find_map(|(count, least_steps)| {
+            Some(with_regions(count))
+                .filter(|plan| budget.steps(plan) >= least_steps && plan.approve(context).is_ok())
+        });
+        affordable.unwrap_or_else(|| with_regions(0))
+    }
+}

@@ -1,0 +1,95 @@
+//! The costs of a node as the relaxation takes them: reduced, with the locations in B.
+
+use super::cuts::eigenpairs;
+use super::space::Space;
+use crate::Result;
+use crate::backends::simd::dot;
+use crate::bounds::parts::{Assigner, Context};
+use crate::problem::{Factor, Instance, Reduction, Square};
+
+/// A quadratic term below this share of the mass is lost in rounding, and is scaled as if it were this.
+const LEAST_SIZE: f64 = 1e-9;
+/// Each round brings the free diagonal closer by about the zones' share of the locations.
+const DIAGONAL_ROUNDS: usize = 40;
+/// Smaller eigenvalues, as a share of the largest, count as 0 in fitting C.
+const SINGULAR: f64 = 1e-5;
+
+#[derive(Debug)]
+pub(super) struct Costs {
+    /// A and B have zero diagonals, and the symmetries keep B and the forbidden pairs exactly.
+    pub(super) instance: Instance,
+    /// Whether A and B have changed places.
+    pub(super) is_swapped: bool,
+    /// ‖A‖_F·‖B‖_F: the most that the quadratic term can be.
+    pub(super) size: f64,
+}
+
+impl Costs {
+    pub(super) fn new(mut instance: Instance, side: Factor, space: &Space) -> Self {
+        instance.symmetrize();
+        let is_swapped = side == Factor::A;
+        if is_swapped {
+            std::mem::swap(&mut instance.a, &mut instance.b);
+            instance.c.transpose();
+        }
+        let mut reduction = Reduction::of_least_variance(&instance.a, &instance.b);
+        for of_locations in reduction.parts.chunks_exact_mut(instance.n()).skip(1).step_by(2) {
+            space.ground.group.orbits.average(of_locations);
+        }
+        let instance = reduction.reduce(instance);
+        let size = (instance.a.norm() * instance.b.norm()).max(LEAST_SIZE * instance.outline.rounding.mass);
+        Self { instance, is_swapped, size }
+    }
+
+    pub(super) fn is_allowed(&self, facility: usize, location: usize) -> bool {
+        self.instance.c[(facility, location)].is_finite()
+    }
+
+    /// The β on the zones whose GβGᵗ is nearest to B off the diagonal, which no pair of facilities pays for.
+    pub(super) fn distances_on_zones(&self, space: &Space) -> Square {
+        let mut distances = self.instance.b.clone();
+        let Some(inverse) = space.inverse() else { return distances };
+        let mut on_zones = Square::default();
+        for _ in 0..DIAGONAL_ROUNDS {
+            let image = |row: &Vec<f64>| distances.rows().map(|own| dot(own, row)).collect();
+            let images: Vec<Vec<f64>> = inverse.iter().map(image).collect();
+            on_zones = Square::from_fn(inverse.len(), |s, t| dot(&inverse[s], &images[t]));
+            (0..space.n())
+                .for_each(|j| distances[(j, j)] = space.zones().located(j, j, |s, t| on_zones[(s, t)]));
+        }
+        on_zones
+    }
+
+    /// For each facility, the cells of its own matrix that come nearest to charging its row of C. On a grid
+    /// they do so exactly. C is taken less the duals of its LAP, and no higher than is ever paid.
+    pub(super) fn linear_on_zones(&self, space: &Space, context: &mut Context) -> Result<Vec<f64>> {
+        let zones = space.zones();
+        let mut linear = Assigner::default().solve(self.instance.c.clone(), &mut context.pool)?.reduced_costs;
+        for row in linear.rows_mut() {
+            let dearest =
+                row.iter().copied().filter(|x| x.is_finite()).fold(0.0, f64::max).min(2.0 * self.size);
+            row.iter_mut().for_each(|x| *x = x.min(dearest));
+            space.ground.group.orbits.average(row);
+        }
+        if !zones.are_locations() {
+            let mut kernel = zones.kernel();
+            kernel.entries_mut().iter_mut().for_each(|x| *x *= *x);
+            let (values, vectors) = eigenpairs(kernel, &mut context.engine)?;
+            let least = SINGULAR * values[values.len() - 1];
+            for row in linear.rows_mut() {
+                let given = row.to_vec();
+                row.fill(0.0);
+                for (value, vector) in values.iter().zip(vectors.rows()).filter(|(value, _)| **value > least)
+                {
+                    let weight = dot(vector, &given) / value;
+                    row.iter_mut().zip(vector).for_each(|(x, y)| *x += weight * y);
+                }
+            }
+        }
+        let cells = |row: &[f64]| {
+            let own = zones.gram(|j| row[j]);
+            zones.cells().map(move |cell| own[cell])
+        };
+        Ok(linear.rows().flat_map(cells).collect())
+    }
+}

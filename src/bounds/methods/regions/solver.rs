@@ -1,0 +1,154 @@
+//! One form of the relaxation: what it costs, and how it is solved.
+
+use std::sync::Arc;
+
+use super::certificate;
+use super::costs::Costs;
+use super::space::Space;
+use super::splitting::Splitting;
+use super::tables::padded;
+use super::triangles::Triangles;
+use crate::Result;
+use crate::bounds::Method;
+use crate::bounds::methods::lifted::work::block_work;
+use crate::bounds::parts::strong::{Movement, Parent, Plan, Relaxation, Sweep, Unproven, WarmStart};
+use crate::bounds::parts::{Context, Outcome};
+use crate::problem::{Factor, Instance};
+use crate::system::{memory, threads};
+
+/// The work of a step on each pair of facilities, on each of its cells, and on a cell for each vector that
+/// it is multiplied with. Then that on each triple of facilities, for each region.
+const PAIR_WORK: f64 = 30_000.0;
+const CELL_WORK: f64 = 130.0;
+const VECTOR_WORK: f64 = 2.0;
+const TRIPLE_WORK: f64 = 30.0;
+/// A bound's work on each entry of its LAPs, and on the cube of each block's order.
+const LAP_WORK: f64 = 500.0;
+const FACTOR_WORK: f64 = 1.5;
+/// `f32` resolves the bound to about this share of the quadratic term's size.
+const RESOLUTION: f64 = 1e-6;
+
+#[derive(Debug)]
+pub(crate) struct RegionsPlan {
+    pub(super) space: Space,
+    pub(super) side: Factor,
+}
+
+impl RegionsPlan {
+    fn orders(&self) -> impl Iterator<Item = usize> {
+        self.space.blocks.iter().map(|block| block.order(self.space.n()))
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        self.space.zones().are_locations() && !self.space.has_remainder
+    }
+
+    pub(super) fn block_work(&self) -> f64 {
+        self.orders().map(block_work).sum()
+    }
+
+    /// The work of the two passes over Y.
+    pub(super) fn pass_work(&self) -> f64 {
+        let space = &self.space;
+        let signs = 1 + space.regions().iter().map(Vec::len).sum::<usize>();
+        let vectors = (padded(space.column_count()) + padded(signs)) as f64;
+        let cell_work = CELL_WORK + VECTOR_WORK * vectors;
+        space.pairs() as f64 * (PAIR_WORK + cell_work * space.zones().cell_count() as f64)
+    }
+
+    fn triangle_work(&self) -> f64 {
+        self.space.regions().len() as f64 * TRIPLE_WORK * (self.space.n() as f64).powi(3) / 6.0
+    }
+}
+
+impl Plan for RegionsPlan {
+    fn method(&self) -> Method {
+        Method::Regions
+    }
+
+    fn work_on(&self, threads: usize) -> f64 {
+        let of_blocks = self.orders().map(block_work).fold(self.block_work() / threads as f64, f64::max);
+        of_blocks + self.pass_work() / threads as f64 + self.triangle_work()
+    }
+
+    fn bound_work(&self) -> f64 {
+        let laps = self.space.n() * self.space.ground.group.orbits.orbits.len();
+        let cubes: f64 = self.orders().map(|order| (order as f64).powi(3)).sum();
+        LAP_WORK * (laps * self.space.n().pow(2)) as f64 + FACTOR_WORK * cubes
+    }
+
+    fn first_sweep(&self) -> Sweep {
+        Sweep::first_by_length()
+    }
+
+    fn bytes(&self, context: &Context) -> u64 {
+        /// The state and the loads.
+        const CELL_BYTES: usize = 2 * size_of::<f32>();
+        /// Four copies of each block in `f32`, two more in the backend, and one for its proof.
+        const BLOCK_BYTES: usize = 6 * size_of::<f32>() + size_of::<f64>();
+        let Self { space, .. } = self;
+        let (n, zones) = (space.n(), space.zones());
+        let forms = space.regions().len() + 1;
+        let of_pair = CELL_BYTES * zones.cell_count() + size_of::<f32>() * (3 * zones.count() + 3 * forms);
+        // The linear costs, the face's multipliers, and each thread's sums.
+        let of_facility = size_of::<f32>() * zones.cell_count() * (5 + 2 * threads::count(context.parallel));
+        let of_proof = 2 * size_of::<f64>() * n * space.ground.group.orbits.orbitals.len();
+        let blocks: usize = space.blocks.iter().map(|block| (n * block.width()).pow(2)).sum();
+        let triangles = space.regions().len() * Triangles::bytes(n);
+        (space.pairs() * of_pair + n * of_facility + of_proof + BLOCK_BYTES * blocks + triangles) as u64
+    }
+
+    fn approve(&self, context: &Context) -> Result<()> {
+        let threads = threads::count(context.parallel);
+        memory::require_on(&context.engine, threads, self.bytes(context), context.memory_limit)
+    }
+
+    fn start(
+        self: Box<Self>,
+        instance: Instance,
+        _parent: Option<Parent<'_>>,
+        context: &mut Context,
+    ) -> Result<Box<dyn Relaxation>> {
+        let costs = Costs::new(instance, self.side, &self.space);
+        let splitting = Splitting::new(&self.space, &costs, context)?;
+        Ok(Box::new(Solver { space: self.space, costs, splitting }))
+    }
+}
+
+struct Solver {
+    space: Space,
+    costs: Costs,
+    splitting: Splitting,
+}
+
+impl Relaxation for Solver {
+    fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement> {
+        self.splitting.step(&self.space, penalty, context.parallel)?;
+        Ok(Movement::default())
+    }
+
+    /// The proof is a small part of the work, so every estimate has it.
+    fn estimate(&mut self, context: &mut Context) -> Result<Unproven> {
+        Ok(Unproven { outcome: certificate::bound(&self.space, &self.costs, &mut self.splitting, context)? })
+    }
+
+    fn prove(&mut self, estimate: Unproven, _: &Context) -> Result<Outcome> {
+        Ok(estimate.outcome)
+    }
+
+    fn rounding_loss(&self) -> f64 {
+        RESOLUTION * self.costs.size
+    }
+
+    fn widen(&mut self, _: &Context) -> bool {
+        false
+    }
+
+    fn size(&self) -> f64 {
+        self.costs.size
+    }
+
+    fn into_warm_start(self: Box<Self>) -> Option<Arc<dyn WarmStart>> {
+        None
+    }
+}

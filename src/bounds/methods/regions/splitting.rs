@@ -1,0 +1,172 @@
+//! Douglas–Rachford splitting between the face and the box with its inequalities, in `f32`.
+
+use super::blocks::Cones;
+use super::costs::Costs;
+use super::forms::Forms;
+use super::passes::{Lifting, Loading, Pass, Row, Scratch};
+use super::space::{Space, first_pair};
+use super::sums::OffFace;
+use super::tables::Tables;
+use crate::Result;
+use crate::bounds::parts::Context;
+use crate::system::threads;
+
+#[derive(Debug)]
+pub(super) struct Splitting {
+    tables: Tables,
+    /// The cells of each pair of facilities.
+    state: Vec<f32>,
+    load: Vec<f32>,
+    /// By pair, and then by form.
+    moments: Vec<f32>,
+    /// The multiplier of XᵗX = I, which the face implies only where the zones are the locations.
+    own: Vec<f32>,
+    /// That of the last step, in which the multipliers are, and that of the next, in which the state is.
+    pub(super) penalty: f64,
+    next_penalty: f64,
+    steps: usize,
+    pub(super) forms: Forms,
+    pub(super) cones: Cones,
+    pub(super) off_face: OffFace,
+    scratches: Vec<Scratch>,
+}
+
+/// An array with so many entries for each pair, in pieces for each facility.
+fn by_facility(mut entries: &mut [f32], n: usize) -> impl Iterator<Item = &mut [f32]> {
+    let length = entries.len() / first_pair(n);
+    (0..n).map(move |i| entries.split_off_mut(..(i + 1) * length).unwrap_or_default())
+}
+
+fn rows<'a>(state: &'a mut [f32], load: &'a mut [f32], n: usize) -> impl Iterator<Item = Row<'a>> {
+    by_facility(state, n).zip(by_facility(load, n)).enumerate().map(|(facility, (state, load))| Row {
+        facility,
+        state,
+        load,
+    })
+}
+
+/// Deals the items to the threads in turn, so that the sums of each do not depend on the threads' speed.
+fn deal<T: Send>(
+    scratches: &mut [Scratch],
+    items: impl Iterator<Item = T>,
+    work: impl Fn(&mut T, &mut Scratch) -> Result<()> + Sync,
+) -> Result<()> {
+    let count = scratches.len();
+    let mut hands: Vec<_> = scratches.iter_mut().map(|scratch| (scratch, Vec::new())).collect();
+    items.enumerate().for_each(|(k, item)| hands[k % count].1.push(item));
+    threads::for_each(&mut hands, |_, (scratch, items)| {
+        items.iter_mut().try_for_each(|item| work(item, scratch))
+    })
+}
+
+impl Splitting {
+    pub(super) fn new(space: &Space, costs: &Costs, context: &mut Context) -> Result<Self> {
+        let engine = context.engine.single();
+        let zones = space.zones();
+        let forms = Forms::new(space, &engine);
+        let constant = space.zone_columns()[0].0.iter().map(|&x| x as f32).collect();
+        let tables = Tables::new(space, costs, &forms, context)?;
+        Ok(Self {
+            state: vec![0.0; space.pairs() * zones.cell_count()],
+            load: vec![0.0; space.pairs() * zones.cell_count()],
+            moments: vec![0.0; space.pairs() * forms.count()],
+            own: vec![0.0; zones.cell_count()],
+            penalty: 1.0,
+            next_penalty: 1.0,
+            steps: 0,
+            forms,
+            cones: Cones::new(space, &engine),
+            off_face: OffFace::new(space.n(), zones, constant),
+            scratches: (0..threads::count(context.parallel).min(space.n()))
+                .map(|_| Scratch::new(space, &tables, &engine))
+                .collect(),
+            tables,
+        })
+    }
+
+    /// One step. The penalty takes effect as the step ends, which saves a pass over Y.
+    pub(super) fn step(&mut self, space: &Space, penalty: f64, parallel: bool) -> Result<()> {
+        if self.steps == 0 {
+            self.next_penalty = penalty;
+        } else {
+            self.improve_multipliers(space, (self.penalty / self.next_penalty) as f32)?;
+        }
+        self.penalty = std::mem::replace(&mut self.next_penalty, penalty);
+        let face_trace = self.gather(space)?;
+        self.cones.project(space, face_trace, parallel)?;
+        self.update(space)?;
+        self.steps += 1;
+        Ok(())
+    }
+
+    fn improve_multipliers(&mut self, space: &Space, scale: f32) -> Result<()> {
+        let forms = self.forms.count();
+        for (f, moments) in self.forms.moments.iter_mut().enumerate() {
+            moments.iter_mut().zip(self.moments[f..].iter().step_by(forms)).for_each(|(own, &x)| *own = x);
+        }
+        if !space.zones().are_locations() {
+            self.improve_own(space, scale);
+        }
+        self.forms.improve(space.n(), scale)
+    }
+
+    /// Makes the facilities' own matrices add up to GᵗG.
+    fn improve_own(&mut self, space: &Space, scale: f32) {
+        let (n, cells) = (space.n(), self.own.len());
+        let own_pairs = || (0..n).map(|i| first_pair(i + 1) - 1);
+        for (cell, &wanted) in self.tables.gram.iter().enumerate().filter(|(_, wanted)| **wanted > 0.0) {
+            // The state has been scaled about Y, and the loads have not.
+            let y = |at: usize| {
+                let (state, load) = (self.state[at], self.load[at]);
+                (state - scale * load).max(0.0)
+            };
+            let excess = (own_pairs().map(|pair| y(pair * cells + cell)).sum::<f32>() - wanted) / n as f32;
+            self.own[cell] = scale * self.own[cell] + excess;
+        }
+    }
+
+    /// Returns the trace of X on the face.
+    fn gather(&mut self, space: &Space) -> Result<f64> {
+        let Self { tables, state, load, own, forms, cones, off_face, scratches, .. } = self;
+        let n = space.n();
+        let pass = Pass { space, tables, forms };
+        let start = (self.steps == 0).then(|| mean_cells(space, &tables.gram));
+        let loading = Loading { own, penalty: self.penalty as f32, start: start.as_ref() };
+        let mut lines: Vec<_> = cones
+            .cones
+            .iter_mut()
+            .map(|cone| cone.wide.chunks_exact_mut(cone.order * cone.order / n))
+            .collect();
+        let blocks =
+            std::iter::repeat_with(|| lines.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>());
+        let items = rows(state, load, n).zip(by_facility(&mut off_face.products, n)).zip(blocks);
+        scratches.iter_mut().for_each(|scratch| scratch.totals.clear());
+        deal(scratches, items, |((row, products), blocks), scratch| {
+            pass.gather(row, loading, products, blocks, scratch)
+        })?;
+        let (first, others) = scratches.split_at_mut(1);
+        others.iter().for_each(|scratch| first[0].totals.add(&scratch.totals));
+        Ok(off_face.complete(space.zones(), &first[0].totals))
+    }
+
+    fn update(&mut self, space: &Space) -> Result<()> {
+        let Self { tables, state, load, moments, forms, cones, off_face, scratches, .. } = self;
+        let pass = Pass { space, tables, forms };
+        let scale = (self.penalty / self.next_penalty) as f32;
+        let lifting = Lifting { cones: &cones.cones, off_face, cut: cones.cut as f32, scale };
+        let items = rows(state, load, space.n()).zip(by_facility(moments, space.n()));
+        deal(scratches, items, |(row, moments), scratch| pass.update(row, lifting, moments, scratch))?;
+        cones.cut *= f64::from(scale);
+        Ok(())
+    }
+}
+
+/// The mean of Y over all permutations, for two facilities and for one with itself.
+fn mean_cells(space: &Space, gram: &[f32]) -> [Vec<f32>; 2] {
+    let zones = space.zones();
+    let n = space.n() as f32;
+    let root_size = |s: usize| (zones.members[s].len() as f32).sqrt();
+    let apart =
+        zones.cells().zip(gram).map(|((s, t), gram)| (root_size(s) * root_size(t) - gram) / (n * (n - 1.0)));
+    [apart.collect(), gram.iter().map(|gram| gram / n).collect()]
+}

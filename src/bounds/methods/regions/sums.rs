@@ -1,0 +1,190 @@
+//! The part of a matrix X that lies off the face, which its row and column sums determine.
+//!
+//! With q the constant direction on the zones, that part is
+//!
+//! ```text
+//! E[i,k][s,t] = b[i][s,t] + q[t]·a[i,k][s] + b[k][t,s] + q[s]·a[k,i][t]
+//! ```
+//!
+//! On a permutation its terms add up to a linear cost, whatever a and b are. So they serve as multipliers.
+
+use super::space::first_pair;
+use super::zones::Zones;
+use crate::backends::simd::{InstructionSet, Real, dot_vectors};
+
+/// What one thread adds up of the stored X[i,k], for k ≤ i.
+#[derive(Debug)]
+pub(super) struct Totals {
+    /// For each i the cells of Σ X[i,k] over k, and for each k those of Σ X[i,k] over i > k.
+    pub(super) as_first: Vec<f32>,
+    pub(super) as_second: Vec<f32>,
+    pub(super) trace: f64,
+}
+
+impl Totals {
+    pub(super) fn new(n: usize, zones: &Zones) -> Self {
+        let zeros = vec![0.0; n * zones.cell_count()];
+        Self { as_first: zeros.clone(), as_second: zeros, trace: 0.0 }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.as_first.fill(0.0);
+        self.as_second.fill(0.0);
+        self.trace = 0.0;
+    }
+
+    pub(super) fn add(&mut self, other: &Self) {
+        for (own, other) in [(&mut self.as_first, &other.as_first), (&mut self.as_second, &other.as_second)] {
+            own.iter_mut().zip(other).for_each(|(sum, x)| *sum += x);
+        }
+        self.trace += other.trace;
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct OffFace {
+    n: usize,
+    /// q
+    pub(super) constant: Vec<f32>,
+    /// For each pair, X[i,k]·q on the stored rows, and then qᵗ·X[i,k] as far as those rows have it.
+    pub(super) products: Vec<f32>,
+    /// a[i,k], on all zones.
+    a: Vec<f32>,
+    /// The cells of b[i], and those of its transpose.
+    pub(super) b: Vec<f32>,
+    pub(super) b_transposed: Vec<f32>,
+    /// For each cell, that of the mirrored entry.
+    mirrors: Vec<u32>,
+}
+
+impl OffFace {
+    pub(super) fn new(n: usize, zones: &Zones, constant: Vec<f32>) -> Self {
+        Self {
+            n,
+            constant,
+            products: vec![0.0; first_pair(n) * (zones.rows() + zones.count())],
+            a: vec![0.0; n * n * zones.count()],
+            b: vec![0.0; n * zones.cell_count()],
+            b_transposed: vec![0.0; n * zones.cell_count()],
+            mirrors: zones.cells().map(|(s, t)| zones.cell(t, s) as u32).collect(),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn a(&self, i: usize, k: usize) -> &[f32] {
+        &self.a[(i * self.n + k) * self.constant.len()..][..self.constant.len()]
+    }
+
+    /// Finds a and b from the totals and the products, and returns the trace of X on the face.
+    ///
+    /// With O the projector off the face, E = (I − O/2)·X·O plus its transpose. O takes the mean over the
+    /// facilities and the part along q, less twice the part that has both.
+    pub(super) fn complete(&mut self, zones: &Zones, totals: &Totals) -> f64 {
+        self.complete_a(zones);
+        self.complete_b(zones, totals);
+        let on_diagonal =
+            |i: usize, (row, orbit): (usize, &crate::bounds::methods::lifted::algebra::Orbit)| {
+                let s = orbit.first;
+                let b = self.b[i * zones.cell_count() + row * zones.count() + s];
+                2.0 * orbit.size as f64 * f64::from(b + self.constant[s] * self.a(i, i)[s])
+            };
+        let trace =
+            (0..self.n).flat_map(|i| zones.orbits.orbits.iter().enumerate().map(move |orbit| (i, orbit)));
+        totals.trace - trace.map(|(i, orbit)| on_diagonal(i, orbit)).sum::<f64>()
+    }
+
+    fn complete_a(&mut self, zones: &Zones) {
+        let Self { n, constant: q, products, a, .. } = self;
+        let (n, count) = (*n, zones.count());
+        let mut products = products.chunks_exact(zones.rows() + count);
+        for i in 0..n {
+            for (k, products) in (0..=i).zip(&mut products) {
+                let (of_rows, of_columns) = products.split_at(zones.rows());
+                let mirrored = &mut a[(k * n + i) * count..][..count];
+                mirrored.copy_from_slice(of_columns);
+                average(zones, mirrored);
+                let own = a[(i * n + k) * count..][..count].iter_mut();
+                own.zip(&zones.orbits.orbit_of).for_each(|(x, &row)| *x = of_rows[row]);
+            }
+        }
+        // For each k, (I − O/2) on the facilities i and the zones s.
+        let mut means = vec![0.0; n * count];
+        a.chunks_exact(n * count).for_each(|of_i| add_multiple(&mut means, 1.0 / n as f32, of_i));
+        for mean in means.chunks_exact_mut(count) {
+            add_multiple(mean, -2.0 * dot(mean, q), q);
+        }
+        for of_i in a.chunks_exact_mut(n * count) {
+            of_i.chunks_exact_mut(count).for_each(|own| add_multiple(own, -0.5 * dot(own, q), q));
+            add_multiple(of_i, -0.5, &means);
+        }
+    }
+
+    fn complete_b(&mut self, zones: &Zones, totals: &Totals) {
+        let Self { n, constant: q, b, b_transposed, mirrors, .. } = self;
+        let (count, cells) = (zones.count(), zones.cell_count());
+        let share = 1.0 / *n as f32;
+        let mut mean = vec![0.0; cells];
+        let totals = totals.as_first.chunks_exact(cells).zip(totals.as_second.chunks_exact(cells));
+        for (own, (first, second)) in b.chunks_exact_mut(cells).zip(totals) {
+            for ((x, first), &mirror) in own.iter_mut().zip(first).zip(&*mirrors) {
+                *x = share * (first + second[mirror as usize]);
+            }
+            own.chunks_exact_mut(count).for_each(|row| add_multiple(row, -2.0 * dot(row, q), q));
+            add_multiple(&mut mean, share, own);
+        }
+        // For each t, (I − O/2) on the facilities i and the zones s.
+        let mut along = vec![0.0; count];
+        let mut add_part_along = |matrix: &mut [f32], weight: f32| {
+            along.fill(0.0);
+            for (row, orbit) in matrix.chunks_exact(count).zip(&zones.orbits.orbits) {
+                add_multiple(&mut along, orbit.size as f32 * q[orbit.first], row);
+            }
+            average(zones, &mut along);
+            for (row, orbit) in matrix.chunks_exact_mut(count).zip(&zones.orbits.orbits) {
+                add_multiple(row, weight * q[orbit.first], &along);
+            }
+        };
+        add_part_along(&mut mean, -2.0);
+        for (own, transposed) in b.chunks_exact_mut(cells).zip(b_transposed.chunks_exact_mut(cells)) {
+            add_part_along(own, -0.5);
+            add_multiple(own, -0.5, &mean);
+            transposed.iter_mut().zip(&*mirrors).for_each(|(x, &mirror)| *x = own[mirror as usize]);
+        }
+    }
+}
+
+/// Gives every zone the mean of its orbit.
+fn average(zones: &Zones, values: &mut [f32]) {
+    let orbits = &zones.orbits;
+    if !orbits.is_trivial() {
+        let first = |s: usize| orbits.orbits[orbits.orbit_of[s]].first;
+        (0..values.len()).filter(|&s| first(s) != s).for_each(|s| values[first(s)] += values[s]);
+        orbits.orbits.iter().for_each(|orbit| values[orbit.first] /= orbit.size as f32);
+        (0..values.len()).for_each(|s| values[s] = values[first(s)]);
+    }
+}
+
+#[inline(always)]
+pub(super) fn add_multiple(sum: &mut [f32], weight: f32, x: &[f32]) {
+    sum.iter_mut().zip(x).for_each(|(sum, x)| *sum += weight * x);
+}
+
+/// In lanes, which the compiler then vectorises.
+#[inline(always)]
+fn dot(x: &[f32], y: &[f32]) -> f32 {
+    const LANES: usize = 8;
+    let ((whole_x, rest_x), (whole_y, rest_y)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+    let mut sums = [0.0; LANES];
+    whole_x
+        .iter()
+        .zip(whole_y)
+        .for_each(|(x, y)| (0..LANES).for_each(|lane| sums[lane] += x[lane] * y[lane]));
+    sums.iter().sum::<f32>() + rest_x.iter().zip(rest_y).map(|(x, y)| x * y).sum::<f32>()
+}
+
+#[inline(always)]
+pub(super) fn dot_of<S: InstructionSet>(simd: S, x: &[f32], y: &[f32]) -> f32 {
+    let whole = x.len() - x.len() % f32::lane_count::<S>();
+    let rest: f32 = x[whole..].iter().zip(&y[whole..]).map(|(x, y)| x * y).sum();
+    dot_vectors::<f32, S>(simd, f32::vectors::<S>(x), f32::vectors::<S>(y)) + rest
+}

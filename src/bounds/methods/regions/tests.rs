@@ -1,0 +1,169 @@
+//! Every form against brute force. The instances are too small for the choice to take any but the full one.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::geometry::Geometry;
+use super::solver::RegionsPlan;
+use super::space::{Form, Ground, Space};
+use crate::backends::Native;
+use crate::bounds::parts::strong::Plan;
+use crate::bounds::parts::{Context, Outcome, raised};
+use crate::problem::{Factor, Instance};
+use crate::{Dense, Node, OwnedMatrix, Problem};
+
+const ALL_REGIONS: usize = 127;
+pub(crate) const FORMS: [Form; 4] =
+    [Form::Zones, Form::Partial { rank: 2, tail: 0 }, Form::Partial { rank: 1, tail: 2 }, Form::Full];
+
+fn shuffled(n: usize, rng: &mut Rng) -> Vec<usize> {
+    let mut names: Vec<usize> = (0..n).collect();
+    rng.shuffle(&mut names);
+    names
+}
+
+/// A grid, an uneven one, a cube, a hierarchy, a ring, points, or one-way streets, in a random numbering.
+fn distances(kind: usize, n: usize, rng: &mut Rng) -> Dense<i64> {
+    let names = shuffled(n, rng);
+    let points: Vec<[f64; 2]> = (0..n).map(|_| [rng.f64(), rng.f64()]).collect();
+    Dense::from_entries(n, n, |j, l| {
+        let (j, l) = (names[j], names[l]);
+        let grid = ((j / 4).abs_diff(l / 4) + (j % 4).abs_diff(l % 4)) as i64;
+        match kind % 7 {
+            0 => grid,
+            1 => (3 * (j / 4).abs_diff(l / 4) + (j % 4).pow(2).abs_diff((l % 4).pow(2))) as i64,
+            2 => i64::from((j ^ l).count_ones()),
+            3 => i64::from(j != l) + 3 * i64::from(j / 2 != l / 2) + 9 * i64::from(j / 4 != l / 4),
+            4 => j.abs_diff(l).min(n - j.abs_diff(l)) as i64,
+            5 => (100.0 * (points[j][0] - points[l][0]).hypot(points[j][1] - points[l][1])) as i64,
+            _ => 4 * grid + i64::from(j < l),
+        }
+    })
+}
+
+fn flows(n: usize, is_symmetric: bool, rng: &mut Rng) -> Dense<i64> {
+    let table: Vec<i64> = (0..n * n).map(|_| rng.i64(0..10) * rng.i64(0..2)).collect();
+    Dense::from_entries(n, n, |i, k| table[if is_symmetric { i.max(k) * n + i.min(k) } else { i * n + k }])
+}
+
+/// With distances in A or in B, of either sign, and at times with C, a fixed pair or a forbidden one.
+pub(crate) fn case(seed: usize) -> (Problem, Node) {
+    let mut rng = Rng::with_seed(seed as u64);
+    let n = rng.usize(6..=8);
+    let mut factors = [flows(n, rng.bool(), &mut rng), distances(seed, n, &mut rng)];
+    rng.shuffle(&mut factors);
+    let mut problem = Problem::new(&factors[0], &factors[1]).unwrap();
+    if rng.u8(0..3) == 0 {
+        problem = problem.with_linear(&Dense::from_entries(n, n, |_, _| rng.i64(-20..20))).unwrap();
+    }
+    if rng.u8(0..4) == 0 {
+        problem = problem.negated().unwrap();
+    }
+    let nodes = [Node::root(), Node::root(), Node::root().fix(1, 2), Node::root().forbid(0, 3).forbid(4, 1)];
+    (problem, nodes[rng.usize(0..nodes.len())].clone())
+}
+
+pub(crate) fn solved(
+    instance: &Instance,
+    form: Form,
+    regions: usize,
+    steps: usize,
+    context: &mut Context,
+) -> Outcome {
+    let geometry = Geometry::new(instance, &mut context.engine).unwrap();
+    let ground = Ground::new(instance, &geometry, form == Form::Zones, &mut context.engine).unwrap();
+    let plan =
+        Box::new(RegionsPlan { space: Space::new(Arc::new(ground), form, regions), side: geometry.side });
+    let mut sweep = plan.first_sweep();
+    let mut relaxation =
+        plan.start(Instance::load(instance, &mut context.pool).unwrap(), None, context).unwrap();
+    sweep.fit(steps);
+    while !sweep.is_over() {
+        relaxation.step(sweep.advance(), context).unwrap();
+    }
+    let estimate = relaxation.estimate(context).unwrap();
+    relaxation.prove(estimate, context).unwrap()
+}
+
+/// Lowers each pair's entry to the least cost of a permutation that has it.
+pub(crate) fn lower_to_optima(instance: &Instance, places: &mut [usize], done: usize, optima: &mut [f64]) {
+    let n = places.len();
+    if done == n {
+        let cost = instance.cost(places);
+        (0..n).for_each(|i| optima[i * n + places[i]] = optima[i * n + places[i]].min(cost));
+    }
+    for k in done..n {
+        places.swap(done, k);
+        lower_to_optima(instance, places, done + 1, optima);
+        places.swap(done, k);
+    }
+}
+
+#[test]
+fn every_form_is_safe_for_every_pair_and_near_the_optimum() {
+    const SEEDS: usize = 84;
+    let mut shortfalls = [0.0; FORMS.len()];
+    for seed in 0..SEEDS {
+        let (problem, node) = case(seed);
+        let (instance, _) = Instance::of(&problem, &node).unwrap();
+        let n = instance.n();
+        let mut optima = vec![f64::INFINITY; n * n];
+        lower_to_optima(&instance, &mut (0..n).collect::<Vec<_>>(), 0, &mut optima);
+        let optimum = optima.iter().copied().fold(f64::INFINITY, f64::min);
+        let mut context = Context { parallel: seed % 2 == 0, ..Context::new(Native.into()) };
+        for (form, shortfall) in FORMS.into_iter().zip(&mut shortfalls) {
+            for steps in [1, 150] {
+                let outcome = solved(&instance, form, ALL_REGIONS, steps, &mut context);
+                for (&rise, &least) in outcome.reduced_costs.unwrap().entries().iter().zip(&optima) {
+                    assert!(raised(outcome.estimate.safe, rise, n) <= least, "seed {seed}, {form:?}");
+                }
+                *shortfall +=
+                    f64::from(steps > 1) * (optimum - outcome.estimate.safe) / optimum.abs() / SEEDS as f64;
+            }
+        }
+    }
+    assert!(shortfalls.iter().zip([0.05, 0.005, 0.005, 0.002]).all(|(x, most)| *x < most), "{shortfalls:?}");
+}
+
+#[test]
+fn triangles_and_rank_each_raise_the_bound() {
+    let mut rng = Rng::with_seed(1);
+    let problem = Problem::new(&flows(16, true, &mut rng), &distances(0, 16, &mut rng)).unwrap();
+    let (instance, _) = Instance::of(&problem, &Node::root()).unwrap();
+    let mut context = Context::new(Native.into());
+    let mut bound = |form, regions| solved(&instance, form, regions, 190, &mut context).estimate.safe;
+    for form in FORMS {
+        assert!(bound(form, ALL_REGIONS) > 1.002 * bound(form, 0), "{form:?}");
+    }
+    assert!(bound(Form::Full, ALL_REGIONS) > 1.002 * bound(FORMS[1], ALL_REGIONS));
+}
+
+#[test]
+fn the_geometry_is_found_in_any_numbering_on_either_side_and_of_either_sign() {
+    const N: usize = 32;
+    let zone_counts = [Some(8 + 4), Some(8 + 4), Some(2 * 5), None, None, None, Some(8 + 4)];
+    for (kind, zone_count) in zone_counts.into_iter().enumerate() {
+        let mut rng = Rng::with_seed(kind as u64);
+        let (flows, distances) = (flows(N, true, &mut rng), distances(kind, N, &mut rng));
+        let swapped = Problem::new(&distances, &flows).unwrap();
+        let negated = Problem::new(&flows, &distances).unwrap().negated().unwrap();
+        for (problem, side) in [(swapped, Factor::A), (negated, Factor::B)] {
+            let (instance, _) = Instance::of(&problem, &Node::root()).unwrap();
+            let mut engine = Native.into();
+            let geometry = Geometry::new(&instance, &mut engine).unwrap();
+            assert!(geometry.side == side && !geometry.regions.is_empty(), "kind {kind}");
+            let zones = Ground::new(&instance, &geometry, true, &mut engine).unwrap().zones.count();
+            assert!(zone_count.is_none_or(|count| count == zones), "kind {kind}: {zones} zones");
+        }
+    }
+}
+
+#[test]
+fn neither_random_numbers_nor_a_sparse_graph_has_regions() {
+    const N: usize = 32;
+    let path = Dense::from_entries(N, N, |i, k| i64::from(i.abs_diff(k) == 1));
+    let problem = Problem::new(&path, &flows(N, true, &mut Rng::with_seed(1))).unwrap();
+    let (instance, _) = Instance::of(&problem, &Node::root()).unwrap();
+    assert!(Geometry::new(&instance, &mut Native.into()).unwrap().regions.is_empty());
+}
