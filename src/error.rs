@@ -51,6 +51,8 @@ pub enum Error {
     Backend(BackendError),
     /// A checkpoint is damaged, or does not belong to this search.
     Checkpoint(String),
+    /// A proof is damaged, or does not belong to this problem.
+    Proof(String),
 }
 
 impl fmt::Display for Error {
@@ -80,6 +82,7 @@ impl fmt::Display for Error {
             }
             Self::Backend(cause) => cause.fmt(f),
             Self::Checkpoint(cause) => write!(f, "the checkpoint cannot be used: {cause}"),
+            Self::Proof(cause) => write!(f, "the proof cannot be used: {cause}"),
         }
     }
 }

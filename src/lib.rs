@@ -9,6 +9,7 @@ pub mod lap;
 mod maximization;
 pub mod plot;
 mod problem;
+mod proof;
 mod solve;
 mod system;
 
@@ -20,6 +21,7 @@ pub use bounds::{
 pub use error::{Error, Result};
 pub use maximization::{Maximization, Maximized};
 pub use problem::{Cost, Node, Problem, Projection, Reduction};
+pub use proof::{Proof, Verdict};
 pub use qapbound_backends as backends;
 pub use qapbound_backends::{Dense, Engine, MatOps, MatView, Matrix, OwnedMatrix, SymEig};
 pub use solve::{Checkpoint, Forecast, Solution, SolveOptions, SolveProgress, Solver, Status, Subtree};
@@ -32,4 +34,7 @@ pub mod guide {
 
     #[doc = include_str!("../docs/formats.md")]
     pub mod formats {}
+
+    #[doc = include_str!("../docs/proofs.md")]
+    pub mod proofs {}
 }

@@ -1,6 +1,8 @@
 //! The greatest cost in place of the least.
 
-use crate::{Bound, Cost, Node, Options, Problem, Result, Solution, SolveOptions, Solver, Status, Workspace};
+use crate::{
+    Bound, Cost, Node, Options, Problem, Proof, Result, Solution, SolveOptions, Solver, Status, Workspace,
+};
 
 /// A problem to be maximised, as in graph matching. Its results are in the caller's own sign, with an
 /// upper bound in place of the lower one.
@@ -49,6 +51,17 @@ impl Maximization {
         options: impl Into<Options>,
     ) -> Result<Maximized<&'a Bound>> {
         workspace.bound_node(&self.negated, node, options.into().negated()).map(Maximized)
+    }
+
+    /// As [`Workspace::prove`]. The proof is for the problem as it was given.
+    pub fn prove<'a>(
+        &self,
+        workspace: &'a mut Workspace,
+        node: &Node,
+        options: impl Into<Options>,
+    ) -> Result<(Maximized<&'a Bound>, Proof)> {
+        let (bound, proof) = workspace.prove(&self.negated, node, options.into().negated())?;
+        Ok((Maximized(bound), proof.into_maximized()))
     }
 
     /// As [`Solver::solve_node`]. With a [cutoff](SolveOptions::cutoff), it looks only for greater costs.

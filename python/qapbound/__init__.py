@@ -12,11 +12,11 @@ The problem is to minimise ``sum(A[i, k] * B[p[i], p[k]]) + sum(C[i, p[i]])`` ov
 ('optimal', 218, [0, 1, 2])
 """
 
-from ._bounding import backends, bound
+from ._bounding import backends, bound, verify
 from ._core import __version__
 from ._notices import InputWarning
 from ._reading import Instance, read
-from ._results import Bound, Progress, Solution
+from ._results import Bound, Progress, Solution, Verdict
 from ._scipy import linear_sum_assignment, quadratic_assignment
 from ._solving import solve
 
@@ -26,6 +26,7 @@ __all__ = [
     "Instance",
     "Progress",
     "Solution",
+    "Verdict",
     "__version__",
     "backends",
     "bound",
@@ -33,4 +34,5 @@ __all__ = [
     "quadratic_assignment",
     "read",
     "solve",
+    "verify",
 ]

@@ -1,11 +1,13 @@
-"""`bound`."""
+"""`bound` and `verify`."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 from . import _core
 from ._inputs import MOST_THREADS, Pairs, count, gather
-from ._jobs import finish, raise_unless_ctrl_c
-from ._results import Bound
+from ._jobs import TICK, finish, raise_unless_ctrl_c
+from ._results import Bound, Verdict
 
 
 def backends() -> list[str]:
@@ -33,6 +35,7 @@ def bound(
     target: float | None = None,
     certify: bool = False,
     threads: int = 1,
+    proof: str | os.PathLike[str] | None = None,
 ) -> Bound:
     """A number that no permutation's cost is below or, with `maximize`, above.
 
@@ -57,6 +60,8 @@ def bound(
         Makes the bound a proof that takes no backend on trust.
     threads
         0 is one for each core.
+    proof
+        Where to save a proof of the bound of "best", "regions" or "dnn", for `verify` or any other checker.
 
     Raises
     ------
@@ -76,12 +81,54 @@ def bound(
     if max_iterations is not None:
         max_iterations = count("max_iterations", max_iterations)
     threads = count("threads", threads, MOST_THREADS)
+    path = None if proof is None else writable(proof)
     fields = _core.bound(
-        data.compile(), method, backend, precision, bool(certify), max_iterations, time_limit, target, threads
+        data.compile(), method, backend, precision, bool(certify), max_iterations, time_limit, target, threads, path is not None
     )
     if not isinstance(fields, dict):
         fields, cause = finish(fields)
+        if path is not None:
+            _core.replace_file(path, fields.pop("proof"))
         raise_unless_ctrl_c(cause)
     fields["instance"] = data.name
     fields["assignment"] = data.assignment(fields["permutation"])
     return Bound(fields)
+
+
+def writable(given: str | os.PathLike[str]) -> Path:
+    """The file at the end of any links. Better to learn of a fault now than after the bound."""
+    path = Path(os.path.realpath(given))
+    is_new = not path.exists()
+    path.open("ab").close()
+    if is_new:
+        path.unlink()
+    return path
+
+
+def verify(A: Any, B: Any = None, C: Any = None, *, proof: str | os.PathLike[str], threads: int = 1) -> Verdict:
+    """Recomputes a bound from the file that `bound` saved as its `proof`, with no backend and no iteration.
+
+    The matrices are as for `bound`. The proof says itself whether it maximises, and which pairs it fixes and forbids.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, oversized or for another instance.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> flows = [[0, 5, 2], [5, 0, 3], [2, 3, 0]]
+    >>> distances = [[0, 8, 15], [8, 0, 13], [15, 13, 0]]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     claimed = bound(flows, distances, method="best", proof=f"{folder}/proof.npz")
+    ...     verify(flows, distances, proof=f"{folder}/proof.npz")
+    Verdict(lower=218.0, claim=218.0, holds=True, fixed=[], forbidden=[])
+    """
+    # Maximising lets either infinity forbid a pair.
+    data = gather(A, B, C, True, None, None)
+    data.maximize = False
+    job = _core.start_verification(data.compile(), Path(proof), count("threads", threads, MOST_THREADS))
+    while (fields := job.wait(TICK)) is None:
+        pass
+    return Verdict({"instance": data.name, **fields})

@@ -21,6 +21,7 @@ __all__ = [
     "replace_file",
     "start_heuristic",
     "start_search",
+    "start_verification",
 ]
 __version__: str
 
@@ -66,6 +67,7 @@ def bound(
     time_limit: float | None,
     target: float | None,
     threads: int,
+    prove: bool,
 ) -> dict[str, Any] | Job: ...
 def start_heuristic(
     problem: Problem,
@@ -74,6 +76,7 @@ def start_heuristic(
     moves_per_iteration: float,
 ) -> Job: ...
 def start_search(checkpoint: Checkpoint, settings: _search.Settings) -> Job: ...
+def start_verification(problem: Problem, path: Path, threads: int) -> Job: ...
 def lap(costs: _Matrix, maximize: bool) -> tuple[NDArray[np.intp], NDArray[np.intp]]: ...
 def match_labels(own: list[str], wanted: list[str], what: str) -> tuple[list[int] | None, list[str]]: ...
 def replace_file(path: Path, contents: bytes) -> None: ...

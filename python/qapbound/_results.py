@@ -1,4 +1,4 @@
-"""What `bound` and `solve` return."""
+"""What `bound`, `verify` and `solve` return."""
 
 from collections.abc import Hashable
 from typing import Any, ClassVar
@@ -71,6 +71,26 @@ class Bound(Result):
     permutation: NDArray[np.intp]
     assignment: dict[Hashable, Hashable] | None
     _shown = ("method", "lower", "upper", "value", "stop")
+
+
+class Verdict(Result):
+    """What a proof proves for the permutations with its `fixed` pairs and without its `forbidden` ones.
+
+    `lower`, or `upper`, is valid whatever the proof claims. `holds`, and the verdict's own truth, say whether it
+    is as good as the `claim`.
+    """
+
+    instance: str | None
+    n: int
+    claim: float
+    holds: bool
+    seconds: float
+    fixed: list[tuple[int, int]]
+    forbidden: list[tuple[int, int]]
+    _shown = ("lower", "upper", "claim", "holds", "fixed", "forbidden")
+
+    def __bool__(self) -> bool:
+        return self.holds
 
 
 class Solution(Result):

@@ -13,6 +13,7 @@ use qapbound::{Method, Options, Path, Stop, Workspace};
 use crate::convert::{duration, engine, error, indices, value_error};
 use crate::job::Job;
 use crate::problem::Problem;
+use crate::proof::file_of;
 
 /// Up to this order a method that does not iterate ends before anyone could press Ctrl-C.
 const QUICK_ORDER: usize = 200;
@@ -38,7 +39,7 @@ struct Summary {
     permutation: Vec<usize>,
 }
 
-/// The result of a quick bound, and else a job for it.
+/// The result of a quick bound, and else a job for it, whose result has the file as `proof` if asked.
 #[pyfunction]
 #[allow(clippy::too_many_arguments, reason = "a tuple of them would take longer than a small bound may")]
 pub fn bound<'py>(
@@ -52,6 +53,7 @@ pub fn bound<'py>(
     time_limit: Option<f64>,
     target: Option<f64>,
     threads: usize,
+    prove: bool,
 ) -> PyResult<Bound<'py, PyAny>> {
     let method: Method = method.parse().map_err(value_error)?;
     if target.is_some_and(f64::is_nan) {
@@ -63,13 +65,24 @@ pub fn bound<'py>(
     options = target.map_or(options, |target| options.target(problem.own(target)));
     let engine = engine(backend, precision, options, problem.free_facilities())?;
 
-    if method.is_iterative() || problem.minimized.n() > QUICK_ORDER {
+    if prove || method.is_iterative() || problem.minimized.n() > QUICK_ORDER {
         let problem = problem.clone();
         let job = Job::start(threads, move |link| {
+            let mut file = None;
             let summary = summarize(&problem, method, &mut Workspace::new(engine), |workspace| {
-                workspace.bound_observed(&problem.minimized, &problem.node, options, |_| link.flow())
+                let Problem { minimized, node, .. } = &problem;
+                if !prove {
+                    return workspace.bound_observed(minimized, node, options, |_| link.flow());
+                }
+                let (bound, proof) = workspace.prove_observed(minimized, node, options, |_| link.flow())?;
+                file = Some(file_of(proof, &problem)?);
+                Ok(bound)
             })?;
-            Ok(Box::new(move |py| summary.to_dict(py)))
+            Ok(Box::new(move |py| {
+                let dict = summary.to_dict(py)?;
+                file.iter().try_for_each(|file| dict.set_item("proof", file))?;
+                Ok(dict)
+            }))
         });
         return job?.into_bound_py_any(py);
     }

@@ -6,6 +6,7 @@ mod heuristic;
 mod job;
 mod lap;
 mod problem;
+mod proof;
 mod read;
 mod search;
 
@@ -27,6 +28,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(bound::bound, module)?)?;
     module.add_function(wrap_pyfunction!(heuristic::start_heuristic, module)?)?;
     module.add_function(wrap_pyfunction!(lap::lap, module)?)?;
+    module.add_function(wrap_pyfunction!(proof::start_verification, module)?)?;
     module.add_function(wrap_pyfunction!(read::match_labels, module)?)?;
     module.add_function(wrap_pyfunction!(search::replace_file, module)?)?;
     module.add_function(wrap_pyfunction!(read::read_qaplib, module)?)?;

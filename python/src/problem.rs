@@ -68,6 +68,10 @@ impl Problem {
         if self.maximize { -cost } else { cost }
     }
 
+    pub fn is_maximized(&self) -> bool {
+        self.maximize
+    }
+
     pub fn bound_key(&self) -> &'static str {
         if self.maximize { "upper" } else { "lower" }
     }

@@ -104,6 +104,11 @@ impl Method {
         true
     }
 
+    /// Whether it can give a [`Proof`](crate::Proof).
+    pub fn has_proof(self) -> bool {
+        matches!(self, Self::Dnn | Self::Regions | Self::Best)
+    }
+
     /// About how many bytes it needs for n free facilities, with symmetric data, one thread and no
     /// certificate. Symmetries lower it for `Dnn` and `Regions`, a grid needs far less for `Regions`, and
     /// both that and `Best` take more if there is more.

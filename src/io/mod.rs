@@ -13,6 +13,10 @@
 mod foreign;
 #[cfg(feature = "formats")]
 mod matrices;
+#[cfg(feature = "formats")]
+mod npy;
+#[cfg(feature = "formats")]
+pub(crate) mod npz;
 mod number;
 mod qaplib;
 #[cfg(feature = "formats")]

@@ -10,6 +10,6 @@ pub(crate) use arithmetic::{ExactSum, Round, Rounding, Units};
 pub use instance::{Cost, Node, Problem, Projection, Reduction};
 pub(crate) use instance::{
     Factor, Frame, InUse, Instance, Levelled, Outline, Scaling, Slot, Source, Subproblem, Sums, Survey,
-    Surveys, Symmetric, expect_linear, inverse, lift_vector, line_bits, order,
+    Surveys, Symmetric, expect_linear, fingerprint, hash, inverse, lift_vector, line_bits, order,
 };
 pub(crate) use matrix::{Graph, Partition, Pool, Square, norm};

@@ -331,3 +331,45 @@ fn a_terminal_gets_a_table_of_facilities() {
     assert!(text.starts_with("read: flows: chart, order 2, 2 non-zeros; distances: chart"), "{text}");
     assert!(text.ends_with("\n\nfacility  location\nPress     2\nPaint     1\n"), "{text}");
 }
+
+#[test]
+fn verify_recomputes_the_bound_of_a_proof_and_fails_on_a_false_claim() {
+    let folder = Folder::with(&[("a.csv", "0,5,2\n5,0,3\n2,3,0"), ("b.csv", "0,8,15\n8,0,13\n15,13,0")]);
+    let claimed =
+        &folder.json("bound hospital.dat --method regions --max-iterations 20 --fix 2:3 --proof p.npz")[0];
+    let verdict = &folder.json("verify hospital.dat p.npz --threads 2")[0];
+    assert_eq!(
+        (&verdict["lower"], &verdict["claim"], &verdict["holds"]),
+        (&claimed["lower"], &claimed["lower"], &json!(true))
+    );
+    assert!(folder.run("verify hospital.dat p.npz").out.contains("2 → 3"));
+
+    let upper = &folder.json("bound small.dat --method best --maximize --proof max.npz")[0]["upper"];
+    assert_eq!(&folder.json("verify --flow a.csv --distance b.csv max.npz")[0]["upper"], upper);
+
+    let mut honest = zip::ZipArchive::new(std::fs::File::open(folder.path().join("p.npz")).unwrap()).unwrap();
+    let mut boastful = zip::ZipWriter::new(std::fs::File::create(folder.path().join("false.npz")).unwrap());
+    for index in 0..honest.len() {
+        let (mut member, mut bytes) = (honest.by_index(index).unwrap(), Vec::new());
+        std::io::copy(&mut member, &mut bytes).unwrap();
+        let name = String::from_utf8_lossy(member.name_raw());
+        if name == "claim.npy" {
+            *bytes.last_chunk_mut().unwrap() = (claimed["lower"].as_f64().unwrap() + 1.0).to_le_bytes();
+        }
+        boastful.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        boastful.write_all(&bytes).unwrap();
+    }
+    boastful.finish().unwrap();
+    for (args, code, cause) in [
+        ("verify hospital.dat false.npz", 1, "but proves only"),
+        ("verify small.dat p.npz", 1, "another instance"),
+        ("verify hospital.dat p.npz --fix 1:1", 1, "other fixed or forbidden pairs"),
+        ("verify hospital.dat p.npz --maximize", 1, "least cost"),
+        ("verify small.dat small.dat", 1, "no .npz file"),
+        ("bound small.dat --proof p.npz", 2, "best, regions or dnn"),
+        ("bound small.dat --method dnn --proof small.dat", 2, "would overwrite"),
+    ] {
+        let outcome = folder.run(args);
+        assert!(outcome.code == Some(code) && outcome.err.contains(cause), "{args}: {}", outcome.err);
+    }
+}

@@ -15,6 +15,8 @@ mod lap;
 mod limits;
 mod paper;
 mod plot;
+#[cfg(feature = "formats")]
+mod proofs;
 mod public;
 mod qaplib_files;
 mod safety;

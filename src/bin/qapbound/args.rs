@@ -14,11 +14,13 @@ Examples:
   qapbound bound nug12.dat --fix 3:7 --forbid 2:5     one node of a search tree
   qapbound bound --flow f.csv --distance d.csv        matrices from a spreadsheet
   qapbound solve --flow-pairs g.txt --distance-pairs h.txt --undirected --maximize
+  qapbound bound sko64.dat --method best --proof p.npz
+  qapbound verify sko64.dat p.npz                     the bound that a proof proves
   qapbound lap costs.csv                              a linear assignment
   qapbound compare nug30.dat                          the backends' speed on your instance
   qapbound solve nug15.dat --time-limit 60 --output nug15.sln
 
-Exit status: 0 on success, 1 for bad input or a failed computation, 2 for bad usage.";
+Exit status: 0 on success, 1 for bad input, a failed computation or a false claim, 2 for bad usage.";
 
 /// Lower bounds and proven optima for the quadratic assignment problem.
 #[derive(Debug, Parser)]
@@ -39,6 +41,9 @@ pub enum Command {
     /// Find a good permutation, and prove it optimal if time allows
     #[command(after_help = EXAMPLES)]
     Solve(SolveArgs),
+    /// Recompute a bound from its proof, with no backend and no iteration
+    #[command(after_help = EXAMPLES, allow_missing_positional = true)]
+    Verify(VerifyArgs),
     /// Solve a linear assignment problem: match rows with columns at least total cost
     #[command(after_help = EXAMPLES)]
     Lap(LapArgs),
@@ -121,6 +126,9 @@ pub struct BoundArgs {
     /// Make `lower` a proof that takes no backend on trust
     #[arg(long)]
     pub certify: bool,
+    /// Save a proof of the bound of best, regions or dnn, for `verify` or any other checker
+    #[arg(long, value_name = "FILE.npz")]
+    pub proof: Option<PathBuf>,
     /// Replace each iterative method's own limit
     #[arg(long, value_name = "N")]
     pub max_iterations: Option<usize>,
@@ -162,6 +170,17 @@ pub struct SolveArgs {
     pub certify: bool,
     #[command(flatten)]
     pub common: Common,
+}
+
+/// The proof names its own node and sign. If they are also given, they must be the same.
+#[derive(Debug, Args)]
+#[command(mut_arg("time_limit", |arg| arg.hide(true)), mut_arg("solution", |arg| arg.hide(true)))]
+pub struct VerifyArgs {
+    #[command(flatten)]
+    pub common: Common,
+    /// The file from `bound --proof`
+    #[arg(value_name = "PROOF", conflicts_with_all = ["time_limit", "solution"])]
+    pub proof: PathBuf,
 }
 
 #[derive(Debug, Args)]

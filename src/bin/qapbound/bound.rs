@@ -5,16 +5,18 @@ use std::sync::{PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use qapbound::backends::instruction_set;
-use qapbound::{Bound, Engine, Error, Method, Options, Workspace};
+use qapbound::{Bound, Engine, Error, Method, Options, Progress, Proof, Workspace};
 
 use crate::Fatal;
 use crate::args::{BoundArgs, Precision};
+use crate::destination::Destination;
 use crate::engines::Choice;
 use crate::files::{self, Sink};
 use crate::input::{Inputs, Job};
 use crate::interrupt::Interrupt;
 use crate::output::Shown::{Always, NotInTable, OnlyInJson, OnlyInTable};
 use crate::output::{Cell, Printer, Row, number};
+use crate::products::{Product, proof_file};
 use crate::terminal::{ProgressLine, say};
 
 /// For this long after a signal, a file's remaining methods still get their starting bounds.
@@ -31,6 +33,7 @@ struct Plan<'a> {
     /// Each method, and whether it was asked for by name.
     methods: Vec<(Method, bool)>,
     engines: Vec<Choice>,
+    proof: Option<Product<'a>>,
     interrupt: Interrupt,
     /// How many files are worked on at once.
     at_once: usize,
@@ -43,12 +46,25 @@ pub fn run(args: &BoundArgs, compare: bool) -> Result<bool, Fatal> {
     let inputs = Inputs::new(&args.common)?;
     // Files at once would spoil the timings that `compare` is for.
     let at_once = if compare { 1 } else { threads(args).min(inputs.paths.len()) };
+    let (methods, engines) = (methods(args)?, engines(args, compare)?);
+    let is_provable =
+        !compare && engines.len() == 1 && matches!(methods[..], [(method, _)] if method.has_proof());
+    if args.proof.is_some() && !is_provable {
+        return Err(Fatal::Usage(
+            "--proof is for `bound` with one backend and one method: best, regions or dnn".into(),
+        ));
+    }
+    let proof = args.proof.as_deref().map(|path| Product::check("--proof", path, &inputs)).transpose()?;
+    if proof.as_ref().is_some_and(|proof| matches!(proof.destination, Destination::StandardOutput)) {
+        return Err(Fatal::Usage("--proof cannot share standard output with the results".into()));
+    }
     let plan = Plan {
         args,
         inputs,
         compare,
-        methods: methods(args)?,
-        engines: engines(args, compare)?,
+        methods,
+        engines,
+        proof,
         interrupt: Interrupt::new(),
         at_once,
         memory: RwLock::new(()),
@@ -147,6 +163,11 @@ impl Plan<'_> {
                 );
             }
             results.iter().try_for_each(|result| sink(Ok(self.row(&job, result, &results))))?;
+            for (product, proof) in
+                self.proof.iter().zip(results.into_iter().filter_map(|result| result.proof))
+            {
+                product.save(proof_file(&job, proof)).or_else(|message| sink(Err(message)))?;
+            }
         }
         Ok(())
     }
@@ -187,7 +208,7 @@ impl Plan<'_> {
         let precision = engine.scalar();
         let mut workspace = Workspace::new(engine);
         let (problem, started, mut line) = (job.problem(), Instant::now(), ProgressLine::default());
-        let bound = workspace.bound_observed(problem, &job.node, options, |progress| {
+        let observer = |progress: &Progress| {
             line.update(progress.elapsed, || {
                 let gap = job.solution.as_ref().and_then(|listed| {
                     Some((listed.cost, job.own_cost(listed.cost).gap_percent(progress.lower)?))
@@ -201,7 +222,13 @@ impl Plan<'_> {
                 )
             });
             self.interrupt.flow()
-        })?;
+        };
+        let (bound, proof) = match self.proof {
+            Some(_) => workspace
+                .prove_observed(problem, &job.node, options, observer)
+                .map(|(bound, proof)| (bound, Some(proof)))?,
+            None => (workspace.bound_observed(problem, &job.node, options, observer)?, None),
+        };
         let first = started.elapsed();
         let mut measured = Measured {
             requested: method,
@@ -210,6 +237,7 @@ impl Plan<'_> {
             summary: summarize(job, bound),
             value: bound.value(),
             lower: bound.lower(),
+            proof,
         };
         if self.compare {
             let budget = COMPARE_TIME / (self.methods.len() * self.engines.len()) as u32;
@@ -285,6 +313,7 @@ struct Measured {
     lower: f64,
     /// The bound's columns before and after the time. The bound itself may hold an n×n matrix.
     summary: (Row, Row),
+    proof: Option<Proof>,
 }
 
 fn summarize(job: &Job, bound: &Bound) -> (Row, Row) {

@@ -14,6 +14,7 @@ mod saving;
 mod solve;
 mod sources;
 mod terminal;
+mod verify;
 
 use std::io::{ErrorKind, Write};
 
@@ -41,6 +42,7 @@ fn main() {
         Command::Bound(args) => start_threads(&args.common).and_then(|()| bound::run(&args, false)),
         Command::Compare(args) => start_threads(&args.common).and_then(|()| bound::run(&args, true)),
         Command::Solve(args) => start_threads(&args.common).and_then(|()| solve::run(&args)),
+        Command::Verify(args) => start_threads(&args.common).and_then(|()| verify::run(&args)),
         Command::Lap(args) => lap::run(&args),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,10 +1,10 @@
-//! The files that `solve` makes: `--output` and `--plot`.
+//! The files that a command makes: `--output`, `--plot` and `--proof`.
 
-use std::io::ErrorKind;
+use std::io::{Cursor, ErrorKind};
 use std::path::Path;
 
 use qapbound::plot::{Plot, Sample};
-use qapbound::{Engine, Solution, SolveProgress, Status};
+use qapbound::{Engine, Proof, Solution, SolveProgress, Status};
 
 use crate::Fatal;
 use crate::destination::Destination;
@@ -53,6 +53,12 @@ pub fn solution_file(job: &Job, solution: &Solution) -> std::io::Result<Vec<u8>>
     let mut text = Vec::new();
     qapbound::io::write_solution(&mut text, solution.permutation(), job.own_cost(solution.cost()))?;
     Ok(text)
+}
+
+pub fn proof_file(job: &Job, proof: Proof) -> std::io::Result<Vec<u8>> {
+    let mut file = Cursor::new(Vec::new());
+    if job.is_maximized() { proof.into_maximized() } else { proof }.write(&mut file)?;
+    Ok(file.into_inner())
 }
 
 /// The moments at which the cost or the bound changed.

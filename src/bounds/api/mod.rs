@@ -5,6 +5,7 @@ mod children;
 mod minimizer;
 mod one_call;
 mod options;
+mod proving;
 #[cfg(feature = "serde")]
 mod record;
 mod watched;

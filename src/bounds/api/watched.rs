@@ -23,12 +23,13 @@ pub(super) struct Job<'a> {
     pub(super) options: Options,
     pub(super) units: Units,
     pub(super) clock: Clock,
+    pub(super) keeps_evidence: bool,
 }
 
 impl Job<'_> {
     /// `None` if no helper can be started.
     pub(super) fn run(self, engine: Engine, observer: &mut Option<Observer<'_>>) -> Option<Result<Report>> {
-        let Self { options, units, clock, .. } = self;
+        let Self { options, units, clock, keeps_evidence, .. } = self;
         let (problem, node, frame) = (self.problem.clone(), self.node.clone(), self.frame.clone());
         let (answer, answers) = channel();
         let helper = Helper::start(options.parallel, move |outbox| {
@@ -41,6 +42,7 @@ impl Job<'_> {
             let mut context = Context {
                 certify: options.certify,
                 parallel: options.parallel,
+                keeps_evidence,
                 memory_limit: options.memory_limit,
                 ..Context::new(engine)
             };

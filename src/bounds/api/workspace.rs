@@ -1,19 +1,21 @@
 //! The entry point for every method.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::bound::{Bound, Origin};
 use super::children::{Children, Siblings};
 use super::options::Options;
+use super::proving::Finding;
 use super::watched::{self, Observer};
 use crate::backends::Engine;
 use crate::bounds::Method;
 use crate::bounds::methods::{Methods, Pb};
-use crate::bounds::parts::{Context, Progress, Report, Watch};
+use crate::bounds::parts::{Context, Evidence, Progress, Report, Watch};
 use crate::problem::{Instance, Pool, Source, Subproblem, Units};
 use crate::system::clock::Clock;
 use crate::system::{memory, threads};
-use crate::{Node, Problem, Result};
+use crate::{Error, Node, Problem, Proof, Result};
 
 /// A backend with the memory that bounds need, for any number of calls on problems of any size.
 ///
@@ -69,7 +71,7 @@ impl Workspace {
     /// Bounds a problem with a [`Method`] or with [`Options`]. Clone the result to keep it.
     ///
     /// # Errors
-    /// [`Error::Overflow`](crate::Error::Overflow), [`Error::OutOfMemory`](crate::Error::OutOfMemory) or [`Error::Backend`](crate::Error::Backend).
+    /// [`Error::Overflow`], [`Error::OutOfMemory`] or [`Error::Backend`].
     pub fn bound(&mut self, problem: &Problem, options: impl Into<Options>) -> Result<&Bound> {
         self.bound_node(problem, &Node::root(), options)
     }
@@ -77,14 +79,15 @@ impl Workspace {
     /// Bounds the permutations of one node.
     ///
     /// # Errors
-    /// Also [`Error::Infeasible`](crate::Error::Infeasible) if the node has none, and [`Error::OutOfRange`](crate::Error::OutOfRange).
+    /// Also [`Error::Infeasible`] if the node has none, and [`Error::OutOfRange`].
     pub fn bound_node(
         &mut self,
         problem: &Problem,
         node: &Node,
         options: impl Into<Options>,
     ) -> Result<&Bound> {
-        self.run(problem, node, options.into(), None)
+        self.run(problem, node, options.into(), None, false)?;
+        Ok(&self.result)
     }
 
     /// [`bound_node`](Self::bound_node) with an observer, which an iterative method calls before
@@ -99,7 +102,35 @@ impl Workspace {
         options: impl Into<Options>,
         mut observer: impl FnMut(&Progress) -> ControlFlow<()>,
     ) -> Result<&Bound> {
-        self.run(problem, node, options.into(), Some(&mut observer))
+        self.run(problem, node, options.into(), Some(&mut observer), false)?;
+        Ok(&self.result)
+    }
+
+    /// A certified bound of `best`, `regions` or `dnn`, with its [`Proof`].
+    ///
+    /// The proof is made and checked after the method has ended, which no limit cuts short. The bound's
+    /// [`lower`](Bound::lower) is the proof's claim, and may be a little below what the method alone gives.
+    ///
+    /// # Errors
+    /// As [`bound_node`](Self::bound_node), and [`Error::Unsupported`] for any other method.
+    pub fn prove(
+        &mut self,
+        problem: &Problem,
+        node: &Node,
+        options: impl Into<Options>,
+    ) -> Result<(&Bound, Proof)> {
+        self.run_and_prove(problem, node, options.into(), None)
+    }
+
+    /// [`prove`](Self::prove) with an observer, as in [`bound_observed`](Self::bound_observed).
+    pub fn prove_observed(
+        &mut self,
+        problem: &Problem,
+        node: &Node,
+        options: impl Into<Options>,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()>,
+    ) -> Result<(&Bound, Proof)> {
+        self.run_and_prove(problem, node, options.into(), Some(&mut observer))
     }
 
     /// Bounds every child of a node: the node with one more pair fixed.
@@ -134,13 +165,36 @@ impl Workspace {
         children
     }
 
+    fn run_and_prove(
+        &mut self,
+        problem: &Problem,
+        node: &Node,
+        options: Options,
+        observer: Option<Observer<'_>>,
+    ) -> Result<(&Bound, Proof)> {
+        let method = options.method;
+        if !method.has_proof() {
+            return Err(Error::Unsupported(format!("{method} has no proof: use best, regions or dnn")));
+        }
+        let evidence = self.run(problem, node, options.certify(true), observer, true)?;
+        let proof = Finding { method, evidence, lower: self.result.lower() }.prove(
+            problem,
+            node,
+            &mut self.context,
+        )?;
+        self.result.safe = self.result.safe.min(proof.claim());
+        Ok((&self.result, proof))
+    }
+
+    /// Sets the result, and returns its evidence if that is to be kept.
     fn run(
         &mut self,
         problem: &Problem,
         node: &Node,
         options: Options,
         mut observer: Option<Observer<'_>>,
-    ) -> Result<&Bound> {
+        keeps_evidence: bool,
+    ) -> Result<Option<Arc<dyn Evidence>>> {
         let node = &*problem.restricted(node);
         self.begin(problem.n(), node, options)?;
         let order = self.result.frame.order();
@@ -150,10 +204,13 @@ impl Workspace {
         let first = options.first_stage(order);
         self.approve(first.memory(order, problem.is_symmetric()), first.threads(), options)?;
 
-        let (problem, units) = options.method.form_of(problem);
+        // A proof is about the entries as they are given.
+        let (problem, units) =
+            if keeps_evidence { (problem, problem.units()) } else { options.method.form_of(problem) };
+        self.context.keeps_evidence = keeps_evidence;
         let frame = &self.result.frame;
         if is_long && can_stop {
-            let job = watched::Job { problem, node, frame, options, units, clock };
+            let job = watched::Job { problem, node, frame, options, units, clock, keeps_evidence };
             if let Some(report) = job.run(self.context.engine.clone(), &mut observer) {
                 return self.publish(report?, options, units);
             }
@@ -202,7 +259,13 @@ impl Workspace {
     }
 
     #[inline]
-    fn publish(&mut self, report: Report, options: Options, units: Units) -> Result<&Bound> {
+    fn publish(
+        &mut self,
+        mut report: Report,
+        options: Options,
+        units: Units,
+    ) -> Result<Option<Arc<dyn Evidence>>> {
+        let evidence = report.outcome.evidence.take();
         let origin = Origin {
             method: options.method,
             backend: self.engine().name(),
@@ -210,6 +273,6 @@ impl Workspace {
             units,
         };
         self.result.set(report, origin, &mut self.context.pool)?;
-        Ok(&self.result)
+        Ok(evidence)
     }
 }

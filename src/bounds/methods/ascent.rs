@@ -5,7 +5,9 @@
 //! A step costs two eigendecompositions and one LAP.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::Eigenvalues;
 use super::pb::{Projected, Theorem};
 use crate::Result;
 use crate::backends::simd::dot;
@@ -191,7 +193,7 @@ impl<'a> Surface<'a> {
         let vectors_b = decompose(&b, &mut self.b)?;
 
         let pool = &mut context.pool;
-        let outcome = if self.projected {
+        let mut outcome = if self.projected {
             self.theorem.theorem_4_1(&outline, &self.a, &self.b, c, pool)?
         } else {
             let quadratic = self.a.spectrum.minimal_product(&self.b.spectrum);
@@ -199,6 +201,11 @@ impl<'a> Surface<'a> {
             let estimate = Estimate::sum(&outline, quadratic, linear.priced, 0.0);
             linear.with(estimate)
         };
+
+        if context.keeps_evidence {
+            let evidence = Eigenvalues { matrices: [a.clone(), b.clone()], projected: self.projected };
+            outcome.evidence = Some(Arc::new(evidence));
+        }
 
         let mut inverse = vec![0; outline.n];
         outcome.assignment.iter().enumerate().for_each(|(i, &j)| inverse[j] = i);

@@ -62,7 +62,8 @@ impl Race<'_> {
         if self.n < 2 || instance.a.norm() * instance.b.norm() <= NEGLIGIBLE || self.tracker.has_met(cost) {
             return Ok(());
         }
-        let instance = without_outliers(instance);
+        let limits = outlier_limits(&instance);
+        let instance = instance.without_outliers(limits);
         let time = self.tracker.time_left();
         let ladder = if self.n > LARGEST_SYMMETRIC {
             Ladder::SPECTRAL
@@ -187,8 +188,7 @@ fn scaled(time: Duration, share: f64) -> Duration {
 
 /// A huge entry that stands for "never" ruins every spectral bound. If no entry is negative, lowering it
 /// to the size of the others is safe.
-fn without_outliers(instance: Instance) -> Instance {
+pub(crate) fn outlier_limits(instance: &Instance) -> [Option<f64>; 2] {
     let is_signed = instance.a.entries().iter().chain(instance.b.entries()).any(|&x| x < 0.0);
-    let limits = Factor::BOTH.map(|factor| instance.factor(factor).ordinary_limit().filter(|_| !is_signed));
-    instance.without_outliers(limits)
+    Factor::BOTH.map(|factor| instance.factor(factor).ordinary_limit().filter(|_| !is_signed))
 }

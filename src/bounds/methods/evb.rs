@@ -42,7 +42,7 @@ impl Evb {
             let mut assignment = pool.list();
             assignment.extend(0..outline.n);
             let estimate = Estimate::sum(&outline, quadratic, Priced::default(), 0.0);
-            return Ok(Outcome { estimate, assignment, reduced_costs: None });
+            return Ok(Outcome::new(estimate, assignment, None));
         };
         let linear = self.lap.solve(c, pool)?;
         let estimate = Estimate::sum(&outline, quadratic, linear.priced, 0.0);

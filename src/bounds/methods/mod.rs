@@ -3,6 +3,7 @@
 mod ascent;
 pub(crate) mod best;
 mod dnn;
+mod eigenvalues;
 mod evb;
 mod glb;
 mod lifted;
@@ -12,6 +13,7 @@ pub(crate) mod qpb;
 mod regions;
 pub(crate) mod trivial;
 
+pub(crate) use eigenvalues::Eigenvalues;
 use evb::Evb;
 pub(crate) use glb::Glb;
 pub(crate) use lifted::algebra::LARGEST_SYMMETRIC;
@@ -46,8 +48,7 @@ impl Methods {
         let outline = source.outline();
         if outline.n == 0 {
             let estimate = Estimate::sum(&outline, Approximate::default(), Priced::default(), 0.0);
-            let outcome =
-                Outcome { estimate, assignment: Vec::new(), reduced_costs: Some(Square::default()) };
+            let outcome = Outcome::new(estimate, Vec::new(), Some(Square::default()));
             return Ok(Report { method: (method == Method::Best).then_some(Method::Pb), ..outcome.into() });
         }
         let outcome = match method {

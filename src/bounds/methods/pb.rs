@@ -77,7 +77,7 @@ impl Theorem {
         let linear = self.rank_one.solve(2.0 / outline.n as f64, &a.sums.rows, &b.sums.rows, &mut assignment);
         let constant = Sums::constant(&a.sums, &b.sums);
         let estimate = Estimate::sum(outline, quadratic, linear, constant);
-        Outcome { estimate: estimate.by(Path::Corollary42), assignment, reduced_costs: None }
+        Outcome::new(estimate.by(Path::Corollary42), assignment, None)
     }
 }
 

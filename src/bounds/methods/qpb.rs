@@ -18,12 +18,15 @@
 //! minimum is one division per entry of Y, and X ≥ 0. A step costs four products and no LAP.
 //! The duals s, t climb along with it.
 
+use std::sync::Arc;
+
 use crate::Result;
 use crate::backends::simd::{dot_on, sum_on};
 use crate::backends::{Engine, MatView, vectorized};
 use crate::bounds::parts::{Approximate, Assigner, Context, Eigenpairs, Estimate, Outcome, Report};
 use crate::bounds::parts::{Spectrum, Tracker, Watch};
 use crate::problem::{Factor, Instance, Outline, Square, Sums, lift_vector};
+use crate::proof::multipliers::Spectral;
 
 const DEFAULT_ITERATIONS: usize = 300;
 /// A bound costs about as much as a step, and moves little from one to the next.
@@ -59,7 +62,8 @@ pub(super) fn climb(
         relaxation.choose_duals(sides);
         let converged = relaxation.movement.norm() < CONVERGED;
         if converged || tracker.iterations().is_multiple_of(STEPS_PER_BOUND) || tracker.is_last() {
-            let outcome = relaxation.bound(sides, context)?;
+            let mut outcome = relaxation.bound(sides, context)?;
+            outcome.evidence = context.keeps_evidence.then(|| Arc::new(relaxation.evidence(sides)) as _);
             tracker.offer(outcome, &mut context.pool);
         }
         if converged {
@@ -75,9 +79,9 @@ pub(crate) struct Side {
     spectrum: Spectrum,
     sums: Sums,
     /// λ ascending, or μ descending.
-    values: Vec<f64>,
+    pub(super) values: Vec<f64>,
     /// P or Q, with n − 1 rows of n, and for Q also its transpose.
-    vectors: Vec<f64>,
+    pub(super) vectors: Vec<f64>,
     transposed: Vec<f64>,
     /// For a certificate: the proven distance of the eigenvectors from orthonormal ones.
     skew: Option<f64>,
@@ -283,6 +287,15 @@ impl Relaxation {
         let estimate =
             Estimate::sum(&self.outline, quadratic, linear.priced, Sums::constant(&a.sums, &b.sums));
         Ok(linear.with(estimate))
+    }
+
+    fn evidence(&self, sides: [&Side; 2]) -> Spectral {
+        Spectral {
+            values: sides.map(|side| side.values.clone()),
+            vectors: sides.map(|side| side.vectors.clone()),
+            duals: self.s.clone(),
+            tangent: self.y.clone(),
+        }
     }
 
     /// What inexact eigenpairs and products can have added to the bound. `docs/safety.md` has the terms.

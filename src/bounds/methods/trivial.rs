@@ -8,7 +8,7 @@ use crate::{Node, Problem, Result};
 pub(crate) fn bound(problem: &Problem, node: &Node, frame: &Frame) -> Result<Outcome> {
     let value = problem.trivial_working_bound();
     let estimate = Estimate { value, safe: value, terms: None, path: None };
-    Ok(Outcome { estimate, assignment: any_assignment(node, frame)?, reduced_costs: None })
+    Ok(Outcome::new(estimate, any_assignment(node, frame)?, None))
 }
 
 pub(crate) fn any_assignment(node: &Node, frame: &Frame) -> Result<Vec<usize>> {

@@ -17,7 +17,7 @@ impl Assigned {
     /// The outcome of a bound that ends in this LAP.
     #[inline]
     pub(crate) fn with(self, estimate: Estimate) -> Outcome {
-        Outcome { estimate, assignment: self.assignment, reduced_costs: Some(self.reduced_costs) }
+        Outcome::new(estimate, self.assignment, Some(self.reduced_costs))
     }
 }
 

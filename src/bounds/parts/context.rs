@@ -13,13 +13,22 @@ pub(crate) struct Context {
     /// Whether nothing that the backend returns may be taken on trust.
     pub(crate) certify: bool,
     pub(crate) parallel: bool,
+    /// Whether a proof will be made of the bound.
+    pub(crate) keeps_evidence: bool,
     /// For methods that learn their need for memory from the data. `None` is what the system has.
     pub(crate) memory_limit: Option<u64>,
 }
 
 impl Context {
     pub(crate) fn new(engine: Engine) -> Self {
-        Self { engine, pool: Pool::default(), certify: false, parallel: false, memory_limit: None }
+        Self {
+            engine,
+            pool: Pool::default(),
+            certify: false,
+            parallel: false,
+            keeps_evidence: false,
+            memory_limit: None,
+        }
     }
 
     /// A product that a bound rests on: the backend's, or this crate's own for a certificate.

@@ -1,5 +1,8 @@
 //! What a method returns.
 
+use std::sync::Arc;
+
+use super::Evidence;
 use crate::lap::Priced;
 use crate::problem::{Outline, Pool, Rounding, Square, Units};
 use crate::{Error, Result};
@@ -105,12 +108,19 @@ pub(crate) struct Outcome {
     pub(crate) assignment: Vec<usize>,
     /// `None` if the bound did not end in a LAP.
     pub(crate) reduced_costs: Option<Square>,
+    /// Only if the context asks for it, and never from `pb` or `glb`, whose proofs need no more than the instance.
+    pub(crate) evidence: Option<Arc<dyn Evidence>>,
 }
 
 impl Outcome {
+    #[inline]
+    pub(crate) fn new(estimate: Estimate, assignment: Vec<usize>, reduced_costs: Option<Square>) -> Self {
+        Self { estimate, assignment, reduced_costs, evidence: None }
+    }
+
     /// A copy in O(n).
     pub(crate) fn without_reduced_costs(&self) -> Self {
-        Self { estimate: self.estimate, assignment: self.assignment.clone(), reduced_costs: None }
+        Self { evidence: self.evidence.clone(), ..Self::new(self.estimate, self.assignment.clone(), None) }
     }
 
     /// Gives the memory back.

@@ -9,6 +9,7 @@ use super::source::{Format, Settings};
 use super::table::{Table, ambiguity};
 use super::weights::Quantity;
 use super::workbook;
+use crate::io::npy::MAGIC;
 use crate::io::{ReadError, ReadErrorKind, Reader, foreign};
 
 /// What a file was given as.
@@ -42,8 +43,8 @@ pub(super) fn open(
         _ => Expect::Records,
     };
     let mut start = Vec::new();
-    input.by_ref().take(npy::MAGIC.len() as u64).read_to_end(&mut start)?;
-    let is_array = start == npy::MAGIC;
+    input.by_ref().take(MAGIC.len() as u64).read_to_end(&mut start)?;
+    let is_array = start == MAGIC;
     let is_workbook = start.starts_with(workbook::MAGIC);
     let input = Cursor::new(start).chain(input);
     let wrong_setting = |message: String| Err(ReadError::new(ReadErrorKind::Format, message));

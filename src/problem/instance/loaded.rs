@@ -105,6 +105,14 @@ impl Instance {
         symmetric.either()
     }
 
+    /// With facilities and locations in each other's place, so that each permutation becomes its inverse.
+    pub(crate) fn exchanged(self) -> Self {
+        let Self { mut outline, a, b, mut c } = self;
+        outline.symmetric = Symmetric { a: outline.symmetric.b, b: outline.symmetric.a };
+        c.transpose();
+        Self { outline, a: b, b: a, c }
+    }
+
     /// The instance with the entries of A and of B lowered to these limits. If neither matrix has a
     /// negative entry, no cost rises.
     pub(crate) fn capped(mut self, limits: [Option<f64>; 2]) -> Self {

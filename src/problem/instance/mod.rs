@@ -3,6 +3,7 @@
 mod cost;
 #[cfg(feature = "serde")]
 mod cost_record;
+mod fingerprint;
 mod frame;
 mod in_use;
 mod levelled;
@@ -17,6 +18,7 @@ mod survey;
 mod trivial;
 
 pub use cost::Cost;
+pub(crate) use fingerprint::{fingerprint, hash};
 pub(crate) use frame::{Frame, Slot, inverse};
 pub(crate) use in_use::InUse;
 pub(crate) use levelled::Levelled;

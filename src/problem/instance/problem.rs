@@ -247,6 +247,11 @@ impl Problem {
         self.units
     }
 
+    /// The powers of two that turn A and B into working units.
+    pub(crate) fn powers(&self) -> [i32; 2] {
+        self.surveys.scaling().powers()
+    }
+
     /// An entry of A or B in working units.
     pub(crate) fn working_entry(&self, factor: Factor, entry: f64) -> f64 {
         let mut matrix = Square::from_rows(1, vec![entry]);

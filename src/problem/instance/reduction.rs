@@ -85,6 +85,12 @@ impl Reduction {
         Self { parts: [e, f, r, s].concat() }
     }
 
+    /// e and f.
+    pub(crate) fn shifts(&self) -> [Vec<f64>; 2] {
+        let [e, f, ..] = self.vectors();
+        [e.to_vec(), f.to_vec()]
+    }
+
     /// One matrix after the reduction (2.4).
     pub(crate) fn least_variance_form(matrix: &Square) -> Square {
         let (e, r) = least_variance_vectors(matrix);

@@ -118,6 +118,10 @@ pub(crate) struct Scaling {
 impl Scaling {
     pub(crate) const NONE: Self = Self { a: 0, b: 0, c: 0 };
 
+    pub(crate) fn powers(self) -> [i32; 2] {
+        [self.a, self.b]
+    }
+
     pub(crate) fn scale_factor(self, factor: Factor, matrix: &mut Square) {
         scale_by_power(matrix.entries_mut(), factor.pick(self.a, self.b));
     }

@@ -61,7 +61,7 @@ impl<T: Scalar> Claim<'_, T> {
         let shift = self.penalty * n as f64 * self.level;
         let error = relaxation.outline.rounding.allowance(magnitude + shift.abs());
         let estimate = Estimate::sum(&relaxation.outline, Approximate { value: -shift, error }, linear, 0.0);
-        Ok(Unproven { outcome: Outcome { estimate, assignment, reduced_costs: Some(reduced_costs) } })
+        Ok(Unproven { outcome: Outcome::new(estimate, assignment, Some(reduced_costs)) })
     }
 
     /// For outer index j and the first inner index i of each orbit, writes the least that the entries in

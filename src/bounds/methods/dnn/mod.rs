@@ -12,6 +12,7 @@
 //! into blocks ([`layout`]).
 
 mod certificate;
+mod evidence;
 mod layout;
 mod relaxation;
 mod solver;

@@ -25,6 +25,8 @@ pub(super) struct Relaxation {
     linear: Square,
     /// What the reduction took off the diagonals of the outer and of the inner matrix.
     diagonals: [Vec<f64>; 2],
+    /// Its e and f, for A and B.
+    pub(super) shifts: [Vec<f64>; 2],
     /// By outer component, and then by inner component.
     pub(super) constraints: Vec<Vec<Constraints>>,
 }
@@ -59,7 +61,17 @@ impl Relaxation {
             (0..layout.inner.components.len()).map(|inner| layout.constraints(outer, inner)).collect()
         };
         let constraints = (0..layout.outer.components.len()).map(with_inner).collect();
-        Ok(Self { layout, outline, size, outer, inner, linear, diagonals, constraints })
+        Ok(Self {
+            layout,
+            outline,
+            size,
+            outer,
+            inner,
+            linear,
+            diagonals,
+            shifts: reduction.shifts(),
+            constraints,
+        })
     }
 
     /// The part of an entry of C that goes into L. No optimal permutation pays for more, and the
@@ -85,6 +97,14 @@ impl Relaxation {
         let linear =
             |j: usize, i: usize| self.moderate_linear((j, i)) - outer_diagonal[j] * inner_diagonal[i];
         quadratic + 0.25 * (linear(j, i) + linear(l, k))
+    }
+
+    /// The entry of L at two pairs.
+    pub(super) fn cost(&self, (j, i): (usize, usize), (l, k): (usize, usize)) -> f64 {
+        let (outer, inner) = (self.layout.outer.orbits.orbital(j, l), self.layout.inner.orbits.orbital(i, k));
+        let linear = if (j, i) == (l, k) { self.moderate_linear((j, i)) } else { 0.0 };
+        0.5 * (self.outer[0][outer] * self.inner[0][inner] + self.outer[1][outer] * self.inner[1][inner])
+            + linear
     }
 
     /// At least ‖L‖_F.

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::certificate::{Claim, symmetrize};
+use super::evidence::Proven;
 use super::layout::Layout;
 use super::relaxation::Relaxation;
 use super::splitting::Splitting;
@@ -132,7 +133,7 @@ macro_rules! with_splitting {
 
 #[derive(Debug)]
 struct Dnn {
-    relaxation: Relaxation,
+    relaxation: Arc<Relaxation>,
     precision: Precision,
     /// The last margin that a proof needed, in machine epsilons of the spectral radius.
     margin: f64,
@@ -157,7 +158,7 @@ impl Dnn {
                 cold_state(&relaxation, penalty),
             )),
         };
-        Ok(Self { relaxation, precision, margin: FIRST_MARGIN })
+        Ok(Self { relaxation: Arc::new(relaxation), precision, margin: FIRST_MARGIN })
     }
 
     /// Starts from the iterate of the parent in which this row and column were fixed.
@@ -179,11 +180,12 @@ impl Dnn {
 
 impl strong::Relaxation for Dnn {
     fn into_warm_start(mut self: Box<Self>) -> Option<Arc<dyn WarmStart>> {
-        self.relaxation.constraints = Vec::new();
+        let mut relaxation = Arc::into_inner(self.relaxation)?;
+        relaxation.constraints = Vec::new();
         with_splitting!(&mut self.precision, |splitting| {
             let state = splitting.dissolve().into_iter().map(|x| x.widen() as f32).collect();
             let (penalty, cut) = (splitting.penalty, splitting.cut);
-            Some(Arc::new(Iterate { relaxation: self.relaxation, state, penalty, cut }))
+            Some(Arc::new(Iterate { relaxation, state, penalty, cut }))
         })
     }
 
@@ -213,12 +215,20 @@ impl strong::Relaxation for Dnn {
         const LARGE: u64 = 4 << 20;
         let unit = self.rounding_unit();
         let relaxation = &self.relaxation;
-        let (outcome, margin) = with_splitting!(&mut self.precision, |splitting| {
+        let (mut outcome, margin) = with_splitting!(&mut self.precision, |splitting| {
             if DnnPlan::bytes_with(&relaxation.layout, size_of::<f32>()) > LARGE {
                 splitting.release();
             }
             claim(splitting).prove(estimate, relaxation, self.margin * unit, context)
         })?;
+        outcome.evidence = context.keeps_evidence.then(|| {
+            with_splitting!(&self.precision, |splitting| Arc::new(Proven {
+                relaxation: Arc::clone(relaxation),
+                costs: splitting.costs.iter().map(|x| x.widen()).collect(),
+                penalty: splitting.penalty,
+                level: splitting.cut + margin,
+            }) as _)
+        });
         self.margin = FIRST_MARGIN.max(MARGIN_DECAY * margin / unit);
         Ok(outcome)
     }

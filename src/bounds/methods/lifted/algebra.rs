@@ -142,6 +142,8 @@ pub(crate) struct Component {
     spreading: Vec<f64>,
     /// What each of those orbitals adds to the entry.
     gathering: Vec<f64>,
+    /// The basis, by copy, member and index.
+    pub(crate) directions: Vec<f64>,
 }
 
 impl Component {
@@ -208,6 +210,7 @@ impl Algebra {
             starts: (0..=n * n).collect(),
             spreading: ones.clone(),
             gathering: ones,
+            directions: (0..n * n).map(|at| f64::from(at / n == at % n)).collect(),
         };
         Self { orbits: Orbits::new(n, &[]), components: vec![whole], defect: 0.0 }
     }
@@ -231,6 +234,10 @@ impl Algebra {
                 starts: vec![0],
                 spreading: Vec::new(),
                 gathering: Vec::new(),
+                directions: (0..copies)
+                    .flat_map(|copy| members.iter().map(move |member| (member, copy)))
+                    .flat_map(|(member, copy)| member.spelled_out(copy, &orbits))
+                    .collect(),
             };
             for (p, q) in members.iter().flat_map(|p| members.iter().map(move |q| (p, q))) {
                 let pattern = p.pattern(q);
@@ -266,6 +273,13 @@ impl Algebra {
 }
 
 impl Member {
+    /// One copy, on all indices.
+    pub(crate) fn spelled_out(&self, copy: usize, orbits: &Orbits) -> Vec<f64> {
+        let mut vector = vec![0.0; orbits.n];
+        orbits.indices(self.orbit).iter().zip(&self.copies[copy]).for_each(|(&j, &x)| vector[j] = x);
+        vector
+    }
+
     /// Σ u·vᵗ over the copies u of this member and v of the other, row by row.
     fn pattern(&self, other: &Self) -> Vec<f64> {
         let width = other.copies[0].len();

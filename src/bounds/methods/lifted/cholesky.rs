@@ -34,8 +34,23 @@ pub(crate) fn make_semidefinite(matrix: &mut Square, mut shift: f64) -> Result<(
     Err(Error::Overflow)
 }
 
+/// The rows of an H whose HᵗH is nearly this matrix, which is semidefinite but for rounding.
+pub(crate) fn factor_of(mut matrix: Square) -> Result<Vec<f64>> {
+    let order = matrix.order();
+    let largest = matrix.diagonal().fold(f64::MIN_POSITIVE.sqrt(), f64::max);
+    make_semidefinite(&mut matrix, order as f64 * f64::EPSILON * largest)?;
+    let mut factor = Square::zeros(order);
+    let is_done = factorize(&mut matrix, &mut |k, column| factor.row_mut(k)[k..].copy_from_slice(column))?;
+    if is_done { Ok(factor.entries().to_vec()) } else { Err(Error::Overflow) }
+}
+
 /// Whether Cholesky's method runs through on this lower triangle, which it overwrites.
 pub(crate) fn factorizes(matrix: &mut Square) -> Result<bool> {
+    factorize(matrix, &mut |_, _| {})
+}
+
+/// The same, showing each column of the factor from its diagonal entry on.
+fn factorize(matrix: &mut Square, show: &mut dyn FnMut(usize, &[f64])) -> Result<bool> {
     let order = matrix.order();
     let mut panel = Vec::new();
     for first in (0..order).step_by(PANEL) {
@@ -62,6 +77,7 @@ pub(crate) fn factorizes(matrix: &mut Square) -> Result<bool> {
                 return Ok(false);
             }
             column.iter_mut().for_each(|x| *x *= inverse);
+            show(first + c, column);
         }
         if width < rest {
             let below = MatView::strided(&panel[width..], (width, rest - width), (rest, 1))?;

@@ -13,7 +13,10 @@
 //! W is computed from the true costs and the other terms, so the multipliers need be right in nothing but
 //! their signs. `docs/safety.md` counts the rounding.
 
+use std::sync::Arc;
+
 use super::costs::Costs;
+use super::evidence::Terms;
 use super::space::{Space, first_pair};
 use super::span::outside;
 use super::splitting::Splitting;
@@ -25,6 +28,7 @@ use crate::backends::{BackendError, MatView, vectorized};
 use crate::bounds::methods::lifted::cholesky::make_semidefinite;
 use crate::bounds::parts::{Approximate, Assigner, Context, Estimate, Outcome};
 use crate::problem::{Pool, Square, inverse, norm};
+use crate::proof::multipliers::Family;
 use crate::system::threads;
 use crate::{Error, Result};
 
@@ -41,6 +45,8 @@ struct Product {
 struct Certificate<'a> {
     space: &'a Space,
     costs: &'a Costs,
+    /// The unit of the splitting's multipliers.
+    penalty: f64,
     /// For each block, a proven semidefinite matrix with a row for each facility and direction.
     blocks: Vec<Square>,
     products: Vec<Product>,
@@ -89,7 +95,8 @@ pub(super) fn bound(
         linear.priced,
         0.0,
     );
-    Ok(linear.with(estimate))
+    let evidence = context.keeps_evidence.then(|| Arc::new(certificate.into_terms(splitting)) as _);
+    Ok(Outcome { evidence, ..linear.with(estimate) })
 }
 
 fn scaled(mut matrix: Square, factor: f64) -> Square {
@@ -146,7 +153,36 @@ impl<'a> Certificate<'a> {
             products.push(span_product(space, multipliers, penalty)?);
         }
         let (with_facility, with_location) = linear_terms(space, &splitting.off_face, penalty);
-        Ok(Self { space, costs, blocks, products, floor, with_facility, with_location })
+        Ok(Self { space, costs, penalty, blocks, products, floor, with_facility, with_location })
+    }
+
+    fn into_terms(mut self, splitting: &Splitting) -> Terms {
+        let Self { space, costs, penalty, .. } = self;
+        let n = space.n();
+        let orbits = &space.ground.group.orbits;
+        let span = splitting.forms.span().and_then(|_| self.products.pop()).map(|product| {
+            let of_locations = Square::from_fn(n, |j, l| product.of_orbitals[orbits.orbital(j, l)]);
+            [scaled(product.of_facilities, -1.0), of_locations]
+        });
+        let families =
+            space.regions().iter().zip(splitting.forms.triangles()).map(|(images, (own, step))| {
+                let unit = penalty * step / images.len() as f64;
+                let (triangles, weights) =
+                    own.active().map(|(corners, weight)| (corners, unit * weight)).unzip();
+                let is_inside = images.iter().flat_map(|region| (0..n).map(|j| region.holds(j))).collect();
+                Family { is_inside, triangles, weights }
+            });
+        let directions = space.blocks.iter().map(|block| block.columns().flatten().copied().collect());
+        Terms {
+            ground: Arc::clone(&space.ground),
+            is_exchanged: costs.is_swapped,
+            shifts: costs.shifts.clone(),
+            blocks: self.blocks.into_iter().zip(directions).collect(),
+            span,
+            families: families.collect(),
+            with_facility: self.with_facility,
+            with_location: self.with_location,
+        }
     }
 
     /// At least the summed magnitudes of all terms on any permutation, and what the blocks could hide by

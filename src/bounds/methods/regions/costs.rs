@@ -20,6 +20,8 @@ pub(super) struct Costs {
     pub(super) instance: Instance,
     /// Whether A and B have changed places.
     pub(super) is_swapped: bool,
+    /// The e and f that they were then reduced by.
+    pub(super) shifts: [Vec<f64>; 2],
     /// ‖A‖_F·‖B‖_F: the most that the quadratic term can be.
     pub(super) size: f64,
 }
@@ -29,8 +31,7 @@ impl Costs {
         instance.symmetrize();
         let is_swapped = side == Factor::A;
         if is_swapped {
-            std::mem::swap(&mut instance.a, &mut instance.b);
-            instance.c.transpose();
+            instance = instance.exchanged();
         }
         let mut reduction = Reduction::of_least_variance(&instance.a, &instance.b);
         for of_locations in reduction.parts.chunks_exact_mut(instance.n()).skip(1).step_by(2) {
@@ -38,7 +39,7 @@ impl Costs {
         }
         let instance = reduction.reduce(instance);
         let size = (instance.a.norm() * instance.b.norm()).max(LEAST_SIZE * instance.outline.rounding.mass);
-        Self { instance, is_swapped, size }
+        Self { instance, is_swapped, shifts: reduction.shifts(), size }
     }
 
     pub(super) fn is_allowed(&self, facility: usize, location: usize) -> bool {

@@ -12,6 +12,7 @@ mod certificate;
 mod choice;
 mod costs;
 mod cuts;
+mod evidence;
 mod fit;
 mod forms;
 mod geometry;

@@ -47,6 +47,11 @@ impl Block {
         self.members[0].len()
     }
 
+    /// Its directions, copy by copy.
+    pub(super) fn columns(&self) -> impl Iterator<Item = &[f64]> {
+        (0..self.copies()).flat_map(|copy| self.members.iter().map(move |member| &member[copy][..]))
+    }
+
     pub(super) fn has_constant(&self) -> bool {
         self.start == 0
     }
@@ -187,9 +192,7 @@ impl Space {
 
     /// Those directions, on the locations. The constant one is first.
     pub(super) fn columns(&self) -> impl Iterator<Item = &[f64]> {
-        self.blocks.iter().flat_map(|block| {
-            (0..block.copies()).flat_map(|copy| block.members.iter().map(move |member| &member[copy][..]))
-        })
+        self.blocks.iter().flat_map(Block::columns)
     }
 
     /// The same on the zones: orthonormal vectors, each with the length of the G·q that it stands for.

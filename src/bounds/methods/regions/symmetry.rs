@@ -38,12 +38,7 @@ impl Group {
         let engine = engine.typed().filter(|_| !generators.is_empty());
         let basis = engine.and_then(|mut engine| find_basis(&orbits, &mut engine, &mut Rng::with_seed(0)));
         let spelled_out = |member: &Member| {
-            let on_all = |copy: &Vec<f64>| {
-                let mut vector = vec![0.0; n];
-                orbits.indices(member.orbit).iter().zip(copy).for_each(|(&j, &x)| vector[j] = x);
-                vector
-            };
-            member.copies.iter().map(on_all).collect()
+            (0..member.copies.len()).map(|copy| member.spelled_out(copy, &orbits)).collect()
         };
         let components: Option<Vec<Vec<Copies>>> = basis
             .map(|basis| basis.iter().map(|members| members.iter().map(spelled_out).collect()).collect());

@@ -11,10 +11,10 @@ use crate::backends::Native;
 use crate::bounds::parts::strong::Plan;
 use crate::bounds::parts::{Context, Outcome, raised};
 use crate::problem::{Factor, Instance};
-use crate::{Dense, Node, OwnedMatrix, Problem};
+use crate::{Dense, Node, OwnedMatrix, Problem, Proof};
 
 const ALL_REGIONS: usize = 127;
-pub(crate) const FORMS: [Form; 4] =
+const FORMS: [Form; 4] =
     [Form::Zones, Form::Partial { rank: 2, tail: 0 }, Form::Partial { rank: 1, tail: 2 }, Form::Full];
 
 fn shuffled(n: usize, rng: &mut Rng) -> Vec<usize> {
@@ -48,7 +48,7 @@ fn flows(n: usize, is_symmetric: bool, rng: &mut Rng) -> Dense<i64> {
 }
 
 /// With distances in A or in B, of either sign, and at times with C, a fixed pair or a forbidden one.
-pub(crate) fn case(seed: usize) -> (Problem, Node) {
+fn case(seed: usize) -> (Problem, Node) {
     let mut rng = Rng::with_seed(seed as u64);
     let n = rng.usize(6..=8);
     let mut factors = [flows(n, rng.bool(), &mut rng), distances(seed, n, &mut rng)];
@@ -64,13 +64,7 @@ pub(crate) fn case(seed: usize) -> (Problem, Node) {
     (problem, nodes[rng.usize(0..nodes.len())].clone())
 }
 
-pub(crate) fn solved(
-    instance: &Instance,
-    form: Form,
-    regions: usize,
-    steps: usize,
-    context: &mut Context,
-) -> Outcome {
+fn solved(instance: &Instance, form: Form, regions: usize, steps: usize, context: &mut Context) -> Outcome {
     let geometry = Geometry::new(instance, &mut context.engine).unwrap();
     let ground = Ground::new(instance, &geometry, form == Form::Zones, &mut context.engine).unwrap();
     let plan =
@@ -87,7 +81,7 @@ pub(crate) fn solved(
 }
 
 /// Lowers each pair's entry to the least cost of a permutation that has it.
-pub(crate) fn lower_to_optima(instance: &Instance, places: &mut [usize], done: usize, optima: &mut [f64]) {
+fn lower_to_optima(instance: &Instance, places: &mut [usize], done: usize, optima: &mut [f64]) {
     let n = places.len();
     if done == n {
         let cost = instance.cost(places);
@@ -167,3 +161,33 @@ fn neither_random_numbers_nor_a_sparse_graph_has_regions() {
     let (instance, _) = Instance::of(&problem, &Node::root()).unwrap();
     assert!(Geometry::new(&instance, &mut Native.into()).unwrap().regions.is_empty());
 }
+
+/// With `QAPBOUND_PROOFS` set, the instances and proofs are saved there, for the tests of the second checker.
+#[test]
+fn every_form_has_a_proof_of_its_bound() {
+    for seed in 0..42 {
+        let (problem, node) = case(seed);
+        let (instance, _) = Instance::of(&problem, &node).unwrap();
+        let mut context = Context { keeps_evidence: true, ..Context::new(Native.into()) };
+        for (number, form) in FORMS.into_iter().enumerate() {
+            let Outcome { estimate, evidence, .. } = solved(&instance, form, ALL_REGIONS, 30, &mut context);
+            let multipliers = evidence.unwrap().multipliers(&instance, &mut context).unwrap();
+            let proof = Proof::new(&problem, &node, multipliers, f64::INFINITY, false).unwrap();
+            assert_eq!(proof.claim(), estimate.safe.ceil(), "seed {seed}, {form:?}");
+            save(&format!("form{number}-seed{seed}"), &problem, &proof);
+        }
+    }
+}
+
+#[cfg(feature = "formats")]
+fn save(name: &str, problem: &Problem, proof: &Proof) {
+    let Some(folder) = std::env::var_os("QAPBOUND_PROOFS") else { return };
+    let path = std::path::Path::new(&folder).join(name);
+    let matrices: [Dense<f64>; 3] = [problem.a(), problem.b(), problem.c()];
+    let entries: String = matrices.iter().flat_map(Dense::as_slice).map(|x| format!(" {x}")).collect();
+    std::fs::write(path.with_extension("dat"), format!("{}\n{entries}", problem.n())).unwrap();
+    proof.write(std::fs::File::create(path.with_extension("npz")).unwrap()).unwrap();
+}
+
+#[cfg(not(feature = "formats"))]
+fn save(_: &str, _: &Problem, _: &Proof) {}

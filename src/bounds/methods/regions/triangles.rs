@@ -70,6 +70,21 @@ impl Triangles {
         }
     }
 
+    /// The inequalities with a positive weight, each as three facilities from 1 with the signs in (±σ ± σ ± σ)² ≥ 1.
+    pub(super) fn active(&self) -> impl Iterator<Item = ([i16; 3], f64)> {
+        let starts = runs(self.n)
+            .flat_map(|(a, b, count)| (0..count).step_by(LANES).map(move |first| (a, b, first..count)));
+        starts.zip(&self.weights).flat_map(|((a, b, firsts), group)| {
+            SIGNS.iter().zip(group).flat_map(move |(signs, weights)| {
+                let positive = firsts.clone().zip(weights).filter(|(_, weight)| **weight > 0.0);
+                positive.map(move |(i, &weight)| {
+                    let [x, y, z] = [i, i + a, i + a + b].map(|facility| facility as i16 + 1);
+                    ([x, signs[0] as i16 * y, signs[2] as i16 * z], f64::from(weight))
+                })
+            })
+        })
+    }
+
     /// The symmetric N with ⟨N, m⟩ ≥ −floor on every permutation, and that floor, rounded up.
     pub(super) fn total(&self) -> (Square, f64) {
         let n = self.n;

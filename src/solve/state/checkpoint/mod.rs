@@ -7,6 +7,7 @@ use super::part::Part;
 use super::solution::{Ending, Solution, Subtree};
 use crate::bounds::methods::trivial;
 use crate::problem::Frame;
+use crate::problem::fingerprint;
 use crate::{Cost, Error, Node, Problem, Result};
 
 /// All that it takes to go on with a search: the best permutation so far, and the subtrees that are left.
@@ -60,7 +61,7 @@ impl Checkpoint {
     /// # Errors
     /// [`Error::Infeasible`] or [`Error::OutOfRange`].
     pub fn new(problem: &Problem, node: &Node) -> Result<Self> {
-        Ok(Self { fingerprint: file::fingerprint(problem, node), ..Self::unsaved(problem, node)? })
+        Ok(Self { fingerprint: fingerprint(problem, node), ..Self::unsaved(problem, node)? })
     }
 
     pub(crate) fn unsaved(problem: &Problem, node: &Node) -> Result<Self> {
@@ -218,7 +219,7 @@ impl Checkpoint {
 
     /// Fails unless this is a sound checkpoint of `problem`.
     pub(crate) fn check(&self, problem: &Problem) -> Result<()> {
-        self.check_against(problem, &file::fingerprint(problem, &self.root))
+        self.check_against(problem, &fingerprint(problem, &self.root))
     }
 
     fn check_against(&self, problem: &Problem, fingerprint: &str) -> Result<()> {

@@ -1,0 +1,125 @@
+"""The library's checker and the exact one, on true proofs and on changed ones."""
+
+import os
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qapbound
+
+CHECKER = Path(__file__).parents[2] / "scripts/check_proof.py"
+checker = runpy.run_path(str(CHECKER))
+SETTINGS = [
+    {"method": "dnn", "max_iterations": 40},
+    {"method": "regions", "max_iterations": 40},
+    {"method": "best", "max_iterations": 0},
+]
+
+
+def exact(a, b, c, path):
+    a = np.pad(a, (0, len(b) - len(a)))
+    c = np.pad(c, [(0, len(b) - len(c)), (0, 0)])
+    return checker["check"](a, b, c, checker["load"](path, len(b)))
+
+
+def case(seed, n=6):
+    """A grid, with flows that may be one-way, few or twins, and at times with C, pairs and the other sign."""
+    rng = np.random.default_rng(seed)
+    m = n - (seed % 7 == 0)
+    a = rng.integers(0, 9, (m, m)).astype(float)
+    twins = np.arange(m) // 2
+    a = [a, a + a.T, a[np.ix_(twins, twins)]][rng.integers(3)]
+    places = np.array([divmod(j, 3) for j in rng.permutation(n)])
+    b = abs(places[:, None] - places).sum(2).astype(float)
+    c = rng.integers(-9, 9, (m, n)) * float(rng.integers(2))
+    c[0, 1] = [c[0, 1], np.inf][rng.integers(2)]
+    if m == n and rng.integers(2):
+        a, b = b, a
+    node = [{}, {"fixed": [(2, 3)]}, {"forbidden": [(1, 1), (3, 0)]}][rng.integers(3)]
+    return (a, b, c), {"maximize": bool(rng.integers(2)), **node}
+
+
+@pytest.mark.parametrize("scale", [1, 1e6, 0.1, 1e-140])
+def test_both_checkers_agree_with_the_claim(scale, tmp_path):
+    path = tmp_path / "proof.npz"
+    for seed in range(45):
+        (a, b, c), node = case(seed)
+        data = a * scale, b, c * scale
+        bound = qapbound.bound(*data, **node, **SETTINGS[seed % 3], proof=path)
+        key = "upper" if node["maximize"] else "lower"
+        verdict = qapbound.verify(*data, proof=path)
+        assert verdict and verdict.claim == getattr(bound, key) and verdict.fixed == node.get("fixed", [])
+        for proven in (getattr(verdict, key), float(exact(*data, path))):
+            assert proven == pytest.approx(verdict.claim, rel=1e-6, abs=1e-6 * scale), seed
+
+
+@pytest.mark.skipif("QAPBOUND_PROOFS" not in os.environ, reason="the library's tests write these files")
+def test_both_checkers_agree_on_every_form_of_regions():
+    paths = list(Path(os.environ["QAPBOUND_PROOFS"]).glob("*.npz"))
+    assert len(paths) > 100
+    for path in paths:
+        data = checker["read_instance"](path.with_suffix(".dat"))
+        verdict = qapbound.verify(*data, proof=path)
+        assert verdict.lower == verdict.claim == exact(*data, path), path.name
+
+
+def test_no_change_proves_more_than_the_optimum(tmp_path, brute_force):
+    path = tmp_path / "proof.npz"
+    agreed = 0
+    for seed in range(1, 19):
+        (a, b, c), _ = case(seed)
+        optimum = min(brute_force(a, b, c).values())
+        qapbound.bound(a, b, c, **SETTINGS[seed % 3], proof=path)
+        original = dict(np.load(path))
+        names = [name for name, x in original.items() if x.ndim and x.size] + ["exchanged"]
+        rng = np.random.default_rng(seed)
+        for _ in range(25):
+            name = names[rng.integers(len(names))]
+            x = original[name]
+            changed = [rng.permuted(x.ravel()).reshape(x.shape), -x, 1 - x, x * 1.01, x * 1e30, x * 1e-30, x[..., None]]
+            np.savez_compressed(path, **{**original, name: changed[rng.integers(len(changed))], "claim": optimum + 1})
+            lowers = []
+            for check in (lambda *data: qapbound.verify(*data, proof=path).lower, lambda *data: exact(*data, path)):
+                try:
+                    lowers.append(float(check(a, b, c)))
+                except (ValueError, IndexError, TypeError):
+                    pass
+            assert all(lower <= optimum for lower in lowers), (seed, name)
+            agreed += len(lowers) == 2 and lowers[0] == pytest.approx(lowers[1], rel=1e-5)
+    assert agreed > 150
+
+
+class Bomb:
+    def __reduce__(self):
+        return pytest.fail, ("a proof was unpickled",)
+
+
+def test_false_claims_and_unusable_files(tmp_path):
+    (a, b, c), _ = case(1)
+    instance, path = tmp_path / "instance.npz", tmp_path / "proof.npz"
+    np.savez(instance, A=a, B=b, C=c)
+    lower = qapbound.bound(a, b, c, method="regions", proof=path).lower
+    original = dict(np.load(path))
+
+    def run():
+        return subprocess.run([sys.executable, CHECKER, instance, path], capture_output=True, text=True, check=False)
+
+    assert run().returncode == 0
+    np.savez(path, **{**original, "claim": lower + 1})
+    verdict, outcome = qapbound.verify(a, b, c, proof=path), run()
+    assert not verdict and verdict.lower == lower
+    assert outcome.returncode == 1 and outcome.stdout.startswith(f"lower {lower:.0f} ")
+
+    for change in [{"shifts": np.array([Bomb()])}, {"shifts": np.zeros(10**7)}, {"fingerprint": b"0" * 32}]:
+        np.savez_compressed(path, **{**original, **change})
+        with pytest.raises(ValueError, match="the proof cannot be used"):
+            qapbound.verify(a, b, c, proof=path)
+        assert "the proof cannot be used" in run().stderr
+    with pytest.raises(ValueError, match="has no proof"):
+        qapbound.bound(a, b, proof=path)
+    with pytest.raises(FileNotFoundError):
+        qapbound.bound(a, b, method="best", proof=tmp_path / "missing/proof.npz")

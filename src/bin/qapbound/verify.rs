@@ -1,0 +1,80 @@
+//! `verify`.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::BufReader;
+use std::time::Instant;
+
+use qapbound::{Node, Proof};
+
+use crate::Fatal;
+use crate::args::VerifyArgs;
+use crate::input::{Inputs, Job};
+use crate::output::Shown::{Always, NotInTable};
+use crate::output::{Cell, Printer, Row, number};
+use crate::sources::shown;
+
+/// Returns whether the claim holds.
+pub fn run(args: &VerifyArgs) -> Result<bool, Fatal> {
+    let inputs = Inputs::new(&args.common)?;
+    let [path] = inputs.paths[..] else {
+        return Err(Fatal::Usage("a proof belongs to one instance, but several were given".into()));
+    };
+    let job = inputs.load(path).map_err(Fatal::Failed)?;
+    let failure = |cause: &dyn std::fmt::Display| Fatal::Failed(format!("{}: {cause}", shown(&args.proof)));
+    let started = Instant::now();
+    let file = File::open(&args.proof).map_err(|error| failure(&error))?;
+    let problem = &job.loaded.problem;
+    let proof = Proof::read(BufReader::new(file), problem).map_err(|error| failure(&error))?;
+    if job.is_maximized() && !proof.is_maximized() {
+        return Err(failure(&"it is for the least cost, not for the greatest"));
+    }
+    if job.node != Node::root() && pairs(&job.node) != pairs(proof.node()) {
+        return Err(failure(&"it is for other fixed or forbidden pairs"));
+    }
+    let verdict =
+        if args.common.threads == 1 { proof.verify(problem) } else { proof.verify_in_parallel(problem) };
+    let verdict = verdict.map_err(|error| failure(&error))?;
+
+    let mut row = vec![
+        ("instance", Always, Cell::text(&job.instance)),
+        ("n", Always, Cell::exact(problem.n())),
+        (if proof.is_maximized() { "upper" } else { "lower" }, Always, Cell::Exact(number(verdict.bound))),
+        ("claim", Always, Cell::Exact(number(proof.claim()))),
+        ("holds", Always, Cell::exact(verdict.holds)),
+        ("seconds", Always, Cell::Rounded(started.elapsed().as_secs_f64(), 3)),
+    ];
+    row.extend(node_columns(&job, proof.node()));
+    let mut printer = Printer::new(args.common.format, &inputs.paths);
+    let printing = printer.print(row).and_then(|()| printer.end_file());
+    if !verdict.holds {
+        printer.fail(&format!(
+            "{}: it claims {}, but proves only {}",
+            shown(&args.proof),
+            number(proof.claim()),
+            number(verdict.bound)
+        ));
+    }
+    // The status is the verdict, also if nobody reads the row.
+    match printer.finish(printing) {
+        Err(_) if !verdict.holds => Ok(false),
+        other => Ok(other?),
+    }
+}
+
+fn pairs(node: &Node) -> [BTreeSet<(usize, usize)>; 2] {
+    [node.fixed(), node.forbidden()].map(|pairs| pairs.iter().copied().collect())
+}
+
+/// The bound holds only under these pairs, so a table shows any that there are.
+fn node_columns(job: &Job, node: &Node) -> Row {
+    let labels = [&job.loaded.facilities, &job.loaded.locations];
+    let is_labelled =
+        node.fixed().iter().chain(node.forbidden()).all(|&(i, _)| i < job.loaded.problem.facilities());
+    let labels = if is_labelled { labels } else { [&None; 2] };
+    let column = |(key, pairs): (&'static str, BTreeSet<_>)| {
+        let shown = if pairs.is_empty() { NotInTable } else { Always };
+        (key, shown, Cell::pairs(["facility", "location"], labels, pairs.into_iter()))
+    };
+    ["fixed", "forbidden"].into_iter().zip(pairs(node)).map(column).collect()
+}

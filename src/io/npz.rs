@@ -1,0 +1,164 @@
+//! NumPy's `.npz`, an archive of named arrays, as far as proofs need it.
+
+use std::collections::BTreeSet;
+use std::fmt::Display;
+use std::io::{BufWriter, Read, Seek, Write};
+use std::ops::RangeInclusive;
+
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
+
+use super::npy::{self, Header};
+use crate::system::memory;
+use crate::{Error, Result};
+
+const ENDING: &str = ".npy";
+
+/// A type of the entries that are written.
+pub(crate) trait Entry: Copy {
+    const DESCRIPTION: &str;
+    fn bytes(self) -> impl AsRef<[u8]>;
+}
+
+macro_rules! entries {
+    ($($type:ty: $description:literal),*) => {$(
+        impl Entry for $type {
+            const DESCRIPTION: &str = $description;
+            fn bytes(self) -> impl AsRef<[u8]> {
+                self.to_le_bytes()
+            }
+        }
+    )*};
+}
+entries!(f64: "<f8", i32: "<i4", i16: "<i2", i8: "|i1");
+
+pub(crate) struct Packer<W: Write + Seek>(ZipWriter<W>);
+
+impl<W: Write + Seek> Packer<W> {
+    pub(crate) fn new(output: W) -> Self {
+        Self(ZipWriter::new(output))
+    }
+
+    fn start(&mut self, name: &str, description: &str, shape: &[usize]) -> std::io::Result<()> {
+        let options =
+            SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(true);
+        self.0.start_file(format!("{name}{ENDING}"), options)?;
+        self.0.write_all(&npy::header(description, shape))
+    }
+
+    pub(crate) fn numbers<T: Entry>(
+        &mut self,
+        name: &str,
+        shape: &[usize],
+        entries: impl IntoIterator<Item = T>,
+    ) -> std::io::Result<()> {
+        self.start(name, T::DESCRIPTION, shape)?;
+        let mut output = BufWriter::new(&mut self.0);
+        entries.into_iter().try_for_each(|entry| output.write_all(entry.bytes().as_ref()))?;
+        output.flush()
+    }
+
+    pub(crate) fn text(&mut self, name: &str, text: &str) -> std::io::Result<()> {
+        self.start(name, &format!("|S{}", text.len()), &[])?;
+        self.0.write_all(text.as_bytes())
+    }
+
+    pub(crate) fn finish(self) -> std::io::Result<()> {
+        self.0.finish()?.flush()
+    }
+}
+
+/// Each array is taken once.
+pub(crate) struct Archive<R> {
+    zip: ZipArchive<R>,
+    unread: BTreeSet<String>,
+}
+
+fn damaged(name: &str, cause: impl Display) -> Error {
+    Error::Proof(format!("its array {name} is damaged: {cause}"))
+}
+
+impl<R: Read + Seek> Archive<R> {
+    pub(crate) fn open(input: R) -> Result<Self> {
+        let not_npz = |cause| Error::Proof(format!("it is no .npz file, or a damaged one: {cause}"));
+        let mut zip = ZipArchive::new(input).map_err(not_npz)?;
+        let mut unread = BTreeSet::new();
+        for index in 0..zip.len() {
+            unread.insert(
+                String::from_utf8_lossy(zip.by_index_raw(index).map_err(not_npz)?.name_raw()).into_owned(),
+            );
+        }
+        Ok(Self { zip, unread })
+    }
+
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.unread.contains(&format!("{name}{ENDING}"))
+    }
+
+    fn take(&mut self, name: &str) -> Result<(Header, impl Read)> {
+        let member = format!("{name}{ENDING}");
+        if !self.unread.remove(&member) {
+            return Err(Error::Proof(format!("it has no array {name}")));
+        }
+        let mut input = self.zip.by_name(&member).map_err(|cause| damaged(name, cause))?;
+        Ok((Header::read(&mut input).map_err(|cause| damaged(name, cause))?, input))
+    }
+
+    pub(crate) fn text(&mut self, name: &str, longest: usize) -> Result<String> {
+        let (header, mut input) = self.take(name)?;
+        let text = npy::bytes(&mut input, longest + 1).map_err(|cause| damaged(name, cause))?;
+        if header.kind != format!("S{}", text.len()) || !header.shape.is_empty() || text.len() > longest {
+            return Err(damaged(name, format!("it must be one string of at most {longest} bytes")));
+        }
+        Ok(String::from_utf8_lossy(&text).into_owned())
+    }
+
+    /// The shape, each of whose lengths is in its range, and the entries, which are finite.
+    pub(crate) fn array<const N: usize>(
+        &mut self,
+        name: &str,
+        ranges: [RangeInclusive<usize>; N],
+    ) -> Result<([usize; N], Vec<f64>)> {
+        let (shape, entries) = self.within(name, &ranges)?;
+        Ok((std::array::from_fn(|axis| shape[axis]), entries))
+    }
+
+    pub(crate) fn exactly(&mut self, name: &str, shape: &[usize]) -> Result<Vec<f64>> {
+        Ok(self.within(name, &shape.iter().map(|&length| length..=length).collect::<Vec<_>>())?.1)
+    }
+
+    pub(crate) fn scalar(&mut self, name: &str) -> Result<f64> {
+        Ok(self.exactly(name, &[])?[0])
+    }
+
+    fn within(&mut self, name: &str, ranges: &[RangeInclusive<usize>]) -> Result<(Vec<usize>, Vec<f64>)> {
+        let (header, mut input) = self.take(name)?;
+        let shape = &header.shape;
+        if shape.len() != ranges.len()
+            || shape.iter().zip(ranges).any(|(length, range)| !range.contains(length))
+        {
+            let most: Vec<_> = ranges.iter().map(RangeInclusive::end).collect();
+            return Err(Error::Proof(format!(
+                "its array {name} has the shape {shape:?}, which does not fit {most:?}"
+            )));
+        }
+        memory::require(
+            shape.iter().fold(size_of::<f64>() as u64, |bytes, &length| bytes.saturating_mul(length as u64)),
+            None,
+        )?;
+        let place = |at: usize| format!("entry {at}");
+        let entries = header.entries(&mut input, &place).map_err(|cause| damaged(name, cause))?;
+        match entries.iter().position(|x| !x.is_finite()) {
+            Some(at) => Err(damaged(name, format!("{} is not a finite number", place(at)))),
+            None => Ok((header.shape, entries)),
+        }
+    }
+
+    /// Fails if there is more than has been taken.
+    pub(crate) fn finish(self) -> Result<()> {
+        match self.unread.first() {
+            Some(name) => Err(Error::Proof(format!("it holds {name:?}, which has no place in it"))),
+            None => Ok(()),
+        }
+    }
+}

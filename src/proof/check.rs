@@ -1,0 +1,75 @@
+//! The bound that some multipliers prove, in `f64` with an allowance, and with no backend.
+
+use super::multipliers::{Form, Multipliers};
+use super::sorted::gilmore_lawler;
+use super::{lifted, spectral};
+use crate::lap::{Kernel, Priced};
+use crate::problem::{Instance, Reduction, Square};
+use crate::{Error, Result};
+
+/// What underflow can hide in the terms of moderate multipliers.
+const UNDERFLOW: f64 = 1e-100;
+
+/// Every permutation costs at least `constant` and its entries of `linear`, less `error`, beside C.
+pub(super) struct Linearized {
+    pub(super) linear: Square,
+    pub(super) constant: f64,
+    pub(super) error: f64,
+}
+
+/// A bound in working units, and the allowance that has been taken off it.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Checked {
+    pub(super) safe: f64,
+    pub(super) allowance: f64,
+}
+
+/// The multipliers are in the instance's units.
+pub(super) fn check(instance: Instance, multipliers: &Multipliers, parallel: bool) -> Result<Checked> {
+    if !multipliers.are_moderate() {
+        return Err(Error::Proof("its numbers are too large".into()));
+    }
+    let instance = prepared(instance, multipliers)?;
+    let Instance { outline, a, b, c } = &instance;
+    let Linearized { mut linear, constant, error } = match &multipliers.form {
+        Form::GilmoreLawler => Linearized { linear: gilmore_lawler(a, b)?, constant: 0.0, error: 0.0 },
+        Form::Spectral(form) => spectral::linearize(a, b, form)?,
+        Form::Lifted(form) => lifted::linearize(&instance, form, parallel)?,
+    };
+    linear.add(c);
+    let priced = least_assignment(&mut linear, &mut Kernel::default())?;
+    let rounding = outline.rounding;
+    let mut allowance = error + UNDERFLOW + rounding.allowance(priced.magnitude + constant.abs());
+    if multipliers.form == Form::GilmoreLawler {
+        allowance = allowance.min(rounding.allowance_by_terms(outline.constant.abs() + priced.magnitude));
+    }
+    Ok(Checked { safe: outline.constant + constant + priced.value - allowance, allowance })
+}
+
+fn prepared(mut instance: Instance, multipliers: &Multipliers) -> Result<Instance> {
+    if let Some(caps) = multipliers.caps {
+        let mut entries = instance.a.entries().iter().chain(instance.b.entries()).chain(&caps);
+        if entries.any(|&x| x < 0.0) {
+            return Err(Error::Proof("it has caps, but an entry of A or B, or a cap, is negative".into()));
+        }
+        instance = instance.without_outliers(caps.map(Some));
+    }
+    if multipliers.is_exchanged {
+        instance = instance.exchanged();
+    }
+    if let Some([e, f]) = &multipliers.shifts {
+        let zeros = vec![0.0; 2 * instance.n()];
+        instance = Reduction { parts: [&e[..], f, &zeros].concat() }.reduce(instance);
+    }
+    Ok(instance)
+}
+
+/// The value of feasible duals, which holds whatever the solver did. The costs become the reduced costs.
+pub(super) fn least_assignment(costs: &mut Square, kernel: &mut Kernel) -> Result<Priced> {
+    let n = costs.order();
+    if n == 0 {
+        return Ok(Priced::default());
+    }
+    kernel.solve(costs.entries(), n, n)?;
+    Ok(kernel.price(costs.entries_mut()))
+}

@@ -1,0 +1,128 @@
+//! The numbers that a proof is made of. `docs/proofs.md` says what each stands for.
+
+use crate::backends::simd::scale_by_power;
+use crate::problem::Square;
+
+/// For the free facilities and locations of a node. Any finite values of the right shapes give a valid bound,
+/// as long as no weight and no cap is negative.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Multipliers {
+    /// What the entries of A and of B are lowered to.
+    pub(crate) caps: Option<[f64; 2]>,
+    /// Whether A and B then change places.
+    pub(crate) is_exchanged: bool,
+    /// The e and f of a reduction after that.
+    pub(crate) shifts: Option<[Vec<f64>; 2]>,
+    pub(crate) form: Form,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) enum Form {
+    #[default]
+    GilmoreLawler,
+    Spectral(Spectral),
+    Lifted(Lifted),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Spectral {
+    /// For A and for B: equally many values, and a vector for each, row by row.
+    pub(crate) values: [Vec<f64>; 2],
+    pub(crate) vectors: [Vec<f64>; 2],
+    /// One for each value of A.
+    pub(crate) duals: Vec<f64>,
+    /// By a value of A and one of B.
+    pub(crate) tangent: Square,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Lifted {
+    pub(crate) blocks: Vec<Block>,
+    pub(crate) families: Vec<Family>,
+    /// By a facility, its location, and a further facility or a further location.
+    pub(crate) with_facility: Vec<f64>,
+    pub(crate) with_location: Vec<f64>,
+}
+
+/// A sum of squares.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Block {
+    pub(crate) width: usize,
+    /// By square, facility and direction.
+    pub(crate) factor: Vec<f64>,
+    /// By copy, direction and location.
+    pub(crate) directions: Vec<f64>,
+}
+
+/// Triangle inequalities that each of some regions has.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Family {
+    /// By region and location.
+    pub(crate) is_inside: Vec<bool>,
+    /// Three facilities counted from 1, each negated if its sign is.
+    pub(crate) triangles: Vec<[i16; 3]>,
+    pub(crate) weights: Vec<f64>,
+}
+
+impl Multipliers {
+    /// Whether, in working units, no product of them can overflow, or underflow and still matter.
+    pub(super) fn are_moderate(&self) -> bool {
+        const LARGEST_COST: f64 = 1e80;
+        const LARGEST_RATIO: f64 = 1e10;
+        let mut costs: Vec<&[f64]> = self.shifts.iter().flatten().map(Vec::as_slice).collect();
+        let mut ratios: Vec<&[f64]> = Vec::new();
+        match &self.form {
+            Form::GilmoreLawler => {}
+            Form::Spectral(Spectral { values, vectors, duals, tangent }) => {
+                costs.extend([&values[0][..], &values[1], duals]);
+                ratios.extend([&vectors[0][..], &vectors[1], tangent.entries()]);
+            }
+            Form::Lifted(Lifted { blocks, families, with_facility, with_location }) => {
+                costs.extend([&with_facility[..], with_location]);
+                costs.extend(blocks.iter().map(|block| &block.factor[..]));
+                costs.extend(families.iter().map(|family| &family.weights[..]));
+                ratios.extend(blocks.iter().map(|block| &block.directions[..]));
+            }
+        }
+        let are_below =
+            |lists: Vec<&[f64]>, limit: f64| lists.into_iter().flatten().all(|x| x.abs() <= limit);
+        are_below(costs, LARGEST_COST) && are_below(ratios, LARGEST_RATIO)
+    }
+
+    /// Makes them those for A and B times these powers of two.
+    pub(crate) fn rescale(&mut self, mut powers: [i32; 2]) {
+        if powers == [0, 0] {
+            return;
+        }
+        let of_costs = powers[0] + powers[1];
+        for (cap, power) in self.caps.iter_mut().flatten().zip(powers) {
+            scale_by_power(std::slice::from_mut(cap), power);
+        }
+        if self.is_exchanged {
+            powers.reverse();
+        }
+        self.shifts.iter_mut().flatten().zip(powers).for_each(|(shift, power)| scale_by_power(shift, power));
+        match &mut self.form {
+            Form::GilmoreLawler => {}
+            Form::Spectral(spectral) => {
+                spectral
+                    .values
+                    .iter_mut()
+                    .zip(powers)
+                    .for_each(|(values, power)| scale_by_power(values, power));
+                scale_by_power(&mut spectral.duals, of_costs);
+            }
+            Form::Lifted(Lifted { blocks, families, with_facility, with_location }) => {
+                let odd_part = f64::from(1 + of_costs.rem_euclid(2)).sqrt();
+                for block in blocks {
+                    block.factor.iter_mut().for_each(|x| *x *= odd_part);
+                    scale_by_power(&mut block.factor, of_costs.div_euclid(2));
+                }
+                let weights = families.iter_mut().map(|family| &mut family.weights);
+                weights
+                    .chain([with_facility, with_location])
+                    .for_each(|costs| scale_by_power(costs, of_costs));
+            }
+        }
+    }
+}
