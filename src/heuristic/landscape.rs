@@ -1,6 +1,7 @@
 //! A node as the local searches see it.
 
 use crate::problem::{Factor, Frame, InUse, Instance, Square};
+use crate::system::sorting;
 use crate::{Node, Problem, Result};
 
 /// A permutation in a landscape's numbering, with its rounded cost there.
@@ -33,7 +34,7 @@ impl Landscape {
         let is_empty =
             |&place: &usize| used.indices.binary_search(&few.pick(&frame.rows, &frame.cols)[place]).is_err();
         let mut places: Vec<usize> = (0..n).collect();
-        places.sort_by_key(is_empty);
+        sorting::sort_by_key(&mut places, is_empty);
         let in_use = n - places.iter().filter(|place| is_empty(place)).count();
         let instance = Instance {
             outline: root.outline,

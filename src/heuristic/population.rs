@@ -7,6 +7,7 @@ use super::landscape::{Landscape, Placement};
 use super::meter::Meter;
 use super::tabu::Tabu;
 use crate::problem::inverse;
+use crate::system::sorting;
 
 const FIRST_SIZE: usize = 20;
 /// The share of the first members that come from Frank–Wolfe, which finds the coarse structure.
@@ -105,7 +106,7 @@ fn cross(landscape: &Landscape, first: &[usize], second: &[usize], rng: &mut Rng
     rng.shuffle(&mut order);
     if rng.bool() {
         let distances = landscape.instance.b.row(first[rng.usize(0..landscape.in_use)]);
-        order.sort_by(|&i, &k| distances[first[i]].total_cmp(&distances[first[k]]));
+        sorting::sort_by(&mut order, |&i, &k| distances[first[i]].total_cmp(&distances[first[k]]));
     }
     let mut child = first.to_vec();
     let mut occupant = inverse(first);

@@ -1,6 +1,5 @@
 //! NumPy's `.npz`, an archive of named arrays, as far as proofs need it.
 
-use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{BufWriter, Read, Seek, Write};
 use std::ops::RangeInclusive;
@@ -32,10 +31,16 @@ macro_rules! entries {
 }
 entries!(f64: "<f8", i32: "<i4", i16: "<i2", i8: "|i1");
 
-pub(crate) struct Packer<W: Write + Seek>(ZipWriter<W>);
+/// Through these, the archive's code is compiled once, whatever a caller reads from or writes to.
+pub(crate) trait Input: Read + Seek {}
+pub(crate) trait Output: Write + Seek {}
+impl<T: Read + Seek> Input for T {}
+impl<T: Write + Seek> Output for T {}
 
-impl<W: Write + Seek> Packer<W> {
-    pub(crate) fn new(output: W) -> Self {
+pub(crate) struct Packer<'a>(ZipWriter<&'a mut dyn Output>);
+
+impl<'a> Packer<'a> {
+    pub(crate) fn new(output: &'a mut dyn Output) -> Self {
         Self(ZipWriter::new(output))
     }
 
@@ -69,22 +74,22 @@ impl<W: Write + Seek> Packer<W> {
 }
 
 /// Each array is taken once.
-pub(crate) struct Archive<R> {
-    zip: ZipArchive<R>,
-    unread: BTreeSet<String>,
+pub(crate) struct Archive<'a> {
+    zip: ZipArchive<&'a mut dyn Input>,
+    unread: Vec<String>,
 }
 
 fn damaged(name: &str, cause: impl Display) -> Error {
     Error::Proof(format!("its array {name} is damaged: {cause}"))
 }
 
-impl<R: Read + Seek> Archive<R> {
-    pub(crate) fn open(input: R) -> Result<Self> {
+impl<'a> Archive<'a> {
+    pub(crate) fn open(input: &'a mut dyn Input) -> Result<Self> {
         let not_npz = |cause| Error::Proof(format!("it is no .npz file, or a damaged one: {cause}"));
         let mut zip = ZipArchive::new(input).map_err(not_npz)?;
-        let mut unread = BTreeSet::new();
+        let mut unread = Vec::new();
         for index in 0..zip.len() {
-            unread.insert(
+            unread.push(
                 String::from_utf8_lossy(zip.by_index_raw(index).map_err(not_npz)?.name_raw()).into_owned(),
             );
         }
@@ -97,9 +102,8 @@ impl<R: Read + Seek> Archive<R> {
 
     fn take(&mut self, name: &str) -> Result<(Header, impl Read)> {
         let member = format!("{name}{ENDING}");
-        if !self.unread.remove(&member) {
-            return Err(Error::Proof(format!("it has no array {name}")));
-        }
+        let place = self.unread.iter().position(|unread| *unread == member);
+        self.unread.swap_remove(place.ok_or_else(|| Error::Proof(format!("it has no array {name}")))?);
         let mut input = self.zip.by_name(&member).map_err(|cause| damaged(name, cause))?;
         Ok((Header::read(&mut input).map_err(|cause| damaged(name, cause))?, input))
     }

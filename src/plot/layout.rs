@@ -4,6 +4,7 @@ use super::canvas::{BLUE, Canvas, GREY, HEADING, INK, Style, WHITE, text_width};
 use super::placing::extent;
 use super::{Plot, Point};
 use crate::problem::Square;
+use crate::system::sorting;
 
 /// The panel's side is this, or so much for each of √n points along it.
 const LEAST_SIDE: f64 = 600.0;
@@ -134,7 +135,7 @@ fn heaviest_flows(a: &Square, count: usize) -> Vec<(f64, usize, usize)> {
     flows.retain(|flow| flow.0 > 0.0);
     // Among equal flows, the numbering must not decide which part of the picture gets them.
     let scattered = |&(_, i, k): &(f64, usize, usize)| (i * count + k).wrapping_mul(0x9e37_79b9) as u32;
-    flows.sort_by(|x, y| y.0.total_cmp(&x.0).then(scattered(x).cmp(&scattered(y))));
+    sorting::sort_by(&mut flows, |x, y| y.0.total_cmp(&x.0).then(scattered(x).cmp(&scattered(y))));
     flows.truncate((FLOWS_PER_FACILITY * count as f64).ceil() as usize);
     flows
 }

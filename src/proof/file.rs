@@ -22,8 +22,11 @@ impl Proof {
     ///
     /// # Errors
     /// Those of `output`.
-    pub fn write(&self, output: impl Write + Seek) -> std::io::Result<()> {
-        let mut file = Packer::new(output);
+    pub fn write(&self, mut output: impl Write + Seek) -> std::io::Result<()> {
+        self.pack(Packer::new(&mut output))
+    }
+
+    fn pack(&self, mut file: Packer<'_>) -> std::io::Result<()> {
         file.numbers("version", &[], [VERSION])?;
         file.text("fingerprint", &self.fingerprint)?;
         file.numbers("maximize", &[], [i8::from(self.is_maximized)])?;
@@ -55,8 +58,11 @@ impl Proof {
     ///
     /// # Errors
     /// [`Error::Proof`] for a damaged or oversized file, or one for another problem, and [`Error::OutOfMemory`].
-    pub fn read(input: impl Read + Seek, problem: &Problem) -> Result<Self> {
-        let mut file = Archive::open(input)?;
+    pub fn read(mut input: impl Read + Seek, problem: &Problem) -> Result<Self> {
+        Self::unpack(Archive::open(&mut input)?, problem)
+    }
+
+    fn unpack(mut file: Archive<'_>, problem: &Problem) -> Result<Self> {
         let version = file.scalar("version")?;
         if version != f64::from(VERSION) {
             let cause =
@@ -92,7 +98,7 @@ impl Proof {
     }
 }
 
-fn write_spectral(file: &mut Packer<impl Write + Seek>, form: &Spectral, n: usize) -> std::io::Result<()> {
+fn write_spectral(file: &mut Packer<'_>, form: &Spectral, n: usize) -> std::io::Result<()> {
     let rank = form.duals.len();
     file.text("form", SPECTRAL)?;
     file.numbers("values", &[2, rank], form.values.concat())?;
@@ -101,7 +107,7 @@ fn write_spectral(file: &mut Packer<impl Write + Seek>, form: &Spectral, n: usiz
     file.numbers("tangent", &[rank, rank], form.tangent.entries().iter().copied())
 }
 
-fn read_spectral(file: &mut Archive<impl Read + Seek>, n: usize) -> Result<Spectral> {
+fn read_spectral(file: &mut Archive<'_>, n: usize) -> Result<Spectral> {
     let ([rank], duals) = file.array("duals", [1..=n])?;
     Ok(Spectral {
         values: halves(file.exactly("values", &[2, rank])?),
@@ -111,7 +117,7 @@ fn read_spectral(file: &mut Archive<impl Read + Seek>, n: usize) -> Result<Spect
     })
 }
 
-fn write_lifted(file: &mut Packer<impl Write + Seek>, form: &Lifted, n: usize) -> std::io::Result<()> {
+fn write_lifted(file: &mut Packer<'_>, form: &Lifted, n: usize) -> std::io::Result<()> {
     file.text("form", LIFTED)?;
     for (k, Block { width, factor, directions }) in form.blocks.iter().enumerate() {
         let [squares, copies] = [factor, directions].map(|entries| entries.len() / (n * width));
@@ -131,7 +137,7 @@ fn write_lifted(file: &mut Packer<impl Write + Seek>, form: &Lifted, n: usize) -
     file.numbers("with_location", &[n, n, n], form.with_location.iter().copied())
 }
 
-fn read_lifted(file: &mut Archive<impl Read + Seek>, n: usize) -> Result<Lifted> {
+fn read_lifted(file: &mut Archive<'_>, n: usize) -> Result<Lifted> {
     let with_facility = file.exactly("with_facility", &[n, n, n])?;
     let with_location = file.exactly("with_location", &[n, n, n])?;
     let mut blocks = Vec::new();
@@ -152,7 +158,7 @@ fn read_lifted(file: &mut Archive<impl Read + Seek>, n: usize) -> Result<Lifted>
     Ok(Lifted { blocks, families, with_facility, with_location })
 }
 
-fn read_family(file: &mut Archive<impl Read + Seek>, k: usize, n: usize) -> Result<Family> {
+fn read_family(file: &mut Archive<'_>, k: usize, n: usize) -> Result<Family> {
     let [regions, triangles, weights] = ["regions", "triangles", "weights"].map(|name| format!("{name}_{k}"));
     let (_, inside) = file.array(&regions, [1..=n, n..=n])?;
     require(&regions, &inside, "0 or 1", |x| x == 0.0 || x == 1.0)?;
@@ -168,7 +174,7 @@ fn read_family(file: &mut Archive<impl Read + Seek>, k: usize, n: usize) -> Resu
     })
 }
 
-fn read_node(file: &mut Archive<impl Read + Seek>, n: usize) -> Result<Node> {
+fn read_node(file: &mut Archive<'_>, n: usize) -> Result<Node> {
     let mut pairs = |name: &str| -> Result<Vec<[usize; 2]>> {
         let (_, places) = file.array(name, [0..=n * n, 2..=2])?;
         require(name, &places, "a facility or a location", |x| {
@@ -180,7 +186,7 @@ fn read_node(file: &mut Archive<impl Read + Seek>, n: usize) -> Result<Node> {
     Ok(pairs("forbidden")?.into_iter().fold(node, |node, [i, j]| node.forbid(i, j)))
 }
 
-fn flag(file: &mut Archive<impl Read + Seek>, name: &str) -> Result<bool> {
+fn flag(file: &mut Archive<'_>, name: &str) -> Result<bool> {
     let value = file.scalar(name)?;
     require(name, &[value], "0 or 1", |x| x == 0.0 || x == 1.0).map(|()| value == 1.0)
 }

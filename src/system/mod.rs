@@ -3,4 +3,5 @@
 pub(crate) mod clock;
 pub(crate) mod helper;
 pub(crate) mod memory;
+pub(crate) mod sorting;
 pub(crate) mod threads;

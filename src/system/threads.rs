@@ -33,10 +33,25 @@ pub(crate) fn for_each<T: Send, E: Send>(
 ) -> Result<(), E> {
     #[cfg(feature = "parallel")]
     if items.len() > 1 {
-        use rayon::prelude::*;
-        return items.par_iter_mut().enumerate().with_max_len(1).try_for_each(|(k, item)| work(k, item));
+        let mut outcomes: Vec<_> = items.iter().map(|_| Ok(())).collect();
+        let jobs = Mutex::new(items.iter_mut().zip(&mut outcomes).enumerate());
+        let count = lock(&jobs).len();
+        at_once(count, &|| {
+            let Some((k, (item, outcome))) = lock(&jobs).next() else { return };
+            *outcome = work(k, item);
+        });
+        return outcomes.into_iter().collect();
     }
     items.iter_mut().enumerate().try_for_each(|(k, item)| work(k, item))
+}
+
+/// Calls `work` so many times. It is not generic, so rayon's machinery is compiled once.
+#[cfg(feature = "parallel")]
+fn at_once(count: usize, work: &(dyn Fn() + Sync)) {
+    match count {
+        0 | 1 => (0..count).for_each(|_| work()),
+        _ => _ = rayon::join(|| at_once(count / 2, work), || at_once(count - count / 2, work)),
+    }
 }
 
 /// Calls `work` on every item, if `parallel` on all threads, which take them in order. Returns the first error.

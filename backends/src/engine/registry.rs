@@ -8,8 +8,9 @@ type Makers = [fn() -> Engine; 2];
 
 macro_rules! registry {
     ($($feature:literal => $backend:ident,)*) => {
-        /// Every backend by name, newest version first, with its makers if it is compiled in.
-        const BACKENDS: &[(&str, Option<Makers>)] = &[$(
+        /// Every backend by name, newest version first, with its makers if it is compiled in. As a `const`
+        /// it would have every backend compiled again in each crate that calls a generic function of this file.
+        static BACKENDS: &[(&str, Option<Makers>)] = &[$(
             #[cfg(feature = $feature)]
             ($feature, Some([Engine::new::<crate::$backend, f64>, Engine::new::<crate::$backend, f32>])),
             #[cfg(not(feature = $feature))]

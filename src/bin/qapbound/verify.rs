@@ -1,6 +1,5 @@
 //! `verify`.
 
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::BufReader;
 use std::time::Instant;
@@ -62,8 +61,13 @@ pub fn run(args: &VerifyArgs) -> Result<bool, Fatal> {
     }
 }
 
-fn pairs(node: &Node) -> [BTreeSet<(usize, usize)>; 2] {
-    [node.fixed(), node.forbidden()].map(|pairs| pairs.iter().copied().collect())
+fn pairs(node: &Node) -> [Vec<(usize, usize)>; 2] {
+    [node.fixed(), node.forbidden()].map(|pairs| {
+        let mut pairs = pairs.to_vec();
+        pairs.sort_unstable();
+        pairs.dedup();
+        pairs
+    })
 }
 
 /// The bound holds only under these pairs, so a table shows any that there are.
@@ -72,7 +76,7 @@ fn node_columns(job: &Job, node: &Node) -> Row {
     let is_labelled =
         node.fixed().iter().chain(node.forbidden()).all(|&(i, _)| i < job.loaded.problem.facilities());
     let labels = if is_labelled { labels } else { [&None; 2] };
-    let column = |(key, pairs): (&'static str, BTreeSet<_>)| {
+    let column = |(key, pairs): (&'static str, Vec<_>)| {
         let shown = if pairs.is_empty() { NotInTable } else { Always };
         (key, shown, Cell::pairs(["facility", "location"], labels, pairs.into_iter()))
     };

@@ -6,6 +6,7 @@ use super::cells::is_numeric;
 use super::labels::loose;
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind};
+use crate::system::sorting;
 
 /// Numbers are positions unless the largest is beyond so many times their count, and the slack.
 const LARGEST_SPREAD: usize = 4;
@@ -159,7 +160,7 @@ impl Names {
         let mut labels: Vec<&str> =
             spellings.values().copied().collect::<BTreeSet<_>>().into_iter().collect();
         if labels.iter().all(|label| whole(label).is_some()) {
-            labels.sort_by_key(|label| whole(label));
+            sorting::sort_by_key(&mut labels, |label| whole(label));
         }
         let place_of: HashMap<&str, usize> = labels.iter().copied().zip(0..).collect();
         Axis {

@@ -5,6 +5,7 @@
 
 use super::{Data, Problem};
 use crate::problem::matrix::{Graph, Square};
+use crate::system::sorting;
 
 /// With more different entries than this, a matrix hardly has symmetries.
 const MOST_VALUES: usize = 64;
@@ -41,7 +42,7 @@ fn restored(matrix: &Square) -> Option<Square> {
         })
     };
     let mut values: Vec<f64> = matrix.entries().iter().copied().filter(|&x| x <= limit).collect();
-    values.sort_by(|x, y| y.total_cmp(x));
+    sorting::sort_by(&mut values, |x, y| y.total_cmp(x));
     values.dedup();
     values.truncate(if values.len() <= MOST_VALUES { MOST_VALUES } else { 1 });
     let best = values.into_iter().map(lowered_to).min_by_key(orbit_count)?;

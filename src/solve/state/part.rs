@@ -2,6 +2,7 @@
 
 use super::solution::Subtree;
 use crate::Node;
+use crate::system::sorting;
 
 /// A subtree, and the share of the whole search that it is guessed to be.
 #[derive(Debug, Clone, PartialEq)]
@@ -28,7 +29,7 @@ impl Part {
     pub(crate) fn mend_overlaps(parts: &mut [Self]) {
         let mut order: Vec<usize> = (0..parts.len()).collect();
         // A part comes right before those within it, and after its equals with higher bounds.
-        order.sort_by(|&x, &y| {
+        sorting::sort_by(&mut order, |&x, &y| {
             let [x, y] = [x, y].map(|k| &parts[k].subtree);
             x.node.fixed().cmp(y.node.fixed()).then(y.lower.total_cmp(&x.lower))
         });
@@ -43,7 +44,7 @@ impl Part {
             }
             outermost.push(outer);
         }
-        parts.sort_by(|x, y| x.subtree.lower.total_cmp(&y.subtree.lower));
+        sorting::sort_by(parts, |x, y| x.subtree.lower.total_cmp(&y.subtree.lower));
     }
 
     #[cfg(feature = "serde")]

@@ -124,6 +124,16 @@ impl<T: Scalar> Conqueror<T> {
         compiled_for!(simd, self.secular.solve(simd, count, &self.poles, &mut self.z, &mut self.roots))?;
         self.active.iter_mut().zip(&self.z).for_each(|(pair, &z)| pair.z = z);
 
+        self.merge();
+        diagonal[piece.clone()].iter_mut().zip(&self.merged).for_each(|(value, merged)| *value = merged.0);
+        let selected = select(&mut diagonal[piece.clone()]);
+        self.combine(simd, piece, middle, selected.clone(), vectors);
+        Some(selected)
+    }
+
+    /// Lists the roots and the deflated values, ascending.
+    fn merge(&mut self) {
+        let count = self.active.len();
         self.merged.clear();
         self.merged.extend(
             self.roots.iter().enumerate().map(|(k, root)| (root.pole + root.offset, Origin::Root(k))),
@@ -134,10 +144,11 @@ impl<T: Scalar> Conqueror<T> {
         let rank = |origin: Origin| if let Origin::Root(k) = origin { k } else { count };
         self.merged
             .sort_unstable_by(|x, y| x.0.widen().total_cmp(&y.0.widen()).then(rank(x.1).cmp(&rank(y.1))));
-        diagonal[piece.clone()].iter_mut().zip(&self.merged).for_each(|(value, merged)| *value = merged.0);
-        let selected = select(&mut diagonal[piece.clone()]);
-        self.combine(simd, piece, middle, selected.clone(), vectors);
-        Some(selected)
+    }
+
+    /// In this order, the pairs that reach into each half stand together.
+    fn group_by_support(&mut self) {
+        self.active.sort_unstable_by_key(|pair| pair.support as u8);
     }
 
     fn solve_leaf(&mut self, piece: Range<usize>, diagonal: &mut [T], vectors: &mut [T]) -> Option<()> {
@@ -241,8 +252,7 @@ impl<T: Scalar> Conqueror<T> {
         let order = piece.len();
         let count = self.active.len();
         let corner = &mut vectors[piece.start * (n + 1)..];
-        // In this order, the pairs that reach into each half stand together.
-        self.active.sort_unstable_by_key(|pair| pair.support as u8);
+        self.group_by_support();
         self.list_active::<S>();
         for (pair, old) in self.active.iter().chain(&self.deflated).zip(self.old.chunks_exact_mut(order)) {
             old.copy_from_slice(&corner[(pair.row - piece.start) * n..][..order]);

@@ -12,6 +12,7 @@ use crate::bounds::methods::lifted::face::{Constraints, sandwich};
 use crate::bounds::parts::strong::Unproven;
 use crate::bounds::parts::{Approximate, Assigner, Context, Estimate, Outcome};
 use crate::problem::{Pool, Square, norm};
+use crate::system::sorting;
 use crate::system::threads;
 use crate::{Error, Result};
 
@@ -110,7 +111,7 @@ impl<T: Scalar> Claim<'_, T> {
     ) -> Result<(Outcome, f64)> {
         let layout = &relaxation.layout;
         let mut proofs: Vec<_> = (0..layout.blocks.len()).map(|component| (component, margin, 0.0)).collect();
-        proofs.sort_by_key(|proof| std::cmp::Reverse(layout.blocks[proof.0][0].order()));
+        sorting::sort_by_key(&mut proofs, |proof| std::cmp::Reverse(layout.blocks[proof.0][0].order()));
         threads::share_out(context.parallel, &mut proofs, |(component, margin, error)| {
             for _ in 0..MOST_ATTEMPTS {
                 if let Some(rounding) = self.try_level(relaxation, *component, self.level + *margin)? {

@@ -15,6 +15,7 @@ use crate::Result;
 use crate::backends::{Scalar, TypedEngine, vectorized};
 use crate::bounds::methods::lifted::projection::{Projector, cut_for};
 use crate::bounds::parts::strong::Movement;
+use crate::system::sorting;
 use crate::system::threads;
 
 const OVER_RELAXATION: f64 = 1.85;
@@ -57,7 +58,9 @@ impl<T: Scalar> Splitting<T> {
             engine: engine.clone(),
         };
         let mut shares: Vec<_> = relaxation.constraints.iter().enumerate().map(share).collect();
-        shares.sort_by_key(|share| Reverse(share.projectors.iter().map(|block| block.values.len()).max()));
+        sorting::sort_by_key(&mut shares, |share| {
+            Reverse(share.projectors.iter().map(|block| block.values.len()).max())
+        });
         let orbitals = &relaxation.layout.inner.orbits.orbitals;
         let mask = |on_diagonal: bool| {
             orbitals

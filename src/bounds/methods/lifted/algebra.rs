@@ -19,6 +19,7 @@ use fastrand::Rng;
 use crate::backends::TypedEngine;
 use crate::backends::simd::dot;
 use crate::problem::{Partition, Square, norm};
+use crate::system::sorting;
 
 /// Symmetries are looked for up to this order. Beyond it the search would take longer than it is worth.
 pub(crate) const LARGEST_SYMMETRIC: usize = 256;
@@ -77,7 +78,7 @@ impl Orbits {
         let between = |&(i, j): &(usize, usize)| orbit_of[i] * orbits.len() + orbit_of[j];
         let mut firsts: Vec<_> =
             (0..n * n).filter(|&at| pairs.first(at) == at).map(|at| (at / n, at % n)).collect();
-        firsts.sort_by_key(between);
+        sorting::sort_by_key(&mut firsts, between);
         let starts =
             (0..=orbits.len().pow(2)).map(|k| firsts.partition_point(|pair| between(pair) < k)).collect();
         let mut orbital_of = vec![0; n * n];

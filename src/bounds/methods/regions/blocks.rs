@@ -11,6 +11,7 @@ use crate::backends::dense::mirror_lower;
 use crate::bounds::methods::lifted::face::{Constraints, sandwich};
 use crate::bounds::methods::lifted::projection::{Projector, cut_beside};
 use crate::problem::Square;
+use crate::system::sorting;
 use crate::system::threads;
 
 /// The cut is known only once all blocks are decomposed. Each computes one in so many of its eigenvectors
@@ -130,7 +131,7 @@ impl Cones {
     pub(super) fn project(&mut self, space: &Space, face_trace: f64, parallel: bool) -> Result<()> {
         let n = space.n();
         let mut cones: Vec<&mut Cone> = self.cones.iter_mut().collect();
-        cones.sort_by_key(|cone| std::cmp::Reverse(cone.order));
+        sorting::sort_by_key(&mut cones, |cone| std::cmp::Reverse(cone.order));
         let cut_for = |weighted: Vec<(f64, f64)>| {
             let free = if space.has_remainder { (n - 1) * (n - space.column_count()) } else { 0 };
             let in_blocks: f64 = weighted.iter().map(|(value, copies)| value * copies).sum();

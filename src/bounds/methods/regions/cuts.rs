@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use crate::Result;
 use crate::backends::Engine;
 use crate::problem::Square;
+use crate::system::sorting;
 
 const WORD: usize = u64::BITS as usize;
 /// The directions of the half-planes.
@@ -146,7 +147,7 @@ impl Candidates {
             let (sine, cosine) = (std::f64::consts::PI * direction as f64 / DIRECTIONS as f64).sin_cos();
             let along = |j: usize| cosine * coordinate(0, j) + sine * coordinate(1, j);
             let mut order: Vec<usize> = (0..n).collect();
-            order.sort_by(|&j, &l| along(j).total_cmp(&along(l)));
+            sorting::sort_by(&mut order, |&j, &l| along(j).total_cmp(&along(l)));
             let ranks = crate::problem::inverse(&order);
             (2..n - 1).for_each(|size| self.add(|j| ranks[j] < size));
         }

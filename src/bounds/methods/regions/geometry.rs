@@ -5,6 +5,7 @@ use super::fit::{Fit, fit};
 use crate::Result;
 use crate::backends::Engine;
 use crate::problem::{Factor, Instance, Reduction, Square};
+use crate::system::sorting;
 
 /// Cuts that leave less than this share of the distances are all of them.
 const EXACT: f64 = 1e-9;
@@ -61,7 +62,7 @@ impl Geometry {
         weighted.retain(|region| has_regions && region.1 > LEAST_WEIGHT * heaviest);
         let score =
             |(region, weight): &(Region, f64)| weight * ((region.size() * (n - region.size())) as f64).sqrt();
-        weighted.sort_by(|x, y| score(y).total_cmp(&score(x)));
+        sorting::sort_by(&mut weighted, |x, y| score(y).total_cmp(&score(x)));
         let regions: Vec<Region> = weighted.into_iter().map(|(region, _)| region).collect();
         let partitions = (fit.residual < EXACT && !regions.is_empty()).then(|| partitions(n, &regions));
         Ok(Self { side, regions, partitions, spread, flow_density: density(instance.factor(side.other())) })
@@ -99,7 +100,7 @@ fn read(matrix: &Square, engine: &mut Engine) -> Result<Reading> {
 fn partitions(n: usize, regions: &[Region]) -> Vec<Vec<usize>> {
     // Small regions may be nested with several families, so they choose last.
     let mut regions: Vec<&Region> = regions.iter().collect();
-    regions.sort_by_key(|region| (2 * region.size()).abs_diff(n));
+    sorting::sort_by_key(&mut regions, |region| (2 * region.size()).abs_diff(n));
     let mut families: Vec<Vec<&Region>> = Vec::new();
     for region in regions {
         match families.iter_mut().find(|family| family.iter().all(|other| region.is_nested_with(other))) {

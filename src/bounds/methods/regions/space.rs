@@ -13,6 +13,7 @@ use crate::Result;
 use crate::backends::Engine;
 use crate::bounds::methods::lifted::algebra::LARGEST_SYMMETRIC;
 use crate::problem::{Instance, Reduction};
+use crate::system::sorting;
 
 /// A direction with less than this share of its square in the zones' span is outside it.
 const OUTSIDE: f64 = 1e-5;
@@ -98,9 +99,11 @@ impl Ground {
             distances.keep_symmetric_part();
             directions = group.directions(&distances, engine)?;
             // The diagonal is free, so what counts is how far an eigenvalue is from the crowd.
-            directions.sort_by(|x, y| x.value.total_cmp(&y.value));
+            sorting::sort_by(&mut directions, |x, y| x.value.total_cmp(&y.value));
             let median = directions[directions.len() / 2].value;
-            directions.sort_by(|x, y| (y.value - median).abs().total_cmp(&(x.value - median).abs()));
+            sorting::sort_by(&mut directions, |x, y| {
+                (y.value - median).abs().total_cmp(&(x.value - median).abs())
+            });
         } else {
             directions = group.directions(&zones.kernel(), engine)?;
             directions.retain(|direction| direction.value > OUTSIDE);

@@ -8,6 +8,7 @@ use super::solution::{Ending, Solution, Subtree};
 use crate::bounds::methods::trivial;
 use crate::problem::Frame;
 use crate::problem::fingerprint;
+use crate::system::sorting;
 use crate::{Cost, Error, Node, Problem, Result};
 
 /// All that it takes to go on with a search: the best permutation so far, and the subtrees that are left.
@@ -209,7 +210,7 @@ impl Checkpoint {
 
     /// Closes the parts that the best permutation has overtaken, and puts the weakest first.
     pub(crate) fn settle(&mut self, best: &Best) {
-        self.parts.sort_by(|x, y| x.subtree.lower.total_cmp(&y.subtree.lower));
+        sorting::sort_by(&mut self.parts, |x, y| x.subtree.lower.total_cmp(&y.subtree.lower));
         let open = self.parts.partition_point(|part| !best.is_proven_by(part.subtree.lower));
         if let Some(first) = self.parts.get(open).filter(|_| best.tolerance.is_some()) {
             self.closed = Some(first.subtree.lower.min(self.closed.unwrap_or(f64::MAX)));
