@@ -15,7 +15,8 @@ from typing import Any
 from pages import ROOT, Curves, chart, rewrite, table
 
 FOLDER = Path(os.environ["QAPLIB_DIR"]).resolve()
-METHODS = ["glb", "evb1", "pb-reduced", "pb", "qpb", "pb-opt", "evb2", "dnn"]
+PROGRAM = ROOT / "target/release/qapbound"
+METHODS = ["glb", "evb1", "pb-reduced", "pb", "qpb", "pb-opt", "evb2", "dnn", "regions"]
 FAMILIES = {
     "grids (nug)": ["nug12", "nug15", "nug20"],
     "graph distances (had)": ["had12", "had16", "had20"],
@@ -24,19 +25,19 @@ FAMILIES = {
     "sparse layouts (scr)": ["scr12", "scr15", "scr20"],
     "skewed flows (tai-b, els)": ["tai12b", "els19", "tai20b"],
 }
-# The best known cost and the best published lower bound.
+# The best known costs.
 KNOWN = {
-    "nug20": (2570, 2570),
-    "tai25b": (344355646, 344355646),
-    "nug30": (6124, 6124),
-    "ste36a": (9526, 9526),
-    "tho40": (240516, 228079),
-    "tai50a": (4938796, 4470692),
-    "sko64": (48498, 47078),
-    "sko100a": (152002, 147972),
-    "tai100b": (1185996137, 1160455924),
+    "nug30": 6124,
+    "kra30a": 88900,
+    "tai30b": 637117113,
+    "tho40": 240516,
+    "tai50a": 4938796,
+    "tai50b": 458821517,
+    "sko64": 48498,
+    "sko100a": 152002,
+    "tai100b": 1185996137,
 }
-BEST_SECONDS = [0.1, 1, 10, 30]
+BEST_SECONDS = [0.1, 0.5, 2, 20]
 PROOFS = [
     "esc32e",
     "nug15",
@@ -59,9 +60,12 @@ SEEDS = range(1, 6)
 LARGE = ["nug30", "sko64", "sko100a"]
 
 
+def build() -> None:
+    subprocess.check_call(["cargo", "build", "-q", "--release", "--no-default-features", "--features", "cli"], cwd=ROOT)
+
+
 def run(command: str, name: str, *args: str) -> list[dict[str, Any]]:
-    program = ROOT / "target/release/qapbound"
-    output = subprocess.check_output([program, command, FOLDER / f"{name}.dat", "--format", "json", *args])
+    output = subprocess.check_output([PROGRAM, command, FOLDER / f"{name}.dat", "--format", "json", *args])
     return [json.loads(line) for line in output.splitlines()]
 
 
@@ -80,7 +84,7 @@ def bounds() -> None:
         panels[family] = {}
         for method in METHODS:
             # Only calls that are short need repeating.
-            how = ["bound"] if method == "dnn" else ["compare", "--backend", "auto"]
+            how = ["bound"] if method in ("dnn", "regions") else ["compare", "--backend", "auto"]
             rows = [
                 run(how[0], name, *how[1:], "--method", method, "--solution", str(FOLDER / f"{name}.sln"))[0]
                 for name in names
@@ -99,13 +103,13 @@ def bounds() -> None:
 def best() -> None:
     curves: Curves = {}
     lines = []
-    for name, (cost, published) in KNOWN.items():
+    for name, cost in KNOWN.items():
         rows = [run("bound", name, "--method", "best", "--time-limit", str(limit))[0] for limit in BEST_SECONDS]
         gaps = [100 * (1 - row["lower"] / cost) for row in rows]
         curves[name] = list(zip(BEST_SECONDS, gaps, strict=True))
         cells = [f"{gap:.2f} `{row['method']}`" for gap, row in zip(gaps, rows, strict=True)]
-        lines.append([name, *cells, "solved" if published == cost else f"{100 * (1 - published / cost):.2f}"])
-    header = ["instance", *(f"{limit:g} s" for limit in BEST_SECONDS), "best published"]
+        lines.append([name, *cells])
+    header = ["instance", *(f"{limit:g} s" for limit in BEST_SECONDS)]
     rewrite("bounds.md", {"best": table(header, lines)})
     chart("best.svg", {"--method best": curves}, "seconds", "gap to the best known cost, %", log_y=True)
 
@@ -137,7 +141,7 @@ def large() -> None:
     lines = []
     for name in LARGE:
         row = run("solve", name, "--time-limit", "10")[0]
-        lines.append([name, str(row["cost"]), f"{100 * (row['cost'] / KNOWN[name][0] - 1):.3f}", str(row["lower"])])
+        lines.append([name, str(row["cost"]), f"{100 * (row['cost'] / KNOWN[name] - 1):.3f}", str(row["lower"])])
     header = ["instance", "cost after 10 s", "% above the best known", "proven lower bound"]
     rewrite("solving.md", {"large": table(header, lines)})
 
@@ -152,7 +156,7 @@ def heuristics() -> None:
 
 
 if __name__ == "__main__":
-    subprocess.check_call(["cargo", "build", "-q", "--release", "--all-features"], cwd=ROOT)
+    build()
     parts = {"bounds": bounds, "best": best, "search": search, "large": large, "heuristics": heuristics}
     for part in sys.argv[1:] or parts:
         parts[part]()

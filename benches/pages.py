@@ -24,6 +24,13 @@ def rewrite(page: str, tables: dict[str, str]) -> None:
     path.write_text(text)
 
 
+def rows_of(page: str, name: str) -> dict[str, list[str]]:
+    """The rows of that table by their first cells."""
+    body = (ROOT / "docs" / page).read_text().split(f"<!-- {name} -->")[1].split("<!-- end -->")[0]
+    rows = [line.strip("| ").split(" | ") for line in body.strip().splitlines()[2:]]
+    return {row[0]: row for row in rows}
+
+
 def chart(name: str, panels: dict[str, Curves], x_label: str, y_label: str, log_y: bool) -> None:
     """Panels side by side in rows of three, with a logarithmic x axis."""
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": name})

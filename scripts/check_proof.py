@@ -122,7 +122,9 @@ def lifted(proof: Array, a: Array, b: Array, allowed: Array, power: int) -> tupl
         gs.append(gram(d, half).transpose(0, 2, 1, 3).reshape(-1, n, n))
     for regions, triangles, weights in families:
         require(np.isin(regions, [0, 1]).all() and (weights >= 0).all(), "a region or a weight is invalid")
-        require(triangles.shape[1:] == (3,) and triangles.all() and triangles.dtype.kind == "i", "a triangle is invalid")
+        require(
+            triangles.shape[1:] == (3,) and triangles.all() and triangles.dtype.kind == "i", "a triangle is invalid"
+        )
         half = (50 - exponent(len(regions))) // 2
         w, f = np.ldexp(weights, fine - 2 * half).astype(np.int64), np.zeros((n, n), np.int64)
         for x in triangles.T.astype(int):

@@ -83,7 +83,16 @@ def bound(
     threads = count("threads", threads, MOST_THREADS)
     path = None if proof is None else writable(proof)
     fields = _core.bound(
-        data.compile(), method, backend, precision, bool(certify), max_iterations, time_limit, target, threads, path is not None
+        data.compile(),
+        method,
+        backend,
+        precision,
+        bool(certify),
+        max_iterations,
+        time_limit,
+        target,
+        threads,
+        path is not None,
     )
     if not isinstance(fields, dict):
         fields, cause = finish(fields)

@@ -75,7 +75,9 @@ class CheckpointFile:
 class Watcher:
     """The caller's side of a search: its clock, its checkpoint file and its callback."""
 
-    def __init__(self, file: CheckpointFile | None, callback: Callable[[Progress], object] | None, started: float) -> None:
+    def __init__(
+        self, file: CheckpointFile | None, callback: Callable[[Progress], object] | None, started: float
+    ) -> None:
         self.file = file
         self.callback = callback
         self.started = started

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 """Ours against SciPy's functions, and SciPy's own tests run on ours."""
 
 import subprocess

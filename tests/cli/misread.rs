@@ -60,6 +60,7 @@ fn formats_with_a_description() {
         ("solve --flow-pairs path3.lad --distance-pairs path3.lad MATCH", Ok(4.0)),
         ("solve --flow-pairs ring4.graph --undirected --coordinates line4.csv METRIC", Ok(12.0)),
         ("SUM --flow-pairs two-attributes.txt", Ok(12.0)),
+        ("SUM --flow-pairs titled-attributes.txt", Err("line 2: this row has NetworkX's attributes")),
         ("SUM --flow-pairs tabs.txt", Ok(12.0)),
         ("SUM --flow-pairs commas.txt", Ok(12.0)),
         ("solve --flow-pairs grid.txt --distance ones5.csv", Ok(4.0)),

@@ -65,21 +65,22 @@ impl Race<'_> {
         let limits = outlier_limits(&instance);
         let instance = instance.without_outliers(limits);
         let time = self.tracker.time_left();
-        let ladder = if self.n > LARGEST_SYMMETRIC {
-            Ladder::SPECTRAL
-        } else {
-            let budget = match time {
-                Duration::MAX => Budget::of_work(UNTIMED_WORK),
-                _ => Budget::of_time(time, self.n, context)?,
-            };
-            Ladder::new(&instance, budget, self.strong_work, context)?
+        if self.n > LARGEST_SYMMETRIC {
+            return self.run_spectral_methods(&instance, 1.0, cost, context);
+        }
+        let budget = match time {
+            Duration::MAX => Budget::of_work(UNTIMED_WORK),
+            _ => Budget::of_time(time, self.n, context)?,
         };
+        let ladder = Ladder::new(&instance, budget, self.strong_work, context)?;
         if ladder.spectral_share > 0.0 {
             self.run_spectral_methods(&instance, ladder.spectral_share, cost, context)?;
         }
-        for (plan, share) in ladder.rungs {
+        for (number, (plan, share)) in ladder.rungs.into_iter().enumerate() {
             let cost = cost.min(descended_cost(&instance, &self.tracker.best().assignment));
-            if self.tracker.has_met(cost) {
+            let left =
+                budget.share(self.tracker.time_left().div_duration_f64(time)).at_most(self.strong_work);
+            if self.tracker.has_met(cost) || (number > 0 && !Ladder::is_worthwhile(&*plan, left, context)) {
                 break;
             }
             let work = plan.work();

@@ -19,18 +19,21 @@ const AMPLE_SMALL_STEPS: f64 = 30.0;
 /// they get the second.
 const STEPS_PAST_BLOCKS: f64 = 12.0;
 const USEFUL_BLOCK_STEPS: f64 = 30.0;
-/// Up to this order `dnn` often closes the gap, which takes its `f64`. It also comes first where symmetries of
-/// the flows make its step so many times cheaper.
+/// Up to this order `dnn` often closes the gap, which takes its `f64`. It also comes first where symmetries
+/// make its step so many times cheaper.
 const LARGEST_CLOSED: usize = 22;
-const MUCH_CHEAPER: f64 = 4.0;
+const MUCH_CHEAPER: f64 = 2.5;
+/// It then runs until it has converged, or for this share of the time if that gives it so many steps.
 const FIRST_SHARE: f64 = 0.5;
+const CONVERGED_STEPS: f64 = 300.0;
 /// The share of a small form where it is unclear whether that or the full one will be higher.
 const HEDGE_SHARE: f64 = 0.2;
 /// The spectral methods' share where they will hardly win, and where they may.
 const TOKEN_SHARE: f64 = 0.04;
 const FAIR_SHARE: f64 = 0.2;
-/// Looking for regions may take this share of the work.
+/// Looking for regions may take this share of the work, and less if `dnn` has a use for it.
 const LOOKING_SHARE: f64 = 0.08;
+const LOOKING_SHARE_BESIDE_DNN: f64 = 0.01;
 
 /// For a node of the search. `None` if it is too large for any.
 pub(crate) fn plan(instance: &Instance, context: &Context) -> Option<Box<dyn Plan>> {
@@ -50,8 +53,6 @@ pub(super) struct Ladder {
 }
 
 impl Ladder {
-    pub(super) const SPECTRAL: Self = Self { spectral_share: 1.0, rungs: Vec::new() };
-
     /// `budget` is what the time allows, and `most_work` what the strong relaxations may take of that.
     pub(super) fn new(
         instance: &Instance,
@@ -59,10 +60,11 @@ impl Ladder {
         most_work: f64,
         context: &mut Context,
     ) -> Result<Self> {
-        let dnn = plan(instance, context).filter(|plan| plan.approve(context).is_ok());
+        let mut dnn = plan(instance, context).filter(|plan| plan.approve(context).is_ok());
         let dnn_steps = dnn.as_deref().map_or(0.0, |plan| budget.steps(plan));
         let budget = budget.at_most(most_work);
-        if !budget.share(LOOKING_SHARE).covers(Choice::work(instance.n())) {
+        let looking_share = if dnn_steps < USEFUL_STEPS { LOOKING_SHARE } else { LOOKING_SHARE_BESIDE_DNN };
+        if !budget.share(looking_share).covers(Choice::work(instance.n())) {
             return Ok(Self::of_dnn(dnn, dnn_steps));
         }
         let choice = Choice::new(instance, context)?;
@@ -77,12 +79,16 @@ impl Ladder {
 
         let full = choice.full(budget, context);
         let is_dnn_cheap = dnn.as_ref().is_some_and(|dnn| MUCH_CHEAPER * dnn.work() <= full.work());
-        let is_dnn_ample = dnn.as_deref().is_some_and(|dnn| gets(dnn, AMPLE_STEPS / FIRST_SHARE));
-        if is_dnn_ample && (is_dnn_cheap || instance.n() <= LARGEST_CLOSED) {
+        let is_dnn_stronger = instance.n() <= LARGEST_CLOSED || choice.is_rough();
+        let least_steps = if is_dnn_stronger { USEFUL_SMALL_STEPS } else { AMPLE_STEPS };
+        if let Some(dnn) = dnn.take_if(|dnn| (is_dnn_cheap || is_dnn_stronger) && gets(&**dnn, least_steps)) {
             let second = choice.best_for(budget.share(1.0 - FIRST_SHARE), context);
-            let mut rungs: Vec<_> = dnn.map(|dnn| (dnn, FIRST_SHARE)).into_iter().collect();
-            rungs.extend(gets(&second, USEFUL_SMALL_STEPS).then(|| (Box::new(second) as _, 1.0)));
-            return Ok(Self { spectral_share: 0.0, rungs });
+            let gives_way = second.is_full() && gets(&*dnn, CONVERGED_STEPS / FIRST_SHARE);
+            let rungs = vec![(dnn, if gives_way { FIRST_SHARE } else { 1.0 }), (Box::new(second) as _, 1.0)];
+            return Ok(Self {
+                spectral_share: if dnn_steps < AMPLE_STEPS { TOKEN_SHARE } else { 0.0 },
+                rungs,
+            });
         }
 
         let best = choice.best_for(budget, context);
@@ -103,11 +109,16 @@ impl Ladder {
         Ok(Self { spectral_share, rungs: vec![(Box::new(best), 1.0)] })
     }
 
+    /// Whether a later rung is worth starting with what is left.
+    pub(super) fn is_worthwhile(plan: &dyn Plan, budget: Budget, context: &Context) -> bool {
+        budget.steps(plan) >= USEFUL_STEPS && plan.approve(context).is_ok()
+    }
+
     fn of_dnn(dnn: Option<Box<dyn Plan>>, steps: f64) -> Self {
         let spectral_share = if steps < AMPLE_STEPS { TOKEN_SHARE } else { 0.0 };
         match dnn.filter(|_| steps >= USEFUL_STEPS) {
             Some(dnn) => Self { spectral_share, rungs: vec![(dnn, 1.0)] },
-            None => Self::SPECTRAL,
+            None => Self { spectral_share: 1.0, rungs: Vec::new() },
         }
     }
 }

@@ -262,6 +262,13 @@ fn columns(
     wanted: Option<&str>,
 ) -> Result<([usize; 2], Option<usize>, usize), ReadError> {
     let Records { header, rows, notices, .. } = list;
+    let has_dict =
+        |row: &&Row| (0..row.len()).any(|col| row.cell(col).contains("{'") && row.cell(col).contains("':"));
+    if let Some(row) = rows.iter().find(has_dict).filter(|_| wanted.is_none()) {
+        let message = "this row has NetworkX's attributes, but the file is not as NetworkX writes it: \
+                       mend that, or name the column of the weights with --weight";
+        return Err(ambiguity(message).at(row.line));
+    }
     // pandas writes its index under an empty corner. An index of two columns is the pairs themselves.
     let has_index =
         header.as_ref().is_some_and(|header| header.cell(0).is_empty() && !header.cell(1).is_empty());

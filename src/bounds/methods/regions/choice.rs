@@ -24,8 +24,10 @@ const STEEP_FULL_STEPS: f64 = 600.0;
 /// steps for each n².
 const DENSE: f64 = 0.4;
 const DENSE_FULL_STEPS: f64 = 0.06;
-/// With a higher spread than this and sparse flows, a few steps of the full form can pass any smaller one.
+/// With sparse flows and a higher spread than this, a few steps of the full form can pass any smaller one.
 const FLAT_SPREAD: f64 = 2.8;
+/// With sparse flows and a higher residual than this, `dnn` rises faster.
+const ROUGH: f64 = 0.01;
 /// More zones than this share of the locations save nothing.
 const MOST_ZONES: f64 = 0.75;
 /// The partial form takes the highest rank that leaves so many steps, or whose blocks add only this share to
@@ -67,6 +69,11 @@ impl Choice {
     /// Whether the smaller forms may fall far short of the full one.
     pub(crate) fn is_flat(&self) -> bool {
         self.geometry.spread > FLAT_SPREAD && self.geometry.flow_density < DENSE
+    }
+
+    /// Whether the regions fit so roughly that their triangles gain nothing in the first steps.
+    pub(crate) fn is_rough(&self) -> bool {
+        self.geometry.residual > ROUGH && self.geometry.flow_density < DENSE
     }
 
     /// The smallest form if there is memory for none.

@@ -24,6 +24,8 @@ pub(super) struct Geometry {
     pub(super) regions: Vec<Region>,
     /// If the distances are exactly a sum over partitions, the cell of each location in each of them.
     pub(super) partitions: Option<Vec<Vec<usize>>>,
+    /// The share of the distances that the regions leave unexplained.
+    pub(super) residual: f64,
     /// The distances' rank, counting each eigenvalue by its size.
     pub(super) spread: f64,
     /// The share of the pairs of facilities that carry the flows: 1 if all flows are equal in size.
@@ -65,7 +67,14 @@ impl Geometry {
         sorting::sort_by(&mut weighted, |x, y| score(y).total_cmp(&score(x)));
         let regions: Vec<Region> = weighted.into_iter().map(|(region, _)| region).collect();
         let partitions = (fit.residual < EXACT && !regions.is_empty()).then(|| partitions(n, &regions));
-        Ok(Self { side, regions, partitions, spread, flow_density: density(instance.factor(side.other())) })
+        Ok(Self {
+            side,
+            regions,
+            partitions,
+            residual: fit.residual,
+            spread,
+            flow_density: density(instance.factor(side.other())),
+        })
     }
 }
 

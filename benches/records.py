@@ -1,0 +1,78 @@
+"""Runs `best` on the open instances in QAPLIB_DIR, checks each proof twice, and rewrites the table of records.
+
+python benches/records.py [NAME...]    only these rows
+
+The proofs stay in target/records.
+"""
+
+import json
+import subprocess
+import sys
+
+from instances import FOLDER, PROGRAM, build, run
+from pages import ROOT, rewrite, rows_of, table
+
+# The best known cost, the best published lower bound, and the seconds to run for.
+INSTANCES = {
+    "tho40": (240516, 228079, 10),
+    "sko49": (23386, 22941, 10),
+    "wil50": (48816, 48397, 10),
+    "sko56": (34458, 33449, 10),
+    "sko64": (48498, 47078, 10),
+    "sko72": (66256, 64643, 10),
+    "sko81": (90998, 88592, 10),
+    "sko90": (115534, 112423, 10),
+    "sko100a": (152002, 147972, 10),
+    "sko100b": (153890, 149668, 10),
+    "sko100c": (147862, 144169, 10),
+    "sko100d": (149576, 145352, 10),
+    "sko100e": (149150, 145250, 10),
+    "sko100f": (149036, 144755, 10),
+    "wil100": (273038, 269313, 10),
+    "tho150": (8133398, 7854894, 60),
+    "tai50b": (458821517, 448410946, 20),
+    "tai80b": (818415043, 790015925, 120),
+    "tai100b": (1185996137, 1160455924, 300),
+    "tai150b": (498896643, 473337386, 300),
+}
+HEADER = [
+    "instance",
+    "best known cost",
+    "published bound",
+    "gap",
+    "our bound",
+    "gap",
+    "seconds",
+    "proof, MB",
+    "checked",
+]
+
+
+def record(name: str) -> list[str]:
+    cost, published, seconds = INSTANCES[name]
+    proof = ROOT / f"target/records/{name}.npz"
+    proof.parent.mkdir(exist_ok=True)
+    options = ["--method", "best", "--threads", "2", "--time-limit", str(seconds), "--proof", str(proof)]
+    lower = run("bound", name, *options)[0]["lower"]
+    instance = FOLDER / f"{name}.dat"
+    verdict = json.loads(subprocess.check_output([PROGRAM, "verify", instance, proof, "--format", "json"]))
+    exact = int(subprocess.check_output([sys.executable, ROOT / "scripts/check_proof.py", instance, proof]).split()[1])
+    # What the table claims, both have proven.
+    lower = min(lower, verdict["lower"], exact)
+    print(f"{name}: verify proves {verdict['lower']} in {verdict['seconds']:.1f} s, and the exact checker {exact}")
+    gaps = [f"{100 * (1 - bound / cost):.2f}" for bound in (published, lower)]
+    ours = f"**{lower:,}**" if lower > published else f"{lower:,}"
+    size = f"{proof.stat().st_size / 1e6:.0f}"
+    return [name, f"{cost:,}", f"{published:,}", gaps[0], ours, gaps[1], str(seconds), size, "both"]
+
+
+def main(names: list[str]) -> None:
+    for name in names or INSTANCES:
+        line = record(name)
+        rows = {**rows_of("bounds.md", "records"), name: line}
+        rewrite("bounds.md", {"records": table(HEADER, [rows[name] for name in INSTANCES if name in rows])})
+
+
+if __name__ == "__main__":
+    build()
+    main(sys.argv[1:])
