@@ -169,10 +169,7 @@ fn symmetric_product<T: Scalar, S: InstructionSet>(
 ) {
     let lanes = T::lane_count::<S>();
     product.fill(T::zero());
-    let groups = k.div_ceil(GROUP);
-    for step in 0..groups {
-        // Down and up in turns, so that each product starts with the rows that are still in cache.
-        let first = GROUP * if k.is_multiple_of(2) { step } else { groups - 1 - step };
+    for first in (0..k).step_by(GROUP) {
         let mut own = [T::zero(); GROUP];
         own.iter_mut().zip(&u[first..]).for_each(|(own, &u)| *own = u);
         let own = splats(simd, &own);
@@ -202,8 +199,8 @@ fn symmetric_product<T: Scalar, S: InstructionSet>(
                 let sum = &mut T::vectors_mut::<S>(product)[j];
                 *sum = T::fused(simd, row[j], own[r], *sum);
             }
-            product[i] = product[i]
-                + T::total(simd, T::fused(simd, row[i / lanes], T::vectors::<S>(u)[i / lanes], sums[r]));
+            product[i] =
+                T::total(simd, T::fused(simd, row[i / lanes], T::vectors::<S>(u)[i / lanes], sums[r]));
         }
     }
 }

@@ -34,6 +34,7 @@ const MOST_ZONES: f64 = 0.75;
 /// the work of the passes.
 const PARTIAL_STEPS: f64 = 500.0;
 const CHEAP_BLOCKS: f64 = 0.25;
+const STEEP_CHEAP_BLOCKS: f64 = 0.1;
 /// The most regions that a form takes, by the steps that it then has at least. With the constant vector they
 /// fill whole vectors.
 const REGION_COUNTS: [(usize, f64); 3] = [(127, 300.0), (63, 100.0), (31, 0.0)];
@@ -97,21 +98,25 @@ impl Choice {
         // Without regions, no direction matters much more than another.
         let of_rank = |rank: usize| Form::Partial { rank, tail: if self.has_regions() { 0 } else { rank } };
         let least_steps = if self.has_regions() { PARTIAL_STEPS } else { FULL_STEPS };
+        let cheap_share = if self.is_steep() { STEEP_CHEAP_BLOCKS } else { CHEAP_BLOCKS };
         let is_affordable = |&rank: &usize| {
             let plan = self.plan(of_rank(rank), budget, context);
-            let is_cheap = plan.block_work() <= CHEAP_BLOCKS * plan.pass_work();
+            let is_cheap = plan.block_work() <= cheap_share * plan.pass_work();
             (is_cheap || budget.steps(&plan) >= least_steps) && plan.approve(context).is_ok()
         };
         let higher_ranks: Vec<usize> = (2..=self.on_locations.rank()).collect();
         self.plan(of_rank(1 + higher_ranks.partition_point(is_affordable)), budget, context)
     }
 
+    fn is_steep(&self) -> bool {
+        self.has_regions() && self.geometry.spread < STEEP_SPREAD
+    }
+
     fn least_full_steps(&self) -> f64 {
-        let Geometry { spread, flow_density, .. } = self.geometry;
         let n = self.on_locations.zones.count() as f64;
         match self.on_zones {
-            Some(_) if flow_density >= DENSE => FULL_STEPS.max(DENSE_FULL_STEPS * n * n),
-            None if self.has_regions() && spread < STEEP_SPREAD => STEEP_FULL_STEPS,
+            Some(_) if self.geometry.flow_density >= DENSE => FULL_STEPS.max(DENSE_FULL_STEPS * n * n),
+            None if self.is_steep() => STEEP_FULL_STEPS,
             _ => FULL_STEPS,
         }
     }
