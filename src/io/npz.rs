@@ -1,9 +1,10 @@
 //! NumPy's `.npz`, an archive of named arrays, as far as proofs need it.
 
 use std::fmt::Display;
-use std::io::{BufWriter, Read, Seek, Write};
+use std::io::{BufWriter, Read, Seek, SeekFrom, Write};
 use std::ops::RangeInclusive;
 
+use zip::result::ZipError;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
@@ -12,6 +13,9 @@ use crate::system::memory;
 use crate::{Error, Result};
 
 const ENDING: &str = ".npy";
+/// Beyond so many bytes, an archive may unpack to at most so many times its size.
+const SMALL: u64 = 64 << 20;
+const MOST_GROWTH: u64 = 400;
 
 /// A type of the entries that are written.
 pub(crate) trait Entry: Copy {
@@ -85,13 +89,21 @@ fn damaged(name: &str, cause: impl Display) -> Error {
 
 impl<'a> Archive<'a> {
     pub(crate) fn open(input: &'a mut dyn Input) -> Result<Self> {
-        let not_npz = |cause| Error::Proof(format!("it is no .npz file, or a damaged one: {cause}"));
+        let not_npz =
+            |cause: ZipError| Error::Proof(format!("it is no .npz file, or a damaged one: {cause}"));
+        let packed = input.seek(SeekFrom::End(0)).map_err(|cause| not_npz(cause.into()))?;
         let mut zip = ZipArchive::new(input).map_err(not_npz)?;
         let mut unread = Vec::new();
+        let mut unpacked = 0u64;
         for index in 0..zip.len() {
-            unread.push(
-                String::from_utf8_lossy(zip.by_index_raw(index).map_err(not_npz)?.name_raw()).into_owned(),
-            );
+            let member = zip.by_index_raw(index).map_err(not_npz)?;
+            unread.push(String::from_utf8_lossy(member.name_raw()).into_owned());
+            unpacked = unpacked.saturating_add(member.size());
+        }
+        if unpacked > SMALL.max(packed.saturating_mul(MOST_GROWTH)) {
+            return Err(Error::Proof(format!(
+                "it is too large: its {packed} bytes would unpack to {unpacked}"
+            )));
         }
         Ok(Self { zip, unread })
     }
@@ -104,7 +116,10 @@ impl<'a> Archive<'a> {
         let member = format!("{name}{ENDING}");
         let place = self.unread.iter().position(|unread| *unread == member);
         self.unread.swap_remove(place.ok_or_else(|| Error::Proof(format!("it has no array {name}")))?);
-        let mut input = self.zip.by_name(&member).map_err(|cause| damaged(name, cause))?;
+        let input = self.zip.by_name(&member).map_err(|cause| damaged(name, cause))?;
+        // One byte more, so that the checksum at its end is reached.
+        let limit = input.size().saturating_add(1);
+        let mut input = input.take(limit);
         Ok((Header::read(&mut input).map_err(|cause| damaged(name, cause))?, input))
     }
 

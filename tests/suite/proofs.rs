@@ -163,6 +163,7 @@ fn damaged_foreign_and_oversized_files_are_refused_with_the_cause() {
         (with("claim.npy", "<f8", "", &f64::NAN.to_le_bytes()), "not a finite number"),
         (with("factor_0.npy", "<f8", "99999999999, 5, 5", &[]), "does not fit"),
         (with("with_facility.npy", "|i1", "5, 5, 5", &[0; 1 << 20]), "more data follows"),
+        (with("with_facility.npy", "|i1", "5, 5, 5", &vec![0; 65 << 20]), "would unpack to"),
         (with("fixed.npy", "|i1", "1, 2", &[0, 5]), "entry 1 of fixed is 5"),
         (with("extra.npy", "|i1", "", &[0]), "no place in it"),
     ] {
