@@ -36,5 +36,6 @@ pub mod guide {
     pub mod formats {}
 
     #[doc = include_str!("../docs/proofs.md")]
+    #[allow(rustdoc::broken_intra_doc_links, reason = "its brackets are indices")]
     pub mod proofs {}
 }

@@ -55,7 +55,7 @@ impl Solver {
     /// Searches the permutations of one node.
     ///
     /// # Errors
-    /// Also [`Error::Infeasible`] if it has none, [`Error::OutOfRange`], and [`Error::Unsupported`]
+    /// Also [`Error::Infeasible`](crate::Error::Infeasible) if it has none, [`Error::OutOfRange`](crate::Error::OutOfRange), and [`Error::Unsupported`](crate::Error::Unsupported)
     /// for a starting permutation outside it.
     pub fn solve_node(&self, problem: &Problem, node: &Node, options: &SolveOptions) -> Result<Solution> {
         self.run(problem, || Checkpoint::unsaved(problem, node), options, None).map(|(solution, _)| solution)
@@ -81,7 +81,7 @@ impl Solver {
     /// the checkpoint of that moment, to be saved.
     ///
     /// # Errors
-    /// Also [`Error::Checkpoint`] if it belongs to another problem, or if the search is to be certified
+    /// Also [`Error::Checkpoint`](crate::Error::Checkpoint) if it belongs to another problem, or if the search is to be certified
     /// and has not been so far. (Of an opening that was stopped, only the permutation is then kept.) On an error the checkpoint stays as it was.
     pub fn resume(
         &self,
