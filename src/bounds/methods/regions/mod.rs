@@ -42,6 +42,8 @@ use crate::problem::Instance;
 const UNTIMED_WORK: f64 = 4e12;
 const FEWEST_ITERATIONS: usize = 100;
 const MOST_ITERATIONS: usize = 2000;
+/// Under a time limit it starts only with time for so many steps and a bound. The first step also takes the memory.
+const FEWEST_TIMED_STEPS: f64 = 2.0;
 
 pub(super) fn climb(
     instance: Instance,
@@ -61,5 +63,9 @@ pub(super) fn climb(
         Some(_) => usize::MAX,
         None => (budget.steps(&*plan) as usize).clamp(FEWEST_ITERATIONS, MOST_ITERATIONS),
     };
-    strong::climb(&instance, plan, Tracker::new(watch, start, iterations), context)
+    let mut tracker = Tracker::new(watch, start, iterations);
+    if time_left.is_some() && budget.steps(&*plan) < FEWEST_TIMED_STEPS {
+        tracker.run_out_of_time();
+    }
+    strong::climb(&instance, plan, tracker, context)
 }
