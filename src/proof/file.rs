@@ -31,10 +31,7 @@ impl Proof {
         file.text("fingerprint", &self.fingerprint)?;
         file.numbers("maximize", &[], [i8::from(self.is_maximized)])?;
         file.numbers("claim", &[], [self.claim])?;
-        for (name, pairs) in [("fixed", self.node.fixed()), ("forbidden", self.node.forbidden())] {
-            let mut pairs = pairs.to_vec();
-            pairs.sort_unstable();
-            pairs.dedup();
+        for (name, pairs) in ["fixed", "forbidden"].into_iter().zip(self.node.sorted_pairs()) {
             file.numbers(name, &[pairs.len(), 2], pairs.iter().flat_map(|&(i, j)| [i as i32, j as i32]))?;
         }
         let Multipliers { caps, is_exchanged, shifts, form } = &self.multipliers;

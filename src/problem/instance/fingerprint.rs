@@ -32,10 +32,7 @@ pub(crate) fn fingerprint(problem: &Problem, node: &Node) -> String {
     let data = problem.data();
     let entries = [&data.a, &data.b].into_iter().chain(&data.c).flat_map(|matrix| matrix.entries());
     let mut words = vec![problem.n(), usize::from(data.c.is_some())];
-    for pairs in [node.fixed(), node.forbidden()] {
-        let mut pairs = pairs.to_vec();
-        pairs.sort_unstable();
-        pairs.dedup();
+    for pairs in node.sorted_pairs() {
         words.push(pairs.len());
         words.extend(pairs.into_iter().flat_map(|(i, j)| [i, j]));
     }

@@ -19,6 +19,16 @@ pub struct Node {
 }
 
 impl Node {
+    /// The fixed pairs and the forbidden ones, each in order and without repeats.
+    pub(crate) fn sorted_pairs(&self) -> [Vec<(usize, usize)>; 2] {
+        [self.fixed(), self.forbidden()].map(|pairs| {
+            let mut pairs = pairs.to_vec();
+            pairs.sort_unstable();
+            pairs.dedup();
+            pairs
+        })
+    }
+
     /// The node of all permutations.
     pub const fn root() -> Self {
         Self { fixed: Vec::new(), forbidden: Vec::new() }

@@ -10,8 +10,9 @@
 use std::ops::Range;
 
 use crate::backends::{Engine, Scalar, vectorized};
-use crate::bounds::methods::lifted::algebra::{Algebra, Component, LARGEST_SYMMETRIC, Orbits};
+use crate::bounds::methods::lifted::algebra::{Algebra, Component, LARGEST_SYMMETRIC};
 use crate::bounds::methods::lifted::face::Constraints;
+use crate::bounds::methods::lifted::orbits::Orbits;
 use crate::problem::{Factor, Instance};
 
 #[derive(Debug)]

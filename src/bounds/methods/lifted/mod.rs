@@ -3,5 +3,6 @@
 pub(super) mod algebra;
 pub(super) mod cholesky;
 pub(super) mod face;
+pub(super) mod orbits;
 pub(super) mod projection;
 pub(super) mod work;

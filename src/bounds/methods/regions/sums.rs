@@ -83,7 +83,7 @@ impl OffFace {
         self.complete_a(zones);
         self.complete_b(zones, totals);
         let on_diagonal =
-            |i: usize, (row, orbit): (usize, &crate::bounds::methods::lifted::algebra::Orbit)| {
+            |i: usize, (row, orbit): (usize, &crate::bounds::methods::lifted::orbits::Orbit)| {
                 let s = orbit.first;
                 let b = self.b[i * zones.cell_count() + row * zones.count() + s];
                 2.0 * orbit.size as f64 * f64::from(b + self.constant[s] * self.a(i, i)[s])

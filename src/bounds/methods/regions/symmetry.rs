@@ -6,7 +6,8 @@ use super::cuts::{centred, eigenpairs};
 use crate::Result;
 use crate::backends::Engine;
 use crate::backends::simd::dot;
-use crate::bounds::methods::lifted::algebra::{Member, Orbits, find_basis};
+use crate::bounds::methods::lifted::algebra::{Member, find_basis};
+use crate::bounds::methods::lifted::orbits::Orbits;
 use crate::problem::Square;
 
 /// With a larger defect, the group is one whose copies do not come apart, and it is not used.

@@ -6,7 +6,7 @@
 
 use std::collections::HashMap;
 
-use crate::bounds::methods::lifted::algebra::Orbits;
+use crate::bounds::methods::lifted::orbits::Orbits;
 use crate::problem::Square;
 
 #[derive(Debug)]

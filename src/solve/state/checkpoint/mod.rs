@@ -90,6 +90,7 @@ impl Checkpoint {
     }
 
     /// Whether the opening has found its first good permutation and bound.
+    #[doc(hidden)]
     pub fn has_begun(&self) -> bool {
         self.has_begun
     }
