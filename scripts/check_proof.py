@@ -3,25 +3,20 @@
 python check_proof.py INSTANCE PROOF.npz
 
 INSTANCE is a plain QAPLIB file, or an .npz with A, B and an optional C. docs/proofs.md has the argument. Any
-multipliers give a valid bound, so they are rounded freely, and costs only ever downwards. Floats are used only for
-sums and products of integers that stay below 2**53, and to choose scales.
+multipliers give a valid bound, so they are rounded freely, and costs only ever downwards. Floats are used only to
+choose multipliers and scales, and for sums and products of integers that stay below 2**53.
 """
 
 import math
 import sys
 import zipfile
-from collections.abc import Iterator
 from fractions import Fraction
-from itertools import count, takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any as Array
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-
-Array = Any
-# What a rounding of the multipliers may cost, as a share of the claim.
-TOLERANCE = Fraction(1, 10**6)
+from scipy.sparse import csr_matrix
 
 
 def require(condition: object, cause: str) -> None:
@@ -29,57 +24,33 @@ def require(condition: object, cause: str) -> None:
         raise ValueError(cause)
 
 
-def exponent(x: Array) -> int:
-    """An e with all |x| < 2**e."""
-    largest = np.abs(np.asarray(x, float)).max(initial=1e-300)
-    require(np.isfinite(largest), "its numbers are too large")
-    return math.frexp(largest)[1]
-
-
 def integers(x: Array, power: int) -> Array:
     """floor(x * 2**power), as Python's integers."""
     return np.frompyfunc(lambda v: math.floor(Fraction(v) * Fraction(2) ** power), 1, 1)(x.astype(object))
 
 
-def read_instance(path: str) -> tuple[Array, Array, Array]:
-    if zipfile.is_zipfile(path):
-        arrays = np.load(path, allow_pickle=False)
-        a, b, c = (arrays.get(name, np.zeros((1, 1))).astype(float) for name in "ABC")
-    else:
-        n, *numbers = map(float, Path(path).read_text().split())
-        a, b, c = [*np.reshape(numbers, (-1, int(n), int(n))), np.zeros((1, 1))][:3]
-    return np.pad(a, (0, len(b) - len(a))), b, np.pad(c, [(0, len(b) - length) for length in c.shape])
+def bits(x: Array) -> int:
+    """An e with all |x| < 2**e."""
+    largest = Fraction(np.abs(np.ravel(x)).max(initial=0, keepdims=True).item()) + Fraction(1, 2**2000)
+    return largest.numerator.bit_length() - largest.denominator.bit_length() + 1
 
 
-def fingerprint(a: Array, b: Array, c: Array, barred: Array) -> bytes:
-    words = np.array([len(a), c.any(), 0, barred.sum(), *np.argwhere(barred).ravel()], "<u8")
-    state = 0x6C62272E07BB014262B821756295C58D
-    for byte in words.tobytes() + (np.array([a, b, c][: 2 + c.any()]) + 0.0).astype("<f8").tobytes():
-        state = (state ^ byte) * 0x0000000001000000000000000000013B % 2**128
-    return b"%032x" % state
-
-
-def least_assignment(costs: Array, allowed: Array) -> int | None:
-    """At most the least total of an assignment, or None if there is none. SciPy only adds and compares."""
-    shift = max(0, (int(np.abs(costs[allowed]).max(initial=0)) * len(costs)).bit_length() - 50)
-    coarse = np.where(allowed, (np.where(allowed, costs, 0) >> shift).astype(float), np.inf)
-    try:
-        return int(coarse[linear_sum_assignment(coarse)].sum()) << shift
-    except ValueError:
-        return None
+def least_assignment(costs: Array, barred: Array) -> int:
+    """At most the least total of an assignment. A barred pair is only dear, so that there always is one."""
+    room = 50 - 2 * len(costs).bit_length()
+    shift = max(0, int(np.abs(costs[~barred]).max(initial=0)).bit_length() - room)
+    coarse = np.where(barred, 2 * len(costs) << room, costs >> shift).astype(float)
+    return int(coarse[linear_sum_assignment(coarse)].sum()) << shift
 
 
 def gilmore_lawler(f: Array, g: Array) -> Array:
-    n = len(f)
-    f_rows, g_rows = (np.sort(m[~np.eye(n, dtype=bool)].reshape(n, max(n - 1, 0))) for m in (f, g))
+    f_rows, g_rows = (np.sort(m[~np.eye(len(m), dtype=bool)].reshape(len(m), max(len(m) - 1, 0))) for m in (f, g))
     return np.outer(np.diag(f), np.diag(g)) + f_rows @ g_rows[:, ::-1].T
 
 
-def spectral(proof: Array, a: Array, b: Array, powers: list[int]) -> tuple[Array, int]:
-    bits = 50
-    p, q = integers(proof["vectors"], bits)
-    lam, mu = (integers(values, power - 2 * bits) for values, power in zip(proof["values"], powers, strict=True))
-    s, y = integers(proof["duals"], sum(powers) - 4 * bits), integers(proof["tangent"], 2 * bits)
+def spectral(proof: Array, a: Array, b: Array, power: int) -> tuple[Array, int]:
+    (p, q), y = integers(proof["vectors"], 50), integers(proof["tangent"], 100)
+    (lam, mu), s = integers(proof["values"], power - 100), integers(proof["duals"], 2 * power - 200)
     require(y.shape == (len(p), len(q)) == lam.shape + mu.shape == 2 * s.shape, "an array has the wrong shape")
     w = np.outer(lam, mu) - s[:, None]
     t = w.min(0)
@@ -89,148 +60,127 @@ def spectral(proof: Array, a: Array, b: Array, powers: list[int]) -> tuple[Array
     return sum(gilmore_lawler(*pair) for pair in products) + 2 * p.T @ ((w - t) * y) @ q, -((w - t) * y * y).sum()
 
 
-def numbered(proof: Array, *names: str) -> Iterator[list[Array]]:
-    return ([proof[f"{name}_{k}"] for name in names] for k in takewhile(lambda k: f"{names[0]}_{k}" in proof, count()))
-
-
 def gram(rows: Array, power: int) -> Array:
-    """XᵗX for X = round(rows * 2**power). Its diagonal bounds every partial sum."""
-    x = np.rint(np.ldexp(rows.reshape(len(rows), math.prod(rows.shape[1:])), power))
-    product = x.T @ x
-    require(np.diag(product).max() < 2**53, "a square is too large")
-    return product.astype(np.int64).reshape(2 * rows.shape[1:])
+    """Σ x[i,p]·x[k,q] over the rows x of round(rows * 2**power), by i, k and (p, q). The diagonal bounds every sum."""
+    x = np.rint(np.ldexp(rows.reshape(len(rows), rows.shape[1] * rows.shape[2]), power))
+    require((x * x).sum(0).max() < 2**53, "a square is too large")
+    return (x.T @ x).astype(np.int64).reshape(2 * rows.shape[1:]).swapaxes(1, 2).reshape(2 * rows.shape[1:2] + (-1,))
 
 
-def lifted(proof: Array, a: Array, b: Array, allowed: Array, power: int) -> tuple[Array, int]:
-    """Each product of an F and a G is in units of 2**-fine, and their sum in units of 2**(60 - fine)."""
-    n = len(a)
-    blocks = list(numbered(proof, "factor", "directions"))
-    families = list(numbered(proof, "regions", "triangles", "weights"))
-    bits_a, bits_b = (int(np.abs(m).max()).bit_length() for m in (a, b))
-    sizes = [bits_a + bits_b - power, exponent(proof["with_facility"]), exponent(proof["with_location"])]
-    sizes += [exponent((h**2).sum(0)) + exponent((d**2).sum(0)) for h, d in blocks]
-    sizes += [exponent(np.bincount(abs(t.astype(int)).ravel(), w.repeat(3)) * 3 * len(r)) for r, t, w in families]
-    fine = (100 - max(sizes)) // 2 * 2
+def lifted(proof: Array, a: Array, b: Array, barred: Array, power: int) -> tuple[Array, int]:
+    """W is a sum of products of an F and a G, each in units of 2**-fine. The sum is in units of 2**(60 - fine)."""
+    n, apart = len(a), ~np.eye(len(a), dtype=bool)
+    ends = [[name.removeprefix(kind) for name in proof if name.startswith(kind)] for kind in ("factor", "regions")]
+    blocks = [(proof["factor" + k], proof["directions" + k].swapaxes(1, 2)) for k in ends[0]]
+    families = [(proof["regions" + k], proof["triangles" + k], abs(proof["weights" + k])) for k in ends[1]]
+    u, v = (proof[name].reshape(n, n, n) for name in ("with_facility", "with_location"))
+    sizes = [bits(a * apart) + bits(b * apart) - 2 * power, bits(u), bits(v)]
+    sizes += [bits((h**2).sum(0)) + bits((d**2).sum(0)) for h, d in blocks]
+    fine = (100 - max(sizes + [bits(9.0 * len(r) * w.sum()) for r, _, w in families])) // 2 * 2
 
-    # Cutting A and B to 50 bits changes an entry by less than 2**53, for which the constant pays.
-    f, g = integers(a, fine - power + bits_b - 51).astype(np.int64), integers(b, 50 - bits_b).astype(np.int64)
-    fs, gs, constant = [f[..., None], f.T[..., None]], [g[None], g.T[None]], -(n**2) << 53
+    # Cutting A and B to 50 bits changes a product by less than 2**53, for which the constant pays.
+    f, g = integers(a * apart, fine - 2 * power + bits(b * apart) - 51), integers(b * apart, 50 - bits(b * apart))
+    terms, constant = [(np.dstack([f, f.T]), np.dstack([g, g.T]))], -(n**2) << 53
     for h, d in blocks:
-        half = (50 - exponent((d**2).sum(0))) // 2
-        require(h.shape[1:] == d.shape[:0:-1] == (n, h.shape[2]), "a block has the wrong shape")
-        fs.append(-gram(h, fine // 2 - half).transpose(0, 2, 1, 3).reshape(n, n, -1))
-        gs.append(gram(d, half).transpose(0, 2, 1, 3).reshape(-1, n, n))
+        half = (50 - bits((d**2).sum(0))) // 2
+        require(h.shape[1:] == d.shape[1:] == (n, h.shape[2]), "a block has the wrong shape")
+        terms.append((-gram(h, fine // 2 - half), gram(d, half)))
     for regions, triangles, weights in families:
-        require(np.isin(regions, [0, 1]).all() and (weights >= 0).all(), "a region or a weight is invalid")
-        require(
-            triangles.shape[1:] == (3,) and triangles.all() and triangles.dtype.kind == "i", "a triangle is invalid"
-        )
-        half = (50 - exponent(len(regions))) // 2
-        w, f = np.ldexp(weights, fine - 2 * half).astype(np.int64), np.zeros((n, n), np.int64)
-        for x in triangles.T.astype(int):
-            for y in triangles.T.astype(int):
-                np.subtract.at(f, (abs(x) - 1, abs(y) - 1), np.sign(x * y) * w)
-        fs.append(f[..., None])
-        gs.append(gram(2.0 * regions - 1, half)[None])
-        constant += sum(w.tolist()) * len(regions) << 2 * half
+        half, corners = (50 - bits(len(regions))) // 2, triangles.astype(int).reshape(len(weights), 3).ravel()
+        w = np.ldexp(weights, fine - 2 * half).astype(np.int64)
+        sums = csr_matrix((np.sign(corners), (np.arange(len(corners)) // 3, abs(corners) - 1)), (len(w), n))
+        f = sums.T @ sums.multiply(w[:, None])
+        terms.append((-f.toarray()[..., None], gram(np.where(regions, 1.0, -1.0)[..., None], half)))
+        constant += int(w.sum()) * len(regions) << 2 * half
 
-    def limbs(x: Array) -> list[Array]:
-        return [part.astype(float) for part in (x & 2**18 - 1, x >> 18 & 2**18 - 1, x >> 36)]
-
-    f, g_limbs = np.concatenate(fs, 2), limbs(np.concatenate(gs).reshape(-1, n * n))
+    f, g = (np.dstack([term.astype(np.int64) for term in side]) for side in zip(*terms, strict=True))
     require(f.shape[2] < 2**15, "there are too many products")
-    u, v = (np.ldexp(proof[name], fine - 60).astype(np.int64) for name in ("with_facility", "with_location"))
-    require(u.shape == v.shape == (n, n, n), "the transfers have the wrong shape")
+    f, g = ([limb.astype(float) for limb in (x & 2**18 - 1, x >> 18 & 2**18 - 1, x >> 36)] for x in (f, g))
+    u, v = (np.ldexp(x, fine - 60).astype(np.int64) for x in (u, v))
     leads = np.zeros((n, n), object)
     for i in range(n):
-        f_limbs, costs = limbs(f[i]), np.zeros((n, n * n), np.int64)
-        for place in range(5):
-            part = sum(f_limbs[k] @ g_limbs[place - k] for k in range(3) if 0 <= place - k < 3)
-            costs += part.astype(np.int64) >> 60 - 18 * place if place < 4 else part.astype(np.int64) << 12
-        for j in np.flatnonzero(allowed[i]):
-            own = costs[i, j * n + j] - np.delete(u[i, j], i).sum() - np.delete(v[i, j], j).sum()
-            others = np.ix_(np.arange(n) != i, np.arange(n) != j)
-            rest = least_assignment((costs[:, j * n : (j + 1) * n] + u[..., i] + v[..., j])[others], allowed[others])
-            allowed[i, j], leads[i, j] = rest is not None, int(own) + (rest or 0)
-    return integers(leads, 60 + power - fine), math.floor(constant * Fraction(2) ** (power - fine))
+        parts = [(np.tensordot(g[q], f[p][i], (2, 1)).astype(np.int64), 18 * (p + q) - 60) for p, q in np.ndindex(3, 3)]
+        w: Array = sum(part << shift if shift > 0 else part >> -shift for part, shift in parts).swapaxes(1, 2)
+        for j in np.flatnonzero(~barred[i]):
+            others = np.ix_(apart[i], apart[j])
+            own = int(w[j, i, j]) - int(u[i, j, apart[i]].sum()) - int(v[i, j, apart[j]].sum())
+            leads[i, j] = own + least_assignment((w[j] + u[..., i] + v[..., j])[others], barred[others])
+    linear = np.outer(np.diag(a), np.diag(b)) + integers(leads, 60 + 2 * power - fine)
+    return linear, math.floor(constant * Fraction(2) ** (2 * power - fine))
+
+
+def check(a: Array, b: Array, c: Array, proof: Array) -> Fraction:
+    """The bound that is proven for the proof's node: a lower one, or an upper one if it maximises."""
+    sign, barred = -1 if proof["maximize"] else 1, ~np.isfinite(c)
+    b, c = sign * b, sign * np.where(barred, 0, c)
+    words = np.array([len(a), c.any(), 0, barred.sum(), *np.argwhere(barred).ravel()], "<u8")
+    state = 0x6C62272E07BB014262B821756295C58D
+    for byte in words.tobytes() + (np.array([a, b, c][: 2 + c.any()]) + 0.0).astype("<f8").tobytes():
+        state = (state ^ byte) * 0x0000000001000000000000000000013B % 2**128
+    require(proof["fingerprint"] == b"%032x" % state, "it is for another instance")
+
+    # A and B become even integers, with bits to spare for the multipliers.
+    finest = max(Fraction(x).denominator for x in np.unique([a, b, c]))
+    power = 200 + finest.bit_length()
+    a, b, c = integers(a, power), integers(b, power), integers(c, 2 * power)
+    (i, j), least = proof["fixed"].T, min(proof["fixed"].min(initial=0), proof["forbidden"].min(initial=0))
+    require(least >= 0 and len(set(i)) == len(set(j)) == len(i), "a pair is invalid")
+    barred[tuple(proof["forbidden"].T)] = True
+    k, m = np.delete(np.arange(len(a)), i), np.delete(np.arange(len(a)), j)
+    total = (a[np.ix_(i, i)] * b[np.ix_(j, j)]).sum() + c[i, j].sum()
+    c = (c + a[:, i] @ b[:, j].T + a[i].T @ b[j])[np.ix_(k, m)]
+    a, b, barred = a[np.ix_(k, k)], b[np.ix_(m, m)], barred[np.ix_(k, m)]
+    if "caps" in proof:
+        require(min(a.min(initial=0), b.min(initial=0), *proof["caps"]) >= 0, "it has caps on negative numbers")
+        a, b = (np.minimum(x, 2 * cap) for x, cap in zip((a, b), integers(proof["caps"], power - 1), strict=True))
+    if proof["exchanged"]:
+        a, b, c, barred = b, a, c.T, barred.T
+
+    if proof["form"] == b"gilmore-lawler":
+        linear, constant = gilmore_lawler(a, b), 0
+    else:
+        e, f = 2 * integers(proof["shifts"].reshape(2, len(a)), power - 1)
+        a = a - e - e[:, None]
+        c = c + np.outer(e, b.sum(0) + b.sum(1)) + np.outer(a.sum(0) + a.sum(1), f)
+        b = b - f - f[:, None]
+        is_lifted = proof["form"] == b"lifted"
+        linear, constant = lifted(proof, a, b, barred, power) if is_lifted else spectral(proof, a, b, power)
+
+    # Less their rows' minima and below some ceiling, the costs that matter need few bits.
+    minima = np.array([row[free].min() for row, free in zip(linear + c, ~barred, strict=True)], object)
+    costs = np.where(barred, 0, linear + c - minima[:, None])
+    rest = max(least_assignment(np.minimum(costs, 1 << top), barred) for top in range(0, max(bits(costs), 0) + 9, 8))
+    lower = Fraction(total + constant + minima.sum() + rest, 4**power)
+    return sign * Fraction(math.ceil(lower) if finest == 1 else lower)
+
+
+def read_instance(path: str) -> tuple[Array, Array, Array]:
+    if zipfile.is_zipfile(path):
+        a, b, c = (np.load(path, allow_pickle=False).get(name, np.zeros((1, 1))).astype(float) for name in "ABC")
+    else:
+        n, *numbers = map(float, Path(path).read_text().split())
+        a, b, c = [*np.reshape(numbers, (-1, int(n), int(n))), np.zeros((1, 1))][:3]
+    return np.pad(a, (0, len(b) - len(a))), b, np.pad(c, [(0, len(b) - length) for length in c.shape])
 
 
 def load(path: str, n: int) -> dict[str, Array]:
     with np.load(path, allow_pickle=False) as archive:
         require(sum(part.file_size for part in archive.zip.infolist()) < 16 * n**3 * (n + 300) + 2**16, "too large")
-        proof = dict(archive)
-    require(all(x.dtype.kind == "S" or np.isfinite(x).all() for x in proof.values()), "a number is not finite")
-    require(proof["version"] == 1, "it has another format version")
-    return {name: x.astype(float) if x.dtype.kind == "f" else x for name, x in proof.items()}
-
-
-def check(a: Array, b: Array, c: Array, proof: Array) -> Fraction:
-    """The bound that is proven for the proof's node: a lower one, or an upper one if it maximises."""
-    sign, allowed = -1 if proof["maximize"] else 1, np.isfinite(c)
-    b, c = sign * b, sign * np.where(allowed, c, 0)
-    require(proof["fingerprint"] == fingerprint(a, b, c, ~allowed), "it is for another instance")
-    is_integral = not any((m % 1).any() for m in (a, b, c))
-    # These make A and B even integers, with bits to spare for the multipliers.
-    powers = [max(200 - exponent(m), *(Fraction(x).denominator.bit_length() for x in np.unique(m))) for m in (a, b)]
-    a, b, c = integers(a, powers[0]), integers(b, powers[1]), integers(c, sum(powers))
-
-    i, j = proof["fixed"].T
-    require(min(proof["fixed"].min(initial=0), proof["forbidden"].min(initial=0)) >= 0, "a pair is invalid")
-    allowed[tuple(proof["forbidden"].T)] = False
-    require(len(set(i)) == len(set(j)) == len(i) and allowed[i, j].all(), "its node has no permutation")
-    k, m = np.delete(np.arange(len(a)), i), np.delete(np.arange(len(a)), j)
-    total = (a[np.ix_(i, i)] * b[np.ix_(j, j)]).sum() + c[i, j].sum()
-    c = (c + a[:, i] @ b[:, j].T + a[i].T @ b[j])[np.ix_(k, m)]
-    a, b, allowed = a[np.ix_(k, k)], b[np.ix_(m, m)], allowed[np.ix_(k, m)]
-    if "caps" in proof:
-        require(min(a.min(initial=0), b.min(initial=0), *proof["caps"]) >= 0, "it has caps on negative numbers")
-        a, b = (np.minimum(x, 2 * integers(proof["caps"], powers[side] - 1)[side]) for side, x in enumerate((a, b)))
-    if proof["exchanged"]:
-        a, b, c, allowed, powers = b, a, c.T, allowed.T, powers[::-1]
-
-    if proof["form"] == b"gilmore-lawler":
-        linear, constant = gilmore_lawler(a, b), 0
-    else:
-        require(proof["shifts"].shape == (2, len(a)) and proof["form"] in (b"spectral", b"lifted"), "unknown form")
-        e, f = (2 * integers(shift, power - 1) for shift, power in zip(proof["shifts"], powers, strict=True))
-        a = a - e - e[:, None]
-        c = c + np.outer(e, b.sum(0) + b.sum(1)) + np.outer(a.sum(0) + a.sum(1), f)
-        b = b - f - f[:, None]
-        if proof["form"] == b"spectral":
-            linear, constant = spectral(proof, a, b, powers)
-        else:
-            # The diagonals cost the same in C, where they cannot coarsen the scale.
-            c = c + np.outer(np.diag(a), np.diag(b))
-            a, b = a - np.diag(np.diag(a)), b - np.diag(np.diag(b))
-            linear, constant = lifted(proof, a, b, allowed, sum(powers))
-
-    # Without their rows' minima and their prohibitive entries, the costs need few bits.
-    require(allowed.any(1).all(), "its node has no permutation")
-    minima = np.array([row[free].min() for row, free in zip(linear + c, allowed, strict=True)], object)
-    costs, rest = linear + c - minima[:, None], 0
-    ceiling = 1 + max(costs[allowed], default=0)
-    while ceiling > rest << 10:
-        least = least_assignment(np.minimum(costs, ceiling), allowed)
-        require(least is not None, "its node has no permutation")
-        rest, ceiling = max(rest, least or 0), ceiling >> 10
-    lower = (total + constant + minima.sum() + rest) / Fraction(2) ** sum(powers)
-    return sign * Fraction(math.ceil(lower) if is_integral else lower)
-
-
-def main(instance: str, path: str) -> int:
-    try:
-        a, b, c = read_instance(instance)
-        proof = load(path, len(b))
-        bound, claim, sign = check(a, b, c, proof), Fraction(float(proof["claim"])), -1 if proof["maximize"] else 1
-    except Exception as error:
-        sys.exit(f"{path}: the proof cannot be used: {error!r}")
-    # A fraction is printed as a float that is no better.
-    shown = bound if bound.denominator == 1 else math.nextafter(float(bound), -sign * math.inf)
-    print("upper" if sign < 0 else "lower", shown, "claim", float(claim))
-    for name in ("fixed", "forbidden"):
-        print(*([name, *(f"{i + 1}:{j + 1}" for i, j in proof[name]), "\n"] if len(proof[name]) else []), end="")
-    return int(sign * (claim - bound) > TOLERANCE * abs(claim))
+        require(archive["version"] == 1, "it has another format version")
+        kinds = {"fingerprint": bytes, "form": bytes, "fixed": int, "forbidden": int}
+        return {name: x.astype(kinds.get(name, float)) for name, x in archive.items()}
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]) if len(sys.argv) == 3 else __doc__)
+    try:
+        instance = read_instance(sys.argv[1])
+        proof = load(sys.argv[2], len(instance[1]))
+        bound, claim, sign = check(*instance, proof), Fraction(float(proof["claim"])), -1 if proof["maximize"] else 1
+    except Exception as error:
+        sys.exit(f"{sys.argv[2]}: the proof cannot be used: {error!r}" if len(sys.argv) == 3 else __doc__)
+    # A fraction is printed as a float that is no better. The rounded multipliers may cost a millionth of the claim.
+    shown = bound if bound.denominator == 1 else math.nextafter(float(bound), -sign * math.inf)
+    print("upper" if sign < 0 else "lower", shown, "claim", float(claim))
+    for name in (name for name in ("fixed", "forbidden") if len(proof[name])):
+        print(name, *(f"{i + 1}:{j + 1}" for i, j in proof[name]))
+    sys.exit(int(sign * (claim - bound) > abs(claim) / 10**6))
