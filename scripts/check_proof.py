@@ -100,11 +100,11 @@ def lifted(proof: Array, a: Array, b: Array, barred: Array, power: int) -> tuple
     leads = np.zeros((n, n), object)
     for i in range(n):
         parts = [(np.tensordot(g[q], f[p][i], (2, 1)).astype(np.int64), 18 * (p + q) - 60) for p, q in np.ndindex(3, 3)]
-        w: Array = sum(part << shift if shift > 0 else part >> -shift for part, shift in parts).swapaxes(1, 2)
+        costs: Array = sum(part << shift if shift > 0 else part >> -shift for part, shift in parts).swapaxes(1, 2)
         for j in np.flatnonzero(~barred[i]):
             others = np.ix_(apart[i], apart[j])
-            own = int(w[j, i, j]) - int(u[i, j, apart[i]].sum()) - int(v[i, j, apart[j]].sum())
-            leads[i, j] = own + least_assignment((w[j] + u[..., i] + v[..., j])[others], barred[others])
+            own = int(costs[j, i, j]) - int(u[i, j, apart[i]].sum()) - int(v[i, j, apart[j]].sum())
+            leads[i, j] = own + least_assignment((costs[j] + u[..., i] + v[..., j])[others], barred[others])
     linear = np.outer(np.diag(a), np.diag(b)) + integers(leads, 60 + 2 * power - fine)
     return linear, math.floor(constant * Fraction(2) ** (2 * power - fine))
 
