@@ -53,6 +53,13 @@ pub enum Error {
     Checkpoint(String),
     /// A proof is damaged, or does not belong to this problem.
     Proof(String),
+    /// A graph has no path from one place to another.
+    Disconnected {
+        /// Where the path would start.
+        from: usize,
+        /// Where it would end.
+        to: usize,
+    },
 }
 
 impl fmt::Display for Error {
@@ -60,6 +67,9 @@ impl fmt::Display for Error {
         match self {
             Self::Matrix { name, cause } => write!(f, "matrix {name}: {cause}"),
             Self::Shape(what) | Self::Unsupported(what) => f.write_str(what),
+            Self::Disconnected { from, to } => {
+                write!(f, "the graph is disconnected: no path leads from {from} to {to}")
+            }
             Self::OutOfRange { facility, location } => {
                 write!(f, "the pair ({facility}, {location}) lies outside the problem")
             }

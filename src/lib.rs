@@ -2,6 +2,7 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod bounds;
+pub mod distances;
 mod error;
 pub mod heuristic;
 pub mod io;

@@ -29,6 +29,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         ),
         reader.tables(Flows::Matrix(Source::new(flow)), Distances::Pairs(settled()), None),
         reader.tables(Flows::Matrix(settled()), Distances::Matrix(settled()), None),
+        reader.tables(Flows::Pairs(source()), Distances::PathsOfPairs(settled()), None),
+        reader.tables(Flows::Matrix(source()), Distances::PathsOfMatrix(source()), None),
         reader.chart(source(), None),
     ] {
         let Ok(loaded) = outcome else { continue };

@@ -46,7 +46,7 @@ def bound(
     A, B, C
         The flows between facilities, the distances between locations, and the optional cost of each facility
         at each location, in which inf forbids a pair. Each is a real array, a nested list, a sparse matrix or
-        a data frame. A may be smaller than B. An `Instance` stands for all three.
+        a data frame, and A and B may be NetworkX graphs. A may be smaller than B. An `Instance` stands for all three.
     method
         "best" is the tightest within the time limit, which is then 10 s unless given. The others are "glb",
         "evb", "evb1", "evb2", "pb", "pb-reduced", "pb-opt", "qpb", "dnn" and "regions".

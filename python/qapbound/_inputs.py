@@ -9,6 +9,7 @@ import numpy as np
 
 from . import _core
 from ._arrays import Matrix, is_ready, to_matrix
+from ._graphs import Labelled, adjacency, is_graph
 from ._labels import Labels, is_default, is_matched, labels_of, order_of
 from ._reading import Instance
 
@@ -52,14 +53,14 @@ def gather(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pair
     elif b is None:
         raise TypeError("B is missing: give two matrices, or an Instance from read")
     else:
-        a, facilities = (a, None) if is_ready(a) else square("A", a)
-        b, locations = (b, None) if is_ready(b) else square("B", b)
-        data = Data(a, b, None, bool(maximize), (), (), facilities, locations)
+        flows, facilities = (a, None) if is_ready(a) else square("A", a)
+        distances, locations = (b, None) if is_ready(b) else square("B", b)
+        data = Data(flows, distances, None, bool(maximize), (), (), facilities, locations)
         if c is not None:
             add_linear(data, c)
-        if is_default(data.facilities):
+        if is_default(data.facilities) and not has_vertices(a):
             data.facilities = None
-        if is_default(data.locations):
+        if is_default(data.locations) and not has_vertices(b):
             data.locations = None
     if maximize and data.c is not None:
         data.c = np.where(np.isinf(data.c), np.inf, data.c)
@@ -70,8 +71,16 @@ def gather(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pair
     return data
 
 
+def has_vertices(value: object) -> bool:
+    """Those are labels even if they count from 0."""
+    return isinstance(value, Labelled) or is_graph(value)
+
+
 def square(name: str, value: Any) -> tuple[Matrix, Labels]:
     """A matrix with its columns in the order of its rows, and its labels."""
+    if has_vertices(value):
+        labelled = value if isinstance(value, Labelled) else adjacency(name, value)
+        return to_matrix(name, labelled.matrix), labelled.labels
     matrix = to_matrix(name, value)
     rows, columns = labels_of(name, value, "index"), labels_of(name, value, "columns")
     matrix = np.ascontiguousarray(matrix[:, order_of(f"the columns of {name}", columns, rows, "its index")])

@@ -1,7 +1,7 @@
 """`read`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,6 +13,7 @@ from ._arrays import Matrix
 from ._notices import warn
 
 File: TypeAlias = str | os.PathLike[str]
+Shape: TypeAlias = str | int | Sequence[int]
 
 DEFAULT_MAX_N = 20_000
 
@@ -24,6 +25,8 @@ class Settings:
     maximize: bool
     undirected: bool
     metric: str | None
+    shortest_paths: bool
+    shape: str | None
 
 
 @dataclass(eq=False)
@@ -71,6 +74,16 @@ def one_of(**files: File | None) -> Table | None:
     return None
 
 
+def one_shape(**shapes: Shape | None) -> str | None:
+    """The one argument that is given, as the library parses it."""
+    given = {name: shape for name, shape in shapes.items() if shape is not None and shape is not False}
+    if len(given) > 1:
+        raise TypeError(f"give only one of {' and '.join(given)}")
+    for name, shape in given.items():
+        return name if shape is True else f"{name}:{'x'.join(map(str, np.atleast_1d(shape)))}"
+    return None
+
+
 def with_settings(tables: dict[str, Table], **settings: Any) -> dict[str, Table]:
     """A setting is a dict by role, or one value for the lists of pairs, or for all tables if there is none."""
     lists = [role for role, table in tables.items() if table.argument.endswith("_pairs")]
@@ -103,11 +116,20 @@ def read(
     input_format: str | Mapping[str, str] | None = None,
     header: bool | Mapping[str, bool] | None = None,
     weight: str | int | Mapping[str, str | int] | None = None,
+    shortest_paths: bool = False,
+    line: int | bool | None = None,
+    grid: Shape | None = None,
+    torus: Shape | None = None,
+    hierarchy: Shape | None = None,
 ) -> Instance:
     """Reads a QAPLIB file, or tables as the command's options of the same names do.
 
     A table is CSV, TSV, .npy, .xlsx or .ods, and "FILE:SHEET" picks a sheet. `coordinates` needs a `metric`,
     "euclidean" or "manhattan". `maximize` only lets -inf in C forbid a pair.
+
+    With `shortest_paths`, the file of distances holds the edges of a graph. In place of that file there can be a
+    `line` of so many locations, or with True one for each facility, or a `grid`, `torus` or `hierarchy` of a shape
+    such as (4, 8) or "4x8".
 
     `input_format`, `header` and `weight` settle a file that could be read in two ways. Each is for the lists of
     pairs, or for all tables if there is none, or is a dict by "flow", "distance" and "linear". Whatever was
@@ -131,13 +153,22 @@ def read(
     """
     first = one_of(path=path, flow=flow, flow_pairs=flow_pairs, chart=chart)
     second = one_of(distance=distance, distance_pairs=distance_pairs, coordinates=coordinates)
-    if first is None or (second is None) != (first.argument in ("path", "chart")) or (path and linear):
+    shape = one_shape(line=line, grid=grid, torus=torus, hierarchy=hierarchy)
+    if second and shape:
+        raise TypeError(f"give only one of {second.argument} and a shape")
+    if shortest_paths and distance is None and distance_pairs is None:
+        raise TypeError("shortest_paths needs distance or distance_pairs")
+    if (
+        first is None
+        or (second is None and shape is None) != (first.argument in ("path", "chart"))
+        or (path and linear)
+    ):
         raise TypeError("give a QAPLIB file, a chart, or both flows and distances")
     if (coordinates is None) != (metric is None):
         raise TypeError("coordinates and metric belong together")
     if not 0 <= max_n < 2**32:
         raise ValueError(f"max_n must be from 0 to 2**32, but is {max_n}")
-    settings = Settings(max_n, encoding, bool(maximize), bool(undirected), metric)
+    settings = Settings(max_n, encoding, bool(maximize), bool(undirected), metric, bool(shortest_paths), shape)
     if path is not None:
         if (input_format, header, weight) != (None, None, None):
             raise TypeError("input_format, header and weight are for tables, not for a QAPLIB file")

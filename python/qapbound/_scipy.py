@@ -36,11 +36,16 @@ BALANCE_TOLERANCE = 1e-3
 BALANCE_ROUNDS = 1000
 
 
-def linear_sum_assignment(cost_matrix: ArrayLike, maximize: bool = False) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def linear_sum_assignment(
+    cost_matrix: ArrayLike, maximize: bool = False, *, cost_limit: float | None = None
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Matches rows with columns at the least total cost, as SciPy's function of this name does.
 
     Returns the rows in order, and their columns. inf forbids a pair, and with `maximize` -inf does. Among
     equally good assignments it may choose another than SciPy.
+
+    With a `cost_limit`, a row and a column stay unmatched, at that cost for the two, where that is cheaper. They are
+    left out of the result. The pairs are those of `lap.lapjv(cost_matrix, extend_cost=True, cost_limit=...)`.
 
     >>> rows, columns = linear_sum_assignment([[4, 1, 3], [2, 0, 5], [3, 2, 2]])
     >>> rows.tolist(), columns.tolist()
@@ -53,7 +58,8 @@ def linear_sum_assignment(cost_matrix: ArrayLike, maximize: bool = False) -> tup
         costs = np.require(np.asarray(costs, dtype=FLOAT64), None, ["C", "A"])
         if costs.ndim != 2:
             raise ValueError(f"expected a matrix (2-D array), got a {costs.ndim} array")
-    return _core.lap(costs, bool(maximize))
+    is_unlimited = cost_limit is None or cost_limit == (-np.inf if maximize else np.inf)
+    return _core.lap(costs, bool(maximize), None if is_unlimited else cost_limit)
 
 
 class PlainResult(dict[str, Any]):

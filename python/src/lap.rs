@@ -6,6 +6,9 @@ use qapbound::{Error, MatView, Matrix, lap::Assignment};
 
 use crate::convert::{error, indices, value_error, view};
 
+/// A power of two that leaves room for any sum of costs.
+const SHRINKING: f64 = 1.0 / (1u64 << 48) as f64;
+
 type Indices<'py> = Bound<'py, PyArray1<isize>>;
 
 /// The assigned rows in order, and their columns.
@@ -14,6 +17,7 @@ pub fn lap<'py>(
     py: Python<'py>,
     costs: PyReadonlyArray2<'py, f64>,
     maximize: bool,
+    limit: Option<f64>,
 ) -> PyResult<(Indices<'py>, Indices<'py>)> {
     let invalid = || value_error("matrix contains invalid numeric entries");
     let costs = view(&costs)?;
@@ -22,7 +26,7 @@ pub fn lap<'py>(
     }
     let pairs: Vec<(usize, usize)> = match costs.dims() {
         (0, _) | (_, 0) => Vec::new(),
-        _ => match py.detach(|| solve(costs, maximize)) {
+        _ => match py.detach(|| solve(costs, maximize, limit)) {
             Ok(assignment) => assignment.pairs().collect(),
             Err(Error::Matrix { .. }) => return Err(invalid()),
             Err(Error::Infeasible) => return Err(value_error("cost matrix is infeasible")),
@@ -33,17 +37,22 @@ pub fn lap<'py>(
 }
 
 /// SciPy returns no total, so one that overflows is no fault: the same assignment solves smaller costs.
-fn solve(costs: MatView<'_, f64>, maximize: bool) -> qapbound::Result<Assignment> {
-    fn plain(costs: &impl Matrix, maximize: bool) -> qapbound::Result<Assignment> {
-        if maximize { qapbound::lap::maximize(costs) } else { qapbound::lap::solve(costs) }
+fn solve(costs: MatView<'_, f64>, maximize: bool, limit: Option<f64>) -> qapbound::Result<Assignment> {
+    fn plain(costs: &impl Matrix, maximize: bool, limit: Option<f64>) -> qapbound::Result<Assignment> {
+        match (maximize, limit) {
+            (false, None) => qapbound::lap::solve(costs),
+            (true, None) => qapbound::lap::maximize(costs),
+            (false, Some(limit)) => qapbound::lap::solve_with_limit(costs, limit),
+            (true, Some(limit)) => qapbound::lap::maximize_with_limit(costs, limit),
+        }
     }
-    match plain(&costs, maximize) {
-        Err(Error::Overflow) => plain(&Shrunk(costs), maximize),
+    match plain(&costs, maximize, limit) {
+        Err(Error::Overflow) => plain(&Shrunk(costs), maximize, limit.map(|limit| SHRINKING * limit)),
         outcome => outcome,
     }
 }
 
-/// Costs times a power of two that leaves room for any sum of them.
+/// Costs times [`SHRINKING`].
 struct Shrunk<'a>(MatView<'a, f64>);
 
 impl Matrix for Shrunk<'_> {
@@ -54,7 +63,6 @@ impl Matrix for Shrunk<'_> {
     }
 
     fn entry(&self, row: usize, col: usize) -> f64 {
-        const FACTOR: f64 = 1.0 / (1u64 << 48) as f64;
-        FACTOR * self.0.entry(row, col)
+        SHRINKING * self.0.entry(row, col)
     }
 }

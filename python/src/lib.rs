@@ -2,6 +2,7 @@
 
 mod bound;
 mod convert;
+mod distances;
 mod heuristic;
 mod job;
 mod lap;
@@ -26,6 +27,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<search::Checkpoint>()?;
     module.add_function(wrap_pyfunction!(backends, module)?)?;
     module.add_function(wrap_pyfunction!(bound::bound, module)?)?;
+    module.add_function(wrap_pyfunction!(distances::shortest_paths, module)?)?;
+    module.add_function(wrap_pyfunction!(distances::topology, module)?)?;
     module.add_function(wrap_pyfunction!(heuristic::start_heuristic, module)?)?;
     module.add_function(wrap_pyfunction!(lap::lap, module)?)?;
     module.add_function(wrap_pyfunction!(proof::start_verification, module)?)?;

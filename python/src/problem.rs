@@ -2,14 +2,12 @@
 
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
-use qapbound::{Cost, Error, Matrix, Maximization, Node};
+use qapbound::{Cost, Error, MatView, Matrix, Node};
 
 use crate::convert::{error, view};
 
 /// From this order on, memory is checked and other threads may run while the matrices are copied.
 const LARGE_ORDER: usize = 256;
-/// The n×n matrices that making a problem may take: padded, scaled, levelled and negated.
-const MATRICES: u64 = 12;
 
 #[pyclass(frozen, module = "qapbound._core")]
 #[derive(Debug, Clone)]
@@ -33,24 +31,47 @@ impl Problem {
         forbidden: Vec<(usize, usize)>,
     ) -> PyResult<Self> {
         let (a, b, c) = (view(&a)?, view(&b)?, c.as_ref().map(view).transpose()?);
-        let make = || {
-            let mut problem = qapbound::Problem::new(&a, &b)?;
-            if let Some(c) = c {
-                problem = problem.with_linear(&c)?;
-            }
-            if maximize { Ok(Maximization::new(&problem)?.negated().clone()) } else { Ok(problem) }
+        let make = || match maximize {
+            true => assemble(&a, &Negated(b), c.map(Negated).as_ref()),
+            false => assemble(&a, &b, c.as_ref()),
         };
         let n = b.dims().0;
-        let minimized =
-            if n < LARGE_ORDER { make() } else { py.detach(|| check_memory(n).and_then(|()| make())) };
+        // A and C are copied once more if they are padded.
+        let matrices = 1 + (1 + u64::from(c.is_some())) * (1 + u64::from(a.dims().0 < n));
+        let minimized = if n < LARGE_ORDER {
+            make()
+        } else {
+            py.detach(|| check_memory(matrices, n).and_then(|()| make()))
+        };
         let node = fixed.into_iter().fold(Node::root(), |node, (i, j)| node.fix(i, j));
         let node = forbidden.into_iter().fold(node, |node, (i, j)| node.forbid(i, j));
         Ok(Self { minimized: minimized.map_err(error)?, node, maximize })
     }
 }
 
-fn check_memory(n: usize) -> qapbound::Result<()> {
-    let needed = MATRICES * size_of::<f64>() as u64 * (n as u64).pow(2);
+fn assemble<M: Matrix>(a: &MatView<'_, f64>, b: &M, c: Option<&M>) -> qapbound::Result<qapbound::Problem> {
+    c.into_iter().try_fold(qapbound::Problem::new(a, b)?, qapbound::Problem::with_linear)
+}
+
+/// B or C of a [`Maximization`](qapbound::Maximization), with no second copy of the problem. +∞ stays.
+struct Negated<'a>(MatView<'a, f64>);
+
+impl Matrix for Negated<'_> {
+    type Elem = f64;
+
+    fn dims(&self) -> (usize, usize) {
+        self.0.dims()
+    }
+
+    fn entry(&self, row: usize, col: usize) -> f64 {
+        let x = self.0.entry(row, col);
+        if x == f64::INFINITY { x } else { 0.0 - x }
+    }
+}
+
+/// Fails unless so many matrices of order n fit.
+pub fn check_memory(matrices: u64, n: usize) -> qapbound::Result<()> {
+    let needed = (matrices * size_of::<f64>() as u64).saturating_mul((n as u64).pow(2));
     let available = qapbound::available_memory();
     match available.is_none_or(|available| needed <= available) && qapbound::backends::can_map(needed) {
         true => Ok(()),

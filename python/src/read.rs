@@ -31,12 +31,32 @@ pub struct Settings {
     maximize: bool,
     undirected: bool,
     metric: Option<String>,
+    shortest_paths: bool,
+    /// As a `Topology` parses it, or `line` alone.
+    shape: Option<String>,
 }
 
 impl Settings {
     fn reader(&self) -> PyResult<Reader> {
         let reader = Reader::new().max_n(self.max_n).maximize(self.maximize).undirected(self.undirected);
         self.encoding.iter().try_fold(reader, |reader, label| reader.encoding(label)).map_err(value_error)
+    }
+
+    /// What they make of the file with the distances, or have in its place.
+    fn distances(&self, file: Option<&Named>) -> PyResult<Distances<'static>> {
+        let Some(file) = file else {
+            let shape = self.shape.as_deref().filter(|&shape| shape != "line").map(str::parse).transpose();
+            return Ok(shape.map_err(value_error)?.map_or(Distances::Line, Distances::Topology));
+        };
+        let metric = self.metric.as_deref().map(str::parse).transpose().map_err(value_error)?;
+        let source = source(file)?;
+        Ok(match (metric, file.argument == "distance_pairs", self.shortest_paths) {
+            (Some(metric), ..) => Distances::Coordinates(source, metric),
+            (None, true, true) => Distances::PathsOfPairs(source),
+            (None, true, false) => Distances::Pairs(source),
+            (None, false, true) => Distances::PathsOfMatrix(source),
+            (None, false, false) => Distances::Matrix(source),
+        })
     }
 }
 
@@ -69,7 +89,6 @@ pub fn read_qaplib(py: Python<'_>, path: PathBuf, settings: Settings) -> PyResul
     to_dict(py, py.detach(|| reader.qaplib(file)).map_err(|error| failure(&path, &error))?)
 }
 
-/// Without `distances`, the flows are a chart.
 #[pyfunction]
 pub fn read_tables(
     py: Python<'_>,
@@ -79,17 +98,13 @@ pub fn read_tables(
     settings: Settings,
 ) -> PyResult<Bound<'_, PyDict>> {
     let reader = settings.reader()?;
-    let metric = settings.metric.map(|name| name.parse()).transpose().map_err(value_error)?;
     let read = || {
         let (first, c) = (source(&flows)?, linear.as_ref().map(source).transpose()?);
-        let Some(distances) = &distances else { return Ok(reader.chart(first, c)) };
+        if flows.argument == "chart" {
+            return Ok(reader.chart(first, c));
+        }
         let a = if flows.argument == "flow_pairs" { Flows::Pairs(first) } else { Flows::Matrix(first) };
-        let b = match metric {
-            Some(metric) => Distances::Coordinates(source(distances)?, metric),
-            None if distances.argument == "distance_pairs" => Distances::Pairs(source(distances)?),
-            None => Distances::Matrix(source(distances)?),
-        };
-        PyResult::Ok(reader.tables(a, b, c))
+        PyResult::Ok(reader.tables(a, settings.distances(distances.as_ref())?, c))
     };
     let loaded = py.detach(read)?.map_err(|error| {
         let culprit = match error.role() {

@@ -128,7 +128,7 @@ def test_the_examples_run(monkeypatch):
     monkeypatch.chdir(ROOT)
     names = ["qapbound", *(module.name for module in pkgutil.iter_modules(qapbound.__path__, "qapbound."))]
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in names]
-    outcomes.append(doctest.testfile("docs/python.md", module_relative=False))
+    outcomes += [doctest.testfile(f"docs/{page}.md", module_relative=False) for page in ("python", "graphs")]
     assert sum(outcome.failed for outcome in outcomes) == 0 and outcomes[-1].attempted > 0
 
 

@@ -1,18 +1,20 @@
-//! Three local searches that take turns. No one of them is good on all data, so the one with the best
-//! permutation of its own gets most of the work.
+//! Three searches that take turns.
 
 use fastrand::Rng;
 
-use super::annealing::Annealer;
 use super::frank_wolfe::Restarts;
+use super::graph::GraphSearch;
 use super::landscape::{Landscape, Placement};
 use super::meter::{Host, Meter};
 use super::population::Population;
 use super::tabu::Tabu;
+use super::turns::Turns;
 
-/// The leader's work for each unit of another's.
-const LEADER_SHARE: f64 = 4.0;
+/// The work of the searches for graphs for each unit of another's, if neither leads. They may lag at first, and then
+/// win by far.
+const GRAPH_SHARE: f64 = 8.0;
 /// The others take long to find anything. The long search first makes so many times n moves, within this work.
+/// Searches for graphs that have starts get that work in its place.
 const HEAD_START_MOVES: f64 = 100.0;
 const MOST_HEAD_START: f64 = 3e8;
 /// After this many times n moves without a new best, the long search restarts near its best.
@@ -29,30 +31,14 @@ enum Method {
     /// Short ones from the offspring of a population, which suit structured data.
     Population,
     /// For sparse data.
-    Annealing,
-}
-
-impl Method {
-    /// Its work for each unit of another's, if neither leads. Annealing lags until a run is long enough to
-    /// find the order in the data, and then wins by far.
-    fn share(self) -> f64 {
-        if self == Self::Annealing { 8.0 } else { 1.0 }
-    }
-}
-
-#[derive(Debug)]
-struct Record {
-    method: Method,
-    best_cost: f64,
-    /// Its work so far, with that as the leader counted less.
-    charged: f64,
+    Graph,
 }
 
 #[derive(Debug)]
 pub(crate) struct Explorer {
     landscape: Landscape,
     rng: Rng,
-    records: Vec<Record>,
+    turns: Turns<Method>,
     best: Option<Placement>,
     long: Tabu,
     /// Where the long search restarts from, and whether it has yet to go there.
@@ -60,27 +46,28 @@ pub(crate) struct Explorer {
     is_anchor_new: bool,
     population: Option<Population>,
     restarts: Option<Restarts>,
-    annealer: Option<Annealer>,
+    graph: Option<GraphSearch>,
     /// The work that the last run did beyond its due.
     debt: f64,
 }
 
 impl Explorer {
-    pub(crate) fn new(landscape: Landscape, restarts: Option<Restarts>, seed: u64) -> Self {
-        let annealer = Annealer::new(&landscape);
+    pub(crate) fn new(
+        landscape: Landscape,
+        restarts: Option<Restarts>,
+        graph: Option<GraphSearch>,
+        seed: u64,
+    ) -> Self {
         let head_start =
             (HEAD_START_MOVES * landscape.in_use as f64 * landscape.move_work()).min(MOST_HEAD_START);
-        let record = |method| Record {
-            method,
-            best_cost: f64::INFINITY,
-            charged: if method == Method::Long { 0.0 } else { head_start / LEADER_SHARE },
-        };
-        let methods = [Method::Long, Method::Population]
+        let has_starts = graph.as_ref().is_some_and(GraphSearch::has_starts);
+        let first = if has_starts { Method::Graph } else { Method::Long };
+        let methods = [(Method::Long, 1.0), (Method::Population, 1.0)]
             .into_iter()
-            .chain(annealer.as_ref().map(|_| Method::Annealing));
+            .chain(graph.as_ref().map(|_| (Method::Graph, GRAPH_SHARE)));
         Self {
             rng: Rng::with_seed(seed),
-            records: methods.map(record).collect(),
+            turns: Turns::new(methods).with_head_start(first, head_start),
             best: None,
             long: Tabu::new(&landscape),
             anchor: None,
@@ -88,7 +75,7 @@ impl Explorer {
             population: None,
             restarts,
             debt: 0.0,
-            annealer,
+            graph,
             landscape,
         }
     }
@@ -97,6 +84,7 @@ impl Explorer {
     /// before the first run.
     pub(crate) fn adopt(&mut self, permutation: &[usize]) {
         let placement = self.landscape.import(permutation);
+        self.graph.iter_mut().for_each(|graph| graph.adopt(permutation));
         if self.best.as_ref().is_none_or(|best| placement.cost < best.cost) {
             self.best = Some(placement.clone());
             self.anchor = Some(placement);
@@ -114,19 +102,11 @@ impl Explorer {
         let work = if is_trivial { 0.0 } else { work };
         let mut meter = Meter::new(work, host);
         while meter.spend(0.0) {
-            let least = |key: fn(&Record) -> f64| {
-                (0..self.records.len())
-                    .min_by(|&i, &j| key(&self.records[i]).total_cmp(&key(&self.records[j])))
-            };
-            let leader = least(|record| record.best_cost);
-            let Some(next) = least(|record| record.charged) else { break };
+            let Some(method) = self.turns.next() else { break };
             let before = meter.left;
-            let found = self.take_turn(self.records[next].method, &best, &mut meter);
-            let record = &mut self.records[next];
-            let share = record.method.share() * if leader == Some(next) { LEADER_SHARE } else { 1.0 };
-            record.charged += (before - meter.left) / share;
+            let found = self.take_turn(method, &best, &mut meter);
+            self.turns.end(method, before - meter.left, found.as_ref().map(|found| found.cost));
             let Some(found) = found else { continue };
-            record.best_cost = record.best_cost.min(found.cost);
             if found.cost < best.cost {
                 meter.host.offer(&self.landscape.export(&found.location));
                 best = found;
@@ -149,7 +129,7 @@ impl Explorer {
                 rng,
                 meter,
             ),
-            Method::Annealing => Some(self.annealer.as_mut()?.cool(landscape, any, rng, meter)),
+            Method::Graph => self.graph.as_mut()?.take_turn(meter).map(|found| landscape.import(&found)),
         }
     }
 

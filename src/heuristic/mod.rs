@@ -17,24 +17,25 @@
 //! # Ok::<(), qapbound::Error>(())
 //! ```
 
-mod annealing;
 mod descent;
 mod explorer;
 mod frank_wolfe;
+mod graph;
 mod landscape;
 mod meter;
 mod population;
 mod products;
-mod sparse;
 mod tabu;
 #[cfg(test)]
 mod tests;
+mod turns;
 
 use std::ops::ControlFlow;
 
 pub(crate) use explorer::Explorer;
 pub use frank_wolfe::FrankWolfe;
 pub(crate) use frank_wolfe::{LEAST_USEFUL_ORDER, Restarts, run as frank_wolfe};
+pub(crate) use graph::GraphSearch;
 pub(crate) use landscape::Landscape;
 pub(crate) use meter::Host;
 
@@ -112,7 +113,7 @@ impl<'a> Heuristic<'a> {
         self.found(permutation, iterations)
     }
 
-    /// Tabu search, a population and, on sparse data, annealing, for about the work of so many moves of
+    /// Tabu search, a population and, on sparse data, the searches for graphs, for about the work of so many moves of
     /// the first. The result is never worse than the start.
     ///
     /// # Errors
@@ -129,8 +130,9 @@ impl<'a> Heuristic<'a> {
             Landscape::new(levelled, &self.node, &InUse::new(self.problem, levelled, &self.node))?;
         let move_work = landscape.move_work();
         let start = self.checked(start)?;
-        let mut explorer =
-            Explorer::new(landscape, Restarts::new(self.problem, &self.node, &self.engine), seed);
+        let restarts = Restarts::new(self.problem, &self.node, &self.engine);
+        let graph = GraphSearch::new(self.problem, &self.node, &start, seed);
+        let mut explorer = Explorer::new(landscape, restarts, graph, seed);
         explorer.adopt(&start);
         let mut keeper = Keeper { problem: self.problem, best: self.found(start, 0)?, observer };
         let work = explorer.run(moves as f64 * move_work, &mut keeper);

@@ -16,9 +16,9 @@ impl Host for Idle {
 
 /// Integer data of these orders: symmetric or not, with either matrix sparse above an offset, with spare
 /// locations, and with forbidden pairs. The identity is allowed.
-pub(super) fn samples(orders: &[usize]) -> Vec<Landscape> {
+pub(super) fn problems(orders: &[usize]) -> Vec<(Problem, Node)> {
     let mut rng = fastrand::Rng::with_seed(1);
-    let mut landscapes = Vec::new();
+    let mut problems = Vec::new();
     for (&n, kind) in orders.iter().flat_map(|n| (0..6).map(move |kind| (n, kind))) {
         let mut random = |rows: usize, cols: usize, is_sparse: bool| {
             let entry = |_, _| if is_sparse && rng.u8(0..20) > 0 { 3 } else { rng.i32(-9..9) };
@@ -33,8 +33,13 @@ pub(super) fn samples(orders: &[usize]) -> Vec<Landscape> {
             .unwrap()
             .with_linear(&random(facilities, n, false))
             .unwrap();
-        let node = Node::root().forbid(0, 1).forbid(5, 2);
-        landscapes.push(Landscape::new(&problem, &node, &InUse::new(&problem, &problem, &node)).unwrap());
+        problems.push((problem, Node::root().forbid(0, 1).forbid(5, 2)));
     }
-    landscapes
+    problems
+}
+
+/// The landscapes of those.
+pub(super) fn samples(orders: &[usize]) -> Vec<Landscape> {
+    let landscape = |(problem, node)| Landscape::new(&problem, &node, &InUse::new(&problem, &problem, &node));
+    problems(orders).into_iter().map(|case| landscape(case).unwrap()).collect()
 }

@@ -10,10 +10,12 @@
 mod augment;
 mod balance;
 mod kernel;
+mod limit;
 mod start;
 
 pub(crate) use balance::Balancer;
 pub(crate) use kernel::{Kernel, Priced};
+pub use limit::{maximize_with_limit, solve_with_limit};
 
 use crate::backends::simd::{InstructionSet, Real, for_each_vector, scale_by_power};
 use crate::backends::{BackendError, Element, Matrix, vectorized};
@@ -34,14 +36,16 @@ pub fn solve(costs: &(impl Matrix + ?Sized)) -> Result<Assignment> {
 /// As [`Solver::solve`].
 pub fn maximize(values: &(impl Matrix + ?Sized)) -> Result<Assignment> {
     let mut solver = Solver::new();
-    values.copy_rows(&mut solver.costs).map_err(|cause| Error::of_copy("of costs", values.dims(), cause))?;
-    solver.costs.iter_mut().for_each(|x| *x = if x.is_infinite() { f64::INFINITY } else { -*x });
+    copy_negated(values, &mut solver.costs)?;
     solver.run(None, values.dims(), None)?;
-    let mut best = solver.result;
-    for x in best.row_duals.iter_mut().chain(&mut best.col_duals).chain([&mut best.cost]) {
-        *x = 0.0 - *x;
-    }
-    Ok(best)
+    Ok(solver.result.negated())
+}
+
+/// The costs of values that are to be maximised.
+fn copy_negated(values: &(impl Matrix + ?Sized), costs: &mut Vec<f64>) -> Result<()> {
+    values.copy_rows(costs).map_err(|cause| Error::of_copy("of costs", values.dims(), cause))?;
+    costs.iter_mut().for_each(|x| *x = if x.is_infinite() { f64::INFINITY } else { -*x });
+    Ok(())
 }
 
 /// An optimal assignment with its duals.
@@ -59,12 +63,19 @@ pub struct Assignment {
 }
 
 impl Assignment {
+    fn negated(mut self) -> Self {
+        for x in self.row_duals.iter_mut().chain(&mut self.col_duals).chain([&mut self.cost]) {
+            *x = 0.0 - *x;
+        }
+        self
+    }
+
     /// The total cost.
     pub fn cost(&self) -> f64 {
         self.cost
     }
 
-    /// The column of each row. Some are `None` only if there are more rows than columns.
+    /// The column of each row. Some are `None` only if there are more rows than columns, or under a limit.
     pub fn columns(&self) -> &[Option<usize>] {
         &self.columns
     }

@@ -48,6 +48,24 @@ fn lists_and_headers() {
 }
 
 #[test]
+fn distances_without_a_table_and_unmatched_rows() {
+    check(&[
+        ("solve --flow-pairs triangle.txt --undirected --distance-pairs path4.txt --shortest-paths", Ok(8.0)),
+        ("solve --flow-pairs triangle.txt --distance-pairs path4.txt --shortest-paths", Err("from 2 to 1")),
+        ("solve --flow-pairs triangle.txt --undirected --distance corridors.csv --shortest-paths", Ok(28.0)),
+        ("solve --flow-pairs triangle.txt --undirected --line", Ok(8.0)),
+        ("solve --flow-pairs triangle.txt --undirected --line 9 --maximize", Ok(32.0)),
+        ("solve --flow-pairs triangle.txt --undirected --line 2", Err("only 2 locations")),
+        ("solve --flow-pairs triangle.txt --undirected --grid 3x3 --maximize", Ok(16.0)),
+        ("solve --flow-pairs triangle.txt --undirected --torus 3x2", Ok(6.0)),
+        ("solve --flow-pairs triangle.txt --undirected --hierarchy 2x2=7,1", Ok(30.0)),
+        ("solve --flow-pairs triangle.txt --undirected --grid 200x200", Err("size limit")),
+        ("lap lap-limit.csv --cost-limit 0.4", Ok(0.1)),
+        ("lap lap-limit.csv --cost-limit 0.5 --maximize", Ok(0.7)),
+    ]);
+}
+
+#[test]
 fn formats_with_a_description() {
     check(&[
         ("lap lap-sparse.mtx", Ok(59.0)),

@@ -1,7 +1,7 @@
 //! The LAP solver against brute force, and by its duals at larger sizes.
 
 use fastrand::Rng;
-use qapbound::lap::{Assignment, Solver, solve};
+use qapbound::lap::{Assignment, Solver, maximize_with_limit, solve, solve_with_limit};
 use qapbound::{Dense, Error, Matrix, OwnedMatrix};
 
 use crate::cases::arrangements;
@@ -97,4 +97,29 @@ fn bad_input_is_a_typed_error() {
     assert!(matches!(solve(&[[f64::NEG_INFINITY]]), Err(Error::Matrix { .. })));
     assert_eq!(solve(&[[f64::MAX; 2]; 2]), Err(Error::Overflow));
     assert!(matches!(Solver::new().solve_from(&[[1, 2]], &[0.0]), Err(Error::Shape(_))));
+}
+
+#[test]
+fn a_limit_gives_the_cheapest_partial_assignment() {
+    for seed in 0..300 {
+        let mut rng = Rng::with_seed(seed);
+        let (rows, cols) = (rng.usize(1..5), rng.usize(1..5));
+        let costs = costs(7, rows, cols, &mut rng);
+        let limit = [f64::from(rng.i8(-12..12)), 1e300][usize::from(seed % 10 == 0)];
+        // Any limit above all sums acts alike.
+        let gain = |row: usize, col: usize| costs.entry(row, col) - limit.min(1e3);
+        let total = |columns: &[usize]| {
+            (0..rows).filter(|&row| columns[row] < cols).map(|row| gain(row, columns[row])).sum()
+        };
+        let mut least = f64::INFINITY;
+        arrangements(rows, rows + cols, &mut |columns| least = least.min(total(columns)));
+
+        let found = solve_with_limit(&costs, limit).unwrap();
+        assert_eq!(found.pairs().map(|(row, col)| gain(row, col)).sum::<f64>(), least, "seed {seed}");
+        assert_eq!(found.pairs().map(|(row, col)| costs.entry(row, col)).sum::<f64>(), found.cost());
+        let values = Dense::from_entries(rows, cols, |row, col| -costs.entry(row, col));
+        assert_eq!(maximize_with_limit(&values, -limit).unwrap().cost(), -found.cost());
+    }
+    assert!(matches!(solve_with_limit(&[[f64::NAN]], 1.0), Err(Error::Matrix { .. })));
+    assert!(matches!(solve_with_limit(&[[1.0]], f64::NAN), Err(Error::Unsupported(_))));
 }

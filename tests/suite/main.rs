@@ -2,6 +2,7 @@
 
 mod cases;
 mod checkpoints;
+mod distances;
 mod extreme;
 mod faulty;
 #[cfg(feature = "formats")]
@@ -23,6 +24,7 @@ mod safety;
 mod signs;
 mod solve;
 #[cfg(feature = "serde")]
+mod sparse;
 mod stored;
 mod strong;
 #[cfg(feature = "formats")]

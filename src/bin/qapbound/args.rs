@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use qapbound::distances::Topology;
 use qapbound::io::{self, Metric, Reader, Role};
 
 const EXAMPLES: &str = "\
@@ -14,6 +15,7 @@ Examples:
   qapbound bound nug12.dat --fix 3:7 --forbid 2:5     one node of a search tree
   qapbound bound --flow f.csv --distance d.csv        matrices from a spreadsheet
   qapbound solve --flow-pairs g.txt --distance-pairs h.txt --undirected --maximize
+  qapbound solve --flow-pairs g.txt --undirected --hierarchy 16x2x8 --time-limit 5
   qapbound bound sko64.dat --method best --proof p.npz
   qapbound verify sko64.dat p.npz                     the bound that a proof proves
   qapbound lap costs.csv                              a linear assignment
@@ -54,7 +56,8 @@ pub enum Command {
 #[derive(Debug, Args)]
 #[command(group(ArgGroup::new("instance").required(true).args(["files", "flow", "flow_pairs", "chart"])))]
 #[command(group(ArgGroup::new("flows").args(["flow", "flow_pairs"]).requires("distances")))]
-#[command(group(ArgGroup::new("distances").args(["distance", "distance_pairs", "coordinates"]).conflicts_with_all(["files", "chart"])))]
+#[command(group(ArgGroup::new("distances").args(["distance", "distance_pairs", "coordinates", "line", "grid", "torus", "hierarchy"]).conflicts_with_all(["files", "chart"])))]
+#[command(group(ArgGroup::new("edges").args(["distance", "distance_pairs"])))]
 #[command(group(ArgGroup::new("pairs").args(["flow_pairs", "distance_pairs"]).multiple(true)))]
 pub struct Common {
     /// QAPLIB files: n, A, B and an optional C; `-` is standard input
@@ -79,8 +82,23 @@ pub struct Common {
     #[arg(long, value_name = "FILE", requires = "metric")]
     pub coordinates: Option<PathBuf>,
     /// The distance between coordinates
-    #[arg(long, value_name = "euclidean|manhattan", requires = "coordinates", conflicts_with_all = ["files", "chart", "distance", "distance_pairs"])]
+    #[arg(long, value_name = "euclidean|manhattan", requires = "coordinates", conflicts_with_all = ["files", "chart", "distance", "distance_pairs", "line", "grid", "torus", "hierarchy"])]
     pub metric: Option<Metric>,
+    /// Take --distance or --distance-pairs as the edges of a graph, and measure along them
+    #[arg(long, requires = "edges")]
+    pub shortest_paths: bool,
+    /// The locations lie on a line, 1 apart [default: as many as there are facilities]
+    #[arg(long, value_name = "N", value_parser = |text: &str| topology("line", text))]
+    pub line: Option<Option<Topology>>,
+    /// The locations are the cells of a grid, such as 4x8 or 4x4x4
+    #[arg(long, value_name = "SHAPE", value_parser = |text: &str| topology("grid", text))]
+    pub grid: Option<Topology>,
+    /// The same with axes that wrap around
+    #[arg(long, value_name = "SHAPE", value_parser = |text: &str| topology("torus", text))]
+    pub torus: Option<Topology>,
+    /// The locations are the cores of a machine: 16x2x8=100,10,1 is 16 nodes of 2 sockets of 8, that far apart
+    #[arg(long, value_name = "SHAPE[=DISTANCES]", value_parser = |text: &str| topology("hierarchy", text))]
+    pub hierarchy: Option<Topology>,
     /// One table with the flows below its diagonal and the distances above
     #[arg(long, value_name = "FILE")]
     pub chart: Option<PathBuf>,
@@ -191,6 +209,9 @@ pub struct LapArgs {
     /// Find the greatest total
     #[arg(long)]
     pub maximize: bool,
+    /// Leave a row and a column unmatched where that, at this cost for the two, is cheaper
+    #[arg(long, value_name = "COST", allow_negative_numbers = true, value_parser = finite)]
+    pub cost_limit: Option<f64>,
     #[command(flatten)]
     pub reading: Reading,
     /// How to print the results; JSON is one object a line
@@ -248,6 +269,10 @@ fn for_role<T>(text: &str, parse: fn(&str) -> Result<T, String>) -> Result<ForRo
 
 fn format(text: &str) -> Result<io::Format, String> {
     text.parse().map_err(|error: io::ReadError| error.to_string())
+}
+
+fn topology(name: &str, shape: &str) -> qapbound::Result<Topology> {
+    format!("{name}:{shape}").parse()
 }
 
 fn yes_or_no(text: &str) -> Result<bool, String> {

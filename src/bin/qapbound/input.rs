@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use qapbound::io::{Distances, Flows, Listed, Loaded, Reader, Role};
+use qapbound::io::{Distances, Flows, Listed, Loaded, Reader, Role, Source};
 use qapbound::{Cost, Maximization, Node, Problem};
 
 use crate::Fatal;
@@ -77,21 +77,15 @@ impl<'a> Inputs<'a> {
             sources::source(path, &args.reading, role, is_list || !has_lists)
         };
         let linear = args.linear.as_deref().map(|path| source(path, Role::Linear));
-        let read = match self.distances {
-            None if args.chart.is_some() => self.reader.chart(source(path, Role::Flow)?, linear.transpose()?),
-            None => self.reader.qaplib(open(path)?),
-            Some(distances) => {
-                let flows = if args.flow_pairs.is_some() { Flows::Pairs } else { Flows::Matrix }(source(
-                    path,
-                    Role::Flow,
-                )?);
-                let distances = match (source(distances, Role::Distance)?, args.metric) {
-                    (source, Some(metric)) => Distances::Coordinates(source, metric),
-                    (source, None) if args.distance_pairs.is_some() => Distances::Pairs(source),
-                    (source, None) => Distances::Matrix(source),
-                };
-                self.reader.tables(flows, distances, linear.transpose()?)
-            }
+        let read = if args.chart.is_some() {
+            self.reader.chart(source(path, Role::Flow)?, linear.transpose()?)
+        } else if !args.files.is_empty() {
+            self.reader.qaplib(open(path)?)
+        } else {
+            let flows = if args.flow_pairs.is_some() { Flows::Pairs } else { Flows::Matrix };
+            let flows = flows(source(path, Role::Flow)?);
+            let distances = self.distances.map(|path| source(path, Role::Distance)).transpose()?;
+            self.reader.tables(flows, distances_of(args, distances), linear.transpose()?)
         };
         read.map_err(|error| {
             let culprit = match error.role() {
@@ -133,6 +127,22 @@ impl<'a> Inputs<'a> {
         let maximization = self.args.maximize.then(|| Maximization::new(&loaded.problem)).transpose();
         let maximization = maximization.map_err(|error| format!("{}: {error}", shown(path)))?;
         Ok(Job { instance: instance_name(path), path: shown(path), loaded, maximization, node, solution })
+    }
+}
+
+/// What the arguments make of the file with the distances, or have in its place.
+fn distances_of<'a>(args: &Common, file: Option<Source<'a>>) -> Distances<'a> {
+    let Some(source) = file else {
+        let shapes =
+            [&args.line.clone().flatten(), &args.grid, &args.torus, &args.hierarchy].map(Option::clone);
+        return shapes.into_iter().flatten().next().map_or(Distances::Line, Distances::Topology);
+    };
+    match (args.metric, args.distance_pairs.is_some(), args.shortest_paths) {
+        (Some(metric), ..) => Distances::Coordinates(source, metric),
+        (None, true, true) => Distances::PathsOfPairs(source),
+        (None, true, false) => Distances::Pairs(source),
+        (None, false, true) => Distances::PathsOfMatrix(source),
+        (None, false, false) => Distances::Matrix(source),
     }
 }
 

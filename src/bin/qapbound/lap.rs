@@ -22,7 +22,7 @@ pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
     let printing = paths.iter().try_for_each(|path| {
         let costs = sources::source(path, &args.reading, Role::Linear, true)
             .and_then(|source| reader.lap(source).map_err(|error| sources::failure(path, &error)));
-        match costs.and_then(|costs| solve(path, &costs, args.maximize, paths.len() > 1)) {
+        match costs.and_then(|costs| solve(path, &costs, args)) {
             Ok(row) => printer.print(row)?,
             Err(message) => printer.fail(&message),
         }
@@ -31,12 +31,17 @@ pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
     Ok(printer.finish(printing)?)
 }
 
-/// Among `several` files each row has an assignment, so that all have the same columns.
-fn solve(path: &Path, costs: &Costs, maximize: bool, several: bool) -> Result<Row, String> {
+/// Among several files each row has an assignment, so that all have the same columns.
+fn solve(path: &Path, costs: &Costs, args: &LapArgs) -> Result<Row, String> {
     say_to_terminal("read", &format!("{}: {}", shown(path), costs.summary));
     costs.notices.iter().for_each(|notice| say("note", &format!("{}: {notice}", shown(path))));
     let started = Instant::now();
-    let assignment = if maximize { lap::maximize(&costs.matrix) } else { lap::solve(&costs.matrix) };
+    let assignment = match (args.maximize, args.cost_limit) {
+        (false, None) => lap::solve(&costs.matrix),
+        (true, None) => lap::maximize(&costs.matrix),
+        (false, Some(limit)) => lap::solve_with_limit(&costs.matrix, limit),
+        (true, Some(limit)) => lap::maximize_with_limit(&costs.matrix, limit),
+    };
     let assignment = assignment.map_err(|error| format!("{}: {error}", shown(path)))?;
     let mut row = vec![
         ("instance", Always, Cell::text(instance_name(path))),
@@ -48,7 +53,7 @@ fn solve(path: &Path, costs: &Costs, maximize: bool, several: bool) -> Result<Ro
             Cell::List(assignment.columns().iter().map(|column| column.map(|j| j + 1)).collect()),
         ),
     ];
-    if costs.rows.is_some() || costs.columns.is_some() || several {
+    if costs.rows.is_some() || costs.columns.is_some() || args.files.len() > 1 {
         let pairs = Cell::pairs(["row", "column"], [&costs.rows, &costs.columns], assignment.pairs());
         row.push(("assignment", Always, pairs));
     }

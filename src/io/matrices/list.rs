@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
 use super::numbering::{Names, Numbering};
+use super::paths::{negative_length, with_paths};
 use super::table::{Table, shape_error};
 use crate::io::{ReadError, ReadErrorKind, Reader};
 
@@ -40,15 +41,8 @@ type Entries = BTreeMap<[usize; 2], f64>;
 impl List {
     /// The matrix of a graph, in which a pair that is not listed is 0. Flows are to fit in `room` locations.
     pub(super) fn into_square(mut self, reader: &Reader, room: Option<usize>) -> Result<Table, ReadError> {
-        let numbering = match &self.ends {
-            Ends::Places { dims: [rows, cols], .. } if rows != cols => {
-                return Err(shape_error(format!("the matrix is {rows}×{cols}, but must be square")));
-            }
-            Ends::Places { places, dims } => Numbering::stated(places, *dims),
-            Ends::Names(names) => names.number_together(room, &mut self.notices)?,
-        };
+        let numbering = self.number_vertices(reader, room)?;
         let n = numbering.dims[0];
-        reader.check_size(n as f64)?;
         let mut entries = self.entries(&numbering.places, true)?;
         let is_both_ways = |&[i, j]: &[usize; 2], entries: &Entries| i != j && entries.contains_key(&[j, i]);
         if reader.undirected {
@@ -63,6 +57,34 @@ impl List {
         let unlisted = n * n.saturating_sub(1) / 2 - listed.count();
         let is_open = numbering.labels[0].is_none();
         Ok(Table { unlisted, is_open, col_labels: None, ..self.into_table(numbering, &entries, 0.0)? })
+    }
+
+    /// The shortest paths along its pairs. A repeat is one more edge, and adds to none.
+    pub(super) fn into_paths(mut self, reader: &Reader) -> Result<Table, ReadError> {
+        let Numbering { places, dims: [n, _], labels: [row_labels, _], first } =
+            self.number_vertices(reader, None)?;
+        let is_skew = self.symmetry == Symmetry::Skew;
+        if let Some(&(length, line)) =
+            self.weights.iter().find(|&&(length, _)| length < 0.0 || (is_skew && length > 0.0))
+        {
+            return Err(negative_length(-length.abs()).at(line));
+        }
+        let edges =
+            places.iter().zip(&self.weights).map(|(&[from, to], &(length, _))| (from, to, length)).collect();
+        let table = Table { rows: n, cols: n, row_labels, notices: self.notices, ..Table::default() };
+        with_paths(table, edges, reader.undirected || self.symmetry != Symmetry::General, first)
+    }
+
+    fn number_vertices(&mut self, reader: &Reader, room: Option<usize>) -> Result<Numbering, ReadError> {
+        let numbering = match &self.ends {
+            Ends::Places { dims: [rows, cols], .. } if rows != cols => {
+                return Err(shape_error(format!("the matrix is {rows}×{cols}, but must be square")));
+            }
+            Ends::Places { places, dims } => Numbering::stated(places, *dims),
+            Ends::Names(names) => names.number_together(room, &mut self.notices)?,
+        };
+        reader.check_size(numbering.dims[0] as f64)?;
+        Ok(numbering)
     }
 
     /// Costs of any shape, whose rows and columns are different things.

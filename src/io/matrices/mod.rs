@@ -11,6 +11,7 @@ mod list;
 mod margins;
 mod numbering;
 mod pairs;
+mod paths;
 mod points;
 mod records;
 mod sheet;
@@ -26,6 +27,7 @@ pub use labels::match_labels;
 pub use source::{Distances, Flows, Format, Metric, Role, Source};
 
 use super::{Loaded, ReadError, ReadErrorKind, Reader};
+use crate::distances::Topology;
 use crate::system::memory;
 use crate::{Dense, Problem};
 use layout::Shape;
@@ -106,14 +108,15 @@ impl Reader {
         distances: Distances<'_>,
         linear: Option<Source<'_>>,
     ) -> Result<Loaded, ReadError> {
-        let distances = self.distances(distances).map_err(|error| error.within(Role::Distance));
-        let room = distances.as_ref().ok().map(|b| b.rows);
+        let distances = self.distances(distances);
+        let room = distances.as_ref().and_then(|b| b.as_ref().ok()).map(|b| b.rows);
         let a = match flows {
             Flows::Matrix(source) => self.square(source, Role::Flow, false, room),
             Flows::Pairs(source) => self.square(source, Role::Flow, true, room),
         };
         let a = a.map_err(|error| error.within(Role::Flow))?;
-        let mut b = distances?;
+        let b = distances.unwrap_or_else(|| self.topology(&Topology::line(a.rows)?));
+        let mut b = b.map_err(|error| error.within(Role::Distance))?;
         for (role, table, other) in [(Role::Flow, &a, &b), (Role::Distance, &b, &a)] {
             if table.doubtful_order && (other.doubtful_order || other.rows != table.rows) {
                 let (n, next) = (table.rows, table.rows + 1);
@@ -178,12 +181,17 @@ impl Reader {
         Ok(Costs { matrix, rows: row_labels, columns: col_labels, notices, summary })
     }
 
-    fn distances(&self, distances: Distances<'_>) -> Result<Table, ReadError> {
-        match distances {
+    /// `None` if they depend on the flows.
+    fn distances(&self, distances: Distances<'_>) -> Option<Result<Table, ReadError>> {
+        Some(match distances {
             Distances::Matrix(source) => self.square(source, Role::Distance, false, None),
             Distances::Pairs(source) => self.square(source, Role::Distance, true, None),
             Distances::Coordinates(source, metric) => self.points(source, metric),
-        }
+            Distances::PathsOfMatrix(source) => self.paths(source, false),
+            Distances::PathsOfPairs(source) => self.paths(source, true),
+            Distances::Topology(topology) => self.topology(&topology),
+            Distances::Line => return None,
+        })
     }
 
     fn assemble(&self, mut a: Table, b: Table, linear: Option<Source<'_>>) -> Result<Loaded, ReadError> {

@@ -30,11 +30,13 @@ pub(super) struct Numbering {
     pub(super) dims: [usize; 2],
     /// Of the rows and of the columns, unless the names were positions.
     pub(super) labels: [Option<Vec<String>>; 2],
+    /// The number of the first row, if they were.
+    pub(super) first: usize,
 }
 
 impl Numbering {
     pub(super) fn stated(places: &[[usize; 2]], dims: [usize; 2]) -> Self {
-        Self { places: places.to_vec(), dims, labels: [None, None] }
+        Self { places: places.to_vec(), dims, labels: [None, None], first: 1 }
     }
 }
 
@@ -42,6 +44,7 @@ impl Numbering {
 struct Axis<'a> {
     places: HashMap<&'a str, usize>,
     count: usize,
+    first: usize,
     labels: Option<Vec<String>>,
 }
 
@@ -91,7 +94,7 @@ impl Names {
             }
         };
         let places = self.places([&axis, &axis]);
-        Ok(Numbering { places, dims: [axis.count; 2], labels: [axis.labels, None] })
+        Ok(Numbering { places, dims: [axis.count; 2], first: axis.first, labels: [axis.labels, None] })
     }
 
     /// The first ends are rows, and the second ones columns. Numbers with gaps are labels.
@@ -109,6 +112,7 @@ impl Names {
         Numbering {
             places: self.places([&rows, &cols]),
             dims: [rows.count, cols.count],
+            first: rows.first,
             labels: [rows.labels, cols.labels],
         }
     }
@@ -166,6 +170,7 @@ impl Names {
         Axis {
             places: spellings.iter().map(|(&name, first)| (name, place_of[first])).collect(),
             count: labels.len(),
+            first: 1,
             labels: Some(labels.into_iter().map(str::to_owned).collect()),
         }
     }
@@ -173,5 +178,5 @@ impl Names {
 
 fn by_position<'a>(names: &[&'a str], base: usize, count: usize) -> Axis<'a> {
     let places = names.iter().filter_map(|&name| Some((name, whole(name)? - base))).collect();
-    Axis { places, count, labels: None }
+    Axis { places, count, first: base, labels: None }
 }

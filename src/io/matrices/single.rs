@@ -9,6 +9,8 @@ use super::source::{Format, Metric, Role, Source};
 use super::table::{Table, mirrored_places, shape_error};
 use super::weights::Quantity;
 use super::{pairs, points};
+use crate::backends::Matrix;
+use crate::distances::Topology;
 use crate::io::number::Fault;
 use crate::io::{ReadError, Reader};
 
@@ -31,33 +33,56 @@ impl Reader {
         as_pairs: bool,
         room: Option<usize>,
     ) -> Result<Table, ReadError> {
+        let of_list = |list: List| {
+            let mut table = list.into_square(self, room)?;
+            if role == Role::Distance && table.unlisted > 0 {
+                let advice =
+                    if self.maximize { "" } else { "; --shortest-paths measures them along the edges" };
+                table.notices.push(format!(
+                    "pairs that are not listed have the distance 0: {}{advice}",
+                    table.unlisted
+                ));
+            }
+            Ok(table)
+        };
+        self.graph(source, role, as_pairs, &of_list, &|table| Ok(note_zero_triangle(table)))
+    }
+
+    /// B as the shortest paths along edges, which are given `as_pairs` or as a matrix.
+    pub(super) fn paths(&self, source: Source<'_>, as_pairs: bool) -> Result<Table, ReadError> {
+        self.graph(source, Role::Distance, as_pairs, &|list| list.into_paths(self), &|table| {
+            self.paths_of_table(table)
+        })
+    }
+
+    /// What these make of a list or of a square table, whichever the file holds.
+    fn graph(
+        &self,
+        source: Source<'_>,
+        role: Role,
+        as_pairs: bool,
+        of_list: &dyn Fn(List) -> Result<Table, ReadError>,
+        of_square: &dyn Fn(Table) -> Result<Table, ReadError>,
+    ) -> Result<Table, ReadError> {
         let Source { input, settings } = source;
         let quantity = role.quantity();
         let purpose = if as_pairs { Purpose::Pairs(quantity) } else { Purpose::Matrix(quantity) };
         let as_pairs = settings.format.map_or(as_pairs, |format| format == Format::Pairs);
         let (document, notices) = document::open(self, input, &settings, purpose)?;
-        let of_list = |list: List| {
-            let mut table = list.into_square(self, room)?;
-            if role == Role::Distance && table.unlisted > 0 {
-                table
-                    .notices
-                    .push(format!("pairs that are not listed have the distance 0: {}", table.unlisted));
-            }
-            Ok(table)
+        let of_table = |table: Table| {
+            Shape::Square.check(&table).map_err(|error| match table.cols {
+                2..=3 if !as_pairs => error.with_advice(role.list_advice()),
+                _ => error,
+            })?;
+            of_square(table)
         };
         let table = match document {
             Document::List(list) => of_list(list),
             Document::Sheet(sheet) if as_pairs => of_list(pairs::read(sheet, quantity, &settings)?),
             Document::Array(array) if as_pairs => of_list(pairs::read(rows_of(&array), quantity, &settings)?),
-            Document::Sheet(sheet) => {
-                layout::interpret_unless_list(sheet, role, settings.header).map(note_zero_triangle)
-            }
-            Document::Array(table) | Document::Matrix(table) => Ok(note_zero_triangle(table)),
+            Document::Sheet(sheet) => of_table(layout::interpret_unless_list(sheet, role, settings.header)?),
+            Document::Array(table) | Document::Matrix(table) => of_table(table),
         }?;
-        Shape::Square.check(&table).map_err(|error| match table.cols {
-            2..=3 if !as_pairs => error.with_advice(role.list_advice()),
-            _ => error,
-        })?;
         self.checked(table, notices)
     }
 
@@ -100,6 +125,14 @@ impl Reader {
             _ => return Err(shape_error("this file holds a matrix and no points: give it with --distance")),
         };
         self.checked(points::read(self, sheet, metric, settings.header)?, notices)
+    }
+
+    pub(super) fn topology(&self, topology: &Topology) -> Result<Table, ReadError> {
+        let n = topology.n();
+        self.check_size(n as f64)?;
+        let mut table = Table::filled(n, n, 0.0)?;
+        topology.copy_rows(&mut table.data).map_err(crate::Error::from)?;
+        Ok(Table { form: topology.name(), coordinates: topology.coordinates(), ..table })
     }
 
     /// The table, after these earlier notices.

@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::Read;
 use std::str::FromStr;
 
+use crate::distances::Topology;
 use crate::io::{ReadError, ReadErrorKind};
 
 /// Which matrix a file holds.
@@ -153,6 +154,14 @@ pub enum Distances<'a> {
     Pairs(Source<'a>),
     /// A row for each location, with an optional label.
     Coordinates(Source<'a>, Metric),
+    /// The shortest paths along the edges in a square table, where 0 is no edge.
+    PathsOfMatrix(Source<'a>),
+    /// The shortest paths along edges that are rows of from, to and an optional length.
+    PathsOfPairs(Source<'a>),
+    /// A regular shape.
+    Topology(Topology),
+    /// A line with as many locations as there are facilities.
+    Line,
 }
 
 impl<'a> Source<'a> {

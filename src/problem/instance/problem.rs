@@ -8,7 +8,12 @@ use super::{Factor, Node, Outline, Scaling, Survey, Surveys};
 use crate::backends::{Matrix, OwnedMatrix, Scalar};
 use crate::problem::arithmetic::{Rounding, Units};
 use crate::problem::matrix::Square;
+use crate::system::memory;
 use crate::{Error, Result};
+
+/// The matrices that it takes to bring extreme data near 1, and to take a common offset off.
+const SCALING_MATRICES: f64 = 3.0;
+const LEVELLING_MATRICES: f64 = 4.0;
 
 /// The three matrices of a problem.
 #[derive(Debug, Clone, PartialEq)]
@@ -162,6 +167,7 @@ impl Problem {
         let mut working = Arc::clone(&data);
         let scaling = surveys.scaling();
         if scaling != Scaling::NONE {
+            memory::require(memory::matrices(SCALING_MATRICES, data.b.order()), None)?;
             let scaled = Arc::make_mut(&mut working);
             scaling.scale_factor(Factor::A, &mut scaled.a);
             scaling.scale_factor(Factor::B, &mut scaled.b);
@@ -186,6 +192,7 @@ impl Problem {
 
     pub(super) fn with_levelled(mut self) -> Result<Self> {
         if levelled::has_offset(&self.data) {
+            memory::require(memory::matrices(LEVELLING_MATRICES, self.n()), None)?;
             self.levelled = Some(Arc::new(Levelled::new(&self)?));
         }
         Ok(self)

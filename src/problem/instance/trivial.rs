@@ -20,8 +20,11 @@ impl Problem {
     /// The same in working units.
     pub(crate) fn trivial_working_bound(&self) -> f64 {
         let data = self.working();
-        let [diagonal_a, diagonal_b] = [&data.a, &data.b].map(|m| Moments::of(m.diagonal()));
-        let [rest_a, rest_b] = [&data.a, &data.b].map(|m| Moments::of(m.off_diagonal()));
+        let [diagonal_a, diagonal_b] =
+            [&data.a, &data.b].map(|m| Moments::of(m.entries().chunks(self.n() + 1).map(|run| &run[..1])));
+        // Between two diagonal entries lie n others.
+        let [rest_a, rest_b] =
+            [&data.a, &data.b].map(|m| Moments::of(m.entries().chunks(self.n() + 1).map(|run| &run[1..])));
         let quadratic = diagonal_a.least_product(diagonal_b) + rest_a.least_product(rest_b);
 
         let rows = data.c.iter().flat_map(|c| c.rows());
@@ -29,9 +32,9 @@ impl Problem {
         let linear: f64 = minima.iter().sum();
         let linear_mass: f64 = minima.iter().map(|x| x.abs()).sum();
 
-        // The sums have n² terms, where the allowance counts on n, and a least entry taken n² times
-        // may have n times the norm of its matrix.
-        let allowance = (self.n() as f64).powi(2) * self.outline().rounding.allowance(linear_mass);
+        // The two means are each n sums of n terms, where the allowance counts on one, and a least entry taken
+        // n² times may have n times the norm of its matrix.
+        let allowance = 4.0 * self.n() as f64 * self.outline().rounding.allowance(linear_mass);
         let bound = quadratic + linear - allowance;
         let has_negative = [self.surveys.a, self.surveys.b, self.surveys.c].iter().any(|s| s.has_negative);
         if has_negative { bound } else { bound.max(0.0) }
@@ -48,17 +51,17 @@ struct Moments {
 }
 
 impl Moments {
-    fn of(entries: impl Iterator<Item = f64> + Clone) -> Self {
-        let mut count = 0.0;
-        let mut sum = 0.0;
-        let mut least = f64::INFINITY;
-        entries.clone().for_each(|x| {
-            count += 1.0;
-            sum += x;
-            least = least.min(x);
-        });
+    fn of<'a>(runs: impl Iterator<Item = &'a [f64]> + Clone) -> Self {
+        let add = |x: f64, y: f64| x + y;
+        let lesser = |x: f64, y: f64| if y < x { y } else { x };
+        let (mut count, mut sum, mut least) = (0.0, 0.0, f64::INFINITY);
+        for run in runs.clone() {
+            count += run.len() as f64;
+            sum += reduce(run, 0.0, |x| x, add);
+            least = least.min(reduce(run, f64::INFINITY, |x| x, lesser));
+        }
         let mean = sum / count;
-        let spread = entries.map(|x| (x - mean).powi(2)).sum::<f64>().sqrt();
+        let spread = runs.map(|run| reduce(run, 0.0, |x| (x - mean).powi(2), add)).sum::<f64>().sqrt();
         Self { count, least, mean, spread }
     }
 
@@ -73,4 +76,19 @@ impl Moments {
         let by_signs = self.count * (self.mean - self.least) * (other.mean - other.least);
         at_means - by_cauchy_schwarz.min(by_signs)
     }
+}
+
+/// Combines the entries' terms in lanes, so that no step waits for the one before.
+#[inline(always)]
+fn reduce(
+    entries: &[f64],
+    neutral: f64,
+    term: impl Fn(f64) -> f64,
+    combine: impl Fn(f64, f64) -> f64,
+) -> f64 {
+    const LANES: usize = 8;
+    let (groups, rest) = entries.as_chunks::<LANES>();
+    let mut lanes = [neutral; LANES];
+    groups.iter().for_each(|group| lanes = std::array::from_fn(|k| combine(lanes[k], term(group[k]))));
+    lanes.into_iter().chain(rest.iter().map(|&x| term(x))).fold(neutral, combine)
 }

@@ -94,6 +94,10 @@ impl Square {
         &self.entries
     }
 
+    pub(crate) fn into_entries(self) -> Vec<f64> {
+        self.entries
+    }
+
     #[inline(always)]
     pub(crate) fn entries_mut(&mut self) -> &mut [f64] {
         &mut self.entries

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::search::Search;
 use super::strategy::LARGEST_PROVABLE;
 use crate::Result;
-use crate::heuristic::{Explorer, Host, Landscape, Restarts};
+use crate::heuristic::{Explorer, GraphSearch, Host, Landscape, Restarts};
 use crate::solve::bounding::{Model, Monitor};
 use crate::system::threads::lock;
 
@@ -75,7 +75,7 @@ impl<'a> Heuristic<'a> {
 
     /// Does this work, but none once the search has run for `until`.
     pub(super) fn run(&mut self, work: f64, until: Option<Duration>) -> Result<()> {
-        let Search { shared, model, strategy, explorers, .. } = self.search;
+        let Search { shared, model, strategy, explorers, graphs, .. } = self.search;
         self.credit += strategy.heuristic_effort * work;
         self.until = until;
         if self.credit < least_turn(model) || !self.is_needed() {
@@ -87,7 +87,10 @@ impl<'a> Heuristic<'a> {
             None => {
                 let landscape = Landscape::new(model.problem(), model.root(), model.in_use())?;
                 let restarts = Restarts::new(model.original(), model.root(), &model.context().engine);
-                Explorer::new(landscape, restarts, self.seed)
+                let graph = lock(graphs).pop().or_else(|| {
+                    GraphSearch::new(model.original(), model.root(), &shared.best().permutation, self.seed)
+                });
+                Explorer::new(landscape, restarts, graph, self.seed)
             }
         };
         explorer.adopt(&shared.best().permutation);

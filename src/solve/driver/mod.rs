@@ -4,6 +4,7 @@
 //! life of one node.
 
 mod forecast;
+mod graph;
 mod heuristic;
 mod main_loop;
 mod opening;
@@ -36,7 +37,11 @@ pub(crate) fn solve(run: Run, observer: Option<Observer<'_>>) -> Result<(Solutio
     let reporter = Reporter::new(observer);
     run.shared.reopen_if_needed();
     reporter.poll(&run.shared, &run.budget);
-    if !run.shared.has_begun() {
+    if run.is_graph_only || !run.shared.has_begun() {
+        Stage::SearchGraphs.run(&run, &reporter)?;
+        if run.is_graph_only || run.shared.is_proven() {
+            return run.conclude();
+        }
         Stage::FindPermutation.run(&run, &reporter)?;
         // A limit on the nodes asks for subtrees, and soon.
         if run.options.node_limit.is_none() {
@@ -50,6 +55,8 @@ pub(crate) fn solve(run: Run, observer: Option<Observer<'_>>) -> Result<(Solutio
 
 pub(crate) fn estimate(run: &Run, observer: Observer<'_>) -> Result<Forecast> {
     let reporter = Reporter::new(Some(observer));
+    run.require_room()?;
+    Stage::SearchGraphs.run_here(run, &reporter)?;
     Stage::FindPermutation.run_here(run, &reporter)?;
     forecast::forecast(&Search::new(run, &reporter)?)
 }

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use super::strategy::Strategy;
 use crate::backends::Engine;
-use crate::heuristic::Explorer;
+use crate::heuristic::{Explorer, GraphSearch};
 use crate::solve::state::{Budget, Checkpoint, Shared, Solution, SolveOptions};
 use crate::system::clock::Clock;
 use crate::system::{memory, threads};
@@ -14,6 +14,9 @@ use crate::{Problem, Result};
 const SHARED_MATRICES: f64 = 6.0;
 /// Those of a node, the heuristic, and each bound's state.
 const MATRICES_PER_THREAD: f64 = 56.0;
+/// Under a time limit, a sparse problem of a higher order gets nothing that copies its matrices. The copies would
+/// take gigabytes, and the first bound minutes.
+const LARGEST_DENSE: usize = 5000;
 
 #[derive(Debug)]
 pub(crate) struct Run {
@@ -26,6 +29,10 @@ pub(crate) struct Run {
     pub(super) budget: Budget,
     /// The local searches that no thread is running. They outlast a stage, but not a levelling.
     pub(super) explorers: Mutex<Vec<Explorer>>,
+    /// The searches for graphs that no explorer has taken over.
+    pub(super) graphs: Mutex<Vec<GraphSearch>>,
+    /// Whether those are all that runs, because the rest would take too much memory.
+    pub(super) is_graph_only: bool,
 }
 
 impl Run {
@@ -38,10 +45,7 @@ impl Run {
         engine: &Engine,
         clock: Clock,
     ) -> Result<Self> {
-        let threads = threads::count(options.parallel);
-        let bytes = memory::matrices(SHARED_MATRICES + MATRICES_PER_THREAD * threads as f64, problem.n());
-        memory::require_on(engine, threads, bytes, None)?;
-        Ok(Self {
+        let mut run = Self {
             problem: problem.clone(),
             options: options.clone(),
             strategy,
@@ -49,7 +53,25 @@ impl Run {
             shared: Shared::new(problem, origin, options)?,
             budget: Budget::new(options, clock),
             explorers: Mutex::default(),
-        })
+            graphs: Mutex::default(),
+            is_graph_only: false,
+        };
+        let room = run.require_room();
+        if (room.is_err() || problem.n() > LARGEST_DENSE) && options.time_limit.is_some() {
+            let graph =
+                GraphSearch::new(problem, run.shared.root(), &run.shared.best().permutation, options.seed);
+            run.is_graph_only = graph.is_some();
+            run.graphs = Mutex::new(graph.into_iter().collect());
+        }
+        if run.is_graph_only { Ok(run) } else { room.map(|()| run) }
+    }
+
+    /// Fails unless there is memory for the tree.
+    pub(super) fn require_room(&self) -> Result<()> {
+        let threads = threads::count(self.options.parallel);
+        let bytes =
+            memory::matrices(SHARED_MATRICES + MATRICES_PER_THREAD * threads as f64, self.problem.n());
+        memory::require_on(&self.engine, threads, bytes, None)
     }
 
     pub(super) fn conclude(&self) -> Result<(Solution, Checkpoint)> {

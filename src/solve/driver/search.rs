@@ -8,7 +8,7 @@ use super::run::Run;
 use super::strategy::Strategy;
 use super::threshold::Threshold;
 use crate::Result;
-use crate::heuristic::Explorer;
+use crate::heuristic::{Explorer, GraphSearch};
 use crate::solve::bounding::{Model, Monitor};
 use crate::solve::state::{Budget, Part, Shared, SolveOptions, Subtree, Task, TaskId};
 use crate::solve::tree::{self, Open};
@@ -20,6 +20,7 @@ pub(super) struct Search<'a> {
     pub(super) shared: &'a Shared,
     pub(super) budget: &'a Budget,
     pub(super) explorers: &'a Mutex<Vec<Explorer>>,
+    pub(super) graphs: &'a Mutex<Vec<GraphSearch>>,
     pub(super) model: Model,
     threshold: Threshold,
     poll: Box<dyn Fn() + Sync + 'a>,
@@ -27,11 +28,11 @@ pub(super) struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub(super) fn new(run: &'a Run, reporter: &'a Reporter<'_>) -> Result<Self> {
-        let Run { problem, options, strategy, engine, shared, budget, explorers } = run;
+        let Run { problem, options, strategy, engine, shared, budget, explorers, graphs, .. } = run;
         let model = Model::new(problem, shared.root(), &shared.best().cost, engine, options.certify)?;
         let threshold = Threshold::new(problem, model.levelled(), shared);
         let poll = Box::new(|| reporter.poll(shared, budget));
-        Ok(Self { options, strategy: *strategy, shared, budget, explorers, model, threshold, poll })
+        Ok(Self { options, strategy: *strategy, shared, budget, explorers, graphs, model, threshold, poll })
     }
 
     /// Runs `work` on every thread, with a seed far from the others'. A failure on one stops all.
@@ -47,7 +48,7 @@ impl<'a> Search<'a> {
     }
 
     pub(super) fn seed_of_thread(&self, number: usize) -> u64 {
-        self.options.seed.wrapping_add((number as u64 + 1) << 32)
+        self.options.seed_of_thread(number)
     }
 
     pub(super) fn incumbent_cost(&self) -> f64 {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::reporter::Reporter;
 use super::run::Run;
 use super::search::Search;
-use super::{main_loop, opening};
+use super::{graph, main_loop, opening};
 use crate::Result;
 use crate::system::helper::{self, Event, Helper};
 use crate::system::threads::lock;
@@ -15,6 +15,7 @@ const LONG_STRONG_ORDER: usize = 26;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {
+    SearchGraphs,
     FindPermutation,
     BoundTop,
     SearchTree,
@@ -26,7 +27,11 @@ impl Stage {
         if run.budget.is_stopped() {
             return Ok(());
         }
-        let long_order = if self == Self::FindPermutation { helper::LONG_ORDER } else { LONG_STRONG_ORDER };
+        let long_order = if matches!(self, Self::SearchGraphs | Self::FindPermutation) {
+            helper::LONG_ORDER
+        } else {
+            LONG_STRONG_ORDER
+        };
         let is_long = run.problem.n() >= long_order && run.budget.clock().is_running();
         let helper = is_long.then(|| {
             let run = Arc::clone(run);
@@ -40,6 +45,7 @@ impl Stage {
 
     pub(super) fn run_here(self, run: &Run, reporter: &Reporter<'_>) -> Result<()> {
         match self {
+            Self::SearchGraphs => graph::search_graphs(run, reporter),
             Self::FindPermutation => {
                 opening::start_by_frank_wolfe(run, reporter)?;
                 if run.budget.is_stopped() {

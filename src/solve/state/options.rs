@@ -62,6 +62,11 @@ impl SolveOptions {
         Self { start: Some(permutation.into()), ..self }
     }
 
+    /// A seed far from those of the other threads.
+    pub(crate) fn seed_of_thread(&self, number: usize) -> u64 {
+        self.seed.wrapping_add((number as u64 + 1) << 32)
+    }
+
     /// The true bound with which a node has reached the cutoff, where costs are `integral` or not.
     pub(crate) fn cutoff_bound(&self, integral: bool) -> Option<f64> {
         let cutoff = self.cutoff.filter(|cutoff| cutoff.value() < f64::INFINITY)?;

@@ -165,6 +165,12 @@ impl Shared {
         earlier
     }
 
+    /// Whether the bounds so far make the incumbent optimal.
+    pub(crate) fn is_proven(&self) -> bool {
+        let fringe = lock(&self.fringe);
+        self.best().is_proven_by(fringe.lower())
+    }
+
     /// The weakest subtree that is not done.
     pub(crate) fn weakest(&self) -> Option<Subtree> {
         lock(&self.fringe).unfinished().next().map(|part| part.subtree.clone())

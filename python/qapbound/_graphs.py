@@ -1,0 +1,69 @@
+"""Graphs with NetworkX's interface, and matrices that keep their vertices."""
+
+import numbers
+from collections.abc import Hashable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Matrix, to_matrix
+from ._notices import warn
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """A square matrix with a label for each row and column. `numpy.asarray` gives the matrix."""
+
+    matrix: Matrix
+    labels: list[Hashable]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.matrix, dtype) if copy else np.asarray(self.matrix, dtype)
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Each leads one way, between places in `vertices`."""
+
+    vertices: list[Hashable]
+    starts: NDArray[np.uintp]
+    ends: NDArray[np.uintp]
+    weights: NDArray[np.float64]
+
+
+def is_graph(value: object) -> bool:
+    return all(hasattr(value, name) for name in ("adj", "nodes", "is_multigraph")) and not hasattr(value, "columns")
+
+
+def edges_of(name: str, graph: Any, weight: Hashable | None = "weight") -> Edges:
+    """An edge without that attribute weighs 1."""
+    places = {vertex: place for place, vertex in enumerate(graph.nodes)}
+    starts, ends, weights = [], [], []
+    others: set[Hashable] = set()
+    has_weight = weight is None
+    for start, neighbours in graph.adj.items():
+        for end, data in neighbours.items():
+            for attributes in data.values() if graph.is_multigraph() else [data]:
+                value = 1 if weight is None else attributes.get(weight, 1)
+                if not isinstance(value, numbers.Real | Decimal | np.bool_):
+                    raise TypeError(f"{name}: the edge from {start!r} to {end!r} has the {weight} {value!r}")
+                has_weight = has_weight or weight in attributes
+                others.update(key for key, other in attributes.items() if isinstance(other, numbers.Real))
+                starts.append(places[start])
+                ends.append(places[end])
+                weights.append(value)
+    if others and not has_weight:
+        warn([f"{name}: no edge has a {weight!r}, so each counts 1, and not its {min(map(repr, others))}"])
+    exact = to_matrix(f"the weights of {name}", np.array([weights], object))[0]
+    return Edges(list(places), np.array(starts, np.uintp), np.array(ends, np.uintp), exact)
+
+
+def adjacency(name: str, graph: Any) -> Labelled:
+    """Parallel edges add up."""
+    edges = edges_of(name, graph)
+    matrix = np.zeros((len(edges.vertices),) * 2)
+    np.add.at(matrix, (edges.starts, edges.ends), edges.weights)
+    return Labelled(matrix, edges.vertices)

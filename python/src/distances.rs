@@ -1,0 +1,40 @@
+//! Distances from a shape or from a graph.
+
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
+use pyo3::prelude::*;
+use qapbound::distances::{Topology, shortest_paths_along};
+use qapbound::{Error, Matrix};
+
+use crate::convert::{error, value_error};
+use crate::problem::check_memory;
+
+/// The matrix of a shape such as `grid:4x8`.
+#[pyfunction]
+pub fn topology<'py>(py: Python<'py>, shape: &str) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let topology: Topology = shape.parse().map_err(error)?;
+    let mut entries = Vec::new();
+    check_memory(1, topology.n()).map_err(error)?;
+    py.detach(|| topology.copy_rows(&mut entries)).map_err(value_error)?;
+    PyArray1::from_vec(py, entries).reshape([topology.n(); 2])
+}
+
+/// The distances among places with these names, along edges from `starts` to `ends`.
+#[pyfunction]
+pub fn shortest_paths<'py>(
+    py: Python<'py>,
+    names: Vec<String>,
+    starts: PyReadonlyArray1<'py, usize>,
+    ends: PyReadonlyArray1<'py, usize>,
+    lengths: PyReadonlyArray1<'py, f64>,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let edges = starts.as_slice()?.iter().zip(ends.as_slice()?).zip(lengths.as_slice()?);
+    let edges = edges.map(|((&from, &to), &length)| (from, to, length));
+    match py.detach(|| shortest_paths_along(names.len(), edges)) {
+        Ok(distances) => PyArray1::from_vec(py, distances.into_vec()).reshape([names.len(); 2]),
+        Err(Error::Disconnected { from, to }) => Err(value_error(format!(
+            "the graph is disconnected: no path leads from {} to {}",
+            names[from], names[to]
+        ))),
+        Err(other) => Err(error(other)),
+    }
+}

@@ -1,0 +1,71 @@
+import itertools
+
+import lap
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import qapbound
+
+
+def test_graphs_keep_their_vertices():
+    small = nx.path_graph(["a", "b", "c"])
+    large = nx.Graph([((0, 0), (0, 1)), ((0, 1), (1, 1)), (7, 8)])
+    best = qapbound.solve(small, large, maximize=True, fixed={"a": (1, 1)})
+    assert (best.cost, best.assignment) == (4, {"a": (1, 1), "b": (0, 1), "c": (0, 0)})
+    assert qapbound.solve(nx.path_graph(2), nx.path_graph(2), fixed={0: 1}).assignment == {0: 1, 1: 0}
+    assert qapbound.solve(nx.Graph([(2, 0), (0, 1)]), qapbound.line(3)).assignment[0] == 1
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+def test_weights_are_those_of_networkx(kind):
+    graph = kind([(0, 1, {"weight": 5}), (1, 2, {}), (0, 1, {"weight": 2}), (2, 2, {"weight": 3}), (2, 0, {})])
+    distances = np.arange(9).reshape(3, 3)
+    for order in itertools.permutations(range(3)):
+        expected = (nx.to_numpy_array(graph) * distances[np.ix_(order, order)]).sum()
+        assert qapbound.solve(graph, distances, fixed=dict(enumerate(order))).cost == expected
+    assert np.array_equal(qapbound.shortest_paths(graph), nx.floyd_warshall_numpy(graph))
+
+
+def test_doubtful_graphs_are_reported():
+    with pytest.warns(qapbound.InputWarning, match="not its 'flow'"):
+        qapbound.bound(nx.Graph([(0, 1, {"flow": 5})]), qapbound.line(2))
+    with pytest.raises(TypeError, match="from 0 to 1 has the weight '5'"):
+        qapbound.bound(nx.Graph([(0, 1, {"weight": "5"})]), qapbound.line(2))
+    with pytest.raises(ValueError, match="no path leads from 'a' to 'c'"):
+        qapbound.shortest_paths(nx.Graph(["ab", "cd"]))
+    with pytest.raises(ValueError, match="from 'a' to 'b' has the length -1"):
+        qapbound.shortest_paths(pd.DataFrame([[0, -1], [1, 0]], list("ab"), list("ab")))
+
+
+def test_shapes_are_the_paths_of_their_graphs():
+    for shape, periodic in (qapbound.grid, False), (qapbound.torus, True):
+        paths = qapbound.shortest_paths(nx.grid_2d_graph(3, 5, periodic=periodic))
+        assert np.array_equal(shape(3, 5), paths) and np.array_equal(shape((3, 5)), paths.matrix)
+    assert qapbound.solve(nx.complete_graph("xyz"), qapbound.shortest_paths(nx.path_graph("abcd"))).cost == 8
+    with pytest.raises(ValueError, match="one finite distance each"):
+        qapbound.hierarchy(2, 2, distances=[1])
+    with pytest.raises(MemoryError):
+        qapbound.grid(60_000, 60_000)
+
+
+def test_read_takes_shapes_and_paths(tmp_path):
+    edges = tmp_path / "path.txt"
+    edges.write_text("a b\nb c\n")
+    for distances in {"line": True}, {"line": 3}, {"grid": (1, 3)}, {"distance_pairs": edges, "shortest_paths": True}:
+        assert np.array_equal(qapbound.read(flow_pairs=edges, undirected=True, **distances).B, qapbound.line(3))
+    assert qapbound.read(flow_pairs=edges, undirected=True, hierarchy="2x2=7,1").B[0, 3] == 7
+    with pytest.raises(TypeError, match="only one of"):
+        qapbound.read(flow_pairs=edges, line=3, torus="3")
+
+
+def test_a_cost_limit_matches_as_lapjv_does():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        costs, limit = rng.random(rng.integers(1, 9, 2)), rng.random()
+        expected = lap.lapjv(costs, extend_cost=True, cost_limit=limit)[1]
+        for sign in 1, -1:
+            rows, columns = qapbound.linear_sum_assignment(sign * costs, sign < 0, cost_limit=sign * limit)
+            assert rows.tolist() == np.flatnonzero(expected >= 0).tolist() and (columns == expected[rows]).all()
+    assert qapbound.linear_sum_assignment([[1, 2], [3, 9]], cost_limit=np.inf)[1].tolist() == [1, 0]

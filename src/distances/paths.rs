@@ -1,0 +1,122 @@
+//! The lengths of the shortest paths in a graph, by Dijkstra's method from each vertex.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+
+use crate::backends::Matrix;
+use crate::problem::{Square, order};
+use crate::system::memory;
+use crate::{Dense, Error, Result};
+
+/// Sums of integers from here on may be rounded.
+const FIRST_INEXACT: f64 = (1u64 << 53) as f64;
+
+/// The distances in the graph that has an edge from i to j for each entry other than 0 and +∞, of that length.
+///
+/// # Errors
+/// As [`shortest_paths_along`], and [`Error::Shape`] unless the matrix is square.
+pub fn shortest_paths(lengths: &(impl Matrix + ?Sized)) -> Result<Dense<f64>> {
+    let n = order("of lengths", lengths.dims())?;
+    let mut matrix = Square::default();
+    matrix.read("of lengths", lengths)?;
+    shortest_paths_along(n, edges_of(matrix.entries(), n))
+}
+
+/// The edges of a matrix of order n.
+pub(crate) fn edges_of(lengths: &[f64], n: usize) -> impl Iterator<Item = (usize, usize, f64)> {
+    let entries = lengths.iter().enumerate().filter(|&(_, &length)| length != 0.0);
+    entries.map(move |(at, &length)| (at / n, at % n, length))
+}
+
+/// The distances among n places, along edges that each lead one way: from, to, and a length, which may be 0.
+///
+/// # Errors
+/// [`Error::Disconnected`]; [`Error::Unsupported`] for a length that is negative or NaN; [`Error::Shape`] for a
+/// place that does not exist; [`Error::Overflow`], also for integers whose sums `f64` would round; and
+/// [`Error::OutOfMemory`].
+pub fn shortest_paths_along(
+    n: usize,
+    edges: impl IntoIterator<Item = (usize, usize, f64)>,
+) -> Result<Dense<f64>> {
+    memory::require(memory::matrices(1.0, n), None)?;
+    let graph = Graph::new(n, &mut edges.into_iter())?;
+    let mut distances = Square::default();
+    distances.set_constant(n, f64::INFINITY);
+    for (from, row) in distances.rows_mut().enumerate() {
+        graph.measure(from, row);
+        if let Some(to) = row.iter().position(|x| x.is_infinite()) {
+            return Err(Error::Disconnected { from, to });
+        }
+        if row.iter().any(|&x| x >= if graph.is_integral { FIRST_INEXACT } else { f64::MAX }) {
+            return Err(Error::Overflow);
+        }
+    }
+    // The two directions add up their lengths in opposite orders, and may round differently.
+    if !graph.is_integral && graph.is_symmetric() {
+        distances.keep_symmetric_part();
+    }
+    Ok(Dense::from_vec(n, n, distances.into_entries())?)
+}
+
+struct Graph {
+    /// From each place, the shortest edge to each of its neighbours, ascending by those.
+    edges: Vec<Vec<(usize, f64)>>,
+    is_integral: bool,
+    has_one_length: bool,
+}
+
+impl Graph {
+    fn new(n: usize, listed: &mut dyn Iterator<Item = (usize, usize, f64)>) -> Result<Self> {
+        let mut edges = vec![Vec::new(); n];
+        for (from, to, length) in listed {
+            if from.max(to) >= n {
+                return Err(Error::Shape(format!("the edge from {from} to {to} leaves the {n} places")));
+            }
+            if length < 0.0 || length.is_nan() {
+                return Err(Error::Unsupported(format!(
+                    "the edge from {from} to {to} has the length {length}"
+                )));
+            }
+            edges[from].extend((from != to && length.is_finite()).then_some((to, length + 0.0)));
+        }
+        for own in &mut edges {
+            own.sort_unstable_by_key(|&(to, length)| (to, length.to_bits()));
+            own.dedup_by_key(|edge| edge.0);
+        }
+        let lengths = || edges.iter().flatten().map(|edge| edge.1);
+        let has_one_length = lengths().zip(lengths().skip(1)).all(|(x, y)| x == y);
+        Ok(Self { is_integral: lengths().all(|length| length.fract() == 0.0), has_one_length, edges })
+    }
+
+    fn is_symmetric(&self) -> bool {
+        let has = |from: usize, to: usize, length: f64| {
+            self.edges[from]
+                .binary_search_by_key(&to, |edge| edge.0)
+                .is_ok_and(|at| self.edges[from][at].1 == length)
+        };
+        self.edges.iter().enumerate().all(|(from, own)| own.iter().all(|&(to, length)| has(to, from, length)))
+    }
+
+    /// Writes the distances from one place over +∞. Those that overflow become the largest number.
+    fn measure(&self, from: usize, distances: &mut [f64]) {
+        // With one length, places come up in the order in which they are found. Otherwise the bits of their
+        // distances sort as those do.
+        let (mut found, mut nearest) = (VecDeque::new(), BinaryHeap::new());
+        distances[from] = 0.0;
+        let mut next = Some((0, from));
+        while let Some((bits, place)) = next {
+            let is_outdated = bits != distances[place].to_bits();
+            for &(to, length) in self.edges[place].iter().filter(|_| !is_outdated) {
+                let distance = (distances[place] + length).min(f64::MAX);
+                if distance < distances[to] {
+                    distances[to] = distance;
+                    match self.has_one_length {
+                        true => found.push_back((distance.to_bits(), to)),
+                        false => nearest.push(Reverse((distance.to_bits(), to))),
+                    }
+                }
+            }
+            next = found.pop_front().or_else(|| nearest.pop().map(|Reverse(entry)| entry));
+        }
+    }
+}

@@ -1,0 +1,290 @@
+//! Simulated annealing for sparse data, from nothing or from a good placement.
+//!
+//! Most exchanges that it tries bring a facility next to one that it has flows with. The temperature
+//! follows the share of the worsening moves that are taken, so no scale has to be known.
+
+use fastrand::Rng;
+
+use super::gauge::{Field, Gauge};
+use super::line::Line;
+use super::sparse::Sparse;
+use crate::backends::vectorized;
+use crate::heuristic::landscape::Placement;
+use crate::heuristic::meter::Meter;
+use crate::problem::inverse;
+
+/// The exchanges that are tried at one temperature, for each facility that matters.
+const TRIALS_PER_LEVEL: usize = 64;
+/// The same for the moves on a line.
+const BLOCK_TRIALS_PER_LEVEL: usize = 8;
+/// The temperature follows a power of the ratio between the wanted share and the last, each plus this noise.
+const RATE_NOISE: f64 = 1e-3;
+/// The temperatures in one turn.
+const LEVELS_PER_TURN: usize = 32;
+/// One trial in so many is between any two facilities, so that nothing is out of reach.
+const TRIALS_PER_BLIND_ONE: usize = 8;
+/// Up to this order exchanges are judged by a [`Field`].
+pub(super) const LARGEST_FIELD: usize = 200;
+/// The work of an exchange that is tried, and without a field of each non-zero in it.
+const TRIAL_WORK: f64 = 20.0;
+const ENTRY_WORK: f64 = 6.0;
+/// One random number gives two indices of so many bits, and with the rest a tolerance.
+const INDEX_BITS: u32 = 26;
+const TOLERANCES: usize = 1 << (u64::BITS - 2 * INDEX_BITS);
+
+/// How runs go.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Schedule {
+    /// The temperatures of the first run. Each further run has so many times more.
+    first_levels: usize,
+    growth: f64,
+    /// The share of worsening moves that is wanted at the start of each run in turn, and at the end of all.
+    first_rates: &'static [f64],
+    last_rate: f64,
+    /// The power by which the temperature follows.
+    feedback: f64,
+}
+
+impl Schedule {
+    /// Order sets in between these rates.
+    pub(super) const COLD: Self =
+        Self { first_levels: 64, growth: 1.3, first_rates: &[0.018], last_rate: 0.006, feedback: 0.05 };
+    /// These keep the order that there is. Meshes gain from more heat than trees.
+    pub(super) const WARM: Self = Self {
+        first_levels: 12,
+        growth: 1.5,
+        first_rates: &[0.03, 0.08, 0.015],
+        last_rate: 0.002,
+        feedback: 0.2,
+    };
+}
+
+/// The exchanges to choose from.
+#[derive(Debug)]
+pub(super) struct Menu {
+    active: Vec<usize>,
+    free_locations: Vec<usize>,
+    /// Each non-zero of the flows, from both its ends: the two facilities, and whether it is positive.
+    links: Vec<(usize, usize, bool)>,
+    /// For each location, `reach` of the farthest free ones and then as many of the nearest.
+    extremes: Vec<usize>,
+    reach: usize,
+    /// Quantiles of the exponential distribution: the rises that are taken, in temperatures.
+    tolerances: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Default)]
+struct State {
+    location: Vec<usize>,
+    occupant: Vec<usize>,
+}
+
+impl State {
+    #[inline(always)]
+    fn exchange(&mut self, i: usize, k: usize) {
+        self.location.swap(i, k);
+        self.occupant.swap(self.location[i], self.location[k]);
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Annealer {
+    schedule: Schedule,
+    state: State,
+    temperature: f64,
+    /// Those that have begun.
+    runs: usize,
+    /// The temperatures of this run, and those that are done.
+    levels: usize,
+    level: usize,
+}
+
+/// Uniform below `count`, from the lowest bits.
+#[inline(always)]
+fn below(bits: u64, count: usize) -> usize {
+    ((bits % (1 << INDEX_BITS) * count as u64) >> INDEX_BITS) as usize
+}
+
+/// The items with the `count` least keys.
+fn least(items: impl Iterator<Item = (f64, usize)>, count: usize) -> impl Iterator<Item = usize> {
+    let mut kept: Vec<(f64, usize)> = Vec::new();
+    let mut limit = f64::INFINITY;
+    let prune = |kept: &mut Vec<(f64, usize)>| {
+        let limit = kept.select_nth_unstable_by(count - 1, |x, y| x.0.total_cmp(&y.0)).1.0;
+        kept.truncate(count);
+        limit
+    };
+    for item in items {
+        if item.0 < limit {
+            kept.push(item);
+            limit = if kept.len() >= 4 * count { prune(&mut kept) } else { limit };
+        }
+    }
+    prune(&mut kept);
+    kept.into_iter().map(|(_, item)| item)
+}
+
+impl Menu {
+    /// Some facility has links and can move. `None` if the host stops it.
+    pub(super) fn new(sparse: &Sparse, meter: &mut Meter<'_>) -> Option<Self> {
+        const SELECTION_WORK: f64 = 4.0;
+        let active: Vec<usize> = (0..sparse.n()).filter(|&i| sparse.is_active(i)).collect();
+        let links_of = |&i: &usize| sparse.links.row(i).iter().map(move |&(k, flow)| (i, k, flow > 0.0));
+        let links: Vec<_> = active.iter().flat_map(links_of).collect();
+        let free_locations = sparse.free_locations.clone();
+        // A facility's partners need about as many places around it.
+        let reach = links.len().div_ceil(active.len()).min(free_locations.len() - 1);
+        let is_wanted = [false, true].map(|attracts| links.iter().any(|link| link.2 == attracts));
+        let mut extremes = Vec::new();
+        for (j, distances) in sparse.distances().rows().enumerate() {
+            for (sign, is_wanted) in [-1.0, 1.0].into_iter().zip(is_wanted) {
+                let others = free_locations.iter().filter(|&&l| l != j).map(|&l| (sign * distances[l], l));
+                extremes.extend(least(others.take(if is_wanted { usize::MAX } else { reach }), reach));
+            }
+            meter.borrow(SELECTION_WORK * free_locations.len() as f64).then_some(())?;
+        }
+        let tolerances = (0..TOLERANCES).map(|k| (TOLERANCES as f64 / (k as f64 + 0.5)).ln()).collect();
+        Some(Self { active, free_locations, links, extremes, reach, tolerances })
+    }
+
+    /// Two facilities, which may be the same.
+    #[inline(always)]
+    fn propose(&self, state: &State, bits: u64, is_blind: bool) -> (usize, usize) {
+        if is_blind {
+            let j = self.free_locations[below(bits >> INDEX_BITS, self.free_locations.len())];
+            return (self.active[below(bits, self.active.len())], state.occupant[j]);
+        }
+        let (i, partner, attracts) = self.links[below(bits, self.links.len())];
+        let list = 2 * state.location[partner] + usize::from(attracts);
+        (i, state.occupant[self.extremes[list * self.reach + below(bits >> INDEX_BITS, self.reach)]])
+    }
+
+    fn trials(&self) -> usize {
+        TRIALS_PER_LEVEL * self.active.len()
+    }
+
+    /// Works at one temperature, and returns the share of the worsening exchanges that were taken.
+    #[inline(always)]
+    fn try_exchanges(
+        &self,
+        state: &mut State,
+        gauge: &mut impl Gauge,
+        temperature: f64,
+        rng: &mut Rng,
+    ) -> f64 {
+        let (mut rises, mut taken) = (0u32, 0u32);
+        for trial in 0..self.trials() {
+            let bits = rng.u64(..);
+            let (i, k) = self.propose(state, bits, trial.is_multiple_of(TRIALS_PER_BLIND_ONE));
+            let delta = gauge.delta(&state.location, i, k);
+            rises += u32::from(delta > 0.0);
+            // One branch that is seldom taken, and none that cannot be foreseen.
+            let tolerance = temperature * self.tolerances[(bits >> (2 * INDEX_BITS)) as usize];
+            if delta + f64::from(u8::from(i == k)) * f64::MAX <= tolerance {
+                taken += u32::from(delta > 0.0);
+                gauge.exchange(&state.location, i, k);
+                state.exchange(i, k);
+            }
+        }
+        f64::from(taken) / f64::from(rises.max(1))
+    }
+}
+
+impl Annealer {
+    pub(super) fn new(schedule: Schedule) -> Self {
+        Self { schedule, state: State::default(), temperature: 0.0, runs: 0, levels: 0, level: 0 }
+    }
+
+    pub(super) fn is_between_runs(&self) -> bool {
+        self.level == self.levels
+    }
+
+    /// Begins a run from a shuffle of this placement.
+    pub(super) fn melt(&mut self, sparse: &Sparse, menu: &Menu, any: &Placement, rng: &mut Rng) {
+        /// So many exchanges for each facility leave hardly one in its place.
+        const EXCHANGES: usize = 4;
+        /// It starts at the temperature of this quantile of all exchanges.
+        const QUANTILE: f64 = 0.25;
+        self.begin(any);
+        for _ in 0..EXCHANGES * menu.active.len() {
+            let (i, k) = menu.propose(&self.state, rng.u64(..), true);
+            if sparse.delta(&self.state.location, i, k).is_finite() {
+                self.state.exchange(i, k);
+            }
+        }
+        self.temperature = self.rise(sparse, menu, true, QUANTILE, rng);
+    }
+
+    /// Begins a run from this placement.
+    pub(super) fn warm(&mut self, sparse: &Sparse, menu: &Menu, start: &Placement, rng: &mut Rng) {
+        /// At the temperature that it starts with, an exchange at this quantile rises by this many.
+        const QUANTILE: f64 = 0.1;
+        const TEMPERATURES: f64 = 2.5;
+        self.begin(start);
+        self.temperature = self.rise(sparse, menu, false, QUANTILE, rng) / TEMPERATURES;
+    }
+
+    fn begin(&mut self, start: &Placement) {
+        self.state = State { occupant: inverse(&start.location), location: start.location.clone() };
+        self.levels = self.schedule.first_levels.max((self.levels as f64 * self.schedule.growth) as usize);
+        self.level = 0;
+        self.runs += 1;
+    }
+
+    /// A quantile of what exchanges change in the cost.
+    fn rise(&self, sparse: &Sparse, menu: &Menu, is_blind: bool, quantile: f64, rng: &mut Rng) -> f64 {
+        const SAMPLES: usize = 256;
+        let rise = |_| {
+            let (i, k) = menu.propose(&self.state, rng.u64(..), is_blind);
+            sparse.delta(&self.state.location, i, k).abs()
+        };
+        let mut rises: Vec<f64> = (0..SAMPLES).map(rise).filter(|rise| rise.is_normal()).collect();
+        rises.sort_by(f64::total_cmp);
+        rises.get((quantile * rises.len() as f64) as usize).copied().unwrap_or(1.0)
+    }
+
+    /// Goes some way down, and returns what a quench from there gives. With a `line`, it moves blocks.
+    pub(super) fn cool(
+        &mut self,
+        sparse: &Sparse,
+        menu: &Menu,
+        line: Option<&Line>,
+        rng: &mut Rng,
+        meter: &mut Meter<'_>,
+    ) -> Placement {
+        let Self { schedule, state, temperature, runs, levels, level } = self;
+        let has_field = sparse.n() <= LARGEST_FIELD && line.is_none();
+        let entries = if has_field { 0.0 } else { 2.0 * menu.reach as f64 };
+        let work = menu.trials() as f64 * (TRIAL_WORK + ENTRY_WORK * entries);
+        let mut field = has_field.then(|| Field::new(sparse, &state.location));
+        let mut try_moves = |state: &mut State, temperature: f64| match (line, &mut field) {
+            (Some(line), _) => {
+                let mut order = line.order(sparse, &state.location);
+                let outcome = order.try_moves(BLOCK_TRIALS_PER_LEVEL * menu.active.len(), temperature, rng);
+                order.write(&mut state.location);
+                outcome
+            }
+            (None, Some(field)) => {
+                (vectorized!(|_simd| menu.try_exchanges(state, field, temperature, rng)), work)
+            }
+            (None, None) => (menu.try_exchanges(state, &mut &*sparse, temperature, rng), work),
+        };
+
+        let Schedule { first_rates, last_rate, .. } = *schedule;
+        let first_rate = first_rates[(*runs - 1) % first_rates.len()];
+        for _ in 0..LEVELS_PER_TURN.min(*levels - *level) {
+            *level += 1;
+            let wanted = first_rate * (last_rate / first_rate).powf(*level as f64 / *levels as f64);
+            let (taken, work) = try_moves(state, *temperature);
+            *temperature *= ((wanted + RATE_NOISE) / (taken + RATE_NOISE)).powf(schedule.feedback);
+            *temperature = temperature.clamp(f64::MIN_POSITIVE, f64::MAX.sqrt());
+            if !meter.spend(work) {
+                break;
+            }
+        }
+        // The state itself stays warm.
+        let mut frozen = state.clone();
+        meter.spend(try_moves(&mut frozen, 0.0).1);
+        Placement { cost: sparse.cost(&frozen.location), location: frozen.location }
+    }
+}

@@ -1,0 +1,205 @@
+//! A problem with one sparse matrix, on which an exchange costs only its two facilities' non-zeros.
+//!
+//! It shares the problem's matrices, and copies at most one, where the distances are not symmetric.
+
+use super::adjacency::Adjacency;
+use crate::problem::{Factor, Frame, Slot, Square, inverse};
+use crate::{Node, Problem};
+
+/// A matrix is sparse if no more than this share of the entries in use differ from the commonest.
+const LARGEST_DENSITY: f64 = 0.15;
+/// The commonest entry is sought in about so many rows.
+const SAMPLED_ROWS: usize = 64;
+
+/// Flows, and the distances that they pay: the problem's own unless there is a copy.
+#[derive(Debug)]
+struct Term {
+    flows: Adjacency,
+    distances: Option<Square>,
+}
+
+/// The sparse matrix gives the facilities here. A *placement* has the location of each, fixed ones too. Costs
+/// are in working units, and less a constant.
+#[derive(Debug)]
+pub(super) struct Sparse {
+    problem: Problem,
+    pub(super) side: Factor,
+    /// Twice the cost: without symmetry, the flows and the distances, and then their transposes.
+    terms: Vec<Term>,
+    /// The flows in both directions together.
+    pub(super) links: Adjacency,
+    pub(super) is_fixed: Vec<bool>,
+    pub(super) free_locations: Vec<usize>,
+    /// For each facility, the locations that it must avoid, ascending.
+    forbidden: Vec<Vec<usize>>,
+    /// Whether a facility pays anything, or is forbidden, by its location alone.
+    has_linear: Vec<bool>,
+}
+
+/// The commonest entry off the diagonal, if it is most of them, by Boyer and Moore's vote.
+pub(super) fn background(matrix: &Square) -> f64 {
+    let vote = |(candidate, lead): (f64, usize), &x: &f64| match lead {
+        0 => (x, 1),
+        _ => (candidate, if x == candidate { lead + 1 } else { lead - 1 }),
+    };
+    let rows = matrix.rows().enumerate().step_by(matrix.order().div_ceil(SAMPLED_ROWS));
+    rows.flat_map(|(i, row)| row[..i].iter().chain(&row[i + 1..])).fold((0.0, 0), vote).0
+}
+
+/// A matrix less its background, which costs every permutation the same. `None` unless that is sparse, and
+/// not empty.
+pub(super) fn foreground(matrix: &Square) -> Option<Adjacency> {
+    let n = matrix.order();
+    let level = background(matrix);
+    let most = |rows: usize| (LARGEST_DENSITY * (n * rows) as f64) as usize;
+    let graph = Adjacency::of_matrix(matrix, most(n), |x| (x != level).then_some(x - level))?;
+    let mut is_used: Vec<bool> = (0..n).map(|i| graph.degree(i) > 0).collect();
+    (0..n).for_each(|i| graph.neighbours(i).for_each(|k| is_used[k] = true));
+    let in_use = is_used.iter().filter(|&&is_used| is_used).count();
+    (1..=most(in_use)).contains(&graph.entry_count()).then_some(graph)
+}
+
+impl Sparse {
+    /// `flows` is the [`foreground`] of this side of the working data, and `frame` is that of the node.
+    pub(super) fn new(problem: &Problem, node: &Node, frame: &Frame, side: Factor, flows: Adjacency) -> Self {
+        let n = problem.n();
+        let data = problem.working();
+        let symmetric = problem.outline().symmetric;
+        let distances = data.factor(side.other());
+        let links = flows.both_ways();
+        let terms = match (side.pick(symmetric.a, symmetric.b), side.pick(symmetric.b, symmetric.a)) {
+            (_, true) => vec![Term { flows: links.clone(), distances: None }],
+            (true, false) => {
+                let mut mean = distances.clone();
+                mean.keep_symmetric_part();
+                vec![Term { flows: links.clone(), distances: Some(mean) }]
+            }
+            (false, false) => {
+                let transposed = Term { flows: flows.transposed(), distances: Some(distances.transposed()) };
+                vec![Term { flows, distances: None }, transposed]
+            }
+        };
+
+        let mut forbidden = vec![Vec::new(); n];
+        node.forbidden().iter().for_each(|&(i, j)| forbidden[side.pick(i, j)].push(side.pick(j, i)));
+        forbidden.iter_mut().for_each(|locations| locations.sort_unstable());
+        let has_own_distance = distances.diagonal().any(|x| x != distances[(0, 0)]);
+        let mut has_linear: Vec<bool> = (0..n)
+            .map(|i| !forbidden[i].is_empty() || (has_own_distance && data.factor(side)[(i, i)] != 0.0))
+            .collect();
+        for (i, row) in data.c.iter().flat_map(|c| c.rows().enumerate()) {
+            (0..n).filter(|&j| row[j] != 0.0).for_each(|j| has_linear[side.pick(i, j)] = true);
+        }
+        let slots = side.pick(&frame.row_slots, &frame.col_slots);
+        Self {
+            problem: problem.clone(),
+            side,
+            terms,
+            links,
+            is_fixed: slots.iter().map(|slot| matches!(slot, Slot::Fixed(_))).collect(),
+            free_locations: side.pick(&frame.cols, &frame.rows).clone(),
+            forbidden,
+            has_linear,
+        }
+    }
+
+    pub(super) fn n(&self) -> usize {
+        self.links.n()
+    }
+
+    /// From a permutation of the problem to a placement, and back.
+    pub(super) fn converted(&self, permutation: &[usize]) -> Vec<usize> {
+        if self.side == Factor::A { permutation.to_vec() } else { inverse(permutation) }
+    }
+
+    /// The flows and the distances of each term. Only entries off the diagonals count.
+    #[inline(always)]
+    pub(super) fn terms(&self) -> impl Iterator<Item = (&Adjacency, &Square)> {
+        let shared = self.problem.working().factor(self.side.other());
+        self.terms.iter().map(move |term| (&term.flows, term.distances.as_ref().unwrap_or(shared)))
+    }
+
+    /// Those that the [`links`](Self::links) pay. With no symmetry on either side, that is only roughly so.
+    #[inline(always)]
+    pub(super) fn distances(&self) -> &Square {
+        self.terms[0].distances.as_ref().unwrap_or(self.problem.working().factor(self.side.other()))
+    }
+
+    #[inline(always)]
+    pub(super) fn has_linear(&self, i: usize) -> bool {
+        self.has_linear[i]
+    }
+
+    /// What a facility pays at a location whatever the others do. +∞ if it must not be there.
+    #[inline(always)]
+    pub(super) fn linear(&self, i: usize, j: usize) -> f64 {
+        if !self.has_linear[i] {
+            return 0.0;
+        }
+        if self.forbidden[i].binary_search(&j).is_ok() {
+            return f64::INFINITY;
+        }
+        let data = self.problem.working();
+        let pair = self.side.pick((i, j), (j, i));
+        data.a[(pair.0, pair.0)] * data.b[(pair.1, pair.1)] + data.c.as_ref().map_or(0.0, |c| c[pair])
+    }
+
+    /// Whether a facility can move, and it matters where it is.
+    pub(super) fn is_active(&self, i: usize) -> bool {
+        !self.is_fixed[i] && (self.has_linear[i] || self.terms.iter().any(|term| term.flows.degree(i) > 0))
+    }
+
+    pub(super) fn cost(&self, p: &[usize]) -> f64 {
+        (0..self.n()).map(|i| self.share(p, i, |_| true)).sum()
+    }
+
+    /// What a facility adds to the cost of a set that it belongs to: all of its flows with those outside, and
+    /// half of those within.
+    pub(super) fn share(&self, p: &[usize], i: usize, is_inside: impl Fn(usize) -> bool) -> f64 {
+        let paid = self.terms().map(|(flows, distances)| {
+            let from_here = distances.row(p[i]);
+            let paid =
+                |&(k, flow): &(usize, f64)| flow * from_here[p[k]] * if is_inside(k) { 0.5 } else { 1.0 };
+            flows.row(i).iter().map(paid).sum::<f64>()
+        });
+        paid.sum::<f64>() + self.linear(i, p[i])
+    }
+
+    /// What exchanging two facilities adds to the cost.
+    #[inline(always)]
+    pub(super) fn delta(&self, p: &[usize], i: usize, k: usize) -> f64 {
+        let (here, there) = (p[i], p[k]);
+        let mut delta = 0.0;
+        for (flows, distances) in self.terms() {
+            let (from_here, from_there) = (distances.row(here), distances.row(there));
+            // The flow between the two only turns around. Each term has half of that change.
+            let turn = 0.5 * (from_there[here] - from_here[there]);
+            for &(l, flow) in flows.row(i) {
+                delta += flow * if l == k { turn } else { from_there[p[l]] - from_here[p[l]] };
+            }
+            for &(l, flow) in flows.row(k) {
+                delta -= flow * if l == i { turn } else { from_there[p[l]] - from_here[p[l]] };
+            }
+        }
+        delta + (self.linear(i, there) + self.linear(k, here))
+            - (self.linear(i, here) + self.linear(k, there))
+    }
+
+    /// Moves each facility that is at a forbidden location by its cheapest exchange, if there is one.
+    pub(super) fn mend(&self, p: &mut [usize], among: &[usize]) {
+        for &i in among.iter().filter(|&&i| !self.forbidden[i].is_empty()) {
+            if self.linear(i, p[i]).is_finite() {
+                continue;
+            }
+            let mut cheapest = (f64::INFINITY, i);
+            for &k in among {
+                p.swap(i, k);
+                let after = self.share(p, i, |_| false) + self.share(p, k, |_| false);
+                p.swap(i, k);
+                let rise = after - self.share(p, k, |_| false).min(f64::MAX);
+                cheapest = if rise < cheapest.0 { (rise, k) } else { cheapest };
+            }
+            p.swap(i, cheapest.1);
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! The searches for sparse graphs. They need no levelling and no copy of a matrix, and so come before all else.
+
+use std::time::Duration;
+
+use super::reporter::Reporter;
+use super::run::Run;
+use crate::heuristic::{GraphSearch, Host, LEAST_USEFUL_ORDER};
+use crate::system::threads::{self, lock};
+use crate::{Error, Result};
+
+/// With a time limit, they end by this share of it.
+const TIME_SHARE: f64 = 0.6;
+/// They end once they have gained nothing for this work for each entry of the distances: two seconds or so at a
+/// thousand vertices.
+const PATIENCE: f64 = 2000.0;
+
+pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
+    let Run { problem, options, strategy, shared, budget, graphs, is_graph_only, .. } = run;
+    let order = problem.n().saturating_sub(shared.root().fixed().len());
+    if order < LEAST_USEFUL_ORDER || strategy.heuristic_effort == 0.0 || budget.is_stopped() {
+        return Ok(());
+    }
+    let (patience, until) = match is_graph_only {
+        true => (f64::INFINITY, None),
+        false => {
+            (PATIENCE * (order * order) as f64, options.time_limit.map(|limit| limit.mul_f64(TIME_SHARE)))
+        }
+    };
+    let new = |seed: u64| GraphSearch::new(problem, shared.root(), &shared.best().permutation, seed);
+    let Some(first) = lock(graphs).pop().or_else(|| new(options.seed)) else { return Ok(()) };
+    let mut searches: Vec<_> =
+        (0..if first.has_starts() || *is_graph_only { threads::count(options.parallel) } else { 0 })
+            .map(|_| None)
+            .collect();
+    lock(graphs).push(first);
+    threads::for_each(&mut searches, |number, search| {
+        let _guard = budget.stop_on_panic();
+        let known = lock(graphs).pop();
+        *search = known.or_else(|| new(options.seed_of_thread(number)));
+        search.iter_mut().for_each(|search| search.run(patience, &mut Opening { run, reporter, until }));
+        Ok::<(), Error>(())
+    })?;
+    lock(graphs).extend(searches.into_iter().flatten());
+    Ok(())
+}
+
+struct Opening<'a, 'o> {
+    run: &'a Run,
+    reporter: &'a Reporter<'o>,
+    until: Option<Duration>,
+}
+
+impl Host for Opening<'_, '_> {
+    fn offer(&mut self, permutation: &[usize]) {
+        self.run.shared.offer(permutation);
+    }
+
+    fn go_on(&mut self) -> bool {
+        let Run { shared, budget, .. } = self.run;
+        self.reporter.poll(shared, budget);
+        !budget.is_stopped() && !shared.is_proven() && self.until.is_none_or(|until| budget.elapsed() < until)
+    }
+}
