@@ -22,7 +22,7 @@ from ._search import Ending, Settings, Watcher
 SHORT_SLICE = 0.25
 # Otherwise they are long, because a subtree that changes hands loses its warm start. They grow with the
 # run, so that the last ones waste only a small share of it.
-LONG_SLICE = 2.0
+LONG_SLICE = 10.0
 SLICE_SHARE = 0.125
 LONGEST_SLICE = 60.0
 # Tasks submitted for each worker, so that the next one is there when it is done.

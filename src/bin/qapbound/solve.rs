@@ -205,6 +205,16 @@ impl Run<'_> {
             ("seconds", Always, Cell::Rounded(self.job.age().as_secs_f64(), 3)),
             ("backend", NotInTable, Cell::text(self.engine.name())),
             ("precision", NotInTable, Cell::text(self.engine.scalar())),
+            (
+                "least_seconds",
+                Always,
+                forecast.range().map_or(Cell::Missing, |range| Cell::Rounded(range.0, 2)),
+            ),
+            (
+                "most_seconds",
+                Always,
+                forecast.range().map_or(Cell::Missing, |range| Cell::Rounded(range.1, 2)),
+            ),
         ])
     }
 }

@@ -11,6 +11,7 @@ mod pb;
 pub(crate) mod planning;
 pub(crate) mod qpb;
 mod regions;
+pub(crate) mod subset;
 pub(crate) mod trivial;
 
 pub(crate) use eigenvalues::Eigenvalues;

@@ -1,13 +1,14 @@
 //! Which strong relaxations a node gets. This is the only place where `best` and the search meet their names.
 
+use super::NEGLIGIBLE;
 use super::dnn::DnnPlan;
 use super::lifted::algebra::LARGEST_SYMMETRIC;
 use super::lifted::work::{Budget, block_work};
-use super::regions::Choice;
+use super::regions::{Choice, NodeForms};
 use crate::Result;
 use crate::bounds::parts::Context;
 use crate::bounds::parts::strong::Plan;
-use crate::problem::Instance;
+use crate::problem::{Frame, Instance};
 
 /// `dnn` passes the spectral bounds after about this many steps, and with this many it is far above them.
 const USEFUL_STEPS: f64 = 7.0;
@@ -35,8 +36,49 @@ const FAIR_SHARE: f64 = 0.2;
 const LOOKING_SHARE: f64 = 0.08;
 const LOOKING_SHARE_BESIDE_DNN: f64 = 0.01;
 
-/// For a node of the search. `None` if it is too large for any.
-pub(crate) fn plan(instance: &Instance, context: &Context) -> Option<Box<dyn Plan>> {
+/// The strong relaxations for the nodes of one search.
+#[derive(Debug)]
+pub(crate) struct Planner {
+    forms: Option<NodeForms>,
+}
+
+impl Planner {
+    /// It takes `regions` where there are some, unless the flows' symmetries, which only `dnn` uses, make that much
+    /// cheaper.
+    pub(crate) fn new(root: &Instance, frame: &Frame, context: &mut Context) -> Result<Self> {
+        let Some(forms) = (root.n() <= LARGEST_SYMMETRIC)
+            .then(|| NodeForms::new(root, frame, &mut context.engine))
+            .transpose()?
+            .flatten()
+        else {
+            return Ok(Self { forms: None });
+        };
+        let full_work = forms.plans(root, frame, &mut context.engine)?.last().map_or(0.0, Plan::work);
+        let is_dnn_cheap = dnn(root, context).is_some_and(|dnn| MUCH_CHEAPER * dnn.work() <= full_work);
+        Ok(Self { forms: Some(forms).filter(|_| !is_dnn_cheap) })
+    }
+
+    /// Those to try on a node, the cheapest first.
+    pub(crate) fn plans(
+        &self,
+        instance: &Instance,
+        frame: &Frame,
+        context: &mut Context,
+    ) -> Result<Vec<Box<dyn Plan>>> {
+        if instance.a.norm() * instance.b.norm() <= NEGLIGIBLE {
+            return Ok(Vec::new());
+        }
+        let Some(forms) = &self.forms else { return Ok(dnn(instance, context).into_iter().collect()) };
+        Ok(forms
+            .plans(instance, frame, &mut context.engine)?
+            .into_iter()
+            .map(|plan| Box::new(plan) as _)
+            .collect())
+    }
+}
+
+/// `None` if the instance is too large.
+fn dnn(instance: &Instance, context: &Context) -> Option<Box<dyn Plan>> {
     let fits = instance.n() <= LARGEST_SYMMETRIC;
     fits.then(|| Box::new(DnnPlan::new(instance, &context.engine)) as _)
 }
@@ -60,7 +102,7 @@ impl Ladder {
         most_work: f64,
         context: &mut Context,
     ) -> Result<Self> {
-        let mut dnn = plan(instance, context).filter(|plan| plan.approve(context).is_ok());
+        let mut dnn = dnn(instance, context).filter(|plan| plan.approve(context).is_ok());
         let dnn_steps = dnn.as_deref().map_or(0.0, |plan| budget.steps(plan));
         let budget = budget.at_most(most_work);
         let looking_share = if dnn_steps < USEFUL_STEPS { LOOKING_SHARE } else { LOOKING_SHARE_BESIDE_DNN };

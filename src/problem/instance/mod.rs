@@ -14,6 +14,7 @@ mod projection;
 mod reduction;
 mod restoring;
 mod source;
+mod splitting;
 mod survey;
 mod trivial;
 

@@ -10,8 +10,11 @@
 //! | [`spectral`](Model::spectral) | outliers capped, then the symmetric parts | `qpb` |
 //! | [`capped`](Model::capped) | outliers capped | a strong relaxation |
 
+use std::sync::OnceLock;
+
 use crate::backends::Engine;
 use crate::bounds::methods::Glb;
+use crate::bounds::methods::planning::Planner;
 use crate::bounds::parts::{Assigner, Context};
 use crate::problem::{ExactSum, Factor, Frame, InUse, Instance, Levelled, Outline, Pool, Symmetric};
 use crate::{Node, Problem, Result, lap};
@@ -27,6 +30,7 @@ pub(crate) struct Model {
     in_use: InUse,
     engine: Engine,
     certify: bool,
+    planner: OnceLock<Result<Planner>>,
 }
 
 impl Model {
@@ -51,6 +55,7 @@ impl Model {
             levelled,
             engine: engine.clone(),
             certify,
+            planner: OnceLock::new(),
         })
     }
 
@@ -122,6 +127,15 @@ impl Model {
         let outline = Outline { symmetric: self.problem().outline().symmetric, ..exact.outline };
         let instance = Instance { outline, a, b, c: context.pool.copy_of(&exact.c) };
         glb.fold_skew_parts(instance.capped(self.ordinary_limits), context).map(Some)
+    }
+
+    /// It is made when the first node needs it.
+    pub(crate) fn planner(&self) -> Result<&Planner> {
+        let new = || {
+            let (root, frame) = self.capped(&self.root)?;
+            Planner::new(&root, &frame, &mut self.context())
+        };
+        self.planner.get_or_init(new).as_ref().map_err(Clone::clone)
     }
 
     pub(crate) fn capped(&self, node: &Node) -> Result<(Instance, Frame)> {

@@ -9,7 +9,7 @@ use crate::solve::bounding::Monitor;
 pub(super) fn search_tree(search: &Search<'_>) -> Result<()> {
     let shared = search.shared;
     search.on_each_thread(|seed| {
-        let mut worker = Worker::new(search, seed);
+        let mut worker = Worker::new(search, seed)?;
         while let Some(task) = shared.wait_for_task(|| search.is_over()) {
             let (left, hint) = worker.work_on(&task)?;
             shared.end_task(task.id, search.parts(&task, left), &hint);

@@ -8,8 +8,8 @@ mod graph;
 mod heuristic;
 mod main_loop;
 mod opening;
+mod relaxed;
 mod reporter;
-mod restored;
 mod run;
 mod search;
 mod stages;
@@ -45,7 +45,7 @@ pub(crate) fn solve(run: Run, observer: Option<Observer<'_>>) -> Result<(Solutio
         Stage::FindPermutation.run(&run, &reporter)?;
         // A limit on the nodes asks for subtrees, and soon.
         if run.options.node_limit.is_none() {
-            restored::try_relaxation(&run, &reporter)?;
+            relaxed::try_relaxations(&run, &reporter)?;
             Stage::BoundTop.run(&run, &reporter)?;
         }
     }
@@ -58,5 +58,11 @@ pub(crate) fn estimate(run: &Run, observer: Observer<'_>) -> Result<Forecast> {
     run.require_room()?;
     Stage::SearchGraphs.run_here(run, &reporter)?;
     Stage::FindPermutation.run_here(run, &reporter)?;
-    forecast::forecast(&Search::new(run, &reporter)?)
+    let (opening, trees) = match relaxed::forecasts(run, &reporter)? {
+        Some(relaxed) => relaxed,
+        None => {
+            (run.budget.elapsed().as_secs_f64(), vec![forecast::forecast(&Search::new(run, &reporter)?)?])
+        }
+    };
+    Ok(trees.into_iter().fold(Forecast::certain(run.shared.best().public_cost()?, opening), Forecast::then))
 }

@@ -90,12 +90,18 @@ pub(super) fn bound_top(search: &Search<'_>) -> Result<()> {
         if top.lower > search.threshold() || search.is_over() {
             return Ok(top.lower);
         }
-        if frame.order() < LONG_ORDER
-            && Worker::new(search, search.seed_of_thread(0)).size(&top.node, DIVES, QUICK)?.work <= QUICK
-        {
-            return Ok(top.lower);
+        let mut step_work = planning::plain_work(frame.order());
+        if frame.order() < LONG_ORDER {
+            let mut worker = Worker::new(search, search.seed_of_thread(0))?;
+            if worker.size(&top.node, DIVES, QUICK)?.work <= QUICK {
+                return Ok(top.lower);
+            }
+            // Where a proof is in sight, the children soon pass whatever more the top could gain.
+            if model.in_use().count() <= LARGEST_PROVABLE {
+                step_work = worker.plan(&top.node)?.map_or(0.0, |planned| planned.plan_work());
+            }
         }
-        let lower = run_best(search, task, top, frame)?;
+        let lower = run_best(search, task, top, frame, (frame.order() * STEPS_PER_CHILD) as f64 * step_work)?;
         if lower <= search.threshold() && model.in_use().count() > LARGEST_PROVABLE {
             // No proof is in sight, so the permutation is due as much time as the bound has had.
             let (work, until) = match options.time_limit {
@@ -108,7 +114,7 @@ pub(super) fn bound_top(search: &Search<'_>) -> Result<()> {
     })
 }
 
-fn run_best(search: &Search<'_>, task: TaskId, top: &Open, frame: &Frame) -> Result<f64> {
+fn run_best(search: &Search<'_>, task: TaskId, top: &Open, frame: &Frame, strong_work: f64) -> Result<f64> {
     let Search { model, options, budget, .. } = search;
     let mut observer = |_: &Progress, report: &Report| {
         let safe = report.outcome.estimate.safe;
@@ -125,9 +131,8 @@ fn run_best(search: &Search<'_>, task: TaskId, top: &Open, frame: &Frame) -> Res
     let watch = Watch { limits, units, clock: budget.clock(), observer: Some(&mut observer) };
     let mut context = Context { parallel: options.parallel, ..model.context() };
 
-    let children_work = (frame.order() * STEPS_PER_CHILD) as f64 * planning::plain_work(frame.order());
     let source = Subproblem::new(model.problem(), &top.node, frame);
-    let report = best::climb(&mut Methods::default(), source, Some(children_work), watch, &mut context)?;
+    let report = best::climb(&mut Methods::default(), source, Some(strong_work), watch, &mut context)?;
     search.offer_assignment(frame, &report.outcome.assignment);
     let lower = top.lower.max(report.outcome.estimate.safe);
     search.report(task, lower);

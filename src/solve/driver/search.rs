@@ -1,7 +1,7 @@
 //! A run while it works on one levelled form of the problem. This is where true costs, which the fringe
 //! holds, become the working costs of the tree, and back.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
 use super::reporter::Reporter;
 use super::run::Run;
@@ -11,7 +11,7 @@ use crate::Result;
 use crate::heuristic::{Explorer, GraphSearch};
 use crate::solve::bounding::{Model, Monitor};
 use crate::solve::state::{Budget, Part, Shared, SolveOptions, Subtree, Task, TaskId};
-use crate::solve::tree::{self, Open};
+use crate::solve::tree::{self, Kind, Open, Tree};
 use crate::system::threads;
 
 pub(super) struct Search<'a> {
@@ -22,6 +22,7 @@ pub(super) struct Search<'a> {
     pub(super) explorers: &'a Mutex<Vec<Explorer>>,
     pub(super) graphs: &'a Mutex<Vec<GraphSearch>>,
     pub(super) model: Model,
+    kind: OnceLock<Result<Kind>>,
     threshold: Threshold,
     poll: Box<dyn Fn() + Sync + 'a>,
 }
@@ -32,7 +33,18 @@ impl<'a> Search<'a> {
         let model = Model::new(problem, shared.root(), &shared.best().cost, engine, options.certify)?;
         let threshold = Threshold::new(problem, model.levelled(), shared);
         let poll = Box::new(|| reporter.poll(shared, budget));
-        Ok(Self { options, strategy: *strategy, shared, budget, explorers, graphs, model, threshold, poll })
+        Ok(Self {
+            options,
+            strategy: *strategy,
+            shared,
+            budget,
+            explorers,
+            graphs,
+            model,
+            kind: OnceLock::new(),
+            threshold,
+            poll,
+        })
     }
 
     /// Runs `work` on every thread, with a seed far from the others'. A failure on one stops all.
@@ -41,6 +53,12 @@ impl<'a> Search<'a> {
             let _guard = self.budget.stop_on_panic();
             work(self.seed_of_thread(number)).inspect_err(|_| self.budget.stop())
         })
+    }
+
+    /// One thread's tree.
+    pub(super) fn tree(&self) -> Result<Box<dyn Tree + '_>> {
+        let kind = self.kind.get_or_init(|| Kind::of(&self.model)).as_ref().map_err(Clone::clone)?;
+        Ok(kind.tree(&self.model, self))
     }
 
     pub(super) fn threads(&self) -> usize {

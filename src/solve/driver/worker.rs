@@ -1,11 +1,14 @@
 //! The life of one node: it is pruned, walked with the cheap bounds, or expanded with a strong one.
 
+use std::sync::Arc;
+
 use super::heuristic::Heuristic;
 use super::search::Search;
 use super::walk::walk;
+use crate::bounds::parts::strong::WarmStart;
 use crate::solve::bounding::{Monitor, Planned};
 use crate::solve::state::{Hint, Task};
-use crate::solve::tree::{self, Expander, Expansion, Open, Size, Sizer, Tree};
+use crate::solve::tree::{Expander, Expansion, Open, Size, Sizer, StrongUse, Tree};
 use crate::{Error, Node, Result};
 
 /// Where no strong relaxation is within reach, a subtree is walked up to this work: about a second.
@@ -29,19 +32,19 @@ pub(super) struct Worker<'a> {
     search: &'a Search<'a>,
     tree: Box<dyn Tree + 'a>,
     pub(super) sizer: Sizer<'a>,
-    pub(super) expander: Expander<'a>,
+    expander: Expander<'a>,
     heuristic: Heuristic<'a>,
 }
 
 impl<'a> Worker<'a> {
-    pub(super) fn new(search: &'a Search<'a>, seed: u64) -> Self {
-        Self {
+    pub(super) fn new(search: &'a Search<'a>, seed: u64) -> Result<Self> {
+        Ok(Self {
             search,
-            tree: tree::for_model(&search.model, search),
+            tree: search.tree()?,
             sizer: Sizer::new(search, seed),
             expander: Expander::new(&search.model, search, search.threads()),
             heuristic: Heuristic::new(search, seed),
-        }
+        })
     }
 
     /// Returns what is left of the task, and the hint for those parts.
@@ -66,7 +69,7 @@ impl<'a> Worker<'a> {
         if model.order_of(node) < strategy.least_strong_order {
             return Ok(Choice::Walk(OVERRUN * SLICE));
         }
-        let planned = match self.expander.plan(node) {
+        let planned = match self.plan(node) {
             Err(Error::Infeasible) => return Ok(Choice::Walk(0.0)),
             other => other?,
         };
@@ -76,6 +79,11 @@ impl<'a> Worker<'a> {
             (false, Some(planned)) => Choice::Expand(Box::new(planned)),
             (false, None) => Choice::Split,
         })
+    }
+
+    /// `None` if no strong relaxation is within reach, or of use.
+    pub(super) fn plan(&mut self, node: &Node) -> Result<Option<Planned>> {
+        if self.tree.strong_use() == StrongUse::None { Ok(None) } else { self.expander.plan(node) }
     }
 
     /// A node is walked if that is estimated to take less than this: a few steps of its strong relaxation,
@@ -90,6 +98,8 @@ impl<'a> Worker<'a> {
         /// against walks of a third of a second: the estimates of longer ones run too low.
         const STEPS_AT_ROOT: f64 = 200.0;
         const MOST_AT_ROOT: f64 = 3e9;
+        /// Where it only prunes, it does so less often, and its preparation on many locations is long.
+        const UNGUIDED: f64 = 25.0;
         let Search { shared, strategy, .. } = self.search;
         let warm = STEPS * step_work + PREPARATION;
         let limit = match node.fixed().len() {
@@ -99,7 +109,8 @@ impl<'a> Worker<'a> {
             depth if depth == shared.top().fixed().len() => COLD * warm,
             _ => warm,
         };
-        strategy.walk_effort * limit
+        let reluctance = if self.tree.strong_use() == StrongUse::Guiding { 1.0 } else { UNGUIDED };
+        strategy.walk_effort * reluctance * limit
     }
 
     pub(super) fn size(&mut self, node: &Node, dives: usize, limit: f64) -> Result<Size> {
@@ -110,14 +121,24 @@ impl<'a> Worker<'a> {
         Ok((walk(&mut *self.tree, task, work, &mut self.heuristic, self.search)?, Hint::None))
     }
 
+    /// As [`Expander::expand`], but a node without a permutation only has no children.
+    pub(super) fn expand_node(
+        &mut self,
+        planned: Planned,
+        open: &Open,
+        parent: Option<&Arc<dyn WarmStart>>,
+        report: &dyn Fn(f64),
+    ) -> Result<Expansion> {
+        match self.expander.expand(planned, open, parent, &mut *self.tree, report) {
+            Err(Error::Infeasible) => Ok(Expansion::default()),
+            other => other,
+        }
+    }
+
     fn expand(&mut self, task: &Task, open: &Open, planned: Planned) -> Result<(Vec<Open>, Hint)> {
         let report = |lower| self.search.report(task.id, lower);
         let parent = if let Hint::Warm(warm_start, _) = &task.hint { Some(warm_start) } else { None };
-        let Expansion { children, warm_start, work } =
-            match self.expander.expand(planned, open, parent, &report) {
-                Err(Error::Infeasible) => Expansion::default(),
-                other => other?,
-            };
+        let Expansion { children, warm_start, work } = self.expand_node(planned, open, parent, &report)?;
         self.search.budget.count_nodes(1);
         self.heuristic.take_turn(work)?;
         let hint = warm_start.map_or(Hint::None, |warm_start| {

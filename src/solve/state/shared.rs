@@ -165,6 +165,12 @@ impl Shared {
         earlier
     }
 
+    /// A bound on the optimum.
+    pub(crate) fn lower(&self) -> f64 {
+        let fringe = lock(&self.fringe);
+        self.best().capped(fringe.lower())
+    }
+
     /// Whether the bounds so far make the incumbent optimal.
     pub(crate) fn is_proven(&self) -> bool {
         let fringe = lock(&self.fringe);

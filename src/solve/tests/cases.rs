@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use crate::backends::Native;
 use crate::solve::driver::Strategy;
-use crate::{Dense, Node, OwnedMatrix, Problem, Solver};
+use crate::{Dense, Matrix, Node, OwnedMatrix, Problem, Solver};
 
 /// `always_strong` uses a strong relaxation on nodes of any size.
 pub(super) fn solver(has_heuristic: bool, always_strong: bool) -> Solver {
@@ -32,6 +32,55 @@ pub(super) fn matrix(n: usize, rng: &mut Rng) -> Dense<i64> {
                 _ => i64::from((i ^ j).count_ones()),
             }
     })
+}
+
+/// A grid, a line or clusters of points, and flows without symmetries, on either side.
+pub(super) fn layout(n: usize, rng: &mut Rng) -> Problem {
+    let (width, is_clustered) = (rng.usize(1..=3), rng.u8(0..3) == 0);
+    let points: Vec<[usize; 2]> = (0..n)
+        .map(|j| {
+            if is_clustered { [9 * (j % 2) + rng.usize(..4), rng.usize(..4)] } else { [j / width, j % width] }
+        })
+        .collect();
+    let apart = |j: usize, l: usize| {
+        (points[j][0].abs_diff(points[l][0]) + points[j][1].abs_diff(points[l][1])) as i64
+    };
+    let mut factors = [Dense::from_entries(n, n, |_, _| rng.i64(0..6)), Dense::from_entries(n, n, apart)];
+    rng.shuffle(&mut factors);
+    let dearest = [0, 9][rng.usize(..2)];
+    let linear = Dense::from_entries(n, n, |_, _| rng.i64(0..=dearest));
+    Problem::new(&factors[0], &factors[1]).unwrap().with_linear(&linear).unwrap()
+}
+
+/// One block of equal flows, whose distances mostly repel, on either side.
+pub(super) fn subset(n: usize, rng: &mut Rng) -> Problem {
+    let (count, own, table) = (rng.usize(3..n - 1), rng.i64(0..2), matrix(n, rng));
+    let flows = Dense::from_entries(n, n, |i, k| i64::from(i.max(k) < count) * if i == k { own } else { 2 });
+    let around = |j: usize, l: usize| j.abs_diff(l).min(n - j.abs_diff(l)) as i64;
+    let noise = rng.i64(0..2);
+    let distances =
+        Dense::from_entries(n, n, |j, l| 120 / (1 + around(j, l).pow(2)) + noise * table.entry(j, l));
+    let linear = Dense::from_entries(n, n, |i, j| i64::from(i < count) * noise * table.entry(0, j));
+    match rng.bool() {
+        true => Problem::new(&flows, &distances).unwrap().with_linear(&linear),
+        false => Problem::new(&distances, &flows)
+            .unwrap()
+            .with_linear(&Dense::from_entries(n, n, |j, i| linear.entry(i, j))),
+    }
+    .unwrap()
+}
+
+/// Flows in groups that exchange none, with twins and idle facilities among them.
+pub(super) fn parts(n: usize, rng: &mut Rng) -> Problem {
+    let (table, distances) = (matrix(n, rng), matrix(n, rng));
+    let (border, end) = (rng.usize(2..=3), n - rng.usize(0..3));
+    let entry =
+        |i: usize, k: usize| i64::from((i < border) == (k < border) && i.max(k) < end) * table.entry(i, k);
+    let mut factors = [Dense::from_entries(n, n, entry), distances];
+    rng.shuffle(&mut factors);
+    let dearest = [0, 0, 5][rng.usize(..3)];
+    let linear = Dense::from_entries(n, n, |_, _| rng.i64(0..=dearest));
+    Problem::new(&factors[0], &factors[1]).unwrap().with_linear(&linear).unwrap()
 }
 
 pub(super) fn brute_force(problem: &Problem, node: &Node, places: &mut [usize], done: usize) -> Option<i128> {

@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use fastrand::Rng;
 
-use super::cases::{brute_force, matrix, solver};
+use super::cases::{brute_force, layout, matrix, parts, solver, subset};
 use crate::{
     Checkpoint, Dense, Matrix, Maximization, Node, OwnedMatrix, Problem, SolveOptions, Solver, Status,
 };
@@ -72,7 +72,8 @@ impl Trial {
         let Self { problem, rng, .. } = self;
         let options = SolveOptions::new().parallel(rng.bool()).certify(self.certify);
         let options = options.node_limit(1 << rng.u32(0..8));
-        let mut calls_left = rng.usize(1..8);
+        // A node may outlast a few calls, so at times only the limit stops it.
+        let mut calls_left = if rng.u8(0..8) == 0 { usize::MAX } else { rng.usize(1..8) };
         let mut saved = None;
         let observer = |_: &_, now: &dyn Fn() -> Checkpoint| {
             calls_left = calls_left.saturating_sub(1);
@@ -135,4 +136,22 @@ fn a_search_that_is_stopped_split_and_merged_finds_the_optimum() {
         stops += trial.stops;
     }
     assert!(stops > 2000, "only {stops} searches were stopped");
+}
+
+#[test]
+fn so_does_one_of_a_layout_a_subset_or_independent_parts() {
+    let mut stops = [0; 3];
+    for seed in 0..360 {
+        let mut rng = Rng::with_seed(seed);
+        let kind = seed as usize % 3;
+        let problem = [layout, subset, parts][kind](rng.usize(7..=8), &mut rng);
+        let solver = solver(false, kind == 0 || rng.bool());
+        let certify = rng.u8(0..4) == 0;
+        let mut trial =
+            Trial { problem, root: Node::root(), optimum: 0, solver, certify, rng, seed, stops: 0 };
+        trial.optimum = trial.optimum_of(&trial.root).unwrap();
+        trial.finish();
+        stops[kind] += trial.stops;
+    }
+    assert!(stops.iter().all(|&stops| stops > 50), "only {stops:?} searches were stopped");
 }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::cases::{brute_force, matrix, solver};
+use super::cases::{brute_force, layout, matrix, parts, solver, subset};
 use crate::problem::{ExactSum, Round};
 use crate::{Dense, Error, Matrix, Node, OwnedMatrix, Problem, SolveOptions, Status};
 
@@ -43,7 +43,7 @@ fn the_tree_alone_finds_the_optimum() {
 }
 
 #[test]
-fn the_tree_of_dnn_alone_finds_the_optimum() {
+fn the_tree_of_strong_bounds_alone_finds_the_optimum() {
     let branched = (0..400).filter(|&seed| check_tree(seed, true, |n| n) > 2).count();
     assert!(branched > 20, "only {branched} searches branched");
 }
@@ -52,6 +52,70 @@ fn the_tree_of_dnn_alone_finds_the_optimum() {
 fn the_tree_of_few_facilities_alone_finds_the_optimum() {
     let branched = (0..1000).filter(|&seed| check_tree(seed, false, |n| n / 2) > 3).count();
     assert!(branched > 100, "only {branched} searches branched");
+    let branched = (0..400).filter(|&seed| check_tree(seed, true, |n| n / 2) > 2).count();
+    assert!(branched > 5, "only {branched} searches with strong bounds branched");
+}
+
+/// Solves seeded problems of one kind without the heuristic, checks them, and counts those that branched.
+fn check_kind(make: fn(usize, &mut Rng) -> Problem, seeds: u64, always_strong: bool) -> usize {
+    let has_branched = |&seed: &u64| {
+        let mut rng = Rng::with_seed(seed);
+        let n = if seed.is_multiple_of(10) { 9 } else { rng.usize(6..=8) };
+        let problem = make(n, &mut rng);
+        let node = [Node::root(), Node::root(), Node::root().forbid(0, 1), Node::root().fix(1, 2)]
+            [rng.usize(..4)]
+        .clone();
+        let options = SolveOptions::new().parallel(rng.bool()).certify(rng.bool());
+        let solution = solver(false, always_strong).solve_node(&problem, &node, &options).unwrap();
+        let optimum = brute_force(&problem, &node, &mut (0..n).collect::<Vec<_>>(), 0);
+        assert_eq!((solution.status(), solution.cost().exact()), (Status::Optimal, optimum), "seed {seed}");
+        solution.nodes() > 2
+    };
+    (0..seeds).filter(has_branched).count()
+}
+
+#[test]
+fn the_tree_of_regions_alone_finds_the_optimum() {
+    let branched = check_kind(layout, 300, true);
+    assert!(branched > 20, "only {branched} searches branched");
+}
+
+#[test]
+fn the_tree_of_subsets_alone_finds_the_optimum() {
+    let branched = check_kind(subset, 400, false);
+    assert!(branched > 100, "only {branched} searches branched");
+}
+
+#[test]
+fn independent_parts_alone_prove_only_the_optimum() {
+    for always_strong in [false, true] {
+        let branched = check_kind(parts, 300, always_strong);
+        assert!(branched > 30, "only {branched} searches branched");
+    }
+}
+
+/// Too many locations for brute force over permutations, and symmetries that last for several levels.
+#[test]
+fn the_best_pattern_on_a_torus_is_found() {
+    for (rows, cols, count) in [(4, 4, 5), (4, 5, 7), (3, 7, 6), (4, 5, 12)] {
+        let n = rows * cols;
+        let square = |x: usize, y: usize, size: usize| x.abs_diff(y).min(size - x.abs_diff(y)).pow(2);
+        let repulsion = |j: usize, l: usize| {
+            1000usize
+                .checked_div(square(j / cols, l / cols, rows) + square(j % cols, l % cols, cols))
+                .unwrap_or(0)
+        };
+        let cost = |set: u32| {
+            let members = || (0..n).filter(move |j| set >> j & 1 == 1);
+            members().flat_map(|j| members().map(move |l| repulsion(j, l))).sum::<usize>() as i128
+        };
+        let optimum = (0u32..1 << n).filter(|set| set.count_ones() as usize == count).map(cost).min();
+        let problem =
+            Problem::new(&Dense::from_entries(count, count, |_, _| 1), &Dense::from_entries(n, n, repulsion))
+                .unwrap();
+        let solution = solver(false, false).solve(&problem, &SolveOptions::new()).unwrap();
+        assert_eq!((solution.status(), solution.cost().exact()), (Status::Optimal, optimum));
+    }
 }
 
 /// Small integers with one of the things that blind plain `f64`, and perhaps made fractional.

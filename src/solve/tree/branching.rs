@@ -17,6 +17,9 @@ pub(crate) const WORK_EXPONENT: i32 = 4;
 pub(crate) const LEAST_CHILD_WORK: f64 = 0.01;
 /// The same under a strong relaxation, which takes some steps even on a child that it prunes at once.
 const LEAST_GUIDED_WORK: f64 = 0.05;
+/// The work below a line falls as this power of what the line saves a strong relaxation. So its children decide
+/// only between near equals.
+const SAVING_EXPONENT: i32 = 20;
 
 /// The children of a node.
 #[derive(Debug, Default)]
@@ -46,6 +49,16 @@ impl Branches {
             child.excluded = self.excluded.len();
             exclude(*child, &mut self.excluded);
         }
+    }
+
+    /// Adds pairs for all later children to forbid.
+    pub(crate) fn exclude(&mut self, pairs: impl Iterator<Item = (usize, usize)>) {
+        self.excluded.extend(pairs);
+    }
+
+    /// Adds a child that comes after all so far.
+    pub(crate) fn append(&mut self, child: Child) {
+        self.waiting.insert(0, Child { excluded: self.excluded.len(), ..child });
     }
 
     pub(crate) fn excluded_by(&self, child: Child) -> &[(usize, usize)] {
@@ -90,7 +103,7 @@ impl Orbits {
             orbits.clear();
             orbits.extend(0..free.len());
             let possible = &mut loaded.symmetries[factor as usize];
-            *possible = *possible && symmetry::find_orbits(problem, node, factor, free, orbits);
+            *possible = *possible && symmetry::find_orbits(problem, node, factor, None, free, orbits);
         }
     }
 
@@ -122,7 +135,11 @@ impl Orbits {
             (own, None) => LEAST_CHILD_WORK + own,
             (own, Some(guide)) => guided_child_work(own, share(guide.children[pair], guide.lower)),
         };
-        self.pairs(line).map(work).sum()
+        let saving = guide.and_then(|guide| guide.savings).map_or(1.0, |savings| match line {
+            Line::Row(row) => savings[0][row],
+            Line::Col(col) => savings[1][col],
+        });
+        self.pairs(line).map(work).sum::<f64>() / saving.powi(SAVING_EXPONENT)
     }
 }
 
@@ -136,6 +153,8 @@ fn guided_child_work(cheap_share: f64, guide_share: f64) -> f64 {
 pub(crate) struct Guide<'a> {
     pub(crate) lower: f64,
     pub(crate) children: &'a Square,
+    /// What each row and each column saves it by being undecided, as shares of the most.
+    pub(crate) savings: Option<&'a [Vec<f64>; 2]>,
 }
 
 /// How a line is to be chosen.

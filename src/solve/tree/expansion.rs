@@ -4,17 +4,17 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::branching::{Brancher, Branches, Choosing, Guide};
-use super::path::Open;
+use super::path::{Care, Open, Path, StrongUse, Tree};
+use crate::bounds::parts::raised;
 use crate::bounds::parts::strong::WarmStart;
-use crate::bounds::parts::{Outcome, raised};
 use crate::problem::{Frame, Square};
 use crate::solve::bounding::{
-    CheapBounds, Job, KEPT_ORDER, LoadedNode, Model, Monitor, Planned, StrongBound, WARM_ROUNDS,
+    Bounded, CheapBounds, Job, KEPT_ORDER, LoadedNode, Model, Monitor, Planned, StrongBound, WARM_ROUNDS,
 };
 use crate::{Node, Result};
 
-/// A strong relaxation's reduced costs hardly tell the lines apart, so the cheap bounds try the children of
-/// so many.
+/// A strong relaxation's reduced costs hardly tell the lines apart. Unless it knows their savings, the cheap
+/// bounds try the children of so many.
 const GUIDED_CANDIDATES: usize = 8;
 
 #[derive(Debug, Default)]
@@ -46,7 +46,7 @@ impl<'a> Expander<'a> {
     }
 
     /// `None` if no strong relaxation is within reach.
-    pub(crate) fn plan(&self, node: &Node) -> Result<Option<Planned>> {
+    pub(crate) fn plan(&mut self, node: &Node) -> Result<Option<Planned>> {
         self.strong.plan(node)
     }
 
@@ -57,62 +57,69 @@ impl<'a> Expander<'a> {
         planned: Planned,
         open: &Open,
         warm_start: Option<&Arc<dyn WarmStart>>,
+        tree: &mut dyn Tree,
         report: &dyn Fn(f64),
     ) -> Result<Expansion> {
-        let Some(mut bounded) = self.strong.bound(planned, &open.node, warm_start.map(Arc::as_ref))? else {
+        let Some(bounded) =
+            self.strong.bound(planned, &open.node, open.lower, warm_start.map(Arc::as_ref))?
+        else {
             return Ok(Expansion {
                 children: vec![open.clone()],
                 warm_start: warm_start.cloned(),
                 work: 0.0,
             });
         };
-        let work = bounded.work;
-        let lower = open.lower.max(bounded.outcome.estimate.safe);
+        let Bounded { outcome, frame, work, savings, warm_start } = bounded;
+        let safe = outcome.estimate.safe;
+        let lower = open.lower.max(safe);
         report(lower);
         if lower > self.monitor.threshold() {
             return Ok(Expansion { work, ..Expansion::default() });
         }
-        let outcome = std::mem::take(&mut bounded.outcome);
-        let frame = std::mem::take(&mut bounded.frame);
-        let warm_start = bounded.into_warm_start();
-        let (mut children, branching_work) = self.branch(&open.node, &frame, &outcome)?;
+        let rise = |pair| outcome.reduced_costs.as_ref().map_or(0.0, |costs| costs[pair]);
+        let bounds =
+            Square::from_fn(frame.order(), |row, col| raised(safe, rise((row, col)), self.model.n()));
+        let node = self.without_hopeless_pairs(&open.node, &frame, &bounds);
+        let (mut children, branching_work) = if tree.strong_use() == StrongUse::Guiding {
+            let savings = savings.and_then(shares_of_most);
+            self.branch(&node, Guide { lower: safe, children: &bounds, savings: savings.as_ref() })?
+        } else {
+            let mut path = Path::new(&node);
+            let work = path.extend(tree, None, Care::Plain, &|_| self.monitor.poll())?;
+            (path.all_open(), work)
+        };
         children.iter_mut().for_each(|child| child.lower = child.lower.max(lower));
         Ok(Expansion { children, warm_start, work: work + branching_work as f64 })
     }
 
-    /// Forbids the pairs that the reduced costs rule out, and lists the children. Also returns the work done.
-    fn branch(&mut self, node: &Node, frame: &Frame, outcome: &Outcome) -> Result<(Vec<Open>, usize)> {
-        let Self { model, monitor, .. } = *self;
-        let n = model.n();
-        let safe = outcome.estimate.safe;
-        let rise = |pair| outcome.reduced_costs.as_ref().map_or(0.0, |costs| costs[pair]);
-        let bounds = Square::from_fn(frame.order(), |row, col| raised(safe, rise((row, col)), n));
-        let is_ruled_out = |place: &(usize, usize)| bounds[*place] > monitor.threshold();
-
+    /// Forbids the pairs that these bounds rule out, among which are those that are forbidden already.
+    fn without_hopeless_pairs(&self, node: &Node, frame: &Frame, bounds: &Square) -> Node {
         // Pairs that the root does not name matter only while they are free.
         let mut node = node.clone();
-        let named = model.root().forbidden();
+        let named = self.model.root().forbidden();
         node.truncate(usize::MAX, named.len());
         let named: HashSet<&(usize, usize)> = named.iter().collect();
         let places = (0..frame.order()).flat_map(|row| (0..frame.order()).map(move |col| (row, col)));
+        let is_ruled_out = |place: &(usize, usize)| bounds[*place] > self.monitor.threshold();
         let pairs = places.filter(is_ruled_out).map(|(row, col)| (frame.rows[row], frame.cols[col]));
         pairs.filter(|pair| !named.contains(pair)).for_each(|(i, j)| node.push_forbidden(i, j));
+        node
+    }
 
+    /// Lists the children. Also returns the work done.
+    fn branch(&mut self, node: &Node, guide: Guide<'_>) -> Result<(Vec<Open>, usize)> {
+        let Self { model, monitor, .. } = *self;
         let mut loaded = LoadedNode::default();
-        loaded.load(model, &node, 0.0)?;
+        loaded.load(model, node, 0.0)?;
         let poll = |_| monitor.poll();
         let verdict =
             self.cheap.bound(&mut loaded, Job { origin: None, rounds: WARM_ROUNDS, poll: &poll })?;
         let mut branches = Branches::default();
         let mut work = verdict.work;
         if verdict.is_open {
-            let trials = if frame.order() <= KEPT_ORDER { GUIDED_CANDIDATES } else { 0 };
-            let choosing = Choosing {
-                node: &node,
-                trials,
-                guide: Some(Guide { lower: safe, children: &bounds }),
-                poll: &poll,
-            };
+            let trials =
+                if loaded.order() <= KEPT_ORDER && guide.savings.is_none() { GUIDED_CANDIDATES } else { 0 };
+            let choosing = Choosing { node, trials, guide: Some(guide), poll: &poll };
             work += self.brancher.branch(&mut loaded, choosing, &mut self.cheap, &mut branches)?;
         }
         let open = |&child| {
@@ -122,4 +129,14 @@ impl<'a> Expander<'a> {
         };
         Ok((branches.waiting.iter().map(open).collect(), work))
     }
+}
+
+/// `None` if nothing saves anything.
+fn shares_of_most(mut savings: [Vec<f64>; 2]) -> Option<[Vec<f64>; 2]> {
+    /// A line that saves less than this share is still weighed by its children.
+    const LEAST_SHARE: f64 = 0.01;
+    let most =
+        savings.iter().flatten().copied().reduce(f64::max).filter(|most| most.is_normal() && *most > 0.0)?;
+    savings.iter_mut().flatten().for_each(|saving| *saving = (*saving / most).max(LEAST_SHARE));
+    Some(savings)
 }

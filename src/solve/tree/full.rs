@@ -1,7 +1,7 @@
 //! The tree of the cheap bounds, on as many facilities as locations.
 
 use super::branching::{Brancher, Branches, Choosing};
-use super::path::{Care, Tree, Visit};
+use super::path::{Care, StrongUse, Tree, Visit};
 use crate::problem::Frame;
 use crate::solve::bounding::{
     CheapBounds, Job, KEPT_ORDER, LoadedNode, Model, Monitor, WARM_ROUNDS, WORK_PER_NODE,
@@ -52,6 +52,10 @@ impl<'a> FullTree<'a> {
 }
 
 impl Tree for FullTree<'_> {
+    fn strong_use(&self) -> StrongUse {
+        StrongUse::Guiding
+    }
+
     fn visit(&mut self, visit: Visit<'_>, branches: &mut Branches) -> Result<usize> {
         let Self { model, monitor, .. } = *self;
         let Visit { node, depth, child, care, poll } = visit;

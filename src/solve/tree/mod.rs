@@ -9,18 +9,38 @@ mod full;
 mod narrow;
 mod path;
 mod size;
+mod subset;
 mod symmetry;
 
 pub(crate) use expansion::{Expander, Expansion};
-pub(crate) use path::{Care, Open, Path, Tree};
+pub(crate) use path::{Care, Open, Path, StrongUse, Tree};
 pub(crate) use size::{Size, Sizer, weight};
 
 use super::bounding::{Model, Monitor};
+use crate::Result;
 
-/// The tree that suits the problem.
-pub(crate) fn for_model<'a>(model: &'a Model, monitor: &'a dyn Monitor) -> Box<dyn Tree + 'a> {
-    match narrow::NarrowTree::new(model, monitor) {
-        Some(narrow) => Box::new(narrow),
-        None => Box::new(full::FullTree::new(model, monitor)),
+/// Which tree suits a problem, with what all threads' trees share.
+#[derive(Debug)]
+pub(crate) enum Kind {
+    Full,
+    Narrow,
+    Subset(subset::Block),
+}
+
+impl Kind {
+    pub(crate) fn of(model: &Model) -> Result<Self> {
+        Ok(match subset::Block::of(model)? {
+            Some(block) => Self::Subset(block),
+            None if narrow::NarrowTree::suits(model) => Self::Narrow,
+            None => Self::Full,
+        })
+    }
+
+    pub(crate) fn tree<'a>(&'a self, model: &'a Model, monitor: &'a dyn Monitor) -> Box<dyn Tree + 'a> {
+        match self {
+            Self::Full => Box::new(full::FullTree::new(model, monitor)),
+            Self::Narrow => Box::new(narrow::NarrowTree::new(model, monitor)),
+            Self::Subset(block) => Box::new(subset::SubsetTree::new(model, monitor, block)),
+        }
     }
 }

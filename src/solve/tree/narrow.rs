@@ -5,7 +5,7 @@
 //! has the empty indices, the two sides change roles.
 
 use super::branching::{Branches, LEAST_CHILD_WORK, firsts, orbit};
-use super::path::{Tree, Visit};
+use super::path::{StrongUse, Tree, Visit};
 use super::symmetry;
 use crate::bounds::parts::raised;
 use crate::lap::Kernel;
@@ -14,9 +14,12 @@ use crate::solve::bounding::{Child, Model, Monitor, WORK_PER_NODE};
 use crate::{Error, Node, Problem, Result};
 
 /// With at most this share of the facilities in use, only they are searched.
-const LARGEST_SHARE: f64 = 0.5;
+const LARGEST_SHARE: f64 = 0.6;
 /// The work for each pair of a facility and a location.
 const WORK_PER_PAIR: usize = 100;
+/// `glb` sees little of the flows between free facilities, so placing a strong one gains far more than its reduced
+/// costs show. The work below it falls as this power of its strength.
+const STRENGTH_EXPONENT: i32 = 4;
 /// With fewer facilities left, looking for symmetries costs more than the subtree.
 const LEAST_SYMMETRY_ORDER: usize = 3;
 
@@ -28,6 +31,8 @@ pub(crate) struct NarrowTree<'a> {
     facilities: Vec<usize>,
     /// For each facility, the first that it can be exchanged with.
     twins: Vec<usize>,
+    /// For each facility, the flows of all its twins, as a share of the most.
+    strengths: Vec<f64>,
     /// For each location, the others from near to far.
     neighbours: Vec<Vec<u32>>,
     /// At each depth, whether the locations may still have symmetries.
@@ -47,14 +52,15 @@ struct Bounded {
 }
 
 impl<'a> NarrowTree<'a> {
-    /// `None` unless enough of the facilities or locations are empty.
-    pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor) -> Option<Self> {
+    /// Whether enough of the facilities or locations are empty.
+    pub(crate) fn suits(model: &Model) -> bool {
+        model.in_use().count() as f64 <= LARGEST_SHARE * model.n() as f64
+    }
+
+    pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor) -> Self {
         let problem = model.problem();
         let n = problem.n();
         let InUse { side: few, indices: facilities } = model.in_use().clone();
-        if facilities.len() as f64 > LARGEST_SHARE * n as f64 {
-            return None;
-        }
         let distances = problem.working().factor(few.other());
         let near_to_far = |j: usize| {
             let mut others: Vec<u32> = (0..n as u32).filter(|&l| l as usize != j).collect();
@@ -64,17 +70,23 @@ impl<'a> NarrowTree<'a> {
         };
         let twins = symmetry::twins(model.original(), model.root(), few);
         let neighbours = (0..n).map(near_to_far).collect();
-        Some(Self {
+        Self {
             model,
             monitor,
             few,
             facilities,
+            strengths: strengths(problem.working().factor(few), &twins),
             twins,
             neighbours,
             has_symmetry: Vec::new(),
             frame: Frame::default(),
             lap: Kernel::default(),
-        })
+        }
+    }
+
+    /// For each facility, the first that it can be exchanged with.
+    pub(super) fn twins(&self) -> &[usize] {
+        &self.twins
     }
 
     fn oriented(&self, (x, y): (usize, usize)) -> (usize, usize) {
@@ -183,7 +195,23 @@ impl<'a> NarrowTree<'a> {
     }
 }
 
+/// Twins count together, because once the first is placed, the others only choose a set.
+fn strengths(flows: &Square, twins: &[usize]) -> Vec<f64> {
+    /// One with less than this share is still weighed by its children.
+    const LEAST_SHARE: f64 = 1e-6;
+    let mut of_firsts = vec![0.0; twins.len()];
+    for (i, (row, inward)) in flows.rows().zip(flows.column_sums()).enumerate() {
+        of_firsts[twins[i]] += row.iter().sum::<f64>() + inward - 2.0 * row[i];
+    }
+    let most = of_firsts.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    twins.iter().map(|&first| (of_firsts[first] / most).max(LEAST_SHARE)).collect()
+}
+
 impl Tree for NarrowTree<'_> {
+    fn strong_use(&self) -> StrongUse {
+        StrongUse::Pruning
+    }
+
     fn visit(&mut self, visit: Visit<'_>, branches: &mut Branches) -> Result<usize> {
         let Self { model, monitor, .. } = *self;
         let n = model.problem().n();
@@ -202,17 +230,27 @@ impl Tree for NarrowTree<'_> {
 
         let cols = self.free_locations();
         let mut orbits: Vec<usize> = (0..cols.len()).collect();
-        let inherited = visit.depth.checked_sub(1).is_none_or(|above| self.has_symmetry[above]);
+        let inherited =
+            visit.depth.checked_sub(1).is_none_or(|above| self.has_symmetry.get(above) == Some(&true));
         let has_symmetry = inherited
             && rows.len() >= LEAST_SYMMETRY_ORDER
-            && symmetry::find_orbits(model.original(), visit.node, self.few.other(), cols, &mut orbits);
+            && symmetry::find_orbits(
+                model.original(),
+                visit.node,
+                self.few.other(),
+                Some(&self.twins),
+                cols,
+                &mut orbits,
+            );
         let line = |row: usize| &reduced_costs[row * cols.len()..][..cols.len()];
         let line_work = |&row: &usize| {
             let shares =
                 firsts(&orbits).map(|col| 1.0 - line(row)[col] / (threshold - safe).max(f64::MIN_POSITIVE));
             shares.filter(|&share| share >= 0.0).map(|share| LEAST_CHILD_WORK + share).sum::<f64>()
         };
-        let works: Vec<f64> = (0..rows.len()).map(|row| line_work(&row)).collect();
+        let works: Vec<f64> = (0..rows.len())
+            .map(|row| line_work(&row) / self.strengths[rows[row]].powi(STRENGTH_EXPONENT))
+            .collect();
         let row = (0..rows.len()).min_by(|&x, &y| works[x].total_cmp(&works[y])).unwrap_or_default();
 
         let floor = visit.child.map_or(safe, |(child, _)| child.lower.max(safe));
@@ -236,7 +274,7 @@ impl Tree for NarrowTree<'_> {
                 excluded.extend(allowed.map(|col| self.oriented((rows[twin], cols[col]))));
             }
         });
-        self.has_symmetry.truncate(visit.depth);
+        self.has_symmetry.resize(visit.depth, false);
         self.has_symmetry.push(has_symmetry);
         Ok(work)
     }

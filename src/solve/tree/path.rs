@@ -38,6 +38,18 @@ pub(crate) struct Visit<'a> {
 pub(crate) trait Tree {
     /// Bounds a node, and lists its children in `branches`, which is empty. Returns the work done.
     fn visit(&mut self, visit: Visit<'_>, branches: &mut Branches) -> Result<usize>;
+
+    fn strong_use(&self) -> StrongUse;
+}
+
+/// What a strong relaxation does for the nodes that are too large to walk.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum StrongUse {
+    /// It bounds them, and helps to choose their children.
+    Guiding,
+    /// It bounds them, and the tree chooses their children.
+    Pruning,
+    None,
 }
 
 /// The nodes from the top down to the current one.

@@ -11,33 +11,45 @@ struct Marks {
     fixed: Option<usize>,
 }
 
-fn graph<'a>(problem: &'a Problem, node: &Node, factor: Factor) -> Graph<'a> {
+/// With the other side's `twins`, a symmetry may also exchange the partners of two that are twins.
+fn graph<'a>(problem: &'a Problem, node: &Node, factor: Factor, twins: Option<&[usize]>) -> Graph<'a> {
     let mut marks = vec![Marks::default(); problem.n()];
     if let Some(c) = &problem.data().c {
         marks.iter_mut().enumerate().for_each(|(k, marks)| marks.linear = line_bits(c, factor, k));
     }
     let own_first = |&(i, j): &(usize, usize)| factor.pick((i, j), (j, i));
-    node.forbidden().iter().map(own_first).for_each(|(k, other)| marks[k].forbidden.push(other));
-    node.fixed().iter().map(own_first).for_each(|(k, other)| marks[k].fixed = Some(other));
+    let mut has_partner = vec![false; problem.n()];
+    for (k, other) in node.fixed().iter().map(own_first) {
+        marks[k].fixed = Some(twins.map_or(other, |twins| twins[other]));
+        has_partner[other] = true;
+    }
+    // A forbidden pair says nothing once either of its two is fixed.
+    for (k, other) in node.forbidden().iter().map(own_first) {
+        if !has_partner[other] && marks[k].fixed.is_none() {
+            marks[k].forbidden.push(other);
+        }
+    }
     marks.iter_mut().for_each(|marks| marks.forbidden.sort_unstable());
     Graph::new(problem.data().factor(factor), marks.into_iter())
 }
 
 /// For each facility of A or location of B, the first that it can simply be exchanged with.
 pub(crate) fn twins(problem: &Problem, node: &Node, factor: Factor) -> Vec<usize> {
-    graph(problem, node, factor).twins()
+    graph(problem, node, factor, None).twins()
 }
 
 /// Lowers `orbits[k]` to the first index equivalent to `free[k]`, among the facilities of A or the
-/// locations of B. Returns `false` if it is certain that there is no symmetry.
+/// locations of B. `twins` are those of the other side at the root.
+/// Returns `false` if it is certain that there is no symmetry.
 pub(crate) fn find_orbits(
     problem: &Problem,
     node: &Node,
     factor: Factor,
+    twins: Option<&[usize]>,
     free: &[usize],
     orbits: &mut [usize],
 ) -> bool {
-    let Some(firsts) = graph(problem, node, factor).orbits() else { return false };
+    let Some(firsts) = graph(problem, node, factor, twins).orbits() else { return false };
     for (k, &index) in free.iter().enumerate() {
         orbits[k] = free.binary_search(&firsts[index]).unwrap_or(k);
     }
@@ -55,7 +67,7 @@ mod tests {
         let problem = Problem::new(&grid, &grid).unwrap();
         let orbits = |node: Node, free: &[usize]| {
             let mut orbits: Vec<usize> = (0..free.len()).collect();
-            find_orbits(&problem, &node, Factor::B, free, &mut orbits);
+            find_orbits(&problem, &node, Factor::B, None, free, &mut orbits);
             orbits
         };
         let all: Vec<usize> = (0..9).collect();

@@ -13,7 +13,7 @@ use crate::Result;
 use crate::backends::{Engine, Scalar, TypedEngine};
 use crate::bounds::Method;
 use crate::bounds::methods::lifted::work::block_work;
-use crate::bounds::parts::strong::{self, Movement, Parent, Plan, Sweep, Unproven, WarmStart};
+use crate::bounds::parts::strong::{self, Movement, Pace, Parent, Plan, Sweep, Unproven, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::Instance;
 use crate::system::{memory, threads};
@@ -60,7 +60,7 @@ impl Plan for DnnPlan {
         context: &mut Context,
     ) -> Result<Box<dyn strong::Relaxation>> {
         let mut dnn = Dnn::new(instance, self.layout, context)?;
-        if let Some(Parent { warm_start, fixed }) = parent
+        if let Some(Parent { warm_start, fixed: Some(fixed) }) = parent
             && let Some(iterate) = (warm_start as &dyn Any).downcast_ref()
         {
             dnn.start_from(iterate, fixed);
@@ -96,6 +96,20 @@ impl Plan for DnnPlan {
 
     fn first_sweep(&self) -> Sweep {
         Sweep::first()
+    }
+
+    fn pace(&self) -> Pace {
+        Pace {
+            // A cold start needs high penalties to find its multiplier. They would shake that of a parent.
+            cold: Sweep::new(30.0, 1.0, 30),
+            warm: Sweep::new(2.5, 1.0, 12),
+            later: Sweep::new(2.0, 0.5, 18),
+            follows_gap: false,
+            // An estimate costs a quarter of a step, and a node's children would take over a hundred.
+            steps_per_estimate: 3,
+            steps_ahead: 45.0,
+            most_steps: 200,
+        }
     }
 }
 

@@ -113,9 +113,8 @@ fn largest(entries: &[f64]) -> f64 {
 
 impl<'a> Certificate<'a> {
     fn new(space: &'a Space, costs: &'a Costs, splitting: &mut Splitting, context: &Context) -> Result<Self> {
-        let n = space.n();
         let orbits = &space.ground.group.orbits;
-        let penalty = splitting.penalty * costs.size / n as f64;
+        let penalty = splitting.penalty * costs.unit();
 
         // The blocks are about the zones' directions, which are longer on the locations.
         let lengths: Vec<f64> = space.zone_columns().into_iter().map(|(_, length)| length).collect();
@@ -176,7 +175,7 @@ impl<'a> Certificate<'a> {
         Terms {
             ground: Arc::clone(&space.ground),
             is_exchanged: costs.is_swapped,
-            shifts: costs.shifts.clone(),
+            shifts: costs.reduction.shifts(),
             blocks: self.blocks.into_iter().zip(directions).collect(),
             span,
             families: families.collect(),

@@ -5,7 +5,7 @@ use super::space::Space;
 use crate::Result;
 use crate::backends::simd::dot;
 use crate::bounds::parts::{Assigner, Context};
-use crate::problem::{Factor, Instance, Reduction, Square};
+use crate::problem::{Factor, Instance, Pool, Reduction, Square};
 
 /// A quadratic term below this share of the mass is lost in rounding, and is scaled as if it were this.
 const LEAST_SIZE: f64 = 1e-9;
@@ -20,26 +20,59 @@ pub(super) struct Costs {
     pub(super) instance: Instance,
     /// Whether A and B have changed places.
     pub(super) is_swapped: bool,
-    /// The e and f that they were then reduced by.
-    pub(super) shifts: [Vec<f64>; 2],
+    /// What they were then reduced by.
+    pub(super) reduction: Reduction,
+    /// Optimal duals of the LAP of C: those of the facilities, and those of the locations.
+    duals: [Vec<f64>; 2],
     /// ‖A‖_F·‖B‖_F: the most that the quadratic term can be.
     pub(super) size: f64,
 }
 
 impl Costs {
-    pub(super) fn new(mut instance: Instance, side: Factor, space: &Space) -> Self {
+    /// Without a `reduction`, it takes that of least variance.
+    pub(super) fn new(
+        mut instance: Instance,
+        side: Factor,
+        space: &Space,
+        reduction: Option<Reduction>,
+    ) -> Result<Self> {
         instance.symmetrize();
         let is_swapped = side == Factor::A;
         if is_swapped {
             instance = instance.exchanged();
         }
-        let mut reduction = Reduction::of_least_variance(&instance.a, &instance.b);
+        let mut reduction =
+            reduction.unwrap_or_else(|| Reduction::of_least_variance(&instance.a, &instance.b));
         for of_locations in reduction.parts.chunks_exact_mut(instance.n()).skip(1).step_by(2) {
             space.ground.group.orbits.average(of_locations);
         }
         let instance = reduction.reduce(instance);
         let size = (instance.a.norm() * instance.b.norm()).max(LEAST_SIZE * instance.outline.rounding.mass);
-        Self { instance, is_swapped, shifts: reduction.shifts(), size }
+        let mut lap = Assigner::default();
+        lap.solve(instance.c.clone(), &mut Pool::default())?;
+        let mut of_locations = lap.column_duals().to_vec();
+        // The mean of optimal duals is optimal.
+        space.ground.group.orbits.average(&mut of_locations);
+        let least = |row: &[f64]| {
+            row.iter().zip(&of_locations).map(|(x, dual)| x - dual).fold(f64::INFINITY, f64::min)
+        };
+        let duals = [instance.c.rows().map(least).collect(), of_locations];
+        Ok(Self { instance, is_swapped, reduction, duals, size })
+    }
+
+    /// That of the splitting's costs, in which they are near 1.
+    pub(super) fn unit(&self) -> f64 {
+        self.size / self.instance.n() as f64
+    }
+
+    /// No optimal permutation pays more than this for an entry of C, less its [level](Self::level).
+    pub(super) fn dearest(&self) -> f64 {
+        2.0 * self.size
+    }
+
+    /// What the splitting leaves out of an entry of C, which adds up to the same on every permutation.
+    pub(super) fn level(&self, facility: usize, location: usize) -> f64 {
+        self.duals[0][facility] + self.duals[1][location]
     }
 
     pub(super) fn is_allowed(&self, facility: usize, location: usize) -> bool {
@@ -65,10 +98,10 @@ impl Costs {
     /// they do so exactly. C is taken less the duals of its LAP, and no higher than is ever paid.
     pub(super) fn linear_on_zones(&self, space: &Space, context: &mut Context) -> Result<Vec<f64>> {
         let zones = space.zones();
-        let mut linear = Assigner::default().solve(self.instance.c.clone(), &mut context.pool)?.reduced_costs;
+        let mut linear = Square::from_fn(space.n(), |i, j| self.instance.c[(i, j)] - self.level(i, j));
         for row in linear.rows_mut() {
             let dearest =
-                row.iter().copied().filter(|x| x.is_finite()).fold(0.0, f64::max).min(2.0 * self.size);
+                row.iter().copied().filter(|x| x.is_finite()).fold(0.0, f64::max).min(self.dearest());
             row.iter_mut().for_each(|x| *x = x.min(dearest));
             space.ground.group.orbits.average(row);
         }

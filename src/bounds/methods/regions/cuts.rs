@@ -43,6 +43,11 @@ impl Region {
         if self.holds(location) { 1.0 } else { -1.0 }
     }
 
+    /// The same among n locations, each of which is this one's `own` location.
+    pub(super) fn among(&self, n: usize, own: impl Fn(usize) -> usize) -> Self {
+        Self::new(n, |j| self.holds(own(j)))
+    }
+
     /// The number of locations in both.
     pub(super) fn shared(&self, other: &Self) -> usize {
         self.words.iter().zip(&other.words).map(|(x, y)| (x & y).count_ones() as usize).sum()

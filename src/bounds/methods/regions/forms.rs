@@ -75,7 +75,7 @@ impl Forms {
             regions.push(RegionForm { signs, mean, triangles: Triangles::new(n) });
         }
 
-        let (span, of_span) = (space.column_count() < n).then(|| Span::new(space, engine)).unzip();
+        let (span, of_span) = space.has_span.then(|| Span::new(space, engine)).unzip();
         cells.extend(of_span);
 
         let weighted_cells: Vec<Vec<f64>> = cells.iter().map(|cells| weighted(cells)).collect();
@@ -132,6 +132,24 @@ impl Forms {
     /// The span with its multipliers, if there is that form.
     pub(super) fn span(&self) -> Option<(&Span, &[f32])> {
         self.span.as_ref().zip(self.multipliers.last().map(Vec::as_slice))
+    }
+
+    /// Adds another splitting's triangles to those of a region, but for those of a facility that is `gone`. A unit of
+    /// their weights adds `unit` to a multiplier here.
+    pub(super) fn add_triangles(&mut self, region: usize, other: &Triangles, gone: Option<usize>, unit: f64) {
+        let step = step_of(&self.overlaps, self.first_region() + region);
+        if step > 0.0 {
+            self.regions[region].triangles.add(other, gone, (unit / step) as f32);
+        }
+    }
+
+    /// Sets the regions' multipliers from their triangles.
+    pub(super) fn settle(&mut self) {
+        for (f, region) in (self.first_region()..).zip(&self.regions) {
+            let (total, step) = (region.triangles.total().0, step_of(&self.overlaps, f));
+            let by_pair = total.rows().enumerate().flat_map(|(i, row)| &row[..=i]);
+            self.multipliers[f] = by_pair.map(|weight| (-step * weight) as f32).collect();
+        }
     }
 
     /// The triangles of each region, and what a unit of their weights adds to the multiplier.

@@ -16,6 +16,7 @@ mod evidence;
 mod fit;
 mod forms;
 mod geometry;
+mod nodes;
 mod passes;
 mod solver;
 mod space;
@@ -27,9 +28,11 @@ mod tables;
 #[cfg(test)]
 mod tests;
 mod triangles;
+mod warm;
 mod zones;
 
 pub(super) use choice::Choice;
+pub(super) use nodes::NodeForms;
 
 use super::lifted::work::Budget;
 use crate::Result;

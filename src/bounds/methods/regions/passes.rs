@@ -125,15 +125,14 @@ impl Pass<'_> {
             stored.zip(products.chunks_exact_mut(zones.rows() + zones.count())).enumerate()
         {
             if k < i {
-                self.write_load((i, k), loading.penalty, load, scratch)?;
+                self.write_finite_load((i, k), loading.penalty, load, scratch)?;
+                self.bar((i, k), load);
             } else {
                 let terms = self.tables.linear[i * cells..].iter().zip(loading.own);
                 load.iter_mut()
                     .zip(terms)
                     .for_each(|(load, (linear, own))| *load = linear / loading.penalty + own);
-            }
-            if let Some((span, multipliers)) = self.forms.span() {
-                vectorized!(cells, |_simd| add_multiple(load, multipliers[first_pair(i) + k], &span.cells));
+                self.add_span((i, k), load);
             }
             if let Some(start) = loading.start {
                 for ((state, &load), y) in state.iter_mut().zip(&*load).zip(&start[usize::from(k == i)]) {
@@ -159,7 +158,8 @@ impl Pass<'_> {
         Ok(())
     }
 
-    fn write_load(
+    /// For two facilities, as if Y could be positive everywhere.
+    pub(super) fn write_finite_load(
         self,
         (i, k): (usize, usize),
         penalty: f32,
@@ -195,6 +195,19 @@ impl Pass<'_> {
                 line[orbit.first] += forms.multipliers[0][pair] * zones.members[orbit.first].len() as f32;
             }
         }
+        self.add_span((i, k), load);
+        Ok(())
+    }
+
+    fn add_span(self, (i, k): (usize, usize), load: &mut [f32]) {
+        if let Some((span, multipliers)) = self.forms.span() {
+            vectorized!(load.len(), |_simd| add_multiple(load, multipliers[first_pair(i) + k], &span.cells));
+        }
+    }
+
+    fn bar(self, (i, k): (usize, usize), load: &mut [f32]) {
+        let Self { space, tables, .. } = self;
+        let (zones, count) = (space.zones(), space.zones().count());
         tables.barred_cells.iter().for_each(|&cell| load[cell] = f32::INFINITY);
         for &s in &tables.barred_zones[i] {
             load[zones.orbits.orbit_of[s] * count..][..count].fill(f32::INFINITY);
@@ -202,7 +215,6 @@ impl Pass<'_> {
         for &t in &tables.barred_zones[k] {
             load[t..].iter_mut().step_by(count).for_each(|x| *x = f32::INFINITY);
         }
-        Ok(())
     }
 
     /// From X of a pair with the facility k, its products with the constant direction and its tile of each block.

@@ -1,5 +1,6 @@
 //! One form of the relaxation: what it costs, and how it is solved.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use super::certificate;
@@ -8,12 +9,13 @@ use super::space::Space;
 use super::splitting::Splitting;
 use super::tables::padded;
 use super::triangles::Triangles;
+use super::warm::{Gone, Iterate};
 use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::methods::lifted::work::block_work;
-use crate::bounds::parts::strong::{Movement, Parent, Plan, Relaxation, Sweep, Unproven, WarmStart};
+use crate::bounds::parts::strong::{Movement, Pace, Parent, Plan, Relaxation, Sweep, Unproven, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
-use crate::problem::{Factor, Instance};
+use crate::problem::{Factor, Instance, Square};
 use crate::system::{memory, threads};
 
 /// The work of a step on each pair of facilities, on each of its cells, and on a cell for each vector that
@@ -81,6 +83,19 @@ impl Plan for RegionsPlan {
         Sweep::first_by_length()
     }
 
+    fn pace(&self) -> Pace {
+        Pace {
+            cold: Sweep::new(20.0, 1.5, 48),
+            warm: Sweep::new(8.0, 4.0, 18),
+            later: Sweep::new(6.0, 4.0, 24),
+            follows_gap: true,
+            // An estimate costs about two steps of the partial form, and half a step of the full one.
+            steps_per_estimate: if self.is_full() { 3 } else { 6 },
+            steps_ahead: 70.0,
+            most_steps: 400,
+        }
+    }
+
     fn bytes(&self, context: &Context) -> u64 {
         /// The state and the loads.
         const CELL_BYTES: usize = 2 * size_of::<f32>();
@@ -106,11 +121,18 @@ impl Plan for RegionsPlan {
     fn start(
         self: Box<Self>,
         instance: Instance,
-        _parent: Option<Parent<'_>>,
+        parent: Option<Parent<'_>>,
         context: &mut Context,
     ) -> Result<Box<dyn Relaxation>> {
-        let costs = Costs::new(instance, self.side, &self.space);
-        let splitting = Splitting::new(&self.space, &costs, context)?;
+        let parent = parent.and_then(|Parent { warm_start, fixed }| {
+            Some(((warm_start as &dyn Any).downcast_ref::<Iterate>()?, Gone::new(fixed, self.side)))
+        });
+        let reduction = parent.map(|(iterate, gone)| iterate.reduction(gone));
+        let costs = Costs::new(instance, self.side, &self.space, reduction)?;
+        let mut splitting = Splitting::new(&self.space, &costs, context)?;
+        if let Some((iterate, gone)) = parent.filter(|(iterate, _)| iterate.suits(&costs)) {
+            iterate.hand_down(gone, (&self.space, &costs), &mut splitting)?;
+        }
         Ok(Box::new(Solver { space: self.space, costs, splitting }))
     }
 }
@@ -148,7 +170,30 @@ impl Relaxation for Solver {
         self.costs.size
     }
 
+    /// The relaxation is cheaper than independent choices with the same chances would be. This is by how much, on
+    /// the terms of each facility and of each location.
+    fn savings(&self) -> Option<[Vec<f64>; 2]> {
+        let Self { space, costs, splitting } = self;
+        let (n, zones) = (space.n(), Some(space.zones()).filter(|zones| zones.are_locations())?);
+        let Instance { a, b, .. } = &costs.instance;
+        let chances = Square::from_fn(n, |i, j| splitting.own_entry(i, zones.cell(j, j)).into());
+        let [mut of_facilities, mut of_locations] = [vec![0.0; n], vec![0.0; n]];
+        for (i, k) in (0..n).flat_map(|i| (0..i).map(move |k| (i, k))) {
+            let together = splitting.pair_entries(i, k);
+            for (j, l) in (0..n).flat_map(|j| (0..n).map(move |l| (j, l))) {
+                let cost = a[(i, k)] * b[(j, l)] + a[(k, i)] * b[(l, j)];
+                let saving =
+                    cost * (chances[(i, j)] * chances[(k, l)] - f64::from(together[zones.cell(j, l)]));
+                [i, k].into_iter().for_each(|facility| of_facilities[facility] += saving);
+                [j, l].into_iter().for_each(|location| of_locations[location] += saving);
+            }
+        }
+        Some(if costs.is_swapped { [of_locations, of_facilities] } else { [of_facilities, of_locations] })
+    }
+
     fn into_warm_start(self: Box<Self>) -> Option<Arc<dyn WarmStart>> {
-        None
+        let Self { space, costs, mut splitting } = *self;
+        splitting.retire(&space).ok().filter(|()| space.zones().are_locations())?;
+        Some(Arc::new(Iterate { space, costs, splitting }))
     }
 }

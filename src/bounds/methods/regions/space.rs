@@ -130,6 +130,8 @@ pub(super) struct Space {
     pub(super) blocks: Vec<Block>,
     /// Whether the face has more than the blocks: entries between two of them, or directions in none.
     pub(super) has_remainder: bool,
+    /// Whether it has the [span's](super::span) inequality.
+    pub(super) has_span: bool,
     region_count: usize,
 }
 
@@ -168,7 +170,8 @@ impl Space {
             images <= most_regions
         };
         let region_count = ground.regions.iter().take_while(fits).count();
-        Self { blocks: blocks.collect(), has_remainder: !others.is_empty(), region_count, ground }
+        let blocks: Vec<Block> = blocks.collect();
+        Self { blocks, has_remainder: !others.is_empty(), has_span: start < n, region_count, ground }
     }
 
     pub(super) fn n(&self) -> usize {

@@ -8,14 +8,22 @@ use super::space::{Space, first_pair};
 use super::sums::OffFace;
 use super::tables::Tables;
 use crate::Result;
+use crate::backends::TypedEngine;
 use crate::bounds::parts::Context;
 use crate::system::threads;
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Cold,
+    Warm,
+    Running,
+}
+
 #[derive(Debug)]
 pub(super) struct Splitting {
-    tables: Tables,
+    pub(super) tables: Tables,
     /// The cells of each pair of facilities.
-    state: Vec<f32>,
+    pub(super) state: Vec<f32>,
     load: Vec<f32>,
     /// By pair, and then by form.
     moments: Vec<f32>,
@@ -24,7 +32,8 @@ pub(super) struct Splitting {
     /// That of the last step, in which the multipliers are, and that of the next, in which the state is.
     pub(super) penalty: f64,
     next_penalty: f64,
-    steps: usize,
+    stage: Stage,
+    engine: TypedEngine<f32>,
     pub(super) forms: Forms,
     pub(super) cones: Cones,
     pub(super) off_face: OffFace,
@@ -73,7 +82,7 @@ impl Splitting {
             own: vec![0.0; zones.cell_count()],
             penalty: 1.0,
             next_penalty: 1.0,
-            steps: 0,
+            stage: Stage::Cold,
             forms,
             cones: Cones::new(space, &engine),
             off_face: OffFace::new(space.n(), zones, constant),
@@ -81,22 +90,56 @@ impl Splitting {
                 .map(|_| Scratch::new(space, &tables, &engine))
                 .collect(),
             tables,
+            engine,
         })
     }
 
     /// One step. The penalty takes effect as the step ends, which saves a pass over Y.
     pub(super) fn step(&mut self, space: &Space, penalty: f64, parallel: bool) -> Result<()> {
-        if self.steps == 0 {
-            self.next_penalty = penalty;
-        } else {
-            self.improve_multipliers(space, (self.penalty / self.next_penalty) as f32)?;
+        match self.stage {
+            Stage::Cold => self.next_penalty = penalty,
+            Stage::Warm => {}
+            Stage::Running => self.improve_multipliers(space, (self.penalty / self.next_penalty) as f32)?,
         }
         self.penalty = std::mem::replace(&mut self.next_penalty, penalty);
         let face_trace = self.gather(space)?;
         self.cones.project(space, face_trace, parallel)?;
         self.update(space)?;
-        self.steps += 1;
+        self.stage = Stage::Running;
         Ok(())
+    }
+
+    /// Says that the state and the multipliers are about to be written, for a first step with this penalty.
+    pub(super) fn begin_warm(&mut self, penalty: f64) {
+        (self.stage, self.penalty, self.next_penalty) = (Stage::Warm, penalty, penalty);
+    }
+
+    /// Brings the multipliers to the penalty that the state is in, and frees what only a step needs.
+    pub(super) fn retire(&mut self, space: &Space) -> Result<()> {
+        self.improve_multipliers(space, (self.penalty / self.next_penalty) as f32)?;
+        self.penalty = self.next_penalty;
+        (self.load, self.scratches, self.cones.cones) = Default::default();
+        self.off_face = OffFace::new(0, space.zones(), Vec::new());
+        Ok(())
+    }
+
+    pub(super) fn scratch(&self, space: &Space) -> Scratch {
+        Scratch::new(space, &self.tables, &self.engine)
+    }
+
+    /// The cells of Y for two facilities.
+    pub(super) fn pair_entries(&self, i: usize, k: usize) -> Vec<f32> {
+        let (start, scale) =
+            ((first_pair(i) + k) * self.own.len(), (self.penalty / self.next_penalty) as f32);
+        let entries = self.state[start..][..self.own.len()].iter().zip(&self.load[start..]);
+        entries.map(|(state, load)| (state - scale * load).max(0.0)).collect()
+    }
+
+    /// Y in a cell of a facility with itself, where the zones are the locations and there is no span.
+    pub(super) fn own_entry(&self, i: usize, cell: usize) -> f32 {
+        let (pair, cells) = (first_pair(i) + i, self.own.len());
+        let load = self.tables.linear[i * cells + cell] / self.penalty as f32;
+        (self.state[pair * cells + cell] - load * (self.penalty / self.next_penalty) as f32).max(0.0)
     }
 
     fn improve_multipliers(&mut self, space: &Space, scale: f32) -> Result<()> {
@@ -130,7 +173,7 @@ impl Splitting {
         let Self { tables, state, load, own, forms, cones, off_face, scratches, .. } = self;
         let n = space.n();
         let pass = Pass { space, tables, forms };
-        let start = (self.steps == 0).then(|| mean_cells(space, &tables.gram));
+        let start = (self.stage == Stage::Cold).then(|| mean_cells(space, &tables.gram));
         let loading = Loading { own, penalty: self.penalty as f32, start: start.as_ref() };
         let mut lines: Vec<_> = cones
             .cones

@@ -69,7 +69,7 @@ impl Tables {
         let n = space.n();
         let zones = space.zones();
         let [a, b] = [&costs.instance.a, &costs.instance.b];
-        let unit = costs.size / n as f64;
+        let unit = costs.unit();
         let unit_b = b.norm().max(f64::MIN_POSITIVE);
         let on_zones = costs.distances_on_zones(space);
         let distances = [1.0, -1.0].map(|sign| {

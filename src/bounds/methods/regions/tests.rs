@@ -5,10 +5,11 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::geometry::Geometry;
+use super::nodes::NodeForms;
 use super::solver::RegionsPlan;
 use super::space::{Form, Ground, Space};
 use crate::backends::Native;
-use crate::bounds::parts::strong::Plan;
+use crate::bounds::parts::strong::{Parent, Plan};
 use crate::bounds::parts::{Context, Outcome, raised};
 use crate::problem::{Factor, Instance};
 use crate::{Dense, Node, OwnedMatrix, Problem, Proof};
@@ -191,3 +192,36 @@ fn save(name: &str, problem: &Problem, proof: &Proof) {
 
 #[cfg(not(feature = "formats"))]
 fn save(_: &str, _: &Problem, _: &Proof) {}
+
+/// A step with a tiny penalty leaves the multiplier as it is, so its bound is the one that was handed down.
+#[test]
+fn a_child_starts_from_its_parents_bound() {
+    const N: usize = 12;
+    const TINY_PENALTY: f64 = 0.01;
+    let mut context = Context::new(Native.into());
+    for seed in 0..14 {
+        let mut rng = Rng::with_seed(seed as u64);
+        let dense = Dense::from_entries(N, N, |_, _| rng.i64(0..10));
+        let mut factors = [dense, distances(seed, N, &mut rng)];
+        rng.shuffle(&mut factors);
+        let problem = Problem::new(&factors[0], &factors[1]).unwrap();
+        let root = [Node::root(), Node::root().forbid(0, 1).forbid(5, 7)][seed % 2].clone();
+        let (instance, frame) = Instance::of(&problem, &root).unwrap();
+        let forms = NodeForms::new(&instance, &frame, &mut context.engine).unwrap().unwrap();
+        let mut solve = |node: &Node, parent: Option<Parent<'_>>, penalties: &[f64]| {
+            let (instance, frame) = Instance::of(&problem, node).unwrap();
+            let plan = Box::new(forms.plans(&instance, &frame, &mut context.engine).unwrap().pop().unwrap());
+            let mut relaxation = plan.start(instance, parent, &mut context).unwrap();
+            penalties.iter().for_each(|&penalty| _ = relaxation.step(penalty, &context).unwrap());
+            let bound = relaxation.estimate(&mut context).unwrap().outcome.estimate.safe;
+            (bound, relaxation.size(), relaxation.into_warm_start().unwrap())
+        };
+        let mut penalties: Vec<f64> = (0..300).map(|step| 10.0 * 0.99f64.powi(step)).collect();
+        penalties.push(TINY_PENALTY);
+        let (bound, size, warm_start) = solve(&root, None, &penalties);
+        let (i, j) = (rng.usize(1..5), rng.usize(..N));
+        let parent = Parent { warm_start: &*warm_start, fixed: Some((i, j)) };
+        let (inherited, ..) = solve(&root.clone().fix(i, j), Some(parent), &[TINY_PENALTY]);
+        assert!(inherited >= bound - 0.01 * size, "seed {seed}: {inherited} after {bound}, of size {size}");
+    }
+}

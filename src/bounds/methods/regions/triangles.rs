@@ -70,6 +70,58 @@ impl Triangles {
         }
     }
 
+    /// Calls `visit` with each triple that has a weight, ascending, and its four weights.
+    fn for_each(&self, mut visit: impl FnMut([usize; 3], [f32; 4])) {
+        let mut groups = self.weights.iter();
+        for (a, b, count) in runs(self.n) {
+            for (first, group) in (0..count).step_by(LANES).zip(&mut groups) {
+                for (lane, i) in (first..count.min(first + LANES)).enumerate() {
+                    // A proof rests on the sign, so it is not taken on trust.
+                    let weights = group.each_ref().map(|weights| weights[lane].max(0.0));
+                    if weights.iter().sum::<f32>() != 0.0 {
+                        visit([i, i + a, i + a + b], weights);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Adds a multiple of the weights of another, which may have one more facility.
+    pub(super) fn add(&mut self, other: &Self, gone: Option<usize>, factor: f32) {
+        let n = self.n;
+        let mut starts = vec![0; n * n];
+        runs(n).fold(0, |start, (a, b, count)| {
+            starts[a * n + b] = start;
+            start + count.div_ceil(LANES)
+        });
+        let gone = gone.unwrap_or(usize::MAX);
+        other.for_each(|corners, weights| {
+            if !corners.contains(&gone) {
+                let [i, k, l] = corners.map(|corner| corner - usize::from(corner > gone));
+                let group = &mut self.weights[starts[(k - i) * n + l - k] + i / LANES];
+                group.iter_mut().zip(weights).for_each(|(own, weight)| own[i % LANES] += factor * weight);
+            }
+        });
+    }
+
+    /// Calls `visit` for each inequality with this facility: with the other two, numbered as if it were gone and the
+    /// greater first, the signs of their sides with it, and the weight.
+    pub(super) fn with_corner(&self, corner: usize, mut visit: impl FnMut((usize, usize), [f32; 2], f32)) {
+        self.for_each(|[i, k, l], weights| {
+            // The sides are (i, k), (k, l) and (i, l).
+            let (pair, sides) = match corner {
+                _ if corner == i => ((l - 1, k - 1), [2, 0]),
+                _ if corner == k => ((l - 1, i), [1, 0]),
+                _ if corner == l => ((k, i), [1, 2]),
+                _ => return,
+            };
+            SIGNS
+                .iter()
+                .zip(weights)
+                .for_each(|(signs, weight)| visit(pair, sides.map(|side| signs[side]), weight));
+        });
+    }
+
     /// The inequalities with a positive weight, each as three facilities from 1 with the signs in (±σ ± σ ± σ)² ≥ 1.
     pub(super) fn active(&self) -> impl Iterator<Item = ([i16; 3], f64)> {
         let starts = runs(self.n)
@@ -90,19 +142,13 @@ impl Triangles {
         let n = self.n;
         let mut total = Square::zeros(n);
         let mut sum = 0.0;
-        let mut groups = self.weights.iter();
-        for (a, b, count) in runs(n) {
-            for (first, group) in (0..count).step_by(LANES).zip(&mut groups) {
-                for (lane, i) in (first..count.min(first + LANES)).enumerate() {
-                    // The proof rests on the sign, so it is not taken on trust.
-                    let [w, x, y, z] = group.each_ref().map(|weights| f64::from(weights[lane].max(0.0)));
-                    total[(i, i + a)] += w + x - y - z;
-                    total[(i + a, i + a + b)] += w - x + y - z;
-                    total[(i, i + a + b)] += w - x - y + z;
-                    sum += w + x + y + z;
-                }
-            }
-        }
+        self.for_each(|[i, k, l], weights| {
+            let [w, x, y, z] = weights.map(f64::from);
+            total[(i, k)] += w + x - y - z;
+            total[(k, l)] += w - x + y - z;
+            total[(i, l)] += w - x - y + z;
+            sum += w + x + y + z;
+        });
         total.add(&total.transposed());
         (total, 2.0 * sum * (1.0 + n.pow(3) as f64 * f64::EPSILON))
     }

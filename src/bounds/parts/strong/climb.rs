@@ -29,8 +29,8 @@ pub(crate) fn climb(
         return Ok(tracker.finish());
     }
     let mut sweep = plan.first_sweep();
-    let mut pace = Pace { step: None, bound: None, bound_in_steps: plan.bound_work() / plan.work() };
-    let period = (STEPS_PER_BOUND * pace.bound_in_steps.max(1.0)) as usize;
+    let mut timing = Timing { step: None, bound: None, bound_in_steps: plan.bound_work() / plan.work() };
+    let period = (STEPS_PER_BOUND * timing.bound_in_steps.max(1.0)) as usize;
     let mut relaxation = plan.start(Instance::load(instance, &mut context.pool)?, None, context)?;
     // The highest values of this sweep and of those before.
     let mut highest = f64::NEG_INFINITY;
@@ -40,8 +40,8 @@ pub(crate) fn climb(
         let started = tracker.elapsed();
         let movement = relaxation.step(sweep.advance(), context)?;
         let stepped = tracker.elapsed();
-        pace.note_step(stepped - started);
-        let affordable = pace.steps_within(tracker.time_left());
+        timing.note_step(stepped - started);
+        let affordable = timing.steps_within(tracker.time_left());
         if affordable == 0 {
             tracker.run_out_of_time();
         }
@@ -56,7 +56,7 @@ pub(crate) fn climb(
             if earlier.is_some() && !tracker.is_last() && tracker.has_met(least_cost) {
                 break;
             }
-            pace.bound = Some(tracker.elapsed() - stepped);
+            timing.bound = Some(tracker.elapsed() - stepped);
         }
 
         if sweep.is_over() && !tracker.is_last() {
@@ -76,7 +76,7 @@ pub(crate) fn climb(
         if sweep.is_over() {
             sweep = sweep.next(movement);
         }
-        sweep.fit(pace.steps_within(tracker.time_left()).min(tracker.iterations_left()));
+        sweep.fit(timing.steps_within(tracker.time_left()).min(tracker.iterations_left()));
         if !tracker.proceed() {
             break;
         }
@@ -86,14 +86,14 @@ pub(crate) fn climb(
 
 /// How long steps and bounds take.
 #[derive(Debug)]
-struct Pace {
+struct Timing {
     step: Option<Duration>,
     bound: Option<Duration>,
     /// The guess for a bound until one has been timed.
     bound_in_steps: f64,
 }
 
-impl Pace {
+impl Timing {
     /// Recent steps count most.
     fn note_step(&mut self, time: Duration) {
         self.step = Some(self.step.map_or(time, |mean| (2 * mean + time) / 3));

@@ -29,6 +29,9 @@ pub(crate) trait Plan: Debug {
     /// The penalties to begin with from a cold start.
     fn first_sweep(&self) -> Sweep;
 
+    /// How it is solved on a node of a search.
+    fn pace(&self) -> Pace;
+
     /// About how many bytes it needs to start.
     fn bytes(&self, context: &Context) -> u64;
 
@@ -42,6 +45,22 @@ pub(crate) trait Plan: Debug {
         parent: Option<Parent<'_>>,
         context: &mut Context,
     ) -> Result<Box<dyn Relaxation>>;
+}
+
+/// How a relaxation is solved until it prunes its node, or rises too slowly to.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Pace {
+    /// The first sweep without a parent and with one, and all further sweeps.
+    pub(crate) cold: Sweep,
+    pub(crate) warm: Sweep,
+    pub(crate) later: Sweep,
+    /// Whether those after a cold one are multiplied by the root of the gap that is left, as a share of the
+    /// [size](Relaxation::size). The less there is to gain, the more accurate the multiplier must be.
+    pub(crate) follows_gap: bool,
+    pub(crate) steps_per_estimate: usize,
+    /// It gives up once so many more steps, gaining as the last did, would not prune the node.
+    pub(crate) steps_ahead: f64,
+    pub(crate) most_steps: usize,
 }
 
 /// The relaxation of one node as it is being solved.
@@ -64,6 +83,12 @@ pub(crate) trait Relaxation {
     /// The most that the quadratic term can be, which is the scale for a gain.
     fn size(&self) -> f64;
 
+    /// For each row and for each column, what its being undecided saves the relaxation, if it knows. Fixing the
+    /// one that saves most raises the bound most.
+    fn savings(&self) -> Option<[Vec<f64>; 2]> {
+        None
+    }
+
     fn into_warm_start(self: Box<Self>) -> Option<Arc<dyn WarmStart>>;
 }
 
@@ -78,9 +103,10 @@ pub(crate) trait WarmStart: Any + Debug + Send + Sync {
     fn bytes(&self) -> usize;
 }
 
-/// A node's parent, and the row and column of the pair that the node fixes in it.
+/// What a node starts from.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Parent<'a> {
     pub(crate) warm_start: &'a dyn WarmStart,
-    pub(crate) fixed: (usize, usize),
+    /// The row and column of the pair that the node fixes in it. `None` if it is the same node, in a weaker form.
+    pub(crate) fixed: Option<(usize, usize)>,
 }

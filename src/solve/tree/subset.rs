@@ -1,0 +1,224 @@
+//! The tree for one block of equal flows, whose facilities only choose a subset of the locations.
+//!
+//! The next facility takes each of several locations in turn, and each child bars the earlier children's
+//! locations, and their images under symmetries, to all the others. So no set is searched twice.
+
+use super::branching::{Branches, orbit};
+use super::narrow::NarrowTree;
+use super::path::{StrongUse, Tree, Visit};
+use super::symmetry;
+use crate::Result;
+use crate::bounds::methods::subset::{Choice, Convexified};
+use crate::bounds::parts::raised;
+use crate::problem::{Factor, InUse, Rounding, Square};
+use crate::solve::bounding::{Child, Model, Monitor, WORK_PER_NODE};
+
+/// Fewer facilities than this are placed by the narrow tree, whose bound is exact for one.
+const LEAST_COUNT: usize = 2;
+/// With more locations, finding the convex bound would take longer than a limit may be overrun.
+const LARGEST_ORDER: usize = 300;
+
+/// One block of equal flows.
+#[derive(Debug)]
+pub(crate) struct Block {
+    /// What two of its facilities pay at two locations, each way.
+    pairs: Square,
+    convexified: Convexified,
+}
+
+impl Block {
+    /// `None` unless all facilities in use are interchangeable, and the convex bound is above the sorted distances'.
+    pub(crate) fn of(model: &Model) -> Result<Option<Self>> {
+        let InUse { side, indices } = model.in_use();
+        let (n, count) = (model.n(), indices.len());
+        if !(LEAST_COUNT + 1..n).contains(&count) || n > LARGEST_ORDER {
+            return Ok(None);
+        }
+        let twins = symmetry::twins(model.original(), model.root(), *side);
+        if indices.iter().any(|&i| twins[i] != indices[0]) {
+            return Ok(None);
+        }
+        let data = model.problem().working();
+        let (flow, distances) = (data.factor(*side)[(indices[0], indices[1])], data.factor(side.other()));
+        let pairs = Square::from_fn(n, |j, l| match j == l {
+            true => {
+                let pair = side.pick((indices[0], j), (j, indices[0]));
+                data.a[(pair.0, pair.0)] * data.b[(pair.1, pair.1)] + data.c.as_ref().map_or(0.0, |c| c[pair])
+            }
+            false => flow * (0.5 * distances[(j, l)] + 0.5 * distances[(l, j)]),
+        });
+        let convexified = Convexified::new(&pairs, count, &mut model.context().engine)?;
+
+        let mut choice = Choice::default();
+        choice.set(&convexified, &pairs.diagonal().collect::<Vec<_>>(), count, &vec![0.0; n]);
+        let sum_of_least = |mut values: Vec<f64>, count: usize| {
+            values.select_nth_unstable_by(count - 1, f64::total_cmp);
+            values[..count].iter().sum::<f64>()
+        };
+        let with_nearest = |j: usize| {
+            pairs[(j, j)]
+                + sum_of_least((0..n).filter(|&l| l != j).map(|l| pairs[(j, l)]).collect(), count - 1)
+        };
+        let by_sorting = sum_of_least((0..n).map(with_nearest).collect(), count);
+        let is_stronger = choice.solve(by_sorting).value >= by_sorting;
+        Ok(is_stronger.then_some(Self { pairs, convexified }))
+    }
+}
+
+pub(crate) struct SubsetTree<'a> {
+    model: &'a Model,
+    monitor: &'a dyn Monitor,
+    block: &'a Block,
+    /// For the last facility, and for nodes that treat the facilities differently.
+    narrow: NarrowTree<'a>,
+    choice: Choice,
+    /// At each depth, the last point by location, and whether the locations may still have symmetries.
+    points: Vec<Vec<f64>>,
+    has_symmetry: Vec<bool>,
+}
+
+/// What a node leaves to choose.
+struct Rest {
+    facilities: Vec<usize>,
+    /// The cost among the chosen locations.
+    constant: f64,
+    /// What each location would add to that, or +∞.
+    own_costs: Vec<f64>,
+}
+
+impl<'a> SubsetTree<'a> {
+    pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor, block: &'a Block) -> Self {
+        let narrow = NarrowTree::new(model, monitor);
+        Self {
+            model,
+            monitor,
+            block,
+            narrow,
+            choice: Choice::default(),
+            points: Vec::new(),
+            has_symmetry: Vec::new(),
+        }
+    }
+
+    fn side(&self) -> Factor {
+        self.model.in_use().side
+    }
+
+    /// `None` unless the node forbids the same to all free facilities, and these are enough.
+    fn rest(&self, visit: Visit<'_>) -> Option<Rest> {
+        let pairs = &self.block.pairs;
+        let oriented = |&(x, y): &(usize, usize)| self.side().pick((x, y), (y, x));
+        let mut is_free = vec![false; pairs.order()];
+        self.model.in_use().indices.iter().for_each(|&i| is_free[i] = true);
+        let mut own_costs: Vec<f64> = pairs.diagonal().collect();
+        let mut constant = 0.0;
+        for (i, j) in visit.node.fixed().iter().map(oriented) {
+            if std::mem::take(&mut is_free[i]) {
+                constant += own_costs[j];
+                own_costs.iter_mut().zip(pairs.row(j)).for_each(|(cost, pair)| *cost += 2.0 * pair);
+            }
+            own_costs[j] = f64::INFINITY;
+        }
+        let facilities: Vec<usize> = (0..is_free.len()).filter(|&i| is_free[i]).collect();
+        let count = facilities.len();
+        let mut is_banned = vec![false; pairs.order() * count];
+        for (i, j) in visit.node.forbidden().iter().map(oriented).filter(|&(i, _)| is_free[i]) {
+            is_banned[j * count + facilities.partition_point(|&k| k < i)] = true;
+        }
+        for (cost, bans) in own_costs.iter_mut().zip(is_banned.chunks_exact(count.max(1))) {
+            if cost.is_finite() && bans.contains(&true) {
+                *cost = (!bans.contains(&false)).then_some(f64::INFINITY)?;
+            }
+        }
+        (facilities.len() >= LEAST_COUNT).then_some(Rest { facilities, constant, own_costs })
+    }
+}
+
+impl Tree for SubsetTree<'_> {
+    fn strong_use(&self) -> StrongUse {
+        StrongUse::None
+    }
+
+    fn visit(&mut self, visit: Visit<'_>, branches: &mut Branches) -> Result<usize> {
+        let Self { model, monitor, block, .. } = *self;
+        let (n, side, depth) = (model.n(), self.side(), visit.depth);
+        if self.points.len() <= depth {
+            self.points.resize(depth + 1, vec![0.0; n]);
+        }
+        let mut has_symmetry = depth == 0 || self.has_symmetry[depth - 1];
+        self.has_symmetry.resize(depth + 1, false);
+        let Some(Rest { facilities, constant, own_costs }) = self.rest(visit) else {
+            self.has_symmetry[depth] = has_symmetry;
+            return self.narrow.visit(visit, branches);
+        };
+        if own_costs.iter().filter(|cost| cost.is_finite()).count() < facilities.len()
+            || constant.is_infinite()
+        {
+            return Ok(WORK_PER_NODE);
+        }
+        let choice = &mut self.choice;
+        choice.set(&block.convexified, &own_costs, facilities.len(), &self.points[depth.saturating_sub(1)]);
+        let floor = constant
+            - Rounding::relative(n) * (constant + choice.magnitude)
+            - model.problem().outline().rounding.allowance(0.0);
+
+        let mut lower = visit.child.map_or(0.0, |(child, _)| child.lower);
+        let mut orbits: Vec<usize> = (0..choice.locations().len()).collect();
+        let mut is_first = true;
+        loop {
+            let threshold = monitor.threshold();
+            let tangent = choice.solve(threshold - floor);
+            let safe = (floor + tangent.value).next_down();
+            lower = lower.max(safe);
+            if lower > threshold {
+                break;
+            }
+            if std::mem::take(&mut is_first) {
+                choice.locations().iter().zip(choice.point()).for_each(|(&j, &x)| self.points[depth][j] = x);
+                let twins = Some(self.narrow.twins());
+                has_symmetry = has_symmetry
+                    && symmetry::find_orbits(
+                        model.original(),
+                        visit.node,
+                        side.other(),
+                        twins,
+                        choice.locations(),
+                        &mut orbits,
+                    );
+            }
+            let open = || (0..orbits.len()).filter(|&place| choice.is_open(place));
+            let bound_of = |place: usize| raised(safe, choice.rise(tangent, place), n).max(lower);
+            let hopeless: Vec<usize> = open().filter(|&place| bound_of(place) > threshold).collect();
+            let point = choice.point();
+            let Some(chosen) = open().max_by(|&x, &y| point[x].total_cmp(&point[y])) else { break };
+            let pair = |i: usize, j: usize| side.pick((i, j), (j, i));
+            let child = Child {
+                pair: pair(facilities[0], choice.locations()[chosen]),
+                row: 0,
+                col: 0,
+                lower: bound_of(chosen),
+                excluded: 0,
+            };
+
+            // An image of a hopeless location is hopeless, and one of the chosen location needs no child.
+            let mut bar = |first: usize, branches: &mut Branches| {
+                for place in orbit(&orbits, first).filter(|&place| choice.is_open(place)).collect::<Vec<_>>()
+                {
+                    branches.exclude(facilities[1..].iter().map(|&i| pair(i, choice.locations()[place])));
+                    choice.bar(place);
+                }
+            };
+            hopeless
+                .iter()
+                .filter(|&&place| orbits[place] != orbits[chosen])
+                .for_each(|&place| bar(orbits[place], branches));
+            branches.append(child);
+            bar(orbits[chosen], branches);
+            if !choice.rebalance() {
+                break;
+            }
+        }
+        self.has_symmetry[depth] = has_symmetry;
+        Ok(WORK_PER_NODE + self.choice.work)
+    }
+}
