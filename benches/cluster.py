@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -36,13 +36,21 @@ def cluster(workers: int) -> Iterator[Executor]:
 
 
 def scaling(instance: qapbound.Instance) -> str:
-    results = {"none": qapbound.solve(instance)}
-    for workers in 1, 2:
-        with cluster(workers) as executor:
-            results[str(workers)] = qapbound.solve(instance, executor=executor)
-    assert {(result.status, result.cost) for result in results.values()} == {("optimal", results["none"].cost)}
-    rows = [[name, f"{result.nodes:,}", f"{result.seconds:.1f}"] for name, result in results.items()]
-    return table(["workers", "nodes", "seconds"], rows)
+    rows = []
+    for workers in 0, 1, 2:
+        with cluster(workers) if workers else nullcontext() as executor:
+            started = processor_time(executor)
+            result = qapbound.solve(instance, executor=executor)
+            processor = processor_time(executor) - started
+        assert result.status == "optimal"
+        rows.append([str(workers or "none"), f"{result.nodes:,}", f"{result.seconds:.1f}", f"{processor:.1f}"])
+    return table(["workers", "nodes", "seconds", "processor seconds"], rows)
+
+
+def processor_time(executor: Any) -> float:
+    """That of this process and of all Dask's workers."""
+    of_workers = executor._client.run(time.process_time).values() if executor else []
+    return float(time.process_time() + sum(of_workers))
 
 
 @dataclass

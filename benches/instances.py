@@ -1,6 +1,6 @@
 """Measures bounds and searches on the public instances in QAPLIB_DIR, and rewrites the docs' figures.
 
-python benches/instances.py [bounds] [best] [search] [large] [heuristics]
+python benches/instances.py [bounds] [best] [large] [heuristics]
 """
 
 import json
@@ -8,7 +8,6 @@ import os
 import statistics
 import subprocess
 import sys
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -38,22 +37,6 @@ KNOWN = {
     "tai100b": 1185996137,
 }
 BEST_SECONDS = [0.1, 0.5, 2, 20]
-PROOFS = [
-    "esc32e",
-    "nug15",
-    "had20",
-    "nug18",
-    "tai17a",
-    "nug20",
-    "bur26a",
-    "bur26d",
-    "nug25",
-    "rou20",
-    "tai20a",
-    "tai25b",
-]
-THREADED = ["nug20", "nug25"]
-FORECAST_SECONDS = 10
 HEURISTICS = {"dre56": 1086, "dre90": 1838, "tai100b": 1185996137, "tai150b": 498896643}
 HEURISTIC_SECONDS = 20
 SEEDS = range(1, 6)
@@ -72,10 +55,6 @@ def run(command: str, name: str, *args: str) -> list[dict[str, Any]]:
 def duration(seconds: float) -> str:
     size, unit = next(pair for pair in [(1.0, "s"), (1e-3, "ms"), (0.0, "µs")] if seconds >= pair[0])
     return f"{float(f'{seconds / (size or 1e-6):.2g}'):g} {unit}"
-
-
-def rounded(number: float, digits: int) -> str:
-    return format(Decimal(f"{number:.{digits}g}"), "f")
 
 
 def bounds() -> None:
@@ -114,29 +93,6 @@ def best() -> None:
     chart("best.svg", {"--method best": curves}, "seconds", "gap to the best known cost, %", log_y=True)
 
 
-def search() -> None:
-    lines = []
-    for name in PROOFS:
-        one = run("solve", name)[0]
-        two = run("solve", name, "--threads", "2")[0] if name in THREADED else None
-        assert all(row["status"] == "optimal" and row["cost"] == one["cost"] for row in [one, two] if row)
-        forecast = run("solve", name, "--estimate", "--time-limit", str(FORECAST_SECONDS))[0]
-        spread = f" ± {rounded(forecast['spread_seconds'], 2)}" if forecast["spread_seconds"] is not None else ""
-        times = [f"{one['seconds']:.3g}", f"{two['seconds']:.3g}" if two else ""]
-        lines.append(
-            [
-                name,
-                str(one["cost"]),
-                f"{one['nodes']:,}",
-                *times,
-                f"{rounded(forecast['estimated_seconds'], 3)}{spread}",
-            ]
-        )
-        print(*lines[-1], flush=True)
-    header = ["instance", "optimum", "nodes", "seconds", "on two threads", "`--estimate`"]
-    rewrite("solving.md", {"proofs": table(header, lines)})
-
-
 def large() -> None:
     lines = []
     for name in LARGE:
@@ -157,6 +113,6 @@ def heuristics() -> None:
 
 if __name__ == "__main__":
     build()
-    parts = {"bounds": bounds, "best": best, "search": search, "large": large, "heuristics": heuristics}
+    parts = {"bounds": bounds, "best": best, "large": large, "heuristics": heuristics}
     for part in sys.argv[1:] or parts:
         parts[part]()

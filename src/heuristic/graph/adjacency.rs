@@ -101,15 +101,15 @@ impl Adjacency {
         sum
     }
 
-    /// Up to so many vertices that are `eligible`, breadth first from `centre`.
-    pub(super) fn ball(&self, centre: usize, size: usize, eligible: impl Fn(usize) -> bool) -> Vec<usize> {
+    /// Up to so many vertices, breadth first from `centre`.
+    pub(super) fn ball(&self, centre: usize, size: usize) -> Vec<usize> {
         let mut is_seen = vec![false; self.n()];
         is_seen[centre] = true;
         let mut ball = vec![centre];
         let mut done = 0;
         while done < ball.len() && ball.len() < size {
             let row = self.neighbours(ball[done]);
-            ball.extend(row.filter(|&k| !std::mem::replace(&mut is_seen[k], true) && eligible(k)));
+            ball.extend(row.filter(|&k| !std::mem::replace(&mut is_seen[k], true)));
             done += 1;
         }
         ball.truncate(size);

@@ -53,7 +53,8 @@ impl Aligner {
                 Some(current) => (current, self.misfits(sparse, &current.location, rng)),
                 None => (any, (0..sparse.n()).filter(|&i| !sparse.is_fixed[i]).collect()),
             };
-            let mut p = Growth::new(&self.likeness, sparse, &start.location, &released).finish(rng, meter)?;
+            let growth = Growth::new(&self.likeness, sparse, &start.location, &released);
+            let Some(mut p) = growth.finish(rng, meter) else { return self.current.clone() };
             sparse.mend(&mut p, &released);
             self.descend(sparse, &mut p, released, meter);
             let cost = sparse.cost(&p);
@@ -73,8 +74,8 @@ impl Aligner {
         missed as f64 / self.likeness.flows.graph.degree(i).max(1) as f64
     }
 
-    /// The facilities to match again: the idle ones, those that fit worse than a random share, and those around
-    /// one of them, or else around all.
+    /// The facilities to match again: the idle ones, those that fit worse than a random share, those in a ball around
+    /// one misfit, and at times the neighbours of all.
     fn misfits(&self, sparse: &Sparse, p: &[usize], rng: &mut Rng) -> Vec<usize> {
         let n = sparse.n();
         let graph = &self.likeness.flows.graph;
@@ -92,14 +93,14 @@ impl Aligner {
             near.into_iter().for_each(|i| is_released[i] = true);
         }
         let size = (n as f64).powf(rng.f64()) as usize;
-        graph.ball(centre, size, |_| true).into_iter().for_each(|i| is_released[i] = true);
+        graph.ball(centre, size).into_iter().for_each(|i| is_released[i] = true);
         (0..n).filter(|&i| is_released[i] && !sparse.is_fixed[i]).collect()
     }
 
     /// Exchanges facilities while that gains, each towards where its neighbours would have it. It begins with
     /// the `waiting` ones.
     fn descend(&self, sparse: &Sparse, p: &mut [usize], mut waiting: Vec<usize>, meter: &mut Meter<'_>) {
-        /// A location is tried if it has this share of the votes that the facility's own has.
+        /// A location is tried if it has this share of the most votes.
         const LEAST_VOTES: f64 = 0.7;
         /// Rounding could make exchanges go in circles.
         const MOST_VISITS: usize = 8;

@@ -76,14 +76,10 @@ impl Mapper {
             let facilities: Vec<usize> = locations.iter().map(|&j| occupant[j]).collect();
             let guide = (!is_first && rng.bool()).then_some(&p[..]);
             let mut changed = p.clone();
-            self.map(
-                sparse,
-                Part { facilities: facilities.clone(), locations },
-                guide,
-                &mut changed,
-                rng,
-                meter,
-            )?;
+            let part = Part { facilities: facilities.clone(), locations };
+            if self.map(sparse, part, guide, &mut changed, rng, meter).is_none() {
+                break;
+            }
             sparse.mend(&mut changed, &facilities);
 
             facilities.iter().for_each(|&i| self.places[i] = 0);
@@ -96,7 +92,7 @@ impl Mapper {
             facilities.iter().for_each(|&i| self.places[i] = NOWHERE);
             is_first = false;
         }
-        self.current = Some(Placement { cost: sparse.cost(&p), location: p });
+        self.current = (!is_first).then(|| Placement { cost: sparse.cost(&p), location: p });
         self.current.clone()
     }
 

@@ -1,5 +1,6 @@
 //! The searches for sparse graphs. They need no levelling and no copy of a matrix, and so come before all else.
 
+use std::sync::Mutex;
 use std::time::Duration;
 
 use super::reporter::Reporter;
@@ -16,7 +17,7 @@ const PATIENCE: f64 = 2000.0;
 
 pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     let Run { problem, options, strategy, shared, budget, graphs, is_graph_only, .. } = run;
-    let order = problem.n().saturating_sub(shared.root().fixed().len());
+    let order = run.order();
     if order < LEAST_USEFUL_ORDER || strategy.heuristic_effort == 0.0 || budget.is_stopped() {
         return Ok(());
     }
@@ -28,19 +29,22 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     };
     let new = |seed: u64| GraphSearch::new(problem, shared.root(), &shared.best().permutation, seed);
     let Some(first) = lock(graphs).pop().or_else(|| new(options.seed)) else { return Ok(()) };
-    let mut searches: Vec<_> =
-        (0..if first.has_starts() || *is_graph_only { threads::count(options.parallel) } else { 0 })
-            .map(|_| None)
-            .collect();
+    let is_worthwhile = first.has_starts() || *is_graph_only;
     lock(graphs).push(first);
-    threads::for_each(&mut searches, |number, search| {
+    if !is_worthwhile {
+        return Ok(());
+    }
+    let done = Mutex::new(Vec::new());
+    threads::for_each(&mut vec![(); threads::count(options.parallel)], |number, ()| {
         let _guard = budget.stop_on_panic();
         let known = lock(graphs).pop();
-        *search = known.or_else(|| new(options.seed_of_thread(number)));
-        search.iter_mut().for_each(|search| search.run(patience, &mut Opening { run, reporter, until }));
+        if let Some(mut search) = known.or_else(|| new(options.seed_of_thread(number))) {
+            search.run(patience, &mut Opening { run, reporter, until });
+            lock(&done).push(search);
+        }
         Ok::<(), Error>(())
     })?;
-    lock(graphs).extend(searches.into_iter().flatten());
+    lock(graphs).append(&mut lock(&done));
     Ok(())
 }
 

@@ -42,7 +42,7 @@ fn on_top(search: &Search<'_>, work: impl FnOnce(TaskId, &Open, &Frame) -> Resul
 /// Frank–Wolfe, where local search alone would be slow. It needs no levelling, and so comes before all else.
 pub(super) fn start_by_frank_wolfe(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     let Run { problem, engine, shared, budget, .. } = run;
-    if problem.n().saturating_sub(shared.root().fixed().len()) < LEAST_USEFUL_ORDER || budget.is_stopped() {
+    if run.order() < LEAST_USEFUL_ORDER || budget.is_stopped() {
         return Ok(());
     }
     let mut go_on = |best: Option<&[usize]>| {

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use super::strategy::Strategy;
 use crate::backends::Engine;
-use crate::heuristic::{Explorer, GraphSearch};
+use crate::heuristic::{Explorer, GraphSearch, LEAST_USEFUL_ORDER};
 use crate::solve::state::{Budget, Checkpoint, Shared, Solution, SolveOptions};
 use crate::system::clock::Clock;
 use crate::system::{memory, threads};
@@ -57,13 +57,20 @@ impl Run {
             is_graph_only: false,
         };
         let room = run.require_room();
-        if (room.is_err() || problem.n() > LARGEST_DENSE) && options.time_limit.is_some() {
+        let is_too_large =
+            run.order() > LARGEST_DENSE || (room.is_err() && run.order() >= LEAST_USEFUL_ORDER);
+        if is_too_large && options.time_limit.is_some() {
             let graph =
                 GraphSearch::new(problem, run.shared.root(), &run.shared.best().permutation, options.seed);
             run.is_graph_only = graph.is_some();
             run.graphs = Mutex::new(graph.into_iter().collect());
         }
         if run.is_graph_only { Ok(run) } else { room.map(|()| run) }
+    }
+
+    /// The number of free facilities.
+    pub(super) fn order(&self) -> usize {
+        self.problem.n().saturating_sub(self.shared.root().fixed().len())
     }
 
     /// Fails unless there is memory for the tree.

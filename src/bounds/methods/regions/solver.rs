@@ -127,10 +127,11 @@ impl Plan for RegionsPlan {
         let parent = parent.and_then(|Parent { warm_start, fixed }| {
             Some(((warm_start as &dyn Any).downcast_ref::<Iterate>()?, Gone::new(fixed, self.side)))
         });
+        let parent = parent.filter(|(iterate, _)| iterate.suits(&instance));
         let reduction = parent.map(|(iterate, gone)| iterate.reduction(gone));
         let costs = Costs::new(instance, self.side, &self.space, reduction)?;
         let mut splitting = Splitting::new(&self.space, &costs, context)?;
-        if let Some((iterate, gone)) = parent.filter(|(iterate, _)| iterate.suits(&costs)) {
+        if let Some((iterate, gone)) = parent {
             iterate.hand_down(gone, (&self.space, &costs), &mut splitting)?;
         }
         Ok(Box::new(Solver { space: self.space, costs, splitting }))

@@ -76,10 +76,13 @@ impl Iterate {
         Reduction { parts: [of_facilities(e), of_locations(f), of_facilities(r), of_locations(s)].concat() }
     }
 
-    /// Whether a child with these costs can use its multipliers. Without a huge entry, they would drown the rest.
-    pub(super) fn suits(&self, costs: &Costs) -> bool {
-        const MOST_SHRINKING: f64 = 100.0;
-        self.costs.size < MOST_SHRINKING * costs.size
+    /// Whether a child can use its multipliers. Those of a much larger scale, as with a huge entry that the child no
+    /// longer has, would drown all else.
+    pub(super) fn suits(&self, child: &Instance) -> bool {
+        const MOST_CHANGE: f64 = 100.0;
+        let size: f64 =
+            [&child.a, &child.b].map(|m| Reduction::least_variance_form(m).norm()).iter().product();
+        (size / MOST_CHANGE..size * MOST_CHANGE).contains(&self.costs.size)
     }
 
     /// Writes the state and the multipliers of a splitting that has taken no step. Its first step has this one's
