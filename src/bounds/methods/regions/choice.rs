@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::geometry::{DENSE, Geometry};
+use super::geometry::Geometry;
 use super::solver::RegionsPlan;
 use super::space::{Form, Ground, Space};
 use crate::Result;
@@ -20,10 +20,14 @@ const FULL_STEPS: f64 = 70.0;
 /// slowly in any. There the full form needs so many.
 const STEEP_SPREAD: f64 = 1.5;
 const STEEP_FULL_STEPS: f64 = 600.0;
-/// Zones lose less and less as n grows if the flows are dense. The full form then needs so many steps for each n².
+/// Zones lose less and less as n grows if the flows are denser than this. The full form then needs so many
+/// steps for each n².
+const DENSE: f64 = 0.4;
 const DENSE_FULL_STEPS: f64 = 0.06;
 /// With sparse flows and a higher spread than this, a few steps of the full form can pass any smaller one.
 const FLAT_SPREAD: f64 = 2.8;
+/// With sparse flows and a higher residual than this, `dnn` rises faster.
+const ROUGH: f64 = 0.01;
 /// More zones than this share of the locations save nothing.
 const MOST_ZONES: f64 = 0.75;
 /// The partial form takes the highest rank that leaves so many steps, or whose blocks add only this share to
@@ -68,8 +72,9 @@ impl Choice {
         self.geometry.spread > FLAT_SPREAD && self.geometry.flow_density < DENSE
     }
 
+    /// Whether the regions fit so roughly that their triangles gain nothing in the first steps.
     pub(crate) fn is_rough(&self) -> bool {
-        self.geometry.is_rough()
+        self.geometry.residual > ROUGH && self.geometry.flow_density < DENSE
     }
 
     /// The smallest form if there is memory for none.

@@ -15,10 +15,6 @@ const LARGEST_RESIDUAL: f64 = 0.12;
 const MOST_BY_TINY: f64 = 0.3;
 /// Cuts that weigh less than this share of the heaviest come from rounding.
 const LEAST_WEIGHT: f64 = 1e-6;
-/// Flows of a higher density than this are dense.
-pub(super) const DENSE: f64 = 0.4;
-/// With sparse flows and a higher residual than this, `dnn` rises faster.
-const ROUGH: f64 = 0.01;
 
 #[derive(Debug)]
 pub(super) struct Geometry {
@@ -29,7 +25,7 @@ pub(super) struct Geometry {
     /// If the distances are exactly a sum over partitions, the cell of each location in each of them.
     pub(super) partitions: Option<Vec<Vec<usize>>>,
     /// The share of the distances that the regions leave unexplained.
-    residual: f64,
+    pub(super) residual: f64,
     /// The distances' rank, counting each eigenvalue by its size.
     pub(super) spread: f64,
     /// The share of the pairs of facilities that carry the flows: 1 if all flows are equal in size.
@@ -79,11 +75,6 @@ impl Geometry {
             spread,
             flow_density: density(instance.factor(side.other())),
         })
-    }
-
-    /// Whether the regions fit so roughly that their triangles gain nothing in the first steps.
-    pub(super) fn is_rough(&self) -> bool {
-        self.residual > ROUGH && self.flow_density < DENSE
     }
 
     /// That of a node with these free locations, without zones.

@@ -13,6 +13,8 @@ use crate::problem::{Frame, Instance};
 /// With the constant vector, these fill root vectors. More prune hardly sooner.
 const RANK: usize = 7;
 const MOST_REGIONS: usize = 31;
+/// Regions that leave more of the distances are no geometry, and `dnn` prunes sooner. Points in the plane leave far less.
+const LARGEST_RESIDUAL: f64 = 1e-3;
 
 #[derive(Debug)]
 pub(crate) struct NodeForms {
@@ -26,7 +28,8 @@ impl NodeForms {
     pub(crate) fn new(root: &Instance, frame: &Frame, engine: &mut Engine) -> Result<Option<Self>> {
         let geometry = Geometry::new(root, engine)?;
         let locations = geometry.side.pick(&frame.rows, &frame.cols).clone();
-        Ok((!geometry.regions.is_empty() && !geometry.is_rough()).then_some(Self { geometry, locations }))
+        Ok((!geometry.regions.is_empty() && geometry.residual <= LARGEST_RESIDUAL)
+            .then_some(Self { geometry, locations }))
     }
 
     /// The partial form, and then the full one if that is another.
