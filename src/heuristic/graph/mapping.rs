@@ -77,9 +77,7 @@ impl Mapper {
             let guide = (!is_first && rng.bool()).then_some(&p[..]);
             let mut changed = p.clone();
             let part = Part { facilities: facilities.clone(), locations };
-            if self.map(sparse, part, guide, &mut changed, rng, meter).is_none() {
-                break;
-            }
+            self.map(sparse, part, guide, &mut changed, rng, meter);
             sparse.mend(&mut changed, &facilities);
 
             facilities.iter().for_each(|&i| self.places[i] = 0);
@@ -131,7 +129,8 @@ impl Mapper {
     }
 
     /// Places the part's facilities in `p`, level by level. Until then, each stands at the centre of its part.
-    /// The cuts that a `guide` has are among those tried. `None` if the host stops it.
+    /// The cuts that a `guide` has are among those tried. Once the host stops it, each part is filled
+    /// in any order.
     fn map(
         &mut self,
         sparse: &Sparse,
@@ -140,10 +139,11 @@ impl Mapper {
         p: &mut [usize],
         rng: &mut Rng,
         meter: &mut Meter<'_>,
-    ) -> Option<()> {
+    ) {
         let mut parts = VecDeque::from([whole]);
         while let Some(Part { facilities, locations }) = parts.pop_front() {
-            if facilities.len() < 2 || !facilities.iter().any(|&i| sparse.is_active(i)) {
+            if facilities.len() < 2 || !meter.borrow(0.0) || !facilities.iter().any(|&i| sparse.is_active(i))
+            {
                 facilities.iter().zip(locations).for_each(|(&i, j)| p[i] = j);
                 continue;
             }
@@ -154,9 +154,7 @@ impl Mapper {
             });
             let tries = if facilities.len() > FEW { TRIES } else { 1 };
             let cut = self.bisector.bisect(&piece, halves.parts[1].len(), tries, given, rng);
-            if !meter.borrow(halves.work + piece_work + std::mem::take(&mut self.bisector.work)) {
-                return None;
-            }
+            meter.borrow(halves.work + piece_work + std::mem::take(&mut self.bisector.work));
             for (side, locations) in halves.parts.into_iter().enumerate() {
                 let own = facilities
                     .iter()
@@ -167,7 +165,6 @@ impl Mapper {
                 parts.push_back(Part { facilities, locations });
             }
         }
-        Some(())
     }
 
     /// The graph of these facilities, with what all else makes each pay for the second half. Also returns the work.

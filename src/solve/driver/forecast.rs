@@ -21,6 +21,8 @@ use crate::{Cost, Node, Result};
 
 /// With more dives the spread falls too slowly to be worth waiting for.
 const DIVES: usize = 100;
+/// After so many, they also end once they have taken longer than any of them expects the proof to.
+const FEWEST_DIVES: usize = 10;
 /// The children of a node that a dive bounds.
 const CHILDREN: usize = 6;
 /// A subtree that would be walked gets this many cheap dives within one dive.
@@ -120,7 +122,10 @@ struct Diver<'a> {
 /// The tree's part of a proof. It dives from the search's one part, right after its opening.
 pub(super) fn forecast(search: &Search<'_>) -> Result<Forecast> {
     let seed = search.seed_of_thread(0);
+    let started = search.budget.elapsed();
+    let so_far = || (search.budget.elapsed() - started).as_secs_f64();
     let worker = Worker::new(search, seed)?;
+    let preparation = Effort { nodes: 0.0, seconds: so_far() };
     let mut diver =
         Diver { search, worker, rng: Rng::with_seed(seed), known: HashMap::new(), known_bytes: 0 };
     let top =
@@ -129,8 +134,11 @@ pub(super) fn forecast(search: &Search<'_>) -> Result<Forecast> {
     let mut dives: Vec<Effort> = Vec::new();
     let mut unfinished = Effort::default();
     while dives.len() < DIVES && !search.is_over() {
-        unfinished = diver.dive(Rc::clone(&top))?;
+        unfinished = preparation + diver.dive(Rc::clone(&top))?;
         dives.extend(Some(unfinished).filter(|_| !search.is_over()));
+        if dives.len() >= FEWEST_DIVES && dives.iter().all(|dive| dive.seconds < so_far()) {
+            break;
+        }
     }
 
     let count = dives.len() as f64;

@@ -232,8 +232,8 @@ impl Tree for NarrowTree<'_> {
         let mut orbits: Vec<usize> = (0..cols.len()).collect();
         let inherited =
             visit.depth.checked_sub(1).is_none_or(|above| self.has_symmetry.get(above) == Some(&true));
-        let has_symmetry = inherited
-            && rows.len() >= LEAST_SYMMETRY_ORDER
+        let may_have_symmetry = inherited && rows.len() >= LEAST_SYMMETRY_ORDER;
+        let has_symmetry = may_have_symmetry
             && symmetry::find_orbits(
                 model.original(),
                 visit.node,
@@ -276,6 +276,6 @@ impl Tree for NarrowTree<'_> {
         });
         self.has_symmetry.resize(visit.depth, false);
         self.has_symmetry.push(has_symmetry);
-        Ok(work)
+        Ok(work + usize::from(may_have_symmetry) * symmetry::work(n, has_symmetry))
     }
 }

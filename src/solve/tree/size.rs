@@ -42,6 +42,7 @@ impl<'a> Sizer<'a> {
         let top_work = path.extend(tree, None, Care::Dive, &poll)? as f64;
         let mut size = Size { nodes: 1.0, work: top_work, spent: top_work };
         for _ in 0..dives {
+            monitor.poll();
             path.return_to_top();
             let mut count = 1.0 / dives as f64;
             while size.work <= limit && !monitor.is_over() {

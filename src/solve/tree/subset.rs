@@ -176,6 +176,7 @@ impl Tree for SubsetTree<'_> {
             if std::mem::take(&mut is_first) {
                 choice.locations().iter().zip(choice.point()).for_each(|(&j, &x)| self.points[depth][j] = x);
                 let twins = Some(self.narrow.twins());
+                choice.work += usize::from(has_symmetry) * symmetry::work(n, true);
                 has_symmetry = has_symmetry
                     && symmetry::find_orbits(
                         model.original(),

@@ -56,6 +56,14 @@ pub(crate) fn find_orbits(
     true
 }
 
+/// About the work of [`find_orbits`] on n indices, by what it returned.
+pub(crate) fn work(n: usize, has_symmetry: bool) -> usize {
+    /// On each entry, to refine the colours once, and to try the symmetries that they propose.
+    const REFINING: usize = 50;
+    const TRYING: usize = 500;
+    n * n * if has_symmetry { TRYING } else { REFINING }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
