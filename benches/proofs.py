@@ -35,7 +35,7 @@ FAMILIES = {
     "tho": (r"tho30", 1),
 }
 # These run to the end.
-LONG = ["kra30a", "nug25", "nug30", "ste36a", "tai20a", "tai30b", "tai40b", "tho30"]
+LONG = ["kra30a", "kra32", "nug25", "nug27", "nug30", "rou20", "ste36a", "tai20a", "tai30b", "tai40b", "tho30"]
 PUBLISHED = {"nug30": "21 min", "tho30": "66 min", "tai30b": "25 min", "tai40b": "84 min"}
 RESULTS = ROOT / "target/proof-times.json"
 

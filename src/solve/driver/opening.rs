@@ -96,8 +96,10 @@ pub(super) fn bound_top(search: &Search<'_>) -> Result<()> {
             if worker.size(&top.node, DIVES, QUICK)?.work <= QUICK {
                 return Ok(top.lower);
             }
-            // Where a proof is in sight, the children soon pass whatever more the top could gain.
-            if model.in_use().count() <= LARGEST_PROVABLE {
+            // Where a proof is in sight, the top gets only steps like its children's. A time limit may come
+            // before the proof, and is worth more, unless that would go into many empty locations.
+            let may_be_stopped = options.time_limit.is_some() && frame.order() <= LARGEST_PROVABLE;
+            if model.in_use().count() <= LARGEST_PROVABLE && !may_be_stopped {
                 step_work = worker.plan(&top.node)?.map_or(0.0, |planned| planned.plan_work());
             }
         }
