@@ -14,6 +14,7 @@ from instances import FOLDER, build, run
 from pages import ROOT, rewrite, table
 
 SHORT = 20
+LONGEST = 3600
 FORECAST = 20
 # The names in each family that anyone has solved, and their number.
 FAMILIES = {
@@ -34,14 +35,14 @@ FAMILIES = {
     "tai-c": (r"tai64c", 1),
     "tho": (r"tho30", 1),
 }
-# These run to the end.
+# These run for an hour at most.
 LONG = ["kra30a", "kra32", "nug25", "nug27", "nug30", "rou20", "ste36a", "tai20a", "tai30b", "tai40b", "tho30"]
 PUBLISHED = {"nug30": "21 min", "tho30": "66 min", "tai30b": "25 min", "tai40b": "84 min"}
 RESULTS = ROOT / "target/proof-times.json"
 
 
 def measure(name: str) -> dict[str, Any]:
-    result = run("solve", name, *([] if name in LONG else ["--time-limit", str(SHORT)]))[0]
+    result = run("solve", name, "--time-limit", str(LONGEST if name in LONG else SHORT))[0]
     if result["status"] == "optimal" and result["seconds"] > SHORT:
         result["estimate"] = run("solve", name, "--estimate", "--time-limit", str(FORECAST))[0]["estimated_seconds"]
     print(name, result["status"], f"{result['seconds']:.2f}", flush=True)
