@@ -3,7 +3,7 @@
 
 use fastrand::Rng;
 
-use super::sparse::Sparse;
+use super::sparse::{Sparse, sampled_entries};
 use crate::problem::Square;
 
 /// A set falls apart into clusters if they are this share of its diameter apart.
@@ -11,8 +11,9 @@ const APART: f64 = 0.9;
 /// Otherwise it is divided from so many starts, each improved at most so many times.
 const STARTS: usize = 2;
 const ROUNDS: usize = 10;
-/// The work on an entry of the distances.
+/// The work on an entry of the distances, and the rest of the work on a location.
 const ENTRY_WORK: f64 = 3.0;
+const LOCATION_WORK: f64 = 400.0;
 
 /// The distances, with the sign in which the flows attract.
 #[derive(Debug, Clone, Copy)]
@@ -38,8 +39,7 @@ impl Terrain {
     pub(super) fn new(sparse: &Sparse, sign: f64) -> Self {
         /// The least distance is sought in about so many rows.
         const ROWS: usize = 32;
-        let rows = sparse.distances().rows().enumerate().step_by(sparse.n().div_ceil(ROWS));
-        let entries = rows.flat_map(|(j, row)| row[..j].iter().chain(&row[j + 1..]));
+        let entries = sampled_entries(sparse.distances(), ROWS);
         Self { sign, least: entries.fold(f64::INFINITY, |least, x| least.min(sign * x)) }
     }
 
@@ -102,7 +102,7 @@ impl Terrain {
             centres: parts.each_ref().map(|part| locations[centre(part).unwrap_or_default()]),
             parts: parts.map(|part| part.into_iter().map(|x| locations[x]).collect()),
             separation: 0.5 * (range[1] - range[0]),
-            work: ENTRY_WORK * (divider.rows_read * size) as f64 + 400.0 * size as f64,
+            work: ENTRY_WORK * (divider.rows_read * size) as f64 + LOCATION_WORK * size as f64,
         }
     }
 }

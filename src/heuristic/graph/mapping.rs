@@ -28,8 +28,9 @@ pub(super) struct Mapper {
     terrain: Terrain,
     bisector: Bisector,
     current: Option<Placement>,
-    /// The place of each facility in the part that is being cut, and of each location's lean in `leans`.
+    /// The place of each facility in the part that is being cut.
     places: Vec<usize>,
+    /// Each location's [`Terrain::lean`] for that cut, or NaN until it is needed.
     leans: Vec<f64>,
 }
 

@@ -36,14 +36,19 @@ pub(super) struct Sparse {
     has_linear: Vec<bool>,
 }
 
+/// The entries off the diagonal in about so many rows, evenly spaced.
+pub(super) fn sampled_entries(matrix: &Square, row_count: usize) -> impl Iterator<Item = &f64> {
+    let rows = matrix.rows().enumerate().step_by(matrix.order().div_ceil(row_count));
+    rows.flat_map(|(i, row)| row[..i].iter().chain(&row[i + 1..]))
+}
+
 /// The commonest entry off the diagonal, if it is most of them, by Boyer and Moore's vote.
 pub(super) fn background(matrix: &Square) -> f64 {
     let vote = |(candidate, lead): (f64, usize), &x: &f64| match lead {
         0 => (x, 1),
         _ => (candidate, if x == candidate { lead + 1 } else { lead - 1 }),
     };
-    let rows = matrix.rows().enumerate().step_by(matrix.order().div_ceil(SAMPLED_ROWS));
-    rows.flat_map(|(i, row)| row[..i].iter().chain(&row[i + 1..])).fold((0.0, 0), vote).0
+    sampled_entries(matrix, SAMPLED_ROWS).fold((0.0, 0), vote).0
 }
 
 /// A matrix less its background, which costs every permutation the same. `None` unless that is sparse, and

@@ -25,13 +25,16 @@ impl Reader {
 /// Fills in the table's entries. Places without labels count from `first`.
 pub(super) fn with_paths(
     table: Table,
-    mut edges: Vec<(usize, usize, f64)>,
+    edges: Vec<(usize, usize, f64)>,
     is_undirected: bool,
     first: usize,
 ) -> Result<Table, ReadError> {
     let n = table.rows;
-    let reversed: Vec<_> = edges.iter().map(|&(from, to, length)| (to, from, length)).collect();
-    edges.extend(reversed.iter().filter(|_| is_undirected));
+    let paths = |both_ways: bool| {
+        let reversible = if both_ways { edges.as_slice() } else { &[] };
+        let reversed = reversible.iter().map(|&(from, to, length)| (to, from, length));
+        shortest_paths_along(n, edges.iter().copied().chain(reversed))
+    };
     let name = |place: usize| match &table.row_labels {
         Some(labels) => quote(&labels[place]),
         None => (place + first).to_string(),
@@ -39,15 +42,13 @@ pub(super) fn with_paths(
     let disconnected = |from, to| {
         shape_error(format!("the graph is disconnected: no path leads from {} to {}", name(from), name(to)))
     };
-    match shortest_paths_along(n, edges.iter().copied()) {
+    match paths(is_undirected) {
         Ok(distances) => Ok(Table { form: "shortest paths", data: distances.into_vec(), ..table }),
         Err(Error::Disconnected { from, to }) if is_undirected => Err(disconnected(from, to)),
-        Err(Error::Disconnected { from, to }) => {
-            Err(match shortest_paths_along(n, edges.into_iter().chain(reversed)) {
-                Err(Error::Disconnected { from, to }) => disconnected(from, to),
-                _ => disconnected(from, to).with_advice("with --undirected, edges lead both ways"),
-            })
-        }
+        Err(Error::Disconnected { from, to }) => Err(match paths(true) {
+            Err(Error::Disconnected { from, to }) => disconnected(from, to),
+            _ => disconnected(from, to).with_advice("with --undirected, edges lead both ways"),
+        }),
         Err(Error::Overflow) => {
             Err(ReadError::new(ReadErrorKind::Number, "a path is too long for f64 to hold exactly"))
         }

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::backends::Engine;
 use crate::problem::{Frame, Instance};
 
-/// With the constant vector, these fill root vectors. More prune hardly sooner.
+/// With the constant vector, these fill whole vectors. More prune hardly sooner.
 const RANK: usize = 7;
 const MOST_REGIONS: usize = 31;
 /// Regions that leave more of the distances are no geometry, and `dnn` prunes sooner. Points in the plane leave far less.
