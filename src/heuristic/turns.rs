@@ -33,6 +33,11 @@ impl<M: Copy + PartialEq> Turns<M> {
         self
     }
 
+    /// Gives a method no more turns.
+    pub(super) fn retire(&mut self, method: M) {
+        self.records.retain(|record| record.method != method);
+    }
+
     /// Whose turn it is.
     pub(super) fn next(&self) -> Option<M> {
         self.least(|record| record.charged)

@@ -80,6 +80,10 @@ struct State {
 }
 
 impl State {
+    fn of(placement: &Placement) -> Self {
+        Self { occupant: inverse(&placement.location), location: placement.location.clone() }
+    }
+
     #[inline(always)]
     fn exchange(&mut self, i: usize, k: usize) {
         self.location.swap(i, k);
@@ -159,6 +163,20 @@ impl Menu {
         (i, state.occupant[self.extremes[list * self.reach + below(bits >> INDEX_BITS, self.reach)]])
     }
 
+    /// A random placement of the node that this one belongs to.
+    pub(super) fn shuffled(&self, sparse: &Sparse, any: &Placement, rng: &mut Rng) -> Placement {
+        /// So many exchanges for each facility leave hardly one in its place.
+        const EXCHANGES: usize = 4;
+        let mut state = State::of(any);
+        for _ in 0..EXCHANGES * self.active.len() {
+            let (i, k) = self.propose(&state, rng.u64(..), true);
+            if sparse.delta(&state.location, i, k).is_finite() {
+                state.exchange(i, k);
+            }
+        }
+        Placement { cost: sparse.cost(&state.location), location: state.location }
+    }
+
     fn trials(&self) -> usize {
         TRIALS_PER_LEVEL * self.active.len()
     }
@@ -201,17 +219,9 @@ impl Annealer {
 
     /// Begins a run from a shuffle of this placement.
     pub(super) fn melt(&mut self, sparse: &Sparse, menu: &Menu, any: &Placement, rng: &mut Rng) {
-        /// So many exchanges for each facility leave hardly one in its place.
-        const EXCHANGES: usize = 4;
         /// It starts at the temperature of this quantile of all exchanges.
         const QUANTILE: f64 = 0.25;
-        self.begin(any);
-        for _ in 0..EXCHANGES * menu.active.len() {
-            let (i, k) = menu.propose(&self.state, rng.u64(..), true);
-            if sparse.delta(&self.state.location, i, k).is_finite() {
-                self.state.exchange(i, k);
-            }
-        }
+        self.begin(&menu.shuffled(sparse, any, rng));
         self.temperature = self.rise(sparse, menu, true, QUANTILE, rng);
     }
 
@@ -225,7 +235,7 @@ impl Annealer {
     }
 
     fn begin(&mut self, start: &Placement) {
-        self.state = State { occupant: inverse(&start.location), location: start.location.clone() };
+        self.state = State::of(start);
         self.levels = self.schedule.first_levels.max((self.levels as f64 * self.schedule.growth) as usize);
         self.level = 0;
         self.runs += 1;

@@ -52,6 +52,11 @@ impl Mapper {
         }
     }
 
+    /// That of its best so far.
+    pub(super) fn cost(&self) -> Option<f64> {
+        self.current.as_ref().map(|current| current.cost)
+    }
+
     /// Maps about as many facilities as there are, and returns its best so far. `any` is a placement of the node.
     pub(super) fn take_turn(
         &mut self,

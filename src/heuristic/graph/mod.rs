@@ -4,7 +4,7 @@
 //! | method | where |
 //! |---|---|
 //! | [`alignment`] | the other matrix is a graph too, or its nearest pairs make one that the flows may fit on |
-//! | [`mapping`] | the other matrix has distances of many sizes, or is a hierarchy |
+//! | [`mapping`] | the other matrix has distances of many sizes that are not mostly noise, or is a hierarchy |
 //! | [`annealing`] from their placements, on a [`line`] with blocks | after either |
 //! | [`annealing`] from nothing | the graph is small, or has neither |
 
@@ -37,6 +37,9 @@ use survey::Survey;
 /// Annealing from nothing lags until a run is long enough to find the order in the data. On a small graph it then
 /// wins, so there it gets this much work for each unit of another's.
 const SMALL_SHARE: f64 = 4.0;
+/// Of all that is gained over a random placement, polishing a mapping adds a few percent if the distances have a
+/// geometry. Beyond this share they are mostly noise, which the searches for dense data follow better.
+const MOST_BY_POLISHING: f64 = 0.15;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Method {
@@ -59,6 +62,7 @@ pub(crate) struct GraphSearch {
     /// The best of theirs unless it has been polished, and its cost.
     unpolished: Option<Placement>,
     unpolished_cost: f64,
+    has_polished: bool,
     line: Option<Line>,
     menu: Option<Menu>,
     polisher: Annealer,
@@ -89,6 +93,7 @@ impl GraphSearch {
             mapper,
             unpolished: None,
             unpolished_cost: f64::INFINITY,
+            has_polished: false,
             line: terrain.and_then(|terrain| Line::new(&sparse, terrain)),
             menu: None,
             polisher: Annealer::new(Schedule::WARM),
@@ -112,7 +117,7 @@ impl GraphSearch {
     }
 
     /// Works until the host stops it, or until it has done at least `patience` since its last marked gain, and twice
-    /// as much as before that.
+    /// as much as before that. With a finite patience it also ends once it [has no starts](Self::has_starts).
     pub(crate) fn run(&mut self, patience: f64, host: &mut dyn Host) {
         /// A gain is marked if it is this share of the cost.
         const MARKED: f64 = 1e-3;
@@ -121,6 +126,9 @@ impl GraphSearch {
         let mut meter = Meter::new(ENDLESS, host);
         let (mut gained_at, mut marked_cost) = (0.0, f64::INFINITY);
         while meter.spend(0.0) && ENDLESS - meter.left < gained_at + patience.max(2.0 * gained_at) {
+            if patience.is_finite() && !self.has_starts() {
+                return;
+            }
             let Some(permutation) = self.take_turn(&mut meter) else { continue };
             meter.host.offer(&permutation);
             if self.own_cost + MARKED * self.own_cost.abs() < marked_cost {
@@ -139,6 +147,9 @@ impl GraphSearch {
         if matches!(method, Method::Alignment | Method::Mapping) && found.cost < self.unpolished_cost {
             (self.unpolished_cost, self.unpolished) = (found.cost, Some(found.clone()));
         }
+        if method == Method::Polishing && !std::mem::replace(&mut self.has_polished, true) {
+            self.judge_mapping(&found);
+        }
         (found.cost < self.own_cost).then_some(())?;
         self.own_cost = found.cost;
         let permutation = self.sparse.converted(&found.location);
@@ -146,6 +157,18 @@ impl GraphSearch {
             self.best = found;
         }
         Some(permutation)
+    }
+
+    /// Drops the mapping if it has left too much to the first polishing, which gave this placement.
+    fn judge_mapping(&mut self, polished: &Placement) {
+        let (Some(mapped), Some(menu)) = (self.mapper.as_ref().and_then(Mapper::cost), &self.menu) else {
+            return;
+        };
+        let random = menu.shuffled(&self.sparse, polished, &mut self.rng);
+        if mapped - polished.cost > MOST_BY_POLISHING * (random.cost - polished.cost) {
+            self.mapper = None;
+            self.turns.retire(Method::Mapping);
+        }
     }
 
     fn run_method(&mut self, method: Method, meter: &mut Meter<'_>) -> Option<Placement> {
@@ -170,5 +193,39 @@ impl GraphSearch {
             }
             (_, None) => None,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::distances::Topology;
+    use crate::heuristic::tests::Idle;
+    use crate::{Dense, Matrix, OwnedMatrix};
+
+    const SIDE: usize = 16;
+    const N: usize = SIDE * SIDE;
+
+    fn symmetric(mut entry: impl FnMut() -> u8) -> Dense<u8> {
+        let entries = Dense::from_entries(N, N, |_, _| entry());
+        Dense::from_entries(N, N, |i, k| if i == k { 0 } else { entries.entry(i.max(k), i.min(k)) })
+    }
+
+    fn keeps_its_mapping(problem: &Problem) -> bool {
+        let mut search = GraphSearch::new(problem, &Node::root(), &Vec::from_iter(0..N), 1).unwrap();
+        assert!(search.mapper.is_some());
+        while !search.has_polished {
+            search.take_turn(&mut Meter::new(1e15, &mut Idle));
+        }
+        search.mapper.is_some()
+    }
+
+    #[test]
+    fn mapping_is_kept_on_a_grid_and_dropped_on_random_distances() {
+        let mut rng = Rng::with_seed(1);
+        let flows = symmetric(|| if rng.u8(..40) == 0 { rng.u8(1..100) } else { 0 });
+        let grid = Topology::grid(&[SIDE, SIDE]).unwrap();
+        assert!(keeps_its_mapping(&Problem::new(&flows, &grid).unwrap()));
+        assert!(!keeps_its_mapping(&Problem::new(&flows, &symmetric(|| rng.u8(1..100))).unwrap()));
     }
 }
