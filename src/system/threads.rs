@@ -26,6 +26,12 @@ pub(crate) fn join<A: Send, B: Send>(
     }
 }
 
+/// Does work that divides itself often and briefly. If `parallel`, it runs on a thread of the pool, which hands out
+/// its parts without going to sleep.
+pub(crate) fn in_pool<T: Send>(parallel: bool, work: impl FnOnce() -> T + Send) -> T {
+    join(parallel, work, || ()).0
+}
+
 /// Calls `work` on every item with its index, at once if there are several, and returns the first error.
 pub(crate) fn for_each<T: Send, E: Send>(
     items: &mut [T],

@@ -1,6 +1,7 @@
 //! Bounding one node. Costs here are working costs of the [`Model`].
 
 mod cheap;
+mod course;
 mod glb;
 mod interface;
 mod model;

@@ -1,10 +1,16 @@
 //! A strong relaxation on one node: warm from the parent, until it prunes or rises too slowly to.
+//!
+//! Of two forms, the second usually goes on from the first, and the children start from the first. But where the
+//! second nearly closes a gap that the first leaves wide, its multiplier is worth hundreds of steps. It is then
+//! [`Refined`] once at the top, and handed down through the whole subtree.
 
+use std::any::Any;
 use std::sync::Arc;
 
+use super::course::{Course, Effort};
 use super::model::Model;
 use super::monitor::Monitor;
-use crate::bounds::parts::strong::{Pace, Parent, Plan, Relaxation, Sweep, WarmStart};
+use crate::bounds::parts::strong::{Parent, Plan, Relaxation, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::{Frame, Instance};
 use crate::system::memory;
@@ -15,8 +21,9 @@ const WORK: f64 = 0.16;
 /// A step may take about half a second, on nodes of at most this order.
 const LARGEST_STEP: f64 = 2.5e10;
 const LARGEST_ORDER: usize = 128;
-/// A penalty [follows the gap](Pace::follows_gap) between these shares of the size.
-const GAP_SHARES: [f64; 2] = [1e-4, 0.1];
+/// A second form is refined if it leaves at most this share of the first one's gap, and this share of its size.
+const REFINED_SHARE: f64 = 0.5;
+const REFINED_GAP: f64 = 5e-3;
 /// The weight of the last node in what is learnt from all.
 const LEARNING_RATE: f64 = 0.2;
 
@@ -49,6 +56,27 @@ pub(crate) struct Bounded {
     pub(crate) savings: Option<[Vec<f64>; 2]>,
     /// For its children, unless it is pruned.
     pub(crate) warm_start: Option<Arc<dyn WarmStart>>,
+}
+
+/// The warm start of a node's last form, solved so far that its children should go on in that form.
+#[derive(Debug)]
+struct Refined(Arc<dyn WarmStart>);
+
+impl WarmStart for Refined {
+    fn bytes(&self) -> usize {
+        self.0.bytes()
+    }
+}
+
+/// How one form is to be solved.
+#[derive(Clone, Copy)]
+struct Attempt<'a> {
+    parent: Option<Parent<'a>>,
+    /// The bound that comes with the parent.
+    lower: f64,
+    effort: Effort,
+    /// The bound above which it is worth refining.
+    refine_above: f64,
 }
 
 pub(crate) struct StrongBound<'a> {
@@ -93,97 +121,134 @@ impl<'a> StrongBound<'a> {
         let place = |&(i, j): &(usize, usize)| {
             (frame.rows.partition_point(|&k| k < i), frame.cols.partition_point(|&l| l < j))
         };
-        let parent =
-            warm_start.map(|warm_start| Parent { warm_start, fixed: node.fixed().last().map(place) });
+        let refined = warm_start.and_then(|warm_start| (warm_start as &dyn Any).downcast_ref::<Refined>());
+        let parent = refined.map(|refined| &*refined.0).or(warm_start);
+        let parent = parent.map(|warm_start| Parent { warm_start, fixed: node.fixed().last().map(place) });
+        let attempt = Attempt { parent, lower, effort: Effort::Usual, refine_above: f64::INFINITY };
+        let thorough = Attempt { effort: Effort::Thorough { children: children(&instance) }, ..attempt };
+        let first_attempt = match refined {
+            Some(_) if plans.len() > 1 => Attempt { effort: Effort::Probe, ..attempt },
+            Some(_) => thorough,
+            None => attempt,
+        };
         let mut plans = plans.into_iter();
         let Some(first) = plans.next() else { return Ok(None) };
-        let Some(mut bounded) = self.solve(first, (&instance, &frame), parent, lower)? else {
+        let Some(mut bounded) = self.solve(first, (&instance, &frame), first_attempt)? else {
             return Ok(None);
         };
 
         let reached = bounded.outcome.estimate.safe;
         let gap = self.monitor.threshold() - reached;
-        let is_promising = gap >= 0.0 && self.second_gain.is_none_or(|gain| gap < gain);
+        let is_promising =
+            gap >= 0.0 && (refined.is_some() || self.second_gain.is_none_or(|gain| gap < gain));
         let Some(second) = plans.next().filter(|_| is_promising) else { return Ok(Some(bounded)) };
-        let own = bounded.warm_start.as_deref().map(|warm_start| Parent { warm_start, fixed: None });
-        let Some(stronger) = self.solve(second, (&instance, &frame), own, reached)? else {
+        let own = Attempt {
+            parent: bounded.warm_start.as_deref().map(|warm_start| Parent { warm_start, fixed: None }),
+            lower: reached,
+            effort: Effort::Usual,
+            refine_above: if parent.is_none() {
+                reached + (1.0 - REFINED_SHARE) * gap
+            } else {
+                f64::INFINITY
+            },
+        };
+        let second_attempt = if refined.is_some() { thorough } else { own };
+        let Some(stronger) = self.solve(second, (&instance, &frame), second_attempt)? else {
             return Ok(Some(bounded));
         };
 
-        // One that has pruned its node might have gained more.
-        let gain = stronger.outcome.estimate.safe - reached;
-        let known = self.second_gain.unwrap_or(gain);
-        let gain = if gain > gap { gain.max(known) } else { gain };
-        self.second_gain = Some(known + LEARNING_RATE * (gain - known));
+        self.learn(stronger.outcome.estimate.safe - reached, gap);
         bounded.work += stronger.work;
+        if stronger.warm_start.as_deref().is_some_and(|warm_start| (warm_start as &dyn Any).is::<Refined>()) {
+            bounded.warm_start = stronger.warm_start;
+        }
         if stronger.outcome.estimate.safe > reached {
             (bounded.outcome, bounded.savings) = (stronger.outcome, stronger.savings);
         }
         Ok(Some(bounded))
     }
 
+    /// Takes what a second relaxation has gained on the gap that the first left.
+    fn learn(&mut self, gain: f64, gap: f64) {
+        let known = self.second_gain.unwrap_or(gain);
+        // One that has pruned its node might have gained more.
+        let gain = if gain > gap { gain.max(known) } else { gain };
+        self.second_gain = Some(known + LEARNING_RATE * (gain - known));
+    }
+
     fn solve(
         &mut self,
         plan: Box<dyn Plan>,
         (instance, frame): (&Instance, &Frame),
-        parent: Option<Parent<'_>>,
-        lower: f64,
+        attempt: Attempt<'_>,
     ) -> Result<Option<Bounded>> {
+        let Attempt { parent, lower, effort, refine_above } = attempt;
         let (pace, step_work) = (plan.pace(), plan.work() * WORK);
         let mut relaxation =
             plan.start(Instance::load(instance, &mut self.context.pool)?, parent, &mut self.context)?;
-        let Some((outcome, steps)) = self.raise(&mut *relaxation, parent.map(|_| lower), pace)? else {
+        let inherited = parent.map(|_| self.gap_share(lower, &*relaxation));
+        let Some((mut outcome, mut steps)) =
+            self.raise(&mut *relaxation, Course::new(pace, effort, inherited))?
+        else {
             return Ok(None);
         };
+
+        let reached = outcome.estimate.safe;
+        let refines =
+            reached > refine_above && (0.0..REFINED_GAP).contains(&self.gap_share(reached, &*relaxation));
+        if refines {
+            let course = Course::new(pace, Effort::Deep { children: children(instance) }, None);
+            if let Some((deeper, more_steps)) = self.raise(&mut *relaxation, course)? {
+                steps += more_steps;
+                if deeper.estimate.safe > reached {
+                    outcome = deeper;
+                }
+            }
+        }
+
         self.monitor.offer_assignment(frame, &outcome.assignment);
         let open = Some(relaxation).filter(|_| outcome.estimate.safe <= self.monitor.threshold());
+        let is_refined = refines || matches!(effort, Effort::Thorough { .. });
+        let mark = |warm_start| if is_refined { Arc::new(Refined(warm_start)) } else { warm_start };
         Ok(Some(Bounded {
             outcome,
             frame: frame.clone(),
             work: steps as f64 * step_work,
             savings: open.as_ref().and_then(|relaxation| relaxation.savings()),
-            warm_start: open.and_then(|relaxation| relaxation.into_warm_start()),
+            warm_start: open.and_then(|relaxation| relaxation.into_warm_start()).map(mark),
         }))
     }
 
-    /// Takes steps until the bound prunes or rises too slowly to. Returns it with their number. A relaxation that
-    /// started warm has `inherited` a bound.
+    /// The gap that a bound leaves, as a share of the relaxation's size.
+    fn gap_share(&self, lower: f64, relaxation: &dyn Relaxation) -> f64 {
+        (self.monitor.threshold() - lower) / relaxation.size()
+    }
+
+    /// Takes steps until the bound prunes or rises too slowly to. Returns it with their number.
     fn raise(
         &mut self,
         relaxation: &mut dyn Relaxation,
-        inherited: Option<f64>,
-        pace: Pace,
+        mut course: Course,
     ) -> Result<Option<(Outcome, usize)>> {
-        let mut previous = None;
         let mut steps = 0;
-        let size = relaxation.size();
-        let fitted = |sweep: Sweep, lower: f64| match pace.follows_gap {
-            true => sweep.scaled(
-                ((self.monitor.threshold() - lower) / size).clamp(GAP_SHARES[0], GAP_SHARES[1]).sqrt(),
-            ),
-            false => sweep,
-        };
-        let mut sweep = inherited.map_or(pace.cold, |lower| fitted(pace.warm, lower));
         while !self.monitor.is_over() {
-            if sweep.is_over() {
-                sweep = fitted(pace.later, previous.take().unwrap_or(f64::MIN));
-            }
-            relaxation.step(sweep.advance(), &self.context)?;
+            relaxation.step(course.advance(), &self.context)?;
             steps += 1;
             self.monitor.poll();
-            if steps % pace.steps_per_estimate != 0 {
+            if !course.is_estimate_due(steps) {
                 continue;
             }
             let estimate = relaxation.estimate(&mut self.context)?;
-            let value = estimate.outcome.estimate.safe - relaxation.rounding_loss();
-            let gap = self.monitor.threshold() - value;
-            let gain =
-                previous.replace(value).map(|previous| (value - previous) / pace.steps_per_estimate as f64);
-            let is_too_slow = sweep.is_late() && gain.is_some_and(|gain| gap > pace.steps_ahead * gain);
-            if gap < 0.0 || is_too_slow || steps >= pace.most_steps {
+            let gap = self.gap_share(estimate.outcome.estimate.safe - relaxation.rounding_loss(), relaxation);
+            if gap < 0.0 || course.gives_up(gap, steps) {
                 return Ok(Some((relaxation.prove(estimate, &self.context)?, steps)));
             }
         }
         Ok(None)
     }
+}
+
+/// About how many children a node has: the pairs that one of its rows allows.
+fn children(instance: &Instance) -> f64 {
+    instance.c.entries().iter().filter(|cost| cost.is_finite()).count() as f64 / instance.n() as f64
 }

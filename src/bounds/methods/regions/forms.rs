@@ -7,6 +7,8 @@
 //! A region's form is hhᵗ for its signs h, averaged over its images. Where the zones are not the locations, a
 //! diagonal form comes before those, and counts the zones that two facilities share. The [`Span`] comes last.
 
+use std::ops::Range;
+
 use super::space::Space;
 use super::span::Span;
 use super::sums::add_multiple;
@@ -15,6 +17,13 @@ use crate::Result;
 use crate::backends::simd::dot;
 use crate::backends::{TypedEngine, vectorized};
 use crate::problem::Square;
+use crate::system::threads;
+
+/// Regions that are improved at once, from the same moments, overshoot by the sum of their forms' cosines. It may
+/// be this much.
+const MOST_OVERSHOOT: f64 = 0.5;
+/// With fewer facilities a region's triangles take less time than handing them to a thread.
+const LEAST_SHARED_ORDER: usize = 40;
 
 #[derive(Debug)]
 pub(super) struct RegionForm {
@@ -35,13 +44,53 @@ pub(super) struct Forms {
     /// The vector on the zones that G takes to all ones.
     pub(super) ones: Vec<f64>,
     overlaps: Square,
+    /// The forms in the order in which they are improved. Those of one batch get a thread each.
+    batches: Vec<Vec<usize>>,
     /// By form, and then by pair of facilities. Only the span has multipliers for a facility with itself.
     pub(super) multipliers: Vec<Vec<f32>>,
-    pub(super) moments: Vec<Vec<f32>>,
+    /// What the last round added to them.
+    changes: Vec<Vec<f32>>,
+}
+
+/// What holds among the moments of one form.
+enum Constraint<'a> {
+    MostShared(f32),
+    Region(&'a mut RegionForm),
+    Span(&'a mut Span),
+}
+
+/// One form's part in a round.
+struct Turn<'a> {
+    form: usize,
+    constraint: Constraint<'a>,
+    multipliers: &'a mut [f32],
+    /// The moments, until they are used up.
+    change: &'a mut [f32],
+}
+
+impl Turn<'_> {
+    fn take(&mut self, n: usize, step: f32, scale: f32) -> Result<()> {
+        let Self { constraint, multipliers, change, .. } = self;
+        multipliers.iter_mut().for_each(|x| *x *= scale);
+        match constraint {
+            Constraint::MostShared(most) => {
+                let pairs = change.iter_mut().zip(&**multipliers);
+                pairs.for_each(|(change, x)| *change = (step * (*change - *most)).max(-x));
+            }
+            Constraint::Region(RegionForm { triangles, mean, .. }) => {
+                let mut moved = change.to_vec();
+                triangles.sweep(&mut moved, *mean as f32, scale);
+                change.iter_mut().zip(moved).for_each(|(change, moved)| *change = step * (*change - moved));
+            }
+            Constraint::Span(span) => span.improve(n, multipliers, step, change)?,
+        }
+        add_multiple(multipliers, 1.0, change);
+        Ok(())
+    }
 }
 
 impl Forms {
-    pub(super) fn new(space: &Space, engine: &TypedEngine<f32>) -> Self {
+    pub(super) fn new(space: &Space, engine: &TypedEngine<f32>, threads: usize) -> Self {
         let n = space.n();
         let zones = space.zones();
         let size = |s: usize, t: usize| f64::from(s == t) * zones.members[s].len() as f64;
@@ -79,13 +128,28 @@ impl Forms {
         cells.extend(of_span);
 
         let weighted_cells: Vec<Vec<f64>> = cells.iter().map(|cells| weighted(cells)).collect();
-        let overlaps =
+        let mut overlaps =
             Square::from_fn(
                 cells.len(),
                 |f, g| if f <= g { dot(&cells[f], &weighted_cells[g]) } else { 0.0 },
             );
+        for (f, g) in (0..cells.len()).flat_map(|f| (0..f).map(move |g| (f, g))) {
+            overlaps[(f, g)] = overlaps[(g, f)];
+        }
+        let first_region = usize::from(most_shared.is_some());
+        let threads = if n >= LEAST_SHARED_ORDER { threads } else { 1 };
+        let batches = batches(&overlaps, first_region..first_region + regions.len(), threads);
         let zeros = vec![vec![0.0; space.pairs()]; cells.len()];
-        Self { most_shared, regions, span, ones, overlaps, multipliers: zeros.clone(), moments: zeros }
+        Self {
+            most_shared,
+            regions,
+            span,
+            ones,
+            overlaps,
+            batches,
+            multipliers: zeros.clone(),
+            changes: zeros,
+        }
     }
 
     pub(super) fn count(&self) -> usize {
@@ -97,34 +161,30 @@ impl Forms {
         usize::from(self.most_shared.is_some())
     }
 
-    /// Multiplies the multipliers by `scale`, and improves them from the moments, which are used up.
-    pub(super) fn improve(&mut self, n: usize, scale: f32) -> Result<()> {
-        let first_region = self.first_region();
-        let Self { most_shared, regions, span, overlaps, multipliers, moments, .. } = self;
-        let mut change = Vec::new();
-        for (f, multiplier) in multipliers.iter_mut().enumerate() {
-            let step = step_of(overlaps, f) as f32;
-            let (own, later) = moments[f..].split_at_mut(1);
-            let own = &mut own[0];
-            change.clone_from(own);
-            multiplier.iter_mut().for_each(|x| *x *= scale);
-            if let Some(most) = most_shared.filter(|_| f < first_region) {
-                change
-                    .iter_mut()
-                    .zip(&*multiplier)
-                    .for_each(|(change, x)| *change = (step * (*change - most)).max(-x));
-            } else if let Some(RegionForm { triangles, mean, .. }) = regions.get_mut(f - first_region) {
-                triangles.sweep(own, *mean as f32, scale);
-                change.iter_mut().zip(&*own).for_each(|(change, moved)| *change = step * (*change - moved));
-            } else if let Some(span) = span {
-                span.improve(n, multiplier, step, &mut change)?;
-            }
-            vectorized!(change.len(), |_simd| {
-                add_multiple(multiplier, 1.0, &change);
-                for (moments, &overlap) in later.iter_mut().zip(&overlaps.row(f)[f + 1..]) {
-                    add_multiple(moments, -overlap as f32, &change);
-                }
-            });
+    /// Multiplies the multipliers by `scale`, and improves them from the moments, which are by pair and then by form.
+    pub(super) fn improve(&mut self, n: usize, moments: &[f32], scale: f32) -> Result<()> {
+        let count = self.count();
+        let Self { most_shared, regions, span, overlaps, batches, multipliers, changes, .. } = self;
+        let constraints = (most_shared.map(Constraint::MostShared).into_iter())
+            .chain(regions.iter_mut().map(Constraint::Region))
+            .chain(span.as_mut().map(Constraint::Span));
+        let mut waiting: Vec<_> = (constraints.zip(multipliers).zip(changes).enumerate())
+            .map(|(form, ((constraint, multipliers), change))| {
+                Some(Turn { form, constraint, multipliers, change })
+            })
+            .collect();
+        let mut done: Vec<Turn<'_>> = Vec::new();
+        for batch in batches {
+            let mut turns: Vec<_> = batch.iter().filter_map(|&form| waiting[form].take()).collect();
+            threads::for_each(&mut turns, |_, turn| {
+                let measured = moments[turn.form..].iter().step_by(count);
+                turn.change.iter_mut().zip(measured).for_each(|(own, &x)| *own = x);
+                vectorized!(turn.change.len(), |_simd| for earlier in &done {
+                    add_multiple(turn.change, -overlaps[(turn.form, earlier.form)] as f32, earlier.change);
+                });
+                turn.take(n, step_of(overlaps, turn.form) as f32, scale)
+            })?;
+            done.append(&mut turns);
         }
         Ok(())
     }
@@ -165,4 +225,41 @@ impl Forms {
 fn step_of(overlaps: &Square, form: usize) -> f64 {
     const SHORTEST: f64 = 1e-9;
     if overlaps[(form, form)] > SHORTEST { overlaps[(form, form)].recip() } else { 0.0 }
+}
+
+/// All forms, in batches of at most `size` regions that overlap little. Any other form is alone.
+fn batches(overlaps: &Square, regions: Range<usize>, size: usize) -> Vec<Vec<usize>> {
+    let cosine =
+        |f: usize, g: usize| overlaps[(f, g)].abs() * (step_of(overlaps, f) * step_of(overlaps, g)).sqrt();
+    let overshoot = |batch: &[usize]| {
+        let of_form = |&f: &usize| batch.iter().filter(|&&g| g != f).map(|&g| cosine(f, g)).sum();
+        batch.iter().map(of_form).fold(0.0, f64::max)
+    };
+    let mut batches: Vec<Vec<usize>> = Vec::new();
+    for form in 0..overlaps.order() {
+        let has_room = |batch: &&mut Vec<usize>| {
+            let are_regions = regions.contains(&form) && regions.contains(&batch[0]);
+            are_regions && batch.len() < size && overshoot(&[&batch[..], &[form]].concat()) <= MOST_OVERSHOOT
+        };
+        match batches.iter_mut().find(has_room) {
+            Some(batch) => batch.push(form),
+            None => batches.push(vec![form]),
+        }
+    }
+    batches
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_regions_that_overlap_little_share_a_batch() {
+        // Each form overlaps much with its neighbours, and a little with all others.
+        let overlaps = Square::from_fn(7, |f, g| [4.0, 3.0].get(f.abs_diff(g)).copied().unwrap_or(1.2));
+        assert_eq!(batches(&overlaps, 1..6, 1), Vec::from_iter((0..7).map(|form| vec![form])));
+        for size in [2, 3] {
+            assert_eq!(batches(&overlaps, 1..6, size), [&[0][..], &[1, 3], &[2, 4], &[5], &[6]]);
+        }
+    }
 }

@@ -258,7 +258,7 @@ impl Pass<'_> {
         moments: &mut [f32],
         scratch: &mut Scratch,
     ) -> Result<()> {
-        let Self { space, forms, .. } = self;
+        let space = self.space;
         let Lifting { off_face, scale, .. } = lifting;
         let (i, cells, count) = (row.facility, space.zones().cell_count(), space.zones().count());
         let advance = |state: &mut f32, load: f32, r: &mut f32, y: f32| {
@@ -298,13 +298,30 @@ impl Pass<'_> {
                     }
                 );
             }
-            let moments = &mut moments[k * forms.count()..][..forms.count()];
-            if let Some(((span, _), moment)) = forms.span().zip(moments.last_mut()) {
-                *moment = vectorized!(cells, |simd| dot_of(simd, &scratch.entries, &span.weighted));
-            }
-            if k < i && forms.count() > 0 {
-                self.measure(moments, scratch)?;
-            }
+            self.measure((i, k), moments, scratch)?;
+        }
+        Ok(())
+    }
+
+    /// Writes the loads anew for two facilities, and the moments of the Y that they leave.
+    pub(super) fn remeasure(
+        self,
+        row: &mut Row<'_>,
+        penalty: f32,
+        moments: &mut [f32],
+        scratch: &mut Scratch,
+    ) -> Result<()> {
+        let (i, cells) = (row.facility, self.space.zones().cell_count());
+        let stored = row.state.chunks_exact(cells).zip(row.load.chunks_exact_mut(cells));
+        for (k, (state, load)) in stored.enumerate().take(i) {
+            self.write_finite_load((i, k), penalty, load, scratch)?;
+            self.bar((i, k), load);
+            vectorized!(cells, |_simd| for ((y, state), load) in
+                scratch.entries.iter_mut().zip(state).zip(&*load)
+            {
+                *y = positive(state - load);
+            });
+            self.measure((i, k), moments, scratch)?;
         }
         Ok(())
     }
@@ -348,11 +365,19 @@ impl Pass<'_> {
         }
     }
 
-    /// The moments of the entries at hand.
-    fn measure(self, moments: &mut [f32], scratch: &mut Scratch) -> Result<()> {
+    /// Writes the moments of the entries at hand among those of the facility i.
+    fn measure(self, (i, k): (usize, usize), moments: &mut [f32], scratch: &mut Scratch) -> Result<()> {
         let Self { space, tables, forms } = self;
         let Scratch { engine, entries, signed, factors, .. } = scratch;
         let (zones, signs) = (space.zones(), &tables.signs);
+        let moments = &mut moments[k * forms.count()..][..forms.count()];
+        if let Some(((span, _), moment)) = forms.span().zip(moments.last_mut()) {
+            *moment = vectorized!(entries.len(), |simd| dot_of(simd, entries, &span.weighted));
+        }
+        if k == i || moments.is_empty() {
+            return Ok(());
+        }
+
         let (of_shared, of_regions) = moments.split_at_mut(forms.first_region());
         if let Some(moment) = of_shared.first_mut() {
             let lines = entries.chunks_exact(zones.count()).zip(&zones.orbits.orbits);

@@ -13,7 +13,9 @@ use super::warm::{Gone, Iterate};
 use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::methods::lifted::work::block_work;
-use crate::bounds::parts::strong::{Movement, Pace, Parent, Plan, Relaxation, Sweep, Unproven, WarmStart};
+use crate::bounds::parts::strong::{
+    Movement, Pace, Parent, Penalties, Plan, Relaxation, Sweep, Unproven, WarmStart,
+};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::{Factor, Instance, Square};
 use crate::system::{memory, threads};
@@ -24,9 +26,14 @@ const PAIR_WORK: f64 = 30_000.0;
 const CELL_WORK: f64 = 130.0;
 const VECTOR_WORK: f64 = 2.0;
 const TRIPLE_WORK: f64 = 30.0;
+/// A further round on the multipliers, as a share of the two passes.
+const ROUND_WORK: f64 = 0.3;
 /// A bound's work on each entry of its LAPs, and on the cube of each block's order.
 const LAP_WORK: f64 = 500.0;
 const FACTOR_WORK: f64 = 1.5;
+/// On a node, a step of the full form costs several of its children's.
+const STEPS_AHEAD: f64 = 70.0;
+const FULL_STEPS_AHEAD: f64 = 30.0;
 /// `f32` resolves the bound to about this share of the quadratic term's size.
 const RESOLUTION: f64 = 1e-6;
 
@@ -42,7 +49,7 @@ impl RegionsPlan {
     }
 
     pub(crate) fn is_full(&self) -> bool {
-        self.space.zones().are_locations() && !self.space.has_remainder
+        self.space.is_full()
     }
 
     pub(super) fn block_work(&self) -> f64 {
@@ -70,7 +77,9 @@ impl Plan for RegionsPlan {
 
     fn work_on(&self, threads: usize) -> f64 {
         let of_blocks = self.orders().map(block_work).fold(self.block_work() / threads as f64, f64::max);
-        of_blocks + self.pass_work() / threads as f64 + self.triangle_work()
+        let rounds = self.space.further_rounds() as f64;
+        let of_passes = (1.0 + ROUND_WORK * rounds) * self.pass_work();
+        of_blocks + (of_passes + (1.0 + rounds) * self.triangle_work()) / threads as f64
     }
 
     fn bound_work(&self) -> f64 {
@@ -85,14 +94,11 @@ impl Plan for RegionsPlan {
 
     fn pace(&self) -> Pace {
         Pace {
-            cold: Sweep::new(20.0, 1.5, 48),
-            warm: Sweep::new(8.0, 4.0, 18),
-            later: Sweep::new(6.0, 4.0, 24),
-            follows_gap: true,
+            penalties: Penalties::Descent,
             // An estimate costs about two steps of the partial form, and half a step of the full one.
             steps_per_estimate: if self.is_full() { 3 } else { 6 },
-            steps_ahead: 70.0,
-            most_steps: 400,
+            steps_ahead: if self.is_full() { FULL_STEPS_AHEAD } else { STEPS_AHEAD },
+            most_steps: 1000,
         }
     }
 
@@ -146,7 +152,8 @@ struct Solver {
 
 impl Relaxation for Solver {
     fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement> {
-        self.splitting.step(&self.space, penalty, context.parallel)?;
+        let (Self { space, splitting, .. }, parallel) = (self, context.parallel);
+        threads::in_pool(parallel, || splitting.step(space, penalty, parallel))?;
         Ok(Movement::default())
     }
 

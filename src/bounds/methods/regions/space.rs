@@ -191,6 +191,17 @@ impl Space {
         &self.ground.regions[..self.region_count]
     }
 
+    pub(super) fn is_full(&self) -> bool {
+        self.zones().are_locations() && !self.has_remainder
+    }
+
+    /// The rounds on the triangles' multipliers in a step, beyond the first. Only beside the full form's blocks do
+    /// they gain more than they cost.
+    pub(super) fn further_rounds(&self) -> usize {
+        const IN_FULL_FORM: usize = 2;
+        if self.is_full() && self.region_count > 0 { IN_FULL_FORM } else { 0 }
+    }
+
     /// The number of directions in the blocks, with all their copies.
     pub(super) fn column_count(&self) -> usize {
         self.blocks.iter().map(|block| block.width() * block.copies()).sum()

@@ -12,6 +12,9 @@ use crate::backends::TypedEngine;
 use crate::bounds::parts::Context;
 use crate::system::threads;
 
+/// A penalty that rises faster than this from step to step throws the multipliers off.
+const STEEPEST_RISE: f64 = 1.4;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Stage {
     Cold,
@@ -72,7 +75,8 @@ impl Splitting {
     pub(super) fn new(space: &Space, costs: &Costs, context: &mut Context) -> Result<Self> {
         let engine = context.engine.single();
         let zones = space.zones();
-        let forms = Forms::new(space, &engine);
+        let threads = threads::count(context.parallel).min(space.n());
+        let forms = Forms::new(space, &engine, threads);
         let constant = space.zone_columns()[0].0.iter().map(|&x| x as f32).collect();
         let tables = Tables::new(space, costs, &forms, context)?;
         Ok(Self {
@@ -86,9 +90,7 @@ impl Splitting {
             forms,
             cones: Cones::new(space, &engine),
             off_face: OffFace::new(space.n(), zones, constant),
-            scratches: (0..threads::count(context.parallel).min(space.n()))
-                .map(|_| Scratch::new(space, &tables, &engine))
-                .collect(),
+            scratches: (0..threads).map(|_| Scratch::new(space, &tables, &engine)).collect(),
             tables,
             engine,
         })
@@ -101,7 +103,11 @@ impl Splitting {
             Stage::Warm => {}
             Stage::Running => self.improve_multipliers(space, (self.penalty / self.next_penalty) as f32)?,
         }
-        self.penalty = std::mem::replace(&mut self.next_penalty, penalty);
+        self.penalty = self.next_penalty;
+        self.next_penalty = penalty.min(STEEPEST_RISE * self.penalty);
+        if self.stage == Stage::Running {
+            (0..space.further_rounds()).try_for_each(|_| self.improve_again(space))?;
+        }
         let face_trace = self.gather(space)?;
         self.cones.project(space, face_trace, parallel)?;
         self.update(space)?;
@@ -143,14 +149,21 @@ impl Splitting {
     }
 
     fn improve_multipliers(&mut self, space: &Space, scale: f32) -> Result<()> {
-        let forms = self.forms.count();
-        for (f, moments) in self.forms.moments.iter_mut().enumerate() {
-            moments.iter_mut().zip(self.moments[f..].iter().step_by(forms)).for_each(|(own, &x)| *own = x);
-        }
         if !space.zones().are_locations() {
             self.improve_own(space, scale);
         }
-        self.forms.improve(space.n(), scale)
+        self.forms.improve(space.n(), &self.moments, scale)
+    }
+
+    /// One more round on the multipliers, from the moments that they now leave.
+    fn improve_again(&mut self, space: &Space) -> Result<()> {
+        let Self { tables, state, load, moments, forms, scratches, penalty, .. } = self;
+        let pass = Pass { space, tables, forms };
+        let items = rows(state, load, space.n()).zip(by_facility(moments, space.n()));
+        deal(scratches, items, |(row, moments), scratch| {
+            pass.remeasure(row, *penalty as f32, moments, scratch)
+        })?;
+        self.improve_multipliers(space, 1.0)
     }
 
     /// Makes the facilities' own matrices add up to GᵗG.
@@ -189,7 +202,7 @@ impl Splitting {
         })?;
         let (first, others) = scratches.split_at_mut(1);
         others.iter().for_each(|scratch| first[0].totals.add(&scratch.totals));
-        Ok(off_face.complete(space.zones(), &first[0].totals))
+        Ok(off_face.complete(space.zones(), &first[0].totals, !others.is_empty()))
     }
 
     fn update(&mut self, space: &Space) -> Result<()> {

@@ -11,6 +11,7 @@
 use super::space::first_pair;
 use super::zones::Zones;
 use crate::backends::simd::{InstructionSet, Real, dot_vectors};
+use crate::system::threads;
 
 /// What one thread adds up of the stored X[i,k], for k ≤ i.
 #[derive(Debug)]
@@ -79,9 +80,13 @@ impl OffFace {
     ///
     /// With O the projector off the face, E = (I − O/2)·X·O plus its transpose. O takes the mean over the
     /// facilities and the part along q, less twice the part that has both.
-    pub(super) fn complete(&mut self, zones: &Zones, totals: &Totals) -> f64 {
-        self.complete_a(zones);
-        self.complete_b(zones, totals);
+    pub(super) fn complete(&mut self, zones: &Zones, totals: &Totals, parallel: bool) -> f64 {
+        let Self { n, constant: q, products, a, b, b_transposed, mirrors } = self;
+        threads::join(
+            parallel,
+            || complete_a(*n, zones, q, products, a),
+            || complete_b(zones, q, totals, mirrors, [b, b_transposed]),
+        );
         let on_diagonal =
             |i: usize, (row, orbit): (usize, &crate::bounds::methods::lifted::orbits::Orbit)| {
                 let s = orbit.first;
@@ -92,64 +97,68 @@ impl OffFace {
             (0..self.n).flat_map(|i| zones.orbits.orbits.iter().enumerate().map(move |orbit| (i, orbit)));
         totals.trace - trace.map(|(i, orbit)| on_diagonal(i, orbit)).sum::<f64>()
     }
+}
 
-    fn complete_a(&mut self, zones: &Zones) {
-        let Self { n, constant: q, products, a, .. } = self;
-        let (n, count) = (*n, zones.count());
-        let mut products = products.chunks_exact(zones.rows() + count);
-        for i in 0..n {
-            for (k, products) in (0..=i).zip(&mut products) {
-                let (of_rows, of_columns) = products.split_at(zones.rows());
-                let mirrored = &mut a[(k * n + i) * count..][..count];
-                mirrored.copy_from_slice(of_columns);
-                average(zones, mirrored);
-                let own = a[(i * n + k) * count..][..count].iter_mut();
-                own.zip(&zones.orbits.orbit_of).for_each(|(x, &row)| *x = of_rows[row]);
-            }
-        }
-        // For each k, (I − O/2) on the facilities i and the zones s.
-        let mut means = vec![0.0; n * count];
-        a.chunks_exact(n * count).for_each(|of_i| add_multiple(&mut means, 1.0 / n as f32, of_i));
-        for mean in means.chunks_exact_mut(count) {
-            add_multiple(mean, -2.0 * dot(mean, q), q);
-        }
-        for of_i in a.chunks_exact_mut(n * count) {
-            of_i.chunks_exact_mut(count).for_each(|own| add_multiple(own, -0.5 * dot(own, q), q));
-            add_multiple(of_i, -0.5, &means);
+fn complete_a(n: usize, zones: &Zones, q: &[f32], products: &[f32], a: &mut [f32]) {
+    let count = zones.count();
+    let mut products = products.chunks_exact(zones.rows() + count);
+    for i in 0..n {
+        for (k, products) in (0..=i).zip(&mut products) {
+            let (of_rows, of_columns) = products.split_at(zones.rows());
+            let mirrored = &mut a[(k * n + i) * count..][..count];
+            mirrored.copy_from_slice(of_columns);
+            average(zones, mirrored);
+            let own = a[(i * n + k) * count..][..count].iter_mut();
+            own.zip(&zones.orbits.orbit_of).for_each(|(x, &row)| *x = of_rows[row]);
         }
     }
+    // For each k, (I − O/2) on the facilities i and the zones s.
+    let mut means = vec![0.0; n * count];
+    a.chunks_exact(n * count).for_each(|of_i| add_multiple(&mut means, 1.0 / n as f32, of_i));
+    for mean in means.chunks_exact_mut(count) {
+        add_multiple(mean, -2.0 * dot(mean, q), q);
+    }
+    for of_i in a.chunks_exact_mut(n * count) {
+        of_i.chunks_exact_mut(count).for_each(|own| add_multiple(own, -0.5 * dot(own, q), q));
+        add_multiple(of_i, -0.5, &means);
+    }
+}
 
-    fn complete_b(&mut self, zones: &Zones, totals: &Totals) {
-        let Self { n, constant: q, b, b_transposed, mirrors, .. } = self;
-        let (count, cells) = (zones.count(), zones.cell_count());
-        let share = 1.0 / *n as f32;
-        let mut mean = vec![0.0; cells];
-        let totals = totals.as_first.chunks_exact(cells).zip(totals.as_second.chunks_exact(cells));
-        for (own, (first, second)) in b.chunks_exact_mut(cells).zip(totals) {
-            for ((x, first), &mirror) in own.iter_mut().zip(first).zip(&*mirrors) {
-                *x = share * (first + second[mirror as usize]);
-            }
-            own.chunks_exact_mut(count).for_each(|row| add_multiple(row, -2.0 * dot(row, q), q));
-            add_multiple(&mut mean, share, own);
+fn complete_b(
+    zones: &Zones,
+    q: &[f32],
+    totals: &Totals,
+    mirrors: &[u32],
+    [b, b_transposed]: [&mut [f32]; 2],
+) {
+    let (count, cells) = (zones.count(), zones.cell_count());
+    let share = 1.0 / (b.len() / cells) as f32;
+    let mut mean = vec![0.0; cells];
+    let totals = totals.as_first.chunks_exact(cells).zip(totals.as_second.chunks_exact(cells));
+    for (own, (first, second)) in b.chunks_exact_mut(cells).zip(totals) {
+        for ((x, first), &mirror) in own.iter_mut().zip(first).zip(mirrors) {
+            *x = share * (first + second[mirror as usize]);
         }
-        // For each t, (I − O/2) on the facilities i and the zones s.
-        let mut along = vec![0.0; count];
-        let mut add_part_along = |matrix: &mut [f32], weight: f32| {
-            along.fill(0.0);
-            for (row, orbit) in matrix.chunks_exact(count).zip(&zones.orbits.orbits) {
-                add_multiple(&mut along, orbit.size as f32 * q[orbit.first], row);
-            }
-            average(zones, &mut along);
-            for (row, orbit) in matrix.chunks_exact_mut(count).zip(&zones.orbits.orbits) {
-                add_multiple(row, weight * q[orbit.first], &along);
-            }
-        };
-        add_part_along(&mut mean, -2.0);
-        for (own, transposed) in b.chunks_exact_mut(cells).zip(b_transposed.chunks_exact_mut(cells)) {
-            add_part_along(own, -0.5);
-            add_multiple(own, -0.5, &mean);
-            transposed.iter_mut().zip(&*mirrors).for_each(|(x, &mirror)| *x = own[mirror as usize]);
+        own.chunks_exact_mut(count).for_each(|row| add_multiple(row, -2.0 * dot(row, q), q));
+        add_multiple(&mut mean, share, own);
+    }
+    // For each t, (I − O/2) on the facilities i and the zones s.
+    let mut along = vec![0.0; count];
+    let mut add_part_along = |matrix: &mut [f32], weight: f32| {
+        along.fill(0.0);
+        for (row, orbit) in matrix.chunks_exact(count).zip(&zones.orbits.orbits) {
+            add_multiple(&mut along, orbit.size as f32 * q[orbit.first], row);
         }
+        average(zones, &mut along);
+        for (row, orbit) in matrix.chunks_exact_mut(count).zip(&zones.orbits.orbits) {
+            add_multiple(row, weight * q[orbit.first], &along);
+        }
+    };
+    add_part_along(&mut mean, -2.0);
+    for (own, transposed) in b.chunks_exact_mut(cells).zip(b_transposed.chunks_exact_mut(cells)) {
+        add_part_along(own, -0.5);
+        add_multiple(own, -0.5, &mean);
+        transposed.iter_mut().zip(mirrors).for_each(|(x, &mirror)| *x = own[mirror as usize]);
     }
 }
 

@@ -33,7 +33,9 @@ fn runs(n: usize) -> impl Iterator<Item = (usize, usize, usize)> {
 
 impl Triangles {
     pub(super) fn new(n: usize) -> Self {
-        Self { n, weights: vec![[[0.0; LANES]; 4]; Self::groups(n)] }
+        // Zeros that the allocator provides would fault twice in a sweep, and stop all threads the second time.
+        let zeros = std::hint::black_box([[0.0; LANES]; 4]);
+        Self { n, weights: std::iter::repeat_n(zeros, Self::groups(n)).collect() }
     }
 
     fn groups(n: usize) -> usize {
