@@ -44,7 +44,8 @@ RESULTS = ROOT / "target/proof-times.json"
 def measure(name: str) -> dict[str, Any]:
     result = run("solve", name, "--time-limit", str(LONGEST if name in LONG else SHORT))[0]
     if result["status"] == "optimal" and result["seconds"] > SHORT:
-        result["estimate"] = run("solve", name, "--estimate", "--time-limit", str(FORECAST))[0]["estimated_seconds"]
+        forecast = run("solve", name, "--estimate", "--time-limit", str(FORECAST))[0]
+        result["estimate"] = forecast["estimated_seconds"] if forecast["dives"] else None
     print(name, result["status"], f"{result['seconds']:.2f}", flush=True)
     return result
 
@@ -54,8 +55,9 @@ def duration(seconds: float) -> str:
 
 
 def longer(name: str, result: dict[str, Any]) -> str:
-    published = f"; published {PUBLISHED[name]}" if name in PUBLISHED else ""
-    return f"{name} **{duration(result['seconds'])}** (estimate {duration(result['estimate'])}{published})"
+    notes = [f"estimate {duration(result['estimate'])}"] if result["estimate"] else []
+    notes += [f"published {PUBLISHED[name]}"] if name in PUBLISHED else []
+    return f"{name} **{duration(result['seconds'])}**" + (f" ({'; '.join(notes)})" if notes else "")
 
 
 def row(family: str, results: dict[str, dict[str, Any]]) -> list[str]:

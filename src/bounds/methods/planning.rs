@@ -34,7 +34,7 @@ const TOKEN_SHARE: f64 = 0.04;
 const FAIR_SHARE: f64 = 0.2;
 /// Looking for regions may take this share of the work, and less if `dnn` has a use for it.
 const LOOKING_SHARE: f64 = 0.08;
-const LOOKING_SHARE_BESIDE_DNN: f64 = 0.01;
+const LOOKING_SHARE_BESIDE_DNN: f64 = 0.02;
 
 /// The strong relaxations for the nodes of one search.
 #[derive(Debug)]

@@ -1,47 +1,44 @@
 //! The course of a strong relaxation on one node: its penalties, and when it gives up.
+//!
+//! Most nodes take short sweeps, which soon show whether they will prune. Where a very small gap is at stake, each new
+//! sweep would undo the accuracy of the last, so the penalty only descends. All gaps here are shares of the
+//! relaxation's size.
 
-use crate::bounds::parts::strong::{Pace, Penalties, Sweep};
+use crate::bounds::parts::strong::{Pace, Sweep};
 
-/// How the penalty falls. The less there is to gain, the more accurate the multiplier must be, so it follows the gap.
-#[derive(Debug, Clone, Copy)]
-struct Slope {
-    /// With a parent, it starts at this times the root of the gap.
-    start: f64,
-    /// It falls by this share in a step, down to this times the gap.
-    fall: f64,
-    floor: f64,
-}
+/// A penalty that follows the root of the gap does so between these gaps.
+const FOLLOWED_GAPS: [f64; 2] = [1e-4, 0.1];
 
-const BRISK: Slope = Slope { start: 11.0, fall: 0.07, floor: 25.0 };
-const GENTLE: Slope = Slope { start: 8.0, fall: 0.05, floor: 10.0 };
-const COLD_PENALTY: f64 = 20.0;
-/// The gaps that the start and the floor follow.
-const START_GAPS: [f64; 2] = [1e-4, 0.1];
+/// A descent starts at this times the root of the gap, and falls by this share in a step.
+const START: f64 = 8.0;
+const FALL: f64 = 0.05;
+/// A deep one starts at this penalty, and falls by this share over the number of children.
+const DEEP_START: f64 = 10.0;
+const DEEP_FALL: f64 = 0.8;
+/// Both end at this times the gap, within these gaps. A penalty below that floor rises by this factor in a step.
+const FLOOR: f64 = 10.0;
 const FLOOR_GAPS: [f64; 2] = [1e-7, 0.1];
-/// A penalty that starts below its floor rises by this factor in a step.
 const RISE: f64 = 1.2;
-/// Its bounds swing at first, so its gain is taken from their range over so many steps.
+/// A deep one goes on at least until its penalty is within this factor of the floor.
+const NEAR_FLOOR: f64 = 2.0;
+/// The bounds of a descent swing at first, so its gain is taken from their range over so many steps.
 const JUDGED_STEPS: usize = 12;
-
-/// The steps ahead of a probe, and those of a thorough solution for each child that giving up would make.
+/// The [steps ahead](Pace::steps_ahead) of a probe, and those of other descents for each child that giving up makes.
 const PROBE_STEPS: f64 = 30.0;
 const STEPS_PER_CHILD: f64 = 10.0;
-/// A deep descent starts at this penalty, and falls in a step by this share over the number of children.
-const DEEP_PENALTY: f64 = 10.0;
-const DEEP_FALL: f64 = 0.8;
+const MOST_STEPS: usize = 1000;
 
-/// How hard a descent tries.
-#[derive(Debug, Clone, Copy, PartialEq)]
+/// How hard a relaxation tries. All but the usual effort are descents.
+#[derive(Debug, Clone, Copy)]
 pub(super) enum Effort {
+    Usual,
     /// A stronger form follows unless this one prunes soon.
     Probe,
-    Usual,
     /// Each of so many children would take the same form again.
     Thorough {
         children: f64,
     },
-    /// The same, slowly from a high penalty down to the floor. Only that finds a multiplier accurate enough for a
-    /// very small gap.
+    /// The same, slowly from a high penalty down to the floor. Only that finds an accurate multiplier from a rough one.
     Deep {
         children: f64,
     },
@@ -50,55 +47,55 @@ pub(super) enum Effort {
 #[derive(Debug)]
 pub(super) struct Course {
     pace: Pace,
-    /// The gaps since the last sweep began, one for each estimate.
+    /// One for each estimate since the sweep or the descent began.
     gaps: Vec<f64>,
-    schedule: Schedule,
+    penalties: Penalties,
 }
 
 #[derive(Debug)]
-enum Schedule {
-    Sweeps { current: Sweep, later: Sweep },
-    Descent { penalty: f64, slope: Slope, floor: f64, must_reach_floor: bool },
+enum Penalties {
+    Sweep(Sweep),
+    Descent { penalty: f64, fall: f64, floor: f64, is_deep: bool },
 }
 
 impl Course {
-    /// All gaps here are shares of the relaxation's size. One that starts warm has `inherited` a gap.
-    pub(super) fn new(mut pace: Pace, effort: Effort, inherited: Option<f64>) -> Self {
-        let schedule = match pace.penalties {
-            Penalties::Sweeps { cold, warm, later } => {
-                Schedule::Sweeps { current: if inherited.is_some() { warm } else { cold }, later }
+    /// A relaxation that starts warm has `inherited` a gap.
+    pub(super) fn new(pace: Pace, effort: Effort, inherited: Option<f64>) -> Self {
+        let start = START * root(inherited.unwrap_or(f64::INFINITY));
+        let descent = |penalty, fall, is_deep| Penalties::Descent { penalty, fall, floor: 0.0, is_deep };
+        let looking = |steps_ahead| Pace { steps_ahead, most_steps: MOST_STEPS, ..pace };
+        let (pace, penalties) = match effort {
+            Effort::Usual => {
+                (pace, Penalties::Sweep(inherited.map_or(pace.cold, |gap| fitted(pace.warm, pace, gap))))
             }
-            Penalties::Descent => {
-                pace.steps_ahead = match effort {
-                    Effort::Probe => PROBE_STEPS,
-                    Effort::Usual => pace.steps_ahead,
-                    Effort::Thorough { children } | Effort::Deep { children } => STEPS_PER_CHILD * children,
-                };
-                let mut slope = if effort == Effort::Usual && inherited.is_some() { BRISK } else { GENTLE };
-                let warm = |gap: f64| slope.start * gap.clamp(START_GAPS[0], START_GAPS[1]).sqrt();
-                let mut penalty = inherited.map_or(COLD_PENALTY, warm);
-                if let Effort::Deep { children } = effort {
-                    (penalty, slope.fall) = (DEEP_PENALTY, slope.fall.min(DEEP_FALL / children));
-                }
-                let must_reach_floor = matches!(effort, Effort::Deep { .. });
-                Schedule::Descent { penalty, slope, floor: 0.0, must_reach_floor }
+            Effort::Probe => (looking(PROBE_STEPS), descent(start, FALL, false)),
+            Effort::Thorough { children } => {
+                (looking(STEPS_PER_CHILD * children), descent(start, FALL, false))
             }
+            Effort::Deep { children } => (
+                looking(STEPS_PER_CHILD * children),
+                descent(DEEP_START, FALL.min(DEEP_FALL / children), true),
+            ),
         };
-        Self { pace, gaps: Vec::new(), schedule }
+        Self { pace, gaps: Vec::new(), penalties }
     }
 
     /// The penalty for the next step, which is counted.
     pub(super) fn advance(&mut self) -> f64 {
-        match &mut self.schedule {
-            Schedule::Sweeps { current, later } => {
-                if current.is_over() {
-                    *current = *later;
+        match &mut self.penalties {
+            Penalties::Sweep(sweep) => {
+                if sweep.is_over() {
+                    *sweep = fitted(
+                        self.pace.later,
+                        self.pace,
+                        self.gaps.last().copied().unwrap_or(f64::INFINITY),
+                    );
                     self.gaps.clear();
                 }
-                current.advance()
+                sweep.advance()
             }
-            Schedule::Descent { penalty, slope, floor, .. } => {
-                let next = (*penalty * (1.0 - slope.fall)).max(floor.min(*penalty * RISE));
+            Penalties::Descent { penalty, fall, floor, .. } => {
+                let next = (*penalty * (1.0 - *fall)).max(floor.min(*penalty * RISE));
                 std::mem::replace(penalty, next)
             }
         }
@@ -113,29 +110,45 @@ impl Course {
         let Pace { steps_per_estimate, steps_ahead, most_steps, .. } = self.pace;
         self.gaps.push(gap);
         let least = |gaps: &[f64]| gaps.iter().copied().fold(f64::INFINITY, f64::min);
-        let gain = match &mut self.schedule {
-            Schedule::Sweeps { current, .. } => {
-                let last_two = self.gaps.last_chunk().filter(|_| current.is_late());
+        let range = |gaps: &[f64]| gaps.iter().copied().fold(f64::NEG_INFINITY, f64::max) - least(gaps);
+        let gain = match &mut self.penalties {
+            Penalties::Sweep(sweep) => {
+                let last_two = self.gaps.last_chunk().filter(|_| sweep.is_late());
                 last_two.map(|[before, now]| (before - now) / steps_per_estimate as f64)
             }
-            Schedule::Descent { penalty, slope, floor, must_reach_floor } => {
-                *floor = slope.floor * least(&self.gaps).clamp(FLOOR_GAPS[0], FLOOR_GAPS[1]);
+            Penalties::Descent { penalty, floor, is_deep, .. } => {
+                *floor = FLOOR * least(&self.gaps).clamp(FLOOR_GAPS[0], FLOOR_GAPS[1]);
                 let judged = self.gaps.rchunks_exact(JUDGED_STEPS / steps_per_estimate + 1).next();
-                judged.filter(|_| !*must_reach_floor || *penalty < 2.0 * *floor).map(|gaps| {
-                    (gaps.iter().copied().fold(f64::MIN, f64::max) - least(gaps)) / JUDGED_STEPS as f64
-                })
+                let may_end = !*is_deep || *penalty < NEAR_FLOOR * *floor;
+                judged.filter(|_| may_end).map(|gaps| range(gaps) / JUDGED_STEPS as f64)
             }
         };
         steps >= most_steps || gain.is_some_and(|gain| gap > steps_ahead * gain)
     }
 }
 
+fn root(gap: f64) -> f64 {
+    gap.clamp(FOLLOWED_GAPS[0], FOLLOWED_GAPS[1]).sqrt()
+}
+
+fn fitted(sweep: Sweep, pace: Pace, gap: f64) -> Sweep {
+    if pace.follows_gap { sweep.scaled(root(gap)) } else { sweep }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    const PACE: Pace =
-        Pace { penalties: Penalties::Descent, steps_per_estimate: 3, steps_ahead: 70.0, most_steps: 1000 };
+    const SWEEP: Sweep = Sweep::new(8.0, 4.0, 18);
+    const PACE: Pace = Pace {
+        cold: SWEEP,
+        warm: SWEEP,
+        later: SWEEP,
+        follows_gap: true,
+        steps_per_estimate: 3,
+        steps_ahead: 70.0,
+        most_steps: 400,
+    };
 
     /// The step at which it gives up, and its last penalty.
     fn follow(effort: Effort, gap_after: impl Fn(f64) -> f64) -> (usize, f64) {
@@ -150,10 +163,11 @@ mod tests {
 
     #[test]
     fn a_bound_that_dips_and_comes_back_is_not_taken_for_a_stalled_one() {
-        let stalled = follow(Effort::Usual, |_| 1e-3).0;
+        let effort = Effort::Thorough { children: 30.0 };
+        let stalled = follow(effort, |_| 1e-3).0;
         let dipping = |steps: f64| 1e-3 * (1.0 + (1.0 - (steps / 9.0 - 1.0).powi(2)).max(0.0));
         assert_eq!(stalled, 15);
-        assert!(follow(Effort::Usual, dipping).0 > 18);
+        assert!(follow(effort, dipping).0 > 18);
     }
 
     #[test]
@@ -167,7 +181,7 @@ mod tests {
     fn a_deep_descent_ends_near_a_floor_that_follows_the_gap() {
         for gap in [1e-3, 1e-5] {
             let (_, penalty) = follow(Effort::Deep { children: 30.0 }, |_| gap);
-            assert!((1.0..2.1).contains(&(penalty / (GENTLE.floor * gap))), "{gap}: {penalty}");
+            assert!((1.0..2.1).contains(&(penalty / (FLOOR * gap))), "{gap}: {penalty}");
         }
     }
 }

@@ -14,4 +14,4 @@ pub(crate) use cheap::{CheapBounds, Job, TRIAL_ROUNDS, WARM_ROUNDS, WORK_PER_NOD
 pub(crate) use model::Model;
 pub(crate) use monitor::Monitor;
 pub(crate) use node::{Child, KEPT_ORDER, LoadedNode};
-pub(crate) use strong::{Bounded, Planned, StrongBound};
+pub(crate) use strong::{Bounded, Planned, Refining, StrongBound};

@@ -21,9 +21,6 @@ const WORK: f64 = 0.16;
 /// A step may take about half a second, on nodes of at most this order.
 const LARGEST_STEP: f64 = 2.5e10;
 const LARGEST_ORDER: usize = 128;
-/// A second form is refined if it leaves at most this share of the first one's gap, and this share of its size.
-const REFINED_SHARE: f64 = 0.5;
-const REFINED_GAP: f64 = 5e-3;
 /// The weight of the last node in what is learnt from all.
 const LEARNING_RATE: f64 = 0.2;
 
@@ -58,6 +55,22 @@ pub(crate) struct Bounded {
     pub(crate) warm_start: Option<Arc<dyn WarmStart>>,
 }
 
+/// Which second forms are refined, on a node that has no parent.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Refining {
+    /// Below this order a whole tree of the first form takes less time.
+    pub(crate) least_order: usize,
+    /// The most that it may leave of the first form's gap, and its largest gap as a share of its size.
+    pub(crate) share_left: f64,
+    pub(crate) largest_gap: f64,
+}
+
+impl Default for Refining {
+    fn default() -> Self {
+        Self { least_order: 32, share_left: 0.5, largest_gap: 5e-3 }
+    }
+}
+
 /// The warm start of a node's last form, solved so far that its children should go on in that form.
 #[derive(Debug)]
 struct Refined(Arc<dyn WarmStart>);
@@ -85,13 +98,19 @@ pub(crate) struct StrongBound<'a> {
     context: Context,
     /// How many threads may each hold a relaxation.
     threads: usize,
+    refining: Refining,
     /// What a node's second relaxation has lately gained over its first. It gets only nodes with a smaller gap.
     second_gain: Option<f64>,
 }
 
 impl<'a> StrongBound<'a> {
-    pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor, threads: usize) -> Self {
-        Self { model, monitor, context: model.context(), threads, second_gain: None }
+    pub(crate) fn new(
+        model: &'a Model,
+        monitor: &'a dyn Monitor,
+        threads: usize,
+        refining: Refining,
+    ) -> Self {
+        Self { model, monitor, context: model.context(), threads, refining, second_gain: None }
     }
 
     /// `None` if a step would take too long, or this thread's share of the memory is too small.
@@ -142,12 +161,13 @@ impl<'a> StrongBound<'a> {
         let is_promising =
             gap >= 0.0 && (refined.is_some() || self.second_gain.is_none_or(|gain| gap < gain));
         let Some(second) = plans.next().filter(|_| is_promising) else { return Ok(Some(bounded)) };
+        let may_refine = parent.is_none() && frame.order() >= self.refining.least_order;
         let own = Attempt {
             parent: bounded.warm_start.as_deref().map(|warm_start| Parent { warm_start, fixed: None }),
             lower: reached,
             effort: Effort::Usual,
-            refine_above: if parent.is_none() {
-                reached + (1.0 - REFINED_SHARE) * gap
+            refine_above: if may_refine {
+                reached + (1.0 - self.refining.share_left) * gap
             } else {
                 f64::INFINITY
             },
@@ -194,8 +214,8 @@ impl<'a> StrongBound<'a> {
         };
 
         let reached = outcome.estimate.safe;
-        let refines =
-            reached > refine_above && (0.0..REFINED_GAP).contains(&self.gap_share(reached, &*relaxation));
+        let refines = reached > refine_above
+            && (0.0..self.refining.largest_gap).contains(&self.gap_share(reached, &*relaxation));
         if refines {
             let course = Course::new(pace, Effort::Deep { children: children(instance) }, None);
             if let Some((deeper, more_steps)) = self.raise(&mut *relaxation, course)? {

@@ -1,5 +1,7 @@
 //! How a search divides its work. That changes its time, never its result.
 
+use crate::solve::bounding::Refining;
+
 /// Proofs end about here, and so does the heuristic's restraint.
 pub(super) const LARGEST_PROVABLE: usize = 40;
 
@@ -13,10 +15,17 @@ pub(crate) struct Strategy {
     pub(crate) least_strong_order: usize,
     /// Smaller subtrees are finished sooner than they are handed to another thread.
     pub(crate) least_shared_order: usize,
+    pub(crate) refining: Refining,
 }
 
 impl Default for Strategy {
     fn default() -> Self {
-        Self { heuristic_effort: 1.0, walk_effort: 1.0, least_strong_order: 11, least_shared_order: 8 }
+        Self {
+            heuristic_effort: 1.0,
+            walk_effort: 1.0,
+            least_strong_order: 11,
+            least_shared_order: 8,
+            refining: Refining::default(),
+        }
     }
 }

@@ -42,7 +42,7 @@ impl<'a> Worker<'a> {
             search,
             tree: search.tree()?,
             sizer: Sizer::new(search, seed),
-            expander: Expander::new(&search.model, search, search.threads()),
+            expander: Expander::new(&search.model, search, search.threads(), search.strategy.refining),
             heuristic: Heuristic::new(search, seed),
         })
     }

@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::cases::{brute_force, layout, matrix, parts, solver, subset};
 use crate::problem::{ExactSum, Round};
+use crate::solve::bounding::Refining;
 use crate::{Dense, Error, Matrix, Node, OwnedMatrix, Problem, SolveOptions, Status};
 
 /// Solves a seeded instance without the heuristic, checks it, and returns the nodes.
@@ -78,6 +79,31 @@ fn check_kind(make: fn(usize, &mut Rng) -> Problem, seeds: u64, always_strong: b
 fn the_tree_of_regions_alone_finds_the_optimum() {
     let branched = check_kind(layout, 300, true);
     assert!(branched > 20, "only {branched} searches branched");
+}
+
+/// Two forms differ only on more locations than brute force can take, so the walk gives the optimum.
+#[test]
+fn the_tree_of_a_refined_form_alone_finds_the_optimum() {
+    const N: usize = 12;
+    let mut refining = solver(false, true);
+    refining.strategy.refining =
+        Refining { least_order: 0, share_left: f64::INFINITY, largest_gap: f64::INFINITY };
+    let mut walking = solver(true, false);
+    walking.strategy.least_strong_order = usize::MAX;
+    let has_branched = |&seed: &u64| {
+        let mut rng = Rng::with_seed(seed);
+        let points: Vec<[f64; 2]> = (0..N).map(|_| [rng.f64(), rng.f64()]).collect();
+        let apart = |j: usize, l: usize| (points[j][0] - points[l][0]).hypot(points[j][1] - points[l][1]);
+        let distances = Dense::from_entries(N, N, |j, l| (1000.0 * apart(j, l)) as i64);
+        let problem = Problem::new(&Dense::from_entries(N, N, |_, _| rng.i64(0..10)), &distances).unwrap();
+        let options = SolveOptions::new().parallel(rng.bool()).certify(rng.bool());
+        let solution = refining.solve(&problem, &options).unwrap();
+        let optimum = walking.solve(&problem, &SolveOptions::new()).unwrap().cost();
+        assert_eq!((solution.status(), solution.cost()), (Status::Optimal, optimum), "seed {seed}");
+        solution.nodes() > 2
+    };
+    let branched = (0..48).filter(has_branched).count();
+    assert!(branched > 2, "only {branched} searches branched");
 }
 
 #[test]

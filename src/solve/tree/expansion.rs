@@ -9,7 +9,8 @@ use crate::bounds::parts::raised;
 use crate::bounds::parts::strong::WarmStart;
 use crate::problem::{Frame, Square};
 use crate::solve::bounding::{
-    Bounded, CheapBounds, Job, KEPT_ORDER, LoadedNode, Model, Monitor, Planned, StrongBound, WARM_ROUNDS,
+    Bounded, CheapBounds, Job, KEPT_ORDER, LoadedNode, Model, Monitor, Planned, Refining, StrongBound,
+    WARM_ROUNDS,
 };
 use crate::{Node, Result};
 
@@ -35,11 +36,16 @@ pub(crate) struct Expander<'a> {
 
 impl<'a> Expander<'a> {
     /// One of so many that work at once.
-    pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor, threads: usize) -> Self {
+    pub(crate) fn new(
+        model: &'a Model,
+        monitor: &'a dyn Monitor,
+        threads: usize,
+        refining: Refining,
+    ) -> Self {
         Self {
             model,
             monitor,
-            strong: StrongBound::new(model, monitor, threads),
+            strong: StrongBound::new(model, monitor, threads, refining),
             cheap: CheapBounds::new(model, monitor),
             brancher: Brancher::new(model, monitor),
         }

@@ -13,9 +13,7 @@ use crate::Result;
 use crate::backends::{Engine, Scalar, TypedEngine};
 use crate::bounds::Method;
 use crate::bounds::methods::lifted::work::block_work;
-use crate::bounds::parts::strong::{
-    self, Movement, Pace, Parent, Penalties, Plan, Sweep, Unproven, WarmStart,
-};
+use crate::bounds::parts::strong::{self, Movement, Pace, Parent, Plan, Sweep, Unproven, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::Instance;
 use crate::system::{memory, threads};
@@ -103,11 +101,10 @@ impl Plan for DnnPlan {
     fn pace(&self) -> Pace {
         Pace {
             // A cold start needs high penalties to find its multiplier. They would shake that of a parent.
-            penalties: Penalties::Sweeps {
-                cold: Sweep::new(30.0, 1.0, 30),
-                warm: Sweep::new(2.5, 1.0, 12),
-                later: Sweep::new(2.0, 0.5, 18),
-            },
+            cold: Sweep::new(30.0, 1.0, 30),
+            warm: Sweep::new(2.5, 1.0, 12),
+            later: Sweep::new(2.0, 0.5, 18),
+            follows_gap: false,
             // An estimate costs a quarter of a step, and a node's children would take over a hundred.
             steps_per_estimate: 3,
             steps_ahead: 45.0,

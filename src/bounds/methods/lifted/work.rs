@@ -9,7 +9,9 @@ use crate::bounds::parts::strong::Plan;
 use crate::system::clock::Clock;
 use crate::system::threads;
 
-const LARGEST_PROBE: usize = 400;
+/// The order of the probe, which takes about a hundredth of the time: so much for a second, within these limits.
+const PROBE_IN_A_SECOND: f64 = 300.0;
+const PROBES: [usize; 2] = [128, 400];
 /// The share of a small block's work that its decomposition is.
 const DECOMPOSITION: f64 = 0.6;
 
@@ -34,7 +36,8 @@ impl Budget {
 
     /// For n facilities, from the time of one small decomposition on this backend.
     pub(crate) fn of_time(time: Duration, n: usize, context: &Context) -> Result<Self> {
-        let order = (n * n / 2).clamp(2, LARGEST_PROBE);
+        let affordable = (PROBE_IN_A_SECOND * time.as_secs_f64().sqrt()) as usize;
+        let order = (n * n / 2).clamp(2, affordable.clamp(PROBES[0], PROBES[1]));
         let mut engine = context.engine.single();
         let mut rng = fastrand::Rng::with_seed(0);
         let mut matrix: Vec<f32> = (0..order * order).map(|_| rng.f32() - 0.5).collect();

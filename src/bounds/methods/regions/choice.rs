@@ -26,7 +26,7 @@ const DENSE: f64 = 0.4;
 const DENSE_FULL_STEPS: f64 = 0.06;
 /// With sparse flows and a higher spread than this, a few steps of the full form can pass any smaller one.
 const FLAT_SPREAD: f64 = 2.8;
-/// With sparse flows and a higher residual than this, `dnn` rises faster.
+/// With sparse flows, `dnn` rises faster if the regions leave more than this of the distances, skew part included.
 const ROUGH: f64 = 0.01;
 /// More zones than this share of the locations save nothing.
 const MOST_ZONES: f64 = 0.75;
@@ -74,7 +74,7 @@ impl Choice {
 
     /// Whether the regions fit so roughly that their triangles gain nothing in the first steps.
     pub(crate) fn is_rough(&self) -> bool {
-        self.geometry.residual > ROUGH && self.geometry.flow_density < DENSE
+        self.geometry.residual + self.geometry.skew > ROUGH && self.geometry.flow_density < DENSE
     }
 
     /// The smallest form if there is memory for none.

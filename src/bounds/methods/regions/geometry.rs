@@ -26,6 +26,8 @@ pub(super) struct Geometry {
     pub(super) partitions: Option<Vec<Vec<usize>>>,
     /// The share of the distances that the regions leave unexplained.
     pub(super) residual: f64,
+    /// The share of the distances that is skew, which no cut explains. It is 0 if the flows make it cost nothing.
+    pub(super) skew: f64,
     /// The distances' rank, counting each eigenvalue by its size.
     pub(super) spread: f64,
     /// The share of the pairs of facilities that carry the flows: 1 if all flows are equal in size.
@@ -72,6 +74,7 @@ impl Geometry {
             regions,
             partitions,
             residual: fit.residual,
+            skew: if instance.outline.symmetric.either() { 0.0 } else { skew_share(instance.factor(side)) },
             spread,
             flow_density: density(instance.factor(side.other())),
         })
@@ -137,6 +140,13 @@ fn partitions(n: usize, regions: &[Region]) -> Vec<Vec<usize>> {
         (0..n).map(cell_of).collect()
     };
     families.iter().map(cells).collect()
+}
+
+fn skew_share(distances: &Square) -> f64 {
+    let mut reduced = Reduction::least_variance_form(distances);
+    let whole = reduced.norm();
+    reduced.keep_symmetric_part();
+    if whole > 0.0 { 1.0 - (reduced.norm() / whole).powi(2) } else { 0.0 }
 }
 
 fn density(flows: &Square) -> f64 {

@@ -13,9 +13,7 @@ use super::warm::{Gone, Iterate};
 use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::methods::lifted::work::block_work;
-use crate::bounds::parts::strong::{
-    Movement, Pace, Parent, Penalties, Plan, Relaxation, Sweep, Unproven, WarmStart,
-};
+use crate::bounds::parts::strong::{Movement, Pace, Parent, Plan, Relaxation, Sweep, Unproven, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::{Factor, Instance, Square};
 use crate::system::{memory, threads};
@@ -31,9 +29,6 @@ const ROUND_WORK: f64 = 0.3;
 /// A bound's work on each entry of its LAPs, and on the cube of each block's order.
 const LAP_WORK: f64 = 500.0;
 const FACTOR_WORK: f64 = 1.5;
-/// On a node, a step of the full form costs several of its children's.
-const STEPS_AHEAD: f64 = 70.0;
-const FULL_STEPS_AHEAD: f64 = 30.0;
 /// `f32` resolves the bound to about this share of the quadratic term's size.
 const RESOLUTION: f64 = 1e-6;
 
@@ -94,11 +89,14 @@ impl Plan for RegionsPlan {
 
     fn pace(&self) -> Pace {
         Pace {
-            penalties: Penalties::Descent,
+            cold: Sweep::new(20.0, 1.5, 48),
+            warm: Sweep::new(8.0, 4.0, 18),
+            later: Sweep::new(6.0, 4.0, 24),
+            follows_gap: true,
             // An estimate costs about two steps of the partial form, and half a step of the full one.
             steps_per_estimate: if self.is_full() { 3 } else { 6 },
-            steps_ahead: if self.is_full() { FULL_STEPS_AHEAD } else { STEPS_AHEAD },
-            most_steps: 1000,
+            steps_ahead: 70.0,
+            most_steps: 400,
         }
     }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
+use super::choice::Choice;
 use super::geometry::Geometry;
 use super::nodes::NodeForms;
 use super::solver::RegionsPlan;
@@ -12,7 +13,7 @@ use crate::backends::Native;
 use crate::bounds::parts::strong::{Parent, Plan};
 use crate::bounds::parts::{Context, Outcome, raised};
 use crate::problem::{Factor, Instance};
-use crate::{Dense, Node, OwnedMatrix, Problem, Proof};
+use crate::{Dense, Matrix, Node, OwnedMatrix, Problem, Proof};
 
 const ALL_REGIONS: usize = 127;
 const FORMS: [Form; 4] =
@@ -119,6 +120,37 @@ fn every_form_is_safe_for_every_pair_and_near_the_optimum() {
         }
     }
     assert!(shortfalls.iter().zip([0.05, 0.005, 0.005, 0.002]).all(|(x, most)| *x < most), "{shortfalls:?}");
+}
+
+#[test]
+fn regions_that_threads_improve_at_once_give_the_same_bound() {
+    const N: usize = 40;
+    for kind in [0, 5] {
+        let mut rng = Rng::with_seed(1);
+        let problem = Problem::new(&flows(N, true, &mut rng), &distances(kind, N, &mut rng)).unwrap();
+        let (instance, _) = Instance::of(&problem, &Node::root()).unwrap();
+        let [alone, shared] = [false, true].map(|parallel| {
+            let mut context = Context { parallel, ..Context::new(Native.into()) };
+            solved(&instance, Form::Partial { rank: 4, tail: 0 }, 31, 80, &mut context).estimate.safe
+        });
+        assert!((shared / alone - 1.0).abs() < 5e-4, "kind {kind}: {shared} against {alone}");
+    }
+}
+
+#[test]
+fn one_way_streets_are_rough_only_under_flows_that_feel_them() {
+    const N: usize = 16;
+    let mut rng = Rng::with_seed(1);
+    let grid = distances(0, N, &mut rng);
+    let slope = |j: usize, l: usize| (l as i64 - j as i64).signum() * (j * l % 2) as i64;
+    let streets = Dense::from_entries(N, N, |j, l| 2 * grid.entry(j, l) + slope(j, l));
+    let sparse = Dense::from_entries(N, N, |_, _| i64::from(rng.u8(..8) == 0));
+    let mirrored = Dense::from_entries(N, N, |i, k| sparse.entry(i.max(k), i.min(k)));
+    let is_rough = |flows: &Dense<i64>| {
+        let (instance, _) = Instance::of(&Problem::new(flows, &streets).unwrap(), &Node::root()).unwrap();
+        Choice::new(&instance, &mut Context::new(Native.into())).unwrap().is_rough()
+    };
+    assert!(is_rough(&sparse) && !is_rough(&mirrored));
 }
 
 #[test]

@@ -50,25 +50,22 @@ pub(crate) trait Plan: Debug {
 /// How a relaxation is solved until it prunes its node, or rises too slowly to.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Pace {
-    pub(crate) penalties: Penalties,
+    /// The first sweep without a parent and with one, and all further sweeps.
+    pub(crate) cold: Sweep,
+    pub(crate) warm: Sweep,
+    pub(crate) later: Sweep,
+    /// Whether those after a cold one are multiplied by the root of the gap that is left, as a share of the
+    /// [size](Relaxation::size). The less there is to gain, the more accurate the multiplier must be.
+    pub(crate) follows_gap: bool,
     pub(crate) steps_per_estimate: usize,
     /// It gives up once so many more steps, gaining as the last did, would not prune the node.
     pub(crate) steps_ahead: f64,
     pub(crate) most_steps: usize,
 }
 
-/// How the penalty moves on a node.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Penalties {
-    /// The first sweep without a parent and with one, and all further sweeps.
-    Sweeps { cold: Sweep, warm: Sweep, later: Sweep },
-    /// It only falls, and the further the less of the gap is left. That suits inequalities which settle slowly.
-    Descent,
-}
-
 /// The relaxation of one node as it is being solved.
 pub(crate) trait Relaxation {
-    /// One step, with a penalty in the unit of a [`Sweep`].
+    /// One step, with a penalty from a [`Sweep`].
     fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement>;
 
     /// The bound after the last step, before its proof.

@@ -5,5 +5,5 @@ mod interface;
 mod sweep;
 
 pub(crate) use climb::climb;
-pub(crate) use interface::{Pace, Parent, Penalties, Plan, Relaxation, Unproven, WarmStart};
+pub(crate) use interface::{Pace, Parent, Plan, Relaxation, Unproven, WarmStart};
 pub(crate) use sweep::{Movement, Sweep};

@@ -109,6 +109,10 @@ impl Sweep {
         penalty
     }
 
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        Self { penalty: factor * self.penalty, low: factor * self.low, ..self }
+    }
+
     pub(crate) fn is_over(self) -> bool {
         self.steps_left == 0
     }
