@@ -63,6 +63,8 @@ pub(crate) struct GraphSearch {
     unpolished: Option<Placement>,
     unpolished_cost: f64,
     has_polished: bool,
+    /// Whether the distances have turned out to be mostly noise.
+    is_noisy: bool,
     line: Option<Line>,
     menu: Option<Menu>,
     polisher: Annealer,
@@ -94,6 +96,7 @@ impl GraphSearch {
             unpolished: None,
             unpolished_cost: f64::INFINITY,
             has_polished: false,
+            is_noisy: false,
             line: terrain.and_then(|terrain| Line::new(&sparse, terrain)),
             menu: None,
             polisher: Annealer::new(Schedule::WARM),
@@ -102,9 +105,9 @@ impl GraphSearch {
         })
     }
 
-    /// Whether it has more than annealing to offer.
+    /// Whether it has more than annealing to offer. On noise an alignment keeps its turns, but promises too little.
     pub(crate) fn has_starts(&self) -> bool {
-        self.aligner.is_some() || self.mapper.is_some()
+        !self.is_noisy && (self.aligner.is_some() || self.mapper.is_some())
     }
 
     /// Takes a permutation from outside, if it is the best so far.
@@ -166,7 +169,7 @@ impl GraphSearch {
         };
         let random = menu.shuffled(&self.sparse, polished, &mut self.rng);
         if mapped - polished.cost > MOST_BY_POLISHING * (random.cost - polished.cost) {
-            self.mapper = None;
+            (self.mapper, self.is_noisy) = (None, true);
             self.turns.retire(Method::Mapping);
         }
     }
@@ -217,13 +220,14 @@ mod tests {
         while !search.has_polished {
             search.take_turn(&mut Meter::new(1e15, &mut Idle));
         }
-        search.mapper.is_some()
+        assert_eq!(search.has_starts(), search.mapper.is_some());
+        search.has_starts()
     }
 
     #[test]
     fn mapping_is_kept_on_a_grid_and_dropped_on_random_distances() {
         let mut rng = Rng::with_seed(1);
-        let flows = symmetric(|| if rng.u8(..40) == 0 { rng.u8(1..100) } else { 0 });
+        let flows = symmetric(|| if rng.u8(..120) == 0 { rng.u8(1..100) } else { 0 });
         let grid = Topology::grid(&[SIDE, SIDE]).unwrap();
         assert!(keeps_its_mapping(&Problem::new(&flows, &grid).unwrap()));
         assert!(!keeps_its_mapping(&Problem::new(&flows, &symmetric(|| rng.u8(1..100))).unwrap()));
