@@ -7,6 +7,7 @@ pub mod conformance;
 pub mod dense;
 mod engine;
 mod error;
+mod halves;
 mod hosts;
 mod matrix;
 #[cfg(feature = "native")]
@@ -20,6 +21,8 @@ pub use engine::Engine;
 #[doc(hidden)]
 pub use engine::TypedEngine;
 pub use error::BackendError;
+#[doc(hidden)]
+pub use halves::Halves;
 #[allow(unused_imports, reason = "empty when no host crate is enabled")]
 pub use hosts::*;
 pub use matrix::{Dense, HostMatrix, MatView, Matrix, OwnedMatrix};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{BackendError, MatView, OwnedMatrix, Scalar};
+use crate::{BackendError, Halves, MatView, OwnedMatrix, Scalar};
 
 /// Dense matrices and their products.
 pub trait MatOps<T: Scalar> {
@@ -58,6 +58,11 @@ pub trait SymEig<T: Scalar> {
         Self::eigenpairs(workspace, n, matrix, values)?;
         Ok(select_among_all(matrix, values, select))
     }
+
+    /// Says how [`selected_eigenpairs`](Self::selected_eigenpairs) may share its work from now on.
+    /// For this crate's own backend, and not part of the public API.
+    #[doc(hidden)]
+    fn share_work(_: &mut Self::Workspace, _: Halves) {}
 
     /// [`eigenvalues`](Self::eigenvalues) of one or more matrices of one order, `n` values each.
     fn eigenvalues_batch(

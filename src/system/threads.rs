@@ -1,6 +1,10 @@
 //! Optional parallelism: rayon's current pool with the feature `parallel`, this thread without it.
 
+#[cfg(feature = "parallel")]
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::backends::Halves;
 
 /// Below this order, giving A and B a thread each costs more than it saves.
 pub(crate) const PARALLEL_ORDER: usize = 80;
@@ -26,10 +30,64 @@ pub(crate) fn join<A: Send, B: Send>(
     }
 }
 
-/// Does work that divides itself often and briefly. If `parallel`, it runs on a thread of the pool, which hands out
-/// its parts without going to sleep.
+/// For a backend that shares its work. It divides that often and briefly, so call it [`in_pool`].
+pub(crate) fn halves(parallel: bool) -> Halves {
+    match count(parallel) {
+        #[cfg(feature = "parallel")]
+        2.. => Halves::by(join_awake),
+        _ => Halves::default(),
+    }
+}
+
+/// Does work that divides itself often and briefly. If `parallel`, it runs on a thread of the pool, and a second one
+/// stays awake for its parts.
 pub(crate) fn in_pool<T: Send>(parallel: bool, work: impl FnOnce() -> T + Send) -> T {
+    #[cfg(feature = "parallel")]
+    if count(parallel) > 1 {
+        let is_done = AtomicBool::new(false);
+        let work = || {
+            let result = work();
+            is_done.store(true, Relaxed);
+            result
+        };
+        return rayon::join(work, || help_while(&|| !is_done.load(Relaxed))).0;
+    }
     join(parallel, work, || ()).0
+}
+
+/// Calls both, at once if a thread is free. The first does not go to sleep to wait for the second.
+#[cfg(feature = "parallel")]
+fn join_awake(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
+    let is_running = AtomicBool::new(false);
+    let first = || {
+        first();
+        help_while(&|| is_running.load(Relaxed));
+    };
+    let second = || {
+        is_running.store(true, Relaxed);
+        second();
+        is_running.store(false, Relaxed);
+    };
+    rayon::join(first, second);
+}
+
+/// Takes the pool's jobs while this holds, or until there has been none for long.
+///
+/// Rayon's own threads sleep after microseconds without a job. On a virtual machine the host then takes their core,
+/// and may need milliseconds to give it back.
+#[cfg(feature = "parallel")]
+fn help_while(holds: &dyn Fn() -> bool) {
+    /// Some tens of milliseconds.
+    const MOST_IDLE_ROUNDS: usize = 50_000;
+    let mut idle_rounds = 0;
+    while holds() && idle_rounds < MOST_IDLE_ROUNDS {
+        if rayon::yield_now() == Some(rayon::Yield::Executed) {
+            idle_rounds = 0;
+        } else {
+            idle_rounds += 1;
+            std::thread::yield_now();
+        }
+    }
 }
 
 /// Calls `work` on every item with its index, at once if there are several, and returns the first error.
@@ -56,7 +114,7 @@ pub(crate) fn for_each<T: Send, E: Send>(
 fn at_once(count: usize, work: &(dyn Fn() + Sync)) {
     match count {
         0 | 1 => (0..count).for_each(|_| work()),
-        _ => _ = rayon::join(|| at_once(count / 2, work), || at_once(count - count / 2, work)),
+        _ => join_awake(&mut || at_once(count / 2, work), &mut || at_once(count - count / 2, work)),
     }
 }
 

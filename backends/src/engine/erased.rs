@@ -73,7 +73,7 @@ impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
     }
 
     fn typed(&self) -> Box<dyn Any> {
-        Box::new(TypedEngine::<T> { kernels: Box::new(Self::new()) })
+        Box::new(TypedEngine::<T>::new(Box::new(Self::new())))
     }
 
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome {

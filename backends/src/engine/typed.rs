@@ -1,14 +1,16 @@
 //! A backend on slices of its own precision, for iterations whose results no bound takes on trust.
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use super::erased::Typed;
 use crate::simd::{InstructionSet, Real};
-use crate::{Backend, BackendError, MatView, Scalar};
+use crate::{Backend, BackendError, Halves, MatView, Scalar};
 
 pub(super) trait Kernels<T>: Send + Sync {
     fn name(&self) -> &'static str;
     fn fresh(&self) -> Box<dyn Kernels<T>>;
+    fn share_work(&mut self, halves: Halves);
     fn selected_eigenpairs(&mut self, matrix: &mut [T], values: &mut [T], select: Select<'_, T>) -> Selected;
     fn matmul(&self, lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]);
 }
@@ -23,6 +25,10 @@ impl<B: Backend<T>, T: Scalar> Kernels<T> for Typed<B, T> {
 
     fn fresh(&self) -> Box<dyn Kernels<T>> {
         Box::new(Self::new())
+    }
+
+    fn share_work(&mut self, halves: Halves) {
+        B::share_work(&mut self.workspace, halves);
     }
 
     fn selected_eigenpairs(&mut self, matrix: &mut [T], values: &mut [T], select: Select<'_, T>) -> Selected {
@@ -54,6 +60,10 @@ impl Kernels<f32> for Narrowed {
         Box::new(Self(self.0.fresh()))
     }
 
+    fn share_work(&mut self, halves: Halves) {
+        self.0.share_work(halves);
+    }
+
     fn selected_eigenpairs(
         &mut self,
         matrix: &mut [f32],
@@ -83,19 +93,32 @@ impl Kernels<f32> for Narrowed {
 
 impl TypedEngine<f64> {
     pub(super) fn narrowed(self) -> TypedEngine<f32> {
-        TypedEngine { kernels: Box::new(Narrowed(self.kernels)) }
+        TypedEngine::new(Box::new(Narrowed(self.kernels)))
     }
 }
 
 /// Shared with `qapbound` only, and not part of the public API.
 #[doc(hidden)]
 pub struct TypedEngine<T> {
-    pub(super) kernels: Box<dyn Kernels<T>>,
+    kernels: Box<dyn Kernels<T>>,
+    halves: Halves,
+}
+
+impl<T> TypedEngine<T> {
+    pub(super) fn new(kernels: Box<dyn Kernels<T>>) -> Self {
+        Self { kernels, halves: Halves::default() }
+    }
+
+    /// Says how eigenpairs and [`add_gram`](Self::add_gram) may share their work. A clone shares none.
+    pub fn share_work(&mut self, halves: Halves) {
+        self.halves = halves;
+        self.kernels.share_work(halves);
+    }
 }
 
 impl<T> Clone for TypedEngine<T> {
     fn clone(&self) -> Self {
-        Self { kernels: self.kernels.fresh() }
+        Self::new(self.kernels.fresh())
     }
 }
 
@@ -152,27 +175,46 @@ impl<T: Scalar> TypedEngine<T> {
         // Bands of columns, multiplied in pairs, skip most of the upper triangle. They are whole tiles
         // of the usual kernels, and wide enough for packing not to matter.
         let width = (n / 4).clamp(48, 288).next_multiple_of(48);
+        let bands = Mutex::new(out.chunks_mut(width * stride).take(n.div_ceil(width)).enumerate().rev());
+        let add_bands = || {
+            let next = || bands.lock().unwrap_or_else(PoisonError::into_inner).next();
+            std::iter::from_fn(next)
+                .try_for_each(|(band, out)| self.add_band(n, rows, band * width, width, out, stride))
+        };
+        let [mut first, mut second] = [Ok(()), Ok(())];
+        self.halves.at_order(n).run(|| first = add_bands(), || second = add_bands());
+        first.and(second)
+    }
+
+    /// Adds at most `width` rows of FᵗF, from `first_row` on, to the first rows of `out`.
+    fn add_band(
+        &self,
+        n: usize,
+        rows: &[T],
+        first_row: usize,
+        width: usize,
+        out: &mut [T],
+        stride: usize,
+    ) -> Result<(), BackendError> {
         let count = rows.len() / n;
         let band = |first: usize, copy: &mut Vec<T>| {
             copy.clear();
             rows.chunks_exact(n).for_each(|row| copy.extend_from_slice(&row[first..n.min(first + width)]));
         };
         let [mut left, mut right, mut product]: [Vec<T>; 3] = Default::default();
-        for first_row in (0..n).step_by(width) {
-            band(first_row, &mut left);
-            let height = left.len() / count;
-            for first_col in (0..=first_row).step_by(width) {
-                band(first_col, &mut right);
-                let length = right.len() / count;
-                product.resize(height * length, T::zero());
-                self.kernels.matmul(
-                    MatView::col_major(&left, height, count)?,
-                    MatView::row_major(&right, count, length)?,
-                    &mut product,
-                );
-                for (i, sums) in (first_row..).zip(product.chunks_exact(length)) {
-                    out[i * stride + first_col..].iter_mut().zip(sums).for_each(|(x, &sum)| *x = *x + sum);
-                }
+        band(first_row, &mut left);
+        let height = left.len() / count;
+        for first_col in (0..=first_row).step_by(width) {
+            band(first_col, &mut right);
+            let length = right.len() / count;
+            product.resize(height * length, T::zero());
+            self.kernels.matmul(
+                MatView::col_major(&left, height, count)?,
+                MatView::row_major(&right, count, length)?,
+                &mut product,
+            );
+            for (i, sums) in product.chunks_exact(length).enumerate() {
+                out[i * stride + first_col..].iter_mut().zip(sums).for_each(|(x, &sum)| *x = *x + sum);
             }
         }
         Ok(())

@@ -16,7 +16,7 @@ use std::ops::Range;
 use crate::dense::gemm;
 use crate::simd::InstructionSet;
 use crate::traits::select_among_all;
-use crate::{BackendError, Dense, MatOps, MatView, Scalar, SymEig, vectorized, widest};
+use crate::{BackendError, Dense, Halves, MatOps, MatView, Scalar, SymEig, vectorized, widest};
 use spectrum::{Tridiagonal, Tridiagonals};
 
 /// SIMD kernels of this crate's own, in either precision, on the [instruction set](crate::instruction_set)
@@ -155,6 +155,10 @@ impl<T: Scalar> SymEig<T> for Native {
         }
         Self::eigenpairs(work, n, matrix, values)?;
         Ok(select_among_all(matrix, values, select))
+    }
+
+    fn share_work(work: &mut Workspace<T>, halves: Halves) {
+        work.blocked.halves = halves;
     }
 }
 

@@ -3,6 +3,7 @@
 use super::*;
 use crate::dense::{Target, multiply_on, multiply_small};
 use crate::for_each_set;
+use crate::halves::on_threads;
 
 const KINDS: usize = 7;
 
@@ -143,4 +144,29 @@ fn check_products<T: Scalar, S: InstructionSet>(simd: S) {
 fn every_width_gives_products() {
     for_each_set!(|simd| check_products::<f32, _>(simd));
     for_each_set!(|simd| check_products::<f64, _>(simd));
+}
+
+/// The order is one at which every stage is shared.
+fn check_shared_work<T: Scalar>() {
+    const N: usize = 437;
+    for (kind, wanted) in [(0, 0..N), (1, 5..6), (2, N / 3..N), (6, 0..0)] {
+        let matrix = sample::<T>(kind, N);
+        let [alone, shared] = [Halves::default(), on_threads()].map(|halves| {
+            let (mut vectors, mut values) = (matrix.clone(), vec![T::zero(); N]);
+            let mut work = Workspace::<T>::default();
+            Native::share_work(&mut work, halves);
+            Native::selected_eigenpairs(&mut work, N, &mut vectors, &mut values, &mut |_| wanted.clone())
+                .unwrap();
+            vectors.truncate(wanted.len() * N);
+            (vectors, values)
+        });
+        assert!(alone == shared, "kind {kind}");
+        assert_eigenpairs(&matrix, N, &shared.0, &shared.1[wanted]);
+    }
+}
+
+#[test]
+fn two_threads_give_the_same_eigenpairs_as_one() {
+    check_shared_work::<f32>();
+    check_shared_work::<f64>();
 }

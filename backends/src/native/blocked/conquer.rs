@@ -12,7 +12,7 @@ use crate::native::rotations;
 use crate::native::rows::{Rows, view};
 use crate::native::vectors::Vectors;
 use crate::simd::InstructionSet;
-use crate::{Scalar, compiled_for, vectorized};
+use crate::{Halves, Scalar, compiled_for, vectorized};
 
 /// Pieces up to this order are solved by rotations.
 const LEAF: usize = 12;
@@ -52,6 +52,7 @@ enum Origin {
 
 #[derive(Debug, Default)]
 pub(super) struct Conqueror<T> {
+    /// The order of the whole, by which the rows of the eigenvectors are apart.
     n: usize,
     subdiagonal: Vec<T>,
     leaf: Vectors<T>,
@@ -68,6 +69,12 @@ pub(super) struct Conqueror<T> {
     coefficients: Rows<T>,
 }
 
+/// A second thread, which solves the second half of the whole and makes half of the last eigenvectors.
+pub(super) struct Helper<'a, T> {
+    pub(super) conqueror: &'a mut Conqueror<T>,
+    pub(super) halves: Halves,
+}
+
 impl<T: Scalar> Conqueror<T> {
     /// Replaces `diagonal` by the ascending eigenvalues, and the first rows of `vectors` by the selected
     /// eigenvectors. `None` without convergence.
@@ -78,23 +85,45 @@ impl<T: Scalar> Conqueror<T> {
         subdiagonal: &[T],
         vectors: &mut [T],
         select: Select<'_, T>,
+        helper: Option<Helper<'_, T>>,
     ) -> Option<Range<usize>> {
-        self.n = diagonal.len();
         // With the largest entry near 1, nothing in the secular equation leaves the range of `f32`.
         let largest =
             diagonal.iter().chain(subdiagonal).fold(T::min_positive_value(), |most, x| most.max(x.abs()));
         let unit = T::narrow(2f64.powi(crate::simd::exponent(largest.widen())));
         diagonal.iter_mut().for_each(|x| *x = *x / unit);
-        self.subdiagonal.clear();
-        self.subdiagonal.extend(subdiagonal.iter().map(|&x| x / unit));
-        self.old.reserve_exact((self.n * self.n).saturating_sub(self.old.len()));
-        self.old.resize(self.n * self.n, T::zero());
+        self.prepare(diagonal.len(), subdiagonal.iter().map(|&x| x / unit));
         vectors.fill(T::zero());
 
-        self.split(simd, 0..self.n, diagonal, vectors, &mut |values| {
+        let select = &mut |values: &mut [T]| {
             values.iter_mut().for_each(|x| *x = *x * unit);
             select(values)
-        })
+        };
+        self.split(simd, 0..self.n, diagonal, vectors, select, helper)
+    }
+
+    /// Makes room for the piece with this subdiagonal, in a whole of order n.
+    fn prepare(&mut self, n: usize, subdiagonal: impl Iterator<Item = T>) {
+        self.n = n;
+        self.subdiagonal.clear();
+        self.subdiagonal.extend(subdiagonal);
+        let entries = (self.subdiagonal.len() + 1).pow(2);
+        self.old.reserve_exact(entries.saturating_sub(self.old.len()));
+        self.old.resize(entries, T::zero());
+    }
+
+    /// Finds all eigenpairs of a piece.
+    fn solve_piece<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        piece: Range<usize>,
+        diagonal: &mut [T],
+        vectors: &mut [T],
+    ) -> Option<()> {
+        if piece.len() <= LEAF {
+            return self.solve_leaf(piece, diagonal, vectors);
+        }
+        self.split(simd, piece, diagonal, vectors, &mut |values| 0..values.len(), None).map(drop)
     }
 
     /// Solves a piece of order 2 or more. `select` sees its ascending eigenvalues.
@@ -105,17 +134,26 @@ impl<T: Scalar> Conqueror<T> {
         diagonal: &mut [T],
         vectors: &mut [T],
         select: &mut dyn FnMut(&mut [T]) -> Range<usize>,
+        mut helper: Option<Helper<'_, T>>,
     ) -> Option<Range<usize>> {
         let middle = piece.start + piece.len() / 2;
         let coupling = self.subdiagonal[middle - 1];
         diagonal[middle - 1] = diagonal[middle - 1] - coupling.abs();
         diagonal[middle] = diagonal[middle] - coupling.abs();
-        for half in [piece.start..middle, middle..piece.end] {
-            if half.len() <= LEAF {
-                self.solve_leaf(half, diagonal, vectors)?;
-            } else {
-                self.split(simd, half, diagonal, vectors, &mut |values| 0..values.len())?;
-            }
+        if let Some(Helper { conqueror: other, halves }) = &mut helper {
+            // The helper numbers its half from 0.
+            other.prepare(self.n, self.subdiagonal[middle..piece.end - 1].iter().copied());
+            let (own_diagonal, other_diagonal) = diagonal.split_at_mut(middle);
+            let (own_vectors, other_vectors) = vectors.split_at_mut(middle * (self.n + 1));
+            let [mut first, mut second] = [None; 2];
+            halves.run(
+                || first = self.solve_piece(simd, piece.start..middle, own_diagonal, own_vectors),
+                || second = other.solve_piece(simd, 0..piece.end - middle, other_diagonal, other_vectors),
+            );
+            first.and(second)?;
+        } else {
+            self.solve_piece(simd, piece.start..middle, diagonal, vectors)?;
+            self.solve_piece(simd, middle..piece.end, diagonal, vectors)?;
         }
 
         self.deflate(piece.clone(), middle, coupling, diagonal, vectors);
@@ -127,7 +165,7 @@ impl<T: Scalar> Conqueror<T> {
         self.merge();
         diagonal[piece.clone()].iter_mut().zip(&self.merged).for_each(|(value, merged)| *value = merged.0);
         let selected = select(&mut diagonal[piece.clone()]);
-        self.combine(simd, piece, middle, selected.clone(), vectors);
+        self.combine(simd, piece, middle, selected.clone(), vectors, helper);
         Some(selected)
     }
 
@@ -247,6 +285,7 @@ impl<T: Scalar> Conqueror<T> {
         middle: usize,
         selected: Range<usize>,
         vectors: &mut [T],
+        helper: Option<Helper<'_, T>>,
     ) {
         let n = self.n;
         let order = piece.len();
@@ -257,36 +296,39 @@ impl<T: Scalar> Conqueror<T> {
         for (pair, old) in self.active.iter().chain(&self.deflated).zip(self.old.chunks_exact_mut(order)) {
             old.copy_from_slice(&corner[(pair.row - piece.start) * n..][..order]);
         }
-        let in_first = 0..self.active.partition_point(|pair| pair.support != Support::Second);
-        let in_second = self.active.partition_point(|pair| pair.support == Support::First)..count;
 
+        let mut coefficients = std::mem::take(&mut self.coefficients);
         let wanted = &self.merged[selected];
-        let mut roots = wanted.iter().filter_map(|&(_, origin)| match origin {
+        let roots = wanted.iter().filter_map(|&(_, origin)| match origin {
             Origin::Root(k) => Some(self.roots[k]),
             Origin::Deflated(_) => None,
         });
         let made = roots.clone().count();
-        for first in (0..made).step_by(BATCH) {
-            let batch = BATCH.min(made - first);
-            self.coefficients.reset(batch, count);
-            compiled_for!(
-                simd,
-                for (k, root) in roots.by_ref().take(batch).enumerate() {
-                    eigenvector(simd, root, &self.poles, &self.z, self.coefficients.row_mut(k));
-                }
-            );
-            let cut = middle - piece.start;
-            for (pairs, cols) in [(in_first.clone(), 0..cut), (in_second.clone(), cut..order)] {
-                let lhs = view(
-                    &self.coefficients.from(0)[pairs.start..],
-                    (batch, pairs.len()),
-                    self.coefficients.stride(),
+        let write = |rows: Range<usize>, coefficients: &mut Rows<T>, out: &mut [T]| {
+            let mut roots = roots.clone().skip(rows.start);
+            for first in (0..rows.len()).step_by(BATCH) {
+                let batch = BATCH.min(rows.len() - first);
+                coefficients.reset(batch, count);
+                compiled_for!(
+                    simd,
+                    for (k, root) in roots.by_ref().take(batch).enumerate() {
+                        eigenvector(simd, root, &self.poles, &self.z, coefficients.row_mut(k));
+                    }
                 );
-                let old = self.old.get(pairs.start * order + cols.start..).unwrap_or_default();
-                let rhs = view(old, (pairs.len(), cols.len()), order);
-                multiply_on(simd, lhs, rhs, Target::rows(&mut corner[first * n + cols.start..], n));
+                self.mix_old(simd, [order, middle - piece.start], coefficients, batch, &mut out[first * n..]);
             }
+        };
+        if let Some(Helper { conqueror: other, halves }) = helper {
+            let own = halves.first_of(made);
+            let (own_rows, other_rows) = corner.split_at_mut(own * n);
+            halves.run(
+                || write(0..own, &mut coefficients, own_rows),
+                || write(own..made, &mut other.coefficients, other_rows),
+            );
+        } else {
+            write(0..made, &mut coefficients, corner);
         }
+        self.coefficients = coefficients;
 
         // From the last row up, the new vectors move down to make room for the deflated ones.
         let mut unplaced = made;
@@ -301,6 +343,26 @@ impl<T: Scalar> Conqueror<T> {
                     corner.copy_within(unplaced * n..unplaced * n + order, row * n);
                 }
             }
+        }
+    }
+
+    /// Writes so many combinations of the active old eigenvectors, which have this length and their second half from
+    /// `cut` on.
+    fn mix_old<S: InstructionSet>(
+        &self,
+        simd: S,
+        [length, cut]: [usize; 2],
+        coefficients: &Rows<T>,
+        count: usize,
+        out: &mut [T],
+    ) {
+        let in_first = 0..self.active.partition_point(|pair| pair.support != Support::Second);
+        let in_second = self.active.partition_point(|pair| pair.support == Support::First)..self.active.len();
+        for (pairs, cols) in [(in_first, 0..cut), (in_second, cut..length)] {
+            let lhs = view(&coefficients.from(0)[pairs.start..], (count, pairs.len()), coefficients.stride());
+            let old = self.old.get(pairs.start * length + cols.start..).unwrap_or_default();
+            let rhs = view(old, (pairs.len(), cols.len()), length);
+            multiply_on(simd, lhs, rhs, Target::rows(&mut out[cols.start..], self.n));
         }
     }
 }

@@ -1,41 +1,46 @@
-//! Householder reduction to tridiagonal form, from the last row up, and the way back.
+//! Householder reduction to tridiagonal form, from the last row up.
 //!
 //! Reflection k is I − uuᵗ on the first k indices, and changes the matrix by −uwᵗ − wuᵗ. These changes
-//! are collected in a panel and applied as one product.
+//! are collected in a panel and applied as one product. Two threads each keep to their own rows of the matrix, which
+//! then stay in their caches.
+
+use std::ops::Range;
 
 use crate::dense::{Part, Target, Update, multiply_on};
 use crate::native::rows::{GROUP, Rows, finish_w, make_reflection, splats, view};
 use crate::simd::InstructionSet;
-use crate::{Scalar, compiled_for};
+use crate::{Halves, Scalar, compiled_for};
 
 /// Reflections in a panel. More make the product faster, and each reflection's corrections slower.
 const PANEL: usize = 16;
-/// Reflections that are applied to the eigenvectors at once.
-const BLOCK: usize = 48;
+/// Below this order, a product with a vector takes less time than handing half of it to a thread.
+const LEAST_PARTED_ORDER: usize = 400;
 
 #[derive(Debug, Default)]
 pub(super) struct Reducer<T> {
-    n: usize,
     /// The matrix, up to the end of each diagonal entry's vector. Row k ends as u of reflection k.
     matrix: Rows<T>,
     /// u and w of each reflection in turn, and the same with w first.
     panel: Rows<T>,
     swapped: Rows<T>,
-    /// u and w of the current reflection.
+    /// u and w of the current reflection, and what the upper half of the matrix adds to w.
     u: Rows<T>,
     w: Rows<T>,
+    upper_w: Rows<T>,
     /// Entry k couples k and k + 1.
     subdiagonal: Vec<T>,
-    /// For a block of reflections I − UᵗTU: the rows of TU, and the eigenvectors times Uᵗ.
-    combined: Rows<T>,
-    along: Vec<T>,
 }
 
 impl<T: Scalar> Reducer<T> {
     /// Writes the diagonal of the tridiagonal form, and returns its subdiagonal.
-    pub(super) fn reduce<S: InstructionSet>(&mut self, simd: S, matrix: &[T], diagonal: &mut [T]) -> &[T] {
+    pub(super) fn reduce<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        matrix: &[T],
+        diagonal: &mut [T],
+        halves: Halves,
+    ) -> &[T] {
         let n = diagonal.len();
-        self.n = n;
         self.matrix.reset(n, n);
         for (i, row) in matrix.chunks_exact(n).enumerate() {
             let length = n.min((i + 1).next_multiple_of(T::lane_count::<S>()));
@@ -44,36 +49,61 @@ impl<T: Scalar> Reducer<T> {
         self.subdiagonal.resize(n, T::zero());
         self.u.reset(1, n);
         self.w.reset(1, n);
+        self.upper_w.reset(1, n);
 
         let mut end = n;
         while end > 0 {
             let start = end.saturating_sub(PANEL);
             self.panel.reset(2 * PANEL, end);
             self.swapped.reset(2 * PANEL, end);
+            let parting = parting(start);
+            let halves = if parting > 0 { halves } else { Halves::default() };
             for k in (start..end).rev() {
-                diagonal[k] = compiled_for!(simd, self.reflect_row(simd, k, end - 1 - k));
+                diagonal[k] = compiled_for!(simd, self.reflect_row(simd, k, end - 1 - k, parting, halves));
             }
-            let stride = self.matrix.stride();
-            let rest = Target {
-                entries: self.matrix.entries_mut(),
-                stride,
-                update: Update::Subtract,
-                part: Part::Lower,
-            };
-            multiply_on(
-                simd,
-                self.panel.view(0, 2 * PANEL, start).transposed(),
-                self.swapped.view(0, 2 * PANEL, start),
-                rest,
-            );
+            self.apply_panel(simd, start, if halves.are_shared() { parting } else { 0 }, halves);
             end = start;
         }
         &self.subdiagonal[..n - 1]
     }
 
+    /// Changes the leading block of this order.
+    fn apply_panel<S: InstructionSet>(&mut self, simd: S, order: usize, parting: usize, halves: Halves) {
+        let stride = self.matrix.stride();
+        let (upper, lower) = self.matrix.entries_mut().split_at_mut(parting * stride);
+        let subtract = |rows: Range<usize>, cols: Range<usize>, entries: &mut [T]| {
+            let part = if rows == cols { Part::Lower } else { Part::Whole };
+            let [lhs, rhs] = [(&self.panel, rows), (&self.swapped, cols)]
+                .map(|(all, own)| view(&all.from(0)[own.start..], (2 * PANEL, own.len()), all.stride()));
+            multiply_on(
+                simd,
+                lhs.transposed(),
+                rhs,
+                Target { entries, stride, update: Update::Subtract, part },
+            );
+        };
+        if parting == 0 {
+            return subtract(0..order, 0..order, lower);
+        }
+        halves.run(
+            || {
+                subtract(parting..order, 0..parting, lower);
+                subtract(parting..order, parting..order, &mut lower[parting..]);
+            },
+            || subtract(0..parting, 0..parting, upper),
+        );
+    }
+
     /// Makes reflection k, after `done` others in the panel. Returns diagonal entry k.
     #[inline(always)]
-    fn reflect_row<S: InstructionSet>(&mut self, simd: S, k: usize, done: usize) -> T {
+    fn reflect_row<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        k: usize,
+        done: usize,
+        parting: usize,
+        halves: Halves,
+    ) -> T {
         let length = (k + 1).div_ceil(T::lane_count::<S>());
         let padded = length * T::lane_count::<S>();
         let mut weights = [T::zero(); 2 * PANEL];
@@ -94,7 +124,12 @@ impl<T: Scalar> Reducer<T> {
 
         // w = Mu − (uᵗMu/2)·u, likewise.
         let w = &mut self.w.row_mut(0)[..padded];
-        symmetric_product(simd, &self.matrix, k, u, w);
+        let (matrix, upper_w) = (&self.matrix, &mut self.upper_w.row_mut(0)[..parting]);
+        halves.run(
+            || symmetric_product(simd, matrix, parting..k, u, w),
+            || symmetric_product(simd, matrix, 0..parting, u, upper_w),
+        );
+        w.iter_mut().zip(upper_w).for_each(|(w, upper)| *w = *w + *upper);
         self.swapped.dots(simd, T::vectors::<S>(u), weights);
         weights.iter_mut().for_each(|weight| *weight = -*weight);
         self.panel.add_combination(simd, weights, T::vectors_mut::<S>(w));
@@ -109,67 +144,48 @@ impl<T: Scalar> Reducer<T> {
         diagonal
     }
 
-    /// Turns rows that are eigenvectors of the tridiagonal form into those of the matrix.
-    pub(super) fn reflect<S: InstructionSet>(&mut self, simd: S, vectors: &mut [T]) {
-        let n = self.n;
-        let count = vectors.len() / n;
-        if count == 0 {
-            return;
-        }
-        self.along.resize(count.max(BLOCK) * BLOCK, T::zero());
-        for first in (0..n).step_by(BLOCK) {
-            let size = BLOCK.min(n - first);
-            let length = first + size;
-            let reflections = self.matrix.view(first, size, length);
-
-            // T⁻¹ is I plus the part of UUᵗ above the diagonal, so TU comes by back substitution.
-            multiply_on(simd, reflections, reflections.transposed(), Target::rows(&mut self.along, BLOCK));
-            self.combined.reset(BLOCK, length);
-            let padded = length.next_multiple_of(T::lane_count::<S>());
-            compiled_for!(
-                simd,
-                for j in (0..size).rev() {
-                    let mut weights = [T::zero(); BLOCK];
-                    (j + 1..size).for_each(|l| weights[size - 1 - l] = -self.along[j * BLOCK + l]);
-                    let row = &mut self.u.row_mut(0)[..padded];
-                    row.copy_from_slice(&self.matrix.row(first + j)[..padded]);
-                    let known = (size - 1 - j).next_multiple_of(GROUP);
-                    self.combined.add_combination(simd, &weights[..known], T::vectors_mut::<S>(row));
-                    // Stored from the last up, so that the rows known so far come first.
-                    self.combined.row_mut(size - 1 - j)[..padded].copy_from_slice(row);
-                }
-            );
-
-            multiply_on(
-                simd,
-                view(vectors, (count, length), n),
-                reflections.transposed(),
-                Target::rows(&mut self.along, BLOCK),
-            );
-            self.along.chunks_exact_mut(BLOCK).take(count).for_each(|row| row[..size].reverse());
-            let target = Target { entries: vectors, stride: n, update: Update::Subtract, part: Part::Whole };
-            multiply_on(
-                simd,
-                view(&self.along, (count, size), BLOCK),
-                self.combined.view(0, size, length),
-                target,
-            );
-        }
+    /// Row k is u of reflection k.
+    pub(super) fn reflections(&self) -> &Rows<T> {
+        &self.matrix
     }
 }
 
-/// `product` ← Mu for the leading block of order k. Entries of u from k on are 0.
-#[inline(always)]
+/// The row that parts the lower triangle of this order into two halves, at a whole cache line. It is 0 for a small one.
+fn parting(order: usize) -> usize {
+    /// A little below √½, since the thread for the upper half starts later.
+    const UPPER_SHARE: f64 = 0.68;
+    const LINE: usize = 16;
+    if order >= LEAST_PARTED_ORDER {
+        ((UPPER_SHARE * order as f64) as usize).next_multiple_of(LINE)
+    } else {
+        0
+    }
+}
+
+/// `product` ← Mu, for the M that has only these rows of the lower triangle and their mirror image. They start at a
+/// whole vector, and where they end within one, u is 0 from there on.
+#[inline(never)]
 fn symmetric_product<T: Scalar, S: InstructionSet>(
     simd: S,
     matrix: &Rows<T>,
-    k: usize,
+    rows: Range<usize>,
+    u: &[T],
+    product: &mut [T],
+) {
+    compiled_for!(simd, symmetric_product_on(simd, matrix, rows, u, product));
+}
+
+#[inline(always)]
+fn symmetric_product_on<T: Scalar, S: InstructionSet>(
+    simd: S,
+    matrix: &Rows<T>,
+    Range { start, end }: Range<usize>,
     u: &[T],
     product: &mut [T],
 ) {
     let lanes = T::lane_count::<S>();
     product.fill(T::zero());
-    for first in (0..k).step_by(GROUP) {
+    for first in (start..end).step_by(GROUP) {
         let mut own = [T::zero(); GROUP];
         own.iter_mut().zip(&u[first..]).for_each(|(own, &u)| *own = u);
         let own = splats(simd, &own);
@@ -189,7 +205,7 @@ fn symmetric_product<T: Scalar, S: InstructionSet>(
         }
         for r in 0..GROUP {
             let i = first + r;
-            if i >= k {
+            if i >= end {
                 break;
             }
             let row = T::vectors::<S>(matrix.row(i));

@@ -76,7 +76,8 @@ impl Plan for DnnPlan {
     }
 
     fn approve(&self, context: &Context) -> Result<()> {
-        let threads = threads::count(context.parallel).min(self.layout.blocks.len());
+        // At most two threads work on the blocks of one component.
+        let threads = threads::count(context.parallel).min(2 * self.layout.blocks.len());
         memory::require_on(&context.engine, threads, self.bytes(context), context.memory_limit)
     }
 
@@ -208,11 +209,11 @@ impl strong::Relaxation for Dnn {
     }
 
     fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement> {
-        let relaxation = &self.relaxation;
+        let (relaxation, parallel) = (&self.relaxation, context.parallel);
         let penalty = penalty * relaxation.size / relaxation.layout.n() as f64;
         with_splitting!(&mut self.precision, |splitting| {
             splitting.set_penalty(&relaxation.layout, penalty);
-            splitting.step(relaxation, context.parallel)
+            threads::in_pool(parallel, || splitting.step(relaxation, parallel))
         })
     }
 

@@ -104,6 +104,7 @@ impl<T: Scalar> Splitting<T> {
         let has_values = std::mem::replace(&mut self.has_values, true);
         let Self { state, masks, penalty, cut, shares, .. } = self;
         threads::share_out(parallel, shares, |share| {
+            share.engine.share_work(threads::halves(parallel));
             let mut matrices: Vec<&mut [T]> =
                 share.projectors.iter_mut().map(|block| &mut block.matrix[..]).collect();
             layout.gather(share.component, &mut matrices, |orbitals, weights, row| {

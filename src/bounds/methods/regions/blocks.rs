@@ -142,6 +142,7 @@ impl Cones {
             |values: &[f32], copies: f64| values.iter().map(|&x| (x.into(), copies)).collect::<Vec<_>>();
         let (last_cut, has_cut, is_alone) = (self.cut, self.has_cut, cones.len() == 1);
         threads::share_out(parallel, &mut cones, |cone| {
+            cone.engine.share_work(threads::halves(parallel));
             cone.enter()?;
             let size = cone.kept.len();
             match is_alone {

@@ -14,6 +14,7 @@ use super::span::Span;
 use super::sums::add_multiple;
 use super::triangles::Triangles;
 use crate::Result;
+use crate::backends::dense::mirror_lower;
 use crate::backends::simd::dot;
 use crate::backends::{TypedEngine, vectorized};
 use crate::problem::Square;
@@ -123,22 +124,16 @@ impl Forms {
             cells.push(whole.iter().zip(&fixed).map(|(x, fixed)| x - mean * fixed).collect());
             regions.push(RegionForm { signs, mean, triangles: Triangles::new(n) });
         }
+        let of_regions = cells.len() - regions.len()..cells.len();
 
         let (span, of_span) = space.has_span.then(|| Span::new(space, engine)).unzip();
         cells.extend(of_span);
 
         let weighted_cells: Vec<Vec<f64>> = cells.iter().map(|cells| weighted(cells)).collect();
-        let mut overlaps =
-            Square::from_fn(
-                cells.len(),
-                |f, g| if f <= g { dot(&cells[f], &weighted_cells[g]) } else { 0.0 },
-            );
-        for (f, g) in (0..cells.len()).flat_map(|f| (0..f).map(move |g| (f, g))) {
-            overlaps[(f, g)] = overlaps[(g, f)];
-        }
-        let first_region = usize::from(most_shared.is_some());
-        let threads = if n >= LEAST_SHARED_ORDER { threads } else { 1 };
-        let batches = batches(&overlaps, first_region..first_region + regions.len(), threads);
+        let lower = |f: usize, g: usize| if g <= f { dot(&cells[g], &weighted_cells[f]) } else { 0.0 };
+        let mut overlaps = Square::from_fn(cells.len(), lower);
+        mirror_lower(cells.len(), overlaps.entries_mut());
+        let batches = batches(&overlaps, of_regions, sweeping_threads(n, threads));
         let zeros = vec![vec![0.0; space.pairs()]; cells.len()];
         Self {
             most_shared,
@@ -219,6 +214,11 @@ impl Forms {
             .zip(self.first_region()..)
             .map(|(region, f)| (&region.triangles, step_of(&self.overlaps, f)))
     }
+}
+
+/// How many of so many threads share the triangles of n facilities.
+pub(super) fn sweeping_threads(n: usize, threads: usize) -> usize {
+    if n >= LEAST_SHARED_ORDER { threads } else { 1 }
 }
 
 /// The change in a multiplier that moves its moment by 1. A form that the symmetries average away has none.

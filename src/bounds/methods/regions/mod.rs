@@ -16,6 +16,7 @@ mod evidence;
 mod fit;
 mod forms;
 mod geometry;
+mod hands;
 mod nodes;
 mod passes;
 mod solver;

@@ -1,4 +1,5 @@
-//! The two passes over Y in a step. Each does all its work on one pair of facilities while that is in cache.
+//! The two passes over Y in a step, and the short one before each further round on the multipliers. Each does all its
+//! work on one pair of facilities while that is in cache.
 //!
 //! The *load* of an entry is its cost over the penalty plus the forms' multipliers, and +∞ where Y must be 0.
 //! The box's nearest point is Y = max(state − load, 0), and a step is
@@ -18,7 +19,7 @@ use crate::backends::{MatView, TypedEngine, vectorized};
 /// ω
 const OVER_RELAXATION: f32 = 1.85;
 
-/// What one thread works with.
+/// What one hand works with.
 #[derive(Debug)]
 pub(super) struct Scratch {
     engine: TypedEngine<f32>,
@@ -36,12 +37,13 @@ pub(super) struct Scratch {
 }
 
 impl Scratch {
-    pub(super) fn new(space: &Space, tables: &Tables, engine: &TypedEngine<f32>) -> Self {
+    /// The totals have room for the first so many facilities.
+    pub(super) fn new(space: &Space, tables: &Tables, engine: &TypedEngine<f32>, facilities: usize) -> Self {
         let zones = space.zones();
         let width = tables.directions.width;
         Self {
             engine: engine.clone(),
-            totals: Totals::new(space.n(), zones),
+            totals: Totals::new(facilities, zones),
             entries: vec![0.0; zones.cell_count()],
             half: vec![0.0; zones.rows() * width],
             tile: vec![0.0; width * width],
@@ -59,7 +61,13 @@ pub(super) struct Row<'a> {
     pub(super) load: &'a mut [f32],
 }
 
-/// What both passes read.
+/// What the first pass writes of the X[i,k] of one facility i, as [`OffFace`] has it.
+pub(super) struct RowSums<'a> {
+    pub(super) products: &'a mut [f32],
+    pub(super) cells: &'a mut [f32],
+}
+
+/// What the passes read.
 #[derive(Clone, Copy)]
 pub(super) struct Pass<'a> {
     pub(super) space: &'a Space,
@@ -107,6 +115,43 @@ fn positive(x: f32) -> f32 {
     if x > 0.0 { x } else { 0.0 }
 }
 
+/// One entry's new state, for the next penalty, and its new Y.
+#[inline(always)]
+fn advanced(state: f32, load: f32, r: f32, scale: f32) -> (f32, f32) {
+    let moved = state + OVER_RELAXATION * (r - positive(state - load));
+    let y = positive(moved - load);
+    (y + scale * (moved - y), y)
+}
+
+/// Moves the state, and replaces R by the new Y.
+///
+/// This and the next take their slices as arguments, which tells the compiler that they do not overlap. In a closure
+/// it would leave the loop scalar.
+#[inline(always)]
+fn advance(state: &mut [f32], load: &[f32], r: &mut [f32], scale: f32) {
+    for ((state, &load), r) in state.iter_mut().zip(load).zip(r) {
+        (*state, *r) = advanced(*state, load, *r, scale);
+    }
+}
+
+/// The same where R has yet to get X, less two terms.
+#[inline(always)]
+fn advance_with_remainder(
+    state: &mut [f32],
+    load: &[f32],
+    r: &mut [f32],
+    first: &[f32],
+    second: &[f32],
+    scale: f32,
+) {
+    for (((state, &load), r), (first, second)) in
+        state.iter_mut().zip(load).zip(r).zip(first.iter().zip(second))
+    {
+        let x = 2.0 * positive(*state - load) - *state;
+        (*state, *r) = advanced(*state, load, *r + (x - (first + second)), scale);
+    }
+}
+
 /// The first pass.
 impl Pass<'_> {
     /// Writes the loads, forms X, and writes its sums and its rows of the blocks.
@@ -114,15 +159,16 @@ impl Pass<'_> {
         self,
         row: &mut Row<'_>,
         loading: Loading<'_>,
-        products: &mut [f32],
+        sums: &mut RowSums<'_>,
         blocks: &mut [&mut [f32]],
         scratch: &mut Scratch,
     ) -> Result<()> {
         let zones = self.space.zones();
         let (i, cells) = (row.facility, zones.cell_count());
         let stored = row.state.chunks_exact_mut(cells).zip(row.load.chunks_exact_mut(cells));
+        sums.cells.fill(0.0);
         for (k, ((state, load), products)) in
-            stored.zip(products.chunks_exact_mut(zones.rows() + zones.count())).enumerate()
+            stored.zip(sums.products.chunks_exact_mut(zones.rows() + zones.count())).enumerate()
         {
             if k < i {
                 self.write_finite_load((i, k), loading.penalty, load, scratch)?;
@@ -140,10 +186,10 @@ impl Pass<'_> {
                 }
             }
             let Scratch { totals, entries, .. } = scratch;
-            let sums = totals.as_first[i * cells..].iter_mut().zip(&mut totals.as_second[k * cells..]);
+            let both_sums = sums.cells.iter_mut().zip(&mut totals.as_second[k * cells..]);
             let is_mirrored = f32::from(k < i);
             vectorized!(cells, |_simd| for (((x, state), load), (first, second)) in
-                entries.iter_mut().zip(&*state).zip(&*load).zip(sums)
+                entries.iter_mut().zip(&*state).zip(&*load).zip(both_sums)
             {
                 *x = 2.0 * positive(state - load) - state;
                 *first += *x;
@@ -261,11 +307,6 @@ impl Pass<'_> {
         let space = self.space;
         let Lifting { off_face, scale, .. } = lifting;
         let (i, cells, count) = (row.facility, space.zones().cell_count(), space.zones().count());
-        let advance = |state: &mut f32, load: f32, r: &mut f32, y: f32| {
-            let moved = *state + OVER_RELAXATION * (*r - y);
-            *r = positive(moved - load);
-            *state = *r + scale * (moved - *r);
-        };
         scratch.tile.fill(0.0);
         for (k, (state, load)) in
             row.state.chunks_exact_mut(cells).zip(row.load.chunks_exact(cells)).enumerate()
@@ -281,22 +322,17 @@ impl Pass<'_> {
                     for line in entries.chunks_exact_mut(count) {
                         add_multiple(line, -off_face.constant[0], off_face.a(k, i));
                     }
-                    let terms = common.iter().zip(&off_face.b_transposed[k * cells..]);
-                    for (((state, &load), r), (common, mirrored)) in
-                        state.iter_mut().zip(load).zip(entries).zip(terms)
-                    {
-                        let y = positive(*state - load);
-                        *r += (y + y - *state) - (common + mirrored);
-                        advance(state, load, r, y);
-                    }
+                    advance_with_remainder(
+                        state,
+                        load,
+                        entries,
+                        common,
+                        &off_face.b_transposed[k * cells..],
+                        scale,
+                    );
                 });
             } else {
-                vectorized!(
-                    cells,
-                    |_simd| for ((state, &load), r) in state.iter_mut().zip(load).zip(entries) {
-                        advance(state, load, r, positive(*state - load));
-                    }
-                );
+                vectorized!(cells, |_simd| advance(state, load, entries, scale));
             }
             self.measure((i, k), moments, scratch)?;
         }

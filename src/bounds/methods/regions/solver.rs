@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use super::certificate;
 use super::costs::Costs;
+use super::forms::sweeping_threads;
+use super::hands::SUMS_PER_THREAD;
 use super::space::Space;
 use super::splitting::Splitting;
 use super::tables::padded;
@@ -74,7 +76,10 @@ impl Plan for RegionsPlan {
         let of_blocks = self.orders().map(block_work).fold(self.block_work() / threads as f64, f64::max);
         let rounds = self.space.further_rounds() as f64;
         let of_passes = (1.0 + ROUND_WORK * rounds) * self.pass_work();
-        of_blocks + (of_passes + (1.0 + rounds) * self.triangle_work()) / threads as f64
+        let of_triangles = (1.0 + rounds) * self.triangle_work();
+        of_blocks
+            + of_passes / threads as f64
+            + of_triangles / sweeping_threads(self.space.n(), threads) as f64
     }
 
     fn bound_work(&self) -> f64 {
@@ -109,8 +114,9 @@ impl Plan for RegionsPlan {
         let (n, zones) = (space.n(), space.zones());
         let forms = space.regions().len() + 1;
         let of_pair = CELL_BYTES * zones.cell_count() + size_of::<f32>() * (3 * zones.count() + 3 * forms);
-        // The linear costs, the face's multipliers, and each thread's sums.
-        let of_facility = size_of::<f32>() * zones.cell_count() * (5 + 2 * threads::count(context.parallel));
+        // The linear costs, the face's multipliers, and the hands' sums.
+        let of_facility =
+            size_of::<f32>() * zones.cell_count() * (5 + SUMS_PER_THREAD * threads::count(context.parallel));
         let of_proof = 2 * size_of::<f64>() * n * space.ground.group.orbits.orbitals.len();
         let blocks: usize = space.blocks.iter().map(|block| (n * block.width()).pow(2)).sum();
         let triangles = space.regions().len() * Triangles::bytes(n);
@@ -157,7 +163,10 @@ impl Relaxation for Solver {
 
     /// The proof is a small part of the work, so every estimate has it.
     fn estimate(&mut self, context: &mut Context) -> Result<Unproven> {
-        Ok(Unproven { outcome: certificate::bound(&self.space, &self.costs, &mut self.splitting, context)? })
+        let Self { space, costs, splitting } = self;
+        let outcome =
+            threads::in_pool(context.parallel, || certificate::bound(space, costs, splitting, context))?;
+        Ok(Unproven { outcome })
     }
 
     fn prove(&mut self, estimate: Unproven, _: &Context) -> Result<Outcome> {

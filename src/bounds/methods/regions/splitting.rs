@@ -1,9 +1,12 @@
 //! Douglas–Rachford splitting between the face and the box with its inequalities, in `f32`.
 
+use std::ops::Range;
+
 use super::blocks::Cones;
 use super::costs::Costs;
 use super::forms::Forms;
-use super::passes::{Lifting, Loading, Pass, Row, Scratch};
+use super::hands::{Hand, facilities_of_hands, play};
+use super::passes::{Lifting, Loading, Pass, Row, RowSums, Scratch};
 use super::space::{Space, first_pair};
 use super::sums::OffFace;
 use super::tables::Tables;
@@ -40,7 +43,7 @@ pub(super) struct Splitting {
     pub(super) forms: Forms,
     pub(super) cones: Cones,
     pub(super) off_face: OffFace,
-    scratches: Vec<Scratch>,
+    hands: Vec<Hand>,
 }
 
 /// An array with so many entries for each pair, in pieces for each facility.
@@ -57,20 +60,6 @@ fn rows<'a>(state: &'a mut [f32], load: &'a mut [f32], n: usize) -> impl Iterato
     })
 }
 
-/// Deals the items to the threads in turn, so that the sums of each do not depend on the threads' speed.
-fn deal<T: Send>(
-    scratches: &mut [Scratch],
-    items: impl Iterator<Item = T>,
-    work: impl Fn(&mut T, &mut Scratch) -> Result<()> + Sync,
-) -> Result<()> {
-    let count = scratches.len();
-    let mut hands: Vec<_> = scratches.iter_mut().map(|scratch| (scratch, Vec::new())).collect();
-    items.enumerate().for_each(|(k, item)| hands[k % count].1.push(item));
-    threads::for_each(&mut hands, |_, (scratch, items)| {
-        items.iter_mut().try_for_each(|item| work(item, scratch))
-    })
-}
-
 impl Splitting {
     pub(super) fn new(space: &Space, costs: &Costs, context: &mut Context) -> Result<Self> {
         let engine = context.engine.single();
@@ -79,6 +68,10 @@ impl Splitting {
         let forms = Forms::new(space, &engine, threads);
         let constant = space.zone_columns()[0].0.iter().map(|&x| x as f32).collect();
         let tables = Tables::new(space, costs, &forms, context)?;
+        let hand = |facilities: Range<usize>| Hand {
+            scratch: Scratch::new(space, &tables, &engine, facilities.end),
+            facilities,
+        };
         Ok(Self {
             state: vec![0.0; space.pairs() * zones.cell_count()],
             load: vec![0.0; space.pairs() * zones.cell_count()],
@@ -90,7 +83,7 @@ impl Splitting {
             forms,
             cones: Cones::new(space, &engine),
             off_face: OffFace::new(space.n(), zones, constant),
-            scratches: (0..threads).map(|_| Scratch::new(space, &tables, &engine)).collect(),
+            hands: facilities_of_hands(space.n(), threads).into_iter().map(hand).collect(),
             tables,
             engine,
         })
@@ -124,13 +117,14 @@ impl Splitting {
     pub(super) fn retire(&mut self, space: &Space) -> Result<()> {
         self.improve_multipliers(space, (self.penalty / self.next_penalty) as f32)?;
         self.penalty = self.next_penalty;
-        (self.load, self.scratches, self.cones.cones) = Default::default();
+        (self.load, self.hands, self.cones.cones) = Default::default();
         self.off_face = OffFace::new(0, space.zones(), Vec::new());
         Ok(())
     }
 
+    /// For anything but the first pass.
     pub(super) fn scratch(&self, space: &Space) -> Scratch {
-        Scratch::new(space, &self.tables, &self.engine)
+        Scratch::new(space, &self.tables, &self.engine, 0)
     }
 
     /// The cells of Y for two facilities.
@@ -157,12 +151,10 @@ impl Splitting {
 
     /// One more round on the multipliers, from the moments that they now leave.
     fn improve_again(&mut self, space: &Space) -> Result<()> {
-        let Self { tables, state, load, moments, forms, scratches, penalty, .. } = self;
+        let Self { tables, state, load, moments, forms, hands, penalty, .. } = self;
         let pass = Pass { space, tables, forms };
         let items = rows(state, load, space.n()).zip(by_facility(moments, space.n()));
-        deal(scratches, items, |(row, moments), scratch| {
-            pass.remeasure(row, *penalty as f32, moments, scratch)
-        })?;
+        play(hands, items, |(row, moments), scratch| pass.remeasure(row, *penalty as f32, moments, scratch))?;
         self.improve_multipliers(space, 1.0)
     }
 
@@ -183,7 +175,7 @@ impl Splitting {
 
     /// Returns the trace of X on the face.
     fn gather(&mut self, space: &Space) -> Result<f64> {
-        let Self { tables, state, load, own, forms, cones, off_face, scratches, .. } = self;
+        let Self { tables, state, load, own, forms, cones, off_face, hands, .. } = self;
         let n = space.n();
         let pass = Pass { space, tables, forms };
         let start = (self.stage == Stage::Cold).then(|| mean_cells(space, &tables.gram));
@@ -195,23 +187,26 @@ impl Splitting {
             .collect();
         let blocks =
             std::iter::repeat_with(|| lines.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>());
-        let items = rows(state, load, n).zip(by_facility(&mut off_face.products, n)).zip(blocks);
-        scratches.iter_mut().for_each(|scratch| scratch.totals.clear());
-        deal(scratches, items, |((row, products), blocks), scratch| {
-            pass.gather(row, loading, products, blocks, scratch)
+        let sums = by_facility(&mut off_face.products, n)
+            .zip(off_face.b.chunks_exact_mut(space.zones().cell_count()))
+            .map(|(products, cells)| RowSums { products, cells });
+        hands.iter_mut().for_each(|hand| hand.scratch.totals.clear());
+        play(hands, rows(state, load, n).zip(sums).zip(blocks), |((row, sums), blocks), scratch| {
+            pass.gather(row, loading, sums, blocks, scratch)
         })?;
-        let (first, others) = scratches.split_at_mut(1);
-        others.iter().for_each(|scratch| first[0].totals.add(&scratch.totals));
-        Ok(off_face.complete(space.zones(), &first[0].totals, !others.is_empty()))
+        let (first, others) = hands.split_at_mut(1);
+        let totals = &mut first[0].scratch.totals;
+        others.iter().for_each(|hand| totals.add(&hand.scratch.totals));
+        Ok(off_face.complete(space.zones(), totals, !others.is_empty()))
     }
 
     fn update(&mut self, space: &Space) -> Result<()> {
-        let Self { tables, state, load, moments, forms, cones, off_face, scratches, .. } = self;
+        let Self { tables, state, load, moments, forms, cones, off_face, hands, .. } = self;
         let pass = Pass { space, tables, forms };
         let scale = (self.penalty / self.next_penalty) as f32;
         let lifting = Lifting { cones: &cones.cones, off_face, cut: cones.cut as f32, scale };
         let items = rows(state, load, space.n()).zip(by_facility(moments, space.n()));
-        deal(scratches, items, |(row, moments), scratch| pass.update(row, lifting, moments, scratch))?;
+        play(hands, items, |(row, moments), scratch| pass.update(row, lifting, moments, scratch))?;
         cones.cut *= f64::from(scale);
         Ok(())
     }

@@ -13,31 +13,28 @@ use super::zones::Zones;
 use crate::backends::simd::{InstructionSet, Real, dot_vectors};
 use crate::system::threads;
 
-/// What one thread adds up of the stored X[i,k], for k ≤ i.
+/// What one hand adds up of the stored X[i,k], for k ≤ i.
 #[derive(Debug)]
 pub(super) struct Totals {
-    /// For each i the cells of Σ X[i,k] over k, and for each k those of Σ X[i,k] over i > k.
-    pub(super) as_first: Vec<f32>,
+    /// For each k, the cells of Σ X[i,k] over i > k.
     pub(super) as_second: Vec<f32>,
     pub(super) trace: f64,
 }
 
 impl Totals {
-    pub(super) fn new(n: usize, zones: &Zones) -> Self {
-        let zeros = vec![0.0; n * zones.cell_count()];
-        Self { as_first: zeros.clone(), as_second: zeros, trace: 0.0 }
+    /// For the first so many facilities.
+    pub(super) fn new(facilities: usize, zones: &Zones) -> Self {
+        Self { as_second: vec![0.0; facilities * zones.cell_count()], trace: 0.0 }
     }
 
     pub(super) fn clear(&mut self) {
-        self.as_first.fill(0.0);
         self.as_second.fill(0.0);
         self.trace = 0.0;
     }
 
+    /// The other is for no more facilities.
     pub(super) fn add(&mut self, other: &Self) {
-        for (own, other) in [(&mut self.as_first, &other.as_first), (&mut self.as_second, &other.as_second)] {
-            own.iter_mut().zip(other).for_each(|(sum, x)| *sum += x);
-        }
+        add_multiple(&mut self.as_second, 1.0, &other.as_second);
         self.trace += other.trace;
     }
 }
@@ -51,7 +48,7 @@ pub(super) struct OffFace {
     pub(super) products: Vec<f32>,
     /// a[i,k], on all zones.
     a: Vec<f32>,
-    /// The cells of b[i], and those of its transpose.
+    /// The cells of b[i], and those of its transpose. Before [`complete`](Self::complete), `b` has Σ X[i,k] over k ≤ i.
     pub(super) b: Vec<f32>,
     pub(super) b_transposed: Vec<f32>,
     /// For each cell, that of the mirrored entry.
@@ -82,8 +79,7 @@ impl OffFace {
     /// facilities and the part along q, less twice the part that has both.
     pub(super) fn complete(&mut self, zones: &Zones, totals: &Totals, parallel: bool) -> f64 {
         let Self { n, constant: q, products, a, b, b_transposed, mirrors } = self;
-        threads::join(
-            parallel,
+        threads::halves(parallel).run(
             || complete_a(*n, zones, q, products, a),
             || complete_b(zones, q, totals, mirrors, [b, b_transposed]),
         );
@@ -134,10 +130,9 @@ fn complete_b(
     let (count, cells) = (zones.count(), zones.cell_count());
     let share = 1.0 / (b.len() / cells) as f32;
     let mut mean = vec![0.0; cells];
-    let totals = totals.as_first.chunks_exact(cells).zip(totals.as_second.chunks_exact(cells));
-    for (own, (first, second)) in b.chunks_exact_mut(cells).zip(totals) {
-        for ((x, first), &mirror) in own.iter_mut().zip(first).zip(mirrors) {
-            *x = share * (first + second[mirror as usize]);
+    for (own, second) in b.chunks_exact_mut(cells).zip(totals.as_second.chunks_exact(cells)) {
+        for (x, &mirror) in own.iter_mut().zip(mirrors) {
+            *x = share * (*x + second[mirror as usize]);
         }
         own.chunks_exact_mut(count).for_each(|row| add_multiple(row, -2.0 * dot(row, q), q));
         add_multiple(&mut mean, share, own);
