@@ -1,5 +1,6 @@
-//! The matrix product, by Goto's method: both factors are packed, so that a tile of the result stays
-//! in registers while its rows come from the first-level cache and its columns from the second.
+//! The matrix product, by Goto's method: the factors are packed, so that a tile of the result stays
+//! in registers while its rows come from the first-level cache and its columns from the second. A left
+//! factor that is stored by rows is read where it is.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -54,6 +55,13 @@ pub enum Part {
     Lower,
 }
 
+/// A band of the left factor.
+#[derive(Clone, Copy)]
+enum Left<'a, T> {
+    Packed(&'a [T]),
+    InPlace(MatView<'a, T>),
+}
+
 /// Writes, adds or subtracts `lhs · rhs`. Every entry is a plain dot product.
 ///
 /// # Panics
@@ -79,13 +87,19 @@ pub fn multiply_on<T: Real, S: InstructionSet>(
     let block = BLOCK_BYTES / size_of::<T>();
     let depth = DEPTH.min(inner);
     let right_len = depth * block.min(cols).next_multiple_of(WIDTH * T::lane_count::<S>());
-    let left_len = depth * BAND.min(rows).next_multiple_of(HEIGHT);
+    let packs_left = lhs.strides().1 != 1;
+    let left_len = if packs_left { depth * BAND.min(rows).next_multiple_of(HEIGHT) } else { 0 };
     PACKED.with_borrow_mut(|memory| {
         memory.set_len((right_len + left_len) * size_of::<T>());
         let (right, left) = cast_slice_mut::<u8, T>(memory).split_at_mut(right_len);
         for terms in runs(0..inner, DEPTH) {
             for band in runs(0..rows, BAND) {
-                pack(lhs, band.clone(), terms.clone(), HEIGHT, left, simd);
+                let left = if packs_left {
+                    pack(lhs, band.clone(), terms.clone(), HEIGHT, left, simd);
+                    Left::Packed(left)
+                } else {
+                    Left::InPlace(lhs)
+                };
                 for columns in runs(0..target.last_column::<S>(band.end, cols), block) {
                     pack(
                         rhs.transposed(),
@@ -95,10 +109,7 @@ pub fn multiply_on<T: Real, S: InstructionSet>(
                         right,
                         simd,
                     );
-                    compiled_for!(
-                        simd,
-                        add_block(simd, [left, right], [&band, &columns, &terms], &mut target)
-                    );
+                    compiled_for!(simd, add_block(simd, left, right, [&band, &columns, &terms], &mut target));
                 }
             }
             if target.update == Update::Replace {
@@ -179,17 +190,44 @@ fn pack_groups<T: Real>(
 #[inline(always)]
 fn add_block<T: Real, S: InstructionSet>(
     simd: S,
-    [left, right]: [&[T]; 2],
+    left: Left<'_, T>,
+    right: &[T],
     [band, columns, terms]: [&Range<usize>; 3],
     target: &mut Target<'_, T>,
 ) {
     let width = WIDTH * T::lane_count::<S>();
     let sign = if target.update == Update::Subtract { -T::one() } else { T::one() };
     let replaces = target.update == Update::Replace;
-    for (rows, left) in runs(band.clone(), HEIGHT).zip(left.chunks_exact(HEIGHT * terms.len())) {
+    for rows in runs(band.clone(), HEIGHT) {
         let wanted = columns.start..target.last_column::<S>(rows.end, columns.end);
         for (cols, right) in runs(wanted, width).zip(right.chunks_exact(width * terms.len())) {
-            let sums = tile(simd, left, T::vectors::<S>(right));
+            let right = T::vectors::<S>(right).as_chunks().0;
+            let sums = match left {
+                Left::Packed(packed) => {
+                    let own = &packed[(rows.start - band.start) * terms.len()..];
+                    let own = &own.as_chunks::<HEIGHT>().0[..right.len()];
+                    tile(
+                        simd,
+                        #[inline(always)]
+                        |r, k| own[k][r],
+                        right,
+                    )
+                }
+                Left::InPlace(lhs) => {
+                    // At the edge the last row is repeated.
+                    let mut own = [&lhs.data()[..0]; HEIGHT];
+                    for r in 0..HEIGHT {
+                        let start = (rows.start + r).min(rows.end - 1) * lhs.strides().0 + terms.start;
+                        own[r] = &lhs.data()[start..][..right.len()];
+                    }
+                    tile(
+                        simd,
+                        #[inline(always)]
+                        |r, k| own[r][k],
+                        right,
+                    )
+                }
+            };
             let corner = &mut target.entries[rows.start * target.stride + cols.start..];
             if rows.len() == HEIGHT && cols.len() == width {
                 for r in 0..HEIGHT {
@@ -219,15 +257,15 @@ fn add_block<T: Real, S: InstructionSet>(
 #[inline(always)]
 fn tile<T: Real, S: InstructionSet>(
     simd: S,
-    left: &[T],
-    right: &[T::Vector<S>],
+    left: impl Fn(usize, usize) -> T,
+    right: &[[T::Vector<S>; WIDTH]],
 ) -> [[T::Vector<S>; WIDTH]; HEIGHT] {
     let mut sums = [[T::everywhere(simd, T::zero()); WIDTH]; HEIGHT];
-    for (left, right) in left.as_chunks::<HEIGHT>().0.iter().zip(right.as_chunks::<WIDTH>().0) {
+    for k in 0..right.len() {
         for r in 0..HEIGHT {
-            let factor = T::everywhere(simd, left[r]);
+            let factor = T::everywhere(simd, left(r, k));
             for q in 0..WIDTH {
-                sums[r][q] = T::fused(simd, factor, right[q], sums[r][q]);
+                sums[r][q] = T::fused(simd, factor, right[k][q], sums[r][q]);
             }
         }
     }

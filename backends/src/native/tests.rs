@@ -135,6 +135,15 @@ fn check_products<T: Scalar, S: InstructionSet>(simd: S) {
         multiply_on(simd, lhs, rhs, Target::rows(&mut out, cols));
         assert_eq!(out, expected);
         out.fill(T::nan());
+        let by_rows: Vec<T> = (0..rows * inner).map(|at| left[at % inner * rows + at / inner]).collect();
+        multiply_on(
+            simd,
+            MatView::row_major(&by_rows, rows, inner).unwrap(),
+            rhs,
+            Target::rows(&mut out, cols),
+        );
+        assert_eq!(out, expected);
+        out.fill(T::nan());
         crate::compiled_for!(simd, multiply_small(simd, lhs, rhs, &mut out));
         assert_eq!(out, expected);
     }

@@ -4,11 +4,14 @@
 //! constant vector into the first, after which the face is a choice of rows: the first facility with the
 //! constant direction, and the others with the others.
 
+use std::ops::Range;
+
+use super::exchange::Exchange;
 use super::space::{Block, Space};
 use crate::Result;
 use crate::backends::TypedEngine;
 use crate::backends::dense::mirror_lower;
-use crate::bounds::methods::lifted::face::{Constraints, sandwich};
+use crate::bounds::methods::lifted::face::Constraints;
 use crate::bounds::methods::lifted::projection::{Projector, cut_beside};
 use crate::problem::Square;
 use crate::system::sorting;
@@ -24,66 +27,65 @@ pub(super) struct Cone {
     pub(super) order: usize,
     pub(super) wide: Vec<f32>,
     copies: f64,
-    reflection: Vec<f32>,
-    /// The rows of `wide` that span the face.
-    kept: Vec<usize>,
+    exchange: Exchange,
+    /// The rows of `wide` that span the face, in runs, and their number.
+    kept: Vec<Range<usize>>,
+    size: usize,
     /// On the face: the matrix that arrived, and then the semidefinite multiplier.
     multiplier: Vec<f32>,
     projector: Projector<f32>,
     engine: TypedEngine<f32>,
-    scratch: Vec<f32>,
 }
 
 impl Cone {
     fn new(block: &Block, n: usize, engine: &TypedEngine<f32>) -> Self {
         let width = block.width();
         let order = n * width;
-        // I − wwᵗ exchanges the first unit vector with the constant one.
-        let share = (n as f64).sqrt().recip();
-        let entry = |i: usize| ((f64::from(i == 0) - share) / (1.0 - share).sqrt()) as f32;
-        let reflection = (0..width)
-            .flat_map(|p| (0..order).map(move |at| if at % width == p { entry(at / width) } else { 0.0 }));
-        let kept: Vec<usize> =
-            (0..order).filter(|at| (at / width == 0) == (block.has_constant() && at % width == 0)).collect();
+        let kept: Vec<Range<usize>> = match block.has_constant() {
+            true => (0..n).map(|i| if i == 0 { 0..1 } else { i * width + 1..(i + 1) * width }).collect(),
+            false => std::iter::once(width..order).collect(),
+        };
+        let size = kept.iter().map(Range::len).sum();
         Self {
             order,
             wide: vec![0.0; order * order],
             copies: block.copies() as f64,
-            reflection: reflection.collect(),
-            multiplier: vec![0.0; kept.len() * kept.len()],
-            projector: Projector::new(&Constraints::new(kept.len(), &[])),
+            exchange: Exchange::new(n, width),
             kept,
+            size,
+            multiplier: vec![0.0; size * size],
+            projector: Projector::new(&Constraints::new(size, &[])),
             engine: engine.clone(),
-            scratch: Vec::new(),
         }
     }
 
-    fn reflect(&mut self) -> Result<()> {
-        sandwich(self.order, &mut self.wide, &self.reflection, &self.reflection, 0.0, &mut self.scratch)
-            .map(drop)
-    }
-
-    fn enter(&mut self) -> Result<()> {
-        self.reflect()?;
-        for (r, (row, &i)) in
-            self.projector.matrix.chunks_exact_mut(self.kept.len()).zip(&self.kept).enumerate()
-        {
+    fn enter(&mut self) {
+        self.exchange.apply(&mut self.wide);
+        let rows = self
+            .projector
+            .matrix
+            .chunks_exact_mut(self.size)
+            .zip(self.multiplier.chunks_exact_mut(self.size));
+        for (r, ((row, copy), i)) in rows.zip(self.kept.iter().cloned().flatten()).enumerate() {
             let source = &self.wide[i * self.order..];
-            row.iter_mut().zip(&self.kept[..=r]).for_each(|(x, &j)| *x = source[j]);
+            for (on_face, columns) in runs_up_to(&self.kept, i) {
+                row[on_face].copy_from_slice(&source[columns]);
+            }
+            copy[..=r].copy_from_slice(&row[..=r]);
         }
-        self.multiplier.copy_from_slice(&self.projector.matrix);
-        Ok(())
     }
 
     /// Leaves the multiplier in `wide` if `as_multiplier`, and else the projection.
-    fn leave(&mut self, as_multiplier: bool) -> Result<()> {
+    fn leave(&mut self, as_multiplier: bool) {
         let source = if as_multiplier { &self.multiplier } else { &self.projector.matrix };
-        self.wide.fill(0.0);
-        for (r, (row, &i)) in source.chunks_exact(self.kept.len()).zip(&self.kept).enumerate() {
+        self.wide.chunks_exact_mut(self.order).enumerate().for_each(|(i, row)| row[..=i].fill(0.0));
+        for (row, i) in source.chunks_exact(self.size).zip(self.kept.iter().cloned().flatten()) {
             let target = &mut self.wide[i * self.order..];
-            row.iter().zip(&self.kept[..=r]).for_each(|(&x, &j)| target[j] = x);
+            for (on_face, columns) in runs_up_to(&self.kept, i) {
+                target[columns].copy_from_slice(&row[on_face]);
+            }
         }
-        self.reflect()
+        self.exchange.apply(&mut self.wide);
     }
 
     /// Projects for this cut. The multiplier is what that adds, beyond taking the cut off.
@@ -92,23 +94,36 @@ impl Cone {
             self.projector.decompose(&mut self.engine, |_| cut, 0)?;
         }
         self.projector.rebuild(&self.engine, cut)?;
-        self.multiplier.iter_mut().zip(&self.projector.matrix).for_each(|(x, projected)| *x = projected - *x);
-        self.multiplier.iter_mut().step_by(self.kept.len() + 1).for_each(|x| *x += cut as f32);
+        let rows =
+            self.multiplier.chunks_exact_mut(self.size).zip(self.projector.matrix.chunks_exact(self.size));
+        for (r, (row, projected)) in rows.enumerate() {
+            row[..=r].iter_mut().zip(projected).for_each(|(x, projected)| *x = projected - *x);
+            row[r] += cut as f32;
+        }
         Ok(())
     }
 
     /// The multiplier of the last step, with a row for each facility and direction. But for rounding, it is
     /// positive semidefinite.
-    pub(super) fn wide_multiplier(&mut self) -> Result<Square> {
-        self.leave(true)?;
+    pub(super) fn wide_multiplier(&mut self) -> Square {
+        self.leave(true);
         mirror_lower(self.order, &mut self.wide);
-        Ok(Square::from_rows(self.order, self.wide.iter().map(|&x| x.into()).collect()))
+        Square::from_rows(self.order, self.wide.iter().map(|&x| x.into()).collect())
     }
 
     /// The rounding in one of its eigenvalues.
     pub(super) fn rounding(&self) -> f64 {
         f64::from(f32::EPSILON * self.projector.values.iter().fold(1.0, |largest, x| x.abs().max(largest)))
     }
+}
+
+/// The kept columns up to the diagonal of a row: each run on the face, and in the wide block.
+fn runs_up_to(kept: &[Range<usize>], row: usize) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+    kept.iter().take_while(move |run| run.start <= row).scan(0, move |done, run| {
+        let columns = run.start..run.end.min(row + 1);
+        *done += columns.len();
+        Some((*done - columns.len()..*done, columns))
+    })
 }
 
 #[derive(Debug)]
@@ -143,8 +158,8 @@ impl Cones {
         let (last_cut, has_cut, is_alone) = (self.cut, self.has_cut, cones.len() == 1);
         threads::share_out(parallel, &mut cones, |cone| {
             cone.engine.share_work(threads::halves(parallel));
-            cone.enter()?;
-            let size = cone.kept.len();
+            cone.enter();
+            let size = cone.size;
             match is_alone {
                 true => {
                     cone.projector.decompose(&mut cone.engine, |values| cut_for(weighted(values, 1.0)), 0)
@@ -160,7 +175,8 @@ impl Cones {
             cut_for(cones.iter().flat_map(|cone| weighted(&cone.projector.values, cone.copies)).collect());
         threads::share_out(parallel, &mut cones, |cone| {
             cone.project(cut)?;
-            cone.leave(space.has_remainder)
+            cone.leave(space.has_remainder);
+            Ok(())
         })?;
         self.cut = cut;
         self.has_cut = true;

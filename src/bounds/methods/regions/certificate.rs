@@ -123,7 +123,7 @@ impl<'a> Certificate<'a> {
             .map(|(cone, block)| (cone, &lengths[block.start..][..block.width()], Square::default()))
             .collect();
         threads::share_out(context.parallel, &mut blocks, |(cone, lengths, matrix)| {
-            *matrix = cone.wide_multiplier()?;
+            *matrix = cone.wide_multiplier();
             for (row, first) in matrix.rows_mut().zip(lengths.iter().cycle()) {
                 row.iter_mut()
                     .zip(lengths.iter().cycle())

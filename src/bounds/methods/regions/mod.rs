@@ -13,6 +13,7 @@ mod choice;
 mod costs;
 mod cuts;
 mod evidence;
+mod exchange;
 mod fit;
 mod forms;
 mod geometry;
