@@ -1,6 +1,6 @@
 """Measures bounds and searches on the public instances in QAPLIB_DIR, and rewrites the docs' figures.
 
-python benches/instances.py [bounds] [best] [large] [heuristics]
+python benches/instances.py [bounds] [best] [large] [heuristics] [threads]
 """
 
 import json
@@ -8,6 +8,7 @@ import os
 import statistics
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,9 @@ BEST_SECONDS = [0.1, 0.5, 2, 20]
 HEURISTICS = {"dre56": 1086, "dre90": 1838, "tai100b": 1185996137, "tai150b": 498896643}
 HEURISTIC_SECONDS = 20
 SEEDS = range(1, 6)
+# The form that `regions` takes, and the steps.
+THREADED = {"sko100a": ("zones", 200), "tai80b": ("partial", 60), "tai30b": ("full", 100)}
+TURNS = 5
 LARGE = ["nug30", "sko64", "sko100a"]
 
 
@@ -73,8 +77,8 @@ def bounds() -> None:
     lines = []
     for method in METHODS:
         points = [curves[method][0] for curves in panels.values()]
-        time = duration(statistics.geometric_mean(seconds for seconds, _ in points))
-        lines.append([f"`{method}`", *(f"{gap:.1f}" for _, gap in points), time])
+        mean_time = duration(statistics.geometric_mean(seconds for seconds, _ in points))
+        lines.append([f"`{method}`", *(f"{gap:.1f}" for _, gap in points), mean_time])
     rewrite("bounds.md", {"gaps": table(["method", *FAMILIES, "time"], lines)})
     chart("bounds.svg", panels, "seconds", "gap to the optimum, %", log_y=False)
 
@@ -111,8 +115,32 @@ def heuristics() -> None:
     rewrite("solving.md", {"heuristics": table(["instance", "best", "median", "worst"], lines)})
 
 
+def timed_steps(name: str, steps: int, count: int) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one process that runs `regions` on so many threads."""
+    options = ["--method", "regions", "--max-iterations", str(steps), "--threads", str(count)]
+    started = time.perf_counter()
+    with subprocess.Popen([PROGRAM, "bound", FOLDER / f"{name}.dat", *options], stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        raise RuntimeError(f"regions failed on {name}")
+    return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6
+
+
+def threads() -> None:
+    lines = []
+    for name, (form, steps) in THREADED.items():
+        turns = [[timed_steps(name, steps, count) for count in (1, 2)] for _ in range(TURNS)]
+        seconds = [statistics.median(turn[k][0] for turn in turns) for k in (0, 1)]
+        ratios = [alone / shared for (alone, _), (shared, _) in turns]
+        ratio = f"{statistics.median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
+        megabytes = max(peak for turn in turns for _, peak in turn)
+        lines.append([name, form, str(steps), *(f"{x:.1f}" for x in seconds), ratio, f"{megabytes:.0f}"])
+    header = ["instance", "form", "steps", "seconds", "on two threads", "ratio", "MB"]
+    rewrite("performance.md", {"threads": table(header, lines)})
+
+
 if __name__ == "__main__":
     build()
-    parts = {"bounds": bounds, "best": best, "large": large, "heuristics": heuristics}
+    parts = {"bounds": bounds, "best": best, "large": large, "heuristics": heuristics, "threads": threads}
     for part in sys.argv[1:] or parts:
         parts[part]()

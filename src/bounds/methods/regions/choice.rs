@@ -127,6 +127,7 @@ impl Choice {
         let with_regions = |count: usize| RegionsPlan {
             space: Space::new(Arc::clone(ground), form, count),
             side: self.geometry.side,
+            is_graded: self.has_regions() && self.on_zones.is_none(),
         };
         let affordable = REGION_COUNTS.into_iter().find_map(|(count, least_steps)| {
             Some(with_regions(count))

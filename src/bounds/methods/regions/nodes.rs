@@ -49,7 +49,8 @@ impl NodeForms {
             let mut space = Space::new(Arc::clone(&ground), form, MOST_REGIONS);
             // It does not pay in a search, and a child could not take over its multiplier.
             space.has_span = false;
-            RegionsPlan { space, side }
+            // A search has sweeps of its own.
+            RegionsPlan { space, side, is_graded: false }
         };
         Ok(forms.into_iter().take(if ground.rank() > RANK { 2 } else { 1 }).map(plan).collect())
     }

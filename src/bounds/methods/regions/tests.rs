@@ -69,8 +69,8 @@ fn case(seed: usize) -> (Problem, Node) {
 fn solved(instance: &Instance, form: Form, regions: usize, steps: usize, context: &mut Context) -> Outcome {
     let geometry = Geometry::new(instance, &mut context.engine).unwrap();
     let ground = Ground::new(instance, &geometry, form == Form::Zones, &mut context.engine).unwrap();
-    let plan =
-        Box::new(RegionsPlan { space: Space::new(Arc::new(ground), form, regions), side: geometry.side });
+    let space = Space::new(Arc::new(ground), form, regions);
+    let plan = Box::new(RegionsPlan { space, side: geometry.side, is_graded: geometry.partitions.is_none() });
     let mut sweep = plan.first_sweep();
     let mut relaxation =
         plan.start(Instance::load(instance, &mut context.pool).unwrap(), None, context).unwrap();

@@ -26,17 +26,16 @@ const MOST_CHANGE: f64 = 2.0;
 const FIRST_LONG_STEPS: usize = 40;
 const GROWTH: usize = 4;
 const MOST_LONG_STEPS: usize = 2560;
-/// Such a sweep starts at the first of these, and ends at the second over its length.
+/// Such a sweep starts here.
 const LONG_HIGH: f64 = 20.0;
-const LOW_TIMES_LENGTH: f64 = 60.0;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy)]
 enum Rule {
     /// Sweeps double in length, and each ends lower or higher than the last as the [`Movement`] asks.
     Balance,
-    /// The longer a sweep, the lower it ends. Inequalities that are only approached in each step settle
+    /// A sweep ends at this number over its length. Inequalities that are only approached in each step settle
     /// slowly, so one long sweep gains more than several short ones.
-    Length,
+    Length { low_times_length: f64 },
 }
 
 /// The squared norms of what a step changed.
@@ -66,18 +65,19 @@ impl Sweep {
         Self { penalty: high, low, length, steps_left: length, rule: Rule::Balance }
     }
 
-    pub(crate) fn first_by_length() -> Self {
-        Self::by_length(FIRST_LONG_STEPS)
+    pub(crate) fn first_by_length(low_times_length: f64) -> Self {
+        Self::by_length(low_times_length, FIRST_LONG_STEPS)
     }
 
-    fn by_length(length: usize) -> Self {
-        Self { rule: Rule::Length, ..Self::new(LONG_HIGH, low_for(length), length) }
+    fn by_length(low_times_length: f64, length: usize) -> Self {
+        let low = low_for(low_times_length, length);
+        Self { rule: Rule::Length { low_times_length }, ..Self::new(LONG_HIGH, low, length) }
     }
 
     /// The sweep after this one, whose last step made this movement.
     pub(crate) fn next(self, movement: Movement) -> Self {
-        if self.rule == Rule::Length {
-            return Self::by_length(MOST_LONG_STEPS.min(GROWTH * self.length));
+        if let Rule::Length { low_times_length } = self.rule {
+            return Self::by_length(low_times_length, MOST_LONG_STEPS.min(GROWTH * self.length));
         }
         let change = movement.dual / movement.primal / BALANCE;
         let change = if change.is_nan() { 1.0 } else { change.clamp(LEAST_CHANGE, MOST_CHANGE) };
@@ -87,15 +87,15 @@ impl Sweep {
 
     /// Makes the sweep end with the last of so many steps, unless they leave room for a useful one after it.
     pub(crate) fn fit(&mut self, steps: usize) {
-        let room = if self.rule == Rule::Length { GROWTH * self.length } else { self.length };
+        let room = if matches!(self.rule, Rule::Length { .. }) { GROWTH * self.length } else { self.length };
         if steps >= self.steps_left + room {
             return;
         }
         let done = self.length.saturating_sub(self.steps_left);
         self.steps_left = steps.max(1);
-        if self.rule == Rule::Length {
+        if let Rule::Length { low_times_length } = self.rule {
             self.length = done + self.steps_left;
-            self.low = low_for(self.length);
+            self.low = low_for(low_times_length, self.length);
         }
     }
 
@@ -123,6 +123,6 @@ impl Sweep {
     }
 }
 
-fn low_for(length: usize) -> f64 {
-    (LOW_TIMES_LENGTH / length as f64).min(FIRST_LOW)
+fn low_for(low_times_length: f64, length: usize) -> f64 {
+    (low_times_length / length as f64).min(FIRST_LOW)
 }
