@@ -1,5 +1,7 @@
 //! What the library asks of the machine: the time, threads and memory.
 
+#[cfg(feature = "parallel")]
+mod awake;
 pub(crate) mod clock;
 pub(crate) mod helper;
 pub(crate) mod memory;

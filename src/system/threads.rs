@@ -1,9 +1,9 @@
 //! Optional parallelism: rayon's current pool with the feature `parallel`, this thread without it.
 
-#[cfg(feature = "parallel")]
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+#[cfg(feature = "parallel")]
+use super::awake;
 use crate::backends::Halves;
 
 /// Below this order, giving A and B a thread each costs more than it saves.
@@ -34,7 +34,7 @@ pub(crate) fn join<A: Send, B: Send>(
 pub(crate) fn halves(parallel: bool) -> Halves {
     match count(parallel) {
         #[cfg(feature = "parallel")]
-        2.. => Halves::by(join_awake),
+        2.. => Halves::by(awake::join),
         _ => Halves::default(),
     }
 }
@@ -42,51 +42,10 @@ pub(crate) fn halves(parallel: bool) -> Halves {
 /// Does work that divides itself often and briefly. If `parallel`, it runs on a thread of the pool, and a second one
 /// stays awake for its parts.
 pub(crate) fn in_pool<T: Send>(parallel: bool, work: impl FnOnce() -> T + Send) -> T {
-    #[cfg(feature = "parallel")]
-    if count(parallel) > 1 {
-        let is_done = AtomicBool::new(false);
-        let work = || {
-            let result = work();
-            is_done.store(true, Relaxed);
-            result
-        };
-        return rayon::join(work, || help_while(&|| !is_done.load(Relaxed))).0;
-    }
-    join(parallel, work, || ()).0
-}
-
-/// Calls both, at once if a thread is free. The first does not go to sleep to wait for the second.
-#[cfg(feature = "parallel")]
-fn join_awake(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
-    let is_running = AtomicBool::new(false);
-    let first = || {
-        first();
-        help_while(&|| is_running.load(Relaxed));
-    };
-    let second = || {
-        is_running.store(true, Relaxed);
-        second();
-        is_running.store(false, Relaxed);
-    };
-    rayon::join(first, second);
-}
-
-/// Takes the pool's jobs while this holds, or until there has been none for long.
-///
-/// Rayon's own threads sleep after microseconds without a job. On a virtual machine the host then takes their core,
-/// and may need milliseconds to give it back.
-#[cfg(feature = "parallel")]
-fn help_while(holds: &dyn Fn() -> bool) {
-    /// Some tens of milliseconds.
-    const MOST_IDLE_ROUNDS: usize = 50_000;
-    let mut idle_rounds = 0;
-    while holds() && idle_rounds < MOST_IDLE_ROUNDS {
-        if rayon::yield_now() == Some(rayon::Yield::Executed) {
-            idle_rounds = 0;
-        } else {
-            idle_rounds += 1;
-            std::thread::yield_now();
-        }
+    match count(parallel) {
+        #[cfg(feature = "parallel")]
+        2.. => join(true, || awake::with_company(work), || ()).0,
+        _ => work(),
     }
 }
 
@@ -114,7 +73,7 @@ pub(crate) fn for_each<T: Send, E: Send>(
 fn at_once(count: usize, work: &(dyn Fn() + Sync)) {
     match count {
         0 | 1 => (0..count).for_each(|_| work()),
-        _ => join_awake(&mut || at_once(count / 2, work), &mut || at_once(count - count / 2, work)),
+        _ => awake::join(&mut || at_once(count / 2, work), &mut || at_once(count - count / 2, work)),
     }
 }
 
@@ -162,4 +121,27 @@ impl OwnPool {
 /// Ignores poisoning: a panic in one thread ends the whole computation anyway.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(all(test, feature = "parallel"))]
+mod tests {
+    use super::*;
+
+    /// Threads that wait awake take each other's jobs, among them the job of staying awake.
+    #[test]
+    fn several_callers_in_one_pool_each_get_all_their_work_done() {
+        const ROUNDS: usize = 200;
+        for threads in [1, 2, 5] {
+            let mut counts = [[[0; 2]; 3]; 4];
+            let count_halves = |[first, second]: &mut [usize; 2]| {
+                halves(true).run(|| *first += 1, || *second += 1);
+                Ok(())
+            };
+            let call = |_, items: &mut [[usize; 2]; 3]| {
+                (0..ROUNDS).try_for_each(|_| in_pool(true, || share_out(true, items, count_halves)))
+            };
+            OwnPool::new(threads).unwrap().install(|| for_each(&mut counts, call)).unwrap();
+            assert_eq!(counts, [[[ROUNDS; 2]; 3]; 4]);
+        }
+    }
 }

@@ -140,6 +140,26 @@ fn regions_passes_dnn_on_a_layout_and_all_backends_and_thread_counts_agree() {
     }
 }
 
+/// Without symmetry there is one block, and this one is large enough for two threads.
+#[test]
+fn threads_that_share_one_block_give_the_same_bound_on_every_backend() {
+    const N: usize = 22;
+    let mut rng = Rng::with_seed(3);
+    let [a, b] = [(); 2].map(|()| {
+        let table: Vec<i64> = (0..N * N).map(|_| rng.i64(0..100)).collect();
+        Dense::from_entries(N, N, |i, j| table[i.max(j) * N + i.min(j)])
+    });
+    let problem = Problem::new(&a, &b).unwrap();
+    let options = Options::new(Method::Dnn).max_iterations(10);
+    let spectral = Workspace::new(Native).bound(&problem, Method::Pb).unwrap().value();
+    let alone = Workspace::new(Native).bound(&problem, options).unwrap().value();
+    assert!(alone > spectral, "{alone} and {spectral}");
+    for mut workspace in workspaces() {
+        let shared = workspace.bound(&problem, options.parallel(true)).unwrap().value();
+        assert!((shared - alone).abs() < 1e-4 * alone, "{shared} and {alone}");
+    }
+}
+
 #[test]
 fn best_takes_regions_for_a_layout_in_a_form_that_the_memory_allows() {
     let problem = layout();

@@ -10,6 +10,7 @@ use super::nodes::NodeForms;
 use super::solver::RegionsPlan;
 use super::space::{Form, Ground, Space};
 use crate::backends::Native;
+use crate::bounds::methods::lifted::work::Budget;
 use crate::bounds::parts::strong::{Parent, Plan};
 use crate::bounds::parts::{Context, Outcome, raised};
 use crate::problem::{Factor, Instance};
@@ -70,7 +71,12 @@ fn solved(instance: &Instance, form: Form, regions: usize, steps: usize, context
     let geometry = Geometry::new(instance, &mut context.engine).unwrap();
     let ground = Ground::new(instance, &geometry, form == Form::Zones, &mut context.engine).unwrap();
     let space = Space::new(Arc::new(ground), form, regions);
-    let plan = Box::new(RegionsPlan { space, side: geometry.side, is_graded: geometry.partitions.is_none() });
+    let plan = RegionsPlan { space, side: geometry.side, is_graded: geometry.partitions.is_none() };
+    swept(plan, instance, steps, context)
+}
+
+fn swept(plan: RegionsPlan, instance: &Instance, steps: usize, context: &mut Context) -> Outcome {
+    let plan = Box::new(plan);
     let mut sweep = plan.first_sweep();
     let mut relaxation =
         plan.start(Instance::load(instance, &mut context.pool).unwrap(), None, context).unwrap();
@@ -134,6 +140,25 @@ fn regions_that_threads_improve_at_once_give_the_same_bound() {
             solved(&instance, Form::Partial { rank: 4, tail: 0 }, 31, 80, &mut context).estimate.safe
         });
         assert!((shared / alone - 1.0).abs() < 5e-4, "kind {kind}: {shared} against {alone}");
+    }
+}
+
+#[test]
+fn points_are_graded_and_gain_from_the_lower_penalty() {
+    const N: usize = 16;
+    let mut context = Context::new(Native.into());
+    for (kind, is_graded) in [(0, false), (2, false), (5, true)] {
+        let mut rng = Rng::with_seed(1);
+        let problem = Problem::new(&flows(N, true, &mut rng), &distances(kind, N, &mut rng)).unwrap();
+        let (instance, _) = Instance::of(&problem, &Node::root()).unwrap();
+        let choice = Choice::new(&instance, &mut context).unwrap();
+        let [own, other] = [(); 2].map(|()| choice.full(Budget::of_work(f64::MAX), &context));
+        assert_eq!(own.is_graded, is_graded, "kind {kind}");
+        if is_graded {
+            let [low, usual] = [own, RegionsPlan { is_graded: false, ..other }]
+                .map(|plan| swept(plan, &instance, 40, &mut context).estimate.safe);
+            assert!(low > usual, "{low} against {usual}");
+        }
     }
 }
 
