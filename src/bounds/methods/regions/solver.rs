@@ -33,11 +33,10 @@ const LAP_WORK: f64 = 500.0;
 const FACTOR_WORK: f64 = 1.5;
 /// `f32` resolves the bound to about this share of the quadratic term's size.
 const RESOLUTION: f64 = 1e-6;
-/// The last penalty of a sweep, times its length. Graded distances have small differences that only a low one resolves,
-/// and the full form's further rounds on the triangles keep up with the lowest.
+/// The last penalty of a sweep, times its length. Graded distances have small differences that only a low one resolves.
+/// The full form keeps up with that, by its further rounds on the triangles, and a large partial one does not.
 const USUAL_LOW: f64 = 60.0;
-const GRADED_LOW: f64 = 25.0;
-const GRADED_FULL_LOW: f64 = 10.0;
+const GRADED_LOW: f64 = 10.0;
 
 #[derive(Debug)]
 pub(crate) struct RegionsPlan {
@@ -96,11 +95,7 @@ impl Plan for RegionsPlan {
     }
 
     fn first_sweep(&self) -> Sweep {
-        Sweep::first_by_length(match (self.is_graded, self.is_full()) {
-            (false, _) => USUAL_LOW,
-            (true, false) => GRADED_LOW,
-            (true, true) => GRADED_FULL_LOW,
-        })
+        Sweep::first_by_length(if self.is_graded && self.is_full() { GRADED_LOW } else { USUAL_LOW })
     }
 
     fn pace(&self) -> Pace {
