@@ -26,10 +26,12 @@ impl Halves {
     }
 
     /// How many of so many equal items the first half takes: all, if there is no thread for the second.
+    #[cfg(feature = "native")]
     pub(crate) fn first_of(self, count: usize) -> usize {
         if self.are_shared() { count.div_ceil(2) } else { count }
     }
 
+    #[cfg(feature = "native")]
     pub(crate) fn are_shared(self) -> bool {
         self.join.is_some()
     }
@@ -47,7 +49,7 @@ impl Halves {
 }
 
 /// For tests: each second half runs on a new thread.
-#[cfg(test)]
+#[cfg(all(test, feature = "native"))]
 pub(crate) fn on_threads() -> Halves {
     Halves::by(|first, second| {
         std::thread::scope(|scope| {
