@@ -4,16 +4,17 @@
 
 use fastrand::Rng;
 
-use super::cooling::{Cooling, Schedule, tolerances};
+use super::cooling::{Cooling, Schedule, Tolerances};
+use super::explorer::LocalSearch;
 use super::landscape::{Landscape, Placement};
 use super::meter::Meter;
 use crate::backends::simd::{Aligned, InstructionSet, Real};
 use crate::backends::vectorized;
 use crate::problem::Square;
 
-pub(super) const COLD: Schedule =
+const COLD: Schedule =
     Schedule { first_levels: 200, growth: 2.0, first_rates: &[0.2, 0.05], last_rate: 0.003, feedback: 0.1 };
-pub(super) const WARM: Schedule = Schedule {
+const WARM: Schedule = Schedule {
     first_levels: 50,
     growth: 1.6,
     first_rates: &[0.002, 0.02, 0.006],
@@ -26,7 +27,6 @@ const TRIALS_PER_LEVEL: usize = 16;
 const TRIAL_WORK: f64 = 20.0;
 const ENTRY_WORK: f64 = 0.2;
 const TRIALS_PER_EXCHANGE: f64 = 10.0;
-const TOLERANCES: usize = 4096;
 /// The lanes of the widest vector.
 const LANES: usize = 16;
 
@@ -85,31 +85,49 @@ pub(super) struct Annealer {
     location: Vec<usize>,
     /// A, and B as the facilities see it. Without symmetry their transposes follow.
     terms: Vec<[Rows; 2]>,
-    tolerances: Vec<f64>,
+    tolerances: Tolerances,
+    /// Whether a run begins at the best placement.
+    is_polishing: bool,
+}
+
+impl LocalSearch for Annealer {
+    fn take_turn(
+        &mut self,
+        landscape: &Landscape,
+        best: &Placement,
+        rng: &mut Rng,
+        meter: &mut Meter<'_>,
+    ) -> Option<Placement> {
+        if self.is_between_runs() {
+            let start = if self.is_polishing { best.location.clone() } else { landscape.shuffled(best, rng) };
+            self.begin(landscape, start, rng, meter);
+        }
+        // To have come back to where it began is no gain of its own.
+        Some(self.cool(landscape, rng, meter)).filter(|found| !self.is_polishing || found.cost < best.cost)
+    }
 }
 
 impl Annealer {
-    pub(super) fn new(schedule: Schedule) -> Self {
+    pub(super) fn from_nothing() -> Self {
         Self {
-            cooling: Cooling::new(schedule),
+            cooling: Cooling::new(COLD),
             location: Vec::new(),
             terms: Vec::new(),
-            tolerances: Vec::new(),
+            tolerances: Tolerances::new(),
+            is_polishing: false,
         }
     }
 
-    pub(super) fn is_between_runs(&self) -> bool {
+    pub(super) fn from_the_best() -> Self {
+        Self { cooling: Cooling::new(WARM), is_polishing: true, ..Self::from_nothing() }
+    }
+
+    fn is_between_runs(&self) -> bool {
         self.cooling.levels_left() == 0
     }
 
     /// Begins a run from here, at the temperature at which about the wanted share of exchanges are taken.
-    pub(super) fn begin(
-        &mut self,
-        landscape: &Landscape,
-        location: Vec<usize>,
-        rng: &mut Rng,
-        meter: &mut Meter<'_>,
-    ) {
+    fn begin(&mut self, landscape: &Landscape, location: Vec<usize>, rng: &mut Rng, meter: &mut Meter<'_>) {
         const SAMPLES: usize = 1000;
         let (instance, n) = (&landscape.instance, landscape.n());
         let unmoved: Vec<usize> = (0..n).collect();
@@ -121,7 +139,7 @@ impl Annealer {
         };
         self.terms =
             [false, true].into_iter().take(if landscape.is_symmetric { 1 } else { 2 }).map(term).collect();
-        (self.location, self.tolerances) = (location, tolerances(TOLERANCES));
+        self.location = location;
         meter.borrow(TRIAL_WORK * (n * n) as f64 + SAMPLES as f64 * self.trial_work());
 
         let rise = |_| {
@@ -142,7 +160,7 @@ impl Annealer {
     }
 
     /// Goes down until the meter ends or the run does, and returns where it is.
-    pub(super) fn cool(&mut self, landscape: &Landscape, rng: &mut Rng, meter: &mut Meter<'_>) -> Placement {
+    fn cool(&mut self, landscape: &Landscape, rng: &mut Rng, meter: &mut Meter<'_>) -> Placement {
         let trials = (TRIALS_PER_LEVEL * landscape.in_use) as f64;
         while !self.is_between_runs() {
             // The last tenth of the levels is a descent.
@@ -176,7 +194,7 @@ impl Annealer {
             for k in (first..n).chain(0..first).filter(|&k| landscape.twins[k] != landscape.twins[i]) {
                 let delta = self.delta(simd, landscape, i, k);
                 rises += u32::from(delta > 0.0);
-                if delta != 0.0 && delta <= temperature * self.tolerances[rng.usize(0..TOLERANCES)] {
+                if delta != 0.0 && delta <= temperature * self.tolerances.of(rng.u32(..)) {
                     taken += u32::from(delta > 0.0);
                     self.location.swap(i, k);
                     self.terms.iter_mut().for_each(|[_, b]| b.exchange(i.min(k), i.max(k)));
@@ -216,7 +234,7 @@ mod tests {
     #[test]
     fn it_knows_the_true_change_of_every_exchange_after_a_run() {
         for landscape in samples(&[9, 37]) {
-            let (mut annealer, rng, n) = (Annealer::new(COLD), &mut Rng::with_seed(1), landscape.n());
+            let (mut annealer, rng, n) = (Annealer::from_nothing(), &mut Rng::with_seed(1), landscape.n());
             let start = landscape.import(&Vec::from_iter(0..n));
             let mut host = Idle;
             let meter = &mut Meter::new(1e15, &mut host);

@@ -3,6 +3,7 @@
 
 /// The temperature follows a power of the ratio between the wanted share and the last, each plus this noise.
 const RATE_NOISE: f64 = 1e-3;
+const QUANTILES: usize = 4096;
 
 /// How runs go.
 #[derive(Debug, Clone, Copy)]
@@ -63,7 +64,18 @@ impl Cooling {
     }
 }
 
-/// So many quantiles of the exponential distribution: the rises that are taken, in temperatures.
-pub(super) fn tolerances(count: usize) -> Vec<f64> {
-    (0..count).map(|k| (count as f64 / (k as f64 + 0.5)).ln()).collect()
+/// Quantiles of the exponential distribution: the rises that are taken, in temperatures.
+#[derive(Debug)]
+pub(super) struct Tolerances(Box<[f64; QUANTILES]>);
+
+impl Tolerances {
+    pub(super) fn new() -> Self {
+        Self(Box::new(std::array::from_fn(|k| (QUANTILES as f64 / (k as f64 + 0.5)).ln())))
+    }
+
+    /// For a random number, of which the low bits count.
+    #[inline(always)]
+    pub(super) fn of(&self, draw: u32) -> f64 {
+        self.0[draw as usize % QUANTILES]
+    }
 }

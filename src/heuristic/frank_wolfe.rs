@@ -7,23 +7,15 @@
 //! A step finds the permutation Q that is least along the gradient H(P) + C, and goes to the best point between
 //! P and Q. H is linear, so only H(Q) needs a product, and only for the rows in which Q has changed.
 
-use fastrand::Rng;
-
-use super::likeness;
-use super::meter::Meter;
 use super::products::{Factors, Products};
 use crate::backends::{Engine, Matrix};
 use crate::lap::{Balancer, Kernel};
 use crate::problem::{Frame, Instance, Square, Survey, order};
 use crate::{Error, Node, Problem, Result};
 
-/// Below this order, local search soon finds all that this method would.
-pub(crate) const LEAST_USEFUL_ORDER: usize = 41;
 /// A step's work for each entry and for each multiplication, in the units of local search.
 const LAP_WORK: f64 = 30.0;
 const PRODUCT_WORK: f64 = 0.08;
-/// How far from the centre a restart lies.
-const RANDOM_WEIGHT: f64 = 0.3;
 
 /// The settings of [`Heuristic::frank_wolfe`](super::Heuristic::frank_wolfe).
 #[derive(Debug, Clone, PartialEq)]
@@ -58,6 +50,10 @@ impl FrankWolfe {
         Ok(Self { start: Some(start), ..self })
     }
 
+    pub(super) fn from_square(start: Square) -> Self {
+        Self { start: Some(start), ..Self::new() }
+    }
+
     /// Takes at most so many steps, and at least one.
     pub fn max_iterations(self, steps: u64) -> Self {
         Self { max_iterations: steps, ..self }
@@ -89,7 +85,7 @@ struct Point {
 }
 
 /// The method as it goes, step by step.
-pub(crate) struct Relaxed {
+pub(super) struct Relaxed {
     frame: Frame,
     c: Square,
     products: Box<dyn Products>,
@@ -112,7 +108,7 @@ impl std::fmt::Debug for Relaxed {
 }
 
 impl Relaxed {
-    pub(crate) fn new(
+    pub(super) fn new(
         problem: &Problem,
         node: &Node,
         mut engine: Engine,
@@ -144,12 +140,12 @@ impl Relaxed {
         })
     }
 
-    pub(crate) fn is_done(&self) -> bool {
+    pub(super) fn is_done(&self) -> bool {
         self.point.is_none()
     }
 
     /// A permutation of the whole problem, once it has taken a step.
-    pub(crate) fn best(&self) -> &[usize] {
+    pub(super) fn best(&self) -> &[usize] {
         &self.best
     }
 
@@ -164,7 +160,7 @@ impl Relaxed {
     }
 
     /// Takes a step, or after the last rounds the point. Says if that gives the best permutation so far.
-    pub(crate) fn step(&mut self) -> Result<bool> {
+    pub(super) fn step(&mut self) -> Result<bool> {
         let Some(mut point) = self.point.take() else { return Ok(false) };
         if self.has_settled {
             let nearest = point.nearest_permutation(&mut self.lap)?;
@@ -191,56 +187,6 @@ impl Relaxed {
             self.frame.expand(&vertex.q, &mut self.best);
         }
         Ok(is_best)
-    }
-}
-
-/// The method from random starts.
-#[derive(Debug)]
-pub(crate) struct Restarts {
-    problem: Problem,
-    node: Node,
-    engine: Engine,
-    order: usize,
-}
-
-impl Restarts {
-    /// `None` where local search does as well alone.
-    pub(crate) fn new(problem: &Problem, node: &Node, engine: &Engine) -> Option<Self> {
-        let order = Frame::of(problem.n(), node).ok()?.order();
-        (order >= LEAST_USEFUL_ORDER).then(|| Self {
-            problem: problem.clone(),
-            node: node.clone(),
-            engine: engine.clone(),
-            order,
-        })
-    }
-
-    /// Starts between the centre and a random permutation. `None` if the backend fails, which is for the
-    /// bounds to report.
-    pub(super) fn next(&self, rng: &mut Rng, meter: &mut Meter<'_>) -> Option<Vec<usize>> {
-        let n = self.order as f64;
-        let mut corner: Vec<usize> = (0..self.order).collect();
-        rng.shuffle(&mut corner);
-        let start = Square::from_fn(self.order, |i, j| {
-            (1.0 - RANDOM_WEIGHT) / n + RANDOM_WEIGHT * f64::from(corner[i] == j)
-        });
-        let settings = FrankWolfe { start: Some(start), ..FrankWolfe::new() };
-        let mut relaxed = Relaxed::new(&self.problem, &self.node, self.engine.clone(), settings).ok()?;
-        while !relaxed.is_done() {
-            relaxed.step().ok()?;
-            if !meter.borrow(relaxed.step_work()) {
-                break;
-            }
-        }
-        Some(relaxed.best)
-    }
-
-    /// The method from the [likeness](super::likeness) of the vertices.
-    pub(super) fn by_likeness(&self) -> Option<Relaxed> {
-        let mut engine = self.engine.clone();
-        let (problem, start) = likeness::tempered(&self.problem, &self.node, &mut engine).ok()?;
-        Relaxed::new(&problem, &self.node, engine, FrankWolfe { start: Some(start), ..FrankWolfe::new() })
-            .ok()
     }
 }
 

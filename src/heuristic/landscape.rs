@@ -1,7 +1,6 @@
 //! A node as the local searches see it.
 
-use crate::backends::simd::dot;
-use crate::problem::{Factor, Frame, InUse, Instance, Square, norm};
+use crate::problem::{Factor, Frame, InUse, Instance, Square};
 use crate::system::sorting;
 use crate::{Node, Problem, Result};
 
@@ -54,26 +53,6 @@ impl Landscape {
     /// The work of one move of tabu search.
     pub(crate) fn move_work(&self) -> f64 {
         (self.n() * (2 * self.in_use).min(self.n())) as f64
-    }
-
-    /// Whether the entries of A are spread as those of −B are, as when two graphs are matched.
-    pub(super) fn has_like_sides(&self) -> bool {
-        /// So many quantiles are compared, and must have this correlation.
-        const SAMPLES: usize = 1000;
-        const ALIKE: f64 = 0.95;
-        let (n, mut rng) = (self.n(), fastrand::Rng::with_seed(0));
-        let [a, b] = [(&self.instance.a, 1.0), (&self.instance.b, -1.0)].map(|(matrix, sign)| {
-            let draw = |_| {
-                let i = rng.usize(0..n);
-                sign * matrix[(i, (i + rng.usize(1..n)) % n)]
-            };
-            let mut sample: Vec<f64> = (0..SAMPLES).map(draw).collect();
-            sample.sort_unstable_by(f64::total_cmp);
-            // Roots, so that the largest few do not decide.
-            let median = sample[SAMPLES / 2];
-            sample.into_iter().map(|x| (x - median).abs().sqrt().copysign(x - median)).collect::<Vec<_>>()
-        });
-        dot(&a, &b) > ALIKE * norm(&a) * norm(&b)
     }
 
     pub(super) fn place(&self, location: Vec<usize>) -> Placement {

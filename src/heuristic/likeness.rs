@@ -6,7 +6,7 @@
 use super::graph::background;
 use crate::backends::Engine;
 use crate::backends::simd::dot;
-use crate::problem::{Factor, Frame, Square};
+use crate::problem::{Factor, Frame, Square, norm};
 use crate::{Node, Problem, Result};
 
 /// Vertices count as alike up to this quantile of all their differences.
@@ -14,6 +14,31 @@ const ALIKE: f64 = 0.1;
 /// The rounds that make the start doubly stochastic, and the least entry before them.
 const SCALINGS: usize = 20;
 const FLOOR: f64 = 1e-12;
+
+/// Whether the entries of A are spread as those of −B are, as when two graphs are matched. The order is at least 2.
+pub(super) fn has_like_sides(problem: &Problem) -> bool {
+    /// So many quantiles are compared, and must have this correlation.
+    const SAMPLES: usize = 1000;
+    const LEAST_CORRELATION: f64 = 0.95;
+    let (n, mut rng) = (problem.n(), fastrand::Rng::with_seed(0));
+    let [a, b] = [(Factor::A, 1.0), (Factor::B, -1.0)].map(|(factor, sign)| {
+        let matrix = problem.working().factor(factor);
+        let draw = |_| {
+            let i = rng.usize(0..n);
+            sign * matrix[(i, (i + rng.usize(1..n)) % n)]
+        };
+        let mut sample: Vec<f64> = (0..SAMPLES).map(draw).collect();
+        sample.sort_unstable_by(f64::total_cmp);
+        // Roots, so that the largest few do not decide.
+        let median = sample[SAMPLES / 2];
+        sample.into_iter().map(|x| signed_root(x - median)).collect::<Vec<_>>()
+    });
+    dot(&a, &b) > LEAST_CORRELATION * norm(&a) * norm(&b)
+}
+
+fn signed_root(x: f64) -> f64 {
+    x.abs().sqrt().copysign(x)
+}
 
 /// The problem with the roots of its weights and without C, and a start for its node.
 pub(super) fn tempered(problem: &Problem, node: &Node, engine: &mut Engine) -> Result<(Problem, Square)> {
@@ -57,8 +82,7 @@ pub(super) fn tempered(problem: &Problem, node: &Node, engine: &mut Engine) -> R
 /// The roots of what the entries have beyond their background, with their signs and the norm 1.
 fn roots(matrix: &Square) -> Square {
     let (n, level) = (matrix.order(), background(matrix));
-    let root = |x: f64| x.abs().sqrt().copysign(x);
-    let mut roots = Square::from_fn(n, |i, k| if i == k { 0.0 } else { root(matrix[(i, k)] - level) });
+    let mut roots = Square::from_fn(n, |i, k| if i == k { 0.0 } else { signed_root(matrix[(i, k)] - level) });
     let norm = roots.norm().max(f64::MIN_POSITIVE);
     roots.entries_mut().iter_mut().for_each(|x| *x /= norm);
     roots

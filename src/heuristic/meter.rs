@@ -3,6 +3,9 @@
 /// Between two calls of the host: a tenth of a millisecond or so.
 pub(super) const WORK_PER_POLL: f64 = 400_000.0;
 
+/// Work that stands for no limit. Small sums are still felt beside it.
+pub(super) const ENDLESS: f64 = (1u64 << 52) as f64;
+
 /// Who the searches work for.
 pub(crate) trait Host {
     /// Takes a permutation of the whole problem, which seems the best so far.
@@ -21,6 +24,15 @@ pub(super) struct Meter<'a> {
 impl<'a> Meter<'a> {
     pub(super) fn new(work: f64, host: &'a mut dyn Host) -> Self {
         Self { left: work, unpolled: WORK_PER_POLL, is_stopped: false, host }
+    }
+
+    /// Lets the task see at most so much work as left. Returns its outcome, and the work that it did.
+    pub(super) fn within<T>(&mut self, most: f64, task: impl FnOnce(&mut Self) -> T) -> (T, f64) {
+        let (before, held_back) = (self.left, (self.left - most).max(0.0));
+        self.left -= held_back;
+        let outcome = task(self);
+        self.left += held_back;
+        (outcome, before - self.left)
     }
 
     /// Counts work that was done, and says whether more may be.

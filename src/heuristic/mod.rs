@@ -25,11 +25,12 @@ mod frank_wolfe;
 mod graph;
 mod landscape;
 mod likeness;
+mod long_search;
 mod meter;
 mod population;
 mod products;
-mod rivals;
 mod sliding;
+mod starts;
 mod tabu;
 #[cfg(test)]
 mod tests;
@@ -38,10 +39,11 @@ use std::ops::ControlFlow;
 
 pub(crate) use explorer::Explorer;
 pub use frank_wolfe::FrankWolfe;
-pub(crate) use frank_wolfe::{LEAST_USEFUL_ORDER, Relaxed, Restarts};
+use frank_wolfe::Relaxed;
 pub(crate) use graph::GraphSearch;
 pub(crate) use landscape::Landscape;
 pub(crate) use meter::Host;
+pub(crate) use starts::{LEAST_USEFUL_ORDER, Relaxing, Restarts};
 
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;
@@ -140,7 +142,8 @@ impl<'a> Heuristic<'a> {
         let start = self.checked(start)?;
         let restarts = Restarts::new(self.problem, &self.node, &self.engine);
         let graph = GraphSearch::new(self.problem, &self.node, &start, seed);
-        let mut explorer = Explorer::new(landscape, &start, restarts, graph, seed);
+        let relaxings = restarts.iter().flat_map(Restarts::relaxings).collect();
+        let mut explorer = Explorer::new(landscape, &start, restarts, graph, relaxings, seed);
         let mut keeper = Keeper { problem: self.problem, best: self.found(start, 0)?, observer };
         let work = explorer.run(moves as f64 * move_work, &mut keeper);
         Ok(Found { iterations: (work / move_work) as u64, ..keeper.best })

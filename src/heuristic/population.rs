@@ -2,9 +2,10 @@
 
 use fastrand::Rng;
 
-use super::frank_wolfe::Restarts;
+use super::explorer::LocalSearch;
 use super::landscape::{Landscape, Placement};
 use super::meter::Meter;
+use super::starts::Restarts;
 use super::tabu::Tabu;
 use crate::problem::inverse;
 use crate::system::sorting;
@@ -26,28 +27,28 @@ pub(super) struct Population {
     size: usize,
     /// The children in a row that found no place.
     failures: usize,
-    tabu: Tabu,
+    restarts: Option<Restarts>,
+    /// It takes its memory at the first turn.
+    tabu: Option<Tabu>,
     /// The moves that the current child has left.
     moves_left: u64,
 }
 
-impl Population {
-    pub(super) fn new(landscape: &Landscape) -> Self {
-        Self { members: Vec::new(), size: FIRST_SIZE, failures: 0, tabu: Tabu::new(landscape), moves_left: 0 }
-    }
-
-    /// Works on one child, and returns it as far as it has got. `any` is a permutation of the node.
-    pub(super) fn breed(
+impl LocalSearch for Population {
+    /// Works on one child, and returns it as far as it has got.
+    fn take_turn(
         &mut self,
         landscape: &Landscape,
         any: &Placement,
-        restarts: Option<&Restarts>,
         rng: &mut Rng,
         meter: &mut Meter<'_>,
     ) -> Option<Placement> {
+        let tabu = self.tabu.get_or_insert_with(|| Tabu::new(landscape));
         if self.moves_left == 0 {
             let child = if self.members.len() < self.size {
-                match restarts
+                match self
+                    .restarts
+                    .as_ref()
                     .filter(|_| rng.f64() < RELAXED_SHARE)
                     .and_then(|restarts| restarts.next(rng, meter))
                 {
@@ -59,15 +60,21 @@ impl Population {
                 let second = (first + rng.usize(1..self.size)) % self.size;
                 cross(landscape, &self.members[first].location, &self.members[second].location, rng)
             };
-            self.tabu.start(landscape, child);
+            tabu.start(landscape, child);
             self.moves_left = (CHILD_MOVES * landscape.in_use as f64) as u64 + 1;
         }
-        self.moves_left -= self.tabu.run(landscape, self.moves_left, rng, meter);
-        let child = landscape.place(self.tabu.best().location.clone());
+        self.moves_left -= tabu.run(landscape, self.moves_left, rng, meter);
+        let child = landscape.place(tabu.best().location.clone());
         if self.moves_left == 0 {
             self.admit(landscape, &child);
         }
         Some(child)
+    }
+}
+
+impl Population {
+    pub(super) fn new(restarts: Option<Restarts>) -> Self {
+        Self { members: Vec::new(), size: FIRST_SIZE, failures: 0, restarts, tabu: None, moves_left: 0 }
     }
 
     /// The child replaces a worse member: one much like it if there is one, and else the worst.

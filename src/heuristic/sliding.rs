@@ -5,7 +5,8 @@
 
 use fastrand::Rng;
 
-use super::cooling::{Cooling, Schedule, tolerances};
+use super::cooling::{Cooling, Schedule, Tolerances};
+use super::explorer::LocalSearch;
 use super::landscape::{Landscape, Placement};
 use super::meter::Meter;
 use crate::problem::{Square, inverse};
@@ -20,7 +21,6 @@ const FIRST_HEAT: f64 = 0.1;
 const SAMPLES: usize = 8;
 /// That of judging one place.
 const PLACE_WORK: f64 = 8.0;
-const TOLERANCES: usize = 4096;
 /// Distances count as linear up to this share of the largest. No reported cost rests on that.
 const LINEARITY: f64 = 1e-9;
 
@@ -39,13 +39,43 @@ pub(super) struct Slider {
     inflows: Option<Square>,
     has_linear_costs: bool,
     cooling: Cooling,
-    tolerances: Vec<f64>,
+    tolerances: Tolerances,
     location: Vec<usize>,
     facility_at: Vec<usize>,
     /// By facility: what a step forwards adds to the cost of its flows, if it passes no other.
     pulls: Vec<f64>,
     /// By place: what the slide that was judged last would add to the cost.
     changes: Vec<f64>,
+}
+
+impl LocalSearch for Slider {
+    /// Goes on until the meter ends or the run does, and returns where it is.
+    fn take_turn(
+        &mut self,
+        landscape: &Landscape,
+        any: &Placement,
+        rng: &mut Rng,
+        meter: &mut Meter<'_>,
+    ) -> Option<Placement> {
+        if self.cooling.levels_left() == 0 {
+            self.begin(landscape, landscape.shuffled(any, rng), rng);
+            meter.borrow(PLACE_WORK * landscape.n().pow(2) as f64);
+        }
+        let slides = landscape.in_use.max(LEAST_SLIDES);
+        while self.cooling.levels_left() > 0 {
+            let temperature = if self.cooling.is_nearly_done() { 0.0 } else { self.cooling.temperature };
+            let facilities = (0..landscape.in_use).cycle().take(slides);
+            let steps: usize =
+                facilities.map(|facility| self.slide(landscape, facility, temperature, rng)).sum();
+            let places = (slides * landscape.n()) as f64;
+            self.cooling.follow(steps as f64 / places);
+            if !meter.spend(PLACE_WORK * places) {
+                break;
+            }
+        }
+        meter.spend(landscape.move_work());
+        Some(landscape.place(self.location.clone()))
+    }
 }
 
 impl Slider {
@@ -69,7 +99,7 @@ impl Slider {
             inflows: (!instance.a.is_symmetric()).then(|| instance.a.transposed()),
             has_linear_costs: instance.c.entries().iter().any(|&x| x != 0.0),
             cooling: Cooling::new(SCHEDULE),
-            tolerances: tolerances(TOLERANCES),
+            tolerances: Tolerances::new(),
             location: Vec::new(),
             facility_at: Vec::new(),
             pulls: Vec::new(),
@@ -77,38 +107,10 @@ impl Slider {
         })
     }
 
-    /// Goes on until the meter ends or the run does, and returns where it is. A run begins anywhere in the node of `any`.
-    pub(super) fn cool(
-        &mut self,
-        landscape: &Landscape,
-        any: &Placement,
-        rng: &mut Rng,
-        meter: &mut Meter<'_>,
-    ) -> Placement {
-        if self.cooling.levels_left() == 0 {
-            self.begin(landscape, landscape.shuffled(any, rng), rng);
-            meter.borrow(PLACE_WORK * landscape.n().pow(2) as f64);
-        }
-        let slides = landscape.in_use.max(LEAST_SLIDES);
-        while self.cooling.levels_left() > 0 {
-            let temperature = if self.cooling.is_nearly_done() { 0.0 } else { self.cooling.temperature };
-            let facilities = (0..landscape.in_use).cycle().take(slides);
-            let steps: usize =
-                facilities.map(|facility| self.slide(landscape, facility, temperature, rng)).sum();
-            let places = (slides * landscape.n()) as f64;
-            self.cooling.follow(steps as f64 / places);
-            if !meter.spend(PLACE_WORK * places) {
-                break;
-            }
-        }
-        meter.spend(landscape.move_work());
-        landscape.place(self.location.clone())
-    }
-
     fn begin(&mut self, landscape: &Landscape, location: Vec<usize>, rng: &mut Rng) {
         let [forwards, backwards] = self.directions.map(|direction| direction.step);
         let pull = |i: usize| {
-            let (outflows, inflows) = self.flows_of(landscape, i);
+            let (outflows, inflows) = flows_of(landscape, self.inflows.as_ref(), i);
             let of_other = |k: usize| match location[k] < location[i] {
                 true => forwards * inflows[k] + backwards * outflows[k],
                 false => -(forwards * outflows[k] + backwards * inflows[k]),
@@ -125,18 +127,13 @@ impl Slider {
         self.cooling.begin(FIRST_HEAT * sum / (SAMPLES * landscape.n()) as f64 + f64::MIN_POSITIVE);
     }
 
-    fn flows_of<'a>(&'a self, landscape: &'a Landscape, facility: usize) -> (&'a [f64], &'a [f64]) {
-        let a = &landscape.instance.a;
-        (a.row(facility), self.inflows.as_ref().unwrap_or(a).row(facility))
-    }
-
     /// Takes a facility to its best place, give or take the temperature. Returns its steps if that worsens the cost.
     fn slide(&mut self, landscape: &Landscape, facility: usize, temperature: f64, rng: &mut Rng) -> usize {
         self.judge(landscape, facility);
         let start = self.location[facility];
         let (mut end, mut least) = (start, f64::INFINITY);
         for (place, change) in self.changes.iter().enumerate() {
-            let felt = change - temperature * self.tolerances[rng.u32(..) as usize % TOLERANCES];
+            let felt = change - temperature * self.tolerances.of(rng.u32(..));
             if felt < least {
                 (end, least) = (place, felt);
             }
@@ -147,9 +144,9 @@ impl Slider {
 
     /// Writes the changes. They are infinite where a pair would be forbidden.
     fn judge(&mut self, landscape: &Landscape, facility: usize) {
-        let mut changes = std::mem::take(&mut self.changes);
+        let changes = &mut self.changes;
         let (start, c) = (self.location[facility], &landscape.instance.c);
-        let (outflows, inflows) = self.flows_of(landscape, facility);
+        let (outflows, inflows) = flows_of(landscape, self.inflows.as_ref(), facility);
         changes[start] = 0.0;
         for (sign, [ahead, behind]) in [(1, self.directions), (-1, [self.directions[1], self.directions[0]])]
         {
@@ -169,12 +166,11 @@ impl Slider {
                 place = next;
             }
         }
-        self.changes = changes;
     }
 
     fn shift(&mut self, landscape: &Landscape, facility: usize, end: usize) {
-        let (a, both_steps) = (&landscape.instance.a, self.directions[0].step + self.directions[1].step);
-        let (outflows, inflows) = (a.row(facility), self.inflows.as_ref().unwrap_or(a).row(facility));
+        let both_steps = self.directions[0].step + self.directions[1].step;
+        let (outflows, inflows) = flows_of(landscape, self.inflows.as_ref(), facility);
         while self.location[facility] != end {
             let place = self.location[facility];
             let (next, sign) = if end > place { (place + 1, 1.0) } else { (place - 1, -1.0) };
@@ -186,6 +182,16 @@ impl Slider {
             self.facility_at.swap(place, next);
         }
     }
+}
+
+/// Those out of a facility, and into it.
+fn flows_of<'a>(
+    landscape: &'a Landscape,
+    inflows: Option<&'a Square>,
+    facility: usize,
+) -> (&'a [f64], &'a [f64]) {
+    let a = &landscape.instance.a;
+    (a.row(facility), inflows.unwrap_or(a).row(facility))
 }
 
 #[cfg(test)]
@@ -213,7 +219,7 @@ mod tests {
             let landscape = Landscape::new(&problem, &node, &InUse::new(&problem, &problem, &node)).unwrap();
             let (start, mut slider) =
                 (landscape.import(&Vec::from_iter(0..n)), Slider::new(&landscape).unwrap());
-            let end = slider.cool(&landscape, &start, rng, &mut Meter::new(1e15, &mut Idle));
+            let end = slider.take_turn(&landscape, &start, rng, &mut Meter::new(1e15, &mut Idle)).unwrap();
             assert!(end.cost < start.cost && slider.cooling.levels_left() == 0);
             for (facility, place) in (0..facilities).flat_map(|i| (0..n).map(move |j| (i, j))) {
                 let mut order = inverse(&end.location);

@@ -85,6 +85,11 @@ impl Tabu {
         }
     }
 
+    /// That before its first move.
+    pub(super) fn start_work(landscape: &Landscape) -> f64 {
+        landscape.n() as f64 * landscape.move_work() * PRODUCT_WORK
+    }
+
     /// Begins anew from here, so that every sum is computed afresh.
     pub(super) fn start(&mut self, landscape: &Landscape, location: Vec<usize>) {
         self.distances.clear();

@@ -10,6 +10,12 @@
 //! and in the long run each has work in proportion to the upper term. Work may be in any unit: time where there is a
 //! limit, and else a count, so that the same turns are taken on any machine.
 
+/// What a contender promises if the data favour it, if they say nothing, and if they speak against it.
+pub(crate) const FAVOURED: f64 = 1.0;
+pub(crate) const POSSIBLE: f64 = 0.2;
+pub(crate) const UNLIKELY: f64 = 0.02;
+/// The hope of one whose gains are steady, once they have ended.
+const STALLED: f64 = 0.002;
 /// A turn adds this share to a contender's work, if it can be that short.
 const GROWTH: f64 = 0.5;
 /// The leading rival has so many times its hope.
@@ -30,6 +36,18 @@ pub(crate) struct Entry {
     pub(crate) first_work: f64,
     /// The share that any later doubling may gain, whatever the last one did.
     pub(crate) hope: f64,
+}
+
+impl Entry {
+    /// For one that has little more to give once it gains nothing.
+    pub(crate) fn steady(promise: f64, first_work: f64) -> Self {
+        Self { promise, first_work, hope: STALLED }
+    }
+
+    /// For one that may gain at any time.
+    pub(crate) fn by_chance(promise: f64, first_work: f64) -> Self {
+        Self { promise, first_work, hope: promise }
+    }
 }
 
 /// What a contender has done with a turn.
@@ -117,8 +135,8 @@ impl<C> Scheduler<C> {
         self.records.retain(|record| keeps(&record.contender));
     }
 
-    pub(crate) fn contenders(&self) -> impl Iterator<Item = &C> {
-        self.records.iter().map(|record| &record.contender)
+    pub(crate) fn contenders(&mut self) -> impl Iterator<Item = &mut C> {
+        self.records.iter_mut().map(|record| &mut record.contender)
     }
 
     pub(crate) fn contender(&mut self, slot: Slot) -> &mut C {
@@ -222,7 +240,7 @@ impl<C> Record<C> {
 mod tests {
     use super::*;
 
-    const ENTRY: Entry = Entry { promise: 1.0, first_work: 1.0, hope: 0.002 };
+    const ENTRY: Entry = Entry { promise: 1.0, first_work: 1.0, hope: STALLED };
     const TOTAL: f64 = 1e4;
 
     /// A contender's value after some work.

@@ -8,7 +8,7 @@ use super::gauge::{Field, Gauge};
 use super::line::Line;
 use super::sparse::Sparse;
 use crate::backends::vectorized;
-use crate::heuristic::cooling::{Cooling, Schedule, tolerances};
+use crate::heuristic::cooling::{Cooling, Schedule, Tolerances};
 use crate::heuristic::landscape::Placement;
 use crate::heuristic::meter::Meter;
 use crate::problem::inverse;
@@ -28,7 +28,6 @@ const TRIAL_WORK: f64 = 20.0;
 const ENTRY_WORK: f64 = 6.0;
 /// One random number gives two indices of so many bits, and with the rest a tolerance.
 const INDEX_BITS: u32 = 26;
-const TOLERANCES: usize = 1 << (u64::BITS - 2 * INDEX_BITS);
 
 /// Order sets in between these rates.
 pub(super) const COLD: Schedule =
@@ -52,7 +51,7 @@ pub(super) struct Menu {
     /// For each location, `reach` of the farthest free ones and then as many of the nearest.
     extremes: Vec<usize>,
     reach: usize,
-    tolerances: Vec<f64>,
+    tolerances: Tolerances,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -123,7 +122,7 @@ impl Menu {
             }
             meter.borrow(SELECTION_WORK * free_locations.len() as f64).then_some(())?;
         }
-        Some(Self { active, free_locations, links, extremes, reach, tolerances: tolerances(TOLERANCES) })
+        Some(Self { active, free_locations, links, extremes, reach, tolerances: Tolerances::new() })
     }
 
     /// Two facilities, which may be the same.
@@ -172,7 +171,7 @@ impl Menu {
             let delta = gauge.delta(&state.location, i, k);
             rises += u32::from(delta > 0.0);
             // One branch that is seldom taken, and none that cannot be foreseen.
-            let tolerance = temperature * self.tolerances[(bits >> (2 * INDEX_BITS)) as usize];
+            let tolerance = temperature * self.tolerances.of((bits >> (2 * INDEX_BITS)) as u32);
             if delta + f64::from(u8::from(i == k)) * f64::MAX <= tolerance {
                 taken += u32::from(delta > 0.0);
                 gauge.exchange(&state.location, i, k);

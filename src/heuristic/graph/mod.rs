@@ -23,9 +23,10 @@ mod survey;
 
 use fastrand::Rng;
 
-use super::landscape::Placement;
-use super::meter::{Host, Meter};
-use super::rivals::Rivals;
+use super::explorer::LocalSearch;
+use super::landscape::{Landscape, Placement};
+use super::meter::{ENDLESS, Host, Meter};
+use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn};
 use crate::{Node, Problem};
 use alignment::Aligner;
 use annealing::{Annealer, COLD, LARGEST_FIELD, Menu, WARM};
@@ -35,9 +36,6 @@ use sparse::Sparse;
 pub(super) use sparse::background;
 use survey::Survey;
 
-/// Annealing from nothing lags until a run is long enough to find the order in the data. On a small graph it then
-/// wins, so there it gets this much work for each unit of another's.
-const SMALL_SHARE: f64 = 4.0;
 /// Of all that is gained over a random placement, polishing a mapping adds a few percent if the distances have a
 /// geometry. Beyond this share they are mostly noise, which the searches for dense data follow better.
 const MOST_BY_POLISHING: f64 = 0.15;
@@ -54,7 +52,8 @@ enum Method {
 pub(crate) struct GraphSearch {
     sparse: Sparse,
     rng: Rng,
-    turns: Rivals<Method>,
+    /// Their values are minus their costs.
+    turns: Scheduler<Method>,
     best: Placement,
     /// The least cost that it has found itself.
     own_cost: f64,
@@ -79,20 +78,21 @@ impl GraphSearch {
         let aligner = graphs.map(|[flows, nearness]| Aligner::new(flows, nearness));
         let mapper = terrain.map(|terrain| Mapper::new(&sparse, terrain));
         let has_starts = aligner.is_some() || mapper.is_some();
-        let cold_share = if sparse.n() <= LARGEST_FIELD { SMALL_SHARE } else { f64::from(!has_starts) };
+        // Annealing from nothing lags until a run is long enough to find the order in the data. On a small graph it
+        // then wins.
+        let is_small = sparse.n() <= LARGEST_FIELD;
         let methods = [
-            (Method::Alignment, f64::from(aligner.is_some())),
-            (Method::Mapping, f64::from(mapper.is_some())),
-            (Method::Polishing, f64::from(has_starts)),
-            (Method::Annealing, cold_share),
+            aligner.is_some().then_some((Method::Alignment, POSSIBLE)),
+            mapper.is_some().then_some((Method::Mapping, POSSIBLE)),
+            has_starts.then_some((Method::Polishing, POSSIBLE)),
+            (is_small || !has_starts).then_some((Method::Annealing, FAVOURED)),
         ];
         let location = sparse.converted(start);
         let cost = sparse.cost(&location);
-        let mut turns = Rivals::below(cost);
-        methods
-            .into_iter()
-            .filter(|&(_, share)| share > 0.0)
-            .for_each(|(method, share)| turns.enter(method, share, 0.0));
+        let mut turns = Scheduler::of_rivals(-cost);
+        for (method, promise) in methods.into_iter().flatten() {
+            turns.enter(method, Entry::by_chance(promise, 0.0));
+        }
         Some(Self {
             rng: Rng::with_seed(seed),
             turns,
@@ -118,7 +118,7 @@ impl GraphSearch {
     }
 
     /// Takes a permutation from outside, if it is the best so far.
-    pub(crate) fn adopt(&mut self, permutation: &[usize]) {
+    fn compare_with(&mut self, permutation: &[usize]) {
         let location = self.sparse.converted(permutation);
         let cost = self.sparse.cost(&location);
         if cost < self.best.cost {
@@ -131,15 +131,13 @@ impl GraphSearch {
     pub(crate) fn run(&mut self, patience: f64, host: &mut dyn Host) {
         /// A gain is marked if it is this share of the cost.
         const MARKED: f64 = 1e-2;
-        /// Small sums are still felt beside this.
-        const ENDLESS: f64 = (1u64 << 52) as f64;
         let mut meter = Meter::new(ENDLESS, host);
         let (mut gained_at, mut marked_cost) = (0.0, f64::INFINITY);
         while meter.spend(0.0) && ENDLESS - meter.left < gained_at + patience.max(2.0 * gained_at) {
             if patience.is_finite() && !self.has_starts() {
                 return;
             }
-            let Some(permutation) = self.take_turn(&mut meter) else { continue };
+            let Some(permutation) = self.advance(&mut meter) else { continue };
             meter.host.offer(&permutation);
             if self.own_cost + MARKED * self.own_cost.abs() < marked_cost {
                 (gained_at, marked_cost) = (ENDLESS - meter.left, self.own_cost);
@@ -148,11 +146,12 @@ impl GraphSearch {
     }
 
     /// Returns a permutation if it is the best that this search has found itself.
-    pub(super) fn take_turn(&mut self, meter: &mut Meter<'_>) -> Option<Vec<usize>> {
-        let (method, slot) = self.turns.next()?;
-        let before = meter.left;
-        let found = self.run_method(method, meter);
-        self.turns.end(slot, before - meter.left, found.as_ref().map(|found| found.cost));
+    fn advance(&mut self, meter: &mut Meter<'_>) -> Option<Vec<usize>> {
+        let slot = self.turns.next(f64::INFINITY)?;
+        let method = *self.turns.contender(slot);
+        let (found, work) = meter.within(ENDLESS, |meter| self.run_method(method, meter));
+        let value = found.as_ref().map(|found| -found.cost);
+        self.turns.end(slot, Turn { work, value, next_work: Some(0.0) });
         let found = found?;
         if matches!(method, Method::Alignment | Method::Mapping) && found.cost < self.unpolished_cost {
             (self.unpolished_cost, self.unpolished) = (found.cost, Some(found.clone()));
@@ -177,7 +176,7 @@ impl GraphSearch {
         let random = menu.shuffled(&self.sparse, polished, &mut self.rng);
         if mapped - polished.cost > MOST_BY_POLISHING * (random.cost - polished.cost) {
             (self.mapper, self.is_noisy) = (None, true);
-            self.turns.retire(Method::Mapping);
+            self.turns.retain(|&method| method != Method::Mapping);
         }
     }
 
@@ -206,6 +205,19 @@ impl GraphSearch {
     }
 }
 
+impl LocalSearch for GraphSearch {
+    fn take_turn(
+        &mut self,
+        landscape: &Landscape,
+        best: &Placement,
+        _: &mut Rng,
+        meter: &mut Meter<'_>,
+    ) -> Option<Placement> {
+        self.compare_with(&landscape.export(&best.location));
+        self.advance(meter).map(|found| landscape.import(&found))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -225,7 +237,7 @@ mod tests {
         let mut search = GraphSearch::new(problem, &Node::root(), &Vec::from_iter(0..N), 1).unwrap();
         assert!(search.mapper.is_some());
         while !search.has_polished {
-            search.take_turn(&mut Meter::new(1e15, &mut Idle));
+            search.advance(&mut Meter::new(1e15, &mut Idle));
         }
         assert_eq!(search.has_starts(), search.mapper.is_some());
         search.has_starts()

@@ -37,7 +37,7 @@ impl<'a> Heuristic<'a> {
 
     /// Goes on with an explorer that no thread is running, or with a new one.
     pub(super) fn run(&mut self, work: f64) -> Result<()> {
-        let Search { shared, model, strategy, explorers, graphs, relaxed, .. } = self.search;
+        let Search { shared, model, strategy, explorers, graphs, relaxings, .. } = self.search;
         if strategy.heuristic_effort == 0.0 || !self.go_on() {
             return Ok(());
         }
@@ -52,10 +52,10 @@ impl<'a> Heuristic<'a> {
                 let graph = known.or_else(|| {
                     GraphSearch::new(model.original(), model.root(), &best.permutation, self.seed)
                 });
-                Explorer::new(landscape, &best.permutation, restarts, graph, self.seed)
+                let relaxings = std::mem::take(&mut *lock(relaxings));
+                Explorer::new(landscape, &best.permutation, restarts, graph, relaxings, self.seed)
             }
         };
-        lock(relaxed).take().into_iter().for_each(|relaxed| explorer.take_over(relaxed));
         explorer.adopt(&best.permutation);
         explorer.run(strategy.heuristic_effort * work, self);
         lock(explorers).push(explorer);

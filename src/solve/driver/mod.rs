@@ -4,7 +4,6 @@
 //! thread does in the tree, and `worker` for the life of one node.
 
 mod forecast;
-mod graph;
 mod heuristic;
 mod main_loop;
 mod opening;

@@ -1,47 +1,71 @@
-//! What comes before the tree: a good permutation. What a time limit cuts short here goes on later.
+//! What comes before the tree: a good permutation. What a time limit cuts short here goes on later, among the other
+//! local searches.
+//!
+//! The searches for graphs and Frank–Wolfe need no levelling, and so come before that.
 
+use std::sync::Mutex;
 use std::time::Duration;
 
 use super::heuristic::{Heuristic, opening_work};
 use super::reporter::Reporter;
 use super::run::Run;
 use super::search::Search;
-use crate::Result;
 use crate::bounds::methods::{Glb, Pb};
-use crate::heuristic::{FrankWolfe, LEAST_USEFUL_ORDER, Relaxed};
+use crate::heuristic::{GraphSearch, Host, LEAST_USEFUL_ORDER};
 use crate::problem::{Frame, Subproblem};
 use crate::solve::bounding::Monitor;
 use crate::solve::state::SolveOptions;
 use crate::system::helper::LONG_ORDER;
-use crate::system::threads::lock;
+use crate::system::threads::{self, lock};
+use crate::{Error, Result};
 
 /// With a time limit, the opening ends by this share of it.
-const TIME_SHARE: f64 = 0.2;
+const TIME_SHARE: f64 = 0.35;
+/// The searches for graphs also give way once they have gained little for this work for each entry of the distances,
+/// which is about that of the first bound.
+const PATIENCE: f64 = 500.0;
 
 fn deadline(options: &SolveOptions) -> Option<Duration> {
     options.time_limit.map(|limit| limit.mul_f64(TIME_SHARE))
 }
 
-/// The deadline of the opening, which has just ended, if it took all its time.
-pub(super) fn cut_short_at(search: &Search<'_>) -> Option<Duration> {
-    deadline(search.options).filter(|&end| search.budget.elapsed() >= end)
-}
-
-/// Frank–Wolfe, where local search alone would be slow. It needs no levelling, and so comes before that.
-pub(super) fn start_by_frank_wolfe(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
-    let Run { problem, options, engine, shared, budget, .. } = run;
-    let has_time = || !budget.is_stopped() && deadline(options).is_none_or(|end| budget.elapsed() < end);
-    if run.order() < LEAST_USEFUL_ORDER || !has_time() {
+pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
+    let Run { problem, options, strategy, shared, budget, graphs, is_graph_only, .. } = run;
+    let order = run.order();
+    if order < LEAST_USEFUL_ORDER || strategy.heuristic_effort == 0.0 || budget.is_stopped() {
         return Ok(());
     }
-    let mut relaxed = Relaxed::new(problem, shared.root(), engine.clone(), FrankWolfe::new())?;
-    while !relaxed.is_done() && has_time() {
-        if relaxed.step()? {
-            shared.offer(relaxed.best());
-        }
-        reporter.poll(shared, budget);
+    let new = |seed: u64| GraphSearch::new(problem, shared.root(), &shared.best().permutation, seed);
+    let Some(first) = lock(graphs).pop().or_else(|| new(options.seed)) else { return Ok(()) };
+    let is_worthwhile = first.has_starts() || *is_graph_only;
+    lock(graphs).push(first);
+    if !is_worthwhile {
+        return Ok(());
     }
-    *lock(&run.relaxed) = Some(relaxed).filter(|relaxed| !relaxed.is_done());
+    let patience = if *is_graph_only { f64::INFINITY } else { PATIENCE * (order * order) as f64 };
+    let done = Mutex::new(Vec::new());
+    threads::for_each(&mut vec![(); threads::count(options.parallel)], |number, ()| {
+        let _guard = budget.stop_on_panic();
+        let known = lock(graphs).pop();
+        if let Some(mut search) = known.or_else(|| new(options.seed_of_thread(number))) {
+            search.run(patience, &mut Opening { run, reporter });
+            lock(&done).push(search);
+        }
+        Ok::<(), Error>(())
+    })?;
+    lock(graphs).append(&mut lock(&done));
+    Ok(())
+}
+
+/// Frank–Wolfe, where local search alone would be slow.
+pub(super) fn relax(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
+    let (mut host, mut relaxings) = (Opening { run, reporter }, lock(&run.relaxings));
+    while let Some(relaxing) = relaxings.first_mut().filter(|relaxing| relaxing.is_opening())
+        && host.go_on()
+    {
+        relaxing.step()?.into_iter().for_each(|permutation| host.offer(permutation));
+        relaxings.retain(|relaxing| !relaxing.is_finished());
+    }
     Ok(())
 }
 
@@ -65,4 +89,22 @@ pub(super) fn find_permutation(search: &Search<'_>) -> Result<()> {
         shared.begin();
     }
     Ok(())
+}
+
+struct Opening<'a, 'o> {
+    run: &'a Run,
+    reporter: &'a Reporter<'o>,
+}
+
+impl Host for Opening<'_, '_> {
+    fn offer(&mut self, permutation: &[usize]) {
+        self.run.shared.offer(permutation);
+    }
+
+    fn go_on(&mut self) -> bool {
+        let Run { options, shared, budget, is_graph_only, .. } = self.run;
+        self.reporter.poll(shared, budget);
+        let has_time = *is_graph_only || deadline(options).is_none_or(|end| budget.elapsed() < end);
+        has_time && !budget.is_stopped() && !shared.is_proven()
+    }
 }

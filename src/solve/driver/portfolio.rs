@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use super::heuristic::{self, Heuristic};
 use super::main_loop::{self, Crew};
-use super::opening;
 use super::search::Search;
 use super::strategy::LARGEST_PROVABLE;
 use super::worker::Worker;
@@ -18,16 +17,10 @@ use crate::bounds::parts::{Context, Limits, Progress, Report, Watch};
 use crate::problem::{Frame, Subproblem, Units};
 use crate::solve::bounding::Monitor;
 use crate::system::helper::LONG_ORDER;
-use crate::system::scheduler::{Entry, Scheduler, Turn};
+use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn, UNLIKELY};
 
-/// The share of the gap that each may close by a doubling of its work, whatever it has gained lately. Where a proof is
-/// in sight the tree closes it all, and the others matter little unless a time limit comes first.
-const FAIR_HOPE: f64 = 0.25;
-const SLIGHT_HOPE: f64 = 0.01;
 /// The tree's shortest turn. One that is guessed to be done by then goes before the bound.
 const QUICK: f64 = 1.0;
-/// That of the others.
-const SHORTEST: f64 = 1e-3;
 /// The tree raises no bound until it has taken about so many steps of a strong relaxation on each child of its top.
 const STEPS_PER_CHILD: usize = 6;
 /// The bound plans for this share of the time that is left, and for at most so long.
@@ -52,7 +45,7 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
     if options.is_opening_only {
         tree_work = tree_work.min(ON_A_CLUSTER);
     }
-    let is_in_sight = is_provable(search) && tree_work <= FAIR_HOPE * search.seconds_left();
+    let is_in_sight = is_provable(search) && tree_work <= POSSIBLE * search.seconds_left();
     let mut sides = enter(search, has_bound, tree_work, is_in_sight);
 
     let mut observer = |_: &Progress, report: &Report| {
@@ -79,7 +72,7 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
                 let waits = is_in_sight && options.time_limit.is_none();
                 (done, next_work.map(|work| if waits { work } else { 0.0 }))
             }
-            Side::Permutation => (improve(search, slot.work.max(SHORTEST))?, Some(0.0)),
+            Side::Permutation => (improve(search, slot.work)?, Some(0.0)),
             Side::Tree => {
                 (crew.search(slot.work.max(QUICK.min(HORIZON * search.seconds_left())))?, Some(0.0))
             }
@@ -101,33 +94,26 @@ fn is_provable(search: &Search<'_>) -> bool {
     search.model.in_use().count() <= LARGEST_PROVABLE
 }
 
-/// The tree goes first only if it needs no work before it gains. A proof is in sight if there is time for that work.
+/// The tree goes first only if it needs no work before it gains. A proof is in sight if there is time for that work. The
+/// tree then closes the whole gap, and the others matter little unless a time limit comes first.
 fn enter(search: &Search<'_>, has_bound: bool, tree_work: f64, is_in_sight: bool) -> Scheduler<Side> {
-    let Search { model, options, strategy, budget, .. } = search;
-    let [bound_hope, permutation_hope, tree_hope] = match (is_in_sight, options.time_limit) {
-        (true, None) => [SLIGHT_HOPE, SLIGHT_HOPE, 1.0],
-        (true, Some(_)) => [FAIR_HOPE, SLIGHT_HOPE, 1.0],
-        (false, _) if options.is_opening_only => [SLIGHT_HOPE, SLIGHT_HOPE, FAIR_HOPE],
-        (false, _) => [FAIR_HOPE; 3],
+    let Search { model, options, strategy, shared, budget, .. } = search;
+    let [bound, permutation, tree] = match (is_in_sight, options.time_limit) {
+        (true, None) => [UNLIKELY, UNLIKELY, FAVOURED],
+        (true, Some(_)) => [POSSIBLE, UNLIKELY, FAVOURED],
+        (false, _) if options.is_opening_only => [UNLIKELY, UNLIKELY, POSSIBLE],
+        (false, _) => [POSSIBLE; 3],
     };
     let mut sides = Scheduler::of_partners();
-    sides.enter(Side::Tree, Entry { promise: tree_hope, first_work: tree_work, hope: tree_hope });
-    let opening = options.time_limit.map(|_| budget.elapsed().as_secs_f64());
-    let opening = opening.unwrap_or(heuristic::opening_work(model) / heuristic::SPEED);
-    // If a large problem's opening was cut short, the permutation is poor, and the first bound will be slow.
-    // Once the searches for graphs have had far more than the opening's time, the bound goes first.
-    let cut_short_at = opening::cut_short_at(search).filter(|_| model.n() >= LONG_ORDER);
+    sides.enter(Side::Tree, Entry::by_chance(tree, tree_work));
     if has_bound {
-        let first_work = cut_short_at.map_or(SHORTEST, |end| HORIZON * end.as_secs_f64());
-        sides.enter(Side::Bound, Entry { promise: 1.0, first_work, hope: bound_hope });
+        let first_work = Speed::NOMINAL.seconds(Race::first_work(model.order_of(shared.top())));
+        sides.enter(Side::Bound, Entry::by_chance(bound, first_work));
     }
     if strategy.heuristic_effort > 0.0 {
-        let entry = Entry { promise: permutation_hope, first_work: 0.0, hope: permutation_hope };
-        if cut_short_at.is_some() {
-            sides.enter(Side::Permutation, Entry { promise: 1.0, first_work: FAIR_HOPE * opening, ..entry });
-        } else {
-            sides.enter_after(opening, Side::Permutation, entry);
-        }
+        let opening = options.time_limit.map(|_| budget.elapsed().as_secs_f64());
+        let opening = opening.unwrap_or(heuristic::opening_work(model) / heuristic::SPEED);
+        sides.enter_after(opening, Side::Permutation, Entry::by_chance(permutation, 0.0));
     }
     sides
 }
@@ -189,7 +175,7 @@ impl<'a> TopBound<'a> {
         })
     }
 
-    /// Takes the turns that fit in this work, and at least one; the first is `pb` and `glb`. Returns their work, and
+    /// Takes the turns that fit in this work, and at least one; the first is `glb` and `pb`. Returns their work, and
     /// that of the next.
     fn advance(&mut self, work: f64) -> Result<(f64, Option<f64>)> {
         let Self { search, frame, context, .. } = self;

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use super::strategy::Strategy;
 use crate::backends::Engine;
-use crate::heuristic::{Explorer, GraphSearch, LEAST_USEFUL_ORDER, Relaxed};
+use crate::heuristic::{Explorer, GraphSearch, LEAST_USEFUL_ORDER, Relaxing, Restarts};
 use crate::solve::state::{Budget, Checkpoint, Shared, Solution, SolveOptions};
 use crate::system::{memory, threads};
 use crate::{Problem, Result};
@@ -32,8 +32,8 @@ pub(crate) struct Run {
     pub(super) explorers: Mutex<Vec<Explorer>>,
     /// The searches for graphs that no explorer has taken over.
     pub(super) graphs: Mutex<Vec<GraphSearch>>,
-    /// Likewise Frank–Wolfe, if the opening had no time to finish it.
-    pub(super) relaxed: Mutex<Option<Relaxed>>,
+    /// Likewise the runs of Frank–Wolfe that are not finished.
+    pub(super) relaxings: Mutex<Vec<Relaxing>>,
     /// Whether the searches for graphs are all that runs, because the rest would take too much memory.
     pub(super) is_graph_only: bool,
 }
@@ -47,17 +47,20 @@ impl Run {
         engine: &Engine,
         budget: Budget,
     ) -> Result<Self> {
+        let is_half_opened = origin.is_half_opened(problem);
+        let shared = Shared::new(problem, origin, options)?;
+        let restarts = Restarts::new(problem, shared.root(), engine);
         let mut run = Self {
             problem: problem.clone(),
             options: options.clone(),
             strategy,
             engine: engine.clone(),
-            is_half_opened: origin.is_half_opened(problem),
-            shared: Arc::new(Shared::new(problem, origin, options)?),
+            is_half_opened,
+            shared: Arc::new(shared),
             budget: Arc::new(budget),
             explorers: Mutex::default(),
             graphs: Mutex::default(),
-            relaxed: Mutex::default(),
+            relaxings: Mutex::new(restarts.iter().flat_map(Restarts::relaxings).collect()),
             is_graph_only: false,
         };
         let room = run.require_room();

@@ -9,7 +9,7 @@ use super::run::Run;
 use super::strategy::Strategy;
 use super::threshold::Threshold;
 use crate::Result;
-use crate::heuristic::{Explorer, GraphSearch, Relaxed};
+use crate::heuristic::{Explorer, GraphSearch, Relaxing};
 use crate::solve::bounding::{Model, Monitor};
 use crate::solve::state::{Budget, Hint, Part, Shared, SolveOptions, Subtree, Task, TaskId};
 use crate::solve::tree::{self, Kind, Open, Tree};
@@ -31,7 +31,7 @@ pub(super) struct Search<'a> {
     pub(super) budget: &'a Budget,
     pub(super) explorers: &'a Mutex<Vec<Explorer>>,
     pub(super) graphs: &'a Mutex<Vec<GraphSearch>>,
-    pub(super) relaxed: &'a Mutex<Option<Relaxed>>,
+    pub(super) relaxings: &'a Mutex<Vec<Relaxing>>,
     pub(super) model: Model,
     kind: OnceLock<Result<Kind>>,
     threshold: Threshold,
@@ -40,7 +40,8 @@ pub(super) struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub(super) fn new(run: &'a Run, reporter: &'a Reporter<'_>) -> Result<Self> {
-        let Run { problem, options, strategy, engine, shared, budget, explorers, graphs, relaxed, .. } = run;
+        let Run { problem, options, strategy, engine, shared, budget, explorers, graphs, relaxings, .. } =
+            run;
         let model = Model::new(problem, shared.root(), &shared.best().cost, engine, options.certify)?;
         let threshold = Threshold::new(problem, model.levelled(), shared);
         let poll = Box::new(|| reporter.poll(shared, budget));
@@ -51,7 +52,7 @@ impl<'a> Search<'a> {
             budget,
             explorers,
             graphs,
-            relaxed,
+            relaxings,
             model,
             kind: OnceLock::new(),
             threshold,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::reporter::Reporter;
 use super::run::Run;
 use super::search::Search;
-use super::{graph, opening, portfolio};
+use super::{opening, portfolio};
 use crate::Result;
 use crate::system::helper::{self, Event, Helper};
 use crate::system::threads::lock;
@@ -77,9 +77,9 @@ impl Stage {
 
     pub(super) fn run_here(self, run: &Run, reporter: &Reporter<'_>) -> Result<()> {
         match self {
-            Self::SearchGraphs => graph::search_graphs(run, reporter),
+            Self::SearchGraphs => opening::search_graphs(run, reporter),
             Self::FindPermutation => {
-                opening::start_by_frank_wolfe(run, reporter)?;
+                opening::relax(run, reporter)?;
                 if run.budget.is_stopped() {
                     return Ok(());
                 }

@@ -7,7 +7,7 @@ mod rival;
 
 use std::time::Duration;
 
-use rival::{FAVOURED, Rival, State, UNLIKELY};
+use rival::{Rival, State};
 
 use super::lifted::work::Speed;
 use super::{Methods, NEGLIGIBLE};
@@ -15,13 +15,11 @@ use crate::bounds::Method;
 use crate::bounds::parts::{Context, Outcome, Report, Tracker, Watch, descended_cost};
 use crate::problem::{Factor, Instance, Source};
 use crate::system::memory;
-use crate::system::scheduler::{Entry, Scheduler, Slot, Turn};
+use crate::system::scheduler::{Entry, FAVOURED, Scheduler, Slot, Turn, UNLIKELY};
 use crate::{Error, Result};
 
 /// No cost is known, so the gap that is left is taken as this share of the bound, or as all gains so far if that is less.
 const USUAL_GAP: f64 = 0.1;
-/// A rival that has stalled may still close this share of it.
-const HOPE: f64 = 0.002;
 /// A first turn is not begun unless there is time for this share of it.
 const LEAST_OF_FIRST_TURN: f64 = 0.4;
 
@@ -50,6 +48,11 @@ pub(crate) struct Race<'a> {
 }
 
 impl<'a> Race<'a> {
+    /// About the work of [`new`](Self::new).
+    pub(crate) fn first_work(n: usize) -> f64 {
+        rival::ascent_work(n)
+    }
+
     /// Runs `glb` and `pb`, and enters the others if they can add anything.
     pub(crate) fn new(
         methods: &mut Methods,
@@ -108,7 +111,7 @@ impl<'a> Race<'a> {
                 State::Planned(plan) => plan.first_sweep().steps_given((self.work_left() / step) as usize),
                 _ => rival.first_steps,
             } as f64;
-        self.rivals.enter(rival, Entry { promise, first_work, hope: HOPE });
+        self.rivals.enter(rival, Entry::steady(promise, first_work));
     }
 
     pub(crate) fn best(&self) -> &Outcome {

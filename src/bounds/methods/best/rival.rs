@@ -12,12 +12,8 @@ use crate::bounds::parts::strong::{Climb, Plan};
 use crate::bounds::parts::{Climber, Context, Tracker};
 use crate::problem::Instance;
 use crate::system::memory;
+use crate::system::scheduler::{FAVOURED, POSSIBLE, UNLIKELY};
 
-/// What a first turn promises if the data favour the method, if they say nothing, and if they speak against it. These
-/// only set the order of the first tries.
-pub(super) const FAVOURED: f64 = 1.0;
-const POSSIBLE: f64 = 0.2;
-pub(super) const UNLIKELY: f64 = 0.02;
 /// The steps before `qpb` can be judged, and before an ascent can, whose first steps overshoot.
 const QPB_STEPS: usize = 10;
 const ASCENT_STEPS: usize = 30;
@@ -78,6 +74,11 @@ impl Rival {
     }
 }
 
+/// That of a step of an ascent: two decompositions in `f64`.
+pub(super) fn ascent_work(n: usize) -> f64 {
+    4.0 * block_work(n)
+}
+
 /// Those that are entered at the start, each with its promise. The spectral methods start from `pb`, and have far to go
 /// unless that leads.
 pub(super) fn first_field(n: usize, pb_leads: bool, speed: Speed) -> Vec<(Rival, f64)> {
@@ -88,8 +89,8 @@ pub(super) fn first_field(n: usize, pb_leads: bool, speed: Speed) -> Vec<(Rival,
         step_seconds: speed.seconds(step_work),
         bytes: method.memory(n),
     };
-    // Two decompositions in `f64`, or four products.
-    let (ascent_work, qpb_work) = (4.0 * block_work(n), 8.0 * (n as f64).powi(3));
+    // A step of `qpb` takes four products.
+    let (ascent_work, qpb_work) = (ascent_work(n), 8.0 * (n as f64).powi(3));
     let [of_qpb, of_evb] = if pb_leads { [FAVOURED, POSSIBLE] } else { [UNLIKELY; 2] };
     let mut field = vec![
         (waiting(Method::Routes, routes::FIRST_STEPS, routes::step_work(n)), FAVOURED),

@@ -1,0 +1,143 @@
+//! Where the search starts [Frank–Wolfe](super::frank_wolfe): at the centre, at the [likeness](super::likeness) of the
+//! vertices, and at random.
+
+use fastrand::Rng;
+
+use super::explorer::LocalSearch;
+use super::frank_wolfe::{FrankWolfe, Relaxed};
+use super::landscape::{Landscape, Placement};
+use super::likeness;
+use super::meter::Meter;
+use crate::backends::Engine;
+use crate::problem::{Frame, Square};
+use crate::{Node, Problem, Result};
+
+/// Below this order, tabu search soon finds all that the methods for large problems would.
+pub(crate) const LEAST_USEFUL_ORDER: usize = 41;
+/// How far from the centre a random start lies.
+const RANDOM_WEIGHT: f64 = 0.3;
+
+/// What it takes to begin a run.
+#[derive(Debug, Clone)]
+pub(crate) struct Restarts {
+    problem: Problem,
+    node: Node,
+    engine: Engine,
+    order: usize,
+}
+
+impl Restarts {
+    /// `None` where local search does as well alone.
+    pub(crate) fn new(problem: &Problem, node: &Node, engine: &Engine) -> Option<Self> {
+        let order = Frame::of(problem.n(), node).ok()?.order();
+        (order >= LEAST_USEFUL_ORDER).then(|| Self {
+            problem: problem.clone(),
+            node: node.clone(),
+            engine: engine.clone(),
+            order,
+        })
+    }
+
+    /// The two runs that need no chance, the more promising first.
+    pub(crate) fn relaxings(&self) -> Vec<Relaxing> {
+        let starts = match likeness::has_like_sides(&self.problem) {
+            true => [Start::Likeness { is_likely: true }, Start::Centre],
+            false => [Start::Centre, Start::Likeness { is_likely: false }],
+        };
+        starts.map(|start| Relaxing { restarts: self.clone(), start, run: None }).into()
+    }
+
+    /// A whole run from between the centre and a random permutation. `None` if the backend fails, which is for the
+    /// bounds to report.
+    pub(super) fn next(&self, rng: &mut Rng, meter: &mut Meter<'_>) -> Option<Vec<usize>> {
+        let n = self.order as f64;
+        let mut corner: Vec<usize> = (0..self.order).collect();
+        rng.shuffle(&mut corner);
+        let start = Square::from_fn(self.order, |i, j| {
+            (1.0 - RANDOM_WEIGHT) / n + RANDOM_WEIGHT * f64::from(corner[i] == j)
+        });
+        let settings = FrankWolfe::from_square(start);
+        let mut relaxed = Relaxed::new(&self.problem, &self.node, self.engine.clone(), settings).ok()?;
+        while !relaxed.is_done() {
+            relaxed.step().ok()?;
+            if !meter.borrow(relaxed.step_work()) {
+                break;
+            }
+        }
+        Some(relaxed.best().to_vec())
+    }
+
+    fn begin(&self, start: Start) -> Result<Relaxed> {
+        let (Self { problem, node, .. }, mut engine) = (self, self.engine.clone());
+        if start == Start::Centre {
+            return Relaxed::new(problem, node, engine, FrankWolfe::new());
+        }
+        let (tempered, start) = likeness::tempered(problem, node, &mut engine)?;
+        Relaxed::new(&tempered, node, engine, FrankWolfe::from_square(start))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Start {
+    Centre,
+    /// It is likely to win if the problem looks like the matching of two graphs.
+    Likeness {
+        is_likely: bool,
+    },
+}
+
+/// One run, which takes its memory at the first step.
+#[derive(Debug)]
+pub(crate) struct Relaxing {
+    restarts: Restarts,
+    start: Start,
+    run: Option<Relaxed>,
+}
+
+impl Relaxing {
+    /// Whether it belongs before all local search.
+    pub(crate) fn is_opening(&self) -> bool {
+        self.start != Start::Likeness { is_likely: false }
+    }
+
+    pub(super) fn is_likely_matching(&self) -> bool {
+        self.start == Start::Likeness { is_likely: true }
+    }
+
+    /// A run is of little use until it is finished.
+    pub(super) fn is_favoured(&self) -> bool {
+        self.run.is_some() || self.is_likely_matching()
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.run.as_ref().is_some_and(Relaxed::is_done)
+    }
+
+    /// Returns a permutation if it is the run's best so far.
+    pub(crate) fn step(&mut self) -> Result<Option<&[usize]>> {
+        let run = match &mut self.run {
+            Some(run) => run,
+            none => none.insert(self.restarts.begin(self.start)?),
+        };
+        Ok(run.step()?.then_some(run.best()))
+    }
+}
+
+impl LocalSearch for Relaxing {
+    fn take_turn(
+        &mut self,
+        landscape: &Landscape,
+        _: &Placement,
+        _: &mut Rng,
+        meter: &mut Meter<'_>,
+    ) -> Option<Placement> {
+        let found = self.step().map(|found| found.map(|permutation| landscape.import(permutation)));
+        meter.borrow(self.run.as_ref()?.step_work());
+        found.ok()?
+    }
+
+    /// Also after a failure to begin, or of a step.
+    fn is_done(&self) -> bool {
+        self.run.as_ref().is_none_or(Relaxed::is_done)
+    }
+}
