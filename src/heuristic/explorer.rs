@@ -66,12 +66,11 @@ impl Explorer {
         let mut searches: Scheduler<Box<dyn LocalSearch>> = Scheduler::of_rivals(-best.cost);
         let favoured = Entry::by_chance(FAVOURED, 0.0);
         let possible = Entry::by_chance(POSSIBLE, Tabu::start_work(&landscape));
-        let mut first = favoured;
+        // Local search does little for the matching of two graphs, and Frank–Wolfe little until it is finished.
+        let mut first = if relaxings.iter().any(Relaxing::is_likely_matching) { possible } else { favoured };
         for relaxing in relaxings {
-            // Matching two graphs takes all that it can get, and local search does little for it.
-            first = if relaxing.is_likely_matching() { possible } else { first };
-            let entry = if relaxing.is_favoured() { favoured } else { possible };
-            searches.enter(Box::new(relaxing), entry);
+            let is_favoured = relaxing.is_likely_matching() || relaxing.has_begun();
+            searches.enter(Box::new(relaxing), if is_favoured { favoured } else { possible });
         }
         let mut annealer = Some(Annealer::from_nothing());
         let most_suited_first = [

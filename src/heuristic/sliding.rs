@@ -82,19 +82,7 @@ impl Slider {
     /// `None` unless the locations, as they are numbered, are such an order.
     pub(super) fn new(landscape: &Landscape) -> Option<Self> {
         let (instance, n) = (&landscape.instance, landscape.n());
-        let b = &instance.b;
-        if n < 3 {
-            return None;
-        }
-        let directions = [[(0, 1), (0, 2)], [(1, 0), (2, 0)]]
-            .map(|[next, second]| Direction { first: b[next], step: b[second] - b[next] });
-        let slack = LINEARITY * b.entries().iter().fold(0.0, |most: f64, x| most.max(x.abs()));
-        let fits = |j: usize, l: usize| {
-            let Direction { first, step } = directions[usize::from(l < j)];
-            let expected = if j == l { b[(0, 0)] } else { first + step * (j.abs_diff(l) - 1) as f64 };
-            (b[(j, l)] - expected).abs() <= slack
-        };
-        (0..n).all(|j| (0..n).all(|l| fits(j, l))).then(|| Self {
+        directions(&instance.b).map(|directions| Self {
             directions,
             inflows: (!instance.a.is_symmetric()).then(|| instance.a.transposed()),
             has_linear_costs: instance.c.entries().iter().any(|&x| x != 0.0),
@@ -182,6 +170,27 @@ impl Slider {
             self.facility_at.swap(place, next);
         }
     }
+}
+
+pub(super) fn is_order(distances: &Square) -> bool {
+    directions(distances).is_some()
+}
+
+/// Forwards and backwards, if the distances are linear in both.
+fn directions(b: &Square) -> Option<[Direction; 2]> {
+    let n = b.order();
+    if n < 3 {
+        return None;
+    }
+    let directions = [[(0, 1), (0, 2)], [(1, 0), (2, 0)]]
+        .map(|[next, second]| Direction { first: b[next], step: b[second] - b[next] });
+    let slack = LINEARITY * b.entries().iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+    let fits = |j: usize, l: usize| {
+        let Direction { first, step } = directions[usize::from(l < j)];
+        let expected = if j == l { b[(0, 0)] } else { first + step * (j.abs_diff(l) - 1) as f64 };
+        (b[(j, l)] - expected).abs() <= slack
+    };
+    (0..n).all(|j| (0..n).all(|l| fits(j, l))).then_some(directions)
 }
 
 /// Those out of a facility, and into it.

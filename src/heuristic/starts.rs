@@ -6,10 +6,10 @@ use fastrand::Rng;
 use super::explorer::LocalSearch;
 use super::frank_wolfe::{FrankWolfe, Relaxed};
 use super::landscape::{Landscape, Placement};
-use super::likeness;
 use super::meter::Meter;
+use super::{likeness, sliding};
 use crate::backends::Engine;
-use crate::problem::{Frame, Square};
+use crate::problem::{Factor, Frame, Square};
 use crate::{Node, Problem, Result};
 
 /// Below this order, tabu search soon finds all that the methods for large problems would.
@@ -40,11 +40,14 @@ impl Restarts {
 
     /// The two runs that need no chance, the more promising first.
     pub(crate) fn relaxings(&self) -> Vec<Relaxing> {
-        let starts = match likeness::has_like_sides(&self.problem) {
-            true => [Start::Likeness { is_likely: true }, Start::Centre],
-            false => [Start::Centre, Start::Likeness { is_likely: false }],
-        };
-        starts.map(|start| Relaxing { restarts: self.clone(), start, run: None }).into()
+        let relaxing =
+            |start, is_promising| Relaxing { restarts: self.clone(), start, is_promising, run: None };
+        // Sliding does far better on an order.
+        let slides =
+            self.order == self.problem.n() && sliding::is_order(self.problem.working().factor(Factor::B));
+        let centre = relaxing(Start::Centre, !slides);
+        let likeness = relaxing(Start::Likeness, likeness::has_like_sides(&self.problem));
+        if likeness.is_promising { vec![likeness, centre] } else { vec![centre, likeness] }
     }
 
     /// A whole run from between the centre and a random permutation. `None` if the backend fails, which is for the
@@ -80,10 +83,7 @@ impl Restarts {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Start {
     Centre,
-    /// It is likely to win if the problem looks like the matching of two graphs.
-    Likeness {
-        is_likely: bool,
-    },
+    Likeness,
 }
 
 /// One run, which takes its memory at the first step.
@@ -91,22 +91,22 @@ enum Start {
 pub(crate) struct Relaxing {
     restarts: Restarts,
     start: Start,
+    is_promising: bool,
     run: Option<Relaxed>,
 }
 
 impl Relaxing {
     /// Whether it belongs before all local search.
-    pub(crate) fn is_opening(&self) -> bool {
-        self.start != Start::Likeness { is_likely: false }
+    pub(crate) fn is_promising(&self) -> bool {
+        self.is_promising
     }
 
     pub(super) fn is_likely_matching(&self) -> bool {
-        self.start == Start::Likeness { is_likely: true }
+        self.start == Start::Likeness && self.is_promising
     }
 
-    /// A run is of little use until it is finished.
-    pub(super) fn is_favoured(&self) -> bool {
-        self.run.is_some() || self.is_likely_matching()
+    pub(super) fn has_begun(&self) -> bool {
+        self.run.is_some()
     }
 
     pub(crate) fn is_finished(&self) -> bool {

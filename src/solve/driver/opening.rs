@@ -20,7 +20,7 @@ use crate::system::threads::{self, lock};
 use crate::{Error, Result};
 
 /// With a time limit, the opening ends by this share of it.
-const TIME_SHARE: f64 = 0.35;
+const TIME_SHARE: f64 = 0.25;
 /// The searches for graphs also give way once they have gained little for this work for each entry of the distances,
 /// which is about that of the first bound.
 const PATIENCE: f64 = 500.0;
@@ -60,7 +60,7 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
 /// Frank–Wolfe, where local search alone would be slow.
 pub(super) fn relax(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     let (mut host, mut relaxings) = (Opening { run, reporter }, lock(&run.relaxings));
-    while let Some(relaxing) = relaxings.first_mut().filter(|relaxing| relaxing.is_opening())
+    while let Some(relaxing) = relaxings.first_mut().filter(|relaxing| relaxing.is_promising())
         && host.go_on()
     {
         relaxing.step()?.into_iter().for_each(|permutation| host.offer(permutation));

@@ -54,7 +54,7 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
         if is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
     let mut bound = TopBound::new(search, &mut observer, tree_work.clamp(QUICK, LONGEST_HORIZON))?;
-    let mut gains = [0.0; 3];
+    let (mut gains, order) = ([0.0; 3], search.model.order_of(shared.top()));
     while shared.has_parts() {
         sides.set_scale(search.gap());
         let Some(slot) = sides.next(search.seconds_left()) else { break };
@@ -81,13 +81,16 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
         let work = options.time_limit.map_or(counted, |_| (search.budget.elapsed() - started).as_secs_f64());
         sides.end(slot, Turn { work, value: Some(gains[side as usize]), next_work });
         if next_work.is_none() {
-            // Nothing else can raise the bound now.
-            sides.revise(|&side, entry| {
-                entry.first_work = if side == Side::Tree { 0.0 } else { entry.first_work }
-            });
+            // Nothing else can raise the bound now, so the cheap bounds on the top's children are worth a try.
+            let of_children = order as f64 * first_bound_work(order);
+            sides.revise(|_, entry| entry.first_work = entry.first_work.min(of_children));
         }
     }
     Ok(())
+}
+
+fn first_bound_work(order: usize) -> f64 {
+    Speed::NOMINAL.seconds(Race::first_work(order))
 }
 
 fn is_provable(search: &Search<'_>) -> bool {
@@ -97,7 +100,7 @@ fn is_provable(search: &Search<'_>) -> bool {
 /// The tree goes first only if it needs no work before it gains. A proof is in sight if there is time for that work. The
 /// tree then closes the whole gap, and the others matter little unless a time limit comes first.
 fn enter(search: &Search<'_>, has_bound: bool, tree_work: f64, is_in_sight: bool) -> Scheduler<Side> {
-    let Search { model, options, strategy, shared, budget, .. } = search;
+    let Search { model, options, strategy, shared, .. } = search;
     let [bound, permutation, tree] = match (is_in_sight, options.time_limit) {
         (true, None) => [UNLIKELY, UNLIKELY, FAVOURED],
         (true, Some(_)) => [POSSIBLE, UNLIKELY, FAVOURED],
@@ -107,12 +110,11 @@ fn enter(search: &Search<'_>, has_bound: bool, tree_work: f64, is_in_sight: bool
     let mut sides = Scheduler::of_partners();
     sides.enter(Side::Tree, Entry::by_chance(tree, tree_work));
     if has_bound {
-        let first_work = Speed::NOMINAL.seconds(Race::first_work(model.order_of(shared.top())));
+        let first_work = first_bound_work(model.order_of(shared.top()));
         sides.enter(Side::Bound, Entry::by_chance(bound, first_work));
     }
     if strategy.heuristic_effort > 0.0 {
-        let opening = options.time_limit.map(|_| budget.elapsed().as_secs_f64());
-        let opening = opening.unwrap_or(heuristic::opening_work(model) / heuristic::SPEED);
+        let opening = heuristic::opening_work(model) / heuristic::SPEED;
         sides.enter_after(opening, Side::Permutation, Entry::by_chance(permutation, 0.0));
     }
     sides
@@ -180,7 +182,9 @@ impl<'a> TopBound<'a> {
     fn advance(&mut self, work: f64) -> Result<(f64, Option<f64>)> {
         let Self { search, frame, context, .. } = self;
         let Search { model, shared, budget, .. } = search;
-        let horizon = || HORIZON * search.seconds_left();
+        // A turn that is too short goes into little but its set-up and its closing bound.
+        let least = self.race.as_mut().map_or(0.0, |race| race.least_turn(search.seconds_left()));
+        let horizon = || (HORIZON * search.seconds_left()).max(least.min(search.seconds_left()));
         let time: Option<Duration> = search.deadline(horizon());
         let is_first = self.observer.is_some();
         if let Some(observer) = self.observer.take() {

@@ -129,6 +129,11 @@ impl<'a> Race<'a> {
         self.rivals.next(left).filter(|_| !is_over).map(|slot| slot.work)
     }
 
+    /// The seconds that the rival whose turn is due needs for a useful one.
+    pub(crate) fn least_turn(&mut self, left: f64) -> f64 {
+        self.rivals.next(left).map_or(0.0, |slot| self.rivals.contender(slot).first_seconds())
+    }
+
     /// Returns the turn's work, or `None` if the race is over or stopped.
     pub(crate) fn take_turn(&mut self, context: &mut Context) -> Result<Option<f64>> {
         let left = self.work_left();
@@ -144,8 +149,8 @@ impl<'a> Race<'a> {
             return Ok(None);
         };
         let rival = self.rivals.contender(slot);
-        let first_seconds = rival.first_steps as f64 * rival.step_seconds;
-        let is_too_late = LEAST_OF_FIRST_TURN * first_seconds > self.tracker.time_left().as_secs_f64();
+        let seconds_left = self.tracker.time_left().as_secs_f64();
+        let is_too_late = !rival.has_a_bound && LEAST_OF_FIRST_TURN * rival.first_seconds() > seconds_left;
         Ok(Some(match rival.state {
             _ if is_too_late => self.drop_rival(slot),
             State::Climbing(_) => self.climb(self.tracker.elapsed(), slot, context)?,
@@ -214,7 +219,7 @@ impl<'a> Race<'a> {
     fn climb(&mut self, started: Duration, slot: Slot, context: &mut Context) -> Result<f64> {
         let (is_timed, least_step) = (self.is_timed(), self.least_step);
         let Self { tracker, rivals, instance, .. } = self;
-        let Rival { method, state: State::Climbing(climber), step_seconds, first_steps, .. } =
+        let Rival { method, state: State::Climbing(climber), step_seconds, has_a_bound, .. } =
             rivals.contender(slot)
         else {
             return Ok(0.0);
@@ -230,9 +235,7 @@ impl<'a> Race<'a> {
             *step_seconds = (tracker.elapsed() - set_up).as_secs_f64() / steps;
             seconds = (tracker.elapsed() - started).as_secs_f64();
         }
-        if tracker.highest_of_turn().is_some() {
-            *first_steps = 0;
-        }
+        *has_a_bound |= tracker.highest_of_turn().is_some();
         let next_work = next_steps.map(|steps| steps as f64 * step_seconds.max(least_step));
         let is_leading = tracker.best().estimate.safe > highest;
         let value = tracker.highest_of_turn().filter(|_| is_leading || !climber.is_warming_up());

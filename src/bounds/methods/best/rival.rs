@@ -23,8 +23,9 @@ const SYMMETRY_WORK: f64 = 15.0;
 pub(super) struct Rival {
     pub(super) method: Method,
     pub(super) state: State,
-    /// Those that its first bound takes, until it has one.
+    /// Those that its first bound takes.
     pub(super) first_steps: usize,
+    pub(super) has_a_bound: bool,
     /// A guess until it has been timed.
     pub(super) step_seconds: f64,
     pub(super) bytes: u64,
@@ -45,9 +46,14 @@ impl Rival {
             method: plan.method(),
             first_steps: plan.first_sweep().steps_left(),
             step_seconds: speed.seconds(plan.work_on(speed.threads)),
+            has_a_bound: false,
             bytes: plan.bytes(context),
             state: State::Planned(plan),
         })
+    }
+
+    pub(super) fn first_seconds(&self) -> f64 {
+        self.first_steps as f64 * self.step_seconds
     }
 
     /// It stays as it is if there is no memory for it.
@@ -87,6 +93,7 @@ pub(super) fn first_field(n: usize, pb_leads: bool, speed: Speed) -> Vec<(Rival,
         state: State::Waiting,
         first_steps,
         step_seconds: speed.seconds(step_work),
+        has_a_bound: false,
         bytes: method.memory(n),
     };
     // A step of `qpb` takes four products.

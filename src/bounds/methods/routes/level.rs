@@ -25,7 +25,7 @@ use crate::system::threads;
 const OVERSHOOT: f32 = 1.7;
 /// Bounds are made from the mean of about so many steps, or of this share of all if that is more.
 const LEAST_MEMORY: f32 = 8.0;
-const MEMORY_SHARE: f32 = 0.17;
+const MEMORY_SHARE: f32 = 0.13;
 /// The steps between two renewals of the sets.
 const SET_PERIOD: usize = 40;
 
@@ -34,7 +34,10 @@ const SET_PERIOD: usize = 40;
 struct Habit {
     /// Whether each edge begins with its own flow, which is `glb`. Otherwise the routes begin empty.
     starts_direct: bool,
-    first_paces: Paces,
+    /// As in [`Paces::new`].
+    row_pace: f32,
+    route_pace: f32,
+    row_factor: Option<f32>,
     /// The step from which there is a Y, and the steps that must have been taken for each of its vectors.
     first_spectral_step: usize,
     steps_per_vector: f32,
@@ -48,19 +51,25 @@ impl Habit {
         match metric {
             Metric::Parts(_) => Self {
                 starts_direct: false,
-                first_paces: Paces::measured_from(6.0 / order, 0.4, 8.0),
+                row_pace: 6.0 / order,
+                route_pace: 0.4,
+                row_factor: Some(8.0),
                 first_spectral_step: 0,
                 steps_per_vector: 1.0,
             },
             Metric::Line(_) => Self {
                 starts_direct: false,
-                first_paces: Paces::measured_from(3.0 / order, 0.2, 1.3),
+                row_pace: 3.0 / order,
+                route_pace: 0.2,
+                row_factor: Some(1.3),
                 first_spectral_step: n / 2,
-                steps_per_vector: 40.0,
+                steps_per_vector: 25.0,
             },
             Metric::Table(_) => Self {
                 starts_direct: true,
-                first_paces: Paces::fixed(16.0 / order, 48.0 / order),
+                row_pace: 16.0 / order,
+                route_pace: 48.0 / order,
+                row_factor: None,
                 first_spectral_step: n / 4,
                 steps_per_vector: 4.0,
             },
@@ -127,7 +136,7 @@ impl Level {
         let habit = Habit::of(&metric, n);
         let mut level = Self {
             habit,
-            paces: habit.first_paces,
+            paces: Paces::new(habit.row_pace, habit.route_pace, habit.row_factor),
             smoother: None,
             metric,
             weight,

@@ -54,10 +54,11 @@ pub(super) const FIRST_STEPS: usize = 20;
 const PERIOD_SHARE: f64 = 0.2;
 /// On a line the routes start from nothing, and the bound may fall for so many steps for each edge of the longest.
 const WARM_UP: f64 = 0.5;
-/// It has converged once twice the steps have added less than this share of all that it has gained, unless it
-/// is in a dip of the second share.
+/// It has converged once twice the steps have added less than this share of the range of all its bounds, and those since
+/// lie within the second share. The range counts as at least the third share of the bound, since less may be rounding.
 const CONVERGED: f64 = 1e-4;
-const DIP: f64 = 2e-3;
+const CALM: f64 = 2e-3;
+const LEAST_RANGE: f64 = 1e-2;
 /// A step's work on each pair of facilities, and on each edge for each source. Then a bound's on each pair.
 const PAIR_WORK: f64 = 800.0;
 const EDGE_WORK: f64 = 55.0;
@@ -197,17 +198,25 @@ impl Routes {
     }
 
     fn has_converged(&self) -> bool {
-        let highest_until = |most: usize| {
-            self.history.iter().filter(|(steps, _)| *steps <= most).map(|(_, value)| *value).reduce(f64::max)
-        };
-        let (Some(now), Some(earlier)) = (highest_until(self.steps), highest_until(self.steps / 2)) else {
-            return self.levels.is_empty();
-        };
         let has_had_its_chance = self.steps >= (10 * FIRST_STEPS).max(2 * self.warm_up_steps)
             && self.levels.iter().all(Level::has_tried_all);
-        let (gained, latest) = (now - self.history[0].1, self.history[self.history.len() - 1].1);
-        has_had_its_chance && now - earlier <= CONVERGED * gained && now - latest <= DIP * gained
+        self.levels.is_empty() || (has_had_its_chance && has_settled(&self.history))
     }
+}
+
+/// For the step and the value of each bound.
+fn has_settled(history: &[(usize, f64)]) -> bool {
+    let extremes = |bounds: &[(usize, f64)]| {
+        let values = bounds.iter().map(|&(_, value)| value);
+        values.clone().reduce(f64::min).zip(values.reduce(f64::max))
+    };
+    let half = history.last().map_or(0, |&(steps, _)| steps / 2);
+    let (earlier, later) = history.split_at(history.partition_point(|&(steps, _)| steps <= half));
+    let (Some((earlier_low, earlier_high)), Some((low, high))) = (extremes(earlier), extremes(later)) else {
+        return false;
+    };
+    let range = (high.max(earlier_high) - low.min(earlier_low)).max(LEAST_RANGE * high.abs());
+    high - earlier_high <= CONVERGED * range && high - low <= CALM * range
 }
 
 impl Climber for Routes {
@@ -262,4 +271,20 @@ fn bytes(n: usize, edges: usize, levels: usize) -> u64 {
     /// The flows, their mean, and those of two proofs.
     const FLOWS: usize = 4;
     (size_of::<f32>() * n * (levels * (FLOWS * edges + TABLES * n) + SHARED_TABLES * n)) as u64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::has_settled;
+
+    #[test]
+    fn bounds_have_settled_once_they_neither_rise_nor_swing() {
+        let settles =
+            |values: [f64; 4]| has_settled(&Vec::from_iter([100, 200, 300, 400].into_iter().zip(values)));
+        assert!(settles([50.0, 90.0, 90.001, 90.002]));
+        assert!(settles([90.0, 80.0, 80.0, 80.001]), "the first was the highest");
+        assert!(settles([90.0, 90.0, 90.00001, 89.99999]), "only rounding");
+        assert!(!settles([50.0, 90.0, 90.1, 90.11]), "rising");
+        assert!(!settles([50.0, 90.0, 90.0, 85.0]), "in a dip");
+    }
 }

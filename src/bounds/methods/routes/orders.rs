@@ -17,6 +17,10 @@ use crate::system::threads;
 const SLAB: usize = 64;
 /// A pool cannot end where the mean of so many entries before is above that of so many after.
 const WINDOWS: [usize; 4] = [1, 3, 9, 27];
+/// The ranks whose marks share a lane.
+const MARKS: usize = u32::BITS as usize;
+/// Stands for the mean of the rank before.
+const SAME: f32 = f32::MAX;
 
 /// What a level tells the placement, and is told by it. Both are by source and shape.
 #[derive(Debug)]
@@ -87,6 +91,7 @@ impl Slab<'_> {
                 for lane in 0..sources.len() {
                     panel.regress(S::F32_LANES, lane, lanes::<f32, S>(&trend)[lane]);
                 }
+                panel.take_off(simd);
                 panel.write_slopes(simd, profiles, &mut self.slopes[shapes]);
             }
             let own = f32::vectors::<S>(&panel.values).iter().zip(&distances);
@@ -166,11 +171,10 @@ struct Panel {
     facility_bits: u32,
     /// By rank: the sum of what the values before it have above the profile, less its trend.
     totals: Aligned<f32>,
-    /// By rank: 1 if a pool may end there, and else 0.
+    /// A bit for each rank, which is set if a pool may end there.
     ends: Aligned<f32>,
     /// By rank: what the value has above the profile, and then the regression of that.
     fitted: Aligned<f32>,
-    candidates: Vec<u32>,
     pools: Vec<Pool>,
 }
 
@@ -186,9 +190,8 @@ impl Panel {
             keys: zeros(n),
             facility_bits: n.next_power_of_two() as u32 - 1,
             totals: zeros(n),
-            ends: zeros(n),
+            ends: zeros(n.div_ceil(MARKS)),
             fitted: zeros(n - 1),
-            candidates: vec![0; n],
             pools: vec![Pool::default(); n],
         }
     }
@@ -242,8 +245,10 @@ impl Panel {
     #[inline(always)]
     fn mark_ends<S: InstructionSet>(&mut self, simd: S) {
         let (totals, ends) = (f32::vectors::<S>(&self.totals), f32::vectors_mut::<S>(&mut self.ends));
-        let (last, ones) = (totals.len() - 1, simd.splat_f32s(1.0));
-        for rank in 1..last {
+        ends.fill(simd.splat_f32s(0.0));
+        f32::vectors_mut::<S>(&mut self.fitted).fill(simd.splat_f32s(SAME));
+        // Nothing comes after the last, so it is always marked.
+        for rank in 1..totals.len() {
             let here = totals[rank];
             let (mut before, mut after) = (simd.splat_f32s(f32::MIN), simd.splat_f32s(f32::MAX));
             for k in 0..WINDOWS.len() {
@@ -255,39 +260,46 @@ impl Panel {
                     after = simd.min_f32s(after, simd.mul_f32s(simd.sub_f32s(later, here), share));
                 }
             }
-            ends[rank] = f32::where_less(simd, before, after, ones);
+            let mark = simd.splat_f32s(f32::from_bits(1 << (rank % MARKS)));
+            ends[rank / MARKS] = simd.or_f32s(ends[rank / MARKS], f32::where_less(simd, before, after, mark));
         }
-        ends[last] = ones;
     }
 
-    /// Finds one lane's regression, and takes it off the values, each at its own facility.
+    /// Finds one lane's pools, and writes each one's mean at its first rank.
     #[inline(always)]
     fn regress(&mut self, lanes: usize, lane: usize, trend: f32) {
-        let Self { candidates, pools, facility_bits, .. } = self;
-        let (totals, values, keys) = (&*self.totals, &mut *self.values, &self.keys[lanes..]);
-        let mut count = 0;
-        for (rank, ends) in self.ends.chunks_exact(lanes).enumerate().skip(1) {
-            candidates[count] = rank as u32;
-            count += usize::from(ends[lane].to_bits() != 0);
-        }
+        let (totals, fitted, pools) = (&*self.totals, &mut *self.fitted, &mut *self.pools);
         let mut top = 0;
-        for &rank in &candidates[..count] {
-            let new = Pool { end: rank as f32, total: totals[rank as usize * lanes + lane] };
-            while top > 0 && !is_corner(pools[top - 1], pools[top], new) {
-                top -= 1;
+        for (word, ends) in self.ends.chunks_exact(lanes).enumerate() {
+            let mut marks = ends[lane].to_bits();
+            while marks != 0 {
+                let rank = word * MARKS + marks.trailing_zeros() as usize;
+                marks &= marks - 1;
+                let new = Pool { end: rank as f32, total: totals[rank * lanes + lane] };
+                while top > 0 && !is_corner(pools[top - 1], pools[top], new) {
+                    top -= 1;
+                }
+                top += 1;
+                pools[top] = new;
             }
-            top += 1;
-            pools[top] = new;
         }
-        let mut ranks = self.fitted.chunks_exact_mut(lanes).zip(keys.chunks_exact(lanes));
         for pair in pools[..=top].windows(2) {
-            let length = pair[1].end - pair[0].end;
-            let mean = trend + (pair[1].total - pair[0].total) / length;
-            for (fitted, keys) in ranks.by_ref().take(length as usize) {
-                fitted[lane] = mean;
-                if let Some(value) =
-                    values.get_mut((keys[lane].to_bits() & *facility_bits) as usize * lanes + lane)
-                {
+            let mean = (pair[1].total - pair[0].total) / (pair[1].end - pair[0].end);
+            fitted[pair[0].end as usize * lanes + lane] = trend + mean;
+        }
+    }
+
+    /// Fills the pools with their means, and takes those off the values, each at its own facility.
+    #[inline(always)]
+    fn take_off<S: InstructionSet>(&mut self, simd: S) {
+        let (values, same, mut means) = (&mut *self.values, simd.splat_f32s(SAME), simd.splat_f32s(0.0));
+        let keys = &f32::vectors::<S>(&self.keys)[1..];
+        for (fitted, keys) in f32::vectors_mut::<S>(&mut self.fitted).iter_mut().zip(keys) {
+            means = simd.select_f32s(simd.less_than_f32s(*fitted, same), *fitted, means);
+            *fitted = means;
+            for (lane, (key, mean)) in lanes::<f32, S>(keys).iter().zip(lanes::<f32, S>(fitted)).enumerate() {
+                let facility = (key.to_bits() & self.facility_bits) as usize;
+                if let Some(value) = values.get_mut(facility * S::F32_LANES + lane) {
                     *value -= mean;
                 }
             }

@@ -8,9 +8,9 @@ use super::network::Network;
 use super::table::{Table, dot};
 
 /// The paces of Z, Y and the sets, over that of the rows.
-const SKEW_SHARE: f32 = 0.3;
+const SKEW_SHARE: f32 = 0.5;
 const SPECTRAL_SHARE: f32 = 1.2;
-const SET_SHARE: f32 = 0.8;
+const SET_SHARE: f32 = 1.2;
 /// The pace of the routes, over the measured ratio.
 const ROUTE_FACTOR: f32 = 0.25;
 /// They are measured after so many steps, and again whenever those have grown by this share.
@@ -36,13 +36,10 @@ struct Measuring {
 }
 
 impl Paces {
-    /// They begin as given. That of the rows then follows `row_factor` times its ratio.
-    pub(super) fn measured_from(rows: f32, routes: f32, row_factor: f32) -> Self {
-        Self { rows, routes, measuring: Some(Measuring { due: FIRST_MEASURED_STEP, row_factor }) }
-    }
-
-    pub(super) fn fixed(rows: f32, routes: f32) -> Self {
-        Self { rows, routes, measuring: None }
+    /// They begin as given. With a `row_factor` they are measured, and that of the rows follows so many times its ratio.
+    pub(super) fn new(rows: f32, routes: f32, row_factor: Option<f32>) -> Self {
+        let measuring = row_factor.map(|row_factor| Measuring { due: FIRST_MEASURED_STEP, row_factor });
+        Self { rows, routes, measuring }
     }
 
     pub(super) fn skew(&self) -> f32 {

@@ -1,7 +1,8 @@
 //! The doubly stochastic placement x, which all levels and C share.
 //!
 //! A step of mirror descent multiplies it by the exponential of its gradient, and Sinkhorn's scaling restores its
-//! sums. Locations that nothing tells apart form one column.
+//! sums. It takes the gradient as that would be a step later, which damps the swinging between it and the levels.
+//! Locations that nothing tells apart form one column.
 
 use super::level::Level;
 use super::network::Network;
@@ -12,13 +13,15 @@ use crate::problem::Square;
 
 /// The first step, over the curvature of what it descends on. It can keep the iteration swinging, and so falls as the root
 /// of the steps, counted in these.
-const STEP: f64 = 0.18;
+const STEP: f64 = 0.35;
 const CALMING_STEPS: f64 = 1000.0;
 /// The spread of C counts as this much curvature. It is a high quantile of the costs above their rows' least.
 const LINEAR_CURVATURE: f64 = 0.1;
 const QUANTILE: f64 = 0.9;
-/// No entry falls below this share of its column's room, so that it can come back.
-const FLOOR: f32 = 1e-6;
+/// A step mixes in this share of the even placement, over the steps so far plus these. A bound suffers from any pair that
+/// the iteration has lost sight of, and so all can come back soon.
+const MIXING: f64 = 0.3;
+const MIXING_STEPS: f64 = 10.0;
 const SCALINGS: usize = 2;
 /// The next step expects to need this share of each of them again.
 const LEARNT: f32 = 0.3;
@@ -40,6 +43,8 @@ pub(super) struct Placement {
     prices: Vec<f32>,
     /// For each level, by column and shape.
     amounts: Vec<Vec<f32>>,
+    /// For each level, its slopes of the step before.
+    slopes: Vec<Vec<f32>>,
 }
 
 impl Placement {
@@ -79,6 +84,7 @@ impl Placement {
             prices: vec![0.0; sizes.len()],
             sizes,
             amounts: levels.iter().map(of_level).collect(),
+            slopes: levels.iter().map(|level| level.mixture.slopes.clone()).collect(),
         })
     }
 
@@ -89,26 +95,29 @@ impl Placement {
         let step = STEP
             / (1.0 + self.steps / CALMING_STEPS).sqrt()
             / (curvature(levels, network) + self.linear_curvature);
+        let mixing = (MIXING / (self.steps + MIXING_STEPS)) as f32;
         let of_linear = (step * self.unit) as f32;
         self.gradient
             .iter_mut()
             .zip(&self.linear)
             .for_each(|(x, cost)| *x = (of_linear * cost).min(LARGEST_EXPONENT));
-        let mut shaped: Vec<_> =
-            levels.iter_mut().zip(&self.amounts).filter(|(level, _)| level.profiles.count > 0).collect();
-        for (level, amounts) in &shaped {
+        let of_levels = levels.iter_mut().zip(&self.amounts).zip(&mut self.slopes);
+        let mut shaped: Vec<_> = of_levels.filter(|((level, _), _)| level.profiles.count > 0).collect();
+        for ((level, amounts), slopes) in &mut shaped {
             let (count, step) = (level.profiles.count, (step * level.slope_unit(network)) as f32);
-            let slopes = MatView::row_major(&level.mixture.slopes, n, count)?;
-            self.engine.matmul(slopes, MatView::col_major(amounts, count, width)?, &mut self.product);
+            slopes.iter_mut().zip(&level.mixture.slopes).for_each(|(slope, now)| *slope = 2.0 * now - *slope);
+            let ahead = MatView::row_major(slopes, n, count)?;
+            self.engine.matmul(ahead, MatView::col_major(amounts, count, width)?, &mut self.product);
+            slopes.copy_from_slice(&level.mixture.slopes);
             self.gradient.iter_mut().zip(&self.product).for_each(|(sum, slope)| *sum += step * slope);
         }
         vectorized!(|_simd| {
-            descend(&mut self.x, &mut self.gradient, &self.prices, &self.sizes);
+            descend(&mut self.x, &mut self.gradient, &self.prices, &self.sizes, mixing);
             for _ in 0..SCALINGS {
                 scale(&mut self.x, &self.sizes, &mut self.prices);
             }
         });
-        for (level, amounts) in &mut shaped {
+        for ((level, amounts), _) in &mut shaped {
             let amounts = MatView::row_major(amounts, width, level.profiles.count)?;
             self.engine.matmul(MatView::row_major(&self.x, n, width)?, amounts, &mut level.mixture.amounts);
         }
@@ -158,8 +167,8 @@ const LARGEST_EXPONENT: f32 = 30.0;
 
 /// The columns are scaled as their prices say, which is nearly what they will need.
 #[inline(always)]
-fn descend(x: &mut [f32], gradient: &mut [f32], prices: &[f32], sizes: &[f32]) {
-    let floor = FLOOR / (x.len() / sizes.len()) as f32;
+fn descend(x: &mut [f32], gradient: &mut [f32], prices: &[f32], sizes: &[f32], mixing: f32) {
+    let floor = mixing / (x.len() / sizes.len()) as f32;
     for (row, gradient) in x.chunks_exact_mut(sizes.len()).zip(gradient.chunks_exact_mut(sizes.len())) {
         gradient.iter_mut().zip(prices).for_each(|(slope, price)| *slope -= price);
         let mean = dot(row, gradient);

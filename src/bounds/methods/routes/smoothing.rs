@@ -85,12 +85,13 @@ impl Smoother {
         overshoot: f32,
         parallel: bool,
     ) -> Result<()> {
+        let width = if parallel { SLAB } else { demands.row(0).len() };
         let mut slabs: Vec<_> =
-            demands.slabs(SLAB).into_iter().zip(distances.slabs(SLAB)).enumerate().collect();
+            demands.slabs(width).into_iter().zip(distances.slabs(width)).enumerate().collect();
         threads::share_out(parallel, &mut slabs, |(number, (demands, distances))| {
             vectorized!(demands.len(), |simd| self.step_slab(
                 simd,
-                *number * SLAB,
+                *number * width,
                 [demands, distances],
                 overshoot
             ));
