@@ -78,13 +78,14 @@ impl Explorer {
             boxed(Slider::new(&landscape)),
             boxed(graph),
             boxed(annealer.take_if(|_| landscape.in_use >= LEAST_USEFUL_ORDER)),
-            boxed(Some(LongSearch::new(best.clone()))),
-            boxed(Some(Annealer::from_the_best())),
-            boxed(annealer),
-            boxed(Some(Population::new(restarts))),
         ];
         for search in most_suited_first.into_iter().flatten() {
             searches.enter(search, std::mem::replace(&mut first, possible));
+        }
+        searches.enter(Box::new(LongSearch::new(best.clone())), possible);
+        searches.enter(Box::new(Population::new(restarts)), possible);
+        for annealer in annealer.into_iter().chain([Annealer::from_the_best()]) {
+            searches.enter(Box::new(annealer), possible);
         }
         Self { rng: Rng::with_seed(seed), searches, best, debt: 0.0, landscape }
     }
