@@ -72,21 +72,19 @@ impl Explorer {
             let is_favoured = relaxing.is_likely_matching() || relaxing.has_begun();
             searches.enter(Box::new(relaxing), if is_favoured { favoured } else { possible });
         }
-        let mut annealer = Some(Annealer::from_nothing());
-        let most_suited_first = [
-            boxed(graph.take_if(|graph| graph.has_starts())),
-            boxed(Slider::new(&landscape)),
-            boxed(graph),
-            boxed(annealer.take_if(|_| landscape.in_use >= LEAST_USEFUL_ORDER)),
-        ];
-        for search in most_suited_first.into_iter().flatten() {
-            searches.enter(search, std::mem::replace(&mut first, possible));
+        let with_starts = graph.take_if(|graph| graph.has_starts());
+        for specialist in
+            [boxed(with_starts), boxed(Slider::new(&landscape)), boxed(graph)].into_iter().flatten()
+        {
+            searches.enter(specialist, std::mem::replace(&mut first, possible));
         }
+        // Annealing lags until the end of each run, and on a large problem then often wins.
+        let annealing =
+            if landscape.in_use < LEAST_USEFUL_ORDER { possible } else { Entry { hope: FAVOURED, ..first } };
         searches.enter(Box::new(LongSearch::new(best.clone())), possible);
         searches.enter(Box::new(Population::new(restarts)), possible);
-        for annealer in annealer.into_iter().chain([Annealer::from_the_best()]) {
-            searches.enter(Box::new(annealer), possible);
-        }
+        searches.enter(Box::new(Annealer::from_nothing()), annealing);
+        searches.enter(Box::new(Annealer::from_the_best()), possible);
         Self { rng: Rng::with_seed(seed), searches, best, debt: 0.0, landscape }
     }
 
