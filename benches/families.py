@@ -7,21 +7,18 @@ rewrites the rows of those sizes and seconds in docs/solving.md.
 """
 
 import argparse
-import json
-import os
 import subprocess
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import kinds
+from command import build, run
 from pages import ROOT, rewrite, rows_of, table
 
-PROGRAM = os.environ.get("QAPBOUND_COMMAND", ROOT / "target/release/qapbound")
 ANNEALER = ROOT / "target/annealer"
 SIZES = [25, 70, 250, 1000]
 # The largest order at which each method's first bound can come in time.
@@ -38,20 +35,10 @@ class Cell:
     behind: list[bool]
 
 
-def build() -> None:
-    if "QAPBOUND_COMMAND" not in os.environ:
-        subprocess.run(["cargo", "build", "-q", "--release", "--no-default-features", "--features", "cli"], check=True)
-
-
-def run(*arguments: object) -> Any:
-    return json.loads(subprocess.check_output([PROGRAM, *map(str, arguments), "--format", "json"]))
-
-
 def measure(kind: str, n: int, seconds: float) -> Cell:
     matrices, planted = kinds.make(kind, n)
     with tempfile.NamedTemporaryFile("w", suffix=".dat") as file:
-        np.savetxt(file, np.vstack(matrices), "%d", header=str(n), comments="")
-        file.flush()
+        kinds.write(Path(file.name), matrices)
         solved = run("solve", file.name, "--time-limit", seconds)
         annealed = float(subprocess.check_output([ANNEALER, file.name, str(seconds / 3)]))
 

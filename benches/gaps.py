@@ -15,7 +15,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from families import build, run
+from command import build, run
 from pages import rewrite, rows_of, table
 
 SECONDS = [2, 40]

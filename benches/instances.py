@@ -1,6 +1,6 @@
 """Measures bounds and searches on the public instances in QAPLIB_DIR, and rewrites the docs' figures.
 
-python benches/instances.py [bounds] [best] [large] [heuristics] [threads]
+python benches/instances.py [bounds] [best] [heuristics] [threads]
 """
 
 import json
@@ -8,14 +8,16 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
-from pages import ROOT, Curves, chart, rewrite, table
+import kinds
+from command import PROGRAM, build
+from pages import Curves, chart, rewrite, table
 
 FOLDER = Path(os.environ["QAPLIB_DIR"]).resolve()
-PROGRAM = ROOT / "target/release/qapbound"
 METHODS = ["glb", "evb1", "pb-reduced", "pb", "qpb", "pb-opt", "evb2", "routes", "dnn", "regions"]
 FAMILIES = {
     "grids (nug)": ["nug12", "nug15", "nug20"],
@@ -41,14 +43,14 @@ BEST_SECONDS = [0.1, 0.5, 2, 20]
 HEURISTICS = {"dre56": 1086, "dre90": 1838, "tai100b": 1185996137, "tai150b": 498896643}
 HEURISTIC_SECONDS = 20
 SEEDS = range(1, 6)
-# The form that `regions` takes, and the steps.
-THREADED = {"sko100a": ("zones", 200), "tai80b": ("partial", 60), "tai30b": ("full", 100)}
+# The method, the form that it takes, and the steps. A name with a size is one of the generated kinds.
+THREADED = {
+    "sko100a": ("regions", "zones", 200),
+    "tai80b": ("regions", "partial", 30),
+    "mesh-machine 500": ("routes", "three levels", 200),
+    "mesh-line 1000": ("routes", "a line", 200),
+}
 TURNS = 5
-LARGE = ["nug30", "sko64", "sko100a"]
-
-
-def build() -> None:
-    subprocess.check_call(["cargo", "build", "-q", "--release", "--no-default-features", "--features", "cli"], cwd=ROOT)
 
 
 def run(command: str, name: str, *args: str) -> list[dict[str, Any]]:
@@ -97,15 +99,6 @@ def best() -> None:
     chart("best.svg", {"--method best": curves}, "seconds", "gap to the best known cost, %", log_y=True)
 
 
-def large() -> None:
-    lines = []
-    for name in LARGE:
-        row = run("solve", name, "--time-limit", "10")[0]
-        lines.append([name, str(row["cost"]), f"{100 * (row['cost'] / KNOWN[name] - 1):.3f}", str(row["lower"])])
-    header = ["instance", "cost after 10 s", "% above the best known", "proven lower bound"]
-    rewrite("solving.md", {"large": table(header, lines)})
-
-
 def heuristics() -> None:
     lines = []
     for name, known in HEURISTICS.items():
@@ -115,32 +108,44 @@ def heuristics() -> None:
     rewrite("solving.md", {"heuristics": table(["instance", "best", "median", "worst"], lines)})
 
 
-def timed_steps(name: str, steps: int, count: int) -> tuple[float, float]:
-    """The seconds and the peak megabytes of one process that runs `regions` on so many threads."""
-    options = ["--method", "regions", "--max-iterations", str(steps), "--threads", str(count)]
+def file_of(name: str, scratch: Path) -> Path:
+    kind, _, n = name.partition(" ")
+    if not n:
+        return FOLDER / f"{name}.dat"
+    kinds.write(scratch / f"{kind}.dat", kinds.make(kind, int(n))[0])
+    return scratch / f"{kind}.dat"
+
+
+def timed_steps(file: Path, method: str, steps: int, count: int) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one process that runs on so many threads."""
+    options = ["--method", method, "--max-iterations", str(steps), "--threads", str(count)]
     started = time.perf_counter()
-    with subprocess.Popen([PROGRAM, "bound", FOLDER / f"{name}.dat", *options], stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen([PROGRAM, "bound", file, *options], stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status != 0:
-        raise RuntimeError(f"regions failed on {name}")
+        raise RuntimeError(f"{method} failed on {file}")
     return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6
 
 
 def threads() -> None:
     lines = []
-    for name, (form, steps) in THREADED.items():
-        turns = [[timed_steps(name, steps, count) for count in (1, 2)] for _ in range(TURNS)]
+    for name, (method, form, steps) in THREADED.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            file = file_of(name, Path(scratch))
+            turns = [[timed_steps(file, method, steps, count) for count in (1, 2)] for _ in range(TURNS)]
         seconds = [statistics.median(turn[k][0] for turn in turns) for k in (0, 1)]
         ratios = [alone / shared for (alone, _), (shared, _) in turns]
         ratio = f"{statistics.median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
         megabytes = max(peak for turn in turns for _, peak in turn)
-        lines.append([name, form, str(steps), *(f"{x:.1f}" for x in seconds), ratio, f"{megabytes:.0f}"])
-    header = ["instance", "form", "steps", "seconds", "on two threads", "ratio", "MB"]
+        lines.append(
+            [name, f"`{method}`, {form}", str(steps), *(f"{x:.1f}" for x in seconds), ratio, f"{megabytes:.0f}"]
+        )
+    header = ["instance", "method", "steps", "seconds", "on two threads", "ratio", "MB"]
     rewrite("performance.md", {"threads": table(header, lines)})
 
 
 if __name__ == "__main__":
     build()
-    parts = {"bounds": bounds, "best": best, "large": large, "heuristics": heuristics, "threads": threads}
+    parts = {"bounds": bounds, "best": best, "heuristics": heuristics, "threads": threads}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -1,6 +1,7 @@
 """Generated problems of the kinds that people bring. Each is a function of n and a generator, and gives A, B and C."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -193,3 +194,8 @@ def make(name: str, n: int, seed: int = 1) -> tuple[Problem, int | None]:
     a, b, c = (np.round(np.zeros((n, n)) + m).astype(int) for m in KINDS[name](n, rng))
     shuffle = rng.permutation(n)
     return (a[shuffle][:, shuffle], b, c[shuffle]), int((a * b).sum()) if name in PLANTED else None
+
+
+def write(path: Path, problem: Problem) -> None:
+    """In QAPLIB's format."""
+    np.savetxt(path, np.vstack(problem), "%d", header=str(len(problem[0])), comments="")

@@ -10,7 +10,8 @@ import re
 import sys
 from typing import Any
 
-from instances import FOLDER, build, run
+from command import build
+from instances import FOLDER, run
 from pages import ROOT, rewrite, table
 
 SHORT = 20

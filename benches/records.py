@@ -9,7 +9,8 @@ import json
 import subprocess
 import sys
 
-from instances import FOLDER, PROGRAM, build, run
+from command import PROGRAM, build
+from instances import FOLDER, run
 from pages import ROOT, rewrite, rows_of, table
 
 # The best known cost, the best published lower bound, and the seconds to run for.

@@ -15,8 +15,9 @@ const ALIKE: f64 = 0.1;
 const SCALINGS: usize = 20;
 const FLOOR: f64 = 1e-12;
 
-/// Whether the entries of A are spread as those of −B are, as when two graphs are matched. The order is at least 2.
-pub(super) fn has_like_sides(problem: &Problem) -> bool {
+/// Whether the entries of A are spread as those of −B are, as when two graphs are matched, and have more than two values.
+/// Without weights a likeness says no more than the degrees. The order is at least 2.
+pub(super) fn has_like_weights(problem: &Problem) -> bool {
     /// So many quantiles are compared, and must have this correlation.
     const SAMPLES: usize = 1000;
     const LEAST_CORRELATION: f64 = 0.95;
@@ -33,7 +34,7 @@ pub(super) fn has_like_sides(problem: &Problem) -> bool {
         let median = sample[SAMPLES / 2];
         sample.into_iter().map(|x| signed_root(x - median)).collect::<Vec<_>>()
     });
-    dot(&a, &b) > LEAST_CORRELATION * norm(&a) * norm(&b)
+    a.chunk_by(f64::eq).count() > 2 && dot(&a, &b) > LEAST_CORRELATION * norm(&a) * norm(&b)
 }
 
 fn signed_root(x: f64) -> f64 {
@@ -86,4 +87,22 @@ fn roots(matrix: &Square) -> Square {
     let norm = roots.norm().max(f64::MIN_POSITIVE);
     roots.entries_mut().iter_mut().for_each(|x| *x /= norm);
     roots
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Dense, OwnedMatrix};
+
+    #[test]
+    fn only_the_matching_of_weighted_graphs_has_like_weights() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut graph = |most: i32, sign: i32| {
+            Dense::from_entries(60, 60, |_, _| if rng.u8(..4) == 0 { sign * rng.i32(1..=most) } else { 0 })
+        };
+        for (most, sign, is_alike) in [(100, -1, true), (100, 1, false), (1, -1, false)] {
+            let problem = Problem::new(&graph(most, 1), &graph(most, sign)).unwrap();
+            assert_eq!(has_like_weights(&problem), is_alike, "up to {most}, with the sign {sign}");
+        }
+    }
 }

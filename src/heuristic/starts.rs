@@ -46,7 +46,7 @@ impl Restarts {
         let slides =
             self.order == self.problem.n() && sliding::is_order(self.problem.working().factor(Factor::B));
         let centre = relaxing(Start::Centre, !slides);
-        let likeness = relaxing(Start::Likeness, likeness::has_like_sides(&self.problem));
+        let likeness = relaxing(Start::Likeness, likeness::has_like_weights(&self.problem));
         if likeness.is_promising { vec![likeness, centre] } else { vec![centre, likeness] }
     }
 

@@ -135,6 +135,10 @@ impl<C> Scheduler<C> {
         self.records.retain(|record| keeps(&record.contender));
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.records.is_empty()
+    }
+
     pub(crate) fn contenders(&mut self) -> impl Iterator<Item = &mut C> {
         self.records.iter_mut().map(|record| &mut record.contender)
     }

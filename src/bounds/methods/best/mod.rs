@@ -125,8 +125,15 @@ impl<'a> Race<'a> {
 
     /// The work of the turn that is due. `None` if there is no more to gain.
     pub(crate) fn next_work(&self, left: f64) -> Option<f64> {
-        let is_over = self.tracker.has_met_a_cost() || self.rivals.is_exhausted(left);
-        self.rivals.next(left).filter(|_| !is_over).map(|slot| slot.work)
+        self.due(left).map(|slot| slot.work)
+    }
+
+    fn due(&self, left: f64) -> Option<Slot> {
+        self.rivals.next(left).filter(|_| !self.is_decided() && !self.rivals.is_exhausted(left))
+    }
+
+    fn is_decided(&self) -> bool {
+        self.rivals.is_empty() || self.tracker.has_met_a_cost()
     }
 
     /// The seconds that the rival whose turn is due needs for a useful one.
@@ -136,8 +143,7 @@ impl<'a> Race<'a> {
 
     /// Returns the turn's work, or `None` if the race is over or stopped.
     pub(crate) fn take_turn(&mut self, context: &mut Context) -> Result<Option<f64>> {
-        let left = self.work_left();
-        if self.tracker.is_stopped() || self.rivals.next(left).is_none() || self.tracker.has_met_a_cost() {
+        if self.tracker.is_stopped() || self.is_decided() {
             return Ok(None);
         }
         if self.tracker.is_last() {
@@ -145,9 +151,7 @@ impl<'a> Race<'a> {
             self.tracker.proceed();
             return Ok(None);
         }
-        let Some(slot) = self.rivals.next(left).filter(|_| !self.rivals.is_exhausted(left)) else {
-            return Ok(None);
-        };
+        let Some(slot) = self.due(self.work_left()) else { return Ok(None) };
         let rival = self.rivals.contender(slot);
         let seconds_left = self.tracker.time_left().as_secs_f64();
         let is_too_late = !rival.has_a_bound && LEAST_OF_FIRST_TURN * rival.first_seconds() > seconds_left;
