@@ -11,7 +11,7 @@ use super::long_search::LongSearch;
 use super::meter::{ENDLESS, Host, Meter};
 use super::population::Population;
 use super::sliding::Slider;
-use super::starts::{LEAST_USEFUL_ORDER, Relaxing, Restarts};
+use super::starts::{LEAST_USEFUL_ORDER, Prospect, Relaxing, Restarts};
 use super::tabu::Tabu;
 use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn};
 
@@ -66,21 +66,23 @@ impl Explorer {
         let mut searches: Scheduler<Box<dyn LocalSearch>> = Scheduler::of_rivals(-best.cost);
         let favoured = Entry::by_chance(FAVOURED, 0.0);
         let possible = Entry::by_chance(POSSIBLE, Tabu::start_work(&landscape));
-        // Local search does little for the matching of two graphs, and Frank–Wolfe little until it is finished.
-        let mut first = if relaxings.iter().any(Relaxing::is_likely_matching) { possible } else { favoured };
+        let is_matching = relaxings.iter().any(|relaxing| relaxing.prospect == Prospect::Matching);
         for relaxing in relaxings {
-            let is_favoured = relaxing.is_likely_matching() || relaxing.has_begun();
+            // Frank–Wolfe is of little use until it is finished.
+            let is_favoured = relaxing.prospect == Prospect::Matching || relaxing.has_begun();
             searches.enter(Box::new(relaxing), if is_favoured { favoured } else { possible });
         }
         let with_starts = graph.take_if(|graph| graph.has_starts());
-        for specialist in
-            [boxed(with_starts), boxed(Slider::new(&landscape)), boxed(graph)].into_iter().flatten()
-        {
+        let specialists = [boxed(with_starts), boxed(Slider::new(&landscape)), boxed(graph)];
+        let mut first = favoured;
+        for specialist in specialists.into_iter().flatten() {
             searches.enter(specialist, std::mem::replace(&mut first, possible));
         }
         // Annealing lags until the end of each run, and on a large problem then often wins.
-        let annealing =
-            if landscape.in_use < LEAST_USEFUL_ORDER { possible } else { Entry { hope: FAVOURED, ..first } };
+        let annealing = match landscape.in_use {
+            ..LEAST_USEFUL_ORDER => possible,
+            _ => Entry { hope: FAVOURED, ..if is_matching { possible } else { first } },
+        };
         searches.enter(Box::new(LongSearch::new(best.clone())), possible);
         searches.enter(Box::new(Population::new(restarts)), possible);
         searches.enter(Box::new(Annealer::from_nothing()), annealing);

@@ -15,9 +15,15 @@ const ALIKE: f64 = 0.1;
 const SCALINGS: usize = 20;
 const FLOOR: f64 = 1e-12;
 
-/// Whether the entries of A are spread as those of −B are, as when two graphs are matched, and have more than two values.
-/// Without weights a likeness says no more than the degrees. The order is at least 2.
-pub(super) fn has_like_weights(problem: &Problem) -> bool {
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Graphs {
+    Weighted,
+    /// Their likeness says no more than the degrees.
+    Unweighted,
+}
+
+/// What the problem seems to match: `None` unless the entries of A are spread as those of −B are. The order is at least 2.
+pub(super) fn matched_graphs(problem: &Problem) -> Option<Graphs> {
     /// So many quantiles are compared, and must have this correlation.
     const SAMPLES: usize = 1000;
     const LEAST_CORRELATION: f64 = 0.95;
@@ -34,7 +40,8 @@ pub(super) fn has_like_weights(problem: &Problem) -> bool {
         let median = sample[SAMPLES / 2];
         sample.into_iter().map(|x| signed_root(x - median)).collect::<Vec<_>>()
     });
-    a.chunk_by(f64::eq).count() > 2 && dot(&a, &b) > LEAST_CORRELATION * norm(&a) * norm(&b)
+    let graphs = if a.chunk_by(f64::eq).count() > 2 { Graphs::Weighted } else { Graphs::Unweighted };
+    (dot(&a, &b) > LEAST_CORRELATION * norm(&a) * norm(&b)).then_some(graphs)
 }
 
 fn signed_root(x: f64) -> f64 {
@@ -95,14 +102,16 @@ mod tests {
     use crate::{Dense, OwnedMatrix};
 
     #[test]
-    fn only_the_matching_of_weighted_graphs_has_like_weights() {
+    fn a_matching_is_known_by_its_opposite_signs() {
         let mut rng = fastrand::Rng::with_seed(1);
         let mut graph = |most: i32, sign: i32| {
             Dense::from_entries(60, 60, |_, _| if rng.u8(..4) == 0 { sign * rng.i32(1..=most) } else { 0 })
         };
-        for (most, sign, is_alike) in [(100, -1, true), (100, 1, false), (1, -1, false)] {
+        for (most, sign, expected) in
+            [(100, -1, Some(Graphs::Weighted)), (100, 1, None), (1, -1, Some(Graphs::Unweighted))]
+        {
             let problem = Problem::new(&graph(most, 1), &graph(most, sign)).unwrap();
-            assert_eq!(has_like_weights(&problem), is_alike, "up to {most}, with the sign {sign}");
+            assert_eq!(matched_graphs(&problem), expected, "up to {most}, with the sign {sign}");
         }
     }
 }

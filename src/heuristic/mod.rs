@@ -43,7 +43,7 @@ use frank_wolfe::Relaxed;
 pub(crate) use graph::GraphSearch;
 pub(crate) use landscape::Landscape;
 pub(crate) use meter::Host;
-pub(crate) use starts::{LEAST_USEFUL_ORDER, Relaxing, Restarts};
+pub(crate) use starts::{LEAST_USEFUL_ORDER, Prospect, Relaxing, Restarts};
 
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;

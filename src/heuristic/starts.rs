@@ -6,8 +6,9 @@ use fastrand::Rng;
 use super::explorer::LocalSearch;
 use super::frank_wolfe::{FrankWolfe, Relaxed};
 use super::landscape::{Landscape, Placement};
+use super::likeness::{self, Graphs};
 use super::meter::Meter;
-use super::{likeness, sliding};
+use super::sliding;
 use crate::backends::Engine;
 use crate::problem::{Factor, Frame, Square};
 use crate::{Node, Problem, Result};
@@ -40,14 +41,18 @@ impl Restarts {
 
     /// The two runs that need no chance, the more promising first.
     pub(crate) fn relaxings(&self) -> Vec<Relaxing> {
-        let relaxing =
-            |start, is_promising| Relaxing { restarts: self.clone(), start, is_promising, run: None };
-        // Sliding does far better on an order.
-        let slides =
-            self.order == self.problem.n() && sliding::is_order(self.problem.working().factor(Factor::B));
-        let centre = relaxing(Start::Centre, !slides);
-        let likeness = relaxing(Start::Likeness, likeness::has_like_weights(&self.problem));
-        if likeness.is_promising { vec![likeness, centre] } else { vec![centre, likeness] }
+        use Start::{Centre, Likeness};
+        let distances = self.problem.working().factor(Factor::B);
+        let runs = match likeness::matched_graphs(&self.problem) {
+            Some(Graphs::Weighted) => [(Likeness, Prospect::Matching), (Centre, Prospect::Fair)],
+            Some(Graphs::Unweighted) => [(Centre, Prospect::Matching), (Likeness, Prospect::Slight)],
+            // Sliding does far better on an order.
+            None if self.order == self.problem.n() && sliding::is_order(distances) => {
+                [(Centre, Prospect::Slight), (Likeness, Prospect::Slight)]
+            }
+            None => [(Centre, Prospect::Fair), (Likeness, Prospect::Slight)],
+        };
+        runs.map(|(start, prospect)| Relaxing { restarts: self.clone(), start, prospect, run: None }).into()
     }
 
     /// A whole run from between the centre and a random permutation. `None` if the backend fails, which is for the
@@ -86,25 +91,26 @@ enum Start {
     Likeness,
 }
 
+/// What a run promises beside local search.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Prospect {
+    Slight,
+    /// A good start.
+    Fair,
+    /// The matching of two graphs, for which local search does little.
+    Matching,
+}
+
 /// One run, which takes its memory at the first step.
 #[derive(Debug)]
 pub(crate) struct Relaxing {
     restarts: Restarts,
     start: Start,
-    is_promising: bool,
+    pub(crate) prospect: Prospect,
     run: Option<Relaxed>,
 }
 
 impl Relaxing {
-    /// Whether it belongs before all local search.
-    pub(crate) fn is_promising(&self) -> bool {
-        self.is_promising
-    }
-
-    pub(super) fn is_likely_matching(&self) -> bool {
-        self.start == Start::Likeness && self.is_promising
-    }
-
     pub(super) fn has_begun(&self) -> bool {
         self.run.is_some()
     }

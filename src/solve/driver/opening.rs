@@ -11,7 +11,7 @@ use super::reporter::Reporter;
 use super::run::Run;
 use super::search::Search;
 use crate::bounds::methods::{Glb, Pb};
-use crate::heuristic::{GraphSearch, Host, LEAST_USEFUL_ORDER};
+use crate::heuristic::{GraphSearch, Host, LEAST_USEFUL_ORDER, Prospect};
 use crate::problem::{Frame, Subproblem};
 use crate::solve::bounding::Monitor;
 use crate::solve::state::SolveOptions;
@@ -19,14 +19,15 @@ use crate::system::helper::LONG_ORDER;
 use crate::system::threads::{self, lock};
 use crate::{Error, Result};
 
-/// With a time limit, the opening ends by this share of it.
+/// With a time limit, the opening ends by this share of it, and a matching by the second.
 const TIME_SHARE: f64 = 0.25;
+const MATCHING_SHARE: f64 = 0.5;
 /// The searches for graphs also give way once they have gained little for this work for each entry of the distances,
 /// which is about that of the first bound.
 const PATIENCE: f64 = 500.0;
 
-fn deadline(options: &SolveOptions) -> Option<Duration> {
-    options.time_limit.map(|limit| limit.mul_f64(TIME_SHARE))
+fn deadline(options: &SolveOptions, share: f64) -> Option<Duration> {
+    options.time_limit.map(|limit| limit.mul_f64(share))
 }
 
 pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
@@ -42,13 +43,16 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     if !is_worthwhile {
         return Ok(());
     }
-    let patience = if *is_graph_only { f64::INFINITY } else { PATIENCE * (order * order) as f64 };
+    let (patience, until) = match is_graph_only {
+        true => (f64::INFINITY, None),
+        false => (PATIENCE * (order * order) as f64, deadline(options, TIME_SHARE)),
+    };
     let done = Mutex::new(Vec::new());
     threads::for_each(&mut vec![(); threads::count(options.parallel)], |number, ()| {
         let _guard = budget.stop_on_panic();
         let known = lock(graphs).pop();
         if let Some(mut search) = known.or_else(|| new(options.seed_of_thread(number))) {
-            search.run(patience, &mut Opening { run, reporter });
+            search.run(patience, &mut Opening { run, reporter, until });
             lock(&done).push(search);
         }
         Ok::<(), Error>(())
@@ -59,10 +63,17 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
 
 /// Frank–Wolfe, where local search alone would be slow.
 pub(super) fn relax(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
-    let (mut host, mut relaxings) = (Opening { run, reporter }, lock(&run.relaxings));
-    while let Some(relaxing) = relaxings.first_mut().filter(|relaxing| relaxing.is_promising())
-        && host.go_on()
-    {
+    let mut relaxings = lock(&run.relaxings);
+    while let Some(relaxing) = relaxings.first_mut() {
+        let share = match relaxing.prospect {
+            Prospect::Slight => break,
+            Prospect::Fair => TIME_SHARE,
+            Prospect::Matching => MATCHING_SHARE,
+        };
+        let mut host = Opening { run, reporter, until: deadline(&run.options, share) };
+        if !host.go_on() {
+            break;
+        }
         relaxing.step()?.into_iter().for_each(|permutation| host.offer(permutation));
         relaxings.retain(|relaxing| !relaxing.is_finished());
     }
@@ -84,7 +95,7 @@ pub(super) fn find_permutation(search: &Search<'_>) -> Result<()> {
             search.raise_all(outcome.estimate.safe);
         }
     }
-    Heuristic::new(search, options.seed, deadline(options)).run(opening_work(model))?;
+    Heuristic::new(search, options.seed, deadline(options, TIME_SHARE)).run(opening_work(model))?;
     if !search.is_over() {
         shared.begin();
     }
@@ -94,6 +105,7 @@ pub(super) fn find_permutation(search: &Search<'_>) -> Result<()> {
 struct Opening<'a, 'o> {
     run: &'a Run,
     reporter: &'a Reporter<'o>,
+    until: Option<Duration>,
 }
 
 impl Host for Opening<'_, '_> {
@@ -102,9 +114,8 @@ impl Host for Opening<'_, '_> {
     }
 
     fn go_on(&mut self) -> bool {
-        let Run { options, shared, budget, is_graph_only, .. } = self.run;
+        let Run { shared, budget, .. } = self.run;
         self.reporter.poll(shared, budget);
-        let has_time = *is_graph_only || deadline(options).is_none_or(|end| budget.elapsed() < end);
-        has_time && !budget.is_stopped() && !shared.is_proven()
+        !budget.is_stopped() && !shared.is_proven() && self.until.is_none_or(|until| budget.elapsed() < until)
     }
 }
