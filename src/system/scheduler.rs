@@ -20,7 +20,7 @@ const STALLED: f64 = 0.002;
 const GROWTH: f64 = 0.5;
 /// The leading rival has so many times its hope.
 const LEAD: f64 = 4.0;
-/// While it gains, it has this share of all work, before another takes a turn that may use up the time.
+/// While it gains more than a stalled one hopes to, it has this share of all work, before another takes a turn that may use up the time.
 const LEAST_OF_LEADER: f64 = 0.1;
 /// A rival that lags is given so many doublings to catch up.
 const CATCHING_UP: f64 = 3.0;
@@ -168,7 +168,7 @@ impl<C> Scheduler<C> {
 
     fn is_rising_leader(&self, record: &Record<C>) -> bool {
         let leads = self.are_rivals && record.curve.last().is_some_and(|last| last.1 >= self.best);
-        leads && record.gain(2.0).is_some_and(|gain| gain > NOTHING * self.scale())
+        leads && record.gain(2.0).is_some_and(|gain| gain > STALLED * self.scale())
     }
 
     /// Takes the outcome of a turn.

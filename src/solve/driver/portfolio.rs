@@ -73,9 +73,7 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
                 (done, next_work.map(|work| if waits { work } else { 0.0 }))
             }
             Side::Permutation => (improve(search, slot.work)?, Some(0.0)),
-            Side::Tree => {
-                (crew.search(slot.work.max(QUICK.min(HORIZON * search.seconds_left())))?, Some(0.0))
-            }
+            Side::Tree => (crew.search(slot.work.max(shortest_turn_of_tree(search)))?, Some(0.0)),
         };
         gains[side as usize] += gap - search.gap();
         let work = options.time_limit.map_or(counted, |_| (search.budget.elapsed() - started).as_secs_f64());
@@ -87,6 +85,10 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn shortest_turn_of_tree(search: &Search<'_>) -> f64 {
+    QUICK.min(HORIZON * search.seconds_left())
 }
 
 fn first_bound_work(order: usize) -> f64 {
@@ -108,7 +110,8 @@ fn enter(search: &Search<'_>, has_bound: bool, tree_work: f64, is_in_sight: bool
         (false, _) => [POSSIBLE; 3],
     };
     let mut sides = Scheduler::of_partners();
-    sides.enter(Side::Tree, Entry::by_chance(tree, tree_work));
+    let first_work = if tree_work > 0.0 { tree_work.max(shortest_turn_of_tree(search)) } else { 0.0 };
+    sides.enter(Side::Tree, Entry::by_chance(tree, first_work));
     if has_bound {
         let first_work = first_bound_work(model.order_of(shared.top()));
         sides.enter(Side::Bound, Entry::by_chance(bound, first_work));

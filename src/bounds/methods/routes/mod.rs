@@ -59,10 +59,11 @@ const WARM_UP: f64 = 0.5;
 const CONVERGED: f64 = 1e-4;
 const CALM: f64 = 2e-3;
 const LEAST_RANGE: f64 = 1e-2;
-/// A step's work on each pair of facilities, and on each edge for each source. Then a bound's on each pair.
+/// A step's work on each pair of facilities, and on each edge for each source. Then the same for a bound.
 const PAIR_WORK: f64 = 800.0;
 const EDGE_WORK: f64 = 55.0;
 const BOUND_WORK: f64 = 3000.0;
+const BOUND_EDGE_WORK: f64 = 150.0;
 /// Finding the metrics and their spectra takes this work times n³.
 const SET_UP_WORK: f64 = 25.0;
 /// Below this order the threads only share the levels.
@@ -120,8 +121,9 @@ impl Routes {
         let levels = metrics.into_iter().map(level).collect::<Result<Vec<_>>>()?;
         let placement = Placement::new(&instance.c, &levels, &network, context.engine.single());
 
-        let of_step = PAIR_WORK * (n * n) as f64 + EDGE_WORK * (n * network.edges.len()) as f64;
-        let bound_in_steps = (BOUND_WORK * (n * n) as f64 + block_work(n)) / of_step;
+        let (pairs, flows) = ((n * n) as f64, (n * network.edges.len()) as f64);
+        let of_bound = BOUND_WORK * pairs + BOUND_EDGE_WORK * flows + block_work(n);
+        let bound_in_steps = of_bound / (PAIR_WORK * pairs + EDGE_WORK * flows);
         Ok(Self {
             instance,
             is_exchanged,
