@@ -20,7 +20,8 @@ const STALLED: f64 = 0.002;
 const GROWTH: f64 = 0.5;
 /// The leading rival has so many times its hope.
 const LEAD: f64 = 4.0;
-/// While it gains more than a stalled one hopes to, it has this share of all work, before another takes a turn that may use up the time.
+/// While it gains, it has this share of all work, before another takes a turn that may use up the time. A gain that is
+/// unlikely beside the other's promise counts as none.
 const LEAST_OF_LEADER: f64 = 0.1;
 /// A rival that lags is given so many doublings to catch up.
 const CATCHING_UP: f64 = 3.0;
@@ -161,14 +162,13 @@ impl<C> Scheduler<C> {
             Slot { place, work: record.next_work.max(GROWTH * record.work).min(left) }
         };
         let all_work = slot_of(place).work + self.records.iter().map(|record| record.work).sum::<f64>();
-        let is_owed =
-            |record: &Record<C>| self.is_rising_leader(record) && record.work < LEAST_OF_LEADER * all_work;
+        let least_gain = UNLIKELY * self.records[place].entry.promise * self.scale();
+        let is_owed = |record: &Record<C>| {
+            let leads = self.are_rivals && record.curve.last().is_some_and(|last| last.1 >= self.best);
+            let gains = record.gain(2.0).is_some_and(|gain| gain > least_gain);
+            leads && gains && record.work < LEAST_OF_LEADER * all_work
+        };
         Some(slot_of(self.records.iter().position(is_owed).unwrap_or(place)))
-    }
-
-    fn is_rising_leader(&self, record: &Record<C>) -> bool {
-        let leads = self.are_rivals && record.curve.last().is_some_and(|last| last.1 >= self.best);
-        leads && record.gain(2.0).is_some_and(|gain| gain > STALLED * self.scale())
     }
 
     /// Takes the outcome of a turn.
@@ -284,9 +284,10 @@ mod tests {
     #[test]
     fn a_leader_that_gains_has_its_share_before_a_turn_that_takes_all() {
         let greedy = Entry { first_work: TOTAL, ..ENTRY };
-        let shares =
-            shares(Scheduler::of_rivals(0.0), &[(ENTRY, |work| 2.0 - 1.0 / work), (greedy, |_| 0.0)]);
-        assert!((0.1..0.2).contains(&shares[0]), "{shares:?}");
+        let share =
+            |leader: Curve| shares(Scheduler::of_rivals(0.0), &[(ENTRY, leader), (greedy, |_| 0.0)])[0];
+        let (gaining, creeping) = (share(|work| 20.0 + work.log2()), share(|work| 1e3 + work.log2()));
+        assert!((0.1..0.2).contains(&gaining) && creeping < 0.03, "{gaining} and {creeping}");
     }
 
     #[test]

@@ -130,7 +130,7 @@ pub(super) fn strong_field(
     let is_hedge = favours_full || favours_dnn;
     let small = choice.smaller(budget.share(if is_hedge { POSSIBLE } else { 1.0 }), context);
     let promise_of_small = match (is_hedge, choice.has_regions()) {
-        (false, true) => FAVOURED,
+        (false, true) if !choice.has_sparse_flows() => FAVOURED,
         (true, false) => UNLIKELY,
         _ => POSSIBLE,
     };

@@ -67,7 +67,12 @@ impl Choice {
 
     /// Whether the regions fit so roughly that their triangles gain nothing in the first steps.
     pub(crate) fn is_rough(&self) -> bool {
-        self.geometry.residual + self.geometry.skew > ROUGH && self.geometry.flow_density < DENSE
+        self.geometry.residual + self.geometry.skew > ROUGH && self.has_sparse_flows()
+    }
+
+    /// Those lose most in the smaller forms.
+    pub(crate) fn has_sparse_flows(&self) -> bool {
+        self.geometry.flow_density < DENSE
     }
 
     /// The smallest form if there is memory for none.
@@ -108,7 +113,7 @@ impl Choice {
     fn least_full_steps(&self) -> f64 {
         let n = self.on_locations.zones.count() as f64;
         match self.on_zones {
-            Some(_) if self.geometry.flow_density >= DENSE => FULL_STEPS.max(DENSE_FULL_STEPS * n * n),
+            Some(_) if !self.has_sparse_flows() => FULL_STEPS.max(DENSE_FULL_STEPS * n * n),
             None if self.is_steep() => STEEP_FULL_STEPS,
             _ => FULL_STEPS,
         }
