@@ -15,7 +15,7 @@ use crate::bounds::Method;
 use crate::bounds::parts::{Context, Outcome, Report, Tracker, Watch, descended_cost};
 use crate::problem::{Factor, Instance, Source};
 use crate::system::memory;
-use crate::system::scheduler::{Entry, FAVOURED, Scheduler, Slot, Turn, UNLIKELY};
+use crate::system::scheduler::{Entry, Scheduler, Slot, Turn, UNLIKELY};
 use crate::{Error, Result};
 
 /// No cost is known, so the gap that is left is taken as this share of the bound, or as all gains so far if that is less.
@@ -187,7 +187,7 @@ impl<'a> Race<'a> {
         let seconds =
             if self.is_timed() { self.tracker.time_left().as_secs_f64() } else { self.untimed_seconds };
         let field = rival::strong_field(&self.instance, (self.speed.budget(seconds), self.speed), context)?;
-        if field.iter().any(|(rival, promise)| *promise >= FAVOURED && rival.step_seconds < self.least_step) {
+        if field.iter().any(|(rival, promise)| *promise > UNLIKELY && rival.step_seconds < self.least_step) {
             // Iterations are scarcer than time, and one of a strong relaxation is worth many of another method.
             self.rivals.revise(|_, entry| entry.promise *= UNLIKELY);
         }
