@@ -116,15 +116,12 @@ def file_of(name: str, scratch: Path) -> Path:
     return scratch / f"{kind}.dat"
 
 
-def timed_steps(file: Path, method: str, steps: int, count: int) -> tuple[float, float]:
-    """The seconds and the peak megabytes of one process that runs on so many threads."""
+def timed_steps(file: Path, method: str, steps: int, count: int) -> float:
+    """The seconds of one process that runs on so many threads."""
     options = ["--method", method, "--max-iterations", str(steps), "--threads", str(count)]
     started = time.perf_counter()
-    with subprocess.Popen([PROGRAM, "bound", file, *options], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status != 0:
-        raise RuntimeError(f"{method} failed on {file}")
-    return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6
+    subprocess.check_call([PROGRAM, "bound", file, *options], stdout=subprocess.DEVNULL)
+    return time.perf_counter() - started
 
 
 def threads() -> None:
@@ -133,14 +130,11 @@ def threads() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             file = file_of(name, Path(scratch))
             turns = [[timed_steps(file, method, steps, count) for count in (1, 2)] for _ in range(TURNS)]
-        seconds = [statistics.median(turn[k][0] for turn in turns) for k in (0, 1)]
-        ratios = [alone / shared for (alone, _), (shared, _) in turns]
+        seconds = [statistics.median(turn[k] for turn in turns) for k in (0, 1)]
+        ratios = [alone / shared for alone, shared in turns]
         ratio = f"{statistics.median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
-        megabytes = max(peak for turn in turns for _, peak in turn)
-        lines.append(
-            [name, f"`{method}`, {form}", str(steps), *(f"{x:.1f}" for x in seconds), ratio, f"{megabytes:.0f}"]
-        )
-    header = ["instance", "method", "steps", "seconds", "on two threads", "ratio", "MB"]
+        lines.append([name, f"`{method}`, {form}", str(steps), *(f"{x:.1f}" for x in seconds), ratio])
+    header = ["instance", "method", "steps", "seconds", "on two threads", "ratio"]
     rewrite("performance.md", {"threads": table(header, lines)})
 
 
