@@ -1,6 +1,8 @@
 //! The temperature of an annealer. It follows the share of the worsening moves that are taken, so no scale has to be
 //! known.
 
+use std::sync::LazyLock;
+
 /// The temperature follows a power of the ratio between the wanted share and the last, each plus this noise.
 const RATE_NOISE: f64 = 1e-3;
 const QUANTILES: usize = 4096;
@@ -66,11 +68,13 @@ impl Cooling {
 
 /// Quantiles of the exponential distribution: the rises that are taken, in temperatures.
 #[derive(Debug)]
-pub(super) struct Tolerances(Box<[f64; QUANTILES]>);
+pub(super) struct Tolerances(&'static [f64; QUANTILES]);
 
 impl Tolerances {
     pub(super) fn new() -> Self {
-        Self(Box::new(std::array::from_fn(|k| (QUANTILES as f64 / (k as f64 + 0.5)).ln())))
+        static TABLE: LazyLock<[f64; QUANTILES]> =
+            LazyLock::new(|| std::array::from_fn(|k| (QUANTILES as f64 / (k as f64 + 0.5)).ln()));
+        Self(&TABLE)
     }
 
     /// For a random number, of which the low bits count.

@@ -26,12 +26,19 @@ impl<'a> Meter<'a> {
         Self { left: work, unpolled: WORK_PER_POLL, is_stopped: false, host }
     }
 
-    /// Lets the task see at most so much work as left. Returns its outcome, and the work that it did.
+    /// As [`measure`](Self::measure), but the task sees at most so much work as left.
     pub(super) fn within<T>(&mut self, most: f64, task: impl FnOnce(&mut Self) -> T) -> (T, f64) {
-        let (before, held_back) = (self.left, (self.left - most).max(0.0));
+        let held_back = (self.left - most).max(0.0);
         self.left -= held_back;
-        let outcome = task(self);
+        let measured = self.measure(task);
         self.left += held_back;
+        measured
+    }
+
+    /// Returns the task's outcome, and the work that it did.
+    pub(super) fn measure<T>(&mut self, task: impl FnOnce(&mut Self) -> T) -> (T, f64) {
+        let before = self.left;
+        let outcome = task(self);
         (outcome, before - self.left)
     }
 

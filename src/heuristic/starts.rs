@@ -115,7 +115,7 @@ impl Relaxing {
         self.run.is_some()
     }
 
-    pub(crate) fn is_finished(&self) -> bool {
+    pub(crate) fn has_ended(&self) -> bool {
         self.run.as_ref().is_some_and(Relaxed::is_done)
     }
 
@@ -142,8 +142,8 @@ impl LocalSearch for Relaxing {
         found.ok()?
     }
 
-    /// Also after a failure to begin, or of a step.
+    /// One that has had a turn and has not begun has failed.
     fn is_done(&self) -> bool {
-        self.run.as_ref().is_none_or(Relaxed::is_done)
+        self.has_ended() || !self.has_begun()
     }
 }

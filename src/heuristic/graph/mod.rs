@@ -57,6 +57,8 @@ pub(crate) struct GraphSearch {
     best: Placement,
     /// The least cost that it has found itself.
     own_cost: f64,
+    /// That of the other searches' best, when it last took a turn among them. It is in their units.
+    compared_cost: f64,
     aligner: Option<Aligner>,
     mapper: Option<Mapper>,
     /// The best of theirs unless it has been polished, and its cost.
@@ -98,6 +100,7 @@ impl GraphSearch {
             turns,
             best: Placement { cost, location },
             own_cost: f64::INFINITY,
+            compared_cost: f64::INFINITY,
             aligner,
             mapper,
             unpolished: None,
@@ -149,7 +152,7 @@ impl GraphSearch {
     fn advance(&mut self, meter: &mut Meter<'_>) -> Option<Vec<usize>> {
         let slot = self.turns.next(f64::INFINITY)?;
         let method = *self.turns.contender(slot);
-        let (found, work) = meter.within(ENDLESS, |meter| self.run_method(method, meter));
+        let (found, work) = meter.measure(|meter| self.run_method(method, meter));
         let value = found.as_ref().map(|found| -found.cost);
         self.turns.end(slot, Turn { work, value, next_work: Some(0.0) });
         let found = found?;
@@ -213,7 +216,9 @@ impl LocalSearch for GraphSearch {
         _: &mut Rng,
         meter: &mut Meter<'_>,
     ) -> Option<Placement> {
-        self.compare_with(&landscape.export(&best.location));
+        if std::mem::replace(&mut self.compared_cost, best.cost) != best.cost {
+            self.compare_with(&landscape.export(&best.location));
+        }
         self.advance(meter).map(|found| landscape.import(&found))
     }
 }

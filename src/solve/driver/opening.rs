@@ -75,7 +75,7 @@ pub(super) fn relax(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
             break;
         }
         relaxing.step()?.into_iter().for_each(|permutation| host.offer(permutation));
-        relaxings.retain(|relaxing| !relaxing.is_finished());
+        relaxings.retain(|relaxing| !relaxing.has_ended());
     }
     Ok(())
 }

@@ -23,6 +23,8 @@ use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn, UNLIK
 const QUICK: f64 = 1.0;
 /// The tree raises no bound until it has taken about so many steps of a strong relaxation on each child of its top.
 const STEPS_PER_CHILD: usize = 6;
+/// A proof is in sight if the tree's work before it gains takes at most this share of the time that is left.
+const IN_SIGHT: f64 = 0.2;
 /// The bound plans for this share of the time that is left, and for at most so long.
 const HORIZON: f64 = 0.55;
 const LONGEST_HORIZON: f64 = 600.0;
@@ -45,7 +47,7 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
     if options.is_opening_only {
         tree_work = tree_work.min(ON_A_CLUSTER);
     }
-    let is_in_sight = is_provable(search) && tree_work <= POSSIBLE * search.seconds_left();
+    let is_in_sight = is_provable(search) && tree_work <= IN_SIGHT * search.seconds_left();
     let mut sides = enter(search, has_bound, tree_work, is_in_sight);
 
     let mut observer = |_: &Progress, report: &Report| {
@@ -99,8 +101,8 @@ fn is_provable(search: &Search<'_>) -> bool {
     search.model.in_use().count() <= LARGEST_PROVABLE
 }
 
-/// The tree goes first only if it needs no work before it gains. A proof is in sight if there is time for that work. The
-/// tree then closes the whole gap, and the others matter little unless a time limit comes first.
+/// The tree goes first only if it needs no work before it gains. If a proof is in sight, the tree closes the whole gap,
+/// and the others matter little unless a time limit comes first.
 fn enter(search: &Search<'_>, has_bound: bool, tree_work: f64, is_in_sight: bool) -> Scheduler<Side> {
     let Search { model, options, strategy, shared, .. } = search;
     let [bound, permutation, tree] = match (is_in_sight, options.time_limit) {

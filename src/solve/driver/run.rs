@@ -49,7 +49,6 @@ impl Run {
     ) -> Result<Self> {
         let is_half_opened = origin.is_half_opened(problem);
         let shared = Shared::new(problem, origin, options)?;
-        let restarts = Restarts::new(problem, shared.root(), engine);
         let mut run = Self {
             problem: problem.clone(),
             options: options.clone(),
@@ -60,7 +59,7 @@ impl Run {
             budget: Arc::new(budget),
             explorers: Mutex::default(),
             graphs: Mutex::default(),
-            relaxings: Mutex::new(restarts.iter().flat_map(Restarts::relaxings).collect()),
+            relaxings: Mutex::default(),
             is_graph_only: false,
         };
         let room = run.require_room();
@@ -72,7 +71,12 @@ impl Run {
             run.is_graph_only = graph.is_some();
             run.graphs = Mutex::new(graph.into_iter().collect());
         }
-        if run.is_graph_only { Ok(run) } else { room.map(|()| run) }
+        if !run.is_graph_only {
+            room?;
+            let restarts = Restarts::new(problem, run.shared.root(), engine);
+            run.relaxings = Mutex::new(restarts.iter().flat_map(Restarts::relaxings).collect());
+        }
+        Ok(run)
     }
 
     /// The number of free facilities.

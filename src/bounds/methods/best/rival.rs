@@ -19,6 +19,8 @@ const QPB_STEPS: usize = 10;
 const ASCENT_STEPS: usize = 30;
 /// Finding the blocks of the symmetries can take this work times n⁴.
 const SYMMETRY_WORK: f64 = 15.0;
+/// Beside a favourite, the small form of `regions` is a hedge, and is planned for this share of the budget.
+const HEDGE_SHARE: f64 = 0.2;
 
 pub(super) struct Rival {
     pub(super) method: Method,
@@ -126,9 +128,8 @@ pub(super) fn strong_field(
         suits && budget.steps(dnn) >= dnn.first_sweep().steps_left() as f64 && dnn.approve(context).is_ok()
     });
     let favours_full = choice.has_regions() && choice.best_for(budget, context).is_full();
-    // Beside a favourite, the small form is a hedge, and must be cheap.
     let is_hedge = favours_full || favours_dnn;
-    let small = choice.smaller(budget.share(if is_hedge { POSSIBLE } else { 1.0 }), context);
+    let small = choice.smaller(budget.share(if is_hedge { HEDGE_SHARE } else { 1.0 }), context);
     let promise_of_small = match (is_hedge, choice.has_regions()) {
         (false, true) if !choice.has_sparse_flows() => FAVOURED,
         (true, false) => UNLIKELY,

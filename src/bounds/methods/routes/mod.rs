@@ -24,6 +24,7 @@ mod orders;
 mod paces;
 mod placement;
 mod profiles;
+mod regression;
 mod sets;
 mod smoothing;
 mod sorter;

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::profiles::{MOST_SHAPES, Profiles, TwoSteps};
+use super::regression::{Pool, is_corner};
 use super::sorter::sort;
 use super::table::{FLUSH, Table};
 use crate::Result;
@@ -152,14 +153,6 @@ fn clip<S: InstructionSet>(
     for value in values {
         *value = simd.min_f32s(simd.max_f32s(simd.sub_f32s(*value, amount), zeros), highest);
     }
-}
-
-/// Neighbours in the order that are moved alike.
-#[derive(Debug, Clone, Copy, Default)]
-struct Pool {
-    /// The rank after its last, and the sum of all excesses up to there.
-    end: f32,
-    total: f32,
 }
 
 /// The memory for one source in each lane.
@@ -330,33 +323,9 @@ impl Panel {
     }
 }
 
-/// Whether the middle one lies below the line between the others.
-#[inline(always)]
-fn is_corner(first: Pool, middle: Pool, last: Pool) -> bool {
-    (middle.total - first.total) * (last.end - middle.end)
-        < (last.total - middle.total) * (middle.end - first.end)
-}
-
-/// The isotonic regression of one list.
-pub(super) fn regression(values: impl Iterator<Item = f32>) -> Vec<f32> {
-    let mut corners = vec![Pool::default()];
-    let mut new = Pool::default();
-    for value in values {
-        new = Pool { end: new.end + 1.0, total: new.total + value };
-        while corners.last_chunk().is_some_and(|&[first, middle]| !is_corner(first, middle, new)) {
-            corners.pop();
-        }
-        corners.push(new);
-    }
-    let mean = |pair: &[Pool]| (pair[1].total - pair[0].total) / (pair[1].end - pair[0].end);
-    corners
-        .windows(2)
-        .flat_map(|pair| std::iter::repeat_n(mean(pair), (pair[1].end - pair[0].end) as usize))
-        .collect()
-}
-
 #[cfg(test)]
 mod tests {
+    use super::super::regression::regression;
     use super::*;
     use crate::backends::{compiled_for, for_each_set};
     use crate::problem::Square;

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::orders::regression;
+use super::regression::regression;
 use super::table::{Following, Table, dot, in_bands};
 use crate::Result;
 use crate::backends::dense::mirror_lower;
