@@ -64,10 +64,10 @@ impl Ground {
     }
 
     /// The metric's spectrum, from the first eigenpairs that it was given.
-    pub(super) fn enclosed(&mut self, pairs: &Eigenpairs) -> Result<&Enclosed> {
+    pub(super) fn enclosed(&mut self, pairs: &Eigenpairs, parallel: bool) -> Result<&Enclosed> {
         match &mut self.enclosed {
             Some(enclosed) => Ok(enclosed),
-            none => Ok(none.insert(Enclosed::new(&table(&self.metric, self.n), pairs)?)),
+            none => Ok(none.insert(Enclosed::new(&table(&self.metric, self.n), pairs, parallel)?)),
         }
     }
 }

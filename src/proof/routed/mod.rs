@@ -10,6 +10,7 @@
 mod ground;
 mod spectrum;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use ground::Ground;
@@ -140,13 +141,14 @@ fn linearize_level(
     parallel: bool,
 ) -> Result<Linearized> {
     let n = a.order();
-    let mut demands = changes(n, edges, level);
+    let mut demands = changes(n, edges, level, parallel)?;
     let mut magnitude = (level.weight.abs() * a.norm() + level.unit * demands.norm()) * ground.norm;
     let mut flows = a.clone();
     flows.keep_symmetric_part();
     for (demand, flow) in demands.entries_mut().iter_mut().zip(flows.entries()) {
         *demand = level.weight * flow + level.unit * *demand;
     }
+    drop(flows);
     let mut linear = ground.least_products(demands, parallel)?;
 
     let mut constant = level.unit * ground.least_for(&level.sets)?;
@@ -155,7 +157,7 @@ fn linearize_level(
     let split = |i: usize, k: usize| f64::from(level.split[i * n + k]);
     let y = Square::from_fn(n, |i, k| -0.5 * (split(i, k) + split(k, i)));
     if let Some([of_split, of_metric]) = &level.eigenpairs {
-        let (y, metric) = (Enclosed::new(&y, of_split)?, ground.enclosed(of_metric)?);
+        let (y, metric) = (Enclosed::new(&y, of_split, parallel)?, ground.enclosed(of_metric, parallel)?);
         for (row, own) in linear.rows_mut().zip(&y.row_sums) {
             let factor = 2.0 * level.unit * own / n as f64;
             row.iter_mut().zip(&metric.row_sums).for_each(|(cost, other)| *cost += factor * other);
@@ -171,26 +173,85 @@ fn linearize_level(
 }
 
 /// The routes, the split and the sets together, by source. They are summed exactly, and rounded once.
-fn changes(n: usize, edges: &[[u32; 2]], level: &Level) -> Square {
-    // Twice the sums, by the other facility and then the source. A proof holds too few numbers to overflow them.
-    let mut halves = vec![0i64; n * n];
-    for (ends, flows) in edges.iter().zip(level.flows.chunks_exact(n)) {
-        for (&end, sign) in ends.iter().zip([2, -2]) {
-            let row = &mut halves[end as usize * n..][..n];
-            row.iter_mut().zip(flows).for_each(|(sum, &flow)| *sum += sign * i64::from(flow));
+fn changes(n: usize, edges: &[[u32; 2]], level: &Level, parallel: bool) -> Result<Square> {
+    /// The facilities that a thread takes at once.
+    const BAND: usize = 64;
+    let mut changes = Square::zeros(n);
+    let mut bands: Vec<_> =
+        changes.entries_mut().chunks_mut(BAND * n.max(1)).zip((0..n).step_by(BAND)).collect();
+    threads::share_out(parallel, &mut bands, |(rows, first)| {
+        let halves = halves_at(*first..n.min(*first + BAND), n, edges, level);
+        rows.iter_mut().zip(halves).for_each(|(change, halves)| *change = 0.5 * halves as f64);
+        Ok(())
+    })?;
+    changes.transpose();
+    Ok(changes)
+}
+
+/// Twice the changes, by these facilities and then by source. A proof holds too few numbers to overflow them.
+fn halves_at(facilities: Range<usize>, n: usize, edges: &[[u32; 2]], level: &Level) -> Vec<i64> {
+    let mut halves = vec![0i64; facilities.len() * n];
+    let row_of = |facility: u32| {
+        let facility = facility as usize;
+        facilities.contains(&facility).then(|| (facility - facilities.start) * n)
+    };
+    for (source, split) in level.split.chunks_exact(n).enumerate() {
+        for (k, &entry) in split[facilities.clone()].iter().enumerate() {
+            halves[k * n + source] = 2 * i64::from(entry);
         }
-        let load: i64 = flows.iter().map(|&flow| i64::from(flow).abs()).sum();
-        let [u, w] = ends.map(|end| end as usize);
-        halves[u * n + w] -= load;
-        halves[w * n + u] -= load;
+    }
+    for (&[u, w], flows) in edges.iter().zip(level.flows.chunks_exact(n)) {
+        for (end, other, sign) in [(u, w, 2), (w, u, -2)] {
+            let Some(start) = row_of(end) else { continue };
+            let row = &mut halves[start..][..n];
+            row.iter_mut().zip(flows).for_each(|(sum, &flow)| *sum += sign * i64::from(flow));
+            row[other as usize] -= flows.iter().map(|&flow| i64::from(flow).abs()).sum::<i64>();
+        }
     }
     for set in &level.sets {
-        for &i in &set.members {
-            let row = &mut halves[i as usize * n..][..n];
+        for start in set.members.iter().filter_map(|&i| row_of(i)) {
+            let row = &mut halves[start..][..n];
             set.members.iter().for_each(|&k| row[k as usize] -= 2 * i64::from(set.weight));
         }
     }
-    Square::from_fn(n, |source, k| {
-        0.5 * (halves[k * n + source] + 2 * i64::from(level.split[source * n + k])) as f64
-    })
+    halves
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::proof::multipliers::Set;
+
+    #[test]
+    fn the_changes_are_those_of_the_definition_across_bands() {
+        const N: usize = 150;
+        let mut rng = fastrand::Rng::with_seed(1);
+        let edges: Vec<[u32; 2]> =
+            (0..N as u32).map(|u| [u, (u + rng.u32(1..N as u32)) % N as u32]).collect();
+        let mut draw = |count| (0..count).map(|_| rng.i32(-99..99)).collect();
+        let level = Level {
+            metric: Arc::new(Metric::Line((0..N as i32).collect())),
+            weight: 1.0,
+            unit: 1.0,
+            flows: draw(edges.len() * N),
+            split: draw(N * N),
+            eigenpairs: None,
+            sets: vec![Set { members: vec![0, 63, 64, 128, 149], weight: 5 }],
+        };
+
+        let mut expected = Square::from_fn(N, |i, k| level.split[i * N + k].into());
+        for (at, &flow) in level.flows.iter().enumerate() {
+            let (source, [u, w], flow) = (at % N, edges[at / N].map(|end| end as usize), f64::from(flow));
+            expected[(source, u)] += flow;
+            expected[(source, w)] -= flow;
+            expected[(u, w)] -= 0.5 * flow.abs();
+            expected[(w, u)] -= 0.5 * flow.abs();
+        }
+        for &i in &level.sets[0].members {
+            level.sets[0].members.iter().for_each(|&k| expected[(i as usize, k as usize)] -= 5.0);
+        }
+        for parallel in [false, true] {
+            assert_eq!(changes(N, &edges, &level, parallel).unwrap(), expected);
+        }
+    }
 }

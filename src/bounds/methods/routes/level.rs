@@ -172,6 +172,11 @@ impl Level {
         f64::from(self.paces.rows) * self.weight.abs() * self.mean_distance * network.scale
     }
 
+    /// One row of a list that has an entry for each of its shapes in each row.
+    pub(super) fn of_shapes<'a>(&self, list: &'a [f32], row: usize) -> &'a [f32] {
+        &list[row * self.profiles.count..][..self.profiles.count]
+    }
+
     fn new_spectrum(&self, n: usize, engine: &Engine, parallel: bool) -> Result<Spectrum> {
         let entry =
             |at: usize| (f64::from(self.metric.distance(n, at / n, at % n)) / self.mean_distance) as f32;
@@ -251,7 +256,7 @@ impl Level {
     }
 
     /// The mean of the duals, in whole numbers.
-    pub(super) fn multipliers(&mut self, network: &Network) -> Result<multipliers::Level> {
+    pub(super) fn multipliers(&mut self, network: &Network, parallel: bool) -> Result<multipliers::Level> {
         /// The largest of each part. The split is the sum of two.
         const LARGEST: f32 = (1 << 29) as f32;
         let n = network.n;
@@ -266,22 +271,27 @@ impl Level {
             .fold(1.0, f32::max);
         let factor = LARGEST / largest;
         let whole = |x: f32| (x * factor).clamp(-LARGEST, LARGEST) as i32;
+        let in_whole_numbers = |table: &Table| {
+            let mut entries = vec![0; table.rows().len() * n];
+            in_bands(parallel, entries.chunks_exact_mut(n).zip(table.rows()), |_, rows| {
+                for (entries, row) in rows {
+                    entries.iter_mut().zip(*row).for_each(|(entry, &x)| *entry = whole(x));
+                }
+            })
+            .map(|()| entries)
+        };
 
-        let mut split = vec![0; n * n];
-        for (row, skew) in split.chunks_exact_mut(n).zip(self.mean_skew.rows()) {
-            row.iter_mut().zip(skew).for_each(|(x, &skew)| *x = -whole(skew));
-        }
+        let mut split = in_whole_numbers(&self.mean_skew)?;
+        split.iter_mut().for_each(|x| *x = -*x);
         let mut eigenpairs = None;
         if let Some(spectrum) = &mut self.spectrum {
-            let y: Vec<i32> =
-                spectrum.mean.rows().flat_map(|row| row[..n].iter().map(|&x| whole(x))).collect();
+            let y = in_whole_numbers(&spectrum.mean)?;
             split.iter_mut().zip(&y).for_each(|(x, y)| *x -= y);
             let entries = y.into_iter().map(|y| y as f32 / LARGEST).collect();
             let own = spectrum::eigenpairs(entries, LARGEST.into(), spectrum.engine())?;
             eigenpairs = Some([Arc::new(own), Arc::clone(&spectrum.of_metric)]);
         }
-        let mut flows = Vec::with_capacity(network.edges.len() * n);
-        self.flows.mean.rows().for_each(|row| flows.extend(row[..n].iter().map(|&x| whole(x))));
+        let flows = in_whole_numbers(&self.flows.mean)?;
         let sets = sets.map(|set| Set { members: set.members.clone(), weight: whole(set.mean) });
         Ok(multipliers::Level {
             metric: Arc::clone(&self.metric),

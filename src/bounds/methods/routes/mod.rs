@@ -113,13 +113,13 @@ impl Routes {
         let network = Network::new(&instance.a, metrics.first().map_or(1.0, |(_, weight)| weight.signum()));
         memory::require(bytes(n, network.edges.len(), metrics.len()), context.memory_limit)?;
 
-        let checker =
-            Checker::new(&instance, metrics.iter().map(|(metric, weight)| (metric, *weight)), parallel)?;
-        let hops = network.hops();
-        let has_line = metrics.iter().any(|(metric, _)| matches!(**metric, Metric::Line(_)));
-        let longest_route = if has_line { hops.entries().iter().copied().fold(0.0, f64::max) } else { 0.0 };
-        let level = |(metric, weight)| Level::new(metric, weight, &network, &hops, parallel);
-        let levels = metrics.into_iter().map(level).collect::<Result<Vec<_>>>()?;
+        let weighted = metrics.iter().map(|(metric, weight)| (metric, *weight));
+        let (checker, started) = threads::join(
+            parallel,
+            || Checker::new(&instance, weighted, parallel),
+            || start_levels(&metrics, &network, parallel),
+        );
+        let (checker, (levels, warm_up_steps)) = (checker?, started?);
         let placement = Placement::new(&instance.c, &levels, &network, context.engine.single());
 
         let (pairs, flows) = ((n * n) as f64, (n * network.edges.len()) as f64);
@@ -134,7 +134,7 @@ impl Routes {
             checker,
             lap: Assigner::default(),
             steps: 0,
-            warm_up_steps: (WARM_UP * longest_route) as usize,
+            warm_up_steps,
             history: Vec::new(),
             timing: Timing::new(bound_in_steps),
         })
@@ -150,24 +150,29 @@ impl Routes {
         self.steps += 1;
         threads::in_pool(parallel, || {
             threads::share_out(parallel, levels, |level| level.step(network, &context.engine, parallel))?;
-            placement.as_mut().map_or(Ok(()), |placement| placement.step(levels, network))
+            placement.as_mut().map_or(Ok(()), |placement| placement.step(levels, network, parallel))
         })
     }
 
-    /// Checks the proof that the levels' means make.
-    fn bound(&mut self, context: &mut Context) -> Result<Outcome> {
-        let parallel = self.is_parallel(context);
-        let Self { instance, network, checker, .. } = self;
+    /// The proof that the levels' means make.
+    fn proof(&mut self, parallel: bool) -> Result<Routed> {
         let mut levels: Vec<_> = self.levels.iter_mut().map(|level| (level, None)).collect();
         threads::share_out(parallel, &mut levels, |(level, found)| {
-            level.multipliers(network).map(|own| *found = Some(own))
+            level.multipliers(&self.network, parallel).map(|own| *found = Some(own))
         })?;
-        let proof = Routed {
-            edges: network.edges.iter().map(|edge| edge.ends).collect(),
+        Ok(Routed {
+            edges: self.network.edges.iter().map(|edge| edge.ends).collect(),
             levels: levels.into_iter().filter_map(|(_, found)| found).collect(),
-        };
+        })
+    }
+
+    /// Checks the [proof](Self::proof).
+    fn bound(&mut self, context: &mut Context) -> Result<Outcome> {
+        let parallel = self.is_parallel(context);
+        let proof = threads::in_pool(parallel, || self.proof(parallel))?;
+        let Self { instance, checker, .. } = self;
         let (Linearized { mut linear, constant, error }, by_rounding) =
-            checker.linearize(&instance.a, &proof, parallel)?;
+            threads::in_pool(parallel, || checker.linearize(&instance.a, &proof, parallel))?;
         linear.add(&instance.c);
         let mut linear = self.lap.solve_from_rough(linear, |_| {}, &mut context.pool)?;
         if self.is_exchanged {
@@ -205,6 +210,21 @@ impl Routes {
             && self.levels.iter().all(Level::has_tried_all);
         self.levels.is_empty() || (has_had_its_chance && has_settled(&self.history))
     }
+}
+
+/// Also returns the steps for which their bound may fall.
+fn start_levels(
+    metrics: &[(Arc<Metric>, f64)],
+    network: &Network,
+    parallel: bool,
+) -> Result<(Vec<Level>, usize)> {
+    let hops = network.hops();
+    let has_line = metrics.iter().any(|(metric, _)| matches!(**metric, Metric::Line(_)));
+    let longest_route = if has_line { hops.entries().iter().copied().fold(0.0, f64::max) } else { 0.0 };
+    let levels = metrics
+        .iter()
+        .map(|(metric, weight)| Level::new(Arc::clone(metric), *weight, network, &hops, parallel));
+    Ok((levels.collect::<Result<_>>()?, (WARM_UP * longest_route) as usize))
 }
 
 /// For the step and the value of each bound.

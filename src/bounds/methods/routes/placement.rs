@@ -10,6 +10,7 @@ use super::table::dot;
 use crate::Result;
 use crate::backends::{MatView, TypedEngine, vectorized};
 use crate::problem::Square;
+use crate::system::threads;
 
 /// The first step, over the curvature of what it descends on. It can keep the iteration swinging, and so falls as the root
 /// of the steps, counted in these.
@@ -25,26 +26,35 @@ const MIXING_STEPS: f64 = 10.0;
 const SCALINGS: usize = 2;
 /// The next step expects to need this share of each of them again.
 const LEARNT: f32 = 0.3;
+/// The facilities that a thread takes at once. Their rows stay in the cache for all that a pass does to them.
+const BAND: usize = 48;
 
+/// The shapes here are those of all levels, one after another.
 #[derive(Debug)]
 pub(super) struct Placement {
     engine: TypedEngine<f32>,
     steps: f64,
-    /// By facility and column.
-    x: Vec<f32>,
-    /// C above its rows' least, in units of `unit`, and the curvature that it counts as.
-    linear: Vec<f32>,
+    bands: Vec<Band>,
+    /// The unit of the costs, and the curvature that they count as.
     unit: f64,
     linear_curvature: f64,
-    gradient: Vec<f32>,
-    product: Vec<f32>,
     /// For each column: its locations, and the logarithm of what a step is expected to scale it by.
     sizes: Vec<f32>,
     prices: Vec<f32>,
-    /// For each level, by column and shape.
-    amounts: Vec<Vec<f32>>,
-    /// For each level, its slopes of the step before.
-    slopes: Vec<Vec<f32>>,
+    /// By column and shape.
+    amounts: Vec<f32>,
+    /// By facility and shape: the levels' slopes of the step before.
+    slopes: Vec<f32>,
+}
+
+/// The rows of some facilities.
+#[derive(Debug)]
+struct Band {
+    /// By facility and column: the placement, and C above its rows' least.
+    x: Vec<f32>,
+    costs: Vec<f32>,
+    /// Those of the columns of `x`.
+    sums: Vec<f32>,
 }
 
 impl Placement {
@@ -60,7 +70,9 @@ impl Placement {
         if levels.iter().all(|level| level.profiles.count == 0) || !curvature.is_normal() {
             return None;
         }
-        let (firsts, sizes) = columns(c, levels);
+        let amounts_at = |j| levels.iter().flat_map(move |level| level.of_shapes(&level.profiles.amounts, j));
+        let slopes_of = |i| levels.iter().flat_map(move |level| level.of_shapes(&level.mixture.slopes, i));
+        let (firsts, sizes) = columns(c, |j, l| amounts_at(j).eq(amounts_at(l)));
         let above_least = |row: &[f64]| {
             let least = row.iter().copied().fold(f64::INFINITY, f64::min);
             firsts.iter().map(|&j| row[j] - least).collect::<Vec<_>>()
@@ -68,60 +80,141 @@ impl Placement {
         let costs: Vec<f64> = c.rows().flat_map(above_least).collect();
         let linear_curvature = LINEAR_CURVATURE * spread(&costs);
         let unit = curvature + linear_curvature;
-        let of_level = |level: &Level| {
-            let count = level.profiles.count;
-            firsts.iter().flat_map(|j| &level.profiles.amounts[j * count..][..count]).copied().collect()
+        let even: Vec<f32> = sizes.iter().map(|size| size / n as f32).collect();
+        let band = |costs: &[f64]| Band {
+            x: even.repeat(costs.len() / sizes.len()),
+            costs: costs.iter().map(|cost| (cost / unit) as f32).collect(),
+            sums: vec![0.0; sizes.len()],
         };
         Some(Self {
             engine,
             steps: 0.0,
-            x: (0..n).flat_map(|_| sizes.iter().map(|size| size / n as f32)).collect(),
-            linear: costs.iter().map(|cost| (cost / unit) as f32).collect(),
+            bands: costs.chunks(BAND * sizes.len()).map(band).collect(),
             unit,
             linear_curvature,
-            gradient: vec![0.0; costs.len()],
-            product: vec![0.0; costs.len()],
             prices: vec![0.0; sizes.len()],
             sizes,
-            amounts: levels.iter().map(of_level).collect(),
-            slopes: levels.iter().map(|level| level.mixture.slopes.clone()).collect(),
+            amounts: firsts.into_iter().flat_map(amounts_at).copied().collect(),
+            slopes: (0..n).flat_map(slopes_of).copied().collect(),
         })
     }
 
     /// Takes the levels' slopes, and gives them their new amounts.
-    pub(super) fn step(&mut self, levels: &mut [Level], network: &Network) -> Result<()> {
-        let (width, n) = (self.sizes.len(), self.x.len() / self.sizes.len());
+    pub(super) fn step(&mut self, levels: &mut [Level], network: &Network, parallel: bool) -> Result<()> {
         self.steps += 1.0;
         let step = STEP
             / (1.0 + self.steps / CALMING_STEPS).sqrt()
             / (curvature(levels, network) + self.linear_curvature);
-        let mixing = (MIXING / (self.steps + MIXING_STEPS)) as f32;
-        let of_linear = (step * self.unit) as f32;
-        self.gradient
-            .iter_mut()
-            .zip(&self.linear)
-            .for_each(|(x, cost)| *x = (of_linear * cost).min(LARGEST_EXPONENT));
-        let of_levels = levels.iter_mut().zip(&self.amounts).zip(&mut self.slopes);
-        let mut shaped: Vec<_> = of_levels.filter(|((level, _), _)| level.profiles.count > 0).collect();
-        for ((level, amounts), slopes) in &mut shaped {
-            let (count, step) = (level.profiles.count, (step * level.slope_unit(network)) as f32);
-            slopes.iter_mut().zip(&level.mixture.slopes).for_each(|(slope, now)| *slope = 2.0 * now - *slope);
-            let ahead = MatView::row_major(slopes, n, count)?;
-            self.engine.matmul(ahead, MatView::col_major(amounts, count, width)?, &mut self.product);
-            slopes.copy_from_slice(&level.mixture.slopes);
-            self.gradient.iter_mut().zip(&self.product).for_each(|(sum, slope)| *sum += step * slope);
+        let slopes = self.slopes_ahead(levels, network, step);
+        self.descend(&slopes, (step * self.unit) as f32, network.n, parallel)?;
+        for _ in 1..SCALINGS {
+            let factors = self.column_factors();
+            threads::share_out(parallel, &mut self.bands, |band| {
+                vectorized!(|_simd| {
+                    band.scale(&factors);
+                    band.sum_columns();
+                });
+                Ok(())
+            })?;
         }
-        vectorized!(|_simd| {
-            descend(&mut self.x, &mut self.gradient, &self.prices, &self.sizes, mixing);
-            for _ in 0..SCALINGS {
-                scale(&mut self.x, &self.sizes, &mut self.prices);
+
+        let (factors, (width, shapes)) = (self.column_factors(), self.dimensions());
+        let (of_columns, mut mixed) = (MatView::row_major(&self.amounts, width, shapes)?, slopes);
+        let mut bands: Vec<_> = self.bands.iter_mut().zip(mixed.chunks_mut(BAND * shapes)).collect();
+        threads::share_out(parallel, &mut bands, |(band, mixed)| {
+            vectorized!(|_simd| band.scale(&factors));
+            self.engine.matmul(MatView::row_major(&band.x, band.x.len() / width, width)?, of_columns, mixed);
+            Ok(())
+        })?;
+        for (facility, mut row) in mixed.chunks_exact(shapes).enumerate() {
+            for level in &mut *levels {
+                let count = level.profiles.count;
+                level.mixture.amounts[facility * count..][..count].copy_from_slice(&row[..count]);
+                row = &row[count..];
             }
-        });
-        for ((level, amounts), _) in &mut shaped {
-            let amounts = MatView::row_major(amounts, width, level.profiles.count)?;
-            self.engine.matmul(MatView::row_major(&self.x, n, width)?, amounts, &mut level.mixture.amounts);
         }
         Ok(())
+    }
+
+    /// The numbers of columns and of shapes.
+    fn dimensions(&self) -> (usize, usize) {
+        (self.sizes.len(), self.amounts.len() / self.sizes.len())
+    }
+
+    /// By facility and shape: the slopes as they would be a step later, times the step.
+    fn slopes_ahead(&mut self, levels: &[Level], network: &Network, step: f64) -> Vec<f32> {
+        let mut ahead = Vec::with_capacity(self.slopes.len());
+        let mut earlier = self.slopes.iter_mut();
+        for facility in 0..network.n {
+            for level in levels {
+                let step = (step * level.slope_unit(network)) as f32;
+                let both = level.of_shapes(&level.mixture.slopes, facility).iter().zip(&mut earlier);
+                ahead.extend(both.map(|(&now, before)| step * (2.0 * now - std::mem::replace(before, now))));
+            }
+        }
+        ahead
+    }
+
+    /// The columns are scaled as their prices say, which is nearly what they will need.
+    fn descend(&mut self, slopes: &[f32], of_costs: f32, n: usize, parallel: bool) -> Result<()> {
+        let (width, shapes) = self.dimensions();
+        let floor = (MIXING / (self.steps + MIXING_STEPS)) as f32 / n as f32;
+        let Self { engine, bands, sizes, prices, amounts, .. } = self;
+        let of_columns = MatView::col_major(amounts, shapes, width)?;
+        let mut bands: Vec<_> = bands.iter_mut().zip(slopes.chunks(BAND * shapes)).collect();
+        threads::share_out(parallel, &mut bands, |(band, slopes)| {
+            let mut gradient = vec![0.0; band.x.len()];
+            engine.matmul(
+                MatView::row_major(slopes, slopes.len() / shapes, shapes)?,
+                of_columns,
+                &mut gradient,
+            );
+            vectorized!(|_simd| {
+                let rows = band.x.chunks_exact_mut(width).zip(band.costs.chunks_exact(width));
+                for ((row, costs), gradient) in rows.zip(gradient.chunks_exact_mut(width)) {
+                    for ((slope, cost), price) in gradient.iter_mut().zip(costs).zip(&*prices) {
+                        *slope += (of_costs * cost).min(LARGEST_EXPONENT) - price;
+                    }
+                    let mean = dot(row, gradient);
+                    for ((x, slope), size) in row.iter_mut().zip(&*gradient).zip(&*sizes) {
+                        *x = *x * exp(mean - slope) + floor * size;
+                    }
+                }
+                band.sum_columns();
+            });
+            Ok(())
+        })
+    }
+
+    /// What scales the columns to their sizes. The prices learn from it.
+    fn column_factors(&mut self) -> Vec<f32> {
+        let mut factors = vec![0.0; self.sizes.len()];
+        for band in &self.bands {
+            factors.iter_mut().zip(&band.sums).for_each(|(sum, own)| *sum += own);
+        }
+        let total = factors.iter().sum::<f32>() / self.sizes.iter().sum::<f32>();
+        factors.iter_mut().zip(&self.sizes).for_each(|(factor, size)| *factor = size * total / *factor);
+        self.prices.iter_mut().zip(&factors).for_each(|(price, factor)| *price += LEARNT * factor.ln());
+        factors
+    }
+}
+
+impl Band {
+    /// Scales the columns by these factors, and then the rows to 1.
+    #[inline(always)]
+    fn scale(&mut self, factors: &[f32]) {
+        for row in self.x.chunks_exact_mut(factors.len()) {
+            let share = dot(row, factors).recip();
+            row.iter_mut().zip(factors).for_each(|(x, factor)| *x *= factor * share);
+        }
+    }
+
+    #[inline(always)]
+    fn sum_columns(&mut self) {
+        self.sums.fill(0.0);
+        for row in self.x.chunks_exact(self.sums.len()) {
+            self.sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += x);
+        }
     }
 }
 
@@ -130,18 +223,11 @@ fn curvature(levels: &[Level], network: &Network) -> f64 {
 }
 
 /// One location of each kind, and how many there are of it.
-fn columns(c: &Square, levels: &[Level]) -> (Vec<usize>, Vec<f32>) {
+fn columns(c: &Square, have_same_profiles: impl Fn(usize, usize) -> bool) -> (Vec<usize>, Vec<f32>) {
     let (kinds_by_c, _) = c.transposed().kinds_of_rows();
     let (mut firsts, mut sizes): (Vec<usize>, Vec<f32>) = Default::default();
     for j in 0..c.order() {
-        let is_alike = |&l: &usize| {
-            let has_same_profile = |level: &Level| {
-                let amounts =
-                    |j: usize| &level.profiles.amounts[j * level.profiles.count..][..level.profiles.count];
-                amounts(j) == amounts(l)
-            };
-            kinds_by_c[j] == kinds_by_c[l] && levels.iter().all(has_same_profile)
-        };
+        let is_alike = |&l: &usize| kinds_by_c[j] == kinds_by_c[l] && have_same_profiles(j, l);
         match firsts.iter().position(is_alike) {
             Some(kind) => sizes[kind] += 1.0,
             None => {
@@ -164,35 +250,6 @@ fn spread(costs: &[f64]) -> f64 {
 
 /// A larger one leaves an entry on its floor.
 const LARGEST_EXPONENT: f32 = 30.0;
-
-/// The columns are scaled as their prices say, which is nearly what they will need.
-#[inline(always)]
-fn descend(x: &mut [f32], gradient: &mut [f32], prices: &[f32], sizes: &[f32], mixing: f32) {
-    let floor = mixing / (x.len() / sizes.len()) as f32;
-    for (row, gradient) in x.chunks_exact_mut(sizes.len()).zip(gradient.chunks_exact_mut(sizes.len())) {
-        gradient.iter_mut().zip(prices).for_each(|(slope, price)| *slope -= price);
-        let mean = dot(row, gradient);
-        for ((x, slope), size) in row.iter_mut().zip(&*gradient).zip(sizes) {
-            *x = *x * exp(mean - slope) + floor * size;
-        }
-    }
-}
-
-/// Scales the columns to their sizes, and then the rows to 1.
-#[inline(always)]
-fn scale(x: &mut [f32], sizes: &[f32], prices: &mut [f32]) {
-    let mut factors = vec![0.0; sizes.len()];
-    for row in x.chunks_exact(sizes.len()) {
-        factors.iter_mut().zip(row).for_each(|(sum, x)| *sum += x);
-    }
-    let total: f32 = factors.iter().sum::<f32>() / sizes.iter().sum::<f32>();
-    factors.iter_mut().zip(sizes).for_each(|(factor, size)| *factor = size * total / *factor);
-    prices.iter_mut().zip(&factors).for_each(|(price, factor)| *price += LEARNT * factor.ln());
-    for row in x.chunks_exact_mut(sizes.len()) {
-        let share = dot(row, &factors).recip();
-        row.iter_mut().zip(&factors).for_each(|(x, factor)| *x *= factor * share);
-    }
-}
 
 /// To about five digits, and within [`LARGEST_EXPONENT`], in operations that vectors have.
 #[inline(always)]

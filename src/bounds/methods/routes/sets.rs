@@ -121,23 +121,27 @@ impl Sets {
                 break;
             }
         }
-        self.index();
-        Ok(())
+        self.index(parallel)
     }
 
     /// A set that overlaps many others takes shorter steps.
-    fn index(&mut self) {
-        self.memberships.iter_mut().for_each(Vec::clear);
-        for k in 0..self.sets.len() {
-            let own = &self.sets[k];
-            own.members.iter().for_each(|&i| self.memberships[i as usize].push(k));
-            let mut overlap = 0.0;
-            vectorized!(|_simd| for other in &self.sets {
-                let shared: u32 = own.bits.iter().zip(&other.bits).map(|(x, y)| (x & y).count_ones()).sum();
-                overlap += (shared as f32).powi(2) / other.members.len() as f32;
+    fn index(&mut self, parallel: bool) -> Result<()> {
+        let mut overlaps = vec![0.0; self.sets.len()];
+        in_bands(parallel, self.sets.iter().zip(&mut overlaps), |_, sets| {
+            vectorized!(|_simd| for (own, overlap) in sets {
+                for other in &self.sets {
+                    let shared: u32 =
+                        own.bits.iter().zip(&other.bits).map(|(x, y)| (x & y).count_ones()).sum();
+                    **overlap += (shared as f32).powi(2) / other.members.len() as f32;
+                }
             });
-            self.sets[k].step = (overlap * own.members.len() as f32).recip();
+        })?;
+        self.memberships.iter_mut().for_each(Vec::clear);
+        for (k, (set, overlap)) in self.sets.iter_mut().zip(overlaps).enumerate() {
+            set.members.iter().for_each(|&i| self.memberships[i as usize].push(k));
+            set.step = (overlap * set.members.len() as f32).recip();
         }
+        Ok(())
     }
 }
 

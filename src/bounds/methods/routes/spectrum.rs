@@ -17,6 +17,8 @@ use crate::system::threads;
 /// Following vectors pays if the order is so many times their number.
 const LEAST_SAVING: usize = 4;
 const FIRST_RANK: usize = 16;
+/// The rows of the new Y that are made at once, and used while they are in the cache.
+const BAND: usize = 96;
 
 #[derive(Debug)]
 pub(super) struct Spectrum {
@@ -77,41 +79,46 @@ impl Spectrum {
         parallel: bool,
     ) -> Result<()> {
         let n = self.allowed.len() + 1;
-        let y = &self.y;
-        in_bands(parallel, self.matrix.chunks_exact_mut(n), |first, rows| {
-            vectorized!(|_simd| for (i, row) in (first..).zip(rows) {
+        let (y, ones, mut sums) = (&self.y, vec![1.0; n], vec![0.0; n]);
+        in_bands(parallel, self.matrix.chunks_exact_mut(n).zip(&mut sums), |first, rows| {
+            vectorized!(|_simd| for (i, (row, sum)) in (first..).zip(rows) {
                 let both_ways = distances.row(i).iter().zip(transposed.row(i));
                 for ((x, y), (there, back)) in row.iter_mut().zip(y.row(i)).zip(both_ways) {
                     *x = 0.5 * length * (there + back) - y;
                 }
+                **sum = dot(row, &ones);
             });
         })?;
-        let (vectors, weights) =
-            if self.vectors.is_empty() { self.find_all(length)? } else { self.follow(length, parallel)? };
+        let (vectors, weights) = if self.vectors.is_empty() {
+            self.find_all(length)?
+        } else {
+            self.follow(length, sums.iter().sum(), parallel)?
+        };
 
         let active = || vectors.chunks_exact(n).zip(&weights).filter(|(_, weight)| **weight != 0.0);
         let plain: Vec<f32> = active().flat_map(|(vector, _)| vector).copied().collect();
         let scaled: Vec<f32> =
             active().flat_map(|(vector, weight)| vector.iter().map(move |x| weight * x)).collect();
         let rank = plain.len() / n;
-        self.matrix.fill(0.0);
-        if rank > 0 {
-            let scaled: Vec<f32> = (0..n).flat_map(|i| scaled[i..].iter().step_by(n)).copied().collect();
-            multiply(
-                &self.engine,
-                &scaled,
-                MatView::row_major(&plain, rank, n)?,
-                &mut self.matrix,
-                parallel,
-            )?;
-        }
-        let rows = self.matrix.chunks_exact(n).zip(self.y.rows_mut()).zip(self.mean.rows_mut());
-        in_bands(parallel, rows, |_, rows| {
-            vectorized!(|_simd| for ((found, y), mean) in rows {
+        let scaled: Vec<f32> = (0..n).flat_map(|i| scaled.iter().skip(i).step_by(n)).copied().collect();
+        let mut rows: Vec<_> = self.y.rows_mut().zip(self.mean.rows_mut()).collect();
+        let mut bands: Vec<_> = rows.chunks_mut(BAND).enumerate().collect();
+        threads::share_out(parallel, &mut bands, |(band, rows)| {
+            let mut found = vec![0.0; rows.len() * n];
+            if rank > 0 {
+                let own = MatView::row_major(
+                    &scaled[*band * BAND * rank..][..rows.len() * rank],
+                    rows.len(),
+                    rank,
+                )?;
+                self.engine.matmul(own, MatView::row_major(&plain, rank, n)?, &mut found);
+            }
+            vectorized!(|_simd| for (found, (y, mean)) in found.chunks_exact(n).zip(&mut **rows) {
                 for ((&found, y), mean) in found.iter().zip(&mut **y).zip(&mut **mean) {
                     following.apply(found, y, mean);
                 }
             });
+            Ok(())
         })
     }
 
@@ -132,21 +139,12 @@ impl Spectrum {
         Ok((matrix[..weights.len() * n].to_vec(), weights))
     }
 
-    /// The same for the vectors that it follows, after a round on the matrix.
-    fn follow(&mut self, length: f32, parallel: bool) -> Result<(Vec<f32>, Vec<f32>)> {
+    /// The same for the vectors that it follows, after a round on the matrix, whose entries have this total.
+    fn follow(&mut self, length: f32, total: f32, parallel: bool) -> Result<(Vec<f32>, Vec<f32>)> {
         let Self { engine, allowed, matrix, vectors, .. } = self;
         let n = allowed.len() + 1;
         let rank = vectors.len() / n;
-        let ones = vec![1.0; n];
-        let on_ones = vectorized!(|_simd| matrix
-            .chunks_exact(n)
-            .map(
-                #[inline(always)]
-                |row| dot(row, &ones)
-            )
-            .sum::<f32>())
-            / n as f32;
-        let trace = matrix.iter().step_by(n + 1).sum::<f32>() - on_ones;
+        let trace = matrix.iter().step_by(n + 1).sum::<f32>() - total / n as f32;
         let whole = MatView::row_major(matrix, n, n)?;
 
         let mut basis = vec![0.0; rank * n];
