@@ -88,7 +88,8 @@ def main() -> None:
     print(table(header, rows))
     if options.kinds == list(kinds.KINDS):
         known = rows_of("solving.md", "families") | {row[0]: row for row in rows}
-        rewrite("solving.md", {"families": table(header, list(known.values()))})
+        rising = sorted(known.values(), key=lambda row: [float(x) for x in row[0].removesuffix(" s").split(", ")][::-1])
+        rewrite("solving.md", {"families": table(header, rising)})
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 python benches/instances.py [bounds] [best] [heuristics] [threads]
 """
 
-import json
 import os
 import statistics
 import subprocess
@@ -11,10 +10,9 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import kinds
-from command import PROGRAM, build
+from command import PROGRAM, build, run
 from pages import Curves, chart, rewrite, table
 
 FOLDER = Path(os.environ["QAPLIB_DIR"]).resolve()
@@ -48,14 +46,14 @@ THREADED = {
     "sko100a": ("regions", "zones", 200),
     "tai80b": ("regions", "partial", 30),
     "mesh-machine 500": ("routes", "three levels", 200),
+    "mesh-line 500": ("routes", "a line", 400),
     "mesh-line 1000": ("routes", "a line", 200),
 }
 TURNS = 5
 
 
-def run(command: str, name: str, *args: str) -> list[dict[str, Any]]:
-    output = subprocess.check_output([PROGRAM, command, FOLDER / f"{name}.dat", "--format", "json", *args])
-    return [json.loads(line) for line in output.splitlines()]
+def path_of(name: str) -> Path:
+    return FOLDER / f"{name}.dat"
 
 
 def duration(seconds: float) -> str:
@@ -71,8 +69,7 @@ def bounds() -> None:
             # Only calls that are short need repeating.
             how = ["bound"] if method in ("dnn", "regions") else ["compare", "--backend", "auto"]
             rows = [
-                run(how[0], name, *how[1:], "--method", method, "--solution", str(FOLDER / f"{name}.sln"))[0]
-                for name in names
+                run(*how, path_of(name), "--method", method, "--solution", FOLDER / f"{name}.sln") for name in names
             ]
             seconds = statistics.geometric_mean(row["seconds"] for row in rows)
             panels[family][method] = [(seconds, statistics.mean(row["gap_percent"] for row in rows))]
@@ -89,7 +86,7 @@ def best() -> None:
     curves: Curves = {}
     lines = []
     for name, cost in KNOWN.items():
-        rows = [run("bound", name, "--method", "best", "--time-limit", str(limit))[0] for limit in BEST_SECONDS]
+        rows = [run("bound", path_of(name), "--method", "best", "--time-limit", limit) for limit in BEST_SECONDS]
         gaps = [100 * (1 - row["lower"] / cost) for row in rows]
         curves[name] = list(zip(BEST_SECONDS, gaps, strict=True))
         cells = [f"{gap:.2f} `{row['method']}`" for gap, row in zip(gaps, rows, strict=True)]
@@ -102,7 +99,7 @@ def best() -> None:
 def heuristics() -> None:
     lines = []
     for name, known in HEURISTICS.items():
-        rows = [run("solve", name, "--time-limit", str(HEURISTIC_SECONDS), "--seed", str(seed))[0] for seed in SEEDS]
+        rows = [run("solve", path_of(name), "--time-limit", HEURISTIC_SECONDS, "--seed", seed) for seed in SEEDS]
         excess = [100 * (row["cost"] / known - 1) for row in rows]
         lines.append([name, *(f"{pick(excess):.2f}" for pick in (min, statistics.median, max))])
     rewrite("solving.md", {"heuristics": table(["instance", "best", "median", "worst"], lines)})
@@ -111,7 +108,7 @@ def heuristics() -> None:
 def file_of(name: str, scratch: Path) -> Path:
     kind, _, n = name.partition(" ")
     if not n:
-        return FOLDER / f"{name}.dat"
+        return path_of(name)
     kinds.write(scratch / f"{kind}.dat", kinds.make(kind, int(n))[0])
     return scratch / f"{kind}.dat"
 

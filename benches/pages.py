@@ -6,6 +6,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 ROOT = Path(__file__).resolve().parent.parent
+MARKERS = "osD^v<>P*X"
 Curves = dict[str, list[tuple[float, float]]]
 
 
@@ -40,7 +41,7 @@ def chart(name: str, panels: dict[str, Curves], x_label: str, y_label: str, log_
         rows, cols, figsize=(4 + 2.5 * cols, 1.5 + 2.7 * rows), squeeze=False, layout="constrained"
     )
     for panel, (title, curves) in zip(axes.flat, panels.items(), strict=True):
-        for (label, points), marker in zip(curves.items(), "osD^v<>P*", strict=False):
+        for (label, points), marker in zip(curves.items(), MARKERS[: len(curves)], strict=True):
             panel.plot(*zip(*points, strict=True), marker=marker, label=label)
         panel.set(title=title, xscale="log", yscale="log" if log_y else "linear")
         panel.grid(alpha=0.3)

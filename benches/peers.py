@@ -125,7 +125,7 @@ def main(words: list[str], bench: Bench) -> None:
     bounds, laps, others = [], [], []
     curves: dict[str, list[tuple[float, float]]] = {}
     for title, method, linear, sizes in [
-        ("`pb`, C = 0", "pb", "zero", [12, 20, 30, 100, 256, 1000]),
+        ("`pb`, C = 0", "pb", "zero", [12, 30, 100, 256, 1000]),
         ("`pb` with C", "pb", "integer", [30, 100, 256, 1000]),
         ("`glb`", "glb", "zero", [30, 100]),
     ]:
@@ -145,10 +145,10 @@ def main(words: list[str], bench: Bench) -> None:
             laps.append([linear, str(n), *map(micros, times), f"{min(times[1:]) / times[0]:.2f}×"])
 
     for title, first, second, cases in [
-        ("`pb` over two bare eigenvalue calls", "pb", "bare", [(b, n) for b in BACKENDS[1:] for n in (100, 256, 1000)]),
-        ("one thread over two", "pb", "pb+threads", [("native", 1000), ("ndarray", 1000)]),
-        ("one call over a warm workspace", "one-call", "pb", [("native", 12), ("native", 100)]),
-        ("certified `pb` over `pb`", "pb+certify", "pb", [(b, n) for b in BACKENDS for n in (12, 256)]),
+        ("`pb` over two bare eigenvalue calls", "pb", "bare", [(backend, 256) for backend in BACKENDS[1:]]),
+        ("one thread over two", "pb", "pb+threads", [("native", 1000)]),
+        ("one call over a warm workspace", "one-call", "pb", [("native", 12)]),
+        ("certified `pb` over `pb`", "pb+certify", "pb", [("native", 256), ("faer", 256)]),
     ]:
         for backend, n in cases if wanted(title) else []:
             over, under = bench.race(n, "zero", [f"{first} {backend}", f"{second} {backend}"])

@@ -10,8 +10,8 @@ import re
 import sys
 from typing import Any
 
-from command import build
-from instances import FOLDER, run
+from command import build, run
+from instances import FOLDER, path_of
 from pages import ROOT, rewrite, table
 
 SHORT = 20
@@ -43,9 +43,9 @@ RESULTS = ROOT / "target/proof-times.json"
 
 
 def measure(name: str) -> dict[str, Any]:
-    result = run("solve", name, "--time-limit", str(LONGEST if name in LONG else SHORT))[0]
+    result = run("solve", path_of(name), "--time-limit", LONGEST if name in LONG else SHORT)
     if result["status"] == "optimal" and result["seconds"] > SHORT:
-        forecast = run("solve", name, "--estimate", "--time-limit", str(FORECAST))[0]
+        forecast = run("solve", path_of(name), "--estimate", "--time-limit", FORECAST)
         result["estimate"] = forecast["estimated_seconds"] if forecast["dives"] else None
     print(name, result["status"], f"{result['seconds']:.2f}", flush=True)
     return result

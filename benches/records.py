@@ -5,12 +5,11 @@ python benches/records.py [NAME...]    only these rows
 The proofs stay in target/records.
 """
 
-import json
 import subprocess
 import sys
 
-from command import PROGRAM, build
-from instances import FOLDER, run
+from command import build, run
+from instances import path_of
 from pages import ROOT, rewrite, rows_of, table
 
 # The best known cost, the best published lower bound, and the seconds to run for.
@@ -52,10 +51,11 @@ def record(name: str) -> list[str]:
     cost, published, seconds = INSTANCES[name]
     proof = ROOT / f"target/records/{name}.npz"
     proof.parent.mkdir(exist_ok=True)
-    options = ["--method", "best", "--threads", "2", "--time-limit", str(seconds), "--proof", str(proof)]
-    lower = run("bound", name, *options)[0]["lower"]
-    instance = FOLDER / f"{name}.dat"
-    verdict = json.loads(subprocess.check_output([PROGRAM, "verify", instance, proof, "--format", "json"]))
+    instance = path_of(name)
+    lower = run("bound", instance, "--method", "best", "--threads", 2, "--time-limit", seconds, "--proof", proof)[
+        "lower"
+    ]
+    verdict = run("verify", instance, proof)
     exact = int(subprocess.check_output([sys.executable, ROOT / "scripts/check_proof.py", instance, proof]).split()[1])
     # What the table claims, both have proven.
     lower = min(lower, verdict["lower"], exact)
