@@ -8,14 +8,12 @@ use std::ops::Range;
 use super::profiles::{MOST_SHAPES, Profiles, TwoSteps};
 use super::regression::{Pool, is_corner};
 use super::sorter::sort;
-use super::table::{FLUSH, Table};
+use super::table::{FLUSH, Table, slab_width};
 use crate::Result;
 use crate::backends::simd::{Aligned, InstructionSet, Real, lanes, lanes_mut};
 use crate::backends::vectorized;
 use crate::system::threads;
 
-/// The sources that a thread takes at once, which fill vectors of any width.
-const SLAB: usize = 64;
 /// A pool cannot end where the mean of so many entries before is above that of so many after.
 const WINDOWS: [usize; 4] = [1, 3, 9, 27];
 /// The ranks whose marks share a lane.
@@ -42,7 +40,7 @@ pub(super) fn step(
     parallel: bool,
 ) -> Result<()> {
     let (n, count) = (profiles.mean.len() + 1, profiles.count);
-    let width = if parallel { SLAB } else { n.next_multiple_of(SLAB) };
+    let width = slab_width(n, parallel);
     let mut slopes = mixture.slopes.chunks_mut((width * count).max(1));
     let mut slabs = Vec::new();
     for (prices, first) in prices.slabs(width).into_iter().zip((0..n).step_by(width)) {
@@ -355,7 +353,7 @@ mod tests {
             for_each_set!(|simd| {
                 let (distances, mut excess) =
                     (&Table::from_fn(n, |i, k| given[(i, k)] as f32), Table::zeros(n, n));
-                let prices = excess.slabs(SLAB).remove(0);
+                let prices = excess.slabs(slab_width(n, false)).remove(0);
                 let mut slab =
                     Slab { sources: 0..n, distances, prices, amounts, slopes: &mut amounts.clone() };
                 compiled_for!(simd, slab.step(simd, &profiles, 1.0, 1.0));

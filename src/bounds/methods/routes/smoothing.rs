@@ -10,14 +10,12 @@
 //! scaled so that they never exceed it, which keeps the iteration stable.
 
 use super::network::Network;
-use super::table::{FLUSH, Table};
+use super::table::{FLUSH, Table, slab_width};
 use crate::Result;
 use crate::backends::simd::{InstructionSet, Real, lanes_mut, pulp};
 use crate::backends::vectorized;
 use crate::system::threads;
 
-/// The sources that a thread takes at once, which fill vectors of any width.
-const SLAB: usize = 128;
 /// The vectors of sources that are solved for at once. Their three panels stay in the cache.
 const VECTORS: usize = 2;
 /// The rounds for each root of the system's condition, and the most.
@@ -85,7 +83,7 @@ impl Smoother {
         overshoot: f32,
         parallel: bool,
     ) -> Result<()> {
-        let width = if parallel { SLAB } else { demands.row(0).len() };
+        let width = slab_width(self.scales.len(), parallel);
         let mut slabs: Vec<_> =
             demands.slabs(width).into_iter().zip(distances.slabs(width)).enumerate().collect();
         threads::share_out(parallel, &mut slabs, |(number, (demands, distances))| {

@@ -26,6 +26,17 @@ pub(super) fn stride(n: usize) -> usize {
     if length.is_multiple_of(ALIASING) { length + LANES } else { length }
 }
 
+/// The sources that a thread takes at once, of n. They fill pairs of vectors of any width.
+pub(super) fn slab_width(n: usize, parallel: bool) -> usize {
+    /// With so many slabs for each thread, none waits long for the last.
+    const SLABS_PER_THREAD: usize = 6;
+    const LEAST: usize = 2 * LANES;
+    match threads::count(parallel) {
+        1 => stride(n),
+        threads => (n / (SLABS_PER_THREAD * threads * LEAST)).max(1) * LEAST,
+    }
+}
+
 impl Table {
     pub(super) fn zeros(rows: usize, n: usize) -> Self {
         let mut entries = Aligned::default();
