@@ -5,14 +5,14 @@ python benches/instances.py [bounds] [best] [heuristics] [threads]
 
 import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import kinds
-from command import PROGRAM, build, run
+from command import build, run
 from pages import Curves, chart, rewrite, table
 
 FOLDER = Path(os.environ["QAPLIB_DIR"]).resolve()
@@ -49,7 +49,7 @@ THREADED = {
     "mesh-line 500": ("routes", "a line", 400),
     "mesh-line 1000": ("routes", "a line", 200),
 }
-TURNS = 5
+TURNS = 7
 
 
 def path_of(name: str) -> Path:
@@ -113,12 +113,13 @@ def file_of(name: str, scratch: Path) -> Path:
     return scratch / f"{kind}.dat"
 
 
-def timed_steps(file: Path, method: str, steps: int, count: int) -> float:
-    """The seconds of one process that runs on so many threads."""
-    options = ["--method", method, "--max-iterations", str(steps), "--threads", str(count)]
+def timed_steps(file: Path, method: str, steps: int, threads: int, processes: int) -> float:
+    """The seconds for each run, if so many are made at once, each on so many threads."""
+    options = ["--method", method, "--max-iterations", steps, "--threads", threads]
     started = time.perf_counter()
-    subprocess.check_call([PROGRAM, "bound", file, *options], stdout=subprocess.DEVNULL)
-    return time.perf_counter() - started
+    with ThreadPoolExecutor(processes) as pool:
+        list(pool.map(lambda _: run("bound", file, *options), range(processes)))
+    return (time.perf_counter() - started) / processes
 
 
 def threads() -> None:
@@ -126,12 +127,12 @@ def threads() -> None:
     for name, (method, form, steps) in THREADED.items():
         with tempfile.TemporaryDirectory() as scratch:
             file = file_of(name, Path(scratch))
-            turns = [[timed_steps(file, method, steps, count) for count in (1, 2)] for _ in range(TURNS)]
-        seconds = [statistics.median(turn[k] for turn in turns) for k in (0, 1)]
-        ratios = [alone / shared for alone, shared in turns]
-        ratio = f"{statistics.median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
-        lines.append([name, f"`{method}`, {form}", str(steps), *(f"{x:.1f}" for x in seconds), ratio])
-    header = ["instance", "method", "steps", "seconds", "on two threads", "ratio"]
+            turns = [[timed_steps(file, method, steps, *way) for way in [(1, 1), (2, 1), (1, 2)]] for _ in range(TURNS)]
+        seconds = statistics.median(turn[0] for turn in turns)
+        ratios = [[turn[0] / turn[k] for turn in turns] for k in (1, 2)]
+        cells = [f"{statistics.median(own):.2f}× ({min(own):.2f} to {max(own):.2f})" for own in ratios]
+        lines.append([name, f"`{method}`, {form}", str(steps), f"{seconds:.1f}", *cells])
+    header = ["instance", "method", "steps", "seconds", "two threads", "two runs at once"]
     rewrite("performance.md", {"threads": table(header, lines)})
 
 
