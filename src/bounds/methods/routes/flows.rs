@@ -6,7 +6,8 @@ use crate::Result;
 use crate::backends::simd::{Aligned, InstructionSet, Real};
 use crate::backends::vectorized;
 
-/// Newton's method ends with a step from a load that is within this share of the capacity, or after so many.
+/// Newton's method ends with a step from a load that is above the capacity by at most this share, or after so many. A
+/// step from below can pass many equal flows at once, and so end far above.
 const CLOSE: f32 = 0.02;
 const MOST_NEWTON_STEPS: usize = 12;
 
@@ -97,10 +98,31 @@ fn cut_for<S: InstructionSet>(simd: S, flows: &[f32], capacity: f32, mut cut: f3
         let (excess, count) = (simd.reduce_sum_f32s(loads) - capacity, simd.reduce_sum_f32s(counts));
         let by_newton = if count > 0.0 { cut + excess / count } else { 0.0 };
         let next = by_newton.max(simd.reduce_max_f32s(largest) - capacity).max(0.0);
-        if excess.abs() <= CLOSE * capacity || next == cut {
+        if (0.0..=CLOSE * capacity).contains(&excess) || next == cut {
             return next;
         }
         cut = next;
     }
     cut
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backends::{compiled_for, for_each_set};
+
+    /// Facilities with the same neighbours send equal flows.
+    #[test]
+    fn the_load_ends_at_the_capacity_also_beside_many_equal_flows() {
+        let mut flows = Aligned::default();
+        flows.reset(128, -0.499f32);
+        flows[5] = 1.49;
+        for guess in [0.0, 0.49, 0.5, 1.0, 2.0] {
+            for_each_set!(|simd| {
+                let cut = compiled_for!(simd, cut_for(simd, &flows, 1.0, guess));
+                let load: f32 = flows.iter().map(|flow| (flow.abs() - cut).max(0.0)).sum();
+                assert!((load - 1.0).abs() <= CLOSE, "{load} from {guess}");
+            });
+        }
+    }
 }
