@@ -2,9 +2,11 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::time::Duration;
 
 use qapbound::backends::{Faer, Native};
-use qapbound::{Dense, Engine, Method, Node, OwnedMatrix, Problem, Workspace};
+use qapbound::distances::Topology;
+use qapbound::{Dense, Engine, Method, Node, Options, OwnedMatrix, Problem, Workspace};
 
 thread_local! {
     /// This thread's allocations, its bytes in use, and their peak.
@@ -91,4 +93,16 @@ fn one_call_holds_nothing_while_its_memory_is_checked() {
     let (a, b) = (symmetric(n, 3), symmetric(n, 7));
     let (_, peak) = measure(|| _ = qapbound::projection_bound_on(Native, &a, &b).unwrap());
     assert!(peak as f64 <= 2.3 * (8 * n * n) as f64, "{peak} bytes");
+}
+
+#[test]
+fn best_starts_no_spectral_method_that_routes_has_left_far_behind() {
+    let n = 260;
+    let tree = Dense::from_entries(n, n, |i, k| u8::from(i != k && (i.max(k) - 1) / 8 == i.min(k)));
+    let problem = Problem::new(&tree, &Topology::line(n).unwrap()).unwrap();
+    let [of_routes, of_best] = [Method::Routes, Method::Best].map(|method| {
+        let options = Options::new(method).time_limit(Duration::from_secs(3600)).max_iterations(400);
+        measure(|| _ = Workspace::new(Native).bound(&problem, options).unwrap()).1
+    });
+    assert!(of_best as f64 <= 1.3 * of_routes as f64, "{of_best} bytes against {of_routes}");
 }

@@ -167,6 +167,11 @@ impl<'a> Tracker<'a> {
         outcome.recycle(pool);
     }
 
+    /// How far the best bound is below the least cost that it has been told of.
+    pub(crate) fn gap(&self) -> f64 {
+        self.least_cost - self.best().estimate.safe
+    }
+
     /// Takes the working cost of some permutation.
     pub(crate) fn note_cost(&mut self, cost: f64) {
         self.least_cost = self.least_cost.min(cost);

@@ -171,10 +171,12 @@ impl Routes {
         let parallel = self.is_parallel(context);
         let proof = threads::in_pool(parallel, || self.proof(parallel))?;
         let Self { instance, checker, .. } = self;
-        let (Linearized { mut linear, constant, error }, by_rounding) =
+        let (Linearized { linear, constant, error }, by_rounding) =
             threads::in_pool(parallel, || checker.linearize(&instance.a, &proof, parallel))?;
-        linear.add(&instance.c);
-        let mut linear = self.lap.solve_from_rough(linear, |_| {}, &mut context.pool)?;
+        // The pool gets each bound's matrix back, and would fill up with them unless one were taken.
+        let mut costs = context.pool.copy_of(&instance.c);
+        costs.add(&linear);
+        let mut linear = self.lap.solve_from_rough(costs, |_| {}, &mut context.pool)?;
         if self.is_exchanged {
             linear.assignment = inverse(&linear.assignment);
             linear.reduced_costs.transpose();
