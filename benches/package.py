@@ -25,7 +25,7 @@ TURN_SECONDS = 0.03
 GRAPHS = 5
 FIXED_PAIRS = 10
 CORRELATION = 0.9
-LIMIT_SHARES = [0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 1 / 3]
+LIMIT_SHARES = [0.08 * 1.2**k for k in range(18)]
 BLOCKS = np.array([[0.7, 0.3, 0.4], [0.3, 0.7, 0.3], [0.4, 0.3, 0.7]])
 
 
