@@ -103,8 +103,7 @@ impl Explorer {
     /// the work done.
     pub(crate) fn run(&mut self, work: f64, host: &mut dyn Host) -> f64 {
         let Self { landscape, rng, searches, best, debt } = self;
-        let is_trivial = landscape.n() < 2 || landscape.in_use == 0;
-        let work = if is_trivial { 0.0 } else { work.min(ENDLESS) - *debt };
+        let work = if landscape.is_trivial() { 0.0 } else { work.min(ENDLESS) - *debt };
         let mut meter = Meter::new(work, host);
         while meter.spend(0.0)
             && let Some(slot) = searches.next(f64::INFINITY)

@@ -50,6 +50,11 @@ impl Landscape {
         self.instance.n()
     }
 
+    /// Whether no move can change the cost.
+    pub(super) fn is_trivial(&self) -> bool {
+        self.n() < 2 || self.in_use == 0
+    }
+
     /// The work of one move of tabu search.
     pub(crate) fn move_work(&self) -> f64 {
         (self.n() * (2 * self.in_use).min(self.n())) as f64

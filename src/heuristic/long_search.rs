@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::explorer::LocalSearch;
 use super::landscape::{Landscape, Placement};
-use super::meter::Meter;
+use super::meter::{Host, Meter};
 use super::tabu::Tabu;
 
 /// It has stalled after this many times n moves without a new best.
@@ -13,6 +13,31 @@ const STALLED_MOVES: usize = 40;
 const LEAST_KICK: usize = 5;
 /// The moves between two looks at that, times n.
 const STRETCH: usize = 4;
+/// Polishing takes so many times n moves, within this work. No other search finds much in less.
+const POLISHING_MOVES: f64 = 100.0;
+const MOST_POLISHING: f64 = 3e8;
+
+/// A short search from a permutation, within this work. Offers what it finds, and returns the work done.
+pub(super) fn polish(
+    landscape: &Landscape,
+    start: &[usize],
+    work: f64,
+    seed: u64,
+    host: &mut dyn Host,
+) -> f64 {
+    if landscape.is_trivial() {
+        return 0.0;
+    }
+    let work =
+        work.min(POLISHING_MOVES * landscape.in_use as f64 * landscape.move_work()).min(MOST_POLISHING);
+    let (start, mut rng, mut meter) = (landscape.import(start), Rng::with_seed(seed), Meter::new(work, host));
+    let mut search = LongSearch::new(start.clone());
+    while meter.spend(0.0) {
+        search.take_turn(landscape, &start, &mut rng, &mut meter);
+    }
+    meter.host.offer(&landscape.export(&search.anchor.location));
+    work - meter.left
+}
 
 #[derive(Debug)]
 pub(super) struct LongSearch {

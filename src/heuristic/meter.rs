@@ -11,6 +11,8 @@ pub(crate) trait Host {
     /// Takes a permutation of the whole problem, which seems the best so far.
     fn offer(&mut self, permutation: &[usize]);
     fn go_on(&mut self) -> bool;
+    /// Hears that no work is left which would be of little use unless it were finished.
+    fn note_start_is_whole(&mut self) {}
 }
 
 /// The work that one call has left, and its host's say.

@@ -123,8 +123,8 @@ impl<'a> Heuristic<'a> {
         self.found(permutation, iterations)
     }
 
-    /// Tabu search, a population, annealing and, on sparse data, the searches for graphs, for about the work of so many moves of
-    /// the first. The result is never worse than the start.
+    /// Tabu search from the start, and then also a population, annealing and, on sparse data, the searches for graphs, for
+    /// about the work of so many moves of the first. The result is never worse than the start.
     ///
     /// # Errors
     /// As [`descend`](Self::descend).
@@ -140,13 +140,19 @@ impl<'a> Heuristic<'a> {
             Landscape::new(levelled, &self.node, &InUse::new(self.problem, levelled, &self.node))?;
         let move_work = landscape.move_work();
         let start = self.checked(start)?;
-        let restarts = Restarts::new(self.problem, &self.node, &self.engine);
         let graph = GraphSearch::new(self.problem, &self.node, &start, seed);
-        let relaxings = restarts.iter().flat_map(Restarts::relaxings).collect();
-        let mut explorer = Explorer::new(landscape, &start, restarts, graph, relaxings, seed);
-        let mut keeper = Keeper { problem: self.problem, best: self.found(start, 0)?, observer };
-        let work = explorer.run(moves as f64 * move_work, &mut keeper);
-        Ok(Found { iterations: (work / move_work) as u64, ..keeper.best })
+        let mut keeper = Keeper { problem: self.problem, best: self.found(start.clone(), 0)?, observer };
+        let (work, mut done) = (moves as f64 * move_work, 0.0);
+        if !graph.as_ref().is_some_and(GraphSearch::has_starts) {
+            done += long_search::polish(&landscape, &start, work, seed, &mut keeper);
+        }
+        if done < work {
+            let restarts = Restarts::new(self.problem, &self.node, &self.engine);
+            let mut explorer =
+                Explorer::new(landscape, &keeper.best.permutation, restarts, graph, Vec::new(), seed);
+            done += explorer.run(work - done, &mut keeper);
+        }
+        Ok(Found { iterations: (done / move_work) as u64, ..keeper.best })
     }
 
     fn checked(&self, start: &[usize]) -> Result<Vec<usize>> {

@@ -32,6 +32,19 @@ fn every_result_belongs_to_its_node_and_none_is_worse_than_its_start() {
 }
 
 #[test]
+fn a_few_moves_go_into_the_start_and_leave_no_exchange_that_gains() {
+    for (n, seed) in [12, 30].into_iter().flat_map(|n| (0..20).map(move |seed| (n, seed))) {
+        let mut rng = Rng::with_seed(seed);
+        let [a, b] = [-1, 1].map(|sign| Dense::from_entries(n, n, |_, _| sign * i8::from(rng.u8(..8) == 0)));
+        let problem = Problem::new(&a, &b).unwrap();
+        let heuristic = Heuristic::new(Engine::auto(n).unwrap(), &problem, &Node::root()).unwrap();
+        let found = heuristic.improve(&Vec::from_iter(0..n), 200, seed, || Continue(())).unwrap();
+        let descended = heuristic.descend(&found.permutation, || Continue(())).unwrap();
+        assert_eq!(descended.cost, found.cost, "n = {n}, seed {seed}");
+    }
+}
+
+#[test]
 fn descent_ends_where_no_exchange_gains() {
     for seed in 0..20 {
         let case = Case::plain(11, seed % 2 == 0, seed % 3 == 0, &mut Rng::with_seed(seed));

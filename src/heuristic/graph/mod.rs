@@ -140,6 +140,9 @@ impl GraphSearch {
             if patience.is_finite() && !self.has_starts() {
                 return;
             }
+            if self.mapper.as_ref().is_none_or(|mapper| mapper.cost().is_some()) {
+                meter.host.note_start_is_whole();
+            }
             let Some(permutation) = self.advance(&mut meter) else { continue };
             meter.host.offer(&permutation);
             if self.own_cost + MARKED * self.own_cost.abs() < marked_cost {

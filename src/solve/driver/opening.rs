@@ -19,9 +19,10 @@ use crate::system::helper::LONG_ORDER;
 use crate::system::threads::{self, lock};
 use crate::{Error, Result};
 
-/// With a time limit, the opening ends by this share of it, and a matching by the second.
+/// With a time limit, the opening ends by this share of it. A matching and a first mapping are of little use until they
+/// are whole, and have the second.
 const TIME_SHARE: f64 = 0.25;
-const MATCHING_SHARE: f64 = 0.5;
+const WHOLE_SHARE: f64 = 0.5;
 /// The searches for graphs also give way once they have gained little for this work for each entry of the distances,
 /// which is about that of the first bound.
 const PATIENCE: f64 = 500.0;
@@ -45,7 +46,7 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     }
     let (patience, until) = match is_graph_only {
         true => (f64::INFINITY, None),
-        false => (PATIENCE * (order * order) as f64, deadline(options, TIME_SHARE)),
+        false => (PATIENCE * (order * order) as f64, deadline(options, WHOLE_SHARE)),
     };
     let done = Mutex::new(Vec::new());
     threads::for_each(&mut vec![(); threads::count(options.parallel)], |number, ()| {
@@ -68,7 +69,7 @@ pub(super) fn relax(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
         let share = match relaxing.prospect {
             Prospect::Slight => break,
             Prospect::Fair => TIME_SHARE,
-            Prospect::Matching => MATCHING_SHARE,
+            Prospect::Matching => WHOLE_SHARE,
         };
         let mut host = Opening { run, reporter, until: deadline(&run.options, share) };
         if !host.go_on() {
@@ -117,5 +118,9 @@ impl Host for Opening<'_, '_> {
         let Run { shared, budget, .. } = self.run;
         self.reporter.poll(shared, budget);
         !budget.is_stopped() && !shared.is_proven() && self.until.is_none_or(|until| budget.elapsed() < until)
+    }
+
+    fn note_start_is_whole(&mut self) {
+        self.until = self.until.and(deadline(&self.run.options, TIME_SHARE));
     }
 }
