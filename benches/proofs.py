@@ -43,7 +43,7 @@ RESULTS = ROOT / "target/proof-times.json"
 
 
 def measure(name: str) -> dict[str, Any]:
-    result = run("solve", path_of(name), "--time-limit", LONGEST if name in LONG else SHORT)
+    result: dict[str, Any] = run("solve", path_of(name), "--time-limit", LONGEST if name in LONG else SHORT)
     if result["status"] == "optimal" and result["seconds"] > SHORT:
         forecast = run("solve", path_of(name), "--estimate", "--time-limit", FORECAST)
         result["estimate"] = forecast["estimated_seconds"] if forecast["dives"] else None
