@@ -105,12 +105,9 @@ pub(super) fn linearize(instance: &Instance, form: &Lifted, parallel: bool) -> R
     let magnitude = products.magnitude + 4.0 * (n * n) as f64 * largest;
 
     let mut linear = Square::zeros(n);
-    let mut rows: Vec<_> = linear.rows_mut().enumerate().map(|(i, row)| (i, row, 0.0)).collect();
-    threads::share_out(parallel, &mut rows, |(i, row, magnitude)| {
-        *magnitude = lead(instance, form, &products, *i, row)?;
-        Ok(())
-    })?;
-    let of_laps: f64 = rows.iter().map(|row| row.2).sum();
+    let rows = linear.rows_mut().enumerate();
+    let of_rows = threads::map(parallel, rows, |(i, row)| lead(instance, form, &products, i, row))?;
+    let of_laps: f64 = of_rows.iter().sum();
     let of_sums = products.count as f64 * f64::EPSILON * magnitude;
     let error = products.error + of_sums + Rounding::relative(n) * (magnitude + of_laps);
     Ok(Linearized { linear, constant: products.constant, error })

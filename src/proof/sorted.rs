@@ -46,9 +46,9 @@ impl Profiles {
         /// So many rows of F are multiplied at once.
         const BAND: usize = 96;
         let (n, count) = (f.order(), self.count());
-        let mut bands: Vec<_> = f.entries_mut().chunks_mut(BAND * n.max(1)).enumerate().collect();
-        threads::share_out(parallel, &mut bands, |(band, rows)| {
-            rows.chunks_exact_mut(n).zip(*band * BAND..).for_each(|(row, i)| sort_beside_diagonal(i, row));
+        let bands = f.entries_mut().chunks_mut(BAND * n.max(1)).enumerate();
+        threads::share_out(parallel, bands, |(band, rows)| {
+            rows.chunks_exact_mut(n).zip(band * BAND..).for_each(|(row, i)| sort_beside_diagonal(i, row));
             let height = rows.len() / n;
             let mut products = vec![0.0; height * count];
             gemm(

@@ -78,14 +78,30 @@ fn at_once(count: usize, work: &(dyn Fn() + Sync)) {
 }
 
 /// Calls `work` on every item, if `parallel` on all threads, which take them in order. Returns the first error.
-pub(crate) fn share_out<T: Send>(
+pub(crate) fn share_out<T>(
     parallel: bool,
-    items: &mut [T],
-    work: impl Fn(&mut T) -> crate::Result<()> + Sync,
+    items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator + Send>,
+    work: impl Fn(T) -> crate::Result<()> + Sync,
 ) -> crate::Result<()> {
+    let items = items.into_iter();
     let mut threads = vec![(); count(parallel).min(items.len())];
-    let items = Mutex::new(items.iter_mut());
+    let items = Mutex::new(items);
     for_each(&mut threads, |_, ()| std::iter::from_fn(|| lock(&items).next()).try_for_each(&work))
+}
+
+/// As [`share_out`], and returns the results in the items' order.
+pub(crate) fn map<T, R: Send>(
+    parallel: bool,
+    items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator + Send>,
+    work: impl Fn(T) -> crate::Result<R> + Sync,
+) -> crate::Result<Vec<R>> {
+    let items = items.into_iter();
+    let mut results: Vec<Option<R>> = (0..items.len()).map(|_| None).collect();
+    share_out(parallel, items.zip(&mut results), |(item, result)| {
+        *result = Some(work(item)?);
+        Ok(())
+    })?;
+    Ok(results.into_iter().flatten().collect())
 }
 
 /// A pool apart from the caller's, whose threads may all be waiting for this very work.
@@ -138,10 +154,23 @@ mod tests {
                 Ok(())
             };
             let call = |_, items: &mut [[usize; 2]; 3]| {
-                (0..ROUNDS).try_for_each(|_| in_pool(true, || share_out(true, items, count_halves)))
+                (0..ROUNDS).try_for_each(|_| in_pool(true, || share_out(true, &mut *items, count_halves)))
             };
             OwnPool::new(threads).unwrap().install(|| for_each(&mut counts, call)).unwrap();
             assert_eq!(counts, [[[ROUNDS; 2]; 3]; 4]);
+        }
+    }
+
+    #[test]
+    fn a_map_gives_every_result_in_order_or_an_error() {
+        const COUNT: usize = 500;
+        for threads in [2, 5] {
+            OwnPool::new(threads).unwrap().install(|| {
+                let squares = map(true, 0..COUNT, |k| Ok(k * k)).unwrap();
+                assert_eq!(squares, Vec::from_iter((0..COUNT).map(|k| k * k)));
+                let fail_last = |k| if k + 1 == COUNT { Err(crate::Error::Overflow) } else { Ok(k) };
+                assert!(matches!(map(true, 0..COUNT, fail_last), Err(crate::Error::Overflow)));
+            });
         }
     }
 }

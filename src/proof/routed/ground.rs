@@ -81,26 +81,25 @@ fn table(metric: &Metric, n: usize) -> Square {
 pub(crate) fn largest_shortcut(
     distances: &[i32],
     n: usize,
-    from: impl Iterator<Item = usize>,
+    from: impl ExactSizeIterator<Item = usize> + Send,
     parallel: bool,
 ) -> Result<Vec<i32>> {
-    let mut savings: Vec<(usize, i32)> = from.map(|j| (j, -2 * Metric::LARGEST)).collect();
-    threads::share_out(parallel, &mut savings, |(j, saving)| {
+    threads::map(parallel, from, |j| {
+        let mut saving = -2 * Metric::LARGEST;
         // Neither end is the second location.
-        let mut direct = distances[*j * n..][..n].to_vec();
-        direct[*j] = -2 * Metric::LARGEST;
+        let mut direct = distances[j * n..][..n].to_vec();
+        direct[j] = -2 * Metric::LARGEST;
         vectorized!(
-            |_simd| for (l, onwards) in distances.chunks_exact(n).enumerate().filter(|(l, _)| l != j) {
+            |_simd| for (l, onwards) in distances.chunks_exact(n).enumerate().filter(|&(l, _)| l != j) {
                 let first_leg = std::mem::replace(&mut direct[l], -2 * Metric::LARGEST);
                 let most =
                     direct.iter().zip(onwards).fold(i32::MIN, |most, (x, y)| most.max(x.wrapping_sub(*y)));
-                *saving = (*saving).max(most - first_leg);
+                saving = saving.max(most - first_leg);
                 direct[l] = first_leg;
             }
         );
-        Ok(())
-    })?;
-    Ok(savings.into_iter().map(|(_, saving)| saving).collect())
+        Ok(saving)
+    })
 }
 
 /// For each k up to their number, the least sum of the distances among k of these places, over ordered pairs. Some k

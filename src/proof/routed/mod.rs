@@ -75,14 +75,11 @@ impl Checker {
         form: &Routed,
         parallel: bool,
     ) -> Result<(Linearized, f64)> {
-        let mut parts: Vec<_> = self.grounds.iter_mut().zip(&form.levels).map(|pair| (pair, None)).collect();
-        threads::share_out(parallel, &mut parts, |((ground, level), part)| {
-            *part = Some(linearize_level(a, &form.edges, level, ground, parallel)?);
-            Ok(())
+        let parts = threads::map(parallel, self.grounds.iter_mut().zip(&form.levels), |(ground, level)| {
+            linearize_level(a, &form.edges, level, ground, parallel)
         })?;
         let (mut total, mut gain) = (self.rest.clone(), 0.0);
-        for ((ground, level), part) in parts {
-            let Some(part) = part else { continue };
+        for ((ground, level), part) in self.grounds.iter().zip(&form.levels).zip(parts) {
             if ground.has_equal_parts {
                 let least_of = |row: &[f64]| row.iter().copied().fold(f64::INFINITY, f64::min);
                 let least = part.constant + part.linear.rows().map(least_of).sum::<f64>() - part.error;
@@ -177,10 +174,9 @@ fn changes(n: usize, edges: &[[u32; 2]], level: &Level, parallel: bool) -> Resul
     /// The facilities that a thread takes at once.
     const BAND: usize = 64;
     let mut changes = Square::zeros(n);
-    let mut bands: Vec<_> =
-        changes.entries_mut().chunks_mut(BAND * n.max(1)).zip((0..n).step_by(BAND)).collect();
-    threads::share_out(parallel, &mut bands, |(rows, first)| {
-        let halves = halves_at(*first..n.min(*first + BAND), n, edges, level);
+    let bands = changes.entries_mut().chunks_mut(BAND * n.max(1)).zip((0..n).step_by(BAND));
+    threads::share_out(parallel, bands, |(rows, first)| {
+        let halves = halves_at(first..n.min(first + BAND), n, edges, level);
         rows.iter_mut().zip(halves).for_each(|(change, halves)| *change = 0.5 * halves as f64);
         Ok(())
     })?;

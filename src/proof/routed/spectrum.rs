@@ -42,17 +42,14 @@ impl Enclosed {
         let size = norm(&p);
         p.chunks_exact_mut(n).for_each(take_mean_off);
 
-        let mut bands: Vec<_> =
-            (0..values.len()).step_by(BAND).map(|first| (first, Defects::default())).collect();
-        threads::share_out(parallel, &mut bands, |(first, defects)| {
-            *defects = Defects::of(x, &p, values, *first..values.len().min(*first + BAND))?;
-            Ok(())
+        let bands = threads::map(parallel, (0..values.len()).step_by(BAND), |first| {
+            Defects::of(x, &p, values, first..values.len().min(first + BAND))
         })?;
-        if bands.iter().map(|(_, defects)| defects.skew).sum::<f64>().sqrt() > MOST_SKEW {
+        if bands.iter().map(|defects| defects.skew).sum::<f64>().sqrt() > MOST_SKEW {
             return Err(Error::Proof("its eigenvectors are far from orthonormal".into()));
         }
         let mass = x.norm() + norm(values);
-        let radius = WIDENING * bands.iter().map(|(_, defects)| defects.residual).sum::<f64>().sqrt();
+        let radius = WIDENING * bands.iter().map(|defects| defects.residual).sum::<f64>().sqrt();
         let rounding = Rounding::relative(n * n) * radius + WIDENING * Rounding::relative(n) * size * mass;
         let mut values = values.clone();
         sort_ascending(&mut values);
@@ -74,7 +71,7 @@ impl Enclosed {
 }
 
 /// The sums of the squares in some rows of PPᵗ − I, and of (PX − ΛP)H.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 struct Defects {
     skew: f64,
     residual: f64,

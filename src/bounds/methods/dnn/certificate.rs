@@ -49,12 +49,10 @@ impl<T: Scalar> Claim<'_, T> {
         let layout = &relaxation.layout;
         let n = layout.n();
         let mut leaders = Square::zeros(n);
-        let mut rows: Vec<_> = leaders.rows_mut().enumerate().map(|row| (row, 0.0)).collect();
-        rows.retain(|((j, _), _)| layout.outer.orbits.orbits[layout.outer.orbits.orbit_of[*j]].first == *j);
-        threads::share_out(context.parallel, &mut rows, |((j, row), magnitude)| {
-            self.lead(relaxation, *j, row).map(|largest| *magnitude = largest)
-        })?;
-        let magnitude = n as f64 * rows.iter().fold(0.0, |largest, row| row.1.max(largest));
+        let mut rows: Vec<_> = leaders.rows_mut().enumerate().collect();
+        rows.retain(|&(j, _)| layout.outer.orbits.orbits[layout.outer.orbits.orbit_of[j]].first == j);
+        let magnitudes = threads::map(context.parallel, rows, |(j, row)| self.lead(relaxation, j, row))?;
+        let magnitude = n as f64 * magnitudes.into_iter().fold(0.0, f64::max);
 
         let (rest, linear) = level(layout, leaders)?;
         let reduced_costs = Square::from_fn(n, |i, j| rest[layout.oriented((i, j))]);
@@ -110,20 +108,22 @@ impl<T: Scalar> Claim<'_, T> {
         context: &Context,
     ) -> Result<(Outcome, f64)> {
         let layout = &relaxation.layout;
-        let mut proofs: Vec<_> = (0..layout.blocks.len()).map(|component| (component, margin, 0.0)).collect();
-        sorting::sort_by_key(&mut proofs, |proof| std::cmp::Reverse(layout.blocks[proof.0][0].order()));
-        threads::share_out(context.parallel, &mut proofs, |(component, margin, error)| {
+        let mut components: Vec<_> = (0..layout.blocks.len()).collect();
+        sorting::sort_by_key(&mut components, |&component| {
+            std::cmp::Reverse(layout.blocks[component][0].order())
+        });
+        let proofs = threads::map(context.parallel, components, |component| {
+            let mut margin = margin;
             for _ in 0..MOST_ATTEMPTS {
-                if let Some(rounding) = self.try_level(relaxation, *component, self.level + *margin)? {
-                    *error = rounding;
-                    return Ok(());
+                if let Some(rounding) = self.try_level(relaxation, component, self.level + margin)? {
+                    return Ok((margin, rounding));
                 }
-                *margin *= MARGIN_GROWTH;
+                margin *= MARGIN_GROWTH;
             }
             Err(BackendError::CheckFailed { backend: context.engine.name(), check: "the residual" }.into())
         })?;
-        let margin = proofs.iter().fold(0.0, |largest, proof| proof.1.max(largest));
-        let rounding = proofs.iter().fold(0.0, |largest, proof| proof.2.max(largest));
+        let margin = proofs.iter().map(|&(margin, _)| margin).fold(0.0, f64::max);
+        let rounding = proofs.iter().map(|&(_, rounding)| rounding).fold(0.0, f64::max);
         let size = self.norm(layout) + relaxation.cost_norm() / self.penalty + self.level.abs() + margin;
         let blocks = 4.0 * (layout.outer.defect + layout.inner.defect + 4.0 * f64::EPSILON) * size;
 

@@ -157,34 +157,34 @@ impl<T: Scalar> Splitting<T> {
             matrices[share.component] = share.projectors.iter().map(|block| &block.matrix[..]).collect();
         }
         let parts = layout.split(&mut self.state).into_iter().zip(layout.split(&mut self.costs));
-        let mut parts: Vec<_> = parts.enumerate().rev().map(|part| (part, Movement::default())).collect();
         let orbits = &layout.outer.orbits;
         let width = layout.width();
-        threads::share_out(parallel, &mut parts, |((from, (state, costs)), movement)| {
+        let movements = threads::map(parallel, parts.enumerate().rev(), |(from, (state, costs))| {
+            let mut movement = Movement::default();
             let mut stored = state.chunks_exact_mut(width).zip(costs.chunks_exact_mut(width));
             let mut scratch = vec![T::zero(); width];
             let mut projected = Vec::new();
-            for to in 0..=*from {
-                let orbitals = orbits.between(*from, to);
+            for to in 0..=from {
+                let orbitals = orbits.between(from, to);
                 projected.resize(orbitals.len() * width, T::zero());
-                layout.spread([*from, to], &matrices, &mut scratch, &mut projected);
+                layout.spread([from, to], &matrices, &mut scratch, &mut projected);
                 for ((orbital, r), (state, costs)) in
                     orbitals.zip(projected.chunks_exact(width)).zip(&mut stored)
                 {
                     let [primal, dual] =
                         update_row(state, costs, r, mask_of(&self.masks, layout, orbital), &self.sizes);
-                    let pairs = (orbits.orbitals[orbital].size * if to == *from { 1 } else { 2 }) as f64;
+                    let pairs = (orbits.orbitals[orbital].size * if to == from { 1 } else { 2 }) as f64;
                     movement.primal += pairs * primal;
                     movement.dual += pairs * dual;
                 }
             }
-            Ok(())
+            Ok(movement)
         })?;
-        let sum = |sum: Movement, (_, part): &(_, Movement)| Movement {
+        let sum = |sum: Movement, part: Movement| Movement {
             primal: sum.primal + part.primal,
             dual: sum.dual + part.dual,
         };
-        Ok(parts.iter().fold(Movement::default(), sum))
+        Ok(movements.into_iter().fold(Movement::default(), sum))
     }
 
     /// Changes the penalty, and keeps both iterates.

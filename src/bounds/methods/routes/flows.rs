@@ -10,6 +10,8 @@ use crate::backends::vectorized;
 /// step from below can pass many equal flows at once, and so end far above.
 const CLOSE: f32 = 0.02;
 const MOST_NEWTON_STEPS: usize = 12;
+/// A load that is below the capacity by this share has met it, but for rounding.
+const ROUNDING: f32 = 1e-4;
 
 #[derive(Debug)]
 pub(super) struct Flows {
@@ -96,6 +98,9 @@ fn cut_for<S: InstructionSet>(simd: S, flows: &[f32], capacity: f32, mut cut: f3
             largest = simd.max_f32s(largest, size);
         }
         let (excess, count) = (simd.reduce_sum_f32s(loads) - capacity, simd.reduce_sum_f32s(counts));
+        if (-ROUNDING * capacity..0.0).contains(&excess) {
+            return cut;
+        }
         let by_newton = if count > 0.0 { cut + excess / count } else { 0.0 };
         let next = by_newton.max(simd.reduce_max_f32s(largest) - capacity).max(0.0);
         if (0.0..=CLOSE * capacity).contains(&excess) || next == cut {

@@ -177,6 +177,13 @@ impl Level {
         &list[row * self.profiles.count..][..self.profiles.count]
     }
 
+    /// Gives a facility the first of these amounts, one for each shape, and returns the others.
+    pub(super) fn take_amounts<'a>(&mut self, facility: usize, amounts: &'a [f32]) -> &'a [f32] {
+        let (own, others) = amounts.split_at(self.profiles.count);
+        self.mixture.amounts[facility * own.len()..][..own.len()].copy_from_slice(own);
+        others
+    }
+
     fn new_spectrum(&self, n: usize, engine: &Engine, parallel: bool) -> Result<Spectrum> {
         let entry =
             |at: usize| (f64::from(self.metric.distance(n, at / n, at % n)) / self.mean_distance) as f32;

@@ -149,20 +149,19 @@ impl Routes {
         let Self { network, levels, placement, .. } = self;
         self.steps += 1;
         threads::in_pool(parallel, || {
-            threads::share_out(parallel, levels, |level| level.step(network, &context.engine, parallel))?;
+            threads::share_out(parallel, &mut *levels, |level| {
+                level.step(network, &context.engine, parallel)
+            })?;
             placement.as_mut().map_or(Ok(()), |placement| placement.step(levels, network, parallel))
         })
     }
 
     /// The proof that the levels' means make.
     fn proof(&mut self, parallel: bool) -> Result<Routed> {
-        let mut levels: Vec<_> = self.levels.iter_mut().map(|level| (level, None)).collect();
-        threads::share_out(parallel, &mut levels, |(level, found)| {
-            level.multipliers(&self.network, parallel).map(|own| *found = Some(own))
-        })?;
+        let Self { network, levels, .. } = self;
         Ok(Routed {
-            edges: self.network.edges.iter().map(|edge| edge.ends).collect(),
-            levels: levels.into_iter().filter_map(|(_, found)| found).collect(),
+            edges: network.edges.iter().map(|edge| edge.ends).collect(),
+            levels: threads::map(parallel, levels, |level| level.multipliers(network, parallel))?,
         })
     }
 
@@ -176,6 +175,7 @@ impl Routes {
         // The pool gets each bound's matrix back, and would fill up with them unless one were taken.
         let mut costs = context.pool.copy_of(&instance.c);
         costs.add(&linear);
+        drop(linear);
         let mut linear = self.lap.solve_from_rough(costs, |_| {}, &mut context.pool)?;
         if self.is_exchanged {
             linear.assignment = inverse(&linear.assignment);

@@ -120,17 +120,15 @@ impl Placement {
 
         let (factors, (width, shapes)) = (self.column_factors(), self.dimensions());
         let (of_columns, mut mixed) = (MatView::row_major(&self.amounts, width, shapes)?, slopes);
-        let mut bands: Vec<_> = self.bands.iter_mut().zip(mixed.chunks_mut(BAND * shapes)).collect();
-        threads::share_out(parallel, &mut bands, |(band, mixed)| {
+        let bands = self.bands.iter_mut().zip(mixed.chunks_mut(BAND * shapes));
+        threads::share_out(parallel, bands, |(band, mixed)| {
             vectorized!(|_simd| band.scale(&factors));
             self.engine.matmul(MatView::row_major(&band.x, band.x.len() / width, width)?, of_columns, mixed);
             Ok(())
         })?;
         for (facility, mut row) in mixed.chunks_exact(shapes).enumerate() {
             for level in &mut *levels {
-                let count = level.profiles.count;
-                level.mixture.amounts[facility * count..][..count].copy_from_slice(&row[..count]);
-                row = &row[count..];
+                row = level.take_amounts(facility, row);
             }
         }
         Ok(())
@@ -145,9 +143,9 @@ impl Placement {
     fn slopes_ahead(&mut self, levels: &[Level], network: &Network, step: f64) -> Vec<f32> {
         let mut ahead = Vec::with_capacity(self.slopes.len());
         let mut earlier = self.slopes.iter_mut();
+        let steps: Vec<f32> = levels.iter().map(|level| (step * level.slope_unit(network)) as f32).collect();
         for facility in 0..network.n {
-            for level in levels {
-                let step = (step * level.slope_unit(network)) as f32;
+            for (level, step) in levels.iter().zip(&steps) {
                 let both = level.of_shapes(&level.mixture.slopes, facility).iter().zip(&mut earlier);
                 ahead.extend(both.map(|(&now, before)| step * (2.0 * now - std::mem::replace(before, now))));
             }
@@ -161,8 +159,7 @@ impl Placement {
         let floor = (MIXING / (self.steps + MIXING_STEPS)) as f32 / n as f32;
         let Self { engine, bands, sizes, prices, amounts, .. } = self;
         let of_columns = MatView::col_major(amounts, shapes, width)?;
-        let mut bands: Vec<_> = bands.iter_mut().zip(slopes.chunks(BAND * shapes)).collect();
-        threads::share_out(parallel, &mut bands, |(band, slopes)| {
+        threads::share_out(parallel, bands.iter_mut().zip(slopes.chunks(BAND * shapes)), |(band, slopes)| {
             let mut gradient = vec![0.0; band.x.len()];
             engine.matmul(
                 MatView::row_major(slopes, slopes.len() / shapes, shapes)?,

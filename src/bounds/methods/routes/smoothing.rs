@@ -84,13 +84,12 @@ impl Smoother {
         parallel: bool,
     ) -> Result<()> {
         let width = slab_width(self.scales.len(), parallel);
-        let mut slabs: Vec<_> =
-            demands.slabs(width).into_iter().zip(distances.slabs(width)).enumerate().collect();
-        threads::share_out(parallel, &mut slabs, |(number, (demands, distances))| {
+        let slabs = demands.slabs(width).into_iter().zip(distances.slabs(width));
+        threads::share_out(parallel, slabs.enumerate(), |(number, (mut demands, mut distances))| {
             vectorized!(demands.len(), |simd| self.step_slab(
                 simd,
-                *number * width,
-                [demands, distances],
+                number * width,
+                [&mut demands, &mut distances],
                 overshoot
             ));
             Ok(())

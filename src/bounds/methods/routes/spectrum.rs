@@ -79,21 +79,21 @@ impl Spectrum {
         parallel: bool,
     ) -> Result<()> {
         let n = self.allowed.len() + 1;
-        let (y, ones, mut sums) = (&self.y, vec![1.0; n], vec![0.0; n]);
+        let (y, follows) = (&self.y, !self.vectors.is_empty());
+        let (ones, mut sums) = (vec![1.0; n], vec![0.0; n]);
         in_bands(parallel, self.matrix.chunks_exact_mut(n).zip(&mut sums), |first, rows| {
             vectorized!(|_simd| for (i, (row, sum)) in (first..).zip(rows) {
                 let both_ways = distances.row(i).iter().zip(transposed.row(i));
                 for ((x, y), (there, back)) in row.iter_mut().zip(y.row(i)).zip(both_ways) {
                     *x = 0.5 * length * (there + back) - y;
                 }
-                **sum = dot(row, &ones);
+                if follows {
+                    **sum = dot(row, &ones);
+                }
             });
         })?;
-        let (vectors, weights) = if self.vectors.is_empty() {
-            self.find_all(length)?
-        } else {
-            self.follow(length, sums.iter().sum(), parallel)?
-        };
+        let (vectors, weights) =
+            if follows { self.follow(length, sums.iter().sum(), parallel)? } else { self.find_all(length)? };
 
         let active = || vectors.chunks_exact(n).zip(&weights).filter(|(_, weight)| **weight != 0.0);
         let plain: Vec<f32> = active().flat_map(|(vector, _)| vector).copied().collect();
@@ -102,18 +102,14 @@ impl Spectrum {
         let rank = plain.len() / n;
         let scaled: Vec<f32> = (0..n).flat_map(|i| scaled.iter().skip(i).step_by(n)).copied().collect();
         let mut rows: Vec<_> = self.y.rows_mut().zip(self.mean.rows_mut()).collect();
-        let mut bands: Vec<_> = rows.chunks_mut(BAND).enumerate().collect();
-        threads::share_out(parallel, &mut bands, |(band, rows)| {
+        threads::share_out(parallel, rows.chunks_mut(BAND).enumerate(), |(band, rows)| {
             let mut found = vec![0.0; rows.len() * n];
             if rank > 0 {
-                let own = MatView::row_major(
-                    &scaled[*band * BAND * rank..][..rows.len() * rank],
-                    rows.len(),
-                    rank,
-                )?;
+                let own =
+                    MatView::row_major(&scaled[band * BAND * rank..][..rows.len() * rank], rows.len(), rank)?;
                 self.engine.matmul(own, MatView::row_major(&plain, rank, n)?, &mut found);
             }
-            vectorized!(|_simd| for (found, (y, mean)) in found.chunks_exact(n).zip(&mut **rows) {
+            vectorized!(|_simd| for (found, (y, mean)) in found.chunks_exact(n).zip(rows) {
                 for ((&found, y), mean) in found.iter().zip(&mut **y).zip(&mut **mean) {
                     following.apply(found, y, mean);
                 }
@@ -193,8 +189,8 @@ fn multiply(
 ) -> Result<()> {
     let (inner, width) = matrix.dims();
     let height = (rows.len() / inner).div_ceil(threads::count(parallel).min(2));
-    let mut halves: Vec<_> = rows.chunks(height * inner).zip(out.chunks_mut(height * width)).collect();
-    threads::share_out(parallel, &mut halves, |(rows, out)| {
+    let halves = rows.chunks(height * inner).zip(out.chunks_mut(height * width));
+    threads::share_out(parallel, halves, |(rows, out)| {
         engine.matmul(MatView::row_major(rows, rows.len() / inner, inner)?, matrix, out);
         Ok(())
     })

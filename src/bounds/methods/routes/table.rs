@@ -80,12 +80,11 @@ impl Table {
     pub(super) fn set_transposed(&mut self, source: &Self, parallel: bool) -> Result<()> {
         let n = source.rows().len();
         let stride = self.stride;
-        let mut bands: Vec<_> = self.entries.chunks_mut(BAND * stride).enumerate().collect();
-        threads::share_out(parallel, &mut bands, |(band, rows)| {
+        threads::share_out(parallel, self.entries.chunks_mut(BAND * stride).enumerate(), |(band, rows)| {
             for first in (0..n).step_by(BAND) {
                 let mut tile = [[0.0; BAND]; BAND];
                 for (line, row) in tile.iter_mut().zip(source.rows().skip(first)) {
-                    line.copy_from_slice(&row[*band * BAND..][..BAND]);
+                    line.copy_from_slice(&row[band * BAND..][..BAND]);
                 }
                 for (k, row) in rows.chunks_exact_mut(stride).take(BAND).enumerate() {
                     row[first..][..BAND].iter_mut().zip(&tile).for_each(|(x, line)| *x = line[k]);
@@ -104,9 +103,8 @@ pub(super) fn in_bands<T: Send>(
 ) -> Result<()> {
     let mut items: Vec<T> = items.collect();
     let size = if parallel { BAND } else { usize::MAX };
-    let mut bands: Vec<_> = items.chunks_mut(size).enumerate().collect();
-    threads::share_out(parallel, &mut bands, |(band, items)| {
-        work(*band * BAND, items);
+    threads::share_out(parallel, items.chunks_mut(size).enumerate(), |(band, items)| {
+        work(band * BAND, items);
         Ok(())
     })
 }

@@ -74,16 +74,13 @@ pub(crate) fn bound(
         return Err(BackendError::CheckFailed { backend: context.engine.name(), check: "finiteness" }.into());
     }
     let orbits = &space.ground.group.orbits;
-    let mut leads: Vec<_> = orbits.orbits.iter().map(|orbit| (orbit.first, Vec::new(), 0.0)).collect();
-    threads::share_out(context.parallel, &mut leads, |(location, leads, magnitude)| {
-        (*leads, *magnitude) = certificate.leads(*location)?;
-        Ok(())
-    })?;
-    let lap_magnitude = n as f64 * leads.iter().fold(0.0, |largest, lead| lead.2.max(largest));
+    let of_orbits = threads::map(context.parallel, &orbits.orbits, |orbit| certificate.leads(orbit.first))?;
+    let (leads, magnitudes): (Vec<_>, Vec<_>) = of_orbits.into_iter().unzip();
+    let lap_magnitude = n as f64 * magnitudes.into_iter().fold(0.0, f64::max);
 
     let Costs { instance, is_swapped, .. } = costs;
     let lead = |i: usize, j: usize| {
-        leads[orbits.orbit_of[j]].1[i] + instance.c[(i, j)] + instance.a[(i, i)] * instance.b[(j, j)]
+        leads[orbits.orbit_of[j]][i] + instance.c[(i, j)] + instance.a[(i, i)] * instance.b[(j, j)]
     };
     let mut linear = Assigner::default().solve(Square::from_fn(n, lead), &mut context.pool)?;
     if *is_swapped {
@@ -121,19 +118,17 @@ impl<'a> Certificate<'a> {
         // The blocks are about the zones' directions, which are longer on the locations.
         let lengths: Vec<f64> = space.zone_columns().into_iter().map(|(_, length)| length).collect();
         let cones = splitting.cones.cones.iter_mut().zip(&space.blocks);
-        let mut blocks: Vec<_> = cones
-            .map(|(cone, block)| (cone, &lengths[block.start..][..block.width()], Square::default()))
-            .collect();
-        threads::share_out(context.parallel, &mut blocks, |(cone, lengths, matrix)| {
-            *matrix = cone.wide_multiplier();
+        let blocks = threads::map(context.parallel, cones, |(cone, block)| {
+            let lengths = &lengths[block.start..][..block.width()];
+            let mut matrix = cone.wide_multiplier();
             for (row, first) in matrix.rows_mut().zip(lengths.iter().cycle()) {
                 row.iter_mut()
                     .zip(lengths.iter().cycle())
                     .for_each(|(x, second)| *x *= penalty * (first * second));
             }
-            make_semidefinite(matrix, FIRST_SHIFT * penalty * cone.rounding())
+            make_semidefinite(&mut matrix, FIRST_SHIFT * penalty * cone.rounding())?;
+            Ok(matrix)
         })?;
-        let blocks = blocks.into_iter().map(|(.., matrix)| matrix).collect();
 
         let on_orbitals =
             |matrix: &Square| orbits.orbitals.iter().map(|orbital| matrix[orbital.first]).collect();
