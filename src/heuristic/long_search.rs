@@ -13,12 +13,12 @@ const STALLED_MOVES: usize = 40;
 const LEAST_KICK: usize = 5;
 /// The moves between two looks at that, times n.
 const STRETCH: usize = 4;
-/// Polishing takes so many times n moves, within this work. No other search finds much in less.
-const POLISHING_MOVES: f64 = 100.0;
-const MOST_POLISHING: f64 = 3e8;
+/// A head start takes so many times n moves, within this work. No other search finds much in less.
+const HEAD_START_MOVES: f64 = 100.0;
+const LONGEST_HEAD_START: f64 = 3e8;
 
-/// A short search from a permutation, within this work. Offers what it finds, and returns the work done.
-pub(super) fn polish(
+/// Searches alone from a permutation, within this work. Offers what it finds, and returns the work done.
+pub(super) fn head_start(
     landscape: &Landscape,
     start: &[usize],
     work: f64,
@@ -29,7 +29,7 @@ pub(super) fn polish(
         return 0.0;
     }
     let work =
-        work.min(POLISHING_MOVES * landscape.in_use as f64 * landscape.move_work()).min(MOST_POLISHING);
+        work.min(HEAD_START_MOVES * landscape.in_use as f64 * landscape.move_work()).min(LONGEST_HEAD_START);
     let (start, mut rng, mut meter) = (landscape.import(start), Rng::with_seed(seed), Meter::new(work, host));
     let mut search = LongSearch::new(start.clone());
     while meter.spend(0.0) {

@@ -144,7 +144,7 @@ impl<'a> Heuristic<'a> {
         let mut keeper = Keeper { problem: self.problem, best: self.found(start.clone(), 0)?, observer };
         let (work, mut done) = (moves as f64 * move_work, 0.0);
         if !graph.as_ref().is_some_and(GraphSearch::has_starts) {
-            done += long_search::polish(&landscape, &start, work, seed, &mut keeper);
+            done += long_search::head_start(&landscape, &start, work, seed, &mut keeper);
         }
         if done < work {
             let restarts = Restarts::new(self.problem, &self.node, &self.engine);
