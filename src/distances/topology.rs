@@ -64,7 +64,10 @@ impl Topology {
 
     /// The corners of a cube of this dimension. Two are as far apart as their numbers differ in bits.
     pub fn hypercube(dimension: usize) -> Result<Self> {
-        Self::grid(&vec![2; dimension.min(u32::BITS as usize)])
+        if dimension >= u32::BITS as usize {
+            return Err(Error::Shape(format!("a hypercube of dimension {dimension} has too many locations")));
+        }
+        Self::grid(&vec![2; dimension])
     }
 
     /// Groups of these sizes, such as tables. The locations of a group are 0 apart, and 1 from all others.

@@ -61,6 +61,7 @@ fn distances_without_a_table_and_unmatched_rows() {
         ("solve --flow-pairs triangle.txt --distance-pairs path4.txt --shortest-paths", Err("from 2 to 1")),
         ("solve --flow-pairs triangle.txt --undirected --distance corridors.csv --shortest-paths", Ok(28.0)),
         ("solve --flow-pairs triangle.txt --undirected --line", Ok(8.0)),
+        ("solve --flow-pairs triangle.txt --undirected --groups 1,1", Err("needs a location of its own")),
         ("solve --flow-pairs triangle.txt --undirected --line 9 --maximize", Ok(32.0)),
         ("solve --flow-pairs triangle.txt --undirected --line 2", Err("only 2 locations")),
         ("solve --flow-pairs triangle.txt --undirected --grid 3x3 --maximize", Ok(16.0)),

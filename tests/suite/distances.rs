@@ -39,6 +39,7 @@ fn shapes_have_their_distances_by_entry_and_by_row() {
     ] {
         assert!(matches!(shape.parse::<Topology>(), Err(Error::Shape(_))), "{shape}");
     }
+    assert!(Topology::hypercube(70).unwrap_err().to_string().contains("dimension 70"));
 }
 
 #[test]

@@ -164,6 +164,14 @@ impl Reader {
                 .for_each(|labels| labels.extend((1..=more).map(|k| format!("(unmatched {k})"))));
             b.notices.push(format!("this graph has fewer vertices than the first, so places beyond its {known} stand for no match: {more}"));
         }
+        if a.rows > b.rows {
+            let advice = match is_graph {
+                true => "to match two graphs, swap them, so that the smaller comes first",
+                false => "each facility needs a location of its own",
+            };
+            let message = format!("there are {} facilities, but only {} locations: {advice}", a.rows, b.rows);
+            return Err(shape_error(message).within(Role::Flow));
+        }
         if a.data == b.data && !a.is_symmetric() {
             b.notices.push(
                 "it equals the flow matrix: if that has flows below its diagonal and distances above, use --chart".into(),
@@ -232,14 +240,6 @@ impl Reader {
         if let Some(power) = self.power {
             distances::raise(&mut b.data, power)
                 .map_err(|error| ReadError::from(error).within(Role::Distance))?;
-        }
-        if a.rows > n {
-            let message = format!(
-                "the flow matrix has {} facilities, but the distance matrix only {n} locations: \
-                 to match two graphs, swap them, so that the smaller comes first",
-                a.rows
-            );
-            return Err(shape_error(message).within(Role::Flow));
         }
         let c = linear.map(|source| self.linear(source, &mut a, &b));
         let c = c.transpose().map_err(|error| error.within(Role::Linear))?.unwrap_or_default();
