@@ -11,6 +11,8 @@ mod maximization;
 pub mod plot;
 mod problem;
 mod proof;
+#[cfg(test)]
+mod seeds;
 mod solve;
 mod system;
 

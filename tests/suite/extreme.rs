@@ -9,6 +9,7 @@ use qapbound::{
 };
 
 use crate::cases::{Case, arrangements, workspaces};
+use crate::seeds::{seeds, share_of};
 
 /// Sparse flows, the distances of a grid three wide, and small linear costs.
 fn layout(n: usize, rng: &mut Rng) -> [Vec<f64>; 3] {
@@ -39,7 +40,7 @@ fn optimum(n: usize, [a, b, c]: &[Vec<f64>; 3]) -> i128 {
 fn no_bound_is_too_high_and_glb_stays_sharp_beside_a_huge_entry() {
     let mut workspaces = workspaces();
     let mut avoided = 0;
-    for seed in 0..300 {
+    for seed in seeds(300) {
         let mut rng = Rng::with_seed(seed);
         let n = rng.usize(3..=6);
         let mut parts = layout(n, &mut rng);
@@ -56,7 +57,7 @@ fn no_bound_is_too_high_and_glb_stays_sharp_beside_a_huge_entry() {
             }
         }
     }
-    assert!(avoided > 200);
+    assert!(avoided > share_of(200));
 }
 
 #[test]
@@ -177,7 +178,7 @@ fn qpb_treats_one_allowed_location_as_fixed() {
 fn a_huge_entry_in_a_grid_keeps_the_true_optimum() {
     const N: usize = 8;
     let solver = Solver::new(Engine::auto(N).unwrap());
-    for seed in 0..60 {
+    for seed in seeds(60) {
         let mut rng = Rng::with_seed(seed);
         let random = Dense::from_entries(N, N, |i, j| i64::from(i != j) * rng.i64(-6..9).max(0));
         let flow = |i: usize, j: usize| random.entry(i.max(j), i.min(j));

@@ -5,6 +5,7 @@ use qapbound::backends::{BackendError, Native, conformance};
 use qapbound::{Dense, Error, MatOps, MatView, Method, Options, SymEig, Workspace};
 
 use crate::cases::Case;
+use crate::seeds::seeds;
 
 struct Faulty<const FAULT: u8>;
 
@@ -89,7 +90,7 @@ fn the_conformance_suite_finds_what_the_cheap_checks_miss() {
 #[test]
 fn a_certificate_holds_whatever_the_backend_claims() {
     let (mut rng, mut fooled) = (Rng::with_seed(3), 0);
-    for _ in 0..100 {
+    for _ in seeds(100) {
         let case = Case::plain(4, true, false, &mut rng);
         let (problem, optimum) = (case.problem(), case.optimum().unwrap());
         for &method in Method::ALL.iter().filter(|method| method.is_certifiable()) {

@@ -7,11 +7,12 @@ use qapbound::heuristic::{FrankWolfe, Heuristic};
 use qapbound::{Dense, Engine, Error, Matrix, Maximization, Node, OwnedMatrix, Problem};
 
 use crate::cases::{Case, shuffled};
+use crate::seeds::seeds;
 
 #[test]
 fn every_result_belongs_to_its_node_and_none_is_worse_than_its_start() {
     let engines = [Engine::available(), Engine::available_f32()].concat();
-    for seed in 0..300 {
+    for seed in seeds(300) {
         let mut rng = Rng::with_seed(seed);
         let case = Case::random(if seed % 30 == 0 { 55 } else { rng.usize(1..=12) }, &mut rng);
         let problem = case.problem();

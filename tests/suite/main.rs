@@ -23,6 +23,8 @@ mod qaplib_files;
 #[cfg(feature = "formats")]
 mod routes;
 mod safety;
+#[path = "../../src/seeds.rs"]
+mod seeds;
 mod signs;
 mod solve;
 mod sparse;

@@ -11,6 +11,7 @@ use qapbound::{
 };
 
 use crate::cases::{Case, dense, workspaces};
+use crate::seeds::{seeds, share_of};
 
 pub fn file_of(proof: &Proof) -> Vec<u8> {
     let mut file = Cursor::new(Vec::new());
@@ -58,7 +59,7 @@ fn options(kind: u64, n: usize) -> Options {
 fn proofs_of_awkward_instances_hold_and_lose_next_to_nothing() {
     let mut workspaces = workspaces();
     let (mut count, mut short) = (0, Vec::new());
-    for seed in 0..600 {
+    for seed in seeds(600) {
         let mut rng = Rng::with_seed(seed);
         let n = rng.usize(1..=7);
         let case = Case::random(n, &mut rng);
@@ -110,7 +111,7 @@ fn a_proof_keeps_its_sign_and_its_node_and_outliers_do_not_blunt_it() {
 fn no_change_to_a_file_proves_more_than_the_optimum() {
     const NODE: [&str; 3] = ["fixed.npy", "forbidden.npy", "maximize.npy"];
     let mut accepted = 0;
-    for seed in 0..48 {
+    for seed in seeds(48) {
         let mut rng = Rng::with_seed(seed);
         let mut case = Case::plain(6, rng.bool(), true, &mut rng);
         case.b = Dense::from_entries(6, 6, |j, l| ((j / 3).abs_diff(l / 3) + (j % 3).abs_diff(l % 3)) as i64);
@@ -139,7 +140,7 @@ fn no_change_to_a_file_proves_more_than_the_optimum() {
             }
         }
     }
-    assert!(accepted > 500, "only {accepted} changed files were checked to the end");
+    assert!(accepted > share_of(500), "only {accepted} changed files were checked to the end");
 }
 
 #[test]

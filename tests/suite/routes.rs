@@ -12,6 +12,7 @@ use qapbound::{
 
 use crate::cases::{Case, shuffled, workspaces, workspaces_in_both_precisions};
 use crate::proofs::{file_of, unpacked};
+use crate::seeds::{seeds, share_of};
 
 fn renumbered(matrix: &impl Matrix<Elem = i64>, rng: &mut Rng) -> Dense<i64> {
     let order = shuffled(matrix.dims().0, rng);
@@ -71,7 +72,7 @@ fn no_bound_is_above_the_optimum_with_routes_spectra_and_sets_at_work() {
     const ARRAYS: [&str; 7] = ["flows", "values", "sets", "parts", "places", "distances", "exchanged"];
     let mut workspaces = workspaces_in_both_precisions();
     let (mut counts, mut tight) = ([0; ARRAYS.len()], 0);
-    for seed in 0..420 {
+    for seed in seeds(420) {
         let (case, chosen) = (case(seed), seed as usize % workspaces.len());
         let (problem, optima) = (case.problem(), case.optima());
         let optimum = optima.iter().flatten().copied().min().unwrap();
@@ -96,7 +97,10 @@ fn no_bound_is_above_the_optimum_with_routes_spectra_and_sets_at_work() {
             std::fs::write(path.with_extension("npz"), &file).unwrap();
         }
     }
-    assert!(counts.iter().all(|&count| count > 10) && tight > 100, "{counts:?}, and {tight} are tight");
+    assert!(
+        counts.iter().all(|&count| count > share_of(10)) && tight > share_of(100),
+        "{counts:?}, and {tight} are tight"
+    );
 }
 
 fn whole(topology: &Topology) -> Dense<i64> {

@@ -4,6 +4,7 @@ use fastrand::Rng;
 use qapbound::{Engine, Error, Method, Node, Options, Problem, Workspace};
 
 use crate::cases::{Case, tolerance, workspaces, workspaces_in_both_precisions};
+use crate::seeds::{seeds, share_of};
 
 /// `QAPBOUND_CASES` sets the number of instances for a long run.
 #[test]
@@ -12,7 +13,7 @@ fn no_bound_is_above_the_optimum() {
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let run = |first: usize| {
         let (mut workspaces, mut tight) = (workspaces_in_both_precisions(), 0);
-        for seed in (first as u64..count).step_by(threads) {
+        for seed in seeds(count).skip(first).step_by(threads) {
             let mut rng = Rng::with_seed(seed);
             let case = Case::random(rng.usize(1..=7), &mut rng);
             // The iterative methods take most of the time, so each instance gives them one backend.
@@ -22,17 +23,17 @@ fn no_bound_is_above_the_optimum() {
                 for &method in Method::ALL.iter().filter(|method| k == chosen || !method.is_iterative()) {
                     let options = Options::new(method).max_iterations(rng.usize(0..40));
                     let options = options.certify(method.is_certifiable() && rng.u8(0..3) == 0);
-                    tight += u64::from(check(seed, &case, &problem, &optima, workspace, options));
+                    tight += usize::from(check(seed, &case, &problem, &optima, workspace, options));
                 }
             }
         }
         tight
     };
-    let tight: u64 = std::thread::scope(|scope| {
+    let tight: usize = std::thread::scope(|scope| {
         let handles: Vec<_> = (0..threads).map(|first| scope.spawn(move || run(first))).collect();
         handles.into_iter().map(|handle| handle.join().unwrap()).sum()
     });
-    assert!(tight > count, "the cases must include tight bounds, but had {tight}");
+    assert!(tight > share_of(count as usize), "the cases must include tight bounds, but had {tight}");
 }
 
 /// Says if the bound equals the optimum.

@@ -9,6 +9,7 @@ use qapbound::{
 };
 
 use crate::cases::{Case, arrangements};
+use crate::seeds::seeds;
 
 /// The case with its forbidden pairs moved from the node into C.
 fn with_infinities(case: &Case) -> (Problem, Node) {
@@ -25,7 +26,7 @@ fn with_infinities(case: &Case) -> (Problem, Node) {
 fn both_optima_and_all_bounds_are_those_of_brute_force() {
     let engine = Engine::auto(6).unwrap();
     let (solver, mut workspace) = (Solver::new(engine.clone()), Workspace::new(engine));
-    for seed in 0..400 {
+    for seed in seeds(400) {
         let mut rng = Rng::with_seed(seed);
         let case = Case { powers: [0, 0], ..Case::random(rng.usize(1..=6), &mut rng) };
         let (problem, node) = with_infinities(&case);

@@ -6,6 +6,7 @@ use fastrand::Rng;
 use qapbound::{Engine, Error, Matrix, Node, SolveOptions, Solver, Status};
 
 use crate::cases::Case;
+use crate::seeds::seeds;
 
 fn solvers() -> Vec<Solver> {
     [Engine::available(), Engine::available_f32()].concat().into_iter().map(Solver::new).collect()
@@ -14,7 +15,7 @@ fn solvers() -> Vec<Solver> {
 #[test]
 fn the_optimum_is_that_of_brute_force() {
     let solvers = solvers();
-    for seed in 0..1200 {
+    for seed in seeds(1200) {
         let mut rng = Rng::with_seed(seed);
         let case = Case::random(if seed % 40 == 0 { 9 } else { rng.usize(1..=8) }, &mut rng);
         let options = SolveOptions::new().seed(seed).parallel(rng.bool());

@@ -10,6 +10,7 @@ use qapbound::{
 };
 
 use crate::cases::shuffled;
+use crate::seeds::seeds;
 
 fn graph(n: usize, rng: &mut Rng, are_linked: impl Fn(usize, usize) -> bool) -> Dense<f64> {
     let names = shuffled(n, rng);
@@ -75,7 +76,7 @@ fn a_geometric_graph_is_found_in_a_noisy_copy_and_that_is_proven() {
 #[test]
 fn every_result_belongs_to_its_node() {
     const N: usize = 48;
-    for seed in 0..60 {
+    for seed in seeds(60) {
         let mut rng = Rng::with_seed(seed);
         let facilities = [N, N - 9][rng.usize(..2)];
         let sign = [1.0, -1.0, 1e-200][rng.usize(..3)];

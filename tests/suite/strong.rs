@@ -7,6 +7,7 @@ use qapbound::backends::Native;
 use qapbound::{Dense, Engine, Error, Matrix, Method, Node, Options, OwnedMatrix, Problem, Stop, Workspace};
 
 use crate::cases::{Case, dense, shuffled, workspaces, workspaces_in_both_precisions};
+use crate::seeds::{seeds, share_of};
 
 /// A matrix with a mirror, rotations, a ring's or a cube's symmetries, or twins, in a random numbering.
 fn symmetric_kind(kind: usize, n: usize, rng: &mut Rng) -> Dense<i64> {
@@ -33,7 +34,7 @@ fn strong_bounds_are_safe_and_tight_with_symmetries_on_both_sides() {
 fn is_safe_and_tight(method: Method) {
     let mut workspaces = workspaces_in_both_precisions();
     let mut tight = 0;
-    for seed in 0..108 {
+    for seed in seeds(108).map(|seed| seed as usize) {
         let mut rng = Rng::with_seed(seed as u64);
         let n = rng.usize(4..=8);
         let mut case = Case::plain(n, true, false, &mut rng);
@@ -50,7 +51,7 @@ fn is_safe_and_tight(method: Method) {
         }
         tight += usize::from(Some(bound.lower() as i128) == case.optimum());
     }
-    assert!(tight > 95, "{method}: only {tight} bounds were the optimum");
+    assert!(tight > share_of(95), "{method}: only {tight} bounds were the optimum");
 }
 
 #[test]
@@ -86,7 +87,7 @@ fn dnn_goes_on_in_f64_where_f32_cannot_close_the_gap() {
 #[test]
 fn best_is_safe_never_below_glb_or_pb_and_ends_by_itself() {
     let mut workspaces = workspaces();
-    for seed in 0..200 {
+    for seed in seeds(200) {
         let mut rng = Rng::with_seed(seed);
         let case = Case::random(rng.usize(1..=6), &mut rng);
         let (problem, Some(optimum)) = (case.problem(), case.optimum()) else { continue };

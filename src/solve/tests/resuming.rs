@@ -6,6 +6,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use fastrand::Rng;
 
 use super::cases::{brute_force, cramped, layout, matrix, parts, solver, subset};
+use crate::seeds::{seeds, share_of};
 use crate::{
     Checkpoint, Dense, Matrix, Maximization, Node, OwnedMatrix, Problem, SolveOptions, Solver, Status,
 };
@@ -140,7 +141,7 @@ impl Trial {
 #[test]
 fn a_search_that_is_stopped_split_and_merged_finds_the_optimum() {
     let mut stops = 0;
-    for seed in 0..1200 {
+    for seed in seeds(1200) {
         let mut rng = Rng::with_seed(seed);
         let (problem, root) = instance(&mut rng);
         let solver = solver(false, rng.u8(0..12) == 0);
@@ -150,13 +151,13 @@ fn a_search_that_is_stopped_split_and_merged_finds_the_optimum() {
         trial.finish();
         stops += trial.stops;
     }
-    assert!(stops > 2000, "only {stops} searches were stopped");
+    assert!(stops > share_of(2000), "only {stops} searches were stopped");
 }
 
 #[test]
 fn so_does_one_of_a_layout_a_subset_or_independent_parts() {
     let mut stops = [0; 3];
-    for seed in 0..360 {
+    for seed in seeds(360) {
         let mut rng = Rng::with_seed(seed);
         let kind = seed as usize % 3;
         let problem = [layout, subset, parts][kind](rng.usize(7..=8), &mut rng);
@@ -168,7 +169,7 @@ fn so_does_one_of_a_layout_a_subset_or_independent_parts() {
         trial.finish();
         stops[kind] += trial.stops;
     }
-    assert!(stops.iter().all(|&stops| stops > 50), "only {stops:?} searches were stopped");
+    assert!(stops.iter().all(|&stops| stops > share_of(50)), "only {stops:?} searches were stopped");
 }
 
 /// Stops each call at its second report, wherever it is: in the opening, at the top, or in a strong relaxation.

@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::cases::{brute_force, layout, matrix, parts, solver, subset};
 use crate::problem::{ExactSum, Round};
+use crate::seeds::{seeds, share_of};
 use crate::solve::bounding::Refining;
 use crate::{Dense, Error, Matrix, Node, OwnedMatrix, Problem, SolveOptions, Status};
 
@@ -39,26 +40,26 @@ fn check_tree(seed: u64, always_strong: bool, in_use: impl Fn(usize) -> usize) -
 
 #[test]
 fn the_tree_alone_finds_the_optimum() {
-    let branched = (0..1000).filter(|&seed| check_tree(seed, false, |n| n) > 3).count();
-    assert!(branched > 300, "only {branched} searches branched");
+    let branched = seeds(1000).filter(|&seed| check_tree(seed, false, |n| n) > 3).count();
+    assert!(branched > share_of(300), "only {branched} searches branched");
 }
 
 #[test]
 fn the_tree_of_strong_bounds_alone_finds_the_optimum() {
-    let branched = (0..400).filter(|&seed| check_tree(seed, true, |n| n) > 2).count();
-    assert!(branched > 20, "only {branched} searches branched");
+    let branched = seeds(400).filter(|&seed| check_tree(seed, true, |n| n) > 2).count();
+    assert!(branched > share_of(20), "only {branched} searches branched");
 }
 
 #[test]
 fn the_tree_of_few_facilities_alone_finds_the_optimum() {
-    let branched = (0..1000).filter(|&seed| check_tree(seed, false, |n| n / 2) > 3).count();
-    assert!(branched > 100, "only {branched} searches branched");
-    let branched = (0..400).filter(|&seed| check_tree(seed, true, |n| n / 2) > 2).count();
-    assert!(branched > 5, "only {branched} searches with strong bounds branched");
+    let branched = seeds(1000).filter(|&seed| check_tree(seed, false, |n| n / 2) > 3).count();
+    assert!(branched > share_of(100), "only {branched} searches branched");
+    let branched = seeds(400).filter(|&seed| check_tree(seed, true, |n| n / 2) > 2).count();
+    assert!(branched > share_of(5), "only {branched} searches with strong bounds branched");
 }
 
 /// Solves seeded problems of one kind without the heuristic, checks them, and counts those that branched.
-fn check_kind(make: fn(usize, &mut Rng) -> Problem, seeds: u64, always_strong: bool) -> usize {
+fn check_kind(make: fn(usize, &mut Rng) -> Problem, count: u64, always_strong: bool) -> usize {
     let has_branched = |&seed: &u64| {
         let mut rng = Rng::with_seed(seed);
         let n = if seed.is_multiple_of(10) { 9 } else { rng.usize(6..=8) };
@@ -72,13 +73,13 @@ fn check_kind(make: fn(usize, &mut Rng) -> Problem, seeds: u64, always_strong: b
         assert_eq!((solution.status(), solution.cost().exact()), (Status::Optimal, optimum), "seed {seed}");
         solution.nodes() > 2
     };
-    (0..seeds).filter(has_branched).count()
+    seeds(count).filter(has_branched).count()
 }
 
 #[test]
 fn the_tree_of_regions_alone_finds_the_optimum() {
     let branched = check_kind(layout, 300, true);
-    assert!(branched > 20, "only {branched} searches branched");
+    assert!(branched > share_of(20), "only {branched} searches branched");
 }
 
 /// Two forms differ only on more locations than brute force can take, so the walk gives the optimum.
@@ -102,21 +103,21 @@ fn the_tree_of_a_refined_form_alone_finds_the_optimum() {
         assert_eq!((solution.status(), solution.cost()), (Status::Optimal, optimum), "seed {seed}");
         solution.nodes() > 2
     };
-    let branched = (0..48).filter(has_branched).count();
-    assert!(branched > 2, "only {branched} searches branched");
+    let branched = seeds(48).filter(has_branched).count();
+    assert!(branched > share_of(2), "only {branched} searches branched");
 }
 
 #[test]
 fn the_tree_of_subsets_alone_finds_the_optimum() {
     let branched = check_kind(subset, 400, false);
-    assert!(branched > 100, "only {branched} searches branched");
+    assert!(branched > share_of(100), "only {branched} searches branched");
 }
 
 #[test]
 fn independent_parts_alone_prove_only_the_optimum() {
     for always_strong in [false, true] {
         let branched = check_kind(parts, 300, always_strong);
-        assert!(branched > 30, "only {branched} searches branched");
+        assert!(branched > share_of(30), "only {branched} searches branched");
     }
 }
 
@@ -187,7 +188,7 @@ fn least_exact_cost(problem: &Problem, places: &mut [usize], done: usize) -> Exa
 
 #[test]
 fn optimal_is_true_with_huge_entries_and_offsets() {
-    for seed in 0..700 {
+    for seed in seeds(700) {
         let mut rng = Rng::with_seed(seed);
         let n = rng.usize(3..=7);
         let problem = extreme_problem(n, &mut rng);

@@ -14,6 +14,7 @@ use crate::bounds::methods::lifted::work::Budget;
 use crate::bounds::parts::strong::{Parent, Plan};
 use crate::bounds::parts::{Context, Outcome, raised};
 use crate::problem::{Factor, Instance};
+use crate::seeds::seeds;
 use crate::{Dense, Matrix, Node, OwnedMatrix, Problem, Proof};
 
 const ALL_REGIONS: usize = 127;
@@ -51,10 +52,10 @@ fn flows(n: usize, is_symmetric: bool, rng: &mut Rng) -> Dense<i64> {
 }
 
 /// With distances in A or in B, of either sign, and at times with C, a fixed pair or a forbidden one.
-fn case(seed: usize) -> (Problem, Node) {
-    let mut rng = Rng::with_seed(seed as u64);
+fn case(seed: u64) -> (Problem, Node) {
+    let mut rng = Rng::with_seed(seed);
     let n = rng.usize(6..=8);
-    let mut factors = [flows(n, rng.bool(), &mut rng), distances(seed, n, &mut rng)];
+    let mut factors = [flows(n, rng.bool(), &mut rng), distances(seed as usize, n, &mut rng)];
     rng.shuffle(&mut factors);
     let mut problem = Problem::new(&factors[0], &factors[1]).unwrap();
     if rng.u8(0..3) == 0 {
@@ -104,9 +105,9 @@ fn lower_to_optima(instance: &Instance, places: &mut [usize], done: usize, optim
 
 #[test]
 fn every_form_is_safe_for_every_pair_and_near_the_optimum() {
-    const SEEDS: usize = 84;
+    const SEEDS: u64 = 84;
     let mut shortfalls = [0.0; FORMS.len()];
-    for seed in 0..SEEDS {
+    for seed in seeds(SEEDS) {
         let (problem, node) = case(seed);
         let (instance, _) = Instance::of(&problem, &node).unwrap();
         let n = instance.n();
@@ -223,7 +224,7 @@ fn neither_random_numbers_nor_a_sparse_graph_has_regions() {
 /// With `QAPBOUND_PROOFS` set, the instances and proofs are saved there, for the tests of the second checker.
 #[test]
 fn every_form_has_a_proof_of_its_bound() {
-    for seed in 0..42 {
+    for seed in seeds(42) {
         let (problem, node) = case(seed);
         let (instance, _) = Instance::of(&problem, &node).unwrap();
         let mut context = Context { keeps_evidence: true, ..Context::new(Native.into()) };
@@ -256,13 +257,13 @@ fn a_child_starts_from_its_parents_bound() {
     const N: usize = 12;
     const TINY_PENALTY: f64 = 0.01;
     let mut context = Context::new(Native.into());
-    for seed in 0..14 {
-        let mut rng = Rng::with_seed(seed as u64);
+    for seed in seeds(14) {
+        let (mut rng, kind) = (Rng::with_seed(seed), seed as usize);
         let dense = Dense::from_entries(N, N, |_, _| rng.i64(0..10));
-        let mut factors = [dense, distances(seed, N, &mut rng)];
+        let mut factors = [dense, distances(kind, N, &mut rng)];
         rng.shuffle(&mut factors);
         let problem = Problem::new(&factors[0], &factors[1]).unwrap();
-        let root = [Node::root(), Node::root().forbid(0, 1).forbid(5, 7)][seed % 2].clone();
+        let root = [Node::root(), Node::root().forbid(0, 1).forbid(5, 7)][kind % 2].clone();
         let (instance, frame) = Instance::of(&problem, &root).unwrap();
         let forms = NodeForms::new(&instance, &frame, &mut context.engine).unwrap().unwrap();
         let mut solve = |node: &Node, parent: Option<Parent<'_>>, penalties: &[f64]| {
