@@ -169,7 +169,10 @@ impl Reader {
                 true => "to match two graphs, swap them, so that the smaller comes first",
                 false => "each facility needs a location of its own",
             };
-            let message = format!("there are {} facilities, but only {} locations: {advice}", a.rows, b.rows);
+            let message = format!(
+                "the flow matrix has {} facilities, but the distance matrix only {} locations: {advice}",
+                a.rows, b.rows
+            );
             return Err(shape_error(message).within(Role::Flow));
         }
         if a.data == b.data && !a.is_symmetric() {
