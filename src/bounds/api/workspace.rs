@@ -19,8 +19,8 @@ use crate::{Error, Node, Problem, Proof, Result};
 
 /// A backend with the memory that bounds need, for any number of calls on problems of any size.
 ///
-/// No result is carried from call to call. A repeated `pb` or `glb` allocates nothing on `native`
-/// and `faer`. Use one workspace per thread.
+/// No result is carried from call to call. A repeated `pb` or `glb` allocates nothing on `native`,
+/// nor on `faer` where that has AVX2. Use one workspace per thread.
 ///
 /// ```
 /// use qapbound::{Engine, Method, Node, Problem, Workspace};
