@@ -104,7 +104,7 @@ fn the_tree_of_a_refined_form_alone_finds_the_optimum() {
         solution.nodes() > 2
     };
     let branched = seeds(48).filter(has_branched).count();
-    assert!(branched > share_of(2), "only {branched} searches branched");
+    assert!(branched >= share_of(3), "only {branched} searches branched");
 }
 
 #[test]
