@@ -2,11 +2,12 @@
 
 python benches/records.py [NAME...]    only these rows
 
-The proofs stay in target/records.
+The longest runs are made only if they are named. The proofs stay in target/records.
 """
 
 import subprocess
 import sys
+from pathlib import Path
 
 from command import build, run
 from instances import path_of
@@ -33,7 +34,10 @@ INSTANCES = {
     "tai50b": (458821517, 448410946, 20),
     "tai60b": (608215054, 595752237, 40),
     "tai80b": (818415043, 790015925, 240),
+    "tai100b": (1185996137, 1160455924, 3600),
+    "tai150b": (498896643, 473337386, 3000),
 }
+LONGEST_UNNAMED_SECONDS = 600
 HEADER = [
     "instance",
     "best known cost",
@@ -47,18 +51,23 @@ HEADER = [
 ]
 
 
-def record(name: str) -> list[str]:
-    cost, published, seconds = INSTANCES[name]
-    proof = ROOT / f"target/records/{name}.npz"
+def proof_of(name: str) -> Path:
+    return ROOT / f"target/records/{name}.npz"
+
+
+def prove(name: str) -> None:
+    proof, seconds = proof_of(name), INSTANCES[name][-1]
     proof.parent.mkdir(exist_ok=True)
-    instance = path_of(name)
-    lower = run("bound", instance, "--method", "best", "--threads", 2, "--time-limit", seconds, "--proof", proof)[
-        "lower"
-    ]
+    run("bound", path_of(name), "--method", "best", "--threads", 2, "--time-limit", seconds, "--proof", proof)
+
+
+def checked_row(name: str) -> list[str]:
+    cost, published, seconds = INSTANCES[name]
+    instance, proof = path_of(name), proof_of(name)
     verdict = run("verify", instance, proof)
     exact = int(subprocess.check_output([sys.executable, ROOT / "scripts/check_proof.py", instance, proof]).split()[1])
     # What the table claims, both have proven.
-    lower = min(lower, verdict["lower"], exact)
+    lower = min(verdict["claim"], verdict["lower"], exact)
     print(f"{name}: verify proves {verdict['lower']} in {verdict['seconds']:.1f} s, and the exact checker {exact}")
     gaps = [f"{100 * (1 - bound / cost):.2f}" for bound in (published, lower)]
     ours = f"**{lower:,}**" if lower > published else f"{lower:,}"
@@ -67,8 +76,9 @@ def record(name: str) -> list[str]:
 
 
 def main(names: list[str]) -> None:
-    for name in names or INSTANCES:
-        line = record(name)
+    for name in names or [name for name, (*_, seconds) in INSTANCES.items() if seconds <= LONGEST_UNNAMED_SECONDS]:
+        prove(name)
+        line = checked_row(name)
         rows = {**rows_of("bounds.md", "records"), name: line}
         rewrite("bounds.md", {"records": table(HEADER, [rows[name] for name in INSTANCES if name in rows])})
 
