@@ -55,14 +55,16 @@ fn a_checkpoint_taken_in_mid_search_loses_nothing_and_the_bound_never_falls() {
     let expected = solver.solve(&problem, &SolveOptions::new()).unwrap();
     let mut checkpoint = Checkpoint::new(&problem, &Node::root()).unwrap();
     let mut lowers = Vec::new();
+    // Each call makes at least one node more than the last had to, so that a slow machine needs few calls too.
+    let mut fewest_nodes = 0;
     while checkpoint.subtrees().len() > 0 {
+        fewest_nodes += 1;
+        let due = checkpoint.solution(&problem).unwrap().nodes() + fewest_nodes;
         let mut taken = None;
         let mut finished = checkpoint.clone();
         let observer = |progress: &qapbound::SolveProgress, now: &dyn Fn() -> Checkpoint| {
             lowers.push(progress.lower);
-            taken = Some(now()).filter(|now| {
-                now.solution(&problem).unwrap().nodes() > checkpoint.solution(&problem).unwrap().nodes()
-            });
+            taken = Some(now()).filter(|now| now.solution(&problem).unwrap().nodes() >= due);
             if taken.is_some() { Break(()) } else { Continue(()) }
         };
         solver.resume(&problem, &mut finished, &SolveOptions::new().parallel(true), observer).unwrap();
