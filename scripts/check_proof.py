@@ -12,7 +12,7 @@ import itertools
 import math
 import sys
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any as Array
@@ -138,25 +138,26 @@ def spectral(proof: Array, a: Array, b: Array, power: int) -> tuple[Array, int]:
     return sum(gilmore_lawler(*pair) for pair in products) + 2 * p.T @ ((w - t) * y) @ q, -((w - t) * y * y).sum()
 
 
-def gram(rows: Array) -> tuple[Array, int]:
-    """Σ x[i,p]·x[k,q] by i, k and (p, q), over the rows x as integers in units of 2**-power, and twice that power."""
-    power, (count, n, width) = WIDE - bits(rows), rows.shape
+def gram(rows: Array) -> Iterator[tuple[Array, int]]:
+    """For each p and q, Σ x[p,i]·x[q,k] over the rows x as integers in units of 2**-power, and twice that power."""
+    power, (count, width, n) = WIDE - bits(rows), rows.shape
     require(count < 2 ** (53 - 2 * LIMB), "a block has too many rows")
-    x = limbs(np.floor(np.ldexp(rows.reshape(count, n * width), power)))
-    sums = [np.zeros((n * width, n * width), np.int64) for _ in range(2 * LIMBS - 1)]
-    for p, q in np.ndindex(LIMBS, LIMBS):
-        sums[p + q] += (x[p].T @ x[q]).astype(np.int64)
-    return joined(sums).reshape(n, width, n, width).swapaxes(1, 2).reshape(n, n, -1), 2 * power
+    x = limbs(np.floor(np.ldexp(rows.reshape(count, width * n), power)))
+    for p in range(width):
+        sums = [np.zeros((n, width * n), np.int64) for _ in range(2 * LIMBS - 1)]
+        for left, right in np.ndindex(LIMBS, LIMBS):
+            sums[left + right] += (x[left][:, p * n : (p + 1) * n].T @ x[right]).astype(np.int64)
+        yield from ((matrix, 2 * power) for matrix in np.hsplit(joined(sums), width))
 
 
 def products(proof: Array, a: Array, b: Array, power: int) -> tuple[list[tuple[Array, Array, int]], Fraction]:
-    """W off its diagonal as a sum of F[i,k,t]·G[j,l,t]·2**-p, with whole F and G for each p, and the constant c."""
+    """W off its diagonal as a sum of F[i,k]·G[j,l]·2**-p, with whole F and G, and the constant c."""
     n = len(a)
     a, b = (x * ~np.eye(n, dtype=bool) for x in (a, b))
-    terms, constant = [(np.dstack([a, a.T]), np.dstack([b, b.T]), 2 * power + 1)], Fraction(0)
+    terms, constant = [(a, b, 2 * power + 1), (a.T, b.T, 2 * power + 1)], Fraction(0)
     for factor, directions in proof["blocks"]:
-        (f, f_power), (g, g_power) = gram(factor), gram(directions.swapaxes(1, 2))
-        terms.append((-f, g, f_power + g_power))
+        for (f, f_power), (g, g_power) in zip(gram(factor.swapaxes(1, 2)), gram(directions), strict=True):
+            terms.append((-f, g, f_power + g_power))
     for regions, triangles, weights in proof["families"]:
         w_power = WIDE - bits(weights)
         w, signs = limbs(np.floor(np.ldexp(weights, w_power))), 2 * regions - 1
@@ -164,7 +165,7 @@ def products(proof: Array, a: Array, b: Array, power: int) -> tuple[list[tuple[A
         pairs = (places[:, :, None] * n + places[:, None]).ravel()
         both = np.sign(triangles[:, :, None] * triangles[:, None])
         f = joined([np.bincount(pairs, (both * limb[:, None, None]).ravel(), n * n) for limb in w])
-        terms.append((-f.reshape(n, n, 1), integers(signs.T @ signs, 0)[..., None], w_power))
+        terms.append((-f.reshape(n, n), integers(signs.T @ signs, 0), w_power))
         constant += joined([limb.sum(keepdims=True) for limb in w]).item() * len(regions) / Fraction(2) ** w_power
     return terms, constant
 
@@ -176,25 +177,27 @@ def lifted(proof: Array, a: Array, b: Array, barred: Array, power: int) -> tuple
     u, v = proof["with_facility"], proof["with_location"]
 
     # F and G are cut so that their products are in units of 2**-fine, and a cost in units of 2**-coarse.
-    terms = [(f[..., t], g[..., t], p) for f, g, p in terms for t in range(f.shape[2])]
     sizes = [bits(f) + bits(g) - p for f, g, p in terms]
     size = bits(np.array([sum(Fraction(2) ** e for e in [*sizes, bits(u), bits(v)])]))
     fine, coarse = 2 * WIDE - size, COST - size
-    f = limbs(np.dstack([integers(f, fine - p - WIDE + bits(g)) for f, g, p in terms]))
-    g = limbs(np.dstack([integers(g, WIDE - bits(g)) for _, g, _ in terms]))
+    # By limb and term. Those of F have the lowest limb first, and those of G the highest.
+    f_limbs, g_limbs = np.empty((2, LIMBS, len(terms), n, n))
+    for t, (f, g, p) in enumerate(terms):
+        g_power = WIDE - bits(g)
+        f_limbs[:, t], g_limbs[::-1, t] = limbs(integers(f, fine - p - g_power)), limbs(integers(g, g_power))
     # Cutting them has changed each product by less than 2**(WIDE + 2), for which the constant pays.
     constant -= (n * n * len(terms) << WIDE + 2) / Fraction(2) ** fine
     require(LIMBS * len(terms) < 2 ** (53 - 2 * LIMB), "there are too many products")
 
     # Limbs p and q have the weight of p + q. The products below that of the last limb are not negative, and are left out.
-    weights = range(LIMBS - 1, 2 * LIMBS - 1)
     sides = [
-        (np.dstack(f[w - LIMBS + 1 :]), np.dstack(g[w - LIMBS + 1 :][::-1]), LIMB * w + coarse - fine) for w in weights
+        (f_limbs[k:].reshape(-1, n, n), g_limbs[: LIMBS - k].reshape(-1, n * n), LIMB * (LIMBS - 1 + k) + coarse - fine)
+        for k in range(LIMBS)
     ]
     u, v = (np.ldexp(x, coarse).astype(np.int64) for x in (u, v))
     leads, hopeless = np.zeros((n, n), object), barred.copy()
     for i in range(n):
-        parts = [(np.tensordot(g, f[i], (2, 1)).astype(np.int64), shift) for f, g, shift in sides]
+        parts = [((g.T @ f[:, i]).astype(np.int64).reshape(n, n, n), shift) for f, g, shift in sides]
         costs: Array = np.swapaxes(sum(p << shift if shift > 0 else p >> -shift for p, shift in parts), 1, 2)
         for j in np.flatnonzero(~barred[i]):
             others = np.ix_(apart[i], apart[j])
