@@ -34,7 +34,7 @@ registry! {
 type Ranking = (usize, [&'static str; 4]);
 
 const FOR_VECTORS: [Ranking; 2] = [
-    (48, ["native", "nalgebra", "ndarray", "faer"]),
+    (48, ["native", "nalgebra", "faer", "ndarray"]),
     (usize::MAX, ["native", "ndarray", "faer", "nalgebra"]),
 ];
 
