@@ -71,11 +71,11 @@ pub(super) fn draw(
         );
     }
     let placed = match plot.coordinates {
-        Some(_) => "at the given coordinates",
-        None if plot.is_exchanged() => "of B's indices, placed from the distances in A",
-        None => "placed from the distances",
+        Some(_) => "",
+        None if plot.is_exchanged() => " of B's indices, placed from the distances in A",
+        None => ", placed from the distances",
     };
-    let heading = format!("The layout, {placed}, with the {} heaviest flows", flows.len());
+    let heading = format!("The layout{placed}, with the {} heaviest flows", flows.len());
     canvas.text([corner[0], corner[1] - 16.0], &heading, HEADING);
 
     let is_inside =

@@ -349,6 +349,11 @@ fn verify_recomputes_the_bound_of_a_proof_and_fails_on_a_false_claim() {
     let upper = &folder.json("bound small.dat --method best --maximize --proof max.npz")[0]["upper"];
     assert_eq!(&folder.json("verify --flow a.csv --distance b.csv max.npz")[0]["upper"], upper);
 
+    let lower = &folder.json("bound --flow a.csv --line --method routes --proof line.npz")[0]["lower"];
+    for rest in ["--line line.npz", "--line 3 line.npz", "line.npz --line"] {
+        assert_eq!(&folder.json(&format!("verify --flow a.csv {rest}"))[0]["lower"], lower, "{rest}");
+    }
+
     let mut honest = zip::ZipArchive::new(std::fs::File::open(folder.path().join("p.npz")).unwrap()).unwrap();
     let mut boastful = zip::ZipWriter::new(std::fs::File::create(folder.path().join("false.npz")).unwrap());
     for index in 0..honest.len() {
@@ -368,7 +373,9 @@ fn verify_recomputes_the_bound_of_a_proof_and_fails_on_a_false_claim() {
         ("verify hospital.dat p.npz --fix 1:1", 1, "other fixed or forbidden pairs"),
         ("verify hospital.dat p.npz --maximize", 1, "least cost"),
         ("verify small.dat small.dat", 1, "no .npz file"),
-        ("bound small.dat --proof p.npz", 2, "best, regions or dnn"),
+        ("verify --flow a.csv --line three line.npz", 2, "\"three\""),
+        ("bound --flow a.csv --line three", 2, "\"three\""),
+        ("bound small.dat --proof p.npz", 2, "best, routes, regions or dnn"),
         ("bound small.dat --method dnn --proof small.dat", 2, "would overwrite"),
     ] {
         let outcome = folder.run(args);

@@ -1,8 +1,10 @@
 //! The arguments.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::error::ErrorKind;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use qapbound::distances::Topology;
 use qapbound::io::{self, Metric, Reader, Role};
@@ -30,6 +32,24 @@ Exit status: 0 on success, 1 for bad input, a failed computation or a false clai
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
+}
+
+impl Cli {
+    /// Exits on bad usage.
+    ///
+    /// `--line` takes the next word for its optional number. In `verify … --line PROOF` that word is the proof, so
+    /// a refused value gets a second try in front of the option.
+    pub fn of_command_line() -> Self {
+        let mut words: Vec<OsString> = std::env::args_os().collect();
+        Self::try_parse_from(&words).unwrap_or_else(|error| {
+            let line = words.windows(2).position(|pair| pair[0] == "--line");
+            let second_try = line.filter(|_| error.kind() == ErrorKind::ValueValidation).and_then(|place| {
+                words.swap(place, place + 1);
+                Self::try_parse_from(&words).ok()
+            });
+            second_try.unwrap_or_else(|| error.exit())
+        })
+    }
 }
 
 #[derive(Debug, Subcommand)]

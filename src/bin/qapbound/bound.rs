@@ -51,7 +51,7 @@ pub fn run(args: &BoundArgs, compare: bool) -> Result<bool, Fatal> {
         !compare && engines.len() == 1 && matches!(methods[..], [(method, _)] if method.has_proof());
     if args.proof.is_some() && !is_provable {
         return Err(Fatal::Usage(
-            "--proof is for `bound` with one backend and one method: best, regions or dnn".into(),
+            "--proof is for `bound` with one backend and one method: best, routes, regions or dnn".into(),
         ));
     }
     let proof = args.proof.as_deref().map(|path| Product::check("--proof", path, &inputs)).transpose()?;

@@ -18,7 +18,7 @@ mod verify;
 use std::io::{ErrorKind, Write};
 
 use args::{Cli, Command, Common};
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 
 /// Why a command cannot go on.
 #[derive(Debug)]
@@ -37,7 +37,7 @@ impl From<std::io::Error> for Fatal {
 fn main() {
     #[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
     restart_with_one_lapack_thread();
-    let outcome = match Cli::parse().command {
+    let outcome = match Cli::of_command_line().command {
         Command::Bound(args) => start_threads(&args.common).and_then(|()| bound::run(&args, false)),
         Command::Compare(args) => start_threads(&args.common).and_then(|()| bound::run(&args, true)),
         Command::Solve(args) => start_threads(&args.common).and_then(|()| solve::run(&args)),
