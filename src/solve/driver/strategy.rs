@@ -11,6 +11,10 @@ pub(crate) struct Strategy {
     pub(crate) heuristic_effort: f64,
     /// Scales the work up to which a subtree is walked although a strong relaxation is within reach.
     pub(crate) walk_effort: f64,
+    /// Scales it once more at the root.
+    pub(crate) root_walk_effort: f64,
+    /// Estimates are often too low. A walk is broken off after this many times its limit.
+    pub(crate) overrun: f64,
     /// Smaller nodes are walked at once: a whole subtree costs about as much as one strong relaxation.
     pub(crate) least_strong_order: usize,
     /// Smaller subtrees are finished sooner than they are handed to another thread.
@@ -25,6 +29,8 @@ impl Default for Strategy {
         Self {
             heuristic_effort: 1.0,
             walk_effort: 1.0,
+            root_walk_effort: 1.0,
+            overrun: 4.0,
             least_strong_order: 11,
             least_shared_order: 8,
             listed_pairs: 1 << 16,

@@ -14,17 +14,21 @@ const WORK_PER_PUBLICATION: usize = 60_000_000;
 /// And this much more for each byte of the last list, so that making them takes a small share of the time.
 const WORK_PER_LISTED_BYTE: usize = 200;
 
-/// Walks until the subtree is done, has had `most_work` or its time, or the search is over. Returns what is left.
-pub(super) fn walk(
-    tree: &mut dyn Tree,
-    task: &Task,
-    most_work: f64,
-    until: Option<Duration>,
-    search: &Search<'_>,
-) -> Result<Left> {
+/// How far a walk goes.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Reach {
+    pub(super) most_work: f64,
+    pub(super) until: Option<Duration>,
+    /// Whether idle threads get some of its subtrees.
+    pub(super) is_shared: bool,
+}
+
+/// Walks until the subtree is done, has had its work or its time, or the search is over. Returns what is left.
+pub(super) fn walk(tree: &mut dyn Tree, task: &Task, reach: Reach, search: &Search<'_>) -> Result<Left> {
+    let Reach { most_work, until, is_shared } = reach;
     let Search { shared, budget, options, strategy, model, .. } = search;
     let care = if matches!(task.hint, Hint::Small) { Care::Plain } else { Care::Full };
-    let most_fixed_to_share = model.n().checked_sub(strategy.least_shared_order);
+    let most_fixed_to_share = model.n().checked_sub(strategy.least_shared_order).filter(|_| is_shared);
     let mut path = Path::new(&task.part.subtree.node);
     // While the top is being bounded, its bound is the whole task's.
     let mut unreported = path.extend(tree, None, care, &|lower| search.report(task.id, lower))?;
@@ -34,8 +38,9 @@ pub(super) fn walk(
     let mut until_publication = 0usize;
     let all_open = |path: &Path| path.all_open(strategy.listed_pairs);
     loop {
-        if shared.wants_work()
-            && let Some(given) = most_fixed_to_share.and_then(|most| path.split_off(most))
+        if let Some(most) = most_fixed_to_share
+            && shared.wants_work()
+            && let Some(given) = path.split_off(most)
         {
             shared.hand_over(task.id, search.subtree(task, given), search.parts(task, all_open(&path)));
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::search::{Left, Search};
-use super::walk::walk;
+use super::walk::{Reach, walk};
 use crate::bounds::parts::strong::WarmStart;
 use crate::solve::bounding::{Monitor, Planned};
 use crate::solve::state::{Hint, Task};
@@ -13,8 +13,6 @@ use crate::{Error, Node, Result};
 
 /// Where no strong relaxation is within reach, a subtree is walked up to this work: about a second.
 const SLICE: f64 = 1e10;
-/// Estimates are often too low. A walk gives back what is left after this many times its limit.
-const OVERRUN: f64 = 4.0;
 /// The dives for an estimate. They cost about one step of a strong relaxation.
 const DIVES: usize = 12;
 /// Few dives miss the rare large subtrees. So before a long walk, this share of its work goes into a second estimate.
@@ -26,6 +24,8 @@ const ROOM_OF_EXPANSION: usize = 4;
 pub(super) enum Choice {
     /// Walk it, and stop after this much work.
     Walk(f64),
+    /// The same, but a node with a warm start is expanded after all if that work is not enough.
+    Try(f64, Box<Planned>),
     Expand(Box<Planned>),
     /// It is too large to walk, and to expand: only list its children.
     Split,
@@ -62,20 +62,39 @@ impl<'a> Worker<'a> {
             return Ok(Left::default());
         }
         let choice = match task.hint {
-            Hint::Small => Choice::Walk(OVERRUN * SLICE),
+            Hint::Small => Choice::Walk(self.search.strategy.overrun * SLICE),
             _ => self.choose(&open.node)?,
         };
-        match choice {
-            Choice::Walk(work) => walk(&mut *self.tree, task, work, until, self.search),
-            Choice::Split => walk(&mut *self.tree, task, 0.0, None, self.search),
-            Choice::Expand(planned) => self.expand(task, &open, *planned),
+        let reach = match choice {
+            Choice::Expand(planned) => return self.expand(task, &open, *planned),
+            Choice::Try(work, planned) if matches!(task.hint, Hint::Warm(..)) => {
+                return self.walk_or_expand(task, open, work, *planned);
+            }
+            Choice::Walk(most_work) | Choice::Try(most_work, _) => {
+                Reach { most_work, until, is_shared: true }
+            }
+            Choice::Split => Reach { most_work: 0.0, until: None, is_shared: true },
+        };
+        walk(&mut *self.tree, task, reach, self.search)
+    }
+
+    /// What a walk leaves has no warm start, and dozens of such subtrees take far longer than their top does with
+    /// one. So this walk is finished or dropped as a whole.
+    fn walk_or_expand(&mut self, task: &Task, open: Open, most_work: f64, planned: Planned) -> Result<Left> {
+        let reach = Reach { most_work, until: None, is_shared: false };
+        let walked = walk(&mut *self.tree, task, reach, self.search)?;
+        let lower = walked.open.iter().map(|left| left.lower).fold(f64::INFINITY, f64::min).max(open.lower);
+        if lower > self.search.threshold() || self.search.is_over() {
+            return Ok(walked);
         }
+        let expanded = self.expand(task, &Open { lower, ..open }, planned)?;
+        Ok(Left { nodes: walked.nodes + expanded.nodes, work: walked.work + expanded.work, ..expanded })
     }
 
     pub(super) fn choose(&mut self, node: &Node) -> Result<Choice> {
         let Search { model, strategy, .. } = self.search;
         if model.order_of(node) < strategy.least_strong_order {
-            return Ok(Choice::Walk(OVERRUN * SLICE));
+            return Ok(Choice::Walk(strategy.overrun * SLICE));
         }
         let planned = match self.plan(node) {
             Err(Error::Infeasible) => return Ok(Choice::Walk(0.0)),
@@ -85,8 +104,11 @@ impl<'a> Worker<'a> {
         let size = self.size_before_walk(node, limit)?;
         Ok(match planned {
             // No stronger bound rounds less, and only a walk gives up.
-            _ if size.is_doubtful => Choice::Walk(OVERRUN * SLICE),
-            _ if size.work <= limit => Choice::Walk(OVERRUN * limit),
+            _ if size.is_doubtful => Choice::Walk(strategy.overrun * SLICE),
+            Some(planned) if size.work <= limit && self.tree.strong_use() == StrongUse::Guiding => {
+                Choice::Try(strategy.overrun * limit, Box::new(planned))
+            }
+            _ if size.work <= limit => Choice::Walk(strategy.overrun * limit),
             Some(planned) => Choice::Expand(Box::new(planned)),
             None => Choice::Split,
         })
@@ -115,7 +137,7 @@ impl<'a> Worker<'a> {
         let warm = STEPS * step_work + PREPARATION;
         let limit = match node.fixed().len() {
             depth if depth == shared.root().fixed().len() => {
-                (STEPS_AT_ROOT * step_work).min(MOST_AT_ROOT).max(warm)
+                strategy.root_walk_effort * (STEPS_AT_ROOT * step_work).min(MOST_AT_ROOT).max(warm)
             }
             depth if depth == shared.top().fixed().len() => COLD * warm,
             _ => warm,

@@ -21,6 +21,14 @@ pub(super) fn cramped(solver: Solver) -> Solver {
     Solver { strategy: Strategy { listed_pairs: 0, ..solver.strategy }, ..solver }
 }
 
+/// A solver without a heuristic that expands the root, and breaks off the walks below it after a few nodes.
+pub(super) fn impatient(rng: &mut Rng) -> Solver {
+    let solver = solver(false, false);
+    let overrun = 0.05 * rng.f64();
+    let strategy = Strategy { root_walk_effort: 0.0, overrun, least_strong_order: 4, ..solver.strategy };
+    Solver { strategy, ..solver }
+}
+
 /// Kinds rich in symmetries, ties and common divisors, and one without.
 pub(super) fn matrix(n: usize, rng: &mut Rng) -> Dense<i64> {
     let (kind, factor) = (rng.u8(0..7), rng.i64(1..4));

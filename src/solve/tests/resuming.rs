@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use fastrand::Rng;
 
-use super::cases::{brute_force, cramped, layout, matrix, parts, solver, subset};
+use super::cases::{brute_force, cramped, impatient, layout, matrix, parts, solver, subset};
 use crate::seeds::{seeds, share_of};
 use crate::{
     Checkpoint, Dense, Matrix, Maximization, Node, OwnedMatrix, Problem, SolveOptions, Solver, Status,
@@ -145,6 +145,7 @@ fn a_search_that_is_stopped_split_and_merged_finds_the_optimum() {
         let mut rng = Rng::with_seed(seed);
         let (problem, root) = instance(&mut rng);
         let solver = solver(false, rng.u8(0..12) == 0);
+        let solver = if seed % 7 == 0 { impatient(&mut rng) } else { solver };
         let certify = rng.u8(0..4) == 0;
         let mut trial = Trial { problem, root, optimum: 0, solver, certify, rng, seed, stops: 0 };
         trial.optimum = trial.optimum_of(&trial.root).unwrap();

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::cases::{brute_force, layout, matrix, parts, solver, subset};
+use super::cases::{brute_force, impatient, layout, matrix, parts, solver, subset};
 use crate::problem::{ExactSum, Round};
 use crate::seeds::{seeds, share_of};
 use crate::solve::bounding::Refining;
@@ -80,6 +80,24 @@ fn check_kind(make: fn(usize, &mut Rng) -> Problem, count: u64, always_strong: b
 fn the_tree_of_regions_alone_finds_the_optimum() {
     let branched = check_kind(layout, 300, true);
     assert!(branched > share_of(20), "only {branched} searches branched");
+}
+
+/// Below these orders the strong relaxation leaves few children open, so the plain walk gives the optimum.
+#[test]
+fn nodes_that_are_expanded_after_a_broken_walk_keep_the_optimum() {
+    let has_branched = |&seed: &u64| {
+        let mut rng = Rng::with_seed(seed);
+        let n = rng.usize(9..=10);
+        let [a, b] = [(); 2].map(|()| Dense::from_entries(n, n, |_, _| rng.i64(0..100)));
+        let problem = Problem::new(&a, &b).unwrap();
+        let options = SolveOptions::new().parallel(rng.bool()).certify(rng.bool());
+        let solution = impatient(&mut rng).solve(&problem, &options).unwrap();
+        let optimum = solver(true, false).solve(&problem, &SolveOptions::new()).unwrap().cost();
+        assert_eq!((solution.status(), solution.cost()), (Status::Optimal, optimum), "seed {seed}");
+        solution.nodes() > 2
+    };
+    let branched = seeds(100).filter(has_branched).count();
+    assert!(branched > share_of(30), "only {branched} searches branched");
 }
 
 /// Two forms differ only on more locations than brute force can take, so the walk gives the optimum.
