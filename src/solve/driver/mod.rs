@@ -7,6 +7,7 @@ mod forecast;
 mod heuristic;
 mod main_loop;
 mod opening;
+mod pace;
 mod portfolio;
 mod relaxed;
 mod reporter;

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::heuristic::{self, Heuristic};
 use super::main_loop::{self, Crew};
+use super::pace::TreePace;
 use super::search::Search;
 use super::strategy::LARGEST_PROVABLE;
 use super::worker::Worker;
@@ -57,10 +58,16 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
     };
     let mut bound = TopBound::new(search, &mut observer, tree_work.clamp(QUICK, LONGEST_HORIZON))?;
     let (mut gains, order) = ([0.0; 3], search.model.order_of(shared.top()));
+    let mut pace = TreePace::new(shared.share_done());
     while shared.has_parts() {
         sides.set_scale(search.gap());
         let Some(slot) = sides.next(search.seconds_left()) else { break };
-        let side = *sides.contender(slot);
+        let owner = *sides.contender(slot);
+        // The top's bound is for the case that the time limit comes first, and one turn of it may take half the time.
+        let is_safe = is_in_sight
+            && options.time_limit.is_some()
+            && pace.promises_a_proof_within(search.seconds_left());
+        let side = if owner == Side::Bound && is_safe { Side::Tree } else { owner };
         // The tree also closes what is settled, and finishes a node in a call that must advance.
         if search.is_over() || search.is_settled() || (side == Side::Tree && options.is_opening_only) {
             let has_tree = !options.is_opening_only || search.is_settled();
@@ -79,7 +86,10 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
         };
         gains[side as usize] += gap - search.gap();
         let work = options.time_limit.map_or(counted, |_| (search.budget.elapsed() - started).as_secs_f64());
-        sides.end(slot, Turn { work, value: Some(gains[side as usize]), next_work });
+        if side == Side::Tree {
+            pace.note_turn(work, shared.share_done());
+        }
+        sides.end(slot, Turn { work, value: Some(gains[owner as usize]), next_work });
         if next_work.is_none() {
             // Nothing else can raise the bound now, so the cheap bounds on the top's children are worth a try.
             let of_children = order as f64 * first_bound_work(order);

@@ -208,6 +208,11 @@ impl Shared {
         self.best().capped(fringe.lower())
     }
 
+    /// A rough guess at the share of the proof that is done.
+    pub(crate) fn share_done(&self) -> f64 {
+        Part::share_done(lock(&self.fringe).unfinished())
+    }
+
     /// Whether the bounds so far make the incumbent optimal.
     pub(crate) fn is_proven(&self) -> bool {
         let fringe = lock(&self.fringe);
