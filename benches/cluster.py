@@ -43,8 +43,8 @@ def scaling(instance: qapbound.Instance) -> str:
             result = qapbound.solve(instance, executor=executor)
             processor = processor_time(executor) - started
         assert result.status == "optimal"
-        rows.append([str(workers or "none"), f"{result.nodes:,}", f"{result.seconds:.1f}", f"{processor:.1f}"])
-    return table(["workers", "nodes", "seconds", "processor seconds"], rows)
+        rows.append([str(workers or "none"), f"{result.seconds:.1f}", f"{processor:.1f}"])
+    return table(["workers", "seconds", "processor seconds"], rows)
 
 
 def processor_time(executor: Any) -> float:
