@@ -9,6 +9,8 @@ use crate::Result;
 const STEPS_PER_BOUND: f64 = 10.0;
 /// What the time of a step is multiplied by, so that the last one ends within the limit.
 const TIME_MARGIN: f64 = 1.15;
+/// A bound may take so many times its guess, because the time of its LAP depends on the data.
+const GUESS_MARGIN: f64 = 3.0;
 
 pub(crate) trait Climber {
     /// Takes so many steps and goes on to its next bound, unless the tracker stops it first. It offers its bounds to
@@ -44,6 +46,8 @@ pub(crate) fn climb_alone<C: Climber>(
 #[derive(Debug)]
 pub(crate) struct Timing {
     step: Option<Duration>,
+    /// The last step, unless that was the first, which also sets things up.
+    plain_step: Option<Duration>,
     bound: Option<Duration>,
     /// The guess for a bound until one has been timed.
     bound_in_steps: f64,
@@ -51,7 +55,7 @@ pub(crate) struct Timing {
 
 impl Timing {
     pub(crate) fn new(bound_in_steps: f64) -> Self {
-        Self { step: None, bound: None, bound_in_steps }
+        Self { step: None, plain_step: None, bound: None, bound_in_steps }
     }
 
     /// The fewest steps between two bounds.
@@ -62,9 +66,7 @@ impl Timing {
     /// Takes a step that began at this time. Makes it the last if no other would leave time for a bound, and
     /// returns how many would.
     pub(crate) fn note_step(&mut self, started: Duration, tracker: &mut Tracker<'_>) -> usize {
-        let time = tracker.elapsed() - started;
-        // Recent steps count most.
-        self.step = Some(self.step.map_or(time, |mean| (2 * mean + time) / 3));
+        self.add_step(tracker.elapsed() - started);
         let affordable = self.steps_within(tracker.time_left());
         if affordable == 0 {
             tracker.run_out_of_time();
@@ -72,8 +74,21 @@ impl Timing {
         affordable
     }
 
+    fn add_step(&mut self, time: Duration) {
+        self.plain_step = self.step.and(Some(time));
+        // Recent steps count most.
+        self.step = Some(self.step.map_or(time, |mean| (2 * mean + time) / 3));
+    }
+
     pub(crate) fn note_bound(&mut self, started: Duration, tracker: &Tracker<'_>) {
         self.bound = Some(tracker.elapsed() - started);
+    }
+
+    /// Whether a first bound that waited for another step might outlast the caller's [patience](Tracker::patience).
+    /// All steps would then be lost.
+    pub(crate) fn is_first_bound_urgent(&self, patience: Duration) -> bool {
+        let steps = 1.0 + GUESS_MARGIN * self.bound_in_steps;
+        self.bound.is_none() && self.plain_step.is_some_and(|step| step.mul_f64(steps) > patience)
     }
 
     /// How many more steps leave time for a bound after them.
@@ -81,5 +96,34 @@ impl Timing {
         let step = self.step.unwrap_or_default().as_secs_f64();
         let bound = self.bound.map_or(self.bound_in_steps * step, |bound| bound.as_secs_f64());
         ((time.as_secs_f64() - TIME_MARGIN * (step + bound)) / step + 1.0) as usize
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::system::helper::GRACE;
+
+    /// After steps of so many milliseconds, where a bound is guessed at five steps.
+    fn after(steps: &[u64]) -> Timing {
+        let mut timing = Timing::new(5.0);
+        steps.iter().for_each(|&step| timing.add_step(Duration::from_millis(step)));
+        timing
+    }
+
+    #[test]
+    fn a_long_first_bound_begins_while_twice_its_guess_still_fits() {
+        let (mut timing, twice) = (after(&[200, 200]), Duration::from_secs(2));
+        assert!(timing.steps_within(twice) > 0 && timing.is_first_bound_urgent(twice));
+        assert!(!timing.is_first_bound_urgent(2 * twice) && !timing.is_first_bound_urgent(Duration::MAX));
+        timing.bound = Some(Duration::from_secs(1));
+        assert!(!timing.is_first_bound_urgent(twice), "it has been timed");
+    }
+
+    #[test]
+    fn neither_a_short_bound_nor_a_long_set_up_makes_it_urgent() {
+        assert!(!after(&[5, 5]).is_first_bound_urgent(GRACE));
+        assert!(!after(&[900]).is_first_bound_urgent(Duration::from_secs(2)));
+        assert!(!after(&[900, 100]).is_first_bound_urgent(Duration::from_secs(2)));
     }
 }

@@ -257,7 +257,9 @@ impl Climber for Routes {
             let started = tracker.elapsed();
             self.step(context)?;
             let affordable = self.timing.note_step(started, tracker);
+            let is_urgent = self.timing.is_first_bound_urgent(tracker.patience());
             if (self.steps >= due && affordable > self.timing.period())
+                || is_urgent
                 || tracker.is_last()
                 || self.levels.is_empty()
             {
@@ -265,6 +267,9 @@ impl Climber for Routes {
                 let outcome = self.bound(context)?;
                 tracker.offer(outcome, &mut context.pool);
                 self.timing.note_bound(started, tracker);
+                if is_urgent && self.timing.steps_within(tracker.time_left()) == 0 {
+                    tracker.run_out_of_time();
+                }
                 if self.has_converged() && !tracker.is_last() {
                     return Ok(None);
                 }
