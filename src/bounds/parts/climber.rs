@@ -46,8 +46,6 @@ pub(crate) fn climb_alone<C: Climber>(
 #[derive(Debug)]
 pub(crate) struct Timing {
     step: Option<Duration>,
-    /// The last step, unless that was the first, which also sets things up.
-    plain_step: Option<Duration>,
     bound: Option<Duration>,
     /// The guess for a bound until one has been timed.
     bound_in_steps: f64,
@@ -55,7 +53,7 @@ pub(crate) struct Timing {
 
 impl Timing {
     pub(crate) fn new(bound_in_steps: f64) -> Self {
-        Self { step: None, plain_step: None, bound: None, bound_in_steps }
+        Self { step: None, bound: None, bound_in_steps }
     }
 
     /// The fewest steps between two bounds.
@@ -66,18 +64,14 @@ impl Timing {
     /// Takes a step that began at this time. Makes it the last if no other would leave time for a bound, and
     /// returns how many would.
     pub(crate) fn note_step(&mut self, started: Duration, tracker: &mut Tracker<'_>) -> usize {
-        self.add_step(tracker.elapsed() - started);
+        let time = tracker.elapsed() - started;
+        // Recent steps count most.
+        self.step = Some(self.step.map_or(time, |mean| (2 * mean + time) / 3));
         let affordable = self.steps_within(tracker.time_left());
         if affordable == 0 {
             tracker.run_out_of_time();
         }
         affordable
-    }
-
-    fn add_step(&mut self, time: Duration) {
-        self.plain_step = self.step.and(Some(time));
-        // Recent steps count most.
-        self.step = Some(self.step.map_or(time, |mean| (2 * mean + time) / 3));
     }
 
     pub(crate) fn note_bound(&mut self, started: Duration, tracker: &Tracker<'_>) {
@@ -88,7 +82,7 @@ impl Timing {
     /// All steps would then be lost.
     pub(crate) fn is_first_bound_urgent(&self, patience: Duration) -> bool {
         let steps = 1.0 + GUESS_MARGIN * self.bound_in_steps;
-        self.bound.is_none() && self.plain_step.is_some_and(|step| step.mul_f64(steps) > patience)
+        self.bound.is_none() && self.step.is_some_and(|step| step.mul_f64(steps) > patience)
     }
 
     /// How many more steps leave time for a bound after them.
@@ -104,16 +98,14 @@ mod tests {
     use super::*;
     use crate::system::helper::GRACE;
 
-    /// After steps of so many milliseconds, where a bound is guessed at five steps.
-    fn after(steps: &[u64]) -> Timing {
-        let mut timing = Timing::new(5.0);
-        steps.iter().for_each(|&step| timing.add_step(Duration::from_millis(step)));
-        timing
+    /// A bound is guessed at five such steps.
+    fn with_steps_of(milliseconds: u64) -> Timing {
+        Timing { step: Some(Duration::from_millis(milliseconds)), ..Timing::new(5.0) }
     }
 
     #[test]
     fn a_long_first_bound_begins_while_twice_its_guess_still_fits() {
-        let (mut timing, twice) = (after(&[200, 200]), Duration::from_secs(2));
+        let (mut timing, twice) = (with_steps_of(200), Duration::from_secs(2));
         assert!(timing.steps_within(twice) > 0 && timing.is_first_bound_urgent(twice));
         assert!(!timing.is_first_bound_urgent(2 * twice) && !timing.is_first_bound_urgent(Duration::MAX));
         timing.bound = Some(Duration::from_secs(1));
@@ -121,9 +113,7 @@ mod tests {
     }
 
     #[test]
-    fn neither_a_short_bound_nor_a_long_set_up_makes_it_urgent() {
-        assert!(!after(&[5, 5]).is_first_bound_urgent(GRACE));
-        assert!(!after(&[900]).is_first_bound_urgent(Duration::from_secs(2)));
-        assert!(!after(&[900, 100]).is_first_bound_urgent(Duration::from_secs(2)));
+    fn a_short_first_bound_can_wait_for_the_time_limit() {
+        assert!(!with_steps_of(5).is_first_bound_urgent(GRACE));
     }
 }

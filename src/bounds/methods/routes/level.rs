@@ -184,18 +184,22 @@ impl Level {
         others
     }
 
-    fn new_spectrum(&self, n: usize, engine: &Engine, parallel: bool) -> Result<Spectrum> {
+    /// Whether its next step is the first with a Y.
+    pub(super) fn awaits_spectrum(&self) -> bool {
+        self.steps == self.habit.first_spectral_step
+    }
+
+    pub(super) fn add_spectrum(&mut self, n: usize, engine: &Engine, parallel: bool) -> Result<()> {
         let entry =
             |at: usize| (f64::from(self.metric.distance(n, at / n, at % n)) / self.mean_distance) as f32;
         let mut engine = engine.single();
         engine.share_work(threads::halves(parallel));
-        Spectrum::new((0..n * n).map(entry).collect(), self.mean_distance, engine)
+        let spectrum = Spectrum::new((0..n * n).map(entry).collect(), self.mean_distance, engine)?;
+        (self.spectrum, self.smoother) = (Some(spectrum), None);
+        Ok(())
     }
 
-    pub(super) fn step(&mut self, network: &Network, engine: &Engine, parallel: bool) -> Result<()> {
-        if self.steps == self.habit.first_spectral_step {
-            (self.spectrum, self.smoother) = (Some(self.new_spectrum(network.n, engine, parallel)?), None);
-        }
+    pub(super) fn step(&mut self, network: &Network, parallel: bool) -> Result<()> {
         if self.paces.follow(self.steps, network, &self.flows, [&self.distances, &self.prices]) {
             self.smoother = None;
         }

@@ -144,14 +144,24 @@ impl Routes {
         context.parallel && self.network.n >= LEAST_PARALLEL_ORDER
     }
 
+    /// Comes before each step. It is not timed with it, because it takes as long as several and is seldom due.
+    fn add_spectra(&mut self, context: &Context) -> Result<()> {
+        let (n, parallel) = (self.network.n, self.is_parallel(context));
+        let mut due: Vec<_> = self.levels.iter_mut().filter(|level| level.awaits_spectrum()).collect();
+        if due.is_empty() {
+            return Ok(());
+        }
+        threads::in_pool(parallel, || {
+            threads::share_out(parallel, &mut due, |level| level.add_spectrum(n, &context.engine, parallel))
+        })
+    }
+
     fn step(&mut self, context: &Context) -> Result<()> {
         let parallel = self.is_parallel(context);
         let Self { network, levels, placement, .. } = self;
         self.steps += 1;
         threads::in_pool(parallel, || {
-            threads::share_out(parallel, &mut *levels, |level| {
-                level.step(network, &context.engine, parallel)
-            })?;
+            threads::share_out(parallel, &mut *levels, |level| level.step(network, parallel))?;
             placement.as_mut().map_or(Ok(()), |placement| placement.step(levels, network, parallel))
         })
     }
@@ -254,6 +264,7 @@ impl Climber for Routes {
         let end = self.steps.saturating_add(steps);
         let mut due = self.steps + self.period();
         while tracker.proceed() {
+            self.add_spectra(context)?;
             let started = tracker.elapsed();
             self.step(context)?;
             let affordable = self.timing.note_step(started, tracker);
