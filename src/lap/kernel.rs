@@ -68,6 +68,23 @@ pub(crate) struct Priced {
     pub(crate) magnitude: f64,
 }
 
+impl Priced {
+    /// For any column duals of square costs, each row's being the highest that is feasible. `None` unless all are finite.
+    pub(crate) fn of(duals: &[f64], costs: &[f64]) -> Option<Self> {
+        let mut priced = Self::default();
+        for (row, &own) in costs.chunks_exact(duals.len()).zip(duals) {
+            priced.add(vectorized!(|simd| simd.first_lane(least_difference(simd, row, duals))), own);
+        }
+        priced.magnitude.is_finite().then_some(priced)
+    }
+
+    #[inline(always)]
+    fn add(&mut self, of_row: f64, of_column: f64) {
+        self.value += of_row + of_column;
+        self.magnitude += of_row.abs() + of_column.abs();
+    }
+}
+
 impl Kernel {
     /// The column duals for [`solve_warm`](Self::solve_warm), to be overwritten.
     pub(crate) fn start(&mut self, cols: usize) -> &mut [f64] {
@@ -175,8 +192,7 @@ fn price<S: InstructionSet>(simd: S, v: &[f64], costs: &mut [f64]) -> Priced {
         for (c, v) in rest.iter_mut().zip(v_rest) {
             *c = *c - v - u;
         }
-        priced.value += u + own;
-        priced.magnitude += u.abs() + own.abs();
+        priced.add(u, *own);
     }
     priced
 }
@@ -221,6 +237,22 @@ impl State {
 mod tests {
     use super::*;
     use crate::backends::{compiled_for, for_each_set};
+
+    #[test]
+    fn any_duals_price_below_the_optimum_and_the_solver_s_meet_it() {
+        let mut rng = fastrand::Rng::with_seed(2);
+        for n in 1..40 {
+            let mut draw = |count| (0..count).map(|_| f64::from(rng.i32(-99..99))).collect::<Vec<f64>>();
+            let (costs, mut duals) = (draw(n * n), draw(n));
+            let mut kernel = Kernel::default();
+            kernel.solve(&costs, n, n).unwrap();
+            let optimum: f64 = kernel.assignment().iter().enumerate().map(|(i, j)| costs[i * n + j]).sum();
+            assert_eq!(Priced::of(kernel.duals(), &costs).unwrap().value, optimum);
+            assert!(Priced::of(&duals, &costs).unwrap().value <= optimum);
+            duals[n / 2] = f64::NAN;
+            assert!(Priced::of(&duals, &costs).is_none());
+        }
+    }
 
     /// Feasible duals that sum to the assignment's cost prove it optimal.
     #[test]

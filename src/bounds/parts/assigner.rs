@@ -54,10 +54,17 @@ impl Assigner {
         guess: impl FnOnce(&mut [f64]),
         pool: &mut Pool,
     ) -> Result<Assigned> {
+        self.balance(&costs, guess);
+        self.solve_from(costs, |_| {}, pool)
+    }
+
+    /// Makes nearly optimal column duals of a rough guess, and leaves them for [`solve_from`](Self::solve_from).
+    #[inline]
+    pub(crate) fn balance(&mut self, costs: &Square, guess: impl FnOnce(&mut [f64])) -> &[f64] {
         let duals = self.kernel.start(costs.order());
         guess(duals);
         self.balancer.improve(costs.entries(), duals);
-        self.solve_from(costs, |_| {}, pool)
+        duals
     }
 
     /// Optimal duals of the rows and of the columns. `average` may take means over the columns that a symmetry of

@@ -9,8 +9,6 @@ use crate::Result;
 const STEPS_PER_BOUND: f64 = 10.0;
 /// What the time of a step is multiplied by, so that the last one ends within the limit.
 const TIME_MARGIN: f64 = 1.15;
-/// A bound may take so many times its guess, because the time of its LAP depends on the data.
-const GUESS_MARGIN: f64 = 3.0;
 
 pub(crate) trait Climber {
     /// Takes so many steps and goes on to its next bound, unless the tracker stops it first. It offers its bounds to
@@ -78,42 +76,10 @@ impl Timing {
         self.bound = Some(tracker.elapsed() - started);
     }
 
-    /// Whether a first bound that waited for another step might outlast the caller's [patience](Tracker::patience).
-    /// All steps would then be lost.
-    pub(crate) fn is_first_bound_urgent(&self, patience: Duration) -> bool {
-        let steps = 1.0 + GUESS_MARGIN * self.bound_in_steps;
-        self.bound.is_none() && self.step.is_some_and(|step| step.mul_f64(steps) > patience)
-    }
-
     /// How many more steps leave time for a bound after them.
     pub(crate) fn steps_within(&self, time: Duration) -> usize {
         let step = self.step.unwrap_or_default().as_secs_f64();
         let bound = self.bound.map_or(self.bound_in_steps * step, |bound| bound.as_secs_f64());
         ((time.as_secs_f64() - TIME_MARGIN * (step + bound)) / step + 1.0) as usize
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::system::helper::GRACE;
-
-    /// A bound is guessed at five such steps.
-    fn with_steps_of(milliseconds: u64) -> Timing {
-        Timing { step: Some(Duration::from_millis(milliseconds)), ..Timing::new(5.0) }
-    }
-
-    #[test]
-    fn a_long_first_bound_begins_while_twice_its_guess_still_fits() {
-        let (mut timing, twice) = (with_steps_of(200), Duration::from_secs(2));
-        assert!(timing.steps_within(twice) > 0 && timing.is_first_bound_urgent(twice));
-        assert!(!timing.is_first_bound_urgent(2 * twice) && !timing.is_first_bound_urgent(Duration::MAX));
-        timing.bound = Some(Duration::from_secs(1));
-        assert!(!timing.is_first_bound_urgent(twice), "it has been timed");
-    }
-
-    #[test]
-    fn a_short_first_bound_can_wait_for_the_time_limit() {
-        assert!(!with_steps_of(5).is_first_bound_urgent(GRACE));
     }
 }

@@ -8,7 +8,6 @@ use super::Outcome;
 use crate::bounds::Method;
 use crate::problem::{Pool, Units};
 use crate::system::clock::Clock;
-use crate::system::helper::GRACE;
 
 /// Why a method ended.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -106,8 +105,6 @@ impl From<Outcome> for Report {
 pub(crate) struct Tracker<'a> {
     watch: Watch<'a>,
     iteration_limit: usize,
-    /// When the caller's own time ends, which may be after the time limit of a turn.
-    deadline: Option<Duration>,
     report: Report,
     /// The least working cost of a permutation that it has been told of.
     least_cost: f64,
@@ -119,8 +116,7 @@ impl<'a> Tracker<'a> {
     /// For a method that starts from this bound, and has this limit of its own.
     pub(crate) fn new(watch: Watch<'a>, start: Outcome, default_iterations: usize) -> Self {
         let iteration_limit = watch.limits.iterations.unwrap_or(default_iterations);
-        let (deadline, report) = (watch.limits.time, start.into());
-        Self { watch, iteration_limit, deadline, report, least_cost: f64::INFINITY, turn: None }
+        Self { watch, iteration_limit, report: start.into(), least_cost: f64::INFINITY, turn: None }
     }
 
     pub(crate) fn iterations(&self) -> usize {
@@ -142,11 +138,6 @@ impl<'a> Tracker<'a> {
 
     pub(crate) fn time_left(&self) -> Duration {
         self.watch.limits.time.map_or(Duration::MAX, |limit| limit.saturating_sub(self.elapsed()))
-    }
-
-    /// How much longer the caller waits for a bound.
-    pub(crate) fn patience(&self) -> Duration {
-        self.deadline.map_or(Duration::MAX, |end| end.saturating_add(GRACE).saturating_sub(self.elapsed()))
     }
 
     /// Ends the method now, because its next iteration would pass the time limit.
@@ -270,9 +261,9 @@ impl Tracker<'_> {
         self.turn.map(|(_, highest)| highest).filter(|highest| highest.is_finite())
     }
 
-    /// Replaces the time limit, also if that has been reached. The caller takes late bounds until the deadline.
-    pub(crate) fn set_time_limit(&mut self, limit: Duration, deadline: Duration) {
-        (self.watch.limits.time, self.deadline) = (Some(limit), Some(deadline));
+    /// Replaces the time limit, also if that has been reached.
+    pub(crate) fn set_time_limit(&mut self, limit: Duration) {
+        self.watch.limits.time = Some(limit);
         if self.report.stop == Stop::TimeLimit {
             self.report.stop = Stop::Finished;
         }

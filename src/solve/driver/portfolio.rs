@@ -211,9 +211,7 @@ impl<'a> TopBound<'a> {
                 Some(Race::new(&mut Methods::default(), source, watch, self.untimed_horizon, context)?);
         }
         let Some(race) = &mut self.race else { return Ok((0.0, None)) };
-        if let Some((limit, deadline)) = time.zip(search.options.time_limit) {
-            race.set_time_limit(limit, deadline);
-        }
+        time.into_iter().for_each(|limit| race.set_time_limit(limit));
         let mut done = 0.0;
         search.raise_all(race.best().estimate.safe);
         while !is_first && let Some(turn) = race.take_turn(context)? {

@@ -128,9 +128,9 @@ impl<'a> Race<'a> {
         self.tracker.best()
     }
 
-    /// Moves the time limit, on the clock of its watch. The caller takes late bounds until the deadline.
-    pub(crate) fn set_time_limit(&mut self, limit: Duration, deadline: Duration) {
-        self.tracker.set_time_limit(limit, deadline);
+    /// Moves the time limit, on the clock of its watch.
+    pub(crate) fn set_time_limit(&mut self, limit: Duration) {
+        self.tracker.set_time_limit(limit);
     }
 
     /// The work of the turn that is due. `None` if there is no more to gain.

@@ -32,6 +32,7 @@ mod spectrum;
 mod table;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use level::Level;
 use metrics::Metrics;
@@ -42,10 +43,12 @@ use super::lifted::work::block_work;
 use crate::Result;
 use crate::bounds::parts::{Approximate, Assigner, Climber, Context, Estimate, Evidence, Outcome, Report};
 use crate::bounds::parts::{Timing, Tracker, Watch, climb_alone};
+use crate::lap::Priced;
 use crate::problem::{Factor, Instance, inverse};
 use crate::proof::Linearized;
 use crate::proof::multipliers::{Form, Metric, Multipliers, Routed};
 use crate::proof::routed::Checker;
+use crate::system::helper::LONG_ORDER;
 use crate::system::{memory, threads};
 
 /// Without a time limit.
@@ -176,7 +179,10 @@ impl Routes {
     }
 
     /// Checks the [proof](Self::proof).
-    fn bound(&mut self, context: &mut Context) -> Result<Outcome> {
+    ///
+    /// The time of its LAP depends on the data, and a caller with a time limit may stop waiting during it. So that
+    /// caller first hears of the bound that the LAP's starting duals give, which is a little weaker.
+    fn bound(&mut self, tracker: &mut Tracker<'_>, context: &mut Context) -> Result<Outcome> {
         let parallel = self.is_parallel(context);
         let proof = threads::in_pool(parallel, || self.proof(parallel))?;
         let Self { instance, checker, .. } = self;
@@ -186,25 +192,31 @@ impl Routes {
         let mut costs = context.pool.copy_of(&instance.c);
         costs.add(&linear);
         drop(linear);
-        let mut linear = self.lap.solve_from_rough(costs, |_| {}, &mut context.pool)?;
+
+        let error = error + instance.outline.rounding.allowance(constant.abs());
+        let estimate_with =
+            |priced| Estimate::sum(&instance.outline, Approximate { value: constant, error }, priced, 0.0);
+        let evidence = context.keeps_evidence.then(|| -> Arc<dyn Evidence> {
+            let (is_exchanged, form) = (self.is_exchanged, Form::Routed(proof));
+            Arc::new(Multipliers { is_exchanged, form, ..Multipliers::default() })
+        });
+
+        let duals = self.lap.balance(&costs, |_| {});
+        let may_be_left = tracker.time_left() < Duration::MAX && instance.n() >= LONG_ORDER;
+        if may_be_left && let Some(priced) = Priced::of(duals, costs.entries()) {
+            let early = Outcome::new(estimate_with(priced), tracker.best().assignment.clone(), None);
+            tracker.offer(Outcome { evidence: evidence.clone(), ..early }, &mut context.pool);
+            tracker.announce();
+        }
+
+        let mut linear = self.lap.solve_from(costs, |_| {}, &mut context.pool)?;
         if self.is_exchanged {
             linear.assignment = inverse(&linear.assignment);
             linear.reduced_costs.transpose();
         }
-        let error = error + instance.outline.rounding.allowance(constant.abs());
-        let estimate =
-            Estimate::sum(&instance.outline, Approximate { value: constant, error }, linear.priced, 0.0);
+        let estimate = estimate_with(linear.priced);
         self.history.push((self.steps, estimate.value - by_rounding));
-        let mut outcome = linear.with(estimate);
-        if context.keeps_evidence {
-            let form = Form::Routed(proof);
-            outcome.evidence = Some(Arc::new(Multipliers {
-                is_exchanged: self.is_exchanged,
-                form,
-                ..Multipliers::default()
-            }));
-        }
-        Ok(outcome)
+        Ok(Outcome { evidence, ..linear.with(estimate) })
     }
 
     /// The steps from the last bound to the next.
@@ -268,19 +280,14 @@ impl Climber for Routes {
             let started = tracker.elapsed();
             self.step(context)?;
             let affordable = self.timing.note_step(started, tracker);
-            let is_urgent = self.timing.is_first_bound_urgent(tracker.patience());
             if (self.steps >= due && affordable > self.timing.period())
-                || is_urgent
                 || tracker.is_last()
                 || self.levels.is_empty()
             {
                 let started = tracker.elapsed();
-                let outcome = self.bound(context)?;
+                let outcome = self.bound(tracker, context)?;
                 tracker.offer(outcome, &mut context.pool);
                 self.timing.note_bound(started, tracker);
-                if is_urgent && self.timing.steps_within(tracker.time_left()) == 0 {
-                    tracker.run_out_of_time();
-                }
                 if self.has_converged() && !tracker.is_last() {
                     return Ok(None);
                 }
