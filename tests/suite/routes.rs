@@ -1,13 +1,15 @@
 //! `routes`: safe on every kind of metric, strong without a hint, and the same on every backend.
 
 use std::io::Cursor;
+use std::ops::ControlFlow::Continue;
+use std::time::Duration;
 
 use fastrand::Rng;
 use qapbound::backends::Native;
 use qapbound::distances::Topology;
 use qapbound::{
-    Dense, Matrix, Method, Node, Options, OwnedMatrix, Problem, Proof, SolveOptions, Solver, Status,
-    Workspace,
+    Dense, Matrix, Method, Node, Options, OwnedMatrix, Problem, Progress, Proof, SolveOptions, Solver,
+    Status, Workspace,
 };
 
 use crate::cases::{Case, shuffled, workspaces, workspaces_in_both_precisions};
@@ -157,10 +159,31 @@ fn backends_and_threads_agree_far_above_glb_on_a_line_and_on_one_with_faults() {
 #[test]
 fn best_finds_it_among_its_rivals() {
     let problem = Problem::new(&mesh(&[6, 50]), &Topology::line(300).unwrap()).unwrap();
-    let options =
-        Options::new(Method::Best).time_limit(std::time::Duration::from_secs(3600)).max_iterations(300);
+    let options = Options::new(Method::Best).time_limit(Duration::from_secs(3600)).max_iterations(300);
     let mut workspace = Workspace::new(Native);
     let glb = workspace.bound(&problem, Method::Glb).unwrap().value();
     let best = workspace.bound(&problem, options).unwrap();
     assert!(best.method() == Method::Routes && best.value() > 1.5 * glb, "{} and {glb}", best.value());
+}
+
+/// A caller that stops waiting during the LAP keeps that bound.
+#[test]
+fn under_a_time_limit_a_nearly_final_bound_is_heard_of_before_the_lap() {
+    let flows = renumbered(&mesh(&[14, 15]), &mut Rng::with_seed(3));
+    let line = whole(&Topology::line(210).unwrap());
+    for (a, b) in [(&flows, &line), (&line, &flows)] {
+        let problem = Problem::new(a, b).unwrap();
+        let options = Options::new(Method::Routes).max_iterations(60);
+        let (mut workspace, mut seen) = (Workspace::new(Native), Vec::new());
+        let untimed = workspace.bound(&problem, options).unwrap().clone();
+        let observer = |progress: &Progress| {
+            seen.extend((progress.iterations == 60).then_some(progress.value));
+            Continue(())
+        };
+        let timed = options.time_limit(Duration::from_secs(3600));
+        let bound = workspace.bound_observed(&problem, &Node::root(), timed, observer).unwrap();
+        assert_eq!((bound.value(), bound.permutation()), (untimed.value(), untimed.permutation()));
+        let nearly_final = 0.99 * bound.value()..bound.value();
+        assert!(seen.is_sorted() && seen.iter().any(|value| nearly_final.contains(value)), "{seen:?}");
+    }
 }

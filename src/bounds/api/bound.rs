@@ -125,7 +125,8 @@ impl Bound {
         self.stop
     }
 
-    /// The location of each facility in the bound's own LAP: feasible, but seldom optimal.
+    /// The location of each facility in the bound's own LAP, or in an earlier one if the call ended before that was
+    /// solved. It is feasible, but seldom optimal.
     pub fn permutation(&self) -> &[usize] {
         &self.permutation
     }

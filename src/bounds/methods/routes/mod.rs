@@ -68,6 +68,8 @@ const PAIR_WORK: f64 = 800.0;
 const EDGE_WORK: f64 = 55.0;
 const BOUND_WORK: f64 = 3000.0;
 const BOUND_EDGE_WORK: f64 = 150.0;
+/// Where there is a Y from the first step, a bound takes this much more work times n³ to check it.
+const BOUND_SPECTRUM_WORK: f64 = 6.0;
 /// Finding the metrics and their spectra takes this work times n³.
 const SET_UP_WORK: f64 = 25.0;
 /// Below this order the threads only share the levels.
@@ -126,7 +128,9 @@ impl Routes {
         let placement = Placement::new(&instance.c, &levels, &network, context.engine.single());
 
         let (pairs, flows) = ((n * n) as f64, (n * network.edges.len()) as f64);
-        let of_bound = BOUND_WORK * pairs + BOUND_EDGE_WORK * flows + block_work(n);
+        let has_spectrum = levels.iter().any(Level::awaits_spectrum);
+        let of_spectrum = if has_spectrum { BOUND_SPECTRUM_WORK * pairs * n as f64 } else { 0.0 };
+        let of_bound = BOUND_WORK * pairs + BOUND_EDGE_WORK * flows + block_work(n) + of_spectrum;
         let bound_in_steps = of_bound / (PAIR_WORK * pairs + EDGE_WORK * flows);
         Ok(Self {
             instance,
