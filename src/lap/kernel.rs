@@ -239,7 +239,7 @@ mod tests {
     use crate::backends::{compiled_for, for_each_set};
 
     #[test]
-    fn any_duals_price_below_the_optimum_and_the_solver_s_meet_it() {
+    fn no_duals_price_above_the_optimum_and_optimal_ones_meet_it() {
         let mut rng = fastrand::Rng::with_seed(2);
         for n in 1..40 {
             let mut draw = |count| (0..count).map(|_| f64::from(rng.i32(-99..99))).collect::<Vec<f64>>();

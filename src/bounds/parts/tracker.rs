@@ -140,6 +140,10 @@ impl<'a> Tracker<'a> {
         self.watch.limits.time.map_or(Duration::MAX, |limit| limit.saturating_sub(self.elapsed()))
     }
 
+    pub(crate) fn is_timed(&self) -> bool {
+        self.time_left() < Duration::MAX
+    }
+
     /// Ends the method now, because its next iteration would pass the time limit.
     pub(crate) fn run_out_of_time(&mut self) {
         self.watch.limits.time = Some(Duration::ZERO);

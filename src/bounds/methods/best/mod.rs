@@ -103,7 +103,7 @@ impl<'a> Race<'a> {
         }
         let limits = outlier_limits(&instance);
         self.instance = instance.without_outliers(limits);
-        if self.is_timed() {
+        if self.tracker.is_timed() {
             self.speed = Speed::measured(self.tracker.time_left(), self.instance.n(), context)?;
             self.least_step =
                 self.tracker.time_left().as_secs_f64() / self.tracker.iterations_left().max(1) as f64;
@@ -173,13 +173,9 @@ impl<'a> Race<'a> {
         }))
     }
 
-    fn is_timed(&self) -> bool {
-        self.tracker.time_left() < Duration::MAX
-    }
-
     fn work_left(&self) -> f64 {
         let by_iterations = self.least_step * self.tracker.iterations_left() as f64;
-        if self.is_timed() {
+        if self.tracker.is_timed() {
             self.tracker.time_left().as_secs_f64().min(by_iterations)
         } else {
             f64::INFINITY
@@ -194,8 +190,11 @@ impl<'a> Race<'a> {
     /// Enters the strong relaxations in its place.
     fn explore(&mut self, slot: Slot, context: &mut Context) -> Result<f64> {
         self.drop_rival(slot);
-        let seconds =
-            if self.is_timed() { self.tracker.time_left().as_secs_f64() } else { self.untimed_seconds };
+        let seconds = if self.tracker.is_timed() {
+            self.tracker.time_left().as_secs_f64()
+        } else {
+            self.untimed_seconds
+        };
         let field = rival::strong_field(&self.instance, (self.speed.budget(seconds), self.speed), context)?;
         if field.iter().any(|(rival, promise)| *promise > UNLIKELY && rival.step_seconds < self.least_step) {
             // Iterations are scarcer than time, and one of a strong relaxation is worth many of another method.
@@ -231,7 +230,7 @@ impl<'a> Race<'a> {
 
     /// Gives a rival that is running its turn, which began at this time.
     fn climb(&mut self, started: Duration, slot: Slot, context: &mut Context) -> Result<f64> {
-        let (is_timed, least_step) = (self.is_timed(), self.least_step);
+        let (is_timed, least_step) = (self.tracker.is_timed(), self.least_step);
         let Self { tracker, rivals, instance, .. } = self;
         let Rival { method, state: State::Climbing(climber), step_seconds, has_a_bound, .. } =
             rivals.contender(slot)

@@ -32,7 +32,6 @@ mod spectrum;
 mod table;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use level::Level;
 use metrics::Metrics;
@@ -206,7 +205,7 @@ impl Routes {
         });
 
         let duals = self.lap.balance(&costs, |_| {});
-        let may_be_left = tracker.time_left() < Duration::MAX && instance.n() >= LONG_ORDER;
+        let may_be_left = tracker.is_timed() && instance.n() >= LONG_ORDER;
         if may_be_left && let Some(priced) = Priced::of(duals, costs.entries()) {
             let early = Outcome::new(estimate_with(priced), tracker.best().assignment.clone(), None);
             tracker.offer(Outcome { evidence: evidence.clone(), ..early }, &mut context.pool);
