@@ -2,7 +2,6 @@
 
 use fastrand::Rng;
 use qapbound::distances::{Topology, shortest_paths, shortest_paths_along};
-use qapbound::io::{Distances, Flows, Reader, Source};
 use qapbound::{Dense, Error, Matrix, OwnedMatrix, Problem};
 
 #[test]
@@ -73,8 +72,11 @@ fn shortest_paths_agree_with_floyd_and_warshall() {
     assert!(matches!(shortest_paths_along(2, ring(1.0)), Err(Error::Shape(_))));
 }
 
+#[cfg(feature = "formats")]
 #[test]
 fn a_list_keeps_its_shortest_edges_and_names_its_gaps() {
+    use qapbound::io::{Distances, Flows, Reader, Source};
+
     let read = |text: &'static str, undirected: bool| {
         let graph = Distances::PathsOfPairs(Source::new(text.as_bytes()));
         let loaded =
