@@ -150,7 +150,14 @@ fn a_checkpoint_of_version_1_opens_whole() {
         .problem;
     let node = Node::root().forbid(0, 1);
     let mut checkpoint = Checkpoint::from_bytes(stored, &problem, &node).unwrap();
-    assert!(checkpoint.subtrees().len() > 1 && checkpoint.to_bytes() == stored);
+    assert!(checkpoint.subtrees().len() > 1);
+    // It is written back as version 2, so only the first line and the checksum on the last may differ.
+    let written = checkpoint.to_bytes();
+    let [old, new] =
+        [&stored[..], &written].map(|bytes| std::str::from_utf8(bytes).unwrap().lines().collect::<Vec<_>>());
+    assert_eq!((old[0], new[0]), ("qapbound checkpoint 1", "qapbound checkpoint 2"));
+    assert_eq!(old[1..old.len() - 1], new[1..new.len() - 1]);
+    assert_eq!(Checkpoint::from_bytes(&written, &problem, &node).unwrap(), checkpoint);
     let expected = Solver::new(Native).solve_node(&problem, &node, &SolveOptions::new()).unwrap();
     let resumed = resume(&problem, &mut checkpoint, &SolveOptions::new());
     assert_eq!((resumed.status(), resumed.cost()), (Status::Optimal, expected.cost()));

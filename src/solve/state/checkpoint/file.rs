@@ -9,8 +9,8 @@ use crate::solve::state::part::Part;
 use crate::solve::state::solution::Subtree;
 use crate::{Error, Node, Problem, Result};
 
-/// Version 2 adds blocks of pairs and the searches of terms. A file that needs neither is written as version 1.
-const VERSIONS: [u32; 2] = [1, 2];
+/// The format version that is written. Version 1, which is still read, lacks blocks of pairs and the searches of terms.
+const FILE_VERSION: u32 = 2;
 const MAGIC: &str = "qapbound checkpoint ";
 const TERM: &str = "term";
 const END: &str = "end ";
@@ -28,39 +28,32 @@ fn damaged(cause: impl std::fmt::Display) -> Error {
 impl Checkpoint {
     /// The contents of a checkpoint file, as the command writes it.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (mut lines, has_blocks) = self.lines();
+        let mut lines = self.lines();
         for term in &self.terms {
             lines.push(TERM.into());
-            lines.extend(term.lines().0);
+            lines.extend(term.lines());
         }
-        let version = VERSIONS[usize::from(has_blocks || !self.terms.is_empty())];
-        let mut text = format!("{MAGIC}{version}\n{}\n", lines.join("\n"));
+        let mut text = format!("{MAGIC}{FILE_VERSION}\n{}\n", lines.join("\n"));
         text += &format!("{END}{}\n", hash(text.bytes()));
         text.into_bytes()
     }
 
-    /// Those of its own search, and whether they have blocks.
-    fn lines(&self) -> (Vec<String>, bool) {
-        let mut has_blocks = false;
-        let mut pairs = |node: &Node| {
-            let written = pairs::write(node);
-            has_blocks |= pairs::has_blocks(&written);
-            written
-        };
+    /// The lines that describe this checkpoint's own search, without the searches of its terms.
+    fn lines(&self) -> Vec<String> {
         let locations: String =
             self.permutation.iter().map(|location| format!(" {}", location + 1)).collect();
         let closed = self.closed.unwrap_or(f64::INFINITY);
         let mut lines = vec![
             format!("problem {}", self.fingerprint),
-            format!("root{}", pairs(&self.root)),
+            format!("root{}", pairs::write(&self.root)),
             format!("state {} {} {} {closed:?}", self.nodes, self.has_begun, self.certified),
             format!("best{locations}"),
         ];
-        lines.extend(self.taken.iter().map(|node| format!("taken{}", pairs(node))));
+        lines.extend(self.taken.iter().map(|node| format!("taken{}", pairs::write(node))));
         lines.extend(self.parts.iter().map(|part| {
-            format!("open {:?} {:?}{}", part.subtree.lower, part.share, pairs(&part.subtree.node))
+            format!("open {:?} {:?}{}", part.subtree.lower, part.share, pairs::write(&part.subtree.node))
         }));
-        (lines, has_blocks)
+        lines
     }
 
     /// Reads a checkpoint file of a search of this node.
@@ -75,8 +68,8 @@ impl Checkpoint {
             .strip_prefix(MAGIC)
             .ok_or_else(|| Error::Checkpoint("it is not a checkpoint file".into()))?;
         let version = version.lines().next().unwrap_or_default();
-        if VERSIONS.iter().all(|known| version != known.to_string()) {
-            return Err(unknown_version(&version.chars().take(20).collect::<String>(), VERSIONS[1]));
+        if (1..=FILE_VERSION).all(|known| version != known.to_string()) {
+            return Err(unknown_version(&version.chars().take(20).collect::<String>(), FILE_VERSION));
         }
         let (body, sum) = text.rsplit_once(END).ok_or_else(|| damaged("its end is missing"))?;
         if sum != hash(body.bytes()) {

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use crate::Node;
 use crate::system::memory;
 
-/// Fewer pairs are written one by one, as version 1 of the file has them.
+/// The fewest pairs that are written as a block. Fewer are written one by one.
 const LEAST_BLOCK: usize = 64;
 
 /// Each word with a space before it.
@@ -26,8 +26,8 @@ pub(super) fn write(node: &Node) -> String {
     text
 }
 
-pub(super) fn has_blocks(written: &str) -> bool {
-    written.contains([',', '-'])
+fn is_block(word: &str) -> bool {
+    word.contains([',', '-'])
 }
 
 fn list(indices: &[usize]) -> String {
@@ -63,7 +63,7 @@ impl NodeReader {
                 continue;
             }
             let (facilities, locations) = word.split_once('!')?;
-            if !has_blocks(word) {
+            if !is_block(word) {
                 node.push_forbidden(read_index(facilities)?, read_index(locations)?);
                 continue;
             }
