@@ -6,10 +6,10 @@
 //! Under symmetries one child stands for all pairs in its orbit, and the children after it forbid
 //! those pairs: the orbital branching of Ostrowski, Linderoth, Rossi and Smriglio (2011).
 
-use super::path::Open;
+use super::children::Branches;
 use super::symmetry;
 use crate::problem::{Factor, Square};
-use crate::solve::bounding::{CheapBounds, Child, Job, LoadedNode, Model, Monitor, TRIAL_ROUNDS};
+use crate::solve::bounding::{CheapBounds, Job, LoadedNode, Model, Monitor, TRIAL_ROUNDS};
 use crate::{Node, Problem, Result};
 
 /// A subtree's work grows about as this power of its gap.
@@ -21,96 +21,6 @@ const LEAST_GUIDED_WORK: f64 = 0.05;
 /// The work below a line falls as this power of what the line saves a strong relaxation. So its children decide
 /// only between near equals.
 const SAVING_EXPONENT: i32 = 20;
-
-/// The children of a node.
-#[derive(Debug, Default)]
-pub(crate) struct Branches {
-    /// The most promising last.
-    pub(crate) waiting: Vec<Child>,
-    excluded: Vec<(usize, usize)>,
-    /// The pairs of the children that wait no more.
-    passed: Vec<(usize, usize)>,
-}
-
-impl Branches {
-    pub(crate) fn clear(&mut self) {
-        self.waiting.clear();
-        self.excluded.clear();
-        self.passed.clear();
-    }
-
-    /// Takes out the most promising child.
-    pub(crate) fn pop(&mut self) -> Option<Child> {
-        self.waiting.pop().inspect(|child| self.passed.push(child.pair))
-    }
-
-    /// Orders the waiting children of one line, and drops those above `threshold`. `exclude(child, list)`
-    /// adds the pairs that a child stands for, if there are any besides its own.
-    pub(crate) fn arrange(
-        &mut self,
-        threshold: f64,
-        mut exclude: impl FnMut(Child, &mut Vec<(usize, usize)>),
-    ) {
-        self.waiting.sort_unstable_by(|x, y| y.lower.total_cmp(&x.lower));
-        let closed = self.waiting.partition_point(|child| child.lower > threshold);
-        for child in self.waiting.drain(..closed) {
-            self.passed.push(child.pair);
-            exclude(child, &mut self.excluded);
-        }
-        for child in self.waiting.iter_mut().rev() {
-            child.excluded = self.excluded.len();
-            exclude(*child, &mut self.excluded);
-        }
-    }
-
-    /// Adds pairs for all later children to forbid.
-    pub(crate) fn exclude(&mut self, pairs: impl Iterator<Item = (usize, usize)>) {
-        self.excluded.extend(pairs);
-    }
-
-    /// Adds a child that comes after all so far.
-    pub(crate) fn append(&mut self, child: Child) {
-        self.waiting.insert(0, Child { excluded: self.excluded.len(), ..child });
-    }
-
-    pub(crate) fn excluded_by(&self, child: Child) -> &[(usize, usize)] {
-        &self.excluded[..child.excluded]
-    }
-
-    /// Turns the parent's node into the child's.
-    pub(crate) fn descend(&self, node: &mut Node, child: Child) {
-        node.push_fixed(child.pair.0, child.pair.1);
-        self.excluded_by(child).iter().for_each(|&(i, j)| node.push_forbidden(i, j));
-    }
-
-    /// Nodes that cover the waiting children of `parent`, the most promising last.
-    ///
-    /// Each child is a copy of all that it forbids, so only as many are listed as `room` has pairs for. One more
-    /// node stands for the others: the parent without the children before them. The first child is always listed, or
-    /// that node might be the parent again.
-    pub(crate) fn open(&self, parent: &Node, room: &mut usize) -> Vec<Open> {
-        let mut open = Vec::new();
-        let mut rest = &self.waiting[..];
-        while let [others @ .., child] = rest {
-            let pairs = parent.forbidden().len() + child.excluded;
-            if pairs > *room && !others.is_empty() && !open.is_empty() {
-                let mut node = parent.clone();
-                let listed = self.waiting[rest.len()..].iter().map(|listed| &listed.pair);
-                let earlier = self.excluded_by(*child).iter().chain(&self.passed).chain(listed);
-                earlier.for_each(|&(i, j)| node.push_forbidden(i, j));
-                open.push(Open { node, lower: rest.iter().map(|x| x.lower).fold(f64::INFINITY, f64::min) });
-                break;
-            }
-            *room = room.saturating_sub(pairs);
-            let mut node = parent.clone();
-            self.descend(&mut node, *child);
-            open.push(Open { node, lower: child.lower });
-            rest = others;
-        }
-        open.reverse();
-        open
-    }
-}
 
 #[derive(Debug, Clone, Copy)]
 enum Line {

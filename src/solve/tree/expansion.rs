@@ -3,8 +3,11 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::branching::{Brancher, Branches, Choosing, Guide};
-use super::path::{Care, Open, Path, StrongUse, Tree};
+use super::branching::{Brancher, Choosing, Guide};
+use super::children::{Branches, Open};
+use super::interface::{StrongUse, Tree};
+use super::path::Path;
+use super::visit::Care;
 use crate::bounds::parts::raised;
 use crate::bounds::parts::strong::WarmStart;
 use crate::problem::{Frame, Square};

@@ -1,8 +1,10 @@
 //! The tree of the cheap bounds, on as many facilities as locations.
 
-use super::branching::{Brancher, Branches, Choosing};
-use super::path::{Care, StrongUse, Tree, Visit};
+use super::branching::{Brancher, Choosing};
+use super::children::Branches;
+use super::interface::{StrongUse, Tree};
 use super::patience::{Bracket, Patience};
+use super::visit::{Care, Visit};
 use crate::problem::Frame;
 use crate::solve::bounding::{
     CheapBounds, Job, KEPT_ORDER, LoadedNode, Model, Monitor, WARM_ROUNDS, WORK_PER_NODE,

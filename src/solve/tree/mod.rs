@@ -4,18 +4,24 @@
 //! depth first. An [`Expander`] treats one node with a strong relaxation.
 
 mod branching;
+mod children;
 mod expansion;
 mod full;
+mod interface;
 mod narrow;
 mod path;
 mod patience;
 mod size;
 mod subset;
 mod symmetry;
+mod visit;
 
+pub(crate) use children::Open;
 pub(crate) use expansion::{Expander, Expansion};
-pub(crate) use path::{Care, Open, Path, StrongUse, Tree};
+pub(crate) use interface::{StrongUse, Tree};
+pub(crate) use path::Path;
 pub(crate) use size::{Size, Sizer, weight};
+pub(crate) use visit::Care;
 
 use super::bounding::{Model, Monitor};
 use crate::Result;

@@ -4,10 +4,12 @@
 //! `glb` needs only each location's k − 1 nearest free neighbours, and a LAP with k rows. If it is B that
 //! has the empty indices, the two sides change roles.
 
-use super::branching::{Branches, LEAST_CHILD_WORK, firsts, orbit};
-use super::path::{StrongUse, Tree, Visit};
+use super::branching::{LEAST_CHILD_WORK, firsts, orbit};
+use super::children::Branches;
+use super::interface::{StrongUse, Tree};
 use super::patience::{Bracket, Patience};
 use super::symmetry;
+use super::visit::Visit;
 use crate::bounds::parts::raised;
 use crate::lap::Kernel;
 use crate::problem::{Factor, Frame, InUse, Slot, Square};

@@ -1,59 +1,10 @@
 //! Going through a subtree depth first.
 
-use super::branching::Branches;
-use super::patience::Patience;
+use super::children::{Branches, Open};
+use super::interface::Tree;
+use super::visit::{Care, Visit};
 use crate::solve::bounding::Child;
 use crate::{Node, Result};
-
-/// A node that is still open, with its bound.
-#[derive(Debug, Clone)]
-pub(crate) struct Open {
-    pub(crate) node: Node,
-    pub(crate) lower: f64,
-}
-
-/// How much care a node gets.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Care {
-    /// Trial bounds choose the branches near the top.
-    Full,
-    Plain,
-    /// As `Plain`, on a dive that proves nothing.
-    Dive,
-}
-
-/// A node, and where it hangs.
-#[derive(Clone, Copy)]
-pub(crate) struct Visit<'a> {
-    pub(crate) node: &'a Node,
-    /// 0 for the top. Otherwise the parent is the node last visited one step up.
-    pub(crate) depth: usize,
-    /// Which child of its parent it is, and the pairs that it forbids beyond the parent's.
-    pub(crate) child: Option<(Child, &'a [(usize, usize)])>,
-    pub(crate) care: Care,
-    /// Takes the node's bound so far, and applies the limits.
-    pub(crate) poll: &'a dyn Fn(f64),
-}
-
-/// A way to bound nodes and to branch.
-pub(crate) trait Tree: Send {
-    /// Bounds a node, and lists its children in `branches`, which is empty. Returns the work done.
-    fn visit(&mut self, visit: Visit<'_>, branches: &mut Branches) -> Result<usize>;
-
-    fn strong_use(&self) -> StrongUse;
-
-    fn patience(&mut self) -> &mut Patience;
-}
-
-/// What a strong relaxation does for the nodes that are too large to walk.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum StrongUse {
-    /// It bounds them, and helps to choose their children.
-    Guiding,
-    /// It bounds them, and the tree chooses their children.
-    Pruning,
-    None,
-}
 
 /// The nodes from the top down to the current one.
 pub(crate) struct Path {

@@ -3,7 +3,7 @@
 //! Where the entries span too many digits, no bound can tell such a node from the incumbent, and only trying all
 //! its permutations would close it. Every tree tries that for a while, and then gives these nodes up.
 
-use super::path::Care;
+use super::visit::Care;
 use crate::solve::bounding::{Model, Monitor};
 
 /// They are searched for this much work, which tries all permutations of nine or ten facilities, plus as much

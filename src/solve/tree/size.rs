@@ -3,7 +3,9 @@
 use fastrand::Rng;
 
 use super::branching::WORK_EXPONENT;
-use super::path::{Care, Path, Tree};
+use super::interface::Tree;
+use super::path::Path;
+use super::visit::Care;
 use crate::solve::bounding::Monitor;
 use crate::{Node, Result};
 

@@ -3,11 +3,13 @@
 //! The next facility takes each of several locations in turn, and each child bars the earlier children's
 //! locations, and their images under symmetries, to all the others. So no set is searched twice.
 
-use super::branching::{Branches, orbit};
+use super::branching::orbit;
+use super::children::Branches;
+use super::interface::{StrongUse, Tree};
 use super::narrow::NarrowTree;
-use super::path::{StrongUse, Tree, Visit};
 use super::patience::{Bracket, Patience};
 use super::symmetry;
+use super::visit::Visit;
 use crate::Result;
 use crate::bounds::methods::subset::{Choice, Convexified};
 use crate::bounds::parts::raised;
