@@ -15,7 +15,7 @@ use super::search::Search;
 use super::worker::{Choice, Worker};
 use crate::bounds::parts::strong::WarmStart;
 use crate::solve::bounding::Monitor;
-use crate::solve::tree::Open;
+use crate::solve::tree::{Dive, Open, Tally, TreeSize};
 use crate::system::helper::LONG_ORDER;
 use crate::{Cost, Node, Result};
 
@@ -76,30 +76,11 @@ impl Forecast {
     }
 }
 
-#[derive(Debug, Clone, Copy, Default)]
-struct Effort {
-    nodes: f64,
-    seconds: f64,
-}
-
-impl Effort {
-    fn times(self, count: f64) -> Self {
-        Self { nodes: count * self.nodes, seconds: count * self.seconds }
-    }
-}
-
-impl Add for Effort {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self { nodes: self.nodes + other.nodes, seconds: self.seconds + other.seconds }
-    }
-}
-
 /// What a node takes, and the children that it leaves.
 #[derive(Default)]
 struct Sample {
-    effort: Effort,
+    /// The work is in seconds.
+    size: TreeSize,
     children: Vec<Open>,
     warm_start: Option<Arc<dyn WarmStart>>,
 }
@@ -113,7 +94,10 @@ impl Sample {
 struct Diver<'a> {
     search: &'a Search<'a>,
     worker: Worker<'a>,
-    rng: Rng,
+    /// Draws the offsets of the systematic samples.
+    offset_rng: Rng,
+    /// The children that the last step has bounded, and that stay open.
+    open: Vec<Rc<Sample>>,
     /// The nodes near the top come up in many dives.
     known: HashMap<Node, Rc<Sample>>,
     known_bytes: usize,
@@ -125,27 +109,32 @@ pub(super) fn forecast(search: &Search<'_>) -> Result<Forecast> {
     let started = search.budget.elapsed();
     let so_far = || (search.budget.elapsed() - started).as_secs_f64();
     let worker = Worker::new(search, seed)?;
-    let preparation = Effort { nodes: 0.0, seconds: so_far() };
-    let mut diver =
-        Diver { search, worker, rng: Rng::with_seed(seed), known: HashMap::new(), known_bytes: 0 };
+    let preparation = TreeSize { nodes: 0.0, work: so_far() };
+    let mut diver = Diver {
+        search,
+        worker,
+        offset_rng: Rng::with_seed(seed),
+        open: Vec::new(),
+        known: HashMap::new(),
+        known_bytes: 0,
+    };
     let top =
         search.shared.weakest().map(|top| search.open(&top)).filter(|top| top.lower <= search.threshold());
     let top = Rc::new(Sample { children: top.into_iter().collect(), ..Sample::default() });
-    let mut dives: Vec<Effort> = Vec::new();
-    let mut unfinished = Effort::default();
+    let mut dives: Vec<TreeSize> = Vec::new();
+    let mut unfinished = TreeSize::default();
     while dives.len() < DIVES && !search.is_over() {
-        unfinished = preparation + diver.dive(Rc::clone(&top))?;
+        unfinished = preparation + diver.dive(&top)?;
         dives.extend(Some(unfinished).filter(|_| !search.is_over()));
-        if dives.len() >= FEWEST_DIVES && dives.iter().all(|dive| dive.seconds < so_far()) {
+        if dives.len() >= FEWEST_DIVES && dives.iter().all(|dive| dive.work < so_far()) {
             break;
         }
     }
 
     let count = dives.len() as f64;
     let mean = dives.iter().copied().reduce(Add::add).map_or(unfinished, |sum| sum.times(count.recip()));
-    let seconds = mean.seconds.clamp(f64::MIN_POSITIVE, f64::MAX);
-    let variance =
-        dives.iter().map(|dive| (dive.seconds / seconds - 1.0).powi(2)).sum::<f64>() / (count - 1.0);
+    let seconds = mean.work.clamp(f64::MIN_POSITIVE, f64::MAX);
+    let variance = dives.iter().map(|dive| (dive.work / seconds - 1.0).powi(2)).sum::<f64>() / (count - 1.0);
     Ok(Forecast {
         cost: search.shared.best().public_cost()?,
         nodes: mean.nodes.min(f64::MAX),
@@ -156,28 +145,45 @@ pub(super) fn forecast(search: &Search<'_>) -> Result<Forecast> {
     })
 }
 
+impl Dive for Diver<'_> {
+    fn candidates(&self) -> impl Iterator<Item = f64> {
+        self.open.iter().map(|sample| sample.lower())
+    }
+
+    fn descend(&mut self, candidate: usize, tally: &mut Tally) -> Result<()> {
+        let parent = Rc::clone(&self.open[candidate]);
+        self.sample_children(&parent, tally)
+    }
+
+    fn rng(&mut self) -> &mut Rng {
+        &mut self.worker.sizer.rng
+    }
+}
+
 impl Diver<'_> {
-    /// A guess at all below `parent`. A node counts once for each that it was chosen in place of.
-    fn dive(&mut self, mut parent: Rc<Sample>) -> Result<Effort> {
-        let mut total = Effort::default();
-        let mut count = 1.0;
-        while !self.search.is_over() {
-            // Children are listed by their bounds, so evenly spaced ones are of all kinds.
-            let step = (parent.children.len() as f64 / CHILDREN as f64).max(1.0);
-            let offset = self.rng.f64();
-            count *= step;
-            let mut open = Vec::new();
-            for child in
-                (0..CHILDREN).filter_map(|k| parent.children.get(((k as f64 + offset) * step) as usize))
-            {
-                let sample = self.sample(child, parent.warm_start.as_ref())?;
-                total = total + sample.effort.times(count);
-                open.extend(Some(sample).filter(|sample| !sample.children.is_empty()));
-            }
-            let Some((next, chance)) = self.worker.sizer.draw(&open, |sample| sample.lower()) else { break };
-            (parent, count) = (Rc::clone(next), count / chance);
+    /// One dive's estimate of the nodes and the seconds below `top`.
+    fn dive(&mut self, top: &Sample) -> Result<TreeSize> {
+        let mut tally = Tally { size: TreeSize::default(), multiplicity: 1.0 };
+        self.sample_children(top, &mut tally)?;
+        self.run(&mut tally, f64::INFINITY, self.search)?;
+        Ok(tally.size)
+    }
+
+    /// Bounds a systematic sample of the children of `parent`. Those that stay open become the candidates.
+    fn sample_children(&mut self, parent: &Sample, tally: &mut Tally) -> Result<()> {
+        // Children are listed by their bounds, so evenly spaced ones cover the whole range.
+        let stride = (parent.children.len() as f64 / CHILDREN as f64).max(1.0);
+        let offset = self.offset_rng.f64();
+        tally.multiplicity *= stride;
+        self.open.clear();
+        for child in
+            (0..CHILDREN).filter_map(|k| parent.children.get(((k as f64 + offset) * stride) as usize))
+        {
+            let sample = self.sample(child, parent.warm_start.as_ref())?;
+            tally.add(sample.size);
+            self.open.extend(Some(sample).filter(|sample| !sample.children.is_empty()));
         }
-        Ok(total)
+        Ok(())
     }
 
     /// A walk is sampled afresh each time, because its size is itself a guess.
@@ -190,9 +196,9 @@ impl Diver<'_> {
         let started = now();
         if let Choice::Expand(planned) = worker.choose(&open.node)? {
             let expansion = worker.expand_node(*planned, open, parent, &|_| search.poll())?;
-            let effort = Effort { nodes: 1.0, seconds: now() - started };
+            let size = TreeSize { nodes: 1.0, work: now() - started };
             let sample =
-                Rc::new(Sample { effort, children: expansion.children, warm_start: expansion.warm_start });
+                Rc::new(Sample { size, children: expansion.children, warm_start: expansion.warm_start });
             let bytes = sample.warm_start.as_ref().map_or(0, |warm_start| warm_start.bytes());
             if *known_bytes + bytes <= KNOWN_BYTES {
                 *known_bytes += bytes;
@@ -204,6 +210,6 @@ impl Diver<'_> {
         let dives = if search.model.in_use().count() < LONG_ORDER { WALK_DIVES } else { 1 };
         let size = worker.size(&open.node, dives, f64::INFINITY)?;
         let seconds = chosen - started + (now() - chosen) * size.work / size.spent;
-        Ok(Rc::new(Sample { effort: Effort { nodes: size.nodes, seconds }, ..Sample::default() }))
+        Ok(Rc::new(Sample { size: TreeSize { nodes: size.nodes, work: seconds }, ..Sample::default() }))
     }
 }

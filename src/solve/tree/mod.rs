@@ -8,6 +8,7 @@ mod children;
 mod expansion;
 mod full;
 mod interface;
+mod knuth;
 mod narrow;
 mod path;
 mod patience;
@@ -19,8 +20,9 @@ mod visit;
 pub(crate) use children::Open;
 pub(crate) use expansion::{Expander, Expansion};
 pub(crate) use interface::{StrongUse, Tree};
+pub(crate) use knuth::{Dive, Tally, TreeSize, weight};
 pub(crate) use path::Path;
-pub(crate) use size::{Size, Sizer, weight};
+pub(crate) use size::{Size, Sizer};
 pub(crate) use visit::Care;
 
 use super::bounding::{Model, Monitor};

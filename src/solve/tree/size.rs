@@ -1,35 +1,29 @@
-//! Guessing how large a subtree is, from random dives, by Knuth's (1975) method.
+//! The size of a subtree under the cheap bounds, by [Knuth's estimator](super::knuth).
 
 use fastrand::Rng;
 
-use super::branching::WORK_EXPONENT;
 use super::interface::Tree;
+use super::knuth::{Dive, Tally, TreeSize};
 use super::path::Path;
 use super::visit::Care;
 use crate::solve::bounding::Monitor;
 use crate::{Node, Result};
 
-const LEAST_WEIGHT: f64 = 0.02;
-
-/// The work below an open node with this bound, as a guess, where its weakest sibling has about 1.
-pub(crate) fn weight(lower: f64, weakest: f64, threshold: f64) -> f64 {
-    let share = (threshold - lower) / (threshold - weakest);
-    if share > 0.0 { share.min(1.0).powi(WORK_EXPONENT) + LEAST_WEIGHT } else { LEAST_WEIGHT }
-}
-
-/// A guess at a subtree, and the work that went into guessing.
+/// The estimated nodes and work of a subtree.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Size {
     pub(crate) nodes: f64,
     pub(crate) work: f64,
+    /// The work that the dives themselves took.
     pub(crate) spent: f64,
-    /// Whether only rounding keeps its top open.
+    /// Whether only rounding error keeps the subtree's top open.
     pub(crate) is_doubtful: bool,
 }
 
+/// Estimates the sizes of subtrees, for one thread.
 pub(crate) struct Sizer<'a> {
     monitor: &'a dyn Monitor,
-    rng: Rng,
+    pub(crate) rng: Rng,
 }
 
 impl<'a> Sizer<'a> {
@@ -37,49 +31,50 @@ impl<'a> Sizer<'a> {
         Self { monitor, rng: Rng::with_seed(seed) }
     }
 
-    /// A node on a dive counts once for each that it was chosen in place of. The dives end early once the
-    /// work is sure to come out above `limit`.
+    /// The mean of so many dives from `top`. They end early once the work is sure to come out above `limit`.
     pub(crate) fn size(&mut self, tree: &mut dyn Tree, top: &Node, dives: usize, limit: f64) -> Result<Size> {
         let monitor = self.monitor;
-        let poll = |_| monitor.poll();
         let mut path = Path::new(top);
         tree.patience().take_doubt();
-        let top_work = path.extend(tree, None, Care::Dive, &poll)? as f64;
+        let top_work = path.extend(tree, None, Care::Dive, &|_| monitor.poll())? as f64;
         let is_doubtful = tree.patience().take_doubt();
-        let mut size = Size { nodes: 1.0, work: top_work, spent: top_work, is_doubtful };
+        let mut dive = CheapDive { tree, path, monitor, rng: &mut self.rng, spent: top_work };
+        let mut size = TreeSize { nodes: 1.0, work: top_work };
         for _ in 0..dives {
             monitor.poll();
-            path.return_to_top();
-            let mut count = 1.0 / dives as f64;
-            while size.work <= limit && !monitor.is_over() {
-                let Some((&child, chance)) = self.draw(path.children(), |child| child.lower) else { break };
-                count /= chance;
-                let work = path.extend(tree, Some(child), Care::Dive, &poll)? as f64;
-                size.nodes += count;
-                size.work += count * work;
-                size.spent += work;
-            }
+            dive.path.return_to_top();
+            let mut tally = Tally { size, multiplicity: 1.0 / dives as f64 };
+            dive.run(&mut tally, limit, monitor)?;
+            size = tally.size;
         }
-        Ok(size)
+        Ok(Size { nodes: size.nodes, work: size.work, spent: dive.spent, is_doubtful })
+    }
+}
+
+/// A dive whose candidates are the children of the path's deepest node, and whose steps each visit one of them.
+struct CheapDive<'a> {
+    tree: &'a mut dyn Tree,
+    path: Path,
+    monitor: &'a dyn Monitor,
+    rng: &'a mut Rng,
+    /// The work of all visits so far.
+    spent: f64,
+}
+
+impl Dive for CheapDive<'_> {
+    fn candidates(&self) -> impl Iterator<Item = f64> {
+        self.path.children().iter().map(|child| child.lower)
     }
 
-    /// One of the children, more likely if its bound is low, and the chance that it had.
-    pub(crate) fn draw<'c, T>(
-        &mut self,
-        children: &'c [T],
-        lower: impl Fn(&T) -> f64,
-    ) -> Option<(&'c T, f64)> {
-        let weakest = children.iter().map(&lower).reduce(f64::min)?;
-        let threshold = self.monitor.threshold();
-        let weights: Vec<f64> =
-            children.iter().map(|child| weight(lower(child), weakest, threshold)).collect();
-        let total: f64 = weights.iter().sum();
-        let mut rest = self.rng.f64() * total;
-        let chosen = weights.iter().position(|weight| {
-            rest -= weight;
-            rest < 0.0
-        });
-        let chosen = chosen.unwrap_or(children.len() - 1);
-        Some((&children[chosen], weights[chosen] / total))
+    fn descend(&mut self, candidate: usize, tally: &mut Tally) -> Result<()> {
+        let child = self.path.children()[candidate];
+        let work = self.path.extend(self.tree, Some(child), Care::Dive, &|_| self.monitor.poll())? as f64;
+        tally.add(TreeSize { nodes: 1.0, work });
+        self.spent += work;
+        Ok(())
+    }
+
+    fn rng(&mut self) -> &mut Rng {
+        self.rng
     }
 }
