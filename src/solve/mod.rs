@@ -1,6 +1,18 @@
 //! Proven optima, by branch and bound.
 //!
-//! Imports point one way: `driver → tree → bounding`, and `driver → state`.
+//! Imports point one way: `driver → tree → bounding`, and `driver → state`. All four use these words:
+//!
+//! | word | meaning |
+//! |---|---|
+//! | root | the node that the caller asked to solve |
+//! | top | the node at which a search or a subtree starts: the root, or a subtree taken from a checkpoint |
+//! | order | the number of a node's free facilities |
+//! | part | an open subtree with its bound, and its estimated share of the whole search |
+//! | task | a part that a thread is working on |
+//! | true cost, working cost | a cost in the caller's problem, and in its levelled and scaled form |
+//! | safe bound | a bound with the allowance for rounding taken off |
+//! | threshold | the working cost above which a safe bound prunes its node |
+//! | cheap bound, strong relaxation | `glb` or `qpb`, and `dnn` or `regions` |
 
 mod bounding;
 mod driver;
@@ -56,8 +68,9 @@ impl Solver {
     /// Searches the permutations of one node.
     ///
     /// # Errors
-    /// Also [`Error::Infeasible`](crate::Error::Infeasible) if it has none, [`Error::OutOfRange`](crate::Error::OutOfRange), and [`Error::Unsupported`](crate::Error::Unsupported)
-    /// for a starting permutation outside it.
+    /// Also [`Error::Infeasible`](crate::Error::Infeasible) if it has none,
+    /// [`Error::OutOfRange`](crate::Error::OutOfRange), and [`Error::Unsupported`](crate::Error::Unsupported) for a
+    /// starting permutation outside it.
     pub fn solve_node(&self, problem: &Problem, node: &Node, options: &SolveOptions) -> Result<Solution> {
         self.run(problem, || Checkpoint::unsaved(problem, node), options, None).map(|(solution, _)| solution)
     }
@@ -82,8 +95,9 @@ impl Solver {
     /// the checkpoint of that moment, to be saved.
     ///
     /// # Errors
-    /// Also [`Error::Checkpoint`](crate::Error::Checkpoint) if it belongs to another problem, or if the search is to be certified
-    /// and has not been so far. (Of an opening that was stopped, only the permutation is then kept.) On an error the checkpoint stays as it was.
+    /// Also [`Error::Checkpoint`](crate::Error::Checkpoint) if it belongs to another problem, or if the search is to be
+    /// certified and has not been so far. (Of a search that was stopped in its initial phase, only the permutation is
+    /// then kept.) On an error the checkpoint stays as it was.
     pub fn resume(
         &self,
         problem: &Problem,
@@ -121,7 +135,7 @@ impl Solver {
         )
     }
 
-    /// The time limit covers making the `origin` too, which reads the whole problem.
+    /// Runs one search. The time limit covers making the `origin` too, which reads the whole problem.
     fn run(
         &self,
         problem: &Problem,

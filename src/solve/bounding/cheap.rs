@@ -1,4 +1,11 @@
-//! The cheap bounds on one node: each in turn, cheapest first, with reduced-cost elimination.
+//! The cheap bounds on one node, cheapest first, with reduced-cost fixing.
+//!
+//! Each bound runs in rounds. After a round with the safe value z and the reduced costs r:
+//!
+//! ```text
+//! node's bound  ← max(node's bound, z)               the node is pruned if this is above the threshold
+//! child's bound ← max(child's bound, z + r[i,j])     the pair (i, j) is forbidden if this is above the threshold
+//! ```
 //!
 //! *Work* is counted in multiplications, roughly, so that a search on one thread repeats exactly.
 
@@ -11,43 +18,45 @@ use super::qpb::QpbBound;
 use crate::bounds::parts::Context;
 use crate::{Error, Result};
 
-/// What a node costs before any bound's own work.
+/// The work that a node takes before any bound's own work.
 pub(crate) const WORK_PER_NODE: usize = 2000;
-/// Between two looks at the clock: a tenth of a millisecond or so.
+/// The work between two readings of the clock: a tenth of a millisecond or so.
 pub(crate) const WORK_PER_POLL: usize = 400_000;
-/// The most rounds for a node that starts from its parent, and for one that has none to start from.
+/// The most rounds of an iterative bound on a node that is warm-started from its parent.
 pub(crate) const WARM_ROUNDS: usize = 6;
+/// The most rounds of an iterative bound on a node that has no parent to start from.
 const COLD_ROUNDS: usize = 25;
-/// Enough to rank the ways to branch.
+/// The most rounds on a child in strong branching, which is enough to rank the candidates.
 pub(crate) const TRIAL_ROUNDS: usize = 2;
-/// A node branches once so many more rounds, gaining as the last one did, would not prune it.
+/// An iterative bound stops once so many more rounds, each gaining as the last one did, would not prune the node.
 const ROUNDS_AHEAD: f64 = 2.0;
 
 /// How a node is to be bounded.
 #[derive(Clone, Copy)]
-pub(crate) struct Job<'a> {
+pub(crate) struct BoundRequest<'a> {
     /// The node's parent, and which of its children the node is.
     pub(crate) origin: Option<(&'a LoadedNode, Child)>,
     /// The most rounds of an iterative bound, if there is a parent.
     pub(crate) rounds: usize,
-    /// Takes the node's bound so far, and applies the limits.
+    /// A callback for long rounds, which receives the node's bound so far and applies the search's limits.
     pub(crate) poll: &'a dyn Fn(f64),
 }
 
-/// What bounding a node showed, and the work that it took.
+/// Whether a node is still open after its cheap bounds, and the work that they took.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Verdict {
+pub(crate) struct BoundResult {
     pub(crate) is_open: bool,
     pub(crate) work: usize,
 }
 
 const BOUNDS: usize = 2;
 
+/// One thread's cheap bounds, `glb` and `qpb`, with their workspaces.
 pub(crate) struct CheapBounds<'a> {
     model: &'a Model,
     monitor: &'a dyn Monitor,
     context: Context,
-    /// The first serves for any node.
+    /// The bounds in the order in which they are tried. The first is the fallback, and suits any node.
     bounds: [Box<dyn CheapBound>; BOUNDS],
 }
 
@@ -61,24 +70,24 @@ impl<'a> CheapBounds<'a> {
         }
     }
 
-    /// Bounds a node of order 3 or more. An infeasible one is closed.
-    pub(crate) fn bound(&mut self, node: &mut LoadedNode, job: Job<'_>) -> Result<Verdict> {
-        let profiles = self.bounds.each_ref().map(|bound| bound.profile());
+    /// Bounds a node of order 3 or more. An infeasible node is closed.
+    pub(crate) fn bound(&mut self, node: &mut LoadedNode, request: BoundRequest<'_>) -> Result<BoundResult> {
+        let properties = self.bounds.each_ref().map(|bound| bound.properties());
         let mut chosen: [bool; BOUNDS] =
-            std::array::from_fn(|k| node.active.has(k) && node.order() >= profiles[k].least_order);
+            std::array::from_fn(|k| node.active.has(k) && node.order() >= properties[k].least_order);
         chosen[0] |= !chosen.contains(&true);
 
         let threshold = self.monitor.threshold();
         let mut work = WORK_PER_NODE;
         let mut gaps = [f64::INFINITY; BOUNDS];
         for k in (0..BOUNDS).filter(|&k| chosen[k]) {
-            let (best, more_work) = match self.raise(k, node, job, threshold) {
+            let (best, more_work) = match self.iterate(k, node, request, threshold) {
                 Err(Error::Infeasible) => (f64::INFINITY, 0),
                 other => other?,
             };
             work += more_work;
             if best > threshold || node.lower > threshold {
-                return Ok(Verdict { is_open: false, work });
+                return Ok(BoundResult { is_open: false, work });
             }
             gaps[k] = threshold - best;
         }
@@ -87,26 +96,26 @@ impl<'a> CheapBounds<'a> {
                 .filter(|&other| other != k)
                 .map(|other| gaps[other])
                 .fold(f64::INFINITY, f64::min);
-            node.active.set(k, gaps[k] <= profiles[k].slack * best_other);
+            node.active.set(k, gaps[k] <= properties[k].largest_gap_ratio * best_other);
         }
-        Ok(Verdict { is_open: true, work })
+        Ok(BoundResult { is_open: true, work })
     }
 
     /// Runs rounds of bound `k` until it prunes or rises too slowly. Returns its best value and its work.
-    fn raise(
+    fn iterate(
         &mut self,
         k: usize,
         node: &mut LoadedNode,
-        job: Job<'_>,
+        request: BoundRequest<'_>,
         threshold: f64,
     ) -> Result<(f64, usize)> {
         let bound = &mut self.bounds[k];
-        let rounds = match (bound.profile().is_iterative, job.origin) {
+        let rounds = match (bound.properties().is_iterative, request.origin) {
             (false, _) => 1,
-            (true, Some(_)) => job.rounds,
+            (true, Some(_)) => request.rounds,
             (true, None) => COLD_ROUNDS,
         };
-        let warm_child = job.origin.filter(|(parent, _)| parent.tried.has(k)).map(|(_, child)| child);
+        let warm_child = request.origin.filter(|(parent, _)| parent.tried.has(k)).map(|(_, child)| child);
         bound.begin(node, warm_child, self.model, &mut self.context)?;
         node.tried.set(k, true);
 
@@ -115,14 +124,14 @@ impl<'a> CheapBounds<'a> {
         for _ in 0..rounds {
             let (outcome, round_work) = bound.round(node, &mut self.context)?;
             work += round_work;
-            let is_open = node.absorb(&outcome, threshold);
+            let is_open = node.apply_bound(&outcome, threshold);
             let safe = outcome.recycle(&mut self.context.pool).safe;
             let gain = safe - best;
             best = best.max(safe);
             if round_work > WORK_PER_POLL {
-                (job.poll)(node.lower);
+                (request.poll)(node.lower);
             }
-            let is_too_slow = job.origin.is_some() && best + ROUNDS_AHEAD * gain < threshold;
+            let is_too_slow = request.origin.is_some() && best + ROUNDS_AHEAD * gain < threshold;
             if !is_open || is_too_slow || self.monitor.is_over() {
                 break;
             }

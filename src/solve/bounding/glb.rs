@@ -1,13 +1,14 @@
-//! `glb` in the search.
+//! The Gilmore–Lawler bound, `glb`, as a cheap bound of the search.
 
-use super::interface::{CheapBound, Profile};
+use super::interface::{CheapBound, Properties};
 use super::model::Model;
 use super::node::{Child, LoadedNode};
 use crate::Result;
 use crate::bounds::methods::Glb;
 use crate::bounds::parts::{Context, Outcome};
 
-const SLACK: f64 = 1.1;
+/// `glb` is dropped for a subtree once its gap is more than this multiple of the best other bound's.
+const LARGEST_GAP_RATIO: f64 = 1.1;
 
 #[derive(Debug, Default)]
 pub(super) struct GlbBound {
@@ -15,8 +16,8 @@ pub(super) struct GlbBound {
 }
 
 impl CheapBound for GlbBound {
-    fn profile(&self) -> Profile {
-        Profile { least_order: 1, is_iterative: false, slack: SLACK }
+    fn properties(&self) -> Properties {
+        Properties { least_order: 1, is_iterative: false, largest_gap_ratio: LARGEST_GAP_RATIO }
     }
 
     fn begin(&mut self, _: &LoadedNode, _: Option<Child>, _: &Model, _: &mut Context) -> Result<()> {

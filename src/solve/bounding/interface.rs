@@ -5,12 +5,12 @@ use super::node::{Child, LoadedNode};
 use crate::Result;
 use crate::bounds::parts::{Context, Outcome};
 
-/// A bound as the search uses it. One that can start warm keeps a state for each order of node: the
-/// walk is depth-first, so the last node of the next higher order is the parent.
+/// A bound as the search uses it. A bound that can be warm-started keeps a state for each order of node: the search is
+/// depth-first, so the last node of the next higher order is the parent.
 pub(super) trait CheapBound: Send {
-    fn profile(&self) -> Profile;
+    fn properties(&self) -> Properties;
 
-    /// Turns to a node: to this child of the node that it last bounded one order up, if it is given.
+    /// Prepares to bound a node. If `child` is given, the node is that child of the last node of the next higher order.
     fn begin(
         &mut self,
         node: &LoadedNode,
@@ -19,16 +19,17 @@ pub(super) trait CheapBound: Send {
         context: &mut Context,
     ) -> Result<()>;
 
-    /// Works on that node for one round, and returns the bound and the work done.
+    /// Runs one round on the node given to [`begin`](Self::begin), and returns the bound and the work done.
     fn round(&mut self, node: &LoadedNode, context: &mut Context) -> Result<(Outcome, usize)>;
 }
 
+/// What the search must know of a cheap bound to decide where to run it.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Profile {
-    /// It is for nodes of at least this order.
+pub(super) struct Properties {
+    /// The bound is used on nodes of at least this order.
     pub(super) least_order: usize,
-    /// Whether more rounds than one can raise it.
+    /// Whether further rounds can raise the bound.
     pub(super) is_iterative: bool,
-    /// It is dropped for a subtree once its gap is this many times the best other's.
-    pub(super) slack: f64,
+    /// The bound is dropped for a subtree once its gap is more than this multiple of the best other bound's.
+    pub(super) largest_gap_ratio: f64,
 }

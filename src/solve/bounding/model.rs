@@ -19,10 +19,12 @@ use crate::bounds::parts::{Assigner, Context};
 use crate::problem::{ExactSum, Factor, Frame, InUse, Instance, Levelled, Outline, Pool, Symmetric};
 use crate::{Node, Problem, Result, lap};
 
+/// The levelled problem of one search, from which the matrices of each node are made.
 #[derive(Debug)]
 pub(crate) struct Model {
-    /// The caller's problem, whose symmetries are the ones that count, and the node that is searched in it.
+    /// The caller's problem, whose symmetries are the ones that count.
     original: Problem,
+    /// The node of the caller's problem that is searched.
     root: Node,
     levelled: Levelled,
     /// For A and B, the working entry to which spectral bounds lower their outliers.
@@ -34,7 +36,7 @@ pub(crate) struct Model {
 }
 
 impl Model {
-    /// For permutations that are cheaper than `cost`.
+    /// A model that serves for the permutations that are cheaper than `cost`.
     pub(crate) fn new(
         problem: &Problem,
         root: &Node,
@@ -89,12 +91,12 @@ impl Model {
         self.n().saturating_sub(node.fixed().len())
     }
 
-    /// For one thread's bounds.
+    /// A new context for one thread's bounds.
     pub(crate) fn context(&self) -> Context {
         Context { certify: self.certify, ..Context::new(self.engine.clone()) }
     }
 
-    /// A node with its numbering, and the assignment that is cheapest in its C.
+    /// The exact form of a node, with its numbering and the assignment that is cheapest in its C.
     pub(crate) fn exact(&self, node: &Node) -> Result<(Instance, Frame, Vec<usize>)> {
         let (mut instance, frame) = Instance::of(self.problem(), node)?;
         instance.symmetrize();
@@ -102,12 +104,12 @@ impl Model {
         Ok((instance, frame, assignment))
     }
 
-    /// The symmetric relaxation of an exact form with these free facilities and locations, or `None` if it
-    /// is its own.
+    /// The symmetric relaxation of an exact form with these free facilities and locations, or `None` if the exact form
+    /// is that relaxation already.
     ///
-    /// Its A depends on the free facilities alone, and its B on the free locations. So they are taken from
-    /// the problem: whether `exact` has been symmetrised depends on the path to it, and capping a mean is not
-    /// the mean of the capped entries.
+    /// The relaxation's A must depend on the free facilities alone, and its B on the free locations. So both are taken
+    /// from the problem: whether `exact` has been symmetrised depends on the path to it, and capping a mean is not the
+    /// mean of the capped entries.
     pub(crate) fn spectral(
         &self,
         exact: &Instance,
@@ -129,7 +131,7 @@ impl Model {
         glb.fold_skew_parts(instance.capped(self.ordinary_limits), context).map(Some)
     }
 
-    /// It is made when the first node needs it.
+    /// The planner of strong relaxations, which is made when the first node needs it.
     pub(crate) fn planner(&self) -> Result<&Planner> {
         let new = || {
             let (root, frame) = self.capped(&self.root)?;
@@ -138,13 +140,14 @@ impl Model {
         self.planner.get_or_init(new).as_ref().map_err(Clone::clone)
     }
 
+    /// The form of a node for a strong relaxation, with its outliers capped, and its numbering.
     pub(crate) fn capped(&self, node: &Node) -> Result<(Instance, Frame)> {
         let (instance, frame) = Instance::of(self.problem(), node)?;
         Ok((instance.without_outliers(self.ordinary_limits), frame))
     }
 }
 
-/// Without a quadratic term, the duals of the LAP level C so well that the optimum costs 0.
+/// Levels a problem. Without a quadratic term, the duals of the LAP level C so well that the optimum costs 0.
 fn level(problem: &Problem) -> Result<Levelled> {
     /// Larger costs less their duals could overflow.
     const LARGEST: f64 = 1e300;

@@ -2,14 +2,16 @@
 
 use crate::problem::Frame;
 
+/// The running search, as bounding and branching see it.
 pub(crate) trait Monitor: Sync {
-    /// A node whose safe bound is above this is pruned. It falls as the incumbent improves.
+    /// The pruning threshold: a node whose safe bound is above it is pruned. It falls as the incumbent improves.
     fn threshold(&self) -> f64;
 
     /// Whether work is to end as soon as it can.
     fn is_over(&self) -> bool;
 
-    /// Whether a node is to be finished although the search is over, because it would otherwise never advance.
+    /// Whether the current node is to be finished although the search is over, because a resumed search would otherwise
+    /// never advance.
     fn must_advance(&self) -> bool;
 
     /// Applies the limits, and calls the observer when due.

@@ -5,23 +5,23 @@ use crate::bounds::parts::{Outcome, raised};
 use crate::problem::{Frame, Instance, Square};
 use crate::{Node, Result};
 
-/// Larger nodes give up their matrices once they have branched, so that memory stays O(n²).
+/// Nodes of a higher order free their matrices once they have branched, so that memory stays O(n²).
 pub(crate) const KEPT_ORDER: usize = 64;
 
-/// A pair that a child fixes, with the child's bound.
+/// A child of a node: the pair that it fixes, and its bound.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Child {
     /// The facility and the location.
     pub(crate) pair: (usize, usize),
-    /// Their places among the parent's free ones.
+    /// The indices of the pair's facility and location among the parent's free ones.
     pub(crate) row: usize,
     pub(crate) col: usize,
     pub(crate) lower: f64,
-    /// How many of its parent's excluded pairs it forbids.
+    /// The child forbids this many of the pairs at the start of its parent's list of excluded pairs.
     pub(crate) excluded: usize,
 }
 
-/// Some of the search's bounds, by their numbers.
+/// A set of cheap bounds, as a bit mask of their indices.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct BoundSet(u32);
 
@@ -37,23 +37,26 @@ impl BoundSet {
     }
 }
 
+/// A node with its matrices, its bound, and the bounds of its possible children.
 #[derive(Debug, Default)]
 pub(crate) struct LoadedNode {
-    /// Pairs that cannot beat the incumbent are forbidden here as they are found.
+    /// The node's matrices. Pairs that cannot beat the incumbent are forbidden in C as they are found.
     pub(crate) instance: Instance,
     /// The free facilities and locations.
     pub(crate) rows: Vec<usize>,
     pub(crate) cols: Vec<usize>,
     pub(crate) lower: f64,
-    /// The node's best own bound, and the most that it could be in exact arithmetic.
+    /// The best safe bound that was computed on this node itself, and not inherited.
     own_lower: f64,
-    pub(crate) unrounded: f64,
-    /// A safe bound for each child.
+    /// The most that `own_lower` could be in exact arithmetic.
+    pub(crate) optimistic_lower: f64,
+    /// A safe bound for each child, by row and column.
     pub(crate) children: Square,
     /// Whether A and B may still have symmetries.
     pub(crate) symmetries: [bool; 2],
-    /// The bounds that have kept up with the others on the way here, and those tried on this node.
+    /// The bounds that have kept up with the others on the path to this node.
     pub(crate) active: BoundSet,
+    /// The bounds that have run on this node, and so can warm-start its children.
     pub(crate) tried: BoundSet,
 }
 
@@ -62,7 +65,7 @@ impl LoadedNode {
         self.rows.len()
     }
 
-    /// Becomes this node. Returns its numbering, and the assignment that is cheapest in C.
+    /// Loads `node` from the model. Returns its numbering, and the assignment that is cheapest in C.
     pub(crate) fn load(&mut self, model: &Model, node: &Node, lower: f64) -> Result<(Frame, Vec<usize>)> {
         let (instance, frame, assignment) = model.exact(node)?;
         self.instance = instance;
@@ -92,7 +95,7 @@ impl LoadedNode {
         Child { pair: (self.rows[row], self.cols[col]), row, col, lower, excluded: 0 }
     }
 
-    /// Forbids those of these pairs of a facility and a location that are free.
+    /// Forbids each of these pairs whose facility and location are both free.
     pub(crate) fn forbid(&mut self, pairs: &[(usize, usize)]) {
         for (facility, location) in pairs {
             if let (Ok(row), Ok(col)) = (self.rows.binary_search(facility), self.cols.binary_search(location))
@@ -115,8 +118,9 @@ impl LoadedNode {
         self.children = Square::default();
     }
 
-    /// Takes in a bound with its reduced costs, and says if the node is still open.
-    pub(crate) fn absorb(&mut self, outcome: &Outcome, threshold: f64) -> bool {
+    /// Raises the bounds of the node and its children by an outcome and its reduced costs, and forbids the pairs whose
+    /// children are pruned. Returns whether the node is still open.
+    pub(crate) fn apply_bound(&mut self, outcome: &Outcome, threshold: f64) -> bool {
         let safe = outcome.estimate.safe;
         self.lower = self.lower.max(safe);
         if self.lower > threshold {
@@ -124,7 +128,7 @@ impl LoadedNode {
         }
         if safe > self.own_lower {
             self.own_lower = safe;
-            self.unrounded = 2.0 * outcome.estimate.value - safe;
+            self.optimistic_lower = 2.0 * outcome.estimate.value - safe;
         }
         let whole = self.instance.outline.rounding.whole;
         let rises = outcome.reduced_costs.as_ref().map_or(&[][..], Square::entries);

@@ -1,6 +1,7 @@
-//! `qpb` in the search: warm from the parent, and with the decompositions kept for reuse.
+//! The quadratic programming bound of Anstreicher and Brixius, `qpb`, as a cheap bound of the search. Its Frank–Wolfe
+//! iteration is warm-started from the parent, and its eigendecompositions are cached.
 
-use super::interface::{CheapBound, Profile};
+use super::interface::{CheapBound, Properties};
 use super::model::Model;
 use super::node::{Child, KEPT_ORDER, LoadedNode};
 use crate::Result;
@@ -13,32 +14,33 @@ use crate::problem::{Factor, Instance};
 const LEAST_ORDER: usize = 6;
 /// A round is this many steps and a bound, which costs about as much as one more step.
 const STEPS: usize = 6;
-/// New duals cost half a step, and gain little when chosen more often.
+/// The steps between two choices of the duals. New duals cost half a step, and gain little when chosen more often.
 const STEPS_PER_DUALS: usize = 3;
-/// It gets more room than `glb`, because it catches up with depth.
-const SLACK: f64 = 1.5;
+/// `qpb` is dropped for a subtree once its gap is more than this multiple of the best other bound's. The ratio is
+/// larger than `glb`'s, because `qpb` catches up with depth.
+const LARGEST_GAP_RATIO: f64 = 1.5;
 /// The memory for the decompositions of A, and for those of B, that each thread keeps for reuse.
 const CACHE_BYTES: usize = 32 << 20;
-/// More than this many are seldom asked for again.
+/// The most entries of a cache. Any more would seldom be asked for again.
 const CACHE_ENTRIES: usize = 4096;
 
 #[derive(Debug, Default)]
 pub(super) struct QpbBound {
-    /// By the order of the node. Those too large to be kept for their children share the last.
+    /// The iteration's state for each order of node. Orders above [`KEPT_ORDER`] share one.
     relaxations: Vec<Relaxation>,
     of_a: Cache,
     of_b: Cache,
-    /// For the skew parts.
+    /// Bounds the skew-symmetric parts.
     glb: Glb,
 }
 
-fn place_of(node: &LoadedNode) -> usize {
+fn slot_of(node: &LoadedNode) -> usize {
     node.order().min(KEPT_ORDER + 1)
 }
 
 impl CheapBound for QpbBound {
-    fn profile(&self) -> Profile {
-        Profile { least_order: LEAST_ORDER, is_iterative: true, slack: SLACK }
+    fn properties(&self) -> Properties {
+        Properties { least_order: LEAST_ORDER, is_iterative: true, largest_gap_ratio: LARGEST_GAP_RATIO }
     }
 
     fn begin(
@@ -50,16 +52,16 @@ impl CheapBound for QpbBound {
     ) -> Result<()> {
         let relaxed = model.spectral(&node.instance, [&node.rows, &node.cols], &mut self.glb, context)?;
         let instance = relaxed.as_ref().unwrap_or(&node.instance);
-        self.of_a.turn_to(&node.rows, instance, Factor::A, context)?;
-        self.of_b.turn_to(&node.cols, instance, Factor::B, context)?;
+        self.of_a.select(&node.rows, instance, Factor::A, context)?;
+        self.of_b.select(&node.cols, instance, Factor::B, context)?;
 
-        let place = place_of(node);
-        if self.relaxations.len() < place + 2 {
-            self.relaxations.resize_with(place + 2, Relaxation::default);
+        let slot = slot_of(node);
+        if self.relaxations.len() < slot + 2 {
+            self.relaxations.resize_with(slot + 2, Relaxation::default);
         }
-        let (own, above) = self.relaxations.split_at_mut(place + 1);
+        let (own, above) = self.relaxations.split_at_mut(slot + 1);
         let parent = child.map(|child| (&above[0], child.row, child.col));
-        own[place].start(instance.outline, &instance.c, [self.of_a.current(), self.of_b.current()], parent);
+        own[slot].start(instance.outline, &instance.c, [self.of_a.current(), self.of_b.current()], parent);
         if let Some(relaxed) = relaxed {
             relaxed.recycle(&mut context.pool);
         }
@@ -67,7 +69,7 @@ impl CheapBound for QpbBound {
     }
 
     fn round(&mut self, node: &LoadedNode, context: &mut Context) -> Result<(Outcome, usize)> {
-        let relaxation = &mut self.relaxations[place_of(node)];
+        let relaxation = &mut self.relaxations[slot_of(node)];
         let sides = [self.of_a.current(), self.of_b.current()];
         for step in 1..=STEPS {
             relaxation.step(sides, &mut context.engine)?;
@@ -81,8 +83,8 @@ impl CheapBound for QpbBound {
     }
 }
 
-/// Decompositions of A or of B, by a hash of the free indices. Many nodes share one: the matrix of the
-/// [spectral form](Model::spectral) depends on nothing else.
+/// A direct-mapped cache of the decompositions of A or of B, keyed by the free indices. Many nodes share one, since the
+/// matrix of the [spectral form](Model::spectral) depends on nothing else.
 #[derive(Debug, Default)]
 struct Cache {
     entries: Vec<Entry>,
@@ -100,7 +102,7 @@ struct Entry {
 
 impl Cache {
     /// Makes the decomposition of this factor of `instance`, which has these free indices, the current one.
-    fn turn_to(
+    fn select(
         &mut self,
         free: &[usize],
         instance: &Instance,

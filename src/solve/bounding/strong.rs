@@ -1,77 +1,85 @@
-//! A strong relaxation on one node: warm from the parent, until it prunes or rises too slowly to.
+//! A strong relaxation on one node. It is warm-started from the parent, and iterates until its bound prunes the node or
+//! rises too slowly to do so.
 //!
-//! Of two forms, the second usually goes on from the first, and the children start from the first. But where the
-//! second nearly closes a gap that the first leaves wide, its multiplier is worth hundreds of steps. It is then
-//! [`Refined`] once at the top, and handed down through the whole subtree.
+//! A node may have two *forms* of relaxation, a cheap one and a stronger one. The second usually starts from the
+//! first's solution, and so do the children. But where the second nearly closes a gap that the first leaves wide, its
+//! dual variables are worth hundreds of steps. It is then [`Refined`] once at the top, and handed down through the
+//! whole subtree. Otherwise the second form runs only if the first's gap is below a moving average of its gains:
+//!
+//! ```text
+//! average ← average + 0.2·(gain − average)
+//! ```
 
 use std::any::Any;
 use std::sync::Arc;
 
-use super::course::{Course, Effort};
 use super::model::Model;
 use super::monitor::Monitor;
+use super::penalty_schedule::{Effort, PenaltySchedule};
 use crate::bounds::parts::strong::{Parent, Plan, Relaxation, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::{Frame, Instance};
 use crate::system::memory;
 use crate::{Node, Result};
 
-/// A unit of its work, which is mostly large products in `f32`, in units of the cheap bounds'.
-const WORK: f64 = 0.16;
-/// A step may take about half a second, on nodes of at most this order.
-const LARGEST_STEP: f64 = 2.5e10;
+/// Converts a strong relaxation's work, which is mostly large products in `f32`, to the units of the cheap bounds.
+const WORK_SCALE: f64 = 0.16;
+/// The most work that one step may take: about half a second.
+const LARGEST_STEP_WORK: f64 = 2.5e10;
+/// The highest order of a node that gets a strong relaxation.
 const LARGEST_ORDER: usize = 128;
-/// The weight of the last node in what is learnt from all.
-const LEARNING_RATE: f64 = 0.2;
+/// The weight of the last node in the moving average of the second form's gain.
+const AVERAGING_WEIGHT: f64 = 0.2;
 
 /// A node that a strong relaxation can bound.
-pub(crate) struct Planned {
+pub(crate) struct PlannedNode {
     instance: Instance,
     frame: Frame,
-    /// At least one, and the cheapest first.
+    /// A plan for each form, the cheapest first. There is at least one.
     plans: Vec<Box<dyn Plan>>,
 }
 
-impl Planned {
-    /// The [work](Plan::work) of a step.
+impl PlannedNode {
+    /// The [work](Plan::work) of one step of the cheapest form.
     pub(crate) fn plan_work(&self) -> f64 {
         self.plans[0].work()
     }
 
-    /// The same in the cheap bounds' units.
+    /// The work of one step of the cheapest form, in the units of the cheap bounds.
     pub(crate) fn step_work(&self) -> f64 {
-        self.plan_work() * WORK
+        self.plan_work() * WORK_SCALE
     }
 }
 
-/// A node's proven bound.
-pub(crate) struct Bounded {
+/// The proven bound of a strong relaxation on one node.
+pub(crate) struct StrongResult {
     pub(crate) outcome: Outcome,
     pub(crate) frame: Frame,
     pub(crate) work: f64,
-    /// Those of the [relaxation](Relaxation::savings).
+    /// The relaxation's [branching scores](Relaxation::savings) for the rows and the columns.
     pub(crate) savings: Option<[Vec<f64>; 2]>,
-    /// For its children, unless it is pruned.
+    /// The warm start for the node's children, unless the node is pruned.
     pub(crate) warm_start: Option<Arc<dyn WarmStart>>,
 }
 
-/// Which second forms are refined, on a node that has no parent.
+/// The conditions under which a second form is solved to high accuracy, on a node that has no parent.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Refining {
-    /// Below this order a whole tree of the first form takes less time.
+pub(crate) struct RefinementRule {
+    /// The least order of the node. Below it, a whole tree of the first form takes less time.
     pub(crate) least_order: usize,
-    /// The most that it may leave of the first form's gap, and its largest gap as a share of its size.
+    /// The largest share of the first form's gap that the second may leave.
     pub(crate) share_left: f64,
+    /// The largest gap of the second form, as a share of the relaxation's size.
     pub(crate) largest_gap: f64,
 }
 
-impl Default for Refining {
+impl Default for RefinementRule {
     fn default() -> Self {
         Self { least_order: 32, share_left: 0.5, largest_gap: 5e-3 }
     }
 }
 
-/// The warm start of a node's last form, solved so far that its children should go on in that form.
+/// The warm start of a node's last form, solved so accurately that the children should go on in that form.
 #[derive(Debug)]
 struct Refined(Arc<dyn WarmStart>);
 
@@ -85,21 +93,23 @@ impl WarmStart for Refined {
 #[derive(Clone, Copy)]
 struct Attempt<'a> {
     parent: Option<Parent<'a>>,
-    /// The bound that comes with the parent.
+    /// The bound that comes with the parent's warm start.
     lower: f64,
     effort: Effort,
-    /// The bound above which it is worth refining.
+    /// The form is refined if it reaches a bound above this.
     refine_above: f64,
 }
 
+/// One thread's solver of strong relaxations.
 pub(crate) struct StrongBound<'a> {
     model: &'a Model,
     monitor: &'a dyn Monitor,
     context: Context,
     /// How many threads may each hold a relaxation.
     threads: usize,
-    refining: Refining,
-    /// What a node's second relaxation has lately gained over its first. It gets only nodes with a smaller gap.
+    refinement: RefinementRule,
+    /// A moving average of what the second form has gained over the first. Only nodes with a smaller gap get the
+    /// second.
     second_gain: Option<f64>,
 }
 
@@ -108,13 +118,14 @@ impl<'a> StrongBound<'a> {
         model: &'a Model,
         monitor: &'a dyn Monitor,
         threads: usize,
-        refining: Refining,
+        refinement: RefinementRule,
     ) -> Self {
-        Self { model, monitor, context: model.context(), threads, refining, second_gain: None }
+        Self { model, monitor, context: model.context(), threads, refinement, second_gain: None }
     }
 
-    /// `None` if a step would take too long, or this thread's share of the memory is too small.
-    pub(crate) fn plan(&mut self, node: &Node) -> Result<Option<Planned>> {
+    /// Plans the node's relaxations. `None` if a step would take too long, or this thread's share of the memory is too
+    /// small.
+    pub(crate) fn plan(&mut self, node: &Node) -> Result<Option<PlannedNode>> {
         if !(3..=LARGEST_ORDER).contains(&self.model.order_of(node)) {
             return Ok(None);
         }
@@ -122,21 +133,21 @@ impl<'a> StrongBound<'a> {
         let mut plans = self.model.planner()?.plans(&instance, &frame, &mut self.context)?;
         plans.retain(|plan| {
             let all_threads = plan.bytes(&self.context).saturating_mul(self.threads as u64);
-            plan.work() <= LARGEST_STEP && memory::require(all_threads, None).is_ok()
+            plan.work() <= LARGEST_STEP_WORK && memory::require(all_threads, None).is_ok()
         });
-        Ok((!plans.is_empty()).then_some(Planned { instance, frame, plans }))
+        Ok((!plans.is_empty()).then_some(PlannedNode { instance, frame, plans }))
     }
 
     /// Bounds the planned node, which has the bound `lower` from its parent and perhaps its warm start. `None` if
     /// the search is over first.
     pub(crate) fn bound(
         &mut self,
-        planned: Planned,
+        planned: PlannedNode,
         node: &Node,
         lower: f64,
         warm_start: Option<&dyn WarmStart>,
-    ) -> Result<Option<Bounded>> {
-        let Planned { instance, frame, plans } = planned;
+    ) -> Result<Option<StrongResult>> {
+        let PlannedNode { instance, frame, plans } = planned;
         let place = |&(i, j): &(usize, usize)| {
             (frame.rows.partition_point(|&k| k < i), frame.cols.partition_point(|&l| l < j))
         };
@@ -162,13 +173,13 @@ impl<'a> StrongBound<'a> {
             && !self.monitor.is_over()
             && (refined.is_some() || self.second_gain.is_none_or(|gain| gap < gain));
         let Some(second) = plans.next().filter(|_| is_promising) else { return Ok(Some(bounded)) };
-        let may_refine = parent.is_none() && frame.order() >= self.refining.least_order;
+        let may_refine = parent.is_none() && frame.order() >= self.refinement.least_order;
         let own = Attempt {
             parent: bounded.warm_start.as_deref().map(|warm_start| Parent { warm_start, fixed: None }),
             lower: reached,
             effort: Effort::Usual,
             refine_above: if may_refine {
-                reached + (1.0 - self.refining.share_left) * gap
+                reached + (1.0 - self.refinement.share_left) * gap
             } else {
                 f64::INFINITY
             },
@@ -178,7 +189,7 @@ impl<'a> StrongBound<'a> {
             return Ok(Some(bounded));
         };
 
-        self.learn(stronger.outcome.estimate.safe - reached, gap);
+        self.update_second_gain(stronger.outcome.estimate.safe - reached, gap);
         bounded.work += stronger.work;
         if stronger.warm_start.as_deref().is_some_and(|warm_start| (warm_start as &dyn Any).is::<Refined>()) {
             bounded.warm_start = stronger.warm_start;
@@ -189,12 +200,12 @@ impl<'a> StrongBound<'a> {
         Ok(Some(bounded))
     }
 
-    /// Takes what a second relaxation has gained on the gap that the first left.
-    fn learn(&mut self, gain: f64, gap: f64) {
+    /// Updates the moving average with the `gain` of a second form on the `gap` that the first left.
+    fn update_second_gain(&mut self, gain: f64, gap: f64) {
         let known = self.second_gain.unwrap_or(gain);
-        // One that has pruned its node might have gained more.
+        // A form that has pruned its node stopped early, and might have gained more.
         let gain = if gain > gap { gain.max(known) } else { gain };
-        self.second_gain = Some(known + LEARNING_RATE * (gain - known));
+        self.second_gain = Some(known + AVERAGING_WEIGHT * (gain - known));
     }
 
     fn solve(
@@ -202,24 +213,24 @@ impl<'a> StrongBound<'a> {
         plan: Box<dyn Plan>,
         (instance, frame): (&Instance, &Frame),
         attempt: Attempt<'_>,
-    ) -> Result<Option<Bounded>> {
+    ) -> Result<Option<StrongResult>> {
         let Attempt { parent, lower, effort, refine_above } = attempt;
-        let (pace, step_work) = (plan.pace(), plan.work() * WORK);
+        let (pace, step_work) = (plan.pace(), plan.work() * WORK_SCALE);
         let mut relaxation =
             plan.start(Instance::load(instance, &mut self.context.pool)?, parent, &mut self.context)?;
         let inherited = parent.map(|_| self.gap_share(lower, &*relaxation));
         let Some((mut outcome, mut steps)) =
-            self.raise(&mut *relaxation, Course::new(pace, effort, inherited))?
+            self.iterate(&mut *relaxation, PenaltySchedule::new(pace, effort, inherited))?
         else {
             return Ok(None);
         };
 
         let reached = outcome.estimate.safe;
         let refines = reached > refine_above
-            && (0.0..self.refining.largest_gap).contains(&self.gap_share(reached, &*relaxation));
+            && (0.0..self.refinement.largest_gap).contains(&self.gap_share(reached, &*relaxation));
         if refines && !self.monitor.is_over() {
-            let course = Course::new(pace, Effort::Deep { children: children(instance) }, None);
-            if let Some((deeper, more_steps)) = self.raise(&mut *relaxation, course)? {
+            let schedule = PenaltySchedule::new(pace, Effort::Deep { children: children(instance) }, None);
+            if let Some((deeper, more_steps)) = self.iterate(&mut *relaxation, schedule)? {
                 steps += more_steps;
                 if deeper.estimate.safe > reached {
                     outcome = deeper;
@@ -231,7 +242,7 @@ impl<'a> StrongBound<'a> {
         let open = Some(relaxation).filter(|_| outcome.estimate.safe <= self.monitor.threshold());
         let is_refined = refines || matches!(effort, Effort::Thorough { .. });
         let mark = |warm_start| if is_refined { Arc::new(Refined(warm_start)) } else { warm_start };
-        Ok(Some(Bounded {
+        Ok(Some(StrongResult {
             outcome,
             frame: frame.clone(),
             work: steps as f64 * step_work,
@@ -245,24 +256,25 @@ impl<'a> StrongBound<'a> {
         (self.monitor.threshold() - lower) / relaxation.size()
     }
 
-    /// Takes steps until the bound prunes or rises too slowly to. Returns it with their number.
-    fn raise(
+    /// Takes steps until the bound prunes the node or rises too slowly to. Returns the proven bound and the number of
+    /// steps, or `None` if the search is over first.
+    fn iterate(
         &mut self,
         relaxation: &mut dyn Relaxation,
-        mut course: Course,
+        mut schedule: PenaltySchedule,
     ) -> Result<Option<(Outcome, usize)>> {
         let mut steps = 0;
         while !self.monitor.is_over() || self.monitor.must_advance() {
-            relaxation.step(course.advance(), &self.context)?;
+            relaxation.step(schedule.advance(), &self.context)?;
             steps += 1;
             self.monitor.poll();
             let is_last = self.monitor.must_advance();
-            if !is_last && !course.is_estimate_due(steps) {
+            if !is_last && !schedule.is_estimate_due(steps) {
                 continue;
             }
             let estimate = relaxation.estimate(&mut self.context)?;
             let gap = self.gap_share(estimate.outcome.estimate.safe - relaxation.rounding_loss(), relaxation);
-            if is_last || gap < 0.0 || course.gives_up(gap, steps) {
+            if is_last || gap < 0.0 || schedule.gives_up(gap, steps) {
                 return Ok(Some((relaxation.prove(estimate, &self.context)?, steps)));
             }
         }

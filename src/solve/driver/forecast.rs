@@ -1,8 +1,14 @@
-//! Predicting a proof from random dives, by Knuth's (1975) method.
+//! Predicting the time of a proof, by [Knuth's estimator](Dive) with systematic sampling of the children.
 //!
-//! Most children of a node are pruned, and a few hold nearly all its subtree. Only their strong bounds tell which.
-//! So a dive bounds several children of each node, and goes on with one of those that stay open, more likely if its
-//! gap is large.
+//! Most children of a node are pruned, and a few hold nearly all its subtree. Only their strong bounds tell which. So a
+//! dive bounds several children of each node, and goes on with one of those that stay open, more likely if its gap is
+//! large:
+//!
+//! ```text
+//! multiplicity ← multiplicity · max(1, children / 6)
+//! estimate     ← estimate + multiplicity · Σ (nodes and seconds of each sampled child)
+//! multiplicity ← multiplicity / the probability of the open child that is drawn
+//! ```
 
 use std::collections::HashMap;
 use std::ops::Add;
@@ -12,23 +18,23 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::search::Search;
-use super::worker::{Choice, Worker};
+use super::worker::{NodeAction, Worker};
 use crate::bounds::parts::strong::WarmStart;
 use crate::solve::bounding::Monitor;
-use crate::solve::tree::{Dive, Open, Tally, TreeSize};
+use crate::solve::tree::{Dive, OpenNode, Tally, TreeSize};
 use crate::system::helper::LONG_ORDER;
 use crate::{Cost, Node, Result};
 
-/// With more dives the spread falls too slowly to be worth waiting for.
+/// The most dives. With more, the standard error falls too slowly to be worth waiting for.
 const DIVES: usize = 100;
-/// After so many, they also end once they have taken longer than any of them expects the proof to.
+/// After so many dives, the forecast also ends once it has taken longer than any dive expects the proof to.
 const FEWEST_DIVES: usize = 10;
-/// The children of a node that a dive bounds.
+/// How many children of a node a dive bounds.
 const CHILDREN: usize = 6;
-/// A subtree that would be walked gets this many cheap dives within one dive.
-const WALK_DIVES: usize = 100;
+/// A subtree that would be searched depth first gets this many cheap dives within one dive.
+const CHEAP_DIVES: usize = 100;
 /// The memory for the warm starts of nodes that may come up again.
-const KNOWN_BYTES: usize = 512 << 20;
+const CACHE_BYTES: usize = 512 << 20;
 /// However well the dives agree, the true time may be this many times less or more.
 const LEAST_FACTORS: [f64; 2] = [1.3, 1.5];
 
@@ -51,7 +57,7 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    /// The seconds between which the proof is likely to end. It reaches further up than down, because the dives
+    /// The seconds between which the proof is likely to end. The range reaches further up than down, because the dives
     /// may have missed the largest subtrees. `None` with fewer than two dives.
     pub fn range(&self) -> Option<(f64, f64)> {
         let share = self.spread? / self.seconds.max(f64::MIN_POSITIVE);
@@ -59,7 +65,7 @@ impl Forecast {
         Some((self.seconds / (down + 2.0 * share), (self.seconds * (up + 4.0 * share)).min(f64::MAX)))
     }
 
-    /// That of a proof which takes this one and then another.
+    /// The forecast for this proof followed by `other`.
     pub(super) fn then(self, other: Self) -> Self {
         Self {
             nodes: (self.nodes + other.nodes).min(f64::MAX),
@@ -70,18 +76,18 @@ impl Forecast {
         }
     }
 
-    /// That of a proof which takes only this time.
+    /// The forecast for a proof that takes exactly this time, and no nodes.
     pub(super) fn certain(cost: Cost, seconds: f64) -> Self {
         Self { cost, nodes: 0.0, seconds, spread: Some(0.0), dives: DIVES }
     }
 }
 
-/// What a node takes, and the children that it leaves.
+/// What a sampled node takes, and the children that it leaves.
 #[derive(Default)]
 struct Sample {
     /// The work is in seconds.
     size: TreeSize,
-    children: Vec<Open>,
+    children: Vec<OpenNode>,
     warm_start: Option<Arc<dyn WarmStart>>,
 }
 
@@ -91,32 +97,33 @@ impl Sample {
     }
 }
 
-struct Diver<'a> {
+/// The state of a forecast's dives.
+struct ForecastDive<'a> {
     search: &'a Search<'a>,
     worker: Worker<'a>,
     /// Draws the offsets of the systematic samples.
     offset_rng: Rng,
     /// The children that the last step has bounded, and that stay open.
     open: Vec<Rc<Sample>>,
-    /// The nodes near the top come up in many dives.
-    known: HashMap<Node, Rc<Sample>>,
-    known_bytes: usize,
+    /// The samples of expanded nodes, since the nodes near the top come up in many dives.
+    cache: HashMap<Node, Rc<Sample>>,
+    cache_bytes: usize,
 }
 
-/// The tree's part of a proof. It dives from the search's one part, right after its opening.
+/// Forecasts the tree's share of a proof. The dives start from the search's only part, right after the initial phase.
 pub(super) fn forecast(search: &Search<'_>) -> Result<Forecast> {
     let seed = search.seed_of_thread(0);
     let started = search.budget.elapsed();
     let so_far = || (search.budget.elapsed() - started).as_secs_f64();
     let worker = Worker::new(search, seed)?;
     let preparation = TreeSize { nodes: 0.0, work: so_far() };
-    let mut diver = Diver {
+    let mut sampler = ForecastDive {
         search,
         worker,
         offset_rng: Rng::with_seed(seed),
         open: Vec::new(),
-        known: HashMap::new(),
-        known_bytes: 0,
+        cache: HashMap::new(),
+        cache_bytes: 0,
     };
     let top =
         search.shared.weakest().map(|top| search.open(&top)).filter(|top| top.lower <= search.threshold());
@@ -124,7 +131,7 @@ pub(super) fn forecast(search: &Search<'_>) -> Result<Forecast> {
     let mut dives: Vec<TreeSize> = Vec::new();
     let mut unfinished = TreeSize::default();
     while dives.len() < DIVES && !search.is_over() {
-        unfinished = preparation + diver.dive(&top)?;
+        unfinished = preparation + sampler.dive(&top)?;
         dives.extend(Some(unfinished).filter(|_| !search.is_over()));
         if dives.len() >= FEWEST_DIVES && dives.iter().all(|dive| dive.work < so_far()) {
             break;
@@ -145,7 +152,7 @@ pub(super) fn forecast(search: &Search<'_>) -> Result<Forecast> {
     })
 }
 
-impl Dive for Diver<'_> {
+impl Dive for ForecastDive<'_> {
     fn candidates(&self) -> impl Iterator<Item = f64> {
         self.open.iter().map(|sample| sample.lower())
     }
@@ -156,11 +163,11 @@ impl Dive for Diver<'_> {
     }
 
     fn rng(&mut self) -> &mut Rng {
-        &mut self.worker.sizer.rng
+        &mut self.worker.estimator.rng
     }
 }
 
-impl Diver<'_> {
+impl ForecastDive<'_> {
     /// One dive's estimate of the nodes and the seconds below `top`.
     fn dive(&mut self, top: &Sample) -> Result<TreeSize> {
         let mut tally = Tally { size: TreeSize::default(), multiplicity: 1.0 };
@@ -186,28 +193,28 @@ impl Diver<'_> {
         Ok(())
     }
 
-    /// A walk is sampled afresh each time, because its size is itself a guess.
-    fn sample(&mut self, open: &Open, parent: Option<&Arc<dyn WarmStart>>) -> Result<Rc<Sample>> {
-        let Self { search, worker, known, known_bytes, .. } = self;
-        if let Some(sample) = known.get(&open.node) {
+    /// Expands a node, or estimates its depth-first search. An estimate is itself random, so it is never cached.
+    fn sample(&mut self, open: &OpenNode, parent: Option<&Arc<dyn WarmStart>>) -> Result<Rc<Sample>> {
+        let Self { search, worker, cache, cache_bytes, .. } = self;
+        if let Some(sample) = cache.get(&open.node) {
             return Ok(Rc::clone(sample));
         }
         let now = || search.budget.elapsed().as_secs_f64();
         let started = now();
-        if let Choice::Expand(planned) = worker.choose(&open.node)? {
+        if let NodeAction::Expand(planned) = worker.choose(&open.node)? {
             let expansion = worker.expand_node(*planned, open, parent, &|_| search.poll())?;
             let size = TreeSize { nodes: 1.0, work: now() - started };
             let sample =
                 Rc::new(Sample { size, children: expansion.children, warm_start: expansion.warm_start });
             let bytes = sample.warm_start.as_ref().map_or(0, |warm_start| warm_start.bytes());
-            if *known_bytes + bytes <= KNOWN_BYTES {
-                *known_bytes += bytes;
-                known.insert(open.node.clone(), Rc::clone(&sample));
+            if *cache_bytes + bytes <= CACHE_BYTES {
+                *cache_bytes += bytes;
+                cache.insert(open.node.clone(), Rc::clone(&sample));
             }
             return Ok(sample);
         }
         let chosen = now();
-        let dives = if search.model.in_use().count() < LONG_ORDER { WALK_DIVES } else { 1 };
+        let dives = if search.model.in_use().count() < LONG_ORDER { CHEAP_DIVES } else { 1 };
         let size = worker.size(&open.node, dives, f64::INFINITY)?;
         let seconds = chosen - started + (now() - chosen) * size.work / size.spent;
         Ok(Rc::new(Sample { size: TreeSize { nodes: size.nodes, work: seconds }, ..Sample::default() }))

@@ -8,25 +8,26 @@ use crate::heuristic::{Explorer, GraphSearch, Host, Landscape, Restarts};
 use crate::solve::bounding::{Model, Monitor};
 use crate::system::threads::lock;
 
-/// About their work in a second.
+/// About the work that the local searches do in a second.
 pub(super) const SPEED: f64 = 2e9;
 
-/// The work before the tree starts: enough to find the optimum of nearly all instances that can be
-/// proven, and a fraction of a second at most.
-pub(super) fn opening_work(model: &Model) -> f64 {
+/// The work of the local searches before the tree starts: enough to find the optimum of nearly all instances that can
+/// be proven, and a fraction of a second at most.
+pub(super) fn initial_work(model: &Model) -> f64 {
     const MOVES_PER_PAIR: f64 = 30.0;
     const MOST: f64 = 3e8;
-    // These are also about the work of a move.
+    // The number of pairs is also about the work of one move.
     let pairs = (model.n() * model.in_use().count()) as f64;
     (MOVES_PER_PAIR * pairs * pairs).min(MOST)
 }
 
+/// One thread's run of the local searches.
 pub(super) struct Heuristic<'a> {
     search: &'a Search<'a>,
     seed: u64,
     /// The bound on the whole search. Once it proves the incumbent, nothing is left to find.
     lower: f64,
-    /// When it ends at the latest.
+    /// The elapsed time at which the run ends at the latest.
     until: Option<Duration>,
 }
 
@@ -35,7 +36,7 @@ impl<'a> Heuristic<'a> {
         Self { search, seed, lower: search.lower(), until }
     }
 
-    /// Goes on with an explorer that no thread is running, or with a new one.
+    /// Continues a portfolio of local searches that no thread is running, or starts a new one, for this much work.
     pub(super) fn run(&mut self, work: f64) -> Result<()> {
         let Search { shared, model, strategy, explorers, graphs, relaxings, .. } = self.search;
         if strategy.heuristic_effort == 0.0 || !self.go_on() {

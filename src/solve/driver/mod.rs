@@ -3,11 +3,11 @@
 //! Read [`solve`] for the order of the stages, `portfolio` for how the time is shared, `main_loop` for what each
 //! thread does in the tree, and `worker` for the life of one node.
 
+mod depth_first;
 mod forecast;
 mod heuristic;
+mod initial_phase;
 mod main_loop;
-mod opening;
-mod pace;
 mod portfolio;
 mod relaxed;
 mod reporter;
@@ -16,7 +16,7 @@ mod search;
 mod stages;
 mod strategy;
 mod threshold;
-mod walk;
+mod tree_progress;
 mod worker;
 
 use std::sync::Arc;
@@ -42,22 +42,25 @@ pub(crate) fn solve(run: Run, observer: Option<Observer<'_>>) -> Result<(Solutio
         Stage::SearchGraphs.run(&run, &reporter)?;
         return run.conclude();
     }
-    stages::open(&run, &[Stage::SearchGraphs, Stage::FindPermutation], &reporter)?;
+    stages::run_initial_phase(&run, &[Stage::SearchGraphs, Stage::FindPermutation], &reporter)?;
     relaxed::try_relaxations(&run, &reporter)?;
     stages::prove(&run, &reporter)?;
     run.conclude()
 }
 
+/// Runs the initial phase, and then predicts the rest of the proof.
 pub(crate) fn estimate(run: &Run, observer: Observer<'_>) -> Result<Forecast> {
     let reporter = Reporter::new(Some(observer));
-    run.require_room()?;
+    run.require_memory()?;
     Stage::SearchGraphs.run_here(run, &reporter)?;
     Stage::FindPermutation.run_here(run, &reporter)?;
-    let (opening, trees) = match relaxed::forecasts(run, &reporter)? {
+    let (initial_seconds, trees) = match relaxed::forecasts(run, &reporter)? {
         Some(relaxed) => relaxed,
         None => {
             (run.budget.elapsed().as_secs_f64(), vec![forecast::forecast(&Search::new(run, &reporter)?)?])
         }
     };
-    Ok(trees.into_iter().fold(Forecast::certain(run.shared.best().public_cost()?, opening), Forecast::then))
+    Ok(trees
+        .into_iter()
+        .fold(Forecast::certain(run.shared.best().public_cost()?, initial_seconds), Forecast::then))
 }

@@ -1,15 +1,21 @@
-//! Closing the gap from three sides. The top's bound, the permutation and the tree take turns, by what each gains.
+//! An algorithm portfolio that closes the gap in three ways: the bound on the top node, the local searches, and the
+//! tree. The [`Scheduler`] gives each of them time slices by what it has gained:
 //!
-//! All work here is in seconds: those of the clock under a time limit, and else those that a count of it stands for.
+//! ```text
+//! gain ← gain + (gap before the slice − gap after it)      gap = incumbent's cost − global lower bound
+//! ```
+//!
+//! All work here is in seconds. Under a time limit they are the clock's, and else they are nominal: a count of
+//! operations over a fixed speed.
 
 use std::ops::ControlFlow;
 use std::time::Duration;
 
 use super::heuristic::{self, Heuristic};
-use super::main_loop::{self, Crew};
-use super::pace::TreePace;
+use super::main_loop::{self, WorkerPool};
 use super::search::Search;
 use super::strategy::LARGEST_PROVABLE;
+use super::tree_progress::TreeProgress;
 use super::worker::Worker;
 use crate::Result;
 use crate::bounds::methods::best::Race;
@@ -20,87 +26,94 @@ use crate::solve::bounding::Monitor;
 use crate::system::helper::LONG_ORDER;
 use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn, UNLIKELY};
 
-/// The tree's shortest turn. One that is guessed to be done by then goes before the bound.
-const QUICK: f64 = 1.0;
+/// The tree's shortest time slice, in seconds. A tree that is estimated to be done by then goes before the bound.
+const SHORTEST_TREE_SLICE: f64 = 1.0;
 /// The tree raises no bound until it has taken about so many steps of a strong relaxation on each child of its top.
 const STEPS_PER_CHILD: usize = 6;
-/// A proof is in sight if the tree's work before it gains takes at most this share of the time that is left.
-const IN_SIGHT: f64 = 0.2;
-/// The bound plans for this share of the time that is left, and for at most so long.
-const HORIZON: f64 = 0.55;
+/// A proof is within reach if the tree's work before its first gain takes at most this share of the time that is left.
+const REACHABLE_SHARE: f64 = 0.2;
+/// The bound on the top plans for this share of the time that is left.
+const HORIZON_SHARE: f64 = 0.55;
+/// Without a time limit, the bound on the top plans for at most so many seconds.
 const LONGEST_HORIZON: f64 = 600.0;
-/// Where a cluster waits for the tree, its first work counts as at most this, and the others go on only while they gain.
-const ON_A_CLUSTER: f64 = 20.0;
+/// Where a cluster waits for the tree, the tree's work before its first gain counts as at most so many seconds, and the
+/// other activities go on only while they gain.
+const CLUSTER_TREE_WORK: f64 = 20.0;
 
+/// The three ways to close the gap, between which the time is shared.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Side {
+enum Activity {
     Bound,
-    Permutation,
+    LocalSearch,
     Tree,
 }
 
 /// Works until the tree is done or the search is over. Without `bounds_top`, the tree alone raises the bound.
 pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
     let Search { shared, options, .. } = search;
-    let mut crew = Crew::new(search);
+    let mut workers = WorkerPool::new(search);
     let has_bound = bounds_top && !search.is_over() && !search.is_settled();
     let mut tree_work = if has_bound { work_before_the_tree_gains(search)? } else { 0.0 };
-    if options.is_opening_only {
-        tree_work = tree_work.min(ON_A_CLUSTER);
+    if options.stops_before_tree {
+        tree_work = tree_work.min(CLUSTER_TREE_WORK);
     }
-    let is_in_sight = is_provable(search) && tree_work <= IN_SIGHT * search.seconds_left();
-    let mut sides = enter(search, has_bound, tree_work, is_in_sight);
+    let is_within_reach = is_provable(search) && tree_work <= REACHABLE_SHARE * search.seconds_left();
+    let mut scheduler = new_scheduler(search, has_bound, tree_work, is_within_reach);
 
     let mut observer = |_: &Progress, report: &Report| {
-        search.raise_all(report.outcome.estimate.safe);
+        search.raise_global_bound(report.outcome.estimate.safe);
         let is_over = search.is_over() || report.outcome.estimate.safe > search.threshold();
         if is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
-    let mut bound = TopBound::new(search, &mut observer, tree_work.clamp(QUICK, LONGEST_HORIZON))?;
+    let mut bound =
+        TopBound::new(search, &mut observer, tree_work.clamp(SHORTEST_TREE_SLICE, LONGEST_HORIZON))?;
     let (mut gains, order) = ([0.0; 3], search.model.order_of(shared.top()));
-    let mut pace = TreePace::new(shared.share_done());
+    let mut progress = TreeProgress::new(shared.share_done());
     while shared.has_parts() {
-        sides.set_scale(search.gap());
-        let Some(slot) = sides.next(search.seconds_left()) else { break };
-        let owner = *sides.contender(slot);
-        // The top's bound is for the case that the time limit comes first, and one turn of it may take half the time.
-        let is_safe = is_in_sight
+        scheduler.set_scale(search.gap());
+        let Some(slot) = scheduler.next(search.seconds_left()) else { break };
+        let owner = *scheduler.contender(slot);
+        // The top's bound matters only if the time limit comes first, and one slice of it may take half the time.
+        let is_safe = is_within_reach
             && options.time_limit.is_some()
-            && pace.promises_a_proof_within(search.seconds_left());
-        let side = if owner == Side::Bound && is_safe { Side::Tree } else { owner };
+            && progress.expects_a_proof_within(search.seconds_left());
+        let activity = if owner == Activity::Bound && is_safe { Activity::Tree } else { owner };
         // The tree also closes what is settled, and finishes a node in a call that must advance.
-        if search.is_over() || search.is_settled() || (side == Side::Tree && options.is_opening_only) {
-            let has_tree = !options.is_opening_only || search.is_settled();
-            return if has_tree { crew.search(f64::INFINITY).map(drop) } else { Ok(()) };
+        if search.is_over()
+            || search.is_settled()
+            || (activity == Activity::Tree && options.stops_before_tree)
+        {
+            let has_tree = !options.stops_before_tree || search.is_settled();
+            return if has_tree { workers.search(f64::INFINITY).map(drop) } else { Ok(()) };
         }
         let (gap, started) = (search.gap(), search.budget.elapsed());
-        let (counted, next_work) = match side {
-            Side::Bound => {
-                // Where only a proof counts, a long turn waits for the tree's share. Else it was planned for now.
+        let (counted, next_work) = match activity {
+            Activity::Bound => {
+                // Where only a proof counts, a long slice waits until the tree has had its share. Else it is due now.
                 let (done, next_work) = bound.advance(slot.work)?;
-                let waits = is_in_sight && options.time_limit.is_none();
+                let waits = is_within_reach && options.time_limit.is_none();
                 (done, next_work.map(|work| if waits { work } else { 0.0 }))
             }
-            Side::Permutation => (improve(search, slot.work)?, Some(0.0)),
-            Side::Tree => (crew.search(slot.work.max(shortest_turn_of_tree(search)))?, Some(0.0)),
+            Activity::LocalSearch => (run_local_searches(search, slot.work)?, Some(0.0)),
+            Activity::Tree => (workers.search(slot.work.max(shortest_tree_slice(search)))?, Some(0.0)),
         };
-        gains[side as usize] += gap - search.gap();
+        gains[activity as usize] += gap - search.gap();
         let work = options.time_limit.map_or(counted, |_| (search.budget.elapsed() - started).as_secs_f64());
-        if side == Side::Tree {
-            pace.note_turn(work, shared.share_done());
+        if activity == Activity::Tree {
+            progress.record_slice(work, shared.share_done());
         }
-        sides.end(slot, Turn { work, value: Some(gains[owner as usize]), next_work });
+        scheduler.end(slot, Turn { work, value: Some(gains[owner as usize]), next_work });
         if next_work.is_none() {
             // Nothing else can raise the bound now, so the cheap bounds on the top's children are worth a try.
             let of_children = order as f64 * first_bound_work(order);
-            sides.revise(|_, entry| entry.first_work = entry.first_work.min(of_children));
+            scheduler.revise(|_, entry| entry.first_work = entry.first_work.min(of_children));
         }
     }
     Ok(())
 }
 
-fn shortest_turn_of_tree(search: &Search<'_>) -> f64 {
-    QUICK.min(HORIZON * search.seconds_left())
+fn shortest_tree_slice(search: &Search<'_>) -> f64 {
+    SHORTEST_TREE_SLICE.min(HORIZON_SHARE * search.seconds_left())
 }
 
 fn first_bound_work(order: usize) -> f64 {
@@ -111,31 +124,38 @@ fn is_provable(search: &Search<'_>) -> bool {
     search.model.in_use().count() <= LARGEST_PROVABLE
 }
 
-/// The tree goes first only if it needs no work before it gains. If a proof is in sight, the tree closes the whole gap,
-/// and the others matter little unless a time limit comes first.
-fn enter(search: &Search<'_>, has_bound: bool, tree_work: f64, is_in_sight: bool) -> Scheduler<Side> {
+/// Makes the scheduler, with a prior for each activity. The tree goes first only if it needs no work before it gains.
+/// If a proof is within reach, the tree closes the whole gap, and the others matter little unless a time limit comes
+/// first.
+fn new_scheduler(
+    search: &Search<'_>,
+    has_bound: bool,
+    tree_work: f64,
+    is_within_reach: bool,
+) -> Scheduler<Activity> {
     let Search { model, options, strategy, shared, .. } = search;
-    let [bound, permutation, tree] = match (is_in_sight, options.time_limit) {
+    let [bound, local_search, tree] = match (is_within_reach, options.time_limit) {
         (true, None) => [UNLIKELY, UNLIKELY, FAVOURED],
         (true, Some(_)) => [POSSIBLE, UNLIKELY, FAVOURED],
-        (false, _) if options.is_opening_only => [UNLIKELY, UNLIKELY, POSSIBLE],
+        (false, _) if options.stops_before_tree => [UNLIKELY, UNLIKELY, POSSIBLE],
         (false, _) => [POSSIBLE; 3],
     };
-    let mut sides = Scheduler::of_partners();
-    let first_work = if tree_work > 0.0 { tree_work.max(shortest_turn_of_tree(search)) } else { 0.0 };
-    sides.enter(Side::Tree, Entry::by_chance(tree, first_work));
+    let mut scheduler = Scheduler::of_partners();
+    let first_work = if tree_work > 0.0 { tree_work.max(shortest_tree_slice(search)) } else { 0.0 };
+    scheduler.enter(Activity::Tree, Entry::by_chance(tree, first_work));
     if has_bound {
         let first_work = first_bound_work(model.order_of(shared.top()));
-        sides.enter(Side::Bound, Entry::by_chance(bound, first_work));
+        scheduler.enter(Activity::Bound, Entry::by_chance(bound, first_work));
     }
     if strategy.heuristic_effort > 0.0 {
-        let opening = heuristic::opening_work(model) / heuristic::SPEED;
-        sides.enter_after(opening, Side::Permutation, Entry::by_chance(permutation, 0.0));
+        let initial_seconds = heuristic::initial_work(model) / heuristic::SPEED;
+        scheduler.enter_after(initial_seconds, Activity::LocalSearch, Entry::by_chance(local_search, 0.0));
     }
-    sides
+    scheduler
 }
 
-/// That of its whole walk, or of bounding the top's children. It is 0 if that is quick.
+/// The seconds before the tree raises the bound: those of its whole depth-first search, or of bounding the top's
+/// children. The result is 0 if the whole search fits in the shortest time slice.
 fn work_before_the_tree_gains(search: &Search<'_>) -> Result<f64> {
     let (model, top) = (&search.model, search.shared.top());
     let order = model.order_of(top);
@@ -143,24 +163,25 @@ fn work_before_the_tree_gains(search: &Search<'_>) -> Result<f64> {
     let mut work = of_children(planning::plain_work(order));
     let is_provable = is_provable(search);
     if order >= LONG_ORDER {
-        return Ok(if is_provable { QUICK } else { work });
+        return Ok(if is_provable { SHORTEST_TREE_SLICE } else { work });
     }
     let mut worker = Worker::new(search, search.seed_of_thread(0))?;
-    // Dives take long on a large problem, and end once the walk is known to be out of reach.
-    let limit = if is_provable { QUICK } else { work.min(LONGEST_HORIZON).min(search.seconds_left()) };
-    let of_walk = worker.size_before_walk(top, limit * main_loop::SPEED)?.work / main_loop::SPEED;
-    if is_provable && of_walk > QUICK {
-        work = worker.plan(top)?.map_or(QUICK, |planned| of_children(planned.plan_work()));
+    // Dives take long on a large problem, and end once the depth-first search is known to be out of reach.
+    let limit =
+        if is_provable { SHORTEST_TREE_SLICE } else { work.min(LONGEST_HORIZON).min(search.seconds_left()) };
+    let dfs_seconds = worker.size_before_dfs(top, limit * main_loop::SPEED)?.work / main_loop::SPEED;
+    if is_provable && dfs_seconds > SHORTEST_TREE_SLICE {
+        work = worker.plan(top)?.map_or(SHORTEST_TREE_SLICE, |planned| of_children(planned.plan_work()));
     }
-    Ok(match of_walk {
-        _ if of_walk > limit => work,
-        ..=QUICK => 0.0,
-        _ => of_walk,
+    Ok(match dfs_seconds {
+        _ if dfs_seconds > limit => work,
+        ..=SHORTEST_TREE_SLICE => 0.0,
+        _ => dfs_seconds,
     })
 }
 
 /// Runs the local searches on all threads, and returns their work.
-fn improve(search: &Search<'_>, work: f64) -> Result<f64> {
+fn run_local_searches(search: &Search<'_>, work: f64) -> Result<f64> {
     let until = search.deadline(work);
     let count = if until.is_some() { f64::MAX } else { work * heuristic::SPEED };
     search.on_each_thread(|seed| Heuristic::new(search, seed, until).run(count))?;
@@ -169,12 +190,12 @@ fn improve(search: &Search<'_>, work: f64) -> Result<f64> {
 
 type Observer<'a> = &'a mut dyn FnMut(&Progress, &Report) -> ControlFlow<()>;
 
-/// `best` on the top. Its bound holds for all parts, also once the tree has branched.
+/// The method `best` on the top node. Its bound holds for all parts, also once the tree has branched.
 struct TopBound<'a> {
     search: &'a Search<'a>,
     frame: Frame,
     context: Context,
-    /// Until the race begins.
+    /// The observer for `best`, until the first time slice hands it over.
     observer: Option<Observer<'a>>,
     untimed_horizon: f64,
     race: Option<Race<'a>>,
@@ -192,14 +213,14 @@ impl<'a> TopBound<'a> {
         })
     }
 
-    /// Takes the turns that fit in this work, and at least one; the first is `glb` and `pb`. Returns their work, and
-    /// that of the next.
+    /// Runs the time slices of `best` that fit in this work, and at least one; the first is `glb` and `pb`. Returns
+    /// their work, and the work of the next slice unless `best` has finished.
     fn advance(&mut self, work: f64) -> Result<(f64, Option<f64>)> {
         let Self { search, frame, context, .. } = self;
         let Search { model, shared, budget, .. } = search;
-        // A turn that is too short goes into little but its set-up and its closing bound.
+        // A slice that is too short goes into little but its set-up and its closing bound.
         let least = self.race.as_mut().map_or(0.0, |race| race.least_turn(search.seconds_left()));
-        let horizon = || (HORIZON * search.seconds_left()).max(least.min(search.seconds_left()));
+        let horizon = || (HORIZON_SHARE * search.seconds_left()).max(least.min(search.seconds_left()));
         let time: Option<Duration> = search.deadline(horizon());
         let is_first = self.observer.is_some();
         if let Some(observer) = self.observer.take() {
@@ -213,7 +234,7 @@ impl<'a> TopBound<'a> {
         let Some(race) = &mut self.race else { return Ok((0.0, None)) };
         time.into_iter().for_each(|limit| race.set_time_limit(limit));
         let mut done = 0.0;
-        search.raise_all(race.best().estimate.safe);
+        search.raise_global_bound(race.best().estimate.safe);
         while !is_first && let Some(turn) = race.take_turn(context)? {
             done += turn;
             if race.next_work(horizon()).is_none_or(|next| done + next > work) {
@@ -221,7 +242,7 @@ impl<'a> TopBound<'a> {
             }
         }
         search.offer_assignment(frame, &race.best().assignment);
-        search.raise_all(race.best().estimate.safe);
+        search.raise_global_bound(race.best().estimate.safe);
         let next_work = race.next_work(horizon());
         if next_work.is_none() {
             self.race = None;

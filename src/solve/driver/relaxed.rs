@@ -1,8 +1,12 @@
-//! Proofs by way of a relaxation that is easier to search: one with more symmetry than the problem, or its
-//! independent parts, each as if it were alone.
+//! Proofs by way of a relaxed problem that is easier to search: one with more symmetry than the true problem, or its
+//! independent parts, each as if it were alone. Either is a sum of *terms*, which are problems themselves:
 //!
-//! Their subtrees mean nothing in the true problem. So they are searches of their own, which its checkpoint holds
-//! beside its own, and only their bounds and their permutations come back.
+//! ```text
+//! optimum ≥ Σ (optimum of a term)
+//! ```
+//!
+//! A term's subtrees mean nothing in the true problem. So each term has a search of its own, which the true search's
+//! checkpoint holds too, and only its bound and its permutations come back.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -18,26 +22,28 @@ use crate::solve::state::{Checkpoint, SolveOptions, SolveProgress};
 use crate::system::helper::LONG_ORDER;
 use crate::{Problem, Result};
 
-/// More parts than this would take more memory and preparation than they save.
+/// The most independent parts. Any more would take more memory and preparation than they save.
 const MOST_PARTS: usize = 32;
 
-/// Goes on with them from where an earlier call stopped. A subtree that was taken from a search leaves them to that.
+/// Searches the relaxed problems, from where an earlier call stopped. A subtree that was taken from another search
+/// leaves them to that search.
 pub(super) fn try_relaxations(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     let Run { shared, budget, .. } = run;
     let is_needed = || !budget.is_stopped() && !shared.is_proven();
     if shared.top() != shared.root() || !is_needed() {
         return Ok(());
     }
-    let sums = relaxations(run).iter().map(|terms| Sum::new(terms, run)).collect::<Result<Vec<_>>>()?;
+    let sums =
+        relaxations(run).iter().map(|terms| TermSearches::new(terms, run)).collect::<Result<Vec<_>>>()?;
     let terms = sums.iter().flat_map(|sum| &sum.terms);
-    shared.adopt(terms.map(|term| (Arc::clone(&term.shared), Arc::clone(&term.budget))).collect());
+    shared.attach_terms(terms.map(|term| (Arc::clone(&term.shared), Arc::clone(&term.budget))).collect());
     for sum in sums.iter().take_while(|_| is_needed()) {
         let poll = || {
-            sum.pass_on();
+            sum.report_bound();
             reporter.poll(shared, budget);
         };
         sum.search(&poll, &mut stages::prove)?;
-        sum.pass_on();
+        sum.report_bound();
     }
     Ok(())
 }
@@ -45,21 +51,22 @@ pub(super) fn try_relaxations(run: &Run, reporter: &Reporter<'_>) -> Result<()> 
 /// If a relaxation would be the whole proof: the seconds until its trees begin, and their forecasts.
 pub(super) fn forecasts(run: &Run, reporter: &Reporter<'_>) -> Result<Option<(f64, Vec<Forecast>)>> {
     for terms in relaxations(run) {
-        let sum = Sum::new(&terms, run)?;
-        let (mut opening, mut forecasts) = (None, Vec::new());
+        let sum = TermSearches::new(&terms, run)?;
+        let (mut initial_seconds, mut forecasts) = (None, Vec::new());
         sum.search(&|| reporter.poll(&run.shared, &run.budget), &mut |term, reporter| {
-            opening.get_or_insert(run.budget.elapsed().as_secs_f64());
+            initial_seconds.get_or_insert(run.budget.elapsed().as_secs_f64());
             forecasts.push(forecast(&Search::new(term, reporter)?)?);
             Ok(())
         })?;
-        if let Some(opening) = opening {
-            return Ok(Some((opening, forecasts)));
+        if let Some(initial_seconds) = initial_seconds {
+            return Ok(Some((initial_seconds, forecasts)));
         }
     }
     Ok(None)
 }
 
-/// Lists of problems. No permutation costs less in the true problem than in those of a list together.
+/// The relaxed problems, each as a list of terms. No permutation costs less in the true problem than in the terms of
+/// one list together.
 fn relaxations(Run { problem, shared, .. }: &Run) -> Vec<Vec<Problem>> {
     if problem.n() >= LONG_ORDER {
         return Vec::new();
@@ -73,19 +80,19 @@ fn relaxations(Run { problem, shared, .. }: &Run) -> Vec<Vec<Problem>> {
 }
 
 /// The searches of one relaxation's terms.
-struct Sum<'a> {
+struct TermSearches<'a> {
     outer: &'a Run,
     terms: Vec<Arc<Run>>,
 }
 
-impl<'a> Sum<'a> {
+impl<'a> TermSearches<'a> {
     fn new(terms: &[Problem], outer: &'a Run) -> Result<Self> {
         let Run { options, strategy, engine, shared, budget, .. } = outer;
         let start = Some(shared.best().permutation.clone());
         let options = SolveOptions {
             start,
             cutoff: options.cutoff.filter(|_| terms.len() == 1),
-            is_opening_only: false,
+            stops_before_tree: false,
             ..options.clone()
         };
         let begin = |term: &Problem| {
@@ -97,14 +104,15 @@ impl<'a> Sum<'a> {
         Ok(Self { outer, terms: terms.iter().map(begin).collect::<Result<_>>()? })
     }
 
-    /// Gives the true search the terms' bound.
-    fn pass_on(&self) {
+    /// Raises the true search's bound to the sum of the terms' bounds.
+    fn report_bound(&self) {
         let mut sum = ExactSum::default();
         self.terms.iter().for_each(|term| sum.add(term.shared.lower()));
-        self.outer.shared.raise_all(sum.rounded(Round::Down).max(f64::MIN));
+        self.outer.shared.raise_global_bound(sum.rounded(Round::Down).max(f64::MIN));
     }
 
-    /// Whether the terms' best permutations together cost as much as the incumbent. Otherwise they cannot prove it.
+    /// Whether the terms' best permutations together cost as much as the incumbent. Otherwise the terms cannot prove
+    /// it.
     fn can_prove(&self) -> bool {
         let less = |rest: ExactSum, term: &Arc<Run>| rest.minus(&term.shared.best().cost);
         self.terms.iter().fold(self.outer.shared.best().cost.clone(), less) <= ExactSum::default()
@@ -124,7 +132,7 @@ impl<'a> Sum<'a> {
         };
         let reporter = Reporter::new(Some(&mut observer));
         for term in self.terms.iter().take_while(|_| self.can_prove() && !budget.is_stopped()) {
-            stages::open(term, &[Stage::FindPermutation], &reporter)?;
+            stages::run_initial_phase(term, &[Stage::FindPermutation], &reporter)?;
             shared.offer(&term.shared.best().permutation);
         }
         for term in self.terms.iter().take_while(|_| self.can_prove() && !budget.is_stopped()) {

@@ -4,15 +4,15 @@ use std::ops::ControlFlow;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use crate::solve::state::{Budget, Checkpoint, Shared, SolveProgress};
+use crate::solve::state::{Budget, Checkpoint, SharedState, SolveProgress};
 
-/// The time between two calls is this share of the time so far, within these limits: short at first, when
-/// the cost and the bound change fastest.
+/// The time between two calls of the observer is this share of the time so far, within the two limits below. So it is
+/// short at first, when the cost and the bound change fastest.
 const PERIOD_SHARE: f64 = 0.125;
 const SHORTEST_PERIOD: Duration = Duration::from_millis(1);
 const LONGEST_PERIOD: Duration = Duration::from_millis(50);
 
-/// Sees the progress, and can ask for a checkpoint.
+/// The caller's callback, which sees the progress and can ask for a checkpoint.
 pub(crate) type Observer<'a> =
     &'a mut (dyn FnMut(&SolveProgress, &dyn Fn() -> Checkpoint) -> ControlFlow<()> + Send);
 
@@ -26,8 +26,8 @@ impl<'a> Reporter<'a> {
         Self { observer: observer.map(|observer| Mutex::new((observer, Duration::ZERO))) }
     }
 
-    /// Applies the limits, and calls the observer if it is due and no other thread is at it.
-    pub(super) fn poll(&self, shared: &Shared, budget: &Budget) {
+    /// Applies the limits, and calls the observer if it is due and no other thread is calling it.
+    pub(super) fn poll(&self, shared: &SharedState, budget: &Budget) {
         let elapsed = budget.elapsed();
         budget.apply_limits(elapsed);
         let Some(Ok(mut guard)) = self.observer.as_ref().map(Mutex::try_lock) else { return };

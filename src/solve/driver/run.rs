@@ -5,18 +5,19 @@ use std::sync::{Arc, Mutex};
 use super::strategy::Strategy;
 use crate::backends::Engine;
 use crate::heuristic::{Explorer, GraphSearch, LEAST_USEFUL_ORDER, Relaxing, Restarts};
-use crate::solve::state::{Budget, Checkpoint, Shared, Solution, SolveOptions};
+use crate::solve::state::{Budget, Checkpoint, SharedState, Solution, SolveOptions};
 use crate::system::{memory, threads};
 use crate::{Problem, Result};
 
-/// The matrices of the levelled problem, while it is made.
+/// The n×n matrices that the levelled problem takes while it is made.
 const SHARED_MATRICES: f64 = 6.0;
-/// Those of a node, the heuristic, and each bound's state.
+/// The n×n matrices that each thread takes for a node, the heuristic, and each bound's state.
 const MATRICES_PER_THREAD: f64 = 56.0;
 /// Under a time limit, a sparse problem of a higher order gets nothing that copies its matrices. The copies would
 /// take gigabytes, and the first bound minutes.
 const LARGEST_DENSE: usize = 5000;
 
+/// One call of the solver, which outlasts its stages and any new levelling of the problem.
 #[derive(Debug)]
 pub(crate) struct Run {
     pub(super) problem: Problem,
@@ -24,15 +25,15 @@ pub(crate) struct Run {
     pub(super) strategy: Strategy,
     pub(super) engine: Engine,
 
-    pub(super) shared: Arc<Shared>,
+    pub(super) shared: Arc<SharedState>,
     pub(super) budget: Arc<Budget>,
-    /// Whether an earlier call was stopped in the opening.
-    pub(super) is_half_opened: bool,
-    /// The local searches that no thread is running. They outlast a stage, but not a levelling.
+    /// Whether an earlier call was stopped in the initial phase.
+    pub(super) has_partial_initial_phase: bool,
+    /// The portfolios of local searches that no thread is running. They outlast a stage, but not a levelling.
     pub(super) explorers: Mutex<Vec<Explorer>>,
-    /// The searches for graphs that no explorer has taken over.
+    /// The searches for graphs that no portfolio has taken over.
     pub(super) graphs: Mutex<Vec<GraphSearch>>,
-    /// Likewise the runs of Frank–Wolfe that are not finished.
+    /// The unfinished runs of Frank–Wolfe that no portfolio has taken over.
     pub(super) relaxings: Mutex<Vec<Relaxing>>,
     /// Whether the searches for graphs are all that runs, because the rest would take too much memory.
     pub(super) is_graph_only: bool,
@@ -47,14 +48,14 @@ impl Run {
         engine: &Engine,
         budget: Budget,
     ) -> Result<Self> {
-        let is_half_opened = origin.is_half_opened(problem);
-        let shared = Shared::new(problem, origin, options)?;
+        let has_partial_initial_phase = origin.has_partial_initial_phase(problem);
+        let shared = SharedState::new(problem, origin, options)?;
         let mut run = Self {
             problem: problem.clone(),
             options: options.clone(),
             strategy,
             engine: engine.clone(),
-            is_half_opened,
+            has_partial_initial_phase,
             shared: Arc::new(shared),
             budget: Arc::new(budget),
             explorers: Mutex::default(),
@@ -62,7 +63,7 @@ impl Run {
             relaxings: Mutex::default(),
             is_graph_only: false,
         };
-        let room = run.require_room();
+        let room = run.require_memory();
         let is_too_large =
             run.order() > LARGEST_DENSE || (room.is_err() && run.order() >= LEAST_USEFUL_ORDER);
         if is_too_large && options.time_limit.is_some() {
@@ -85,7 +86,7 @@ impl Run {
     }
 
     /// Fails unless there is memory for the tree.
-    pub(super) fn require_room(&self) -> Result<()> {
+    pub(super) fn require_memory(&self) -> Result<()> {
         let threads = threads::count(self.options.parallel);
         let bytes =
             memory::matrices(SHARED_MATRICES + MATRICES_PER_THREAD * threads as f64, self.problem.n());

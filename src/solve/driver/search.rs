@@ -1,5 +1,5 @@
-//! A run while it works on one levelled form of the problem. This is where true costs, which the fringe
-//! holds, become the working costs of the tree, and back.
+//! A run while it works on one levelled form of the problem. This is where the true costs of the open parts become the
+//! working costs of the tree, and back.
 
 use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
@@ -11,29 +11,32 @@ use super::threshold::Threshold;
 use crate::Result;
 use crate::heuristic::{Explorer, GraphSearch, Relaxing};
 use crate::solve::bounding::{Model, Monitor};
-use crate::solve::state::{Budget, Hint, Part, Shared, SolveOptions, Subtree, Task, TaskId};
-use crate::solve::tree::{self, Kind, Open, Tree};
+use crate::solve::state::{Budget, Hint, Part, SharedState, SolveOptions, Subtree, Task, TaskId};
+use crate::solve::tree::{self, OpenNode, Tree, TreeKind};
 use crate::system::threads;
 
-/// What is left of a task, and the nodes that it has not counted yet. They count once the fringe has this.
+/// What a worker returns for a task.
 #[derive(Debug, Default)]
-pub(super) struct Left {
-    pub(super) open: Vec<Open>,
+pub(super) struct TaskResult {
+    /// The open nodes that are left of the task.
+    pub(super) open: Vec<OpenNode>,
     pub(super) hint: Hint,
+    /// The nodes that are not counted yet. They count once `open` has joined the search's open parts.
     pub(super) nodes: u64,
     pub(super) work: f64,
 }
 
+/// A [`Run`] together with one levelled model of its problem, and the pruning threshold in that model's costs.
 pub(super) struct Search<'a> {
     pub(super) options: &'a SolveOptions,
     pub(super) strategy: Strategy,
-    pub(super) shared: &'a Shared,
+    pub(super) shared: &'a SharedState,
     pub(super) budget: &'a Budget,
     pub(super) explorers: &'a Mutex<Vec<Explorer>>,
     pub(super) graphs: &'a Mutex<Vec<GraphSearch>>,
     pub(super) relaxings: &'a Mutex<Vec<Relaxing>>,
     pub(super) model: Model,
-    kind: OnceLock<Result<Kind>>,
+    kind: OnceLock<Result<TreeKind>>,
     threshold: Threshold,
     poll: Box<dyn Fn() + Sync + 'a>,
 }
@@ -65,7 +68,7 @@ impl<'a> Search<'a> {
         self.on_threads(&mut vec![(); self.threads()], |seed, ()| work(seed))
     }
 
-    /// The same with a state for each thread.
+    /// Runs `work` on a thread for each of the `states`, with a seed far from the others'. A failure on one stops all.
     pub(super) fn on_threads<T: Send>(
         &self,
         states: &mut [T],
@@ -79,7 +82,7 @@ impl<'a> Search<'a> {
 
     /// One thread's tree.
     pub(super) fn tree(&self) -> Result<Box<dyn Tree + '_>> {
-        let kind = self.kind.get_or_init(|| Kind::of(&self.model)).as_ref().map_err(Clone::clone)?;
+        let kind = self.kind.get_or_init(|| TreeKind::of(&self.model)).as_ref().map_err(Clone::clone)?;
         Ok(kind.tree(&self.model, self))
     }
 
@@ -91,14 +94,14 @@ impl<'a> Search<'a> {
         self.options.seed_of_thread(number)
     }
 
-    /// Infinite without a time limit.
+    /// The seconds until the time limit, or ∞ without one.
     pub(super) fn seconds_left(&self) -> f64 {
         self.options
             .time_limit
             .map_or(f64::INFINITY, |limit| limit.saturating_sub(self.budget.elapsed()).as_secs_f64())
     }
 
-    /// When so many more seconds are over, if there is a time limit and work goes by the clock.
+    /// The elapsed time after so many more seconds. `None` without a time limit, since work is then counted, not timed.
     pub(super) fn deadline(&self, seconds: f64) -> Option<Duration> {
         let more = Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
         self.options.time_limit.map(|_| self.budget.elapsed().saturating_add(more))
@@ -113,7 +116,7 @@ impl<'a> Search<'a> {
         self.threshold.incumbent_cost() - self.lower()
     }
 
-    /// Whether that bound prunes all parts.
+    /// Whether the bound on the whole search prunes all parts.
     pub(super) fn is_settled(&self) -> bool {
         self.lower() > self.threshold()
     }
@@ -124,33 +127,33 @@ impl<'a> Search<'a> {
     }
 
     /// A subtree with its working bound. No levelled cost is negative.
-    pub(super) fn open(&self, Subtree { node, lower }: &Subtree) -> Open {
-        Open { node: node.clone(), lower: self.model.levelled().working_bound(*lower).max(0.0) }
+    pub(super) fn open(&self, Subtree { node, lower }: &Subtree) -> OpenNode {
+        OpenNode { node: node.clone(), lower: self.model.levelled().working_bound(*lower).max(0.0) }
     }
 
     /// An open node of a task, with its true bound.
-    pub(super) fn subtree(&self, task: &Task, Open { node, lower }: Open) -> Subtree {
+    pub(super) fn subtree(&self, task: &Task, OpenNode { node, lower }: OpenNode) -> Subtree {
         let (n, named) = (self.model.n(), self.shared.root().forbidden().len());
         // Fewer pairs than that are not worth the pass.
         let node = if node.forbidden().len() > named + n { node.tidied(n, named) } else { node };
         Subtree { node, lower: self.true_bound(lower).max(task.part.subtree.lower) }
     }
 
-    /// The parts for what is left of a task, which share its share.
-    pub(super) fn parts(&self, task: &Task, mut left: Vec<Open>) -> Vec<Part> {
+    /// Turns what is left of a task into parts, and divides the task's share of the search between them.
+    pub(super) fn parts(&self, task: &Task, mut left: Vec<OpenNode>) -> Vec<Part> {
         let threshold = self.threshold();
         left.retain(|open| open.lower <= threshold);
         let weakest = left.iter().map(|open| open.lower).fold(f64::INFINITY, f64::min);
-        let weight = |open: &Open| tree::weight(open.lower, weakest, threshold);
+        let weight = |open: &OpenNode| tree::weight(open.lower, weakest, threshold);
         let total: f64 = left.iter().map(weight).sum();
-        let part = |open: Open| Part {
+        let part = |open: OpenNode| Part {
             share: task.part.share * weight(&open) / total,
             subtree: self.subtree(task, open),
         };
         left.into_iter().map(part).collect()
     }
 
-    /// Takes a bound on all that is left of a task, and polls.
+    /// Raises the bound on all that is left of a task, and polls.
     pub(super) fn report(&self, task: TaskId, lower: f64) {
         if lower.is_finite() {
             self.shared.raise(task, self.true_bound(lower));
@@ -158,10 +161,10 @@ impl<'a> Search<'a> {
         self.poll();
     }
 
-    /// Takes a bound on the whole search, and polls.
-    pub(super) fn raise_all(&self, lower: f64) {
+    /// Raises the bound on the whole search, and polls.
+    pub(super) fn raise_global_bound(&self, lower: f64) {
         if lower.is_finite() {
-            self.shared.raise_all(self.true_bound(lower));
+            self.shared.raise_global_bound(self.true_bound(lower));
         }
         self.poll();
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::reporter::Reporter;
 use super::run::Run;
 use super::search::Search;
-use super::{opening, portfolio};
+use super::{initial_phase, portfolio};
 use crate::Result;
 use crate::system::helper::{self, Event, Helper};
 use crate::system::threads::lock;
@@ -22,13 +22,13 @@ pub(super) enum Stage {
 
 /// Runs the stages that find a first good permutation, unless an earlier call has.
 ///
-/// What a checkpoint cannot hold halfway gets a second try if it is stopped, and no third. So a search advances
+/// A stage that a checkpoint cannot hold halfway gets a second try if it is stopped, and no third. So a search advances
 /// however often it is stopped.
-pub(super) fn open(run: &Arc<Run>, stages: &[Stage], reporter: &Reporter<'_>) -> Result<()> {
+pub(super) fn run_initial_phase(run: &Arc<Run>, stages: &[Stage], reporter: &Reporter<'_>) -> Result<()> {
     if run.shared.has_begun() || run.budget.is_stopped() {
         return Ok(());
     }
-    if run.is_half_opened {
+    if run.has_partial_initial_phase {
         run.shared.begin();
     }
     for &stage in stages {
@@ -77,13 +77,13 @@ impl Stage {
 
     pub(super) fn run_here(self, run: &Run, reporter: &Reporter<'_>) -> Result<()> {
         match self {
-            Self::SearchGraphs => opening::search_graphs(run, reporter),
+            Self::SearchGraphs => initial_phase::search_graphs(run, reporter),
             Self::FindPermutation => {
-                opening::relax(run, reporter)?;
+                initial_phase::run_frank_wolfe(run, reporter)?;
                 if run.budget.is_stopped() {
                     return Ok(());
                 }
-                on_levelled(&opening::find_permutation, run, reporter)
+                on_levelled(&initial_phase::find_permutation, run, reporter)
             }
             Self::CloseGap { bounds_top } => {
                 on_levelled(&|search| portfolio::close_gap(search, bounds_top), run, reporter)

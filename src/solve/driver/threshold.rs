@@ -1,4 +1,11 @@
-//! The bound above which a node is pruned, as a working cost of the levelled problem.
+//! The pruning threshold, as a working cost of the levelled problem. A node whose bound is above it is pruned.
+//!
+//! ```text
+//! integer costs:  threshold = incumbent's cost − the step between costs
+//! other costs:    threshold = just below (incumbent's cost − min(resolution, tolerance / 2))
+//! ```
+//!
+//! The caller's cutoff may lower it further.
 
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
@@ -6,29 +13,32 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crate::Problem;
 use crate::problem::{ExactSum, Levelled, Round};
-use crate::solve::state::{Best, Shared};
+use crate::solve::state::{Best, SharedState};
 use crate::system::threads::lock;
 
-/// Costs that are not integers are told apart down to this many allowances of the root, so that a tie
-/// is pruned at once, plus this share of the levelled cost.
+/// Costs that are not integers are told apart down to this many rounding allowances of the root, so that a tie is
+/// pruned at once.
 const ALLOWANCES: f64 = 64.0;
+/// The share of the levelled cost that is added to that resolution.
 const COST_SHARE: f64 = 1e-11;
 
+/// The pruning threshold that all threads read, which follows the incumbent.
 #[derive(Debug)]
 pub(super) struct Threshold {
     /// Integer costs differ by multiples of this.
     step: f64,
     /// Below this cost, the problem is better levelled again.
     outdated_below: ExactSum,
-    /// The bits of two working costs. They change together, under `update`.
+    /// The bits of the threshold, an `f64`. It changes together with `incumbent_cost`, under the lock `update`.
     threshold: AtomicU64,
+    /// The bits of the incumbent's working cost.
     incumbent_cost: AtomicU64,
     update: Mutex<()>,
     outdated: AtomicBool,
 }
 
 impl Threshold {
-    pub(super) fn new(problem: &Problem, levelled: &Levelled, shared: &Shared) -> Self {
+    pub(super) fn new(problem: &Problem, levelled: &Levelled, shared: &SharedState) -> Self {
         let threshold = Self {
             step: if problem.is_integral() { problem.cost_step() } else { 0.0 },
             outdated_below: levelled.cost_worth_lowering_for(),
@@ -43,7 +53,7 @@ impl Threshold {
         threshold
     }
 
-    /// A node whose safe bound is above this working cost is pruned.
+    /// The working cost above which a node's safe bound prunes it.
     #[inline]
     pub(super) fn get(&self) -> f64 {
         f64::from_bits(self.threshold.load(Relaxed))
@@ -61,7 +71,8 @@ impl Threshold {
         self.outdated.load(Relaxed)
     }
 
-    pub(super) fn follow_incumbent(&self, levelled: &Levelled, shared: &Shared) {
+    /// Sets the threshold from the current incumbent and the cutoff.
+    pub(super) fn follow_incumbent(&self, levelled: &Levelled, shared: &SharedState) {
         let _turn = lock(&self.update);
         let best = shared.best();
         let mut floor = best.cost.clone();
@@ -71,7 +82,7 @@ impl Threshold {
                 levelled.working_cost(&floor)
             }
             Some(tolerance) => {
-                // Half, so that a slightly cheaper permutation with smaller terms is still proven.
+                // Half the tolerance, so that a slightly cheaper permutation with smaller terms is still proven.
                 floor.add(-resolution(levelled, &best).min(0.5 * tolerance));
                 let earlier = shared.close(floor.rounded(Round::Down));
                 let is_cut_off = shared.cutoff().is_some_and(|cutoff| earlier >= cutoff);

@@ -1,41 +1,45 @@
-//! The life of one node: it is pruned, walked with the cheap bounds, or expanded with a strong one.
+//! What happens to one open node: it is pruned, searched depth first (DFS) with the cheap bounds, or expanded with a
+//! strong relaxation. An estimate of its subtree's size decides between the last two.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::search::{Left, Search};
-use super::walk::{Reach, walk};
+use super::depth_first::{DfsLimits, search_depth_first};
+use super::search::{Search, TaskResult};
 use crate::bounds::parts::strong::WarmStart;
-use crate::solve::bounding::{Monitor, Planned};
+use crate::solve::bounding::{Monitor, PlannedNode};
 use crate::solve::state::{Hint, Task};
-use crate::solve::tree::{Expander, Expansion, Open, Size, Sizer, StrongUse, Tree};
+use crate::solve::tree::{Expander, Expansion, OpenNode, SizeEstimate, SizeEstimator, StrongUse, Tree};
 use crate::{Error, Node, Result};
 
-/// Where no strong relaxation is within reach, a subtree is walked up to this work: about a second.
-const SLICE: f64 = 1e10;
-/// The dives for an estimate. They cost about one step of a strong relaxation.
+/// Where no strong relaxation fits, a subtree is searched depth first up to this work: about a second.
+const DFS_WORK: f64 = 1e10;
+/// The dives for an estimate of a subtree's size. Together they cost about one step of a strong relaxation.
 const DIVES: usize = 12;
-/// Few dives miss the rare large subtrees. So before a long walk, this share of its work goes into a second estimate.
+/// Before a long depth-first search, this share of its work goes into a second estimate, because few dives miss the
+/// rare large subtrees.
 const SHARE_OF_ESTIMATE: f64 = 0.03;
-/// An expanded node's children may list so many times the pairs of a walk's. Those that share a node start cold.
-const ROOM_OF_EXPANSION: usize = 4;
+/// An expanded node's children may list so many times the forbidden pairs that a depth-first search may leave. Children
+/// that share a node lose their warm start.
+const EXPANSION_PAIR_FACTOR: usize = 4;
 
 /// What is to be done with a node.
-pub(super) enum Choice {
-    /// Walk it, and stop after this much work.
-    Walk(f64),
-    /// The same, but a node with a warm start is expanded after all if that work is not enough.
-    Try(f64, Box<Planned>),
-    Expand(Box<Planned>),
-    /// It is too large to walk, and to expand: only list its children.
+pub(super) enum NodeAction {
+    /// Search the subtree depth first, and stop after this much work.
+    DepthFirst(f64),
+    /// As `DepthFirst`, but a node with a warm start is expanded after all if that work is not enough.
+    TryDepthFirst(f64, Box<PlannedNode>),
+    /// Bound the node with a strong relaxation, and list its children.
+    Expand(Box<PlannedNode>),
+    /// Only list the node's children, since it is too large both for a depth-first search and for a strong relaxation.
     Split,
 }
 
-/// One thread's tools.
+/// One thread's tree, size estimator and expander.
 pub(super) struct Worker<'a> {
     search: &'a Search<'a>,
     tree: Box<dyn Tree + 'a>,
-    pub(super) sizer: Sizer<'a>,
+    pub(super) estimator: SizeEstimator<'a>,
     expander: Expander<'a>,
 }
 
@@ -44,123 +48,136 @@ impl<'a> Worker<'a> {
         Ok(Self {
             search,
             tree: search.tree()?,
-            sizer: Sizer::new(search, seed),
+            estimator: SizeEstimator::new(search, seed),
             expander: Expander::new(
                 &search.model,
                 search,
                 search.threads(),
-                search.strategy.refining,
-                ROOM_OF_EXPANSION * search.strategy.listed_pairs,
+                search.strategy.refinement,
+                EXPANSION_PAIR_FACTOR * search.strategy.listed_pairs,
             ),
         })
     }
 
-    /// A walk is broken off at the time `until`.
-    pub(super) fn work_on(&mut self, task: &Task, until: Option<Duration>) -> Result<Left> {
+    /// Works on a task, and returns what is left of it. A depth-first search is broken off at the time `until`.
+    pub(super) fn work_on(&mut self, task: &Task, until: Option<Duration>) -> Result<TaskResult> {
         let open = self.search.open(&task.part.subtree);
         if open.lower > self.search.threshold() {
-            return Ok(Left::default());
+            return Ok(TaskResult::default());
         }
-        let choice = match task.hint {
-            Hint::Small => Choice::Walk(self.search.strategy.overrun * SLICE),
+        let action = match task.hint {
+            Hint::Small => NodeAction::DepthFirst(self.search.strategy.overrun * DFS_WORK),
             _ => self.choose(&open.node)?,
         };
-        let reach = match choice {
-            Choice::Expand(planned) => return self.expand(task, &open, *planned),
-            Choice::Try(work, planned) if matches!(task.hint, Hint::Warm(..)) => {
-                return self.walk_or_expand(task, open, work, *planned);
+        let limits = match action {
+            NodeAction::Expand(planned) => return self.expand(task, &open, *planned),
+            NodeAction::TryDepthFirst(work, planned) if matches!(task.hint, Hint::Warm(..)) => {
+                return self.depth_first_or_expand(task, open, work, *planned);
             }
-            Choice::Walk(most_work) | Choice::Try(most_work, _) => {
-                Reach { most_work, until, is_shared: true }
+            NodeAction::DepthFirst(most_work) | NodeAction::TryDepthFirst(most_work, _) => {
+                DfsLimits { most_work, until, is_shared: true }
             }
-            Choice::Split => Reach { most_work: 0.0, until: None, is_shared: true },
+            NodeAction::Split => DfsLimits { most_work: 0.0, until: None, is_shared: true },
         };
-        walk(&mut *self.tree, task, reach, self.search)
+        search_depth_first(&mut *self.tree, task, limits, self.search)
     }
 
-    /// What a walk leaves has no warm start, and dozens of such subtrees take far longer than their top does with
-    /// one. So this walk is finished or dropped as a whole.
-    fn walk_or_expand(&mut self, task: &Task, open: Open, most_work: f64, planned: Planned) -> Result<Left> {
-        let reach = Reach { most_work, until: None, is_shared: false };
-        let walked = walk(&mut *self.tree, task, reach, self.search)?;
-        let lower = walked.open.iter().map(|left| left.lower).fold(f64::INFINITY, f64::min).max(open.lower);
+    /// Searches a subtree depth first, and expands its top instead if `most_work` is not enough.
+    ///
+    /// What a depth-first search leaves has no warm start, and dozens of such subtrees take far longer than their top
+    /// does with one. So this search is finished or dropped as a whole.
+    fn depth_first_or_expand(
+        &mut self,
+        task: &Task,
+        open: OpenNode,
+        most_work: f64,
+        planned: PlannedNode,
+    ) -> Result<TaskResult> {
+        let limits = DfsLimits { most_work, until: None, is_shared: false };
+        let searched = search_depth_first(&mut *self.tree, task, limits, self.search)?;
+        let lower = searched.open.iter().map(|left| left.lower).fold(f64::INFINITY, f64::min).max(open.lower);
         if lower > self.search.threshold() || self.search.is_over() {
-            return Ok(walked);
+            return Ok(searched);
         }
-        let expanded = self.expand(task, &Open { lower, ..open }, planned)?;
-        Ok(Left { nodes: walked.nodes + expanded.nodes, work: walked.work + expanded.work, ..expanded })
-    }
-
-    pub(super) fn choose(&mut self, node: &Node) -> Result<Choice> {
-        let Search { model, strategy, .. } = self.search;
-        if model.order_of(node) < strategy.least_strong_order {
-            return Ok(Choice::Walk(strategy.overrun * SLICE));
-        }
-        let planned = match self.plan(node) {
-            Err(Error::Infeasible) => return Ok(Choice::Walk(0.0)),
-            other => other?,
-        };
-        let limit = planned.as_ref().map_or(SLICE, |planned| self.walk_limit(node, planned.step_work()));
-        let size = self.size_before_walk(node, limit)?;
-        Ok(match planned {
-            // No stronger bound rounds less, and only a walk gives up.
-            _ if size.is_doubtful => Choice::Walk(strategy.overrun * SLICE),
-            Some(planned) if size.work <= limit && self.tree.strong_use() == StrongUse::Guiding => {
-                Choice::Try(strategy.overrun * limit, Box::new(planned))
-            }
-            _ if size.work <= limit => Choice::Walk(strategy.overrun * limit),
-            Some(planned) => Choice::Expand(Box::new(planned)),
-            None => Choice::Split,
+        let expanded = self.expand(task, &OpenNode { lower, ..open }, planned)?;
+        Ok(TaskResult {
+            nodes: searched.nodes + expanded.nodes,
+            work: searched.work + expanded.work,
+            ..expanded
         })
     }
 
-    /// `None` if no strong relaxation is within reach, or of use.
-    pub(super) fn plan(&mut self, node: &Node) -> Result<Option<Planned>> {
+    pub(super) fn choose(&mut self, node: &Node) -> Result<NodeAction> {
+        let Search { model, strategy, .. } = self.search;
+        if model.order_of(node) < strategy.least_strong_order {
+            return Ok(NodeAction::DepthFirst(strategy.overrun * DFS_WORK));
+        }
+        let planned = match self.plan(node) {
+            Err(Error::Infeasible) => return Ok(NodeAction::DepthFirst(0.0)),
+            other => other?,
+        };
+        let limit = planned.as_ref().map_or(DFS_WORK, |planned| self.dfs_limit(node, planned.step_work()));
+        let size = self.size_before_dfs(node, limit)?;
+        Ok(match planned {
+            // No stronger bound has less rounding error, and only a depth-first search gives such nodes up.
+            _ if size.is_within_rounding => NodeAction::DepthFirst(strategy.overrun * DFS_WORK),
+            Some(planned) if size.work <= limit && self.tree.strong_use() == StrongUse::Guiding => {
+                NodeAction::TryDepthFirst(strategy.overrun * limit, Box::new(planned))
+            }
+            _ if size.work <= limit => NodeAction::DepthFirst(strategy.overrun * limit),
+            Some(planned) => NodeAction::Expand(Box::new(planned)),
+            None => NodeAction::Split,
+        })
+    }
+
+    /// Plans the node's strong relaxations. `None` if none fits the limits on time and memory, or the tree uses none.
+    pub(super) fn plan(&mut self, node: &Node) -> Result<Option<PlannedNode>> {
         if self.tree.strong_use() == StrongUse::None { Ok(None) } else { self.expander.plan(node) }
     }
 
-    /// A node is walked if that is estimated to take less than this: a few steps of its strong relaxation,
-    /// and the preparation.
-    fn walk_limit(&self, node: &Node, step_work: f64) -> f64 {
+    /// The estimated work up to which a node is searched depth first: a few steps of its strong relaxation, and the
+    /// preparation.
+    fn dfs_limit(&self, node: &Node, step_work: f64) -> f64 {
         /// The estimates run low, and most nodes that a strong relaxation bounds it prunes in a dozen steps.
         const STEPS: f64 = 4.0;
         const PREPARATION: f64 = 2e7;
         /// The top of a subtree from a checkpoint has no warm start, and takes so many times the steps.
         const COLD: f64 = 3.0;
-        /// At the root it seldom prunes, so a tree with it takes hundreds of steps. That is weighed only
-        /// against walks of a third of a second: the estimates of longer ones run too low.
+        /// At the root a strong relaxation seldom prunes, so a tree with it takes hundreds of steps.
         const STEPS_AT_ROOT: f64 = 200.0;
+        /// The limit at the root is at most a third of a second: the estimates of longer searches run too low.
         const MOST_AT_ROOT: f64 = 3e9;
-        /// Where it only prunes, it does so less often, and its preparation on many locations is long.
+        /// The factor on the limit where the relaxation does not guide the branching. It then prunes less often, and
+        /// its preparation on many locations is long.
         const UNGUIDED: f64 = 25.0;
         let Search { shared, strategy, .. } = self.search;
         let warm = STEPS * step_work + PREPARATION;
         let limit = match node.fixed().len() {
             depth if depth == shared.root().fixed().len() => {
-                strategy.root_walk_effort * (STEPS_AT_ROOT * step_work).min(MOST_AT_ROOT).max(warm)
+                strategy.root_dfs_effort * (STEPS_AT_ROOT * step_work).min(MOST_AT_ROOT).max(warm)
             }
             depth if depth == shared.top().fixed().len() => COLD * warm,
             _ => warm,
         };
-        let reluctance = if self.tree.strong_use() == StrongUse::Guiding { 1.0 } else { UNGUIDED };
-        strategy.walk_effort * reluctance * limit
+        let factor = if self.tree.strong_use() == StrongUse::Guiding { 1.0 } else { UNGUIDED };
+        strategy.dfs_effort * factor * limit
     }
 
-    pub(super) fn size(&mut self, node: &Node, dives: usize, limit: f64) -> Result<Size> {
-        self.sizer.size(&mut *self.tree, node, dives, limit)
+    pub(super) fn size(&mut self, node: &Node, dives: usize, limit: f64) -> Result<SizeEstimate> {
+        self.estimator.size(&mut *self.tree, node, dives, limit)
     }
 
-    pub(super) fn size_before_walk(&mut self, node: &Node, limit: f64) -> Result<Size> {
+    pub(super) fn size_before_dfs(&mut self, node: &Node, limit: f64) -> Result<SizeEstimate> {
         let size = self.size(node, DIVES, limit)?;
         let rounds = (SHARE_OF_ESTIMATE * size.work / size.spent) as usize;
         if size.work > limit || rounds < 2 { Ok(size) } else { self.size(node, rounds * DIVES, limit) }
     }
 
-    /// As [`Expander::expand`], but a node without a permutation only has no children.
+    /// As [`Expander::expand`], but an infeasible node has no children and is no error.
     pub(super) fn expand_node(
         &mut self,
-        planned: Planned,
-        open: &Open,
+        planned: PlannedNode,
+        open: &OpenNode,
         parent: Option<&Arc<dyn WarmStart>>,
         report: &dyn Fn(f64),
     ) -> Result<Expansion> {
@@ -170,7 +187,7 @@ impl<'a> Worker<'a> {
         }
     }
 
-    fn expand(&mut self, task: &Task, open: &Open, planned: Planned) -> Result<Left> {
+    fn expand(&mut self, task: &Task, open: &OpenNode, planned: PlannedNode) -> Result<TaskResult> {
         let report = |lower| self.search.report(task.id, lower);
         let parent = if let Hint::Warm(warm_start, _) = &task.hint { Some(warm_start) } else { None };
         let Expansion { children, warm_start, work, is_unfinished } =
@@ -179,6 +196,6 @@ impl<'a> Worker<'a> {
             let share = warm_start.bytes() / children.len().max(1);
             Hint::Warm(warm_start, share)
         });
-        Ok(Left { open: children, hint, nodes: u64::from(!is_unfinished), work })
+        Ok(TaskResult { open: children, hint, nodes: u64::from(!is_unfinished), work })
     }
 }

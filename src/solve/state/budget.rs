@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::options::SolveOptions;
 use crate::system::clock::Clock;
 
+/// The limits of one search, and its count of nodes.
 #[derive(Debug)]
 pub(crate) struct Budget {
     limits: Arc<Limits>,
@@ -47,7 +48,7 @@ impl Budget {
         Self { limits: Arc::new(limits), nodes: AtomicU64::new(0) }
     }
 
-    /// For a search within this one. Both stop together, and its nodes count toward the limit.
+    /// The budget of a search within this one. Both stop together, and the nodes of both count towards the limit.
     pub(crate) fn within(&self) -> Self {
         Self { limits: Arc::clone(&self.limits), nodes: AtomicU64::new(0) }
     }

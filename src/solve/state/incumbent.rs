@@ -58,6 +58,7 @@ impl Best {
     }
 }
 
+/// The best permutation so far, which any thread may replace.
 #[derive(Debug)]
 pub(crate) struct Incumbent {
     best: Mutex<Arc<Best>>,

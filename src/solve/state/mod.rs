@@ -2,8 +2,8 @@
 
 mod budget;
 mod checkpoint;
-mod fringe;
 mod incumbent;
+mod open_nodes;
 mod options;
 mod part;
 mod shared;
@@ -11,9 +11,9 @@ mod solution;
 
 pub(crate) use budget::Budget;
 pub use checkpoint::Checkpoint;
-pub(crate) use fringe::{Hint, Task, TaskId};
 pub(crate) use incumbent::Best;
+pub(crate) use open_nodes::{Hint, Task, TaskId};
 pub use options::SolveOptions;
 pub(crate) use part::Part;
-pub(crate) use shared::Shared;
+pub(crate) use shared::SharedState;
 pub use solution::{Solution, SolveProgress, Status, Subtree};

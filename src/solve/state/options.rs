@@ -16,7 +16,7 @@ pub struct SolveOptions {
     pub(crate) start: Option<Vec<usize>>,
     pub(crate) cutoff: Option<Cost>,
     pub(crate) certify: bool,
-    pub(crate) is_opening_only: bool,
+    pub(crate) stops_before_tree: bool,
 }
 
 impl SolveOptions {
@@ -65,8 +65,8 @@ impl SolveOptions {
 
     /// Stops before the tree. The Python package does that much itself, and the tree on a cluster.
     #[doc(hidden)]
-    pub fn opening_only(self, is_opening_only: bool) -> Self {
-        Self { is_opening_only, ..self }
+    pub fn opening_only(self, stops_before_tree: bool) -> Self {
+        Self { stops_before_tree, ..self }
     }
 
     /// A seed far from those of the other threads.
@@ -85,13 +85,13 @@ impl SolveOptions {
         Some(if was_rounded_down { value.next_up() } else { value.ceil() })
     }
 
-    /// For the problem with the opposite costs.
+    /// The options for the problem with the negated costs.
     pub(crate) fn negated(&self) -> Self {
         Self { cutoff: self.cutoff.map(|cutoff| -cutoff), ..self.clone() }
     }
 }
 
-/// The serialised form. Binary formats may not name their fields, so theirs can never gain one.
+/// The options' form for serde. Binary formats may not name their fields, so the binary form can never gain one.
 #[cfg(feature = "serde")]
 mod record {
     use std::time::Duration;
@@ -122,7 +122,7 @@ mod record {
         cutoff: Option<Cost>,
         certify: bool,
         #[serde(skip)]
-        is_opening_only: bool,
+        stops_before_tree: bool,
     }
 
     impl Serialize for SolveOptions {

@@ -1,4 +1,4 @@
-//! An open subtree as the fringe and a checkpoint hold it.
+//! An open subtree as the queue of open nodes and a checkpoint hold it.
 
 use super::solution::Subtree;
 use crate::Node;
@@ -26,7 +26,7 @@ impl Part {
     ///
     /// A search never lists such parts, but a stored checkpoint may: a subtree that had gone to another
     /// thread stayed within a part whose bound no longer held for it. Taken alone, that part would be false.
-    pub(crate) fn mend_overlaps(parts: &mut [Self]) {
+    pub(crate) fn repair_overlaps(parts: &mut [Self]) {
         let mut order: Vec<usize> = (0..parts.len()).collect();
         // A part comes right before those within it, and after its equals with higher bounds.
         sorting::sort_by(&mut order, |&x, &y| {
@@ -56,11 +56,11 @@ impl Part {
     }
 
     #[cfg(feature = "serde")]
-    pub(crate) fn deserialize_mended<'de, D: serde::Deserializer<'de>>(
+    pub(crate) fn deserialize_repaired<'de, D: serde::Deserializer<'de>>(
         deserializer: D,
     ) -> Result<Vec<Self>, D::Error> {
         let mut parts: Vec<Self> = serde::Deserialize::deserialize(deserializer)?;
-        Self::mend_overlaps(&mut parts);
+        Self::repair_overlaps(&mut parts);
         Ok(parts)
     }
 }
@@ -76,7 +76,7 @@ mod tests {
         let listed = [(&other, 7.0), (&first, 9.0), (&first.clone().fix(1, 1), 4.0), (&other, 5.0)];
         let mut parts = listed.map(|(node, lower)| Part::whole(node, lower)).to_vec();
         parts.push(Part::whole(&Node::root().fix(0, 2), 8.0));
-        Part::mend_overlaps(&mut parts);
+        Part::repair_overlaps(&mut parts);
         let bounds = parts.iter().map(|part| (part.subtree.node.fixed()[0].1, part.subtree.lower));
         assert!(bounds.eq([(0, 4.0), (0, 4.0), (1, 5.0), (1, 5.0), (2, 8.0)]));
     }
@@ -85,8 +85,8 @@ mod tests {
     fn the_later_children_of_a_node_do_not_cover_the_earlier_ones() {
         let listed = [(Node::root().fix(0, 0), 4.0), (Node::root().forbid(0, 0), 7.0)];
         let parts = listed.map(|(node, lower)| Part::whole(&node, lower));
-        let mut mended = parts.clone();
-        Part::mend_overlaps(&mut mended);
-        assert_eq!(mended, parts);
+        let mut repaired = parts.clone();
+        Part::repair_overlaps(&mut repaired);
+        assert_eq!(repaired, parts);
     }
 }

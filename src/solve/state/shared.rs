@@ -1,7 +1,7 @@
-//! The incumbent and the fringe, as all threads of a search see them.
+//! The incumbent and the open nodes, as all threads of a search see them.
 //!
-//! At every moment each permutation that beats the incumbent lies in a part of the fringe whose bound holds
-//! for it, or in a node that was closed with its bound noted. A checkpoint is a copy of one such moment.
+//! At every moment each permutation that beats the incumbent lies in an open part whose bound holds for it, or in a
+//! node that was closed with its bound noted. A checkpoint is a copy of one such moment.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use super::budget::Budget;
 use super::checkpoint::Checkpoint;
-use super::fringe::{Fringe, Hint, Task, TaskId};
 use super::incumbent::{Best, Incumbent};
+use super::open_nodes::{Hint, OpenNodes, Task, TaskId};
 use super::options::SolveOptions;
 use super::part::Part;
 use super::solution::{Solution, SolveProgress, Subtree};
@@ -22,10 +22,11 @@ use crate::{Error, Node, Problem, Result};
 const IDLE_PERIOD: Duration = Duration::from_millis(5);
 
 /// The search of one term of a relaxation.
-pub(crate) type Term = (Arc<Shared>, Arc<Budget>);
+pub(crate) type Term = (Arc<SharedState>, Arc<Budget>);
 
+/// The state that the threads of one search share.
 #[derive(Debug)]
-pub(crate) struct Shared {
+pub(crate) struct SharedState {
     problem: Problem,
     /// The checkpoint that the search goes on from, without its parts.
     origin: Checkpoint,
@@ -33,19 +34,20 @@ pub(crate) struct Shared {
     is_certified: bool,
     /// The bound with which a node has reached the caller's cutoff.
     cutoff: Option<f64>,
-    /// Whether the opening has found its permutation, in this call or an earlier one.
+    /// Whether the initial phase has found its permutation, in this call or an earlier one.
     has_begun: AtomicBool,
     /// The searches of relaxations, once they have taken over from those in the origin.
     terms: OnceLock<Vec<Term>>,
     incumbent: Incumbent,
-    fringe: Mutex<Fringe>,
-    /// Tells the idle threads that the fringe has changed.
-    news: Condvar,
+    open_nodes: Mutex<OpenNodes>,
+    /// Wakes the idle threads when the open nodes have changed.
+    changed: Condvar,
     idle_threads: AtomicUsize,
 }
 
-impl Shared {
-    /// For a certified search, `origin` is [certifiable](Checkpoint::certifiable).
+impl SharedState {
+    /// The state at the checkpoint `origin`. For a certified search, that must be
+    /// [certifiable](Checkpoint::certifiable).
     pub(crate) fn new(problem: &Problem, mut origin: Checkpoint, options: &SolveOptions) -> Result<Self> {
         let incumbent = Incumbent::new(problem, &problem.complete(&origin.permutation)?);
         if let Some(start) = &options.start {
@@ -60,7 +62,8 @@ impl Shared {
         if options.cutoff.is_some_and(|cutoff| cutoff.value().is_nan()) {
             return Err(Error::Unsupported("the cutoff is not a number".into()));
         }
-        let fringe = Fringe::new(std::mem::take(&mut origin.parts), origin.closed.unwrap_or(f64::INFINITY));
+        let open_nodes =
+            OpenNodes::new(std::mem::take(&mut origin.parts), origin.closed.unwrap_or(f64::INFINITY));
         Ok(Self {
             problem: problem.clone(),
             is_certified: options.certify,
@@ -69,8 +72,8 @@ impl Shared {
             origin,
             terms: OnceLock::new(),
             incumbent,
-            fringe: Mutex::new(fringe),
-            news: Condvar::new(),
+            open_nodes: Mutex::new(open_nodes),
+            changed: Condvar::new(),
             idle_threads: AtomicUsize::new(0),
         })
     }
@@ -102,7 +105,7 @@ impl Shared {
         self.has_begun.store(true, Relaxed);
     }
 
-    /// Whether an earlier call has done the opening.
+    /// Whether an earlier call has done the initial phase.
     pub(crate) fn is_resumed(&self) -> bool {
         self.origin.has_begun
     }
@@ -123,8 +126,8 @@ impl Shared {
         }
     }
 
-    /// Makes these searches part of its checkpoints, and their nodes part of its count.
-    pub(crate) fn adopt(&self, terms: Vec<Term>) {
+    /// Makes the searches of these terms part of this search's checkpoints, and their nodes part of its count.
+    pub(crate) fn attach_terms(&self, terms: Vec<Term>) {
         _ = self.terms.set(terms);
     }
 
@@ -138,21 +141,22 @@ impl Shared {
     }
 }
 
-/// The fringe.
-impl Shared {
+/// The open nodes.
+impl SharedState {
     pub(crate) fn has_parts(&self) -> bool {
-        lock(&self.fringe).unfinished().next().is_some()
+        lock(&self.open_nodes).unfinished().next().is_some()
     }
 
-    /// The next part. It waits for as long as another thread may still leave one.
+    /// Takes the next part as a task, and waits for as long as another thread may still leave one.
     pub(crate) fn wait_for_task(&self, is_over: impl Fn() -> bool) -> Option<Task> {
-        let mut fringe = lock(&self.fringe);
-        while !is_over() && (fringe.has_waiting() || fringe.has_running()) {
-            if let Some(task) = fringe.take() {
+        let mut open_nodes = lock(&self.open_nodes);
+        while !is_over() && (open_nodes.has_waiting() || open_nodes.has_running()) {
+            if let Some(task) = open_nodes.take() {
                 return Some(task);
             }
             self.idle_threads.fetch_add(1, Relaxed);
-            fringe = self.news.wait_timeout(fringe, IDLE_PERIOD).unwrap_or_else(PoisonError::into_inner).0;
+            open_nodes =
+                self.changed.wait_timeout(open_nodes, IDLE_PERIOD).unwrap_or_else(PoisonError::into_inner).0;
             self.idle_threads.fetch_sub(1, Relaxed);
         }
         None
@@ -160,85 +164,86 @@ impl Shared {
 
     /// Ends a task, with the parts that are left of it.
     pub(crate) fn end_task(&self, task: TaskId, left: Vec<Part>, hint: &Hint) {
-        lock(&self.fringe).end(task, left, hint);
-        self.news.notify_all();
+        lock(&self.open_nodes).end(task, left, hint);
+        self.changed.notify_all();
     }
 
-    /// Takes a bound on all that is left of a task.
+    /// Raises the bound on all that is left of a task.
     pub(crate) fn raise(&self, task: TaskId, lower: f64) {
-        lock(&self.fringe).raise(task, lower);
+        lock(&self.open_nodes).raise(task, lower);
     }
 
-    /// Takes a bound on the whole search.
-    pub(crate) fn raise_all(&self, lower: f64) {
-        lock(&self.fringe).raise_all(lower);
+    /// Raises the bound on the whole search.
+    pub(crate) fn raise_global_bound(&self, lower: f64) {
+        lock(&self.open_nodes).raise_global_bound(lower);
     }
 
-    /// Takes the parts that are left of a task which goes on.
-    pub(crate) fn narrow(&self, task: TaskId, left: Vec<Part>) {
-        lock(&self.fringe).narrow(task, left);
+    /// Replaces the parts that cover what is left of a running task.
+    pub(crate) fn update_running(&self, task: TaskId, left: Vec<Part>) {
+        lock(&self.open_nodes).update_running(task, left);
     }
 
     /// Whether a thread is idle, with no part waiting for it.
     #[inline]
     pub(crate) fn wants_work(&self) -> bool {
-        self.idle_threads.load(Relaxed) > 0 && !lock(&self.fringe).has_waiting()
+        self.idle_threads.load(Relaxed) > 0 && !lock(&self.open_nodes).has_waiting()
     }
 
     /// Gives a subtree of a task to any thread. The task keeps the other parts, and both change at once:
     /// its later bounds do not hold for what it gave away.
     pub(crate) fn hand_over(&self, task: TaskId, given: Subtree, kept: Vec<Part>) {
-        let mut fringe = lock(&self.fringe);
-        fringe.push(Part { subtree: given, share: 0.0 }, Hint::Small);
-        fringe.narrow(task, kept);
-        self.news.notify_one();
+        let mut open_nodes = lock(&self.open_nodes);
+        open_nodes.push(Part { subtree: given, share: 0.0 }, Hint::Small);
+        open_nodes.update_running(task, kept);
+        self.changed.notify_one();
     }
 
     /// Notes that nodes with this bound are being closed. Returns the least such bound before.
     pub(crate) fn close(&self, lower: f64) -> f64 {
-        let mut fringe = lock(&self.fringe);
-        let earlier = fringe.closed();
-        fringe.close(lower);
+        let mut open_nodes = lock(&self.open_nodes);
+        let earlier = open_nodes.closed();
+        open_nodes.close(lower);
         earlier
     }
 
     /// A bound on the optimum.
     pub(crate) fn lower(&self) -> f64 {
-        let fringe = lock(&self.fringe);
-        self.best().capped(fringe.lower())
+        let open_nodes = lock(&self.open_nodes);
+        self.best().capped(open_nodes.lower())
     }
 
     /// A rough guess at the share of the proof that is done.
     pub(crate) fn share_done(&self) -> f64 {
-        Part::share_done(lock(&self.fringe).unfinished())
+        Part::share_done(lock(&self.open_nodes).unfinished())
     }
 
     /// Whether the bounds so far make the incumbent optimal.
     pub(crate) fn is_proven(&self) -> bool {
-        let fringe = lock(&self.fringe);
-        self.best().is_proven_by(fringe.lower())
+        let open_nodes = lock(&self.open_nodes);
+        self.best().is_proven_by(open_nodes.lower())
     }
 
     /// The weakest subtree that is not done.
     pub(crate) fn weakest(&self) -> Option<Subtree> {
-        let fringe = lock(&self.fringe);
-        fringe.unfinished().next().map(|part| fringe.on_floor(part.clone()).subtree)
+        let open_nodes = lock(&self.open_nodes);
+        open_nodes.unfinished().next().map(|part| open_nodes.with_global_bound(part.clone()).subtree)
     }
 
     /// Begins the tree again if nodes were closed that the incumbent and the cutoff do not rule out.
     pub(crate) fn reopen_if_needed(&self) {
-        let mut fringe = lock(&self.fringe);
+        let mut open_nodes = lock(&self.open_nodes);
         let best = self.best();
-        let is_cut_off = self.cutoff.is_some_and(|cutoff| fringe.closed() >= cutoff);
-        if !best.is_proven_by(fringe.closed()) && !is_cut_off {
-            *fringe = Fringe::new(vec![Part::whole(self.top(), best.capped(fringe.lower()))], f64::INFINITY);
+        let is_cut_off = self.cutoff.is_some_and(|cutoff| open_nodes.closed() >= cutoff);
+        if !best.is_proven_by(open_nodes.closed()) && !is_cut_off {
+            *open_nodes =
+                OpenNodes::new(vec![Part::whole(self.top(), best.capped(open_nodes.lower()))], f64::INFINITY);
         }
     }
 }
 
-/// What the caller sees, after so many nodes of this call. The fringe is locked before the incumbent is
-/// read: its bounds hold only against an incumbent that is at least as new.
-impl Shared {
+/// What the caller sees, after so many nodes of this call. The open nodes are locked before the incumbent is read:
+/// their bounds hold only against an incumbent that is at least as new.
+impl SharedState {
     pub(crate) fn checkpoint(&self, nodes: u64) -> Checkpoint {
         self.snapshot(nodes).0
     }
@@ -249,23 +254,23 @@ impl Shared {
     }
 
     fn snapshot(&self, nodes: u64) -> (Checkpoint, Arc<Best>) {
-        let fringe = lock(&self.fringe);
+        let open_nodes = lock(&self.open_nodes);
         let best = self.best();
         let mut checkpoint = Checkpoint {
             permutation: best.permutation.clone(),
-            parts: fringe.unfinished().map(|part| fringe.on_floor(part.clone())).collect(),
-            closed: Some(fringe.closed()).filter(|closed| *closed < f64::INFINITY),
+            parts: open_nodes.unfinished().map(|part| open_nodes.with_global_bound(part.clone())).collect(),
+            closed: Some(open_nodes.closed()).filter(|closed| *closed < f64::INFINITY),
             nodes: self.origin.nodes.saturating_add(nodes),
             has_begun: self.has_begun(),
             certified: self.is_certified,
             ..self.origin.clone()
         };
-        drop(fringe);
+        drop(open_nodes);
         if let Some(terms) = self.terms.get() {
             checkpoint.terms =
                 terms.iter().map(|(shared, budget)| shared.checkpoint(budget.nodes())).collect();
         }
-        checkpoint.settle(&best);
+        checkpoint.prune_and_sort(&best);
         (checkpoint, best)
     }
 
@@ -276,14 +281,14 @@ impl Shared {
     }
 
     pub(crate) fn progress(&self, nodes: u64, elapsed: Duration) -> SolveProgress {
-        let fringe = lock(&self.fringe);
+        let open_nodes = lock(&self.open_nodes);
         let best = self.best();
         SolveProgress {
             cost: best.public_cost().unwrap_or(f64::MAX.into()),
-            lower: best.capped(fringe.lower()),
+            lower: best.capped(open_nodes.lower()),
             nodes: self.origin.nodes.saturating_add(nodes).saturating_add(self.nodes_of_terms()),
             elapsed,
-            done: Part::share_done(fringe.unfinished()),
+            done: Part::share_done(open_nodes.unfinished()),
         }
     }
 }

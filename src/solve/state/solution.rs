@@ -37,9 +37,9 @@ pub(crate) enum Ending {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Subtree {
-    /// Its fixed and forbidden pairs.
+    /// The subtree's fixed and forbidden pairs.
     pub node: Node,
-    /// A lower bound on those of its permutations that beat the solution returned with it.
+    /// A lower bound on the subtree's permutations that beat the solution returned with it.
     pub lower: f64,
 }
 

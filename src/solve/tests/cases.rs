@@ -6,30 +6,30 @@ use crate::backends::Native;
 use crate::solve::driver::Strategy;
 use crate::{Dense, Matrix, Node, OwnedMatrix, Problem, Solver};
 
-/// `always_strong` uses a strong relaxation on nodes of any size.
+/// A solver for small tests. `always_strong` uses a strong relaxation on nodes of any size.
 pub(super) fn solver(has_heuristic: bool, always_strong: bool) -> Solver {
     let mut strategy =
         Strategy { heuristic_effort: f64::from(has_heuristic), least_shared_order: 4, ..Strategy::default() };
     if always_strong {
-        strategy = Strategy { walk_effort: 0.0, least_strong_order: 4, ..strategy };
+        strategy = Strategy { dfs_effort: 0.0, least_strong_order: 4, ..strategy };
     }
     Solver { engine: Native.into(), strategy }
 }
 
-/// The same with no room to list a walk's children, so that they share nodes wherever they forbid anything.
-pub(super) fn cramped(solver: Solver) -> Solver {
+/// A solver that may list no forbidden pairs, so that open children share nodes wherever they forbid anything.
+pub(super) fn without_listed_pairs(solver: Solver) -> Solver {
     Solver { strategy: Strategy { listed_pairs: 0, ..solver.strategy }, ..solver }
 }
 
-/// A solver without a heuristic that expands the root, and breaks off the walks below it after a few nodes.
-pub(super) fn impatient(rng: &mut Rng) -> Solver {
+/// A solver without a heuristic that expands the root, and breaks off each depth-first search after a few nodes.
+pub(super) fn with_short_dfs(rng: &mut Rng) -> Solver {
     let solver = solver(false, false);
     let overrun = 0.05 * rng.f64();
-    let strategy = Strategy { root_walk_effort: 0.0, overrun, least_strong_order: 4, ..solver.strategy };
+    let strategy = Strategy { root_dfs_effort: 0.0, overrun, least_strong_order: 4, ..solver.strategy };
     Solver { strategy, ..solver }
 }
 
-/// Kinds rich in symmetries, ties and common divisors, and one without.
+/// A random matrix of one of seven families, all but one rich in symmetries, ties and common divisors.
 pub(super) fn matrix(n: usize, rng: &mut Rng) -> Dense<i64> {
     let (kind, factor) = (rng.u8(0..7), rng.i64(1..4));
     let table: Vec<i64> = (0..n * n).map(|_| rng.i64(-3..10)).collect();

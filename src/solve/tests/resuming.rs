@@ -5,7 +5,9 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use fastrand::Rng;
 
-use super::cases::{brute_force, cramped, impatient, layout, matrix, parts, solver, subset};
+use super::cases::{
+    brute_force, layout, matrix, parts, solver, subset, with_short_dfs, without_listed_pairs,
+};
 use crate::seeds::{seeds, share_of};
 use crate::{
     Checkpoint, Dense, Matrix, Maximization, Node, OwnedMatrix, Problem, SolveOptions, Solver, Status,
@@ -20,14 +22,15 @@ const MOST_CALLS: usize = 20_000;
 fn instance(rng: &mut Rng) -> (Problem, Node) {
     let n = rng.usize(7..=8);
     // The asymmetry lies with the first two indices, so the matrix turns symmetric once they are fixed.
-    let turning = |rng: &mut Rng| {
+    let nearly_symmetric = |rng: &mut Rng| {
         let table: Vec<i64> = (0..n * n).map(|_| rng.i64(0..10)).collect();
         let (odd, surcharge) = (rng.usize(1..=2), rng.i64(1..40));
         Dense::from_entries(n, n, |i, j| {
             (table[i.max(j) * n + i.min(j)] + surcharge * i64::from(j < odd)) * i64::from(i != j)
         })
     };
-    let [mut a, mut b] = [(); 2].map(|()| if rng.u8(0..3) == 0 { matrix(n, rng) } else { turning(rng) });
+    let [mut a, mut b] =
+        [(); 2].map(|()| if rng.u8(0..3) == 0 { matrix(n, rng) } else { nearly_symmetric(rng) });
     if rng.u8(0..4) > 0 {
         let (row, from) = (rng.usize(1..n), rng.usize(0..n / 2));
         let is_huge = |i: usize, j: usize| i == row && j != row && j >= from;
@@ -106,7 +109,7 @@ impl Trial {
 
     fn finish(&mut self) {
         if self.seed % 2 == 1 {
-            self.solver = cramped(self.solver.clone());
+            self.solver = without_listed_pairs(self.solver.clone());
         }
         let mut whole = Checkpoint::new(&self.problem, &self.root).unwrap();
         let mut away: Vec<Checkpoint> = Vec::new();
@@ -145,7 +148,7 @@ fn a_search_that_is_stopped_split_and_merged_finds_the_optimum() {
         let mut rng = Rng::with_seed(seed);
         let (problem, root) = instance(&mut rng);
         let solver = solver(false, rng.u8(0..12) == 0);
-        let solver = if seed % 7 == 0 { impatient(&mut rng) } else { solver };
+        let solver = if seed % 7 == 0 { with_short_dfs(&mut rng) } else { solver };
         let certify = rng.u8(0..4) == 0;
         let mut trial = Trial { problem, root, optimum: 0, solver, certify, rng, seed, stops: 0 };
         trial.optimum = trial.optimum_of(&trial.root).unwrap();
@@ -156,7 +159,7 @@ fn a_search_that_is_stopped_split_and_merged_finds_the_optimum() {
 }
 
 #[test]
-fn so_does_one_of_a_layout_a_subset_or_independent_parts() {
+fn a_stopped_search_of_a_layout_a_subset_or_independent_parts_finds_the_optimum() {
     let mut stops = [0; 3];
     for seed in seeds(360) {
         let mut rng = Rng::with_seed(seed);
@@ -173,7 +176,7 @@ fn so_does_one_of_a_layout_a_subset_or_independent_parts() {
     assert!(stops.iter().all(|&stops| stops > share_of(50)), "only {stops:?} searches were stopped");
 }
 
-/// Stops each call at its second report, wherever it is: in the opening, at the top, or in a strong relaxation.
+/// Stops each call at its second report, wherever it is: in the initial phase, at the top, or in a relaxation.
 #[test]
 fn a_search_advances_however_early_it_is_stopped() {
     for seed in 0..12 {

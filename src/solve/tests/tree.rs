@@ -2,10 +2,10 @@
 
 use fastrand::Rng;
 
-use super::cases::{brute_force, impatient, layout, matrix, parts, solver, subset};
+use super::cases::{brute_force, layout, matrix, parts, solver, subset, with_short_dfs};
 use crate::problem::{ExactSum, Round};
 use crate::seeds::{seeds, share_of};
-use crate::solve::bounding::Refining;
+use crate::solve::bounding::RefinementRule;
 use crate::{Dense, Error, Matrix, Node, OwnedMatrix, Problem, SolveOptions, Status};
 
 /// Solves a seeded instance without the heuristic, checks it, and returns the nodes.
@@ -82,16 +82,16 @@ fn the_tree_of_regions_alone_finds_the_optimum() {
     assert!(branched > share_of(20), "only {branched} searches branched");
 }
 
-/// Below these orders the strong relaxation leaves few children open, so the plain walk gives the optimum.
+/// Below these orders the strong relaxation leaves few children open, so a plain search gives the optimum.
 #[test]
-fn nodes_that_are_expanded_after_a_broken_walk_keep_the_optimum() {
+fn nodes_that_are_expanded_after_an_unfinished_dfs_keep_the_optimum() {
     let has_branched = |&seed: &u64| {
         let mut rng = Rng::with_seed(seed);
         let n = rng.usize(9..=10);
         let [a, b] = [(); 2].map(|()| Dense::from_entries(n, n, |_, _| rng.i64(0..100)));
         let problem = Problem::new(&a, &b).unwrap();
         let options = SolveOptions::new().parallel(rng.bool()).certify(rng.bool());
-        let solution = impatient(&mut rng).solve(&problem, &options).unwrap();
+        let solution = with_short_dfs(&mut rng).solve(&problem, &options).unwrap();
         let optimum = solver(true, false).solve(&problem, &SolveOptions::new()).unwrap().cost();
         assert_eq!((solution.status(), solution.cost()), (Status::Optimal, optimum), "seed {seed}");
         solution.nodes() > 2
@@ -100,15 +100,15 @@ fn nodes_that_are_expanded_after_a_broken_walk_keep_the_optimum() {
     assert!(branched > share_of(30), "only {branched} searches branched");
 }
 
-/// Two forms differ only on more locations than brute force can take, so the walk gives the optimum.
+/// Two forms differ only on more locations than brute force can take, so a depth-first search gives the optimum.
 #[test]
 fn the_tree_of_a_refined_form_alone_finds_the_optimum() {
     const N: usize = 12;
-    let mut refining = solver(false, true);
-    refining.strategy.refining =
-        Refining { least_order: 0, share_left: f64::INFINITY, largest_gap: f64::INFINITY };
-    let mut walking = solver(true, false);
-    walking.strategy.least_strong_order = usize::MAX;
+    let mut refinement = solver(false, true);
+    refinement.strategy.refinement =
+        RefinementRule { least_order: 0, share_left: f64::INFINITY, largest_gap: f64::INFINITY };
+    let mut depth_first = solver(true, false);
+    depth_first.strategy.least_strong_order = usize::MAX;
     let has_branched = |&seed: &u64| {
         let mut rng = Rng::with_seed(seed);
         let points: Vec<[f64; 2]> = (0..N).map(|_| [rng.f64(), rng.f64()]).collect();
@@ -116,8 +116,8 @@ fn the_tree_of_a_refined_form_alone_finds_the_optimum() {
         let distances = Dense::from_entries(N, N, |j, l| (1000.0 * apart(j, l)) as i64);
         let problem = Problem::new(&Dense::from_entries(N, N, |_, _| rng.i64(0..10)), &distances).unwrap();
         let options = SolveOptions::new().parallel(rng.bool()).certify(rng.bool());
-        let solution = refining.solve(&problem, &options).unwrap();
-        let optimum = walking.solve(&problem, &SolveOptions::new()).unwrap().cost();
+        let solution = refinement.solve(&problem, &options).unwrap();
+        let optimum = depth_first.solve(&problem, &SolveOptions::new()).unwrap().cost();
         assert_eq!((solution.status(), solution.cost()), (Status::Optimal, optimum), "seed {seed}");
         solution.nodes() > 2
     };

@@ -1,25 +1,32 @@
-//! Choosing the facility or location to branch on.
+//! Choosing the facility or location to branch on: polytomic branching, with optional strong branching.
 //!
-//! A *line* is a row or a column of the node's pairs; its children cover the node. The best line has
-//! the least estimated work, which grows with each child's gap to the incumbent.
+//! A *line* is a row or a column of the node's pairs; its children cover the node. The line with the least estimated
+//! work is chosen. With s = (threshold − child's bound) / (threshold − node's bound), over the children not pruned:
 //!
-//! Under symmetries one child stands for all pairs in its orbit, and the children after it forbid
-//! those pairs: the orbital branching of Ostrowski, Linderoth, Rossi and Smriglio (2011).
+//! ```text
+//! work = Σ (0.01 + s)                             with the cheap bounds alone
+//! work = Σ (0.05 + s⁴·s′) / (line's saving)²⁰     with a strong relaxation, whose own share is s′
+//! ```
+//!
+//! Strong branching first bounds the children of the best few lines briefly, and then estimates those lines again.
+//!
+//! Under symmetries one child stands for all pairs in its orbit, and the children after it forbid those pairs: the
+//! orbital branching of Ostrowski, Linderoth, Rossi and Smriglio (2011).
 
 use super::children::Branches;
 use super::symmetry;
 use crate::problem::{Factor, Square};
-use crate::solve::bounding::{CheapBounds, Job, LoadedNode, Model, Monitor, TRIAL_ROUNDS};
+use crate::solve::bounding::{BoundRequest, CheapBounds, LoadedNode, Model, Monitor, TRIAL_ROUNDS};
 use crate::{Node, Problem, Result};
 
 /// A subtree's work grows about as this power of its gap.
 pub(crate) const WORK_EXPONENT: i32 = 4;
-/// A child with no gap left still has to be visited. This is its work, as a share of its parent's.
+/// The work of a child with no gap left, which still has to be visited, as a share of its parent's.
 pub(crate) const LEAST_CHILD_WORK: f64 = 0.01;
-/// The same under a strong relaxation, which takes some steps even on a child that it prunes at once.
+/// The least work of a child under a strong relaxation, which takes some steps even on a child that it prunes at once.
 const LEAST_GUIDED_WORK: f64 = 0.05;
-/// The work below a line falls as this power of what the line saves a strong relaxation. So its children decide
-/// only between near equals.
+/// The work below a line falls as this power of the line's [saving](BranchingGuide::savings). So the children's bounds
+/// decide only between lines with nearly equal savings.
 const SAVING_EXPONENT: i32 = 20;
 
 #[derive(Debug, Clone, Copy)]
@@ -35,8 +42,8 @@ struct Orbits {
     cols: Vec<usize>,
 }
 
-/// The indices that stand for their orbits.
-pub(crate) fn firsts(orbits: &[usize]) -> impl Iterator<Item = usize> {
+/// The indices that represent their orbits, each being the least in its own.
+pub(crate) fn representatives(orbits: &[usize]) -> impl Iterator<Item = usize> {
     (0..orbits.len()).filter(|&k| orbits[k] == k)
 }
 
@@ -58,12 +65,12 @@ impl Orbits {
     }
 
     fn lines(&self) -> impl Iterator<Item = Line> {
-        firsts(&self.rows).map(Line::Row).chain(firsts(&self.cols).map(Line::Col))
+        representatives(&self.rows).map(Line::Row).chain(representatives(&self.cols).map(Line::Col))
     }
 
     fn pairs(&self, line: Line) -> impl Iterator<Item = (usize, usize)> {
         let across = if matches!(line, Line::Row(_)) { &self.cols } else { &self.rows };
-        firsts(across).map(move |k| match line {
+        representatives(across).map(move |k| match line {
             Line::Row(row) => (row, k),
             Line::Col(col) => (k, col),
         })
@@ -74,8 +81,14 @@ impl Orbits {
         orbit(&self.rows, row).flat_map(move |i| orbit(&self.cols, col).map(move |j| (i, j)))
     }
 
-    /// The estimated work below a line, in units of that below the node.
-    fn work(&self, line: Line, loaded: &LoadedNode, guide: Option<Guide<'_>>, threshold: f64) -> f64 {
+    /// The estimated work below a line, as a multiple of the work below the node.
+    fn work(
+        &self,
+        line: Line,
+        loaded: &LoadedNode,
+        guide: Option<BranchingGuide<'_>>,
+        threshold: f64,
+    ) -> f64 {
         let share = |child: f64, parent: f64| {
             ((threshold - child) / (threshold - parent).max(f64::MIN_POSITIVE)).min(1.0)
         };
@@ -97,25 +110,26 @@ fn guided_child_work(cheap_share: f64, guide_share: f64) -> f64 {
     if guide_share < 0.0 { 0.0 } else { LEAST_GUIDED_WORK + cheap_share.powi(WORK_EXPONENT) * guide_share }
 }
 
-/// A stronger bound on the node and on its children, by row and column.
+/// A strong relaxation's bounds on a node and on its children, by row and column, which guide the choice of a line.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Guide<'a> {
+pub(crate) struct BranchingGuide<'a> {
     pub(crate) lower: f64,
     pub(crate) children: &'a Square,
-    /// What each row and each column saves it by being undecided, as shares of the most.
+    /// For each row and each column, how much its being unassigned lowers the relaxation, as a share of the largest.
     pub(crate) savings: Option<&'a [Vec<f64>; 2]>,
 }
 
 /// How a line is to be chosen.
 #[derive(Clone, Copy)]
-pub(crate) struct Choosing<'a> {
+pub(crate) struct BranchRequest<'a> {
     pub(crate) node: &'a Node,
-    /// The children of so many of the best lines are bounded first.
+    /// The number of best lines that get strong branching.
     pub(crate) trials: usize,
-    pub(crate) guide: Option<Guide<'a>>,
+    pub(crate) guide: Option<BranchingGuide<'a>>,
     pub(crate) poll: &'a dyn Fn(f64),
 }
 
+/// One thread's workspace for choosing lines.
 pub(crate) struct Brancher<'a> {
     model: &'a Model,
     monitor: &'a dyn Monitor,
@@ -134,11 +148,11 @@ impl<'a> Brancher<'a> {
     pub(crate) fn branch(
         &mut self,
         loaded: &mut LoadedNode,
-        choosing: Choosing<'_>,
+        request: BranchRequest<'_>,
         bounds: &mut CheapBounds<'_>,
         branches: &mut Branches,
     ) -> Result<usize> {
-        let Choosing { node, trials, guide, poll } = choosing;
+        let BranchRequest { node, trials, guide, poll } = request;
         let threshold = self.monitor.threshold();
         self.orbits.find(loaded, node, self.model.original());
         self.lines.clear();
@@ -175,7 +189,7 @@ impl<'a> Brancher<'a> {
         Ok(work)
     }
 
-    /// Raises the bounds of a line's children by bounding each briefly. Returns the work done.
+    /// Strong branching on one line: raises the bounds of its children by bounding each briefly. Returns the work done.
     fn try_children(
         &mut self,
         line: Line,
@@ -189,10 +203,10 @@ impl<'a> Brancher<'a> {
                 continue;
             }
             self.trial.load_child(loaded, child);
-            let job = Job { origin: Some((loaded, child)), rounds: TRIAL_ROUNDS, poll: &|_| {} };
-            let verdict = bounds.bound(&mut self.trial, job)?;
-            work += verdict.work;
-            if verdict.is_open {
+            let request = BoundRequest { origin: Some((loaded, child)), rounds: TRIAL_ROUNDS, poll: &|_| {} };
+            let result = bounds.bound(&mut self.trial, request)?;
+            work += result.work;
+            if result.is_open {
                 loaded.children[(row, col)] = self.trial.lower;
             } else {
                 loaded.children[(row, col)] = f64::INFINITY;

@@ -5,7 +5,7 @@ use crate::solve::bounding::Child;
 
 /// A node that is still open, with its bound.
 #[derive(Debug, Clone)]
-pub(crate) struct Open {
+pub(crate) struct OpenNode {
     pub(crate) node: Node,
     pub(crate) lower: f64,
 }
@@ -13,10 +13,11 @@ pub(crate) struct Open {
 /// The children of a node.
 #[derive(Debug, Default)]
 pub(crate) struct Branches {
-    /// The most promising last.
+    /// The children that have not been visited, the most promising last.
     pub(crate) waiting: Vec<Child>,
+    /// The pairs that earlier children stand for. Each child forbids a prefix of this list.
     excluded: Vec<(usize, usize)>,
-    /// The pairs of the children that wait no more.
+    /// The pairs of the children that have been taken out or pruned.
     passed: Vec<(usize, usize)>,
 }
 
@@ -73,26 +74,29 @@ impl Branches {
 
     /// Nodes that cover the waiting children of `parent`, the most promising last.
     ///
-    /// Each child is a copy of all that it forbids, so only as many are listed as `room` has pairs for. One more
-    /// node stands for the others: the parent without the children before them. The first child is always listed, or
-    /// that node might be the parent again.
-    pub(crate) fn open(&self, parent: &Node, room: &mut usize) -> Vec<Open> {
+    /// Each child holds a copy of all pairs that it forbids, so only as many are listed as `pair_budget` allows. One
+    /// more node stands for the others: the parent without the children before them. The first child is always listed,
+    /// or that node might be the parent again.
+    pub(crate) fn open(&self, parent: &Node, pair_budget: &mut usize) -> Vec<OpenNode> {
         let mut open = Vec::new();
         let mut rest = &self.waiting[..];
         while let [others @ .., child] = rest {
             let pairs = parent.forbidden().len() + child.excluded;
-            if pairs > *room && !others.is_empty() && !open.is_empty() {
+            if pairs > *pair_budget && !others.is_empty() && !open.is_empty() {
                 let mut node = parent.clone();
                 let listed = self.waiting[rest.len()..].iter().map(|listed| &listed.pair);
                 let earlier = self.excluded_by(*child).iter().chain(&self.passed).chain(listed);
                 earlier.for_each(|&(i, j)| node.push_forbidden(i, j));
-                open.push(Open { node, lower: rest.iter().map(|x| x.lower).fold(f64::INFINITY, f64::min) });
+                open.push(OpenNode {
+                    node,
+                    lower: rest.iter().map(|x| x.lower).fold(f64::INFINITY, f64::min),
+                });
                 break;
             }
-            *room = room.saturating_sub(pairs);
+            *pair_budget = pair_budget.saturating_sub(pairs);
             let mut node = parent.clone();
             self.descend(&mut node, *child);
-            open.push(Open { node, lower: child.lower });
+            open.push(OpenNode { node, lower: child.lower });
             rest = others;
         }
         open.reverse();

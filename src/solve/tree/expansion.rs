@@ -1,36 +1,39 @@
-//! A node near the top: a strong relaxation bounds it, and the cheap bounds help to choose its children.
+//! Expanding a node near the top: a strong relaxation bounds it, reduced-cost fixing forbids pairs, and the cheap
+//! bounds help to choose its children.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::branching::{Brancher, Choosing, Guide};
-use super::children::{Branches, Open};
+use super::branching::{BranchRequest, Brancher, BranchingGuide};
+use super::children::{Branches, OpenNode};
 use super::interface::{StrongUse, Tree};
 use super::path::Path;
-use super::visit::Care;
+use super::visit::VisitMode;
 use crate::bounds::parts::raised;
 use crate::bounds::parts::strong::WarmStart;
 use crate::problem::{Frame, Square};
 use crate::solve::bounding::{
-    Bounded, CheapBounds, Job, KEPT_ORDER, LoadedNode, Model, Monitor, Planned, Refining, StrongBound,
-    WARM_ROUNDS,
+    BoundRequest, CheapBounds, KEPT_ORDER, LoadedNode, Model, Monitor, PlannedNode, RefinementRule,
+    StrongBound, StrongResult, WARM_ROUNDS,
 };
 use crate::{Node, Result};
 
-/// A strong relaxation's reduced costs hardly tell the lines apart. Unless it knows their savings, the cheap
-/// bounds try the children of so many.
+/// The number of lines that get strong branching with the cheap bounds, if the strong relaxation gives no savings. Its
+/// reduced costs alone hardly tell the lines apart.
 const GUIDED_CANDIDATES: usize = 8;
 
+/// The result of expanding a node.
 #[derive(Debug, Default)]
 pub(crate) struct Expansion {
-    pub(crate) children: Vec<Open>,
-    /// For the children to start from.
+    pub(crate) children: Vec<OpenNode>,
+    /// The warm start for the children.
     pub(crate) warm_start: Option<Arc<dyn WarmStart>>,
     pub(crate) work: f64,
-    /// Whether the search was over first, so that the node is its own only child.
+    /// Whether the search was over before the node was bounded, so that the node is its own only child.
     pub(crate) is_unfinished: bool,
 }
 
+/// One thread's workspace for expanding nodes.
 pub(crate) struct Expander<'a> {
     model: &'a Model,
     monitor: &'a dyn Monitor,
@@ -38,38 +41,39 @@ pub(crate) struct Expander<'a> {
     cheap: CheapBounds<'a>,
     brancher: Brancher<'a>,
     /// The forbidden pairs that the children of one node may list.
-    room: usize,
+    pair_budget: usize,
 }
 
 impl<'a> Expander<'a> {
-    /// One of so many that work at once.
+    /// An expander for one of `threads` threads, which share the memory.
     pub(crate) fn new(
         model: &'a Model,
         monitor: &'a dyn Monitor,
         threads: usize,
-        refining: Refining,
-        room: usize,
+        refinement: RefinementRule,
+        pair_budget: usize,
     ) -> Self {
         Self {
             model,
             monitor,
-            strong: StrongBound::new(model, monitor, threads, refining),
+            strong: StrongBound::new(model, monitor, threads, refinement),
             cheap: CheapBounds::new(model, monitor),
             brancher: Brancher::new(model, monitor),
-            room,
+            pair_budget,
         }
     }
 
-    /// `None` if no strong relaxation is within reach.
-    pub(crate) fn plan(&mut self, node: &Node) -> Result<Option<Planned>> {
+    /// Plans the node's strong relaxations. `None` if none fits the limits on time and memory.
+    pub(crate) fn plan(&mut self, node: &Node) -> Result<Option<PlannedNode>> {
         self.strong.plan(node)
     }
 
-    /// `report` takes the node's bound before it branches.
+    /// Bounds a node with its strong relaxation, and lists its children. `report` receives the node's bound before it
+    /// branches.
     pub(crate) fn expand(
         &mut self,
-        planned: Planned,
-        open: &Open,
+        planned: PlannedNode,
+        open: &OpenNode,
         warm_start: Option<&Arc<dyn WarmStart>>,
         tree: &mut dyn Tree,
         report: &dyn Fn(f64),
@@ -84,7 +88,7 @@ impl<'a> Expander<'a> {
                 is_unfinished: true,
             });
         };
-        let Bounded { outcome, frame, work, savings, warm_start } = bounded;
+        let StrongResult { outcome, frame, work, savings, warm_start } = bounded;
         let safe = outcome.estimate.safe;
         let lower = open.lower.max(safe);
         report(lower);
@@ -94,24 +98,25 @@ impl<'a> Expander<'a> {
         let rise = |pair| outcome.reduced_costs.as_ref().map_or(0.0, |costs| costs[pair]);
         let bounds =
             Square::from_fn(frame.order(), |row, col| raised(safe, rise((row, col)), self.model.n()));
-        let node = self.without_hopeless_pairs(&open.node, &frame, &bounds);
+        let node = self.with_pruned_pairs_forbidden(&open.node, &frame, &bounds);
         let (mut children, branching_work) = if tree.strong_use() == StrongUse::Guiding {
             let savings = savings.and_then(shares_of_most);
-            self.branch(&node, Guide { lower: safe, children: &bounds, savings: savings.as_ref() })?
+            self.branch(&node, BranchingGuide { lower: safe, children: &bounds, savings: savings.as_ref() })?
         } else {
             let mut path = Path::new(&node);
-            let work = path.extend(tree, None, Care::Plain, &|_| self.monitor.poll())?;
-            (path.all_open(self.room), work)
+            let work = path.extend(tree, None, VisitMode::Plain, &|_| self.monitor.poll())?;
+            (path.all_open(self.pair_budget), work)
         };
         children.iter_mut().for_each(|child| child.lower = child.lower.max(lower));
-        // It suits only a child with one more fixed pair.
+        // A warm start suits only a child with one more fixed pair.
         let warm_start =
             warm_start.filter(|_| children.iter().all(|child| child.node.fixed().len() > node.fixed().len()));
         Ok(Expansion { children, warm_start, work: work + branching_work as f64, is_unfinished: false })
     }
 
-    /// Forbids the pairs that these bounds rule out, among which are those that are forbidden already.
-    fn without_hopeless_pairs(&self, node: &Node, frame: &Frame, bounds: &Square) -> Node {
+    /// Reduced-cost fixing: forbids the pairs whose `bounds` are above the threshold. Those include the pairs that are
+    /// forbidden already.
+    fn with_pruned_pairs_forbidden(&self, node: &Node, frame: &Frame, bounds: &Square) -> Node {
         // Pairs that the root does not name matter only while they are free.
         let mut node = node.clone();
         let named = self.model.root().forbidden();
@@ -125,26 +130,26 @@ impl<'a> Expander<'a> {
     }
 
     /// Lists the children. Also returns the work done.
-    fn branch(&mut self, node: &Node, guide: Guide<'_>) -> Result<(Vec<Open>, usize)> {
+    fn branch(&mut self, node: &Node, guide: BranchingGuide<'_>) -> Result<(Vec<OpenNode>, usize)> {
         let Self { model, monitor, .. } = *self;
         let mut loaded = LoadedNode::default();
         loaded.load(model, node, 0.0)?;
         let poll = |_| monitor.poll();
-        let verdict =
-            self.cheap.bound(&mut loaded, Job { origin: None, rounds: WARM_ROUNDS, poll: &poll })?;
+        let result =
+            self.cheap.bound(&mut loaded, BoundRequest { origin: None, rounds: WARM_ROUNDS, poll: &poll })?;
         let mut branches = Branches::default();
-        let mut work = verdict.work;
-        if verdict.is_open {
+        let mut work = result.work;
+        if result.is_open {
             let trials =
                 if loaded.order() <= KEPT_ORDER && guide.savings.is_none() { GUIDED_CANDIDATES } else { 0 };
-            let choosing = Choosing { node, trials, guide: Some(guide), poll: &poll };
-            work += self.brancher.branch(&mut loaded, choosing, &mut self.cheap, &mut branches)?;
+            let request = BranchRequest { node, trials, guide: Some(guide), poll: &poll };
+            work += self.brancher.branch(&mut loaded, request, &mut self.cheap, &mut branches)?;
         }
-        Ok((branches.open(node, &mut { self.room }), work))
+        Ok((branches.open(node, &mut { self.pair_budget }), work))
     }
 }
 
-/// `None` if nothing saves anything.
+/// Divides the savings by the largest of them. `None` if none is positive.
 fn shares_of_most(mut savings: [Vec<f64>; 2]) -> Option<[Vec<f64>; 2]> {
     /// A line that saves less than this share is still weighed by its children.
     const LEAST_SHARE: f64 = 0.01;

@@ -1,18 +1,18 @@
-//! The tree of the cheap bounds, on as many facilities as locations.
+//! The tree of the cheap bounds, for a problem with about as many facilities as locations.
 
-use super::branching::{Brancher, Choosing};
+use super::branching::{BranchRequest, Brancher};
 use super::children::Branches;
 use super::interface::{StrongUse, Tree};
-use super::patience::{Bracket, Patience};
-use super::visit::{Care, Visit};
+use super::rounding_budget::{BoundInterval, RoundingBudget};
+use super::visit::{Visit, VisitMode};
 use crate::problem::Frame;
 use crate::solve::bounding::{
-    CheapBounds, Job, KEPT_ORDER, LoadedNode, Model, Monitor, WARM_ROUNDS, WORK_PER_NODE,
+    BoundRequest, CheapBounds, KEPT_ORDER, LoadedNode, Model, Monitor, WARM_ROUNDS, WORK_PER_NODE,
 };
 use crate::{Error, Node, Result};
 
-/// How many lines' children get trial bounds, at a node with this share of its walk's first gap left.
-fn candidates(order: usize, gap_share: f64) -> usize {
+/// How many lines get strong branching, at a node that has this share left of the gap at the top of its subtree.
+fn strong_branching_lines(order: usize, gap_share: f64) -> usize {
     match (order, gap_share) {
         // Smaller subtrees do not repay the trials, and larger ones are never finished.
         (..10 | 41.., _) => 0,
@@ -30,9 +30,9 @@ pub(crate) struct FullTree<'a> {
     brancher: Brancher<'a>,
     /// The node last visited at each depth.
     path: Vec<LoadedNode>,
-    /// The gap of the last top.
+    /// The gap at the last node of depth 0.
     top_gap: f64,
-    patience: Patience,
+    rounding_budget: RoundingBudget,
 }
 
 impl<'a> FullTree<'a> {
@@ -44,7 +44,7 @@ impl<'a> FullTree<'a> {
             brancher: Brancher::new(model, monitor),
             path: Vec::new(),
             top_gap: 0.0,
-            patience: Patience::new(model),
+            rounding_budget: RoundingBudget::new(model),
         }
     }
 }
@@ -54,13 +54,13 @@ impl Tree for FullTree<'_> {
         StrongUse::Guiding
     }
 
-    fn patience(&mut self) -> &mut Patience {
-        &mut self.patience
+    fn rounding_budget(&mut self) -> &mut RoundingBudget {
+        &mut self.rounding_budget
     }
 
     fn visit(&mut self, visit: Visit<'_>, branches: &mut Branches) -> Result<usize> {
         let Self { model, monitor, .. } = *self;
-        let Visit { node, depth, child, care, poll } = visit;
+        let Visit { node, depth, child, mode, poll } = visit;
         if self.path.len() == depth {
             self.path.push(LoadedNode::default());
         }
@@ -83,18 +83,22 @@ impl Tree for FullTree<'_> {
         }
 
         let origin = parent.zip(child).map(|(parent, (child, _))| (parent, child));
-        let verdict = self.bounds.bound(loaded, Job { origin, rounds: WARM_ROUNDS, poll })?;
-        let mut work = verdict.work;
+        let result = self.bounds.bound(loaded, BoundRequest { origin, rounds: WARM_ROUNDS, poll })?;
+        let mut work = result.work;
         let gap = monitor.threshold() - loaded.lower;
         if depth == 0 {
             self.top_gap = gap;
         }
-        let bounds = Bracket { lower: loaded.lower, unrounded: loaded.unrounded };
-        if verdict.is_open && self.patience.admits(bounds, care, monitor) {
-            let trials = if care == Care::Full { candidates(loaded.order(), gap / self.top_gap) } else { 0 };
-            let choosing = Choosing { node, trials, guide: None, poll };
-            work += self.brancher.branch(loaded, choosing, &mut self.bounds, branches)?;
-            self.patience.count(work, care);
+        let bounds = BoundInterval { lower: loaded.lower, optimistic_lower: loaded.optimistic_lower };
+        if result.is_open && self.rounding_budget.allows_branching(bounds, mode, monitor) {
+            let trials = if mode == VisitMode::StrongBranching {
+                strong_branching_lines(loaded.order(), gap / self.top_gap)
+            } else {
+                0
+            };
+            let request = BranchRequest { node, trials, guide: None, poll };
+            work += self.brancher.branch(loaded, request, &mut self.bounds, branches)?;
+            self.rounding_budget.count(work, mode);
         }
         if loaded.order() > KEPT_ORDER {
             loaded.release();

@@ -1,7 +1,7 @@
 //! What every kind of tree offers to the search.
 
 use super::children::Branches;
-use super::patience::Patience;
+use super::rounding_budget::RoundingBudget;
 use super::visit::Visit;
 use crate::Result;
 
@@ -12,15 +12,15 @@ pub(crate) trait Tree: Send {
 
     fn strong_use(&self) -> StrongUse;
 
-    fn patience(&mut self) -> &mut Patience;
+    fn rounding_budget(&mut self) -> &mut RoundingBudget;
 }
 
-/// What a strong relaxation does for the nodes that are too large to walk.
+/// What a strong relaxation does for the nodes that are too large for a depth-first search with the cheap bounds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum StrongUse {
-    /// It bounds them, and helps to choose their children.
+    /// The relaxation bounds the nodes, and helps to choose their children.
     Guiding,
-    /// It bounds them, and the tree chooses their children.
+    /// The relaxation bounds the nodes, and the tree chooses their children.
     Pruning,
     None,
 }

@@ -1,7 +1,7 @@
 //! The tree and its branching. Costs here are working costs of the model.
 //!
-//! A [`Tree`] bounds a node cheaply and lists its children, and a [`Path`] goes through a subtree of it
-//! depth first. An [`Expander`] treats one node with a strong relaxation.
+//! A [`Tree`] bounds a node cheaply and lists its children, and a [`Path`] goes through a subtree of it depth first. An
+//! [`Expander`] treats one node with a strong relaxation. `knuth` estimates the size of a subtree.
 
 mod branching;
 mod children;
@@ -9,38 +9,38 @@ mod expansion;
 mod full;
 mod interface;
 mod knuth;
-mod narrow;
 mod path;
-mod patience;
+mod rectangular;
+mod rounding_budget;
 mod size;
 mod subset;
 mod symmetry;
 mod visit;
 
-pub(crate) use children::Open;
+pub(crate) use children::OpenNode;
 pub(crate) use expansion::{Expander, Expansion};
 pub(crate) use interface::{StrongUse, Tree};
 pub(crate) use knuth::{Dive, Tally, TreeSize, weight};
 pub(crate) use path::Path;
-pub(crate) use size::{Size, Sizer};
-pub(crate) use visit::Care;
+pub(crate) use size::{SizeEstimate, SizeEstimator};
+pub(crate) use visit::VisitMode;
 
 use super::bounding::{Model, Monitor};
 use crate::Result;
 
 /// Which tree suits a problem, with what all threads' trees share.
 #[derive(Debug)]
-pub(crate) enum Kind {
+pub(crate) enum TreeKind {
     Full,
-    Narrow,
-    Subset(subset::Block),
+    Rectangular,
+    Subset(subset::EqualFlowBlock),
 }
 
-impl Kind {
+impl TreeKind {
     pub(crate) fn of(model: &Model) -> Result<Self> {
-        Ok(match subset::Block::of(model)? {
+        Ok(match subset::EqualFlowBlock::of(model)? {
             Some(block) => Self::Subset(block),
-            None if narrow::NarrowTree::suits(model) => Self::Narrow,
+            None if rectangular::RectangularTree::suits(model) => Self::Rectangular,
             None => Self::Full,
         })
     }
@@ -48,7 +48,7 @@ impl Kind {
     pub(crate) fn tree<'a>(&'a self, model: &'a Model, monitor: &'a dyn Monitor) -> Box<dyn Tree + 'a> {
         match self {
             Self::Full => Box::new(full::FullTree::new(model, monitor)),
-            Self::Narrow => Box::new(narrow::NarrowTree::new(model, monitor)),
+            Self::Rectangular => Box::new(rectangular::RectangularTree::new(model, monitor)),
             Self::Subset(block) => Box::new(subset::SubsetTree::new(model, monitor, block)),
         }
     }

@@ -1,13 +1,20 @@
-//! The tree for one block of equal flows, whose facilities only choose a subset of the locations.
+//! Branch and bound for one block of equal flows, whose facilities only choose a subset of the locations.
 //!
-//! The next facility takes each of several locations in turn, and each child bars the earlier children's
-//! locations, and their images under symmetries, to all the others. So no set is searched twice.
+//! With x the indicator of the chosen locations, and W the [pair costs](EqualFlowBlock::pairs):
+//!
+//! ```text
+//! minimise xᵗWx    over x in {0,1}ⁿ with Σ x = the number of facilities
+//! ```
+//!
+//! A node's bound is a tangent of the [convexified](Convexified) objective. The next facility takes each of several
+//! locations in turn, the one with the largest relaxed x first. Each child forbids the earlier children's locations,
+//! and their images under symmetries, to all the other facilities. So no set is searched twice.
 
 use super::branching::orbit;
 use super::children::Branches;
 use super::interface::{StrongUse, Tree};
-use super::narrow::NarrowTree;
-use super::patience::{Bracket, Patience};
+use super::rectangular::RectangularTree;
+use super::rounding_budget::{BoundInterval, RoundingBudget};
 use super::symmetry;
 use super::visit::Visit;
 use crate::Result;
@@ -16,21 +23,22 @@ use crate::bounds::parts::raised;
 use crate::problem::{Factor, InUse, Rounding, Square};
 use crate::solve::bounding::{Child, Model, Monitor, WORK_PER_NODE};
 
-/// Fewer facilities than this are placed by the narrow tree, whose bound is exact for one.
+/// Fewer facilities than this are placed by the rectangular tree, whose bound is exact for one.
 const LEAST_COUNT: usize = 2;
 /// With more locations, finding the convex bound would take longer than a limit may be overrun.
 const LARGEST_ORDER: usize = 300;
 
-/// One block of equal flows.
+/// The data of a problem whose only flows are one block of equal entries.
 #[derive(Debug)]
-pub(crate) struct Block {
-    /// What two of its facilities pay at two locations, each way.
+pub(crate) struct EqualFlowBlock {
+    /// What two of the facilities pay at two locations, each way. The diagonal has the cost of one facility alone.
     pairs: Square,
     convexified: Convexified,
 }
 
-impl Block {
-    /// `None` unless all facilities in use are interchangeable, and the convex bound is above the sorted distances'.
+impl EqualFlowBlock {
+    /// The model's block. `None` unless all facilities in use are interchangeable, and the convex bound is at least the
+    /// bound from sorted distances.
     pub(crate) fn of(model: &Model) -> Result<Option<Self>> {
         let InUse { side, indices } = model.in_use();
         let (n, count) = (model.n(), indices.len());
@@ -68,35 +76,37 @@ impl Block {
     }
 }
 
+/// The tree for a problem with one block of equal flows.
 pub(crate) struct SubsetTree<'a> {
     model: &'a Model,
     monitor: &'a dyn Monitor,
-    block: &'a Block,
-    /// For the last facility, and for nodes that treat the facilities differently.
-    narrow: NarrowTree<'a>,
+    block: &'a EqualFlowBlock,
+    /// The tree for the last facility, and for nodes that treat the facilities differently.
+    rectangular: RectangularTree<'a>,
     choice: Choice,
-    /// At each depth, the last point by location, and whether the locations may still have symmetries.
+    /// At each depth, the last solution of the convex relaxation, by location.
     points: Vec<Vec<f64>>,
+    /// At each depth, whether the locations may still have symmetries.
     has_symmetry: Vec<bool>,
 }
 
-/// What a node leaves to choose.
-struct Rest {
+/// The choice of locations that remains at a node.
+struct RemainingChoice {
     facilities: Vec<usize>,
     /// The cost among the chosen locations.
     constant: f64,
-    /// What each location would add to that, or +∞.
+    /// What each location would add to `constant`, or +∞ if it cannot be chosen.
     own_costs: Vec<f64>,
 }
 
 impl<'a> SubsetTree<'a> {
-    pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor, block: &'a Block) -> Self {
-        let narrow = NarrowTree::new(model, monitor);
+    pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor, block: &'a EqualFlowBlock) -> Self {
+        let rectangular = RectangularTree::new(model, monitor);
         Self {
             model,
             monitor,
             block,
-            narrow,
+            rectangular,
             choice: Choice::default(),
             points: Vec::new(),
             has_symmetry: Vec::new(),
@@ -107,8 +117,9 @@ impl<'a> SubsetTree<'a> {
         self.model.in_use().side
     }
 
-    /// `None` unless the node forbids the same to all free facilities, and these are enough.
-    fn rest(&self, visit: Visit<'_>) -> Option<Rest> {
+    /// The choice that remains at a node. `None` unless the node forbids the same locations to all free facilities, and
+    /// there are at least [`LEAST_COUNT`] of those.
+    fn remaining_choice(&self, visit: Visit<'_>) -> Option<RemainingChoice> {
         let pairs = &self.block.pairs;
         let oriented = |&(x, y): &(usize, usize)| self.side().pick((x, y), (y, x));
         let mut is_free = vec![false; pairs.order()];
@@ -133,7 +144,7 @@ impl<'a> SubsetTree<'a> {
                 *cost = (!bans.contains(&false)).then_some(f64::INFINITY)?;
             }
         }
-        (facilities.len() >= LEAST_COUNT).then_some(Rest { facilities, constant, own_costs })
+        (facilities.len() >= LEAST_COUNT).then_some(RemainingChoice { facilities, constant, own_costs })
     }
 }
 
@@ -142,8 +153,8 @@ impl Tree for SubsetTree<'_> {
         StrongUse::None
     }
 
-    fn patience(&mut self) -> &mut Patience {
-        self.narrow.patience()
+    fn rounding_budget(&mut self) -> &mut RoundingBudget {
+        self.rectangular.rounding_budget()
     }
 
     fn visit(&mut self, visit: Visit<'_>, branches: &mut Branches) -> Result<usize> {
@@ -154,9 +165,9 @@ impl Tree for SubsetTree<'_> {
         }
         let mut has_symmetry = depth == 0 || self.has_symmetry[depth - 1];
         self.has_symmetry.resize(depth + 1, false);
-        let Some(Rest { facilities, constant, own_costs }) = self.rest(visit) else {
+        let Some(RemainingChoice { facilities, constant, own_costs }) = self.remaining_choice(visit) else {
             self.has_symmetry[depth] = has_symmetry;
-            return self.narrow.visit(visit, branches);
+            return self.rectangular.visit(visit, branches);
         };
         if own_costs.iter().filter(|cost| cost.is_finite()).count() < facilities.len()
             || constant.is_infinite()
@@ -181,12 +192,12 @@ impl Tree for SubsetTree<'_> {
                 break;
             }
             if std::mem::take(&mut is_first) {
-                let bounds = Bracket { lower, unrounded: safe + 2.0 * allowance };
-                if !self.narrow.patience().admits(bounds, visit.care, monitor) {
+                let bounds = BoundInterval { lower, optimistic_lower: safe + 2.0 * allowance };
+                if !self.rectangular.rounding_budget().allows_branching(bounds, visit.mode, monitor) {
                     break;
                 }
                 choice.locations().iter().zip(choice.point()).for_each(|(&j, &x)| self.points[depth][j] = x);
-                let twins = Some(self.narrow.twins());
+                let twins = Some(self.rectangular.twins());
                 choice.work += usize::from(has_symmetry) * symmetry::work(n, true);
                 has_symmetry = has_symmetry
                     && symmetry::find_orbits(
@@ -200,7 +211,7 @@ impl Tree for SubsetTree<'_> {
             }
             let open = || (0..orbits.len()).filter(|&place| choice.is_open(place));
             let bound_of = |place: usize| raised(safe, choice.rise(tangent, place), n).max(lower);
-            let hopeless: Vec<usize> = open().filter(|&place| bound_of(place) > threshold).collect();
+            let pruned: Vec<usize> = open().filter(|&place| bound_of(place) > threshold).collect();
             let point = choice.point();
             let Some(chosen) = open().max_by(|&x, &y| point[x].total_cmp(&point[y])) else { break };
             let pair = |i: usize, j: usize| side.pick((i, j), (j, i));
@@ -212,7 +223,7 @@ impl Tree for SubsetTree<'_> {
                 excluded: 0,
             };
 
-            // An image of a hopeless location is hopeless, and one of the chosen location needs no child.
+            // The orbit of a pruned location is pruned too, and the orbit of the chosen one needs no further child.
             let mut bar = |first: usize, branches: &mut Branches| {
                 for place in orbit(&orbits, first).filter(|&place| choice.is_open(place)).collect::<Vec<_>>()
                 {
@@ -220,7 +231,7 @@ impl Tree for SubsetTree<'_> {
                     choice.bar(place);
                 }
             };
-            hopeless
+            pruned
                 .iter()
                 .filter(|&&place| orbits[place] != orbits[chosen])
                 .for_each(|&place| bar(orbits[place], branches));
@@ -233,7 +244,7 @@ impl Tree for SubsetTree<'_> {
         self.has_symmetry[depth] = has_symmetry;
         let work = WORK_PER_NODE + self.choice.work;
         if !is_first {
-            self.narrow.patience().count(work, visit.care);
+            self.rectangular.rounding_budget().count(work, visit.mode);
         }
         Ok(work)
     }

@@ -1,36 +1,38 @@
-//! Symmetries of A or B that keep a node's fixed pairs, its forbidden pairs and C.
+//! Symmetries of A or B that keep a node's fixed pairs, its forbidden pairs and C. They are the automorphisms of the
+//! matrix as a weighted graph, whose vertices are coloured by the node and by C.
 
 use crate::problem::{Factor, Graph, line_bits};
 use crate::{Node, Problem};
 
-/// What C and the node say of one facility or location.
+/// What C and the node say of one facility or location. A symmetry keeps it.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-struct Marks {
+struct VertexColour {
     linear: Vec<u64>,
     forbidden: Vec<usize>,
     fixed: Option<usize>,
 }
 
-/// With the other side's `twins`, a symmetry may also exchange the partners of two that are twins.
+/// The coloured graph of A or B at a node. With the other side's `twins`, a symmetry may also exchange two indices that
+/// are fixed to twins.
 fn graph<'a>(problem: &'a Problem, node: &Node, factor: Factor, twins: Option<&[usize]>) -> Graph<'a> {
-    let mut marks = vec![Marks::default(); problem.n()];
+    let mut colours = vec![VertexColour::default(); problem.n()];
     if let Some(c) = &problem.data().c {
-        marks.iter_mut().enumerate().for_each(|(k, marks)| marks.linear = line_bits(c, factor, k));
+        colours.iter_mut().enumerate().for_each(|(k, colours)| colours.linear = line_bits(c, factor, k));
     }
     let own_first = |&(i, j): &(usize, usize)| factor.pick((i, j), (j, i));
     let mut has_partner = vec![false; problem.n()];
     for (k, other) in node.fixed().iter().map(own_first) {
-        marks[k].fixed = Some(twins.map_or(other, |twins| twins[other]));
+        colours[k].fixed = Some(twins.map_or(other, |twins| twins[other]));
         has_partner[other] = true;
     }
     // A forbidden pair says nothing once either of its two is fixed.
     for (k, other) in node.forbidden().iter().map(own_first) {
-        if !has_partner[other] && marks[k].fixed.is_none() {
-            marks[k].forbidden.push(other);
+        if !has_partner[other] && colours[k].fixed.is_none() {
+            colours[k].forbidden.push(other);
         }
     }
-    marks.iter_mut().for_each(|marks| marks.forbidden.sort_unstable());
-    Graph::new(problem.data().factor(factor), marks.into_iter())
+    colours.iter_mut().for_each(|colours| colours.forbidden.sort_unstable());
+    Graph::new(problem.data().factor(factor), colours.into_iter())
 }
 
 /// For each facility of A or location of B, the first that it can simply be exchanged with.
@@ -58,8 +60,9 @@ pub(crate) fn find_orbits(
 
 /// About the work of [`find_orbits`] on n indices, by what it returned.
 pub(crate) fn work(n: usize, has_symmetry: bool) -> usize {
-    /// On each entry, to refine the colours once, and to try the symmetries that they propose.
+    /// The work on each entry to refine the colours once.
     const REFINING: usize = 50;
+    /// The work on each entry if the symmetries that the colours propose are tried too.
     const TRYING: usize = 500;
     n * n * if has_symmetry { TRYING } else { REFINING }
 }

@@ -3,25 +3,26 @@
 use crate::Node;
 use crate::solve::bounding::Child;
 
-/// How much care a node gets.
+/// The purpose of a visit to a node, which decides how much work goes into its branching.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Care {
-    /// Trial bounds choose the branches near the top.
-    Full,
+pub(crate) enum VisitMode {
+    /// Part of a proof, with strong branching near the top.
+    StrongBranching,
+    /// Part of a proof, without strong branching.
     Plain,
-    /// As `Plain`, on a dive that proves nothing.
+    /// Part of a random dive that proves nothing, without strong branching.
     Dive,
 }
 
-/// A node, and where it hangs.
+/// A node to visit, and its place in the tree.
 #[derive(Clone, Copy)]
 pub(crate) struct Visit<'a> {
     pub(crate) node: &'a Node,
-    /// 0 for the top. Otherwise the parent is the node last visited one step up.
+    /// The depth, which is 0 for the top. Otherwise the parent is the node last visited at the depth above.
     pub(crate) depth: usize,
-    /// Which child of its parent it is, and the pairs that it forbids beyond the parent's.
+    /// Which child of its parent the node is, and the pairs that it forbids beyond the parent's.
     pub(crate) child: Option<(Child, &'a [(usize, usize)])>,
-    pub(crate) care: Care,
-    /// Takes the node's bound so far, and applies the limits.
+    pub(crate) mode: VisitMode,
+    /// A callback for long visits, which receives the node's bound so far and applies the search's limits.
     pub(crate) poll: &'a dyn Fn(f64),
 }

@@ -90,7 +90,7 @@ impl Checkpoint {
         checkpoint.terms = terms;
         checkpoint.check_against(problem, &fingerprint(problem, node))?;
         checkpoint.check(problem)?;
-        Part::mend_overlaps(&mut checkpoint.parts);
+        Part::repair_overlaps(&mut checkpoint.parts);
         Ok(checkpoint)
     }
 

@@ -1,4 +1,4 @@
-//! A search as a plain value.
+//! The state of a search as a plain value, which can be saved, split and merged.
 
 mod file;
 mod pairs;
@@ -14,6 +14,7 @@ use crate::problem::fingerprint;
 use crate::system::sorting;
 use crate::{Cost, Error, Node, Problem, Result};
 
+/// The version of the form that serde writes. The text file has a version of its own.
 const VERSION: u32 = 1;
 
 /// All that it takes to go on with a search: the best permutation so far, and the subtrees that are left.
@@ -42,19 +43,19 @@ const VERSION: u32 = 1;
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Checkpoint {
-    /// That of the serialised form.
+    /// The version of the form that serde writes.
     pub(super) version: u32,
-    /// Of the problem and the root. Empty within a search that nobody saves.
+    /// A hash of the problem and the root. It is empty within a search that nobody saves.
     pub(super) fingerprint: String,
     pub(super) root: Node,
     /// The subtree that this is about, if it was taken from another checkpoint.
     pub(super) taken: Option<Node>,
     pub(super) permutation: Vec<usize>,
-    /// Weakest first.
+    /// The open subtrees, the least bound first.
     pub(super) parts: Vec<Part>,
     /// The least bound of the nodes that were closed although they might hold something cheaper.
     pub(super) closed: Option<f64>,
-    /// Those of its own tree.
+    /// The nodes of this search's own tree, without those of its terms.
     pub(super) nodes: u64,
     pub(super) has_begun: bool,
     /// Whether every bound so far was certified.
@@ -97,7 +98,7 @@ impl Checkpoint {
         self.parts.iter().map(|part| &part.subtree)
     }
 
-    /// Whether the opening has found its first good permutation and bound.
+    /// Whether the initial phase has found its first good permutation and bound.
     #[doc(hidden)]
     pub fn has_begun(&self) -> bool {
         self.has_begun
@@ -140,7 +141,7 @@ impl Checkpoint {
         self.permutation.clone_from(&best.permutation);
 
         if other.certified {
-            self.forget_uncertified_opening(problem);
+            self.forget_uncertified_bounds(problem);
         }
         let has_moved_on = other.parts.len() != 1 || other.parts[0].subtree.node != *other.top();
         if let Some(place) = self.parts.iter().position(|part| part.subtree.node == *other.top()) {
@@ -160,7 +161,7 @@ impl Checkpoint {
                 self.terms.clone_from(&other.terms);
             }
         }
-        self.settle(&best);
+        self.prune_and_sort(&best);
         Ok(())
     }
 
@@ -173,7 +174,7 @@ impl Checkpoint {
         self.conclude(&Best::of(problem, &self.permutation), None)
     }
 
-    /// `cutoff` is the bound that it takes to reach the search's cutoff.
+    /// The solution with this incumbent. `cutoff` is the bound that it takes to reach the search's cutoff.
     pub(crate) fn conclude(&self, best: &Best, cutoff: Option<f64>) -> Result<Solution> {
         let closed = self.closed.unwrap_or(f64::INFINITY);
         let lower = best.capped(self.subtrees().map(|open| open.lower).fold(closed, f64::min));
@@ -198,26 +199,26 @@ impl Checkpoint {
         self.terms.iter().map(|term| term.nodes).fold(0, u64::saturating_add)
     }
 
-    /// Whether a call was stopped in the opening, and left a permutation or a bound.
-    pub(crate) fn is_half_opened(&self, problem: &Problem) -> bool {
+    /// Whether a call was stopped in the initial phase, and left a permutation or a bound.
+    pub(crate) fn has_partial_initial_phase(&self, problem: &Problem) -> bool {
         let has_moved = |fresh: Self| (&fresh.permutation, &fresh.parts) != (&self.permutation, &self.parts);
         self.is_saved() && !self.has_begun && Self::unsaved(problem, &self.root).is_ok_and(has_moved)
     }
 
-    /// Makes it fit for a certified search to go on from.
+    /// Prepares the checkpoint for a certified search to go on from, or fails if its tree has uncertified bounds.
     pub(crate) fn certifiable(mut self, problem: &Problem) -> Result<Self> {
         if self.has_begun && !self.certified {
             return Err(Error::Checkpoint(
                 "its bounds were not certified, so going on from it cannot be".into(),
             ));
         }
-        self.forget_uncertified_opening(problem);
+        self.forget_uncertified_bounds(problem);
         Ok(self)
     }
 
-    /// Before certified work on a search that was stopped in its opening: drops the bounds that the
-    /// opening had found without a certificate. The permutation stays.
-    fn forget_uncertified_opening(&mut self, problem: &Problem) {
+    /// Before certified work on a search that was stopped in its initial phase: drops the bounds that the phase had
+    /// found without a certificate. The permutation stays.
+    fn forget_uncertified_bounds(&mut self, problem: &Problem) {
         if !self.has_begun && !self.certified {
             self.parts = vec![Part::whole(self.top(), problem.trivial_bound())];
             self.closed = None;
@@ -228,12 +229,13 @@ impl Checkpoint {
         !self.fingerprint.is_empty()
     }
 
+    /// The node that is searched: the root, or the subtree that was taken from it.
     pub(crate) fn top(&self) -> &Node {
         self.taken.as_ref().unwrap_or(&self.root)
     }
 
-    /// Closes the parts that the best permutation has overtaken, and puts the weakest first.
-    pub(crate) fn settle(&mut self, best: &Best) {
+    /// Closes the parts that the best permutation prunes, and sorts the others by their bounds.
+    pub(crate) fn prune_and_sort(&mut self, best: &Best) {
         sorting::sort_by(&mut self.parts, |x, y| x.subtree.lower.total_cmp(&y.subtree.lower));
         let open = self.parts.partition_point(|part| !best.is_proven_by(part.subtree.lower));
         if let Some(first) = self.parts.get(open).filter(|_| best.tolerance.is_some()) {

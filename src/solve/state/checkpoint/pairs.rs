@@ -9,7 +9,7 @@ use crate::system::memory;
 /// The fewest pairs that are written as a block. Fewer are written one by one.
 const LEAST_BLOCK: usize = 64;
 
-/// Each word with a space before it.
+/// A node's pairs as words, each with a space before it.
 pub(super) fn write(node: &Node) -> String {
     let mut text = String::new();
     node.fixed().iter().for_each(|(i, j)| _ = write!(text, " {}={}", i + 1, j + 1));

@@ -1,4 +1,4 @@
-//! The serialised form. Binary formats may not name their fields, so theirs can never gain one.
+//! A checkpoint's form for serde. Binary formats may not name their fields, so the binary form can never gain one.
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -16,7 +16,7 @@ macro_rules! form {
             root: Node,
             taken: Option<Node>,
             permutation: Vec<usize>,
-            #[serde(deserialize_with = "Part::deserialize_mended")]
+            #[serde(deserialize_with = "Part::deserialize_repaired")]
             parts: Vec<Part>,
             closed: Option<f64>,
             nodes: u64,

@@ -1,12 +1,12 @@
-//! What comes before the tree: a good permutation. What a time limit cuts short here goes on later, among the other
-//! local searches.
+//! The initial phase, which finds a good permutation before the tree starts. What a time limit cuts short here goes on
+//! later, among the other local searches.
 //!
 //! The searches for graphs and Frank–Wolfe need no levelling, and so come before that.
 
 use std::sync::Mutex;
 use std::time::Duration;
 
-use super::heuristic::{Heuristic, opening_work};
+use super::heuristic::{Heuristic, initial_work};
 use super::reporter::Reporter;
 use super::run::Run;
 use super::search::Search;
@@ -19,18 +19,19 @@ use crate::system::helper::LONG_ORDER;
 use crate::system::threads::{self, lock};
 use crate::{Error, Result};
 
-/// With a time limit, the opening ends by this share of it. A matching and a first mapping are of little use until they
-/// are whole, and have the second.
+/// With a time limit, the initial phase ends by this share of it.
 const TIME_SHARE: f64 = 0.25;
-const WHOLE_SHARE: f64 = 0.5;
-/// The searches for graphs also give way once they have gained little for this work for each entry of the distances,
-/// which is about that of the first bound.
-const PATIENCE: f64 = 500.0;
+/// The share of the time limit for a matching or a first mapping, which are of little use until they are complete.
+const CONSTRUCTION_TIME_SHARE: f64 = 0.5;
+/// The searches for graphs also end once they have gained little for this much work for each entry of the distances,
+/// which is about the work of the first bound.
+const STALL_WORK: f64 = 500.0;
 
 fn deadline(options: &SolveOptions, share: f64) -> Option<Duration> {
     options.time_limit.map(|limit| limit.mul_f64(share))
 }
 
+/// Runs the searches for sparse flows on all threads, if the problem suits them.
 pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     let Run { problem, options, strategy, shared, budget, graphs, is_graph_only, .. } = run;
     let order = run.order();
@@ -44,16 +45,16 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     if !is_worthwhile {
         return Ok(());
     }
-    let (patience, until) = match is_graph_only {
+    let (stall_work, until) = match is_graph_only {
         true => (f64::INFINITY, None),
-        false => (PATIENCE * (order * order) as f64, deadline(options, WHOLE_SHARE)),
+        false => (STALL_WORK * (order * order) as f64, deadline(options, CONSTRUCTION_TIME_SHARE)),
     };
     let done = Mutex::new(Vec::new());
     threads::for_each(&mut vec![(); threads::count(options.parallel)], |number, ()| {
         let _guard = budget.stop_on_panic();
         let known = lock(graphs).pop();
         if let Some(mut search) = known.or_else(|| new(options.seed_of_thread(number))) {
-            search.run(patience, &mut Opening { run, reporter, until });
+            search.run(stall_work, &mut InitialHost { run, reporter, until });
             lock(&done).push(search);
         }
         Ok::<(), Error>(())
@@ -62,16 +63,16 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Frank–Wolfe, where local search alone would be slow.
-pub(super) fn relax(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
+/// Runs Frank–Wolfe, where local search alone would be slow.
+pub(super) fn run_frank_wolfe(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     let mut relaxings = lock(&run.relaxings);
     while let Some(relaxing) = relaxings.first_mut() {
         let share = match relaxing.prospect {
             Prospect::Slight => break,
             Prospect::Fair => TIME_SHARE,
-            Prospect::Matching => WHOLE_SHARE,
+            Prospect::Matching => CONSTRUCTION_TIME_SHARE,
         };
-        let mut host = Opening { run, reporter, until: deadline(&run.options, share) };
+        let mut host = InitialHost { run, reporter, until: deadline(&run.options, share) };
         if !host.go_on() {
             break;
         }
@@ -81,8 +82,8 @@ pub(super) fn relax(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     Ok(())
 }
 
-/// `pb` and `glb`, whose permutations are offered, and then the heuristic. On large problems the two are slow, and
-/// are left for later.
+/// Computes `pb` and `glb`, offers their permutations, and then runs the local searches. On large problems the two
+/// bounds are slow, and are left for later.
 pub(super) fn find_permutation(search: &Search<'_>) -> Result<()> {
     let Search { model, options, shared, .. } = search;
     let frame = Frame::of(model.n(), shared.top())?;
@@ -93,23 +94,24 @@ pub(super) fn find_permutation(search: &Search<'_>) -> Result<()> {
             [Pb::default().bound(source, &mut context)?, Glb::default().bound(source, &mut context)?]
         {
             search.offer_assignment(&frame, &outcome.assignment);
-            search.raise_all(outcome.estimate.safe);
+            search.raise_global_bound(outcome.estimate.safe);
         }
     }
-    Heuristic::new(search, options.seed, deadline(options, TIME_SHARE)).run(opening_work(model))?;
+    Heuristic::new(search, options.seed, deadline(options, TIME_SHARE)).run(initial_work(model))?;
     if !search.is_over() {
         shared.begin();
     }
     Ok(())
 }
 
-struct Opening<'a, 'o> {
+/// The link from a heuristic of the initial phase to the incumbent and the limits.
+struct InitialHost<'a, 'o> {
     run: &'a Run,
     reporter: &'a Reporter<'o>,
     until: Option<Duration>,
 }
 
-impl Host for Opening<'_, '_> {
+impl Host for InitialHost<'_, '_> {
     fn offer(&mut self, permutation: &[usize]) {
         self.run.shared.offer(permutation);
     }

@@ -1,13 +1,20 @@
-//! The tree for few facilities on many locations, at its true size.
+//! Branch and bound for few facilities on many locations, with a rectangular Gilmore–Lawler bound.
 //!
-//! [Empty](InUse) facilities fill whatever is left, and appear nowhere here. For the k others
-//! `glb` needs only each location's k − 1 nearest free neighbours, and a LAP with k rows. If it is B that
-//! has the empty indices, the two sides change roles.
+//! [Empty](InUse) facilities fill whatever is left, and appear nowhere here. For the k others, `glb` needs only each
+//! location's k − 1 nearest free neighbours, and a LAP with k rows:
+//!
+//! ```text
+//! L[i,j] = A[i,i]·B[j,j] + C[i,j] + Σ over fixed (h,l) of (A[i,h]·B[j,l] + A[h,i]·B[l,j])
+//!          + ⟨i's flows to free facilities, descending; j's distances to free locations, ascending⟩
+//! bound  = cost among the fixed pairs + Σⱼ v[j] + Σᵢ minⱼ (L[i,j] − v[j])      v = min(the LAP's column duals, 0)
+//! ```
+//!
+//! If it is B that has the empty indices, the two sides change roles.
 
-use super::branching::{LEAST_CHILD_WORK, firsts, orbit};
+use super::branching::{LEAST_CHILD_WORK, orbit, representatives};
 use super::children::Branches;
 use super::interface::{StrongUse, Tree};
-use super::patience::{Bracket, Patience};
+use super::rounding_budget::{BoundInterval, RoundingBudget};
 use super::symmetry;
 use super::visit::Visit;
 use crate::bounds::parts::raised;
@@ -20,42 +27,43 @@ use crate::{Error, Node, Problem, Result};
 const LARGEST_SHARE: f64 = 0.6;
 /// The work for each pair of a facility and a location.
 const WORK_PER_PAIR: usize = 100;
-/// `glb` sees little of the flows between free facilities, so placing a strong one gains far more than its reduced
-/// costs show. The work below it falls as this power of its strength.
-const STRENGTH_EXPONENT: i32 = 4;
+/// The work of branching on a facility falls as this power of its share of the flows. `glb` sees little of the flows
+/// between free facilities, so placing a heavy one gains far more than its reduced costs show.
+const FLOW_SHARE_EXPONENT: i32 = 4;
 /// With fewer facilities left, looking for symmetries costs more than the subtree.
 const LEAST_SYMMETRY_ORDER: usize = 3;
 
-pub(crate) struct NarrowTree<'a> {
+/// The tree for a problem in which many facilities, or many locations, are empty.
+pub(crate) struct RectangularTree<'a> {
     model: &'a Model,
     monitor: &'a dyn Monitor,
-    /// The side of the few. Below, they are facilities, and pairs have them first.
-    few: Factor,
+    /// The side with few indices in use. This file calls those facilities, and puts them first in a pair.
+    small_side: Factor,
     facilities: Vec<usize>,
-    /// For each facility, the first that it can be exchanged with.
+    /// For each facility, the first of its *twins*: the facilities that it can be exchanged with.
     twins: Vec<usize>,
-    /// For each facility, the flows of all its twins, as a share of the most.
-    strengths: Vec<f64>,
+    /// For each facility, the flows of all its twins together, as a share of the largest such sum.
+    flow_shares: Vec<f64>,
     /// For each location, the others from near to far.
     neighbours: Vec<Vec<u32>>,
     /// At each depth, whether the locations may still have symmetries.
     has_symmetry: Vec<bool>,
     frame: Frame,
     lap: Kernel,
-    patience: Patience,
+    rounding_budget: RoundingBudget,
 }
 
 /// `glb` for a node, on its free facilities that are not empty.
-struct Bounded {
+struct GlbResult {
     rows: Vec<usize>,
-    bounds: Bracket,
-    /// Row by row, with an entry for each free location.
+    bounds: BoundInterval,
+    /// The reduced costs, row by row, with an entry for each free location.
     reduced_costs: Vec<f64>,
     /// Whether no flow is left between free facilities, so that the LAP's assignment is optimal.
     is_linear: bool,
 }
 
-impl<'a> NarrowTree<'a> {
+impl<'a> RectangularTree<'a> {
     /// Whether enough of the facilities or locations are empty.
     pub(crate) fn suits(model: &Model) -> bool {
         model.in_use().count() as f64 <= LARGEST_SHARE * model.n() as f64
@@ -64,28 +72,28 @@ impl<'a> NarrowTree<'a> {
     pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor) -> Self {
         let problem = model.problem();
         let n = problem.n();
-        let InUse { side: few, indices: facilities } = model.in_use().clone();
-        let distances = problem.working().factor(few.other());
+        let InUse { side: small_side, indices: facilities } = model.in_use().clone();
+        let distances = problem.working().factor(small_side.other());
         let near_to_far = |j: usize| {
             let mut others: Vec<u32> = (0..n as u32).filter(|&l| l as usize != j).collect();
             others
                 .sort_unstable_by(|&l, &m| distances[(j, l as usize)].total_cmp(&distances[(j, m as usize)]));
             others
         };
-        let twins = symmetry::twins(model.original(), model.root(), few);
+        let twins = symmetry::twins(model.original(), model.root(), small_side);
         let neighbours = (0..n).map(near_to_far).collect();
         Self {
             model,
             monitor,
-            few,
+            small_side,
             facilities,
-            strengths: strengths(problem.working().factor(few), &twins),
+            flow_shares: flow_shares(problem.working().factor(small_side), &twins),
             twins,
             neighbours,
             has_symmetry: Vec::new(),
             frame: Frame::default(),
             lap: Kernel::default(),
-            patience: Patience::new(model),
+            rounding_budget: RoundingBudget::new(model),
         }
     }
 
@@ -95,7 +103,7 @@ impl<'a> NarrowTree<'a> {
     }
 
     fn oriented(&self, (x, y): (usize, usize)) -> (usize, usize) {
-        self.few.pick((x, y), (y, x))
+        self.small_side.pick((x, y), (y, x))
     }
 
     fn slots(&self, factor: Factor) -> &[Slot] {
@@ -103,16 +111,18 @@ impl<'a> NarrowTree<'a> {
     }
 
     fn free_locations(&self) -> &[usize] {
-        self.few.pick(&self.frame.cols, &self.frame.rows)
+        self.small_side.pick(&self.frame.cols, &self.frame.rows)
     }
 
-    /// The cost among the fixed pairs, and L for these free facilities.
+    /// The cost among the fixed pairs, and the LAP's matrix L for these free facilities.
     fn costs(&self, rows: &[usize], node: &Node, problem: &Problem) -> (f64, Vec<f64>) {
         let data = problem.working();
-        let [flows, distances]: [&Square; 2] = [self.few, self.few.other()].map(|factor| data.factor(factor));
+        let [flows, distances]: [&Square; 2] =
+            [self.small_side, self.small_side.other()].map(|factor| data.factor(factor));
         let linear = |pair| data.c.as_ref().map_or(0.0, |c| c[self.oriented(pair)]);
-        let partner =
-            |&i: &usize| if let Slot::Fixed(j) = self.slots(self.few)[i] { Some((i, j)) } else { None };
+        let partner = |&i: &usize| {
+            if let Slot::Fixed(j) = self.slots(self.small_side)[i] { Some((i, j)) } else { None }
+        };
         let fixed: Vec<(usize, usize)> = self.facilities.iter().filter_map(partner).collect();
         let with_fixed = |(i, j): (usize, usize)| {
             fixed.iter().map(|&(k, l)| flows[(i, k)] * distances[(j, l)]).sum::<f64>()
@@ -120,7 +130,7 @@ impl<'a> NarrowTree<'a> {
         let constant = fixed.iter().map(|&pair| with_fixed(pair) + linear(pair)).sum();
 
         let cols = self.free_locations();
-        let slots = self.slots(self.few.other());
+        let slots = self.slots(self.small_side.other());
         let others = rows.len().saturating_sub(1);
         let mut nearest = Vec::with_capacity(cols.len() * others);
         for &j in cols {
@@ -156,13 +166,13 @@ impl<'a> NarrowTree<'a> {
         (constant, costs)
     }
 
-    fn bound(&mut self, node: &Node, problem: &Problem) -> Result<Bounded> {
+    fn bound(&mut self, node: &Node, problem: &Problem) -> Result<GlbResult> {
         self.frame.set(problem.n(), node)?;
         let rows: Vec<usize> = self
             .facilities
             .iter()
             .copied()
-            .filter(|&i| matches!(self.slots(self.few)[i], Slot::Free(_)))
+            .filter(|&i| matches!(self.slots(self.small_side)[i], Slot::Free(_)))
             .collect();
         let (constant, mut costs) = self.costs(&rows, node, problem);
         let width = self.frame.order();
@@ -179,16 +189,16 @@ impl<'a> NarrowTree<'a> {
             value += least;
             magnitude += least;
         }
-        let flows = problem.working().factor(self.few);
+        let flows = problem.working().factor(self.small_side);
         let is_linear = rows.iter().all(|&i| rows.iter().all(|&k| i == k || flows[(i, k)] == 0.0));
         let allowance = problem.outline().rounding.allowance_by_terms(magnitude);
-        let bounds = Bracket { lower: value - allowance, unrounded: value + allowance };
-        Ok(Bounded { rows, bounds, reduced_costs: costs, is_linear })
+        let bounds = BoundInterval { lower: value - allowance, optimistic_lower: value + allowance };
+        Ok(GlbResult { rows, bounds, reduced_costs: costs, is_linear })
     }
 
     /// The permutation with the LAP's assignment of these facilities, and the empty ones in what is left.
     fn completion(&self, rows: &[usize]) -> Vec<usize> {
-        let free = self.few.pick(&self.frame.rows, &self.frame.cols);
+        let free = self.small_side.pick(&self.frame.rows, &self.frame.cols);
         let chosen = self.lap.assignment();
         let mut unused = (0..free.len()).filter(|col| !chosen.contains(col));
         let mut assignment = vec![0; free.len()];
@@ -201,42 +211,46 @@ impl<'a> NarrowTree<'a> {
     }
 }
 
-/// Twins count together, because once the first is placed, the others only choose a set.
-fn strengths(flows: &Square, twins: &[usize]) -> Vec<f64> {
-    /// One with less than this share is still weighed by its children.
+/// For each facility, the flows of all its twins together, as a share of the largest such sum. Twins count together,
+/// because once the first is placed, the others only choose a set.
+fn flow_shares(flows: &Square, twins: &[usize]) -> Vec<f64> {
+    /// A facility with less than this share is still weighed by its children.
     const LEAST_SHARE: f64 = 1e-6;
-    let mut of_firsts = vec![0.0; twins.len()];
+    let mut class_flows = vec![0.0; twins.len()];
     for (i, (row, inward)) in flows.rows().zip(flows.column_sums()).enumerate() {
-        of_firsts[twins[i]] += row.iter().sum::<f64>() + inward - 2.0 * row[i];
+        class_flows[twins[i]] += row.iter().sum::<f64>() + inward - 2.0 * row[i];
     }
-    let most = of_firsts.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-    twins.iter().map(|&first| (of_firsts[first] / most).max(LEAST_SHARE)).collect()
+    let most = class_flows.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    twins.iter().map(|&first| (class_flows[first] / most).max(LEAST_SHARE)).collect()
 }
 
-impl Tree for NarrowTree<'_> {
+impl Tree for RectangularTree<'_> {
     fn strong_use(&self) -> StrongUse {
         StrongUse::Pruning
     }
 
-    fn patience(&mut self) -> &mut Patience {
-        &mut self.patience
+    fn rounding_budget(&mut self) -> &mut RoundingBudget {
+        &mut self.rounding_budget
     }
 
     fn visit(&mut self, visit: Visit<'_>, branches: &mut Branches) -> Result<usize> {
         let Self { model, monitor, .. } = *self;
         let n = model.problem().n();
-        let Bounded { rows, bounds, reduced_costs, is_linear } = match self.bound(visit.node, model.problem())
-        {
-            Err(Error::Infeasible) => return Ok(WORK_PER_NODE),
-            other => other?,
-        };
+        let GlbResult { rows, bounds, reduced_costs, is_linear } =
+            match self.bound(visit.node, model.problem()) {
+                Err(Error::Infeasible) => return Ok(WORK_PER_NODE),
+                other => other?,
+            };
         let safe = bounds.lower;
         let work = WORK_PER_NODE + WORK_PER_PAIR * (rows.len() + 1) * n;
         if is_linear && safe <= monitor.threshold() {
             monitor.offer_assignment(&self.frame, &self.completion(&rows));
         }
         let threshold = monitor.threshold();
-        if safe > threshold || rows.is_empty() || !self.patience.admits(bounds, visit.care, monitor) {
+        if safe > threshold
+            || rows.is_empty()
+            || !self.rounding_budget.allows_branching(bounds, visit.mode, monitor)
+        {
             return Ok(work);
         }
 
@@ -249,24 +263,24 @@ impl Tree for NarrowTree<'_> {
             && symmetry::find_orbits(
                 model.original(),
                 visit.node,
-                self.few.other(),
+                self.small_side.other(),
                 Some(&self.twins),
                 cols,
                 &mut orbits,
             );
         let line = |row: usize| &reduced_costs[row * cols.len()..][..cols.len()];
         let line_work = |&row: &usize| {
-            let shares =
-                firsts(&orbits).map(|col| 1.0 - line(row)[col] / (threshold - safe).max(f64::MIN_POSITIVE));
+            let shares = representatives(&orbits)
+                .map(|col| 1.0 - line(row)[col] / (threshold - safe).max(f64::MIN_POSITIVE));
             shares.filter(|&share| share >= 0.0).map(|share| LEAST_CHILD_WORK + share).sum::<f64>()
         };
         let works: Vec<f64> = (0..rows.len())
-            .map(|row| line_work(&row) / self.strengths[rows[row]].powi(STRENGTH_EXPONENT))
+            .map(|row| line_work(&row) / self.flow_shares[rows[row]].powi(FLOW_SHARE_EXPONENT))
             .collect();
         let row = (0..rows.len()).min_by(|&x, &y| works[x].total_cmp(&works[y])).unwrap_or_default();
 
         let floor = visit.child.map_or(safe, |(child, _)| child.lower.max(safe));
-        branches.waiting.extend(firsts(&orbits).map(|col| Child {
+        branches.waiting.extend(representatives(&orbits).map(|col| Child {
             pair: self.oriented((rows[row], cols[col])),
             row,
             col,
@@ -291,7 +305,7 @@ impl Tree for NarrowTree<'_> {
         self.has_symmetry.resize(visit.depth, false);
         self.has_symmetry.push(has_symmetry);
         let work = work + usize::from(may_have_symmetry) * symmetry::work(n, has_symmetry);
-        self.patience.count(work, visit.care);
+        self.rounding_budget.count(work, visit.mode);
         Ok(work)
     }
 }
