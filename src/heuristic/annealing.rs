@@ -5,8 +5,8 @@
 use fastrand::Rng;
 
 use super::cooling::{Cooling, Schedule, Tolerances};
-use super::explorer::LocalSearch;
 use super::landscape::{Landscape, Placement};
+use super::local_search::LocalSearch;
 use super::meter::Meter;
 use crate::backends::simd::{Aligned, InstructionSet, Real};
 use crate::backends::vectorized;

@@ -1,42 +1,21 @@
 //! The local searches, in turns. No one of them is good on all data.
 
-use std::fmt::Debug;
-
 use fastrand::Rng;
 
 use super::annealing::Annealer;
 use super::graph::GraphSearch;
 use super::landscape::{Landscape, Placement};
+use super::local_search::{LEAST_USEFUL_ORDER, LocalSearch};
 use super::long_search::LongSearch;
 use super::meter::{ENDLESS, Host, Meter};
 use super::population::Population;
 use super::sliding::Slider;
-use super::starts::{LEAST_USEFUL_ORDER, Prospect, Relaxing, Restarts};
+use super::starts::{Prospect, Relaxing, Restarts};
 use super::tabu::Tabu;
 use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn};
 
 /// No turn is cut to less work than this, some milliseconds.
 const LEAST_TURN: f64 = 1e7;
-
-/// Anything that lowers the cost, and can be continued.
-pub(super) trait LocalSearch: Debug + Send {
-    /// Works until the meter ends, or sooner, and returns a placement if it has found one itself. `best` is the best of
-    /// all searches.
-    fn take_turn(
-        &mut self,
-        landscape: &Landscape,
-        best: &Placement,
-        rng: &mut Rng,
-        meter: &mut Meter<'_>,
-    ) -> Option<Placement>;
-
-    /// Hears of a placement from outside that is better than those of all searches.
-    fn adopt(&mut self, _: &Placement) {}
-
-    fn is_done(&self) -> bool {
-        false
-    }
-}
 
 #[derive(Debug)]
 pub(crate) struct Explorer {

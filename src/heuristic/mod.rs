@@ -25,6 +25,7 @@ mod frank_wolfe;
 mod graph;
 mod landscape;
 mod likeness;
+mod local_search;
 mod long_search;
 mod meter;
 mod population;
@@ -42,8 +43,9 @@ pub use frank_wolfe::FrankWolfe;
 use frank_wolfe::Relaxed;
 pub(crate) use graph::GraphSearch;
 pub(crate) use landscape::Landscape;
+pub(crate) use local_search::LEAST_USEFUL_ORDER;
 pub(crate) use meter::Host;
-pub(crate) use starts::{LEAST_USEFUL_ORDER, Prospect, Relaxing, Restarts};
+pub(crate) use starts::{Prospect, Relaxing, Restarts};
 
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;

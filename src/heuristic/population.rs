@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 
-use super::explorer::LocalSearch;
 use super::landscape::{Landscape, Placement};
+use super::local_search::LocalSearch;
 use super::meter::Meter;
 use super::starts::Restarts;
 use super::tabu::Tabu;

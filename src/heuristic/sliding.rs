@@ -6,8 +6,8 @@
 use fastrand::Rng;
 
 use super::cooling::{Cooling, Schedule, Tolerances};
-use super::explorer::LocalSearch;
 use super::landscape::{Landscape, Placement};
+use super::local_search::LocalSearch;
 use super::meter::Meter;
 use crate::problem::{Square, inverse};
 

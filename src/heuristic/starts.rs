@@ -3,18 +3,16 @@
 
 use fastrand::Rng;
 
-use super::explorer::LocalSearch;
 use super::frank_wolfe::{FrankWolfe, Relaxed};
 use super::landscape::{Landscape, Placement};
 use super::likeness::{self, Graphs};
+use super::local_search::{LEAST_USEFUL_ORDER, LocalSearch};
 use super::meter::Meter;
 use super::sliding;
 use crate::backends::Engine;
 use crate::problem::{Factor, Frame, Square};
 use crate::{Node, Problem, Result};
 
-/// Below this order, tabu search soon finds all that the methods for large problems would.
-pub(crate) const LEAST_USEFUL_ORDER: usize = 41;
 /// How far from the centre a random start lies.
 const RANDOM_WEIGHT: f64 = 0.3;
 

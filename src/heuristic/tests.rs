@@ -1,6 +1,7 @@
 //! What the tests of the local searches share.
 
-use super::{Host, Landscape};
+use super::landscape::Landscape;
+use super::meter::Host;
 use crate::problem::InUse;
 use crate::{Dense, Matrix, Node, OwnedMatrix, Problem};
 

@@ -23,8 +23,8 @@ mod survey;
 
 use fastrand::Rng;
 
-use super::explorer::LocalSearch;
 use super::landscape::{Landscape, Placement};
+use super::local_search::LocalSearch;
 use super::meter::{ENDLESS, Host, Meter};
 use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn};
 use crate::{Node, Problem};

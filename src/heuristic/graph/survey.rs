@@ -3,7 +3,7 @@
 use super::adjacency::Adjacency;
 use super::domains::Terrain;
 use super::sparse::{Sparse, foreground};
-use crate::heuristic::LEAST_USEFUL_ORDER;
+use crate::heuristic::local_search::LEAST_USEFUL_ORDER;
 use crate::problem::{Factor, Frame};
 use crate::{Node, Problem};
 
