@@ -4,22 +4,29 @@
 
 use fastrand::Rng;
 
-use super::cooling::{Cooling, Schedule, Tolerances};
-use super::landscape::{Landscape, Placement};
-use super::local_search::LocalSearch;
+use super::annealer::{Annealer, Moves};
+use super::cooling::{LevelOutcome, Schedule, Tolerances};
+use super::landscape::Landscape;
 use super::meter::Meter;
 use crate::backends::simd::{Aligned, InstructionSet, Real};
 use crate::backends::vectorized;
 use crate::problem::Square;
 
-const COLD: Schedule =
-    Schedule { first_levels: 200, growth: 2.0, first_rates: &[0.2, 0.05], last_rate: 0.003, feedback: 0.1 };
+const COLD: Schedule = Schedule {
+    first_levels: 200,
+    growth: 2.0,
+    first_rates: &[0.2, 0.05],
+    last_rate: 0.003,
+    feedback: 0.1,
+    ends_with_descent: true,
+};
 const WARM: Schedule = Schedule {
     first_levels: 50,
     growth: 1.6,
     first_rates: &[0.002, 0.02, 0.006],
     last_rate: 0.0002,
     feedback: 0.1,
+    ends_with_descent: true,
 };
 /// The exchanges that are tried at one temperature, for each facility in use.
 const TRIALS_PER_LEVEL: usize = 16;
@@ -80,54 +87,34 @@ impl Rows {
 }
 
 #[derive(Debug)]
-pub(super) struct Annealer {
-    cooling: Cooling,
+pub(super) struct ExchangeMoves {
     location: Vec<usize>,
     /// A, and B as the facilities see it. Without symmetry their transposes follow.
     terms: Vec<[Rows; 2]>,
     tolerances: Tolerances,
-    /// Whether a run begins at the best placement.
-    is_polishing: bool,
 }
 
-impl LocalSearch for Annealer {
-    fn take_turn(
+/// An annealer whose runs begin at random placements.
+pub(super) fn from_random() -> Annealer<ExchangeMoves> {
+    Annealer::from_random(ExchangeMoves::new(), COLD)
+}
+
+/// An annealer whose runs reheat the best placement known.
+pub(super) fn from_best() -> Annealer<ExchangeMoves> {
+    Annealer::from_best(ExchangeMoves::new(), WARM)
+}
+
+impl Moves for ExchangeMoves {
+    /// Halves the temperature, from the mean increase in cost of sampled exchanges, until the expected acceptance rate
+    /// of the worsening ones is at most the target.
+    fn restart(
         &mut self,
         landscape: &Landscape,
-        best: &Placement,
+        location: Vec<usize>,
+        target_rate: f64,
         rng: &mut Rng,
         meter: &mut Meter<'_>,
-    ) -> Option<Placement> {
-        if self.is_between_runs() {
-            let start = if self.is_polishing { best.location.clone() } else { landscape.shuffled(best, rng) };
-            self.begin(landscape, start, rng, meter);
-        }
-        // To have come back to where it began is no gain of its own.
-        Some(self.cool(landscape, rng, meter)).filter(|found| !self.is_polishing || found.cost < best.cost)
-    }
-}
-
-impl Annealer {
-    pub(super) fn from_nothing() -> Self {
-        Self {
-            cooling: Cooling::new(COLD),
-            location: Vec::new(),
-            terms: Vec::new(),
-            tolerances: Tolerances::new(),
-            is_polishing: false,
-        }
-    }
-
-    pub(super) fn from_the_best() -> Self {
-        Self { cooling: Cooling::new(WARM), is_polishing: true, ..Self::from_nothing() }
-    }
-
-    fn is_between_runs(&self) -> bool {
-        self.cooling.levels_left() == 0
-    }
-
-    /// Begins a run from here, at the temperature at which about the wanted share of exchanges are taken.
-    fn begin(&mut self, landscape: &Landscape, location: Vec<usize>, rng: &mut Rng, meter: &mut Meter<'_>) {
+    ) -> f64 {
         const SAMPLES: usize = 1000;
         let (instance, n) = (&landscape.instance, landscape.n());
         let unmoved: Vec<usize> = (0..n).collect();
@@ -146,34 +133,34 @@ impl Annealer {
             vectorized!(|simd| self.delta(simd, landscape, rng.usize(0..landscape.in_use), rng.usize(0..n)))
         };
         let rises: Vec<f64> = (0..SAMPLES).map(rise).filter(|&rise| rise > 0.0 && rise.is_finite()).collect();
-        self.cooling.begin(rises.iter().sum::<f64>() / SAMPLES as f64 + f64::MIN_POSITIVE);
+        let mut temperature = rises.iter().sum::<f64>() / SAMPLES as f64 + f64::MIN_POSITIVE;
         let rate = |temperature: f64| {
             rises.iter().map(|rise| (-rise / temperature).exp()).sum::<f64>() / rises.len() as f64
         };
-        while rate(self.cooling.temperature) > self.cooling.wanted_rate() {
-            self.cooling.temperature *= 0.5;
+        while rate(temperature) > target_rate {
+            temperature *= 0.5;
         }
+        temperature
+    }
+
+    fn run_level(&mut self, landscape: &Landscape, temperature: f64, rng: &mut Rng) -> LevelOutcome {
+        let trials = (TRIALS_PER_LEVEL * landscape.in_use) as f64;
+        let rate = vectorized!(landscape.n(), |simd| self.try_exchanges(simd, landscape, temperature, rng));
+        LevelOutcome { rate, work: trials * self.trial_work() * (1.0 + TRIALS_PER_EXCHANGE * rate) }
+    }
+
+    fn location(&self) -> &[usize] {
+        &self.location
+    }
+}
+
+impl ExchangeMoves {
+    fn new() -> Self {
+        Self { location: Vec::new(), terms: Vec::new(), tolerances: Tolerances::new() }
     }
 
     fn trial_work(&self) -> f64 {
         TRIAL_WORK + ENTRY_WORK * (self.terms.len() * self.location.len()) as f64
-    }
-
-    /// Goes down until the meter ends or the run does, and returns where it is.
-    fn cool(&mut self, landscape: &Landscape, rng: &mut Rng, meter: &mut Meter<'_>) -> Placement {
-        let trials = (TRIALS_PER_LEVEL * landscape.in_use) as f64;
-        while !self.is_between_runs() {
-            // The last tenth of the levels is a descent.
-            let temperature = if self.cooling.is_nearly_done() { 0.0 } else { self.cooling.temperature };
-            let taken =
-                vectorized!(landscape.n(), |simd| self.try_exchanges(simd, landscape, temperature, rng));
-            self.cooling.follow(taken);
-            if !meter.spend(trials * self.trial_work() * (1.0 + TRIALS_PER_EXCHANGE * taken)) {
-                break;
-            }
-        }
-        meter.spend(landscape.move_work());
-        landscape.place(self.location.clone())
     }
 
     /// Works at one temperature, and returns the share of the worsening exchanges that were taken.
@@ -234,19 +221,19 @@ mod tests {
     #[test]
     fn it_knows_the_true_change_of_every_exchange_after_a_run() {
         for landscape in samples(&[9, 37]) {
-            let (mut annealer, rng, n) = (Annealer::from_nothing(), &mut Rng::with_seed(1), landscape.n());
+            let (mut annealer, rng, n) = (from_random(), &mut Rng::with_seed(1), landscape.n());
             let start = landscape.import(&Vec::from_iter(0..n));
             let mut host = Idle;
             let meter = &mut Meter::new(1e15, &mut host);
             annealer.begin(&landscape, start.location, rng, meter);
             let end = annealer.cool(&landscape, rng, meter);
-            assert!(end.cost < start.cost && annealer.is_between_runs());
+            assert!(end.cost < start.cost && annealer.cooling.is_between_runs());
             for (i, k) in (0..n).flat_map(|i| (0..i).map(move |k| (i, k))) {
                 let mut exchanged = end.location.clone();
                 exchanged.swap(i, k);
                 let (expected, delta) = (
                     landscape.place(exchanged).cost - end.cost,
-                    vectorized!(|simd| annealer.delta(simd, &landscape, i, k)),
+                    vectorized!(|simd| annealer.moves.delta(simd, &landscape, i, k)),
                 );
                 assert!(delta == expected || (delta - expected).abs() < 0.01, "{delta} for {expected}");
             }

@@ -2,16 +2,15 @@
 
 use fastrand::Rng;
 
-use super::annealing::Annealer;
 use super::graph::GraphSearch;
 use super::landscape::{Landscape, Placement};
 use super::local_search::{LEAST_USEFUL_ORDER, LocalSearch};
 use super::long_search::LongSearch;
 use super::meter::{ENDLESS, Host, Meter};
 use super::population::Population;
-use super::sliding::Slider;
 use super::starts::{Prospect, Relaxing, Restarts};
 use super::tabu::Tabu;
+use super::{annealing, sliding};
 use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn};
 
 /// No turn is cut to less work than this, some milliseconds.
@@ -52,20 +51,20 @@ impl Explorer {
             searches.enter(Box::new(relaxing), if is_favoured { favoured } else { possible });
         }
         let with_starts = graph.take_if(|graph| graph.has_starts());
-        let specialists = [boxed(with_starts), boxed(Slider::new(&landscape)), boxed(graph)];
+        let specialists = [boxed(with_starts), boxed(sliding::from_random(&landscape)), boxed(graph)];
         let mut first = favoured;
         for specialist in specialists.into_iter().flatten() {
             searches.enter(specialist, std::mem::replace(&mut first, possible));
         }
         // Annealing lags until the end of each run, and on a large problem then often wins.
-        let annealing = match landscape.in_use {
+        let annealing_entry = match landscape.in_use {
             ..LEAST_USEFUL_ORDER => possible,
             _ => Entry { hope: FAVOURED, ..if is_matching { possible } else { first } },
         };
         searches.enter(Box::new(LongSearch::new(best.clone())), possible);
         searches.enter(Box::new(Population::new(restarts)), possible);
-        searches.enter(Box::new(Annealer::from_nothing()), annealing);
-        searches.enter(Box::new(Annealer::from_the_best()), possible);
+        searches.enter(Box::new(annealing::from_random()), annealing_entry);
+        searches.enter(Box::new(annealing::from_best()), possible);
         Self { rng: Rng::with_seed(seed), searches, best, debt: 0.0, landscape }
     }
 

@@ -17,6 +17,7 @@
 //! # Ok::<(), qapbound::Error>(())
 //! ```
 
+mod annealer;
 mod annealing;
 mod cooling;
 mod descent;

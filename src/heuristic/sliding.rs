@@ -5,15 +5,21 @@
 
 use fastrand::Rng;
 
-use super::cooling::{Cooling, Schedule, Tolerances};
-use super::landscape::{Landscape, Placement};
-use super::local_search::LocalSearch;
+use super::annealer::{Annealer, Moves};
+use super::cooling::{LevelOutcome, Schedule, Tolerances};
+use super::landscape::Landscape;
 use super::meter::Meter;
 use crate::problem::{Square, inverse};
 
 /// Its rate is the mean length of the slides that worsen the cost, as a share of the whole order.
-const SCHEDULE: Schedule =
-    Schedule { first_levels: 40, growth: 1.6, first_rates: &[0.05, 0.02], last_rate: 0.002, feedback: 0.4 };
+const SCHEDULE: Schedule = Schedule {
+    first_levels: 40,
+    growth: 1.6,
+    first_rates: &[0.05, 0.02],
+    last_rate: 0.002,
+    feedback: 0.4,
+    ends_with_descent: true,
+};
 /// Each facility slides once at each temperature, or more often until there are so many slides.
 const LEAST_SLIDES: usize = 100;
 /// The first temperature is this share of the mean change in so many slides.
@@ -38,7 +44,6 @@ pub(super) struct Slider {
     /// The transpose of A, unless that is A.
     inflows: Option<Square>,
     has_linear_costs: bool,
-    cooling: Cooling,
     tolerances: Tolerances,
     location: Vec<usize>,
     facility_at: Vec<usize>,
@@ -48,54 +53,20 @@ pub(super) struct Slider {
     changes: Vec<f64>,
 }
 
-impl LocalSearch for Slider {
-    /// Goes on until the meter ends or the run does, and returns where it is.
-    fn take_turn(
-        &mut self,
-        landscape: &Landscape,
-        any: &Placement,
-        rng: &mut Rng,
-        meter: &mut Meter<'_>,
-    ) -> Option<Placement> {
-        if self.cooling.levels_left() == 0 {
-            self.begin(landscape, landscape.shuffled(any, rng), rng);
-            meter.borrow(PLACE_WORK * landscape.n().pow(2) as f64);
-        }
-        let slides = landscape.in_use.max(LEAST_SLIDES);
-        while self.cooling.levels_left() > 0 {
-            let temperature = if self.cooling.is_nearly_done() { 0.0 } else { self.cooling.temperature };
-            let facilities = (0..landscape.in_use).cycle().take(slides);
-            let steps: usize =
-                facilities.map(|facility| self.slide(landscape, facility, temperature, rng)).sum();
-            let places = (slides * landscape.n()) as f64;
-            self.cooling.follow(steps as f64 / places);
-            if !meter.spend(PLACE_WORK * places) {
-                break;
-            }
-        }
-        meter.spend(landscape.move_work());
-        Some(landscape.place(self.location.clone()))
-    }
+/// An annealer whose runs begin at random placements. `None` unless the locations, as numbered, form a linear order.
+pub(super) fn from_random(landscape: &Landscape) -> Option<Annealer<Slider>> {
+    Slider::new(landscape).map(|moves| Annealer::from_random(moves, SCHEDULE))
 }
 
-impl Slider {
-    /// `None` unless the locations, as they are numbered, are such an order.
-    pub(super) fn new(landscape: &Landscape) -> Option<Self> {
-        let (instance, n) = (&landscape.instance, landscape.n());
-        directions(&instance.b).map(|directions| Self {
-            directions,
-            inflows: (!instance.a.is_symmetric()).then(|| instance.a.transposed()),
-            has_linear_costs: instance.c.entries().iter().any(|&x| x != 0.0),
-            cooling: Cooling::new(SCHEDULE),
-            tolerances: Tolerances::new(),
-            location: Vec::new(),
-            facility_at: Vec::new(),
-            pulls: Vec::new(),
-            changes: vec![0.0; n],
-        })
-    }
-
-    fn begin(&mut self, landscape: &Landscape, location: Vec<usize>, rng: &mut Rng) {
+impl Moves for Slider {
+    fn restart(
+        &mut self,
+        landscape: &Landscape,
+        location: Vec<usize>,
+        _: f64,
+        rng: &mut Rng,
+        meter: &mut Meter<'_>,
+    ) -> f64 {
         let [forwards, backwards] = self.directions.map(|direction| direction.step);
         let pull = |i: usize| {
             let (outflows, inflows) = flows_of(landscape, self.inflows.as_ref(), i);
@@ -112,7 +83,37 @@ impl Slider {
             self.judge(landscape, rng.usize(0..landscape.in_use));
             sum += self.changes.iter().filter(|x| x.is_finite()).map(|x| x.abs()).sum::<f64>();
         }
-        self.cooling.begin(FIRST_HEAT * sum / (SAMPLES * landscape.n()) as f64 + f64::MIN_POSITIVE);
+        meter.borrow(PLACE_WORK * landscape.n().pow(2) as f64);
+        FIRST_HEAT * sum / (SAMPLES * landscape.n()) as f64 + f64::MIN_POSITIVE
+    }
+
+    fn run_level(&mut self, landscape: &Landscape, temperature: f64, rng: &mut Rng) -> LevelOutcome {
+        let slides = landscape.in_use.max(LEAST_SLIDES);
+        let facilities = (0..landscape.in_use).cycle().take(slides);
+        let steps: usize = facilities.map(|facility| self.slide(landscape, facility, temperature, rng)).sum();
+        let places = (slides * landscape.n()) as f64;
+        LevelOutcome { rate: steps as f64 / places, work: PLACE_WORK * places }
+    }
+
+    fn location(&self) -> &[usize] {
+        &self.location
+    }
+}
+
+impl Slider {
+    /// `None` unless the locations, as they are numbered, are such an order.
+    fn new(landscape: &Landscape) -> Option<Self> {
+        let (instance, n) = (&landscape.instance, landscape.n());
+        directions(&instance.b).map(|directions| Self {
+            directions,
+            inflows: (!instance.a.is_symmetric()).then(|| instance.a.transposed()),
+            has_linear_costs: instance.c.entries().iter().any(|&x| x != 0.0),
+            tolerances: Tolerances::new(),
+            location: Vec::new(),
+            facility_at: Vec::new(),
+            pulls: Vec::new(),
+            changes: vec![0.0; n],
+        })
     }
 
     /// Takes a facility to its best place, give or take the temperature. Returns its steps if that worsens the cost.
@@ -206,6 +207,7 @@ fn flows_of<'a>(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::heuristic::local_search::LocalSearch;
     use crate::heuristic::tests::{Idle, samples};
     use crate::problem::InUse;
     use crate::{Dense, Node, OwnedMatrix, Problem};
@@ -226,17 +228,17 @@ mod tests {
             let problem = Problem::new(&a, &b).unwrap().with_linear(&c).unwrap();
             let node = Node::root().forbid(0, 1).forbid(5, 2);
             let landscape = Landscape::new(&problem, &node, &InUse::new(&problem, &problem, &node)).unwrap();
-            let (start, mut slider) =
-                (landscape.import(&Vec::from_iter(0..n)), Slider::new(&landscape).unwrap());
-            let end = slider.take_turn(&landscape, &start, rng, &mut Meter::new(1e15, &mut Idle)).unwrap();
-            assert!(end.cost < start.cost && slider.cooling.levels_left() == 0);
+            let (start, mut annealer) =
+                (landscape.import(&Vec::from_iter(0..n)), from_random(&landscape).unwrap());
+            let end = annealer.take_turn(&landscape, &start, rng, &mut Meter::new(1e15, &mut Idle)).unwrap();
+            assert!(end.cost < start.cost && annealer.cooling.is_between_runs());
             for (facility, place) in (0..facilities).flat_map(|i| (0..n).map(move |j| (i, j))) {
                 let mut order = inverse(&end.location);
                 order.remove(end.location[facility]);
                 order.insert(place, facility);
                 let expected = landscape.place(inverse(&order)).cost - end.cost;
-                slider.judge(&landscape, facility);
-                let change = slider.changes[place];
+                annealer.moves.judge(&landscape, facility);
+                let change = annealer.moves.changes[place];
                 assert!(change == expected || (change - expected).abs() < 1e-9, "{change} for {expected}");
             }
         }

@@ -8,7 +8,7 @@ use super::gauge::{Field, Gauge};
 use super::line::Line;
 use super::sparse::Sparse;
 use crate::backends::vectorized;
-use crate::heuristic::cooling::{Cooling, Schedule, Tolerances};
+use crate::heuristic::cooling::{Cooling, LevelOutcome, Schedule, Tolerances};
 use crate::heuristic::landscape::Placement;
 use crate::heuristic::meter::Meter;
 use crate::problem::inverse;
@@ -30,8 +30,14 @@ const ENTRY_WORK: f64 = 6.0;
 const INDEX_BITS: u32 = 26;
 
 /// Order sets in between these rates.
-pub(super) const COLD: Schedule =
-    Schedule { first_levels: 64, growth: 1.3, first_rates: &[0.018], last_rate: 0.006, feedback: 0.05 };
+pub(super) const COLD: Schedule = Schedule {
+    first_levels: 64,
+    growth: 1.3,
+    first_rates: &[0.018],
+    last_rate: 0.006,
+    feedback: 0.05,
+    ends_with_descent: false,
+};
 /// These keep the order that there is. Meshes gain from more heat than trees.
 pub(super) const WARM: Schedule = Schedule {
     first_levels: 12,
@@ -39,6 +45,7 @@ pub(super) const WARM: Schedule = Schedule {
     first_rates: &[0.03, 0.08, 0.015],
     last_rate: 0.002,
     feedback: 0.2,
+    ends_with_descent: false,
 };
 
 /// The exchanges to choose from.
@@ -188,7 +195,7 @@ impl Annealer {
     }
 
     pub(super) fn is_between_runs(&self) -> bool {
-        self.cooling.levels_left() == 0
+        self.cooling.is_between_runs()
     }
 
     /// Begins a run from a shuffle of this placement.
@@ -196,7 +203,8 @@ impl Annealer {
         /// It starts at the temperature of this quantile of all exchanges.
         const QUANTILE: f64 = 0.25;
         self.state = State::of(&menu.shuffled(sparse, any, rng));
-        self.cooling.begin(self.rise(sparse, menu, true, QUANTILE, rng));
+        let temperature = self.rise(sparse, menu, true, QUANTILE, rng);
+        self.cooling.begin(|_| temperature);
     }
 
     /// Begins a run from this placement.
@@ -205,7 +213,8 @@ impl Annealer {
         const QUANTILE: f64 = 0.1;
         const TEMPERATURES: f64 = 2.5;
         self.state = State::of(start);
-        self.cooling.begin(self.rise(sparse, menu, false, QUANTILE, rng) / TEMPERATURES);
+        let temperature = self.rise(sparse, menu, false, QUANTILE, rng) / TEMPERATURES;
+        self.cooling.begin(|_| temperature);
     }
 
     /// A quantile of what exchanges change in the cost.
@@ -242,21 +251,18 @@ impl Annealer {
                 outcome
             }
             (None, Some(field)) => {
-                (vectorized!(|_simd| menu.try_exchanges(state, field, temperature, rng)), work)
+                let rate = vectorized!(|_simd| menu.try_exchanges(state, field, temperature, rng));
+                LevelOutcome { rate, work }
             }
-            (None, None) => (menu.try_exchanges(state, &mut &*sparse, temperature, rng), work),
+            (None, None) => {
+                LevelOutcome { rate: menu.try_exchanges(state, &mut &*sparse, temperature, rng), work }
+            }
         };
 
-        for _ in 0..LEVELS_PER_TURN.min(cooling.levels_left()) {
-            let (taken, work) = try_moves(state, cooling.temperature);
-            cooling.follow(taken);
-            if !meter.spend(work) {
-                break;
-            }
-        }
+        cooling.run_levels(LEVELS_PER_TURN, meter, |temperature| try_moves(state, temperature));
         // The state itself stays warm.
         let mut frozen = state.clone();
-        meter.spend(try_moves(&mut frozen, 0.0).1);
+        meter.spend(try_moves(&mut frozen, 0.0).work);
         Placement { cost: sparse.cost(&frozen.location), location: frozen.location }
     }
 }

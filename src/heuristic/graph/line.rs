@@ -5,6 +5,7 @@ use fastrand::Rng;
 
 use super::domains::Terrain;
 use super::sparse::Sparse;
+use crate::heuristic::cooling::LevelOutcome;
 use crate::problem::inverse;
 
 /// Distances are those of a line if so many rows agree with that, to this share of its length.
@@ -75,7 +76,7 @@ impl Order<'_> {
     }
 
     /// Tries so many moves at one temperature. Returns the share of the worsening ones that were taken, and the work.
-    pub(super) fn try_moves(&mut self, trials: usize, temperature: f64, rng: &mut Rng) -> (f64, f64) {
+    pub(super) fn try_moves(&mut self, trials: usize, temperature: f64, rng: &mut Rng) -> LevelOutcome {
         let (mut rises, mut taken, mut work) = (0u32, 0u32, 0.0);
         for _ in 0..trials {
             let start = self.propose(rng);
@@ -91,7 +92,7 @@ impl Order<'_> {
                 self.tried[i] = self.now[i];
             }
         }
-        (f64::from(taken) / f64::from(rises.max(1)), work)
+        LevelOutcome { rate: f64::from(taken) / f64::from(rises.max(1)), work }
     }
 
     /// Writes the new order of a segment, and returns where that starts.
