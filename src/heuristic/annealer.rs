@@ -13,9 +13,9 @@ use std::fmt::Debug;
 use fastrand::Rng;
 
 use super::cooling::{Cooling, LevelOutcome, Schedule};
-use super::landscape::{Landscape, Placement};
 use super::local_search::LocalSearch;
-use super::meter::Meter;
+use super::meter::WorkMeter;
+use super::objective::{Landscape, Placement};
 
 /// A neighbourhood with its current placement and its delta evaluation.
 pub(super) trait Moves: Debug + Send {
@@ -23,15 +23,15 @@ pub(super) trait Moves: Debug + Send {
     /// have the acceptance rate `target_rate`.
     fn restart(
         &mut self,
-        landscape: &Landscape,
+        objective: &Landscape,
         location: Vec<usize>,
         target_rate: f64,
         rng: &mut Rng,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
     ) -> f64;
 
     /// Tries one level's moves at this temperature.
-    fn run_level(&mut self, landscape: &Landscape, temperature: f64, rng: &mut Rng) -> LevelOutcome;
+    fn run_level(&mut self, objective: &Landscape, temperature: f64, rng: &mut Rng) -> LevelOutcome;
 
     /// The current location of each facility.
     fn location(&self) -> &[usize];
@@ -58,38 +58,43 @@ impl<M: Moves> Annealer<M> {
     /// Begins a run at `start`.
     pub(super) fn begin(
         &mut self,
-        landscape: &Landscape,
+        objective: &Landscape,
         start: Vec<usize>,
         rng: &mut Rng,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
     ) {
-        self.cooling.begin(|target_rate| self.moves.restart(landscape, start, target_rate, rng, meter));
+        self.cooling.begin(|target_rate| self.moves.restart(objective, start, target_rate, rng, meter));
     }
 
     /// Continues the run until it ends or the meter has no work left, and returns the current placement.
-    pub(super) fn cool(&mut self, landscape: &Landscape, rng: &mut Rng, meter: &mut Meter<'_>) -> Placement {
+    pub(super) fn cool(
+        &mut self,
+        objective: &Landscape,
+        rng: &mut Rng,
+        meter: &mut WorkMeter<'_>,
+    ) -> Placement {
         self.cooling
-            .run_levels(usize::MAX, meter, |temperature| self.moves.run_level(landscape, temperature, rng));
-        meter.spend(landscape.move_work());
-        landscape.place(self.moves.location().to_vec())
+            .run_levels(usize::MAX, meter, |temperature| self.moves.run_level(objective, temperature, rng));
+        meter.spend(objective.move_work());
+        objective.evaluate(self.moves.location().to_vec())
     }
 }
 
 impl<M: Moves> LocalSearch for Annealer<M> {
-    fn take_turn(
+    fn run_slice(
         &mut self,
-        landscape: &Landscape,
+        objective: &Landscape,
         best: &Placement,
         rng: &mut Rng,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
     ) -> Option<Placement> {
         if self.cooling.is_between_runs() {
             let start =
-                if self.starts_from_best { best.location.clone() } else { landscape.shuffled(best, rng) };
-            self.begin(landscape, start, rng, meter);
+                if self.starts_from_best { best.location.clone() } else { objective.shuffled(best, rng) };
+            self.begin(objective, start, rng, meter);
         }
         // A run that only returns to the best placement, where it began, must not be credited with that cost.
-        Some(self.cool(landscape, rng, meter))
+        Some(self.cool(objective, rng, meter))
             .filter(|found| !self.starts_from_best || found.cost < best.cost)
     }
 }

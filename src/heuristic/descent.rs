@@ -1,19 +1,27 @@
-//! 2-opt: the first exchange that gains, again and again.
+//! 2-opt: first-improvement descent in the exchange neighbourhood.
+//!
+//! ```text
+//! Δ(i,k) = Σ_l (A[i,l] − A[k,l])·(B[p(k),p(l)] − B[p(i),p(l)])  +  the same sum for Aᵗ and Bᵗ
+//!          + κ(A,i,k)·κ(B,p(i),p(k))  +  C[i,p(k)] + C[k,p(i)] − C[i,p(i)] − C[k,p(k)]
+//! ```
+//!
+//! Here κ is [`pair_correction`]. The pairs i < k are scanned in lexicographic order. The first whose Δ is negative
+//! beyond rounding is exchanged, and the scan begins again.
 
-use super::landscape::corner_term;
+use super::objective::pair_correction;
 use crate::backends::simd::{InstructionSet, Real};
 use crate::backends::vectorized;
 use crate::problem::{Instance, Square};
 
-/// A gain must be this many times the rounding of its own terms, or exchanges could go in circles.
-const ROUNDINGS: f64 = 4.0;
+/// An improvement must exceed this multiple of the rounding error of its own terms, or exchanges could cycle.
+const ROUNDING_MARGIN: f64 = 4.0;
 
-/// Returns the number of pairs tried.
+/// Descends from `p` until no exchange improves it or `go_on` returns false. Returns the number of pairs tried.
 pub(super) fn run(mut instance: Instance, p: &mut [usize], go_on: &mut dyn FnMut() -> bool) -> u64 {
     let n = p.len();
     let is_symmetric = instance.symmetrize();
     let Instance { a, b, c, .. } = instance;
-    // A and B as the facilities see it, and without symmetry their transposes.
+    // A, and B permuted by p. Without symmetry their transposes follow.
     let mut pairs = vec![(a, Square::from_fn(n, |i, k| b[(p[i], p[k])]))];
     if !is_symmetric {
         let (a, b) = &pairs[0];
@@ -23,7 +31,7 @@ pub(super) fn run(mut instance: Instance, p: &mut [usize], go_on: &mut dyn FnMut
     let mut tried = 0;
     let mut i = 0;
     while i < n && go_on() {
-        let gains = |&k: &usize| {
+        let improves = |&k: &usize| {
             let (mut delta, mut size) = (0.0, 0.0);
             for (a, b) in &pairs {
                 let (sum, magnitude) = vectorized!(|simd| row_terms(simd, a, b, i, k));
@@ -31,12 +39,12 @@ pub(super) fn run(mut instance: Instance, p: &mut [usize], go_on: &mut dyn FnMut
                 size += weight * magnitude;
             }
             let (a, b) = &pairs[0];
-            let corners = corner_term(a, i, k) * corner_term(b, i, k);
+            let correction = pair_correction(a, i, k) * pair_correction(b, i, k);
             let (after, before) = (c[(i, p[k])] + c[(k, p[i])], c[(i, p[i])] + c[(k, p[k])]);
-            let rounding = f64::EPSILON * (size + corners.abs() + before.abs());
-            delta + corners + (after - before) < -ROUNDINGS * rounding * (n as f64).sqrt()
+            let rounding = f64::EPSILON * (size + correction.abs() + before.abs());
+            delta + correction + (after - before) < -ROUNDING_MARGIN * rounding * (n as f64).sqrt()
         };
-        let Some(k) = (i + 1..n).find(gains) else {
+        let Some(k) = (i + 1..n).find(improves) else {
             tried += (n - i) as u64;
             i += 1;
             continue;
@@ -53,7 +61,7 @@ pub(super) fn run(mut instance: Instance, p: &mut [usize], go_on: &mut dyn FnMut
     tried
 }
 
-/// Σ (A[i,l] − A[k,l])·(B[k,l] − B[i,l]), and the sum of its terms' magnitudes.
+/// Returns Σ_l (A[i,l] − A[k,l])·(B[k,l] − B[i,l]), and the sum of its terms' magnitudes.
 #[inline(always)]
 fn row_terms<S: InstructionSet>(simd: S, a: &Square, b: &Square, i: usize, k: usize) -> (f64, f64) {
     let [ai, ak, bi, bk] = [a.row(i), a.row(k), b.row(i), b.row(k)];

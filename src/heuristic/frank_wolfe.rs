@@ -1,20 +1,25 @@
-//! The Frank–Wolfe method on the cost of a doubly stochastic P:
+//! The Frank–Wolfe (conditional gradient) method on the cost of a doubly stochastic matrix P:
 //!
 //! ```text
 //! f(P) = ⟨H(P), P⟩/2 + ⟨C, P⟩        H(P) = A·P·Bᵗ + Aᵗ·P·B
+//!
+//! Q ← the permutation matrix that minimises ⟨H(P) + C, Q⟩       a linear assignment problem (LAP)
+//! α ← the minimiser of f(Q + α·(P − Q)) on [0, 1]               exact line search
+//! P ← Q + α·(P − Q)
 //! ```
 //!
-//! A step finds the permutation Q that is least along the gradient H(P) + C, and goes to the best point between
-//! P and Q. H is linear, so only H(Q) needs a product, and only for the rows in which Q has changed.
+//! The last P is rounded to the nearest permutation, and the result is the best of that and all Q. H is linear, so only
+//! H(Q) needs a matrix product, and only for the rows in which Q has changed.
 
-use super::products::{Factors, Products};
+use super::hessian::{Hessian, HessianFactors};
 use crate::backends::{Engine, Matrix};
 use crate::lap::{Balancer, Kernel};
 use crate::problem::{Frame, Instance, Square, Survey, order};
 use crate::{Error, Node, Problem, Result};
 
-/// A step's work for each entry and for each multiplication, in the units of local search.
+/// The work of a step for each entry of the gradient, in the units of local search.
 const LAP_WORK: f64 = 30.0;
+/// The work of a step for each multiplication in its matrix product.
 const PRODUCT_WORK: f64 = 0.08;
 
 /// The settings of [`Heuristic::frank_wolfe`](super::Heuristic::frank_wolfe).
@@ -33,7 +38,8 @@ impl Default for FrankWolfe {
 }
 
 impl FrankWolfe {
-    /// From the matrix with equal entries, for at most 30 steps and to a tolerance of 0.03.
+    /// The default settings: start from the matrix with equal entries, take at most 30 steps, and use a tolerance of
+    /// 0.03.
     pub fn new() -> Self {
         Self { start: None, max_iterations: 30, tolerance: 0.03 }
     }
@@ -54,60 +60,63 @@ impl FrankWolfe {
         Self { start: Some(start), ..Self::new() }
     }
 
-    /// Takes at most so many steps, and at least one.
+    /// Takes at most this many steps, and at least one.
     pub fn max_iterations(self, steps: u64) -> Self {
         Self { max_iterations: steps, ..self }
     }
 
-    /// Stops after a step whose Frobenius norm is below this times √n.
+    /// Stops after a step whose Frobenius norm is below `tolerance`·√n.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, ..self }
     }
 }
 
-/// A permutation with the gradient there.
+/// A vertex Q of the doubly stochastic matrices, which is a permutation, with the gradient H(Q) + C.
 struct Vertex {
     q: Vec<usize>,
     gradient: Square,
 }
 
-/// A doubly stochastic matrix, as a mean of the start and of permutations, with the gradient there.
-struct Point {
-    /// `None` for the centre.
+/// The iterate P, as a convex combination of the start and of permutations, with the gradient H(P) + C.
+struct Iterate {
+    /// The starting matrix, or `None` for the barycentre, whose entries are all 1/n.
     start: Option<Square>,
     start_weight: f64,
-    corners: Vec<(f64, Vec<usize>)>,
+    /// The permutations in the combination, each with its weight.
+    vertices: Vec<(f64, Vec<usize>)>,
     gradient: Square,
-    /// ‖P‖², ⟨H(P), P⟩, and ⟨C, P⟩ with +∞ if P has weight on a forbidden pair.
-    squares: f64,
+    /// ‖P‖².
+    squared_norm: f64,
+    /// ⟨H(P), P⟩.
     quadratic: f64,
+    /// ⟨C, P⟩, which is +∞ if P has weight on a forbidden pair.
     linear: f64,
 }
 
-/// The method as it goes, step by step.
-pub(super) struct Relaxed {
+/// The state of the Frank–Wolfe method, which advances one step at a time.
+pub(super) struct FrankWolfeSolver {
     frame: Frame,
     c: Square,
-    products: Box<dyn Products>,
-    /// Until it has been rounded.
-    point: Option<Point>,
+    hessian: Box<dyn Hessian>,
+    /// The iterate, or `None` once it has been rounded.
+    iterate: Option<Iterate>,
     vertex: Vertex,
-    lap: Lap,
+    lap: LapSolver,
     max_iterations: u64,
     tolerance: f64,
     steps: u64,
-    has_settled: bool,
+    has_converged: bool,
     best: Vec<usize>,
     best_cost: f64,
 }
 
-impl std::fmt::Debug for Relaxed {
+impl std::fmt::Debug for FrankWolfeSolver {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Relaxed").field("steps", &self.steps).finish_non_exhaustive()
+        f.debug_struct("FrankWolfeSolver").field("steps", &self.steps).finish_non_exhaustive()
     }
 }
 
-impl Relaxed {
+impl FrankWolfeSolver {
     pub(super) fn new(
         problem: &Problem,
         node: &Node,
@@ -118,33 +127,33 @@ impl Relaxed {
         let (mut instance, frame) = Instance::of(problem, node)?;
         let is_symmetric = instance.symmetrize();
         let Instance { a, b, c, .. } = instance;
-        let factors = Factors::new(a, b, is_symmetric, problem.is_integral());
-        let point = (c.order() > 0).then(|| Point::new(start, &factors, &c, &mut engine)).transpose()?;
+        let factors = HessianFactors::new(a, b, is_symmetric, problem.is_integral());
+        let iterate = (c.order() > 0).then(|| Iterate::new(start, &factors, &c, &mut engine)).transpose()?;
         let mut best = Vec::new();
-        if point.is_none() {
+        if iterate.is_none() {
             frame.expand(&[], &mut best);
         }
         Ok(Self {
             frame,
-            products: factors.into_products(&engine),
-            point,
+            hessian: factors.into_hessian(&engine),
+            iterate,
             vertex: Vertex { q: Vec::new(), gradient: c.clone() },
             c,
-            lap: Lap::default(),
+            lap: LapSolver::default(),
             max_iterations,
             tolerance,
             steps: 0,
-            has_settled: false,
+            has_converged: false,
             best,
             best_cost: f64::INFINITY,
         })
     }
 
     pub(super) fn is_done(&self) -> bool {
-        self.point.is_none()
+        self.iterate.is_none()
     }
 
-    /// A permutation of the whole problem, once it has taken a step.
+    /// The best permutation of the whole problem so far. It exists once a step has been taken.
     pub(super) fn best(&self) -> &[usize] {
         &self.best
     }
@@ -153,34 +162,35 @@ impl Relaxed {
         self.steps
     }
 
-    /// That of a step, in the units of local search.
+    /// The work of one step, in the units of local search.
     pub(super) fn step_work(&self) -> f64 {
         let n = self.c.order() as f64;
         n * n * (LAP_WORK + PRODUCT_WORK * n)
     }
 
-    /// Takes a step, or after the last rounds the point. Says if that gives the best permutation so far.
+    /// Takes a step, or after the last step rounds the iterate. Returns whether that gave the best permutation so far.
     pub(super) fn step(&mut self) -> Result<bool> {
-        let Some(mut point) = self.point.take() else { return Ok(false) };
-        if self.has_settled {
-            let nearest = point.nearest_permutation(&mut self.lap)?;
+        let Some(mut iterate) = self.iterate.take() else { return Ok(false) };
+        if self.has_converged {
+            let nearest = iterate.nearest_permutation(&mut self.lap)?;
             return self.visit(nearest);
         }
         self.steps += 1;
-        let least = self.lap.least(&point.gradient)?;
-        let is_best = self.visit(least)?;
-        let length = point.move_towards(&self.vertex, &self.c);
-        self.has_settled =
+        let target = self.lap.solve(&iterate.gradient)?;
+        let is_best = self.visit(target)?;
+        let length = iterate.move_towards(&self.vertex, &self.c);
+        self.has_converged =
             length < self.tolerance * (self.c.order() as f64).sqrt() || self.steps >= self.max_iterations;
-        self.point = Some(point);
+        self.iterate = Some(iterate);
         Ok(is_best)
     }
 
+    /// Makes `q` the current vertex and computes its gradient. Returns whether it is the best permutation so far.
     fn visit(&mut self, q: Vec<usize>) -> Result<bool> {
         let vertex = &mut self.vertex;
-        self.products.add_change(&vertex.q, &q, &mut vertex.gradient)?;
+        self.hessian.add_change(&vertex.q, &q, &mut vertex.gradient)?;
         vertex.q = q;
-        let cost = 0.5 * (along(&vertex.gradient, &vertex.q) + along(&self.c, &vertex.q));
+        let cost = 0.5 * (dot_permutation(&vertex.gradient, &vertex.q) + dot_permutation(&self.c, &vertex.q));
         let is_best = cost <= self.best_cost || self.best.is_empty();
         if is_best {
             self.best_cost = cost;
@@ -190,13 +200,13 @@ impl Relaxed {
     }
 }
 
-/// ⟨M, Q⟩ for a permutation.
-fn along(m: &Square, q: &[usize]) -> f64 {
+/// The inner product ⟨M, Q⟩ with the matrix Q of a permutation.
+fn dot_permutation(m: &Square, q: &[usize]) -> f64 {
     m.rows().zip(q).map(|(row, &j)| row[j]).sum()
 }
 
-impl Point {
-    fn new(owned: Option<Square>, factors: &Factors, c: &Square, engine: &mut Engine) -> Result<Self> {
+impl Iterate {
+    fn new(owned: Option<Square>, factors: &HessianFactors, c: &Square, engine: &mut Engine) -> Result<Self> {
         let (n, start) = (c.order(), owned.as_ref());
         let h = match start {
             Some(p) if p.order() != n => {
@@ -216,32 +226,34 @@ impl Point {
                 .sum(),
             None => m.column_sums().iter().sum::<f64>() / n as f64,
         };
-        let (squares, quadratic, linear) = (start.map_or(1.0, with_start), with_start(&h), with_start(c));
+        let (squared_norm, quadratic, linear) =
+            (start.map_or(1.0, with_start), with_start(&h), with_start(c));
         let mut gradient = h;
         gradient.add(c);
         Ok(Self {
             start: owned,
             start_weight: 1.0,
-            corners: Vec::new(),
+            vertices: Vec::new(),
             gradient,
-            squares,
+            squared_norm,
             quadratic,
             linear,
         })
     }
 
-    /// ⟨P, Q⟩
+    /// The inner product ⟨P, Q⟩ with the matrix Q of a permutation.
     fn overlap(&self, q: &[usize]) -> f64 {
-        let shared = |corner: &[usize]| corner.iter().zip(q).filter(|(j, l)| j == l).count() as f64;
-        let with_corners: f64 = self.corners.iter().map(|(weight, corner)| weight * shared(corner)).sum();
-        self.start_weight * self.start.as_ref().map_or(1.0, |start| along(start, q)) + with_corners
+        let shared = |vertex: &[usize]| vertex.iter().zip(q).filter(|(j, l)| j == l).count() as f64;
+        let with_vertices: f64 = self.vertices.iter().map(|(weight, vertex)| weight * shared(vertex)).sum();
+        self.start_weight * self.start.as_ref().map_or(1.0, |start| dot_permutation(start, q)) + with_vertices
     }
 
-    /// Goes to the best Q + α(P − Q) for α from 0 to 1, and returns the length of that step.
+    /// Exact line search: moves to the best Q + α·(P − Q) for α from 0 to 1, and returns the Frobenius norm of the
+    /// step.
     fn move_towards(&mut self, Vertex { q, gradient }: &Vertex, c: &Square) -> f64 {
-        let linear = along(c, q);
-        let mixed = along(&self.gradient, q) - linear;
-        let quadratic = along(gradient, q) - linear;
+        let linear = dot_permutation(c, q);
+        let mixed = dot_permutation(&self.gradient, q) - linear;
+        let quadratic = dot_permutation(gradient, q) - linear;
         let curvature = 0.5 * (self.quadratic - 2.0 * mixed + quadratic);
         let slope = mixed - quadratic + self.linear - linear;
         let alpha = if curvature > 0.0 && slope.is_finite() {
@@ -251,7 +263,7 @@ impl Point {
         };
         let beta = 1.0 - alpha;
         let (overlap, n) = (self.overlap(q), q.len() as f64);
-        let distance = (self.squares - 2.0 * overlap + n).max(0.0).sqrt();
+        let distance = (self.squared_norm - 2.0 * overlap + n).max(0.0).sqrt();
 
         // Written so that +∞ is never multiplied by 0.
         let mean = |own: f64, other: f64| {
@@ -270,38 +282,40 @@ impl Point {
             .for_each(|(own, &other)| *own = mean(*own, other));
         self.linear = mean(self.linear, linear);
         self.quadratic = mean(mean(self.quadratic, mixed), mean(mixed, quadratic));
-        self.squares = mean(mean(self.squares, overlap), mean(overlap, n));
+        self.squared_norm = mean(mean(self.squared_norm, overlap), mean(overlap, n));
         self.start_weight *= alpha;
-        self.corners.iter_mut().for_each(|(weight, _)| *weight *= alpha);
-        self.corners.push((beta, q.clone()));
-        self.corners.retain(|&(weight, _)| weight > f64::EPSILON);
+        self.vertices.iter_mut().for_each(|(weight, _)| *weight *= alpha);
+        self.vertices.push((beta, q.clone()));
+        self.vertices.retain(|&(weight, _)| weight > f64::EPSILON);
         beta * distance
     }
 
     /// The allowed permutation on which P has the most weight.
-    fn nearest_permutation(self, lap: &mut Lap) -> Result<Vec<usize>> {
-        if let Some((_, corner)) = self.corners.iter().find(|&&(weight, _)| weight > 0.5) {
-            return Ok(corner.clone());
+    fn nearest_permutation(self, lap: &mut LapSolver) -> Result<Vec<usize>> {
+        if let Some((_, vertex)) = self.vertices.iter().find(|&&(weight, _)| weight > 0.5) {
+            return Ok(vertex.clone());
         }
         let mut costs = self.gradient;
         for (at, cost) in costs.entries_mut().iter_mut().enumerate().filter(|(_, cost)| cost.is_finite()) {
             *cost = self.start.as_ref().map_or(0.0, |start| -self.start_weight * start.entries()[at]);
         }
-        for (weight, corner) in &self.corners {
-            costs.rows_mut().zip(corner).for_each(|(row, &j)| row[j] -= weight);
+        for (weight, vertex) in &self.vertices {
+            costs.rows_mut().zip(vertex).for_each(|(row, &j)| row[j] -= weight);
         }
-        lap.least(&costs)
+        lap.solve(&costs)
     }
 }
 
+/// The workspace for the linear assignment problems.
 #[derive(Default)]
-struct Lap {
+struct LapSolver {
     kernel: Kernel,
     balancer: Balancer,
 }
 
-impl Lap {
-    fn least(&mut self, costs: &Square) -> Result<Vec<usize>> {
+impl LapSolver {
+    /// The permutation of least total cost.
+    fn solve(&mut self, costs: &Square) -> Result<Vec<usize>> {
         let n = costs.order();
         // The columns of a gradient lie at very different levels.
         let duals = self.kernel.start(n);

@@ -4,27 +4,29 @@ use std::fmt::Debug;
 
 use fastrand::Rng;
 
-use super::landscape::{Landscape, Placement};
-use super::meter::Meter;
+use super::meter::WorkMeter;
+use super::objective::{Landscape, Placement};
 
-/// Below this order, tabu search soon finds all that the methods for large problems would.
+/// The least order at which the methods for large problems are used. Below it, tabu search soon finds all that they
+/// would.
 pub(crate) const LEAST_USEFUL_ORDER: usize = 41;
 
-/// Anything that lowers the cost, and can be continued.
+/// A method that lowers the cost in time slices, and resumes where it stopped.
 pub(super) trait LocalSearch: Debug + Send {
-    /// Works until the meter ends, or sooner, and returns a placement if it has found one itself. `best` is the best of
-    /// all searches.
-    fn take_turn(
+    /// Runs one time slice, until the meter has no work left or sooner. Returns a placement if this search has found
+    /// one itself. `best` is the best placement of all searches.
+    fn run_slice(
         &mut self,
-        landscape: &Landscape,
+        objective: &Landscape,
         best: &Placement,
         rng: &mut Rng,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
     ) -> Option<Placement>;
 
-    /// Hears of a placement from outside that is better than those of all searches.
+    /// Receives a placement from outside the portfolio that is better than those of all its searches.
     fn adopt(&mut self, _: &Placement) {}
 
+    /// Whether the search has finished, and needs no more time slices.
     fn is_done(&self) -> bool {
         false
     }

@@ -1,34 +1,37 @@
 //! Counting a local search's work, and asking its host whether to go on.
 
-/// Between two calls of the host: a tenth of a millisecond or so.
+/// The work between two polls of the host: about a tenth of a millisecond.
 pub(super) const WORK_PER_POLL: f64 = 400_000.0;
 
-/// Work that stands for no limit. Small sums are still felt beside it.
-pub(super) const ENDLESS: f64 = (1u64 << 52) as f64;
+/// An amount of work that stands for no limit. It is small enough that subtracting 1 is still exact.
+pub(super) const UNLIMITED_WORK: f64 = (1u64 << 52) as f64;
 
-/// Who the searches work for.
+/// The caller of the local searches: receives their permutations, and can stop them.
 pub(crate) trait Host {
-    /// Takes a permutation of the whole problem, which seems the best so far.
+    /// Receives a permutation of the whole problem, which is the best so far by the search's rounded costs.
     fn offer(&mut self, permutation: &[usize]);
+    /// Whether the search may continue.
     fn go_on(&mut self) -> bool;
-    /// Hears that no work is left which would be of little use unless it were finished.
+    /// Called once no initial placement is under construction. Such work is of little use unless it is finished, so a
+    /// host may allow it more time.
     fn note_start_is_whole(&mut self) {}
 }
 
-/// The work that one call has left, and its host's say.
-pub(super) struct Meter<'a> {
+/// Counts down the work that one call may do, and polls the host at intervals.
+pub(super) struct WorkMeter<'a> {
+    /// The work that is left. It is negative after an overrun.
     pub(super) left: f64,
-    unpolled: f64,
+    work_since_poll: f64,
     is_stopped: bool,
     pub(super) host: &'a mut dyn Host,
 }
 
-impl<'a> Meter<'a> {
+impl<'a> WorkMeter<'a> {
     pub(super) fn new(work: f64, host: &'a mut dyn Host) -> Self {
-        Self { left: work, unpolled: WORK_PER_POLL, is_stopped: false, host }
+        Self { left: work, work_since_poll: WORK_PER_POLL, is_stopped: false, host }
     }
 
-    /// As [`measure`](Self::measure), but the task sees at most so much work as left.
+    /// Runs a task that sees at most `most` work as left. Returns its outcome, and the work that it did.
     pub(super) fn within<T>(&mut self, most: f64, task: impl FnOnce(&mut Self) -> T) -> (T, f64) {
         let held_back = (self.left - most).max(0.0);
         self.left -= held_back;
@@ -37,26 +40,26 @@ impl<'a> Meter<'a> {
         measured
     }
 
-    /// Returns the task's outcome, and the work that it did.
+    /// Runs a task. Returns its outcome, and the work that it did.
     pub(super) fn measure<T>(&mut self, task: impl FnOnce(&mut Self) -> T) -> (T, f64) {
         let before = self.left;
         let outcome = task(self);
         (outcome, before - self.left)
     }
 
-    /// Counts work that was done, and says whether more may be.
+    /// Counts work that was done. Returns whether work is left and the host allows more.
     #[inline]
     pub(super) fn spend(&mut self, work: f64) -> bool {
-        self.borrow(work) && self.left > 0.0
+        self.charge(work) && self.left > 0.0
     }
 
-    /// Counts work of a kind that cannot pause, and says whether the host allows more.
+    /// Counts work that was done in a step that cannot pause, and so may overrun. Returns whether the host allows more.
     #[inline]
-    pub(super) fn borrow(&mut self, work: f64) -> bool {
+    pub(super) fn charge(&mut self, work: f64) -> bool {
         self.left -= work;
-        self.unpolled += work;
-        if self.unpolled >= WORK_PER_POLL {
-            self.unpolled = 0.0;
+        self.work_since_poll += work;
+        if self.work_since_poll >= WORK_PER_POLL {
+            self.work_since_poll = 0.0;
             self.is_stopped |= !self.host.go_on();
         }
         !self.is_stopped

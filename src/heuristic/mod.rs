@@ -18,35 +18,35 @@
 //! ```
 
 mod annealer;
-mod annealing;
 mod cooling;
 mod descent;
-mod explorer;
+mod exchange_annealing;
 mod frank_wolfe;
+mod frank_wolfe_starts;
 mod graph;
-mod landscape;
-mod likeness;
+mod hessian;
+mod insertion_annealing;
+mod iterated_tabu;
 mod local_search;
-mod long_search;
+mod memetic;
 mod meter;
-mod population;
-mod products;
-mod sliding;
-mod starts;
+mod objective;
+mod portfolio;
+mod similarity;
 mod tabu;
 #[cfg(test)]
 mod tests;
 
 use std::ops::ControlFlow;
 
-pub(crate) use explorer::Explorer;
 pub use frank_wolfe::FrankWolfe;
-use frank_wolfe::Relaxed;
+use frank_wolfe::FrankWolfeSolver;
+pub(crate) use frank_wolfe_starts::{Prospect, Relaxing, Restarts};
 pub(crate) use graph::GraphSearch;
-pub(crate) use landscape::Landscape;
 pub(crate) use local_search::LEAST_USEFUL_ORDER;
 pub(crate) use meter::Host;
-pub(crate) use starts::{Prospect, Relaxing, Restarts};
+pub(crate) use objective::Landscape;
+pub(crate) use portfolio::Explorer;
 
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;
@@ -54,12 +54,12 @@ use crate::problem::{Frame, InUse, Instance};
 use crate::system::memory;
 use crate::{Cost, Error, Node, Problem, Result};
 
-/// The matrices that the largest of the methods holds.
+/// The number of n×n matrices that the most memory-hungry method holds.
 const MATRICES: f64 = 30.0;
 
 /// The heuristics on one node of a problem.
 ///
-/// Each takes an observer, which it calls between its steps. On `Break` it returns its best so far.
+/// Each method takes an observer, which it calls between its steps. On `Break` it returns its best so far.
 #[derive(Debug, Clone)]
 pub struct Heuristic<'a> {
     problem: &'a Problem,
@@ -73,14 +73,14 @@ pub struct Heuristic<'a> {
 pub struct Found {
     /// The location of each facility, counted from 0.
     pub permutation: Vec<usize>,
-    /// Its cost.
+    /// The cost of the permutation.
     pub cost: Cost,
     /// The steps that the method took.
     pub iterations: u64,
 }
 
 impl<'a> Heuristic<'a> {
-    /// The backend does the products of the Frank–Wolfe method.
+    /// Prepares the heuristics for a node. The backend does the products of the Frank–Wolfe method.
     ///
     /// # Errors
     /// [`Error::Infeasible`], [`Error::OutOfRange`] or [`Error::OutOfMemory`].
@@ -102,18 +102,19 @@ impl<'a> Heuristic<'a> {
         settings: &FrankWolfe,
         mut observer: impl FnMut() -> ControlFlow<()>,
     ) -> Result<Found> {
-        let mut relaxed = Relaxed::new(self.problem, &self.node, self.engine.clone(), settings.clone())?;
-        while !relaxed.is_done() {
-            relaxed.step()?;
-            if !relaxed.is_done() && observer().is_break() {
+        let mut solver =
+            FrankWolfeSolver::new(self.problem, &self.node, self.engine.clone(), settings.clone())?;
+        while !solver.is_done() {
+            solver.step()?;
+            if !solver.is_done() && observer().is_break() {
                 break;
             }
         }
-        self.found(relaxed.best().to_vec(), relaxed.steps())
+        self.found(solver.best().to_vec(), solver.steps())
     }
 
     /// Makes the first exchange of two facilities that lowers the cost, and begins again, until there is
-    /// none. This is 2-opt. Its iterations are the pairs tried, each facility with itself included.
+    /// none. This is first-improvement 2-opt. The iterations are the pairs tried, each facility with itself included.
     ///
     /// # Errors
     /// As [`Problem::cost`] for the start, or [`Error::Unsupported`] if that is outside the node.
@@ -126,8 +127,8 @@ impl<'a> Heuristic<'a> {
         self.found(permutation, iterations)
     }
 
-    /// Tabu search from the start, and then also a population, annealing and, on sparse data, the searches for graphs, for
-    /// about the work of so many moves of the first. The result is never worse than the start.
+    /// Tabu search from the start, and then also a memetic search, simulated annealing and, on sparse data, the graph
+    /// searches, for about the work of `moves` tabu moves. The result is never worse than the start.
     ///
     /// # Errors
     /// As [`descend`](Self::descend).
@@ -139,25 +140,27 @@ impl<'a> Heuristic<'a> {
         observer: impl FnMut() -> ControlFlow<()>,
     ) -> Result<Found> {
         let (levelled, _) = self.problem.without_offsets();
-        let landscape =
+        let objective =
             Landscape::new(levelled, &self.node, &InUse::new(self.problem, levelled, &self.node))?;
-        let move_work = landscape.move_work();
+        let move_work = objective.move_work();
         let start = self.checked(start)?;
         let graph = GraphSearch::new(self.problem, &self.node, &start, seed);
-        let mut keeper = Keeper { problem: self.problem, best: self.found(start.clone(), 0)?, observer };
+        let mut incumbent =
+            Incumbent { problem: self.problem, best: self.found(start.clone(), 0)?, observer };
         let (work, mut done) = (moves as f64 * move_work, 0.0);
         if !graph.as_ref().is_some_and(GraphSearch::has_starts) {
-            done += long_search::head_start(&landscape, &start, work, seed, &mut keeper);
+            done += iterated_tabu::run_initial_search(&objective, &start, work, seed, &mut incumbent);
         }
         if done < work {
             let restarts = Restarts::new(self.problem, &self.node, &self.engine);
-            let mut explorer =
-                Explorer::new(landscape, &keeper.best.permutation, restarts, graph, Vec::new(), seed);
-            done += explorer.run(work - done, &mut keeper);
+            let mut portfolio =
+                Explorer::new(objective, &incumbent.best.permutation, restarts, graph, Vec::new(), seed);
+            done += portfolio.run(work - done, &mut incumbent);
         }
-        Ok(Found { iterations: (done / move_work) as u64, ..keeper.best })
+        Ok(Found { iterations: (done / move_work) as u64, ..incumbent.best })
     }
 
+    /// Completes a starting permutation, and checks that the node allows it.
     fn checked(&self, start: &[usize]) -> Result<Vec<usize>> {
         let start = self.problem.complete(start)?;
         match self.node.allows(&start) {
@@ -173,14 +176,14 @@ impl<'a> Heuristic<'a> {
     }
 }
 
-/// Keeps the permutation with the least true cost.
-struct Keeper<'a, F> {
+/// The host of [`Heuristic::improve`]: keeps the permutation with the least true cost, and polls the observer.
+struct Incumbent<'a, F> {
     problem: &'a Problem,
     best: Found,
     observer: F,
 }
 
-impl<F: FnMut() -> ControlFlow<()>> Host for Keeper<'_, F> {
+impl<F: FnMut() -> ControlFlow<()>> Host for Incumbent<'_, F> {
     fn offer(&mut self, permutation: &[usize]) {
         if let Some(cost) = self.problem.cost(permutation).ok().filter(|cost| *cost < self.best.cost) {
             self.best.cost = cost;

@@ -1,74 +1,90 @@
-//! Taillard's robust tabu search over exchanges.
+//! Taillard's robust tabu search in the exchange neighbourhood.
 //!
-//! It keeps the *field* F = A·P·Bᵗ + Aᵗ·P·B + C: what each facility would pay at each location if the others
-//! stayed. A move changes F by a product of two vectors, and the gain of every exchange in O(1). Empty
-//! facilities cost little, and two facilities that are interchangeable are never exchanged.
+//! The search keeps the gradient F, what each facility would pay at each location if the others stayed, and the change
+//! in cost Δ of every exchange. With κ for [`pair_correction`], and m facilities in use:
+//!
+//! ```text
+//! F      = A·P·Bᵗ + Aᵗ·P·B + C
+//! Δ(i,k) = F[i,p(k)] − F[i,p(i)] + F[k,p(i)] − F[k,p(k)] + κ(A,i,k)·κ(B,p(i),p(k))
+//!
+//! a move:  exchange the pair (r,s) of least Δ that is not tabu, or that beats the best cost (aspiration)
+//!          r and s may not return to their locations for 2 + 4·m·u³ moves, each with its own uniform u
+//!          α = A[r,·] − A[s,·]     β = B[p(s),·] − B[p(r),·]     with the new p
+//!          F ← F − α·βᵗ            Δ(i,k) ← Δ(i,k) + (α[i] − α[k])·(β[p(i)] − β[p(k)])
+//!          the same two updates for Aᵗ and Bᵗ, and then Δ afresh for the pairs that include r or s
+//! ```
+//!
+//! An exchange is tabu if it is so for both its facilities. Empty facilities cost little work, and two interchangeable
+//! facilities are never exchanged.
 
 use fastrand::Rng;
 
-use super::landscape::{Landscape, Placement, corner_term};
-use super::meter::Meter;
+use super::meter::WorkMeter;
+use super::objective::{Landscape, Placement, pair_correction};
 use crate::backends::dense::{Part, Target, Update, multiply};
 use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real, padded_length};
 use crate::backends::{MatView, vectorized};
 use crate::problem::{Instance, Square};
 
-/// The rows of the field that are computed between two looks at the meter.
-const BAND: usize = 96;
-/// A multiplication in a matrix product, in the units of a move's work.
+/// The rows of the gradient that are computed between two checks of the meter.
+const ROWS_PER_CHUNK: usize = 96;
+/// The work of one multiplication in a matrix product, in the units in which a move's work is counted.
 const PRODUCT_WORK: f64 = 0.1;
 
-/// How many moves an exchange stays forbidden, for a uniform draw from 0 to 1: mostly few, and
-/// sometimes several times n.
+/// The tabu tenure in moves, for a uniform draw from 0 to 1: mostly short, and sometimes several times n.
 #[inline(always)]
 fn tenure(draw: f64, n: usize) -> f64 {
     2.0 + draw.powi(3) * 4.0 * n as f64
 }
 
+/// The state of a robust tabu search.
 #[derive(Debug)]
-pub(super) struct Tabu {
-    /// The row lengths of the field and of the exchanges' matrices: n and the facilities in use, each
-    /// padded to whole vectors.
-    field_width: usize,
+pub(super) struct TabuSearch {
+    /// The row length of `gradient`: n, padded to whole SIMD vectors.
+    gradient_width: usize,
+    /// The row length of `deltas` and `allowed_from`: the facilities in use, padded to whole SIMD vectors.
     width: usize,
-    field: Aligned<f64>,
-    /// For the field's product: the distances to the location of each facility in use.
+    /// F = A·P·Bᵗ + Aᵗ·P·B + C, by facility and location.
+    gradient: Aligned<f64>,
+    /// The right factors of the gradient's products: the distances to the location of each facility in use.
     distances: Vec<f64>,
     location: Vec<usize>,
     cost: f64,
-    /// The best since the start, and the move that reached it.
+    /// The best placement since the last start.
     best: Placement,
+    /// The number of the move that reached `best`.
     best_move: u64,
-    /// Below the diagonal, what exchanging two facilities adds to the cost; +∞ elsewhere.
+    /// Below the diagonal, the change in cost from exchanging two facilities; +∞ elsewhere.
     deltas: Aligned<f64>,
-    /// The rows of the field and of `deltas` that have been computed since the start.
+    /// The number of rows of `gradient` and `deltas` that have been computed since the last start.
     ready_rows: usize,
-    /// The move from which each exchange is allowed.
+    /// For each exchange, the move from which it is no longer tabu.
     allowed_from: Aligned<f64>,
-    /// The move until which each facility may not return to each location.
-    banned_until: Square,
+    /// For each facility and location, the move until which the facility may not return there.
+    tabu_until: Square,
     moves: u64,
-    /// For the last move, how the flows and the distances of its two facilities differ, by facility, and the
-    /// distances also by location.
+    /// α of the last move: the difference between its two facilities' flows, by facility.
     flow_differences: Aligned<f64>,
+    /// β of the last move: the difference between its two locations' distances, by location.
     location_differences: Aligned<f64>,
+    /// β of the last move, by the facility at each location.
     distance_differences: Aligned<f64>,
 }
 
-impl Tabu {
-    pub(super) fn new(landscape: &Landscape) -> Self {
-        let n = landscape.n();
-        let width = padded_length(landscape.in_use);
-        let field_width = n.next_multiple_of(MOST_LANES);
+impl TabuSearch {
+    pub(super) fn new(objective: &Landscape) -> Self {
+        let n = objective.n();
+        let width = padded_length(objective.in_use);
+        let gradient_width = n.next_multiple_of(MOST_LANES);
         let filled = |len: usize, value: f64| {
             let mut entries = Aligned::default();
             entries.reset(len, value);
             entries
         };
         Self {
-            field_width,
+            gradient_width,
             width,
-            field: filled(n * field_width, 0.0),
+            gradient: filled(n * gradient_width, 0.0),
             distances: Vec::new(),
             location: Vec::new(),
             cost: 0.0,
@@ -77,79 +93,80 @@ impl Tabu {
             deltas: filled(n * width, f64::INFINITY),
             ready_rows: 0,
             allowed_from: filled(n * width, 0.0),
-            banned_until: Square::zeros(n),
+            tabu_until: Square::zeros(n),
             moves: 0,
             flow_differences: filled(n.max(width), 0.0),
-            location_differences: filled(field_width, 0.0),
+            location_differences: filled(gradient_width, 0.0),
             distance_differences: filled(n.max(width), 0.0),
         }
     }
 
-    /// That before its first move.
-    pub(super) fn start_work(landscape: &Landscape) -> f64 {
-        landscape.n() as f64 * landscape.move_work() * PRODUCT_WORK
+    /// The work of computing the gradient, which precedes the first move.
+    pub(super) fn start_work(objective: &Landscape) -> f64 {
+        objective.n() as f64 * objective.move_work() * PRODUCT_WORK
     }
 
-    /// Begins anew from here, so that every sum is computed afresh.
-    pub(super) fn start(&mut self, landscape: &Landscape, location: Vec<usize>) {
+    /// Restarts the search at this placement. Every sum is computed afresh, which discards accumulated rounding.
+    pub(super) fn start(&mut self, objective: &Landscape, location: Vec<usize>) {
         self.distances.clear();
-        for &is_transposed in orientations(landscape) {
-            for &l in &location[..landscape.in_use] {
+        for &is_transposed in orientations(objective) {
+            for &l in &location[..objective.in_use] {
                 self.distances.extend(
-                    (0..landscape.n())
-                        .map(|j| weight(landscape) * landscape.instance.b[oriented(is_transposed, j, l)]),
+                    (0..objective.n())
+                        .map(|j| weight(objective) * objective.instance.b[oriented(is_transposed, j, l)]),
                 );
             }
         }
         self.location.clone_from(&location);
-        self.best = landscape.place(location);
+        self.best = objective.evaluate(location);
         self.cost = self.best.cost;
         self.best_move = self.moves;
-        self.banned_until.set_constant(landscape.n(), 0.0);
+        self.tabu_until.set_constant(objective.n(), 0.0);
         self.ready_rows = 0;
     }
 
-    /// The best since the start. Its cost has the rounding of all moves so far.
+    /// The best placement since the last start. Its cost carries the rounding errors of all moves so far.
     pub(super) fn best(&self) -> &Placement {
         &self.best
     }
 
+    /// The number of moves since the last new best or start.
     pub(super) fn stalled_moves(&self) -> u64 {
         self.moves - self.best_move
     }
 
-    /// Makes so many moves, or as many as the meter allows, and returns their number.
+    /// Makes this many moves, or as many as the meter allows, and returns their number.
     pub(super) fn run(
         &mut self,
-        landscape: &Landscape,
+        objective: &Landscape,
         moves: u64,
         rng: &mut Rng,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
     ) -> u64 {
-        vectorized!(landscape.in_use, |simd| self.run_on(simd, landscape, moves, rng, meter))
+        vectorized!(objective.in_use, |simd| self.run_on(simd, objective, moves, rng, meter))
     }
 
     #[inline(always)]
     fn run_on<S: InstructionSet>(
         &mut self,
         simd: S,
-        landscape: &Landscape,
+        objective: &Landscape,
         moves: u64,
         rng: &mut Rng,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
     ) -> u64 {
-        while self.ready_rows < landscape.n() {
-            let rows = self.ready_rows..landscape.n().min(self.ready_rows + BAND);
+        while self.ready_rows < objective.n() {
+            let rows = self.ready_rows..objective.n().min(self.ready_rows + ROWS_PER_CHUNK);
             self.ready_rows = rows.end;
-            let work = rows.len() as f64 * landscape.move_work() * PRODUCT_WORK;
-            self.compute_rows(landscape, rows);
+            let work = rows.len() as f64 * objective.move_work() * PRODUCT_WORK;
+            self.compute_rows(objective, rows);
             if !meter.spend(work) {
                 return 0;
             }
         }
         for done in 1..=moves {
-            if let Some((r, s)) = self.choose(simd) {
-                self.exchange(simd, landscape, r, s, rng);
+            if let Some((r, s)) = self.best_admissible_move(simd) {
+                self.exchange(simd, objective, r, s, rng);
             }
             self.moves += 1;
             if self.cost < self.best.cost {
@@ -157,24 +174,24 @@ impl Tabu {
                 self.best.location.clone_from(&self.location);
                 self.best_move = self.moves;
             }
-            if !meter.spend(landscape.move_work()) {
+            if !meter.spend(objective.move_work()) {
                 return done;
             }
         }
         moves
     }
 
-    /// The rows before these are ready.
-    fn compute_rows(&mut self, landscape: &Landscape, rows: std::ops::Range<usize>) {
-        let (n, in_use) = (landscape.n(), landscape.in_use);
-        let Instance { a, c, .. } = &landscape.instance;
+    /// Computes these rows of the gradient and of the deltas. All earlier rows must be ready.
+    fn compute_rows(&mut self, objective: &Landscape, rows: std::ops::Range<usize>) {
+        let (n, in_use) = (objective.n(), objective.in_use);
+        let Instance { a, c, .. } = &objective.instance;
         let count = rows.end.min(in_use).saturating_sub(rows.start);
-        let field = &mut self.field[rows.start * self.field_width..];
-        for (row, i) in field.chunks_exact_mut(self.field_width).zip(rows.clone()) {
+        let gradient = &mut self.gradient[rows.start * self.gradient_width..];
+        for (row, i) in gradient.chunks_exact_mut(self.gradient_width).zip(rows.clone()) {
             row[..n].copy_from_slice(c.row(i));
         }
         for (&is_transposed, distances) in
-            orientations(landscape).iter().zip(self.distances.chunks(in_use * n))
+            orientations(objective).iter().zip(self.distances.chunks(in_use * n))
         {
             let (row_step, col_step) = oriented(is_transposed, n, 1);
             let flows = MatView::strided(
@@ -184,35 +201,40 @@ impl Tabu {
             );
             let (flows, distances) =
                 flows.ok().zip(MatView::row_major(distances, in_use, n).ok()).expect("both were sized here");
-            let target =
-                Target { entries: field, stride: self.field_width, update: Update::Add, part: Part::Whole };
+            let target = Target {
+                entries: gradient,
+                stride: self.gradient_width,
+                update: Update::Add,
+                part: Part::Whole,
+            };
             multiply(flows, distances, target);
         }
         for i in rows {
-            (0..i.min(in_use)).for_each(|k| self.refresh(landscape, i, k));
+            (0..i.min(in_use)).for_each(|k| self.recompute_delta(objective, i, k));
         }
     }
 
-    /// Computes the entries of the exchange of i and k < i.
+    /// Computes Δ and the tabu status of the exchange of i and k < i, from the gradient.
     #[inline(always)]
-    fn refresh(&mut self, landscape: &Landscape, i: usize, k: usize) {
-        if landscape.twins[i] == landscape.twins[k] {
+    fn recompute_delta(&mut self, objective: &Landscape, i: usize, k: usize) {
+        if objective.twins[i] == objective.twins[k] {
             return;
         }
         let width = self.width;
-        let Instance { a, b, .. } = &landscape.instance;
+        let Instance { a, b, .. } = &objective.instance;
         let p = &self.location;
-        let field = |facility: usize, location: usize| self.field[facility * self.field_width + location];
-        let linear = (field(i, p[k]) - field(i, p[i])) + (field(k, p[i]) - field(k, p[k]));
-        self.deltas[i * width + k] = linear + corner_term(a, i, k) * corner_term(b, p[i], p[k]);
-        // Any empty facility could stand in for a banned one, so only the other's ban counts.
-        let first_ban = if i < landscape.in_use { self.banned_until[(i, p[k])] } else { f64::INFINITY };
-        self.allowed_from[i * width + k] = first_ban.min(self.banned_until[(k, p[i])]);
+        let gradient =
+            |facility: usize, location: usize| self.gradient[facility * self.gradient_width + location];
+        let linear = (gradient(i, p[k]) - gradient(i, p[i])) + (gradient(k, p[i]) - gradient(k, p[k]));
+        self.deltas[i * width + k] = linear + pair_correction(a, i, k) * pair_correction(b, p[i], p[k]);
+        // Any empty facility could stand in for an empty one that is tabu, so only the other's status counts.
+        let first_tabu_until = if i < objective.in_use { self.tabu_until[(i, p[k])] } else { f64::INFINITY };
+        self.allowed_from[i * width + k] = first_tabu_until.min(self.tabu_until[(k, p[i])]);
     }
 
-    /// The best exchange that is allowed, or that beats the best cost.
+    /// The exchange of least Δ that is not tabu, or that meets the aspiration criterion cost + Δ < best cost.
     #[inline(always)]
-    fn choose<S: InstructionSet>(&self, simd: S) -> Option<(usize, usize)> {
+    fn best_admissible_move<S: InstructionSet>(&self, simd: S) -> Option<(usize, usize)> {
         let now = self.moves as f64;
         let aspiration = self.best.cost - self.cost;
         let (all_deltas, allowed_from) = (&self.deltas[..], &self.allowed_from[..]);
@@ -224,9 +246,9 @@ impl Tabu {
             for (&delta, &from) in deltas.iter().zip(f64::vectors::<S>(&allowed_from[span])) {
                 let allowed = simd.less_than_f64s(from, simd.splat_f64s(now + 0.5));
                 let aspiring = simd.less_than_f64s(delta, simd.splat_f64s(aspiration));
-                let open =
+                let admissible =
                     simd.select_f64s(simd.or_m64s(allowed, aspiring), delta, simd.splat_f64s(f64::INFINITY));
-                best = simd.min_or_second(open, best);
+                best = simd.min_or_second(admissible, best);
             }
             let best = simd.reduce_min_f64s(best);
             if best < least {
@@ -238,43 +260,46 @@ impl Tabu {
         (0..row.min(self.width)).find(|k| chosen(row * self.width + k)).map(|k| (row, k))
     }
 
-    /// Exchanges r and s < r, which is in use.
+    /// Exchanges facility r with facility s < r, which is in use, and updates the gradient and the deltas.
     #[inline(always)]
     fn exchange<S: InstructionSet>(
         &mut self,
         simd: S,
-        landscape: &Landscape,
+        objective: &Landscape,
         r: usize,
         s: usize,
         rng: &mut Rng,
     ) {
         let n = self.location.len();
         let width = self.width;
-        let weight = weight(landscape);
+        let weight = weight(objective);
         self.cost += self.deltas[r * width + s];
         for i in [r, s] {
-            let tenure = tenure(rng.f64(), landscape.in_use);
-            self.banned_until[(i, self.location[i])] = (self.moves as f64 + tenure).floor();
+            let tenure = tenure(rng.f64(), objective.in_use);
+            self.tabu_until[(i, self.location[i])] = (self.moves as f64 + tenure).floor();
         }
         self.location.swap(r, s);
-        let Instance { a, b, .. } = &landscape.instance;
+        let Instance { a, b, .. } = &objective.instance;
         let p = &self.location;
         let alpha = &mut self.flow_differences[..];
         let beta = &mut self.distance_differences[..];
         let deltas = &mut self.deltas[..];
         let by_location = &mut self.location_differences[..];
-        for &is_transposed in orientations(landscape) {
+        for &is_transposed in orientations(objective) {
             for k in 0..n {
                 alpha[k] = weight * (a[oriented(is_transposed, r, k)] - a[oriented(is_transposed, s, k)]);
                 by_location[k] = b[oriented(is_transposed, p[s], k)] - b[oriented(is_transposed, p[r], k)];
             }
             beta.iter_mut().zip(p).for_each(|(beta, &j)| *beta = by_location[j]);
-            for (row, &alpha) in self.field.chunks_exact_mut(self.field_width).zip(&alpha[..landscape.in_use])
+            // The rank-one update F ← F − α·βᵗ.
+            for (row, &alpha) in
+                self.gradient.chunks_exact_mut(self.gradient_width).zip(&alpha[..objective.in_use])
             {
                 for (x, &beta) in f64::vectors_mut::<S>(row).iter_mut().zip(f64::vectors::<S>(by_location)) {
                     *x = f64::fused(simd, simd.splat_f64s(-alpha), beta, *x);
                 }
             }
+            // Taillard's update Δ(i,k) ← Δ(i,k) + (α[i] − α[k])·(β[p(i)] − β[p(k)]).
             for i in 1..n {
                 let alpha_i = simd.splat_f64s(alpha[i]);
                 let beta_i = simd.splat_f64s(beta[i]);
@@ -287,10 +312,10 @@ impl Tabu {
             }
         }
         for moved in [r, s] {
-            for other in (0..if moved < landscape.in_use { n } else { landscape.in_use })
+            for other in (0..if moved < objective.in_use { n } else { objective.in_use })
                 .filter(|&other| other != moved)
             {
-                self.refresh(landscape, moved.max(other), moved.min(other));
+                self.recompute_delta(objective, moved.max(other), moved.min(other));
             }
         }
     }
@@ -301,40 +326,40 @@ fn oriented(is_transposed: bool, i: usize, k: usize) -> (usize, usize) {
     if is_transposed { (k, i) } else { (i, k) }
 }
 
-/// Whether A and B are transposed, for each of the field's products.
+/// For each of the gradient's products, whether A and B are transposed in it.
 #[inline(always)]
-fn orientations(landscape: &Landscape) -> &'static [bool] {
-    if landscape.is_symmetric { &[false] } else { &[false, true] }
+fn orientations(objective: &Landscape) -> &'static [bool] {
+    if objective.is_symmetric { &[false] } else { &[false, true] }
 }
 
-/// With symmetry, one product stands for both.
+/// The factor of each of the gradient's products: 2 with symmetry, where one product stands for both.
 #[inline(always)]
-fn weight(landscape: &Landscape) -> f64 {
-    if landscape.is_symmetric { 2.0 } else { 1.0 }
+fn weight(objective: &Landscape) -> f64 {
+    if objective.is_symmetric { 2.0 } else { 1.0 }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::backends::{compiled_for, for_each_set};
-    use crate::heuristic::tests::{Idle, samples};
+    use crate::heuristic::tests::{IdleHost, samples};
 
     #[test]
-    fn every_width_keeps_the_true_gain_of_every_exchange() {
+    fn every_simd_width_keeps_the_true_delta_of_every_exchange() {
         // Rows this long are padded for the widest vectors.
-        for landscape in samples(&[43, 100]) {
+        for objective in samples(&[43, 100]) {
             for_each_set!(|simd| {
-                let mut tabu = Tabu::new(&landscape);
-                tabu.start(&landscape, (0..landscape.n()).collect());
-                let mut host = Idle;
-                let mut meter = Meter::new(f64::MAX, &mut host);
-                compiled_for!(simd, tabu.run_on(simd, &landscape, 30, &mut Rng::with_seed(1), &mut meter));
-                assert_eq!(tabu.cost, landscape.instance.cost(&tabu.location));
-                for (i, k) in (1..landscape.n()).map(|i| (i, i * i % 7 % i)) {
+                let mut tabu = TabuSearch::new(&objective);
+                tabu.start(&objective, (0..objective.n()).collect());
+                let mut host = IdleHost;
+                let mut meter = WorkMeter::new(f64::MAX, &mut host);
+                compiled_for!(simd, tabu.run_on(simd, &objective, 30, &mut Rng::with_seed(1), &mut meter));
+                assert_eq!(tabu.cost, objective.instance.cost(&tabu.location));
+                for (i, k) in (1..objective.n()).map(|i| (i, i * i % 7 % i)) {
                     let mut exchanged = tabu.location.clone();
                     exchanged.swap(i, k);
-                    let expected = landscape.instance.cost(&exchanged) - tabu.cost;
-                    let are_twins = landscape.twins[i] == landscape.twins[k];
+                    let expected = objective.instance.cost(&exchanged) - tabu.cost;
+                    let are_twins = objective.twins[i] == objective.twins[k];
                     assert_eq!(
                         tabu.deltas[i * tabu.width + k],
                         if are_twins { f64::INFINITY } else { expected }

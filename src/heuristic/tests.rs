@@ -1,13 +1,14 @@
 //! What the tests of the local searches share.
 
-use super::landscape::Landscape;
 use super::meter::Host;
+use super::objective::Landscape;
 use crate::problem::InUse;
 use crate::{Dense, Matrix, Node, OwnedMatrix, Problem};
 
-pub(super) struct Idle;
+/// A host that ignores every permutation and never stops the search.
+pub(super) struct IdleHost;
 
-impl Host for Idle {
+impl Host for IdleHost {
     fn offer(&mut self, _: &[usize]) {}
 
     fn go_on(&mut self) -> bool {
@@ -15,8 +16,8 @@ impl Host for Idle {
     }
 }
 
-/// Integer data of these orders: symmetric or not, with either matrix sparse above an offset, with spare
-/// locations, and with forbidden pairs. The identity is allowed.
+/// Test problems with integer data of these orders: symmetric or not, with either matrix sparse above an offset, with
+/// spare locations, and with forbidden pairs. The identity is allowed.
 pub(super) fn problems(orders: &[usize]) -> Vec<(Problem, Node)> {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut problems = Vec::new();
@@ -39,8 +40,8 @@ pub(super) fn problems(orders: &[usize]) -> Vec<(Problem, Node)> {
     problems
 }
 
-/// The landscapes of those.
+/// The objectives of the [`problems`] of these orders.
 pub(super) fn samples(orders: &[usize]) -> Vec<Landscape> {
-    let landscape = |(problem, node)| Landscape::new(&problem, &node, &InUse::new(&problem, &problem, &node));
-    problems(orders).into_iter().map(|case| landscape(case).unwrap()).collect()
+    let objective = |(problem, node)| Landscape::new(&problem, &node, &InUse::new(&problem, &problem, &node));
+    problems(orders).into_iter().map(|case| objective(case).unwrap()).collect()
 }

@@ -1,9 +1,10 @@
-//! A weighted graph, as the neighbours of each vertex.
+//! A weighted graph in compressed sparse row form, and a sparse accumulator.
 
 use fastrand::Rng;
 
 use crate::problem::Square;
 
+/// A weighted directed graph, as the neighbours of each vertex with the edges' weights.
 #[derive(Debug, Clone)]
 pub(super) struct Adjacency {
     starts: Vec<usize>,
@@ -17,7 +18,7 @@ impl Default for Adjacency {
 }
 
 impl Adjacency {
-    /// The entries off the diagonal that have a weight. `None` if there are more than `most`.
+    /// The graph of the off-diagonal entries to which `weight` gives a value. `None` if there are more than `most`.
     pub(super) fn of_matrix(
         matrix: &Square,
         most: usize,
@@ -35,7 +36,7 @@ impl Adjacency {
         Some(graph)
     }
 
-    /// Adds a vertex.
+    /// Adds a vertex with these neighbours and weights.
     pub(super) fn push_row(&mut self, neighbours: impl Iterator<Item = (usize, f64)>) {
         self.entries.extend(neighbours);
         self.starts.push(self.entries.len());
@@ -49,15 +50,15 @@ impl Adjacency {
         self.entries.len()
     }
 
-    /// Where the entries of a row stand among all.
+    /// The indices of a row's entries among all entries.
     #[inline(always)]
-    pub(super) fn places(&self, i: usize) -> std::ops::Range<usize> {
+    pub(super) fn entry_range(&self, i: usize) -> std::ops::Range<usize> {
         self.starts[i]..self.starts[i + 1]
     }
 
     #[inline(always)]
     pub(super) fn row(&self, i: usize) -> &[(usize, f64)] {
-        &self.entries[self.places(i)]
+        &self.entries[self.entry_range(i)]
     }
 
     pub(super) fn neighbours(&self, i: usize) -> impl Iterator<Item = usize> {
@@ -65,7 +66,7 @@ impl Adjacency {
     }
 
     pub(super) fn degree(&self, i: usize) -> usize {
-        self.places(i).len()
+        self.entry_range(i).len()
     }
 
     pub(super) fn random_neighbour(&self, i: usize, rng: &mut Rng) -> Option<usize> {
@@ -89,19 +90,19 @@ impl Adjacency {
         transposed
     }
 
-    /// The sum with its transpose.
-    pub(super) fn both_ways(&self) -> Self {
+    /// The sum of the graph and its transpose, without the entries that cancel.
+    pub(super) fn plus_transpose(&self) -> Self {
         let transposed = self.transposed();
         let mut sum = Self::default();
-        let mut merger = Merger::new(self.n());
+        let mut accumulator = SparseAccumulator::new(self.n());
         for i in 0..self.n() {
-            self.row(i).iter().chain(transposed.row(i)).for_each(|&(k, weight)| merger.add(k, weight));
-            sum.push_row(merger.drain().filter(|&(_, weight)| weight != 0.0));
+            self.row(i).iter().chain(transposed.row(i)).for_each(|&(k, weight)| accumulator.add(k, weight));
+            sum.push_row(accumulator.drain().filter(|&(_, weight)| weight != 0.0));
         }
         sum
     }
 
-    /// Up to so many vertices, breadth first from `centre`.
+    /// Up to `size` vertices, in breadth-first order from `centre`.
     pub(super) fn ball(&self, centre: usize, size: usize) -> Vec<usize> {
         let mut is_seen = vec![false; self.n()];
         is_seen[centre] = true;
@@ -119,29 +120,29 @@ impl Adjacency {
 
 /// Adds up weights by vertex, in time that does not grow with the number of vertices.
 #[derive(Debug)]
-pub(super) struct Merger {
+pub(super) struct SparseAccumulator {
     sums: Vec<(usize, f64)>,
-    /// Where each vertex stands in `sums`, if it does.
-    places: Vec<usize>,
+    /// The index of each vertex in `sums`. It is stale for a vertex that is not there.
+    positions: Vec<usize>,
 }
 
-impl Merger {
+impl SparseAccumulator {
     pub(super) fn new(n: usize) -> Self {
-        Self { sums: Vec::new(), places: vec![0; n] }
+        Self { sums: Vec::new(), positions: vec![0; n] }
     }
 
     #[inline(always)]
     pub(super) fn add(&mut self, vertex: usize, weight: f64) {
-        match self.sums.get_mut(self.places[vertex]) {
+        match self.sums.get_mut(self.positions[vertex]) {
             Some((known, sum)) if *known == vertex => *sum += weight,
             _ => {
-                self.places[vertex] = self.sums.len();
+                self.positions[vertex] = self.sums.len();
                 self.sums.push((vertex, weight));
             }
         }
     }
 
-    /// The sums so far, which are then forgotten.
+    /// Yields the sums so far, and empties the accumulator.
     pub(super) fn drain(&mut self) -> impl Iterator<Item = (usize, f64)> {
         self.sums.drain(..)
     }

@@ -1,36 +1,44 @@
-//! Simulated annealing for sparse data, from nothing or from a good placement.
+//! Simulated annealing in the exchange neighbourhood for sparse flows, from a random or from a good placement.
 //!
-//! Most exchanges that it tries bring a facility next to one that it has flows with.
+//! ```text
+//! 7 trials in 8:  draw an edge (i,l), and a location j among the nearest to p(l), or the farthest if the flow is < 0
+//! 1 trial in 8:   draw a facility i and a location j uniformly
+//! exchange i with the facility at j if Δ ≤ −T·ln u, for u uniform in (0, 1)        (Metropolis)
+//! ```
+//!
+//! [`cooling`](crate::heuristic::cooling) has the update of T. Each time slice ends with a quench, which is one level
+//! at T = 0 on a copy of the state.
 
 use fastrand::Rng;
 
-use super::gauge::{Field, Gauge};
+use super::delta::{CostTable, DeltaEvaluator};
 use super::line::Line;
-use super::sparse::Sparse;
+use super::sparse::SparseProblem;
 use crate::backends::vectorized;
-use crate::heuristic::cooling::{Cooling, LevelOutcome, Schedule, Tolerances};
-use crate::heuristic::landscape::Placement;
-use crate::heuristic::meter::Meter;
+use crate::heuristic::cooling::{AcceptanceThresholds, Cooling, LevelOutcome, Schedule};
+use crate::heuristic::meter::WorkMeter;
+use crate::heuristic::objective::Placement;
 use crate::problem::inverse;
 
-/// The exchanges that are tried at one temperature, for each facility that matters.
+/// The exchanges that are tried at one temperature, for each active facility.
 const TRIALS_PER_LEVEL: usize = 64;
-/// The same for the moves on a line.
+/// The block moves on a line that are tried at one temperature, for each active facility.
 const BLOCK_TRIALS_PER_LEVEL: usize = 8;
-/// The temperatures in one turn.
-const LEVELS_PER_TURN: usize = 32;
-/// One trial in so many is between any two facilities, so that nothing is out of reach.
-const TRIALS_PER_BLIND_ONE: usize = 8;
-/// Up to this order exchanges are judged by a [`Field`].
-pub(super) const LARGEST_FIELD: usize = 200;
-/// The work of an exchange that is tried, and without a field of each non-zero in it.
+/// The most temperature levels in one time slice.
+const LEVELS_PER_SLICE: usize = 32;
+/// One trial in this many is drawn uniformly, so that every placement can be reached.
+const TRIALS_PER_UNIFORM_TRIAL: usize = 8;
+/// The largest order at which deltas come from a [`CostTable`].
+pub(super) const LARGEST_TABLE_ORDER: usize = 200;
+/// The fixed work of trying an exchange.
 const TRIAL_WORK: f64 = 20.0;
+/// The work for each non-zero of an exchange that is tried without a table.
 const ENTRY_WORK: f64 = 6.0;
-/// One random number gives two indices of so many bits, and with the rest a tolerance.
+/// The bits of a random index. One 64-bit draw gives two indices, and with the rest an acceptance threshold.
 const INDEX_BITS: u32 = 26;
 
-/// Order sets in between these rates.
-pub(super) const COLD: Schedule = Schedule {
+/// The schedule for runs from a random placement. Large-scale order emerges between its two acceptance rates.
+pub(super) const COLD_START: Schedule = Schedule {
     first_levels: 64,
     growth: 1.3,
     first_rates: &[0.018],
@@ -38,8 +46,9 @@ pub(super) const COLD: Schedule = Schedule {
     feedback: 0.05,
     ends_with_descent: false,
 };
-/// These keep the order that there is. Meshes gain from more heat than trees.
-pub(super) const WARM: Schedule = Schedule {
+/// The schedule for refining a good placement. Its acceptance rates are low enough to keep the large-scale order, and
+/// vary because meshes gain from higher temperatures than trees.
+pub(super) const WARM_START: Schedule = Schedule {
     first_levels: 12,
     growth: 1.5,
     first_rates: &[0.03, 0.08, 0.015],
@@ -48,19 +57,22 @@ pub(super) const WARM: Schedule = Schedule {
     ends_with_descent: false,
 };
 
-/// The exchanges to choose from.
+/// The exchange neighbourhood, with candidate lists that favour moving a facility next to one that it has flows with.
 #[derive(Debug)]
-pub(super) struct Menu {
+pub(super) struct Neighbourhood {
+    /// The facilities that can move and whose location affects the cost.
     active: Vec<usize>,
     free_locations: Vec<usize>,
-    /// Each non-zero of the flows, from both its ends: the two facilities, and whether it is positive.
-    links: Vec<(usize, usize, bool)>,
-    /// For each location, `reach` of the farthest free ones and then as many of the nearest.
-    extremes: Vec<usize>,
-    reach: usize,
-    tolerances: Tolerances,
+    /// Each edge from each of its active ends: the two facilities, and whether the flow is positive.
+    edges: Vec<(usize, usize, bool)>,
+    /// For each location, two candidate lists: the farthest free locations, and then the nearest.
+    candidates: Vec<usize>,
+    /// The length of each candidate list.
+    list_length: usize,
+    thresholds: AcceptanceThresholds,
 }
 
+/// A placement and its inverse.
 #[derive(Debug, Clone, Default)]
 struct State {
     location: Vec<usize>,
@@ -79,20 +91,21 @@ impl State {
     }
 }
 
+/// Simulated annealing with restarts on sparse flows.
 #[derive(Debug)]
-pub(super) struct Annealer {
+pub(super) struct SparseAnnealer {
     cooling: Cooling,
     state: State,
 }
 
-/// Uniform below `count`, from the lowest bits.
+/// A uniform index below `count`, from the lowest [`INDEX_BITS`] of a random number.
 #[inline(always)]
-fn below(bits: u64, count: usize) -> usize {
+fn uniform_below(bits: u64, count: usize) -> usize {
     ((bits % (1 << INDEX_BITS) * count as u64) >> INDEX_BITS) as usize
 }
 
 /// The items with the `count` least keys.
-fn least(items: impl Iterator<Item = (f64, usize)>, count: usize) -> impl Iterator<Item = usize> {
+fn smallest_items(items: impl Iterator<Item = (f64, usize)>, count: usize) -> impl Iterator<Item = usize> {
     let mut kept: Vec<(f64, usize)> = Vec::new();
     let mut limit = f64::INFINITY;
     let prune = |kept: &mut Vec<(f64, usize)>| {
@@ -110,43 +123,57 @@ fn least(items: impl Iterator<Item = (f64, usize)>, count: usize) -> impl Iterat
     kept.into_iter().map(|(_, item)| item)
 }
 
-impl Menu {
-    /// Some facility has links and can move. `None` if the host stops it.
-    pub(super) fn new(sparse: &Sparse, meter: &mut Meter<'_>) -> Option<Self> {
+impl Neighbourhood {
+    /// Builds the candidate lists. Some facility must have edges and be free to move. `None` if the host stops it.
+    pub(super) fn new(sparse: &SparseProblem, meter: &mut WorkMeter<'_>) -> Option<Self> {
         const SELECTION_WORK: f64 = 4.0;
         let active: Vec<usize> = (0..sparse.n()).filter(|&i| sparse.is_active(i)).collect();
-        let links_of = |&i: &usize| sparse.links.row(i).iter().map(move |&(k, flow)| (i, k, flow > 0.0));
-        let links: Vec<_> = active.iter().flat_map(links_of).collect();
+        let edges_of = |&i: &usize| sparse.edges.row(i).iter().map(move |&(k, flow)| (i, k, flow > 0.0));
+        let edges: Vec<_> = active.iter().flat_map(edges_of).collect();
         let free_locations = sparse.free_locations.clone();
-        // A facility's partners need about as many places around it.
-        let reach = links.len().div_ceil(active.len()).min(free_locations.len() - 1);
-        let is_wanted = [false, true].map(|attracts| links.iter().any(|link| link.2 == attracts));
-        let mut extremes = Vec::new();
+        // A facility's neighbours need about as many locations around it as the mean degree.
+        let list_length = edges.len().div_ceil(active.len()).min(free_locations.len() - 1);
+        let is_wanted = [false, true].map(|attracts| edges.iter().any(|edge| edge.2 == attracts));
+        let mut candidates = Vec::new();
         for (j, distances) in sparse.distances().rows().enumerate() {
             for (sign, is_wanted) in [-1.0, 1.0].into_iter().zip(is_wanted) {
                 let others = free_locations.iter().filter(|&&l| l != j).map(|&l| (sign * distances[l], l));
-                extremes.extend(least(others.take(if is_wanted { usize::MAX } else { reach }), reach));
+                candidates.extend(smallest_items(
+                    others.take(if is_wanted { usize::MAX } else { list_length }),
+                    list_length,
+                ));
             }
-            meter.borrow(SELECTION_WORK * free_locations.len() as f64).then_some(())?;
+            meter.charge(SELECTION_WORK * free_locations.len() as f64).then_some(())?;
         }
-        Some(Self { active, free_locations, links, extremes, reach, tolerances: Tolerances::new() })
+        Some(Self {
+            active,
+            free_locations,
+            edges,
+            candidates,
+            list_length,
+            thresholds: AcceptanceThresholds::new(),
+        })
     }
 
-    /// Two facilities, which may be the same.
+    /// Draws the two facilities of an exchange from these random bits. They may be the same.
     #[inline(always)]
-    fn propose(&self, state: &State, bits: u64, is_blind: bool) -> (usize, usize) {
-        if is_blind {
-            let j = self.free_locations[below(bits >> INDEX_BITS, self.free_locations.len())];
-            return (self.active[below(bits, self.active.len())], state.occupant[j]);
+    fn propose(&self, state: &State, bits: u64, is_uniform: bool) -> (usize, usize) {
+        if is_uniform {
+            let j = self.free_locations[uniform_below(bits >> INDEX_BITS, self.free_locations.len())];
+            return (self.active[uniform_below(bits, self.active.len())], state.occupant[j]);
         }
-        let (i, partner, attracts) = self.links[below(bits, self.links.len())];
+        let (i, partner, attracts) = self.edges[uniform_below(bits, self.edges.len())];
         let list = 2 * state.location[partner] + usize::from(attracts);
-        (i, state.occupant[self.extremes[list * self.reach + below(bits >> INDEX_BITS, self.reach)]])
+        (
+            i,
+            state.occupant[self.candidates
+                [list * self.list_length + uniform_below(bits >> INDEX_BITS, self.list_length)]],
+        )
     }
 
-    /// A random placement of the node that this one belongs to.
-    pub(super) fn shuffled(&self, sparse: &Sparse, any: &Placement, rng: &mut Rng) -> Placement {
-        /// So many exchanges for each facility leave hardly one in its place.
+    /// A random placement that the node allows, made by shuffling any allowed placement.
+    pub(super) fn shuffled(&self, sparse: &SparseProblem, any: &Placement, rng: &mut Rng) -> Placement {
+        /// The random exchanges for each active facility. They leave hardly any facility in its place.
         const EXCHANGES: usize = 4;
         let mut state = State::of(any);
         for _ in 0..EXCHANGES * self.active.len() {
@@ -162,34 +189,35 @@ impl Menu {
         TRIALS_PER_LEVEL * self.active.len()
     }
 
-    /// Works at one temperature, and returns the share of the worsening exchanges that were taken.
+    /// Tries one level's exchanges at this temperature, and returns the acceptance rate of the worsening ones.
     #[inline(always)]
     fn try_exchanges(
         &self,
         state: &mut State,
-        gauge: &mut impl Gauge,
+        evaluator: &mut impl DeltaEvaluator,
         temperature: f64,
         rng: &mut Rng,
     ) -> f64 {
-        let (mut rises, mut taken) = (0u32, 0u32);
+        let (mut increases, mut accepted) = (0u32, 0u32);
         for trial in 0..self.trials() {
             let bits = rng.u64(..);
-            let (i, k) = self.propose(state, bits, trial.is_multiple_of(TRIALS_PER_BLIND_ONE));
-            let delta = gauge.delta(&state.location, i, k);
-            rises += u32::from(delta > 0.0);
-            // One branch that is seldom taken, and none that cannot be foreseen.
-            let tolerance = temperature * self.tolerances.of((bits >> (2 * INDEX_BITS)) as u32);
-            if delta + f64::from(u8::from(i == k)) * f64::MAX <= tolerance {
-                taken += u32::from(delta > 0.0);
-                gauge.exchange(&state.location, i, k);
+            let (i, k) = self.propose(state, bits, trial.is_multiple_of(TRIALS_PER_UNIFORM_TRIAL));
+            let delta = evaluator.delta(&state.location, i, k);
+            increases += u32::from(delta > 0.0);
+            // Metropolis acceptance: Δ ≤ −T·ln u. Adding f64::MAX rejects i = k without a second branch, which would be
+            // unpredictable. The one branch that remains is seldom taken.
+            let threshold = temperature * self.thresholds.of((bits >> (2 * INDEX_BITS)) as u32);
+            if delta + f64::from(u8::from(i == k)) * f64::MAX <= threshold {
+                accepted += u32::from(delta > 0.0);
+                evaluator.exchange(&state.location, i, k);
                 state.exchange(i, k);
             }
         }
-        f64::from(taken) / f64::from(rises.max(1))
+        f64::from(accepted) / f64::from(increases.max(1))
     }
 }
 
-impl Annealer {
+impl SparseAnnealer {
     pub(super) fn new(schedule: Schedule) -> Self {
         Self { cooling: Cooling::new(schedule), state: State::default() }
     }
@@ -199,70 +227,97 @@ impl Annealer {
     }
 
     /// Begins a run from a shuffle of this placement.
-    pub(super) fn melt(&mut self, sparse: &Sparse, menu: &Menu, any: &Placement, rng: &mut Rng) {
-        /// It starts at the temperature of this quantile of all exchanges.
+    pub(super) fn begin_from_random(
+        &mut self,
+        sparse: &SparseProblem,
+        neighbourhood: &Neighbourhood,
+        any: &Placement,
+        rng: &mut Rng,
+    ) {
+        /// The initial temperature is this quantile of |Δ| over uniform exchanges.
         const QUANTILE: f64 = 0.25;
-        self.state = State::of(&menu.shuffled(sparse, any, rng));
-        let temperature = self.rise(sparse, menu, true, QUANTILE, rng);
+        self.state = State::of(&neighbourhood.shuffled(sparse, any, rng));
+        let temperature = self.delta_quantile(sparse, neighbourhood, true, QUANTILE, rng);
         self.cooling.begin(|_| temperature);
     }
 
     /// Begins a run from this placement.
-    pub(super) fn warm(&mut self, sparse: &Sparse, menu: &Menu, start: &Placement, rng: &mut Rng) {
-        /// At the temperature that it starts with, an exchange at this quantile rises by this many.
+    pub(super) fn begin_from(
+        &mut self,
+        sparse: &SparseProblem,
+        neighbourhood: &Neighbourhood,
+        start: &Placement,
+        rng: &mut Rng,
+    ) {
+        /// The quantile of |Δ| over the candidate exchanges that sets the initial temperature.
         const QUANTILE: f64 = 0.1;
-        const TEMPERATURES: f64 = 2.5;
+        /// The ratio of the quantile of |Δ| to the initial temperature.
+        const DELTA_PER_TEMPERATURE: f64 = 2.5;
         self.state = State::of(start);
-        let temperature = self.rise(sparse, menu, false, QUANTILE, rng) / TEMPERATURES;
+        let temperature =
+            self.delta_quantile(sparse, neighbourhood, false, QUANTILE, rng) / DELTA_PER_TEMPERATURE;
         self.cooling.begin(|_| temperature);
     }
 
-    /// A quantile of what exchanges change in the cost.
-    fn rise(&self, sparse: &Sparse, menu: &Menu, is_blind: bool, quantile: f64, rng: &mut Rng) -> f64 {
+    /// A quantile of the non-zero |Δ| over sampled exchanges.
+    fn delta_quantile(
+        &self,
+        sparse: &SparseProblem,
+        neighbourhood: &Neighbourhood,
+        is_uniform: bool,
+        quantile: f64,
+        rng: &mut Rng,
+    ) -> f64 {
         const SAMPLES: usize = 256;
-        let rise = |_| {
-            let (i, k) = menu.propose(&self.state, rng.u64(..), is_blind);
+        let sample = |_| {
+            let (i, k) = neighbourhood.propose(&self.state, rng.u64(..), is_uniform);
             sparse.delta(&self.state.location, i, k).abs()
         };
-        let mut rises: Vec<f64> = (0..SAMPLES).map(rise).filter(|rise| rise.is_normal()).collect();
-        rises.sort_by(f64::total_cmp);
-        rises.get((quantile * rises.len() as f64) as usize).copied().unwrap_or(1.0)
+        let mut deltas: Vec<f64> = (0..SAMPLES).map(sample).filter(|delta| delta.is_normal()).collect();
+        deltas.sort_by(f64::total_cmp);
+        deltas.get((quantile * deltas.len() as f64) as usize).copied().unwrap_or(1.0)
     }
 
-    /// Goes some way down, and returns what a quench from there gives. With a `line`, it moves blocks.
+    /// Runs the levels of one time slice, and returns the result of a quench from there. With a `line`, the moves are
+    /// block moves rather than exchanges.
     pub(super) fn cool(
         &mut self,
-        sparse: &Sparse,
-        menu: &Menu,
+        sparse: &SparseProblem,
+        neighbourhood: &Neighbourhood,
         line: Option<&Line>,
         rng: &mut Rng,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
     ) -> Placement {
         let Self { cooling, state } = self;
-        let has_field = sparse.n() <= LARGEST_FIELD && line.is_none();
-        let entries = if has_field { 0.0 } else { 2.0 * menu.reach as f64 };
-        let work = menu.trials() as f64 * (TRIAL_WORK + ENTRY_WORK * entries);
-        let mut field = has_field.then(|| Field::new(sparse, &state.location));
-        let mut try_moves = |state: &mut State, temperature: f64| match (line, &mut field) {
+        let has_table = sparse.n() <= LARGEST_TABLE_ORDER && line.is_none();
+        let entries = if has_table { 0.0 } else { 2.0 * neighbourhood.list_length as f64 };
+        let work = neighbourhood.trials() as f64 * (TRIAL_WORK + ENTRY_WORK * entries);
+        let mut table = has_table.then(|| CostTable::new(sparse, &state.location));
+        let mut try_moves = |state: &mut State, temperature: f64| match (line, &mut table) {
             (Some(line), _) => {
-                let mut order = line.order(sparse, &state.location);
-                let outcome = order.try_moves(BLOCK_TRIALS_PER_LEVEL * menu.active.len(), temperature, rng);
-                order.write(&mut state.location);
+                let mut arrangement = line.arrangement(sparse, &state.location);
+                let outcome = arrangement.try_moves(
+                    BLOCK_TRIALS_PER_LEVEL * neighbourhood.active.len(),
+                    temperature,
+                    rng,
+                );
+                arrangement.write(&mut state.location);
                 outcome
             }
-            (None, Some(field)) => {
-                let rate = vectorized!(|_simd| menu.try_exchanges(state, field, temperature, rng));
+            (None, Some(table)) => {
+                let rate = vectorized!(|_simd| neighbourhood.try_exchanges(state, table, temperature, rng));
                 LevelOutcome { rate, work }
             }
-            (None, None) => {
-                LevelOutcome { rate: menu.try_exchanges(state, &mut &*sparse, temperature, rng), work }
-            }
+            (None, None) => LevelOutcome {
+                rate: neighbourhood.try_exchanges(state, &mut &*sparse, temperature, rng),
+                work,
+            },
         };
 
-        cooling.run_levels(LEVELS_PER_TURN, meter, |temperature| try_moves(state, temperature));
-        // The state itself stays warm.
-        let mut frozen = state.clone();
-        meter.spend(try_moves(&mut frozen, 0.0).work);
-        Placement { cost: sparse.cost(&frozen.location), location: frozen.location }
+        cooling.run_levels(LEVELS_PER_SLICE, meter, |temperature| try_moves(state, temperature));
+        // Quench a copy, so that the run continues from its state at the current temperature.
+        let mut quenched = state.clone();
+        meter.spend(try_moves(&mut quenched, 0.0).work);
+        Placement { cost: sparse.cost(&quenched.location), location: quenched.location }
     }
 }

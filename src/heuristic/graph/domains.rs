@@ -1,53 +1,66 @@
-//! Halving a set of locations along its natural divide: between the parts of a machine, across a grid's longer
-//! axis, or in the middle of a line. Only the distances are known.
+//! Bisecting a set of locations, a *domain*, from its distances alone: between the parts of a machine, across a grid's
+//! longer axis, or in the middle of a line.
+//!
+//! A domain of well-separated clusters is split between them. Any other is split by an iteration like 2-means, from two
+//! seed locations, and the start with the greatest energy distance between its parts wins:
+//!
+//! ```text
+//! δ(j)        = mean distance from j to the second part − mean distance from j to the first
+//! second part ← the locations of lowest δ, up to a wide gap in δ near the median
+//! separation  = (max δ − min δ)/2
+//! ```
 
 use fastrand::Rng;
 
-use super::sparse::{Sparse, sampled_entries};
+use super::sparse::{SparseProblem, sampled_entries};
 use crate::problem::Square;
 
-/// A set falls apart into clusters if they are this share of its diameter apart.
-const APART: f64 = 0.9;
-/// Otherwise it is divided from so many starts, each improved at most so many times.
+/// A domain consists of clusters if they are at least this share of its diameter apart.
+const CLUSTER_SEPARATION: f64 = 0.9;
+/// The most starts of the 2-means iteration, for a domain without clusters.
 const STARTS: usize = 2;
+/// The most rounds of the 2-means iteration from each start.
 const ROUNDS: usize = 10;
-/// The work on an entry of the distances, and the rest of the work on a location.
+/// The work of reading one distance.
 const ENTRY_WORK: f64 = 3.0;
+/// The work for each location, apart from reading distances.
 const LOCATION_WORK: f64 = 400.0;
 
-/// The distances, with the sign in which the flows attract.
+/// Normalises the distances to sign·B[j,l] − least, so that the flows attract and the nearest pairs are at 0.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Terrain {
+pub(super) struct DistanceNormalizer {
+    /// The sign of the flows.
     pub(super) sign: f64,
-    /// The least distance. It counts as 0, and so does that of a location from itself.
+    /// The least signed distance. A location's distance from itself also counts as 0.
     least: f64,
 }
 
 /// Two halves of a set of locations.
 #[derive(Debug)]
-pub(super) struct Halves {
+pub(super) struct DomainHalves {
     pub(super) parts: [Vec<usize>; 2],
-    /// The most central location of each.
+    /// The medoid of each half: its location with the least sum of distances to the others.
     pub(super) centres: [usize; 2],
-    /// What an edge between them costs beyond one within either.
+    /// The extra cost of a unit of flow between the halves, over one within either.
     pub(super) separation: f64,
-    /// The work that finding them took.
+    /// The work that the bisection took.
     pub(super) work: f64,
 }
 
-impl Terrain {
-    pub(super) fn new(sparse: &Sparse, sign: f64) -> Self {
-        /// The least distance is sought in about so many rows.
+impl DistanceNormalizer {
+    pub(super) fn new(sparse: &SparseProblem, sign: f64) -> Self {
+        /// The approximate number of rows in which the least distance is sought.
         const ROWS: usize = 32;
         let entries = sampled_entries(sparse.distances(), ROWS);
         Self { sign, least: entries.fold(f64::INFINITY, |least, x| least.min(sign * x)) }
     }
 
+    /// Whether an entry of the distances is that of a nearest pair.
     pub(super) fn is_least(self, entry: f64) -> bool {
         self.sign * entry <= self.least
     }
 
-    /// The distances from one location to these.
+    /// The normalised distances from location j to the locations `to`.
     #[inline(always)]
     pub(super) fn from<'a>(
         self,
@@ -59,8 +72,8 @@ impl Terrain {
         to.iter().map(move |&l| if l == j { 0.0 } else { self.sign * row[l] - self.least })
     }
 
-    /// How much further a location is from the second half than from the first, on average.
-    pub(super) fn lean(self, distances: &Square, j: usize, halves: &Halves) -> f64 {
+    /// The mean distance from location j to the second half, less that to the first.
+    pub(super) fn distance_difference(self, distances: &Square, j: usize, halves: &DomainHalves) -> f64 {
         let [first, second] = halves
             .parts
             .each_ref()
@@ -68,65 +81,77 @@ impl Terrain {
         second - first
     }
 
-    /// There are at least two locations.
-    pub(super) fn halve(self, distances: &Square, locations: &[usize], rng: &mut Rng) -> Halves {
+    /// Bisects a domain of at least two locations.
+    pub(super) fn halve(self, distances: &Square, locations: &[usize], rng: &mut Rng) -> DomainHalves {
         let size = locations.len();
-        let mut divider =
-            Divider { terrain: self, distances, locations, totals: vec![0.0; size], rows_read: 0 };
+        let mut splitter =
+            DomainSplitter { normalizer: self, distances, locations, totals: vec![0.0; size], rows_read: 0 };
         let mut totals = vec![0.0; size];
-        (0..size).for_each(|x| divider.add_row(x, 1.0, &mut totals));
-        divider.totals = totals;
+        (0..size).for_each(|x| splitter.add_row(x, 1.0, &mut totals));
+        splitter.totals = totals;
 
-        let pole = divider.farthest(rng.usize(..size)).0;
-        let (opposite, diameter) = divider.farthest(pole);
-        let division = match divider.clusters(pole, diameter) {
-            Some(is_second) => divider.measured(is_second),
-            None => (1..STARTS.min(size / 2)).fold(divider.divide([pole, opposite], rng), |best, _| {
-                let x = rng.usize(..size);
-                let other = divider.divide([x, (x + rng.usize(1..size)) % size], rng);
-                if divider.merit(&other) > divider.merit(&best) { other } else { best }
-            }),
+        let first_seed = splitter.farthest(rng.usize(..size)).0;
+        let (second_seed, diameter) = splitter.farthest(first_seed);
+        let bipartition = match splitter.clusters(first_seed, diameter) {
+            Some(is_second) => splitter.bipartition_of(is_second),
+            None => (1..STARTS.min(size / 2)).fold(
+                splitter.two_means([first_seed, second_seed], rng),
+                |best, _| {
+                    let x = rng.usize(..size);
+                    let other = splitter.two_means([x, (x + rng.usize(1..size)) % size], rng);
+                    if splitter.energy_distance(&other) > splitter.energy_distance(&best) {
+                        other
+                    } else {
+                        best
+                    }
+                },
+            ),
         };
 
-        let members = |part: bool| (0..size).filter(|&x| division.is_second[x] == part).collect::<Vec<_>>();
-        let inward = |x: usize| match division.is_second[x] {
-            true => division.to_second[x],
-            false => divider.totals[x] - division.to_second[x],
+        let members =
+            |part: bool| (0..size).filter(|&x| bipartition.is_second[x] == part).collect::<Vec<_>>();
+        let to_own_part = |x: usize| match bipartition.is_second[x] {
+            true => bipartition.to_second[x],
+            false => splitter.totals[x] - bipartition.to_second[x],
         };
         let parts = [false, true].map(members);
-        let centre =
-            |part: &Vec<usize>| part.iter().copied().min_by(|&x, &y| inward(x).total_cmp(&inward(y)));
-        let leans = divider.leans(&division);
-        let range = leans.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[x, y], &z| [x.min(z), y.max(z)]);
-        Halves {
+        let centre = |part: &Vec<usize>| {
+            part.iter().copied().min_by(|&x, &y| to_own_part(x).total_cmp(&to_own_part(y)))
+        };
+        let distance_differences = splitter.distance_differences(&bipartition);
+        let range = distance_differences
+            .iter()
+            .fold([f64::INFINITY, f64::NEG_INFINITY], |[x, y], &z| [x.min(z), y.max(z)]);
+        DomainHalves {
             centres: parts.each_ref().map(|part| locations[centre(part).unwrap_or_default()]),
             parts: parts.map(|part| part.into_iter().map(|x| locations[x]).collect()),
             separation: 0.5 * (range[1] - range[0]),
-            work: ENTRY_WORK * (divider.rows_read * size) as f64 + LOCATION_WORK * size as f64,
+            work: ENTRY_WORK * (splitter.rows_read * size) as f64 + LOCATION_WORK * size as f64,
         }
     }
 }
 
-/// Locations are numbered by their places in the set here.
-struct Divider<'a> {
-    terrain: Terrain,
+/// The workspace for bisecting one domain. It numbers the locations by their index in the domain.
+struct DomainSplitter<'a> {
+    normalizer: DistanceNormalizer,
     distances: &'a Square,
     locations: &'a [usize],
-    /// Each one's summed distances to all.
+    /// For each location, the sum of its distances to the whole domain.
     totals: Vec<f64>,
     rows_read: usize,
 }
 
-struct Division {
+/// A split of a domain into two parts.
+struct Bipartition {
     is_second: Vec<bool>,
-    /// Each location's summed distances to the second part.
+    /// For each location, the sum of its distances to the second part.
     to_second: Vec<f64>,
 }
 
-impl<'a> Divider<'a> {
+impl<'a> DomainSplitter<'a> {
     fn row(&mut self, x: usize) -> impl Iterator<Item = f64> + use<'a> {
         self.rows_read += 1;
-        self.terrain.from(self.distances, self.locations[x], self.locations)
+        self.normalizer.from(self.distances, self.locations[x], self.locations)
     }
 
     fn add_row(&mut self, x: usize, factor: f64, sums: &mut [f64]) {
@@ -138,7 +163,8 @@ impl<'a> Divider<'a> {
         others.max_by(|p, q| p.1.total_cmp(&q.1)).unwrap_or_default()
     }
 
-    /// About half of the clusters, if all are as far apart as any two locations are.
+    /// Marks whole clusters that hold about half of the locations. `None` unless the clusters are about a diameter
+    /// apart.
     fn clusters(&mut self, first: usize, diameter: f64) -> Option<Vec<bool>> {
         let size = self.locations.len();
         let mut is_second = vec![false; size];
@@ -149,10 +175,14 @@ impl<'a> Divider<'a> {
             }
             let distances: Vec<f64> = self.row(seed).collect();
             let cluster: Vec<usize> =
-                (0..size).filter(|&y| y == seed || distances[y] < APART * diameter).collect();
-            let rim = cluster.iter().copied().max_by(|&x, &y| distances[x].total_cmp(&distances[y]))?;
+                (0..size).filter(|&y| y == seed || distances[y] < CLUSTER_SEPARATION * diameter).collect();
+            let outermost = cluster.iter().copied().max_by(|&x, &y| distances[x].total_cmp(&distances[y]))?;
             let is_inside = |y: usize| cluster.binary_search(&y).is_ok();
-            if self.row(rim).enumerate().any(|(y, distance)| distance < APART * diameter && !is_inside(y)) {
+            if self
+                .row(outermost)
+                .enumerate()
+                .any(|(y, distance)| distance < CLUSTER_SEPARATION * diameter && !is_inside(y))
+            {
                 return None;
             }
             if count > 0 && 2 * count + cluster.len() >= size {
@@ -164,63 +194,71 @@ impl<'a> Divider<'a> {
         (is_second.contains(&false) && diameter > 0.0).then_some(is_second)
     }
 
-    fn measured(&mut self, is_second: Vec<bool>) -> Division {
+    fn bipartition_of(&mut self, is_second: Vec<bool>) -> Bipartition {
         let size = is_second.len();
-        let mut division = Division { is_second: vec![false; size], to_second: vec![0.0; size] };
-        self.change(&mut division, is_second);
-        division
+        let mut bipartition = Bipartition { is_second: vec![false; size], to_second: vec![0.0; size] };
+        self.reassign(&mut bipartition, is_second);
+        bipartition
     }
 
-    /// Says whether anything changed.
-    fn change(&mut self, division: &mut Division, is_second: Vec<bool>) -> bool {
+    /// Moves the locations to these parts, and updates their sums. Returns whether any location moved.
+    fn reassign(&mut self, bipartition: &mut Bipartition, is_second: Vec<bool>) -> bool {
         let changed: Vec<usize> =
-            (0..is_second.len()).filter(|&x| is_second[x] != division.is_second[x]).collect();
+            (0..is_second.len()).filter(|&x| is_second[x] != bipartition.is_second[x]).collect();
         for &x in &changed {
-            self.add_row(x, if is_second[x] { 1.0 } else { -1.0 }, &mut division.to_second);
+            self.add_row(x, if is_second[x] { 1.0 } else { -1.0 }, &mut bipartition.to_second);
         }
-        division.is_second = is_second;
+        bipartition.is_second = is_second;
         !changed.is_empty()
     }
 
-    /// Starts between two poles, and then sends each location to the part that is nearer on average. On a
-    /// grid, that turns any divide onto an axis.
-    fn divide(&mut self, poles: [usize; 2], rng: &mut Rng) -> Division {
-        let leans: Vec<f64> = self.row(poles[1]).zip(self.row(poles[0])).map(|(x, y)| x - y).collect();
-        let mut division = self.measured(split(&leans, rng));
+    /// Splits the domain between two seeds, and then repeatedly sends each location to the part that is nearer on
+    /// average. On a grid, that turns any boundary onto an axis.
+    fn two_means(&mut self, seeds: [usize; 2], rng: &mut Rng) -> Bipartition {
+        let distance_differences: Vec<f64> =
+            self.row(seeds[1]).zip(self.row(seeds[0])).map(|(x, y)| x - y).collect();
+        let mut bipartition = self.bipartition_of(split(&distance_differences, rng));
         for _ in 0..ROUNDS {
-            let is_second = split(&self.leans(&division), rng);
-            if !self.change(&mut division, is_second) {
+            let is_second = split(&self.distance_differences(&bipartition), rng);
+            if !self.reassign(&mut bipartition, is_second) {
                 break;
             }
         }
-        division
+        bipartition
     }
 
-    fn counts(division: &Division) -> [f64; 2] {
-        [false, true].map(|part| division.is_second.iter().filter(|&&own| own == part).count() as f64)
+    fn counts(bipartition: &Bipartition) -> [f64; 2] {
+        [false, true].map(|part| bipartition.is_second.iter().filter(|&&own| own == part).count() as f64)
     }
 
-    fn leans(&self, division: &Division) -> Vec<f64> {
-        let [first, second] = Self::counts(division);
-        let sums = division.to_second.iter().zip(&self.totals);
+    /// For each location, the mean distance to the second part less that to the first.
+    fn distance_differences(&self, bipartition: &Bipartition) -> Vec<f64> {
+        let [first, second] = Self::counts(bipartition);
+        let sums = bipartition.to_second.iter().zip(&self.totals);
         sums.map(|(to_second, total)| to_second / second - (total - to_second) / first).collect()
     }
 
     /// The energy distance between the parts, weighted by their sizes.
-    fn merit(&self, division: &Division) -> f64 {
-        let [first, second] = Self::counts(division);
-        let signed = self.leans(division).into_iter().zip(&division.is_second);
-        signed.map(|(lean, &is_second)| if is_second { -lean * first } else { lean * second }).sum()
+    fn energy_distance(&self, bipartition: &Bipartition) -> f64 {
+        let [first, second] = Self::counts(bipartition);
+        let signed = self.distance_differences(bipartition).into_iter().zip(&bipartition.is_second);
+        signed
+            .map(
+                |(distance_difference, &is_second)| {
+                    if is_second { -distance_difference * first } else { distance_difference * second }
+                },
+            )
+            .sum()
     }
 }
 
-/// Marks those with the lower leans: up to the wide gap that is nearest to the middle.
-fn split(leans: &[f64], rng: &mut Rng) -> Vec<bool> {
-    let size = leans.len();
+/// Marks the locations with the lower differences, up to the wide gap that is nearest to the median.
+fn split(distance_differences: &[f64], rng: &mut Rng) -> Vec<bool> {
+    let size = distance_differences.len();
     let mut order: Vec<usize> = (0..size).collect();
     rng.shuffle(&mut order);
-    order.sort_unstable_by(|&x, &y| leans[x].total_cmp(&leans[y]));
-    let gap = |count: usize| leans[order[count]] - leans[order[count - 1]];
+    order.sort_unstable_by(|&x, &y| distance_differences[x].total_cmp(&distance_differences[y]));
+    let gap = |count: usize| distance_differences[order[count]] - distance_differences[order[count - 1]];
     let counts = (size / 3).max(1)..=size - (size / 3).max(1);
     let widest = counts.clone().map(gap).fold(0.0, f64::max);
     let count =

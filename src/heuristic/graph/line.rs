@@ -1,53 +1,68 @@
-//! Annealing for locations on a line, with moves that exchanges cannot make: a block of facilities is reversed,
-//! or moved while those between close up.
+//! Simulated annealing with block moves, for locations on a line (linear arrangement).
+//!
+//! A move reverses a block of consecutive facilities, or moves it while those between close up. Exchanges cannot do
+//! either. With x[i] for the position of facility i before the move, and x'[i] after:
+//!
+//! ```text
+//! Δ = sign·Σ (A + Aᵗ)[i,k]·(|x'[i] − x'[k]| − |x[i] − x[k]|)  +  the change in the linear costs
+//! accept if Δ ≤ 0 or Δ < −T·ln u, for u uniform in (0, 1)        (Metropolis)
+//! ```
+//!
+//! The sum is over the edges with an end in the rearranged segment, each once.
 
 use fastrand::Rng;
 
-use super::domains::Terrain;
-use super::sparse::Sparse;
+use super::domains::DistanceNormalizer;
+use super::sparse::SparseProblem;
 use crate::heuristic::cooling::LevelOutcome;
 use crate::problem::inverse;
 
-/// Distances are those of a line if so many rows agree with that, to this share of its length.
+/// The number of rows of the distances that are checked against a line.
 const CHECKED_ROWS: usize = 16;
+/// The error up to which distances count as those of a line, as a share of its length.
 const TOLERANCE: f64 = 1e-6;
-/// This share of the blocks moves next to a partner. Of the others, this share is reversed in place, and the rest
-/// pass the next block.
-const TO_PARTNER: f64 = 0.3;
-const IN_PLACE: f64 = 0.2;
-/// The work of a move that is tried, and of each entry in it.
+/// The share of the blocks that move next to a neighbour of one of their facilities.
+const TO_NEIGHBOUR_SHARE: f64 = 0.3;
+/// Of the blocks that do not move to a neighbour, the share that is reversed in place. The rest pass an adjacent block.
+const REVERSAL_SHARE: f64 = 0.2;
+/// The fixed work of trying a move.
 const TRIAL_WORK: f64 = 150.0;
+/// The work for each entry of the flows that a trial reads.
 const ENTRY_WORK: f64 = 5.0;
 
+/// The coordinates of locations that lie on a line.
 #[derive(Debug)]
 pub(super) struct Line {
-    /// Where each location is.
+    /// The coordinate of each location.
     positions: Vec<f64>,
-    /// That of the distances.
+    /// The sign of the distances: B[j,l] = sign·|positions[j] − positions[l]|.
     sign: f64,
-    /// The free locations from one end to the other.
-    stations: Vec<usize>,
+    /// The free locations from one end of the line to the other. A location's index here is its *rank*.
+    sorted_locations: Vec<usize>,
 }
 
-/// The facilities on a line while they move.
-pub(super) struct Order<'a> {
+/// A linear arrangement of the facilities, on which block moves are tried.
+pub(super) struct Arrangement<'a> {
     line: &'a Line,
-    sparse: &'a Sparse,
-    /// The facility at each station, and the station of each free facility.
+    sparse: &'a SparseProblem,
+    /// The facility at each rank.
     facilities: Vec<usize>,
+    /// The rank of each free facility, and `usize::MAX` for a fixed one.
     ranks: Vec<usize>,
-    /// The position of each facility, and the same with the move that is being tried.
-    now: Vec<f64>,
-    tried: Vec<f64>,
+    /// The coordinate of each facility.
+    positions: Vec<f64>,
+    /// The coordinate of each facility after the move that is being tried.
+    trial_positions: Vec<f64>,
+    /// The facilities that the move being tried rearranges, in their new order.
     segment: Vec<usize>,
 }
 
 impl Line {
-    /// `None` unless the locations lie on one.
-    pub(super) fn new(sparse: &Sparse, terrain: Terrain) -> Option<Self> {
+    /// Recovers the coordinates as the distances from one end. `None` unless the sampled rows agree with them.
+    pub(super) fn new(sparse: &SparseProblem, normalizer: DistanceNormalizer) -> Option<Self> {
         let n = sparse.n();
         let from =
-            |j: usize| (0..n).map(move |l| f64::from(l != j) * terrain.sign * sparse.distances()[(j, l)]);
+            |j: usize| (0..n).map(move |l| f64::from(l != j) * normalizer.sign * sparse.distances()[(j, l)]);
         let (end, _) = from(0).enumerate().max_by(|x, y| x.1.total_cmp(&y.1))?;
         let positions: Vec<f64> = from(end).collect();
         let tolerance = TOLERANCE * positions.iter().copied().fold(0.0, f64::max);
@@ -55,47 +70,59 @@ impl Line {
             from(j).zip(&positions).all(|(x, y)| (x - (y - positions[j]).abs()).abs() <= tolerance)
         };
         (0..n).step_by(n.div_ceil(CHECKED_ROWS)).all(agrees).then_some(())?;
-        let mut stations = sparse.free_locations.clone();
-        stations.sort_unstable_by(|&j, &l| positions[j].total_cmp(&positions[l]));
-        Some(Self { positions, sign: terrain.sign, stations })
+        let mut sorted_locations = sparse.free_locations.clone();
+        sorted_locations.sort_unstable_by(|&j, &l| positions[j].total_cmp(&positions[l]));
+        Some(Self { positions, sign: normalizer.sign, sorted_locations })
     }
 
-    pub(super) fn order<'a>(&'a self, sparse: &'a Sparse, p: &[usize]) -> Order<'a> {
+    /// The arrangement of the placement `p`.
+    pub(super) fn arrangement<'a>(&'a self, sparse: &'a SparseProblem, p: &[usize]) -> Arrangement<'a> {
         let occupant = inverse(p);
-        let facilities: Vec<usize> = self.stations.iter().map(|&j| occupant[j]).collect();
+        let facilities: Vec<usize> = self.sorted_locations.iter().map(|&j| occupant[j]).collect();
         let mut ranks = vec![usize::MAX; p.len()];
         facilities.iter().enumerate().for_each(|(rank, &i)| ranks[i] = rank);
-        let now: Vec<f64> = p.iter().map(|&j| self.positions[j]).collect();
-        Order { line: self, sparse, facilities, ranks, tried: now.clone(), now, segment: Vec::new() }
+        let positions: Vec<f64> = p.iter().map(|&j| self.positions[j]).collect();
+        Arrangement {
+            line: self,
+            sparse,
+            facilities,
+            ranks,
+            trial_positions: positions.clone(),
+            positions,
+            segment: Vec::new(),
+        }
     }
 }
 
-impl Order<'_> {
+impl Arrangement<'_> {
+    /// Writes the free facilities' locations to the placement `p`.
     pub(super) fn write(&self, p: &mut [usize]) {
-        self.facilities.iter().zip(&self.line.stations).for_each(|(&i, &j)| p[i] = j);
+        self.facilities.iter().zip(&self.line.sorted_locations).for_each(|(&i, &j)| p[i] = j);
     }
 
-    /// Tries so many moves at one temperature. Returns the share of the worsening ones that were taken, and the work.
+    /// Tries this many block moves at one temperature.
     pub(super) fn try_moves(&mut self, trials: usize, temperature: f64, rng: &mut Rng) -> LevelOutcome {
-        let (mut rises, mut taken, mut work) = (0u32, 0u32, 0.0);
+        let (mut increases, mut accepted, mut work) = (0u32, 0u32, 0.0);
         for _ in 0..trials {
             let start = self.propose(rng);
             let (delta, entries) = self.delta(start);
             work += TRIAL_WORK + ENTRY_WORK * entries as f64;
-            rises += u32::from(delta > 0.0);
-            let is_taken = delta <= 0.0 || delta < -temperature * rng.f64().ln();
-            taken += u32::from(is_taken && delta > 0.0);
+            increases += u32::from(delta > 0.0);
+            // Metropolis acceptance: Δ < −T·ln u, where u is drawn only for a worsening move.
+            let is_accepted = delta <= 0.0 || delta < -temperature * rng.f64().ln();
+            accepted += u32::from(is_accepted && delta > 0.0);
             for (rank, &i) in (start..).zip(&self.segment) {
-                if is_taken {
-                    (self.facilities[rank], self.ranks[i], self.now[i]) = (i, rank, self.tried[i]);
+                if is_accepted {
+                    (self.facilities[rank], self.ranks[i], self.positions[i]) =
+                        (i, rank, self.trial_positions[i]);
                 }
-                self.tried[i] = self.now[i];
+                self.trial_positions[i] = self.positions[i];
             }
         }
-        LevelOutcome { rate: f64::from(taken) / f64::from(rises.max(1)), work }
+        LevelOutcome { rate: f64::from(accepted) / f64::from(increases.max(1)), work }
     }
 
-    /// Writes the new order of a segment, and returns where that starts.
+    /// Draws a move, writes the new order to `segment`, and returns the rank at which the segment starts.
     fn propose(&mut self, rng: &mut Rng) -> usize {
         let count = self.facilities.len();
         // Short lengths are cheap to try, so they are tried more often.
@@ -103,15 +130,15 @@ impl Order<'_> {
         let rank = rng.usize(..count);
         let (first, last) = self.block(rank, length(rng), rng.bool());
         let facility = self.facilities[rng.usize(first..=last)];
-        let partner = self
+        let neighbour = self
             .sparse
-            .links
+            .edges
             .random_neighbour(facility, rng)
             .map(|k| self.ranks[k])
             .filter(|&rank| rank < count);
-        let target = match partner.filter(|_| rng.f64() < TO_PARTNER) {
+        let target = match neighbour.filter(|_| rng.f64() < TO_NEIGHBOUR_SHARE) {
             Some(rank) => rank,
-            None if rng.f64() < IN_PLACE => first,
+            None if rng.f64() < REVERSAL_SHARE => first,
             None if rng.bool() => self.block(last + 1, length(rng), true).1,
             None => self.block(first.wrapping_sub(1), length(rng), false).0,
         };
@@ -126,41 +153,43 @@ impl Order<'_> {
         first.min(target)
     }
 
-    /// The first and the last station of a block that begins at `rank`, and has from half this length to all of
-    /// it. It ends where the least flow leaves it.
-    fn block(&self, rank: usize, length: usize, is_rising: bool) -> (usize, usize) {
+    /// The first and last rank of a block that begins at `rank`, and has from half this length to all of it. The block
+    /// ends where the least flow leaves it.
+    fn block(&self, rank: usize, length: usize, is_forwards: bool) -> (usize, usize) {
         let count = self.facilities.len();
         let rank = if rank == usize::MAX { 0 } else { rank.min(count - 1) };
-        let length = length.min(if is_rising { count - rank } else { rank + 1 });
-        let span = |step: usize| if is_rising { (rank, rank + step) } else { (rank - step, rank) };
-        let (mut leaving, mut best) = (0.0, (f64::INFINITY, 0));
+        let length = length.min(if is_forwards { count - rank } else { rank + 1 });
+        let span = |step: usize| if is_forwards { (rank, rank + step) } else { (rank - step, rank) };
+        let (mut cut_weight, mut best) = (0.0, (f64::INFINITY, 0));
         for step in (0..length).filter(|_| length > 2) {
             let (first, last) = span(step);
-            for &(k, flow) in self.sparse.links.row(self.facilities[if is_rising { last } else { first }]) {
-                leaving += if (first..=last).contains(&self.ranks[k]) { -flow.abs() } else { flow.abs() };
+            for &(k, flow) in self.sparse.edges.row(self.facilities[if is_forwards { last } else { first }]) {
+                cut_weight += if (first..=last).contains(&self.ranks[k]) { -flow.abs() } else { flow.abs() };
             }
-            if 2 * step >= length && leaving <= best.0 {
-                best = (leaving, step);
+            if 2 * step >= length && cut_weight <= best.0 {
+                best = (cut_weight, step);
             }
         }
         span(if length > 2 { best.1 } else { length - 1 })
     }
 
-    /// What the segment's new order adds to the cost, and the entries read.
+    /// Returns the change in cost from the segment's new order, and the number of entries read.
     fn delta(&mut self, start: usize) -> (f64, usize) {
-        let Self { line, sparse, ranks, now, tried, segment, .. } = self;
-        let stations = &line.stations[start..start + segment.len()];
-        segment.iter().zip(stations).for_each(|(&i, &j)| tried[i] = line.positions[j]);
+        let Self { line, sparse, ranks, positions, trial_positions, segment, .. } = self;
+        let sorted_locations = &line.sorted_locations[start..start + segment.len()];
+        segment.iter().zip(sorted_locations).for_each(|(&i, &j)| trial_positions[i] = line.positions[j]);
         let (mut delta, mut linear, mut entries) = (0.0, 0.0, 0);
-        for (&i, &j) in segment.iter().zip(stations) {
-            for &(k, flow) in sparse.links.row(i) {
+        for (&i, &j) in segment.iter().zip(sorted_locations) {
+            for &(k, flow) in sparse.edges.row(i) {
                 let share = if ranks[k].wrapping_sub(start) < segment.len() { 0.5 } else { 1.0 };
-                delta += share * flow * ((tried[i] - tried[k]).abs() - (now[i] - now[k]).abs());
+                delta += share
+                    * flow
+                    * ((trial_positions[i] - trial_positions[k]).abs() - (positions[i] - positions[k]).abs());
             }
             if sparse.has_linear(i) {
-                linear += sparse.linear(i, j) - sparse.linear(i, line.stations[ranks[i]]);
+                linear += sparse.linear(i, j) - sparse.linear(i, line.sorted_locations[ranks[i]]);
             }
-            entries += 2 + sparse.links.degree(i);
+            entries += 2 + sparse.edges.degree(i);
         }
         (line.sign * delta + linear, entries)
     }

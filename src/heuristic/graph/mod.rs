@@ -1,127 +1,133 @@
-//! Searches for a problem in which one matrix is a sparse graph. They see the whole graph, and their work grows
-//! with its edges.
+//! Searches for a problem in which one matrix is a sparse graph. They see the whole graph, and their work grows with
+//! its edges. A scheduler shares the work between these methods:
 //!
-//! | method | where |
+//! | method | used where |
 //! |---|---|
 //! | [`alignment`] | the other matrix is a graph too, or its nearest pairs make one that the flows may fit on |
 //! | [`mapping`] | the other matrix has distances of many sizes that are not mostly noise, or is a hierarchy |
-//! | [`annealing`] from their placements, on a [`line`] with blocks | after either |
-//! | [`annealing`] from nothing | the graph is small, or has neither |
+//! | refinement: [`annealing`] from their placements, with block moves on a [`line`](mod@line) | after either |
+//! | [`annealing`] from a random placement | the graph is small, or neither of the first two applies |
 
 mod adjacency;
 mod alignment;
 mod annealing;
 mod bisection;
+mod delta;
 mod domains;
 mod features;
-mod gauge;
-mod growth;
 mod line;
 mod mapping;
+mod percolation;
 mod sparse;
-mod survey;
+mod structure;
 
 use fastrand::Rng;
 
-use super::landscape::{Landscape, Placement};
 use super::local_search::LocalSearch;
-use super::meter::{ENDLESS, Host, Meter};
+use super::meter::{Host, UNLIMITED_WORK, WorkMeter};
+use super::objective::{Landscape, Placement};
 use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn};
 use crate::{Node, Problem};
 use alignment::Aligner;
-use annealing::{Annealer, COLD, LARGEST_FIELD, Menu, WARM};
+use annealing::{COLD_START, LARGEST_TABLE_ORDER, Neighbourhood, SparseAnnealer, WARM_START};
 use line::Line;
 use mapping::Mapper;
-use sparse::Sparse;
-pub(super) use sparse::background;
-use survey::Survey;
+use sparse::SparseProblem;
+pub(super) use sparse::majority_entry;
+use structure::Structure;
 
-/// Of all that is gained over a random placement, polishing a mapping adds a few percent if the distances have a
-/// geometry. Beyond this share they are mostly noise, which the searches for dense data follow better.
-const MOST_BY_POLISHING: f64 = 0.15;
+/// The largest share of the gain over a random placement that may come from refining a mapping. It is a few percent if
+/// the distances have a geometry. Beyond this share they are mostly noise, which the searches for dense data follow
+/// better.
+const MOST_REFINEMENT_SHARE: f64 = 0.15;
 
+/// The methods between which a [`GraphSearch`] shares its work.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Method {
+enum GraphMethod {
     Alignment,
     Mapping,
-    Polishing,
+    Refinement,
     Annealing,
 }
 
+/// A portfolio of searches for a problem with one sparse matrix.
 #[derive(Debug)]
 pub(crate) struct GraphSearch {
-    sparse: Sparse,
+    sparse: SparseProblem,
     rng: Rng,
-    /// Their values are minus their costs.
-    turns: Scheduler<Method>,
+    /// The methods. The scheduler maximises, so their values are their negated costs.
+    scheduler: Scheduler<GraphMethod>,
     best: Placement,
-    /// The least cost that it has found itself.
+    /// The least cost that this search has found itself.
     own_cost: f64,
-    /// That of the other searches' best, when it last took a turn among them. It is in their units.
+    /// The cost of the outer portfolio's best placement at this search's last time slice, in that portfolio's units.
     compared_cost: f64,
     aligner: Option<Aligner>,
     mapper: Option<Mapper>,
-    /// The best of theirs unless it has been polished, and its cost.
-    unpolished: Option<Placement>,
-    unpolished_cost: f64,
-    has_polished: bool,
+    /// The best placement from alignment or mapping, until refinement starts from it.
+    unrefined: Option<Placement>,
+    /// The least cost that alignment or mapping has reached.
+    unrefined_cost: f64,
+    has_refined: bool,
     /// Whether the distances have turned out to be mostly noise.
     is_noisy: bool,
     line: Option<Line>,
-    menu: Option<Menu>,
-    polisher: Annealer,
-    annealer: Annealer,
+    neighbourhood: Option<Neighbourhood>,
+    refiner: SparseAnnealer,
+    annealer: SparseAnnealer,
 }
 
 impl GraphSearch {
-    /// `None` unless one of the matrices is sparse. `start` is a permutation of the node.
+    /// Prepares the methods that suit the problem. `None` unless one of the matrices is sparse. `start` is a
+    /// permutation that the node allows.
     pub(crate) fn new(problem: &Problem, node: &Node, start: &[usize], seed: u64) -> Option<Self> {
-        let Survey { sparse, terrain, graphs } = Survey::of(problem, node)?;
-        let aligner = graphs.map(|[flows, nearness]| Aligner::new(flows, nearness));
-        let mapper = terrain.map(|terrain| Mapper::new(&sparse, terrain));
+        let Structure { sparse, normalizer, graphs } = Structure::of(problem, node)?;
+        let aligner = graphs.map(|[flows, proximity]| Aligner::new(flows, proximity));
+        let mapper = normalizer.map(|normalizer| Mapper::new(&sparse, normalizer));
         let has_starts = aligner.is_some() || mapper.is_some();
-        // Annealing from nothing lags until a run is long enough to find the order in the data. On a small graph it
-        // then wins.
-        let is_small = sparse.n() <= LARGEST_FIELD;
+        // Annealing from a random placement lags until a run is long enough to find the structure in the data. On a
+        // small graph it then wins.
+        let is_small = sparse.n() <= LARGEST_TABLE_ORDER;
         let methods = [
-            aligner.is_some().then_some((Method::Alignment, POSSIBLE)),
-            mapper.is_some().then_some((Method::Mapping, POSSIBLE)),
-            has_starts.then_some((Method::Polishing, POSSIBLE)),
-            (is_small || !has_starts).then_some((Method::Annealing, FAVOURED)),
+            aligner.is_some().then_some((GraphMethod::Alignment, POSSIBLE)),
+            mapper.is_some().then_some((GraphMethod::Mapping, POSSIBLE)),
+            has_starts.then_some((GraphMethod::Refinement, POSSIBLE)),
+            (is_small || !has_starts).then_some((GraphMethod::Annealing, FAVOURED)),
         ];
         let location = sparse.converted(start);
         let cost = sparse.cost(&location);
-        let mut turns = Scheduler::of_rivals(-cost);
-        for (method, promise) in methods.into_iter().flatten() {
-            turns.enter(method, Entry::by_chance(promise, 0.0));
+        let mut scheduler = Scheduler::of_rivals(-cost);
+        for (method, prior) in methods.into_iter().flatten() {
+            scheduler.enter(method, Entry::by_chance(prior, 0.0));
         }
         Some(Self {
             rng: Rng::with_seed(seed),
-            turns,
+            scheduler,
             best: Placement { cost, location },
             own_cost: f64::INFINITY,
             compared_cost: f64::INFINITY,
             aligner,
             mapper,
-            unpolished: None,
-            unpolished_cost: f64::INFINITY,
-            has_polished: false,
+            unrefined: None,
+            unrefined_cost: f64::INFINITY,
+            has_refined: false,
             is_noisy: false,
-            line: terrain.and_then(|terrain| Line::new(&sparse, terrain)),
-            menu: None,
-            polisher: Annealer::new(WARM),
-            annealer: Annealer::new(COLD),
+            line: normalizer.and_then(|normalizer| Line::new(&sparse, normalizer)),
+            neighbourhood: None,
+            refiner: SparseAnnealer::new(WARM_START),
+            annealer: SparseAnnealer::new(COLD_START),
             sparse,
         })
     }
 
-    /// Whether it has more than annealing to offer. On noise an alignment keeps its turns, but promises too little.
+    /// Whether a constructive method, alignment or mapping, is worth running. False once the distances have proved
+    /// noisy: an alignment then keeps its time slices, but promises too little.
     pub(crate) fn has_starts(&self) -> bool {
         !self.is_noisy && (self.aligner.is_some() || self.mapper.is_some())
     }
 
-    /// Takes a permutation from outside, if it is the best so far.
-    fn compare_with(&mut self, permutation: &[usize]) {
+    /// Adopts a permutation from outside, if it is the best so far.
+    fn adopt_permutation(&mut self, permutation: &[usize]) {
         let location = self.sparse.converted(permutation);
         let cost = self.sparse.cost(&location);
         if cost < self.best.cost {
@@ -129,14 +135,15 @@ impl GraphSearch {
         }
     }
 
-    /// Works until the host stops it, or until it has done at least `patience` since its last marked gain, and twice
-    /// as much as before that. With a finite patience it also ends once it [has no starts](Self::has_starts).
+    /// Works until the host stops it, or until the work since the last significant gain is at least `patience`, and
+    /// twice the work before that gain. With a finite patience it also ends once no [constructive
+    /// method](Self::has_starts) is left.
     pub(crate) fn run(&mut self, patience: f64, host: &mut dyn Host) {
-        /// A gain is marked if it is this share of the cost.
-        const MARKED: f64 = 1e-2;
-        let mut meter = Meter::new(ENDLESS, host);
-        let (mut gained_at, mut marked_cost) = (0.0, f64::INFINITY);
-        while meter.spend(0.0) && ENDLESS - meter.left < gained_at + patience.max(2.0 * gained_at) {
+        /// The share of the cost from which a gain is significant.
+        const SIGNIFICANT_GAIN: f64 = 1e-2;
+        let mut meter = WorkMeter::new(UNLIMITED_WORK, host);
+        let (mut gained_at, mut cost_at_gain) = (0.0, f64::INFINITY);
+        while meter.spend(0.0) && UNLIMITED_WORK - meter.left < gained_at + patience.max(2.0 * gained_at) {
             if patience.is_finite() && !self.has_starts() {
                 return;
             }
@@ -145,25 +152,26 @@ impl GraphSearch {
             }
             let Some(permutation) = self.advance(&mut meter) else { continue };
             meter.host.offer(&permutation);
-            if self.own_cost + MARKED * self.own_cost.abs() < marked_cost {
-                (gained_at, marked_cost) = (ENDLESS - meter.left, self.own_cost);
+            if self.own_cost + SIGNIFICANT_GAIN * self.own_cost.abs() < cost_at_gain {
+                (gained_at, cost_at_gain) = (UNLIMITED_WORK - meter.left, self.own_cost);
             }
         }
     }
 
-    /// Returns a permutation if it is the best that this search has found itself.
-    fn advance(&mut self, meter: &mut Meter<'_>) -> Option<Vec<usize>> {
-        let slot = self.turns.next(f64::INFINITY)?;
-        let method = *self.turns.contender(slot);
+    /// Runs one method for one time slice. Returns a permutation if it is the best that this search has found itself.
+    fn advance(&mut self, meter: &mut WorkMeter<'_>) -> Option<Vec<usize>> {
+        let slot = self.scheduler.next(f64::INFINITY)?;
+        let method = *self.scheduler.contender(slot);
         let (found, work) = meter.measure(|meter| self.run_method(method, meter));
         let value = found.as_ref().map(|found| -found.cost);
-        self.turns.end(slot, Turn { work, value, next_work: Some(0.0) });
+        self.scheduler.end(slot, Turn { work, value, next_work: Some(0.0) });
         let found = found?;
-        if matches!(method, Method::Alignment | Method::Mapping) && found.cost < self.unpolished_cost {
-            (self.unpolished_cost, self.unpolished) = (found.cost, Some(found.clone()));
+        if matches!(method, GraphMethod::Alignment | GraphMethod::Mapping) && found.cost < self.unrefined_cost
+        {
+            (self.unrefined_cost, self.unrefined) = (found.cost, Some(found.clone()));
         }
-        if method == Method::Polishing && !std::mem::replace(&mut self.has_polished, true) {
-            self.judge_mapping(&found);
+        if method == GraphMethod::Refinement && !std::mem::replace(&mut self.has_refined, true) {
+            self.drop_mapping_if_noisy(&found);
         }
         (found.cost < self.own_cost).then_some(())?;
         self.own_cost = found.cost;
@@ -174,37 +182,44 @@ impl GraphSearch {
         Some(permutation)
     }
 
-    /// Drops the mapping if it has left too much to the first polishing, which gave this placement.
-    fn judge_mapping(&mut self, polished: &Placement) {
-        let (Some(mapped), Some(menu)) = (self.mapper.as_ref().and_then(Mapper::cost), &self.menu) else {
+    /// Drops mapping if the first refinement, which gave this placement, has gained too much on it.
+    fn drop_mapping_if_noisy(&mut self, refined: &Placement) {
+        let (Some(mapped), Some(neighbourhood)) =
+            (self.mapper.as_ref().and_then(Mapper::cost), &self.neighbourhood)
+        else {
             return;
         };
-        let random = menu.shuffled(&self.sparse, polished, &mut self.rng);
-        if mapped - polished.cost > MOST_BY_POLISHING * (random.cost - polished.cost) {
+        let random = neighbourhood.shuffled(&self.sparse, refined, &mut self.rng);
+        if mapped - refined.cost > MOST_REFINEMENT_SHARE * (random.cost - refined.cost) {
             (self.mapper, self.is_noisy) = (None, true);
-            self.turns.retain(|&method| method != Method::Mapping);
+            self.scheduler.retain(|&method| method != GraphMethod::Mapping);
         }
     }
 
-    fn run_method(&mut self, method: Method, meter: &mut Meter<'_>) -> Option<Placement> {
-        let Self { sparse, rng, best, menu, polisher, annealer, .. } = self;
-        if matches!(method, Method::Polishing | Method::Annealing) && menu.is_none() {
-            *menu = Menu::new(sparse, meter);
+    fn run_method(&mut self, method: GraphMethod, meter: &mut WorkMeter<'_>) -> Option<Placement> {
+        let Self { sparse, rng, best, neighbourhood, refiner, annealer, .. } = self;
+        if matches!(method, GraphMethod::Refinement | GraphMethod::Annealing) && neighbourhood.is_none() {
+            *neighbourhood = Neighbourhood::new(sparse, meter);
         }
-        match (method, menu.as_ref()) {
-            (Method::Alignment, _) => self.aligner.as_mut()?.take_turn(sparse, best, rng, meter),
-            (Method::Mapping, _) => self.mapper.as_mut()?.take_turn(sparse, best, rng, meter),
-            (Method::Polishing, Some(menu)) => {
-                if polisher.is_between_runs() {
-                    polisher.warm(sparse, menu, &self.unpolished.take().unwrap_or_else(|| best.clone()), rng);
+        match (method, neighbourhood.as_ref()) {
+            (GraphMethod::Alignment, _) => self.aligner.as_mut()?.run_slice(sparse, best, rng, meter),
+            (GraphMethod::Mapping, _) => self.mapper.as_mut()?.run_slice(sparse, best, rng, meter),
+            (GraphMethod::Refinement, Some(neighbourhood)) => {
+                if refiner.is_between_runs() {
+                    refiner.begin_from(
+                        sparse,
+                        neighbourhood,
+                        &self.unrefined.take().unwrap_or_else(|| best.clone()),
+                        rng,
+                    );
                 }
-                Some(polisher.cool(sparse, menu, self.line.as_ref(), rng, meter))
+                Some(refiner.cool(sparse, neighbourhood, self.line.as_ref(), rng, meter))
             }
-            (Method::Annealing, Some(menu)) => {
+            (GraphMethod::Annealing, Some(neighbourhood)) => {
                 if annealer.is_between_runs() {
-                    annealer.melt(sparse, menu, best, rng);
+                    annealer.begin_from_random(sparse, neighbourhood, best, rng);
                 }
-                Some(annealer.cool(sparse, menu, None, rng, meter))
+                Some(annealer.cool(sparse, neighbourhood, None, rng, meter))
             }
             (_, None) => None,
         }
@@ -212,17 +227,17 @@ impl GraphSearch {
 }
 
 impl LocalSearch for GraphSearch {
-    fn take_turn(
+    fn run_slice(
         &mut self,
-        landscape: &Landscape,
+        objective: &Landscape,
         best: &Placement,
         _: &mut Rng,
-        meter: &mut Meter<'_>,
+        meter: &mut WorkMeter<'_>,
     ) -> Option<Placement> {
         if std::mem::replace(&mut self.compared_cost, best.cost) != best.cost {
-            self.compare_with(&landscape.export(&best.location));
+            self.adopt_permutation(&objective.export(&best.location));
         }
-        self.advance(meter).map(|found| landscape.import(&found))
+        self.advance(meter).map(|found| objective.import(&found))
     }
 }
 
@@ -230,7 +245,7 @@ impl LocalSearch for GraphSearch {
 mod tests {
     use super::*;
     use crate::distances::Topology;
-    use crate::heuristic::tests::Idle;
+    use crate::heuristic::tests::IdleHost;
     use crate::{Dense, Matrix, OwnedMatrix};
 
     const SIDE: usize = 16;
@@ -244,8 +259,8 @@ mod tests {
     fn keeps_its_mapping(problem: &Problem) -> bool {
         let mut search = GraphSearch::new(problem, &Node::root(), &Vec::from_iter(0..N), 1).unwrap();
         assert!(search.mapper.is_some());
-        while !search.has_polished {
-            search.advance(&mut Meter::new(1e15, &mut Idle));
+        while !search.has_refined {
+            search.advance(&mut WorkMeter::new(1e15, &mut IdleHost));
         }
         assert_eq!(search.has_starts(), search.mapper.is_some());
         search.has_starts()

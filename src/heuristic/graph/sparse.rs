@@ -1,49 +1,58 @@
-//! A problem with one sparse matrix, on which an exchange costs only its two facilities' non-zeros.
+//! A problem with one sparse matrix, on which delta evaluation reads only the non-zeros of the two facilities.
 //!
-//! It shares the problem's matrices, and copies at most one, where the distances are not symmetric.
+//! ```text
+//! Δ(i,k) = Σ_l (A[i,l] − A[k,l])·(B[p(k),p(l)] − B[p(i),p(l)])  +  the same sum for Aᵗ and Bᵗ,  over l ≠ i, k
+//!          + (A[i,k] − A[k,i])·(B[p(k),p(i)] − B[p(i),p(k)])  +  the change in the linear costs
+//! ```
+//!
+//! The sparse form shares the problem's matrices, and copies at most one, where the distances are not symmetric.
 
 use super::adjacency::Adjacency;
 use crate::problem::{Factor, Frame, Slot, Square, inverse};
 use crate::{Node, Problem};
 
-/// A matrix is sparse if no more than this share of the entries in use differ from the commonest.
+/// A matrix is sparse if at most this share of the entries in use differ from the majority entry.
 const LARGEST_DENSITY: f64 = 0.15;
-/// The commonest entry is sought in about so many rows.
+/// The approximate number of rows in which the majority entry is sought.
 const SAMPLED_ROWS: usize = 64;
 
-/// Flows, and the distances that they pay: the problem's own unless there is a copy.
+/// One sum of flows times distances in the cost.
 #[derive(Debug)]
 struct Term {
     flows: Adjacency,
+    /// The term's own distances, or `None` for the problem's.
     distances: Option<Square>,
 }
 
-/// The sparse matrix gives the facilities here. A *placement* has the location of each, fixed ones too. Costs
-/// are in working units, and less a constant.
+/// A problem whose sparse matrix plays the part of the flows, and so gives the facilities.
+///
+/// A *placement* has the location of each facility, fixed ones too. Costs are in working units, and less a constant.
 #[derive(Debug)]
-pub(super) struct Sparse {
+pub(super) struct SparseProblem {
     problem: Problem,
+    /// The matrix of the problem that is sparse.
     pub(super) side: Factor,
-    /// Twice the cost: without symmetry, the flows and the distances, and then their transposes.
+    /// The terms, whose sum is twice the quadratic cost. Without symmetry on either side there are two: the flows with
+    /// the distances, and their transposes.
     terms: Vec<Term>,
-    /// The flows in both directions together.
-    pub(super) links: Adjacency,
+    /// The undirected graph of the flows, A + Aᵗ.
+    pub(super) edges: Adjacency,
     pub(super) is_fixed: Vec<bool>,
     pub(super) free_locations: Vec<usize>,
     /// For each facility, the locations that it must avoid, ascending.
     forbidden: Vec<Vec<usize>>,
-    /// Whether a facility pays anything, or is forbidden, by its location alone.
+    /// For each facility, whether it has a linear cost or a forbidden location.
     has_linear: Vec<bool>,
 }
 
-/// The entries off the diagonal in about so many rows, evenly spaced.
+/// The off-diagonal entries of about `row_count` evenly spaced rows.
 pub(super) fn sampled_entries(matrix: &Square, row_count: usize) -> impl Iterator<Item = &f64> {
     let rows = matrix.rows().enumerate().step_by(matrix.order().div_ceil(row_count));
     rows.flat_map(|(i, row)| row[..i].iter().chain(&row[i + 1..]))
 }
 
-/// The commonest entry off the diagonal, if it is most of them, by Boyer and Moore's vote.
-pub(in crate::heuristic) fn background(matrix: &Square) -> f64 {
+/// The commonest off-diagonal entry, provided that it has a majority, by Boyer and Moore's vote on a sample of rows.
+pub(in crate::heuristic) fn majority_entry(matrix: &Square) -> f64 {
     let vote = |(candidate, lead): (f64, usize), &x: &f64| match lead {
         0 => (x, 1),
         _ => (candidate, if x == candidate { lead + 1 } else { lead - 1 }),
@@ -51,11 +60,11 @@ pub(in crate::heuristic) fn background(matrix: &Square) -> f64 {
     sampled_entries(matrix, SAMPLED_ROWS).fold((0.0, 0), vote).0
 }
 
-/// A matrix less its background, which costs every permutation the same. `None` unless that is sparse, and
-/// not empty.
-pub(super) fn foreground(matrix: &Square) -> Option<Adjacency> {
+/// The graph of a matrix less its majority entry, which costs every permutation the same. `None` unless that graph is
+/// sparse and not empty.
+pub(super) fn sparse_part(matrix: &Square) -> Option<Adjacency> {
     let n = matrix.order();
-    let level = background(matrix);
+    let level = majority_entry(matrix);
     let most = |rows: usize| (LARGEST_DENSITY * (n * rows) as f64) as usize;
     let graph = Adjacency::of_matrix(matrix, most(n), |x| (x != level).then_some(x - level))?;
     let mut is_used: Vec<bool> = (0..n).map(|i| graph.degree(i) > 0).collect();
@@ -64,20 +73,21 @@ pub(super) fn foreground(matrix: &Square) -> Option<Adjacency> {
     (1..=most(in_use)).contains(&graph.entry_count()).then_some(graph)
 }
 
-impl Sparse {
-    /// `flows` is the [`foreground`] of this side of the working data, and `frame` is that of the node.
+impl SparseProblem {
+    /// Builds the sparse form of a node. `flows` is the [`sparse_part`] of this side of the working data, and `frame`
+    /// is the node's.
     pub(super) fn new(problem: &Problem, node: &Node, frame: &Frame, side: Factor, flows: Adjacency) -> Self {
         let n = problem.n();
         let data = problem.working();
         let symmetric = problem.outline().symmetric;
         let distances = data.factor(side.other());
-        let links = flows.both_ways();
+        let edges = flows.plus_transpose();
         let terms = match (side.pick(symmetric.a, symmetric.b), side.pick(symmetric.b, symmetric.a)) {
-            (_, true) => vec![Term { flows: links.clone(), distances: None }],
+            (_, true) => vec![Term { flows: edges.clone(), distances: None }],
             (true, false) => {
                 let mut mean = distances.clone();
                 mean.keep_symmetric_part();
-                vec![Term { flows: links.clone(), distances: Some(mean) }]
+                vec![Term { flows: edges.clone(), distances: Some(mean) }]
             }
             (false, false) => {
                 let transposed = Term { flows: flows.transposed(), distances: Some(distances.transposed()) };
@@ -100,7 +110,7 @@ impl Sparse {
             problem: problem.clone(),
             side,
             terms,
-            links,
+            edges,
             is_fixed: slots.iter().map(|slot| matches!(slot, Slot::Fixed(_))).collect(),
             free_locations: side.pick(&frame.cols, &frame.rows).clone(),
             forbidden,
@@ -109,10 +119,10 @@ impl Sparse {
     }
 
     pub(super) fn n(&self) -> usize {
-        self.links.n()
+        self.edges.n()
     }
 
-    /// From a permutation of the problem to a placement, and back.
+    /// Converts a permutation of the problem to a placement, or a placement to a permutation.
     pub(super) fn converted(&self, permutation: &[usize]) -> Vec<usize> {
         if self.side == Factor::A { permutation.to_vec() } else { inverse(permutation) }
     }
@@ -124,7 +134,8 @@ impl Sparse {
         self.terms.iter().map(move |term| (&term.flows, term.distances.as_ref().unwrap_or(shared)))
     }
 
-    /// Those that the [`links`](Self::links) pay. With no symmetry on either side, that is only roughly so.
+    /// The distances by which the [`edges`](Self::edges) are multiplied. With no symmetry on either side, that only
+    /// approximates the cost.
     #[inline(always)]
     pub(super) fn distances(&self) -> &Square {
         self.terms[0].distances.as_ref().unwrap_or(self.problem.working().factor(self.side.other()))
@@ -135,7 +146,7 @@ impl Sparse {
         self.has_linear[i]
     }
 
-    /// What a facility pays at a location whatever the others do. +∞ if it must not be there.
+    /// The linear cost of facility i at location j, with the diagonals' product. +∞ if the pair is forbidden.
     #[inline(always)]
     pub(super) fn linear(&self, i: usize, j: usize) -> f64 {
         if !self.has_linear[i] {
@@ -149,18 +160,18 @@ impl Sparse {
         data.a[(pair.0, pair.0)] * data.b[(pair.1, pair.1)] + data.c.as_ref().map_or(0.0, |c| c[pair])
     }
 
-    /// Whether a facility can move, and it matters where it is.
+    /// Whether a facility is free to move, and its location affects the cost.
     pub(super) fn is_active(&self, i: usize) -> bool {
         !self.is_fixed[i] && (self.has_linear[i] || self.terms.iter().any(|term| term.flows.degree(i) > 0))
     }
 
     pub(super) fn cost(&self, p: &[usize]) -> f64 {
-        (0..self.n()).map(|i| self.share(p, i, |_| true)).sum()
+        (0..self.n()).map(|i| self.cost_share(p, i, |_| true)).sum()
     }
 
-    /// What a facility adds to the cost of a set that it belongs to: all of its flows with those outside, and
-    /// half of those within.
-    pub(super) fn share(&self, p: &[usize], i: usize, is_inside: impl Fn(usize) -> bool) -> f64 {
+    /// A facility's share of the cost of a set that contains it: its linear cost, all of its flows with facilities
+    /// outside the set, and half of those within.
+    pub(super) fn cost_share(&self, p: &[usize], i: usize, is_inside: impl Fn(usize) -> bool) -> f64 {
         let paid = self.terms().map(|(flows, distances)| {
             let from_here = distances.row(p[i]);
             let paid =
@@ -170,20 +181,20 @@ impl Sparse {
         paid.sum::<f64>() + self.linear(i, p[i])
     }
 
-    /// What exchanging two facilities adds to the cost.
+    /// The change in cost from exchanging facilities i and k.
     #[inline(always)]
     pub(super) fn delta(&self, p: &[usize], i: usize, k: usize) -> f64 {
         let (here, there) = (p[i], p[k]);
         let mut delta = 0.0;
         for (flows, distances) in self.terms() {
             let (from_here, from_there) = (distances.row(here), distances.row(there));
-            // The flow between the two only turns around. Each term has half of that change.
-            let turn = 0.5 * (from_there[here] - from_here[there]);
+            // The flow between i and k only reverses its direction. Each of its two entries takes half of that change.
+            let reversal = 0.5 * (from_there[here] - from_here[there]);
             for &(l, flow) in flows.row(i) {
-                delta += flow * if l == k { turn } else { from_there[p[l]] - from_here[p[l]] };
+                delta += flow * if l == k { reversal } else { from_there[p[l]] - from_here[p[l]] };
             }
             for &(l, flow) in flows.row(k) {
-                delta -= flow * if l == i { turn } else { from_there[p[l]] - from_here[p[l]] };
+                delta -= flow * if l == i { reversal } else { from_there[p[l]] - from_here[p[l]] };
             }
         }
         delta + (self.linear(i, there) + self.linear(k, here))
@@ -191,7 +202,7 @@ impl Sparse {
     }
 
     /// Moves each facility that is at a forbidden location by its cheapest exchange, if there is one.
-    pub(super) fn mend(&self, p: &mut [usize], among: &[usize]) {
+    pub(super) fn repair(&self, p: &mut [usize], among: &[usize]) {
         for &i in among.iter().filter(|&&i| !self.forbidden[i].is_empty()) {
             if self.linear(i, p[i]).is_finite() {
                 continue;
@@ -199,10 +210,10 @@ impl Sparse {
             let mut cheapest = (f64::INFINITY, i);
             for &k in among {
                 p.swap(i, k);
-                let after = self.share(p, i, |_| false) + self.share(p, k, |_| false);
+                let after = self.cost_share(p, i, |_| false) + self.cost_share(p, k, |_| false);
                 p.swap(i, k);
-                let rise = after - self.share(p, k, |_| false).min(f64::MAX);
-                cheapest = if rise < cheapest.0 { (rise, k) } else { cheapest };
+                let increase = after - self.cost_share(p, k, |_| false).min(f64::MAX);
+                cheapest = if increase < cheapest.0 { (increase, k) } else { cheapest };
             }
             p.swap(i, cheapest.1);
         }

@@ -1,4 +1,9 @@
-//! H(P) = A·P·Bᵗ + Aᵗ·P·B for the Frank–Wolfe method, as one or two products X·P·Y.
+//! The Hessian of the cost, applied to a matrix, for the Frank–Wolfe method.
+//!
+//! ```text
+//! H(P) = A·P·Bᵗ + Aᵗ·P·B = Σ X·P·Y          two products, or one with symmetry
+//! H(Q') − H(Q) = Σ Σ_k X[·,k]·(Y[q'(k),·] − Y[q(k),·])          over the k in which two permutations differ
+//! ```
 
 use crate::Result;
 use crate::backends::simd::{exponent, max_abs};
@@ -8,19 +13,19 @@ use crate::problem::Square;
 /// Integers up to this are exact in `f32`.
 const EXACT_IN_F32: f64 = (1 << 24) as f64;
 
-/// Xᵗ and Y of each product.
-pub(super) struct Factors {
+/// The factors Xᵗ and Y of each product X·P·Y in H(P).
+pub(super) struct HessianFactors {
     pairs: Vec<(Square, Square)>,
     is_exact_in_f32: bool,
 }
 
-/// Keeps H of a permutation up to date.
-pub(super) trait Products: Send {
-    /// Adds H(`new`) − H(`old`), where `old` may be empty. Only the rows that differ take part.
+/// Updates H(Q) as the permutation Q changes, in either precision.
+pub(super) trait Hessian: Send {
+    /// Adds H(`new`) − H(`old`) to `sum`, where `old` may be empty. Only the rows that differ take part.
     fn add_change(&mut self, old: &[usize], new: &[usize], sum: &mut Square) -> Result<()>;
 }
 
-impl Factors {
+impl HessianFactors {
     pub(super) fn new(a: Square, mut b: Square, is_symmetric: bool, is_integral: bool) -> Self {
         // Averaging makes halves, a symmetric B is doubled, and its rows are subtracted.
         let largest_sum = 8.0 * max_abs(a.entries()) * max_abs(b.entries()) * a.order() as f64;
@@ -33,7 +38,7 @@ impl Factors {
         Self { pairs, is_exact_in_f32: is_integral && largest_sum <= EXACT_IN_F32 }
     }
 
-    /// H of the matrix with all entries 1/n.
+    /// H(P) at the barycentre, whose entries are all 1/n.
     pub(super) fn at_centre(&self, n: usize) -> Square {
         let mut h = Square::zeros(n);
         for (x_transposed, y) in &self.pairs {
@@ -46,6 +51,7 @@ impl Factors {
         h
     }
 
+    /// H(P) for any matrix P.
     pub(super) fn at(&self, p: &Square, engine: &mut Engine) -> Result<Square> {
         let [mut h, mut half, mut product] = [(); 3].map(|()| Square::zeros(p.order()));
         for (x_transposed, y) in &self.pairs {
@@ -56,20 +62,21 @@ impl Factors {
         Ok(h)
     }
 
-    /// In `f32` where that is asked for, or changes nothing.
-    pub(super) fn into_products(self, engine: &Engine) -> Box<dyn Products> {
+    /// Prepares the updates of H: in `f32` if the engine asks for it or if it is exact, and else in `f64`.
+    pub(super) fn into_hessian(self, engine: &Engine) -> Box<dyn Hessian> {
         let narrow = engine.typed::<f32>().filter(|_| self.is_exact_in_f32 || engine.scalar() == f32::NAME);
         match (narrow, engine.typed::<f64>()) {
-            (Some(engine), _) => Box::new(Typed::new(self, engine)),
+            (Some(engine), _) => Box::new(TypedHessian::new(self, engine)),
             (None, engine) => {
-                Box::new(Typed::new(self, engine.expect("an engine has one of the two precisions")))
+                Box::new(TypedHessian::new(self, engine.expect("an engine has one of the two precisions")))
             }
         }
     }
 }
 
-struct Typed<T> {
-    /// Scaled to about 1, by powers of two that `unit` undoes.
+/// A [`Hessian`] that multiplies in the precision `T`.
+struct TypedHessian<T> {
+    /// The factors Xᵗ and Y, scaled to about 1 by powers of two that `unit` undoes.
     pairs: Vec<[Vec<T>; 2]>,
     unit: f64,
     engine: TypedEngine<T>,
@@ -78,9 +85,9 @@ struct Typed<T> {
     product: Vec<T>,
 }
 
-impl<T: Scalar> Typed<T> {
-    fn new(Factors { pairs, .. }: Factors, engine: TypedEngine<T>) -> Self {
-        /// Smaller entries have products too small to matter.
+impl<T: Scalar> TypedHessian<T> {
+    fn new(HessianFactors { pairs, .. }: HessianFactors, engine: TypedEngine<T>) -> Self {
+        /// The least exponent of a scale. Smaller entries have products too small to matter.
         const LEAST_EXPONENT: i32 = -500;
         let unit_of = |m: &Square| 2f64.powi(exponent(max_abs(m.entries())).max(LEAST_EXPONENT));
         let (x_unit, y_unit) = (unit_of(&pairs[0].0), unit_of(&pairs[0].1));
@@ -98,7 +105,7 @@ impl<T: Scalar> Typed<T> {
     }
 }
 
-impl<T: Scalar> Products for Typed<T> {
+impl<T: Scalar> Hessian for TypedHessian<T> {
     fn add_change(&mut self, old: &[usize], new: &[usize], sum: &mut Square) -> Result<()> {
         let n = new.len();
         let changed: Vec<usize> = (0..n).filter(|&k| old.get(k) != Some(&new[k])).collect();

@@ -1,31 +1,43 @@
-//! A start for matching two weighted graphs that both have noise.
+//! A start for Frank–Wolfe from vertex similarity, for matching two weighted graphs that both have noise.
 //!
-//! A few heavy edges rule the cost, and noise changes those most. Square roots of the weights give the many light ones
-//! a say. Each vertex begins near those whose sorted weights are like its own, and Frank–Wolfe goes on from there.
+//! A few heavy edges dominate the cost, and noise changes those most. Square roots of the weights give the many light
+//! edges more influence. Each vertex starts near the vertices whose sorted weights resemble its own.
+//!
+//! ```text
+//! A', B'  = the signed square roots of A and B less their majority entries, scaled to norm 1
+//! D[i,j]  = ‖sort(row i of A' + A'ᵗ) − sort(row j of −B' − B'ᵗ)‖²
+//! P[i,j]  = exp((min_l D[i,l] − D[i,j])/h) + floor,  where the bandwidth h is a quantile of D
+//! ```
+//!
+//! Sinkhorn's scaling then makes P doubly stochastic.
 
-use super::graph::background;
+use super::graph::majority_entry;
 use crate::backends::Engine;
 use crate::backends::simd::dot;
 use crate::problem::{Factor, Frame, Square, norm};
 use crate::{Node, Problem, Result};
 
-/// Vertices count as alike up to this quantile of all their differences.
-const ALIKE: f64 = 0.1;
-/// The rounds that make the start doubly stochastic, and the least entry before them.
-const SCALINGS: usize = 20;
+/// The quantile of the differences between vertices that serves as the bandwidth, within which they count as similar.
+const BANDWIDTH_QUANTILE: f64 = 0.1;
+/// The rounds of Sinkhorn's scaling that make the start doubly stochastic.
+const SINKHORN_ROUNDS: usize = 20;
+/// The least entry of the start before its scaling, and the least bandwidth.
 const FLOOR: f64 = 1e-12;
 
+/// The kind of graphs that a matching problem has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Graphs {
+pub(super) enum GraphKind {
     Weighted,
-    /// Their likeness says no more than the degrees.
+    /// Without weights, the similarity of two vertices says no more than their degrees.
     Unweighted,
 }
 
-/// What the problem seems to match: `None` unless the entries of A are spread as those of −B are. The order is at least 2.
-pub(super) fn matched_graphs(problem: &Problem) -> Option<Graphs> {
-    /// So many quantiles are compared, and must have this correlation.
+/// The kind of graphs that the problem seems to match: `None` unless the entries of A are distributed as those of −B
+/// are. The order must be at least 2.
+pub(super) fn matched_graphs(problem: &Problem) -> Option<GraphKind> {
+    /// The number of quantiles that are compared.
     const SAMPLES: usize = 1000;
+    /// The correlation that the two matrices' quantiles must exceed.
     const LEAST_CORRELATION: f64 = 0.95;
     let (n, mut rng) = (problem.n(), fastrand::Rng::with_seed(0));
     let [a, b] = [(Factor::A, 1.0), (Factor::B, -1.0)].map(|(factor, sign)| {
@@ -36,11 +48,11 @@ pub(super) fn matched_graphs(problem: &Problem) -> Option<Graphs> {
         };
         let mut sample: Vec<f64> = (0..SAMPLES).map(draw).collect();
         sample.sort_unstable_by(f64::total_cmp);
-        // Roots, so that the largest few do not decide.
+        // Square roots keep the largest few entries from deciding.
         let median = sample[SAMPLES / 2];
         sample.into_iter().map(|x| signed_root(x - median)).collect::<Vec<_>>()
     });
-    let graphs = if a.chunk_by(f64::eq).count() > 2 { Graphs::Weighted } else { Graphs::Unweighted };
+    let graphs = if a.chunk_by(f64::eq).count() > 2 { GraphKind::Weighted } else { GraphKind::Unweighted };
     (dot(&a, &b) > LEAST_CORRELATION * norm(&a) * norm(&b)).then_some(graphs)
 }
 
@@ -48,9 +60,13 @@ fn signed_root(x: f64) -> f64 {
     x.abs().sqrt().copysign(x)
 }
 
-/// The problem with the roots of its weights and without C, and a start for its node.
-pub(super) fn tempered(problem: &Problem, node: &Node, engine: &mut Engine) -> Result<(Problem, Square)> {
-    let [a, b] = Factor::BOTH.map(|factor| roots(problem.working().factor(factor)));
+/// Returns the problem with the square roots of its weights and without C, and a doubly stochastic start for its node.
+pub(super) fn square_root_problem(
+    problem: &Problem,
+    node: &Node,
+    engine: &mut Engine,
+) -> Result<(Problem, Square)> {
+    let [a, b] = Factor::BOTH.map(|factor| signed_roots(problem.working().factor(factor)));
     let frame = Frame::of(problem.n(), node)?;
     let n = frame.order();
     // Equal graphs give opposite rows in a problem that is minimised.
@@ -70,13 +86,15 @@ pub(super) fn tempered(problem: &Problem, node: &Node, engine: &mut Engine) -> R
     }
 
     let mut differences = start.entries().to_vec();
-    let reach =
-        differences.select_nth_unstable_by((ALIKE * (n * n) as f64) as usize, f64::total_cmp).1.max(FLOOR);
+    let bandwidth = differences
+        .select_nth_unstable_by((BANDWIDTH_QUANTILE * (n * n) as f64) as usize, f64::total_cmp)
+        .1
+        .max(FLOOR);
     for row in start.rows_mut() {
         let least = row.iter().copied().fold(f64::INFINITY, f64::min);
-        row.iter_mut().for_each(|x| *x = ((least - *x) / reach).exp() + FLOOR);
+        row.iter_mut().for_each(|x| *x = ((least - *x) / bandwidth).exp() + FLOOR);
     }
-    for _ in 0..SCALINGS {
+    for _ in 0..SINKHORN_ROUNDS {
         let sums = start.column_sums();
         for row in start.rows_mut() {
             row.iter_mut().zip(&sums).for_each(|(x, sum)| *x /= sum);
@@ -87,13 +105,14 @@ pub(super) fn tempered(problem: &Problem, node: &Node, engine: &mut Engine) -> R
     Ok((Problem::new(&a.view(), &b.view())?, start))
 }
 
-/// The roots of what the entries have beyond their background, with their signs and the norm 1.
-fn roots(matrix: &Square) -> Square {
-    let (n, level) = (matrix.order(), background(matrix));
-    let mut roots = Square::from_fn(n, |i, k| if i == k { 0.0 } else { signed_root(matrix[(i, k)] - level) });
-    let norm = roots.norm().max(f64::MIN_POSITIVE);
-    roots.entries_mut().iter_mut().for_each(|x| *x /= norm);
-    roots
+/// The signed square roots of the entries less the majority entry, with a zero diagonal, scaled to norm 1.
+fn signed_roots(matrix: &Square) -> Square {
+    let (n, level) = (matrix.order(), majority_entry(matrix));
+    let mut signed_roots =
+        Square::from_fn(n, |i, k| if i == k { 0.0 } else { signed_root(matrix[(i, k)] - level) });
+    let norm = signed_roots.norm().max(f64::MIN_POSITIVE);
+    signed_roots.entries_mut().iter_mut().for_each(|x| *x /= norm);
+    signed_roots
 }
 
 #[cfg(test)]
@@ -108,7 +127,7 @@ mod tests {
             Dense::from_entries(60, 60, |_, _| if rng.u8(..4) == 0 { sign * rng.i32(1..=most) } else { 0 })
         };
         for (most, sign, expected) in
-            [(100, -1, Some(Graphs::Weighted)), (100, 1, None), (1, -1, Some(Graphs::Unweighted))]
+            [(100, -1, Some(GraphKind::Weighted)), (100, 1, None), (1, -1, Some(GraphKind::Unweighted))]
         {
             let problem = Problem::new(&graph(most, 1), &graph(most, sign)).unwrap();
             assert_eq!(matched_graphs(&problem), expected, "up to {most}, with the sign {sign}");

@@ -1,54 +1,69 @@
-//! Two ways to know what exchanges add to the cost.
+//! Delta evaluation of exchanges on sparse flows: from the non-zeros each time, or from a table.
+//!
+//! The table F holds what each facility would pay at each location if the others stayed. With zero diagonals in A and
+//! B:
+//!
+//! ```text
+//! F      = A·P·Bᵗ + Aᵗ·P·B + C
+//! Δ(i,k) = F[i,p(k)] − F[i,p(i)] + F[k,p(i)] − F[k,p(k)] + (A + Aᵗ)[i,k]·(B + Bᵗ)[p(i),p(k)]
+//! before exchanging i and k:  F[l,·] ← F[l,·] + (A[i,l] − A[k,l])·(B[p(k),·] − B[p(i),·]),  and so for Aᵗ and Bᵗ
+//! ```
 
-use super::sparse::Sparse;
+use super::sparse::SparseProblem;
 use crate::problem::Square;
 
-pub(super) trait Gauge {
+/// Delta evaluation in the exchange neighbourhood.
+pub(super) trait DeltaEvaluator {
+    /// The change in cost from exchanging facilities i and k in the placement `p`.
     fn delta(&self, p: &[usize], i: usize, k: usize) -> f64;
-    /// Before `p` changes.
+    /// Updates the evaluator for the exchange of i and k. Call it before `p` changes.
     fn exchange(&mut self, p: &[usize], i: usize, k: usize);
 }
 
-/// Sums over the non-zeros each time.
-impl Gauge for &Sparse {
+/// Delta evaluation without state, which sums over the non-zeros each time.
+impl DeltaEvaluator for &SparseProblem {
     #[inline(always)]
     fn delta(&self, p: &[usize], i: usize, k: usize) -> f64 {
-        Sparse::delta(self, p, i, k)
+        SparseProblem::delta(self, p, i, k)
     }
 
     #[inline(always)]
     fn exchange(&mut self, _: &[usize], _: usize, _: usize) {}
 }
 
-/// Keeps what each facility would pay at each location. An exchange is then judged in O(1), and made in n
-/// for each non-zero, which pays where few are made and the table stays in cache.
-pub(super) struct Field<'a> {
-    sparse: &'a Sparse,
+/// A table of what each facility would pay at each location.
+///
+/// An exchange is evaluated in O(1), and made in O(n) for each non-zero of its facilities. That pays where few are
+/// accepted and the table stays in cache.
+pub(super) struct CostTable<'a> {
+    sparse: &'a SparseProblem,
     costs: Square,
     /// The distances of each term, with a zero diagonal.
-    apart: Vec<Square>,
-    /// A + Aᵗ and B + Bᵗ.
+    term_distances: Vec<Square>,
+    /// A + Aᵗ.
     flows: Square,
+    /// B + Bᵗ.
     distances: Square,
     change: Vec<f64>,
 }
 
-impl<'a> Field<'a> {
+impl<'a> CostTable<'a> {
     #[inline(always)]
-    pub(super) fn new(sparse: &'a Sparse, p: &[usize]) -> Self {
+    pub(super) fn new(sparse: &'a SparseProblem, p: &[usize]) -> Self {
         let n = p.len();
         let without_diagonal = |m: &Square| Square::from_fn(n, |j, l| if j == l { 0.0 } else { m[(j, l)] });
-        let apart: Vec<Square> = sparse.terms().map(|(_, distances)| without_diagonal(distances)).collect();
+        let term_distances: Vec<Square> =
+            sparse.terms().map(|(_, distances)| without_diagonal(distances)).collect();
         let mut costs = Square::from_fn(n, |i, j| sparse.linear(i, j));
-        let mut both_ways = Square::zeros(n);
-        for ((flows, _), distances) in sparse.terms().zip(&apart) {
+        let mut plus_transpose = Square::zeros(n);
+        for ((flows, _), distances) in sparse.terms().zip(&term_distances) {
             for (k, &j) in p.iter().enumerate() {
                 add_to_neighbours(&mut costs, flows.row(k), 1.0, distances.row(j));
-                flows.row(k).iter().for_each(|&(i, flow)| both_ways[(k, i)] += flow);
+                flows.row(k).iter().for_each(|&(i, flow)| plus_transpose[(k, i)] += flow);
             }
         }
-        let distances = Square::from_fn(n, |j, l| apart[0][(j, l)] + apart[0][(l, j)]);
-        Self { sparse, costs, apart, flows: both_ways, distances, change: vec![0.0; n] }
+        let distances = Square::from_fn(n, |j, l| term_distances[0][(j, l)] + term_distances[0][(l, j)]);
+        Self { sparse, costs, term_distances, flows: plus_transpose, distances, change: vec![0.0; n] }
     }
 }
 
@@ -63,7 +78,7 @@ fn add_to_neighbours(costs: &mut Square, flows: &[(usize, f64)], sign: f64, dist
     }
 }
 
-impl Gauge for Field<'_> {
+impl DeltaEvaluator for CostTable<'_> {
     #[inline(always)]
     fn delta(&self, p: &[usize], i: usize, k: usize) -> f64 {
         let (here, there) = (p[i], p[k]);
@@ -75,9 +90,9 @@ impl Gauge for Field<'_> {
 
     #[inline(always)]
     fn exchange(&mut self, p: &[usize], i: usize, k: usize) {
-        for ((flows, _), distances) in self.sparse.terms().zip(&self.apart) {
-            let ways = distances.row(p[k]).iter().zip(distances.row(p[i]));
-            self.change.iter_mut().zip(ways).for_each(|(change, (there, here))| *change = there - here);
+        for ((flows, _), distances) in self.sparse.terms().zip(&self.term_distances) {
+            let pairs = distances.row(p[k]).iter().zip(distances.row(p[i]));
+            self.change.iter_mut().zip(pairs).for_each(|(change, (there, here))| *change = there - here);
             add_to_neighbours(&mut self.costs, flows.row(i), 1.0, &self.change);
             add_to_neighbours(&mut self.costs, flows.row(k), -1.0, &self.change);
         }
@@ -87,32 +102,33 @@ impl Gauge for Field<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::heuristic::graph::sparse::foreground;
+    use crate::heuristic::graph::sparse::sparse_part;
     use crate::heuristic::tests::problems;
     use crate::problem::{Factor, Frame};
 
     #[test]
-    fn both_gauges_and_the_cost_give_the_true_change() {
+    fn both_evaluators_and_the_cost_give_the_true_change() {
         let mut sides = Vec::new();
         for (problem, node) in problems(&[30]) {
-            let sparse_side = |&side: &Factor| Some((side, foreground(problem.working().factor(side))?));
+            let sparse_side = |&side: &Factor| Some((side, sparse_part(problem.working().factor(side))?));
             let Some((side, flows)) = Factor::BOTH.iter().find_map(sparse_side) else { continue };
-            let sparse = Sparse::new(&problem, &node, &Frame::of(problem.n(), &node).unwrap(), side, flows);
+            let sparse =
+                SparseProblem::new(&problem, &node, &Frame::of(problem.n(), &node).unwrap(), side, flows);
             sides.push(side);
             let cost = |p: &[usize]| match sparse.converted(p) {
                 p if node.allows(&p) => problem.cost(&p).unwrap().value(),
                 _ => f64::INFINITY,
             };
             let mut p: Vec<usize> = (0..problem.n()).collect();
-            let mut field = Field::new(&sparse, &p);
+            let mut table = CostTable::new(&sparse, &p);
             for (i, k) in (0..problem.n()).flat_map(|i| (0..i).map(move |k| (i, k))) {
                 let mut exchanged = p.clone();
                 exchanged.swap(i, k);
                 let expected = cost(&exchanged) - cost(&p);
                 let of_whole = sparse.cost(&exchanged) - sparse.cost(&p);
-                assert_eq!([sparse.delta(&p, i, k), field.delta(&p, i, k), of_whole], [expected; 3]);
+                assert_eq!([sparse.delta(&p, i, k), table.delta(&p, i, k), of_whole], [expected; 3]);
                 if expected.is_finite() {
-                    field.exchange(&p, i, k);
+                    table.exchange(&p, i, k);
                     p = exchanged;
                 }
             }

@@ -1,0 +1,126 @@
+//! The objective function of a node, in the numbering that the local searches use.
+
+use crate::problem::{Factor, Frame, InUse, Instance, Square};
+use crate::system::sorting;
+use crate::{Node, Problem, Result};
+
+/// A permutation in a search's own numbering, with its floating-point cost there.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Placement {
+    /// The location of each facility.
+    pub(super) location: Vec<usize>,
+    pub(super) cost: f64,
+}
+
+/// The objective function of a node, renumbered for local search.
+///
+/// An index is *empty* if it cannot affect the cost, and *in use* otherwise. The matrix with more empty indices plays
+/// the part of the flows, and its facilities in use come first.
+#[derive(Debug)]
+pub(crate) struct Landscape {
+    pub(super) instance: Instance,
+    pub(super) is_symmetric: bool,
+    /// The number of facilities in use.
+    pub(super) in_use: usize,
+    /// For each facility, the first facility that is interchangeable with it.
+    pub(super) twins: Vec<usize>,
+    /// The matrix of the problem whose indices are the facilities here.
+    side: Factor,
+    frame: Frame,
+    /// The index of each facility in the frame.
+    frame_indices: Vec<usize>,
+}
+
+impl Landscape {
+    pub(crate) fn new(problem: &Problem, node: &Node, used: &InUse) -> Result<Self> {
+        let (mut root, frame) = Instance::of(problem, node)?;
+        let is_symmetric = root.symmetrize();
+        let n = root.n();
+        let side = used.side;
+        let is_empty =
+            |&index: &usize| used.indices.binary_search(&side.pick(&frame.rows, &frame.cols)[index]).is_err();
+        let mut frame_indices: Vec<usize> = (0..n).collect();
+        sorting::sort_by_key(&mut frame_indices, is_empty);
+        let in_use = n - frame_indices.iter().filter(|index| is_empty(index)).count();
+        let instance = Instance {
+            outline: root.outline,
+            a: Square::from_fn(n, |i, k| root.factor(side)[(frame_indices[i], frame_indices[k])]),
+            c: Square::from_fn(n, |i, j| root.c[side.pick((frame_indices[i], j), (j, frame_indices[i]))]),
+            b: side.pick(root.b, root.a),
+        };
+        let twins = instance.graph(Factor::A).twins();
+        Ok(Self { instance, is_symmetric, in_use, twins, side, frame, frame_indices })
+    }
+
+    pub(super) fn n(&self) -> usize {
+        self.instance.n()
+    }
+
+    /// Whether no move can change the cost.
+    pub(super) fn is_trivial(&self) -> bool {
+        self.n() < 2 || self.in_use == 0
+    }
+
+    /// The work of one move of tabu search.
+    pub(crate) fn move_work(&self) -> f64 {
+        (self.n() * (2 * self.in_use).min(self.n())) as f64
+    }
+
+    /// Computes the cost of these locations from scratch.
+    pub(super) fn evaluate(&self, location: Vec<usize>) -> Placement {
+        Placement { cost: self.instance.cost(&location), location }
+    }
+
+    /// Exchanges two facilities, unless that would make a forbidden pair.
+    pub(super) fn exchange_if_allowed(&self, location: &mut [usize], i: usize, k: usize) {
+        let c = &self.instance.c;
+        if (c[(i, location[k])] + c[(k, location[i])]).is_finite() {
+            location.swap(i, k);
+        }
+    }
+
+    /// Tries this many random exchanges, each of which involves a facility in use.
+    pub(super) fn perturb(&self, location: &mut [usize], exchanges: usize, rng: &mut fastrand::Rng) {
+        for _ in 0..exchanges {
+            self.exchange_if_allowed(location, rng.usize(0..self.in_use), rng.usize(0..self.n()));
+        }
+    }
+
+    /// A random permutation that the node allows, made by shuffling any allowed placement.
+    pub(super) fn shuffled(&self, any: &Placement, rng: &mut fastrand::Rng) -> Vec<usize> {
+        /// The random exchanges for each facility in use. They leave hardly any facility in its place.
+        const EXCHANGES: usize = 4;
+        let mut location = any.location.clone();
+        self.perturb(&mut location, EXCHANGES * self.in_use, rng);
+        location
+    }
+
+    /// Converts a permutation of the whole problem to a placement.
+    pub(super) fn import(&self, permutation: &[usize]) -> Placement {
+        let mut partners = vec![0; self.n()];
+        for (row, col) in self.frame.restrict(permutation).into_iter().enumerate() {
+            partners[self.side.pick(row, col)] = self.side.pick(col, row);
+        }
+        self.evaluate(self.frame_indices.iter().map(|&index| partners[index]).collect())
+    }
+
+    /// Converts a placement's locations to a permutation of the whole problem.
+    pub(super) fn export(&self, location: &[usize]) -> Vec<usize> {
+        let mut assignment = vec![0; self.n()];
+        for (&index, &location) in self.frame_indices.iter().zip(location) {
+            assignment[self.side.pick(index, location)] = self.side.pick(location, index);
+        }
+        let mut permutation = Vec::new();
+        self.frame.expand(&assignment, &mut permutation);
+        permutation
+    }
+}
+
+/// κ(M,i,k) = M[i,i] + M[k,k] − M[i,k] − M[k,i].
+///
+/// Delta evaluation by sums over whole rows miscounts the 2×2 block of the exchanged pair. Adding the product of κ for
+/// A and κ for B corrects that.
+#[inline(always)]
+pub(super) fn pair_correction(m: &Square, i: usize, k: usize) -> f64 {
+    m[(i, i)] + m[(k, k)] - m[(i, k)] - m[(k, i)]
+}
