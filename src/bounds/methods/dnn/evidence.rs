@@ -1,13 +1,20 @@
-//! A claim's semidefinite part as a sum of squares, for a proof.
+//! The semidefinite part of a proven dual point, written as a sum of squares for a proof file.
 //!
-//! The cost is ρ·W + M − ρ·n·t, where M = L − ρ·W + ρ·t·I is semidefinite on the face. With the face's
-//! constraints as the columns of N, some K makes M − KNᵗ − NKᵗ its part on the face, which is semidefinite
-//! everywhere. K then gives the proof's terms with one further facility or location. The proof has the outer
+//! The cost is ρ·W + M − ρ·n·t, where M is semidefinite on the face. With the face's constraints as the columns of N,
+//! and G a generalised inverse of NᵗN:
+//!
+//! ```text
+//! M = L − ρ·W + ρ·t·I
+//! K = (MN − N·G·NᵗMN/2)·G
+//! M − KNᵗ − NKᵗ = HᵗH        the part of M on the face, which is semidefinite everywhere
+//! ```
+//!
+//! H gives the proof's squares, and K its terms with one further facility or location. The proof has the outer
 //! indices for its locations, and makes no use of the inner symmetries.
 
 use std::sync::Arc;
 
-use super::relaxation::Relaxation;
+use super::data::DnnData;
 use crate::Result;
 use crate::backends::MatView;
 use crate::backends::dense::gemm;
@@ -18,46 +25,49 @@ use crate::problem::{Factor, Instance, Square};
 use crate::proof::multipliers::{Block, Form, Lifted, Multipliers};
 use crate::system::memory;
 
-/// A constraint with less than this of its square outside the others follows from them.
-const DEPENDENT: f64 = 1e-9;
+/// A constraint with less than this of its squared length outside the span of the others counts as dependent.
+const DEPENDENCE_TOLERANCE: f64 = 1e-9;
 
 /// An outer and an inner index.
 type Pair = (usize, usize);
 
+/// A dual point whose eigenvalue bound has been proven.
 #[derive(Debug)]
-pub(super) struct Proven {
-    pub(super) relaxation: Arc<Relaxation>,
-    /// W, ρ and t.
+pub(super) struct ProvenDual {
+    pub(super) data: Arc<DnnData>,
+    /// The dual costs W.
     pub(super) costs: Vec<f64>,
+    /// The penalty ρ.
     pub(super) penalty: f64,
-    pub(super) level: f64,
+    /// The proven t, with W − L/ρ ⪯ t·I on the face.
+    pub(super) eigenvalue_bound: f64,
 }
 
-impl Proven {
+impl ProvenDual {
     fn n(&self) -> usize {
-        self.relaxation.layout.n()
+        self.data.layout.n()
     }
 
     fn allowed_pairs(&self) -> impl Iterator<Item = Pair> {
         let n = self.n();
-        (0..n * n).map(move |at| (at / n, at % n)).filter(|&pair| self.relaxation.layout.is_allowed(pair))
+        (0..n * n).map(move |at| (at / n, at % n)).filter(|&pair| self.data.layout.is_allowed(pair))
     }
 
     /// The entry of M.
     fn entry(&self, (j, i): Pair, (l, k): Pair) -> f64 {
-        let level = f64::from((j, i) == (l, k)) * self.level;
-        let cost = self.costs[self.relaxation.layout.finder(j, l)(i, k)];
-        self.relaxation.cost((j, i), (l, k)) + self.penalty * (level - cost)
+        let eigenvalue_bound = f64::from((j, i) == (l, k)) * self.eigenvalue_bound;
+        let cost = self.costs[self.data.layout.entry_indexer(j, l)(i, k)];
+        self.data.cost((j, i), (l, k)) + self.penalty * (eigenvalue_bound - cost)
     }
 
-    /// A row of N is 1 at a pair's inner index and n places on at its outer one, less 1/n everywhere. This is
-    /// its product with a vector.
-    fn along(&self, (j, i): Pair, vector: &[f64], sum: f64) -> f64 {
+    /// The product of a pair's row of N with a vector, whose entries add up to `sum`. The row is 1 at the pair's
+    /// inner index and at n plus its outer index, less 1/n everywhere.
+    fn row_of_n_times(&self, (j, i): Pair, vector: &[f64], sum: f64) -> f64 {
         vector[i] + vector[self.n() + j] - sum / self.n() as f64
     }
 
     /// Nᵗ times a vector on the pairs.
-    fn constraints_of(&self, entry: impl Fn(Pair) -> f64) -> Vec<f64> {
+    fn n_transposed_times(&self, entry: impl Fn(Pair) -> f64) -> Vec<f64> {
         let n = self.n();
         let mut sums = vec![0.0; 2 * n];
         for (j, i) in self.allowed_pairs() {
@@ -75,12 +85,12 @@ impl Proven {
         let row_of = |(j, i): Pair| (j * n + i) * 2 * n..(j * n + i + 1) * 2 * n;
         let mut rows = vec![0.0; 2 * n.pow(3)];
         for pair in self.allowed_pairs() {
-            rows[row_of(pair)].copy_from_slice(&self.constraints_of(|other| self.entry(pair, other)));
+            rows[row_of(pair)].copy_from_slice(&self.n_transposed_times(|other| self.entry(pair, other)));
         }
         let by_columns = |entry: &dyn Fn(Pair, usize) -> f64| {
             Square::from_rows(
                 2 * n,
-                (0..2 * n).flat_map(|c| self.constraints_of(|pair| entry(pair, c))).collect(),
+                (0..2 * n).flat_map(|c| self.n_transposed_times(|pair| entry(pair, c))).collect(),
             )
         };
         let inverse =
@@ -90,23 +100,24 @@ impl Proven {
         for (c, column) in across.rows().enumerate() {
             let sum = column.iter().sum();
             self.allowed_pairs()
-                .for_each(|pair| rows[row_of(pair)][c] -= 0.5 * self.along(pair, column, sum));
+                .for_each(|pair| rows[row_of(pair)][c] -= 0.5 * self.row_of_n_times(pair, column, sum));
         }
         let mut k = vec![0.0; rows.len()];
         gemm(MatView::row_major(&rows, n * n, 2 * n)?, inverse.view(), &mut k);
         Ok(k)
     }
 
-    /// `on_face` is the entry of M on the face.
+    /// The sum of squares for one outer component. `on_face` gives the entries of the part of M on the face.
     fn block(&self, component: &Component, on_face: impl Fn(Pair, Pair) -> f64) -> Result<Block> {
-        let layout = &self.relaxation.layout;
-        let (orbits, members) = (&layout.outer.orbits, &component.members);
-        let width = members.len();
+        let layout = &self.data.layout;
+        let (orbits, subspaces) = (&layout.outer.orbits, &component.subspaces);
+        let width = subspaces.len();
         let entry = |row: usize, col: usize| {
             let (i, p, k, q) = (row / width, row % width, col / width, col % width);
-            let orbitals =
-                orbits.orbitals[orbits.between(members[p], members[q])].iter().map(|orbital| orbital.first);
-            let terms = orbitals.zip(component.gathering(p, q));
+            let orbitals = orbits.orbitals[orbits.between(subspaces[p], subspaces[q])]
+                .iter()
+                .map(|orbital| orbital.first);
+            let terms = orbitals.zip(component.gather_weights(p, q));
             let allowed = terms.filter(|&((j, l), _)| layout.is_allowed((j, i)) && layout.is_allowed((l, k)));
             allowed.map(|((j, l), weight)| weight * on_face((j, i), (l, k))).sum()
         };
@@ -116,26 +127,29 @@ impl Proven {
     }
 }
 
-impl Evidence for Proven {
+impl Evidence for ProvenDual {
     fn multipliers(&self, _: &Instance, context: &mut Context) -> Result<Multipliers> {
-        /// Each block, its copy in the factorisation and its factor; and for each index, K and what comes of it.
+        /// Matrices of a block's size: the block, its copy in the factorisation, and its factor.
         const BLOCKS: f64 = 3.0;
-        const TRANSFERS: f64 = 6.0;
-        let Relaxation { layout, shifts, .. } = &*self.relaxation;
+        /// Matrices of order n for each index: K, and the terms that are made from it.
+        const PER_INDEX: f64 = 6.0;
+        let DnnData { layout, shifts, .. } = &*self.data;
         let n = self.n();
         let components = &layout.outer.components;
-        let tiles: usize = components.iter().map(|component| component.members.len().pow(2)).sum();
+        let tiles: usize = components.iter().map(|component| component.subspaces.len().pow(2)).sum();
         memory::require(
-            memory::matrices(BLOCKS * tiles as f64 + TRANSFERS * n as f64, n),
+            memory::matrices(BLOCKS * tiles as f64 + PER_INDEX * n as f64, n),
             context.memory_limit,
         )?;
 
         let k = self.off_face()?;
         let row = |(j, i): Pair| &k[(j * n + i) * 2 * n..][..2 * n];
         let sums: Vec<f64> = k.chunks_exact(2 * n).map(|row| row.iter().sum()).collect();
-        let towards = |pair: Pair, other: Pair| self.along(other, row(pair), sums[pair.0 * n + pair.1]);
-        let on_face =
-            |pair: Pair, other: Pair| self.entry(pair, other) - towards(pair, other) - towards(other, pair);
+        let off_face_term =
+            |pair: Pair, other: Pair| self.row_of_n_times(other, row(pair), sums[pair.0 * n + pair.1]);
+        let on_face = |pair: Pair, other: Pair| {
+            self.entry(pair, other) - off_face_term(pair, other) - off_face_term(other, pair)
+        };
         let blocks =
             components.iter().map(|component| self.block(component, on_face)).collect::<Result<_>>()?;
 
@@ -153,12 +167,13 @@ impl Evidence for Proven {
     }
 }
 
-/// For a semidefinite matrix: the inverse on rows that are independent, and 0 on the others, by sweeping.
+/// A generalised inverse of a semidefinite matrix, by the sweep operator with diagonal pivoting: the inverse on a
+/// largest set of independent rows, and 0 on the others.
 fn generalized_inverse(mut matrix: Square) -> Square {
     let order = matrix.order();
     let mut is_swept = vec![false; order];
     loop {
-        let open = (0..order).filter(|&k| !is_swept[k] && matrix[(k, k)] > DEPENDENT);
+        let open = (0..order).filter(|&k| !is_swept[k] && matrix[(k, k)] > DEPENDENCE_TOLERANCE);
         let Some(k) = open.max_by(|&k, &l| matrix[(k, k)].total_cmp(&matrix[(l, l)])) else { break };
         let (pivot, line) = (matrix[(k, k)], matrix.row(k).to_vec());
         for (row, x) in matrix.rows_mut().zip(&line) {

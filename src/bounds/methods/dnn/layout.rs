@@ -1,11 +1,17 @@
-//! How the matrices of order n² are stored, and how they fall into blocks.
+//! Symmetry reduction for `dnn`: how the matrices of order n² are stored, and how they fall into blocks.
 //!
-//! One of A and B, the one with more symmetry, is the *outer* side. Entry Y[(j, i), (l, k)], with j and l
-//! outer and i and k inner indices, is stored in the *row* of the orbital of (j, l), at the orbital of
-//! (i, k). Y is symmetric, so there are rows only where the orbit of j is not before that of l.
+//! One of A and B, the one with more symmetry, is the *outer* side. Entry Y[(j, i), (l, k)], with j and l outer and i
+//! and k inner indices, is stored in the *row* of the orbital of (j, l), at the orbital of (i, k). Y is symmetric, so
+//! there are rows only where the orbit of j is not before that of l.
 //!
-//! Each outer and each inner component make a block. Its coordinates are the pairs of their members
-//! that are not forbidden.
+//! Each pair of an outer and an inner [`Component`] makes a block. Its coordinates are the pairs of an outer subspace
+//! p and an inner subspace a that are not forbidden. With the components' gather weights g and scatter weights h, and
+//! for outer orbitals o and inner orbitals r:
+//!
+//! ```text
+//! gather:   M[(p, a), (q, b)] = Σ g[p, q, o]·g[a, b, r]·Y[o, r]        over o and r
+//! scatter:  Y[o, r] = Σ h[p, q, o]·h[a, b, r]·M[(p, a), (q, b)]        over the blocks and their entries
+//! ```
 
 use std::ops::Range;
 
@@ -15,6 +21,7 @@ use crate::bounds::methods::lifted::face::Constraints;
 use crate::bounds::methods::lifted::orbits::Orbits;
 use crate::problem::{Factor, Instance};
 
+/// Where each entry of a matrix of order n² is stored, and the blocks that the matrix falls into.
 #[derive(Debug)]
 pub(super) struct Layout {
     pub(super) outer_factor: Factor,
@@ -24,24 +31,27 @@ pub(super) struct Layout {
     row_starts: Vec<usize>,
     /// For each outer orbit and each inner one, whether their pairs are allowed.
     allowed: Vec<Vec<bool>>,
-    /// By outer component, and then by inner component.
-    pub(super) blocks: Vec<Vec<Block>>,
+    /// The blocks, by outer component, and then by inner component.
+    pub(super) blocks: Vec<Vec<BlockLayout>>,
 }
 
+/// The coordinates of one block.
 #[derive(Debug)]
-pub(super) struct Block {
+pub(super) struct BlockLayout {
+    /// How often the block appears in the whole matrix.
     pub(super) copies: usize,
-    /// For each outer member, the inner members that it is allowed with, and its first coordinate.
+    /// For each outer subspace, the inner subspaces that it is allowed with.
     partners: Vec<Vec<usize>>,
+    /// The first coordinate of each outer subspace, and at last the block's order.
     starts: Vec<usize>,
 }
 
-impl Block {
+impl BlockLayout {
     pub(super) fn order(&self) -> usize {
         self.starts[self.partners.len()]
     }
 
-    /// Where the entries between two outer members lie in the block's matrix: for each inner member of
+    /// Where the entries between two outer subspaces lie in the block's matrix: for each inner subspace of
     /// the first, a run with an entry for each of the second.
     #[inline(always)]
     fn tile(&self, p: usize, q: usize) -> impl Iterator<Item = (usize, Range<usize>)> {
@@ -49,7 +59,7 @@ impl Block {
         let cols = self.starts[q]..self.starts[q + 1];
         (self.starts[p]..)
             .zip(&self.partners[p])
-            .map(move |(row, &member)| (member, row * order + cols.start..row * order + cols.end))
+            .map(move |(row, &subspace)| (subspace, row * order + cols.start..row * order + cols.end))
     }
 }
 
@@ -79,12 +89,12 @@ impl Layout {
 
         let block = |outer: &Component, inner: &Component| {
             let partners_of = |&orbit: &usize| {
-                (0..inner.members.len()).filter(|&q| allowed[orbit][inner.members[q]]).collect()
+                (0..inner.subspaces.len()).filter(|&q| allowed[orbit][inner.subspaces[q]]).collect()
             };
-            let partners: Vec<Vec<usize>> = outer.members.iter().map(partners_of).collect();
+            let partners: Vec<Vec<usize>> = outer.subspaces.iter().map(partners_of).collect();
             let mut starts = vec![0];
             partners.iter().enumerate().for_each(|(p, list)| starts.push(starts[p] + list.len()));
-            Block { copies: outer.copies * inner.copies, partners, starts }
+            BlockLayout { copies: outer.copies * inner.copies, partners, starts }
         };
         let blocks = outer
             .components
@@ -102,7 +112,7 @@ impl Layout {
         if factor == self.outer_factor { &self.outer.orbits } else { &self.inner.orbits }
     }
 
-    /// A facility and a location as an outer and an inner index, and back.
+    /// Turns a facility and a location into an outer and an inner index. The map is its own inverse.
     #[inline(always)]
     pub(super) fn oriented(&self, (x, y): (usize, usize)) -> (usize, usize) {
         self.outer_factor.pick((x, y), (y, x))
@@ -145,9 +155,9 @@ impl Layout {
         (self.row_starts[orbit] + orbital - orbits.between(orbit, 0).start) * self.width()
     }
 
-    /// For outer indices j and l, a function that finds Y[(j, i), (l, k)] from i and k.
+    /// For outer indices j and l, a function that maps i and k to the index at which Y[(j, i), (l, k)] is stored.
     #[inline(always)]
-    pub(super) fn finder(&self, j: usize, l: usize) -> impl Fn(usize, usize) -> usize {
+    pub(super) fn entry_indexer(&self, j: usize, l: usize) -> impl Fn(usize, usize) -> usize {
         let outer = &self.outer.orbits;
         let is_stored = outer.orbit_of[j] >= outer.orbit_of[l];
         let start = self.row_start(if is_stored { outer.orbital(j, l) } else { outer.orbital(l, j) });
@@ -156,28 +166,28 @@ impl Layout {
         }
     }
 
-    /// Writes the lower triangles of an outer component's blocks. `mix(orbitals, weights, row)` sets `row`
+    /// Writes the lower triangles of an outer component's blocks. `combine(orbitals, weights, row)` sets `row`
     /// to the weighted sum of the matrix's rows for these outer orbitals.
     pub(super) fn gather<T: Scalar>(
         &self,
         component: usize,
         matrices: &mut [&mut [T]],
-        mut mix: impl FnMut(Range<usize>, &[f64], &mut [T]),
+        mut combine: impl FnMut(Range<usize>, &[f64], &mut [T]),
     ) {
         let outer = &self.outer.components[component];
         let mut row = vec![T::zero(); self.width()];
-        for p in 0..outer.members.len() {
+        for p in 0..outer.subspaces.len() {
             for q in 0..=p {
-                mix(
-                    self.outer.orbits.between(outer.members[p], outer.members[q]),
-                    outer.gathering(p, q),
+                combine(
+                    self.outer.orbits.between(outer.subspaces[p], outer.subspaces[q]),
+                    outer.gather_weights(p, q),
                     &mut row,
                 );
                 for ((block, matrix), inner) in
                     self.blocks[component].iter().zip(&mut *matrices).zip(&self.inner.components)
                 {
-                    for (member, run) in block.tile(p, q) {
-                        self.gather_run(inner, member, &block.partners[q], &row, &mut matrix[run]);
+                    for (subspace, run) in block.tile(p, q) {
+                        self.gather_run(inner, subspace, &block.partners[q], &row, &mut matrix[run]);
                     }
                 }
             }
@@ -188,13 +198,13 @@ impl Layout {
     fn gather_run<T: Scalar>(
         &self,
         inner: &Component,
-        member: usize,
+        subspace: usize,
         partners: &[usize],
         row: &[T],
         run: &mut [T],
     ) {
         if self.inner.orbits.is_trivial() {
-            let line = &row[member * self.n()..][..self.n()];
+            let line = &row[subspace * self.n()..][..self.n()];
             match partners.len() == line.len() {
                 true => run.copy_from_slice(line),
                 false => run.iter_mut().zip(partners).for_each(|(x, &partner)| *x = line[partner]),
@@ -202,15 +212,16 @@ impl Layout {
             return;
         }
         for (x, &partner) in run.iter_mut().zip(partners) {
-            let entries = &row[self.inner.orbits.between(inner.members[member], inner.members[partner])];
-            let terms = entries.iter().zip(inner.gathering(member, partner));
+            let entries =
+                &row[self.inner.orbits.between(inner.subspaces[subspace], inner.subspaces[partner])];
+            let terms = entries.iter().zip(inner.gather_weights(subspace, partner));
             *x = terms.fold(T::zero(), |sum, (&entry, &weight)| sum + T::narrow(weight) * entry);
         }
     }
 
     /// Writes the rows between two outer orbits, the first not before the second, from the lower
     /// triangles of all blocks. `row` is scratch.
-    pub(super) fn spread<T: Scalar>(
+    pub(super) fn scatter<T: Scalar>(
         &self,
         [from, to]: [usize; 2],
         matrices: &[Vec<&[T]>],
@@ -220,10 +231,10 @@ impl Layout {
         let mut mirrored = Vec::new();
         rows.fill(T::zero());
         for ((outer, blocks), matrices) in self.outer.components.iter().zip(&self.blocks).zip(matrices) {
-            for (p, q) in outer.members_in(from).flat_map(|p| outer.members_in(to).map(move |q| (p, q))) {
+            for (p, q) in outer.subspaces_in(from).flat_map(|p| outer.subspaces_in(to).map(move |q| (p, q))) {
                 row.fill(T::zero());
                 for ((block, matrix), inner) in blocks.iter().zip(matrices).zip(&self.inner.components) {
-                    for (member, run) in block.tile(p, q) {
+                    for (subspace, run) in block.tile(p, q) {
                         let mut entries = &matrix[run.clone()];
                         if p <= q {
                             let order = block.order();
@@ -235,11 +246,11 @@ impl Layout {
                             );
                             entries = &mirrored;
                         }
-                        self.spread_run(inner, member, &block.partners[q], entries, row);
+                        self.scatter_run(inner, subspace, &block.partners[q], entries, row);
                     }
                 }
                 vectorized!(|_simd| for (sums, &weight) in
-                    rows.chunks_exact_mut(row.len()).zip(outer.spreading(p, q))
+                    rows.chunks_exact_mut(row.len()).zip(outer.scatter_weights(p, q))
                 {
                     let weight = T::narrow(weight);
                     for (sum, &x) in sums.iter_mut().zip(&*row) {
@@ -251,16 +262,16 @@ impl Layout {
     }
 
     #[inline(always)]
-    fn spread_run<T: Scalar>(
+    fn scatter_run<T: Scalar>(
         &self,
         inner: &Component,
-        member: usize,
+        subspace: usize,
         partners: &[usize],
         run: &[T],
         row: &mut [T],
     ) {
         if self.inner.orbits.is_trivial() {
-            let line = &mut row[member * self.n()..][..self.n()];
+            let line = &mut row[subspace * self.n()..][..self.n()];
             match partners.len() == line.len() {
                 true => line.copy_from_slice(run),
                 false => run.iter().zip(partners).for_each(|(&x, &partner)| line[partner] = x),
@@ -268,15 +279,16 @@ impl Layout {
             return;
         }
         for (&x, &partner) in run.iter().zip(partners) {
-            let sums = &mut row[self.inner.orbits.between(inner.members[member], inner.members[partner])];
+            let sums =
+                &mut row[self.inner.orbits.between(inner.subspaces[subspace], inner.subspaces[partner])];
             sums.iter_mut()
-                .zip(inner.spreading(member, partner))
+                .zip(inner.scatter_weights(subspace, partner))
                 .for_each(|(sum, &weight)| *sum = *sum + T::narrow(weight) * x);
         }
     }
 
-    /// What equal row and column sums ask of a block. Only the first component of each side, whose
-    /// members are constant on the orbits, has a part in a sum.
+    /// The constraints that equal row and column sums put on a block. Only the first component of each side, whose
+    /// subspaces are constant on the orbits, contributes to a sum.
     pub(super) fn constraints(&self, outer: usize, inner: usize) -> Constraints {
         let block = &self.blocks[outer][inner];
         let coordinates =
@@ -286,25 +298,25 @@ impl Layout {
         let share = if outer == 0 && inner == 0 { 1.0 / self.n() as f64 } else { 0.0 };
         let mut given: Vec<Vec<f64>> = Vec::new();
         if outer == 0 {
-            for member in 0..self.inner.components[inner].members.len() {
+            for subspace in 0..self.inner.components[inner].subspaces.len() {
                 let part = |q: usize| {
-                    if share > 0.0 { share * root(&self.inner, member) * root(&self.inner, q) } else { 0.0 }
+                    if share > 0.0 { share * root(&self.inner, subspace) * root(&self.inner, q) } else { 0.0 }
                 };
                 given.push(
                     coordinates()
-                        .map(|(p, q)| root(&self.outer, p) * (f64::from(q == member) - part(q)))
+                        .map(|(p, q)| root(&self.outer, p) * (f64::from(q == subspace) - part(q)))
                         .collect(),
                 );
             }
         }
         if inner == 0 {
-            for member in 0..self.outer.components[outer].members.len() {
+            for subspace in 0..self.outer.components[outer].subspaces.len() {
                 let part = |p: usize| {
-                    if share > 0.0 { share * root(&self.outer, member) * root(&self.outer, p) } else { 0.0 }
+                    if share > 0.0 { share * root(&self.outer, subspace) * root(&self.outer, p) } else { 0.0 }
                 };
                 given.push(
                     coordinates()
-                        .map(|(p, q)| root(&self.inner, q) * (f64::from(p == member) - part(p)))
+                        .map(|(p, q)| root(&self.inner, q) * (f64::from(p == subspace) - part(p)))
                         .collect(),
                 );
             }

@@ -1,22 +1,27 @@
-//! The doubly nonnegative relaxation of Zhao, Karisch, Rendl and Wolkowicz (1998).
+//! The doubly nonnegative relaxation of Zhao, Karisch, Rendl and Wolkowicz (1998), solved by ADMM.
 //!
-//! A permutation x, as a 0/1 vector, gives Y = xxᵗ of order n², and costs ⟨L, Y⟩ with
-//! L = A ⊗ B + diag(C). Every such Y lies in two convex sets:
+//! A permutation x, as a 0/1 vector, gives Y = xxᵗ of order n², and costs ⟨L, Y⟩. The relaxation is
 //!
-//! - the *box*: no negative entry, and 0 where two pairs exclude each other;
+//! ```text
+//! minimise ⟨L, Y⟩  over  Y ∈ box ∩ face        L = A ⊗ B + diag(C)
+//! ```
+//!
+//! for two convex sets that hold every such Y:
+//!
+//! - the *box*: no negative entry, and 0 where two pairs exclude each other (the gangster constraints);
 //! - the *face*: positive semidefinite of trace n, and spanned by vectors with equal row and column sums.
 //!
-//! [`splitting`] alternates between them, in `f32` for as long as that serves, with the penalties of
-//! a [`Sweep`](crate::bounds::parts::strong::Sweep). Each step yields costs from which [`certificate`] proves a bound. A step takes one
-//! eigendecomposition of order (n − 1)² + 1, or less: forbidden pairs drop out, and symmetries split it
-//! into blocks ([`layout`]).
+//! [`admm`] alternates between projections on the two, in `f32` for as long as that is accurate enough, with the
+//! penalty schedule of a [`Sweep`](crate::bounds::parts::strong::Sweep). Each step yields a dual point from which
+//! [`certificate`] proves a bound. A step takes one eigendecomposition of order (n − 1)² + 1, or less: forbidden
+//! pairs drop out, and symmetries split it into blocks ([`layout`]).
 
+mod admm;
 mod certificate;
+mod data;
 mod evidence;
 mod layout;
-mod relaxation;
 mod solver;
-mod splitting;
 mod warm;
 
 pub(super) use solver::DnnPlan;
@@ -28,6 +33,7 @@ use crate::problem::Instance;
 
 const DEFAULT_ITERATIONS: usize = 2000;
 
+/// Runs `dnn` alone, from the bound `start`, until a limit is reached or it converges.
 pub(super) fn climb(
     instance: Instance,
     start: Outcome,

@@ -1,14 +1,14 @@
-//! The relaxation of one node as it is being solved: steps, the penalty, the precision and bounds.
+//! `dnn` as a [`Plan`] and a [`strong::Relaxation`]: its work and memory, its steps, its precision and its bounds.
 
 use std::any::Any;
 use std::sync::Arc;
 
-use super::certificate::{Claim, symmetrize};
-use super::evidence::Proven;
+use super::admm::Admm;
+use super::certificate::{DualPoint, symmetrize};
+use super::data::DnnData;
+use super::evidence::ProvenDual;
 use super::layout::Layout;
-use super::relaxation::Relaxation;
-use super::splitting::Splitting;
-use super::warm::{Iterate, cold_state};
+use super::warm::{ParentIterate, cold_state};
 use crate::Result;
 use crate::backends::{Engine, Scalar, TypedEngine};
 use crate::bounds::Method;
@@ -18,7 +18,7 @@ use crate::bounds::parts::{Context, Outcome};
 use crate::problem::Instance;
 use crate::system::{memory, threads};
 
-/// The first margin that a proof tries, in machine epsilons of the spectral radius.
+/// The first margin by which a proof raises the eigenvalue bound, in machine epsilons of the spectral radius.
 const FIRST_MARGIN: f64 = 4.0;
 /// Each proof starts from this share of the margin that the last one needed.
 const MARGIN_DECAY: f64 = 0.8;
@@ -36,11 +36,12 @@ impl DnnPlan {
 
     /// About how many bytes the iteration needs with entries of this size.
     fn bytes_with(layout: &Layout, entry: usize) -> u64 {
-        /// The state and the costs.
+        /// Arrays of the size of Y: the state and the dual costs.
         const STORED: f64 = 2.0;
-        /// Each block, its eigenvectors, and up to four more of its size in the backend.
+        /// Matrices of a block's size: the block, its eigenvectors, and up to four more in the backend.
         const BLOCKS: f64 = 6.0;
-        /// For each coordinate, the constraints in all their forms: about twelve numbers for each of 2n.
+        /// The face's constraints in all their forms, for each coordinate and each of n: about twelve numbers for
+        /// each of the 2n constraints.
         const CONSTRAINTS: f64 = 24.0;
         let entries = STORED * layout.len() as f64 + BLOCKS * layout.sum_of_orders(2);
         let proof = layout.sum_of_orders(2) + CONSTRAINTS * layout.n() as f64 * layout.sum_of_orders(1);
@@ -87,7 +88,7 @@ impl Plan for DnnPlan {
             .blocks
             .iter()
             .map(|blocks| blocks.iter().map(|block| block_work(block.order())).sum::<f64>());
-        let whole = of_blocks.clone().sum::<f64>() + ENTRY_WORK * self.layout.len() as f64;
+        let whole = of_blocks.clone().sum::<f64>() + WORK_PER_ENTRY * self.layout.len() as f64;
         of_blocks.fold(whole / threads as f64, f64::max)
     }
 
@@ -101,7 +102,8 @@ impl Plan for DnnPlan {
 
     fn pace(&self) -> Pace {
         Pace {
-            // A cold start needs high penalties to find its multiplier. They would shake that of a parent.
+            // A cold start needs high penalties to find its multiplier. They would disturb a multiplier that is
+            // inherited from a parent.
             cold: Sweep::new(30.0, 1.0, 30),
             warm: Sweep::new(2.5, 1.0, 12),
             later: Sweep::new(2.0, 0.5, 18),
@@ -115,133 +117,129 @@ impl Plan for DnnPlan {
 }
 
 /// The work on each stored entry.
-const ENTRY_WORK: f64 = 100.0;
+const WORK_PER_ENTRY: f64 = 100.0;
 
-/// A backend in `f32` if it has that precision.
-enum Either {
+/// The backend that the iteration starts on: in `f32` if it has that precision, and else in `f64`.
+enum IterationEngine {
     Single(TypedEngine<f32>),
     Double(TypedEngine<f64>),
 }
 
-impl Either {
+impl IterationEngine {
     fn of(engine: &Engine) -> Self {
         let double = || Self::Double(engine.typed().expect("an engine has its own precision"));
         engine.typed().map_or_else(double, Self::Single)
     }
 }
 
+/// The iteration, in its current precision.
 #[derive(Debug)]
 enum Precision {
-    Single(Splitting<f32>),
-    Double(Splitting<f64>),
+    Single(Admm<f32>),
+    Double(Admm<f64>),
 }
 
-/// Evaluates an expression on the splitting, in whichever precision it is.
-macro_rules! with_splitting {
-    ($precision:expr, |$splitting:ident| $body:expr) => {
+/// Evaluates an expression on the [`Admm`], in whichever precision it is.
+macro_rules! with_admm {
+    ($precision:expr, |$admm:ident| $body:expr) => {
         match $precision {
-            Precision::Single($splitting) => $body,
-            Precision::Double($splitting) => $body,
+            Precision::Single($admm) => $body,
+            Precision::Double($admm) => $body,
         }
     };
 }
 
+/// The relaxation of one node as it is being solved.
 #[derive(Debug)]
 struct Dnn {
-    relaxation: Arc<Relaxation>,
+    data: Arc<DnnData>,
     precision: Precision,
     /// The last margin that a proof needed, in machine epsilons of the spectral radius.
     margin: f64,
 }
 
 impl Dnn {
-    /// `layout` is that of `instance`.
+    /// Starts cold. `layout` must have been made for `instance`.
     fn new(instance: Instance, layout: Layout, context: &mut Context) -> Result<Self> {
-        let relaxation = Relaxation::new(instance, layout)?;
-        let penalty = relaxation.size / relaxation.layout.n() as f64;
-        let precision = match Either::of(&context.engine) {
-            Either::Single(engine) => Precision::Single(Splitting::new(
-                &relaxation,
-                &engine,
-                penalty,
-                cold_state(&relaxation, penalty),
-            )),
-            Either::Double(engine) => Precision::Double(Splitting::new(
-                &relaxation,
-                &engine,
-                penalty,
-                cold_state(&relaxation, penalty),
-            )),
+        let data = DnnData::new(instance, layout)?;
+        let penalty = data.size / data.layout.n() as f64;
+        let precision = match IterationEngine::of(&context.engine) {
+            IterationEngine::Single(engine) => {
+                Precision::Single(Admm::new(&data, &engine, penalty, cold_state(&data, penalty)))
+            }
+            IterationEngine::Double(engine) => {
+                Precision::Double(Admm::new(&data, &engine, penalty, cold_state(&data, penalty)))
+            }
         };
-        Ok(Self { relaxation: Arc::new(relaxation), precision, margin: FIRST_MARGIN })
+        Ok(Self { data: Arc::new(data), precision, margin: FIRST_MARGIN })
     }
 
     /// Starts from the iterate of the parent in which this row and column were fixed.
-    fn start_from(&mut self, parent: &Iterate, fixed: (usize, usize)) {
-        with_splitting!(&mut self.precision, |splitting| {
-            parent.write_child(&self.relaxation, fixed, &mut splitting.state);
-            splitting.penalty = parent.penalty;
+    fn start_from(&mut self, parent: &ParentIterate, fixed: (usize, usize)) {
+        with_admm!(&mut self.precision, |admm| {
+            parent.write_child(&self.data, fixed, &mut admm.state);
+            admm.penalty = parent.penalty;
         });
     }
 
     /// The rounding in an eigenvalue of the last step.
     fn rounding_unit(&self) -> f64 {
-        fn of<T: Scalar>(splitting: &Splitting<T>) -> f64 {
-            T::EPSILON * splitting.spectral_radius().max(1.0)
+        fn of<T: Scalar>(admm: &Admm<T>) -> f64 {
+            T::EPSILON * admm.spectral_radius().max(1.0)
         }
-        with_splitting!(&self.precision, |splitting| of(splitting))
+        with_admm!(&self.precision, |admm| of(admm))
     }
 }
 
 impl strong::Relaxation for Dnn {
     fn into_warm_start(mut self: Box<Self>) -> Option<Arc<dyn WarmStart>> {
-        let mut relaxation = Arc::into_inner(self.relaxation)?;
-        relaxation.constraints = Vec::new();
-        with_splitting!(&mut self.precision, |splitting| {
-            let state = splitting.dissolve().into_iter().map(|x| x.widen() as f32).collect();
-            let (penalty, cut) = (splitting.penalty, splitting.cut);
-            Some(Arc::new(Iterate { relaxation, state, penalty, cut }))
+        let mut data = Arc::into_inner(self.data)?;
+        data.constraints = Vec::new();
+        with_admm!(&mut self.precision, |admm| {
+            let state = admm.take_state().into_iter().map(|x| x.widen() as f32).collect();
+            let (penalty, threshold) = (admm.penalty, admm.threshold);
+            Some(Arc::new(ParentIterate { data, state, penalty, threshold }))
         })
     }
 
     fn size(&self) -> f64 {
-        self.relaxation.size
+        self.data.size
     }
 
     fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement> {
-        let (relaxation, parallel) = (&self.relaxation, context.parallel);
-        let penalty = penalty * relaxation.size / relaxation.layout.n() as f64;
-        with_splitting!(&mut self.precision, |splitting| {
-            splitting.set_penalty(&relaxation.layout, penalty);
-            threads::in_pool(parallel, || splitting.step(relaxation, parallel))
+        let (data, parallel) = (&self.data, context.parallel);
+        let penalty = penalty * data.size / data.layout.n() as f64;
+        with_admm!(&mut self.precision, |admm| {
+            admm.set_penalty(&data.layout, penalty);
+            threads::in_pool(parallel, || admm.step(data, parallel))
         })
     }
 
     fn estimate(&mut self, context: &mut Context) -> Result<Unproven> {
-        let relaxation = &self.relaxation;
-        with_splitting!(&mut self.precision, |splitting| {
-            symmetrize(&relaxation.layout, &mut splitting.costs);
-            claim(splitting).estimate(relaxation, context)
+        let data = &self.data;
+        with_admm!(&mut self.precision, |admm| {
+            symmetrize(&data.layout, &mut admm.dual_costs);
+            dual_point(admm).estimate(data, context)
         })
     }
 
     fn prove(&mut self, estimate: Unproven, context: &Context) -> Result<Outcome> {
-        /// Beyond this many bytes, the proof takes over the memory of the eigenvectors.
+        /// If the iteration takes more bytes than this, its eigenvectors are freed to make room for the proof.
         const LARGE: u64 = 4 << 20;
         let unit = self.rounding_unit();
-        let relaxation = &self.relaxation;
-        let (mut outcome, margin) = with_splitting!(&mut self.precision, |splitting| {
-            if DnnPlan::bytes_with(&relaxation.layout, size_of::<f32>()) > LARGE {
-                splitting.release();
+        let data = &self.data;
+        let (mut outcome, margin) = with_admm!(&mut self.precision, |admm| {
+            if DnnPlan::bytes_with(&data.layout, size_of::<f32>()) > LARGE {
+                admm.release();
             }
-            claim(splitting).prove(estimate, relaxation, self.margin * unit, context)
+            dual_point(admm).prove(estimate, data, self.margin * unit, context)
         })?;
         outcome.evidence = context.keeps_evidence.then(|| {
-            with_splitting!(&self.precision, |splitting| Arc::new(Proven {
-                relaxation: Arc::clone(relaxation),
-                costs: splitting.costs.iter().map(|x| x.widen()).collect(),
-                penalty: splitting.penalty,
-                level: splitting.cut + margin,
+            with_admm!(&self.precision, |admm| Arc::new(ProvenDual {
+                data: Arc::clone(data),
+                costs: admm.dual_costs.iter().map(|x| x.widen()).collect(),
+                penalty: admm.penalty,
+                eigenvalue_bound: admm.threshold + margin,
             }) as _)
         });
         self.margin = FIRST_MARGIN.max(MARGIN_DECAY * margin / unit);
@@ -249,14 +247,14 @@ impl strong::Relaxation for Dnn {
     }
 
     fn rounding_loss(&self) -> f64 {
-        let penalty = with_splitting!(&self.precision, |splitting| splitting.penalty);
-        self.margin * self.rounding_unit() * penalty * self.relaxation.layout.n() as f64
+        let penalty = with_admm!(&self.precision, |admm| admm.penalty);
+        self.margin * self.rounding_unit() * penalty * self.data.layout.n() as f64
     }
 
     fn widen(&mut self, context: &Context) -> bool {
         let Precision::Single(single) = &mut self.precision else { return false };
-        let [narrow, wide] = [size_of::<f32>(), size_of::<f64>()]
-            .map(|entry| DnnPlan::bytes_with(&self.relaxation.layout, entry));
+        let [narrow, wide] =
+            [size_of::<f32>(), size_of::<f64>()].map(|entry| DnnPlan::bytes_with(&self.data.layout, entry));
         let needed = if context.memory_limit.is_some() { wide } else { wide - narrow };
         let has_room = memory::require(needed, context.memory_limit).is_ok();
         let Some(engine) =
@@ -265,12 +263,13 @@ impl strong::Relaxation for Dnn {
             return false;
         };
         let penalty = single.penalty;
-        let state = single.dissolve().into_iter().map(f64::from).collect();
-        self.precision = Precision::Double(Splitting::new(&self.relaxation, &engine, penalty, state));
+        let state = single.take_state().into_iter().map(f64::from).collect();
+        self.precision = Precision::Double(Admm::new(&self.data, &engine, penalty, state));
         true
     }
 }
 
-fn claim<T: Scalar>(splitting: &Splitting<T>) -> Claim<'_, T> {
-    Claim { costs: &splitting.costs, penalty: splitting.penalty, level: splitting.cut }
+/// The dual point of the last step.
+fn dual_point<T: Scalar>(admm: &Admm<T>) -> DualPoint<'_, T> {
+    DualPoint { costs: &admm.dual_costs, penalty: admm.penalty, eigenvalue_bound: admm.threshold }
 }

@@ -1,12 +1,21 @@
-//! Where the splitting starts: at the mean of all permutations, or where a parent's ended.
+//! The first state of the ADMM: a cold start at the mean of all permutations, or a warm start from the parent node's
+//! last iterate.
+//!
+//! A warm start conditions Y on the fixed pair f, by a damped likelihood ratio for each other pair p:
+//!
+//! ```text
+//! w[p] = ((Y[f, p] + δ) / (Y[f, f]·Y[p, p] + δ))^0.6        δ = 0.5/n²
+//! Y[p, q] ← w[p]·w[q]·Y[p, q]        Y[p, p] ← w[p]·Y[p, p]
+//! ```
 
-use super::relaxation::Relaxation;
+use super::data::DnnData;
 use crate::backends::Scalar;
 use crate::bounds::parts::strong::WarmStart;
 
-/// Y at the mean of all permutations, except where a linear cost starts out as its multiplier.
-pub(super) fn cold_state<T: Scalar>(relaxation: &Relaxation, penalty: f64) -> Vec<T> {
-    let layout = &relaxation.layout;
+/// The state for a cold start: Y is the mean of all permutations, and the linear costs over the penalty are taken off
+/// its diagonal, where they start out as the multiplier.
+pub(super) fn cold_state<T: Scalar>(data: &DnnData, penalty: f64) -> Vec<T> {
+    let layout = &data.layout;
     let n = layout.n() as f64;
     let mut state = Vec::with_capacity(layout.len());
     for (j, l) in layout.stored_orbitals().map(|orbital| layout.outer.orbits.orbitals[orbital].first) {
@@ -14,7 +23,7 @@ pub(super) fn cold_state<T: Scalar>(relaxation: &Relaxation, penalty: f64) -> Ve
             let (i, k) = orbital.first;
             T::narrow(match (j == l, i == k) {
                 _ if !layout.is_allowed((j, i)) || !layout.is_allowed((l, k)) => 0.0,
-                (true, true) => 1.0 / n - relaxation.moderate_linear((j, i)) / penalty,
+                (true, true) => 1.0 / n - data.capped_linear((j, i)) / penalty,
                 (false, false) => 1.0 / (n * (n - 1.0)),
                 _ => 0.0,
             })
@@ -23,71 +32,70 @@ pub(super) fn cold_state<T: Scalar>(relaxation: &Relaxation, penalty: f64) -> Ve
     state
 }
 
-/// Where a splitting ended, without its blocks.
+/// The last iterate of a node's ADMM, kept for its children without the blocks' workspaces.
 #[derive(Debug)]
-pub(super) struct Iterate {
-    pub(super) relaxation: Relaxation,
+pub(super) struct ParentIterate {
+    pub(super) data: DnnData,
     pub(super) state: Vec<f32>,
     pub(super) penalty: f64,
-    pub(super) cut: f64,
+    pub(super) threshold: f64,
 }
 
-impl WarmStart for Iterate {
+impl WarmStart for ParentIterate {
     fn bytes(&self) -> usize {
-        /// The relaxation's tables, for each pair of indices.
+        /// The bytes in the tables of a [`DnnData`], for each pair of indices.
         const TABLES: usize = 200;
-        size_of_val(&self.state[..]) + TABLES * self.relaxation.layout.n().pow(2)
+        size_of_val(&self.state[..]) + TABLES * self.data.layout.n().pow(2)
     }
 }
 
-impl Iterate {
+impl ParentIterate {
     /// The state at two pairs of an outer and an inner index.
     #[inline]
     fn entry(&self, (j, i): (usize, usize), (l, k): (usize, usize)) -> f64 {
-        self.state[self.relaxation.layout.finder(j, l)(i, k)].into()
+        self.state[self.data.layout.entry_indexer(j, l)(i, k)].into()
     }
 
-    /// How much more often than by chance Y has a pair together with the fixed one. It is damped, because
-    /// Y is no true distribution and its small entries are noise.
-    fn affinity(&self, fixed: (usize, usize), pair: (usize, usize)) -> f64 {
+    /// How much more often than by chance Y has a pair together with the fixed one. The ratio is damped, because Y is
+    /// no true distribution and its small entries are noise.
+    fn likelihood_ratio(&self, fixed: (usize, usize), pair: (usize, usize)) -> f64 {
         const DAMPING: f64 = 0.6;
-        let noise = 0.5 / (self.relaxation.layout.n() as f64).powi(2);
+        let noise = 0.5 / (self.data.layout.n() as f64).powi(2);
         let y = |first, second| self.entry(first, second).max(0.0);
         ((y(fixed, pair) + noise) / (y(fixed, fixed) * y(pair, pair) + noise)).powf(DAMPING)
     }
 
-    /// Writes the state of the child that fixes one more pair, given by its row and column here.
+    /// Writes the state of the child that fixes one more pair, given by its row and column in the parent.
     ///
-    /// Y loses the rows and columns that are gone, and leans to the pairs that go with the fixed one.
-    /// The multiplier is rewritten so that it is the same
-    /// quadratic form on the child's face as it was on this one: the child then starts from the parent's
-    /// bound, plus what the pair adds to it.
+    /// Y loses the rows and columns of that facility and location, and is reweighted towards the pairs that go with
+    /// the fixed one. The multiplier is rewritten so that it is the same quadratic form on the child's face as it was
+    /// on the parent's: the child then starts from the parent's bound, plus what the pair adds to it.
     pub(super) fn write_child<T: Scalar>(
         &self,
-        child: &Relaxation,
+        child: &DnnData,
         (row, col): (usize, usize),
         state: &mut [T],
     ) {
-        let own = &self.relaxation;
+        let parent = &self.data;
         let layout = &child.layout;
         let n = layout.n();
-        let fixed = own.layout.oriented((row, col));
-        let mut places = Vec::with_capacity(n * n);
+        let fixed = parent.layout.oriented((row, col));
+        let mut parent_pairs = Vec::with_capacity(n * n);
         for pair in (0..n).flat_map(|j| (0..n).map(move |i| (j, i))) {
             let (facility, location) = layout.oriented(pair);
-            places.push(own.layout.oriented((
+            parent_pairs.push(parent.layout.oriented((
                 facility + usize::from(facility >= row),
                 location + usize::from(location >= col),
             )));
         }
-        let place = |(j, i): (usize, usize)| places[j * n + i];
-        // What a pair paid beside the fixed one, it now pays alone. The state has costs negated.
-        let alone = |pair| 2.0 * self.entry(fixed, place(pair)).min(0.0);
+        let in_parent = |(j, i): (usize, usize)| parent_pairs[j * n + i];
+        // A pair's multiplier with the fixed pair becomes a linear term. The state holds multipliers negated.
+        let new_linear = |pair| 2.0 * self.entry(fixed, in_parent(pair)).min(0.0);
         let constant = self.entry(fixed, fixed).min(0.0)
-            + self.cut
-            + (child.outline.constant - own.outline.constant) / self.penalty;
+            + self.threshold
+            + (child.outline.constant - parent.outline.constant) / self.penalty;
 
-        let weights: Vec<f64> = places.iter().map(|&pair| self.affinity(fixed, pair)).collect();
+        let weights: Vec<f64> = parent_pairs.iter().map(|&pair| self.likelihood_ratio(fixed, pair)).collect();
         for (entries, orbital) in state.chunks_exact_mut(layout.width()).zip(layout.stored_orbitals()) {
             let (j, l) = layout.outer.orbits.orbitals[orbital].first;
             for (x, (i, k)) in
@@ -99,16 +107,17 @@ impl Iterate {
                 }
                 let change = match (j == l, i == k) {
                     (false, false) => 0.0,
-                    (true, true) => alone(first),
+                    (true, true) => new_linear(first),
                     // A linear term, and a constant, are quadratic forms with entries here too.
                     _ => {
-                        let missing = child.missing(first, second) - own.missing(place(first), place(second));
-                        missing / self.penalty
-                            + 0.25 * (alone(first) + alone(second))
+                        let face_correction = child.face_correction(first, second)
+                            - parent.face_correction(in_parent(first), in_parent(second));
+                        face_correction / self.penalty
+                            + 0.25 * (new_linear(first) + new_linear(second))
                             + 0.5 * constant / n as f64
                     }
                 };
-                let mut entry = self.entry(place(first), place(second)) + change;
+                let mut entry = self.entry(in_parent(first), in_parent(second)) + change;
                 if entry > 0.0 && (j == l) == (i == k) {
                     entry *=
                         if j == l { weights[j * n + i] } else { weights[j * n + i] * weights[l * n + k] };

@@ -1,16 +1,18 @@
-//! The matrices that a group of symmetries leaves unchanged, and the basis in which they fall into blocks.
+//! Numerical block diagonalisation of the matrices that are invariant under a permutation group (its commutant, a
+//! matrix *-algebra), by the method of Murota, Kanno, Kojima and Kojima (2010).
 //!
-//! Such a matrix is constant on each *orbital*, an orbit of pairs, so one number for each holds it. In
-//! the right basis it is block diagonal, with equal *copies* of one block for each *component*:
+//! An invariant matrix is constant on each *orbital*, an orbit of pairs, so it is stored as one number for each. The
+//! group splits the space into irreducible *subspaces*, and equivalent subspaces form an isotypic *component*. In a
+//! basis u adapted to these, an invariant matrix is block diagonal. Each component s has one block M_s, with a row
+//! for each of its subspaces, and that block appears in as many *copies* as a subspace has dimensions:
 //!
 //! ```text
-//! M = Σ M_s[p, q] · u[s, p, c]·u[s, q, c]ᵗ        over components s, members p and q, and copies c
+//! M = Σ M_s[p, q] · u[s, p, c]·u[s, q, c]ᵗ        over components s, subspaces p and q, and copies c
 //! ```
 //!
-//! The basis is found numerically, as Murota, Kanno, Kojima and Kojima (2010) find it: the eigenspaces
-//! of a random such matrix are the members, and a second one shows which belong together. Each member
-//! lies within one orbit, so an entry of a block mixes only a few orbitals. Nothing is assumed of the
-//! result: its `defect` is measured, and goes into the allowance.
+//! The eigenspaces of a random symmetric invariant matrix are the subspaces, and a second random invariant matrix
+//! shows which of them are equivalent. Each subspace lies within one orbit, so an entry of a block mixes only a few
+//! orbitals. Nothing is assumed of the result: its `defect` is measured, and goes into the rounding allowance.
 
 use std::ops::Range;
 
@@ -24,69 +26,75 @@ use crate::problem::{Square, norm};
 /// Symmetries are looked for up to this order. Beyond it the search would take longer than it is worth.
 pub(crate) const LARGEST_SYMMETRIC: usize = 256;
 /// Eigenvalues of a random matrix that differ by less than this are equal, and smaller couplings are 0.
-const EQUAL: f64 = 1e-8;
-/// With a larger defect the random matrices were unlucky, or the backend is at fault.
+const EIGENVALUE_TOLERANCE: f64 = 1e-8;
+/// A basis with a larger defect is rejected: the random matrices were unlucky, or the backend is at fault.
 const LARGEST_DEFECT: f64 = 1e-9;
+/// How many seeds are tried for the random matrices.
 const ATTEMPTS: u64 = 3;
 
-/// One block of the unchanged matrices.
+/// An isotypic component: a set of equivalent subspaces, which make one block of every invariant matrix.
 #[derive(Debug)]
 pub(crate) struct Component {
-    /// The orbit of each member, ascending.
-    pub(crate) members: Vec<usize>,
+    /// The orbit of each subspace, ascending.
+    pub(crate) subspaces: Vec<usize>,
+    /// How often the block is repeated, which is the dimension of each subspace.
     pub(crate) copies: usize,
-    /// For each two members, where their weights start.
+    /// For each two subspaces, where their entries start in `scatter_weights` and `gather_weights`.
     starts: Vec<usize>,
-    /// What an entry of the block adds to each orbital between the orbits of its two members.
-    spreading: Vec<f64>,
-    /// What each of those orbitals adds to the entry.
-    gathering: Vec<f64>,
-    /// The basis, by copy, member and index.
+    /// What an entry of the block adds to each orbital between the orbits of its two subspaces.
+    scatter_weights: Vec<f64>,
+    /// What each orbital between the orbits of two subspaces adds to their entry of the block.
+    gather_weights: Vec<f64>,
+    /// The basis, by copy, subspace and index.
     pub(crate) directions: Vec<f64>,
 }
 
 impl Component {
-    pub(crate) fn members_in(&self, orbit: usize) -> Range<usize> {
-        self.members.partition_point(|&other| other < orbit)
-            ..self.members.partition_point(|&other| other <= orbit)
+    pub(crate) fn subspaces_in(&self, orbit: usize) -> Range<usize> {
+        self.subspaces.partition_point(|&other| other < orbit)
+            ..self.subspaces.partition_point(|&other| other <= orbit)
     }
 
     #[inline(always)]
     fn weights(&self, p: usize, q: usize) -> Range<usize> {
-        let at = p * self.members.len() + q;
+        let at = p * self.subspaces.len() + q;
         self.starts[at]..self.starts[at + 1]
     }
 
     #[inline(always)]
-    pub(crate) fn spreading(&self, p: usize, q: usize) -> &[f64] {
-        &self.spreading[self.weights(p, q)]
+    pub(crate) fn scatter_weights(&self, p: usize, q: usize) -> &[f64] {
+        &self.scatter_weights[self.weights(p, q)]
     }
 
     #[inline(always)]
-    pub(crate) fn gathering(&self, p: usize, q: usize) -> &[f64] {
-        &self.gathering[self.weights(p, q)]
+    pub(crate) fn gather_weights(&self, p: usize, q: usize) -> &[f64] {
+        &self.gather_weights[self.weights(p, q)]
     }
 }
 
+/// The block diagonalisation of the matrices that are invariant under one group.
 #[derive(Debug)]
 pub(crate) struct Algebra {
     pub(crate) orbits: Orbits,
-    /// The first has a member for each orbit, which is constant on it.
+    /// The isotypic components. The first is the trivial one: its subspaces are the vectors that are constant on one
+    /// orbit.
     pub(crate) components: Vec<Component>,
-    /// At least the relative error of a matrix rebuilt from its computed blocks, plus the distance of
+    /// A bound on the relative error of a matrix rebuilt from its computed blocks, plus the distance of
     /// the basis from an orthonormal one.
     pub(crate) defect: f64,
 }
 
-/// The copies of a member: orthonormal vectors on the indices of its orbit.
+/// An irreducible subspace, as an orthonormal basis on the indices of its orbit. It has one vector for each copy of
+/// its component's block.
 #[derive(Debug, Clone)]
-pub(crate) struct Member {
+pub(crate) struct Subspace {
     pub(crate) orbit: usize,
     pub(crate) copies: Vec<Vec<f64>>,
 }
 
 impl Algebra {
-    /// For the group of these generators, or else for no symmetry at all.
+    /// The block diagonalisation for the group of these generators. If none is found, the result is that of the
+    /// trivial group: one block of order n.
     pub(crate) fn new(
         n: usize,
         generators: &[Vec<usize>],
@@ -104,17 +112,17 @@ impl Algebra {
         }
         let ones = vec![1.0; n * n];
         let whole = Component {
-            members: (0..n).collect(),
+            subspaces: (0..n).collect(),
             copies: 1,
             starts: (0..=n * n).collect(),
-            spreading: ones.clone(),
-            gathering: ones,
+            scatter_weights: ones.clone(),
+            gather_weights: ones,
             directions: (0..n * n).map(|at| f64::from(at / n == at % n)).collect(),
         };
         Self { orbits: Orbits::new(n, &[]), components: vec![whole], defect: 0.0 }
     }
 
-    fn with_basis(orbits: Orbits, basis: &[Vec<Member>]) -> Self {
+    fn with_basis(orbits: Orbits, basis: &[Vec<Subspace>]) -> Self {
         let indices: Vec<_> = (0..orbits.orbits.len()).map(|orbit| orbits.indices(orbit)).collect();
         let orbitals_of = |from: usize, to: usize| {
             let (orbits, indices, first) = (&orbits, &indices, orbits.between(from, to).start);
@@ -125,32 +133,37 @@ impl Algebra {
         // What each orbital's 0/1 matrix is rebuilt as, on the pairs between its two orbits.
         let mut rebuilt: Vec<Vec<f64>> = vec![Vec::new(); orbits.orbitals.len()];
         let mut components = Vec::new();
-        for members in basis {
-            let copies = members[0].copies.len();
+        for subspaces in basis {
+            let copies = subspaces[0].copies.len();
             let mut component = Component {
-                members: members.iter().map(|member| member.orbit).collect(),
+                subspaces: subspaces.iter().map(|subspace| subspace.orbit).collect(),
                 copies,
                 starts: vec![0],
-                spreading: Vec::new(),
-                gathering: Vec::new(),
+                scatter_weights: Vec::new(),
+                gather_weights: Vec::new(),
                 directions: (0..copies)
-                    .flat_map(|copy| members.iter().map(move |member| (member, copy)))
-                    .flat_map(|(member, copy)| member.spelled_out(copy, &orbits))
+                    .flat_map(|copy| subspaces.iter().map(move |subspace| (subspace, copy)))
+                    .flat_map(|(subspace, copy)| subspace.full_vector(copy, &orbits))
                     .collect(),
             };
-            for (p, q) in members.iter().flat_map(|p| members.iter().map(move |q| (p, q))) {
-                let pattern = p.pattern(q);
+            for (p, q) in subspaces.iter().flat_map(|p| subspaces.iter().map(move |q| (p, q))) {
+                let outer_products = p.outer_products(q);
                 let between = orbits.between(p.orbit, q.orbit);
                 let mut sums = vec![0.0; between.len()];
-                orbitals_of(p.orbit, q.orbit).zip(&pattern).for_each(|(orbital, x)| sums[orbital] += x);
+                orbitals_of(p.orbit, q.orbit)
+                    .zip(&outer_products)
+                    .for_each(|(orbital, x)| sums[orbital] += x);
                 for (orbital, sum) in between.zip(sums) {
-                    let gathering = sum / copies as f64;
-                    component.spreading.push(sum / orbits.orbitals[orbital].size as f64);
-                    component.gathering.push(gathering);
-                    rebuilt[orbital].resize(pattern.len(), 0.0);
-                    rebuilt[orbital].iter_mut().zip(&pattern).for_each(|(x, y)| *x += gathering * y);
+                    let gather_weights = sum / copies as f64;
+                    component.scatter_weights.push(sum / orbits.orbitals[orbital].size as f64);
+                    component.gather_weights.push(gather_weights);
+                    rebuilt[orbital].resize(outer_products.len(), 0.0);
+                    rebuilt[orbital]
+                        .iter_mut()
+                        .zip(&outer_products)
+                        .for_each(|(x, y)| *x += gather_weights * y);
                 }
-                component.starts.push(component.spreading.len());
+                component.starts.push(component.scatter_weights.len());
             }
             components.push(component);
         }
@@ -167,31 +180,35 @@ impl Algebra {
         }
         // No sum here or in forming a block has more terms than an orbit has indices, or its square.
         let rounding = 8.0 * (largest_orbit + 4).pow(2) as f64 * f64::EPSILON;
-        Self { defect: 2.0 * (squares.sqrt() + skew(basis, &indices)) + rounding, orbits, components }
+        Self {
+            defect: 2.0 * (squares.sqrt() + orthogonality_defect(basis, &indices)) + rounding,
+            orbits,
+            components,
+        }
     }
 }
 
-impl Member {
-    /// One copy, on all indices.
-    pub(crate) fn spelled_out(&self, copy: usize, orbits: &Orbits) -> Vec<f64> {
+impl Subspace {
+    /// The basis vector of one copy, padded with zeros to all n indices.
+    pub(crate) fn full_vector(&self, copy: usize, orbits: &Orbits) -> Vec<f64> {
         let mut vector = vec![0.0; orbits.n];
         orbits.indices(self.orbit).iter().zip(&self.copies[copy]).for_each(|(&j, &x)| vector[j] = x);
         vector
     }
 
-    /// Σ u·vᵗ over the copies u of this member and v of the other, row by row.
-    fn pattern(&self, other: &Self) -> Vec<f64> {
+    /// Σ u·vᵗ over the copies u of this subspace and v of the other, row by row.
+    fn outer_products(&self, other: &Self) -> Vec<f64> {
         let width = other.copies[0].len();
-        let mut pattern = vec![0.0; self.copies[0].len() * width];
+        let mut outer_products = vec![0.0; self.copies[0].len() * width];
         for (u, v) in self.copies.iter().zip(&other.copies) {
-            for (row, x) in pattern.chunks_exact_mut(width).zip(u) {
+            for (row, x) in outer_products.chunks_exact_mut(width).zip(u) {
                 row.iter_mut().zip(v).for_each(|(sum, y)| *sum += x * y);
             }
         }
-        pattern
+        outer_products
     }
 
-    /// uᵗMv for each copy u of this member and v of the other.
+    /// uᵗMv for each copy u of this subspace and v of the other.
     fn couplings(&self, matrix: &Square, other: &Self, orbits: &Orbits) -> Square {
         let rows = orbits.indices(self.orbit);
         let cols = orbits.indices(other.orbit);
@@ -202,62 +219,64 @@ impl Member {
         Square::from_fn(images.len(), |k, l| dot(&self.copies[k], &images[l]))
     }
 
-    /// The same space, with its copies in the order and signs of those that it has these couplings to.
+    /// The subspace in the basis that matches, in order and sign, the basis of the subspace that it has these
+    /// couplings to.
     fn aligned(&self, couplings: &Square) -> Self {
-        let turn = |weights: &[f64]| {
+        let rotate = |weights: &[f64]| {
             let entry = |i: usize| {
                 weights.iter().zip(&self.copies).map(|(weight, copy)| weight * copy[i]).sum::<f64>()
             };
             (0..self.copies[0].len()).map(|i| entry(i) / norm(weights)).collect()
         };
-        Self { orbit: self.orbit, copies: couplings.rows().map(turn).collect() }
+        Self { orbit: self.orbit, copies: couplings.rows().map(rotate).collect() }
     }
 }
 
-/// The members of each component. Those of the first are constant on their orbits.
+/// The subspaces of each component, or `None` if the backend fails. The subspaces of the first component are constant
+/// on their orbits.
 pub(crate) fn find_basis(
     orbits: &Orbits,
     engine: &mut TypedEngine<f64>,
     rng: &mut Rng,
-) -> Option<Vec<Vec<Member>>> {
-    let mut splitter = orbits.random_matrix(rng);
-    splitter.keep_symmetric_part();
-    let coupler = orbits.random_matrix(rng);
+) -> Option<Vec<Vec<Subspace>>> {
+    let mut first_random = orbits.random_matrix(rng);
+    first_random.keep_symmetric_part();
+    let second_random = orbits.random_matrix(rng);
     let mut constants = Vec::new();
-    let mut others: Vec<Vec<Member>> = Vec::new();
+    let mut others: Vec<Vec<Subspace>> = Vec::new();
     for orbit in 0..orbits.orbits.len() {
         let indices = orbits.indices(orbit);
         let size = indices.len();
-        constants.push(Member { orbit, copies: vec![vec![(size as f64).sqrt().recip(); size]] });
-        // Adding 1 everywhere makes the constant vector the last eigenvector, which is left out.
-        let mut vectors = Square::from_fn(size, |i, j| splitter[(indices[i], indices[j])] + 2.0);
+        constants.push(Subspace { orbit, copies: vec![vec![(size as f64).sqrt().recip(); size]] });
+        // Adding 2 everywhere makes the constant vector the last eigenvector, which is left out.
+        let mut vectors = Square::from_fn(size, |i, j| first_random[(indices[i], indices[j])] + 2.0);
         let mut values = vec![0.0; size];
         engine.selected_eigenpairs(vectors.entries_mut(), &mut values, &mut |_| 0..size - 1).ok()?;
         let mut vectors = vectors.rows();
-        for equal in values[..size - 1].chunk_by(|x, y| y - x < EQUAL) {
-            let member =
-                Member { orbit, copies: vectors.by_ref().take(equal.len()).map(<[f64]>::to_vec).collect() };
-            let coupled = others.iter().enumerate().find_map(|(k, members)| {
-                let first = Some(&members[0]).filter(|first| first.copies.len() == equal.len())?;
-                Some((k, first.couplings(&coupler, &member, orbits)))
-                    .filter(|(_, couplings)| couplings.norm() > EQUAL)
+        for equal in values[..size - 1].chunk_by(|x, y| y - x < EIGENVALUE_TOLERANCE) {
+            let subspace =
+                Subspace { orbit, copies: vectors.by_ref().take(equal.len()).map(<[f64]>::to_vec).collect() };
+            let coupled = others.iter().enumerate().find_map(|(k, subspaces)| {
+                let first = Some(&subspaces[0]).filter(|first| first.copies.len() == equal.len())?;
+                Some((k, first.couplings(&second_random, &subspace, orbits)))
+                    .filter(|(_, couplings)| couplings.norm() > EIGENVALUE_TOLERANCE)
             });
             match coupled {
-                Some((k, couplings)) => others[k].push(member.aligned(&couplings)),
-                None => others.push(vec![member]),
+                Some((k, couplings)) => others[k].push(subspace.aligned(&couplings)),
+                None => others.push(vec![subspace]),
             }
         }
     }
     // Under rotations without mirrors, the copies couple with each other. They then share one block.
-    for members in &mut others {
-        let mut twist = members[0].couplings(&coupler, &members[0], orbits);
-        twist.keep_skew_part();
-        if twist.norm() > EQUAL {
-            let alone = |member: &Member| {
-                let orbit = member.orbit;
-                member.copies.clone().into_iter().map(move |copy| Member { orbit, copies: vec![copy] })
+    for subspaces in &mut others {
+        let mut self_coupling = subspaces[0].couplings(&second_random, &subspaces[0], orbits);
+        self_coupling.keep_skew_part();
+        if self_coupling.norm() > EIGENVALUE_TOLERANCE {
+            let one_per_copy = |subspace: &Subspace| {
+                let orbit = subspace.orbit;
+                subspace.copies.clone().into_iter().map(move |copy| Subspace { orbit, copies: vec![copy] })
             };
-            *members = members.iter().flat_map(alone).collect();
+            *subspaces = subspaces.iter().flat_map(one_per_copy).collect();
         }
     }
     others.insert(0, constants);
@@ -265,11 +284,11 @@ pub(crate) fn find_basis(
 }
 
 /// ‖UUᵗ − I‖_F for the whole basis U.
-fn skew(basis: &[Vec<Member>], indices: &[Vec<usize>]) -> f64 {
+fn orthogonality_defect(basis: &[Vec<Subspace>], indices: &[Vec<usize>]) -> f64 {
     let mut squares = 0.0;
     for orbit in 0..indices.len() {
-        let members = basis.iter().flatten().filter(|member| member.orbit == orbit);
-        let vectors: Vec<_> = members.flat_map(|member| &member.copies).collect();
+        let subspaces = basis.iter().flatten().filter(|subspace| subspace.orbit == orbit);
+        let vectors: Vec<_> = subspaces.flat_map(|subspace| &subspace.copies).collect();
         for (k, u) in vectors.iter().enumerate() {
             squares +=
                 vectors.iter().enumerate().map(|(l, v)| (dot(u, v) - f64::from(k == l)).powi(2)).sum::<f64>();
@@ -293,7 +312,7 @@ mod tests {
         let generators = Graph::new(&matrix, (0..n).map(|_| ())).generators();
         let algebra = Algebra::new(n, &generators, Engine::from(Native).typed().as_mut());
         let mut blocks: Vec<_> =
-            algebra.components.iter().map(|block| (block.members.len(), block.copies)).collect();
+            algebra.components.iter().map(|block| (block.subspaces.len(), block.copies)).collect();
         blocks.sort_unstable();
         blocks
     }

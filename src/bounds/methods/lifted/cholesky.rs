@@ -1,4 +1,10 @@
-//! Proving that a matrix is positive semidefinite, in `f64` and with no backend.
+//! Proving that a matrix is positive semidefinite by a blocked Cholesky factorisation, in `f64` and with no backend.
+//!
+//! If the factorisation of a matrix M of order m runs through in floating point, its backward error gives
+//!
+//! ```text
+//! λ_min(M) ≥ −(m + 4)·ε·Σ |M[k, k]|
+//! ```
 
 use crate::backends::dense::{Part, Target, Update, multiply};
 use crate::backends::{MatView, vectorized};
@@ -7,8 +13,9 @@ use crate::{Error, Result};
 
 /// Columns in a panel of the factorisation.
 const PANEL: usize = 48;
-/// A shift that does not serve is raised by this factor, at most so often.
+/// The factor by which the diagonal shift grows after a failed factorisation.
 const SHIFT_GROWTH: f64 = 4.0;
+/// The most shifts that are tried.
 const MOST_ATTEMPTS: usize = 60;
 
 /// How far below 0 rounding could leave an eigenvalue of this matrix, if it [`factorizes`].
@@ -49,8 +56,9 @@ pub(crate) fn factorizes(matrix: &mut Square) -> Result<bool> {
     factorize(matrix, &mut |_, _| {})
 }
 
-/// The same, showing each column of the factor from its diagonal entry on.
-fn factorize(matrix: &mut Square, show: &mut dyn FnMut(usize, &[f64])) -> Result<bool> {
+/// Factorises this lower triangle in place, and returns whether every pivot was positive. `visit_column` gets each
+/// column of the factor, from its diagonal entry on.
+fn factorize(matrix: &mut Square, visit_column: &mut dyn FnMut(usize, &[f64])) -> Result<bool> {
     let order = matrix.order();
     let mut panel = Vec::new();
     for first in (0..order).step_by(PANEL) {
@@ -77,7 +85,7 @@ fn factorize(matrix: &mut Square, show: &mut dyn FnMut(usize, &[f64])) -> Result
                 return Ok(false);
             }
             column.iter_mut().for_each(|x| *x *= inverse);
-            show(first + c, column);
+            visit_column(first + c, column);
         }
         if width < rest {
             let below = MatView::strided(&panel[width..], (width, rest - width), (rest, 1))?;
@@ -99,7 +107,7 @@ mod tests {
     #[test]
     fn the_factorization_tells_which_side_of_the_least_eigenvalue_a_shift_is() {
         for n in [1, 7, PANEL, 2 * PANEL + 5] {
-            // The path graph's Laplacian, with both ends held.
+            // The least eigenvalue of the path graph's Laplacian with Dirichlet ends.
             let least = 2.0 - 2.0 * (std::f64::consts::PI / (n + 1) as f64).cos();
             for (offset, expected) in [(-1e-9, true), (1e-9, false)] {
                 let entry =

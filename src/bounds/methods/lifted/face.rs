@@ -1,7 +1,12 @@
-//! The face: the part of a block's space in which permutations lie.
+//! Facial reduction. The *face* is the subspace of a block's coordinates in which all permutations lie.
 //!
-//! A permutation's row and column sums are all equal, which is a few linear constraints on each
-//! block. A product of reflections turns them into the first coordinates, and the face into the others.
+//! A permutation's row and column sums are all equal, which is a few linear constraints Cx = 0 on each block.
+//! Gram–Schmidt makes them orthonormal, and a Householder QR factorisation then gives a basis whose first coordinates
+//! span the constraints, and whose other coordinates span the face:
+//!
+//! ```text
+//! Q = G·C,  QQᵗ = I        O = Π (I − uuᵗ) = I − UᵗX        M ← OᵗMO
+//! ```
 
 use crate::Result;
 use crate::backends::dense::{Part, Target, Update, mirror_lower, multiply};
@@ -9,46 +14,47 @@ use crate::backends::simd::dot;
 use crate::backends::{MatView, Scalar, vectorized};
 use crate::problem::norm;
 
-/// A constraint with less than this share of its length outside the others follows from them.
-const DEPENDENT: f64 = 1e-6;
+/// A constraint with less than this share of its length outside the span of the earlier ones is dropped as dependent.
+const DEPENDENCE_TOLERANCE: f64 = 1e-6;
 
 /// Orthonormal rows Q that every permutation is orthogonal to.
 #[derive(Debug, Default)]
 pub(crate) struct Constraints {
     pub(crate) order: usize,
     pub(crate) rows: Vec<f64>,
-    /// Q = GC for the given constraints C. This is ‖G‖_F·‖C‖_F, by which errors in C can grow.
-    pub(crate) growth: f64,
+    /// ‖G‖_F·‖C‖_F, where Q = GC for the given constraints C: the factor by which errors in C can grow.
+    pub(crate) error_growth: f64,
 }
 
 impl Constraints {
+    /// Orthonormalises the given constraints by Gram–Schmidt.
     pub(crate) fn new(order: usize, given: &[Vec<f64>]) -> Self {
         let mut rows: Vec<f64> = Vec::new();
-        // The rows of G.
-        let mut recipes: Vec<Vec<f64>> = Vec::new();
+        // Each row of G expresses a row of Q in the given constraints.
+        let mut g_rows: Vec<Vec<f64>> = Vec::new();
         for (k, constraint) in given.iter().enumerate() {
             let mut rest = constraint.clone();
-            let mut recipe = vec![0.0; given.len()];
-            recipe[k] = 1.0;
-            for (row, other) in rows.chunks_exact(order.max(1)).zip(&recipes) {
+            let mut g_row = vec![0.0; given.len()];
+            g_row[k] = 1.0;
+            for (row, other) in rows.chunks_exact(order.max(1)).zip(&g_rows) {
                 let along = dot(row, &rest);
                 add_multiple(&mut rest, -along, row);
-                add_multiple(&mut recipe, -along, other);
+                add_multiple(&mut g_row, -along, other);
             }
             let length = norm(&rest);
-            if length > DEPENDENT * norm(constraint).max(1.0) {
-                recipe.iter_mut().for_each(|x| *x /= length);
-                // Made afresh from the recipe, so that its error is that of one product.
+            if length > DEPENDENCE_TOLERANCE * norm(constraint).max(1.0) {
+                g_row.iter_mut().for_each(|x| *x /= length);
+                // The row is computed afresh as G·C, so that its error is that of one product.
                 rest.fill(0.0);
-                recipe
+                g_row
                     .iter()
                     .zip(&given[..=k])
                     .for_each(|(&weight, row)| add_multiple(&mut rest, weight, row));
                 rows.extend(rest);
-                recipes.push(recipe);
+                g_rows.push(g_row);
             }
         }
-        Self { order, rows, growth: norm(&recipes.concat()) * norm(&given.concat()) }
+        Self { order, rows, error_growth: norm(&g_rows.concat()) * norm(&given.concat()) }
     }
 
     pub(crate) fn rank(&self) -> usize {
@@ -62,7 +68,8 @@ fn add_multiple(sum: &mut [f64], weight: f64, x: &[f64]) {
     });
 }
 
-/// The orthogonal O = I − UᵗX whose first `rank` columns span the constraints.
+/// A product of Householder reflections in compact WY form: the orthogonal O = I − UᵗX whose first `rank` columns
+/// span the constraints.
 #[derive(Debug)]
 pub(crate) struct Reflections<T> {
     pub(crate) order: usize,
@@ -100,18 +107,18 @@ impl<T: Scalar> Reflections<T> {
     }
 
     /// M ← OᵗMO, on the lower triangle.
-    pub(crate) fn enter(&mut self, matrix: &mut [T]) -> Result<()> {
-        sandwich(self.order, matrix, &self.u, &self.x, T::zero(), &mut self.scratch).map(drop)
+    pub(crate) fn change_to_face_basis(&mut self, matrix: &mut [T]) -> Result<()> {
+        two_sided_update(self.order, matrix, &self.u, &self.x, T::zero(), &mut self.scratch).map(drop)
     }
 
     /// M ← OMOᵗ, on the lower triangle.
-    pub(crate) fn leave(&mut self, matrix: &mut [T]) -> Result<()> {
-        sandwich(self.order, matrix, &self.x, &self.u, T::zero(), &mut self.scratch).map(drop)
+    pub(crate) fn change_from_face_basis(&mut self, matrix: &mut [T]) -> Result<()> {
+        two_sided_update(self.order, matrix, &self.x, &self.u, T::zero(), &mut self.scratch).map(drop)
     }
 }
 
 /// M ← (I − XᵗU)·M·(I − UᵗX) + `shift`·XᵗX on the lower triangle, as M − XᵗK − KᵗX. Returns K.
-pub(crate) fn sandwich<'a, T: Scalar>(
+pub(crate) fn two_sided_update<'a, T: Scalar>(
     order: usize,
     matrix: &mut [T],
     u: &[T],

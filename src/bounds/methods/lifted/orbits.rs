@@ -1,4 +1,4 @@
-//! The orbits of a group of symmetries, on the indices and on their pairs.
+//! The orbits of a permutation group on the indices and on their ordered pairs, by union–find over its generators.
 
 use std::ops::Range;
 
@@ -7,12 +7,14 @@ use fastrand::Rng;
 use crate::problem::{Partition, Square};
 use crate::system::sorting;
 
+/// An orbit of indices: its least index, and how many it has.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Orbit {
     pub(crate) first: usize,
     pub(crate) size: usize,
 }
 
+/// An orbit of ordered pairs of indices: its first pair, and how many it has.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Orbital {
     pub(crate) first: (usize, usize),
@@ -25,7 +27,7 @@ pub(crate) struct Orbits {
     pub(crate) n: usize,
     pub(crate) orbits: Vec<Orbit>,
     pub(crate) orbit_of: Vec<usize>,
-    /// By the orbit of the first index, and then of the second.
+    /// The orbitals, sorted by the orbit of the first index, and then of the second.
     pub(crate) orbitals: Vec<Orbital>,
     orbital_of: Vec<u32>,
     /// Where the orbitals between each two orbits start.
@@ -83,6 +85,7 @@ impl Orbits {
         self.orbital(self.orbits[orbit].first, self.orbits[orbit].first)
     }
 
+    /// The orbitals of the pairs whose first index is in the orbit `from`, and whose second is in `to`.
     #[inline(always)]
     pub(crate) fn between(&self, from: usize, to: usize) -> Range<usize> {
         let at = from * self.orbits.len() + to;
@@ -103,6 +106,7 @@ impl Orbits {
         (0..self.n).filter(|&i| self.orbit_of[i] == orbit).collect()
     }
 
+    /// A random invariant matrix: one number from [−½, ½) for each orbital.
     pub(super) fn random_matrix(&self, rng: &mut Rng) -> Square {
         let values: Vec<f64> = self.orbitals.iter().map(|_| rng.f64() - 0.5).collect();
         Square::from_fn(self.n, |i, j| values[self.orbital(i, j)])

@@ -4,27 +4,31 @@
 use std::sync::Arc;
 
 use super::geometry::Geometry;
-use super::geometry::space::{Form, Ground, Space};
+use super::geometry::formulation::{Form, Formulation, LocationStructure};
 use super::solver::RegionsPlan;
 use crate::Result;
 use crate::backends::Engine;
 use crate::problem::{Frame, Instance};
 
-/// With the constant vector, these fill whole vectors. More prune hardly sooner.
+/// The rank of the partial form. With the constant direction, it fills a whole SIMD vector. A higher one prunes
+/// hardly sooner.
 const RANK: usize = 7;
+/// The most regions at a node. With the constant vector, they fill whole SIMD vectors. More prune hardly sooner.
 const MOST_REGIONS: usize = 31;
-/// Regions that leave more of the distances are no geometry, and `dnn` prunes sooner. Points in the plane leave far less.
+/// The largest share of the distances that the regions may leave unexplained. Beyond it, `dnn` prunes sooner. Points
+/// in the plane leave far less.
 const LARGEST_RESIDUAL: f64 = 1e-3;
 
+/// The regions of a search's root, from which the plans for its nodes are made.
 #[derive(Debug)]
 pub(crate) struct NodeForms {
     geometry: Geometry,
-    /// The locations that it is about.
+    /// The root's free locations, ascending, in the order in which `geometry` numbers them.
     locations: Vec<usize>,
 }
 
 impl NodeForms {
-    /// `None` if the root has no regions that would pay in a search.
+    /// Finds the root's regions. Returns `None` if it has none that would pay in a search.
     pub(crate) fn new(root: &Instance, frame: &Frame, engine: &mut Engine) -> Result<Option<Self>> {
         let geometry = Geometry::new(root, engine)?;
         let locations = geometry.side.pick(&frame.rows, &frame.cols).clone();
@@ -32,7 +36,7 @@ impl NodeForms {
             .then_some(Self { geometry, locations }))
     }
 
-    /// The partial form, and then the full one if that is another.
+    /// The plans for one node: the partial form, and then the full one if that differs from it.
     pub(crate) fn plans(
         &self,
         instance: &Instance,
@@ -42,16 +46,16 @@ impl NodeForms {
         let side = self.geometry.side;
         let place = |&j: &usize| self.locations.partition_point(|&l| l < j);
         let free: Vec<usize> = side.pick(&frame.rows, &frame.cols).iter().map(place).collect();
-        let geometry = self.geometry.among(&free);
-        let ground = Arc::new(Ground::new(instance, &geometry, false, engine)?);
-        let forms = [Form::Partial { rank: RANK, tail: 0 }, Form::Full];
+        let geometry = self.geometry.restricted_to(&free);
+        let structure = Arc::new(LocationStructure::new(instance, &geometry, false, engine)?);
+        let forms = [Form::Partial { rank: RANK, tail_width: 0 }, Form::Full];
         let plan = |form| {
-            let mut space = Space::new(Arc::clone(&ground), form, MOST_REGIONS);
-            // It does not pay in a search, and a child could not take over its multiplier.
-            space.has_span = false;
-            // A search has sweeps of its own.
-            RegionsPlan { space, side, is_graded: false }
+            let mut formulation = Formulation::new(Arc::clone(&structure), form, MOST_REGIONS);
+            // The spectral constraint does not pay in a search, and a child could not take over its multiplier.
+            formulation.has_spectral_constraint = false;
+            // The flag sets only the first penalty schedule, and a search has schedules of its own.
+            RegionsPlan { formulation, side, is_continuous: false }
         };
-        Ok(forms.into_iter().take(if ground.rank() > RANK { 2 } else { 1 }).map(plan).collect())
+        Ok(forms.into_iter().take(if structure.rank() > RANK { 2 } else { 1 }).map(plan).collect())
     }
 }

@@ -1,13 +1,13 @@
-//! Every form against brute force. The instances are too small for the choice to take any but the full one.
+//! Every form against brute force. The instances are too small for the selection to take any but the full form.
 
 use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::choice::Choice;
 use super::geometry::Geometry;
-use super::geometry::space::{Form, Ground, Space};
+use super::geometry::formulation::{Form, Formulation, LocationStructure};
 use super::nodes::NodeForms;
+use super::selection::Choice;
 use super::solver::RegionsPlan;
 use crate::backends::Native;
 use crate::bounds::methods::lifted::work::Budget;
@@ -18,8 +18,12 @@ use crate::seeds::seeds;
 use crate::{Dense, Matrix, Node, OwnedMatrix, Problem, Proof};
 
 const ALL_REGIONS: usize = 127;
-const FORMS: [Form; 4] =
-    [Form::Zones, Form::Partial { rank: 2, tail: 0 }, Form::Partial { rank: 1, tail: 2 }, Form::Full];
+const FORMS: [Form; 4] = [
+    Form::Zones,
+    Form::Partial { rank: 2, tail_width: 0 },
+    Form::Partial { rank: 1, tail_width: 2 },
+    Form::Full,
+];
 
 fn shuffled(n: usize, rng: &mut Rng) -> Vec<usize> {
     let mut names: Vec<usize> = (0..n).collect();
@@ -51,7 +55,8 @@ fn flows(n: usize, is_symmetric: bool, rng: &mut Rng) -> Dense<i64> {
     Dense::from_entries(n, n, |i, k| table[if is_symmetric { i.max(k) * n + i.min(k) } else { i * n + k }])
 }
 
-/// With distances in A or in B, of either sign, and at times with C, a fixed pair or a forbidden one.
+/// A small random node, with distances in A or in B, of either sign, and at times with C, a fixed pair or a forbidden
+/// one.
 fn case(seed: u64) -> (Problem, Node) {
     let mut rng = Rng::with_seed(seed);
     let n = rng.usize(6..=8);
@@ -70,13 +75,15 @@ fn case(seed: u64) -> (Problem, Node) {
 
 fn solved(instance: &Instance, form: Form, regions: usize, steps: usize, context: &mut Context) -> Outcome {
     let geometry = Geometry::new(instance, &mut context.engine).unwrap();
-    let ground = Ground::new(instance, &geometry, form == Form::Zones, &mut context.engine).unwrap();
-    let space = Space::new(Arc::new(ground), form, regions);
-    let plan = RegionsPlan { space, side: geometry.side, is_graded: geometry.partitions.is_none() };
-    swept(plan, instance, steps, context)
+    let structure =
+        LocationStructure::new(instance, &geometry, form == Form::Zones, &mut context.engine).unwrap();
+    let formulation = Formulation::new(Arc::new(structure), form, regions);
+    let plan = RegionsPlan { formulation, side: geometry.side, is_continuous: geometry.partitions.is_none() };
+    solved_with_plan(plan, instance, steps, context)
 }
 
-fn swept(plan: RegionsPlan, instance: &Instance, steps: usize, context: &mut Context) -> Outcome {
+/// The proven bound of a plan, after one penalty schedule of so many steps.
+fn solved_with_plan(plan: RegionsPlan, instance: &Instance, steps: usize, context: &mut Context) -> Outcome {
     let plan = Box::new(plan);
     let mut sweep = plan.first_sweep();
     let mut relaxation =
@@ -106,7 +113,7 @@ fn lower_to_optima(instance: &Instance, places: &mut [usize], done: usize, optim
 #[test]
 fn every_form_is_safe_for_every_pair_and_near_the_optimum() {
     const SEEDS: u64 = 84;
-    let mut shortfalls = [0.0; FORMS.len()];
+    let mut gaps = [0.0; FORMS.len()];
     for seed in seeds(SEEDS) {
         let (problem, node) = case(seed);
         let (instance, _) = Instance::of(&problem, &node).unwrap();
@@ -115,22 +122,22 @@ fn every_form_is_safe_for_every_pair_and_near_the_optimum() {
         lower_to_optima(&instance, &mut (0..n).collect::<Vec<_>>(), 0, &mut optima);
         let optimum = optima.iter().copied().fold(f64::INFINITY, f64::min);
         let mut context = Context { parallel: seed % 2 == 0, ..Context::new(Native.into()) };
-        for (form, shortfall) in FORMS.into_iter().zip(&mut shortfalls) {
+        for (form, gap) in FORMS.into_iter().zip(&mut gaps) {
             for steps in [1, 150] {
                 let outcome = solved(&instance, form, ALL_REGIONS, steps, &mut context);
                 for (&rise, &least) in outcome.reduced_costs.unwrap().entries().iter().zip(&optima) {
                     assert!(raised(outcome.estimate.safe, rise, n) <= least, "seed {seed}, {form:?}");
                 }
-                *shortfall +=
+                *gap +=
                     f64::from(steps > 1) * (optimum - outcome.estimate.safe) / optimum.abs() / SEEDS as f64;
             }
         }
     }
-    assert!(shortfalls.iter().zip([0.05, 0.005, 0.005, 0.002]).all(|(x, most)| *x < most), "{shortfalls:?}");
+    assert!(gaps.iter().zip([0.05, 0.005, 0.005, 0.002]).all(|(x, most)| *x < most), "{gaps:?}");
 }
 
 #[test]
-fn regions_that_threads_improve_at_once_give_the_same_bound() {
+fn regions_that_threads_update_at_once_give_the_same_bound() {
     const N: usize = 40;
     for kind in [0, 5] {
         let mut rng = Rng::with_seed(1);
@@ -138,33 +145,33 @@ fn regions_that_threads_improve_at_once_give_the_same_bound() {
         let (instance, _) = Instance::of(&problem, &Node::root()).unwrap();
         let [alone, shared] = [false, true].map(|parallel| {
             let mut context = Context { parallel, ..Context::new(Native.into()) };
-            solved(&instance, Form::Partial { rank: 4, tail: 0 }, 31, 80, &mut context).estimate.safe
+            solved(&instance, Form::Partial { rank: 4, tail_width: 0 }, 31, 80, &mut context).estimate.safe
         });
         assert!((shared / alone - 1.0).abs() < 5e-4, "kind {kind}: {shared} against {alone}");
     }
 }
 
 #[test]
-fn points_are_graded_and_gain_from_the_lower_penalty() {
+fn points_have_continuous_distances_and_gain_from_the_lower_penalty() {
     const N: usize = 16;
     let mut context = Context::new(Native.into());
-    for (kind, is_graded) in [(0, false), (2, false), (5, true)] {
+    for (kind, is_continuous) in [(0, false), (2, false), (5, true)] {
         let mut rng = Rng::with_seed(1);
         let problem = Problem::new(&flows(N, true, &mut rng), &distances(kind, N, &mut rng)).unwrap();
         let (instance, _) = Instance::of(&problem, &Node::root()).unwrap();
-        let choice = Choice::new(&instance, &mut context).unwrap();
-        let [own, other] = [(); 2].map(|()| choice.full(Budget::of_work(f64::MAX), &context));
-        assert_eq!(own.is_graded, is_graded, "kind {kind}");
-        if is_graded {
-            let [low, usual] = [own, RegionsPlan { is_graded: false, ..other }]
-                .map(|plan| swept(plan, &instance, 40, &mut context).estimate.safe);
+        let selector = Choice::new(&instance, &mut context).unwrap();
+        let [own, other] = [(); 2].map(|()| selector.full(Budget::of_work(f64::MAX), &context));
+        assert_eq!(own.is_continuous, is_continuous, "kind {kind}");
+        if is_continuous {
+            let [low, usual] = [own, RegionsPlan { is_continuous: false, ..other }]
+                .map(|plan| solved_with_plan(plan, &instance, 40, &mut context).estimate.safe);
             assert!(low > usual, "{low} against {usual}");
         }
     }
 }
 
 #[test]
-fn one_way_streets_are_rough_only_under_flows_that_feel_them() {
+fn one_way_streets_fit_poorly_only_under_asymmetric_flows() {
     const N: usize = 16;
     let mut rng = Rng::with_seed(1);
     let grid = distances(0, N, &mut rng);
@@ -206,7 +213,8 @@ fn the_geometry_is_found_in_any_numbering_on_either_side_and_of_either_sign() {
             let mut engine = Native.into();
             let geometry = Geometry::new(&instance, &mut engine).unwrap();
             assert!(geometry.side == side && !geometry.regions.is_empty(), "kind {kind}");
-            let zones = Ground::new(&instance, &geometry, true, &mut engine).unwrap().zones.count();
+            let zones =
+                LocationStructure::new(&instance, &geometry, true, &mut engine).unwrap().zones.count();
             assert!(zone_count.is_none_or(|count| count == zones), "kind {kind}: {zones} zones");
         }
     }
@@ -251,7 +259,7 @@ fn save(name: &str, problem: &Problem, proof: &Proof) {
 #[cfg(not(feature = "formats"))]
 fn save(_: &str, _: &Problem, _: &Proof) {}
 
-/// A step with a tiny penalty leaves the multiplier as it is, so its bound is the one that was handed down.
+/// A step with a tiny penalty leaves the multiplier as it is, so its bound is the one that the child inherited.
 #[test]
 fn a_child_starts_from_its_parents_bound() {
     const N: usize = 12;

@@ -1,30 +1,32 @@
-//! A certificate's terms, spelled out for a proof.
+//! A certificate's terms, expanded from their symmetry-reduced storage into the multipliers of a proof file.
 
 use std::sync::Arc;
 
 use crate::Result;
 use crate::bounds::methods::lifted::cholesky::factor_of;
-use crate::bounds::methods::regions::geometry::space::Ground;
+use crate::bounds::methods::regions::geometry::formulation::LocationStructure;
 use crate::bounds::parts::{Context, Evidence};
 use crate::problem::{Instance, Square};
 use crate::proof::multipliers::{Block, Family, Form, Lifted, Multipliers};
 
+/// The terms of a certificate that a proof needs.
 #[derive(Debug)]
-pub(crate) struct Terms {
-    pub(crate) ground: Arc<Ground>,
+pub(crate) struct ProofTerms {
+    pub(crate) structure: Arc<LocationStructure>,
     pub(crate) is_exchanged: bool,
     pub(crate) shifts: [Vec<f64>; 2],
     /// Each semidefinite matrix with its directions, by copy, direction and location.
     pub(crate) blocks: Vec<(Square, Vec<f64>)>,
-    /// The semidefinite matrices on the facilities and on the locations.
-    pub(crate) span: Option<[Square; 2]>,
+    /// The two semidefinite factors of the spectral constraint's term: on the facilities, and on the locations.
+    pub(crate) spectral: Option<[Square; 2]>,
     pub(crate) families: Vec<Family>,
-    /// By orbits and orbitals, as in the certificate.
+    /// The terms with a further facility, by two facilities and the orbit of the first one's location.
     pub(crate) with_facility: Vec<f64>,
+    /// The terms with a further location, by a facility and the orbital of its own location and the other.
     pub(crate) with_location: Vec<f64>,
 }
 
-impl Evidence for Terms {
+impl Evidence for ProofTerms {
     fn multipliers(&self, instance: &Instance, _: &mut Context) -> Result<Multipliers> {
         let n = instance.n();
         let mut blocks = Vec::new();
@@ -35,14 +37,14 @@ impl Evidence for Terms {
                 directions: directions.clone(),
             });
         }
-        if let Some([of_facilities, of_locations]) = self.span.clone() {
+        if let Some([of_facilities, of_locations]) = self.spectral.clone() {
             blocks.push(Block {
                 width: 1,
                 factor: factor_of(of_facilities)?,
                 directions: factor_of(of_locations)?,
             });
         }
-        let orbits = &self.ground.group.orbits;
+        let orbits = &self.structure.group.orbits;
         let triples = || (0..n * n * n).map(|at| (at / (n * n), at / n % n, at % n));
         let with_facility = triples()
             .map(|(k, l, i)| self.with_facility[(k * n + i) * orbits.orbits.len() + orbits.orbit_of[l]]);

@@ -1,4 +1,10 @@
-//! Regions, and those that some distances might be made of.
+//! Regions, and the candidates whose cuts a matrix of distances d might be a sum of.
+//!
+//! ```text
+//! sides of an edge (x, y)     {z : d(x, z) − d(y, z) ≤ c}, where that difference takes at most three values c
+//! clusters                    each cluster of average-linkage hierarchical clustering
+//! half-planes                 {z : ⟨a, p[z]⟩ < c} for eight directions a, and points p from classical scaling
+//! ```
 
 use std::collections::HashSet;
 
@@ -8,14 +14,16 @@ use crate::problem::Square;
 use crate::system::sorting;
 
 const WORD: usize = u64::BITS as usize;
-/// The directions of the half-planes.
+/// The number of directions of the half-planes.
 const DIRECTIONS: usize = 8;
-/// Along a grid's axis, a neighbour is nearer or further by one step. Across a gap there is a third case.
+/// The most values of d(x, z) − d(y, z) for which (x, y) counts as an edge. Along a grid's axis, a neighbour is
+/// nearer or further by one step. Across a gap there is a third case.
 const MOST_DIFFERENCES: usize = 3;
 /// Differences of distances are equal up to this share of the largest distance.
 const TOLERANCE: f64 = 1e-9;
 
-/// A set of locations. It cuts them as its complement does, so it is the one without location 0.
+/// A set of locations, as a bit set. A set and its complement make the same cut, so the one without location 0 is
+/// stored.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Region {
     words: Vec<u64>,
@@ -23,10 +31,10 @@ pub(crate) struct Region {
 }
 
 impl Region {
-    pub(crate) fn new(n: usize, holds: impl Fn(usize) -> bool) -> Self {
+    pub(crate) fn new(n: usize, contains: impl Fn(usize) -> bool) -> Self {
         let mut words = vec![0u64; n.div_ceil(WORD)];
-        let first = holds(0);
-        (0..n).filter(|&j| holds(j) != first).for_each(|j| words[j / WORD] |= 1 << (j % WORD));
+        let first = contains(0);
+        (0..n).filter(|&j| contains(j) != first).for_each(|j| words[j / WORD] |= 1 << (j % WORD));
         Self { size: words.iter().map(|word| word.count_ones() as usize).sum(), words }
     }
 
@@ -34,32 +42,32 @@ impl Region {
         self.size
     }
 
-    pub(crate) fn holds(&self, location: usize) -> bool {
+    pub(crate) fn contains(&self, location: usize) -> bool {
         self.words[location / WORD] >> (location % WORD) & 1 == 1
     }
 
-    /// +1 inside and −1 outside.
+    /// The sign of a location: +1 inside the region, and −1 outside.
     pub(crate) fn sign(&self, location: usize) -> f64 {
-        if self.holds(location) { 1.0 } else { -1.0 }
+        if self.contains(location) { 1.0 } else { -1.0 }
     }
 
-    /// The same among n locations, each of which is this one's `own` location.
-    pub(crate) fn among(&self, n: usize, own: impl Fn(usize) -> usize) -> Self {
-        Self::new(n, |j| self.holds(own(j)))
+    /// The region on n renumbered locations, where the new location j is the old location `own(j)`.
+    pub(crate) fn restricted_to(&self, n: usize, own: impl Fn(usize) -> usize) -> Self {
+        Self::new(n, |j| self.contains(own(j)))
     }
 
-    /// The number of locations in both.
-    pub(crate) fn shared(&self, other: &Self) -> usize {
+    /// The number of locations that lie in both regions.
+    pub(crate) fn intersection_size(&self, other: &Self) -> usize {
         self.words.iter().zip(&other.words).map(|(x, y)| (x & y).count_ones() as usize).sum()
     }
 
-    /// All that these symmetries make of it, unless they are more than the n locations.
+    /// The region's orbit under the group of these generators, or `None` if that has more than n regions.
     pub(crate) fn images(&self, n: usize, generators: &[Vec<usize>]) -> Option<Vec<Self>> {
         let mut images = vec![self.clone()];
         let mut done = 0;
         while done < images.len() && images.len() <= n {
             for map in generators {
-                let image = Self::new(n, |j| images[done].holds(map[j]));
+                let image = Self::new(n, |j| images[done].contains(map[j]));
                 if !images.contains(&image) {
                     images.push(image);
                 }
@@ -69,13 +77,14 @@ impl Region {
         (images.len() <= n).then_some(images)
     }
 
-    /// Whether one side of this lies within one side of the other.
+    /// Whether one side of this region's cut lies within one side of the other's, so that the cuts do not cross.
     pub(crate) fn is_nested_with(&self, other: &Self) -> bool {
-        [0, self.size, other.size].contains(&self.shared(other))
+        [0, self.size, other.size].contains(&self.intersection_size(other))
     }
 }
 
-/// Regions without repeats. One location alone cuts no triangle that the relaxation does not know.
+/// Candidate regions, without repeats. Single locations are left out, because the relaxation implies their triangle
+/// inequalities.
 pub(crate) struct Candidates {
     n: usize,
     pub(crate) regions: Vec<Region>,
@@ -86,20 +95,21 @@ impl Candidates {
     /// The regions of grids, trees, hypercubes and hierarchies. The distances are symmetric.
     pub(crate) fn exact(distances: &Square) -> Self {
         let mut candidates = Self { n: distances.order(), regions: Vec::new(), known: HashSet::new() };
-        candidates.add_sides_of_steps(distances);
+        candidates.add_sides_of_edges(distances);
         candidates.add_clusters(distances);
         candidates
     }
 
-    fn add(&mut self, holds: impl Fn(usize) -> bool) {
-        let region = Region::new(self.n, holds);
+    fn add(&mut self, contains: impl Fn(usize) -> bool) {
+        let region = Region::new(self.n, contains);
         if (2..self.n - 1).contains(&region.size) && self.known.insert(region.clone()) {
             self.regions.push(region);
         }
     }
 
-    /// Where two locations are one step apart, all others are nearer to one of them by that step.
-    fn add_sides_of_steps(&mut self, distances: &Square) {
+    /// Adds the two sides of each edge. Where two locations are one step apart, all others are nearer to one of them
+    /// by that step.
+    fn add_sides_of_edges(&mut self, distances: &Square) {
         let n = self.n;
         let tolerance = TOLERANCE * distances.entries().iter().fold(0.0, |largest, x| x.abs().max(largest));
         for (x, y) in (0..n).flat_map(|x| (0..x).map(move |y| (x, y))) {
@@ -117,7 +127,7 @@ impl Candidates {
         }
     }
 
-    /// Those of average linkage.
+    /// Adds the clusters of average-linkage hierarchical clustering.
     fn add_clusters(&mut self, distances: &Square) {
         let n = self.n;
         let mut means = distances.clone();
@@ -126,20 +136,20 @@ impl Candidates {
         let mut open: Vec<usize> = (0..n).collect();
         while open.len() > 2 {
             let pairs = open.iter().enumerate().flat_map(|(k, &x)| open[..k].iter().map(move |&y| (x, y)));
-            let Some((gone, kept)) = pairs.min_by(|&p, &q| means[p].total_cmp(&means[q])) else { break };
+            let Some((merged, kept)) = pairs.min_by(|&p, &q| means[p].total_cmp(&means[q])) else { break };
             for &z in &open {
-                let sum = sizes[gone] * means[(gone, z)] + sizes[kept] * means[(kept, z)];
-                means[(kept, z)] = sum / (sizes[gone] + sizes[kept]);
+                let sum = sizes[merged] * means[(merged, z)] + sizes[kept] * means[(kept, z)];
+                means[(kept, z)] = sum / (sizes[merged] + sizes[kept]);
                 means[(z, kept)] = means[(kept, z)];
             }
-            sizes[kept] += sizes[gone];
-            open.retain(|&z| z != gone);
-            cluster_of.iter_mut().filter(|cluster| **cluster == gone).for_each(|cluster| *cluster = kept);
+            sizes[kept] += sizes[merged];
+            open.retain(|&z| z != merged);
+            cluster_of.iter_mut().filter(|cluster| **cluster == merged).for_each(|cluster| *cluster = kept);
             self.add(|z| cluster_of[z] == kept);
         }
     }
 
-    /// Half-planes, with the locations drawn in the plane by classical scaling.
+    /// Adds half-planes, with the locations drawn in the plane by classical multidimensional scaling.
     pub(crate) fn add_half_planes(&mut self, distances: &Square, engine: &mut Engine) -> Result<()> {
         let n = self.n;
         let least = distances.off_diagonal().fold(0.0, f64::min);

@@ -1,8 +1,12 @@
-//! What the entries show of the locations: which matrix has them, their regions and their zones.
+//! The structure of the locations, as found from the entries: which matrix holds the distances, their regions and
+//! their zones.
+//!
+//! Each of A and B is fitted as a nonnegative sum of cuts ([`fit`](mod@fit)) from a list of candidates ([`cuts`]),
+//! and the one that fits better is taken for the distances.
 
 pub(super) mod cuts;
 pub(super) mod fit;
-pub(super) mod space;
+pub(super) mod formulation;
 pub(super) mod symmetry;
 pub(super) mod zones;
 
@@ -13,20 +17,21 @@ use crate::system::sorting;
 use cuts::{Candidates, Region, eigenpairs};
 use fit::{Fit, fit};
 
-/// Cuts that leave less than this share of the distances are all of them.
+/// A fit that leaves less than this share of the distances counts as exact.
 const EXACT: f64 = 1e-9;
-/// Cuts that leave more are no regions: so many of them fit as much of random numbers.
+/// A fit that leaves more than this share gives no regions: so many cuts fit random numbers as well.
 const LARGEST_RESIDUAL: f64 = 0.12;
-/// A matrix that tiny regions explain more of is only sparse.
-const MOST_BY_TINY: f64 = 0.3;
+/// The largest share of a matrix that tiny regions may explain. Beyond it the matrix is merely sparse.
+const MOST_TINY_SHARE: f64 = 0.3;
 /// Cuts that weigh less than this share of the heaviest come from rounding.
 const LEAST_WEIGHT: f64 = 1e-6;
 
+/// What the entries of an instance show of its locations.
 #[derive(Debug)]
 pub(crate) struct Geometry {
     /// The matrix that is taken for the distances.
     pub(crate) side: Factor,
-    /// The weightiest first.
+    /// The regions whose cuts make up the distances, the most important first.
     pub(crate) regions: Vec<Region>,
     /// If the distances are exactly a sum over partitions, the cell of each location in each of them.
     pub(crate) partitions: Option<Vec<Vec<usize>>>,
@@ -34,38 +39,39 @@ pub(crate) struct Geometry {
     pub(crate) residual: f64,
     /// The share of the distances that is skew, which no cut explains. It is 0 if the flows make it cost nothing.
     pub(crate) skew: f64,
-    /// The distances' rank, counting each eigenvalue by its size.
-    pub(crate) spread: f64,
+    /// The effective rank of the reduced distances: (Σ λ²)² / Σ λ⁴ over their eigenvalues λ.
+    pub(crate) effective_rank: f64,
     /// The share of the pairs of facilities that carry the flows: 1 if all flows are equal in size.
     pub(crate) flow_density: f64,
 }
 
-/// One matrix, read as distances.
-struct Reading {
+/// How well one matrix is fitted as distances.
+struct DistanceFit {
     fit: Fit,
-    spread: f64,
+    effective_rank: f64,
 }
 
-impl Reading {
+impl DistanceFit {
     fn has_regions(&self) -> bool {
-        self.fit.residual <= LARGEST_RESIDUAL && self.fit.by_tiny <= MOST_BY_TINY
+        self.fit.residual <= LARGEST_RESIDUAL && self.fit.tiny_share <= MOST_TINY_SHARE
     }
 
-    /// Many cuts fit a few heavy flows well, so a fit also counts by how few eigenvalues it needs.
-    fn badness(&self) -> (bool, f64) {
-        let unexplained = (self.fit.residual + self.fit.by_tiny).max(0.0);
-        (!self.has_regions(), self.spread * (unexplained + LARGEST_RESIDUAL))
+    /// A key that is lower for the matrix that is more like distances. Many cuts fit a few heavy flows well, so the
+    /// effective rank counts beside the residual.
+    fn misfit(&self) -> (bool, f64) {
+        let unexplained = (self.fit.residual + self.fit.tiny_share).max(0.0);
+        (!self.has_regions(), self.effective_rank * (unexplained + LARGEST_RESIDUAL))
     }
 }
 
 impl Geometry {
     pub(crate) fn new(instance: &Instance, engine: &mut Engine) -> Result<Self> {
         let n = instance.n();
-        let [of_a, of_b] = [read(&instance.a, engine)?, read(&instance.b, engine)?];
-        let (side, reading) =
-            if of_a.badness() < of_b.badness() { (Factor::A, of_a) } else { (Factor::B, of_b) };
-        let has_regions = reading.has_regions();
-        let Reading { fit, spread } = reading;
+        let [of_a, of_b] = [fit_as_distances(&instance.a, engine)?, fit_as_distances(&instance.b, engine)?];
+        let (side, distance_fit) =
+            if of_a.misfit() < of_b.misfit() { (Factor::A, of_a) } else { (Factor::B, of_b) };
+        let has_regions = distance_fit.has_regions();
+        let DistanceFit { fit, effective_rank } = distance_fit;
 
         let heaviest = fit.regions.iter().fold(0.0, |heaviest, region| region.1.max(heaviest));
         let mut weighted = fit.regions;
@@ -81,29 +87,31 @@ impl Geometry {
             partitions,
             residual: fit.residual,
             skew: if instance.outline.symmetric.either() { 0.0 } else { skew_share(instance.factor(side)) },
-            spread,
+            effective_rank,
             flow_density: density(instance.factor(side.other())),
         })
     }
 
-    /// That of a node with these free locations, without zones.
-    pub(crate) fn among(&self, free: &[usize]) -> Self {
-        let regions = self.regions.iter().map(|region| region.among(free.len(), |j| free[j]));
+    /// The geometry of a node with these free locations. It has no partitions, and so no zones.
+    pub(crate) fn restricted_to(&self, free: &[usize]) -> Self {
+        let regions = self.regions.iter().map(|region| region.restricted_to(free.len(), |j| free[j]));
         let regions = regions.filter(|region| (2..free.len().saturating_sub(1)).contains(&region.size()));
         Self { regions: regions.collect(), partitions: None, ..*self }
     }
 }
 
-fn read(matrix: &Square, engine: &mut Engine) -> Result<Reading> {
+/// Fits a matrix as a sum of cuts: first with the exact candidates, and with half-planes too if those leave a
+/// residual.
+fn fit_as_distances(matrix: &Square, engine: &mut Engine) -> Result<DistanceFit> {
     let n = matrix.order();
     let mut distances = matrix.clone();
     distances.keep_symmetric_part();
     let mut reduced = Reduction::least_variance_form(&distances);
     let size = reduced.norm();
     if n < 4 || size <= EXACT * distances.norm() {
-        return Ok(Reading {
-            fit: Fit { regions: Vec::new(), residual: 1.0, by_tiny: 0.0 },
-            spread: n as f64,
+        return Ok(DistanceFit {
+            fit: Fit { regions: Vec::new(), residual: 1.0, tiny_share: 0.0 },
+            effective_rank: n as f64,
         });
     }
     reduced.entries_mut().iter_mut().for_each(|x| *x /= size);
@@ -118,10 +126,11 @@ fn read(matrix: &Square, engine: &mut Engine) -> Result<Reading> {
         candidates.add_half_planes(&distances, engine)?;
         best = fit(&reduced, &candidates.regions);
     }
-    Ok(Reading { fit: best, spread: values.iter().map(|x| x.powi(4)).sum::<f64>().recip() })
+    Ok(DistanceFit { fit: best, effective_rank: values.iter().map(|x| x.powi(4)).sum::<f64>().recip() })
 }
 
-/// Regions that are nested with each other make one partition, as a grid's rows do.
+/// Groups the regions into laminar families, and returns each location's cell in the partition that each family
+/// makes. A grid's rows are one such partition.
 fn partitions(n: usize, regions: &[Region]) -> Vec<Vec<usize>> {
     // Small regions may be nested with several families, so they choose last.
     let mut regions: Vec<&Region> = regions.iter().collect();
@@ -136,8 +145,9 @@ fn partitions(n: usize, regions: &[Region]) -> Vec<Vec<usize>> {
     let cells = |family: &Vec<&Region>| {
         let mut firsts: Vec<usize> = Vec::new();
         let cell_of = |j: usize| {
-            let known =
-                firsts.iter().position(|&l| family.iter().all(|region| region.holds(j) == region.holds(l)));
+            let known = firsts
+                .iter()
+                .position(|&l| family.iter().all(|region| region.contains(j) == region.contains(l)));
             known.unwrap_or_else(|| {
                 firsts.push(j);
                 firsts.len() - 1
@@ -148,6 +158,7 @@ fn partitions(n: usize, regions: &[Region]) -> Vec<Vec<usize>> {
     families.iter().map(cells).collect()
 }
 
+/// The share of the reduced distances' squared norm that is in their skew part.
 fn skew_share(distances: &Square) -> f64 {
     let mut reduced = Reduction::least_variance_form(distances);
     let whole = reduced.norm();
@@ -155,6 +166,7 @@ fn skew_share(distances: &Square) -> f64 {
     if whole > 0.0 { 1.0 - (reduced.norm() / whole).powi(2) } else { 0.0 }
 }
 
+/// (Σ x)² / (count·Σ x²) over the off-diagonal flows x, less the least of them.
 fn density(flows: &Square) -> f64 {
     let least = flows.off_diagonal().fold(f64::INFINITY, f64::min);
     let [count, sum, squares] =

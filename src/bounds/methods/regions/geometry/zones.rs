@@ -1,14 +1,15 @@
-//! Where a facility can be, as the relaxation tells it: in zones, which may be the locations themselves.
+//! *Zones*: the sets of locations that the relaxation assigns facilities to. They may be the locations themselves.
 //!
-//! G has a column for each zone, its indicator scaled to length 1. For two facilities Y holds a matrix of
-//! zones by zones. Symmetries make its rows images of each other, so only the first of each orbit is
-//! stored, and the entries of those rows are the *cells*.
+//! G has a column for each zone, its indicator scaled to length 1. For two facilities Y holds a matrix of zones by
+//! zones. Symmetries make its rows images of each other, so only the first of each orbit is stored, and the entries
+//! of those rows are the *cells*.
 
 use std::collections::HashMap;
 
 use crate::bounds::methods::lifted::orbits::Orbits;
 use crate::problem::Square;
 
+/// The zones, their orbits under the symmetries, and the cells in which a matrix of zones by zones is stored.
 #[derive(Debug)]
 pub(crate) struct Zones {
     /// The locations in each zone.
@@ -21,7 +22,8 @@ pub(crate) struct Zones {
 }
 
 impl Zones {
-    /// The cells of these partitions, and those of the symmetries that take zones to zones.
+    /// The locations in each part of these partitions, which become the zones, and the generators that take zones to
+    /// zones.
     pub(crate) fn members_of(
         partitions: &[Vec<usize>],
         generators: &[Vec<usize>],
@@ -35,7 +37,8 @@ impl Zones {
         (members, kept)
     }
 
-    /// Every location lies in equally many zones, and the generators take zones to zones.
+    /// Builds the zones from their locations. Every location must lie in equally many zones, and the generators must
+    /// take zones to zones.
     pub(crate) fn new(n: usize, members: Vec<Vec<usize>>, generators: &[Vec<usize>]) -> Self {
         let count = members.len();
         let mut of_location = vec![Vec::new(); n];
@@ -96,7 +99,7 @@ impl Zones {
         self.cells().map(|(s, t)| means[self.orbits.orbital(s, t)]).collect()
     }
 
-    /// Gᵗx
+    /// Gᵗx, for a vector x on the locations.
     pub(crate) fn sums(&self, vector: &[f64]) -> Vec<f64> {
         let sum =
             |zone: &Vec<usize>| zone.iter().map(|&j| vector[j]).sum::<f64>() / (zone.len() as f64).sqrt();
@@ -105,16 +108,16 @@ impl Zones {
 
     /// The entry of G·M·Gᵗ at two locations.
     #[inline(always)]
-    pub(crate) fn located(&self, j: usize, l: usize, entry: impl Fn(usize, usize) -> f64) -> f64 {
+    pub(crate) fn at_locations(&self, j: usize, l: usize, entry: impl Fn(usize, usize) -> f64) -> f64 {
         let row = |&(s, x): &(usize, f64)| {
             x * self.of_location[l].iter().map(|&(t, y)| y * entry(s, t)).sum::<f64>()
         };
         self.of_location[j].iter().map(row).sum()
     }
 
-    /// GGᵗ
+    /// GGᵗ, a matrix on the locations.
     pub(crate) fn kernel(&self) -> Square {
-        Square::from_fn(self.of_location.len(), |j, l| self.located(j, l, |s, t| f64::from(s == t)))
+        Square::from_fn(self.of_location.len(), |j, l| self.at_locations(j, l, |s, t| f64::from(s == t)))
     }
 
     /// Σ weight(j)·g·gᵗ over the rows g of G.

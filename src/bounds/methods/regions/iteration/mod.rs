@@ -1,18 +1,18 @@
-//! A step of the splitting, and what it works on.
+//! The ADMM of `regions`, and what it works on.
 //!
-//! [`splitting`] makes two [`passes`] over Y, which the threads share as [`hands`]. Between them the [`blocks`] are
-//! projected on the face. [`forms`] has the multipliers of the [`triangles`] and of the [`span`], and [`warm`] hands an
-//! iterate down to a child.
+//! [`admm`] makes two [`passes`] over Y, which the threads share in [`chunks`] of rows. Between them the [`blocks`]
+//! are projected on the face. [`constraints`] has the multipliers of the [`triangles`] and of the [`spectral`]
+//! constraint, and [`warm`] starts a child node from its parent's iterate.
 
+pub(super) mod admm;
 pub(super) mod blocks;
+pub(super) mod chunks;
+pub(super) mod constraints;
 pub(super) mod costs;
-pub(super) mod exchange;
-pub(super) mod forms;
-pub(super) mod hands;
+pub(super) mod householder;
+pub(super) mod off_face;
 pub(super) mod passes;
-pub(super) mod span;
-pub(super) mod splitting;
-pub(super) mod sums;
+pub(super) mod spectral;
 pub(super) mod tables;
 pub(super) mod triangles;
 pub(super) mod warm;

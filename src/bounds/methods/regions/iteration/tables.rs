@@ -1,14 +1,14 @@
-//! What the passes over Y read and never change.
+//! The constant tables that the passes over Y read.
 
+use super::constraints::MomentConstraints;
 use super::costs::Costs;
-use super::forms::Forms;
 use crate::Result;
-use crate::bounds::methods::regions::geometry::space::Space;
+use crate::bounds::methods::regions::geometry::formulation::Formulation;
 use crate::bounds::methods::regions::geometry::zones::Zones;
 use crate::bounds::parts::Context;
 use crate::problem::Square;
 
-/// Products with whole vectors of columns are fastest.
+/// Rounds a number of columns up to whole SIMD vectors, with which products are fastest.
 pub(crate) fn padded(columns: usize) -> usize {
     const NARROW: usize = 8;
     const WIDE: usize = 16;
@@ -19,11 +19,13 @@ pub(crate) fn padded(columns: usize) -> usize {
 #[derive(Debug)]
 pub(crate) struct Vectors {
     pub(crate) width: usize,
-    /// With a row for each zone, and its transpose.
+    /// The vectors as columns, with a row for each zone.
     pub(crate) by_zone: Vec<f32>,
+    /// The vectors as rows: the transpose of `by_zone`.
     pub(crate) by_vector: Vec<f32>,
-    /// The rows of the stored zones, and the same times the sizes of their orbits.
+    /// The rows of `by_zone` for the first zone of each orbit.
     pub(crate) stored: Vec<f32>,
+    /// The rows of `stored`, times the sizes of their orbits.
     pub(crate) weighted: Vec<f32>,
 }
 
@@ -43,35 +45,43 @@ impl Vectors {
     }
 }
 
-/// Costs are in units of [`Costs::size`] over n, so that they are near 1 in `f32`.
+/// The costs, forbidden entries, directions and signs on the zones. Costs are in units of [`Costs::size`] over n, so
+/// that they are near 1 in `f32`.
 #[derive(Debug)]
 pub(crate) struct Tables {
-    /// The cells of the symmetric part of B and of its skew part, and their factors for each pair.
+    /// The cells of the symmetric part of B and of its skew part.
     pub(crate) distances: [Vec<f32>; 2],
+    /// For each pair of facilities, the factors of the two `distances`: the symmetric and the skew part of its flow.
     pub(crate) flows: Vec<[f32; 2]>,
     /// For each facility, the cells of its linear costs, and +∞ where it cannot be.
     pub(crate) linear: Vec<f32>,
     /// For each facility, the zones that it cannot be in.
-    pub(crate) barred_zones: Vec<Vec<usize>>,
+    pub(crate) forbidden_zones: Vec<Vec<usize>>,
     /// The cells that two facilities cannot fill, because they are one location.
-    pub(crate) barred_cells: Vec<usize>,
-    /// GᵗG, which the facilities' own matrices add up to.
+    pub(crate) forbidden_cells: Vec<usize>,
+    /// The cells of GᵗG, which the diagonal blocks Y[i,i] add up to.
     pub(crate) gram: Vec<f32>,
-    /// The directions Q, and the transpose of their weighted rows without the zeros.
+    /// The directions Q of all blocks.
     pub(crate) directions: Vectors,
-    pub(crate) gathering: Vec<f32>,
-    /// All ones, and then the signs of each image of each region.
+    /// The transpose of `directions.weighted`, without the padding.
+    pub(crate) weighted_transposed: Vec<f32>,
+    /// The vector of all ones, and then the signs of each image of each region.
     pub(crate) signs: Vectors,
 }
 
 impl Tables {
-    pub(crate) fn new(space: &Space, costs: &Costs, forms: &Forms, context: &mut Context) -> Result<Self> {
-        let n = space.n();
-        let zones = space.zones();
+    pub(crate) fn new(
+        formulation: &Formulation,
+        costs: &Costs,
+        constraints: &MomentConstraints,
+        context: &mut Context,
+    ) -> Result<Self> {
+        let n = formulation.n();
+        let zones = formulation.zones();
         let [a, b] = [&costs.instance.a, &costs.instance.b];
         let unit = costs.unit();
         let unit_b = b.norm().max(f64::MIN_POSITIVE);
-        let on_zones = costs.distances_on_zones(space);
+        let on_zones = costs.distances_on_zones(formulation);
         let distances = [1.0, -1.0].map(|sign| {
             let part = zones.averaged(|s, t| 0.5 * (on_zones[(s, t)] + sign * on_zones[(t, s)]) / unit_b);
             part.into_iter().map(|x| x as f32).collect()
@@ -84,27 +94,28 @@ impl Tables {
         let reachable: Vec<Square> =
             (0..n).map(|i| zones.gram(|j| f64::from(costs.is_allowed(i, j)))).collect();
         let is_reached = reachable.iter().flat_map(|own| zones.cells().map(move |cell| own[cell] > 0.0));
-        let linear = costs.linear_on_zones(space, context)?.into_iter().zip(is_reached);
-        let barred_zones = |own: &Square| (0..zones.count()).filter(|&s| own[(s, s)] == 0.0).collect();
-        let barred_cells = zones.cells().enumerate().filter(|&(_, (s, t))| zones.are_one_location(s, t));
+        let linear = costs.linear_on_zones(formulation, context)?.into_iter().zip(is_reached);
+        let forbidden_zones = |own: &Square| (0..zones.count()).filter(|&s| own[(s, s)] == 0.0).collect();
+        let forbidden_cells = zones.cells().enumerate().filter(|&(_, (s, t))| zones.are_one_location(s, t));
         let gram = zones.gram(|_| 1.0);
 
-        let columns = space.zone_columns();
+        let columns = formulation.zone_columns();
         let directions =
             Vectors::new(&columns.iter().map(|(column, _)| &column[..]).collect::<Vec<_>>(), zones);
-        let gathering =
+        let weighted_transposed =
             (0..columns.len()).flat_map(|p| directions.weighted[p..].iter().step_by(directions.width));
-        let signs = std::iter::once(&forms.ones).chain(forms.regions.iter().flat_map(|region| &region.signs));
+        let signs = std::iter::once(&constraints.ones)
+            .chain(constraints.regions.iter().flat_map(|region| &region.signs));
         Ok(Self {
             distances,
             flows: (0..n).flat_map(|i| (0..=i).map(move |k| flows(i, k))).collect(),
             linear: linear
                 .map(|(cost, is_reached)| if is_reached { (cost / unit) as f32 } else { f32::INFINITY })
                 .collect(),
-            barred_zones: reachable.iter().map(barred_zones).collect(),
-            barred_cells: barred_cells.map(|(at, _)| at).collect(),
+            forbidden_zones: reachable.iter().map(forbidden_zones).collect(),
+            forbidden_cells: forbidden_cells.map(|(at, _)| at).collect(),
             gram: zones.cells().map(|cell| gram[cell] as f32).collect(),
-            gathering: gathering.copied().collect(),
+            weighted_transposed: weighted_transposed.copied().collect(),
             directions,
             signs: Vectors::new(&signs.map(Vec::as_slice).collect::<Vec<_>>(), zones),
         })

@@ -1,12 +1,20 @@
-//! Hildreth's method for the triangle inequalities of one region: ±m[i,k] ± m[i,l] ± m[k,l] ≥ −1, with an
-//! even number of minuses, for all triples of facilities.
+//! Hildreth's method for the triangle inequalities of one region: ±m[i,k] ± m[i,l] ± m[k,l] ≥ −1, with an even number
+//! of minuses, for all triples of facilities.
 //!
-//! The moments m are laid out by diagonals, so that row d has m[i, i + d]. The triples (i, i + a, i + a + b) then
-//! read three rows in step, and share no pair unless a = b. So they go in the lanes of a vector.
+//! The method is coordinate ascent on the dual of the projection on those inequalities. For each, with its three
+//! signs s and its weight w ≥ 0:
+//!
+//! ```text
+//! δ = min(w, (1 + sᵗm)/3)        w ← w − δ        m ← m − δ·s
+//! ```
+//!
+//! The moments m are laid out by diagonals, so that row d has m[i, i + d]. The triples (i, i + a, i + a + b) of one
+//! *run*, with fixed a and b, then read three rows in step, and share no pair unless a = b. So they go in the lanes
+//! of a SIMD vector.
 
 use crate::backends::simd::{InstructionSet, LONG_ROW, Real};
 use crate::backends::vectorized;
-use crate::bounds::methods::regions::geometry::space::first_pair;
+use crate::bounds::methods::regions::geometry::formulation::first_pair;
 use crate::problem::Square;
 
 /// Runs of triples are padded to a multiple of this.
@@ -14,26 +22,27 @@ const LANES: usize = 16;
 /// The signs of the three sides in each of the four inequalities.
 const SIGNS: [[f32; 3]; 4] = [[1.0, 1.0, 1.0], [1.0, -1.0, -1.0], [-1.0, 1.0, -1.0], [-1.0, -1.0, 1.0]];
 /// The right side of the inequalities in the padding, which no moments violate.
-const SLACK: f32 = 1e30;
+const PADDING_RIGHT_SIDE: f32 = 1e30;
 
-/// The weights of the four inequalities, for so many triples.
-type Group = [[f32; LANES]; 4];
+/// The weights of the four inequalities, for [`LANES`] triples.
+type LaneWeights = [[f32; LANES]; 4];
 
-/// The inequalities' multipliers, which are never negative.
+/// The weights (dual variables) of one region's triangle inequalities, which are never negative.
 #[derive(Debug)]
 pub(crate) struct Triangles {
     n: usize,
-    weights: Vec<Group>,
+    weights: Vec<LaneWeights>,
 }
 
-/// The steps a and b of each run, and its number of triples.
+/// The offsets a and b of each run, and its number of triples.
 fn runs(n: usize) -> impl Iterator<Item = (usize, usize, usize)> {
     (1..n).flat_map(move |a| (1..n - a).map(move |b| (a, b, n - a - b)))
 }
 
 impl Triangles {
     pub(crate) fn new(n: usize) -> Self {
-        // Zeros that the allocator provides would fault twice in a sweep, and stop all threads the second time.
+        // The zeros are written out. Zero pages from the allocator would fault twice in a sweep, and stop all threads
+        // the second time.
         let zeros = std::hint::black_box([[0.0; LANES]; 4]);
         Self { n, weights: std::iter::repeat_n(zeros, Self::groups(n)).collect() }
     }
@@ -43,7 +52,7 @@ impl Triangles {
     }
 
     pub(crate) fn bytes(n: usize) -> usize {
-        Self::groups(n) * size_of::<Group>()
+        Self::groups(n) * size_of::<LaneWeights>()
     }
 
     /// Multiplies the weights by `scale`, and goes once through all inequalities. The moments, by pair of
@@ -55,14 +64,15 @@ impl Triangles {
         for i in 0..n {
             (0..i).for_each(|k| diagonals[(i - k) * stride + k] = moments[first_pair(i) + k] + offset);
         }
-        let limits: Vec<f32> = (0..n + LANES).map(|at| if at < n { 1.0 } else { SLACK }).collect();
+        let limits: Vec<f32> =
+            (0..n + LANES).map(|at| if at < n { 1.0 } else { PADDING_RIGHT_SIDE }).collect();
         let mut weights = &mut self.weights[..];
         vectorized!(LONG_ROW, |simd| for (a, b, count) in runs(n) {
             let own = weights.split_off_mut(..count.div_ceil(LANES)).unwrap_or_default();
             let starts = [a * stride, b * stride + a, (a + b) * stride];
-            // Up to a triples of a run with equal steps share no pair.
+            // With a = b, triples that are a apart share a pair, so they must not be in one vector.
             if a == b && a < LANES.min(count) {
-                sweep_singly(&mut diagonals, starts, count, own, scale);
+                sweep_scalar(&mut diagonals, starts, count, own, scale);
             } else {
                 sweep_in_lanes(simd, &mut diagonals, starts, &limits[n - count..], own, scale);
             }
@@ -88,27 +98,32 @@ impl Triangles {
         }
     }
 
-    /// Adds a multiple of the weights of another, which may have one more facility.
-    pub(crate) fn add(&mut self, other: &Self, gone: Option<usize>, factor: f32) {
+    /// Adds `factor` times the weights of another set of triangles. That may have one more facility, `removed`, whose
+    /// triangles are left out.
+    pub(crate) fn add(&mut self, other: &Self, removed: Option<usize>, factor: f32) {
         let n = self.n;
         let mut starts = vec![0; n * n];
         runs(n).fold(0, |start, (a, b, count)| {
             starts[a * n + b] = start;
             start + count.div_ceil(LANES)
         });
-        let gone = gone.unwrap_or(usize::MAX);
+        let removed = removed.unwrap_or(usize::MAX);
         other.for_each(|corners, weights| {
-            if !corners.contains(&gone) {
-                let [i, k, l] = corners.map(|corner| corner - usize::from(corner > gone));
+            if !corners.contains(&removed) {
+                let [i, k, l] = corners.map(|corner| corner - usize::from(corner > removed));
                 let group = &mut self.weights[starts[(k - i) * n + l - k] + i / LANES];
                 group.iter_mut().zip(weights).for_each(|(own, weight)| own[i % LANES] += factor * weight);
             }
         });
     }
 
-    /// Calls `visit` for each inequality with this facility: with the other two, numbered as if it were gone and the
-    /// greater first, the signs of their sides with it, and the weight.
-    pub(crate) fn with_corner(&self, corner: usize, mut visit: impl FnMut((usize, usize), [f32; 2], f32)) {
+    /// Calls `visit` for each inequality with this facility. It gets the other two facilities, numbered as if this
+    /// one were removed and the greater first, the signs of their sides with it, and the weight.
+    pub(crate) fn for_each_with_facility(
+        &self,
+        corner: usize,
+        mut visit: impl FnMut((usize, usize), [f32; 2], f32),
+    ) {
         self.for_each(|[i, k, l], weights| {
             // The sides are (i, k), (k, l) and (i, l).
             let (pair, sides) = match corner {
@@ -139,8 +154,9 @@ impl Triangles {
         })
     }
 
-    /// The symmetric N with ⟨N, m⟩ ≥ −floor on every permutation, and that floor, rounded up.
-    pub(crate) fn total(&self) -> (Square, f64) {
+    /// The weighted sum of all inequalities: a symmetric N and a constant c, rounded up, with ⟨N, m⟩ ≥ −c on every
+    /// permutation.
+    pub(crate) fn aggregate(&self) -> (Square, f64) {
         let n = self.n;
         let mut total = Square::zeros(n);
         let mut sum = 0.0;
@@ -156,13 +172,14 @@ impl Triangles {
     }
 }
 
+/// Hildreth's updates for one run, on a SIMD vector of triples at a time. `limits` has the inequalities' right sides.
 #[inline(always)]
 fn sweep_in_lanes<S: InstructionSet>(
     simd: S,
     diagonals: &mut [f32],
     starts: [usize; 3],
     limits: &[f32],
-    groups: &mut [Group],
+    groups: &mut [LaneWeights],
     scale: f32,
 ) {
     let lanes = f32::lane_count::<S>();
@@ -185,14 +202,15 @@ fn sweep_in_lanes<S: InstructionSet>(
                         f32::minus(simd, slack, sides[side])
                     };
                 }
+                // Hildreth's update: δ = min(w, slack/3), w ← w − δ, m ← m − δ·s.
                 let old = f32::times(simd, *weight, scale);
-                let fall = f32::lesser(simd, old, f32::times(simd, slack, third));
-                *weight = f32::minus(simd, old, fall);
+                let decrease = f32::lesser(simd, old, f32::times(simd, slack, third));
+                *weight = f32::minus(simd, old, decrease);
                 for side in 0..3 {
                     sides[side] = if signs[side] > 0.0 {
-                        f32::minus(simd, sides[side], fall)
+                        f32::minus(simd, sides[side], decrease)
                     } else {
-                        f32::plus(simd, sides[side], fall)
+                        f32::plus(simd, sides[side], decrease)
                     };
                 }
             }
@@ -203,16 +221,23 @@ fn sweep_in_lanes<S: InstructionSet>(
     }
 }
 
+/// Hildreth's updates for one run, on one triple at a time: δ = min(w, slack/3), w ← w − δ, m ← m − δ·s.
 #[inline(always)]
-fn sweep_singly(diagonals: &mut [f32], starts: [usize; 3], count: usize, groups: &mut [Group], scale: f32) {
+fn sweep_scalar(
+    diagonals: &mut [f32],
+    starts: [usize; 3],
+    count: usize,
+    groups: &mut [LaneWeights],
+    scale: f32,
+) {
     for i in 0..count {
         let mut sides = starts.map(|start| diagonals[start + i]);
         for (signs, weights) in SIGNS.iter().zip(&mut groups[i / LANES]) {
             let slack = 1.0 + signs[0] * sides[0] + signs[1] * sides[1] + signs[2] * sides[2];
             let old = weights[i % LANES] * scale;
-            let fall = old.min(slack * (1.0 / 3.0));
-            weights[i % LANES] = old - fall;
-            (0..3).for_each(|side| sides[side] -= signs[side] * fall);
+            let decrease = old.min(slack * (1.0 / 3.0));
+            weights[i % LANES] = old - decrease;
+            (0..3).for_each(|side| sides[side] -= signs[side] * decrease);
         }
         (0..3).for_each(|side| diagonals[starts[side] + i] = sides[side]);
     }
@@ -233,7 +258,7 @@ mod tests {
             let mut triangles = Triangles::new(n);
             (0..400).for_each(|_| triangles.sweep(&mut moments, 0.0, 1.0));
 
-            let (total, _) = triangles.total();
+            let (total, _) = triangles.aggregate();
             let at = |i: usize, k: usize| first_pair(i) + k;
             for (i, k) in (0..n).flat_map(|i| (0..i).map(move |k| (i, k))) {
                 assert!(

@@ -1,33 +1,35 @@
-//! The reflection of the facilities that exchanges the first unit vector with the constant one.
+//! The Householder reflection of the facilities that exchanges the first unit vector with the constant one.
 //!
-//! A block has a row for each facility i and direction p. With the reflection I − wwᵗ it becomes
+//! A block has a row for each facility i and direction p. With the reflection I − wwᵗ on both sides it becomes
 //!
 //! ```text
 //! M[i p, k q] − w[i]·K[p, k q] − w[k]·K[q, i p]        K[p, k q] = U[p, k q] − ½·w[k]·Σ w[l]·U[p, l q]
 //! ```
 //!
-//! for U[p, k q] = Σ w[i]·M[i p, k q]. All facilities but the first have the same w, so this takes two passes over the
-//! lower triangle and no product.
+//! for U[p, k q] = Σ w[i]·M[i p, k q]. All facilities but the first have the same w, so this takes two passes over
+//! the lower triangle and no product.
 
-use super::sums::add_multiple;
+use super::off_face::add_multiple;
 use crate::backends::vectorized;
 
 /// Rows are read in runs of whole facilities, with at least so many entries.
 const LEAST_RUN: usize = 64;
 
+/// The reflection I − wwᵗ of the facilities, with the workspace to apply it to one block.
 #[derive(Debug)]
-pub(crate) struct Exchange {
+pub(crate) struct Householder {
     /// The number of directions.
     width: usize,
-    /// w of the first facility, and of each other.
+    /// The entry of w for the first facility.
     first: f32,
+    /// The entry of w for every other facility.
     other: f32,
     /// U and then K, by rows.
     terms: Vec<f32>,
     run: Vec<f32>,
 }
 
-impl Exchange {
+impl Householder {
     pub(crate) fn new(n: usize, width: usize) -> Self {
         let share = (n as f64).sqrt().recip();
         let length = (1.0 - share).sqrt();
@@ -40,11 +42,11 @@ impl Exchange {
         }
     }
 
-    /// Reads and writes only the lower triangle.
+    /// Applies the reflection on both sides of a block. It reads and writes only the lower triangle.
     pub(crate) fn apply(&mut self, matrix: &mut [f32]) {
         vectorized!(self.order(), |_simd| {
-            self.add_up(matrix);
-            self.halve_core();
+            self.form_u(matrix);
+            self.form_k();
             self.subtract(matrix);
         });
     }
@@ -54,7 +56,7 @@ impl Exchange {
         self.terms.len() / self.width
     }
 
-    /// w of the facility of a row.
+    /// The entry of w for the facility of a row.
     #[inline(always)]
     fn weight(&self, row: usize) -> f32 {
         if row < self.width { self.first } else { self.other }
@@ -62,7 +64,7 @@ impl Exchange {
 
     /// Writes U.
     #[inline(always)]
-    fn add_up(&mut self, matrix: &[f32]) {
+    fn form_u(&mut self, matrix: &[f32]) {
         let (order, width) = (self.order(), self.width);
         self.terms.fill(0.0);
         for (r, row) in matrix.chunks_exact(order).enumerate() {
@@ -84,7 +86,7 @@ impl Exchange {
 
     /// Turns U into K.
     #[inline(always)]
-    fn halve_core(&mut self) {
+    fn form_k(&mut self) {
         let (order, width) = (self.order(), self.width);
         let core = &mut self.run[..width];
         for terms in self.terms.chunks_exact_mut(order) {
@@ -97,6 +99,7 @@ impl Exchange {
         }
     }
 
+    /// M[i p, k q] ← M[i p, k q] − w[i]·K[p, k q] − w[k]·K[q, i p].
     #[inline(always)]
     fn subtract(&mut self, matrix: &mut [f32]) {
         let (order, width) = (self.order(), self.width);
@@ -134,7 +137,7 @@ mod tests {
     use crate::problem::Square;
 
     #[test]
-    fn it_is_the_product_with_the_reflection_on_both_sides() {
+    fn apply_equals_the_product_with_the_reflection_on_both_sides() {
         for (n, width) in [(2, 1), (5, 3), (30, 5), (3, 70)] {
             let order = n * width;
             let matrix = Square::from_fn(order, |r, c| ((r * c + r + c) % 7) as f64 - 3.0);
@@ -151,7 +154,7 @@ mod tests {
             let lower = |(r, c): (usize, usize)| if c <= r { matrix[(r, c)] as f32 } else { f32::NAN };
             let mut entries: Vec<f32> =
                 (0..order * order).map(|at| lower((at / order, at % order))).collect();
-            Exchange::new(n, width).apply(&mut entries);
+            Householder::new(n, width).apply(&mut entries);
             for (r, c) in (0..order).flat_map(|r| (0..=r).map(move |c| (r, c))) {
                 assert!(
                     (f64::from(entries[r * order + c]) - expected[(r, c)]).abs() < 1e-4,

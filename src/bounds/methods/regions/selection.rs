@@ -1,12 +1,12 @@
-//! The form that gives the highest bound for the work and the memory at hand.
+//! Selecting the form that gives the highest bound for the work and the memory that are available.
 //!
-//! The full form is the strongest, but a smaller one passes it if the full form gets few steps. Where that
-//! happens was measured on grids, floors, hypercubes, hierarchies and points, with dense and sparse flows.
+//! The full form is the strongest, but a smaller one overtakes it if the full form gets few steps. Where that happens
+//! was measured on grids, floors, hypercubes, hierarchies and points, with dense and sparse flows.
 
 use std::sync::Arc;
 
 use super::geometry::Geometry;
-use super::geometry::space::{Form, Ground, Space};
+use super::geometry::formulation::{Form, Formulation, LocationStructure};
 use super::solver::RegionsPlan;
 use crate::Result;
 use crate::bounds::methods::lifted::work::Budget;
@@ -16,32 +16,34 @@ use crate::problem::Instance;
 
 /// The full form is taken if it gets so many steps.
 const FULL_STEPS: f64 = 70.0;
-/// Distances of a lower spread than this, such as far clusters, lose little in the partial form and converge
-/// slowly in any. There the full form needs so many.
-const STEEP_SPREAD: f64 = 1.5;
-const STEEP_FULL_STEPS: f64 = 600.0;
-/// Zones lose less and less as n grows if the flows are denser than this. The full form then needs so many
-/// steps for each n².
+/// Distances of a lower effective rank than this, such as far clusters, lose little in the partial form and converge
+/// slowly in any.
+const LOW_RANK: f64 = 1.5;
+/// The steps that the full form needs to be taken, for distances of a [low rank](LOW_RANK).
+const LOW_RANK_FULL_STEPS: f64 = 600.0;
+/// The flow density from which the form on zones loses less and less as n grows.
 const DENSE: f64 = 0.4;
+/// The steps that the full form needs to be preferred to zones, over n², for [dense](DENSE) flows.
 const DENSE_FULL_STEPS: f64 = 0.06;
 /// With sparse flows, `dnn` rises faster if the regions leave more than this of the distances, skew part included.
-const ROUGH: f64 = 0.01;
+const POOR_FIT: f64 = 0.01;
 /// More zones than this share of the locations save nothing.
 const MOST_ZONES: f64 = 0.75;
-/// The partial form takes the highest rank that leaves so many steps, or whose blocks add only this share to
-/// the work of the passes.
+/// The partial form takes the highest rank that leaves so many steps, or whose blocks are [cheap](CHEAP_BLOCKS).
 const PARTIAL_STEPS: f64 = 500.0;
+/// Blocks count as cheap if they add at most this share to the work of the passes.
 const CHEAP_BLOCKS: f64 = 0.25;
-const STEEP_CHEAP_BLOCKS: f64 = 0.1;
-/// The most regions that a form takes, by the steps that it then has at least. With the constant vector they
-/// fill whole vectors.
+/// The share of the passes' work up to which blocks count as cheap, for distances of a [low rank](LOW_RANK).
+const LOW_RANK_CHEAP_BLOCKS: f64 = 0.1;
+/// Limits on the number of regions, each with the steps that a form must get to take so many. With the constant
+/// vector, each number fills whole SIMD vectors.
 const REGION_COUNTS: [(usize, f64); 3] = [(127, 300.0), (63, 100.0), (31, 0.0)];
 
-/// The forms that one instance allows.
+/// The forms that one instance allows, and the rules that select among them.
 pub(crate) struct Choice {
     geometry: Geometry,
-    on_locations: Arc<Ground>,
-    on_zones: Option<Arc<Ground>>,
+    on_locations: Arc<LocationStructure>,
+    on_zones: Option<Arc<LocationStructure>>,
 }
 
 impl Choice {
@@ -53,11 +55,14 @@ impl Choice {
 
     pub(crate) fn new(instance: &Instance, context: &mut Context) -> Result<Self> {
         let geometry = Geometry::new(instance, &mut context.engine)?;
-        let mut ground =
-            |in_zones| Ground::new(instance, &geometry, in_zones, &mut context.engine).map(Arc::new);
-        let on_locations = ground(false)?;
-        let on_zones = geometry.partitions.is_some().then(|| ground(true)).transpose()?;
-        let are_few = |ground: &Arc<Ground>| ground.zones.count() as f64 <= MOST_ZONES * instance.n() as f64;
+        let mut structure = |in_zones| {
+            LocationStructure::new(instance, &geometry, in_zones, &mut context.engine).map(Arc::new)
+        };
+        let on_locations = structure(false)?;
+        let on_zones = geometry.partitions.is_some().then(|| structure(true)).transpose()?;
+        let are_few = |structure: &Arc<LocationStructure>| {
+            structure.zones.count() as f64 <= MOST_ZONES * instance.n() as f64
+        };
         Ok(Self { geometry, on_locations, on_zones: on_zones.filter(are_few) })
     }
 
@@ -65,17 +70,18 @@ impl Choice {
         !self.geometry.regions.is_empty()
     }
 
-    /// Whether the regions fit so roughly that their triangles gain nothing in the first steps.
+    /// Whether the flows are sparse and the regions fit so poorly that their triangles gain nothing in the first
+    /// steps.
     pub(crate) fn is_rough(&self) -> bool {
-        self.geometry.residual + self.geometry.skew > ROUGH && self.has_sparse_flows()
+        self.geometry.residual + self.geometry.skew > POOR_FIT && self.has_sparse_flows()
     }
 
-    /// Those lose most in the smaller forms.
+    /// Whether the flows are sparse. Sparse flows lose most in the smaller forms.
     pub(crate) fn has_sparse_flows(&self) -> bool {
         self.geometry.flow_density < DENSE
     }
 
-    /// The smallest form if there is memory for none.
+    /// The best form for this budget, or the smallest form if there is memory for none.
     pub(crate) fn best_for(&self, budget: Budget, context: &Context) -> RegionsPlan {
         let full = self.full(budget, context);
         if budget.steps(&full) >= self.least_full_steps() && full.approve(context).is_ok() {
@@ -94,9 +100,10 @@ impl Choice {
             return self.plan(Form::Zones, budget, context);
         }
         // Without regions, no direction matters much more than another.
-        let of_rank = |rank: usize| Form::Partial { rank, tail: if self.has_regions() { 0 } else { rank } };
+        let of_rank =
+            |rank: usize| Form::Partial { rank, tail_width: if self.has_regions() { 0 } else { rank } };
         let least_steps = if self.has_regions() { PARTIAL_STEPS } else { FULL_STEPS };
-        let cheap_share = if self.is_steep() { STEEP_CHEAP_BLOCKS } else { CHEAP_BLOCKS };
+        let cheap_share = if self.has_low_rank() { LOW_RANK_CHEAP_BLOCKS } else { CHEAP_BLOCKS };
         let is_affordable = |&rank: &usize| {
             let plan = self.plan(of_rank(rank), budget, context);
             let is_cheap = plan.block_work() <= cheap_share * plan.pass_work();
@@ -106,26 +113,26 @@ impl Choice {
         self.plan(of_rank(1 + higher_ranks.partition_point(is_affordable)), budget, context)
     }
 
-    fn is_steep(&self) -> bool {
-        self.has_regions() && self.geometry.spread < STEEP_SPREAD
+    fn has_low_rank(&self) -> bool {
+        self.has_regions() && self.geometry.effective_rank < LOW_RANK
     }
 
     fn least_full_steps(&self) -> f64 {
         let n = self.on_locations.zones.count() as f64;
         match self.on_zones {
             Some(_) if !self.has_sparse_flows() => FULL_STEPS.max(DENSE_FULL_STEPS * n * n),
-            None if self.is_steep() => STEEP_FULL_STEPS,
+            None if self.has_low_rank() => LOW_RANK_FULL_STEPS,
             _ => FULL_STEPS,
         }
     }
 
-    /// This form with as many regions as pay.
+    /// The plan for a form, with as many regions as the budget and the memory allow.
     fn plan(&self, form: Form, budget: Budget, context: &Context) -> RegionsPlan {
-        let ground = self.on_zones.as_ref().filter(|_| form == Form::Zones).unwrap_or(&self.on_locations);
+        let structure = self.on_zones.as_ref().filter(|_| form == Form::Zones).unwrap_or(&self.on_locations);
         let with_regions = |count: usize| RegionsPlan {
-            space: Space::new(Arc::clone(ground), form, count),
+            formulation: Formulation::new(Arc::clone(structure), form, count),
             side: self.geometry.side,
-            is_graded: self.has_regions() && self.on_zones.is_none(),
+            is_continuous: self.has_regions() && self.on_zones.is_none(),
         };
         let affordable = REGION_COUNTS.into_iter().find_map(|(count, least_steps)| {
             Some(with_regions(count))

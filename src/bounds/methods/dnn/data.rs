@@ -9,31 +9,33 @@ use crate::bounds::methods::lifted::face::Constraints;
 use crate::bounds::parts::Assigner;
 use crate::problem::{Factor, Instance, Outline, Reduction, Square};
 
-/// A quadratic term below this share of the mass is lost in rounding, and is scaled as if it were this.
+/// The least `size`, as a share of the summed magnitudes of all terms. A smaller quadratic term is lost in rounding.
 const LEAST_SIZE: f64 = 1e-9;
 
+/// The constant data of one node's relaxation. The cost matrix L is kept as its Kronecker factors and its diagonal.
 #[derive(Debug)]
-pub(super) struct Relaxation {
+pub(super) struct DnnData {
     pub(super) layout: Layout,
     pub(super) outline: Outline,
     /// ‖A‖_F·‖B‖_F after the least-variance reduction: the most that the quadratic term can be.
     pub(super) size: f64,
-    /// By orbital: the outer matrix and its transpose, and the same for the inner one.
+    /// The outer matrix and its transpose, by orbital.
     outer: [Vec<f64>; 2],
+    /// The inner matrix and its transpose, by orbital.
     inner: [Vec<f64>; 2],
     /// C less the duals of its LAP, by outer and inner index.
     linear: Square,
     /// What the reduction took off the diagonals of the outer and of the inner matrix.
     diagonals: [Vec<f64>; 2],
-    /// Its e and f, for A and B.
+    /// The reduction's vectors e and f, for A and B.
     pub(super) shifts: [Vec<f64>; 2],
-    /// By outer component, and then by inner component.
+    /// The face's constraints on each block, by outer component, and then by inner component.
     pub(super) constraints: Vec<Vec<Constraints>>,
 }
 
-impl Relaxation {
-    /// `layout` is that of `instance`. Every change made here is the same all over an orbit, so the
-    /// first index of an orbit, or pair of an orbital, can stand for it.
+impl DnnData {
+    /// Reduces the instance, for which `layout` must have been made. Every change made here is constant on each
+    /// orbit, so the first index of an orbit, or pair of an orbital, can stand for it.
     pub(super) fn new(mut instance: Instance, layout: Layout) -> Result<Self> {
         let n = instance.n();
         instance.symmetrize();
@@ -43,7 +45,7 @@ impl Relaxation {
         }
         let Instance { mut outline, a, b, c } = reduction.reduce(instance);
         let linear = Square::from_fn(n, |j, i| c[layout.oriented((j, i))]);
-        let (linear, taken) = level(&layout, linear)?;
+        let (linear, taken) = subtract_lap_duals(&layout, linear)?;
         outline.constant += taken.value;
         outline.rounding.add_cancelling(taken.magnitude);
 
@@ -74,47 +76,46 @@ impl Relaxation {
         })
     }
 
-    /// The part of an entry of C that goes into L. No optimal permutation pays for more, and the
-    /// splitting is spared huge numbers.
-    pub(super) fn moderate_linear(&self, pair: (usize, usize)) -> f64 {
+    /// The part of an entry of C that goes into L: at most twice `size`. No optimal permutation pays for more, and
+    /// the ADMM is spared huge numbers.
+    pub(super) fn capped_linear(&self, pair: (usize, usize)) -> f64 {
         self.linear[pair].min(2.0 * self.size)
     }
 
-    /// The rest of that entry.
+    /// The part of an entry of C above the cap of [`capped_linear`](Self::capped_linear), which L leaves out.
     pub(super) fn excess_linear(&self, pair: (usize, usize)) -> f64 {
-        self.linear[pair] - self.moderate_linear(pair)
+        self.linear[pair] - self.capped_linear(pair)
     }
 
-    /// On the face, L is not quite the cost written as one quadratic form, although the two agree on
-    /// permutations. This is what L lacks at two pairs that share their outer or their inner index.
-    pub(super) fn missing(&self, (j, i): (usize, usize), (l, k): (usize, usize)) -> f64 {
+    /// What L lacks, at two pairs that share their outer or their inner index, of the cost written as one quadratic
+    /// form on the face. The two agree on permutations, but not on the whole face.
+    pub(super) fn face_correction(&self, (j, i): (usize, usize), (l, k): (usize, usize)) -> f64 {
         let [outer_diagonal, inner_diagonal] = &self.diagonals;
         let mean = |matrix: &[Vec<f64>; 2], orbital: usize| 0.5 * (matrix[0][orbital] + matrix[1][orbital]);
         let quadratic = match j == l {
             true => outer_diagonal[j] * mean(&self.inner, self.layout.inner.orbits.orbital(i, k)),
             false => inner_diagonal[i] * mean(&self.outer, self.layout.outer.orbits.orbital(j, l)),
         };
-        let linear =
-            |j: usize, i: usize| self.moderate_linear((j, i)) - outer_diagonal[j] * inner_diagonal[i];
+        let linear = |j: usize, i: usize| self.capped_linear((j, i)) - outer_diagonal[j] * inner_diagonal[i];
         quadratic + 0.25 * (linear(j, i) + linear(l, k))
     }
 
     /// The entry of L at two pairs.
     pub(super) fn cost(&self, (j, i): (usize, usize), (l, k): (usize, usize)) -> f64 {
         let (outer, inner) = (self.layout.outer.orbits.orbital(j, l), self.layout.inner.orbits.orbital(i, k));
-        let linear = if (j, i) == (l, k) { self.moderate_linear((j, i)) } else { 0.0 };
+        let linear = if (j, i) == (l, k) { self.capped_linear((j, i)) } else { 0.0 };
         0.5 * (self.outer[0][outer] * self.inner[0][inner] + self.outer[1][outer] * self.inner[1][inner])
             + linear
     }
 
-    /// At least ‖L‖_F.
+    /// An upper bound on ‖L‖_F.
     pub(super) fn cost_norm(&self) -> f64 {
         self.size * (1.0 + 2.0 * self.layout.n() as f64)
     }
 
     /// Sets `row` to `factor` times the weighted sum of these rows of L.
     #[inline]
-    pub(super) fn mix_costs<T: Scalar>(
+    pub(super) fn combine_cost_rows<T: Scalar>(
         &self,
         orbitals: Range<usize>,
         weights: &[f64],
@@ -135,15 +136,15 @@ impl Relaxation {
             let (j, l) = orbital.first;
             for (number, orbit) in inner.orbits.iter().enumerate().filter(|_| j == l) {
                 let x = &mut row[inner.diagonal(number)];
-                *x = *x + T::narrow(factor * weight * self.moderate_linear((j, orbit.first)));
+                *x = *x + T::narrow(factor * weight * self.capped_linear((j, orbit.first)));
             }
         }
     }
 }
 
-/// Takes optimal duals of their LAP off costs by outer and inner index, the same all over each orbit.
-/// Returns what is left and what was taken.
-pub(super) fn level(layout: &Layout, costs: Square) -> Result<(Square, crate::lap::Priced)> {
+/// Subtracts the optimal duals of their LAP from costs by outer and inner index. The duals are constant on each
+/// orbit. Returns the reduced costs and the sum of the duals.
+pub(super) fn subtract_lap_duals(layout: &Layout, costs: Square) -> Result<(Square, crate::lap::Priced)> {
     let [outer, inner] = [&layout.outer.orbits, &layout.inner.orbits];
     let first =
         |j: usize, i: usize| (outer.orbits[outer.orbit_of[j]].first, inner.orbits[inner.orbit_of[i]].first);

@@ -1,27 +1,34 @@
-//! What the blocks' directions see of XXᵗ = I.
+//! The *spectral constraint* XPXᵗ ⪯ I, and projected gradient ascent on its multiplier.
 //!
-//! With P the projector on those directions, every permutation has XPXᵗ ⪯ I. Where they are not all directions,
-//! the blocks do not imply this. It is what the eigenvalue bounds rest on, and matters where the flows have
-//! clusters. Its moments are the entries of XPXᵗ, and its multiplier is a semidefinite matrix on the facilities.
+//! With P the projector on the blocks' directions, every permutation X meets it, as XXᵗ = I. Where the blocks do not
+//! have all directions, they do not imply it. It is what the eigenvalue bounds rest on, and matters where the flows
+//! have clusters. Its moments m are the entries of XPXᵗ without the constant direction, and its multiplier Λ is a
+//! semidefinite matrix on the facilities. With the step size α:
+//!
+//! ```text
+//! Λ ← P_psd(Λ + α·(m − (I − 11ᵗ/n)))
+//! ```
 
 use crate::Result;
 use crate::backends::TypedEngine;
-use crate::bounds::methods::regions::geometry::space::{Space, first_pair};
+use crate::bounds::methods::regions::geometry::formulation::{Formulation, first_pair};
 use crate::problem::Square;
 
+/// The coefficients of the constraint XPXᵗ ⪯ I.
 #[derive(Debug)]
-pub(crate) struct Span {
-    /// The cells of P without the constant direction, and the same times their weights.
+pub(crate) struct SpectralConstraint {
+    /// The cells of P without the constant direction.
     pub(crate) cells: Vec<f32>,
+    /// The entries of `cells`, each times the number of entries that its cell stands for.
     pub(crate) weighted: Vec<f32>,
     engine: TypedEngine<f32>,
 }
 
-impl Span {
-    /// Also returns its cells in full precision.
-    pub(crate) fn new(space: &Space, engine: &TypedEngine<f32>) -> (Self, Vec<f64>) {
-        let zones = space.zones();
-        let columns = space.zone_columns();
+impl SpectralConstraint {
+    /// Returns the constraint, and its cells in `f64`.
+    pub(crate) fn new(formulation: &Formulation, engine: &TypedEngine<f32>) -> (Self, Vec<f64>) {
+        let zones = formulation.zones();
+        let columns = formulation.zone_columns();
         let entry = |s: usize, t: usize| {
             columns[1..].iter().map(|(column, length)| column[s] * column[t] / (length * length)).sum()
         };
@@ -31,9 +38,8 @@ impl Span {
         (Self { cells: cells.iter().map(|&x| x as f32).collect(), weighted, engine: engine.clone() }, cells)
     }
 
-    /// Replaces the moments by the change that takes the multiplier to the nearest semidefinite one, after a
-    /// step of this length along their excess.
-    pub(crate) fn improve(
+    /// Replaces the moments m by the change in the multiplier Λ: P_psd(Λ + `step`·(m − I + 11ᵗ/n)) − Λ.
+    pub(crate) fn dual_step(
         &mut self,
         n: usize,
         multiplier: &[f32],
@@ -61,9 +67,9 @@ impl Span {
 }
 
 /// I − P on the locations.
-pub(crate) fn outside(space: &Space) -> Square {
+pub(crate) fn complement_projector(formulation: &Formulation) -> Square {
     let entry = |j: usize, l: usize| {
-        f64::from(j == l) - space.columns().map(|column| column[j] * column[l]).sum::<f64>()
+        f64::from(j == l) - formulation.columns().map(|column| column[j] * column[l]).sum::<f64>()
     };
-    Square::from_fn(space.n(), entry)
+    Square::from_fn(formulation.n(), entry)
 }

@@ -1,19 +1,20 @@
-//! The part of a matrix X that lies off the face, which its row and column sums determine.
+//! The part E of a matrix X that lies off the face, which its row and column sums determine.
 //!
-//! With q the constant direction on the zones, that part is
+//! With O the projector on the face's orthogonal complement, and q the constant direction on the zones,
 //!
 //! ```text
+//! E = X − (I − O)·X·(I − O)
 //! E[i,k][s,t] = b[i][s,t] + q[t]·a[i,k][s] + b[k][t,s] + q[s]·a[k,i][t]
 //! ```
 //!
 //! On a permutation its terms add up to a linear cost, whatever a and b are. So they serve as multipliers.
 
 use crate::backends::simd::{InstructionSet, Real, dot_vectors};
-use crate::bounds::methods::regions::geometry::space::first_pair;
+use crate::bounds::methods::regions::geometry::formulation::first_pair;
 use crate::bounds::methods::regions::geometry::zones::Zones;
 use crate::system::threads;
 
-/// What one hand adds up of the stored X[i,k], for k ≤ i.
+/// One chunk's partial sums of the stored X[i,k], for k ≤ i.
 #[derive(Debug)]
 pub(crate) struct Totals {
     /// For each k, the cells of Σ X[i,k] over i > k.
@@ -22,7 +23,7 @@ pub(crate) struct Totals {
 }
 
 impl Totals {
-    /// For the first so many facilities.
+    /// Zero sums for the first so many `facilities`.
     pub(crate) fn new(facilities: usize, zones: &Zones) -> Self {
         Self { as_second: vec![0.0; facilities * zones.cell_count()], trace: 0.0 }
     }
@@ -32,26 +33,28 @@ impl Totals {
         self.trace = 0.0;
     }
 
-    /// The other is for no more facilities.
+    /// Adds the sums of another chunk, which must cover no more facilities than this one.
     pub(crate) fn add(&mut self, other: &Self) {
         add_multiple(&mut self.as_second, 1.0, &other.as_second);
         self.trace += other.trace;
     }
 }
 
+/// The part of X off the face, as its terms a and b.
 #[derive(Debug)]
 pub(crate) struct OffFace {
     n: usize,
-    /// q
+    /// The constant direction q on the zones.
     pub(crate) constant: Vec<f32>,
     /// For each pair, X[i,k]·q on the stored rows, and then qᵗ·X[i,k] as far as those rows have it.
     pub(crate) products: Vec<f32>,
     /// a[i,k], on all zones.
     a: Vec<f32>,
-    /// The cells of b[i], and those of its transpose. Before [`complete`](Self::complete), `b` has Σ X[i,k] over k ≤ i.
+    /// The cells of b[i]. Before [`complete`](Self::complete), they hold Σ X[i,k] over k ≤ i.
     pub(crate) b: Vec<f32>,
+    /// The cells of the transpose of b[i].
     pub(crate) b_transposed: Vec<f32>,
-    /// For each cell, that of the mirrored entry.
+    /// For each cell (s, t), the cell of the entry (t, s).
     mirrors: Vec<u32>,
 }
 
@@ -173,7 +176,7 @@ pub(crate) fn add_multiple(sum: &mut [f32], weight: f32, x: &[f32]) {
     sum.iter_mut().zip(x).for_each(|(sum, x)| *sum += weight * x);
 }
 
-/// In lanes, which the compiler then vectorises.
+/// The dot product, summed in lanes, which the compiler then vectorises.
 #[inline(always)]
 fn dot(x: &[f32], y: &[f32]) -> f32 {
     const LANES: usize = 8;
@@ -186,6 +189,7 @@ fn dot(x: &[f32], y: &[f32]) -> f32 {
     sums.iter().sum::<f32>() + rest_x.iter().zip(rest_y).map(|(x, y)| x * y).sum::<f32>()
 }
 
+/// The dot product, in the SIMD vectors of an instruction set.
 #[inline(always)]
 pub(crate) fn dot_of<S: InstructionSet>(simd: S, x: &[f32], y: &[f32]) -> f32 {
     let whole = x.len() - x.len() % f32::lane_count::<S>();

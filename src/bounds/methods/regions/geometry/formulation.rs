@@ -15,68 +15,70 @@ use crate::bounds::methods::lifted::algebra::LARGEST_SYMMETRIC;
 use crate::problem::{Instance, Reduction};
 use crate::system::sorting;
 
-/// A direction with less than this share of its square in the zones' span is outside it.
-const OUTSIDE: f64 = 1e-5;
+/// A direction with less than this share of its square in the zones' span counts as outside that span.
+const SPAN_TOLERANCE: f64 = 1e-5;
 
+/// How much of Y exists, and how much of it must be semidefinite.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Form {
-    /// Y is about the zones of the geometry's partitions, and all of it is semidefinite.
+    /// Y is indexed by the zones of the geometry's partitions, and all of it is semidefinite.
     Zones,
     /// Y has all its entries. The leading `rank` directions of the distances are semidefinite together, and
-    /// the others in blocks of `tail`, or not at all with 0.
-    Partial {
-        rank: usize,
-        tail: usize,
-    },
+    /// the others in blocks of `tail_width`, or not at all with 0.
+    Partial { rank: usize, tail_width: usize },
+    /// Y has all its entries, and all of it is semidefinite.
     Full,
 }
 
-/// Directions that are semidefinite together. Each symmetry's copy of them has the same block.
+/// The directions of the locations that make one semidefinite block. All copies of them under the symmetries have the
+/// same block.
 #[derive(Debug)]
-pub(crate) struct Block {
-    pub(crate) members: Vec<Copies>,
-    /// Its first column among all directions. They go on copy by copy.
+pub(crate) struct DirectionBlock {
+    /// For each direction, its vector in each copy.
+    pub(crate) vectors: Vec<Copies>,
+    /// The block's first column among the directions of all blocks. Its columns follow copy by copy.
     pub(crate) start: usize,
 }
 
-impl Block {
+impl DirectionBlock {
     pub(crate) fn width(&self) -> usize {
-        self.members.len()
+        self.vectors.len()
     }
 
     pub(crate) fn copies(&self) -> usize {
-        self.members[0].len()
+        self.vectors[0].len()
     }
 
-    /// Its directions, copy by copy.
+    /// The block's directions, copy by copy.
     pub(crate) fn columns(&self) -> impl Iterator<Item = &[f64]> {
-        (0..self.copies()).flat_map(|copy| self.members.iter().map(move |member| &member[copy][..]))
+        (0..self.copies()).flat_map(|copy| self.vectors.iter().map(move |direction| &direction[copy][..]))
     }
 
     pub(crate) fn has_constant(&self) -> bool {
         self.start == 0
     }
 
-    /// Its order on the face, for n facilities.
+    /// The block's order on the face, for n facilities.
     pub(crate) fn order(&self, n: usize) -> usize {
         let constant = usize::from(self.has_constant());
         (n - 1) * (self.width() - constant) + constant
     }
 }
 
-/// What all forms on the same zones share.
+/// The symmetries, zones, directions and regions of the locations, which all forms on the same zones share.
 #[derive(Debug)]
-pub(crate) struct Ground {
+pub(crate) struct LocationStructure {
     pub(crate) group: Group,
     pub(crate) zones: Zones,
-    /// Those in the zones' span, the leading first.
+    /// The directions in the zones' span, the leading first.
     directions: Vec<Direction>,
-    /// The images of each region under the symmetries, the weightiest first.
+    /// The images of each region under the symmetries, the most important region first.
     regions: Vec<Vec<Region>>,
 }
 
-impl Ground {
-    /// With the geometry's partitions for zones if `in_zones`, and else with the locations.
+impl LocationStructure {
+    /// Finds the structure. The zones are the cells of the geometry's partitions if `in_zones`, and else the
+    /// locations.
     pub(crate) fn new(
         instance: &Instance,
         geometry: &Geometry,
@@ -86,19 +88,19 @@ impl Ground {
         let n = instance.n();
         let generators =
             if n <= LARGEST_SYMMETRIC { instance.graph(geometry.side).generators() } else { Vec::new() };
-        let (members, generators) = match geometry.partitions.as_ref().filter(|_| in_zones) {
+        let (zone_members, generators) = match geometry.partitions.as_ref().filter(|_| in_zones) {
             Some(partitions) => Zones::members_of(partitions, &generators),
             None => ((0..n).map(|j| vec![j]).collect(), generators),
         };
         let group = Group::new(n, generators, engine);
-        let zones = Zones::new(n, members, &group.generators);
+        let zones = Zones::new(n, zone_members, &group.generators);
 
         let mut directions;
         if zones.are_locations() {
             let mut distances = Reduction::least_variance_form(instance.factor(geometry.side));
             distances.keep_symmetric_part();
             directions = group.directions(&distances, engine)?;
-            // The diagonal is free, so what counts is how far an eigenvalue is from the crowd.
+            // The diagonal is free, so what counts is how far an eigenvalue is from the median.
             sorting::sort_by(&mut directions, |x, y| x.value.total_cmp(&y.value));
             let median = directions[directions.len() / 2].value;
             sorting::sort_by(&mut directions, |x, y| {
@@ -106,7 +108,7 @@ impl Ground {
             });
         } else {
             directions = group.directions(&zones.kernel(), engine)?;
-            directions.retain(|direction| direction.value > OUTSIDE);
+            directions.retain(|direction| direction.value > SPAN_TOLERANCE);
         }
 
         let mut regions: Vec<Vec<Region>> = Vec::new();
@@ -124,27 +126,30 @@ impl Ground {
     }
 }
 
+/// One [`Form`] of the relaxation on a [`LocationStructure`]: its semidefinite blocks and its inequalities.
 #[derive(Debug)]
-pub(crate) struct Space {
-    pub(crate) ground: Arc<Ground>,
-    pub(crate) blocks: Vec<Block>,
+pub(crate) struct Formulation {
+    pub(crate) structure: Arc<LocationStructure>,
+    pub(crate) blocks: Vec<DirectionBlock>,
     /// Whether the face has more than the blocks: entries between two of them, or directions in none.
     pub(crate) has_remainder: bool,
-    /// Whether it has the [span's](crate::bounds::methods::regions::iteration::span) inequality.
-    pub(crate) has_span: bool,
+    /// Whether the form has the [spectral constraint](crate::bounds::methods::regions::iteration::spectral) XPXᵗ ⪯ I.
+    pub(crate) has_spectral_constraint: bool,
     region_count: usize,
 }
 
-impl Space {
-    /// `most_regions` counts their images too.
-    pub(crate) fn new(ground: Arc<Ground>, form: Form, most_regions: usize) -> Self {
-        let n = ground.zones.of_location.len();
-        let (rank, tail) = match form {
-            Form::Partial { rank, tail } => (rank.min(ground.rank()), tail),
-            Form::Zones | Form::Full => (ground.rank(), 0),
+impl Formulation {
+    /// Lays out the blocks of a form, and takes the leading regions: at most `most_regions`, counting their images
+    /// too.
+    pub(crate) fn new(structure: Arc<LocationStructure>, form: Form, most_regions: usize) -> Self {
+        let n = structure.zones.of_location.len();
+        let (rank, tail_width) = match form {
+            Form::Partial { rank, tail_width } => (rank.min(structure.rank()), tail_width),
+            Form::Zones | Form::Full => (structure.rank(), 0),
         };
-        let (leading, others) = ground.directions.split_at(rank);
-        let components = ground.directions.iter().map(|direction| direction.component).max().unwrap_or(0) + 1;
+        let (leading, others) = structure.directions.split_at(rank);
+        let components =
+            structure.directions.iter().map(|direction| direction.component).max().unwrap_or(0) + 1;
         let of_component = |directions: &[Direction], component: usize| -> Vec<Copies> {
             directions
                 .iter()
@@ -155,12 +160,12 @@ impl Space {
         let mut lists: Vec<Vec<Copies>> =
             (0..components).map(|component| of_component(leading, component)).collect();
         lists[0].insert(0, vec![vec![(n as f64).sqrt().recip(); n]]);
-        for component in (0..components).filter(|_| tail > 0) {
-            lists.extend(of_component(others, component).chunks(tail).map(<[Copies]>::to_vec));
+        for component in (0..components).filter(|_| tail_width > 0) {
+            lists.extend(of_component(others, component).chunks(tail_width).map(<[Copies]>::to_vec));
         }
         let mut start = 0;
-        let blocks = lists.into_iter().filter(|members| !members.is_empty()).map(|members| {
-            let block = Block { members, start };
+        let blocks = lists.into_iter().filter(|vectors| !vectors.is_empty()).map(|vectors| {
+            let block = DirectionBlock { vectors, start };
             start += block.width() * block.copies();
             block
         });
@@ -169,26 +174,32 @@ impl Space {
             images += own.len();
             images <= most_regions
         };
-        let region_count = ground.regions.iter().take_while(fits).count();
-        let blocks: Vec<Block> = blocks.collect();
-        Self { blocks, has_remainder: !others.is_empty(), has_span: start < n, region_count, ground }
+        let region_count = structure.regions.iter().take_while(fits).count();
+        let blocks: Vec<DirectionBlock> = blocks.collect();
+        Self {
+            blocks,
+            has_remainder: !others.is_empty(),
+            has_spectral_constraint: start < n,
+            region_count,
+            structure,
+        }
     }
 
     pub(crate) fn n(&self) -> usize {
         self.zones().of_location.len()
     }
 
-    /// The pairs of facilities (i, k) with k ≤ i, which are all that is stored.
+    /// The number of pairs of facilities (i, k) with k ≤ i, which are all that is stored.
     pub(crate) fn pairs(&self) -> usize {
         first_pair(self.n())
     }
 
     pub(crate) fn zones(&self) -> &Zones {
-        &self.ground.zones
+        &self.structure.zones
     }
 
     pub(crate) fn regions(&self) -> &[Vec<Region>] {
-        &self.ground.regions[..self.region_count]
+        &self.structure.regions[..self.region_count]
     }
 
     pub(crate) fn is_full(&self) -> bool {
@@ -197,7 +208,7 @@ impl Space {
 
     /// The rounds on the triangles' multipliers in a step, beyond the first. Only beside the full form's blocks do
     /// they gain more than they cost.
-    pub(crate) fn further_rounds(&self) -> usize {
+    pub(crate) fn extra_rounds(&self) -> usize {
         const IN_FULL_FORM: usize = 2;
         if self.is_full() && self.region_count > 0 { IN_FULL_FORM } else { 0 }
     }
@@ -207,12 +218,13 @@ impl Space {
         self.blocks.iter().map(|block| block.width() * block.copies()).sum()
     }
 
-    /// Those directions, on the locations. The constant one is first.
+    /// The directions of all blocks with all their copies, as vectors on the locations. The constant one is first.
     pub(crate) fn columns(&self) -> impl Iterator<Item = &[f64]> {
-        self.blocks.iter().flat_map(Block::columns)
+        self.blocks.iter().flat_map(DirectionBlock::columns)
     }
 
-    /// The same on the zones: orthonormal vectors, each with the length of the G·q that it stands for.
+    /// The [`columns`](Self::columns) on the zones: orthonormal vectors q, each with the length of the G·q that it
+    /// stands for.
     pub(crate) fn zone_columns(&self) -> Vec<(Vec<f64>, f64)> {
         let on_zones = |column: &[f64]| {
             let sums = self.zones().sums(column);
@@ -223,19 +235,19 @@ impl Space {
     }
 
     /// The pseudo-inverse of G, which has a row for each zone. `None` if G is the identity.
-    pub(crate) fn inverse(&self) -> Option<Vec<Vec<f64>>> {
+    pub(crate) fn pseudo_inverse(&self) -> Option<Vec<Vec<f64>>> {
         let zones = Some(self.zones()).filter(|zones| !zones.are_locations())?;
-        let mut inverse = vec![vec![0.0; self.n()]; zones.count()];
+        let mut pseudo_inverse = vec![vec![0.0; self.n()]; zones.count()];
         for (column, (on_zones, length)) in self.columns().zip(self.zone_columns()) {
-            for (row, x) in inverse.iter_mut().zip(on_zones) {
+            for (row, x) in pseudo_inverse.iter_mut().zip(on_zones) {
                 row.iter_mut().zip(column).for_each(|(sum, y)| *sum += x * y / length);
             }
         }
-        Some(inverse)
+        Some(pseudo_inverse)
     }
 }
 
-/// Where the pairs (i, 0), (i, 1) … (i, i) start.
+/// The index of the pair (i, 0) in a packed lower triangle. The pairs (i, 1) … (i, i) follow it.
 #[inline(always)]
 pub(crate) fn first_pair(i: usize) -> usize {
     i * (i + 1) / 2
