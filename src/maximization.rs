@@ -1,4 +1,4 @@
-//! The greatest cost in place of the least.
+//! Maximisation, as the minimisation of the negated problem.
 
 use crate::{
     Bound, Cost, Node, Options, Problem, Proof, Result, Solution, SolveOptions, Solver, Status, Workspace,
@@ -30,7 +30,7 @@ pub struct Maximization {
 pub struct Maximized<T>(pub T);
 
 impl Maximization {
-    /// The pairs that the problem forbids stay forbidden.
+    /// Prepares `problem` for maximisation. The pairs that it forbids stay forbidden.
     ///
     /// # Errors
     /// [`Error::Overflow`](crate::Error::Overflow).
@@ -43,7 +43,8 @@ impl Maximization {
         &self.negated
     }
 
-    /// As [`Workspace::bound_node`]. A [target](Options::target) is one for the upper bound to fall to.
+    /// An upper bound on the costs of a node, as [`Workspace::bound_node`] gives a lower one. With a
+    /// [target](Options::target), the method stops once the upper bound has fallen to it.
     pub fn bound<'a>(
         &self,
         workspace: &'a mut Workspace,
@@ -53,7 +54,7 @@ impl Maximization {
         workspace.bound_node(&self.negated, node, options.into().negated()).map(Maximized)
     }
 
-    /// As [`Workspace::prove`]. The proof is for the problem as it was given.
+    /// An upper bound with its proof, as in [`Workspace::prove`]. The proof is for the problem as it was given.
     pub fn prove<'a>(
         &self,
         workspace: &'a mut Workspace,
@@ -64,19 +65,20 @@ impl Maximization {
         Ok((Maximized(bound), proof.into_maximized()))
     }
 
-    /// As [`Solver::solve_node`]. With a [cutoff](SolveOptions::cutoff), it looks only for greater costs.
+    /// Searches a node for its greatest cost, as [`Solver::solve_node`] does for the least. With a
+    /// [cutoff](SolveOptions::cutoff), it looks only for greater costs.
     pub fn solve(&self, solver: &Solver, node: &Node, options: &SolveOptions) -> Result<Maximized<Solution>> {
         solver.solve_node(&self.negated, node, &options.negated()).map(Maximized)
     }
 }
 
 impl Maximized<&Bound> {
-    /// The number computed.
+    /// The upper bound as computed, without an allowance for rounding.
     pub fn value(&self) -> f64 {
         0.0 - self.0.value()
     }
 
-    /// The number that no permutation exceeds.
+    /// The safe upper bound, which no permutation's cost exceeds.
     pub fn upper(&self) -> f64 {
         0.0 - self.0.lower()
     }

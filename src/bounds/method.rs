@@ -52,9 +52,9 @@ pub enum Method {
     /// The doubly nonnegative relaxation, starting from `Pb`. Iterative, with O(n⁴) memory and up to
     /// O(n⁶) a step; far less where A or B has symmetries.
     Dnn,
-    /// The highest bound that the others reach within the time limit, which is 10 s unless one is set,
-    /// and the memory. [`Bound::method`](crate::Bound::method) tells which gave it. It ends early once it
-    /// meets a permutation's cost or cannot gain.
+    /// The highest bound that the other methods reach within the time limit, which is 10 s unless one is set, and the
+    /// memory. [`Bound::method`](crate::Bound::method) tells which gave it. The run ends early once the bound meets a
+    /// permutation's cost or cannot gain.
     Best,
     /// `Dnn` with triangle inequalities on regions of the locations, such as the rows of a grid or clusters of
     /// points, and semidefinite only as far as the time and the memory allow. It is the strongest bound for
@@ -100,7 +100,7 @@ impl Method {
         }
     }
 
-    /// Whether it improves step by step, under the limits in [`Options`](crate::Options).
+    /// Whether the method improves its bound step by step, under the limits in [`Options`](crate::Options).
     pub fn is_iterative(self) -> bool {
         matches!(
             self,
@@ -108,19 +108,19 @@ impl Method {
         )
     }
 
-    /// Whether it can be [certified](crate::Options::certify). Every method can.
+    /// Whether the method can be [certified](crate::Options::certify). Every method can.
     pub fn is_certifiable(self) -> bool {
         true
     }
 
-    /// Whether it can give a [`Proof`](crate::Proof).
+    /// Whether the method can give a [`Proof`](crate::Proof).
     pub fn has_proof(self) -> bool {
         matches!(self, Self::Dnn | Self::Regions | Self::Routes | Self::Best)
     }
 
-    /// About how many bytes it needs for n free facilities, with symmetric data, one thread and no
-    /// certificate. Symmetries lower it for `Dnn` and `Regions`, a grid needs far less for `Regions`, and
-    /// both that and `Best` take more if there is more. `Routes` takes more for many flows or levels.
+    /// About how many bytes the method needs for n free facilities, with symmetric data, one thread and no certificate.
+    /// Symmetries lower the need of `Dnn` and `Regions`, and a grid needs far less for `Regions`. `Regions` and `Best`
+    /// take more memory if more is available. `Routes` takes more for many flows or levels.
     pub fn memory(self, n: usize) -> u64 {
         match self {
             Self::Pb => memory::matrices(2.25, n),

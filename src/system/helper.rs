@@ -10,24 +10,25 @@ use std::time::Duration;
 
 use crate::system::threads;
 
-/// Below this order, no step takes more than about a tenth of a second on any backend.
+/// The order from which a step counts as long. Below it, none takes more than about a tenth of a second on any backend.
 pub(crate) const LONG_ORDER: usize = 200;
 /// How long a helper gets to finish its step once it has been told to stop.
 pub(crate) const GRACE: Duration = Duration::from_millis(150);
-/// How long the caller waits before it looks at its limits again.
-const TICK: Duration = Duration::from_millis(20);
+/// How long the caller waits for the helper before it checks its limits again.
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-/// What the caller hears from a helper.
+/// The result of polling a helper thread.
 pub(crate) enum Event<M, T> {
     Message(M),
-    /// Nothing happened for a tick.
+    /// Nothing arrived within [`POLL_INTERVAL`].
     Silence,
     Done(T),
 }
 
-/// A panic travels to the caller as an error.
+/// An [`Event`] on the channel. A panic of the helper travels to the caller as the error.
 type Signal<M, T> = std::thread::Result<Event<M, T>>;
 
+/// The caller's handle on a helper thread, which sends messages `M` and ends with a result `T`.
 pub(crate) struct Helper<M, T> {
     events: Receiver<Signal<M, T>>,
 }
@@ -38,7 +39,7 @@ pub(crate) struct Outbox<M, T> {
 }
 
 impl<M, T> Outbox<M, T> {
-    /// The message is dropped if the caller has stopped waiting.
+    /// Sends a message to the caller, or drops it if the caller has stopped waiting.
     pub(crate) fn send(&self, message: M) {
         _ = self.events.send(Ok(Event::Message(message)));
     }
@@ -62,10 +63,10 @@ impl<M: Send + 'static, T: Send + 'static> Helper<M, T> {
         Some(Self { events })
     }
 
-    /// Waits for at most a tick. A panic of the helper goes on here.
+    /// Waits for the next event, for at most [`POLL_INTERVAL`]. A panic of the helper is resumed on this thread.
     pub(crate) fn next(&self) -> Event<M, T> {
         self.events
-            .recv_timeout(TICK)
+            .recv_timeout(POLL_INTERVAL)
             .unwrap_or(Ok(Event::Silence))
             .unwrap_or_else(|panic| resume_unwind(panic))
     }

@@ -1,10 +1,10 @@
-//! What the library asks of the machine: the time, threads and memory, and how work is shared out.
+//! What the library needs of the machine: clocks, threads and memory, and the scheduler that divides the time.
 
-#[cfg(feature = "parallel")]
-mod awake;
 pub(crate) mod clock;
 pub(crate) mod helper;
 pub(crate) mod memory;
 pub(crate) mod scheduler;
 pub(crate) mod sorting;
+#[cfg(feature = "parallel")]
+mod spin_wait;
 pub(crate) mod threads;

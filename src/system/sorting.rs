@@ -12,7 +12,7 @@ pub(crate) fn sort_by_key<T, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K) {
     sort_by(items, |x, y| key(x).cmp(&key(y)));
 }
 
-/// For each place in turn, the one to exchange it with.
+/// The swaps that sort `count` items: for k = 0, 1, … in order, entry k is the index to swap with k.
 #[inline(never)]
 fn swaps(count: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Vec<usize> {
     let mut order: Vec<usize> = (0..count).collect();

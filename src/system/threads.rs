@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 #[cfg(feature = "parallel")]
-use super::awake;
+use super::spin_wait;
 use crate::backends::Halves;
 
 /// Below this order, giving A and B a thread each costs more than it saves.
@@ -30,21 +30,22 @@ pub(crate) fn join<A: Send, B: Send>(
     }
 }
 
-/// For a backend that shares its work. It divides that often and briefly, so call it [`in_pool`].
+/// The fork-join hook for a backend that splits its work in two. Such splits are frequent and short, so call the
+/// backend inside [`in_pool`].
 pub(crate) fn halves(parallel: bool) -> Halves {
     match count(parallel) {
         #[cfg(feature = "parallel")]
-        2.. => Halves::by(awake::join),
+        2.. => Halves::by(spin_wait::join),
         _ => Halves::default(),
     }
 }
 
-/// Does work that divides itself often and briefly. If `parallel`, it runs on a thread of the pool, and a second one
-/// stays awake for its parts.
+/// Runs `work` that forks often and briefly. If `parallel`, it runs on a thread of the pool, and a second thread spins
+/// ready for its jobs.
 pub(crate) fn in_pool<T: Send>(parallel: bool, work: impl FnOnce() -> T + Send) -> T {
     match count(parallel) {
         #[cfg(feature = "parallel")]
-        2.. => join(true, || awake::with_company(work), || ()).0,
+        2.. => join(true, || spin_wait::with_spinning_thread(work), || ()).0,
         _ => work(),
     }
 }
@@ -59,7 +60,7 @@ pub(crate) fn for_each<T: Send, E: Send>(
         let mut outcomes: Vec<_> = items.iter().map(|_| Ok(())).collect();
         let jobs = Mutex::new(items.iter_mut().zip(&mut outcomes).enumerate());
         let count = lock(&jobs).len();
-        at_once(count, &|| {
+        fork_join(count, &|| {
             let Some((k, (item, outcome))) = lock(&jobs).next() else { return };
             *outcome = work(k, item);
         });
@@ -68,12 +69,12 @@ pub(crate) fn for_each<T: Send, E: Send>(
     items.iter_mut().enumerate().try_for_each(|(k, item)| work(k, item))
 }
 
-/// Calls `work` so many times. It is not generic, so rayon's machinery is compiled once.
+/// Calls `work` `count` times in parallel. The function is not generic, so rayon's machinery is compiled once.
 #[cfg(feature = "parallel")]
-fn at_once(count: usize, work: &(dyn Fn() + Sync)) {
+fn fork_join(count: usize, work: &(dyn Fn() + Sync)) {
     match count {
         0 | 1 => (0..count).for_each(|_| work()),
-        _ => awake::join(&mut || at_once(count / 2, work), &mut || at_once(count - count / 2, work)),
+        _ => spin_wait::join(&mut || fork_join(count / 2, work), &mut || fork_join(count - count / 2, work)),
     }
 }
 
@@ -89,7 +90,7 @@ pub(crate) fn share_out<T>(
     for_each(&mut threads, |_, ()| std::iter::from_fn(|| lock(&items).next()).try_for_each(&work))
 }
 
-/// As [`share_out`], and returns the results in the items' order.
+/// Calls `work` on every item as [`share_out`] does, and returns the results in the items' order.
 pub(crate) fn map<T, R: Send>(
     parallel: bool,
     items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator + Send>,
@@ -111,7 +112,7 @@ pub(crate) struct OwnPool {
 }
 
 impl OwnPool {
-    /// `None` if the threads cannot be started. One thread needs no pool.
+    /// Starts a pool of this size, or returns `None` if the threads cannot be started. One thread needs no pool.
     pub(crate) fn new(threads: usize) -> Option<Self> {
         match threads {
             #[cfg(feature = "parallel")]
@@ -134,7 +135,7 @@ impl OwnPool {
     }
 }
 
-/// Ignores poisoning: a panic in one thread ends the whole computation anyway.
+/// Locks `mutex` and ignores poisoning: a panic in one thread ends the whole computation anyway.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -143,7 +144,7 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 mod tests {
     use super::*;
 
-    /// Threads that wait awake take each other's jobs, among them the job of staying awake.
+    /// Spinning threads steal each other's jobs, among them the job of spinning.
     #[test]
     fn several_callers_in_one_pool_each_get_all_their_work_done() {
         const ROUNDS: usize = 200;

@@ -26,13 +26,13 @@ pub struct Bound {
     pub(super) stop: Stop,
     pub(super) permutation: Vec<usize>,
     pub(super) frame: Frame,
-    /// For the free pairs, in working units.
+    /// The reduced costs of the free pairs, in working units.
     pub(super) reduced_costs: Option<Square>,
 }
 
-/// Where a report comes from.
+/// The method, backend and units that a report was computed with.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Origin {
+pub(super) struct Provenance {
     pub(super) method: Method,
     pub(super) backend: &'static str,
     pub(super) certified: bool,
@@ -59,14 +59,14 @@ impl Bound {
         }
     }
 
-    /// Becomes a report on the node of its frame, in the caller's units and numbering.
+    /// Overwrites this bound with `report`, which is for the node of `self.frame`, in the caller's units and numbering.
     #[inline]
-    pub(super) fn set(&mut self, report: Report, origin: Origin, pool: &mut Pool) -> Result<()> {
-        let estimate = report.outcome.estimate.converted(origin.units)?;
-        self.method = report.method.unwrap_or(origin.method);
-        self.backend = origin.backend.into();
-        self.certified = origin.certified;
-        self.units = origin.units;
+    pub(super) fn set(&mut self, report: Report, provenance: Provenance, pool: &mut Pool) -> Result<()> {
+        let estimate = report.outcome.estimate.converted(provenance.units)?;
+        self.method = report.method.unwrap_or(provenance.method);
+        self.backend = provenance.backend.into();
+        self.certified = provenance.certified;
+        self.units = provenance.units;
         self.value = estimate.value;
         self.safe = estimate.safe;
         self.path = estimate.path;
@@ -79,7 +79,7 @@ impl Bound {
         Ok(())
     }
 
-    /// The number computed. Rounding may put it slightly above the optimum: prune with [`lower`](Self::lower).
+    /// The bound as computed. Rounding may put it slightly above the optimum: prune with [`lower`](Self::lower).
     pub fn value(&self) -> f64 {
         self.value
     }
@@ -105,7 +105,7 @@ impl Bound {
         self.certified
     }
 
-    /// The path that `pb` or `pb-reduced` took.
+    /// Which statement of the paper `pb` or `pb-reduced` used.
     pub fn path(&self) -> Option<Path> {
         self.path
     }

@@ -5,7 +5,7 @@
 use super::options::Options;
 use crate::backends::Engine;
 use crate::bounds::Method;
-use crate::bounds::methods::{Methods, Projected, Theorem};
+use crate::bounds::methods::{Methods, PbTerms, Projected};
 use crate::bounds::parts::{Context, Estimate, Watch, embed};
 use crate::problem::{Factor, Frame, Instance, Square, Units};
 use crate::system::clock::Clock;
@@ -52,7 +52,8 @@ impl Children {
         self.get(facility, location).map(|(value, _)| value)
     }
 
-    /// The [`lower`](crate::Bound::lower) of that child, or `None` likewise.
+    /// The [`lower`](crate::Bound::lower) of the child that fixes this pair, or `None` if the pair is not free or the
+    /// child is infeasible.
     pub fn lower(&self, facility: usize, location: usize) -> Option<f64> {
         self.get(facility, location).map(|(_, lower)| lower)
     }
@@ -66,9 +67,9 @@ impl Children {
 
 /// The state for bounding all children of a node.
 #[derive(Debug, Default)]
-pub(super) struct Siblings {
+pub(super) struct ChildBounder {
     workers: Vec<Worker>,
-    /// A without each facility, then B without each location.
+    /// The spectra and sums of the minors: A without each facility, then B without each location.
     minors: Vec<Projected>,
     result: Children,
 }
@@ -77,10 +78,10 @@ pub(super) struct Siblings {
 struct Worker {
     context: Context,
     methods: Methods,
-    theorem: Theorem,
+    pb_terms: PbTerms,
     child: Instance,
     /// How many workers share the memory.
-    colleagues: usize,
+    worker_count: usize,
     batch: [Square; BATCH],
     values: Vec<f64>,
 }
@@ -89,12 +90,12 @@ fn shares_spectra(options: Options, order: usize) -> bool {
     options.method == Method::Pb && !options.certify && order > 2
 }
 
-impl Siblings {
-    /// About how many bytes so many workers need for a node of this order.
+impl ChildBounder {
+    /// About how many bytes `workers` threads need for a node of this order.
     pub(super) fn memory(options: Options, order: usize, symmetric: bool, workers: usize) -> u64 {
-        /// The node, and for each child its result and its minors' sums and spectra.
+        /// Matrices that all workers share: the node, and for each child its result and its minors' sums and spectra.
         const SHARED: f64 = 3.0 + 3.0 + 12.0;
-        /// A worker's child.
+        /// Matrices of the child that a worker is bounding.
         const CHILD: f64 = 3.0;
         let alone = options.parallel(false).memory(order, symmetric);
         let bounds = if shares_spectra(options, order) { alone.saturating_mul(2) } else { alone };
@@ -102,17 +103,17 @@ impl Siblings {
         each.saturating_mul(workers as u64).saturating_add(memory::matrices(SHARED, order))
     }
 
-    pub(super) fn hire(&mut self, workers: usize, engine: &Engine) {
+    pub(super) fn set_workers(&mut self, workers: usize, engine: &Engine) {
         self.workers.resize_with(workers, || Worker {
             context: Context::new(engine.clone()),
             methods: Methods::default(),
-            theorem: Theorem::default(),
+            pb_terms: PbTerms::default(),
             child: Instance::default(),
-            colleagues: workers,
+            worker_count: workers,
             batch: Default::default(),
             values: Vec::new(),
         });
-        self.workers.iter_mut().for_each(|worker| worker.colleagues = workers);
+        self.workers.iter_mut().for_each(|worker| worker.worker_count = workers);
     }
 
     pub(super) fn bound(
@@ -152,7 +153,7 @@ impl Siblings {
             {
                 let estimate = match shared {
                     true => worker.bound_from_minors(parent, (i, j), &minors[i], &minors[m + j]),
-                    false => worker.bound_alone(parent, (i, j), options, units),
+                    false => worker.bound_from_scratch(parent, (i, j), options, units),
                 };
                 *bound = match estimate.and_then(|estimate| estimate.converted(units)) {
                     Ok(estimate) => Some((estimate.value, units.round(estimate.safe))),
@@ -167,7 +168,7 @@ impl Siblings {
 }
 
 impl Worker {
-    /// Fills the minors numbered from `first` on.
+    /// Projects the minors numbered from `first` on, and computes their spectra.
     fn decompose(
         &mut self,
         parent: &Instance,
@@ -206,10 +207,10 @@ impl Worker {
         let pool = &mut self.context.pool;
         let mut c = pool.square();
         parent.write_child_linear(i, j, &mut c);
-        Ok(self.theorem.bound(&parent.child_outline(i, j), a, b, Some(c), pool)?.recycle(pool))
+        Ok(self.pb_terms.bound(&parent.child_outline(i, j), a, b, Some(c), pool)?.recycle(pool))
     }
 
-    fn bound_alone(
+    fn bound_from_scratch(
         &mut self,
         parent: &Instance,
         (i, j): (usize, usize),
@@ -221,7 +222,7 @@ impl Worker {
             self.child.symmetrize();
         }
         self.context.certify = options.certify;
-        self.context.memory_limit = options.memory_limit.map(|limit| limit / self.colleagues as u64);
+        self.context.memory_limit = options.memory_limit.map(|limit| limit / self.worker_count as u64);
         let clock = Clock::start_if(options.limits().time.is_some());
         let watch = Watch { limits: options.limits(), units, clock, observer: None };
         let report = self.methods.run(options.method, &self.child, watch, &mut self.context)?;

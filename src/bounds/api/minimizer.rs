@@ -42,7 +42,7 @@ impl Minimizer {
 /// [`Error::Unsupported`] if neither matrix is symmetric, [`Error::Overflow`] or [`Error::Backend`].
 pub fn orthogonal_minimizer(backend: impl Into<Engine>, problem: &Problem) -> Result<Minimizer> {
     let (a, b) = symmetric_factors(problem, "Theorem 2.1")?;
-    align(&mut backend.into(), a, b)?.in_units_of(problem)
+    align_eigenvectors(&mut backend.into(), a, b)?.in_units_of(problem)
 }
 
 /// Corollary 4.1: if C is zero and A or B has constant row sums, the minimum over orthogonal X with
@@ -72,7 +72,7 @@ pub fn constant_sum_minimizer(backend: impl Into<Engine>, problem: &Problem) -> 
     if problem.has_linear() || !constant_sums {
         return Err(Error::Unsupported("Corollary 4.1 needs C = 0 and constant row sums in A or B".into()));
     }
-    let projected = align(&mut backend.into(), a, b)?;
+    let projected = align_eigenvectors(&mut backend.into(), a, b)?;
     let x: Dense<f64> = Projection::new(problem)?.to_x(&projected.x.view())?;
     let value = projected.value - Sums::constant(&sums[0], &sums[1]);
     Minimizer { value, x: Square::from_rows(problem.n(), x.into_vec()) }.in_units_of(problem)
@@ -90,7 +90,7 @@ fn symmetric_factors(problem: &Problem, statement: &str) -> Result<(Square, Squa
 }
 
 /// ⟨λ(a), λ(b)⟩₋ and PQᵗ.
-fn align(engine: &mut Engine, a: Square, b: Square) -> Result<Minimizer> {
+fn align_eigenvectors(engine: &mut Engine, a: Square, b: Square) -> Result<Minimizer> {
     let order = a.order();
     memory::require_on(engine, 1, Method::Evb.memory(order), None)?;
     let mut decompose = |mut matrix: Square, sign: f64| -> Result<(Vec<f64>, Square)> {

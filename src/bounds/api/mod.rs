@@ -2,13 +2,13 @@
 
 mod bound;
 mod children;
+mod interruptible;
 mod minimizer;
 mod one_call;
 mod options;
 mod proving;
 #[cfg(feature = "serde")]
 mod record;
-mod watched;
 mod workspace;
 
 pub use bound::Bound;

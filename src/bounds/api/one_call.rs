@@ -35,7 +35,7 @@ pub fn projection_bound_with_linear<M: HostMatrix + ?Sized>(
     b: &(impl Matrix + ?Sized),
     c: &(impl Matrix + ?Sized),
 ) -> Result<Bound> {
-    once(host_engine::<M>(), a, b, Some(c))
+    compute_pb(host_engine::<M>(), a, b, Some(c))
 }
 
 /// [`projection_bound`] on a backend of your choice, for any matrix type.
@@ -44,7 +44,7 @@ pub fn projection_bound_on(
     a: &(impl Matrix + ?Sized),
     b: &(impl Matrix + ?Sized),
 ) -> Result<Bound> {
-    once(backend.into(), a, b, None::<&[[f64; 0]; 0]>)
+    compute_pb(backend.into(), a, b, None::<&[[f64; 0]; 0]>)
 }
 
 /// Corollary 4.2: [`projection_bound`], with the promise that two sorts replace the LAP.
@@ -63,7 +63,7 @@ fn host_engine<M: HostMatrix + ?Sized>() -> Engine {
     Engine::new::<M::Backend, <M::Elem as Element>::Scalar>()
 }
 
-fn once(
+fn compute_pb(
     engine: Engine,
     a: &(impl Matrix + ?Sized),
     b: &(impl Matrix + ?Sized),
@@ -72,7 +72,7 @@ fn once(
     let mut workspace = Workspace::new(engine);
     let n = order("B", b.dims())?;
     if a.dims() == (n, n) {
-        match Borrowed::survey(a, b, c, workspace.pool()) {
+        match BorrowedSource::survey(a, b, c, workspace.pool()) {
             Err(Error::Matrix { name: "C", .. }) => {}
             source => {
                 let source = source?;
@@ -81,14 +81,14 @@ fn once(
             }
         }
     }
-    // Only a problem pads A and takes +∞ in C, or says why it cannot.
+    // Only a `Problem` pads A and takes +∞ in C, or says why it cannot.
     let problem = Problem::new(a, b)?;
     let problem = if let Some(c) = c { problem.with_linear(c)? } else { problem };
     workspace.bound(&problem, Method::Pb).cloned()
 }
 
 /// The caller's own matrices, read again when they are asked for. A [`Problem`] would be three copies.
-struct Borrowed<'a, A: ?Sized, B: ?Sized, C: ?Sized> {
+struct BorrowedSource<'a, A: ?Sized, B: ?Sized, C: ?Sized> {
     a: &'a A,
     b: &'a B,
     c: Option<&'a C>,
@@ -97,7 +97,7 @@ struct Borrowed<'a, A: ?Sized, B: ?Sized, C: ?Sized> {
     outline: Outline,
 }
 
-impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Borrowed<'a, A, B, C> {
+impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> BorrowedSource<'a, A, B, C> {
     /// Checks the matrices, of which A and B are square and of one order.
     fn survey(a: &'a A, b: &'a B, c: Option<&'a C>, pool: &mut Pool) -> Result<Self> {
         let n = b.dims().0;
@@ -114,7 +114,7 @@ impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Borrowed<'a
         copy.read("B", b)?;
         let surveys = Surveys { a: survey_a, b: Survey::of("B", &copy)?, c: survey_c };
         let mass = norm_a * copy.norm();
-        // Kept, it would count against the check of the memory, which asks for all that `pb` needs.
+        // If the pool kept a large copy, it would count against the memory check, which asks for all that `pb` needs.
         if Method::Pb.memory(n) <= memory::SMALL {
             pool.give_square(copy);
         }
@@ -129,7 +129,7 @@ impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Borrowed<'a
         Ok(source)
     }
 
-    /// The norm in working units.
+    /// The Frobenius norm of A or B, in working units.
     fn norm(&mut self, factor: Factor, pool: &mut Pool) -> Result<f64> {
         let matrix = self.take_factor(factor, pool)?;
         let norm = matrix.norm();
@@ -138,7 +138,7 @@ impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Borrowed<'a
     }
 }
 
-impl<A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Source for Borrowed<'_, A, B, C> {
+impl<A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Source for BorrowedSource<'_, A, B, C> {
     fn outline(&self) -> Outline {
         self.outline
     }

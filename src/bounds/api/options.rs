@@ -9,6 +9,7 @@ use crate::bounds::methods::LARGEST_SYMMETRIC;
 use crate::bounds::parts::Limits;
 use crate::system::{helper, memory, threads};
 
+/// The default time limit of `best`.
 const BEST_TIME: Duration = Duration::from_secs(10);
 /// From this order on, a step of `dnn` can outlast the time that `best` may overrun.
 const LONG_BEST_ORDER: usize = 36;
@@ -106,7 +107,7 @@ impl Options {
         Self { memory_limit: Some(bytes), ..self }
     }
 
-    /// For the problem with the opposite costs.
+    /// These options for the negated problem: the target changes its sign.
     pub(crate) fn negated(self) -> Self {
         Self { target: self.target.map(|target| -target), ..self }
     }
@@ -142,12 +143,13 @@ impl Options {
         self.method.memory(n).saturating_add(memory::matrices(more, n))
     }
 
-    /// Whether a step on so many free facilities can take too long to wait for.
+    /// Whether a step on n free facilities can take too long to wait for.
     pub(super) fn has_long_steps(&self, n: usize) -> bool {
         n >= if self.method == Method::Best { LONG_BEST_ORDER } else { helper::LONG_ORDER }
     }
 
-    /// What must have memory from the start. `dnn` and `regions` ask for their own, once they have seen the symmetries.
+    /// The options whose memory is checked before the start. `dnn` and `regions` check their own need later, once they
+    /// have seen the symmetries.
     pub(super) fn first_stage(self, n: usize) -> Self {
         match self.method {
             Method::Dnn | Method::Regions if n <= LARGEST_SYMMETRIC => Self { method: Method::Qpb, ..self },

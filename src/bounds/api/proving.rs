@@ -9,15 +9,15 @@ use crate::problem::{Factor, Instance};
 use crate::proof::multipliers::Multipliers;
 use crate::{Node, Problem, Proof, Result};
 
-/// What a run of `method` has left, and the `lower` that it has found.
-pub(super) struct Finding {
+/// The evidence that a run of `method` has left, and the `lower` that it has found.
+pub(super) struct ProofInput {
     pub(super) method: Method,
     pub(super) evidence: Option<Arc<dyn Evidence>>,
     pub(super) lower: f64,
 }
 
-impl Finding {
-    /// A bound without evidence is `glb` or `pb`.
+impl ProofInput {
+    /// Builds the proof and checks it. A bound without evidence came from `glb` or `pb`.
     pub(super) fn prove(self, problem: &Problem, node: &Node, context: &mut Context) -> Result<Proof> {
         let (instance, _) = Instance::of(problem, &problem.restricted(node))?;
         let parallel = context.parallel;

@@ -85,7 +85,7 @@ pub(super) mod unbounded {
 
     #[derive(Deserialize)]
     #[serde(untagged, expecting = "a number")]
-    enum Written {
+    enum NumberOrText {
         Number(f64),
         Text(String),
     }
@@ -103,9 +103,9 @@ pub(super) mod unbounded {
         if !deserializer.is_human_readable() {
             return Option::deserialize(deserializer);
         }
-        let number = |written| match written {
-            Written::Number(x) => Ok(x),
-            Written::Text(text) => text.parse().map_err(D::Error::custom),
+        let number = |parsed| match parsed {
+            NumberOrText::Number(x) => Ok(x),
+            NumberOrText::Text(text) => text.parse().map_err(D::Error::custom),
         };
         Option::deserialize(deserializer)?.map(number).transpose()
     }

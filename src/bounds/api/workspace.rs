@@ -3,11 +3,11 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::bound::{Bound, Origin};
-use super::children::{Children, Siblings};
+use super::bound::{Bound, Provenance};
+use super::children::{ChildBounder, Children};
+use super::interruptible::{self, Observer};
 use super::options::Options;
-use super::proving::Finding;
-use super::watched::{self, Observer};
+use super::proving::ProofInput;
 use crate::backends::Engine;
 use crate::bounds::Method;
 use crate::bounds::methods::{Methods, Pb};
@@ -38,10 +38,10 @@ use crate::{Error, Node, Problem, Proof, Result};
 pub struct Workspace {
     context: Context,
     methods: Methods,
-    siblings: Siblings,
+    child_bounder: ChildBounder,
     result: Bound,
     /// The largest need for memory, and for threads, that has been checked.
-    approved: (u64, usize),
+    checked_need: (u64, usize),
 }
 
 /// A clone has the same backend and empty buffers.
@@ -57,13 +57,13 @@ impl Workspace {
         Self {
             context: Context::new(backend.into()),
             methods: Methods::default(),
-            siblings: Siblings::default(),
+            child_bounder: ChildBounder::default(),
             result: Bound::blank(),
-            approved: (0, 0),
+            checked_need: (0, 0),
         }
     }
 
-    /// The engine that it computes with.
+    /// The engine that this workspace computes with.
     pub fn engine(&self) -> &Engine {
         &self.context.engine
     }
@@ -152,15 +152,15 @@ impl Workspace {
         self.begin(problem.n(), node, options)?;
         let order = self.result.frame.order();
         let mut workers = threads::count(options.parallel).min(order.max(1));
-        let need = |workers| Siblings::memory(options, order, problem.is_symmetric(), workers);
-        while let Err(error) = self.approve(need(workers), workers, options) {
+        let need = |workers| ChildBounder::memory(options, order, problem.is_symmetric(), workers);
+        while let Err(error) = self.require_memory(need(workers), workers, options) {
             workers = Some(workers / 2).filter(|&fewer| fewer > 0).ok_or(error)?;
         }
         let (problem, units) = options.method.form_of(problem);
         let frame = &self.result.frame;
         let mut parent = Instance::load(Subproblem::new(problem, node, frame), &mut self.context.pool)?;
-        self.siblings.hire(workers, &self.context.engine);
-        let children = self.siblings.bound(&mut parent, frame, options, units);
+        self.child_bounder.set_workers(workers, &self.context.engine);
+        let children = self.child_bounder.bound(&mut parent, frame, options, units);
         parent.recycle(&mut self.context.pool);
         children
     }
@@ -179,7 +179,7 @@ impl Workspace {
             )));
         }
         let evidence = self.run(problem, node, options.certify(true), observer, true)?;
-        let proof = Finding { method, evidence, lower: self.result.lower() }.prove(
+        let proof = ProofInput { method, evidence, lower: self.result.lower() }.prove(
             problem,
             node,
             &mut self.context,
@@ -204,7 +204,7 @@ impl Workspace {
         let can_stop = options.limits().time.is_some() || observer.is_some();
         let clock = Clock::start_if(can_stop && (is_long || options.method.is_iterative()));
         let first = options.first_stage(order);
-        self.approve(first.memory(order, problem.is_symmetric()), first.threads(), options)?;
+        self.require_memory(first.memory(order, problem.is_symmetric()), first.threads(), options)?;
 
         // A proof is about the entries as they are given.
         let (problem, units) =
@@ -212,9 +212,9 @@ impl Workspace {
         self.context.keeps_evidence = keeps_evidence;
         let frame = &self.result.frame;
         if is_long && can_stop {
-            let job = watched::Job { problem, node, frame, options, units, clock, keeps_evidence };
+            let job = interruptible::Job { problem, node, frame, options, units, clock, keeps_evidence };
             if let Some(report) = job.run(self.context.engine.clone(), &mut observer) {
-                return self.publish(report?, options, units);
+                return self.store_result(report?, options, units);
             }
         }
         let mut observer = observer.map(|observer| move |progress: &_, _: &_| observer(progress));
@@ -222,7 +222,7 @@ impl Workspace {
             Watch { limits: options.limits(), units, clock, observer: observer.as_mut().map(|f| f as _) };
         let source = Subproblem::new(problem, node, frame);
         let report = self.methods.run(options.method, source, watch, &mut self.context)?;
-        self.publish(report, options, units)
+        self.store_result(report, options, units)
     }
 
     pub(super) fn pool(&mut self) -> &mut Pool {
@@ -234,13 +234,14 @@ impl Workspace {
         let options = Options::new(Method::Pb);
         let outline = source.outline();
         self.begin(outline.n, &Node::root(), options)?;
-        self.approve(options.memory(outline.n, outline.symmetric.either()), 1, options)?;
+        self.require_memory(options.memory(outline.n, outline.symmetric.either()), 1, options)?;
         let outcome = Pb::default().bound(source, &mut self.context)?;
-        self.publish(outcome.into(), options, units)?;
+        self.store_result(outcome.into(), options, units)?;
         Ok(self.result)
     }
 
-    /// Takes the settings, numbers the node, and takes back the memory lent to the last result.
+    /// Applies the options, numbers the node's free facilities and locations, and takes back the memory lent to the
+    /// last result.
     fn begin(&mut self, n: usize, node: &Node, options: Options) -> Result<()> {
         self.context.memory_limit = options.memory_limit;
         self.context.certify = options.certify;
@@ -251,30 +252,32 @@ impl Workspace {
         self.result.frame.set(n, node)
     }
 
-    fn approve(&mut self, needed: u64, threads: usize, options: Options) -> Result<()> {
-        let (bytes_approved, threads_approved) = self.approved;
-        if needed > bytes_approved || threads > threads_approved || options.memory_limit.is_some() {
+    /// Fails unless the memory is available. Without a limit, a need that has been checked before is not checked again.
+    fn require_memory(&mut self, needed: u64, threads: usize, options: Options) -> Result<()> {
+        let (bytes_checked, threads_checked) = self.checked_need;
+        if needed > bytes_checked || threads > threads_checked || options.memory_limit.is_some() {
             memory::require_on(self.engine(), threads, needed, options.memory_limit)?;
-            self.approved = (bytes_approved.max(needed), threads_approved.max(threads));
+            self.checked_need = (bytes_checked.max(needed), threads_checked.max(threads));
         }
         Ok(())
     }
 
+    /// Stores `report` as the result, and returns its evidence.
     #[inline]
-    fn publish(
+    fn store_result(
         &mut self,
         mut report: Report,
         options: Options,
         units: Units,
     ) -> Result<Option<Arc<dyn Evidence>>> {
         let evidence = report.outcome.evidence.take();
-        let origin = Origin {
+        let provenance = Provenance {
             method: options.method,
             backend: self.engine().name(),
             certified: options.certify,
             units,
         };
-        self.result.set(report, origin, &mut self.context.pool)?;
+        self.result.set(report, provenance, &mut self.context.pool)?;
         Ok(evidence)
     }
 }

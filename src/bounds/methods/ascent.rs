@@ -1,99 +1,110 @@
-//! `evb2` and `pb-opt`: an eigenvalue bound maximised over reductions.
+//! `evb2` and `pb-opt`: an eigenvalue bound maximised over reductions, by Shor's r-algorithm.
 //!
-//! The bound is neither smooth nor concave in (e, f, r, s). Shor's r-algorithm climbs it: it walks
-//! along a supergradient until the slope turns, then shrinks space across the ridge just passed.
+//! The bound is neither smooth nor concave in the reduction x = (e, f, r, s). The r-algorithm is a supergradient method
+//! with space dilation. It searches along a line until the slope turns, and then rescales the space along the
+//! difference of the supergradients, which lies across the ridge just passed. With the supergradient g, and T = I at
+//! the start:
+//!
+//! ```text
+//! new line       g₀ = g,  d = T·Tᵗg/‖Tᵗg‖
+//! each step      x ← x + h·d,  where h grows by STEP_GROWTH every third step along a line
+//! if ⟨g, d⟩ ≤ 0  ξ = Tᵗ(g₀ − g)/‖Tᵗ(g₀ − g)‖,  T ← T·(I + (CONTRACTION − 1)·ξξᵗ),  and a new line begins
+//! ```
+//!
 //! A step costs two eigendecompositions and one LAP.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::Eigenvalues;
-use super::pb::{Projected, Theorem};
+use super::pb::{PbTerms, Projected};
 use crate::Result;
 use crate::backends::simd::dot;
-use crate::bounds::parts::{Assigner, Climber, Context, Eigenpairs, Estimate, Outcome, Tracker};
+use crate::bounds::parts::{Assigner, Context, Eigenpairs, Estimate, IterativeBound, Outcome, Tracker};
 use crate::problem::{Factor, Instance, Reduction, Square, lift_vector, norm};
 
-/// What is left of a direction after space shrinks across it.
-const SHRINK: f64 = 0.35;
-/// A walk that keeps going uphill lengthens its step by this factor, once in so many steps.
-const GROWTH: f64 = 1.3;
+/// The reciprocal of the space dilation coefficient: the factor on steps along a dilated direction.
+const CONTRACTION: f64 = 0.35;
+/// A line search that keeps ascending multiplies its step size by this factor, once in [`STEPS_PER_GROWTH`] steps.
+const STEP_GROWTH: f64 = 1.3;
 const STEPS_PER_GROWTH: usize = 3;
-/// The first step from a fresh start and from near a summit, in spreads for each variable.
-const BOLD_STEP: f64 = 0.25;
-const CAREFUL_STEP: f64 = 0.05;
-/// With a step outside this range, the walk has converged or is running along a level line.
+/// The first step size from a fresh start, for each variable in units of the [spreads](Objective::spreads).
+const INITIAL_STEP: f64 = 0.25;
+/// The first step size when restarting from the best point, in the units of [`INITIAL_STEP`].
+const RESTART_STEP: f64 = 0.05;
+/// With a step length outside this range, a run has converged or is moving along a contour line.
 const USEFUL_STEPS: Range<f64> = 1e-7..1e6;
-/// A spread is at least this share of the matrix, so that the variables keep a scale.
+/// A [spread](Objective::spreads) is at least this share of the matrix's own size, so that the variables keep a scale.
 const LEAST_SPREAD: f64 = 1e-6;
-/// `evb` has separate summits for the signs of the eigenvalues that constant e and f give to the
-/// all-ones vector. It is climbed briefly from each of these levels, and then on from the best point.
-const LEVELS: [[f64; 2]; 3] = [[0.0, 0.0], [0.5, -0.5], [-0.5, 0.5]];
-/// Each of those brief climbs gets one in so many of the default iterations.
-const BRIEF_SHARE: usize = 5;
+/// The offsets of e and f, in spreads, for the multistart of `evb2`. `evb` has separate local maxima for the signs of
+/// the eigenvalues that constant e and f give to the all-ones vector. A short run starts from each offset, and a last
+/// run from the best point found.
+const START_OFFSETS: [[f64; 2]; 3] = [[0.0, 0.0], [0.5, -0.5], [-0.5, 0.5]];
+/// The default iterations are divided by this for each short run of the multistart.
+const SHORT_RUN_DIVISOR: usize = 5;
 
 pub(super) fn default_iterations(n: usize) -> usize {
     if n <= 64 { 400 } else { 100 }
 }
 
-/// Walks up one surface.
+/// The maximisation of one bound over the reductions: one run of the r-algorithm, or a multistart.
 pub(super) struct Ascent {
-    surface: Surface,
-    walk: Walk,
-    /// The starts of the brief walks that are still to come, the next last.
+    objective: Objective,
+    run: ShorRun,
+    /// The starting points of the short runs that are still to come, in reverse order.
     starts: Vec<Reduction>,
-    /// The steps that this walk has left, if it is a brief one.
-    brief_steps: Option<usize>,
-    summit: Summit,
+    /// The steps that the current run has left, if it is a short one.
+    short_run_steps: Option<usize>,
+    best: BestPoint,
 }
 
 impl Ascent {
-    /// Climbs `pb` over (r, s). The instance is symmetric.
+    /// Maximises `pb` over (r, s). The instance must be symmetric.
     pub(super) fn of_pb(base: Instance, context: &mut Context) -> Result<Self> {
         let origin = Reduction { parts: vec![0.0; 4 * base.n()] };
-        Ok(Self::new(Surface::new(base, true, context)?, origin, Vec::new()))
+        Ok(Self::new(Objective::new(base, true, context)?, origin, Vec::new()))
     }
 
-    /// Climbs `evb` over (e, f, r, s). The instance is symmetric.
+    /// Maximises `evb` over (e, f, r, s). The instance must be symmetric.
     pub(super) fn of_evb(base: Instance, context: &mut Context) -> Result<Self> {
         let (n, centre) = (base.n(), Reduction::of_least_variance(&base.a, &base.b));
-        let surface = Surface::new(base, false, context)?;
-        let [first, others @ ..] = LEVELS.map(|level| {
+        let objective = Objective::new(base, false, context)?;
+        let [first, others @ ..] = START_OFFSETS.map(|offset| {
             let mut start = centre.clone();
-            (0..2 * n).for_each(|k| start.parts[k] += level[k / n] * surface.spreads[k / n]);
+            (0..2 * n).for_each(|k| start.parts[k] += offset[k / n] * objective.spreads[k / n]);
             start
         });
-        Ok(Self::new(surface, first, others.into_iter().rev().collect()))
+        Ok(Self::new(objective, first, others.into_iter().rev().collect()))
     }
 
-    fn new(surface: Surface, start: Reduction, starts: Vec<Reduction>) -> Self {
+    fn new(objective: Objective, start: Reduction, starts: Vec<Reduction>) -> Self {
         Self {
-            walk: Walk::new(&surface, start.clone(), BOLD_STEP),
-            brief_steps: (!starts.is_empty()).then(|| surface.brief_steps()),
-            summit: Summit { height: f64::NEG_INFINITY, at: start },
+            run: ShorRun::new(&objective, start.clone(), INITIAL_STEP),
+            short_run_steps: (!starts.is_empty()).then(|| objective.short_run_steps()),
+            best: BestPoint { bound: f64::NEG_INFINITY, point: start },
             starts,
-            surface,
+            objective,
         }
     }
 
     /// The instance after the best reduction so far.
     pub(super) fn reduced(&self, context: &mut Context) -> Result<Instance> {
-        Ok(self.summit.at.reduce(Instance::load(&self.surface.base, &mut context.pool)?))
+        Ok(self.best.point.reduce(Instance::load(&self.objective.base, &mut context.pool)?))
     }
 
-    /// After a brief walk comes the next, and after the last a careful one from the summit.
-    fn begin_next_walk(&mut self) {
+    /// Begins the next short run or, after the last, a run with small steps from the best point.
+    fn begin_next_run(&mut self) {
         let start = self.starts.pop();
-        self.brief_steps = start.is_some().then(|| self.surface.brief_steps());
-        self.walk = match start {
-            Some(start) => Walk::new(&self.surface, start, BOLD_STEP),
-            None => Walk::new(&self.surface, self.summit.at.clone(), CAREFUL_STEP),
+        self.short_run_steps = start.is_some().then(|| self.objective.short_run_steps());
+        self.run = match start {
+            Some(start) => ShorRun::new(&self.objective, start, INITIAL_STEP),
+            None => ShorRun::new(&self.objective, self.best.point.clone(), RESTART_STEP),
         };
     }
 }
 
-impl Climber for Ascent {
-    fn climb(
+impl IterativeBound for Ascent {
+    fn iterate(
         &mut self,
         steps: usize,
         tracker: &mut Tracker<'_>,
@@ -103,15 +114,15 @@ impl Climber for Ascent {
             if !tracker.proceed() {
                 break;
             }
-            let (outcome, gradient) = self.surface.evaluate(&self.walk.at, context)?;
-            if outcome.estimate.safe > self.summit.height {
-                self.summit = Summit { height: outcome.estimate.safe, at: self.walk.at.clone() };
+            let (outcome, gradient) = self.objective.evaluate(&self.run.point, context)?;
+            if outcome.estimate.safe > self.best.bound {
+                self.best = BestPoint { bound: outcome.estimate.safe, point: self.run.point.clone() };
             }
             tracker.offer(outcome, &mut context.pool);
-            let goes_on = self.walk.advance(&gradient);
-            match self.brief_steps {
-                Some(left) if goes_on && left > 1 => self.brief_steps = Some(left - 1),
-                Some(_) => self.begin_next_walk(),
+            let goes_on = self.run.advance(&gradient);
+            match self.short_run_steps {
+                Some(left) if goes_on && left > 1 => self.short_run_steps = Some(left - 1),
+                Some(_) => self.begin_next_run(),
                 None if goes_on => {}
                 None => return Ok(None),
             }
@@ -121,80 +132,81 @@ impl Climber for Ascent {
 }
 
 /// The r-algorithm from one start.
-struct Walk {
-    at: Reduction,
-    /// The variables that it changes, the unit of each, and that of the bound.
-    climbed: Range<usize>,
+struct ShorRun {
+    point: Reduction,
+    /// The indices in (e, f, r, s) of the variables that are optimised.
+    variables: Range<usize>,
+    /// The scale of each variable.
     units: Vec<f64>,
-    height_unit: f64,
-    space: Space,
-    step: f64,
-    /// The slope where the current line began, and the steps along it.
+    /// The scale of the bound.
+    bound_unit: f64,
+    space: DilatedSpace,
+    step_size: f64,
+    /// The supergradient where the current line search began, and the steps taken along the line.
     line: Option<(Vec<f64>, usize)>,
 }
 
-impl Walk {
-    fn new(surface: &Surface, at: Reduction, first_step: f64) -> Self {
-        let n = surface.base.n();
+impl ShorRun {
+    fn new(objective: &Objective, point: Reduction, first_step: f64) -> Self {
+        let n = objective.base.n();
         let root_n = (n as f64).sqrt();
-        let [spread_a, spread_b] = surface.spreads;
+        let [spread_a, spread_b] = objective.spreads;
         // By Lemma 4.1, e and f have no effect on `pb`.
-        let climbed = if surface.projected { 2 * n..4 * n } else { 0..4 * n };
+        let variables = if objective.projected { 2 * n..4 * n } else { 0..4 * n };
         let unit = |k: usize| [spread_a / root_n, spread_b / root_n, spread_a, spread_b][k / n];
         Self {
-            at,
-            units: climbed.clone().map(unit).collect(),
-            height_unit: spread_a * spread_b,
-            space: Space::new(climbed.len()),
-            climbed,
-            step: first_step * root_n,
+            point,
+            units: variables.clone().map(unit).collect(),
+            bound_unit: spread_a * spread_b,
+            space: DilatedSpace::new(variables.len()),
+            variables,
+            step_size: first_step * root_n,
             line: None,
         }
     }
 
-    /// Takes one step, given the gradient where it is. Fails if there is none to take.
+    /// Takes one step, given the supergradient at the current point. Returns `false` if there is no step to take.
     fn advance(&mut self, gradient: &[f64]) -> bool {
-        let Self { at, climbed, units, height_unit, space, step, line } = self;
-        let scaled = gradient[climbed.clone()].iter().zip(&*units);
-        let slope: Vec<f64> = scaled.map(|(g, unit)| g * (unit / *height_unit)).collect();
+        let Self { point, variables, units, bound_unit, space, step_size, line } = self;
+        let scaled = gradient[variables.clone()].iter().zip(&*units);
+        let slope: Vec<f64> = scaled.map(|(g, unit)| g * (unit / *bound_unit)).collect();
         match line {
             Some((_, steps)) if dot(&slope, &space.direction) > 0.0 => {
                 if *steps % STEPS_PER_GROWTH == 0 {
-                    *step *= GROWTH;
+                    *step_size *= STEP_GROWTH;
                 }
                 *steps += 1;
             }
             _ => {
                 if let Some((before, _)) = line {
-                    space.shrink_across(
-                        &before.iter().zip(&slope).map(|(old, new)| old - new).collect::<Vec<_>>(),
-                    );
+                    space.dilate(&before.iter().zip(&slope).map(|(old, new)| old - new).collect::<Vec<_>>());
                 }
-                if !space.steer(&slope) {
+                if !space.set_direction(&slope) {
                     return false;
                 }
                 *line = Some((slope, 1));
             }
         }
-        if !USEFUL_STEPS.contains(&(*step * norm(&space.direction))) {
+        if !USEFUL_STEPS.contains(&(*step_size * norm(&space.direction))) {
             return false;
         }
-        for ((x, direction), unit) in at.parts[climbed.clone()].iter_mut().zip(&space.direction).zip(&*units)
+        for ((x, direction), unit) in
+            point.parts[variables.clone()].iter_mut().zip(&space.direction).zip(&*units)
         {
-            *x += *step * direction * unit;
+            *x += *step_size * direction * unit;
         }
         true
     }
 }
 
-/// The highest point so far.
-struct Summit {
-    height: f64,
-    at: Reduction,
+/// The reduction with the highest safe bound so far.
+struct BestPoint {
+    bound: f64,
+    point: Reduction,
 }
 
 /// The bound as a function of the reduction.
-struct Surface {
+struct Objective {
     base: Instance,
     /// Whether the bound is `pb`, or else `evb`.
     projected: bool,
@@ -202,11 +214,11 @@ struct Surface {
     spreads: [f64; 2],
     a: Projected,
     b: Projected,
-    theorem: Theorem,
+    pb_terms: PbTerms,
     lap: Assigner,
 }
 
-impl Surface {
+impl Objective {
     fn new(base: Instance, projected: bool, context: &mut Context) -> Result<Self> {
         let reduced = Instance::load(&base, &mut context.pool)?.reduced();
         let spread = |factor| reduced.factor(factor).norm().max(LEAST_SPREAD * base.factor(factor).norm());
@@ -218,18 +230,18 @@ impl Surface {
             spreads,
             a: Projected::default(),
             b: Projected::default(),
-            theorem: Theorem::default(),
+            pb_terms: PbTerms::default(),
             lap: Assigner::default(),
         })
     }
 
-    fn brief_steps(&self) -> usize {
-        default_iterations(self.base.n()) / BRIEF_SHARE
+    fn short_run_steps(&self) -> usize {
+        default_iterations(self.base.n()) / SHORT_RUN_DIVISOR
     }
 
     /// The bound at a reduction, and a supergradient in (e, f, r, s).
-    fn evaluate(&mut self, at: &Reduction, context: &mut Context) -> Result<(Outcome, Vec<f64>)> {
-        let Instance { outline, a, b, c } = at.reduce(Instance::load(&self.base, &mut context.pool)?);
+    fn evaluate(&mut self, point: &Reduction, context: &mut Context) -> Result<(Outcome, Vec<f64>)> {
+        let Instance { outline, a, b, c } = point.reduce(Instance::load(&self.base, &mut context.pool)?);
         let mut decompose = |matrix: &Square, side: &mut Projected| {
             let mut copy = context.pool.copy_of(matrix);
             if self.projected {
@@ -242,7 +254,7 @@ impl Surface {
 
         let pool = &mut context.pool;
         let mut outcome = if self.projected {
-            self.theorem.theorem_4_1(&outline, &self.a, &self.b, c, pool)?
+            self.pb_terms.theorem_4_1(&outline, &self.a, &self.b, c, pool)?
         } else {
             let quadratic = self.a.spectrum.minimal_product(&self.b.spectrum);
             let linear = self.lap.solve(c, pool)?;
@@ -257,17 +269,17 @@ impl Surface {
 
         let mut inverse = vec![0; outline.n];
         outcome.assignment.iter().enumerate().for_each(|(i, &j)| inverse[j] = i);
-        let (by_e, by_r) = self.slopes(&vectors_a, &outcome.assignment, &b, &self.b);
-        let (by_f, by_s) = self.slopes(&vectors_b, &inverse, &a, &self.a);
+        let (by_e, by_r) = self.partial_derivatives(&vectors_a, &outcome.assignment, &b, &self.b);
+        let (by_f, by_s) = self.partial_derivatives(&vectors_b, &inverse, &a, &self.a);
         for matrix in [a, b, vectors_a, vectors_b] {
             pool.give_square(matrix);
         }
         Ok((outcome, [by_e, by_f, by_r, by_s].concat()))
     }
 
-    /// The slopes in e and in r of the factor with these eigenvectors. The derivative by A' is B'
-    /// permuted by the LAP, less B' turned into the eigenbasis of A'.
-    fn slopes(
+    /// The partial derivatives in e and in r, for the factor with these eigenvectors. The derivative by the reduced A'
+    /// is B' permuted by the LAP, less B' rotated into the eigenbasis of A'.
+    fn partial_derivatives(
         &self,
         vectors: &Square,
         partners: &[usize],
@@ -301,24 +313,25 @@ impl Surface {
     }
 }
 
-/// The shrunken space of the r-algorithm.
-struct Space {
-    /// Row k is its axis k.
+/// The dilated space of the r-algorithm.
+struct DilatedSpace {
+    /// Tᵗ: row k is axis k of the dilated space.
     axes: Square,
-    /// The last gradient in this space, normalised, and its image in the original one.
+    /// Tᵗg/‖Tᵗg‖: the last supergradient g in the dilated space, normalised.
     unit: Vec<f64>,
+    /// The search direction T·`unit`, in the original space.
     direction: Vec<f64>,
 }
 
-impl Space {
+impl DilatedSpace {
     fn new(size: usize) -> Self {
         let mut axes = Square::zeros(size);
         (0..size).for_each(|k| axes[(k, k)] = 1.0);
         Self { axes, unit: vec![0.0; size], direction: vec![0.0; size] }
     }
 
-    /// Points `direction` up this gradient. Fails for a zero gradient.
-    fn steer(&mut self, gradient: &[f64]) -> bool {
+    /// Sets `unit` and `direction` from a supergradient. Returns `false` if that is zero.
+    fn set_direction(&mut self, gradient: &[f64]) -> bool {
         self.unit.iter_mut().zip(self.axes.rows()).for_each(|(x, axis)| *x = dot(axis, gradient));
         let length = norm(&self.unit);
         self.direction.fill(0.0);
@@ -329,10 +342,13 @@ impl Space {
         length > super::NEGLIGIBLE && length.is_finite()
     }
 
-    fn shrink_across(&mut self, ridge: &[f64]) {
-        if self.steer(ridge) {
+    /// The dilation T ← T·(I + (CONTRACTION − 1)·ξξᵗ), where ξ is `difference` in the dilated space, normalised.
+    fn dilate(&mut self, difference: &[f64]) {
+        if self.set_direction(difference) {
             for (axis, weight) in self.axes.rows_mut().zip(&self.unit) {
-                axis.iter_mut().zip(&self.direction).for_each(|(x, d)| *x += (SHRINK - 1.0) * weight * d);
+                axis.iter_mut()
+                    .zip(&self.direction)
+                    .for_each(|(x, d)| *x += (CONTRACTION - 1.0) * weight * d);
             }
         }
     }

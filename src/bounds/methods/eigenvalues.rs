@@ -14,7 +14,7 @@ pub(crate) struct Eigenvalues {
 }
 
 impl Eigenvalues {
-    /// Those of A ascending, or those of B descending, and their vectors.
+    /// The eigenvalues of A ascending, or of B descending, and their eigenvectors as rows.
     fn pairs(&self, factor: Factor, context: &mut Context) -> Result<(Vec<f64>, Vec<f64>)> {
         let matrix = factor.pick(&self.matrices[0], &self.matrices[1]).clone();
         if self.projected {
@@ -50,7 +50,8 @@ impl Evidence for Eigenvalues {
 }
 
 impl Evidence for Spectral {
-    /// The shifts are what the instance has beyond the eigenpairs, off its diagonals.
+    /// The proof's multipliers. Its shifts are the least-variance reduction of the residual that the eigenpairs leave
+    /// of the instance, off its diagonals.
     fn multipliers(&self, instance: &Instance, _: &mut Context) -> Result<Multipliers> {
         let n = instance.n();
         let rest = |side: usize, matrix: &Square| {

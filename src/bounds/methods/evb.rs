@@ -12,7 +12,7 @@ use crate::bounds::parts::{Assigner, Context, Estimate, Outcome, Spectra, Spectr
 use crate::lap::Priced;
 use crate::problem::Source;
 
-/// The state of the bound.
+/// The workspace of the eigenvalue bound.
 #[derive(Debug, Default)]
 pub(crate) struct Evb {
     lambda: Spectrum,

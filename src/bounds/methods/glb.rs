@@ -15,7 +15,7 @@ use crate::problem::{Factor, Instance, Pool, Source, Square, Symmetric};
 /// Below this order, the LAP is quick however many of its rows are equal.
 const LEAST_TIED_ORDER: usize = 100;
 
-/// The state of the bound.
+/// The workspace of the Gilmore–Lawler bound.
 #[derive(Debug, Default)]
 pub(crate) struct Glb {
     sorter: RowSorter,

@@ -21,7 +21,7 @@ use evb::Evb;
 pub(crate) use glb::Glb;
 pub(crate) use lifted::algebra::LARGEST_SYMMETRIC;
 pub(crate) use lifted::work::Speed;
-pub(crate) use pb::{Pb, Projected, Theorem};
+pub(crate) use pb::{Pb, PbTerms, Projected};
 use qpb::Qpb;
 
 use super::Method;
@@ -30,10 +30,10 @@ use crate::Result;
 use crate::lap::Priced;
 use crate::problem::{Instance, Source, Square};
 
-/// A quadratic term below this, in working units, is none: the starting bound is then the optimum.
+/// A quadratic term below this, in working units, counts as zero: the starting bound is then the optimum.
 const NEGLIGIBLE: f64 = 1e-100;
 
-/// The state of the methods that are called again and again. The iterative ones make their own.
+/// The workspaces of the methods that are called again and again. The iterative methods allocate their own.
 #[derive(Debug, Default)]
 pub(crate) struct Methods {
     glb: Glb,
@@ -62,9 +62,14 @@ impl Methods {
             Method::Evb1 => self.evb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
             Method::Pb => self.pb.bound(source, context),
             Method::PbReduced => self.pb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
-            Method::Best => return best::climb(self, source, watch, context),
+            Method::Best => return best::run(self, source, watch, context),
             Method::Evb2 | Method::PbOpt | Method::Qpb | Method::Dnn | Method::Regions | Method::Routes => {
-                return self.climb(method, Instance::load(source, &mut context.pool)?, watch, context);
+                return self.run_iterative(
+                    method,
+                    Instance::load(source, &mut context.pool)?,
+                    watch,
+                    context,
+                );
             }
         };
         outcome.map(Report::from)
@@ -72,7 +77,7 @@ impl Methods {
 
     /// Runs an iterative method from its starting bound.
     #[inline(never)]
-    fn climb(
+    fn run_iterative(
         &mut self,
         method: Method,
         instance: Instance,
@@ -92,7 +97,7 @@ impl Methods {
         match method {
             Method::Dnn => return dnn::climb(instance, start, watch, context),
             Method::Regions => return regions::climb(instance, start, watch, context),
-            Method::Routes => return routes::climb(instance, start, watch, context),
+            Method::Routes => return routes::run(instance, start, watch, context),
             _ => {}
         }
         let iterations = if method == Method::Qpb {

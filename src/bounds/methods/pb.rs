@@ -18,16 +18,16 @@ pub(crate) struct Projected {
     pub(crate) sums: Sums,
 }
 
-/// The state for adding up the three terms.
+/// The workspace for adding up the three terms of the projection bound.
 #[derive(Debug, Default)]
-pub(crate) struct Theorem {
+pub(crate) struct PbTerms {
     rank_one: RankOne,
     lap: Assigner,
     column_means: Vec<f64>,
 }
 
-impl Theorem {
-    /// By Corollary 4.2 where it applies, and otherwise by Theorem 4.1.
+impl PbTerms {
+    /// The projection bound, by Corollary 4.2 where it applies, and otherwise by Theorem 4.1.
     #[inline]
     pub(crate) fn bound(
         &mut self,
@@ -81,20 +81,20 @@ impl Theorem {
     }
 }
 
-/// The state of the bound.
+/// The workspace of the projection bound.
 #[derive(Debug, Default)]
 pub(crate) struct Pb {
     a: Projected,
     b: Projected,
     spectra: Spectra,
-    theorem: Theorem,
+    pb_terms: PbTerms,
 }
 
 impl Pb {
     pub(crate) fn bound(&mut self, mut source: impl Source, context: &mut Context) -> Result<Outcome> {
         self.project(&mut source, context)?;
         let c = source.take_linear(&mut context.pool)?;
-        self.theorem.bound(&source.outline(), &self.a, &self.b, c, &mut context.pool)
+        self.pb_terms.bound(&source.outline(), &self.a, &self.b, c, &mut context.pool)
     }
 
     /// [`bound`](Self::bound), always by Theorem 4.1.
@@ -105,7 +105,7 @@ impl Pb {
     ) -> Result<Outcome> {
         self.project(&mut source, context)?;
         let c = source.take_full_linear(&mut context.pool)?;
-        self.theorem.theorem_4_1(&source.outline(), &self.a, &self.b, c, &mut context.pool)
+        self.pb_terms.theorem_4_1(&source.outline(), &self.a, &self.b, c, &mut context.pool)
     }
 
     fn project(&mut self, source: &mut impl Source, context: &mut Context) -> Result<()> {

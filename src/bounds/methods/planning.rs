@@ -1,4 +1,4 @@
-//! Which strong relaxations the nodes of a search get. This is the only place where the search meets their names.
+//! Which strong relaxations the nodes of a search get. The search knows them by name only through this module.
 
 use super::NEGLIGIBLE;
 use super::dnn::DnnPlan;
@@ -10,7 +10,8 @@ use crate::bounds::parts::Context;
 use crate::bounds::parts::strong::Plan;
 use crate::problem::{Frame, Instance};
 
-/// `dnn` comes before `regions` where the flows' symmetries, which only it uses, make its step so many times cheaper.
+/// `dnn` is preferred to `regions` where the flows' symmetries, which only `dnn` uses, make its step this many times
+/// cheaper.
 const MUCH_CHEAPER: f64 = 2.5;
 
 pub(super) fn is_much_cheaper(dnn_work: f64, full_work: f64) -> bool {
@@ -24,7 +25,7 @@ pub(crate) struct Planner {
 }
 
 impl Planner {
-    /// It takes `regions` where there are some, unless `dnn` is much cheaper.
+    /// Plans for `regions` where the locations have regions, unless `dnn` is much cheaper.
     pub(crate) fn new(root: &Instance, frame: &Frame, context: &mut Context) -> Result<Self> {
         let Some(forms) = (root.n() <= LARGEST_SYMMETRIC)
             .then(|| NodeForms::new(root, frame, &mut context.engine))
@@ -38,7 +39,7 @@ impl Planner {
         Ok(Self { forms: Some(forms).filter(|_| !is_dnn_cheap) })
     }
 
-    /// Those to try on a node, the cheapest first.
+    /// The relaxations to try on a node, the cheapest first.
     pub(crate) fn plans(
         &self,
         instance: &Instance,
@@ -57,7 +58,7 @@ impl Planner {
     }
 }
 
-/// `None` if the instance is too large.
+/// The plan of `dnn`, or `None` if the instance is too large.
 pub(super) fn dnn(instance: &Instance, context: &Context) -> Option<Box<dyn Plan>> {
     let fits = instance.n() <= LARGEST_SYMMETRIC;
     fits.then(|| Box::new(DnnPlan::new(instance, &context.engine)) as _)

@@ -14,9 +14,20 @@
 //! ⟨λ, μ⟩₋ − Σ w∘Y₀² + LAP(D + 2·Pᵗ(w∘Y₀)Q) − s(A)s(B)/n²
 //! ```
 //!
-//! Y₀ comes from Douglas–Rachford splitting between the unit row and column sums, where the
-//! minimum is one division per entry of Y, and X ≥ 0. A step costs four products and no LAP.
-//! The duals s, t climb along with it.
+//! Y₀ comes from Douglas–Rachford splitting (ADMM) between the unit row and column sums, where the minimum is one
+//! division per entry of Y, and X ≥ 0. With the iterate Z, the penalty β and the over-relaxation ρ, a step is
+//!
+//! ```text
+//! Y = (P·(β·|Z| − D)·Qᵗ) / (2w + β)        entry by entry
+//! Z ← Z + ρ·(uuᵗ/n + PᵗYQ − max(Z, 0))
+//! ```
+//!
+//! and costs four products and no LAP. The duals s, t are raised along with it, by projected gradient ascent in θ:
+//!
+//! ```text
+//! θ[k] ← clamp(θ[k] + DUAL_STEP·Σ_{j<k} (‖row j of Y‖² − ‖column j of Y‖²), 0, 1)
+//! t[k] = t[k−1] + (μ[k] − μ[k−1])·(λ[k−1] + θ[k]·(λ[k] − λ[k−1])),    s[k] = λ[k]μ[k] − t[k]
+//! ```
 
 use std::sync::Arc;
 
@@ -24,7 +35,7 @@ use crate::Result;
 use crate::backends::simd::{dot_on, sum_on};
 use crate::backends::{Engine, MatView, vectorized};
 use crate::bounds::parts::{
-    Approximate, Assigner, Climber, Context, Eigenpairs, Estimate, Outcome, Spectrum, Tracker,
+    Approximate, Assigner, Context, Eigenpairs, Estimate, IterativeBound, Outcome, Spectrum, Tracker,
 };
 use crate::problem::{Factor, Instance, Outline, Square, Sums, lift_vector};
 use crate::proof::multipliers::Spectral;
@@ -37,10 +48,12 @@ const OVER_RELAXATION: f64 = 1.8;
 const PENALTY: f64 = 5.0;
 /// The least penalty, as a share of the mass, for spectra that are all but zero.
 const LEAST_PENALTY: f64 = 1e-9;
+/// The step size of the gradient ascent in θ.
 const DUAL_STEP: f64 = 1.5;
-/// A step that moves X by less than this ends the splitting.
+/// The iteration has converged once a step's residual has a norm below this.
 const CONVERGED: f64 = 1e-7;
 
+/// `qpb` on one instance, as an [`IterativeBound`].
 pub(super) struct Qpb {
     sides: [Side; 2],
     relaxation: Relaxation,
@@ -48,7 +61,7 @@ pub(super) struct Qpb {
 }
 
 impl Qpb {
-    /// The instance is symmetric.
+    /// Sets `qpb` up for a symmetric instance.
     pub(super) fn new(instance: Instance, context: &mut Context) -> Result<Self> {
         let (Instance { outline, a, b, c }, _) =
             Assigner::default().level_linear(instance, &mut context.pool)?;
@@ -61,8 +74,8 @@ impl Qpb {
     }
 }
 
-impl Climber for Qpb {
-    fn climb(
+impl IterativeBound for Qpb {
+    fn iterate(
         &mut self,
         steps: usize,
         tracker: &mut Tracker<'_>,
@@ -74,7 +87,7 @@ impl Climber for Qpb {
             relaxation.step(sides, &mut context.engine)?;
             relaxation.choose_duals(sides);
             self.steps += 1;
-            let converged = relaxation.movement.norm() < CONVERGED;
+            let converged = relaxation.residual.norm() < CONVERGED;
             if converged || self.steps.is_multiple_of(STEPS_PER_BOUND) || tracker.is_last() {
                 let mut outcome = relaxation.bound(sides, context)?;
                 outcome.evidence = context.keeps_evidence.then(|| Arc::new(relaxation.evidence(sides)) as _);
@@ -106,7 +119,7 @@ pub(crate) struct Side {
 }
 
 impl Side {
-    /// For a symmetric matrix of order n ≥ 2.
+    /// Projects and decomposes a symmetric matrix of order n ≥ 2.
     pub(crate) fn set(&mut self, factor: Factor, mut matrix: Square, context: &mut Context) -> Result<()> {
         let n = matrix.order();
         self.sums.project(&mut matrix, true);
@@ -130,29 +143,30 @@ impl Side {
 /// A parent's relaxation, and the row and column that were fixed in it.
 pub(crate) type Parent<'a> = (&'a Relaxation, usize, usize);
 
-/// The state of the splitting.
+/// The state of the Douglas–Rachford iteration.
 #[derive(Debug, Default)]
 pub(crate) struct Relaxation {
     outline: Outline,
     penalty: f64,
     /// D, with +∞ for forbidden pairs.
     d: Square,
-    /// The positive part is X, and the negative part its multiplier divided by the penalty.
+    /// The iterate Z. Its positive part is X, and its negative part the multiplier of X ≥ 0 divided by the penalty.
     state: Square,
-    /// What the last step added to the state, before over-relaxation.
-    movement: Square,
+    /// The residual uuᵗ/n + PᵗYQ − X, which the last step added to the iterate, before over-relaxation.
+    residual: Square,
     y: Square,
-    /// Where each step of t lies between its two limits, from 0 to 1.
+    /// θ: where each increment of t lies between its two limits, from 0 to 1.
     theta: Vec<f64>,
     s: Vec<f64>,
     t: Vec<f64>,
     /// The squared lengths of the columns of Y.
     column_squares: Vec<f64>,
-    /// 2w, and 1/(2w + penalty).
+    /// 2w.
     weights: Square,
-    dampings: Square,
-    /// A product with one of P and Q, on its way to the other.
-    half: Vec<f64>,
+    /// 1/(2w + penalty).
+    inverse_weights: Square,
+    /// The intermediate product with one of P and Q.
+    partial_product: Vec<f64>,
     lap: Assigner,
     /// Whether `lap` holds duals from this node.
     lap_is_warm: bool,
@@ -182,17 +196,17 @@ impl Relaxation {
         self.y.set_constant(m, 0.0);
         self.theta.clear();
         self.theta.resize(m, 0.5);
-        self.movement.resize(n);
+        self.residual.resize(n);
         self.weights.resize(m);
-        self.dampings.resize(m);
-        self.half.resize(m * n, 0.0);
+        self.inverse_weights.resize(m);
+        self.partial_product.resize(m * n, 0.0);
         for vector in [&mut self.s, &mut self.t, &mut self.column_squares] {
             vector.resize(m, 0.0);
         }
         self.choose_duals([a, b]);
     }
 
-    /// Moves each θ up the slope at the current Y, and sets s, t and w from them.
+    /// Takes a gradient step in θ at the current Y, and sets s, t and w from θ.
     pub(crate) fn choose_duals(&mut self, [a, b]: [&Side; 2]) {
         let lambda = &a.values[..];
         let mu = &b.values[..];
@@ -218,14 +232,16 @@ impl Relaxation {
                     *w = 2.0 * (lambda * mu - s - t);
                 }
             }
-            for (w, damping) in self.weights.entries_mut().iter_mut().zip(self.dampings.entries_mut()) {
+            for (w, inverse_weight) in
+                self.weights.entries_mut().iter_mut().zip(self.inverse_weights.entries_mut())
+            {
                 *w = if *w > 0.0 { *w } else { 0.0 };
-                *damping = 1.0 / (*w + self.penalty);
+                *inverse_weight = 1.0 / (*w + self.penalty);
             }
         });
     }
 
-    /// One step of the splitting.
+    /// One Douglas–Rachford step.
     pub(crate) fn step(&mut self, [a, b]: [&Side; 2], engine: &mut Engine) -> Result<()> {
         let n = self.outline.n;
         let penalty = self.penalty;
@@ -234,31 +250,32 @@ impl Relaxation {
         let q = MatView::row_major(&b.vectors, n - 1, n)?;
         let q_transposed = MatView::row_major(&b.transposed, n, n - 1)?;
 
-        // The movement starts as the pull of the state, reflected in X ≥ 0, and of D.
-        let entries = self.movement.entries_mut().iter_mut().zip(self.state.entries()).zip(d);
-        vectorized!(|_simd| for ((pull, &state), &d) in entries {
-            *pull = if d < f64::INFINITY { penalty * state.abs() - d } else { -penalty * state };
+        // The right-hand side β·|Z| − D, where |Z| is the reflection of Z in X ≥ 0. A forbidden pair has X = 0, and so
+        // −β·Z. `residual` holds it for now.
+        let entries = self.residual.entries_mut().iter_mut().zip(self.state.entries()).zip(d);
+        vectorized!(|_simd| for ((rhs, &state), &d) in entries {
+            *rhs = if d < f64::INFINITY { penalty * state.abs() - d } else { -penalty * state };
         });
-        engine.matmul(self.movement.view(), q_transposed, &mut self.half)?;
-        engine.matmul(p, MatView::row_major(&self.half, n, n - 1)?, self.y.entries_mut())?;
-        vectorized!(
-            |_simd| for (y, damping) in self.y.entries_mut().iter_mut().zip(self.dampings.entries()) {
-                *y *= damping;
-            }
-        );
+        engine.matmul(self.residual.view(), q_transposed, &mut self.partial_product)?;
+        engine.matmul(p, MatView::row_major(&self.partial_product, n, n - 1)?, self.y.entries_mut())?;
+        vectorized!(|_simd| for (y, inverse_weight) in
+            self.y.entries_mut().iter_mut().zip(self.inverse_weights.entries())
+        {
+            *y *= inverse_weight;
+        });
 
-        // It ends as uuᵗ/n + PᵗYQ − X.
-        engine.matmul(self.y.view(), q, &mut self.half)?;
+        // The residual uuᵗ/n + PᵗYQ − X, and Z ← Z + ρ·residual.
+        engine.matmul(self.y.view(), q, &mut self.partial_product)?;
         engine.matmul(
             p.transposed(),
-            MatView::row_major(&self.half, n - 1, n)?,
-            self.movement.entries_mut(),
+            MatView::row_major(&self.partial_product, n - 1, n)?,
+            self.residual.entries_mut(),
         )?;
         let centre = 1.0 / n as f64;
-        let entries = self.movement.entries_mut().iter_mut().zip(self.state.entries_mut()).zip(d);
-        vectorized!(|_simd| for ((movement, state), &d) in entries {
-            *movement += centre - if (d < f64::INFINITY) & (*state > 0.0) { *state } else { 0.0 };
-            *state += OVER_RELAXATION * *movement;
+        let entries = self.residual.entries_mut().iter_mut().zip(self.state.entries_mut()).zip(d);
+        vectorized!(|_simd| for ((residual, state), &d) in entries {
+            *residual += centre - if (d < f64::INFINITY) & (*state > 0.0) { *state } else { 0.0 };
+            *state += OVER_RELAXATION * *residual;
         });
         Ok(())
     }
@@ -287,11 +304,11 @@ impl Relaxation {
         context.trusted_product(
             gradient.view(),
             MatView::row_major(&b.vectors, n - 1, n)?,
-            &mut self.half,
+            &mut self.partial_product,
         )?;
         context.trusted_product(
             p_transposed,
-            MatView::row_major(&self.half, n - 1, n)?,
+            MatView::row_major(&self.partial_product, n - 1, n)?,
             costs.entries_mut(),
         )?;
         context.pool.give_square(gradient);

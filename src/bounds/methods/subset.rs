@@ -1,13 +1,28 @@
-//! A bound for choosing k of some locations, where each two that are chosen pay a pair cost.
+//! A convex quadratic bound for choosing k of some locations, where each two that are chosen pay a pair cost.
 //!
-//! With x the chosen set's indicator, the pair costs W are split as
+//! With x the chosen set's indicator, the pair costs W are convexified as
 //!
 //! ```text
 //! W[j,l] ≥ M[j,l] + r[j] + r[l]    for j ≠ l,  with M positive semidefinite
 //! ```
 //!
 //! Then xᵗWx is at least a convex function, whose tangent at any point bounds it on the sets of size k. M is the
-//! multiplier of the whole choice's doubly nonnegative relaxation, so at the root the two bounds agree.
+//! multiplier Z of the whole problem's doubly nonnegative relaxation, so at the root the two bounds agree. ADMM finds
+//! Z, with a penalty β that decays geometrically and the over-relaxation ρ:
+//!
+//! ```text
+//! Y = the projection of R + (Z − W)/β on the entrywise constraints
+//! R = the projection of Y − Z/β on the semidefinite face
+//! Z ← Z + ρ·β·(R − Y)
+//! ```
+//!
+//! The point of the tangent comes from pairwise coordinate descent, as in sequential minimal optimisation (SMO). With
+//! the gradient g, weight δ moves from the location a with the highest g that has some, to the b with the lowest that
+//! has room:
+//!
+//! ```text
+//! δ = min((g[a] − g[b]) / (2·(M[a,a] + M[b,b] − 2·M[a,b])),  x[a],  1 − x[b])
+//! ```
 
 use super::lifted::cholesky::make_semidefinite;
 use crate::Result;
@@ -15,25 +30,28 @@ use crate::backends::simd::dot;
 use crate::backends::{Engine, vectorized};
 use crate::problem::Square;
 
-/// The steps of the splitting that finds M, and its penalty at the first and the last, in units of ‖W‖_F/k.
-const SPLITTING_STEPS: usize = 400;
+/// The ADMM steps that find M.
+const ADMM_STEPS: usize = 400;
+/// The penalty of the first ADMM step and of the last, in units of ‖W‖_F/k.
 const PENALTIES: [f64; 2] = [3.0, 0.3];
 const OVER_RELAXATION: f64 = 1.6;
-/// The bound is checked after so many exchanges of weight, at most so often.
+/// The steps of coordinate descent between two evaluations of the bound.
 const EXCHANGES_PER_CHECK: usize = 12;
+/// The most evaluations of the bound in one solve.
 const MOST_CHECKS: usize = 40;
 
-/// M and r.
+/// The convexification of the pair costs: the semidefinite M and the shifts r.
 #[derive(Debug)]
 pub(crate) struct Convexified {
     matrix: Square,
     shifts: Vec<f64>,
-    /// At least any entry of M or r.
+    /// The largest magnitude of an entry of M or r.
     largest: f64,
 }
 
 impl Convexified {
-    /// `pairs` is W, which is symmetric, with the locations' own costs on its diagonal.
+    /// Convexifies the choice of `count` locations. `pairs` is W, which is symmetric, with the locations' own costs on
+    /// its diagonal.
     pub(crate) fn new(pairs: &Square, count: usize, engine: &mut Engine) -> Result<Self> {
         let n = pairs.order();
         let multiplier = multiplier(pairs, count, engine)?;
@@ -56,24 +74,24 @@ impl Convexified {
 fn multiplier(pairs: &Square, count: usize, engine: &mut Engine) -> Result<Square> {
     let n = pairs.order();
     let unit = pairs.norm().max(f64::MIN_POSITIVE) / count as f64;
-    // Every choice is orthogonal to this.
+    // The face's unit normal: (x, 1) is orthogonal to (1, …, 1, −k) for every set of size k.
     let length = ((n + count * count) as f64).sqrt();
     let normal: Vec<f64> = (0..=n).map(|j| if j < n { 1.0 } else { -(count as f64) } / length).collect();
     let mut on_face = Square::zeros(n + 1);
     let mut dual = Square::zeros(n + 1);
     let mut values = vec![0.0; n + 1];
-    for step in 0..SPLITTING_STEPS {
+    for step in 0..ADMM_STEPS {
         let penalty =
-            unit * PENALTIES[0] * (PENALTIES[1] / PENALTIES[0]).powf(step as f64 / SPLITTING_STEPS as f64);
-        let free = |j: usize, l: usize| {
+            unit * PENALTIES[0] * (PENALTIES[1] / PENALTIES[0]).powf(step as f64 / ADMM_STEPS as f64);
+        let unconstrained = |j: usize, l: usize| {
             on_face[(j, l)] + (dual[(j, l)] - if j.max(l) < n { pairs[(j, l)] } else { 0.0 }) / penalty
         };
         let boxed = Square::from_fn(n + 1, |j, l| match (j.min(l), j.max(l)) {
             (first, _) if first == n => 1.0,
             (first, second) if first == second || second == n => {
-                ((free(first, first) + 2.0 * free(first, n)) / 3.0).clamp(0.0, 1.0)
+                ((unconstrained(first, first) + 2.0 * unconstrained(first, n)) / 3.0).clamp(0.0, 1.0)
             }
-            (first, second) => free(first, second).max(0.0),
+            (first, second) => unconstrained(first, second).max(0.0),
         });
 
         let moved = Square::from_fn(n + 1, |j, l| boxed[(j, l)] - dual[(j, l)] / penalty);
@@ -98,7 +116,8 @@ fn multiplier(pairs: &Square, count: usize, engine: &mut Engine) -> Result<Squar
     Ok(Square::from_fn(n, |j, l| dual[(j, l)]))
 }
 
-/// The convex problem of one choice, at a point with entries from 0 to 1 that add up to its size.
+/// The convex quadratic programme of one choice of `count` locations, with a current point in [0, 1]ⁿ that sums to
+/// `count`.
 #[derive(Debug, Default)]
 pub(crate) struct Choice {
     /// The locations to choose from, and M among them.
@@ -106,12 +125,12 @@ pub(crate) struct Choice {
     matrix: Square,
     linear: Vec<f64>,
     count: usize,
-    /// The most that each may have: 1, or 0 once it is barred.
+    /// The upper limit of each variable: 1, or 0 once its location is excluded.
     limits: Vec<f64>,
     point: Vec<f64>,
     gradient: Vec<f64>,
     sorted: Vec<f64>,
-    /// The summed magnitudes of all terms of a bound are at most this.
+    /// An upper bound on the summed magnitudes of all terms of a bound.
     pub(crate) magnitude: f64,
     /// The multiplications so far.
     pub(crate) work: usize,
@@ -121,13 +140,13 @@ pub(crate) struct Choice {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Tangent {
     pub(crate) value: f64,
-    /// The highest slope in the best set.
-    last_slope: f64,
+    /// The highest entry of the gradient in the minimising set.
+    threshold_slope: f64,
 }
 
 impl Choice {
-    /// Becomes the choice of `count` among the locations with a finite cost of their own, of which there are
-    /// at least so many. It starts near `guess`, which has a weight for every location.
+    /// Sets up the choice of `count` among the locations with a finite cost of their own, of which there must be at
+    /// least `count`. The point starts near `guess`, which has a weight for every location.
     pub(crate) fn set(&mut self, split: &Convexified, own_costs: &[f64], count: usize, guess: &[f64]) {
         let Self { locations, matrix, linear, limits, point, .. } = self;
         locations.clear();
@@ -142,18 +161,20 @@ impl Choice {
         limits.resize(locations.len(), 1.0);
         point.clear();
         point.extend(locations.iter().map(|&j| guess[j]));
-        let dearest = locations.iter().fold(0.0, |dearest, &j| own_costs[j].abs().max(dearest));
-        self.magnitude = 8.0 * count as f64 * (dearest + count as f64 * split.largest);
+        let largest_cost =
+            locations.iter().fold(0.0, |largest_cost, &j| own_costs[j].abs().max(largest_cost));
+        self.magnitude = 8.0 * count as f64 * (largest_cost + count as f64 * split.largest);
         (self.count, self.work) = (count, 0);
         self.rebalance();
     }
 
-    /// Takes a place out of the choice. [`rebalance`](Self::rebalance) must follow.
+    /// Excludes the location at this index of [`locations`](Self::locations). [`rebalance`](Self::rebalance) must
+    /// follow.
     pub(crate) fn bar(&mut self, place: usize) {
         (self.limits[place], self.point[place]) = (0.0, 0.0);
     }
 
-    /// Brings the point's sum back to the size. `false` if too few locations are left.
+    /// Brings the point's sum back to `count`. Returns `false` if too few locations are left.
     pub(crate) fn rebalance(&mut self) -> bool {
         let (sum, room): (f64, f64) = (self.point.iter().sum(), self.limits.iter().sum());
         let count = self.count as f64;
@@ -164,11 +185,11 @@ impl Choice {
                 *x + (limit - *x) * ((count - sum) / (room - sum)).min(1.0)
             };
         }
-        self.refresh();
+        self.recompute_gradient();
         room >= count
     }
 
-    fn refresh(&mut self) {
+    fn recompute_gradient(&mut self) {
         let Self { matrix, linear, point, gradient, work, .. } = self;
         gradient.clone_from(linear);
         vectorized!(|_simd| for (row, &x) in matrix.rows().zip(&*point).filter(|(_, x)| **x != 0.0) {
@@ -189,9 +210,9 @@ impl Choice {
         self.limits[place] > 0.0
     }
 
-    /// What choosing this place adds to the tangent's value at least.
+    /// The reduced cost of the location at this index: the least that choosing it adds to the tangent's value.
     pub(crate) fn rise(&self, tangent: Tangent, place: usize) -> f64 {
-        (self.gradient[place] - tangent.last_slope).max(0.0)
+        (self.gradient[place] - tangent.threshold_slope).max(0.0)
     }
 
     /// Descends until the bound is above `wanted`, or it is clear that it never will be.
@@ -205,23 +226,23 @@ impl Choice {
             }
         }
         // The exchanges have let rounding into the gradient.
-        self.refresh();
+        self.recompute_gradient();
         self.tangent()
     }
 
-    /// For a convex f and any y: f(x) ≥ f(y) + ∇f(y)·(x − y) = ∇f(y)·x − yᵗMy.
+    /// The bound from the tangent at the current point y. For a convex f: f(x) ≥ f(y) + ∇f(y)·(x − y) = ∇f(y)·x − yᵗMy.
     fn tangent(&mut self) -> Tangent {
         let Self { linear, limits, point, gradient, sorted, count, work, .. } = self;
         sorted.clear();
         sorted
             .extend(gradient.iter().zip(&*limits).filter(|(_, limit)| **limit > 0.0).map(|(slope, _)| slope));
-        let (lower, &mut last_slope, _) = sorted.select_nth_unstable_by(*count - 1, f64::total_cmp);
+        let (lower, &mut threshold_slope, _) = sorted.select_nth_unstable_by(*count - 1, f64::total_cmp);
         *work += 20 * point.len();
         let quadratic = 0.5 * (dot(gradient, point) - dot(linear, point));
-        Tangent { value: lower.iter().sum::<f64>() + last_slope - quadratic, last_slope }
+        Tangent { value: lower.iter().sum::<f64>() + threshold_slope - quadratic, threshold_slope }
     }
 
-    /// Moves weight from the steepest place that has some to the flattest that has room. Says if it did.
+    /// One step of pairwise coordinate descent, with an exact line search. Returns `false` if no pair can descend.
     fn exchange(&mut self) -> bool {
         let Self { matrix, limits, point, gradient, work, .. } = self;
         let (mut from, mut to) = ((f64::NEG_INFINITY, 0), (f64::INFINITY, 0));

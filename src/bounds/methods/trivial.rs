@@ -1,4 +1,4 @@
-//! What stands in for a method that is stopped before it has a bound of its own.
+//! The fallback for a method that is stopped before it has a bound of its own.
 
 use crate::bounds::parts::{Assigner, Estimate, Outcome};
 use crate::problem::{Frame, Pool, Square};

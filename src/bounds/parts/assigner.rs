@@ -1,4 +1,4 @@
-//! The LAP that ends a bound.
+//! The linear assignment problem (LAP) that ends a bound, with warm starts from its column duals.
 
 use super::{Estimate, Outcome};
 use crate::lap::{Balancer, Kernel, Priced};
@@ -7,13 +7,13 @@ use crate::{Error, Result};
 
 /// A solved LAP.
 #[derive(Debug)]
-pub(crate) struct Assigned {
+pub(crate) struct SolvedLap {
     pub(crate) priced: Priced,
     pub(crate) assignment: Vec<usize>,
     pub(crate) reduced_costs: Square,
 }
 
-impl Assigned {
+impl SolvedLap {
     /// The outcome of a bound that ends in this LAP.
     #[inline]
     pub(crate) fn with(self, estimate: Estimate) -> Outcome {
@@ -21,6 +21,7 @@ impl Assigned {
     }
 }
 
+/// A LAP solver that keeps its memory and its column duals from call to call.
 #[derive(Debug, Default)]
 pub(crate) struct Assigner {
     kernel: Kernel,
@@ -28,32 +29,34 @@ pub(crate) struct Assigner {
 }
 
 impl Assigner {
-    pub(crate) fn solve(&mut self, costs: Square, pool: &mut Pool) -> Result<Assigned> {
+    pub(crate) fn solve(&mut self, costs: Square, pool: &mut Pool) -> Result<SolvedLap> {
         let solved = self.kernel.solve(costs.entries(), costs.order(), costs.order());
         self.price(solved, costs, pool)
     }
 
-    /// Starts from the column duals that `guess` writes, or leaves from the last call of this order.
+    /// Solves a LAP from the column duals that `guess` writes. Those that it does not write stay as in the last call of
+    /// this order.
     #[inline]
     pub(crate) fn solve_from(
         &mut self,
         costs: Square,
         guess: impl FnOnce(&mut [f64]),
         pool: &mut Pool,
-    ) -> Result<Assigned> {
+    ) -> Result<SolvedLap> {
         guess(self.kernel.start(costs.order()));
         let solved = self.kernel.solve_warm(costs.entries(), costs.order(), costs.order());
         self.price(solved, costs, pool)
     }
 
-    /// [`solve_from`](Self::solve_from) for a guess that is too rough to shorten the solver's paths.
+    /// [`solve_from`](Self::solve_from) for a guess that is too rough to shorten the augmenting paths, and is improved
+    /// first.
     #[inline]
     pub(crate) fn solve_from_rough(
         &mut self,
         costs: Square,
         guess: impl FnOnce(&mut [f64]),
         pool: &mut Pool,
-    ) -> Result<Assigned> {
+    ) -> Result<SolvedLap> {
         self.balance(&costs, guess);
         self.solve_from(costs, |_| {}, pool)
     }
@@ -79,13 +82,13 @@ impl Assigner {
         Ok([costs.rows().map(least).collect(), of_columns])
     }
 
-    /// Those of the last LAP.
+    /// The column duals of the last LAP.
     pub(crate) fn column_duals(&self) -> &[f64] {
         self.kernel.duals()
     }
 
     #[inline]
-    fn price(&self, solved: Result<()>, costs: Square, pool: &mut Pool) -> Result<Assigned> {
+    fn price(&self, solved: Result<()>, costs: Square, pool: &mut Pool) -> Result<SolvedLap> {
         if let Err(error) = solved {
             pool.give_square(costs);
             return Err(error);
@@ -97,11 +100,11 @@ impl Assigner {
         }
         let mut assignment = pool.list();
         assignment.extend_from_slice(self.kernel.assignment());
-        Ok(Assigned { priced, assignment, reduced_costs })
+        Ok(SolvedLap { priced, assignment, reduced_costs })
     }
 
-    /// Moves the LAP value of C into the constant and caps the rest at twice the mass. Also returns
-    /// the LAP's assignment.
+    /// Replaces C by its reduced costs, capped at twice the mass ‖A‖·‖B‖, and moves its LAP value into the constant.
+    /// Also returns the LAP's assignment.
     ///
     /// No optimal permutation uses a capped entry, and iterative methods are spared huge numbers.
     pub(crate) fn level_linear(
@@ -111,7 +114,7 @@ impl Assigner {
     ) -> Result<(Instance, Vec<usize>)> {
         let Instance { mut outline, a, b, c } = instance;
         let cap = 2.0 * outline.rounding.mass;
-        let Assigned { priced, assignment, reduced_costs: mut c } = self.solve(c, pool)?;
+        let SolvedLap { priced, assignment, reduced_costs: mut c } = self.solve(c, pool)?;
         outline.constant += priced.value;
         outline.rounding.add_cancelling(priced.magnitude);
         c.entries_mut().iter_mut().filter(|x| x.is_finite()).for_each(|x| *x = x.min(cap));

@@ -9,13 +9,14 @@ use crate::problem::{Square, norm};
 /// What is proven of claimed eigenpairs. Q is the orthogonal matrix nearest to U.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Enclosure {
-    /// At least ‖QMQᵗ − Λ‖_F, and so the distance between the spectra.
+    /// An upper bound on ‖QMQᵗ − Λ‖_F, and so on the distance between the spectra.
     pub(crate) radius: f64,
-    /// At least ‖UUᵗ − I‖_F, and so ‖U − Q‖_F.
+    /// An upper bound on ‖UUᵗ − I‖_F, and so on ‖U − Q‖_F.
     pub(crate) skew: f64,
 }
 
-/// For any `values`, and `vectors` as rows. `None` if the vectors are too far from orthonormal.
+/// Encloses the spectrum of `matrix` around any `values`, given `vectors` as rows. `None` if the vectors are too far
+/// from orthonormal.
 pub(crate) fn enclose(matrix: &Square, vectors: &Square, values: &[f64]) -> Option<Enclosure> {
     let n = matrix.order();
     let size = vectors.norm();

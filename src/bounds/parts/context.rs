@@ -15,7 +15,7 @@ pub(crate) struct Context {
     pub(crate) parallel: bool,
     /// Whether a proof will be made of the bound.
     pub(crate) keeps_evidence: bool,
-    /// For methods that learn their need for memory from the data. `None` is what the system has.
+    /// The limit in bytes, for methods that learn their need from the data. `None` stands for what the system has.
     pub(crate) memory_limit: Option<u64>,
 }
 

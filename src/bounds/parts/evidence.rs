@@ -7,7 +7,8 @@ use crate::Result;
 use crate::problem::Instance;
 use crate::proof::multipliers::Multipliers;
 
+/// The dual solution behind a bound, in the method's own form.
 pub(crate) trait Evidence: Debug + Send + Sync {
-    /// For the instance that the method was given, and without caps.
+    /// The multipliers of a proof, for the instance that the method was given, and without caps on its entries.
     fn multipliers(&self, instance: &Instance, context: &mut Context) -> Result<Multipliers>;
 }

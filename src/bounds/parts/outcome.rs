@@ -76,12 +76,12 @@ impl Estimate {
         Self { path: Some(path), ..self }
     }
 
-    /// Terms and paths are for the methods without iterations.
+    /// This estimate without its terms and path, which only the methods without iterations report.
     pub(crate) fn without_parts(self) -> Self {
         Self { terms: None, path: None, ..self }
     }
 
-    /// The same in the caller's units.
+    /// This estimate in the caller's units.
     #[inline]
     pub(crate) fn converted(self, units: Units) -> Result<Self> {
         let terms = self.terms.map(|terms| Terms {
@@ -108,7 +108,8 @@ pub(crate) struct Outcome {
     pub(crate) assignment: Vec<usize>,
     /// `None` if the bound did not end in a LAP.
     pub(crate) reduced_costs: Option<Square>,
-    /// Only if the context asks for it, and never from `pb` or `glb`, whose proofs need no more than the instance.
+    /// What a proof is made from, if the context asks for it. `pb` and `glb` leave none: their proofs need only the
+    /// instance.
     pub(crate) evidence: Option<Arc<dyn Evidence>>,
 }
 
@@ -118,12 +119,12 @@ impl Outcome {
         Self { estimate, assignment, reduced_costs, evidence: None }
     }
 
-    /// A copy in O(n).
+    /// A copy without the reduced costs, which takes O(n).
     pub(crate) fn without_reduced_costs(&self) -> Self {
         Self { evidence: self.evidence.clone(), ..Self::new(self.estimate, self.assignment.clone(), None) }
     }
 
-    /// Gives the memory back.
+    /// Gives the memory back to `pool`, and returns the estimate.
     #[inline]
     pub(crate) fn recycle(self, pool: &mut Pool) -> Estimate {
         pool.give_list(self.assignment);

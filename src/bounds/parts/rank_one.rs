@@ -1,4 +1,11 @@
 //! The LAP on costs `weight`·xyᵗ, which sorting solves, duals included.
+//!
+//! By the rearrangement inequality, with x sorted up and y sorted down:
+//!
+//! ```text
+//! value = weight·Σ x[k]·y[k]
+//! v[k]  = v[k−1] + weight·(x[k] + x[k−1])/2·(y[k] − y[k−1])        the column duals, from v[0] = 0
+//! ```
 
 use crate::backends::simd::argsort;
 use crate::lap::Priced;
@@ -42,7 +49,8 @@ impl RankOne {
         }
     }
 
-    /// Optimal column duals of other costs, if the same pairs are optimal there and neighbours prove it.
+    /// Optimal column duals for `costs` that are not of rank one, if the pairs from sorting x and y are optimal there
+    /// too, and the duals that follow from consecutive pairs prove it.
     ///
     /// That is so for `glb` on an unweighted graph and a line. Its rows are equal for equal degrees, and with duals
     /// that are only close, every augmenting path goes through all the equal rows.

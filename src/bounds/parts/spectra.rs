@@ -7,8 +7,8 @@ use crate::backends::{BackendError, Engine};
 use crate::problem::{Factor, Pool, Square};
 use crate::system::threads;
 
-/// Larger matrices pass through one buffer in turn. Beside a backend's own copy of a matrix, that
-/// halves the memory; smaller ones gain more from being solved together.
+/// From this order on, A and B pass through one buffer in turn. Beside a backend's own copy of a matrix, that halves
+/// the memory; smaller matrices gain more from being solved together.
 const LARGEST_TOGETHER: usize = 256;
 
 /// Computed ascending eigenvalues, within `radius` of the true ones in the 2-norm.
@@ -22,33 +22,33 @@ pub(crate) struct Spectrum {
 }
 
 impl Spectrum {
-    /// Becomes these values, with the radius that `engine` promises.
+    /// Sets the eigenvalues, with the radius that the accuracy of `engine` gives.
     #[inline]
     pub(crate) fn set(&mut self, values: &[f64], doubled: bool, engine: &Engine) {
         values.clone_into(&mut self.values);
         self.doubled = doubled;
-        self.measure(engine);
+        self.set_norm_and_radius(engine);
     }
 
-    fn measure(&mut self, engine: &Engine) {
+    fn set_norm_and_radius(&mut self, engine: &Engine) {
         let accuracy = engine.accuracy(self.values.len());
         self.norm = self.values.iter().map(|x| x * x).sum::<f64>().sqrt();
         self.radius = self.norm * accuracy / (1.0 - accuracy).max(f64::EPSILON);
     }
 
-    /// Becomes the spectrum of a symmetric matrix, which is overwritten.
+    /// Computes the spectrum of a symmetric matrix, which is overwritten.
     fn compute(&mut self, matrix: &mut Square, engine: &mut Engine, certify: bool) -> Result<()> {
         if certify {
             return self.compute_with_vectors(matrix, engine, certify).map(drop);
         }
         self.values.resize(matrix.order(), 0.0);
         engine.eigenvalues_in_place(matrix.order(), &mut [matrix.entries_mut()], &mut self.values)?;
-        self.measure(engine);
+        self.set_norm_and_radius(engine);
         Ok(())
     }
 
-    /// Becomes the spectrum of a symmetric matrix, whose rows become the eigenvectors. If `certify`,
-    /// the radius is proven, and the proof is returned.
+    /// Computes the spectrum of a symmetric matrix, whose rows become the eigenvectors. If `certify`, the radius is
+    /// proven, and the enclosure is returned.
     fn compute_with_vectors(
         &mut self,
         matrix: &mut Square,
@@ -58,7 +58,7 @@ impl Spectrum {
         let original = certify.then(|| matrix.clone());
         self.values.resize(matrix.order(), 0.0);
         engine.eigenpairs_in_place(matrix.order(), matrix.entries_mut(), &mut self.values)?;
-        self.measure(engine);
+        self.set_norm_and_radius(engine);
         let Some(original) = original else { return Ok(None) };
         let failure = BackendError::CheckFailed { backend: engine.name(), check: "orthogonality" };
         let enclosure = enclose(&original, matrix, &self.values).ok_or(failure)?;
@@ -76,7 +76,7 @@ impl Spectrum {
         self.norm
     }
 
-    /// ⟨λ, μ⟩₋
+    /// The minimal scalar product ⟨λ, μ⟩₋ of two spectra: one ascending times the other descending.
     #[inline]
     pub(crate) fn minimal_product(&self, other: &Self) -> Approximate {
         let product: f64 = self.values.iter().zip(other.values.iter().rev()).map(|(x, y)| x * y).sum();
@@ -96,7 +96,7 @@ impl Spectrum {
 pub(crate) struct Eigenpairs {
     /// Row k belongs to value k of the spectrum.
     pub(crate) vectors: Square,
-    /// For a certificate: their proven distance from an orthogonal matrix.
+    /// For a certificate: the proven distance of `vectors` from an orthogonal matrix.
     pub(crate) skew: Option<f64>,
 }
 

@@ -14,16 +14,16 @@ use crate::system::clock::Clock;
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Stop {
-    /// It is not iterative, or had no more to gain.
+    /// The method is not iterative, or had no more to gain.
     #[default]
     Finished,
-    /// It reached the iteration limit.
+    /// The method reached the iteration limit.
     IterationLimit,
-    /// It reached the time limit.
+    /// The method reached the time limit.
     TimeLimit,
-    /// It reached the target.
+    /// The method reached the target.
     Target,
-    /// The observer asked it to.
+    /// The observer asked the method to stop.
     Observer,
 }
 
@@ -57,17 +57,17 @@ pub struct Progress {
 /// What ends an iterative method early.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Limits {
-    /// In place of the method's own limit.
+    /// The iteration limit, in place of the method's own.
     pub(crate) iterations: Option<usize>,
     pub(crate) time: Option<Duration>,
-    /// In the caller's units.
+    /// The bound at which to stop, in the caller's units.
     pub(crate) target: Option<f64>,
 }
 
-/// Sees the progress, and the bound behind it.
+/// A callback that sees the progress, and the bound behind it.
 type Observer<'a> = &'a mut dyn FnMut(&Progress, &Report) -> ControlFlow<()>;
 
-/// The limits of one call, and who follows it.
+/// The limits, clock and observer of one call.
 pub(crate) struct Watch<'a> {
     pub(crate) limits: Limits,
     pub(crate) units: Units,
@@ -102,21 +102,23 @@ impl From<Outcome> for Report {
     }
 }
 
+/// Counts an iterative method's steps, checks its limits, and keeps its best bound.
 pub(crate) struct Tracker<'a> {
     watch: Watch<'a>,
     iteration_limit: usize,
     report: Report,
-    /// The least working cost of a permutation that it has been told of.
+    /// The upper bound: the least cost of a permutation noted so far, in working units.
     least_cost: f64,
-    /// Where several methods take turns: whose turn it is, and the safest bound that it has offered in it.
-    turn: Option<(Method, f64)>,
+    /// Where several methods share the time: the method of the current time slice, and its highest safe bound in that
+    /// slice.
+    slice: Option<(Method, f64)>,
 }
 
 impl<'a> Tracker<'a> {
-    /// For a method that starts from this bound, and has this limit of its own.
+    /// A tracker that begins at the bound `start`, and allows `default_iterations` unless `watch` sets a limit.
     pub(crate) fn new(watch: Watch<'a>, start: Outcome, default_iterations: usize) -> Self {
         let iteration_limit = watch.limits.iterations.unwrap_or(default_iterations);
-        Self { watch, iteration_limit, report: start.into(), least_cost: f64::INFINITY, turn: None }
+        Self { watch, iteration_limit, report: start.into(), least_cost: f64::INFINITY, slice: None }
     }
 
     pub(crate) fn iterations(&self) -> usize {
@@ -157,7 +159,7 @@ impl<'a> Tracker<'a> {
     /// values count.
     pub(crate) fn offer(&mut self, mut outcome: Outcome, pool: &mut Pool) {
         let (offered, best) = (outcome.estimate, self.report.outcome.estimate);
-        let is_better = match &mut self.turn {
+        let is_better = match &mut self.slice {
             None => offered.safe > best.safe && offered.value >= best.value,
             Some((_, highest)) => {
                 *highest = highest.max(offered.safe);
@@ -166,23 +168,23 @@ impl<'a> Tracker<'a> {
         };
         if is_better {
             swap(&mut self.report.outcome, &mut outcome);
-            self.report.method = self.turn.map(|(method, _)| method);
+            self.report.method = self.slice.map(|(method, _)| method);
         }
         outcome.recycle(pool);
     }
 
-    /// How far the best bound is below the least cost that it has been told of.
+    /// How far the best bound is below the least cost noted so far.
     pub(crate) fn gap(&self) -> f64 {
         self.least_cost - self.best().estimate.safe
     }
 
-    /// Takes the working cost of some permutation.
+    /// Records the cost of some permutation, in working units, as an upper bound.
     pub(crate) fn note_cost(&mut self, cost: f64) {
         self.least_cost = self.least_cost.min(cost);
     }
 
-    /// Whether the best bound is, as far as the caller can tell, as high as one of those.
-    pub(crate) fn has_met_a_cost(&self) -> bool {
+    /// Whether the best bound, as far as the caller can tell, has reached the least cost noted so far.
+    pub(crate) fn is_gap_closed(&self) -> bool {
         /// What counts as no gap where costs are not integers.
         const TOLERANCE: f64 = 1e-9;
         let (units, cost) = (self.watch.units, self.least_cost);
@@ -194,8 +196,8 @@ impl<'a> Tracker<'a> {
         }
     }
 
-    /// Whether so much more would leave the caller's `lower` as it is.
-    pub(crate) fn would_hide(&self, gain: f64) -> bool {
+    /// Whether adding `gain` to the best bound would leave the caller's rounded `lower` as it is.
+    pub(crate) fn is_lost_in_rounding(&self, gain: f64) -> bool {
         let safe = self.best().estimate.safe;
         self.lower_for(safe + gain) == self.lower_for(safe)
     }
@@ -217,7 +219,7 @@ impl<'a> Tracker<'a> {
     }
 
     /// Shows the progress to the observer, and stops if it says so or the target is reached.
-    pub(crate) fn announce(&mut self) -> Progress {
+    pub(crate) fn report_progress(&mut self) -> Progress {
         let progress = self.report.progress(self.watch.units, self.watch.clock);
         let observed = self.watch.observer.as_mut().map(|observer| observer(&progress, &self.report));
         if observed.is_some_and(|flow| flow.is_break()) {
@@ -230,7 +232,7 @@ impl<'a> Tracker<'a> {
 
     /// Whether to do another iteration, which is then counted.
     pub(crate) fn proceed(&mut self) -> bool {
-        let progress = self.announce();
+        let progress = self.report_progress();
         if !self.is_stopped() {
             self.report.stop = self.limit_reached(progress.elapsed).unwrap_or(Stop::Finished);
         }
@@ -244,25 +246,25 @@ impl<'a> Tracker<'a> {
     }
 }
 
-/// For a method that lets others take turns.
+/// The bookkeeping of `best`, which runs other methods in time slices.
 impl Tracker<'_> {
     /// Names the method behind the starting bound.
     pub(crate) fn credit(&mut self, method: Method) {
         self.report.method = Some(method);
     }
 
-    pub(crate) fn begin_turn(&mut self, method: Method) {
-        self.turn = Some((method, f64::NEG_INFINITY));
+    pub(crate) fn begin_slice(&mut self, method: Method) {
+        self.slice = Some((method, f64::NEG_INFINITY));
     }
 
-    /// Credits the rest of the turn to another method.
-    pub(crate) fn pass_turn(&mut self, to: Method) {
-        self.turn.iter_mut().for_each(|(method, _)| *method = to);
+    /// Credits the rest of the time slice to another method.
+    pub(crate) fn credit_slice(&mut self, to: Method) {
+        self.slice.iter_mut().for_each(|(method, _)| *method = to);
     }
 
-    /// The safest bound that has been offered in this turn.
-    pub(crate) fn highest_of_turn(&self) -> Option<f64> {
-        self.turn.map(|(_, highest)| highest).filter(|highest| highest.is_finite())
+    /// The highest safe bound that has been offered in the current time slice.
+    pub(crate) fn highest_of_slice(&self) -> Option<f64> {
+        self.slice.map(|(_, highest)| highest).filter(|highest| highest.is_finite())
     }
 
     /// Replaces the time limit, also if that has been reached.

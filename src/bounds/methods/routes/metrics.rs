@@ -13,12 +13,12 @@ use crate::proof::multipliers::Metric;
 use crate::proof::routed::largest_shortcut;
 use crate::system::sorting;
 
-/// The entries are measured in so many bits, which leaves room for a shift.
+/// The entries are quantised to this many bits, which leaves room for a shift.
 const BITS: i32 = 20;
-/// The units by which rounding can keep them from being a line.
-const NOISE: i32 = 4;
+/// The quantisation units by which an entry may miss a line or the triangle inequality, and still count as rounding.
+const TOLERANCE: i32 = 4;
 const MOST_LEVELS: usize = 8;
-/// So many rows say how far from a metric a matrix usually is.
+/// The rows that are sampled to estimate a matrix's typical violation of the triangle inequality.
 const SAMPLED_ROWS: usize = 9;
 /// Shortest paths stand in for the distances if they keep this share of their sum.
 const LEAST_KEPT: f64 = 0.9;
@@ -31,40 +31,42 @@ pub(super) struct Metrics {
 }
 
 impl Metrics {
+    /// Tries B, −B, A and −A in turn, and takes the first hierarchy or line. Failing that, takes the general metric
+    /// with the widest [range](Quantized::range).
     pub(super) fn find(instance: &Instance, parallel: bool) -> Result<Self> {
-        let readings = || {
+        let candidates = || {
             let ways = [(Factor::B, 1.0), (Factor::B, -1.0), (Factor::A, 1.0), (Factor::A, -1.0)];
             ways.into_iter()
-                .filter_map(|(side, sign)| Some((side, Reading::of(instance.factor(side), sign)?)))
+                .filter_map(|(side, sign)| Some((side, Quantized::of(instance.factor(side), sign)?)))
         };
-        let mut widest: Option<(f64, Factor, Reading)> = None;
-        for (side, reading) in readings() {
-            let shift = reading.usual_shortcut(parallel)?;
-            if let Some(levels) = reading.hierarchy().or_else(|| reading.line(shift)) {
+        let mut widest: Option<(f64, Factor, Quantized)> = None;
+        for (side, quantized) in candidates() {
+            let shift = quantized.typical_violation(parallel)?;
+            if let Some(levels) = quantized.hierarchy().or_else(|| quantized.line(shift)) {
                 return Ok(Self { side, levels });
             }
-            let range = reading.range(shift);
+            let range = quantized.range(shift);
             if widest.as_ref().is_none_or(|widest| range > widest.0) {
-                widest = Some((range, side, reading));
+                widest = Some((range, side, quantized));
             }
         }
-        let Some((_, side, reading)) = widest else {
+        let Some((_, side, quantized)) = widest else {
             return Ok(Self { side: Factor::B, levels: Vec::new() });
         };
-        Ok(Self { side, levels: vec![reading.table(parallel)?] })
+        Ok(Self { side, levels: vec![quantized.table(parallel)?] })
     }
 }
 
-/// The symmetric part of a matrix off its diagonal, above its least entry, in whole units.
-struct Reading {
+/// The symmetric part of a matrix off its diagonal, less its least entry, quantised to integers.
+struct Quantized {
     n: usize,
     entries: Vec<i32>,
-    /// It has the sign with which the matrix is read.
+    /// The value of one integer unit, with the sign that the matrix is read with.
     unit: f64,
 }
 
-impl Reading {
-    /// `None` if those entries are all equal.
+impl Quantized {
+    /// Quantises `sign`·`matrix`. `None` if its off-diagonal entries are all equal.
     fn of(matrix: &Square, sign: f64) -> Option<Self> {
         let mut matrix = matrix.clone();
         matrix.keep_symmetric_part();
@@ -83,12 +85,13 @@ impl Reading {
         self.entries.chunks_exact(self.n)
     }
 
-    /// What must be added to all distances for the triangle inequality, but for some faulty entries.
-    fn usual_shortcut(&self, parallel: bool) -> Result<i32> {
+    /// The shift that all distances need for the triangle inequality, but for some faulty entries: the median, over the
+    /// sampled rows, of a row's largest violation.
+    fn typical_violation(&self, parallel: bool) -> Result<i32> {
         let rows = (0..self.n).step_by(self.n.div_ceil(SAMPLED_ROWS));
-        let mut savings = largest_shortcut(&self.entries, self.n, rows, parallel)?;
-        sorting::sort_by_key(&mut savings, |&saving| saving);
-        Ok(savings[savings.len() / 2].max(0))
+        let mut violations = largest_shortcut(&self.entries, self.n, rows, parallel)?;
+        sorting::sort_by_key(&mut violations, |&violation| violation);
+        Ok(violations[violations.len() / 2].max(0))
     }
 
     /// The mean distance over that to the nearest location, after this shift. Routes gain nothing where it is 1.
@@ -101,7 +104,7 @@ impl Reading {
         mean / nearest.max(1.0)
     }
 
-    /// If the locations within each of its few distances fall into parts.
+    /// The levels of a hierarchy, if there are few distinct distances and the locations within each fall into parts.
     fn hierarchy(&self) -> Option<Vec<(Arc<Metric>, f64)>> {
         let mut values = vec![0];
         for &x in &self.entries {
@@ -122,19 +125,21 @@ impl Reading {
         values.windows(2).map(level).collect()
     }
 
-    /// If its distances, after this shift, are the differences of those from one end.
+    /// The metric of a line, if the distances plus `shift` are the differences of the distances from one end.
     fn line(&self, shift: i32) -> Option<Vec<(Arc<Metric>, f64)>> {
         let end = (0..self.n).max_by_key(|&l| self.entries[l] + if l == 0 { -shift } else { 0 })?;
         let shifted = |j: usize, l: usize| if j == l { 0 } else { self.entries[j * self.n + l] + shift };
-        let places: Vec<i32> = (0..self.n).map(|l| shifted(end, l)).collect();
-        let fits = |j: usize| (0..j).all(|l| ((places[j] - places[l]).abs() - shifted(j, l)).abs() <= NOISE);
-        (0..self.n).all(fits).then(|| vec![(Arc::new(Metric::Line(places.clone())), self.unit)])
+        let positions: Vec<i32> = (0..self.n).map(|l| shifted(end, l)).collect();
+        let fits = |j: usize| {
+            (0..j).all(|l| ((positions[j] - positions[l]).abs() - shifted(j, l)).abs() <= TOLERANCE)
+        };
+        (0..self.n).all(fits).then(|| vec![(Arc::new(Metric::Line(positions.clone())), self.unit)])
     }
 
-    /// Any entries become a metric by a large enough shift, which blunts every route. A few that are too long are
-    /// better replaced by shortest paths.
+    /// A general metric close to the entries. Any entries become a metric by a large enough shift, but that weakens
+    /// every route. So if only a few are too long, shortest paths replace them.
     fn table(mut self, parallel: bool) -> Result<(Arc<Metric>, f64)> {
-        let usual = self.usual_shortcut(parallel)?;
+        let usual = self.typical_violation(parallel)?;
         let largest =
             largest_shortcut(&self.entries, self.n, 0..self.n, parallel)?.into_iter().fold(usual, i32::max);
         let n = self.n;
@@ -143,7 +148,7 @@ impl Reading {
             entries.iter_mut().step_by(n + 1).for_each(|x| *x = 0);
         };
         shift(&mut self.entries, usual);
-        if largest > usual + NOISE {
+        if largest > usual + TOLERANCE {
             let paths = shortest_paths(self.entries.clone(), n);
             let sum = |entries: &[i32]| entries.iter().map(|&x| f64::from(x)).sum::<f64>();
             if sum(&paths) >= LEAST_KEPT * sum(&self.entries) {
@@ -155,7 +160,7 @@ impl Reading {
     }
 }
 
-/// By Floyd and Warshall's method.
+/// All shortest paths, by the Floyd–Warshall algorithm: `d[j,k] ← min(d[j,k], d[j,l] + d[l,k])` for each l in turn.
 fn shortest_paths(mut distances: Vec<i32>, n: usize) -> Vec<i32> {
     vectorized!(|_simd| for l in 0..n {
         let onwards = distances[l * n..][..n].to_vec();

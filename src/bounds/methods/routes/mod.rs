@@ -1,7 +1,7 @@
 //! The routed bound: `glb` and `pb` on flows that are sent along paths.
 //!
-//! Let B be a metric. A source v may send f over an edge (u, w) of the flows, which turns |f| of the flow between u and w
-//! into f more between v and u, and f less between v and w. By the triangle inequality that raises no cost. With the
+//! Let B be a metric. A source v may send f over an edge (u, w) of the flows, which turns |f| of the flow between u and
+//! w into f more between v and u, and f less between v and w. By the triangle inequality that raises no cost. With the
 //! demands D that result, any skew Z, any symmetric Y and any sets S of facilities with weights λ ≥ 0,
 //!
 //! ```text
@@ -12,23 +12,24 @@
 //! routes of its own. The rows alone are the spreading constraints of Even, Naor, Rao and Schieber, and Y alone is the
 //! bound of Rendl and Wolkowicz for partitions.
 //!
-//! [`metrics`] finds the metrics and [`network`] the edges. Each [`level`] iterates in `f32`, and they meet in the
-//! [`placement`]. Every bound is the [check](crate::proof::routed) of a proof. A step takes O(n·m + n²·log²n) for m
-//! edges, and products or an eigendecomposition for Y.
+//! [`metrics`] finds the metrics and [`network`] the edges. Each [`level`] runs the primal-dual method of Chambolle and
+//! Pock in `f32`, and the levels are coupled through the [`placement`]. Every bound is the
+//! [check](crate::proof::routed) of a proof. A step takes O(n·m + n²·log²n) for m edges, and products or an
+//! eigendecomposition for Y.
 
+mod bitonic;
 mod flows;
+mod isotonic;
 mod level;
 mod metrics;
 mod network;
-mod orders;
-mod paces;
+mod permutahedron;
 mod placement;
+mod preconditioner;
 mod profiles;
-mod regression;
 mod sets;
-mod smoothing;
-mod sorter;
 mod spectrum;
+mod step_sizes;
 mod table;
 
 use std::sync::Arc;
@@ -40,7 +41,9 @@ use placement::Placement;
 
 use super::lifted::work::block_work;
 use crate::Result;
-use crate::bounds::parts::{Approximate, Assigner, Climber, Context, Estimate, Evidence, Outcome, Report};
+use crate::bounds::parts::{
+    Approximate, Assigner, Context, Estimate, Evidence, IterativeBound, Outcome, Report,
+};
 use crate::bounds::parts::{Timing, Tracker, Watch, climb_alone};
 use crate::lap::Priced;
 use crate::problem::{Factor, Instance, inverse};
@@ -50,31 +53,38 @@ use crate::proof::routed::Checker;
 use crate::system::helper::LONG_ORDER;
 use crate::system::{memory, threads};
 
-/// Without a time limit.
+/// The iteration limit where there is no time limit.
 const DEFAULT_ITERATIONS: usize = 1000;
-/// The steps before the first bound. Those between two later ones are at least as many, and this share of all so far.
+/// The steps before the first bound. Between two later bounds there are at least as many, and [`PERIOD_SHARE`] of all
+/// so far.
 pub(super) const FIRST_STEPS: usize = 20;
 const PERIOD_SHARE: f64 = 0.2;
-/// On a line the routes start from nothing, and the bound may fall for so many steps for each edge of the longest.
+/// On a line the routes start from nothing, and the bound may fall for this many steps for each edge of the longest
+/// route.
 const WARM_UP: f64 = 0.5;
-/// It has converged once twice the steps have added less than this share of the range of all its bounds, and those since
-/// lie within the second share. The range counts as at least the third share of the bound, since less may be rounding.
+/// The iteration has converged once doubling the steps has added less than this share of the range of all its bounds,
+/// and the bounds of the second half lie within [`LARGEST_OSCILLATION`].
 const CONVERGED: f64 = 1e-4;
-const CALM: f64 = 2e-3;
+/// The share of the range of all bounds that the later bounds may span at convergence.
+const LARGEST_OSCILLATION: f64 = 2e-3;
+/// The range of all bounds counts as at least this share of the bound, since less may be rounding.
 const LEAST_RANGE: f64 = 1e-2;
-/// A step's work on each pair of facilities, and on each edge for each source. Then the same for a bound.
+/// A step's work on each pair of facilities.
 const PAIR_WORK: f64 = 800.0;
+/// A step's work on each edge for each source.
 const EDGE_WORK: f64 = 55.0;
+/// A bound's work on each pair of facilities.
 const BOUND_WORK: f64 = 3000.0;
+/// A bound's work on each edge for each source.
 const BOUND_EDGE_WORK: f64 = 150.0;
 /// Where there is a Y from the first step, a bound takes this much more work times n³ to check it.
 const BOUND_SPECTRUM_WORK: f64 = 6.0;
 /// Finding the metrics and their spectra takes this work times n³.
 const SET_UP_WORK: f64 = 25.0;
-/// Below this order the threads only share the levels.
+/// The order from which the method uses several threads.
 const LEAST_PARALLEL_ORDER: usize = 120;
 
-pub(super) fn climb(
+pub(super) fn run(
     instance: Instance,
     start: Outcome,
     watch: Watch<'_>,
@@ -89,8 +99,9 @@ pub(super) fn step_work(n: usize) -> f64 {
     (PAIR_WORK + (BOUND_WORK + SET_UP_WORK * n as f64) / FIRST_STEPS as f64) * (n * n) as f64
 }
 
+/// The routed bound on one instance, as an [`IterativeBound`].
 pub(super) struct Routes {
-    /// With the metrics in B.
+    /// The instance, with A and B exchanged if that puts the metrics in B.
     instance: Instance,
     is_exchanged: bool,
     network: Network,
@@ -106,8 +117,10 @@ pub(super) struct Routes {
 }
 
 impl Routes {
+    /// Finds the metrics and the edges, and starts the levels.
+    ///
     /// # Errors
-    /// [`Error::OutOfMemory`](crate::Error::OutOfMemory) once it has seen how many edges and levels there are.
+    /// [`Error::OutOfMemory`](crate::Error::OutOfMemory), once the numbers of edges and levels are known.
     pub(super) fn new(instance: Instance, context: &mut Context) -> Result<Self> {
         let n = instance.n();
         let parallel = context.parallel && n >= LEAST_PARALLEL_ORDER;
@@ -150,7 +163,8 @@ impl Routes {
         context.parallel && self.network.n >= LEAST_PARALLEL_ORDER
     }
 
-    /// Comes before each step. It is not timed with it, because it takes as long as several and is seldom due.
+    /// Gives a Y to each level that is due for one, before a step. This is not timed with the step, because it takes as
+    /// long as several and is seldom due.
     fn add_spectra(&mut self, context: &Context) -> Result<()> {
         let (n, parallel) = (self.network.n, self.is_parallel(context));
         let mut due: Vec<_> = self.levels.iter_mut().filter(|level| level.awaits_spectrum()).collect();
@@ -181,10 +195,10 @@ impl Routes {
         })
     }
 
-    /// Checks the [proof](Self::proof).
+    /// The bound from checking the [proof](Self::proof).
     ///
-    /// The time of its LAP depends on the data, and a caller with a time limit may stop waiting during it. So that
-    /// caller first hears of the bound that the LAP's starting duals give, which is a little weaker.
+    /// The time of the LAP depends on the data, and a caller with a time limit may stop waiting during it. So that
+    /// caller is first told the bound that the LAP's starting duals give, which is a little weaker.
     fn bound(&mut self, tracker: &mut Tracker<'_>, context: &mut Context) -> Result<Outcome> {
         let parallel = self.is_parallel(context);
         let proof = threads::in_pool(parallel, || self.proof(parallel))?;
@@ -205,11 +219,11 @@ impl Routes {
         });
 
         let duals = self.lap.balance(&costs, |_| {});
-        let may_be_left = tracker.is_timed() && instance.n() >= LONG_ORDER;
-        if may_be_left && let Some(priced) = Priced::of(duals, costs.entries()) {
+        let may_be_abandoned = tracker.is_timed() && instance.n() >= LONG_ORDER;
+        if may_be_abandoned && let Some(priced) = Priced::of(duals, costs.entries()) {
             let early = Outcome::new(estimate_with(priced), tracker.best().assignment.clone(), None);
             tracker.offer(Outcome { evidence: evidence.clone(), ..early }, &mut context.pool);
-            tracker.announce();
+            tracker.report_progress();
         }
 
         let mut linear = self.lap.solve_from(costs, |_| {}, &mut context.pool)?;
@@ -233,13 +247,13 @@ impl Routes {
     }
 
     fn has_converged(&self) -> bool {
-        let has_had_its_chance = self.steps >= (10 * FIRST_STEPS).max(2 * self.warm_up_steps)
-            && self.levels.iter().all(Level::has_tried_all);
-        self.levels.is_empty() || (has_had_its_chance && has_settled(&self.history))
+        let has_run_long_enough = self.steps >= (10 * FIRST_STEPS).max(2 * self.warm_up_steps)
+            && self.levels.iter().all(Level::has_used_spectrum);
+        self.levels.is_empty() || (has_run_long_enough && has_settled(&self.history))
     }
 }
 
-/// Also returns the steps for which their bound may fall.
+/// Starts a level for each metric. Also returns the number of warm-up steps, in which the bound may fall.
 fn start_levels(
     metrics: &[(Arc<Metric>, f64)],
     network: &Network,
@@ -254,7 +268,7 @@ fn start_levels(
     Ok((levels.collect::<Result<_>>()?, (WARM_UP * longest_route) as usize))
 }
 
-/// For the step and the value of each bound.
+/// Whether the bounds have stopped rising and oscillating. `history` has the step and the value of each bound.
 fn has_settled(history: &[(usize, f64)]) -> bool {
     let extremes = |bounds: &[(usize, f64)]| {
         let values = bounds.iter().map(|&(_, value)| value);
@@ -266,11 +280,11 @@ fn has_settled(history: &[(usize, f64)]) -> bool {
         return false;
     };
     let range = (high.max(earlier_high) - low.min(earlier_low)).max(LEAST_RANGE * high.abs());
-    high - earlier_high <= CONVERGED * range && high - low <= CALM * range
+    high - earlier_high <= CONVERGED * range && high - low <= LARGEST_OSCILLATION * range
 }
 
-impl Climber for Routes {
-    fn climb(
+impl IterativeBound for Routes {
+    fn iterate(
         &mut self,
         steps: usize,
         tracker: &mut Tracker<'_>,
@@ -314,12 +328,13 @@ impl Evidence for Multipliers {
     }
 }
 
-/// About how many bytes it needs beside the instance.
+/// About how many bytes the method needs beside the instance.
 fn bytes(n: usize, edges: usize, levels: usize) -> u64 {
-    /// In `f32`: the tables of a level, those of its check, and what all levels share.
+    /// The n×n tables of `f32` for each level: its own, and those of its check.
     const TABLES: usize = 12 + 12;
+    /// The n×n tables of `f32` that all levels share.
     const SHARED_TABLES: usize = 10;
-    /// The flows, their mean, and those of two proofs.
+    /// The copies of a level's flows: the current ones, their mean, and those of two proofs.
     const FLOWS: usize = 4;
     (size_of::<f32>() * n * (levels * (FLOWS * edges + TABLES * n) + SHARED_TABLES * n)) as u64
 }
@@ -329,7 +344,7 @@ mod tests {
     use super::has_settled;
 
     #[test]
-    fn bounds_have_settled_once_they_neither_rise_nor_swing() {
+    fn bounds_have_settled_once_they_neither_rise_nor_oscillate() {
         let settles =
             |values: [f64; 4]| has_settled(&Vec::from_iter([100, 200, 300, 400].into_iter().zip(values)));
         assert!(settles([50.0, 90.0, 90.001, 90.002]));

@@ -3,13 +3,13 @@
 use super::table::Table;
 use crate::problem::{Square, hops};
 
-/// Each facility's heaviest flows are edges, up to so many. The others stay as they are.
+/// Each facility's heaviest flows become edges, up to this many. The other flows are not rerouted.
 pub(super) const MOST_DEGREE: usize = 24;
-/// The median of the flows is their background if this share of them equal it, and else the least is.
+/// The background flow is the median of the flows if this share of them equal it, and otherwise their least.
 const LEAST_BACKGROUND: f64 = 0.25;
-/// So many entries say what that is.
+/// The entries that are sampled to find the background flow.
 const SAMPLES: usize = 4000;
-/// A lighter edge takes the steps of one with this capacity.
+/// An edge below this capacity gets the step weight of an edge with this capacity.
 const LEAST_CAPACITY: f32 = 1e-6;
 
 #[derive(Debug, Clone, Copy)]
@@ -17,11 +17,15 @@ pub(super) struct Edge {
     pub(super) ends: [u32; 2],
     /// The flow in both directions together.
     pub(super) capacity: f32,
-    /// The share of the routes' pace that it takes. Those of a mean facility's edges add up to a half.
-    pub(super) step: f32,
+    /// The edge's factor on the routes' step size, in proportion to its capacity: a diagonal preconditioner. The
+    /// weights of an average facility's edges add up to a half.
+    pub(super) step_weight: f32,
 }
 
-/// All flows here are above the background, which costs every permutation the same, and in units of `scale`.
+/// The graph of the flows that are rerouted.
+///
+/// All flows here are in units of `scale`, and less the background: a constant flow, which costs every permutation the
+/// same.
 #[derive(Debug)]
 pub(super) struct Network {
     pub(super) n: usize,
@@ -35,7 +39,7 @@ pub(super) struct Network {
 }
 
 impl Network {
-    /// For the symmetric part of `a` times `sign`.
+    /// The network of the symmetric part of `sign`·`a`.
     pub(super) fn new(a: &Square, sign: f64) -> Self {
         let n = a.order();
         let mut flows = a.clone();
@@ -57,8 +61,8 @@ impl Network {
             incidences[u].push((edges.len(), 1.0));
             incidences[w].push((edges.len(), -1.0));
             let capacity = (2.0 * flows[(u, w)] / scale) as f32;
-            let step = capacity.max(LEAST_CAPACITY) * n as f32 / (4 * pairs.len()) as f32;
-            edges.push(Edge { ends: [u as u32, w as u32], capacity, step });
+            let step_weight = capacity.max(LEAST_CAPACITY) * n as f32 / (4 * pairs.len()) as f32;
+            edges.push(Edge { ends: [u as u32, w as u32], capacity, step_weight });
             (flows[(u, w)], flows[(w, u)]) = (0.0, 0.0);
         }
         let has_direct = flows.entries().iter().any(|&x| x != 0.0);
@@ -68,7 +72,7 @@ impl Network {
         Self { n, edges, incidences, direct, scale }
     }
 
-    /// The other end of each of its edges, with the edge.
+    /// The neighbours of a facility, each with the edge that leads to it.
     pub(super) fn neighbours(&self, facility: usize) -> impl Iterator<Item = (usize, &Edge)> {
         self.incidences[facility].iter().map(|&(edge, sign)| {
             let edge = &self.edges[edge];
@@ -96,7 +100,8 @@ fn background(flows: &Square) -> f64 {
     if is_common { median } else { sample[0] }
 }
 
-/// The pairs with a positive flow that is among the heaviest of either facility. Of equal ones, each takes the next.
+/// The pairs with a positive flow that is among the heaviest of either facility. Among equal flows, a facility takes
+/// those to the facilities that follow it, cyclically.
 fn heaviest(flows: &Square) -> Vec<(usize, usize)> {
     let n = flows.order();
     let mut pairs = Vec::new();

@@ -1,8 +1,17 @@
-//! The doubly stochastic placement x, which all levels and C share.
+//! The doubly stochastic placement x, which all levels and C share: optimistic mirror descent with Sinkhorn scaling.
 //!
-//! A step of mirror descent multiplies it by the exponential of its gradient, and Sinkhorn's scaling restores its
-//! sums. It takes the gradient as that would be a step later, which damps the swinging between it and the levels.
-//! Locations that nothing tells apart form one column.
+//! Each level gives the gradient s in the coefficients of the facilities' profiles, and K holds the coefficients of the
+//! locations' profiles. The step uses 2·s − s_before, the gradient extrapolated by one step, which damps the
+//! oscillation between x and the levels. At step t:
+//!
+//! ```text
+//! η      = STEP / (curvature·√(1 + t/DECAY_STEPS))
+//! g      = η·((2·s − s_before)·Kᵗ + C) − the columns' log scalings
+//! x[i,j] ← x[i,j]·exp(⟨x[i], g[i]⟩ − g[i,j]) + MIXING/(t + MIXING_STEPS)·size[j]/n
+//! ```
+//!
+//! Sinkhorn's scaling then restores the column and row sums, and the levels get the coefficients x·K. Locations that
+//! nothing tells apart form one column, whose size is their number.
 
 use super::level::Level;
 use super::network::Network;
@@ -12,53 +21,58 @@ use crate::backends::{MatView, TypedEngine, vectorized};
 use crate::problem::Square;
 use crate::system::threads;
 
-/// The first step, over the curvature of what it descends on. It can keep the iteration swinging, and so falls as the root
-/// of the steps, counted in these.
+/// The initial step size times the curvature of the objective. A constant step size can keep the iteration oscillating,
+/// so it decays as 1/√(1 + t/[`DECAY_STEPS`]).
 const STEP: f64 = 0.35;
-const CALMING_STEPS: f64 = 1000.0;
-/// The spread of C counts as this much curvature. It is a high quantile of the costs above their rows' least.
+const DECAY_STEPS: f64 = 1000.0;
+/// The curvature that each unit of the spread of C counts as. The spread is the [`QUANTILE`] of the costs above their
+/// rows' least.
 const LINEAR_CURVATURE: f64 = 0.1;
 const QUANTILE: f64 = 0.9;
-/// A step mixes in this share of the even placement, over the steps so far plus these. A bound suffers from any pair that
-/// the iteration has lost sight of, and so all can come back soon.
+/// Step t mixes in the uniform placement with the weight `MIXING`/(t + [`MIXING_STEPS`]). A bound suffers from any pair
+/// whose weight has vanished, and this floor lets every pair come back soon.
 const MIXING: f64 = 0.3;
 const MIXING_STEPS: f64 = 10.0;
+/// The rounds of Sinkhorn's scaling in a step.
 const SCALINGS: usize = 2;
-/// The next step expects to need this share of each of them again.
-const LEARNT: f32 = 0.3;
+/// The share of the logarithm of each column factor that later steps apply in advance.
+const SCALING_LEARNING_RATE: f32 = 0.3;
 /// The facilities that a thread takes at once. Their rows stay in the cache for all that a pass does to them.
-const BAND: usize = 48;
+const CHUNK_ROWS: usize = 48;
 
-/// The shapes here are those of all levels, one after another.
+/// The state of the mirror descent. Its basis vectors are those of all levels' profiles, one level after another.
 #[derive(Debug)]
 pub(super) struct Placement {
     engine: TypedEngine<f32>,
     steps: f64,
-    bands: Vec<Band>,
-    /// The unit of the costs, and the curvature that they count as.
+    chunks: Vec<RowChunk>,
+    /// The unit of the chunks' costs.
     unit: f64,
+    /// The curvature that C counts as.
     linear_curvature: f64,
-    /// For each column: its locations, and the logarithm of what a step is expected to scale it by.
+    /// For each column, the number of its locations.
     sizes: Vec<f32>,
-    prices: Vec<f32>,
-    /// By column and shape.
-    amounts: Vec<f32>,
-    /// By facility and shape: the levels' slopes of the step before.
-    slopes: Vec<f32>,
+    /// For each column, the logarithm of the factor that a step is expected to scale it by.
+    log_scalings: Vec<f32>,
+    /// K, by column and basis vector: the coefficients of the locations' profiles.
+    coefficients: Vec<f32>,
+    /// By facility and basis vector: the levels' gradient in the step before.
+    gradient: Vec<f32>,
 }
 
 /// The rows of some facilities.
 #[derive(Debug)]
-struct Band {
-    /// By facility and column: the placement, and C above its rows' least.
+struct RowChunk {
+    /// By facility and column: the placement.
     x: Vec<f32>,
+    /// By facility and column: C above its rows' least.
     costs: Vec<f32>,
-    /// Those of the columns of `x`.
+    /// The column sums of `x`.
     sums: Vec<f32>,
 }
 
 impl Placement {
-    /// `None` if no level tells the locations apart.
+    /// Starts from the uniform placement. `None` if no level tells the locations apart.
     pub(super) fn new(
         c: &Square,
         levels: &[Level],
@@ -70,9 +84,11 @@ impl Placement {
         if levels.iter().all(|level| level.profiles.count == 0) || !curvature.is_normal() {
             return None;
         }
-        let amounts_at = |j| levels.iter().flat_map(move |level| level.of_shapes(&level.profiles.amounts, j));
-        let slopes_of = |i| levels.iter().flat_map(move |level| level.of_shapes(&level.mixture.slopes, i));
-        let (firsts, sizes) = columns(c, |j, l| amounts_at(j).eq(amounts_at(l)));
+        let coefficients_at =
+            |j| levels.iter().flat_map(move |level| level.coefficient_row(&level.profiles.coefficients, j));
+        let gradient_of =
+            |i| levels.iter().flat_map(move |level| level.coefficient_row(&level.mixture.gradient, i));
+        let (firsts, sizes) = columns(c, |j, l| coefficients_at(j).eq(coefficients_at(l)));
         let above_least = |row: &[f64]| {
             let least = row.iter().copied().fold(f64::INFINITY, f64::min);
             firsts.iter().map(|&j| row[j] - least).collect::<Vec<_>>()
@@ -80,123 +96,139 @@ impl Placement {
         let costs: Vec<f64> = c.rows().flat_map(above_least).collect();
         let linear_curvature = LINEAR_CURVATURE * spread(&costs);
         let unit = curvature + linear_curvature;
-        let even: Vec<f32> = sizes.iter().map(|size| size / n as f32).collect();
-        let band = |costs: &[f64]| Band {
-            x: even.repeat(costs.len() / sizes.len()),
+        let uniform: Vec<f32> = sizes.iter().map(|size| size / n as f32).collect();
+        let chunk = |costs: &[f64]| RowChunk {
+            x: uniform.repeat(costs.len() / sizes.len()),
             costs: costs.iter().map(|cost| (cost / unit) as f32).collect(),
             sums: vec![0.0; sizes.len()],
         };
         Some(Self {
             engine,
             steps: 0.0,
-            bands: costs.chunks(BAND * sizes.len()).map(band).collect(),
+            chunks: costs.chunks(CHUNK_ROWS * sizes.len()).map(chunk).collect(),
             unit,
             linear_curvature,
-            prices: vec![0.0; sizes.len()],
+            log_scalings: vec![0.0; sizes.len()],
             sizes,
-            amounts: firsts.into_iter().flat_map(amounts_at).copied().collect(),
-            slopes: (0..n).flat_map(slopes_of).copied().collect(),
+            coefficients: firsts.into_iter().flat_map(coefficients_at).copied().collect(),
+            gradient: (0..n).flat_map(gradient_of).copied().collect(),
         })
     }
 
-    /// Takes the levels' slopes, and gives them their new amounts.
+    /// One step of mirror descent, which takes the levels' gradients and gives the levels their new coefficients.
     pub(super) fn step(&mut self, levels: &mut [Level], network: &Network, parallel: bool) -> Result<()> {
         self.steps += 1.0;
         let step = STEP
-            / (1.0 + self.steps / CALMING_STEPS).sqrt()
+            / (1.0 + self.steps / DECAY_STEPS).sqrt()
             / (curvature(levels, network) + self.linear_curvature);
-        let slopes = self.slopes_ahead(levels, network, step);
-        self.descend(&slopes, (step * self.unit) as f32, network.n, parallel)?;
+        let gradient = self.extrapolated_gradient(levels, network, step);
+        self.descend(&gradient, (step * self.unit) as f32, network.n, parallel)?;
         for _ in 1..SCALINGS {
             let factors = self.column_factors();
-            threads::share_out(parallel, &mut self.bands, |band| {
+            threads::share_out(parallel, &mut self.chunks, |chunk| {
                 vectorized!(|_simd| {
-                    band.scale(&factors);
-                    band.sum_columns();
+                    chunk.scale(&factors);
+                    chunk.sum_columns();
                 });
                 Ok(())
             })?;
         }
 
-        let (factors, (width, shapes)) = (self.column_factors(), self.dimensions());
-        let (of_columns, mut mixed) = (MatView::row_major(&self.amounts, width, shapes)?, slopes);
-        let bands = self.bands.iter_mut().zip(mixed.chunks_mut(BAND * shapes));
-        threads::share_out(parallel, bands, |(band, mixed)| {
-            vectorized!(|_simd| band.scale(&factors));
-            self.engine.matmul(MatView::row_major(&band.x, band.x.len() / width, width)?, of_columns, mixed);
+        let (factors, (width, basis_size)) = (self.column_factors(), self.dimensions());
+        let (of_columns, mut mixed) = (MatView::row_major(&self.coefficients, width, basis_size)?, gradient);
+        let chunks = self.chunks.iter_mut().zip(mixed.chunks_mut(CHUNK_ROWS * basis_size));
+        threads::share_out(parallel, chunks, |(chunk, mixed)| {
+            vectorized!(|_simd| chunk.scale(&factors));
+            self.engine.matmul(
+                MatView::row_major(&chunk.x, chunk.x.len() / width, width)?,
+                of_columns,
+                mixed,
+            );
             Ok(())
         })?;
-        for (facility, mut row) in mixed.chunks_exact(shapes).enumerate() {
+        for (facility, mut row) in mixed.chunks_exact(basis_size).enumerate() {
             for level in &mut *levels {
-                row = level.take_amounts(facility, row);
+                row = level.take_coefficients(facility, row);
             }
         }
         Ok(())
     }
 
-    /// The numbers of columns and of shapes.
+    /// The numbers of columns and of basis vectors.
     fn dimensions(&self) -> (usize, usize) {
-        (self.sizes.len(), self.amounts.len() / self.sizes.len())
+        (self.sizes.len(), self.coefficients.len() / self.sizes.len())
     }
 
-    /// By facility and shape: the slopes as they would be a step later, times the step.
-    fn slopes_ahead(&mut self, levels: &[Level], network: &Network, step: f64) -> Vec<f32> {
-        let mut ahead = Vec::with_capacity(self.slopes.len());
-        let mut earlier = self.slopes.iter_mut();
-        let steps: Vec<f32> = levels.iter().map(|level| (step * level.slope_unit(network)) as f32).collect();
+    /// By facility and basis vector: the extrapolated gradient 2·s − s_before, times the step size.
+    fn extrapolated_gradient(&mut self, levels: &[Level], network: &Network, step: f64) -> Vec<f32> {
+        let mut extrapolated = Vec::with_capacity(self.gradient.len());
+        let mut earlier = self.gradient.iter_mut();
+        let steps: Vec<f32> =
+            levels.iter().map(|level| (step * level.gradient_unit(network)) as f32).collect();
         for facility in 0..network.n {
             for (level, step) in levels.iter().zip(&steps) {
-                let both = level.of_shapes(&level.mixture.slopes, facility).iter().zip(&mut earlier);
-                ahead.extend(both.map(|(&now, before)| step * (2.0 * now - std::mem::replace(before, now))));
+                let both = level.coefficient_row(&level.mixture.gradient, facility).iter().zip(&mut earlier);
+                extrapolated
+                    .extend(both.map(|(&now, before)| step * (2.0 * now - std::mem::replace(before, now))));
             }
         }
-        ahead
+        extrapolated
     }
 
-    /// The columns are scaled as their prices say, which is nearly what they will need.
-    fn descend(&mut self, slopes: &[f32], of_costs: f32, n: usize, parallel: bool) -> Result<()> {
-        let (width, shapes) = self.dimensions();
+    /// The multiplicative update x ← x·exp(mean − g) + floor. It includes the columns' log scalings, which are nearly
+    /// what Sinkhorn's scaling will need.
+    fn descend(&mut self, gradient: &[f32], of_costs: f32, n: usize, parallel: bool) -> Result<()> {
+        let (width, basis_size) = self.dimensions();
         let floor = (MIXING / (self.steps + MIXING_STEPS)) as f32 / n as f32;
-        let Self { engine, bands, sizes, prices, amounts, .. } = self;
-        let of_columns = MatView::col_major(amounts, shapes, width)?;
-        threads::share_out(parallel, bands.iter_mut().zip(slopes.chunks(BAND * shapes)), |(band, slopes)| {
-            let mut gradient = vec![0.0; band.x.len()];
-            engine.matmul(
-                MatView::row_major(slopes, slopes.len() / shapes, shapes)?,
-                of_columns,
-                &mut gradient,
-            );
-            vectorized!(|_simd| {
-                let rows = band.x.chunks_exact_mut(width).zip(band.costs.chunks_exact(width));
-                for ((row, costs), gradient) in rows.zip(gradient.chunks_exact_mut(width)) {
-                    for ((slope, cost), price) in gradient.iter_mut().zip(costs).zip(&*prices) {
-                        *slope += (of_costs * cost).min(LARGEST_EXPONENT) - price;
+        let Self { engine, chunks, sizes, log_scalings, coefficients, .. } = self;
+        let of_columns = MatView::col_major(coefficients, basis_size, width)?;
+        threads::share_out(
+            parallel,
+            chunks.iter_mut().zip(gradient.chunks(CHUNK_ROWS * basis_size)),
+            |(chunk, gradient)| {
+                let mut exponents = vec![0.0; chunk.x.len()];
+                engine.matmul(
+                    MatView::row_major(gradient, gradient.len() / basis_size, basis_size)?,
+                    of_columns,
+                    &mut exponents,
+                );
+                vectorized!(|_simd| {
+                    let rows = chunk.x.chunks_exact_mut(width).zip(chunk.costs.chunks_exact(width));
+                    for ((row, costs), exponents) in rows.zip(exponents.chunks_exact_mut(width)) {
+                        for ((exponent, cost), log_scaling) in
+                            exponents.iter_mut().zip(costs).zip(&*log_scalings)
+                        {
+                            *exponent += (of_costs * cost).min(LARGEST_EXPONENT) - log_scaling;
+                        }
+                        let mean = dot(row, exponents);
+                        for ((x, exponent), size) in row.iter_mut().zip(&*exponents).zip(&*sizes) {
+                            *x = *x * exp(mean - exponent) + floor * size;
+                        }
                     }
-                    let mean = dot(row, gradient);
-                    for ((x, slope), size) in row.iter_mut().zip(&*gradient).zip(&*sizes) {
-                        *x = *x * exp(mean - slope) + floor * size;
-                    }
-                }
-                band.sum_columns();
-            });
-            Ok(())
-        })
+                    chunk.sum_columns();
+                });
+                Ok(())
+            },
+        )
     }
 
-    /// What scales the columns to their sizes. The prices learn from it.
+    /// Sinkhorn's factors, which scale the column sums to the columns' sizes. The log scalings learn from them.
     fn column_factors(&mut self) -> Vec<f32> {
         let mut factors = vec![0.0; self.sizes.len()];
-        for band in &self.bands {
-            factors.iter_mut().zip(&band.sums).for_each(|(sum, own)| *sum += own);
+        for chunk in &self.chunks {
+            factors.iter_mut().zip(&chunk.sums).for_each(|(sum, own)| *sum += own);
         }
         let total = factors.iter().sum::<f32>() / self.sizes.iter().sum::<f32>();
         factors.iter_mut().zip(&self.sizes).for_each(|(factor, size)| *factor = size * total / *factor);
-        self.prices.iter_mut().zip(&factors).for_each(|(price, factor)| *price += LEARNT * factor.ln());
+        self.log_scalings
+            .iter_mut()
+            .zip(&factors)
+            .for_each(|(log_scaling, factor)| *log_scaling += SCALING_LEARNING_RATE * factor.ln());
         factors
     }
 }
 
-impl Band {
+impl RowChunk {
     /// Scales the columns by these factors, and then the rows to 1.
     #[inline(always)]
     fn scale(&mut self, factors: &[f32]) {
@@ -216,10 +248,10 @@ impl Band {
 }
 
 fn curvature(levels: &[Level], network: &Network) -> f64 {
-    levels.iter().map(|level| level.slope_unit(network) * level.profiles.variance).sum()
+    levels.iter().map(|level| level.gradient_unit(network) * level.profiles.variance).sum()
 }
 
-/// One location of each kind, and how many there are of it.
+/// One location of each class of equivalent ones, and the size of each class.
 fn columns(c: &Square, have_same_profiles: impl Fn(usize, usize) -> bool) -> (Vec<usize>, Vec<f32>) {
     let (kinds_by_c, _) = c.transposed().kinds_of_rows();
     let (mut firsts, mut sizes): (Vec<usize>, Vec<f32>) = Default::default();
@@ -236,8 +268,9 @@ fn columns(c: &Square, have_same_profiles: impl Fn(usize, usize) -> bool) -> (Ve
     (firsts, sizes)
 }
 
+/// The [`QUANTILE`] of the finite costs, from a sample.
 fn spread(costs: &[f64]) -> f64 {
-    /// About so many are looked at.
+    /// The approximate size of the sample.
     const SAMPLES: usize = 10_007;
     let sample = costs.iter().copied().step_by((costs.len() / SAMPLES) | 1);
     let mut finite: Vec<f64> = sample.filter(|cost| cost.is_finite()).collect();
@@ -245,18 +278,18 @@ fn spread(costs: &[f64]) -> f64 {
     finite.get((QUANTILE * finite.len() as f64) as usize).copied().unwrap_or(0.0)
 }
 
-/// A larger one leaves an entry on its floor.
+/// The largest magnitude of an exponent in the update. A larger one would leave an entry on its floor anyway.
 const LARGEST_EXPONENT: f32 = 30.0;
 
-/// To about five digits, and within [`LARGEST_EXPONENT`], in operations that vectors have.
+/// eˣ to about five digits, for x clamped to ±[`LARGEST_EXPONENT`], in operations that vectorise.
 #[inline(always)]
 fn exp(x: f32) -> f32 {
     /// Adding this leaves the nearest whole number in the lowest bits.
-    const WHOLE: f32 = (3 << 22) as f32;
+    const ROUNDING_SHIFT: f32 = (3 << 22) as f32;
     let x = if x > -LARGEST_EXPONENT { x } else { -LARGEST_EXPONENT };
     let x = if x < LARGEST_EXPONENT { x } else { LARGEST_EXPONENT };
-    let power = x * std::f32::consts::LOG2_E + WHOLE;
-    let rest = x - (power - WHOLE) * std::f32::consts::LN_2;
+    let power = x * std::f32::consts::LOG2_E + ROUNDING_SHIFT;
+    let rest = x - (power - ROUNDING_SHIFT) * std::f32::consts::LN_2;
     let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest / 24.0)));
     f32::from_bits(series.to_bits().wrapping_add(power.to_bits() << 23))
 }

@@ -1,43 +1,51 @@
-//! The sorted distances from each location, as their mean plus a few shapes.
+//! The profile of a location is its sorted distances to the others. This module approximates all profiles in low rank,
+//! by Gram–Schmidt with pivoting:
 //!
-//! A facility that is partly at several locations has the mean of their profiles. No bound rests on this.
+//! ```text
+//! profile[j] ≈ mean + Σ_k coefficients[j,k]·basis[k]
+//! ```
+//!
+//! A facility that is partly at several locations has the weighted mean of their profiles. No bound rests on this.
 
 use crate::backends::simd::dot;
 use crate::problem::Square;
 
-/// Shapes are added until every profile is met to this share of the mean's entries, up to so many.
+/// Basis vectors are added until every profile is met to this share of the mean's entries, up to
+/// [`MOST_BASIS_VECTORS`].
 const ACCURACY: f64 = 0.005;
-pub(super) const MOST_SHAPES: usize = 16;
+pub(super) const MOST_BASIS_VECTORS: usize = 16;
 
 #[derive(Debug)]
 pub(super) struct Profiles {
-    /// By rank, from the nearest.
+    /// The mean profile, by rank from the nearest.
     pub(super) mean: Vec<f32>,
+    /// The number of basis vectors.
     pub(super) count: usize,
-    /// By rank and shape.
-    pub(super) shapes: Vec<f32>,
-    /// By location and shape.
-    pub(super) amounts: Vec<f32>,
+    /// The basis vectors, by rank and then by vector.
+    pub(super) basis: Vec<f32>,
+    /// The profiles' coefficients, by location and basis vector.
+    pub(super) coefficients: Vec<f32>,
     /// The mean squared distance of a profile from the mean.
     pub(super) variance: f64,
-    pub(super) of_equal_parts: Option<TwoSteps>,
+    /// The one profile of all locations, if the metric is a partition into equal parts.
+    pub(super) of_equal_parts: Option<TwoValued>,
 }
 
 /// A profile whose entries are 0 or `height`.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct TwoSteps {
+pub(super) struct TwoValued {
     pub(super) height: f32,
     pub(super) sum: f32,
 }
 
 impl Profiles {
-    /// The mean distance is 1.
+    /// The profiles of `distances`, whose mean must be 1.
     pub(super) fn of(mut distances: Square) -> Self {
         let n = distances.order();
-        // The first entry of each is then its own 0.
+        // After the sort, the first entry of each row is the location's distance 0 to itself.
         distances.rows_mut().for_each(|row| row.sort_unstable_by(f64::total_cmp));
         let mean: Vec<f64> = distances.column_sums().into_iter().map(|sum| sum / n as f64).collect();
-        // The short distances are those that the flows pay, so each counts by its own size.
+        // The short distances are those that the flows pay, so errors are measured relative to each rank's own size.
         let sizes: Vec<f64> = mean.iter().map(|mean| mean + 1.0 / (n as f64).sqrt()).collect();
         let mut variance = 0.0;
         for row in distances.rows_mut() {
@@ -47,34 +55,39 @@ impl Profiles {
             }
         }
 
-        // Gram and Schmidt's method, each time on the profile that is met worst.
+        // Gram–Schmidt, pivoting on the profile with the largest residual.
         let mut found: Vec<(Vec<f64>, Vec<f64>)> = Vec::new();
-        while found.len() < MOST_SHAPES {
+        while found.len() < MOST_BASIS_VECTORS {
             let squares = distances.rows().map(|row| (dot(row, row), row));
             let Some((square, worst)) = squares.max_by(|x, y| x.0.total_cmp(&y.0)) else { break };
             if square <= ACCURACY * ACCURACY * n as f64 {
                 break;
             }
-            let shape: Vec<f64> = worst.iter().map(|x| x / square.sqrt()).collect();
-            let take_off = |row: &mut [f64]| {
-                let amount = dot(row, &shape);
-                row.iter_mut().zip(&shape).for_each(|(x, shape)| *x -= amount * shape);
-                amount
+            let basis_vector: Vec<f64> = worst.iter().map(|x| x / square.sqrt()).collect();
+            let project_out = |row: &mut [f64]| {
+                let coefficient = dot(row, &basis_vector);
+                row.iter_mut()
+                    .zip(&basis_vector)
+                    .for_each(|(x, basis_vector)| *x -= coefficient * basis_vector);
+                coefficient
             };
-            let amounts = distances.rows_mut().map(take_off).collect();
-            found.push((shape, amounts));
+            let coefficients = distances.rows_mut().map(project_out).collect();
+            found.push((basis_vector, coefficients));
         }
-        let shapes = (1..n)
-            .flat_map(|k| found.iter().map(|(shape, _)| (shape[k] * sizes[k]) as f32).collect::<Vec<_>>());
+        let basis = (1..n).flat_map(|k| {
+            found.iter().map(|(basis_vector, _)| (basis_vector[k] * sizes[k]) as f32).collect::<Vec<_>>()
+        });
         let height = mean[n - 1];
-        let has_two_steps = found.is_empty() && mean.iter().all(|&x| x == 0.0 || x == height);
+        let is_two_valued = found.is_empty() && mean.iter().all(|&x| x == 0.0 || x == height);
         Self {
-            of_equal_parts: has_two_steps
-                .then(|| TwoSteps { height: height as f32, sum: mean.iter().sum::<f64>() as f32 }),
+            of_equal_parts: is_two_valued
+                .then(|| TwoValued { height: height as f32, sum: mean.iter().sum::<f64>() as f32 }),
             mean: mean[1..].iter().map(|&x| x as f32).collect(),
             count: found.len(),
-            shapes: shapes.collect(),
-            amounts: (0..n).flat_map(|j| found.iter().map(move |(_, amounts)| amounts[j] as f32)).collect(),
+            basis: basis.collect(),
+            coefficients: (0..n)
+                .flat_map(|j| found.iter().map(move |(_, coefficients)| coefficients[j] as f32))
+                .collect(),
             variance,
         }
     }

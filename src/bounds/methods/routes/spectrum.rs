@@ -1,46 +1,55 @@
-//! The part Y of the demands that the projection bound takes. It grows where the distances that the iteration has
-//! found have eigenvalues that no order of the metric's allows.
+//! The dual step of Y, the part of the demands that the projection bound takes: a spectral proximal step.
 //!
-//! Only the eigenvalues that lie far from the others matter. So it follows a few vectors from step to step, by one
-//! round of subspace iteration, and takes all other eigenvalues as one pool.
+//! Y grows where the iteration's distances have eigenvalues that no permutation of the metric's allows. On the vectors
+//! that sum to 0, with the extrapolated distances M̄, the step size σ and the metric's eigenvalues μ ascending:
+//!
+//! ```text
+//! σ·(M̄ + M̄ᵗ)/2 − Y = Σ w[k]·v[k]·v[k]ᵗ        with w ascending
+//! z  = isotonic regression of (w − σ·μ)
+//! Y⁺ = Σ (c − z[k])·v[k]·v[k]ᵗ                c is one of the z[k]: a multiple of I changes no bound
+//! ```
+//!
+//! Only the eigenvalues that lie far from the others matter. So for a large order the step tracks a few eigenvectors,
+//! by one round of subspace iteration with a Rayleigh–Ritz projection, and takes all other eigenvalues as one pool.
 
 use std::sync::Arc;
 
-use super::regression::regression;
-use super::table::{Following, Table, dot, in_bands};
+use super::isotonic::regression;
+use super::table::{DualUpdate, Table, dot, in_chunks};
 use crate::Result;
 use crate::backends::dense::mirror_lower;
 use crate::backends::{MatView, Matrix, TypedEngine, vectorized};
 use crate::proof::multipliers::Eigenpairs;
 use crate::system::threads;
 
-/// Following vectors pays if the order is so many times their number.
+/// Tracking eigenvectors pays if the order is more than this many times their number.
 const LEAST_SAVING: usize = 4;
 const FIRST_RANK: usize = 16;
 /// The rows of the new Y that are made at once, and used while they are in the cache.
-const BAND: usize = 96;
+const CHUNK_ROWS: usize = 96;
 
+/// The dual variable Y, with its running mean and the eigenvectors that it tracks.
 #[derive(Debug)]
-pub(super) struct Spectrum {
+pub(super) struct SpectralDual {
     engine: TypedEngine<f32>,
     pub(super) of_metric: Arc<Eigenpairs>,
-    /// Its values, ascending, in the iteration's units.
-    allowed: Vec<f32>,
+    /// μ: the metric's eigenvalues, ascending, in the iteration's units.
+    metric_values: Vec<f32>,
     pub(super) y: Table,
     pub(super) mean: Table,
     matrix: Vec<f32>,
-    /// Orthonormal, and each sums to 0. Empty if each step finds them all.
+    /// The tracked vectors, which are orthonormal and each sum to 0. Empty if each step does a full eigendecomposition.
     vectors: Vec<f32>,
 }
 
-impl Spectrum {
-    /// The metric is in the iteration's units, and `unit` times that in the proof's.
+impl SpectralDual {
+    /// Starts from Y = 0. `metric` is in the iteration's units, and `unit` times it is in the proof's.
     pub(super) fn new(metric: Vec<f32>, unit: f64, mut engine: TypedEngine<f32>) -> Result<Self> {
         let n = metric.len().isqrt();
         let pairs = eigenpairs(metric, unit, &mut engine)?;
         let mut spectrum = Self {
             engine,
-            allowed: pairs.values.iter().map(|value| (value / unit) as f32).collect(),
+            metric_values: pairs.values.iter().map(|value| (value / unit) as f32).collect(),
             of_metric: Arc::new(pairs),
             y: Table::zeros(n, n),
             mean: Table::zeros(n, n),
@@ -55,45 +64,48 @@ impl Spectrum {
         &mut self.engine
     }
 
-    /// Follows twice the vectors if that is no more than so many.
-    pub(super) fn widen(&mut self, most: usize) {
-        let rank = self.vectors.len() / (self.allowed.len() + 1);
+    /// Doubles the number of tracked vectors, if that makes at most `most`.
+    pub(super) fn grow_rank(&mut self, most: usize) {
+        let rank = self.vectors.len() / (self.metric_values.len() + 1);
         if (1..=most / 2).contains(&rank) {
             self.set_rank(2 * rank);
         }
     }
 
-    /// From now on it follows so many vectors, or finds all if that is as quick.
+    /// Tracks `rank` vectors from now on, or switches to full eigendecompositions if those are as quick.
     fn set_rank(&mut self, rank: usize) {
-        let n = self.allowed.len() + 1;
+        let n = self.metric_values.len() + 1;
         let mut rng = fastrand::Rng::with_seed(rank as u64);
         self.vectors.resize_with(if LEAST_SAVING * rank < n { rank * n } else { 0 }, || rng.f32() - 0.5);
         orthonormalize(&mut self.vectors, n);
     }
 
-    /// Takes the distances and their transpose.
+    /// One dual step of Y, given the extrapolated distances and their transpose.
     pub(super) fn step(
         &mut self,
         [distances, transposed]: [&Table; 2],
-        (length, following): (f32, Following),
+        (step_size, update): (f32, DualUpdate),
         parallel: bool,
     ) -> Result<()> {
-        let n = self.allowed.len() + 1;
-        let (y, follows) = (&self.y, !self.vectors.is_empty());
+        let n = self.metric_values.len() + 1;
+        let (y, is_tracking) = (&self.y, !self.vectors.is_empty());
         let (ones, mut sums) = (vec![1.0; n], vec![0.0; n]);
-        in_bands(parallel, self.matrix.chunks_exact_mut(n).zip(&mut sums), |first, rows| {
+        in_chunks(parallel, self.matrix.chunks_exact_mut(n).zip(&mut sums), |first, rows| {
             vectorized!(|_simd| for (i, (row, sum)) in (first..).zip(rows) {
                 let both_ways = distances.row(i).iter().zip(transposed.row(i));
                 for ((x, y), (there, back)) in row.iter_mut().zip(y.row(i)).zip(both_ways) {
-                    *x = 0.5 * length * (there + back) - y;
+                    *x = 0.5 * step_size * (there + back) - y;
                 }
-                if follows {
+                if is_tracking {
                     **sum = dot(row, &ones);
                 }
             });
         })?;
-        let (vectors, weights) =
-            if follows { self.follow(length, sums.iter().sum(), parallel)? } else { self.find_all(length)? };
+        let (vectors, weights) = if is_tracking {
+            self.subspace_step(step_size, sums.iter().sum(), parallel)?
+        } else {
+            self.full_step(step_size)?
+        };
 
         let active = || vectors.chunks_exact(n).zip(&weights).filter(|(_, weight)| **weight != 0.0);
         let plain: Vec<f32> = active().flat_map(|(vector, _)| vector).copied().collect();
@@ -102,32 +114,39 @@ impl Spectrum {
         let rank = plain.len() / n;
         let scaled: Vec<f32> = (0..n).flat_map(|i| scaled.iter().skip(i).step_by(n)).copied().collect();
         let mut rows: Vec<_> = self.y.rows_mut().zip(self.mean.rows_mut()).collect();
-        threads::share_out(parallel, rows.chunks_mut(BAND).enumerate(), |(band, rows)| {
+        threads::share_out(parallel, rows.chunks_mut(CHUNK_ROWS).enumerate(), |(chunk, rows)| {
             let mut found = vec![0.0; rows.len() * n];
             if rank > 0 {
-                let own =
-                    MatView::row_major(&scaled[band * BAND * rank..][..rows.len() * rank], rows.len(), rank)?;
+                let own = MatView::row_major(
+                    &scaled[chunk * CHUNK_ROWS * rank..][..rows.len() * rank],
+                    rows.len(),
+                    rank,
+                )?;
                 self.engine.matmul(own, MatView::row_major(&plain, rank, n)?, &mut found);
             }
             vectorized!(|_simd| for (found, (y, mean)) in found.chunks_exact(n).zip(rows) {
                 for ((&found, y), mean) in found.iter().zip(&mut **y).zip(&mut **mean) {
-                    following.apply(found, y, mean);
+                    update.apply(found, y, mean);
                 }
             });
             Ok(())
         })
     }
 
-    /// The matrix's eigenvectors, and the weight of each in the new Y. A multiple of the identity costs every
-    /// permutation the same, so the last pool needs no vectors.
-    fn find_all(&mut self, length: f32) -> Result<(Vec<f32>, Vec<f32>)> {
-        let Self { engine, allowed, matrix, .. } = self;
-        let n = allowed.len() + 1;
-        set_constant_vector_aside(matrix, n);
+    /// The eigenvectors of `matrix` from a full decomposition, and the weight of each in the new Y. A multiple of the
+    /// identity costs every permutation the same, so the last pool needs no vectors.
+    fn full_step(&mut self, step_size: f32) -> Result<(Vec<f32>, Vec<f32>)> {
+        let Self { engine, metric_values, matrix, .. } = self;
+        let n = metric_values.len() + 1;
+        deflate_constant_vector(matrix, n);
         let mut weights = Vec::new();
         engine.selected_eigenpairs(matrix, &mut vec![0.0; n], &mut |values| {
-            let fitted =
-                regression(values.iter().zip(&*allowed).map(|(value, allowed)| value - length * allowed));
+            let fitted = regression(
+                values
+                    .iter()
+                    .zip(&*metric_values)
+                    .map(|(value, metric_values)| value - step_size * metric_values),
+            );
             weights =
                 fitted.iter().map(|own| fitted[n - 2] - own).take_while(|&weight| weight > 0.0).collect();
             0..weights.len()
@@ -135,10 +154,11 @@ impl Spectrum {
         Ok((matrix[..weights.len() * n].to_vec(), weights))
     }
 
-    /// The same for the vectors that it follows, after a round on the matrix, whose entries have this total.
-    fn follow(&mut self, length: f32, total: f32, parallel: bool) -> Result<(Vec<f32>, Vec<f32>)> {
-        let Self { engine, allowed, matrix, vectors, .. } = self;
-        let n = allowed.len() + 1;
+    /// The tracked vectors after one round of subspace iteration on `matrix`, and the weight of each in the new Y.
+    /// `total` is the sum of the matrix's entries.
+    fn subspace_step(&mut self, step_size: f32, total: f32, parallel: bool) -> Result<(Vec<f32>, Vec<f32>)> {
+        let Self { engine, metric_values, matrix, vectors, .. } = self;
+        let n = metric_values.len() + 1;
         let rank = vectors.len() / n;
         let trace = matrix.iter().step_by(n + 1).sum::<f32>() - total / n as f32;
         let whole = MatView::row_major(matrix, n, n)?;
@@ -151,12 +171,14 @@ impl Spectrum {
             .zip(vectors.chunks_exact(n))
             .map(|(image, vector)| dot(image, vector))
             .sum();
-        // Less the others' mean, those that lie farthest from it grow most.
+        // Shift by the mean of the untracked eigenvalues, so that the vectors whose values lie farthest from it grow
+        // most.
         let middle = (trace - known) / (n - 1 - rank) as f32;
         basis.iter_mut().zip(&*vectors).for_each(|(x, old)| *x -= middle * old);
         orthonormalize(&mut basis, n);
         multiply(engine, &basis, whole, &mut images, parallel)?;
 
+        // Rayleigh–Ritz: the eigenpairs of the matrix restricted to the basis.
         let (mut small, mut values) = (vec![0.0; rank * rank], vec![0.0; rank]);
         engine.matmul(
             MatView::row_major(&basis, rank, n)?,
@@ -170,10 +192,10 @@ impl Spectrum {
         let others = n - 1 - rank;
         let middle = (trace - values.iter().sum::<f32>()) / others as f32;
         let below = values.partition_point(|&value| value < middle);
-        let allowed_middle = allowed[below..][..others].iter().sum::<f32>() / others as f32;
+        let metric_middle = metric_values[below..][..others].iter().sum::<f32>() / others as f32;
         let place = |k: usize| if k < below { k } else { k + others };
-        let excess = |k: usize| values[k] - length * allowed[place(k)];
-        let of_others = std::iter::repeat_n(middle - length * allowed_middle, others);
+        let excess = |k: usize| values[k] - step_size * metric_values[place(k)];
+        let of_others = std::iter::repeat_n(middle - step_size * metric_middle, others);
         let fitted = regression((0..below).map(excess).chain(of_others).chain((below..rank).map(excess)));
         Ok((vectors.clone(), (0..rank).map(|k| fitted[below + others / 2] - fitted[place(k)]).collect()))
     }
@@ -196,10 +218,10 @@ fn multiply(
     })
 }
 
-/// By Gram and Schmidt's method, against the constant vector too. One that is lost starts again at random.
+/// Modified Gram–Schmidt, against the constant vector too. A vector that vanishes is replaced by a random one.
 fn orthonormalize(vectors: &mut [f32], n: usize) {
-    /// A vector that keeps less of its length is mostly rounding.
-    const LOST: f32 = 1e-3;
+    /// A vector that keeps less than this share of its length is mostly rounding error.
+    const LEAST_KEPT: f32 = 1e-3;
     let constant = vec![(n as f32).sqrt().recip(); n];
     let mut rng = fastrand::Rng::with_seed(0);
     vectorized!(|_simd| for k in 0..vectors.len() / n {
@@ -210,9 +232,9 @@ fn orthonormalize(vectors: &mut [f32], n: usize) {
                 let overlap = dot(own, other);
                 own.iter_mut().zip(other).for_each(|(x, y)| *x -= overlap * y);
             }
-            let length = dot(own, own).sqrt();
-            if length > LOST * before && length.is_normal() {
-                own.iter_mut().for_each(|x| *x /= length);
+            let after = dot(own, own).sqrt();
+            if after > LEAST_KEPT * before && after.is_normal() {
+                own.iter_mut().for_each(|x| *x /= after);
                 break;
             }
             own.fill_with(|| (rng.f32() - 0.5) * constant[0]);
@@ -220,14 +242,14 @@ fn orthonormalize(vectors: &mut [f32], n: usize) {
     });
 }
 
-/// Those of `unit` times a symmetric matrix, on the vectors that sum to 0.
+/// The eigenpairs of `unit` times a symmetric matrix, on the vectors that sum to 0.
 pub(super) fn eigenpairs(
     mut matrix: Vec<f32>,
     unit: f64,
     engine: &mut TypedEngine<f32>,
 ) -> Result<Eigenpairs> {
     let n = matrix.len().isqrt();
-    set_constant_vector_aside(&mut matrix, n);
+    deflate_constant_vector(&mut matrix, n);
     let mut values = vec![0.0; n];
     engine.selected_eigenpairs(&mut matrix, &mut values, &mut |_| 0..n)?;
     // The constant vector is the last, unless the backend's values are wrong.
@@ -242,7 +264,7 @@ pub(super) fn eigenpairs(
 }
 
 /// Makes the constant vector an eigenvector, with the highest value, and changes nothing on those that sum to 0.
-fn set_constant_vector_aside(matrix: &mut [f32], n: usize) {
+fn deflate_constant_vector(matrix: &mut [f32], n: usize) {
     let sum = |row: &[f32]| row.iter().map(|&x| f64::from(x)).sum::<f64>();
     let means: Vec<f32> = matrix.chunks_exact(n).map(|row| (sum(row) / n as f64) as f32).collect();
     let middle = (sum(&means) / n as f64) as f32;

@@ -1,4 +1,5 @@
-//! Rows of `f32` in whole vectors, and the threads' shares of them.
+//! Matrices of `f32` with rows padded to whole SIMD vectors, their chunks for threads, and the update of a dual
+//! variable.
 
 use crate::Result;
 use crate::backends::simd::Aligned;
@@ -9,11 +10,11 @@ const LANES: usize = 16;
 /// Rows that lie a multiple of this apart would compete for the same lines of the cache.
 const ALIASING: usize = 128;
 /// The rows that a thread takes at once.
-const BAND: usize = 16;
-/// Adding this and taking it off again turns a number that is dying away into 0, before it gets subnormal and slow.
+const CHUNK_ROWS: usize = 16;
+/// Adding this and subtracting it again flushes a decaying number to 0, before it gets subnormal and slow.
 pub(super) const FLUSH: f32 = 1e-18;
 
-/// The entries beyond the first n of a row stay 0.
+/// A row-major matrix whose rows are padded to whole SIMD vectors. The entries beyond the first n of a row stay 0.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Table {
     entries: Aligned<f32>,
@@ -26,14 +27,14 @@ pub(super) fn stride(n: usize) -> usize {
     if length.is_multiple_of(ALIASING) { length + LANES } else { length }
 }
 
-/// The sources that a thread takes at once, of n. They fill pairs of vectors of any width.
-pub(super) fn slab_width(n: usize, parallel: bool) -> usize {
-    /// With so many slabs for each thread, none waits long for the last.
-    const SLABS_PER_THREAD: usize = 6;
+/// The number of columns, of n, that a thread takes at once. They fill pairs of SIMD vectors of any width.
+pub(super) fn chunk_width(n: usize, parallel: bool) -> usize {
+    /// With this many chunks for each thread, none waits long for the last.
+    const CHUNKS_PER_THREAD: usize = 6;
     const LEAST: usize = 2 * LANES;
     match threads::count(parallel) {
         1 => stride(n),
-        threads => (n / (SLABS_PER_THREAD * threads * LEAST)).max(1) * LEAST,
+        threads => (n / (CHUNKS_PER_THREAD * threads * LEAST)).max(1) * LEAST,
     }
 }
 
@@ -67,62 +68,67 @@ impl Table {
         self.entries.chunks_exact_mut(self.stride)
     }
 
-    /// The columns cut into slabs of this width, each by row.
-    pub(super) fn slabs(&mut self, width: usize) -> Vec<Vec<&mut [f32]>> {
-        let mut slabs: Vec<Vec<&mut [f32]>> = (0..self.stride.div_ceil(width)).map(|_| Vec::new()).collect();
+    /// The columns split into chunks of this width, each as a list of its rows.
+    pub(super) fn column_chunks(&mut self, width: usize) -> Vec<Vec<&mut [f32]>> {
+        let mut column_chunks: Vec<Vec<&mut [f32]>> =
+            (0..self.stride.div_ceil(width)).map(|_| Vec::new()).collect();
         for row in self.rows_mut() {
-            slabs.iter_mut().zip(row.chunks_mut(width)).for_each(|(slab, part)| slab.push(part));
+            column_chunks.iter_mut().zip(row.chunks_mut(width)).for_each(|(chunk, part)| chunk.push(part));
         }
-        slabs
+        column_chunks
     }
 
-    /// Becomes the transpose of a square table.
+    /// Overwrites this table with the transpose of a square one.
     pub(super) fn set_transposed(&mut self, source: &Self, parallel: bool) -> Result<()> {
         let n = source.rows().len();
         let stride = self.stride;
-        threads::share_out(parallel, self.entries.chunks_mut(BAND * stride).enumerate(), |(band, rows)| {
-            for first in (0..n).step_by(BAND) {
-                let mut tile = [[0.0; BAND]; BAND];
-                for (line, row) in tile.iter_mut().zip(source.rows().skip(first)) {
-                    line.copy_from_slice(&row[band * BAND..][..BAND]);
+        threads::share_out(
+            parallel,
+            self.entries.chunks_mut(CHUNK_ROWS * stride).enumerate(),
+            |(chunk, rows)| {
+                for first in (0..n).step_by(CHUNK_ROWS) {
+                    let mut tile = [[0.0; CHUNK_ROWS]; CHUNK_ROWS];
+                    for (line, row) in tile.iter_mut().zip(source.rows().skip(first)) {
+                        line.copy_from_slice(&row[chunk * CHUNK_ROWS..][..CHUNK_ROWS]);
+                    }
+                    for (k, row) in rows.chunks_exact_mut(stride).take(CHUNK_ROWS).enumerate() {
+                        row[first..][..CHUNK_ROWS].iter_mut().zip(&tile).for_each(|(x, line)| *x = line[k]);
+                    }
                 }
-                for (k, row) in rows.chunks_exact_mut(stride).take(BAND).enumerate() {
-                    row[first..][..BAND].iter_mut().zip(&tile).for_each(|(x, line)| *x = line[k]);
-                }
-            }
-            Ok(())
-        })
+                Ok(())
+            },
+        )
     }
 }
 
-/// Gives bands of the items to the threads, each with the number of its first.
-pub(super) fn in_bands<T: Send>(
+/// Calls `work` on chunks of the items, in parallel if `parallel`, each with the index of its first item.
+pub(super) fn in_chunks<T: Send>(
     parallel: bool,
     items: impl Iterator<Item = T>,
     work: impl Fn(usize, &mut [T]) + Sync,
 ) -> Result<()> {
     let mut items: Vec<T> = items.collect();
-    let size = if parallel { BAND } else { usize::MAX };
-    threads::share_out(parallel, items.chunks_mut(size).enumerate(), |(band, items)| {
-        work(band * BAND, items);
+    let size = if parallel { CHUNK_ROWS } else { usize::MAX };
+    threads::share_out(parallel, items.chunks_mut(size).enumerate(), |(chunk, items)| {
+        work(chunk * CHUNK_ROWS, items);
         Ok(())
     })
 }
 
-/// How a multiplier follows the value that a step finds for it.
+/// How a dual variable y and its running mean move towards the value y⁺ that a step finds.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Following {
-    /// It goes so many times as far.
-    pub(super) overshoot: f32,
-    /// Its mean, which bounds are made from, goes this share of the way.
-    pub(super) of_mean: f32,
+pub(super) struct DualUpdate {
+    /// ρ in y ← y + ρ·(y⁺ − y).
+    pub(super) over_relaxation: f32,
+    /// α in mean ← mean + α·(y⁺ − mean). Bounds are made from the mean.
+    pub(super) mean_weight: f32,
 }
 
-impl Following {
+impl DualUpdate {
     #[inline(always)]
     pub(super) fn apply(self, found: f32, value: &mut f32, mean: &mut f32) {
-        *value = (*value + self.overshoot * (found - *value) + FLUSH) - FLUSH;
-        *mean = (*mean + self.of_mean * (found - *mean) + FLUSH) - FLUSH;
+        *value = (*value + self.over_relaxation * (found - *value) + FLUSH) - FLUSH;
+        *mean = (*mean + self.mean_weight * (found - *mean) + FLUSH) - FLUSH;
     }
 }
 

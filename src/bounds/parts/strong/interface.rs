@@ -12,7 +12,7 @@ use crate::problem::Instance;
 
 /// The relaxation of one node before it has taken any large memory.
 pub(crate) trait Plan: Debug {
-    /// The method that its bounds are credited to.
+    /// The method that the relaxation's bounds are credited to.
     fn method(&self) -> Method;
 
     /// The multiplications in a step, roughly, with all else counted at what it costs in time.
@@ -20,7 +20,7 @@ pub(crate) trait Plan: Debug {
         self.work_on(1)
     }
 
-    /// The share of that work which the busiest of so many threads has.
+    /// The part of a step's [work](Self::work) that the busiest of `threads` threads does.
     fn work_on(&self, threads: usize) -> f64;
 
     /// The work of one bound.
@@ -29,16 +29,17 @@ pub(crate) trait Plan: Debug {
     /// The penalties to begin with from a cold start.
     fn first_sweep(&self) -> Sweep;
 
-    /// How it is solved on a node of a search.
+    /// The penalties and stopping rules for solving the relaxation on a node of a search.
     fn pace(&self) -> Pace;
 
-    /// About how many bytes it needs to start.
+    /// About how many bytes the relaxation needs to start.
     fn bytes(&self, context: &Context) -> u64;
 
     /// Fails unless there is memory to start.
     fn approve(&self, context: &Context) -> Result<()>;
 
-    /// Starts on the instance that it was planned for. A parent of another kind is ignored.
+    /// Starts the relaxation on the instance that it was planned for. A parent from another kind of relaxation is
+    /// ignored.
     fn start(
         self: Box<Self>,
         instance: Instance,
@@ -47,25 +48,27 @@ pub(crate) trait Plan: Debug {
     ) -> Result<Box<dyn Relaxation>>;
 }
 
-/// How a relaxation is solved until it prunes its node, or rises too slowly to.
+/// The penalties and stopping rules of a relaxation on a node: it runs until it prunes, or rises too slowly to.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Pace {
-    /// The first sweep without a parent and with one, and all further sweeps.
+    /// The first sweep from a cold start.
     pub(crate) cold: Sweep,
+    /// The first sweep from a parent's warm start.
     pub(crate) warm: Sweep,
+    /// Every sweep after the first.
     pub(crate) later: Sweep,
-    /// Whether those after a cold one are multiplied by the root of the gap that is left, as a share of the
-    /// [size](Relaxation::size). The less there is to gain, the more accurate the multiplier must be.
+    /// Whether the `warm` and `later` penalties are multiplied by the square root of the gap that is left, as a share
+    /// of the [size](Relaxation::size). The less there is to gain, the more accurate the multiplier must be.
     pub(crate) follows_gap: bool,
     pub(crate) steps_per_estimate: usize,
-    /// It gives up once so many more steps, gaining as the last did, would not prune the node.
+    /// The relaxation gives up once this many more steps, gaining as the last did, would not prune the node.
     pub(crate) steps_ahead: f64,
     pub(crate) most_steps: usize,
 }
 
 /// The relaxation of one node as it is being solved.
 pub(crate) trait Relaxation {
-    /// One step, with a penalty from a [`Sweep`].
+    /// One ADMM step, with a penalty from a [`Sweep`].
     fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement>;
 
     /// The bound after the last step, before its proof.
@@ -74,17 +77,17 @@ pub(crate) trait Relaxation {
     /// Proves the estimate made after the last step, at a small loss.
     fn prove(&mut self, estimate: Unproven, context: &Context) -> Result<Outcome>;
 
-    /// About what that loss is.
+    /// About how much [`prove`](Self::prove) takes off an estimate for rounding.
     fn rounding_loss(&self) -> f64;
 
-    /// Goes on in a higher precision, if there is one and the memory allows, and says so.
+    /// Switches to a higher precision, if there is one and the memory allows. Returns whether it did.
     fn widen(&mut self, context: &Context) -> bool;
 
     /// The most that the quadratic term can be, which is the scale for a gain.
     fn size(&self) -> f64;
 
-    /// For each row and for each column, what its being undecided saves the relaxation, if it knows. Fixing the
-    /// one that saves most raises the bound most.
+    /// Branching scores, if the relaxation has them: for each row and each column, what the relaxation saves by leaving
+    /// it fractional. Fixing the one that saves most raises the bound most.
     fn savings(&self) -> Option<[Vec<f64>; 2]> {
         None
     }
@@ -98,15 +101,17 @@ pub(crate) struct Unproven {
     pub(crate) outcome: Outcome,
 }
 
-/// Where a relaxation ended. A child may start anywhere, so no bound rests on this.
+/// The last iterate of a relaxation, for its children to start from. A child may start anywhere, so no bound rests on
+/// it.
 pub(crate) trait WarmStart: Any + Debug + Send + Sync {
     fn bytes(&self) -> usize;
 }
 
-/// What a node starts from.
+/// The warm start that a node inherits.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Parent<'a> {
     pub(crate) warm_start: &'a dyn WarmStart,
-    /// The row and column of the pair that the node fixes in it. `None` if it is the same node, in a weaker form.
+    /// The row and column, in the parent, of the pair that the node fixes. `None` if the parent is the same node, in a
+    /// weaker form.
     pub(crate) fixed: Option<(usize, usize)>,
 }

@@ -1,4 +1,10 @@
 //! Sorting several rows at a time, one in each lane, through Batcher's merge-exchange network.
+//!
+//! A sorting network is a fixed list of index pairs, so every SIMD lane does the same work without a branch:
+//!
+//! ```text
+//! for each pair (i, j):  (x[i], x[j]) ← (min(x[i], x[j]), max(x[i], x[j]))
+//! ```
 
 use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real, lanes, lanes_mut, vector_from_fn};
 use crate::backends::vectorized;
@@ -12,8 +18,8 @@ pub(crate) struct RowSorter {
 }
 
 impl RowSorter {
-    /// Column i of `sorted` becomes row i of `m`: its off-diagonal entries in order, and then the
-    /// diagonal one. `sums[i]` becomes the sum of the former.
+    /// Sorts the rows of `m`. Column i of `sorted` becomes row i of `m`: its off-diagonal entries in order, and then
+    /// the diagonal one. `sums[i]` becomes the sum of the off-diagonal entries.
     pub(crate) fn sort(&mut self, m: &Square, descending: bool, sorted: &mut Square, sums: &mut Vec<f64>) {
         vectorized!(m.order(), |simd| self.sort_on(simd, m, descending, sorted, sums));
     }
@@ -61,17 +67,20 @@ impl RowSorter {
             let mut sum = simd.splat_f64s(0.0);
             for k in 0..n - 1 {
                 sum = simd.add_f64s(sum, columns[k]);
-                put::<S>(columns[k], &mut sorted.row_mut(if descending { n - 2 - k } else { k })[first..]);
+                store_lanes::<S>(
+                    columns[k],
+                    &mut sorted.row_mut(if descending { n - 2 - k } else { k })[first..],
+                );
             }
-            put::<S>(columns[n - 1], &mut sorted.row_mut(n - 1)[first..]);
-            put::<S>(sum, &mut sums[first..]);
+            store_lanes::<S>(columns[n - 1], &mut sorted.row_mut(n - 1)[first..]);
+            store_lanes::<S>(sum, &mut sums[first..]);
         }
     }
 }
 
 /// Copies as many lanes as fit.
 #[inline(always)]
-fn put<S: InstructionSet>(vector: S::f64s, out: &mut [f64]) {
+fn store_lanes<S: InstructionSet>(vector: S::f64s, out: &mut [f64]) {
     match f64::vectors_mut::<S>(out).first_mut() {
         Some(out) => *out = vector,
         None => out.copy_from_slice(&lanes::<f64, S>(&vector)[..out.len()]),

@@ -9,39 +9,42 @@ use crate::bounds::methods::regions::Choice;
 use crate::bounds::methods::routes::{self, Routes};
 use crate::bounds::methods::{Glb, LARGEST_SYMMETRIC, planning};
 use crate::bounds::parts::strong::{Climb, Plan};
-use crate::bounds::parts::{Climber, Context, Tracker};
+use crate::bounds::parts::{Context, IterativeBound, Tracker};
 use crate::problem::Instance;
 use crate::system::memory;
 use crate::system::scheduler::{FAVOURED, POSSIBLE, UNLIKELY};
 
-/// The steps before `qpb` can be judged, and before an ascent can, whose first steps overshoot.
+/// The steps before `qpb` can be judged.
 const QPB_STEPS: usize = 10;
+/// The steps before `pb-opt` or `evb2` can be judged. Their first steps overshoot.
 const ASCENT_STEPS: usize = 30;
 /// Finding the blocks of the symmetries can take this work times n⁴.
 const SYMMETRY_WORK: f64 = 15.0;
-/// Beside a favourite, the small form of `regions` is a hedge, and is planned for this share of the budget.
-const HEDGE_SHARE: f64 = 0.2;
+/// Where another relaxation is favoured, the small form of `regions` is a fallback, planned for this share of the
+/// budget.
+const FALLBACK_SHARE: f64 = 0.2;
 
-pub(super) struct Rival {
+/// One method in the portfolio of `best`.
+pub(super) struct Candidate {
     pub(super) method: Method,
     pub(super) state: State,
-    /// Those that its first bound takes.
+    /// The steps that the method takes to its first bound.
     pub(super) first_steps: usize,
     pub(super) has_a_bound: bool,
-    /// A guess until it has been timed.
+    /// The time of a step, which is an estimate until one has been timed.
     pub(super) step_seconds: f64,
     pub(super) bytes: u64,
 }
 
 pub(super) enum State {
-    /// It stands for the strong relaxations, until their regions and symmetries have been looked for.
-    Unexplored,
+    /// A placeholder for the strong relaxations, until their regions and symmetries have been looked for.
+    Placeholder,
     Waiting,
     Planned(Box<dyn Plan>),
-    Climbing(Box<dyn Climber>),
+    Running(Box<dyn IterativeBound>),
 }
 
-impl Rival {
+impl Candidate {
     fn of_plan(plan: Box<dyn Plan>, speed: Speed, context: &Context) -> Option<Self> {
         plan.approve(context).ok()?;
         Some(Self {
@@ -58,7 +61,7 @@ impl Rival {
         self.first_steps as f64 * self.step_seconds
     }
 
-    /// It stays as it is if there is no memory for it.
+    /// Sets the method up. If there is no memory for it, the candidate stays as it is.
     pub(super) fn start(&mut self, instance: &Instance, context: &mut Context) -> Result<()> {
         match &self.state {
             State::Planned(plan) => plan.approve(context)?,
@@ -66,7 +69,7 @@ impl Rival {
         }
         let instance = Instance::load(instance, &mut context.pool)?;
         self.state =
-            State::Climbing(match (std::mem::replace(&mut self.state, State::Waiting), self.method) {
+            State::Running(match (std::mem::replace(&mut self.state, State::Waiting), self.method) {
                 (State::Planned(plan), _) => Box::new(Climb::new(instance, plan, context)?),
                 (_, Method::Routes) => Box::new(Routes::new(instance, context)?),
                 (_, method) => {
@@ -82,15 +85,15 @@ impl Rival {
     }
 }
 
-/// That of a step of an ascent: two decompositions in `f64`.
+/// The work of a step of `pb-opt` or `evb2`: two eigendecompositions in `f64`.
 pub(super) fn ascent_work(n: usize) -> f64 {
     4.0 * block_work(n)
 }
 
-/// Those that are entered at the start, each with its promise. The spectral methods start from `pb`, and have far to go
-/// unless that leads.
-pub(super) fn first_field(n: usize, pb_leads: bool, speed: Speed) -> Vec<(Rival, f64)> {
-    let waiting = |method: Method, first_steps, step_work| Rival {
+/// The candidates at the start, each with its prior. The spectral methods start from `pb`, and have far to go unless
+/// `pb` is above `glb`.
+pub(super) fn initial_candidates(n: usize, pb_leads: bool, speed: Speed) -> Vec<(Candidate, f64)> {
+    let waiting = |method: Method, first_steps, step_work| Candidate {
         method,
         state: State::Waiting,
         first_steps,
@@ -101,7 +104,7 @@ pub(super) fn first_field(n: usize, pb_leads: bool, speed: Speed) -> Vec<(Rival,
     // A step of `qpb` takes four products.
     let (ascent_work, qpb_work) = (ascent_work(n), 8.0 * (n as f64).powi(3));
     let [of_qpb, of_evb] = if pb_leads { [FAVOURED, POSSIBLE] } else { [UNLIKELY; 2] };
-    let mut field = vec![
+    let mut candidates = vec![
         (waiting(Method::Routes, routes::FIRST_STEPS, routes::step_work(n)), FAVOURED),
         (waiting(Method::Qpb, QPB_STEPS, qpb_work + ascent_work / QPB_STEPS as f64), of_qpb),
         (waiting(Method::PbOpt, ASCENT_STEPS, ascent_work), POSSIBLE),
@@ -109,17 +112,19 @@ pub(super) fn first_field(n: usize, pb_leads: bool, speed: Speed) -> Vec<(Rival,
     ];
     if n <= LARGEST_SYMMETRIC {
         let work = Choice::work(n) + SYMMETRY_WORK * (n as f64).powi(4);
-        field.push((Rival { state: State::Unexplored, ..waiting(Method::Regions, 1, work) }, FAVOURED));
+        candidates
+            .push((Candidate { state: State::Placeholder, ..waiting(Method::Regions, 1, work) }, FAVOURED));
     }
-    field
+    candidates
 }
 
-/// `dnn`, the full form of `regions` and a smaller one, each with its promise. The one that suits the budget is favoured.
-pub(super) fn strong_field(
+/// The strong candidates, each with its prior: `dnn`, the full form of `regions` and a smaller form. The one that suits
+/// the budget is favoured.
+pub(super) fn strong_candidates(
     instance: &Instance,
     (budget, speed): (Budget, Speed),
     context: &mut Context,
-) -> Result<Vec<(Rival, f64)>> {
+) -> Result<Vec<(Candidate, f64)>> {
     let choice = Choice::new(instance, context)?;
     let (dnn, full) = (planning::dnn(instance, context), choice.full(budget, context));
     let favours_dnn = dnn.as_deref().is_some_and(|dnn| {
@@ -128,35 +133,35 @@ pub(super) fn strong_field(
         suits && budget.steps(dnn) >= dnn.first_sweep().steps_left() as f64 && dnn.approve(context).is_ok()
     });
     let favours_full = choice.has_regions() && choice.best_for(budget, context).is_full();
-    let is_hedge = favours_full || favours_dnn;
-    let small = choice.smaller(budget.share(if is_hedge { HEDGE_SHARE } else { 1.0 }), context);
-    let promise_of_small = match (is_hedge, choice.has_regions()) {
+    let is_fallback = favours_full || favours_dnn;
+    let small = choice.smaller(budget.share(if is_fallback { FALLBACK_SHARE } else { 1.0 }), context);
+    let prior_of_small = match (is_fallback, choice.has_regions()) {
         (false, true) if !choice.has_sparse_flows() => FAVOURED,
         (true, false) => UNLIKELY,
         _ => POSSIBLE,
     };
-    let promise = |is_favoured| if is_favoured { FAVOURED } else { UNLIKELY };
-    let mut plans: Vec<(Box<dyn Plan>, f64)> = vec![(Box::new(small), promise_of_small)];
-    plans.extend(choice.has_regions().then(|| (Box::new(full) as _, promise(favours_full))));
-    plans.extend(dnn.map(|dnn| (dnn, promise(favours_dnn))));
-    let rival = |(plan, promise)| Some((Rival::of_plan(plan, speed, context)?, promise));
-    Ok(plans.into_iter().filter_map(rival).collect())
+    let prior = |is_favoured| if is_favoured { FAVOURED } else { UNLIKELY };
+    let mut plans: Vec<(Box<dyn Plan>, f64)> = vec![(Box::new(small), prior_of_small)];
+    plans.extend(choice.has_regions().then(|| (Box::new(full) as _, prior(favours_full))));
+    plans.extend(dnn.map(|dnn| (dnn, prior(favours_dnn))));
+    let candidate = |(plan, prior)| Some((Candidate::of_plan(plan, speed, context)?, prior));
+    Ok(plans.into_iter().filter_map(candidate).collect())
 }
 
-/// `pb-opt`, and in the second half of each turn `qpb` on top of its reduction.
+/// `pb-opt`, and in the second half of each time slice `qpb` on top of its reduction.
 struct ReducedQpb(Ascent);
 
-impl Climber for ReducedQpb {
-    fn climb(
+impl IterativeBound for ReducedQpb {
+    fn iterate(
         &mut self,
         steps: usize,
         tracker: &mut Tracker<'_>,
         context: &mut Context,
     ) -> Result<Option<usize>> {
-        let has_more = self.0.climb(steps.div_ceil(2), tracker, context)?.is_some();
+        let has_more = self.0.iterate(steps.div_ceil(2), tracker, context)?.is_some();
         if !tracker.is_stopped() {
-            tracker.pass_turn(Method::Qpb);
-            Qpb::new(self.0.reduced(context)?, context)?.climb(steps / 2, tracker, context)?;
+            tracker.credit_slice(Method::Qpb);
+            Qpb::new(self.0.reduced(context)?, context)?.iterate(steps / 2, tracker, context)?;
         }
         Ok(has_more.then_some(ASCENT_STEPS))
     }

@@ -1,68 +1,84 @@
-//! Solving a strong relaxation within a tracker's limits: sweeps of the penalty, with bounds along them.
+//! The outer loop of ADMM on a strong relaxation, within a tracker's limits.
+//!
+//! The penalty follows one [`Sweep`] after another. A bound is proven at the end of each sweep, and at intervals in its
+//! second half. The loop ends once a sweep's highest bound is close to the highest of all earlier sweeps.
 
 use super::interface::{Plan, Relaxation};
 use super::sweep::Sweep;
 use crate::Result;
-use crate::bounds::parts::{Climber, Context, Timing, Tracker, descended_cost};
+use crate::bounds::parts::{Context, IterativeBound, Timing, Tracker, local_search_cost};
 use crate::problem::Instance;
 
 /// A sweep that changes the bound by less than this share of the quadratic term's size has converged.
 const CONVERGED: f64 = 2e-6;
-/// One below this share has too, if twice as much again would not reach the next possible cost.
+/// A sweep that changes the bound by less than this share has converged too, if twice the change would not reach the
+/// next possible cost.
 const NEARLY_CONVERGED: f64 = 1e-4;
 /// `f32` has stalled once a sweep gains less than this many times what its rounding costs.
 const STALLED: f64 = 4.0;
-/// The first step also takes the memory, and is slower than the others.
+/// The steps that are timed before the first pause. The first also allocates, and is slower than the others.
 const TIMED_STEPS: usize = 2;
 
+/// A strong relaxation, run as an [`IterativeBound`].
 pub(crate) struct Climb {
     instance: Instance,
     relaxation: Box<dyn Relaxation>,
     sweep: Sweep,
     timing: Timing,
     steps: usize,
-    /// The highest values of this sweep and of those before.
-    highest: f64,
-    earlier: Option<f64>,
+    /// The highest bound of the current sweep.
+    sweep_best: f64,
+    /// The highest bound of all earlier sweeps.
+    earlier_best: Option<f64>,
 }
 
 impl Climb {
-    /// `plan` is that of `instance`, and has been approved.
+    /// Starts the relaxation of `instance` from `plan`, whose memory has been checked.
     pub(crate) fn new(instance: Instance, plan: Box<dyn Plan>, context: &mut Context) -> Result<Self> {
         let (sweep, timing) = (plan.first_sweep(), Timing::new(plan.bound_work() / plan.work()));
         let relaxation = plan.start(Instance::load(&instance, &mut context.pool)?, None, context)?;
-        Ok(Self { instance, relaxation, sweep, timing, steps: 0, highest: f64::NEG_INFINITY, earlier: None })
+        Ok(Self {
+            instance,
+            relaxation,
+            sweep,
+            timing,
+            steps: 0,
+            sweep_best: f64::NEG_INFINITY,
+            earlier_best: None,
+        })
     }
 
     fn offer_bound(&mut self, tracker: &mut Tracker<'_>, context: &mut Context) -> Result<()> {
         let started = tracker.elapsed();
         let guess = self.relaxation.estimate(context)?;
         let outcome = self.relaxation.prove(guess, context)?;
-        self.highest = self.highest.max(outcome.estimate.value);
-        tracker.note_cost(descended_cost(&self.instance, &outcome.assignment));
+        self.sweep_best = self.sweep_best.max(outcome.estimate.value);
+        tracker.note_cost(local_search_cost(&self.instance, &outcome.assignment));
         tracker.offer(outcome, &mut context.pool);
         self.timing.note_bound(started, tracker);
         Ok(())
     }
 
-    /// At the end of a sweep. It goes on in a higher precision where that may help.
+    /// The convergence test at the end of a sweep. It raises the relaxation's precision where that may help.
     fn has_converged(&mut self, tracker: &Tracker<'_>, context: &Context) -> bool {
-        let highest = std::mem::replace(&mut self.highest, f64::NEG_INFINITY);
-        let Some(earlier) = self.earlier.replace(highest.max(self.earlier.unwrap_or(highest))) else {
+        let sweep_best = std::mem::replace(&mut self.sweep_best, f64::NEG_INFINITY);
+        let Some(earlier_best) =
+            self.earlier_best.replace(sweep_best.max(self.earlier_best.unwrap_or(sweep_best)))
+        else {
             return false;
         };
-        let (change, relaxation) = ((highest - earlier).abs(), &mut self.relaxation);
+        let (change, relaxation) = ((sweep_best - earlier_best).abs(), &mut self.relaxation);
         let is_settled = change < NEARLY_CONVERGED * relaxation.size()
-            && tracker.would_hide(2.0 * change + relaxation.rounding_loss());
-        let has_widened =
+            && tracker.is_lost_in_rounding(2.0 * change + relaxation.rounding_loss());
+        let has_raised_precision =
             !is_settled && change < STALLED * relaxation.rounding_loss() && relaxation.widen(context);
-        is_settled || (!has_widened && change < CONVERGED * relaxation.size())
+        is_settled || (!has_raised_precision && change < CONVERGED * relaxation.size())
     }
 }
 
-impl Climber for Climb {
-    /// It pauses only between sweeps, and once its first steps have shown how long one takes.
-    fn climb(
+impl IterativeBound for Climb {
+    /// Iterates, and pauses only between sweeps, or once the first steps have shown how long a step takes.
+    fn iterate(
         &mut self,
         steps: usize,
         tracker: &mut Tracker<'_>,
@@ -77,7 +93,7 @@ impl Climber for Climb {
             let is_due = self.sweep.is_late() && self.steps.is_multiple_of(period) && affordable > period / 5;
             if is_due || self.sweep.is_over() || tracker.is_last() {
                 self.offer_bound(tracker, context)?;
-                if self.earlier.is_some() && !tracker.is_last() && tracker.has_met_a_cost() {
+                if self.earlier_best.is_some() && !tracker.is_last() && tracker.is_gap_closed() {
                     return Ok(None);
                 }
             }

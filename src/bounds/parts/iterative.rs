@@ -5,29 +5,31 @@ use std::time::Duration;
 use super::{Context, Report, Tracker};
 use crate::Result;
 
-/// A bound gains little from one step to the next, so the steps between two take at least this many times its time.
+/// A bound gains little from step to step, so the steps between two bounds take at least this many times as long as
+/// one.
 const STEPS_PER_BOUND: f64 = 10.0;
-/// What the time of a step is multiplied by, so that the last one ends within the limit.
+/// The safety factor on the time of the last step and its bound, so that they end within the limit.
 const TIME_MARGIN: f64 = 1.15;
 
-pub(crate) trait Climber {
-    /// Takes so many steps and goes on to its next bound, unless the tracker stops it first. It offers its bounds to
-    /// that. Returns the steps that the next one is away, or `None` if it has no more to gain.
-    fn climb(
+/// An iterative method for a lower bound, which can be paused and resumed.
+pub(crate) trait IterativeBound {
+    /// Takes `steps` steps and goes on to the next bound, unless `tracker` stops it first. Every bound is offered to
+    /// `tracker`. Returns the number of steps to the following bound, or `None` if the method has no more to gain.
+    fn iterate(
         &mut self,
         steps: usize,
         tracker: &mut Tracker<'_>,
         context: &mut Context,
     ) -> Result<Option<usize>>;
 
-    /// Whether its bounds so far say nothing of those to come.
+    /// Whether the method's bounds so far say nothing of those to come.
     fn is_warming_up(&self) -> bool {
         false
     }
 }
 
-/// Runs one method to its end. It is not even set up if the limits allow no step.
-pub(crate) fn climb_alone<C: Climber>(
+/// Runs one method until it converges or reaches a limit. `set_up` is not called if the limits allow no step.
+pub(crate) fn climb_alone<C: IterativeBound>(
     mut tracker: Tracker<'_>,
     context: &mut Context,
     set_up: impl FnOnce(&mut Context) -> Result<C>,
@@ -35,7 +37,7 @@ pub(crate) fn climb_alone<C: Climber>(
     if tracker.is_last() {
         tracker.proceed();
     } else {
-        set_up(context)?.climb(usize::MAX, &mut tracker, context)?;
+        set_up(context)?.iterate(usize::MAX, &mut tracker, context)?;
     }
     Ok(tracker.finish())
 }
@@ -45,7 +47,7 @@ pub(crate) fn climb_alone<C: Climber>(
 pub(crate) struct Timing {
     step: Option<Duration>,
     bound: Option<Duration>,
-    /// The guess for a bound until one has been timed.
+    /// The estimated time of a bound, in steps, until one has been timed.
     bound_in_steps: f64,
 }
 
@@ -59,11 +61,11 @@ impl Timing {
         (STEPS_PER_BOUND * self.bound_in_steps.max(1.0)) as usize
     }
 
-    /// Takes a step that began at this time. Makes it the last if no other would leave time for a bound, and
-    /// returns how many would.
+    /// Records the time of a step that began at `started`, and returns how many more would leave time for a bound. If
+    /// none would, this step becomes the last.
     pub(crate) fn note_step(&mut self, started: Duration, tracker: &mut Tracker<'_>) -> usize {
         let time = tracker.elapsed() - started;
-        // Recent steps count most.
+        // An exponential moving average, mean ← (2·mean + time)/3, so that recent steps count most.
         self.step = Some(self.step.map_or(time, |mean| (2 * mean + time) / 3));
         let affordable = self.steps_within(tracker.time_left());
         if affordable == 0 {

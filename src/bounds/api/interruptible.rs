@@ -15,6 +15,7 @@ use crate::{Node, Problem, Result};
 
 pub(super) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
+/// One call for a bound, to be run on a helper thread.
 #[derive(Clone, Copy)]
 pub(super) struct Job<'a> {
     pub(super) problem: &'a Problem,
@@ -27,7 +28,7 @@ pub(super) struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// `None` if no helper can be started.
+    /// Runs the job on a helper thread and waits for its report. `None` if no helper can be started.
     pub(super) fn run(self, engine: Engine, observer: &mut Option<Observer<'_>>) -> Option<Result<Report>> {
         let Self { options, units, clock, keeps_evidence, .. } = self;
         let (problem, node, frame) = (self.problem.clone(), self.node.clone(), self.frame.clone());
@@ -53,10 +54,12 @@ impl Job<'_> {
                 &mut context,
             )
         })?;
-        Some(self.follow(&helper, |flow| _ = answer.send(flow), observer))
+        Some(self.supervise(&helper, |flow| _ = answer.send(flow), observer))
     }
 
-    fn follow(
+    /// Relays the helper's progress to the observer. If a step overruns a stop by [`GRACE`], returns the best bound so
+    /// far.
+    fn supervise(
         self,
         helper: &Helper<Report, Result<Report>>,
         answer: impl Fn(ControlFlow<()>),
@@ -68,13 +71,13 @@ impl Job<'_> {
             self.options.limits().time.map(|limit| (limit, Stop::TimeLimit));
         let mut flow = ControlFlow::Continue(());
         loop {
-            let asks = match helper.next() {
+            let awaits_answer = match helper.next() {
                 Event::Done(report) => return report,
                 Event::Message(report) => {
                     latest = Some(report);
                     true
                 }
-                // Most calls are over before a stand-in for their result is worth making.
+                // Most calls are over before the trivial bound is worth computing as a fallback.
                 Event::Silence if latest.is_none() && self.clock.elapsed() < GRACE => continue,
                 Event::Silence => false,
             };
@@ -89,7 +92,7 @@ impl Job<'_> {
                     end = Some((progress.elapsed, Stop::Observer));
                 }
             }
-            if asks {
+            if awaits_answer {
                 answer(flow);
             } else if let Some((_, stop)) =
                 end.filter(|(time, _)| progress.elapsed >= time.saturating_add(GRACE))

@@ -1,4 +1,11 @@
-//! Sorting several lists of keys at once, one in each lane, through Batcher's bitonic network.
+//! Sorting several lists of keys at once, one in each SIMD lane, through Batcher's bitonic network.
+//!
+//! Sorted runs of 8, 16, 32, … keys are merged in pairs. For two runs of length r, in stages:
+//!
+//! ```text
+//! first stage    compare-exchange (k, 2r − 1 − k)                for k < r
+//! later stages   compare-exchange (k, k + d) where k & d = 0     for d = r/2, r/4, …, 1
+//! ```
 //!
 //! Every comparison puts the smaller key first, so the places beyond the end can be left out. Three stages at a time
 //! are done in registers.
@@ -8,29 +15,29 @@ use crate::backends::simd::InstructionSet;
 /// The keys that are in registers together.
 const GROUP: usize = 8;
 
-/// Sorts eight keys.
+/// The comparisons of a network that sorts eight keys.
 #[rustfmt::skip]
-const FIRST: [(usize, usize); 19] = [
-    (0, 2), (1, 3), (4, 6), (5, 7), (0, 4), (1, 5), (2, 6), (3, 7), (0, 1), (2, 3), (4, 5), (6, 7), (2, 4), (3, 5), (1, 4),
-    (3, 6), (1, 2), (3, 4), (5, 6),
+const SORT_EIGHT: [(usize, usize); 19] = [
+    (0, 2), (1, 3), (4, 6), (5, 7), (0, 4), (1, 5), (2, 6), (3, 7), (0, 1), (2, 3), (4, 5), (6, 7), (2, 4), (3, 5),
+    (1, 4), (3, 6), (1, 2), (3, 4), (5, 6),
 ];
 
-/// What is done to a group.
+/// The stages of the network that are applied to a group of keys.
 #[derive(Clone, Copy)]
-enum Network {
+enum Stages {
     Sort,
     /// Merges two sorted halves.
     Merge,
-    /// The last so many stages of a merge.
+    /// This many final stages of a merge.
     Finish(usize),
 }
 
-/// The keys are finite.
+/// Sorts each lane of `keys` ascending. The keys must be finite.
 #[inline(always)]
 pub(super) fn sort<S: InstructionSet>(simd: S, keys: &mut [S::f32s]) {
     let count = keys.len();
     for first in (0..count).step_by(GROUP) {
-        on_group(simd, keys, [first, first + 4], 1, Network::Sort);
+        on_group(simd, keys, [first, first + 4], 1, Stages::Sort);
     }
     let mut run = GROUP;
     while run < count {
@@ -47,7 +54,7 @@ fn merge<S: InstructionSet>(simd: S, keys: &mut [S::f32s], run: usize) {
     // The first stage meets the second run backwards.
     let mut gap = run / 4;
     for offset in 0..gap {
-        on_group(simd, keys, [offset, run + gap - 1 - offset], gap, Network::Merge);
+        on_group(simd, keys, [offset, run + gap - 1 - offset], gap, Stages::Merge);
     }
     // Each stretch of this length now only has to be sorted in itself.
     while gap >= GROUP {
@@ -55,27 +62,28 @@ fn merge<S: InstructionSet>(simd: S, keys: &mut [S::f32s], run: usize) {
         gap /= GROUP;
         for first in (0..keys.len()).step_by(stretch) {
             for offset in first..first + gap {
-                on_group(simd, keys, [offset, offset + 4 * gap], gap, Network::Finish(3));
+                on_group(simd, keys, [offset, offset + 4 * gap], gap, Stages::Finish(3));
             }
         }
     }
     for first in (0..keys.len()).step_by(GROUP) {
         match gap {
-            4 => on_group(simd, keys, [first, first + 4], 1, Network::Finish(2)),
-            2 => on_group(simd, keys, [first, first + 4], 1, Network::Finish(1)),
+            4 => on_group(simd, keys, [first, first + 4], 1, Stages::Finish(2)),
+            2 => on_group(simd, keys, [first, first + 4], 1, Stages::Finish(1)),
             _ => break,
         }
     }
 }
 
-/// Each half of the group begins at one of these places, with its keys so far apart.
+/// Applies `stages` to a group of keys in registers. Each half of the group begins at one of `firsts`, with its keys
+/// `gap` apart.
 #[inline(always)]
 fn on_group<S: InstructionSet>(
     simd: S,
     keys: &mut [S::f32s],
     firsts: [usize; 2],
     gap: usize,
-    network: Network,
+    stages: Stages,
 ) {
     let mut group = [simd.splat_f32s(f32::MAX); GROUP];
     for k in 0..GROUP {
@@ -83,19 +91,19 @@ fn on_group<S: InstructionSet>(
             group[k] = key;
         }
     }
-    match network {
-        Network::Sort => {
-            for k in 0..FIRST.len() {
-                order(simd, &mut group, FIRST[k].0, FIRST[k].1);
+    match stages {
+        Stages::Sort => {
+            for k in 0..SORT_EIGHT.len() {
+                compare_exchange(simd, &mut group, SORT_EIGHT[k].0, SORT_EIGHT[k].1);
             }
         }
-        Network::Merge => {
+        Stages::Merge => {
             for k in 0..4 {
-                order(simd, &mut group, k, 7 - k);
+                compare_exchange(simd, &mut group, k, 7 - k);
             }
             finish(simd, &mut group, 2);
         }
-        Network::Finish(stages) => finish(simd, &mut group, stages),
+        Stages::Finish(count) => finish(simd, &mut group, count),
     }
     for k in 0..GROUP {
         if let Some(key) = keys.get_mut(firsts[k / 4] + k % 4 * gap) {
@@ -107,18 +115,18 @@ fn on_group<S: InstructionSet>(
 #[inline(always)]
 fn finish<S: InstructionSet>(simd: S, group: &mut [S::f32s; GROUP], stages: usize) {
     for k in 0..if stages > 2 { 4 } else { 0 } {
-        order(simd, group, k, k + 4);
+        compare_exchange(simd, group, k, k + 4);
     }
     for k in 0..if stages > 1 { 4 } else { 0 } {
-        order(simd, group, k + (k & 2), k + (k & 2) + 2);
+        compare_exchange(simd, group, k + (k & 2), k + (k & 2) + 2);
     }
     for k in 0..4 {
-        order(simd, group, 2 * k, 2 * k + 1);
+        compare_exchange(simd, group, 2 * k, 2 * k + 1);
     }
 }
 
 #[inline(always)]
-fn order<S: InstructionSet>(simd: S, group: &mut [S::f32s; GROUP], low: usize, high: usize) {
+fn compare_exchange<S: InstructionSet>(simd: S, group: &mut [S::f32s; GROUP], low: usize, high: usize) {
     let (x, y) = (group[low], group[high]);
     (group[low], group[high]) = (simd.min_f32s(x, y), simd.max_f32s(x, y));
 }
