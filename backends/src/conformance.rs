@@ -43,23 +43,24 @@ pub fn check(backend: impl Into<Engine>) -> Result<(), Failure> {
     let (mut engine, mut rng) = (backend.into(), Rng::with_seed(1992));
     for n in (0..20).chain([23, 31, 32, 33, 49, 57, 64, 131]) {
         let mut batch = Vec::new();
-        for (kind, name) in KINDS.iter().enumerate() {
-            let matrix = sample(kind, n, &mut rng);
-            let scale = [1.0, 1e-300, 1e11, 1e-16, 1e300][(kind + n) % 5];
+        for (family, name) in FAMILIES.iter().enumerate() {
+            let matrix = sample(family, n, &mut rng);
+            let scale = [1.0, 1e-300, 1e11, 1e-16, 1e300][(family + n) % 5];
             let scaled = Dense::from_entries(n, n, |i, j| scale * matrix.entry(i, j));
-            let place = format!("{engine:?}, {name} matrix of order {n} times {scale:e}");
-            check_matrix(&mut engine, &scaled).map_err(|why| Failure(format!("{place}: {why}")))?;
+            let case = format!("{engine:?}, {name} matrix of order {n} times {scale:e}");
+            check_matrix(&mut engine, &scaled).map_err(|why| Failure(format!("{case}: {why}")))?;
             batch.push(matrix);
         }
-        let place = format!("{engine:?}, order {n}");
+        let case = format!("{engine:?}, order {n}");
         check_batch(&mut engine, n, &batch)
             .and_then(|()| check_products(&mut engine, n, &mut rng))
-            .map_err(|why| Failure(format!("{place}: {why}")))?;
+            .map_err(|why| Failure(format!("{case}: {why}")))?;
     }
     Ok(())
 }
 
-const KINDS: [&str; 10] = [
+/// The names of the families of test matrices, in the order that [`sample`] numbers them.
+const FAMILIES: [&str; 10] = [
     "dense",
     "zero",
     "constant",
@@ -72,9 +73,10 @@ const KINDS: [&str; 10] = [
     "Wilkinson",
 ];
 
-fn sample(kind: usize, n: usize, rng: &mut Rng) -> Dense<f64> {
+/// A symmetric test matrix of order n from one of the [`FAMILIES`].
+fn sample(family: usize, n: usize, rng: &mut Rng) -> Dense<f64> {
     let groups: Vec<u8> = (0..n).map(|_| rng.u8(0..3)).collect();
-    let lower = Dense::from_entries(n, n, |i, j| match kind {
+    let lower = Dense::from_entries(n, n, |i, j| match family {
         0 => rng.f64() - 0.5,
         1 => 0.0,
         2 => 3.0,
@@ -98,20 +100,21 @@ fn norm(entries: impl Iterator<Item = f64>) -> f64 {
 /// orthogonality, to the accuracy that the backend promises.
 pub fn check_matrix(engine: &mut Engine, matrix: &Dense<f64>) -> Result<(), Failure> {
     let n = matrix.dims().0;
-    let (alone, (values, vectors)) = (engine.eigenvalues(matrix)?, engine.eigenpairs(matrix)?);
+    let (values_only, (values, vectors)) = (engine.eigenvalues(matrix)?, engine.eigenpairs(matrix)?);
     let cells = || (0..n).flat_map(|i| (0..n).map(move |j| (i, j)));
     let lower = |i: usize, j: usize| matrix.entry(i.max(j), i.min(j));
     let unit = cells().map(|(i, j)| lower(i, j).abs()).fold(f64::MIN_POSITIVE, f64::max);
-    let level = Dense::from_entries(n, n, |i, j| lower(i, j) / unit);
-    let tolerance = engine.accuracy(n) * norm(level.as_slice().iter().copied());
+    let normalised = Dense::from_entries(n, n, |i, j| lower(i, j) / unit);
+    let tolerance = engine.accuracy(n) * norm(normalised.as_slice().iter().copied());
     let dot = |x: &Dense<f64>, i, j| (0..n).map(|k| x.entry(i, k) * vectors.entry(j, k)).sum::<f64>();
 
-    require(alone.is_sorted() && values.is_sorted(), "order")?;
-    let residual = norm(cells().map(|(i, k)| dot(&level, i, k) - values[k] / unit * vectors.entry(k, i)));
+    require(values_only.is_sorted() && values.is_sorted(), "order")?;
+    let residual =
+        norm(cells().map(|(i, k)| dot(&normalised, i, k) - values[k] / unit * vectors.entry(k, i)));
     require(residual <= tolerance, "eigenpairs")?;
-    let skew = norm(cells().map(|(i, j)| dot(&vectors, i, j) - f64::from(i == j)));
-    require(skew <= engine.accuracy(n) * (n as f64).sqrt(), "orthogonality")?;
-    require(norm((0..n).map(|k| alone[k] / unit - values[k] / unit)) <= tolerance, "eigenvalues")
+    let orthogonality_error = norm(cells().map(|(i, j)| dot(&vectors, i, j) - f64::from(i == j)));
+    require(orthogonality_error <= engine.accuracy(n) * (n as f64).sqrt(), "orthogonality")?;
+    require(norm((0..n).map(|k| values_only[k] / unit - values[k] / unit)) <= tolerance, "eigenvalues")
 }
 
 fn check_batch(engine: &mut Engine, n: usize, batch: &[Dense<f64>]) -> Result<(), Failure> {
@@ -121,9 +124,9 @@ fn check_batch(engine: &mut Engine, n: usize, batch: &[Dense<f64>]) -> Result<()
         let mut values = vec![0.0; count * n];
         engine.eigenvalues_in_place(n, &mut slices, &mut values)?;
         for (k, matrix) in batch[..count].iter().enumerate() {
-            let alone = engine.eigenvalues(matrix)?;
-            let distance = norm((0..n).map(|i| alone[i] - values[k * n + i]));
-            require(distance <= engine.accuracy(n) * norm(alone.into_iter()), "batch")?;
+            let values_only = engine.eigenvalues(matrix)?;
+            let distance = norm((0..n).map(|i| values_only[i] - values[k * n + i]));
+            require(distance <= engine.accuracy(n) * norm(values_only.into_iter()), "batch")?;
         }
     }
     Ok(())

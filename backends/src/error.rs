@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// A fault in a matrix, in a backend's result, or in the choice of backend. Places count from 0.
+/// A fault in a matrix, in a backend's result, or in the choice of backend. Rows and columns count from 0.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum BackendError {

@@ -1,42 +1,45 @@
-//! Work in two halves, which the caller may give a thread each.
+//! Fork–join parallelism for two tasks, with the threads supplied by the caller.
 
-type Half<'a> = &'a mut (dyn FnMut() + Send);
+/// One of the two tasks of a fork–join.
+type Task<'a> = &'a mut (dyn FnMut() + Send);
 
-/// How two halves are run: by default one after the other. No result depends on it.
+/// A fork–join executor for two tasks. By default it runs one after the other. No result depends on it.
 ///
 /// Shared with `qapbound` only, and not part of the public API.
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Halves {
-    join: Option<fn(Half<'_>, Half<'_>)>,
+    join: Option<fn(Task<'_>, Task<'_>)>,
 }
 
 impl Halves {
-    /// Below this order, the work on a matrix is too short to hand half of it to a thread.
-    pub(crate) const LEAST_ORDER: usize = 256;
+    /// The least order of a matrix whose work is long enough to be worth handing half of it to a thread.
+    pub(crate) const MIN_PARALLEL_ORDER: usize = 256;
 
-    /// `join` calls each half once, and returns when both are done.
-    pub fn by(join: fn(Half<'_>, Half<'_>)) -> Self {
+    /// The executor that uses `join`, which must call each task once, and return when both are done.
+    pub fn by(join: fn(Task<'_>, Task<'_>)) -> Self {
         Self { join: Some(join) }
     }
 
-    /// For the work on a matrix of this order.
+    /// The executor for work on a matrix of this order: sequential below
+    /// [`MIN_PARALLEL_ORDER`](Self::MIN_PARALLEL_ORDER).
     pub(crate) fn at_order(self, order: usize) -> Self {
-        if order >= Self::LEAST_ORDER { self } else { Self::default() }
+        if order >= Self::MIN_PARALLEL_ORDER { self } else { Self::default() }
     }
 
-    /// How many of so many equal items the first half takes: all, if there is no thread for the second.
+    /// How many of `count` equal items the first task takes: all, if there is no thread for the second.
     #[cfg(feature = "native")]
-    pub(crate) fn first_of(self, count: usize) -> usize {
-        if self.are_shared() { count.div_ceil(2) } else { count }
+    pub(crate) fn first_share(self, count: usize) -> usize {
+        if self.is_parallel() { count.div_ceil(2) } else { count }
     }
 
+    /// Whether the two tasks may run on different threads.
     #[cfg(feature = "native")]
-    pub(crate) fn are_shared(self) -> bool {
+    pub(crate) fn is_parallel(self) -> bool {
         self.join.is_some()
     }
 
-    /// Calls each once.
+    /// Calls each task once, and returns when both are done.
     pub fn run(self, mut first: impl FnMut() + Send, mut second: impl FnMut() + Send) {
         match self.join {
             Some(join) => join(&mut first, &mut second),
@@ -48,7 +51,7 @@ impl Halves {
     }
 }
 
-/// For tests: each second half runs on a new thread.
+/// An executor for tests, which runs each second task on a new thread.
 #[cfg(all(test, feature = "native"))]
 pub(crate) fn on_threads() -> Halves {
     Halves::by(|first, second| {

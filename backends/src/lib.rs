@@ -32,7 +32,7 @@ pub use scalar::{Element, Scalar};
 pub use simd::instruction_set;
 pub use traits::{Backend, MatOps, SymEig};
 
-/// Whether so many bytes can be mapped. Reserving touches no page, and is what a limit on the address
+/// Whether `bytes` of address space can be mapped. Reserving touches no page, and is what a limit on the address
 /// space refuses. Shared with `qapbound` only, and not part of the public API.
 #[doc(hidden)]
 pub fn can_map(bytes: u64) -> bool {

@@ -4,10 +4,10 @@ use crate::{Backend, BackendError, Element};
 
 /// Anything that can be read as a matrix, whatever its layout.
 pub trait Matrix {
-    /// The type of its entries.
+    /// The type of the matrix's entries.
     type Elem: Element;
 
-    /// Rows and columns.
+    /// The numbers of rows and of columns.
     fn dims(&self) -> (usize, usize);
 
     /// The entry at a row and column within [`dims`](Self::dims).
@@ -52,7 +52,7 @@ pub trait Matrix {
 
 /// A matrix of a linear-algebra crate that has a backend.
 pub trait HostMatrix: Matrix {
-    /// That crate's backend.
+    /// The backend that computes with the matrix's own crate.
     type Backend: Backend<<Self::Elem as Element>::Scalar>;
 }
 
@@ -71,7 +71,7 @@ pub struct MatView<'a, T> {
 }
 
 impl<'a, T> MatView<'a, T> {
-    /// Entry `(i, j)` is `data[i * strides.0 + j * strides.1]`.
+    /// A view whose entry `(i, j)` is `data[i * strides.0 + j * strides.1]`.
     ///
     /// # Errors
     /// [`BackendError::Shape`] if an entry would lie outside `data`.
@@ -107,7 +107,8 @@ impl<'a, T> MatView<'a, T> {
         Self { data, dims: (dims.1, dims.0), strides: (strides.1, strides.0) }
     }
 
-    /// This layout on `data`, cut to size, if it has no gaps.
+    /// A view of `data`, cut to size, with the dimensions and strides of `self`. `None` unless the layout has no
+    /// gaps.
     #[inline(always)]
     pub(crate) fn contiguous<U>(&self, data: &'a [U]) -> Option<MatView<'a, U>> {
         let Self { dims, strides, .. } = *self;
@@ -183,7 +184,7 @@ impl<T> Dense<T> {
         self.data
     }
 
-    /// A borrowed view.
+    /// A borrowed view of the matrix.
     pub fn view(&self) -> MatView<'_, T> {
         MatView { data: &self.data, dims: self.dims, strides: (self.dims.1, 1) }
     }

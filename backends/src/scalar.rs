@@ -10,7 +10,7 @@ pub trait Scalar: num_traits::Float + Element + Default + staging::Staging + cra
     const EPSILON: f64;
     /// The nearest value of this type.
     fn narrow(x: f64) -> Self;
-    /// The same value as `f64`.
+    /// The value as `f64`, which is exact.
     fn widen(self) -> f64;
 }
 
@@ -18,7 +18,7 @@ pub trait Scalar: num_traits::Float + Element + Default + staging::Staging + cra
 pub trait Element: Copy + Debug + Send + Sync + 'static {
     /// The precision used for such a matrix unless the caller names another.
     type Scalar: Scalar;
-    /// The same value as `f64`, or `None` if that would round it.
+    /// The value as `f64`, or `None` if the conversion would round it.
     fn exact_f64(self) -> Option<f64>;
     /// `entries` themselves, if this type is `f64`.
     fn as_f64(_entries: &[Self]) -> Option<&[f64]> {
@@ -69,20 +69,20 @@ macro_rules! integers {
 }
 integers!(i8, i16, i32, i64, isize, u8, u16, u32, u64, usize);
 
-/// Private, which also seals `Scalar`.
+/// Conversion between `f64` and a backend's precision. The module is private, which also seals `Scalar`.
 pub(crate) mod staging {
     /// Moves `f64` data into a backend's precision and back, without a copy for `f64`.
     pub trait Staging: Sized {
         /// `x` itself, if it already has this type.
-        fn same(x: &[f64]) -> Option<&[Self]>;
-        /// `x` in this precision, in `spare` if it must be converted.
-        fn stage<'a>(x: &'a mut [f64], spare: &'a mut Vec<Self>) -> &'a mut [Self];
+        fn cast_slice(x: &[f64]) -> Option<&[Self]>;
+        /// `x` in this precision, in `buffer` if it must be converted.
+        fn stage<'a>(x: &'a mut [f64], buffer: &'a mut Vec<Self>) -> &'a mut [Self];
         /// Brings changes to the result of `stage` back into `x`.
-        fn unstage(x: &mut [f64], spare: &[Self]);
+        fn unstage(x: &mut [f64], buffer: &[Self]);
     }
 
     impl Staging for f64 {
-        fn same(x: &[f64]) -> Option<&[f64]> {
+        fn cast_slice(x: &[f64]) -> Option<&[f64]> {
             Some(x)
         }
         fn stage<'a>(x: &'a mut [f64], _: &'a mut Vec<f64>) -> &'a mut [f64] {
@@ -92,16 +92,16 @@ pub(crate) mod staging {
     }
 
     impl Staging for f32 {
-        fn same(_: &[f64]) -> Option<&[f32]> {
+        fn cast_slice(_: &[f64]) -> Option<&[f32]> {
             None
         }
-        fn stage<'a>(x: &'a mut [f64], spare: &'a mut Vec<f32>) -> &'a mut [f32] {
-            spare.clear();
-            spare.extend(x.iter().map(|&x| x as f32));
-            spare
+        fn stage<'a>(x: &'a mut [f64], buffer: &'a mut Vec<f32>) -> &'a mut [f32] {
+            buffer.clear();
+            buffer.extend(x.iter().map(|&x| x as f32));
+            buffer
         }
-        fn unstage(x: &mut [f64], spare: &[f32]) {
-            x.iter_mut().zip(spare).for_each(|(x, &y)| *x = y.into());
+        fn unstage(x: &mut [f64], buffer: &[f32]) {
+            x.iter_mut().zip(buffer).for_each(|(x, &y)| *x = y.into());
         }
     }
 }

@@ -59,7 +59,7 @@ pub trait SymEig<T: Scalar> {
         Ok(select_among_all(matrix, values, select))
     }
 
-    /// Says how [`selected_eigenpairs`](Self::selected_eigenpairs) may share its work from now on.
+    /// Sets the executor that [`selected_eigenpairs`](Self::selected_eigenpairs) may use for a second thread.
     /// For this crate's own backend, and not part of the public API.
     #[doc(hidden)]
     fn share_work(_: &mut Self::Workspace, _: Halves) {}

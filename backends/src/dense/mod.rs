@@ -22,10 +22,10 @@ pub fn gemm<T: Real>(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
     assert!(inner == rhs.shape().0 && out.len() == rows * cols);
     if out.is_empty() || inner == 0 {
         out.fill(T::zero());
-    } else if small::suits(lhs, rhs) {
-        // Short rows of `f32` that are whole vectors of the widest kind waste none of them.
-        let is_whole = size_of::<T>() == 4 && cols.is_multiple_of(2 * MOST_LANES);
-        vectorized!(if is_whole { LONG_ROW } else { cols }, |simd| multiply_small(simd, lhs, rhs, out));
+    } else if small::is_small(lhs, rhs) {
+        // Rows of `f32` whose length is a multiple of the widest vector fill every lane, however short they are.
+        let fills_lanes = size_of::<T>() == 4 && cols.is_multiple_of(2 * MOST_LANES);
+        vectorized!(if fills_lanes { LONG_ROW } else { cols }, |simd| multiply_small(simd, lhs, rhs, out));
     } else {
         multiply(lhs, rhs, Target::rows(out, cols));
     }

@@ -1,6 +1,13 @@
-//! The matrix product, by Goto's method: the factors are packed, so that a tile of the result stays
-//! in registers while its rows come from the first-level cache and its columns from the second. A left
-//! factor that is stored by rows is read where it is.
+//! The general matrix product (GEMM), by Goto's method.
+//!
+//! The factors are packed, so that a tile of the result stays in registers while its rows come from the first-level
+//! cache and its columns from the second. A left factor that is stored by rows is read where it is.
+//!
+//! ```text
+//! for each range K of KC terms, range I of MC rows and range J of columns:
+//!     pack A[I,K] and B[K,J]
+//!     for each tile (i, j) of MR rows by NR_VECTORS vectors:    C[i,j] ← C[i,j] ± A[i,K]·B[K,j]
+//! ```
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -10,18 +17,19 @@ use pulp::bytemuck::cast_slice_mut;
 use crate::simd::{Aligned, InstructionSet, Real};
 use crate::{MatView, compiled_for, widest};
 
-/// A tile has this many rows of this many vectors, which with its factors fills sixteen registers.
-const HEIGHT: usize = 6;
-const WIDTH: usize = 2;
-/// The terms of each dot product in one pass.
-const DEPTH: usize = 256;
-/// The bytes of a packed row of the right factor. `DEPTH` of them fill half a second-level cache.
+/// The rows of a register tile. The tile and its factors fill sixteen registers.
+const MR: usize = 6;
+/// The SIMD vectors in each row of a register tile.
+const NR_VECTORS: usize = 2;
+/// The terms of each dot product that one pass adds.
+const KC: usize = 256;
+/// The bytes of a packed row of the right factor. `KC` such rows fill half a second-level cache.
 const BLOCK_BYTES: usize = 1024;
 /// The rows of the left factor that are packed at once.
-const BAND: usize = 128 * HEIGHT;
+const MC: usize = 128 * MR;
 
 thread_local! {
-    /// The packed factors. It grows once, to at most 2 MiB.
+    /// The buffer for the packed factors, which grows to at most 2 MiB and never shrinks.
     static PACKED: RefCell<Aligned<u8>> = RefCell::default();
 }
 
@@ -41,6 +49,7 @@ impl<'a, T> Target<'a, T> {
     }
 }
 
+/// How a product is combined with the entries that its [`Target`] already holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Update {
     Replace,
@@ -48,16 +57,17 @@ pub enum Update {
     Subtract,
 }
 
+/// Which entries of a product are computed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Part {
     Whole,
-    /// Each row at least to the end of the vector that holds its diagonal entry.
+    /// The lower triangle: each row at least to the end of the vector that holds its diagonal entry.
     Lower,
 }
 
 /// A band of the left factor.
 #[derive(Clone, Copy)]
-enum Left<'a, T> {
+enum LeftFactor<'a, T> {
     Packed(&'a [T]),
     InPlace(MatView<'a, T>),
 }
@@ -85,31 +95,34 @@ pub fn multiply_on<T: Real, S: InstructionSet>(
         (0..rows).for_each(|i| target.entries[i * target.stride..][..cols].fill(T::zero()));
     }
     let block = BLOCK_BYTES / size_of::<T>();
-    let depth = DEPTH.min(inner);
-    let right_len = depth * block.min(cols).next_multiple_of(WIDTH * T::lane_count::<S>());
+    let depth = KC.min(inner);
+    let right_len = depth * block.min(cols).next_multiple_of(NR_VECTORS * T::lane_count::<S>());
     let packs_left = lhs.strides().1 != 1;
-    let left_len = if packs_left { depth * BAND.min(rows).next_multiple_of(HEIGHT) } else { 0 };
+    let left_len = if packs_left { depth * MC.min(rows).next_multiple_of(MR) } else { 0 };
     PACKED.with_borrow_mut(|memory| {
         memory.set_len((right_len + left_len) * size_of::<T>());
         let (right, left) = cast_slice_mut::<u8, T>(memory).split_at_mut(right_len);
-        for terms in runs(0..inner, DEPTH) {
-            for band in runs(0..rows, BAND) {
+        for terms in chunks(0..inner, KC) {
+            for band in chunks(0..rows, MC) {
                 let left = if packs_left {
-                    pack(lhs, band.clone(), terms.clone(), HEIGHT, left, simd);
-                    Left::Packed(left)
+                    pack(lhs, band.clone(), terms.clone(), MR, left, simd);
+                    LeftFactor::Packed(left)
                 } else {
-                    Left::InPlace(lhs)
+                    LeftFactor::InPlace(lhs)
                 };
-                for columns in runs(0..target.last_column::<S>(band.end, cols), block) {
+                for columns in chunks(0..target.last_column::<S>(band.end, cols), block) {
                     pack(
                         rhs.transposed(),
                         columns.clone(),
                         terms.clone(),
-                        WIDTH * T::lane_count::<S>(),
+                        NR_VECTORS * T::lane_count::<S>(),
                         right,
                         simd,
                     );
-                    compiled_for!(simd, add_block(simd, left, right, [&band, &columns, &terms], &mut target));
+                    compiled_for!(
+                        simd,
+                        macro_kernel(simd, left, right, [&band, &columns, &terms], &mut target)
+                    );
                 }
             }
             if target.update == Update::Replace {
@@ -120,20 +133,21 @@ pub fn multiply_on<T: Real, S: InstructionSet>(
 }
 
 impl<T: Real> Target<'_, T> {
-    /// Where the wanted part of the rows before `row_end` ends.
+    /// The end of the columns that must be computed for the rows before `row_end`.
     #[inline(always)]
     fn last_column<S: InstructionSet>(&self, row_end: usize, cols: usize) -> usize {
         if self.part == Part::Lower { cols.min(row_end.next_multiple_of(T::lane_count::<S>())) } else { cols }
     }
 }
 
-/// A range in pieces of at most this length.
+/// Splits a range into consecutive chunks of at most `length`.
 #[inline(always)]
-fn runs(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
+fn chunks(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
     range.clone().step_by(length).map(move |start| start..range.end.min(start + length))
 }
 
-/// Copies these rows in groups of `group`, each group term by term, and the last padded with zeros.
+/// Packs `rows` of a matrix into panels of `group` rows. Each panel is stored term by term, and the last is padded
+/// with zeros.
 #[inline(always)]
 fn pack<T: Real, S: InstructionSet>(
     matrix: MatView<'_, T>,
@@ -144,10 +158,10 @@ fn pack<T: Real, S: InstructionSet>(
     simd: S,
 ) {
     // With the size of a group known, a copy is a few instructions.
-    if group == HEIGHT {
-        compiled_for!(simd, pack_groups(matrix, rows, terms, HEIGHT, packed));
+    if group == MR {
+        compiled_for!(simd, pack_groups(matrix, rows, terms, MR, packed));
     } else {
-        compiled_for!(simd, pack_groups(matrix, rows, terms, WIDTH * T::lane_count::<S>(), packed));
+        compiled_for!(simd, pack_groups(matrix, rows, terms, NR_VECTORS * T::lane_count::<S>(), packed));
     }
 }
 
@@ -161,7 +175,7 @@ fn pack_groups<T: Real>(
 ) {
     let (row_stride, term_stride) = matrix.strides();
     let depth = terms.len();
-    for (rows, panel) in runs(rows, group).zip(packed.chunks_exact_mut(group * depth)) {
+    for (rows, panel) in chunks(rows, group).zip(packed.chunks_exact_mut(group * depth)) {
         let entries = &matrix.data()[rows.start * row_stride + terms.start * term_stride..];
         if rows.len() == group && row_stride == 1 {
             for (k, line) in panel.chunks_exact_mut(group).enumerate() {
@@ -187,52 +201,54 @@ fn pack_groups<T: Real>(
     }
 }
 
+/// The macro-kernel: updates the block `band` × `columns` of the target with the products over `terms`, tile by
+/// tile.
 #[inline(always)]
-fn add_block<T: Real, S: InstructionSet>(
+fn macro_kernel<T: Real, S: InstructionSet>(
     simd: S,
-    left: Left<'_, T>,
+    left: LeftFactor<'_, T>,
     right: &[T],
     [band, columns, terms]: [&Range<usize>; 3],
     target: &mut Target<'_, T>,
 ) {
-    let width = WIDTH * T::lane_count::<S>();
+    let width = NR_VECTORS * T::lane_count::<S>();
     let sign = if target.update == Update::Subtract { -T::one() } else { T::one() };
     let replaces = target.update == Update::Replace;
-    for rows in runs(band.clone(), HEIGHT) {
+    for rows in chunks(band.clone(), MR) {
         let wanted = columns.start..target.last_column::<S>(rows.end, columns.end);
-        for (cols, right) in runs(wanted, width).zip(right.chunks_exact(width * terms.len())) {
+        for (cols, right) in chunks(wanted, width).zip(right.chunks_exact(width * terms.len())) {
             let right = T::vectors::<S>(right).as_chunks().0;
             let sums = match left {
-                Left::Packed(packed) => {
-                    let own = &packed[(rows.start - band.start) * terms.len()..];
-                    let own = &own.as_chunks::<HEIGHT>().0[..right.len()];
-                    tile(
+                LeftFactor::Packed(packed) => {
+                    let lhs_rows = &packed[(rows.start - band.start) * terms.len()..];
+                    let lhs_rows = &lhs_rows.as_chunks::<MR>().0[..right.len()];
+                    micro_kernel(
                         simd,
                         #[inline(always)]
-                        |r, k| own[k][r],
+                        |r, k| lhs_rows[k][r],
                         right,
                     )
                 }
-                Left::InPlace(lhs) => {
+                LeftFactor::InPlace(lhs) => {
                     // At the edge the last row is repeated.
-                    let mut own = [&lhs.data()[..0]; HEIGHT];
-                    for r in 0..HEIGHT {
+                    let mut lhs_rows = [&lhs.data()[..0]; MR];
+                    for r in 0..MR {
                         let start = (rows.start + r).min(rows.end - 1) * lhs.strides().0 + terms.start;
-                        own[r] = &lhs.data()[start..][..right.len()];
+                        lhs_rows[r] = &lhs.data()[start..][..right.len()];
                     }
-                    tile(
+                    micro_kernel(
                         simd,
                         #[inline(always)]
-                        |r, k| own[r][k],
+                        |r, k| lhs_rows[r][k],
                         right,
                     )
                 }
             };
             let corner = &mut target.entries[rows.start * target.stride + cols.start..];
-            if rows.len() == HEIGHT && cols.len() == width {
-                for r in 0..HEIGHT {
+            if rows.len() == MR && cols.len() == width {
+                for r in 0..MR {
                     let line = T::vectors_mut::<S>(&mut corner[r * target.stride..][..width]);
-                    for q in 0..WIDTH {
+                    for q in 0..NR_VECTORS {
                         line[q] = if replaces {
                             sums[r][q]
                         } else {
@@ -254,17 +270,18 @@ fn add_block<T: Real, S: InstructionSet>(
     }
 }
 
+/// The micro-kernel: `sums[r][q] = Σ_k left(r, k)·right[k][q]`, held in registers.
 #[inline(always)]
-fn tile<T: Real, S: InstructionSet>(
+fn micro_kernel<T: Real, S: InstructionSet>(
     simd: S,
     left: impl Fn(usize, usize) -> T,
-    right: &[[T::Vector<S>; WIDTH]],
-) -> [[T::Vector<S>; WIDTH]; HEIGHT] {
-    let mut sums = [[T::everywhere(simd, T::zero()); WIDTH]; HEIGHT];
+    right: &[[T::Vector<S>; NR_VECTORS]],
+) -> [[T::Vector<S>; NR_VECTORS]; MR] {
+    let mut sums = [[T::everywhere(simd, T::zero()); NR_VECTORS]; MR];
     for k in 0..right.len() {
-        for r in 0..HEIGHT {
+        for r in 0..MR {
             let factor = T::everywhere(simd, left(r, k));
-            for q in 0..WIDTH {
+            for q in 0..NR_VECTORS {
                 sums[r][q] = T::fused(simd, factor, right[k][q], sums[r][q]);
             }
         }

@@ -1,29 +1,36 @@
-//! The product with a right factor that stays in cache, so that nothing is packed.
+//! The matrix product without packing, for a right factor that stays in cache.
+//!
+//! ```text
+//! for each strip j of one to three vectors of columns, and each group i of three or four rows:
+//!     C[i,j] = Σ_k A[i,k]·B[k,j], summed in registers
+//! ```
 
 use crate::MatView;
 use crate::simd::{InstructionSet, Real};
 
-/// Rows at a time against three vectors of columns. With four, the sums no longer fit in sixteen registers.
+/// The rows of a register tile that is three vectors wide. With four, the sums no longer fit in sixteen registers.
 const HEIGHT: usize = 3;
 /// The size of a first-level cache.
-const CACHE_BYTES: usize = 32 * 1024;
-/// In `f32`, up to this order a strip of columns fits in that cache, and the factors in the next.
-const NEAR_ORDER: usize = 160;
-/// For short rows, `vectorized!` chooses no wider vector.
+const L1_BYTES: usize = 32 * 1024;
+/// The order up to which, in `f32`, a strip of columns fits in the first-level cache and both factors in the
+/// second.
+const L2_ORDER: usize = 160;
+/// The widest vector that `vectorized!` chooses for short rows.
 const VECTOR_BYTES: usize = 32;
 
 /// Whether [`multiply_small`] takes these factors.
 #[inline(always)]
-pub(super) fn suits<T>(lhs: MatView<'_, T>, rhs: MatView<'_, T>) -> bool {
+pub(super) fn is_small<T>(lhs: MatView<'_, T>, rhs: MatView<'_, T>) -> bool {
     let (inner, cols) = rhs.shape();
     let row_bytes = cols * size_of::<T>();
-    // Only a strip of it has to stay there, as long as both factors are near.
-    let is_near =
-        size_of::<T>() == 4 && lhs.strides().1 == 1 && lhs.shape().0.max(inner).max(cols) <= NEAR_ORDER;
-    rhs.strides().1 == 1 && row_bytes >= VECTOR_BYTES && (inner * row_bytes <= CACHE_BYTES || is_near)
+    // Only a strip of the right factor has to stay in the first-level cache, if both factors fit in the second.
+    let fits_l2 =
+        size_of::<T>() == 4 && lhs.strides().1 == 1 && lhs.shape().0.max(inner).max(cols) <= L2_ORDER;
+    rhs.strides().1 == 1 && row_bytes >= VECTOR_BYTES && (inner * row_bytes <= L1_BYTES || fits_l2)
 }
 
-/// A last, partial vector of columns overlaps the one before.
+/// Overwrites `out` with `lhs · rhs`, for factors that [`is_small`] accepts. A last, partial vector of columns
+/// overlaps the one before.
 #[inline(always)]
 pub(crate) fn multiply_small<T: Real, S: InstructionSet>(
     simd: S,
@@ -60,7 +67,7 @@ fn strip<T: Real, S: InstructionSet, const R: usize, const Q: usize>(
         starts[q] = (col + width * q).min(cols - width);
     }
     for row in (0..rows).step_by(R) {
-        let sums = block::<T, S, R, Q>(simd, lhs, row, rhs, starts);
+        let sums = micro_kernel::<T, S, R, Q>(simd, lhs, row, rhs, starts);
         for r in 0..R {
             for q in 0..Q {
                 let at = (row + r).min(rows - 1) * cols + starts[q];
@@ -71,11 +78,11 @@ fn strip<T: Real, S: InstructionSet, const R: usize, const Q: usize>(
     width * Q
 }
 
-/// `R` rows of `lhs` from `row` on (the last repeated at the edge), which are not empty,
-/// times the vectors of columns at `starts` of a row-major `rhs`.
+/// The micro-kernel: `R` rows of `lhs` from `row` on, times the vectors of columns at `starts` of a row-major
+/// `rhs`. The rows must not be empty, and at the edge the last one is repeated.
 #[inline(always)]
 #[allow(unsafe_code)]
-fn block<T: Real, S: InstructionSet, const R: usize, const Q: usize>(
+fn micro_kernel<T: Real, S: InstructionSet, const R: usize, const Q: usize>(
     simd: S,
     lhs: MatView<'_, T>,
     row: usize,
@@ -89,9 +96,9 @@ fn block<T: Real, S: InstructionSet, const R: usize, const Q: usize>(
     for start in starts {
         assert!((depth - 1) * rhs_stride + start + T::lane_count::<S>() <= rhs.data().len());
     }
-    let mut lines = [0; R];
+    let mut row_starts = [0; R];
     for r in 0..R {
-        lines[r] = (row + r).min(rows - 1) * row_stride;
+        row_starts[r] = (row + r).min(rows - 1) * row_stride;
     }
     let zero = T::everywhere(simd, T::zero());
     let mut sums = [[zero; Q]; R];
@@ -106,7 +113,7 @@ fn block<T: Real, S: InstructionSet, const R: usize, const Q: usize>(
         for r in 0..R {
             // SAFETY: the row is below `rows` and the column, k, below `depth`; a `MatView`
             // is only made when all such entries lie within its slice.
-            let left = T::everywhere(simd, unsafe { *lhs.data().get_unchecked(lines[r] + k * step) });
+            let left = T::everywhere(simd, unsafe { *lhs.data().get_unchecked(row_starts[r] + k * step) });
             for q in 0..Q {
                 sums[r][q] = T::fused(simd, left, right[q], sums[r][q]);
             }

@@ -1,6 +1,14 @@
 //! Scaling a matrix for a backend, and checking what comes back.
+//!
+//! A matrix M is scaled by a power of two, so that 1/4 ≤ ‖M‖_F < 1/2. With δ the backend's accuracy, the
+//! eigenvalues λ and the eigenvectors, which are the rows of U, must then pass these tests:
+//!
+//! ```text
+//! |Σλ − tr M| ≤ √n·tol        |‖λ‖ − ‖M‖_F| ≤ tol          tol = (δ + 4nε)·‖M‖_F
+//! ‖x − UᵗUx‖ ≤ 2δ‖x‖          ‖Mx − UᵗΛUx‖ ≤ 2δ‖x‖         for one fixed vector x
+//! ```
 
-use super::leveling_exponent;
+use super::normalising_exponent;
 use crate::BackendError;
 use crate::simd::{dot, exponent, scale_by_power, sum_squares};
 
@@ -23,12 +31,12 @@ impl Scaled {
                 let (i, j) = (at / n, at % n);
                 return Err(BackendError::NotFinite { row: i.max(j), col: i.min(j) });
             }
-            power = leveling_exponent(matrix);
+            power = normalising_exponent(matrix);
             scale_by_power(matrix, power);
             squares = sum_squares(matrix);
         }
         if squares == 0.0 {
-            // Backends are spared the zero matrix: this one has the same eigenvectors.
+            // Backends never see the zero matrix. Its stand-in, diag(1/4, 0, …, 0), has the same eigenvectors.
             matrix[0] = 0.25;
             return Ok(Self { power: None, trace: 0.25, norm: 0.25 });
         }
@@ -66,15 +74,18 @@ impl Scaled {
     }
 }
 
-/// An O(n²) test of eigenvectors: for a fixed irregular x, UᵗUx must be x and UᵗΛUx must be Mx.
+/// Freivalds' O(n²) test of eigenvectors: for a fixed irregular x, UᵗUx must be x and UᵗΛUx must be Mx.
 #[derive(Debug, Default)]
-pub(super) struct Probe {
+pub(super) struct EigenvectorCheck {
     x: Vec<f64>,
+    /// Mx, from which the check subtracts UᵗΛUx.
     image: Vec<f64>,
-    rest: Vec<f64>,
+    /// x − UᵗUx
+    remainder: Vec<f64>,
 }
 
-impl Probe {
+impl EigenvectorCheck {
+    /// Computes Mx, before the backend overwrites the matrix.
     pub(super) fn record(&mut self, n: usize, matrix: &[f64]) {
         const GOLDEN: f64 = 0.618_033_988_749_895;
         if self.x.len() != n {
@@ -85,23 +96,24 @@ impl Probe {
         self.image.extend(matrix.chunks_exact(n).map(|row| dot(row, &self.x)));
     }
 
+    /// Fails, naming the property, unless the eigenvectors are orthonormal and reproduce the recorded Mx.
     pub(super) fn check(
         &mut self,
         vectors: &[f64],
         values: &[f64],
         accuracy: f64,
     ) -> Result<(), &'static str> {
-        self.rest.clone_from(&self.x);
+        self.remainder.clone_from(&self.x);
         for (vector, value) in vectors.chunks_exact(values.len()).zip(values) {
             let weight = dot(vector, &self.x);
-            for ((rest, image), u) in self.rest.iter_mut().zip(&mut self.image).zip(vector) {
-                *rest -= weight * u;
+            for ((remainder, image), u) in self.remainder.iter_mut().zip(&mut self.image).zip(vector) {
+                *remainder -= weight * u;
                 *image -= weight * value * u;
             }
         }
         let limit = (2.0 * accuracy).powi(2) * sum_squares(&self.x);
         // Written so that NaN fails.
-        match (sum_squares(&self.rest) <= limit, sum_squares(&self.image) <= limit) {
+        match (sum_squares(&self.remainder) <= limit, sum_squares(&self.image) <= limit) {
             (true, true) => Ok(()),
             (false, _) => Err("orthogonality"),
             (true, false) => Err("the residual"),

@@ -1,9 +1,9 @@
-//! One object-safe `f64` face for every backend and precision, so the algorithms compile once.
+//! Type erasure: one object-safe `f64` interface to every backend and precision, so the algorithms compile once.
 
 use std::any::{Any, TypeId};
 use std::marker::PhantomData;
 
-use super::{TypedEngine, leveling_exponent};
+use super::{TypedEngine, normalising_exponent};
 use crate::simd::scale_by_power;
 use crate::{Backend, BackendError, MatView, Matrix, Scalar};
 
@@ -12,14 +12,17 @@ pub(super) const BATCH: usize = 4;
 
 type Outcome = Result<(), BackendError>;
 
-pub(super) trait Erased: Send + Sync {
+/// A backend and its workspace, with the backend's type and precision hidden behind `f64` slices.
+pub(super) trait DynBackend: Send + Sync {
     fn name(&self) -> &'static str;
+    /// The name and the machine epsilon of the backend's precision.
     fn scalar(&self) -> (&'static str, f64);
     fn accuracy(&self, n: usize) -> f64;
     fn reserved_bytes(&self) -> u64;
-    fn fresh(&self) -> Box<dyn Erased>;
-    /// The same for a backend in both precisions.
-    fn family(&self) -> TypeId;
+    /// A new instance of this backend and precision, with an empty workspace.
+    fn clone_empty(&self) -> Box<dyn DynBackend>;
+    /// The identity of the backend's type, which does not depend on the precision.
+    fn backend_type(&self) -> TypeId;
     /// A new `TypedEngine` of this backend and precision.
     fn typed(&self) -> Box<dyn Any>;
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome;
@@ -27,27 +30,29 @@ pub(super) trait Erased: Send + Sync {
     fn matmul(&mut self, lhs: MatView<'_, f64>, rhs: MatView<'_, f64>, out: &mut [f64]) -> Outcome;
 }
 
-pub(super) struct Typed<B: Backend<T>, T: Scalar> {
+/// The workspace of backend `B`, and the buffers for conversion to and from its precision `T`.
+pub(super) struct BackendState<B: Backend<T>, T: Scalar> {
     pub(super) workspace: B::Workspace,
     inputs: [Vec<T>; BATCH],
     output: Vec<T>,
-    wide: Vec<f64>,
+    /// An `f64` copy of a factor, which is scaled before it is rounded to `T`.
+    f64_buffer: Vec<f64>,
     backend: PhantomData<fn() -> B>,
 }
 
-impl<B: Backend<T>, T: Scalar> Typed<B, T> {
+impl<B: Backend<T>, T: Scalar> BackendState<B, T> {
     pub(super) fn new() -> Self {
         Self {
             workspace: Default::default(),
             inputs: Default::default(),
             output: Vec::new(),
-            wide: Vec::new(),
+            f64_buffer: Vec::new(),
             backend: PhantomData,
         }
     }
 }
 
-impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
+impl<B: Backend<T>, T: Scalar> DynBackend for BackendState<B, T> {
     fn name(&self) -> &'static str {
         B::NAME
     }
@@ -64,11 +69,11 @@ impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
         B::reserved_bytes()
     }
 
-    fn fresh(&self) -> Box<dyn Erased> {
+    fn clone_empty(&self) -> Box<dyn DynBackend> {
         Box::new(Self::new())
     }
 
-    fn family(&self) -> TypeId {
+    fn backend_type(&self) -> TypeId {
         TypeId::of::<B>()
     }
 
@@ -79,8 +84,8 @@ impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome {
         let count = matrices.len();
         let mut staged: [&mut [T]; BATCH] = Default::default();
-        for ((slot, matrix), spare) in staged.iter_mut().zip(matrices).zip(&mut self.inputs) {
-            *slot = T::stage(matrix, spare);
+        for ((slot, matrix), buffer) in staged.iter_mut().zip(matrices).zip(&mut self.inputs) {
+            *slot = T::stage(matrix, buffer);
         }
         let out = T::stage(values, &mut self.output);
         B::eigenvalues_batch(&mut self.workspace, n, &mut staged[..count], out)?;
@@ -97,13 +102,13 @@ impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
     }
 
     fn matmul(&mut self, lhs: MatView<'_, f64>, rhs: MatView<'_, f64>, out: &mut [f64]) -> Outcome {
-        if let (Some(lhs), Some(rhs)) = (as_it_is(lhs), as_it_is(rhs)) {
+        if let (Some(lhs), Some(rhs)) = (borrow_if_compatible(lhs), borrow_if_compatible(rhs)) {
             B::matmul(lhs, rhs, T::stage(out, &mut self.output));
             return Ok(());
         }
         let [left, right, ..] = &mut self.inputs;
-        let (lhs, lhs_power) = factor(lhs, left, &mut self.wide)?;
-        let (rhs, rhs_power) = factor(rhs, right, &mut self.wide)?;
+        let (lhs, lhs_power) = scaled_copy(lhs, left, &mut self.f64_buffer)?;
+        let (rhs, rhs_power) = scaled_copy(rhs, right, &mut self.f64_buffer)?;
         B::matmul(lhs, rhs, T::stage(out, &mut self.output));
         T::unstage(out, &self.output);
         scale_by_power(out, -lhs_power - rhs_power);
@@ -113,21 +118,21 @@ impl<B: Backend<T>, T: Scalar> Erased for Typed<B, T> {
 
 /// `view` itself, if it has the precision and a layout that backends take.
 #[inline(always)]
-fn as_it_is<T: Scalar>(view: MatView<'_, f64>) -> Option<MatView<'_, T>> {
-    view.contiguous(T::same(view.data())?)
+fn borrow_if_compatible<T: Scalar>(view: MatView<'_, f64>) -> Option<MatView<'_, T>> {
+    view.contiguous(T::cast_slice(view.data())?)
 }
 
 /// A row-major copy of `view`, and the power of two that keeps it within the range of `T`.
-fn factor<'a, T: Scalar>(
+fn scaled_copy<'a, T: Scalar>(
     view: MatView<'_, f64>,
-    spare: &'a mut Vec<T>,
-    wide: &mut Vec<f64>,
+    buffer: &'a mut Vec<T>,
+    f64_buffer: &mut Vec<f64>,
 ) -> Result<(MatView<'a, T>, i32), BackendError> {
     let (rows, cols) = view.dims();
-    view.copy_rows(wide)?;
-    let power = leveling_exponent(wide);
-    scale_by_power(wide, power);
-    spare.clear();
-    spare.extend(wide.iter().map(|&x| T::narrow(x)));
-    Ok((MatView::row_major(spare, rows, cols)?, power))
+    view.copy_rows(f64_buffer)?;
+    let power = normalising_exponent(f64_buffer);
+    scale_by_power(f64_buffer, power);
+    buffer.clear();
+    buffer.extend(f64_buffer.iter().map(|&x| T::narrow(x)));
+    Ok((MatView::row_major(buffer, rows, cols)?, power))
 }

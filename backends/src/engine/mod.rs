@@ -9,8 +9,8 @@ use std::fmt;
 
 use crate::simd::{max_abs, sort_ascending};
 use crate::{Backend, BackendError, Dense, MatView, Matrix, Scalar};
-use checks::{Probe, Scaled};
-use erased::{BATCH, Erased, Typed};
+use checks::{EigenvectorCheck, Scaled};
+use erased::{BATCH, BackendState, DynBackend};
 pub use typed::TypedEngine;
 
 /// A backend in one precision, with its reusable workspace.
@@ -20,14 +20,14 @@ pub use typed::TypedEngine;
 /// against the matrix's trace and Frobenius norm. Data goes in and out as `f64`; an `f32` engine
 /// rounds it for the backend.
 pub struct Engine {
-    backend: Box<dyn Erased>,
-    probe: Probe,
+    backend: Box<dyn DynBackend>,
+    vector_check: EigenvectorCheck,
 }
 
 impl Engine {
     /// Backend `B`, computing in `T`. `Engine::from(backend)` is short for `T = f64`.
     pub fn new<B: Backend<T>, T: Scalar>() -> Self {
-        Self { backend: Box::new(Typed::<B, T>::new()), probe: Probe::default() }
+        Self { backend: Box::new(BackendState::<B, T>::new()), vector_check: EigenvectorCheck::default() }
     }
 
     /// The backend's name.
@@ -123,10 +123,10 @@ impl Engine {
         }
         let accuracy = self.accuracy(n);
         let scaled = Scaled::apply(n, matrix)?;
-        self.probe.record(n, matrix);
+        self.vector_check.record(n, matrix);
         self.backend.eigenpairs(n, matrix, values)?;
         scaled.check(values, accuracy).map_err(|check| self.failed(check))?;
-        self.probe.check(matrix, values, accuracy).map_err(|check| self.failed(check))?;
+        self.vector_check.check(matrix, values, accuracy).map_err(|check| self.failed(check))?;
         crate::traits::sort_pairs(matrix, values);
         scaled.undo(values)
     }
@@ -161,11 +161,12 @@ impl Engine {
         self.in_precision::<T>()?.backend.typed().downcast().ok().map(|typed| *typed)
     }
 
-    /// This backend on slices of `f32`, through copies if it has only `f64`. Likewise not public.
+    /// This backend on slices of `f32`, through copies if it has only `f64`. Shared with `qapbound` only, and not
+    /// part of the public API.
     #[doc(hidden)]
     pub fn single(&self) -> TypedEngine<f32> {
         self.typed()
-            .unwrap_or_else(|| self.typed::<f64>().expect("an engine has its own precision").narrowed())
+            .unwrap_or_else(|| self.typed::<f64>().expect("an engine has its own precision").into_f32())
     }
 
     fn failed(&self, check: &'static str) -> BackendError {
@@ -182,7 +183,7 @@ impl<B: Backend<f64>> From<B> for Engine {
 /// A clone has the same backend and precision, and an empty workspace.
 impl Clone for Engine {
     fn clone(&self) -> Self {
-        Self { backend: self.backend.fresh(), probe: Probe::default() }
+        Self { backend: self.backend.clone_empty(), vector_check: EigenvectorCheck::default() }
     }
 }
 
@@ -221,6 +222,6 @@ fn mirrored(matrix: &(impl Matrix + ?Sized)) -> Result<(usize, Vec<f64>), Backen
 }
 
 /// The exponent that brings the largest of these finite entries into [1, 2).
-fn leveling_exponent(data: &[f64]) -> i32 {
+fn normalising_exponent(data: &[f64]) -> i32 {
     -crate::simd::exponent(max_abs(data))
 }

@@ -3,14 +3,14 @@
 use super::Engine;
 use crate::{BackendError, Scalar};
 
-/// Makes an `f64` engine and an `f32` engine.
-type Makers = [fn() -> Engine; 2];
+/// The constructors of a backend's `f64` engine and of its `f32` engine.
+type Constructors = [fn() -> Engine; 2];
 
 macro_rules! registry {
     ($($feature:literal => $backend:ident,)*) => {
-        /// Every backend by name, newest version first, with its makers if it is compiled in. As a `const`
-        /// it would have every backend compiled again in each crate that calls a generic function of this file.
-        static BACKENDS: &[(&str, Option<Makers>)] = &[$(
+        /// Every backend by name, newest version first, with its constructors if it is compiled in. As a `const` it
+        /// would have every backend compiled again in each crate that calls a generic function of this file.
+        static BACKENDS: &[(&str, Option<Constructors>)] = &[$(
             #[cfg(feature = $feature)]
             ($feature, Some([Engine::new::<crate::$backend, f64>, Engine::new::<crate::$backend, f32>])),
             #[cfg(not(feature = $feature))]
@@ -30,7 +30,7 @@ registry! {
     "ndarray-0_16" => Ndarray0_16,
 }
 
-/// Backends from fastest to slowest up to each order; `docs/performance.md` has the measurements.
+/// An order, and the backends from fastest to slowest up to that order. `docs/performance.md` has the measurements.
 type Ranking = (usize, [&'static str; 4]);
 
 const FOR_VECTORS: [Ranking; 2] = [
@@ -47,12 +47,12 @@ const FOR_VALUES: [Ranking; 3] = [
 impl Engine {
     /// An `f64` engine for each compiled backend.
     pub fn available() -> Vec<Self> {
-        BACKENDS.iter().filter_map(|(_, makers)| makers.map(|[make, _]| make())).collect()
+        BACKENDS.iter().filter_map(|(_, constructors)| constructors.map(|[make, _]| make())).collect()
     }
 
     /// An `f32` engine for each compiled backend.
     pub fn available_f32() -> Vec<Self> {
-        BACKENDS.iter().filter_map(|(_, makers)| makers.map(|[_, make]| make())).collect()
+        BACKENDS.iter().filter_map(|(_, constructors)| constructors.map(|[_, make]| make())).collect()
     }
 
     /// The `f64` engine of the backend with this name, which is also its feature's name.
@@ -64,8 +64,8 @@ impl Engine {
         }
     }
 
-    /// The compiled `f64` backend that measures fastest for eigenvalues of order `n`. One whose
-    /// [reserve](Self::reserved_bytes) would not fit is passed over.
+    /// The compiled `f64` backend that measures fastest for eigenvalues of order `n`. A backend whose [reserved
+    /// address space](Self::reserved_bytes) would not fit is passed over.
     pub fn auto(n: usize) -> Result<Self, BackendError> {
         Self::auto_in::<f64>(n)
     }
@@ -85,30 +85,31 @@ impl Engine {
         Self::fastest::<T>(&FOR_VECTORS, n)
     }
 
-    /// This backend in the precision `T`. One from outside this crate has only the precision that it was
+    /// This backend in the precision `T`. A backend from outside this crate has only the precision that it was
     /// given with.
     pub fn in_precision<T: Scalar>(&self) -> Option<Self> {
-        let mut engines = std::iter::once(self.clone()).chain(self.siblings());
+        let mut engines = std::iter::once(self.clone()).chain(self.both_precisions());
         engines.find(|engine| engine.scalar() == T::NAME)
     }
 
     /// This backend in both precisions, if it is one of this crate's.
-    fn siblings(&self) -> impl Iterator<Item = Self> {
-        let all = BACKENDS.iter().filter_map(|(_, makers)| *makers).flatten().map(|make| make());
-        all.filter(|engine| engine.backend.family() == self.backend.family())
+    fn both_precisions(&self) -> impl Iterator<Item = Self> {
+        let all = BACKENDS.iter().filter_map(|(_, constructors)| *constructors).flatten().map(|make| make());
+        all.filter(|engine| engine.backend.backend_type() == self.backend.backend_type())
     }
 
     fn fastest<T: Scalar>(rankings: &[Ranking], n: usize) -> Result<Self, BackendError> {
         let ranking = rankings.iter().filter(|(limit, _)| n <= *limit).flat_map(|(_, names)| names);
         let versions = ranking.flat_map(|name| BACKENDS.iter().filter(move |(v, _)| v.starts_with(name)));
-        let in_precision = |[wide, narrow]: Makers| if T::NAME == f64::NAME { wide() } else { narrow() };
-        let mut engines = versions.filter_map(|(_, makers)| makers.map(in_precision));
-        let with_room = engines.clone().find(|engine| engine.has_room(n));
-        with_room.or_else(|| engines.next()).ok_or(BackendError::NoBackend)
+        let in_precision =
+            |[double, single]: Constructors| if T::NAME == f64::NAME { double() } else { single() };
+        let mut engines = versions.filter_map(|(_, constructors)| constructors.map(in_precision));
+        let fitting = engines.clone().find(|engine| engine.fits_address_space(n));
+        fitting.or_else(|| engines.next()).ok_or(BackendError::NoBackend)
     }
 
     /// Whether what the backend reserves leaves address space for any work on matrices of order `n`.
-    fn has_room(&self, n: usize) -> bool {
+    fn fits_address_space(&self, n: usize) -> bool {
         const MATRICES: f64 = 40.0;
         let bytes = self.reserved_bytes() as f64 + MATRICES * 8.0 * (n as f64).powi(2);
         self.reserved_bytes() == 0 || crate::can_map(bytes as u64)

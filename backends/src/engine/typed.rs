@@ -1,15 +1,17 @@
-//! A backend on slices of its own precision, for iterations whose results no bound takes on trust.
+//! A backend on slices of its own precision, without the engine's checks. It is for iterations whose results no
+//! bound relies on.
 
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
-use super::erased::Typed;
+use super::erased::BackendState;
 use crate::simd::{InstructionSet, Real};
 use crate::{Backend, BackendError, Halves, MatView, Scalar};
 
+/// The object-safe interface to a backend in the precision `T`.
 pub(super) trait Kernels<T>: Send + Sync {
     fn name(&self) -> &'static str;
-    fn fresh(&self) -> Box<dyn Kernels<T>>;
+    fn clone_empty(&self) -> Box<dyn Kernels<T>>;
     fn share_work(&mut self, halves: Halves);
     fn selected_eigenpairs(&mut self, matrix: &mut [T], values: &mut [T], select: Select<'_, T>) -> Selected;
     fn matmul(&self, lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]);
@@ -18,12 +20,12 @@ pub(super) trait Kernels<T>: Send + Sync {
 type Select<'a, T> = &'a mut dyn FnMut(&[T]) -> Range<usize>;
 type Selected = Result<Range<usize>, BackendError>;
 
-impl<B: Backend<T>, T: Scalar> Kernels<T> for Typed<B, T> {
+impl<B: Backend<T>, T: Scalar> Kernels<T> for BackendState<B, T> {
     fn name(&self) -> &'static str {
         B::NAME
     }
 
-    fn fresh(&self) -> Box<dyn Kernels<T>> {
+    fn clone_empty(&self) -> Box<dyn Kernels<T>> {
         Box::new(Self::new())
     }
 
@@ -40,8 +42,8 @@ impl<B: Backend<T>, T: Scalar> Kernels<T> for Typed<B, T> {
     }
 }
 
-/// Kernels in `f64`, for callers in `f32`.
-struct Narrowed(Box<dyn Kernels<f64>>);
+/// An adapter that gives `f64` kernels an `f32` interface, by copying.
+struct F32Adapter(Box<dyn Kernels<f64>>);
 
 fn widened(entries: &[f32]) -> Vec<f64> {
     entries.iter().map(|&x| x.into()).collect()
@@ -51,13 +53,13 @@ fn narrow_into(entries: &[f64], out: &mut [f32]) {
     out.iter_mut().zip(entries).for_each(|(out, &x)| *out = x as f32);
 }
 
-impl Kernels<f32> for Narrowed {
+impl Kernels<f32> for F32Adapter {
     fn name(&self) -> &'static str {
         self.0.name()
     }
 
-    fn fresh(&self) -> Box<dyn Kernels<f32>> {
-        Box::new(Self(self.0.fresh()))
+    fn clone_empty(&self) -> Box<dyn Kernels<f32>> {
+        Box::new(Self(self.0.clone_empty()))
     }
 
     fn share_work(&mut self, halves: Halves) {
@@ -92,12 +94,13 @@ impl Kernels<f32> for Narrowed {
 }
 
 impl TypedEngine<f64> {
-    pub(super) fn narrowed(self) -> TypedEngine<f32> {
-        TypedEngine::new(Box::new(Narrowed(self.kernels)))
+    pub(super) fn into_f32(self) -> TypedEngine<f32> {
+        TypedEngine::new(Box::new(F32Adapter(self.kernels)))
     }
 }
 
-/// Shared with `qapbound` only, and not part of the public API.
+/// A backend on slices of `T`, whose results are checked only for being finite. Shared with `qapbound` only, and
+/// not part of the public API.
 #[doc(hidden)]
 pub struct TypedEngine<T> {
     kernels: Box<dyn Kernels<T>>,
@@ -109,7 +112,8 @@ impl<T> TypedEngine<T> {
         Self { kernels, halves: Halves::default() }
     }
 
-    /// Says how eigenpairs and [`add_gram`](Self::add_gram) may share their work. A clone shares none.
+    /// Sets the executor that eigenpairs and [`add_gram`](Self::add_gram) may use for a second thread. A clone of
+    /// the engine runs sequentially.
     pub fn share_work(&mut self, halves: Halves) {
         self.halves = halves;
         self.kernels.share_work(halves);
@@ -118,7 +122,7 @@ impl<T> TypedEngine<T> {
 
 impl<T> Clone for TypedEngine<T> {
     fn clone(&self) -> Self {
-        Self::new(self.kernels.fresh())
+        Self::new(self.kernels.clone_empty())
     }
 }
 
@@ -129,8 +133,8 @@ impl<T> std::fmt::Debug for TypedEngine<T> {
 }
 
 impl<T: Scalar> TypedEngine<T> {
-    /// As [`SymEig::selected_eigenpairs`](crate::SymEig::selected_eigenpairs), at any order and any
-    /// ordinary scale.
+    /// Computes eigenpairs as [`SymEig::selected_eigenpairs`](crate::SymEig::selected_eigenpairs) does, at any
+    /// order and any scale that is not extreme.
     pub fn selected_eigenpairs(
         &mut self,
         matrix: &mut [T],
@@ -161,7 +165,7 @@ impl<T: Scalar> TypedEngine<T> {
         if values.iter().all(|x| x.is_finite()) { Ok(selected) } else { Err(failure) }
     }
 
-    /// As [`MatOps::matmul`](crate::MatOps::matmul).
+    /// Overwrites `out` with `lhs · rhs`, under the contract of [`MatOps::matmul`](crate::MatOps::matmul).
     pub fn matmul(&self, lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
         self.kernels.matmul(lhs, rhs, out);
     }
@@ -221,6 +225,7 @@ impl<T: Scalar> TypedEngine<T> {
     }
 }
 
+/// The squared Frobenius norm of a matrix of order n, with the rows' sums added in `f64`.
 fn sum_squares<T: Scalar, S: InstructionSet>(simd: S, matrix: &[T], n: usize) -> f64 {
     crate::compiled_for!(simd, {
         let mut total = 0.0;

@@ -1,4 +1,4 @@
-//! faer, through the low-level calls that take a workspace and ignore the global thread setting.
+//! The backend on faer, through the low-level calls that take a workspace and ignore the global thread setting.
 
 use super::{NAME, This, host};
 use crate::{Backend, BackendError, Element, HostMatrix, MatOps, MatView, Matrix, OwnedMatrix, Scalar, SymEig};
@@ -8,14 +8,15 @@ use host::linalg::matmul::matmul;
 use host::traits::RealField;
 use host::{Accum, ColMut, Mat, MatMut, MatRef, Par};
 
-/// Added to the diagonal, in turn, until the iteration converges. faer's test of convergence is
+/// The shifts that are added to the diagonal, in turn, until the iteration converges. faer's test of convergence is
 /// relative to the diagonal, which a cluster of zero eigenvalues can keep from ever passing in f32.
 const SHIFTS: [f64; 2] = [0.0, 1.0];
 
 #[derive(Default)]
 pub struct Workspace<T> {
     stack: Option<MemBuffer>,
-    spare: Vec<T>,
+    /// A copy of the input, whose own buffer receives the eigenvectors.
+    input_copy: Vec<T>,
 }
 
 impl<T> std::fmt::Debug for Workspace<T> {
@@ -33,11 +34,13 @@ impl<T: Scalar + RealField> SymEig<T> for This {
     }
 
     fn eigenpairs(work: &mut Workspace<T>, n: usize, matrix: &mut [T], values: &mut [T]) -> Result<(), BackendError> {
-        matrix.clone_into(&mut work.spare);
-        decompose(&mut work.stack, n, &mut work.spare, values, Some(matrix))
+        matrix.clone_into(&mut work.input_copy);
+        decompose(&mut work.stack, n, &mut work.input_copy, values, Some(matrix))
     }
 }
 
+/// Computes the eigenvalues, and the eigenvectors if there is a buffer for them.
+///
 /// faer's divide and conquer deflates by an absolute tolerance, so it relies on the engine's scaling.
 fn decompose<T: Scalar + RealField>(
     buffer: &mut Option<MemBuffer>,
@@ -54,7 +57,8 @@ fn decompose<T: Scalar + RealField>(
         add(matrix.iter_mut().step_by(n + 1), shift);
         let (input, output) = (MatRef::from_column_major_slice(matrix, n, n), ColMut::from_slice_mut(values));
         let vectors = vectors.as_deref_mut().map(|vectors| MatMut::from_column_major_slice_mut(vectors, n, n));
-        if evd::self_adjoint_evd(input, output.as_diagonal_mut(), vectors, Par::Seq, stack, Default::default()).is_ok() {
+        let diagonal = output.as_diagonal_mut();
+        if evd::self_adjoint_evd(input, diagonal, vectors, Par::Seq, stack, Default::default()).is_ok() {
             add(values.iter_mut(), -shift);
             return Ok(());
         }
@@ -85,7 +89,7 @@ impl<T: Scalar + RealField> MatOps<T> for This {
     }
 }
 
-macro_rules! readable {
+macro_rules! impl_matrix {
     ($($matrix:ty),*) => {$(
         impl<T: Element> Matrix for $matrix {
             type Elem = T;
@@ -106,7 +110,7 @@ macro_rules! readable {
         }
     )*};
 }
-readable!(Mat<T>, MatRef<'_, T>, MatMut<'_, T>);
+impl_matrix!(Mat<T>, MatRef<'_, T>, MatMut<'_, T>);
 
 impl<T: Element> OwnedMatrix for Mat<T> {
     fn from_entries(rows: usize, cols: usize, entry: impl FnMut(usize, usize) -> T) -> Self {

@@ -1,15 +1,21 @@
-//! nalgebra.
+//! The backend on nalgebra.
 //!
-//! Its QR iteration returns NaN or skewed vectors on matrices with many zero eigenvalues, so every
-//! matrix is shifted to be positive definite first. That widens the rounding error, see `accuracy`.
+//! nalgebra's QR iteration returns NaN or non-orthogonal vectors on matrices with many zero eigenvalues, so every
+//! matrix is shifted to be positive definite first. The shift widens the rounding error, see `accuracy`. The
+//! eigenvectors U are then refined by the cyclic Jacobi method on S = UᵗMU. For each pair p < q with |S_pq| > 4ε:
+//!
+//! ```text
+//! θ = ½·atan(2·S[p,q] / (S[q,q] − S[p,p]))        J = the rotation by θ in the plane (p, q)
+//! S ← JᵗSJ        U ← UJ
+//! ```
 
 use super::{NAME, This, host};
 use crate::{Backend, BackendError, Element, HostMatrix, MatOps, MatView, Matrix, OwnedMatrix, Scalar, SymEig};
 use host::{DMatrix, DMatrixView, DMatrixViewMut, Dim, RawStorage, RealField, SymmetricEigen};
 
-/// At least twice the norm of any matrix that an engine passes.
+/// The shift of the diagonal: at least twice the norm of any matrix that an engine passes.
 const SHIFT: f64 = 1.0;
-const STUCK: BackendError = BackendError::NoConvergence { backend: NAME };
+const NO_CONVERGENCE: BackendError = BackendError::NoConvergence { backend: NAME };
 
 fn shift_diagonal<T: Scalar>(n: usize, matrix: &mut [T]) {
     matrix.iter_mut().step_by(n + 1).for_each(|x| *x = *x + T::narrow(SHIFT));
@@ -32,10 +38,11 @@ impl<T: Scalar + RealField> SymEig<T> for This {
         let original = DMatrix::from_column_slice(n, n, matrix);
         shift_diagonal(n, matrix);
         let shifted = DMatrix::from_column_slice(n, n, matrix);
-        let mut vectors = SymmetricEigen::try_new(shifted, T::narrow(T::EPSILON), 60 * n).ok_or(STUCK)?.eigenvectors;
-        let mut inner = vectors.transpose() * (original * &vectors);
-        polish(&mut inner, &mut vectors)?;
-        values.iter_mut().enumerate().for_each(|(k, to)| *to = inner[(k, k)]);
+        let mut vectors =
+            SymmetricEigen::try_new(shifted, T::narrow(T::EPSILON), 60 * n).ok_or(NO_CONVERGENCE)?.eigenvectors;
+        let mut projected = vectors.transpose() * (original * &vectors);
+        refine_by_jacobi(&mut projected, &mut vectors)?;
+        values.iter_mut().enumerate().for_each(|(k, to)| *to = projected[(k, k)]);
         matrix.copy_from_slice(vectors.as_slice());
         Ok(())
     }
@@ -45,36 +52,39 @@ impl<T: Scalar + RealField> SymEig<T> for This {
     }
 }
 
-/// Jacobi rotations on what is left off the diagonal of `inner` = UᵗMU.
+/// Applies Jacobi rotations until `projected` = UᵗMU is diagonal to working precision.
 ///
 /// nalgebra's vectors are orthonormal, but its closed form for 2×2 blocks can turn a pair of them
 /// by the wrong angle: slightly when the eigenvalues are close, and grossly in version 0.33.
-fn polish<T: Scalar + RealField>(inner: &mut DMatrix<T>, vectors: &mut DMatrix<T>) -> Result<(), BackendError> {
-    let n = inner.nrows();
+fn refine_by_jacobi<T: Scalar + RealField>(
+    projected: &mut DMatrix<T>,
+    vectors: &mut DMatrix<T>,
+) -> Result<(), BackendError> {
+    let n = projected.nrows();
     for _ in 0..40 {
-        let mut clean = true;
+        let mut is_diagonal = true;
         for q in 1..n {
             for p in 0..q {
-                let coupling = inner[(p, q)].widen();
+                let coupling = projected[(p, q)].widen();
                 if coupling.abs() <= 4.0 * T::EPSILON {
                     continue;
                 }
-                clean = false;
-                let angle = 0.5 * (2.0 * coupling / (inner[(q, q)] - inner[(p, p)]).widen()).atan();
+                is_diagonal = false;
+                let angle = 0.5 * (2.0 * coupling / (projected[(q, q)] - projected[(p, p)]).widen()).atan();
                 let (sin, cos) = (T::narrow(angle.sin()), T::narrow(angle.cos()));
-                let turn = |m: &mut DMatrix<T>, x: (usize, usize), y: (usize, usize)| {
+                let rotate = |m: &mut DMatrix<T>, x: (usize, usize), y: (usize, usize)| {
                     (m[x], m[y]) = (cos * m[x] - sin * m[y], sin * m[x] + cos * m[y]);
                 };
-                (0..n).for_each(|k| turn(vectors, (k, p), (k, q)));
-                (0..n).for_each(|k| turn(inner, (k, p), (k, q)));
-                (0..n).for_each(|k| turn(inner, (p, k), (q, k)));
+                (0..n).for_each(|k| rotate(vectors, (k, p), (k, q)));
+                (0..n).for_each(|k| rotate(projected, (k, p), (k, q)));
+                (0..n).for_each(|k| rotate(projected, (p, k), (q, k)));
             }
         }
-        if clean {
+        if is_diagonal {
             return Ok(());
         }
     }
-    Err(STUCK)
+    Err(NO_CONVERGENCE)
 }
 
 impl<T: Scalar + RealField> MatOps<T> for This {

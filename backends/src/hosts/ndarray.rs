@@ -1,4 +1,4 @@
-//! ndarray, with LAPACK from whichever provider the final program links.
+//! The backend on ndarray, with LAPACK from whichever provider the final program links.
 //!
 //! ndarray-linalg's `eigvalsh` also computes the vectors, and its `eigh` uses the slow `syev`. So
 //! values come from its `Lapack::eigh(false, …)`, and the other routines straight from LAPACK.
@@ -11,12 +11,13 @@ use host::linalg::general_mat_mul;
 use host::{Array2, ArrayBase, ArrayView2, ArrayViewMut2, Data, Ix2, ShapeBuilder};
 use linalg::{Lapack, MatrixLayout, UPLO};
 
-/// From this order on, the two-stage reduction is faster. Apple's Accelerate does not export it.
+/// The order from which the two-stage reduction is faster. Apple's Accelerate does not export that routine.
 #[cfg(not(target_vendor = "apple"))]
 const TWO_STAGE: usize = 1800;
-/// OpenBLAS maps 128 MiB and a little more for each calling thread, and tries for ever if it cannot.
+/// The address space for OpenBLAS, which maps 128 MiB and a little more for each calling thread, and tries for ever
+/// if it cannot.
 const OPENBLAS_BUFFER: u64 = 130 << 20;
-const STUCK: BackendError = BackendError::NoConvergence { backend: NAME };
+const NO_CONVERGENCE: BackendError = BackendError::NoConvergence { backend: NAME };
 
 #[derive(Debug, Default)]
 pub struct Workspace<T> {
@@ -62,7 +63,7 @@ macro_rules! eigensolver {
                         // SAFETY: `order` checked that `matrix` has n² entries and `values` n. `reals`
                         // has `len` entries, or one for the query `len` = −1, which writes only that.
                         unsafe { lapack::$two_stage(&job, &triangle, &size, a, &size, w, reals, &len, &mut info) };
-                        if info == 0 { Ok(()) } else { Err(STUCK) }
+                        if info == 0 { Ok(()) } else { Err(NO_CONVERGENCE) }
                     };
                     let mut wanted = [0.0];
                     call(&mut wanted, -1)?;
@@ -72,7 +73,7 @@ macro_rules! eigensolver {
                     return call(&mut work.reals, len);
                 }
                 let layout = MatrixLayout::F { col: size, lda: size };
-                values.copy_from_slice(&<$t>::eigh(false, layout, UPLO::Lower, matrix).map_err(|_| STUCK)?);
+                values.copy_from_slice(&<$t>::eigh(false, layout, UPLO::Lower, matrix).map_err(|_| NO_CONVERGENCE)?);
                 Ok(())
             }
 
@@ -105,7 +106,7 @@ macro_rules! eigensolver {
                         &mut info,
                     );
                 }
-                if info == 0 { Ok(()) } else { Err(STUCK) }
+                if info == 0 { Ok(()) } else { Err(NO_CONVERGENCE) }
             }
         }
     };

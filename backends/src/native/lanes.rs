@@ -1,7 +1,14 @@
-//! Householder reduction of several matrices at once, one in each lane.
+//! Batched Householder tridiagonalisation: several matrices at once, one in each SIMD lane.
+//!
+//! For k from n − 1 down to 2, with x the part of row k left of the diagonal, and M the leading block of order k:
+//!
+//! ```text
+//! σ = sign(x[k−1])·‖x‖        u = x + σ·e[k−1]        τ = 1/(‖x‖² + σ·x[k−1])        subdiagonal[k−1]² = ‖x‖²
+//! p = Mu        w = −τ·(p − (τ·uᵗp/2)·u)        M ← M + uwᵗ + wuᵗ
+//! ```
 
 use super::negligible;
-use super::spectrum::Tridiagonals;
+use super::root_free_qr::Tridiagonals;
 use crate::Scalar;
 use crate::simd::{Aligned, InstructionSet, vector_from_fn};
 
@@ -9,12 +16,14 @@ use crate::simd::{Aligned, InstructionSet, vector_from_fn};
 pub(super) struct Reducer<T> {
     /// The lower triangles, row by row.
     packed: Aligned<T>,
+    /// The vectors v and w of the previous reflection, and u and p of the current one.
     vectors: Aligned<T>,
 }
 
 impl<T: Scalar> Reducer<T> {
-    /// Works from the last row up. One pass over the triangle applies the previous reflection, as
-    /// the rank-two update vwᵗ + wvᵗ, and multiplies by the next reflection's vector u.
+    /// Writes the tridiagonal forms of `matrices` to `result`, working from the last row up. One pass over the
+    /// triangle applies the previous reflection, as the rank-two update vwᵗ + wvᵗ, and multiplies by the next
+    /// reflection's vector u.
     #[inline(always)]
     pub(super) fn reduce<S: InstructionSet>(
         &mut self,
@@ -36,45 +45,49 @@ impl<T: Scalar> Reducer<T> {
 
         for k in (1..n).rev() {
             let row = &packed[k * (k + 1) / 2..][..=k];
-            diagonal[k] = Tridiagonals::widened::<T, S>(updated_corner::<T, S>(simd, row[k], v[k], w[k]));
+            diagonal[k] =
+                Tridiagonals::widened::<T, S>(rank_two_update_diagonal::<T, S>(simd, row[k], v[k], w[k]));
             let mut norms = [zero; 2];
             for j in 0..k {
-                u[j] = updated::<T, S>(simd, row[j], [v[k], w[k]], [v[j], w[j]]);
+                u[j] = rank_two_update::<T, S>(simd, row[j], [v[k], w[k]], [v[j], w[j]]);
                 norms = [norms[1], T::fused(simd, u[j], u[j], norms[0])];
             }
-            let norm = T::plus(simd, norms[0], norms[1]);
-            squares[k - 1] = Tridiagonals::widened::<T, S>(norm);
+            let norm_squared = T::plus(simd, norms[0], norms[1]);
+            squares[k - 1] = Tridiagonals::widened::<T, S>(norm_squared);
             if k == 1 {
                 break;
             }
             let last = u[k - 1];
-            let length = T::signed_root(simd, norm, last);
+            let length = T::signed_root(simd, norm_squared, last);
             u[k - 1] = T::plus(simd, last, length);
-            let tau = T::over(simd, T::everywhere(simd, T::one()), T::fused(simd, last, length, norm));
-            let tau = T::where_less(simd, T::everywhere(simd, negligible()), norm, tau);
+            let tau =
+                T::over(simd, T::everywhere(simd, T::one()), T::fused(simd, last, length, norm_squared));
+            let tau = T::where_less(simd, T::everywhere(simd, negligible()), norm_squared, tau);
 
             update_and_multiply::<T, S>(simd, packed, [&v[..k], &w[..k], &u[..k]], &mut p[..k]);
-            let mut alongs = [zero; 2];
+            let mut partial_dots = [zero; 2];
             for j in 0..k {
-                alongs = [alongs[1], T::fused(simd, p[j], u[j], alongs[0])];
+                partial_dots = [partial_dots[1], T::fused(simd, p[j], u[j], partial_dots[0])];
             }
-            let along = T::times(
+            let correction = T::times(
                 simd,
-                T::plus(simd, alongs[0], alongs[1]),
+                T::plus(simd, partial_dots[0], partial_dots[1]),
                 T::times(simd, tau, T::everywhere(simd, T::narrow(0.5))),
             );
             let factor = T::minus(simd, zero, tau);
             for j in 0..k {
-                p[j] = T::times(simd, T::fused_minus(simd, along, u[j], p[j]), factor);
+                p[j] = T::times(simd, T::fused_minus(simd, correction, u[j], p[j]), factor);
             }
             std::mem::swap(&mut v, &mut u);
             std::mem::swap(&mut w, &mut p);
         }
-        diagonal[0] = Tridiagonals::widened::<T, S>(updated_corner::<T, S>(simd, packed[0], v[0], w[0]));
+        diagonal[0] =
+            Tridiagonals::widened::<T, S>(rank_two_update_diagonal::<T, S>(simd, packed[0], v[0], w[0]));
     }
 }
 
-/// Spare lanes repeat the last matrix, so they cost no extra sweeps.
+/// Packs the lower triangles, one matrix in each lane. Spare lanes repeat the last matrix, so they cost no extra
+/// sweeps.
 #[inline(always)]
 fn interleave<T: Scalar, S: InstructionSet>(n: usize, matrices: &[&mut [T]], packed: &mut [T::Vector<S>]) {
     for i in 0..n {
@@ -89,7 +102,7 @@ fn interleave<T: Scalar, S: InstructionSet>(n: usize, matrices: &[&mut [T]], pac
 
 /// An entry of M + vwᵗ + wvᵗ, given v and w at its row and at its column.
 #[inline(always)]
-pub(super) fn updated<T: Scalar, S: InstructionSet>(
+pub(super) fn rank_two_update<T: Scalar, S: InstructionSet>(
     simd: S,
     entry: T::Vector<S>,
     [v_row, w_row]: [T::Vector<S>; 2],
@@ -98,9 +111,9 @@ pub(super) fn updated<T: Scalar, S: InstructionSet>(
     T::fused(simd, w_row, v_col, T::fused(simd, v_row, w_col, entry))
 }
 
-/// The same on the diagonal.
+/// A diagonal entry of M + vwᵗ + wvᵗ, given v and w at its row.
 #[inline(always)]
-fn updated_corner<T: Scalar, S: InstructionSet>(
+fn rank_two_update_diagonal<T: Scalar, S: InstructionSet>(
     simd: S,
     entry: T::Vector<S>,
     v: T::Vector<S>,
@@ -120,24 +133,24 @@ fn update_and_multiply<T: Scalar, S: InstructionSet>(
     let k = p.len();
     let mut i = k % 2;
     if i == 1 {
-        packed[0] = updated_corner::<T, S>(simd, packed[0], v[0], w[0]);
+        packed[0] = rank_two_update_diagonal::<T, S>(simd, packed[0], v[0], w[0]);
         p[0] = T::times(simd, packed[0], u[0]);
     }
     while i < k {
         let (upper, lower) = packed[i * (i + 1) / 2..][..2 * i + 3].split_at_mut(i + 1);
         let (at_upper, u_upper) = ([v[i], w[i]], u[i]);
         let (at_lower, u_lower) = ([v[i + 1], w[i + 1]], u[i + 1]);
-        upper[i] = updated_corner::<T, S>(simd, upper[i], v[i], w[i]);
-        lower[i] = updated::<T, S>(simd, lower[i], at_lower, at_upper);
-        lower[i + 1] = updated_corner::<T, S>(simd, lower[i + 1], v[i + 1], w[i + 1]);
+        upper[i] = rank_two_update_diagonal::<T, S>(simd, upper[i], v[i], w[i]);
+        lower[i] = rank_two_update::<T, S>(simd, lower[i], at_lower, at_upper);
+        lower[i + 1] = rank_two_update_diagonal::<T, S>(simd, lower[i + 1], v[i + 1], w[i + 1]);
         let mut upper_sum = T::fused(simd, lower[i], u_lower, T::times(simd, upper[i], u_upper));
         let mut lower_sum = T::fused(simd, lower[i + 1], u_lower, T::times(simd, lower[i], u_upper));
 
         let (upper, lower) = (&mut upper[..i], &mut lower[..i]);
         let (v, w, u, head) = (&v[..i], &w[..i], &u[..i], &mut p[..i]);
         for j in 0..i {
-            let x = updated::<T, S>(simd, upper[j], at_upper, [v[j], w[j]]);
-            let y = updated::<T, S>(simd, lower[j], at_lower, [v[j], w[j]]);
+            let x = rank_two_update::<T, S>(simd, upper[j], at_upper, [v[j], w[j]]);
+            let y = rank_two_update::<T, S>(simd, lower[j], at_lower, [v[j], w[j]]);
             upper[j] = x;
             lower[j] = y;
             upper_sum = T::fused(simd, x, u[j], upper_sum);

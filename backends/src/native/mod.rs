@@ -2,10 +2,10 @@
 
 mod band;
 mod blocked;
+mod implicit_ql;
 mod lanes;
-mod rotations;
+mod root_free_qr;
 mod rows;
-mod spectrum;
 #[cfg(test)]
 mod tests;
 mod tiles;
@@ -17,7 +17,7 @@ use crate::dense::gemm;
 use crate::simd::InstructionSet;
 use crate::traits::select_among_all;
 use crate::{BackendError, Dense, Halves, MatOps, MatView, Scalar, SymEig, vectorized, widest};
-use spectrum::{Tridiagonal, Tridiagonals};
+use root_free_qr::{Tridiagonal, Tridiagonals};
 
 /// SIMD kernels of this crate's own, in either precision, on the [instruction set](crate::instruction_set)
 /// that it finds at run time.
@@ -28,16 +28,16 @@ use spectrum::{Tridiagonal, Tridiagonals};
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Native;
 
-/// The largest order at which lanes beat tiles, by the number of matrices.
+/// The largest order at which one matrix in each lane is faster than tiles, for batches of one to four matrices.
 const LANE_LIMIT: [usize; 4] = [12, 32, 48, 56];
-/// From this size of a matrix on, tiles wait for memory and the way through a band is faster.
+/// The size of a matrix from which tiles are limited by memory, and the two-stage reduction is faster.
 const BAND_BYTES: usize = 40 << 20;
-/// From this order on, divide and conquer finds eigenvectors faster than rotations do.
+/// The order from which divide and conquer finds eigenvectors faster than implicit QL does.
 const BLOCKED_ORDER: usize = 48;
 
-const STUCK: BackendError = BackendError::NoConvergence { backend: "native" };
+const NO_CONVERGENCE: BackendError = BackendError::NoConvergence { backend: "native" };
 
-/// A row whose squares sum to less than this is far below the rounding of a matrix with a norm near 1.
+/// The squared norm below which a row counts as zero: far below the rounding of a matrix with a norm near 1.
 #[inline(always)]
 fn negligible<T: Scalar>() -> T {
     T::narrow(T::EPSILON.powi(4))
@@ -51,7 +51,7 @@ pub struct Workspace<T> {
     tridiagonal: Tridiagonal,
     tridiagonals: Tridiagonals,
     reflections: tiles::Reflections<T>,
-    vectors: vectors::Vectors<T>,
+    vectors: vectors::Eigenvectors<T>,
     blocked: blocked::Solver<T>,
 }
 
@@ -64,15 +64,15 @@ impl<T: Scalar> Workspace<T> {
         matrices: &mut [&mut [T]],
         values: &mut [T],
     ) -> Option<()> {
-        let together = S::F64_LANES.min(LANE_LIMIT.len());
+        let batch_size = S::F64_LANES.min(LANE_LIMIT.len());
         self.tridiagonals.resize(n, S::F64_LANES);
-        for (group, values) in matrices.chunks_mut(together).zip(values.chunks_mut(together * n)) {
+        for (group, values) in matrices.chunks_mut(batch_size).zip(values.chunks_mut(batch_size * n)) {
             if n <= LANE_LIMIT[group.len() - 1] {
                 self.lanes.reduce(simd, n, group, &mut self.tridiagonals);
             } else {
                 for (lane, matrix) in group.iter_mut().enumerate() {
-                    self.reduce_alone(n, matrix);
-                    self.tridiagonals.set_from(lane, &self.tridiagonal);
+                    self.reduce_single(n, matrix);
+                    self.tridiagonals.fill_lanes_from(lane, &self.tridiagonal);
                 }
             }
             self.tridiagonals.diagonalize(simd, values)?;
@@ -80,8 +80,9 @@ impl<T: Scalar> Workspace<T> {
         Some(())
     }
 
+    /// Reduces one matrix to `self.tridiagonal`, in tiles or, if it is large, through a band.
     #[inline(never)]
-    fn reduce_alone(&mut self, n: usize, matrix: &mut [T]) {
+    fn reduce_single(&mut self, n: usize, matrix: &mut [T]) {
         if size_of_val(matrix) >= BAND_BYTES {
             widest!(|simd| self.band.reduce(simd, n, matrix, &mut self.tridiagonal));
         } else {
@@ -90,7 +91,7 @@ impl<T: Scalar> Workspace<T> {
     }
 
     #[inline(always)]
-    fn eigenpairs_by_rotations<S: InstructionSet>(
+    fn eigenpairs_by_ql<S: InstructionSet>(
         &mut self,
         simd: S,
         matrix: &mut [T],
@@ -102,7 +103,7 @@ impl<T: Scalar> Workspace<T> {
         self.tiles.reduce(simd, n, matrix, &mut self.tridiagonal, Some(&mut self.reflections));
         self.vectors.reflect(simd, n, &self.reflections);
         let Tridiagonal { diagonal, subdiagonal } = &mut self.tridiagonal;
-        rotations::diagonalize(simd, diagonal, subdiagonal, T::EPSILON, &mut self.vectors)?;
+        implicit_ql::diagonalize(simd, diagonal, subdiagonal, T::EPSILON, &mut self.vectors)?;
         values.iter_mut().zip(diagonal).for_each(|(value, x)| *value = T::narrow(*x));
         self.vectors.export(matrix, n);
         Some(())
@@ -128,7 +129,7 @@ impl<T: Scalar> SymEig<T> for Native {
         matrices: &mut [&mut [T]],
         values: &mut [T],
     ) -> Result<(), BackendError> {
-        vectorized!(|simd| work.eigenvalues(simd, n, matrices, values)).ok_or(STUCK)
+        vectorized!(|simd| work.eigenvalues(simd, n, matrices, values)).ok_or(NO_CONVERGENCE)
     }
 
     fn eigenpairs(
@@ -140,7 +141,7 @@ impl<T: Scalar> SymEig<T> for Native {
         if n >= BLOCKED_ORDER {
             return Self::selected_eigenpairs(work, n, matrix, values, &mut |_| 0..n).map(drop);
         }
-        vectorized!(|simd| work.eigenpairs_by_rotations(simd, matrix, values)).ok_or(STUCK)
+        vectorized!(|simd| work.eigenpairs_by_ql(simd, matrix, values)).ok_or(NO_CONVERGENCE)
     }
 
     fn selected_eigenpairs(
@@ -151,7 +152,7 @@ impl<T: Scalar> SymEig<T> for Native {
         select: &mut dyn FnMut(&[T]) -> Range<usize>,
     ) -> Result<Range<usize>, BackendError> {
         if n >= BLOCKED_ORDER {
-            return widest!(|simd| work.blocked.solve(simd, matrix, values, select)).ok_or(STUCK);
+            return widest!(|simd| work.blocked.solve(simd, matrix, values, select)).ok_or(NO_CONVERGENCE);
         }
         Self::eigenpairs(work, n, matrix, values)?;
         Ok(select_among_all(matrix, values, select))

@@ -1,5 +1,10 @@
-//! Rows that start on a cache line and are padded with zeros, so that loops over them have no tails,
-//! and the reflections that are made from such rows.
+//! Rows that start on a cache line and are padded with zeros, so that loops over them have no tails, and the
+//! Householder reflections I − uuᵗ that are made from such rows.
+//!
+//! ```text
+//! σ = sign(x[k])·‖x‖        u = (x + σ·e[k]) / √(‖x‖² + σ·x[k])        (I − uuᵗ)·x = −σ·e[k]
+//! w = Mu − (uᵗMu/2)·u        (I − uuᵗ)·M·(I − uuᵗ) = M − uwᵗ − wuᵗ
+//! ```
 
 use super::negligible;
 use crate::simd::{Aligned, InstructionSet, Real, dot_vectors};
@@ -10,13 +15,13 @@ const LINE_BYTES: usize = 64;
 pub(super) const GROUP: usize = 4;
 
 #[derive(Debug, Default)]
-pub(super) struct Rows<T> {
+pub(super) struct PaddedRows<T> {
     memory: Aligned<T>,
     stride: usize,
 }
 
-impl<T: Scalar> Rows<T> {
-    /// Becomes zeros: at least so many rows, in whole groups, of at least this length.
+impl<T: Scalar> PaddedRows<T> {
+    /// Resizes to at least `count` rows, in whole groups, of at least `length` entries, all 0.
     pub(super) fn reset(&mut self, count: usize, length: usize) {
         let line = LINE_BYTES / size_of::<T>();
         // An odd number of lines keeps the rows in different sets of the caches.
@@ -50,7 +55,7 @@ impl<T: Scalar> Rows<T> {
         &mut self.memory[row * self.stride..][..self.stride]
     }
 
-    /// Writes the starts of the two rows of this pair.
+    /// Copies `first` and `second` to the starts of rows 2·`pair` and 2·`pair` + 1.
     #[inline(always)]
     pub(super) fn set_pair(&mut self, pair: usize, first: &[T], second: &[T]) {
         self.row_mut(2 * pair)[..first.len()].copy_from_slice(first);
@@ -125,9 +130,9 @@ pub(super) fn splats<T: Real, S: InstructionSet>(simd: S, x: &[T; GROUP]) -> [T:
     ]
 }
 
-/// Replaces `x` by the u that reflects it onto axis `last`, and returns where it lands.
+/// Replaces `x` by the Householder vector u that reflects it onto axis `last`, and returns its coordinate there.
 #[inline(always)]
-pub(super) fn make_reflection<T: Scalar, S: InstructionSet>(simd: S, x: &mut [T], last: usize) -> T {
+pub(super) fn householder_vector<T: Scalar, S: InstructionSet>(simd: S, x: &mut [T], last: usize) -> T {
     let squares = dot_vectors::<T, S>(simd, T::vectors::<S>(x), T::vectors::<S>(x)).widen();
     if squares < negligible::<T>().widen() {
         x.fill(T::zero());
@@ -143,7 +148,7 @@ pub(super) fn make_reflection<T: Scalar, S: InstructionSet>(simd: S, x: &mut [T]
 
 /// Turns Mu into w = Mu − (uᵗMu/2)·u, so that the reflection I − uuᵗ changes M by −uwᵗ − wuᵗ.
 #[inline(always)]
-pub(super) fn finish_w<T: Scalar, S: InstructionSet>(simd: S, u: &[T], w: &mut [T]) {
+pub(super) fn make_update_vector<T: Scalar, S: InstructionSet>(simd: S, u: &[T], w: &mut [T]) {
     let half = T::narrow(0.5) * dot_vectors::<T, S>(simd, T::vectors::<S>(u), T::vectors::<S>(w));
     w.iter_mut().zip(u).for_each(|(w, &u)| *w = *w - half * u);
 }

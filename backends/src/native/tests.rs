@@ -5,13 +5,14 @@ use crate::dense::{Target, multiply_on, multiply_small};
 use crate::for_each_set;
 use crate::halves::on_threads;
 
-const KINDS: usize = 7;
+const FAMILIES: usize = 7;
 
-/// Kinds that deflate much, that cluster, and that do neither, with the norm that backends are given.
-fn sample<T: Scalar>(kind: usize, n: usize) -> Vec<T> {
+/// A test matrix with the norm that backends are given. Some families deflate heavily, some have clustered
+/// eigenvalues, and some do neither.
+fn sample<T: Scalar>(family: usize, n: usize) -> Vec<T> {
     let entry = |i: usize, j: usize| {
         let noise = ((i * j * 31 + (i + j) * 17 + (i ^ j) * 13) % 101) as f64 - 50.0;
-        match kind {
+        match family {
             0 => noise,
             1 => ((i % 3) * (j % 3)) as f64,
             2 => f64::from(i.abs_diff(j) == 1) + f64::from(i == j) * (i % 21).abs_diff(10) as f64,
@@ -47,10 +48,11 @@ fn assert_eigenpairs<T: Scalar>(matrix: &[T], n: usize, vectors: &[T], values: &
 
 fn check_eigenpairs<T: Scalar, S: InstructionSet>(simd: S) {
     let mut work = Workspace::<T>::default();
-    for (kind, n) in (0..KINDS).flat_map(|kind| [2, 13, 37, 64].map(|n| (kind, n))).chain([(0, 131)]) {
-        let matrix = sample::<T>(kind, n);
+    for (family, n) in (0..FAMILIES).flat_map(|family| [2, 13, 37, 64].map(|n| (family, n))).chain([(0, 131)])
+    {
+        let matrix = sample::<T>(family, n);
         let (mut vectors, mut values) = (matrix.clone(), vec![T::zero(); n]);
-        let wanted = if kind % 2 == 0 { 0..n } else { n / 3..n - 1 };
+        let wanted = if family % 2 == 0 { 0..n } else { n / 3..n - 1 };
         let selected = work.blocked.solve(simd, &mut vectors, &mut values, &mut |_| wanted.clone());
         assert_eq!(selected, Some(wanted.clone()));
         assert!(values.is_sorted());
@@ -58,8 +60,7 @@ fn check_eigenpairs<T: Scalar, S: InstructionSet>(simd: S) {
 
         if n < BLOCKED_ORDER {
             vectors.clone_from(&matrix);
-            crate::compiled_for!(simd, work.eigenpairs_by_rotations(simd, &mut vectors, &mut values))
-                .unwrap();
+            crate::compiled_for!(simd, work.eigenpairs_by_ql(simd, &mut vectors, &mut values)).unwrap();
             assert_eigenpairs(&matrix, n, &vectors, &values);
         }
     }
@@ -71,7 +72,7 @@ fn every_width_gives_eigenpairs() {
     for_each_set!(|simd| check_eigenpairs::<f64, _>(simd));
 }
 
-/// Compares with the values of divide and conquer in `f64`, whose residuals the test above checks.
+/// Compares `values` with those of divide and conquer in `f64`, whose residuals [`check_eigenpairs`] checks.
 fn assert_eigenvalues<T: Scalar>(matrix: &[T], values: &[T], route: &str) {
     let n = values.len();
     let mut wide: Vec<f64> = matrix.iter().map(|x| x.widen()).collect();
@@ -86,18 +87,20 @@ fn assert_eigenvalues<T: Scalar>(matrix: &[T], values: &[T], route: &str) {
 fn check_eigenvalues<T: Scalar, S: InstructionSet>(simd: S) {
     let mut work = Workspace::<T>::default();
     for n in [2, 3, 9, 12] {
-        let matrices: Vec<Vec<T>> = (0..KINDS).map(|kind| sample(kind, n)).collect();
+        let matrices: Vec<Vec<T>> = (0..FAMILIES).map(|family| sample(family, n)).collect();
         let mut copies = matrices.clone();
         let mut slices: Vec<&mut [T]> = copies.iter_mut().map(|copy| &mut copy[..]).collect();
-        let mut values = vec![T::zero(); KINDS * n];
+        let mut values = vec![T::zero(); FAMILIES * n];
         crate::compiled_for!(simd, work.eigenvalues(simd, n, &mut slices, &mut values)).unwrap();
         for (matrix, values) in matrices.iter().zip(values.chunks(n)) {
             assert_eigenvalues(matrix, values, "lanes");
         }
     }
-    for (kind, n) in (0..KINDS).flat_map(|kind| [2, 17, 49, 50, 101].map(|n| (kind, n))).chain([(0, 331)]) {
+    for (family, n) in
+        (0..FAMILIES).flat_map(|family| [2, 17, 49, 50, 101].map(|n| (family, n))).chain([(0, 331)])
+    {
         for route in ["tiles", "band"] {
-            let matrix = sample::<T>(kind, n);
+            let matrix = sample::<T>(family, n);
             if route == "tiles" {
                 crate::compiled_for!(simd, work.tiles.reduce(simd, n, &matrix, &mut work.tridiagonal, None));
             } else {
@@ -105,7 +108,7 @@ fn check_eigenvalues<T: Scalar, S: InstructionSet>(simd: S) {
             }
             let mut values = vec![T::zero(); n];
             work.tridiagonals.resize(n, S::F64_LANES);
-            work.tridiagonals.set_from(0, &work.tridiagonal);
+            work.tridiagonals.fill_lanes_from(0, &work.tridiagonal);
             crate::compiled_for!(simd, work.tridiagonals.diagonalize(simd, &mut values)).unwrap();
             assert_eigenvalues(&matrix, &values, route);
         }
@@ -118,7 +121,7 @@ fn every_width_gives_eigenvalues() {
     for_each_set!(|simd| check_eigenvalues::<f64, _>(simd));
 }
 
-/// Small integers make every product exact.
+/// Checks the packed and the unpacked matrix product, on small integers that make every product exact.
 fn check_products<T: Scalar, S: InstructionSet>(simd: S) {
     for (rows, inner, cols) in [(1, 1, 16), (7, 5, 17), (13, 31, 47), (30, 30, 70), (20, 300, 290)] {
         let integers =
@@ -155,12 +158,12 @@ fn every_width_gives_products() {
     for_each_set!(|simd| check_products::<f64, _>(simd));
 }
 
-/// The order is one at which every stage is shared.
-fn check_shared_work<T: Scalar>() {
+/// Checks that two threads give the same bits as one, at an order at which every stage runs in parallel.
+fn check_parallel<T: Scalar>() {
     const N: usize = 437;
-    for (kind, wanted) in [(0, 0..N), (1, 5..6), (2, N / 3..N), (6, 0..0)] {
-        let matrix = sample::<T>(kind, N);
-        let [alone, shared] = [Halves::default(), on_threads()].map(|halves| {
+    for (family, wanted) in [(0, 0..N), (1, 5..6), (2, N / 3..N), (6, 0..0)] {
+        let matrix = sample::<T>(family, N);
+        let [sequential, parallel] = [Halves::default(), on_threads()].map(|halves| {
             let (mut vectors, mut values) = (matrix.clone(), vec![T::zero(); N]);
             let mut work = Workspace::<T>::default();
             Native::share_work(&mut work, halves);
@@ -169,13 +172,13 @@ fn check_shared_work<T: Scalar>() {
             vectors.truncate(wanted.len() * N);
             (vectors, values)
         });
-        assert!(alone == shared, "kind {kind}");
-        assert_eigenpairs(&matrix, N, &shared.0, &shared.1[wanted]);
+        assert!(sequential == parallel, "kind {family}");
+        assert_eigenpairs(&matrix, N, &parallel.0, &parallel.1[wanted]);
     }
 }
 
 #[test]
 fn two_threads_give_the_same_eigenpairs_as_one() {
-    check_shared_work::<f32>();
-    check_shared_work::<f64>();
+    check_parallel::<f32>();
+    check_parallel::<f64>();
 }

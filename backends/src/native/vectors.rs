@@ -1,27 +1,35 @@
-//! The eigenvectors, built up as reflections and rotations of the rows of the identity.
+//! Accumulation of eigenvectors: Householder reflections and Givens rotations, applied to the rows Z of the
+//! identity.
 //!
-//! They are stored in strips of three vectors of columns. Every transformation acts on each strip alone,
-//! so a strip takes thousands of them while it is in the first-level cache.
+//! ```text
+//! reflection:    Z ← Z − τ·u·(uᵗZ)
+//! rotation:      (Z[k], Z[k+1]) ← (cos·Z[k] − sin·Z[k+1], sin·Z[k] + cos·Z[k+1])
+//! ```
+//!
+//! Z is stored in strips that are three SIMD vectors wide. Every transformation acts on each strip alone, so a
+//! strip takes thousands of them while it is in the first-level cache.
 
 use super::tiles::Reflections;
 use crate::Scalar;
 use crate::simd::{Aligned, InstructionSet, Real};
 
-/// The vectors in a row of a strip.
+/// The SIMD vectors in a row of a strip.
 const WIDTH: usize = 3;
-/// Rotations are applied once this many are waiting.
-const BACKLOG: usize = 8192;
+/// The number of pending rotations above which they are applied.
+const MAX_PENDING: usize = 8192;
 
 type Row<T, S> = [<T as Real>::Vector<S>; WIDTH];
 
+/// The eigenvectors as rows, with the rotations that have yet to be applied to them.
 #[derive(Debug, Default)]
-pub(super) struct Vectors<T> {
+pub(super) struct Eigenvectors<T> {
     n: usize,
     /// The columns of a strip.
     columns: usize,
     strips: Aligned<T>,
-    /// The sine and cosine of each waiting rotation, and the first and last row of each sweep.
+    /// The sine and cosine of each pending rotation.
     rotations: Vec<(T, T)>,
+    /// The first and last row of each pending sweep.
     sweeps: Vec<(usize, usize)>,
 }
 
@@ -30,7 +38,7 @@ fn rows<T: Real, S: InstructionSet>(strips: &mut [T]) -> &mut [Row<T, S>] {
     T::vectors_mut::<S>(strips).as_chunks_mut().0
 }
 
-impl<T: Scalar> Vectors<T> {
+impl<T: Scalar> Eigenvectors<T> {
     #[inline(always)]
     pub(super) fn set_identity<S: InstructionSet>(&mut self, _: S, n: usize) {
         let columns = WIDTH * T::lane_count::<S>();
@@ -44,7 +52,7 @@ impl<T: Scalar> Vectors<T> {
         }
     }
 
-    /// Starts as the product of the reflections, whose vectors have lengths n − 1 down to 1.
+    /// Sets the eigenvectors to the product of the reflections, whose vectors have lengths n − 1 down to 1.
     #[inline(always)]
     pub(super) fn reflect<S: InstructionSet>(&mut self, simd: S, n: usize, reflections: &Reflections<T>) {
         self.set_identity(simd, n);
@@ -53,33 +61,34 @@ impl<T: Scalar> Vectors<T> {
             // One pass applies a reflection u, and multiplies by the vector of the next.
             let mut u = &reflections.vectors[..];
             let mut rest = u;
-            let mut along = zeros;
+            let mut projection = zeros;
             for (len, &tau) in (1..n).rev().zip(&reflections.taus) {
                 let next;
                 (next, rest) = rest.split_at(len);
                 let mut sums = zeros;
                 for ((row, &old), &new) in strip[..len].iter_mut().zip(&u[..len]).zip(next) {
-                    subtract::<T, S>(simd, row, old, along);
+                    subtract::<T, S>(simd, row, old, projection);
                     for q in 0..WIDTH {
                         sums[q] = T::fused(simd, T::everywhere(simd, new), row[q], sums[q]);
                     }
                 }
                 if len + 1 < n {
-                    subtract::<T, S>(simd, &mut strip[len], u[len], along);
+                    subtract::<T, S>(simd, &mut strip[len], u[len], projection);
                 }
                 u = next;
                 for q in 0..WIDTH {
-                    along[q] = T::times(simd, sums[q], T::everywhere(simd, tau));
+                    projection[q] = T::times(simd, sums[q], T::everywhere(simd, tau));
                 }
             }
-            subtract::<T, S>(simd, &mut strip[0], u[0], along);
+            subtract::<T, S>(simd, &mut strip[0], u[0], projection);
         }
     }
 
-    /// Room for the rotations of one sweep: entry k turns rows `top + k` and the next, the last first.
+    /// Queues a sweep, and returns the slots for its rotations: entry k rotates rows `top + k` and the next. The
+    /// last entry is applied first.
     #[inline(always)]
     pub(super) fn sweep<S: InstructionSet>(&mut self, simd: S, top: usize, end: usize) -> &mut [(T, T)] {
-        if self.rotations.len() > BACKLOG {
+        if self.rotations.len() > MAX_PENDING {
             self.rotate(simd);
         }
         let start = self.rotations.len();
@@ -88,17 +97,17 @@ impl<T: Scalar> Vectors<T> {
         &mut self.rotations[start..]
     }
 
-    /// Applies the waiting rotations.
+    /// Applies the pending rotations.
     #[inline(always)]
     pub(super) fn rotate<S: InstructionSet>(&mut self, simd: S) {
         for strip in rows::<T, S>(&mut self.strips).chunks_exact_mut(self.n) {
             let mut rotations = &self.rotations[..];
             for &(top, end) in &self.sweeps {
-                let own;
-                (own, rotations) = rotations.split_at(end - top);
+                let sweep_rotations;
+                (sweep_rotations, rotations) = rotations.split_at(end - top);
                 let rows = &mut strip[top..end + 1];
-                let mut lower = rows[own.len()];
-                for (k, &(sin, cos)) in own.iter().enumerate().rev() {
+                let mut lower = rows[sweep_rotations.len()];
+                for (k, &(sin, cos)) in sweep_rotations.iter().enumerate().rev() {
                     let (sin, cos) = (T::everywhere(simd, sin), T::everywhere(simd, cos));
                     let upper = rows[k];
                     for q in 0..WIDTH {
@@ -125,9 +134,10 @@ impl<T: Scalar> Vectors<T> {
     }
 }
 
+/// `row` ← `row` − `factor`·`projection`
 #[inline(always)]
-fn subtract<T: Real, S: InstructionSet>(simd: S, row: &mut Row<T, S>, factor: T, along: Row<T, S>) {
+fn subtract<T: Real, S: InstructionSet>(simd: S, row: &mut Row<T, S>, factor: T, projection: Row<T, S>) {
     for q in 0..WIDTH {
-        row[q] = T::fused_minus(simd, T::everywhere(simd, factor), along[q], row[q]);
+        row[q] = T::fused_minus(simd, T::everywhere(simd, factor), projection[q], row[q]);
     }
 }

@@ -7,35 +7,35 @@ use pulp::bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
 #[derive(Debug, Clone, Copy)]
 #[repr(C, align(64))]
-struct Line([u8; 64]);
+struct CacheLine([u8; 64]);
 
 #[allow(unsafe_code)]
 // SAFETY: a line is only bytes, and they may be 0.
-unsafe impl Zeroable for Line {}
+unsafe impl Zeroable for CacheLine {}
 #[allow(unsafe_code)]
 // SAFETY: a line is only bytes, of any value, and as many as its alignment, so it has no padding.
-unsafe impl Pod for Line {}
+unsafe impl Pod for CacheLine {}
 
 /// Numbers that start on a cache line.
 #[derive(Debug, Clone, Default)]
 pub struct Aligned<T> {
-    lines: Vec<Line>,
+    lines: Vec<CacheLine>,
     len: usize,
     entry: PhantomData<T>,
 }
 
 impl<T: Pod> Aligned<T> {
-    /// Changes the length. The entries are those that the memory last held, or 0.
+    /// Changes the length, without initialising: the entries are those that the memory last held, or 0.
     #[inline]
     pub fn set_len(&mut self, len: usize) {
         self.len = len;
-        let count = (len * size_of::<T>()).div_ceil(size_of::<Line>());
+        let count = (len * size_of::<T>()).div_ceil(size_of::<CacheLine>());
         if count > self.lines.len() {
             self.grow(count);
         }
     }
 
-    /// Becomes `len` times `value`.
+    /// Resizes to `len` entries, all equal to `value`.
     #[inline(always)]
     pub fn reset(&mut self, len: usize, value: T) {
         self.set_len(len);
@@ -45,7 +45,7 @@ impl<T: Pod> Aligned<T> {
     #[cold]
     fn grow(&mut self, count: usize) {
         self.lines.reserve_exact(count - self.lines.len());
-        self.lines.resize(count, Line::zeroed());
+        self.lines.resize(count, CacheLine::zeroed());
     }
 }
 

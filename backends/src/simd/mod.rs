@@ -19,7 +19,8 @@ pub use slices::*;
 
 /// The `f64` lanes of the widest vector.
 pub const MOST_LANES: usize = 8;
-/// Rows shorter than this stay on 256 bits: wider vectors would be mostly padding and horizontal sums.
+/// The least length of a row that gets 512-bit vectors. For shorter rows they would be mostly padding and
+/// horizontal sums.
 pub const LONG_ROW: usize = 40;
 
 /// A length rounded up to whole vectors of whichever set `vectorized!` takes for it.

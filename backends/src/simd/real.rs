@@ -11,14 +11,16 @@ macro_rules! declare {
     )*};
 }
 
-/// A precision with its vectors.
+/// A floating-point type with its SIMD vectors and their lane-wise operations.
 pub trait Real: num_traits::Float + Pod + Send + Sync {
     type Vector<S: InstructionSet>: Pod;
 
     /// The whole vectors of a slice.
     fn vectors<S: InstructionSet>(x: &[Self]) -> &[Self::Vector<S>];
     fn vectors_mut<S: InstructionSet>(x: &mut [Self]) -> &mut [Self::Vector<S>];
+    /// The vector with `x` in every lane (a splat, or broadcast).
     fn everywhere<S: InstructionSet>(simd: S, x: Self) -> Self::Vector<S>;
+    /// The horizontal sum of a vector's lanes.
     fn total<S: InstructionSet>(simd: S, x: Self::Vector<S>) -> Self;
 
     declare! {
@@ -27,9 +29,9 @@ pub trait Real: num_traits::Float + Pod + Send + Sync {
         times(x, y);
         over(x, y);
         lesser(x, y);
-        /// x·y + z
+        /// The fused multiply-add x·y + z.
         fused(x, y, z);
-        /// z − x·y
+        /// The negated fused multiply-add z − x·y.
         fused_minus(x, y, z);
         /// √x with the sign of y.
         signed_root(x, y);
@@ -98,17 +100,19 @@ real!(f32: f32s as_simd_f32s as_mut_simd_f32s splat_f32s reduce_sum_f32s add_f32
 real!(f64: f64s as_simd_f64s as_mut_simd_f64s splat_f64s reduce_sum_f64s add_f64s sub_f64s mul_f64s div_f64s
     min_f64s mul_add_f64s negate_mul_add_f64s sqrt_f64s and_f64s or_f64s less_than_f64s select_f64s);
 
+/// The lanes of a vector, as a slice.
 #[inline(always)]
 pub fn lanes<T: Real, S: InstructionSet>(vector: &T::Vector<S>) -> &[T] {
     cast_slice(std::slice::from_ref(vector))
 }
 
+/// The lanes of a vector, as a mutable slice.
 #[inline(always)]
 pub fn lanes_mut<T: Real, S: InstructionSet>(vector: &mut T::Vector<S>) -> &mut [T] {
     cast_slice_mut(std::slice::from_mut(vector))
 }
 
-/// The vector with these lanes. If they are those of other vectors, it compiles to a shuffle.
+/// The vector whose lane k is `entry(k)`. If the entries are lanes of other vectors, this compiles to a shuffle.
 #[inline(always)]
 pub fn vector_from_fn<T: Real, S: InstructionSet>(entry: impl Fn(usize) -> T) -> T::Vector<S> {
     let mut vector = T::Vector::<S>::zeroed();
@@ -118,7 +122,8 @@ pub fn vector_from_fn<T: Real, S: InstructionSet>(entry: impl Fn(usize) -> T) ->
     vector
 }
 
-/// Each lane exchanged with the one `distance` away, a power of two below the number of lanes.
+/// A butterfly shuffle: each lane is swapped with the one `distance` away, a power of two below the number of
+/// lanes.
 #[inline(always)]
 pub fn exchanged<T: Real, S: InstructionSet>(x: T::Vector<S>, distance: usize) -> T::Vector<S> {
     vector_from_fn::<T, S>(

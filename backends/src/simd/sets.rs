@@ -7,10 +7,10 @@ use super::{exchanged, lanes};
 /// Plain arrays, which the compiler maps to the target's baseline vectors.
 pub use pulp::Scalar256b as Portable;
 
-/// A value of such a type proves that the processor has the set.
+/// A SIMD instruction set. A value of such a type proves that the processor has the set.
 pub trait InstructionSet: Simd {
     const NAME: &'static str = "portable";
-    /// Without the instruction, pulp would fuse in software.
+    /// Whether the set has a fused multiply-add. Without the instruction, pulp would fuse in software.
     const HAS_FMA: bool = false;
 
     /// Runs code that is compiled for this set. A fallback's stack frame stays out of the caller.
@@ -38,12 +38,13 @@ pub trait InstructionSet: Simd {
         lanes::<f64, Self>(&ones).iter().enumerate().map(|(lane, &x)| u32::from(x != 0.0) << lane).sum()
     }
 
+    /// Whether a mask is set in every lane.
     #[inline(always)]
     fn all(self, mask: Self::m64s) -> bool {
         self.bits(mask) == (1 << Self::F64_LANES) - 1
     }
 
-    /// The least lane, in every lane.
+    /// The horizontal minimum of a vector, in every lane.
     #[inline(always)]
     fn least(self, mut x: Self::f64s) -> Self::f64s {
         for distance in [1, 2, 4] {
@@ -180,7 +181,7 @@ mod tests {
     }
 
     #[test]
-    fn every_set_means_the_same() {
+    fn all_instruction_sets_agree() {
         crate::for_each_set!(|simd| check(simd));
     }
 }

@@ -25,7 +25,7 @@ pub fn dot_on<S: InstructionSet>(simd: S, x: &[f64], y: &[f64]) -> f64 {
     total
 }
 
-/// The sum, for use inside [`vectorized!`].
+/// The sum of a slice, for use inside [`vectorized!`].
 #[inline(always)]
 pub fn sum_on<S: InstructionSet>(simd: S, x: &[f64]) -> f64 {
     let (vectors, rest) = S::as_simd_f64s(x);
@@ -56,7 +56,8 @@ pub fn dot(x: &[f64], y: &[f64]) -> f64 {
     vectorized!(|simd| dot_on(simd, x, y))
 }
 
-/// Summed in two levels, so that for an n×n matrix the rounding error grows like n, not n².
+/// The sum of squares. It is summed in two levels, so that for an n×n matrix the rounding error grows like n, not
+/// n².
 pub fn sum_squares(x: &[f64]) -> f64 {
     let block = if x.len() <= 1 << 16 { 256 } else { 4096 };
     vectorized!(|simd| {
@@ -70,7 +71,7 @@ pub fn sum_squares(x: &[f64]) -> f64 {
 
 #[inline(always)]
 fn sum_squares_on<S: InstructionSet>(simd: S, x: &[f64]) -> f64 {
-    /// Enough sums at once that no addition waits for the one before.
+    /// The number of independent accumulators: enough that no addition waits for the one before.
     const SUMS: usize = 6;
     let (groups, _) = f64::vectors::<S>(x).as_chunks::<SUMS>();
     let mut sums = [simd.splat_f64s(0.0); SUMS];
@@ -131,16 +132,16 @@ pub fn scale_by_power(x: &mut [f64], mut power: i32) {
     }
 }
 
-/// Up to this length, counting the smaller entries is faster than a sort that branches.
-const COUNTED: usize = 48;
+/// The length up to which a rank sort, which counts the smaller entries, is faster than a sort that branches.
+const MAX_RANK_SORT: usize = 48;
 
-/// Calls `place(index, rank)` for each of at most [`COUNTED`] keys. Equal keys rank by their index.
+/// Calls `place(index, rank)` for each of at most [`MAX_RANK_SORT`] keys. Equal keys rank by their index.
 #[inline(always)]
 fn rank_by_counting(keys: &[f64], mut place: impl FnMut(usize, usize)) {
-    let mut smaller = [0.0; COUNTED];
+    let mut smaller = [0.0; MAX_RANK_SORT];
     smaller[..keys.len()].copy_from_slice(keys);
     vectorized!(|simd| count_smaller(simd, keys, &mut smaller));
-    let mut equal_so_far = [0u8; COUNTED];
+    let mut equal_so_far = [0u8; MAX_RANK_SORT];
     for (index, &count) in smaller[..keys.len()].iter().enumerate() {
         let first = count as i32 as usize;
         place(index, first + usize::from(equal_so_far[first]));
@@ -150,23 +151,25 @@ fn rank_by_counting(keys: &[f64], mut place: impl FnMut(usize, usize)) {
 
 /// Replaces the first entries of `copy`, which are the keys, by the number of smaller keys.
 #[inline(always)]
-fn count_smaller<S: InstructionSet>(simd: S, keys: &[f64], copy: &mut [f64; COUNTED]) {
-    for mine in &mut f64::vectors_mut::<S>(copy)[..keys.len().div_ceil(S::F64_LANES)] {
+fn count_smaller<S: InstructionSet>(simd: S, keys: &[f64], copy: &mut [f64; MAX_RANK_SORT]) {
+    for own_keys in &mut f64::vectors_mut::<S>(copy)[..keys.len().div_ceil(S::F64_LANES)] {
         let mut count = simd.splat_f64s(0.0);
         for &other in keys {
-            count = simd
-                .add_f64s(count, f64::where_less(simd, simd.splat_f64s(other), *mine, simd.splat_f64s(1.0)));
+            count = simd.add_f64s(
+                count,
+                f64::where_less(simd, simd.splat_f64s(other), *own_keys, simd.splat_f64s(1.0)),
+            );
         }
-        *mine = count;
+        *own_keys = count;
     }
 }
 
 /// Sorts numbers, none of them NaN.
 pub fn sort_ascending(x: &mut [f64]) {
-    if x.len() > COUNTED {
+    if x.len() > MAX_RANK_SORT {
         return x.sort_unstable_by(f64::total_cmp);
     }
-    let mut sorted = [0.0; COUNTED];
+    let mut sorted = [0.0; MAX_RANK_SORT];
     rank_by_counting(x, |index, rank| sorted[rank] = x[index]);
     x.copy_from_slice(&sorted[..x.len()]);
 }
@@ -174,7 +177,7 @@ pub fn sort_ascending(x: &mut [f64]) {
 /// Replaces `order` by the indices of `keys`, none of them NaN, by ascending key and then by index.
 pub fn argsort(keys: &[f64], order: &mut Vec<usize>) {
     order.resize(keys.len(), 0);
-    if keys.len() <= COUNTED {
+    if keys.len() <= MAX_RANK_SORT {
         return rank_by_counting(keys, |index, rank| order[rank] = index);
     }
     order.iter_mut().enumerate().for_each(|(k, index)| *index = k);

@@ -1,17 +1,21 @@
-//! From a band to tridiagonal form, by Murata and Horikoshi's method.
+//! Reduction of a symmetric band matrix to tridiagonal form by bulge chasing (Murata and Horikoshi's method).
 //!
-//! A reflection clears one column. It acts on a block of the diagonal, and fills the block below that. The
-//! next reflection clears only the first column of this bulge, and so on down the band; later sweeps take
-//! the rest of the bulge away.
+//! A Householder reflection I − uuᵗ clears one column. It acts on a block D of the diagonal, and fills the block B
+//! below that. The next reflection I − vvᵗ clears only the first column of this bulge, and so on down the band;
+//! later sweeps take the rest of the bulge away.
+//!
+//! ```text
+//! D ← (I − uuᵗ)·D·(I − uuᵗ)        B ← (I − vvᵗ)·B·(I − uuᵗ)        u ← v, and on to the next blocks
+//! ```
 
 use super::WIDTH;
-use crate::native::lanes::updated;
-use crate::native::rows::{finish_w, make_reflection};
-use crate::native::spectrum::Tridiagonal;
+use crate::native::lanes::rank_two_update;
+use crate::native::root_free_qr::Tridiagonal;
+use crate::native::rows::{householder_vector, make_update_vector};
 use crate::simd::{Aligned, InstructionSet, dot_vectors};
 use crate::{Scalar, compiled_for};
 
-/// From one entry to the next in a row. A column holds a block above the diagonal and two below it.
+/// The distance in memory between neighbours in a row. A column holds a block above the diagonal and two below it.
 const STRIDE: usize = 3 * WIDTH;
 
 type Column<T> = [T; WIDTH];
@@ -42,6 +46,7 @@ impl<T: Scalar> Band<T> {
         }
     }
 
+    /// Reduces the band to the tridiagonal `result`, with one sweep of bulge chasing for each column.
     pub(super) fn chase<S: InstructionSet>(&mut self, simd: S, result: &mut Tridiagonal) {
         let n = self.n;
         let entries = &mut self.entries[..];
@@ -49,11 +54,11 @@ impl<T: Scalar> Band<T> {
         for col in 0..n {
             result.diagonal[col] = entries[at(col, col)].widen();
             compiled_for!(simd, {
-                let mut u = clear(simd, &mut entries[at(col + 1, col)..]);
+                let mut u = annihilate_column(simd, &mut entries[at(col + 1, col)..]);
                 for first in (col + 1..n).step_by(WIDTH) {
                     let blocks = &mut entries[at(first, first)..];
                     reflect_diagonal_block(simd, blocks, &u);
-                    u = push_bulge(simd, &mut blocks[WIDTH..], &u);
+                    u = chase_bulge(simd, &mut blocks[WIDTH..], &u);
                 }
             });
             result.subdiagonal[col] = entries[at(col + 1, col)].widen();
@@ -68,13 +73,14 @@ fn column<T: Scalar, S: InstructionSet>(block: &mut [T], col: usize) -> &mut [T:
 
 /// Reflects the first column of a block onto its first entry, and returns the u that does so.
 #[inline(always)]
-fn clear<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T]) -> Column<T> {
+fn annihilate_column<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T]) -> Column<T> {
     let mut u = [T::zero(); WIDTH];
     u.swap_with_slice(&mut block[..WIDTH]);
-    block[0] = make_reflection(simd, &mut u, 0);
+    block[0] = householder_vector(simd, &mut u, 0);
     u
 }
 
+/// The product of a square block with `u`.
 #[inline(always)]
 fn multiply<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T], u: &Column<T>) -> Column<T> {
     let mut product = [T::zero(); WIDTH];
@@ -94,32 +100,32 @@ fn reflect_diagonal_block<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T]
         block[at(k, WIDTH - 1)] = block[at(WIDTH - 1, k)];
     }
     let mut w = multiply(simd, block, u);
-    finish_w(simd, u, &mut w);
+    make_update_vector(simd, u, &mut w);
     for col in 0..WIDTH {
         let at_col = [T::everywhere(simd, -u[col]), T::everywhere(simd, -w[col])];
         let at_rows = T::vectors::<S>(u).iter().zip(T::vectors::<S>(&w));
         for (x, (&u, &w)) in column::<T, S>(block, col).iter_mut().zip(at_rows) {
-            *x = updated::<T, S>(simd, *x, [u, w], at_col);
+            *x = rank_two_update::<T, S>(simd, *x, [u, w], at_col);
         }
     }
 }
 
 /// B ← (I − vvᵗ)·B·(I − uuᵗ), for the v that clears the first column, which is returned.
 #[inline(always)]
-fn push_bulge<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T], u: &Column<T>) -> Column<T> {
-    let image = multiply(simd, block, u);
-    block.iter_mut().zip(image).for_each(|(x, y)| *x = *x - y * u[0]);
-    let v = clear(simd, block);
-    let (v_vectors, image) = (T::vectors::<S>(&v), T::vectors::<S>(&image));
-    let overlap = dot_vectors::<T, S>(simd, v_vectors, image);
-    let mut along = [T::zero(); WIDTH];
+fn chase_bulge<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T], u: &Column<T>) -> Column<T> {
+    let block_u = multiply(simd, block, u);
+    block.iter_mut().zip(block_u).for_each(|(x, y)| *x = *x - y * u[0]);
+    let v = annihilate_column(simd, block);
+    let (v_vectors, block_u) = (T::vectors::<S>(&v), T::vectors::<S>(&block_u));
+    let v_block_u = dot_vectors::<T, S>(simd, v_vectors, block_u);
+    let mut v_block = [T::zero(); WIDTH];
     for col in 1..WIDTH {
-        along[col] = dot_vectors::<T, S>(simd, v_vectors, column::<T, S>(block, col)) - overlap * u[col];
+        v_block[col] = dot_vectors::<T, S>(simd, v_vectors, column::<T, S>(block, col)) - v_block_u * u[col];
     }
     for col in 1..WIDTH {
-        let at_col = [T::everywhere(simd, -along[col]), T::everywhere(simd, -u[col])];
-        for (x, (&y, &v)) in column::<T, S>(block, col).iter_mut().zip(image.iter().zip(v_vectors)) {
-            *x = updated::<T, S>(simd, *x, [y, v], at_col);
+        let at_col = [T::everywhere(simd, -v_block[col]), T::everywhere(simd, -u[col])];
+        for (x, (&y, &v)) in column::<T, S>(block, col).iter_mut().zip(block_u.iter().zip(v_vectors)) {
+            *x = rank_two_update::<T, S>(simd, *x, [y, v], at_col);
         }
     }
     v

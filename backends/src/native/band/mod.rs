@@ -1,14 +1,18 @@
-//! Tridiagonal form in two stages, for a matrix that no cache holds: matrix products reduce it to a band,
-//! and the band, which is small, is reduced by chasing bulges.
+//! Two-stage tridiagonalisation, for a matrix that no cache holds.
+//!
+//! ```text
+//! dense → band           by blocked Householder reflections, as matrix products (`panels`)
+//! band → tridiagonal     by bulge chasing, on data that are small (`chase`)
+//! ```
 
 mod chase;
 mod panels;
 
-use super::spectrum::Tridiagonal;
+use super::root_free_qr::Tridiagonal;
 use crate::Scalar;
 use crate::simd::InstructionSet;
 
-/// The subdiagonals of the band: whole vectors of any width, and whole tiles of the product.
+/// The bandwidth, in subdiagonals: a multiple of every vector width, and of the product's register tile.
 const WIDTH: usize = 48;
 
 #[derive(Debug, Default)]
@@ -18,7 +22,7 @@ pub(super) struct Reducer<T> {
 }
 
 impl<T: Scalar> Reducer<T> {
-    /// Overwrites the matrix.
+    /// Writes the tridiagonal form of `matrix` to `result`, and overwrites `matrix`.
     pub(super) fn reduce<S: InstructionSet>(
         &mut self,
         simd: S,

@@ -1,11 +1,16 @@
-//! Eigenpairs of large matrices, in their own precision, with most of the work in matrix products:
-//! Householder reduction in panels, divide and conquer, and the reflections applied in blocks.
+//! Eigenpairs of large symmetric matrices, in their own precision, with most of the work in matrix products.
+//!
+//! ```text
+//! M = Q·T·Qᵗ        blocked Householder tridiagonalisation (`reduce`)
+//! T = Z·Λ·Zᵗ        divide and conquer (`divide_conquer`, `secular`)
+//! U = Q·Z           back-transformation, of the selected vectors only (`back_transform`)
+//! ```
 //!
 //! Each stage can share its work between two threads, with the same result to the last bit.
 
-mod conquer;
+mod back_transform;
+mod divide_conquer;
 mod reduce;
-mod reflect;
 mod secular;
 
 use std::ops::Range;
@@ -17,13 +22,15 @@ use crate::{Halves, Scalar};
 pub(super) struct Solver<T> {
     pub(super) halves: Halves,
     reducer: reduce::Reducer<T>,
-    /// The second of each stays empty unless the halves are shared.
-    conquerors: [conquer::Conqueror<T>; 2],
-    reflectors: [reflect::Reflector<T>; 2],
+    /// A workspace for each thread. The second stays empty unless the work is parallel.
+    tridiagonal_solvers: [divide_conquer::DivideAndConquer<T>; 2],
+    /// A workspace for each thread. The second stays empty unless the work is parallel.
+    back_transforms: [back_transform::BackTransform<T>; 2],
 }
 
 impl<T: Scalar> Solver<T> {
-    /// As [`SymEig::selected_eigenpairs`](crate::SymEig::selected_eigenpairs). `None` without convergence.
+    /// Computes eigenpairs as [`SymEig::selected_eigenpairs`](crate::SymEig::selected_eigenpairs) does. `None`
+    /// without convergence.
     pub(super) fn solve<S: InstructionSet>(
         &mut self,
         simd: S,
@@ -35,16 +42,18 @@ impl<T: Scalar> Solver<T> {
         let halves = self.halves.at_order(n);
         let subdiagonal = self.reducer.reduce(simd, matrix, values, halves);
 
-        let [conqueror, other] = &mut self.conquerors;
-        let helper = halves.are_shared().then_some(conquer::Helper { conqueror: other, halves });
-        let selected = conqueror.solve(simd, values, subdiagonal, matrix, select, helper)?;
+        let [solver, other] = &mut self.tridiagonal_solvers;
+        let second_thread =
+            halves.is_parallel().then_some(divide_conquer::SecondThread { solver: other, halves });
+        let selected = solver.solve(simd, values, subdiagonal, matrix, select, second_thread)?;
 
         let reflections = self.reducer.reflections();
-        let (first, second) = matrix[..selected.len() * n].split_at_mut(halves.first_of(selected.len()) * n);
-        let [of_first, of_second] = &mut self.reflectors;
+        let (first, second) =
+            matrix[..selected.len() * n].split_at_mut(halves.first_share(selected.len()) * n);
+        let [of_first, of_second] = &mut self.back_transforms;
         halves.run(
-            || of_first.reflect(simd, n, reflections, first),
-            || of_second.reflect(simd, n, reflections, second),
+            || of_first.apply(simd, n, reflections, first),
+            || of_second.apply(simd, n, reflections, second),
         );
         Some(selected)
     }

@@ -1,33 +1,42 @@
-//! Householder reduction to tridiagonal form, from the last row up.
+//! Blocked Householder tridiagonalisation, as in LAPACK's `sytrd`, from the last row up.
 //!
-//! Reflection k is I − uuᵗ on the first k indices, and changes the matrix by −uwᵗ − wuᵗ. These changes
-//! are collected in a panel and applied as one product. Two threads each keep to their own rows of the matrix, which
-//! then stay in their caches.
+//! Reflection k is I − uuᵗ on the first k indices, and changes the matrix by −uwᵗ − wuᵗ. These changes are
+//! collected in a panel, with the u and w as the columns of U and W, and applied as one product:
+//!
+//! ```text
+//! for each row of the panel:    p = (M − UWᵗ − WUᵗ)·u        w = p − (uᵗp/2)·u
+//! after the panel:              M ← M − UWᵗ − WUᵗ
+//! ```
+//!
+//! Two threads each keep to their own rows of the matrix, which then stay in their caches.
 
 use std::ops::Range;
 
 use crate::dense::{Part, Target, Update, multiply_on};
-use crate::native::rows::{GROUP, Rows, finish_w, make_reflection, splats, view};
+use crate::native::rows::{GROUP, PaddedRows, householder_vector, make_update_vector, splats, view};
 use crate::simd::InstructionSet;
 use crate::{Halves, Scalar, compiled_for};
 
-/// Reflections in a panel. More make the product faster, and each reflection's corrections slower.
+/// The reflections in a panel. More make the product faster, and each reflection's corrections slower.
 const PANEL: usize = 16;
-/// Below this order, a product with a vector takes less time than handing half of it to a thread.
-const LEAST_PARTED_ORDER: usize = 400;
+/// The least order at which a matrix–vector product takes longer than handing half of it to a thread.
+const MIN_SPLIT_ORDER: usize = 400;
 
 #[derive(Debug, Default)]
 pub(super) struct Reducer<T> {
     /// The matrix, up to the end of each diagonal entry's vector. Row k ends as u of reflection k.
-    matrix: Rows<T>,
-    /// u and w of each reflection in turn, and the same with w first.
-    panel: Rows<T>,
-    swapped: Rows<T>,
-    /// u and w of the current reflection, and what the upper half of the matrix adds to w.
-    u: Rows<T>,
-    w: Rows<T>,
-    upper_w: Rows<T>,
-    /// Entry k couples k and k + 1.
+    matrix: PaddedRows<T>,
+    /// The rows u₀, w₀, u₁, w₁, … of the panel's reflections.
+    uw_rows: PaddedRows<T>,
+    /// The rows w₀, u₀, w₁, u₁, … of the panel's reflections.
+    wu_rows: PaddedRows<T>,
+    /// The Householder vector of the current reflection.
+    u: PaddedRows<T>,
+    /// The update vector of the current reflection.
+    w: PaddedRows<T>,
+    /// The contribution of the upper half of the matrix to `w`.
+    upper_w: PaddedRows<T>,
+    /// The subdiagonal of the tridiagonal form. Entry k couples k and k + 1.
     subdiagonal: Vec<T>,
 }
 
@@ -54,27 +63,28 @@ impl<T: Scalar> Reducer<T> {
         let mut end = n;
         while end > 0 {
             let start = end.saturating_sub(PANEL);
-            self.panel.reset(2 * PANEL, end);
-            self.swapped.reset(2 * PANEL, end);
-            let parting = parting(start);
-            let halves = if parting > 0 { halves } else { Halves::default() };
+            self.uw_rows.reset(2 * PANEL, end);
+            self.wu_rows.reset(2 * PANEL, end);
+            let split_row = split_row(start);
+            let halves = if split_row > 0 { halves } else { Halves::default() };
             for k in (start..end).rev() {
-                diagonal[k] = compiled_for!(simd, self.reflect_row(simd, k, end - 1 - k, parting, halves));
+                diagonal[k] = compiled_for!(simd, self.reflect_row(simd, k, end - 1 - k, split_row, halves));
             }
-            self.apply_panel(simd, start, if halves.are_shared() { parting } else { 0 }, halves);
+            self.apply_panel(simd, start, if halves.is_parallel() { split_row } else { 0 }, halves);
             end = start;
         }
         &self.subdiagonal[..n - 1]
     }
 
-    /// Changes the leading block of this order.
-    fn apply_panel<S: InstructionSet>(&mut self, simd: S, order: usize, parting: usize, halves: Halves) {
+    /// M ← M − UWᵗ − WUᵗ on the leading block of this order. The rows before `split_row` are the second thread's.
+    fn apply_panel<S: InstructionSet>(&mut self, simd: S, order: usize, split_row: usize, halves: Halves) {
         let stride = self.matrix.stride();
-        let (upper, lower) = self.matrix.entries_mut().split_at_mut(parting * stride);
+        let (upper, lower) = self.matrix.entries_mut().split_at_mut(split_row * stride);
         let subtract = |rows: Range<usize>, cols: Range<usize>, entries: &mut [T]| {
             let part = if rows == cols { Part::Lower } else { Part::Whole };
-            let [lhs, rhs] = [(&self.panel, rows), (&self.swapped, cols)]
-                .map(|(all, own)| view(&all.from(0)[own.start..], (2 * PANEL, own.len()), all.stride()));
+            let [lhs, rhs] = [(&self.uw_rows, rows), (&self.wu_rows, cols)].map(|(all, local)| {
+                view(&all.from(0)[local.start..], (2 * PANEL, local.len()), all.stride())
+            });
             multiply_on(
                 simd,
                 lhs.transposed(),
@@ -82,15 +92,15 @@ impl<T: Scalar> Reducer<T> {
                 Target { entries, stride, update: Update::Subtract, part },
             );
         };
-        if parting == 0 {
+        if split_row == 0 {
             return subtract(0..order, 0..order, lower);
         }
         halves.run(
             || {
-                subtract(parting..order, 0..parting, lower);
-                subtract(parting..order, parting..order, &mut lower[parting..]);
+                subtract(split_row..order, 0..split_row, lower);
+                subtract(split_row..order, split_row..order, &mut lower[split_row..]);
             },
-            || subtract(0..parting, 0..parting, upper),
+            || subtract(0..split_row, 0..split_row, upper),
         );
     }
 
@@ -101,7 +111,7 @@ impl<T: Scalar> Reducer<T> {
         simd: S,
         k: usize,
         done: usize,
-        parting: usize,
+        split_row: usize,
         halves: Halves,
     ) -> T {
         let length = (k + 1).div_ceil(T::lane_count::<S>());
@@ -113,61 +123,58 @@ impl<T: Scalar> Reducer<T> {
         let u = &mut self.u.row_mut(0)[..padded];
         u.copy_from_slice(&self.matrix.row(k)[..padded]);
         for (r, weight) in weights.iter_mut().enumerate() {
-            *weight = -self.swapped.row(r)[k];
+            *weight = -self.wu_rows.row(r)[k];
         }
-        self.panel.add_combination(simd, weights, T::vectors_mut::<S>(u));
+        self.uw_rows.add_combination(simd, weights, T::vectors_mut::<S>(u));
         let diagonal = u[k];
         u[k..].fill(T::zero());
         if k > 0 {
-            self.subdiagonal[k - 1] = make_reflection(simd, u, k - 1);
+            self.subdiagonal[k - 1] = householder_vector(simd, u, k - 1);
         }
 
-        // w = Mu − (uᵗMu/2)·u, likewise.
+        // w = Mu − (uᵗMu/2)·u, for M as it would be with the panel applied.
         let w = &mut self.w.row_mut(0)[..padded];
-        let (matrix, upper_w) = (&self.matrix, &mut self.upper_w.row_mut(0)[..parting]);
+        let (matrix, upper_w) = (&self.matrix, &mut self.upper_w.row_mut(0)[..split_row]);
         halves.run(
-            || symmetric_product(simd, matrix, parting..k, u, w),
-            || symmetric_product(simd, matrix, 0..parting, u, upper_w),
+            || symmetric_product(simd, matrix, split_row..k, u, w),
+            || symmetric_product(simd, matrix, 0..split_row, u, upper_w),
         );
         w.iter_mut().zip(upper_w).for_each(|(w, upper)| *w = *w + *upper);
-        self.swapped.dots(simd, T::vectors::<S>(u), weights);
+        self.wu_rows.dots(simd, T::vectors::<S>(u), weights);
         weights.iter_mut().for_each(|weight| *weight = -*weight);
-        self.panel.add_combination(simd, weights, T::vectors_mut::<S>(w));
+        self.uw_rows.add_combination(simd, weights, T::vectors_mut::<S>(w));
         w[k..].fill(T::zero());
-        finish_w(simd, u, w);
+        make_update_vector(simd, u, w);
 
         self.matrix.row_mut(k)[..padded].copy_from_slice(u);
         // The product for the panel before may have written a little further.
         self.matrix.row_mut(k)[padded..].fill(T::zero());
-        self.panel.set_pair(done, u, w);
-        self.swapped.set_pair(done, w, u);
+        self.uw_rows.set_pair(done, u, w);
+        self.wu_rows.set_pair(done, w, u);
         diagonal
     }
 
-    /// Row k is u of reflection k.
-    pub(super) fn reflections(&self) -> &Rows<T> {
+    /// The Householder vectors: row k is u of reflection k.
+    pub(super) fn reflections(&self) -> &PaddedRows<T> {
         &self.matrix
     }
 }
 
-/// The row that parts the lower triangle of this order into two halves, at a whole cache line. It is 0 for a small one.
-fn parting(order: usize) -> usize {
-    /// A little below √½, since the thread for the upper half starts later.
+/// The row, at a whole cache line, that splits the lower triangle of this order between two threads. A small
+/// triangle is not split, and gets 0.
+fn split_row(order: usize) -> usize {
+    /// The share of the rows in the upper half: a little below √½, since the thread for that half starts later.
     const UPPER_SHARE: f64 = 0.68;
     const LINE: usize = 16;
-    if order >= LEAST_PARTED_ORDER {
-        ((UPPER_SHARE * order as f64) as usize).next_multiple_of(LINE)
-    } else {
-        0
-    }
+    if order >= MIN_SPLIT_ORDER { ((UPPER_SHARE * order as f64) as usize).next_multiple_of(LINE) } else { 0 }
 }
 
-/// `product` ← Mu, for the M that has only these rows of the lower triangle and their mirror image. They start at a
-/// whole vector, and where they end within one, u is 0 from there on.
+/// `product` ← Mu, for the M that has only `rows` of the lower triangle and their mirror image. The range starts at
+/// a whole SIMD vector, and if it ends within one, u must be 0 from there on.
 #[inline(never)]
 fn symmetric_product<T: Scalar, S: InstructionSet>(
     simd: S,
-    matrix: &Rows<T>,
+    matrix: &PaddedRows<T>,
     rows: Range<usize>,
     u: &[T],
     product: &mut [T],
@@ -178,7 +185,7 @@ fn symmetric_product<T: Scalar, S: InstructionSet>(
 #[inline(always)]
 fn symmetric_product_on<T: Scalar, S: InstructionSet>(
     simd: S,
-    matrix: &Rows<T>,
+    matrix: &PaddedRows<T>,
     Range { start, end }: Range<usize>,
     u: &[T],
     product: &mut [T],
@@ -186,9 +193,9 @@ fn symmetric_product_on<T: Scalar, S: InstructionSet>(
     let lanes = T::lane_count::<S>();
     product.fill(T::zero());
     for first in (start..end).step_by(GROUP) {
-        let mut own = [T::zero(); GROUP];
-        own.iter_mut().zip(&u[first..]).for_each(|(own, &u)| *own = u);
-        let own = splats(simd, &own);
+        let mut local = [T::zero(); GROUP];
+        local.iter_mut().zip(&u[first..]).for_each(|(local, &u)| *local = u);
+        let local = splats(simd, &local);
         // The vectors before these rows' own also stand for the mirror images of their entries.
         let mirrored = first / lanes;
         let rows = matrix.group::<S>(first, mirrored);
@@ -199,7 +206,7 @@ fn symmetric_product_on<T: Scalar, S: InstructionSet>(
             let mut sum = product_vectors[j];
             for r in 0..GROUP {
                 sums[r] = T::fused(simd, rows[r][j], u_vectors[j], sums[r]);
-                sum = T::fused(simd, rows[r][j], own[r], sum);
+                sum = T::fused(simd, rows[r][j], local[r], sum);
             }
             product_vectors[j] = sum;
         }
@@ -213,7 +220,7 @@ fn symmetric_product_on<T: Scalar, S: InstructionSet>(
             for j in mirrored..i / lanes {
                 sums[r] = T::fused(simd, row[j], T::vectors::<S>(u)[j], sums[r]);
                 let sum = &mut T::vectors_mut::<S>(product)[j];
-                *sum = T::fused(simd, row[j], own[r], *sum);
+                *sum = T::fused(simd, row[j], local[r], *sum);
             }
             product[i] =
                 T::total(simd, T::fused(simd, row[i / lanes], T::vectors::<S>(u)[i / lanes], sums[r]));

@@ -1,21 +1,28 @@
-//! The eigenpairs of diag(d) + zzᵗ, for distinct ascending d and no zero in z.
+//! The secular equation: the eigenpairs of diag(d) + zzᵗ, for distinct ascending d and no zero in z.
 //!
-//! The eigenvalues are the roots of f(λ) = 1 + Σ z²/(d − λ), one above each pole d. A root is kept as an
-//! offset from its nearer pole, so that every d − λ has a small relative error. Following Gu and
-//! Eisenstat, z is then replaced by the vector for which the computed roots are exact, which makes
-//! the eigenvectors z/(d − λ) orthogonal.
+//! The eigenvalues are the roots of f, one above each pole d. Each is found by rational interpolation with two
+//! poles, safeguarded by bisection. A root is kept as an offset x from its nearer pole, so that every d − λ has a
+//! small relative error. Following Gu and Eisenstat, z is then replaced by the vector for which the computed roots
+//! are exact, which makes the eigenvectors orthogonal.
+//!
+//! ```text
+//! f(λ) = 1 + Σ_i z[i]²/(d[i] − λ)
+//! x ← the zero of c + s/(0 − x) + t/(gap − x), with c, s and t fitted to f at the current x
+//! z[i]² ← Π_j (λ[j] − d[i]) / Π_{j≠i} (d[j] − d[i])
+//! eigenvector of λ:  z[i]/(d[i] − λ), normalised
+//! ```
 
 use crate::Scalar;
 use crate::simd::{InstructionSet, dot_vectors};
 
-/// A root takes four steps or so. After this many, every other one halves its interval, which is sure
-/// to end within the most.
-const PATIENT_STEPS: usize = 8;
-const MOST_STEPS: usize = 200;
+/// The steps before bisection is forced. A root takes four steps or so. After this many, every other step bisects
+/// the root's bracket, which is sure to end within [`MAX_STEPS`].
+const STEPS_BEFORE_BISECTION: usize = 8;
+const MAX_STEPS: usize = 200;
 /// The most lanes of any vector.
 const LANES: usize = 16;
-/// Padding for the poles, beyond every root.
-pub(super) const FAR: f64 = 1e3;
+/// The value that pads the list of poles. It lies beyond every root.
+pub(super) const PADDING_POLE: f64 = 1e3;
 
 /// An eigenvalue, `pole` + `offset`.
 #[derive(Debug, Clone, Copy)]
@@ -24,24 +31,27 @@ pub(super) struct Root<T> {
     pub(super) offset: T,
 }
 
-/// The search for root `index`, in offsets from pole `near`.
+/// The state of the iteration for root `index`, in offsets from pole `near`.
 #[derive(Debug, Clone, Copy)]
-struct Search {
+struct RootSearch {
     index: usize,
     near: usize,
     /// The pole at the other end of the root's interval, or for the last root the one before.
     far: usize,
+    /// The lower end of the bracket around the root.
     low: f64,
+    /// The upper end of the bracket around the root.
     high: f64,
-    /// f at the offset before.
+    /// The value of f at the previous iterate.
     last_value: Option<f64>,
-    /// Whether the model gives the near pole its own weight, or that of all poles on its side.
+    /// Whether the model gives the near pole its own weight z² (the fixed weight method), or the weight that fits
+    /// the slope of all poles on its side (the middle way).
     fixed_weight: bool,
 }
 
-/// The terms of f from the poles below a point and from all poles, and their slopes.
+/// The sums of the terms of f over the poles below a point and over all poles, and their derivatives.
 #[derive(Debug, Clone, Copy)]
-struct Sums {
+struct SecularSums {
     below: f64,
     all: f64,
     slope_below: f64,
@@ -51,7 +61,7 @@ struct Sums {
 #[derive(Debug, Default)]
 pub(super) struct Secular<T> {
     weights: Vec<T>,
-    searches: Vec<Search>,
+    searches: Vec<RootSearch>,
     products: Vec<T>,
 }
 
@@ -70,8 +80,8 @@ impl<T: Scalar> Secular<T> {
         self.weights.clear();
         self.weights.extend(z[..count].iter().map(|&z| z * z));
         self.start(poles, roots);
-        for step in 0..MOST_STEPS {
-            let must_halve = step >= PATIENT_STEPS && step % 2 == 1;
+        for step in 0..MAX_STEPS {
+            let must_bisect = step >= STEPS_BEFORE_BISECTION && step % 2 == 1;
             let mut kept = 0;
             for first in (0..self.searches.len()).step_by(T::lane_count::<S>()) {
                 let group = first..self.searches.len().min(first + T::lane_count::<S>());
@@ -79,8 +89,8 @@ impl<T: Scalar> Secular<T> {
                 for (lane, k) in group.enumerate() {
                     let mut search = self.searches[k];
                     let [below, all, slope_below, slope] = sums.each_ref().map(|sums| sums[lane].widen());
-                    let sums = Sums { below, all, slope_below, slope };
-                    if search.step(sums, must_halve, poles, &self.weights, &mut roots[search.index]) {
+                    let sums = SecularSums { below, all, slope_below, slope };
+                    if search.step(sums, must_bisect, poles, &self.weights, &mut roots[search.index]) {
                         self.searches[kept] = search;
                         kept += 1;
                     }
@@ -91,7 +101,7 @@ impl<T: Scalar> Secular<T> {
                 break;
             }
         }
-        self.correct(simd, poles, roots, z);
+        self.recompute_z(simd, poles, roots, z);
         self.searches.is_empty().then_some(())
     }
 
@@ -109,7 +119,7 @@ impl<T: Scalar> Secular<T> {
             let far = if is_last { index - 1 } else { index + 1 };
             let high = if is_last { 2.0 * total } else { (poles[far] - poles[index]).widen() };
             roots.push(Root { pole: poles[index], offset: T::narrow(0.5 * high) });
-            self.searches.push(Search {
+            self.searches.push(RootSearch {
                 index,
                 near: index,
                 far,
@@ -121,9 +131,10 @@ impl<T: Scalar> Secular<T> {
         }
     }
 
-    /// z[i]² ← Π (λ − d[i]) / Π (d − d[i]), over all roots and all other poles.
+    /// Gu and Eisenstat's correction: `z[i]² ← Π (λ − d[i]) / Π (d − d[i])`, over all roots λ and all other poles
+    /// d.
     #[inline(always)]
-    fn correct<S: InstructionSet>(&mut self, simd: S, poles: &[T], roots: &[Root<T>], z: &mut [T]) {
+    fn recompute_z<S: InstructionSet>(&mut self, simd: S, poles: &[T], roots: &[Root<T>], z: &mut [T]) {
         self.products.clear();
         self.products.resize(poles.len(), T::one());
         for (j, root) in roots.iter().enumerate() {
@@ -147,16 +158,16 @@ impl<T: Scalar> Secular<T> {
     }
 }
 
-/// The four [`Sums`] at the roots of these searches, one in each lane.
+/// The four [`SecularSums`] at the current iterates of `searches`, one search in each lane.
 #[inline(always)]
 fn evaluate<T: Scalar, S: InstructionSet>(
     simd: S,
     poles: &[T],
     weights: &[T],
     roots: &[Root<T>],
-    searches: &[Search],
+    searches: &[RootSearch],
 ) -> [[T; LANES]; 4] {
-    let mut origins = [T::narrow(FAR); LANES];
+    let mut origins = [T::narrow(PADDING_POLE); LANES];
     let mut offsets = [T::zero(); LANES];
     for (lane, search) in searches.iter().enumerate() {
         origins[lane] = roots[search.index].pole;
@@ -183,9 +194,10 @@ fn evaluate<T: Scalar, S: InstructionSet>(
     sums
 }
 
-impl Search {
-    /// The middle of the interval, by ratio while that is large: a root may lie very near its pole.
-    fn middle(&self) -> f64 {
+impl RootSearch {
+    /// The point that bisects the bracket: the geometric mean, since a root may lie very near its pole, or 1/64 of
+    /// the way while one end is the pole itself.
+    fn bisection_point(&self) -> f64 {
         let sum = self.low + self.high;
         match self.low * self.high {
             0.0 => sum / 64.0,
@@ -193,12 +205,12 @@ impl Search {
         }
     }
 
-    /// Moves the root to the zero of a model of f with two poles. Says if it needs another step.
+    /// Moves the root to the zero of a rational model of f with two poles. Returns whether it needs another step.
     #[inline(always)]
     fn step<T: Scalar>(
         &mut self,
-        sums: Sums,
-        must_halve: bool,
+        sums: SecularSums,
+        must_bisect: bool,
         poles: &[T],
         weights: &[T],
         root: &mut Root<T>,
@@ -206,6 +218,7 @@ impl Search {
         let value = 1.0 + sums.all;
         let magnitude = sums.all - 2.0 * sums.below;
         let mut offset = root.offset.widen();
+        // Stopping criterion: |f| ≤ ε·(1 + 4·Σ|terms| + |x|·f′), which estimates the rounding error in f.
         if value.abs() <= T::EPSILON * (1.0 + 4.0 * magnitude + offset.abs() * sums.slope) {
             return false;
         }
@@ -226,6 +239,7 @@ impl Search {
         let mut s = weights[self.near].widen();
         let mut t = weights[self.far].widen();
         if let Some(last_value) = self.last_value {
+            // Switch between the two models when f kept its sign and fell by less than a factor of 10.
             let is_slow = value * last_value > 0.0 && value.abs() > 0.1 * last_value.abs();
             self.fixed_weight ^= is_slow && !is_last;
             let mut near_slope = s / (to_near * to_near);
@@ -243,9 +257,9 @@ impl Search {
         let radical = (b * b - 4.0 * c * s * gap).abs().sqrt() * if is_last { -1.0 } else { 1.0 };
         let mut next =
             if b * radical > 0.0 { 2.0 * s * gap / (b + radical) } else { (b - radical) / (2.0 * c) };
-        let is_settled = (next - offset).abs() <= 2.0 * T::EPSILON * offset.abs();
-        if !is_settled && (must_halve || !(self.low < next && next < self.high)) {
-            next = self.middle();
+        let has_converged = (next - offset).abs() <= 2.0 * T::EPSILON * offset.abs();
+        if !has_converged && (must_bisect || !(self.low < next && next < self.high)) {
+            next = self.bisection_point();
         }
         root.offset = T::narrow(next);
         let width = self.high - self.low;

@@ -1,4 +1,4 @@
-//! Eigenvalues of several tridiagonal matrices at once, by QR sweeps without square roots.
+//! Eigenvalues of several tridiagonal matrices at once, by root-free QR sweeps with Wilkinson's shift.
 //!
 //! A sweep with shift σ follows from the leading minors π of T − σI and the running product t of
 //! the squared diagonal of R. With b the squared subdiagonal:
@@ -15,17 +15,18 @@
 use crate::Scalar;
 use crate::simd::{Aligned, InstructionSet, Real, lanes, vector_from_fn};
 
-/// Squares are raised to this, so that t stays positive and no lane needs to split its matrix.
-const FLOOR: f64 = 1e-38;
-/// With a norm below 1/2, t only shrinks. It is scaled up, by the square of `LIFT`, below `LOW`.
-const LOW: f64 = 1e-150;
-const LIFT: f64 = (1u128 << 120) as f64 * (1u128 << 120) as f64;
+/// The floor of the squared subdiagonal, so that t stays positive and no lane needs to split its matrix.
+const MIN_SQUARE: f64 = 1e-38;
+/// The value of t below which it is rescaled. With a norm below 1/2, t only shrinks.
+const RESCALE_BELOW: f64 = 1e-150;
+/// The factor 2²⁴⁰ that rescales the minors π. Its square rescales t.
+const RESCALE_FACTOR: f64 = (1u128 << 120) as f64 * (1u128 << 120) as f64;
 
 /// One symmetric tridiagonal matrix.
 #[derive(Debug, Default)]
 pub(super) struct Tridiagonal {
     pub(super) diagonal: Vec<f64>,
-    /// Entry k couples k and k + 1; the last is 0.
+    /// The subdiagonal: entry k couples k and k + 1, and the last is 0.
     pub(super) subdiagonal: Vec<f64>,
 }
 
@@ -38,8 +39,8 @@ impl Tridiagonal {
     }
 }
 
-/// Tridiagonal matrices, one in each lane. They are in `f64` in both precisions, because the minors need
-/// its range, and the sweeps wait for one result after another, which `f32` would not give sooner.
+/// Tridiagonal matrices, one in each lane. They are in `f64` in both precisions, because the minors need its range,
+/// and the sweeps are limited by latency, which is no lower in `f32`.
 #[derive(Debug, Default)]
 pub(super) struct Tridiagonals {
     lane_count: usize,
@@ -62,14 +63,14 @@ impl Tridiagonals {
         (f64::vectors_mut::<S>(&mut self.diagonal), f64::vectors_mut::<S>(&mut self.squares))
     }
 
-    /// As many lanes of `x` as there are matrices here.
+    /// The first lanes of `x` as `f64`, one for each tridiagonal matrix.
     #[inline(always)]
     pub(super) fn widened<T: Scalar, S: InstructionSet>(x: T::Vector<S>) -> S::f64s {
         vector_from_fn::<f64, S>(|lane| lanes::<T, S>(&x)[lane].widen())
     }
 
     /// Puts a matrix in this lane and all later ones, so that spare lanes cost no extra sweeps.
-    pub(super) fn set_from(&mut self, lane: usize, matrix: &Tridiagonal) {
+    pub(super) fn fill_lanes_from(&mut self, lane: usize, matrix: &Tridiagonal) {
         for (lanes, &x) in self.diagonal.chunks_exact_mut(self.lane_count).zip(&matrix.diagonal) {
             lanes[lane..].fill(x);
         }
@@ -86,7 +87,7 @@ impl Tridiagonals {
         values: &mut [T],
     ) -> Option<()> {
         let (diagonal, squares) = self.vectors::<S>();
-        // The norm is at least 1/4, so this is the square of ε of it at most.
+        // Deflation criterion: b[last − 1] ≤ (ε/4)². The norm is at least 1/4, so this is at most (ε·norm)².
         let converged = simd.splat_f64s((T::EPSILON / 4.0).powi(2));
         let mut sweeps_left = 60 * diagonal.len();
         for last in (2..diagonal.len()).rev() {
@@ -94,7 +95,7 @@ impl Tridiagonals {
                 sweeps_left = sweeps_left.checked_sub(1)?;
                 let step = wilkinson_step(simd, diagonal[last - 1], diagonal[last], squares[last - 1]);
                 let shift = simd.sub_f64s(diagonal[last], step);
-                // A converged lane is cut for good while it waits for the others.
+                // A converged lane's coupling is set to 0, so that it stays deflated while the others iterate.
                 squares[last - 1] = f64::where_less(simd, converged, squares[last - 1], squares[last - 1]);
                 sweep(simd, &mut diagonal[..=last], &mut squares[..last], shift);
             }
@@ -112,7 +113,8 @@ impl Tridiagonals {
     }
 }
 
-/// The eigenvalues of a 2×2 block are `first + step` and `second − step`.
+/// The `step` for which the eigenvalues of a 2×2 block are `first + step` and `second − step`. The latter is
+/// Wilkinson's shift.
 #[inline(always)]
 fn wilkinson_step<S: InstructionSet>(simd: S, first: S::f64s, second: S::f64s, square: S::f64s) -> S::f64s {
     let half_gap = simd.mul_f64s(simd.sub_f64s(first, second), simd.splat_f64s(0.5));
@@ -128,21 +130,24 @@ struct Recurrence<S: InstructionSet> {
     product: S::f64s,
 }
 
-/// What a step leaves to be finished during the next, when its division has ended.
+/// The values that a step leaves for the next one to finish, which hides the latency of its division.
 struct Pending<S: InstructionSet> {
-    /// b[k]·t[k], π[k+2]·π[k+1] and d[k+1].
+    /// `b[k]·t[k]`
     carried: S::f64s,
+    /// `π[k+2]·π[k+1]`
     minors: S::f64s,
+    /// `d[k+1]`
     entry: S::f64s,
-    /// 1/t[k+1], and the same in the scale of the next step.
+    /// `1/t[k+1]`
     inverse: S::f64s,
-    lifted_inverse: S::f64s,
+    /// `1/t[k+1]` in the scale of the next step.
+    rescaled_inverse: S::f64s,
 }
 
 impl<S: InstructionSet> Recurrence<S> {
     #[inline(always)]
     fn advance(&mut self, simd: S, square: S::f64s, entry: S::f64s, shift: S::f64s) -> Pending<S> {
-        let square = simd.max_or_second(square, simd.splat_f64s(FLOOR));
+        let square = simd.max_or_second(square, simd.splat_f64s(MIN_SQUARE));
         let carried = simd.mul_f64s(square, self.product);
         let coupled = f64::fused_minus(simd, square, self.previous, simd.splat_f64s(0.0));
         self.product = f64::fused(simd, square, self.product, simd.mul_f64s(self.minor, self.minor));
@@ -150,34 +155,35 @@ impl<S: InstructionSet> Recurrence<S> {
         self.minor = f64::fused(simd, simd.sub_f64s(entry, shift), self.minor, coupled);
         let inverse = simd.div_f64s(simd.splat_f64s(1.0), self.product);
         let minors = simd.mul_f64s(self.minor, self.previous);
-        Pending { carried, minors, entry, inverse, lifted_inverse: inverse }
+        Pending { carried, minors, entry, inverse, rescaled_inverse: inverse }
     }
 
     /// Scales the lanes that are about to underflow.
     #[inline(always)]
-    fn lift(&mut self, simd: S, pending: &mut Pending<S>) {
-        let low = simd.less_than_f64s(self.product, simd.splat_f64s(LOW));
+    fn rescale(&mut self, simd: S, pending: &mut Pending<S>) {
+        let low = simd.less_than_f64s(self.product, simd.splat_f64s(RESCALE_BELOW));
         if simd.bits(low) != 0 {
-            let lift = simd.select_f64s(low, simd.splat_f64s(LIFT), simd.splat_f64s(1.0));
-            self.minor = simd.mul_f64s(self.minor, lift);
-            self.previous = simd.mul_f64s(self.previous, lift);
-            self.product = simd.mul_f64s(self.product, simd.mul_f64s(lift, lift));
-            pending.lifted_inverse = simd.div_f64s(pending.inverse, simd.mul_f64s(lift, lift));
+            let rescale = simd.select_f64s(low, simd.splat_f64s(RESCALE_FACTOR), simd.splat_f64s(1.0));
+            self.minor = simd.mul_f64s(self.minor, rescale);
+            self.previous = simd.mul_f64s(self.previous, rescale);
+            self.product = simd.mul_f64s(self.product, simd.mul_f64s(rescale, rescale));
+            pending.rescaled_inverse = simd.div_f64s(pending.inverse, simd.mul_f64s(rescale, rescale));
         }
     }
 }
 
 impl<S: InstructionSet> Pending<S> {
-    /// The new d[k] and b[k], given t[k+2]. Moves γ on.
+    /// Returns the new `d[k]` and `b[k]`, given `t[k+2]` as `product`, and advances γ.
     #[inline(always)]
     fn finish(&self, simd: S, product: S::f64s, gamma: &mut S::f64s) -> (S::f64s, S::f64s) {
         let before = std::mem::replace(gamma, simd.mul_f64s(self.minors, self.inverse));
         let sine_squared = simd.mul_f64s(self.carried, self.inverse);
-        let ratio = simd.mul_f64s(product, self.lifted_inverse);
+        let ratio = simd.mul_f64s(product, self.rescaled_inverse);
         (simd.sub_f64s(simd.add_f64s(before, self.entry), *gamma), simd.mul_f64s(sine_squared, ratio))
     }
 }
 
+/// One QR sweep with this shift, in every lane.
 #[inline(always)]
 fn sweep<S: InstructionSet>(simd: S, diagonal: &mut [S::f64s], squares: &mut [S::f64s], shift: S::f64s) {
     let one = simd.splat_f64s(1.0);
@@ -187,9 +193,9 @@ fn sweep<S: InstructionSet>(simd: S, diagonal: &mut [S::f64s], squares: &mut [S:
     let mut recurrence = Recurrence::<S> { minor: gamma, previous: one, product: one };
     let mut pending = recurrence.advance(simd, squares[0], diagonal[1], shift);
     for k in 1..last {
-        // One step shrinks t by no more than `FLOOR`, and the lift is greater than two such steps.
+        // One step multiplies t by at least `MIN_SQUARE`, and one rescaling makes up for more than two such steps.
         if k % 2 == 0 {
-            recurrence.lift(simd, &mut pending);
+            recurrence.rescale(simd, &mut pending);
         }
         let next = recurrence.advance(simd, squares[k], diagonal[k + 1], shift);
         (diagonal[k - 1], squares[k - 1]) = pending.finish(simd, recurrence.product, &mut gamma);

@@ -1,28 +1,36 @@
-//! The eigenpairs of a tridiagonal matrix, by Cuppen's divide and conquer.
+//! The eigenpairs of a symmetric tridiagonal matrix T, by Cuppen's divide and conquer.
 //!
-//! Taking a rank-one term off cuts the matrix in two. In the eigenvectors of the halves, the whole is
-//! diag(d) + zzᵗ. Where z is tiny or two d nearly agree, a pair is already found (it *deflates*); the
-//! others come from the secular equation, and one product for each half.
+//! Taking a rank-one term off cuts T in two at row m, where the subdiagonal entry is β. In the basis of the
+//! eigenvectors of the halves, the columns of Q, the whole is a rank-one update of a diagonal matrix:
+//!
+//! ```text
+//! T = diag(T₁, T₂) + |β|·yyᵗ          y = e[m−1] + sign(β)·e[m]
+//! QᵗTQ = diag(d) + zzᵗ                z = √|β|·Qᵗy
+//! ```
+//!
+//! Where an entry of z is tiny or two of d nearly agree, an eigenpair is already found (it *deflates*). The others
+//! come from the secular equation, and one matrix product for each half.
 
 use std::ops::Range;
 
-use super::secular::{FAR, Root, Secular, eigenvector};
+use super::secular::{PADDING_POLE, Root, Secular, eigenvector};
 use crate::dense::{Target, multiply_on};
-use crate::native::rotations;
-use crate::native::rows::{Rows, view};
-use crate::native::vectors::Vectors;
+use crate::native::implicit_ql;
+use crate::native::rows::{PaddedRows, view};
+use crate::native::vectors::Eigenvectors;
 use crate::simd::InstructionSet;
 use crate::{Halves, Scalar, compiled_for, vectorized};
 
-/// Pieces up to this order are solved by rotations.
+/// The largest order of a subproblem that is solved by implicit QL, and not divided further.
 const LEAF: usize = 12;
-/// Eigenvalues reach 6 here. A coupling that must fall below half a unit in their last place may never do so,
-/// because no shift can be that small.
+/// The least convergence tolerance in a leaf. Eigenvalues reach 6 here. A coupling that must fall below half a unit
+/// in their last place may never do so, because no shift can be that small.
 const LEAF_EPSILON: f64 = 8.0 * f64::EPSILON;
-/// New eigenvectors that are made at once. More need more memory, and fewer pack the old ones more often.
+/// The number of new eigenvectors that are made at once. More need more memory, and fewer pack the old ones more
+/// often.
 const BATCH: usize = 384;
-/// What deflation may change, in machine epsilons of the largest entry.
-const DEFLATION: f64 = 4.0;
+/// The deflation tolerance, in machine epsilons of the largest entry.
+const DEFLATION_TOLERANCE: f64 = 4.0;
 
 type Select<'a, T> = &'a mut dyn FnMut(&[T]) -> Range<usize>;
 
@@ -36,7 +44,7 @@ enum Support {
 
 /// An eigenpair of the halves.
 #[derive(Debug, Clone, Copy)]
-struct Pair<T> {
+struct Eigenpair<T> {
     row: usize,
     value: T,
     z: T,
@@ -50,32 +58,34 @@ enum Origin {
     Deflated(usize),
 }
 
+/// The workspace of divide and conquer.
 #[derive(Debug, Default)]
-pub(super) struct Conqueror<T> {
-    /// The order of the whole, by which the rows of the eigenvectors are apart.
+pub(super) struct DivideAndConquer<T> {
+    /// The order of the whole matrix, which is also the row stride of the eigenvectors.
     n: usize,
     subdiagonal: Vec<T>,
-    leaf: Vectors<T>,
+    leaf: Eigenvectors<T>,
     secular: Secular<T>,
-    active: Vec<Pair<T>>,
-    deflated: Vec<Pair<T>>,
+    /// The eigenpairs of the halves that did not deflate, and so enter the secular equation.
+    active: Vec<Eigenpair<T>>,
+    deflated: Vec<Eigenpair<T>>,
     poles: Vec<T>,
     z: Vec<T>,
     roots: Vec<Root<T>>,
     merged: Vec<(T, Origin)>,
     /// The eigenvectors of the halves, the active ones first.
-    old: Vec<T>,
+    half_vectors: Vec<T>,
     /// The coefficients of a batch of new eigenvectors.
-    coefficients: Rows<T>,
+    coefficients: PaddedRows<T>,
 }
 
 /// A second thread, which solves the second half of the whole and makes half of the last eigenvectors.
-pub(super) struct Helper<'a, T> {
-    pub(super) conqueror: &'a mut Conqueror<T>,
+pub(super) struct SecondThread<'a, T> {
+    pub(super) solver: &'a mut DivideAndConquer<T>,
     pub(super) halves: Halves,
 }
 
-impl<T: Scalar> Conqueror<T> {
+impl<T: Scalar> DivideAndConquer<T> {
     /// Replaces `diagonal` by the ascending eigenvalues, and the first rows of `vectors` by the selected
     /// eigenvectors. `None` without convergence.
     pub(super) fn solve<S: InstructionSet>(
@@ -85,7 +95,7 @@ impl<T: Scalar> Conqueror<T> {
         subdiagonal: &[T],
         vectors: &mut [T],
         select: Select<'_, T>,
-        helper: Option<Helper<'_, T>>,
+        second_thread: Option<SecondThread<'_, T>>,
     ) -> Option<Range<usize>> {
         // With the largest entry near 1, nothing in the secular equation leaves the range of `f32`.
         let largest =
@@ -99,73 +109,74 @@ impl<T: Scalar> Conqueror<T> {
             values.iter_mut().for_each(|x| *x = *x * unit);
             select(values)
         };
-        self.split(simd, 0..self.n, diagonal, vectors, select, helper)
+        self.divide_and_merge(simd, 0..self.n, diagonal, vectors, select, second_thread)
     }
 
-    /// Makes room for the piece with this subdiagonal, in a whole of order n.
+    /// Sizes the workspace for the subproblem with this subdiagonal, within a matrix of order n.
     fn prepare(&mut self, n: usize, subdiagonal: impl Iterator<Item = T>) {
         self.n = n;
         self.subdiagonal.clear();
         self.subdiagonal.extend(subdiagonal);
         let entries = (self.subdiagonal.len() + 1).pow(2);
-        self.old.reserve_exact(entries.saturating_sub(self.old.len()));
-        self.old.resize(entries, T::zero());
+        self.half_vectors.reserve_exact(entries.saturating_sub(self.half_vectors.len()));
+        self.half_vectors.resize(entries, T::zero());
     }
 
-    /// Finds all eigenpairs of a piece.
-    fn solve_piece<S: InstructionSet>(
+    /// Finds all eigenpairs of the subproblem on the rows `block`.
+    fn solve_block<S: InstructionSet>(
         &mut self,
         simd: S,
-        piece: Range<usize>,
+        block: Range<usize>,
         diagonal: &mut [T],
         vectors: &mut [T],
     ) -> Option<()> {
-        if piece.len() <= LEAF {
-            return self.solve_leaf(piece, diagonal, vectors);
+        if block.len() <= LEAF {
+            return self.solve_leaf(block, diagonal, vectors);
         }
-        self.split(simd, piece, diagonal, vectors, &mut |values| 0..values.len(), None).map(drop)
+        self.divide_and_merge(simd, block, diagonal, vectors, &mut |values| 0..values.len(), None).map(drop)
     }
 
-    /// Solves a piece of order 2 or more. `select` sees its ascending eigenvalues.
-    fn split<S: InstructionSet>(
+    /// Divides a subproblem of order 2 or more, solves both halves, and merges them. `select` sees its ascending
+    /// eigenvalues.
+    fn divide_and_merge<S: InstructionSet>(
         &mut self,
         simd: S,
-        piece: Range<usize>,
+        block: Range<usize>,
         diagonal: &mut [T],
         vectors: &mut [T],
         select: &mut dyn FnMut(&mut [T]) -> Range<usize>,
-        mut helper: Option<Helper<'_, T>>,
+        mut second_thread: Option<SecondThread<'_, T>>,
     ) -> Option<Range<usize>> {
-        let middle = piece.start + piece.len() / 2;
+        let middle = block.start + block.len() / 2;
         let coupling = self.subdiagonal[middle - 1];
         diagonal[middle - 1] = diagonal[middle - 1] - coupling.abs();
         diagonal[middle] = diagonal[middle] - coupling.abs();
-        if let Some(Helper { conqueror: other, halves }) = &mut helper {
-            // The helper numbers its half from 0.
-            other.prepare(self.n, self.subdiagonal[middle..piece.end - 1].iter().copied());
+        if let Some(SecondThread { solver: other, halves }) = &mut second_thread {
+            // The second thread numbers its half from 0.
+            other.prepare(self.n, self.subdiagonal[middle..block.end - 1].iter().copied());
             let (own_diagonal, other_diagonal) = diagonal.split_at_mut(middle);
             let (own_vectors, other_vectors) = vectors.split_at_mut(middle * (self.n + 1));
             let [mut first, mut second] = [None; 2];
             halves.run(
-                || first = self.solve_piece(simd, piece.start..middle, own_diagonal, own_vectors),
-                || second = other.solve_piece(simd, 0..piece.end - middle, other_diagonal, other_vectors),
+                || first = self.solve_block(simd, block.start..middle, own_diagonal, own_vectors),
+                || second = other.solve_block(simd, 0..block.end - middle, other_diagonal, other_vectors),
             );
             first.and(second)?;
         } else {
-            self.solve_piece(simd, piece.start..middle, diagonal, vectors)?;
-            self.solve_piece(simd, middle..piece.end, diagonal, vectors)?;
+            self.solve_block(simd, block.start..middle, diagonal, vectors)?;
+            self.solve_block(simd, middle..block.end, diagonal, vectors)?;
         }
 
-        self.deflate(piece.clone(), middle, coupling, diagonal, vectors);
+        self.deflate(block.clone(), middle, coupling, diagonal, vectors);
         let count = self.active.len();
-        self.list_active::<S>();
+        self.load_secular_equation::<S>();
         compiled_for!(simd, self.secular.solve(simd, count, &self.poles, &mut self.z, &mut self.roots))?;
         self.active.iter_mut().zip(&self.z).for_each(|(pair, &z)| pair.z = z);
 
         self.merge();
-        diagonal[piece.clone()].iter_mut().zip(&self.merged).for_each(|(value, merged)| *value = merged.0);
-        let selected = select(&mut diagonal[piece.clone()]);
-        self.combine(simd, piece, middle, selected.clone(), vectors, helper);
+        diagonal[block.clone()].iter_mut().zip(&self.merged).for_each(|(value, merged)| *value = merged.0);
+        let selected = select(&mut diagonal[block.clone()]);
+        self.form_eigenvectors(simd, block, middle, selected.clone(), vectors, second_thread);
         Some(selected)
     }
 
@@ -184,31 +195,32 @@ impl<T: Scalar> Conqueror<T> {
             .sort_unstable_by(|x, y| x.0.widen().total_cmp(&y.0.widen()).then(rank(x.1).cmp(&rank(y.1))));
     }
 
-    /// In this order, the pairs that reach into each half stand together.
+    /// Sorts the active pairs by support, so that those which reach into each half are contiguous.
     fn group_by_support(&mut self) {
         self.active.sort_unstable_by_key(|pair| pair.support as u8);
     }
 
-    fn solve_leaf(&mut self, piece: Range<usize>, diagonal: &mut [T], vectors: &mut [T]) -> Option<()> {
-        let order = piece.len();
+    /// Finds all eigenpairs of a subproblem of order at most [`LEAF`], by implicit QL.
+    fn solve_leaf(&mut self, block: Range<usize>, diagonal: &mut [T], vectors: &mut [T]) -> Option<()> {
+        let order = block.len();
         let mut d = [0.0; LEAF];
         let mut e = [0.0; LEAF];
-        d.iter_mut().zip(&diagonal[piece.clone()]).for_each(|(d, x)| *d = x.widen());
-        e.iter_mut().zip(&self.subdiagonal[piece.start..piece.end - 1]).for_each(|(e, x)| *e = x.widen());
+        d.iter_mut().zip(&diagonal[block.clone()]).for_each(|(d, x)| *d = x.widen());
+        e.iter_mut().zip(&self.subdiagonal[block.start..block.end - 1]).for_each(|(e, x)| *e = x.widen());
         let epsilon = T::EPSILON.max(LEAF_EPSILON);
         vectorized!(|simd| {
             self.leaf.set_identity(simd, order);
-            rotations::diagonalize(simd, &mut d[..order], &mut e[..order], epsilon, &mut self.leaf)
+            implicit_ql::diagonalize(simd, &mut d[..order], &mut e[..order], epsilon, &mut self.leaf)
         })?;
-        diagonal[piece.clone()].iter_mut().zip(d).for_each(|(x, d)| *x = T::narrow(d));
-        self.leaf.export(&mut vectors[piece.start * (self.n + 1)..], self.n);
+        diagonal[block.clone()].iter_mut().zip(d).for_each(|(x, d)| *x = T::narrow(d));
+        self.leaf.export(&mut vectors[block.start * (self.n + 1)..], self.n);
         Some(())
     }
 
     /// Sorts the pairs of the halves into `active`, by ascending value, and `deflated`.
     fn deflate(
         &mut self,
-        piece: Range<usize>,
+        block: Range<usize>,
         middle: usize,
         coupling: T,
         diagonal: &[T],
@@ -218,32 +230,34 @@ impl<T: Scalar> Conqueror<T> {
         let root = coupling.abs().sqrt();
         self.active.clear();
         self.deflated.clear();
-        for row in piece.clone() {
+        for row in block.clone() {
             let (z, support) = match row < middle {
                 true => (root * vectors[row * n + middle - 1], Support::First),
                 false => (root.copysign(coupling) * vectors[row * n + middle], Support::Second),
             };
-            self.active.push(Pair { row, value: diagonal[row], z, support });
+            self.active.push(Eigenpair { row, value: diagonal[row], z, support });
         }
         self.active.sort_unstable_by(|x, y| x.value.widen().total_cmp(&y.value.widen()));
 
-        let tolerance = T::narrow(DEFLATION * T::EPSILON);
+        let tolerance = T::narrow(DEFLATION_TOLERANCE * T::EPSILON);
         let z_norm = root * T::narrow(std::f64::consts::SQRT_2);
         let mut kept: usize = 0;
         for k in 0..self.active.len() {
             let mut pair = self.active[k];
+            // Deflation for a tiny z[i]: |z[i]|·‖z‖ ≤ tolerance.
             if pair.z.abs() * z_norm <= tolerance {
                 self.deflated.push(pair);
                 continue;
             }
             if let Some(mut before) = kept.checked_sub(1).map(|last| self.active[last]) {
                 let squares = pair.z * pair.z + before.z * before.z;
+                // Deflation for close eigenvalues: |(d[i] − d[j])·cos·sin| ≤ tolerance, where tan = z[j]/z[i].
                 if ((pair.value - before.value) * pair.z * before.z).abs() <= tolerance * squares {
-                    // A rotation moves all of the two z into the later pair.
+                    // A Givens rotation moves all of the two z into the later pair.
                     let length = squares.sqrt();
                     let cos = pair.z / length;
                     let sin = before.z / length;
-                    for col in piece.clone() {
+                    for col in block.clone() {
                         let x = vectors[before.row * n + col];
                         let y = vectors[pair.row * n + col];
                         vectors[before.row * n + col] = cos * x - sin * y;
@@ -267,34 +281,36 @@ impl<T: Scalar> Conqueror<T> {
     }
 
     /// Sets `poles` and `z` from the active pairs, padded to whole vectors.
-    fn list_active<S: InstructionSet>(&mut self) {
+    fn load_secular_equation<S: InstructionSet>(&mut self) {
         let padded = self.active.len().next_multiple_of(T::lane_count::<S>());
         self.poles.clear();
         self.poles.extend(self.active.iter().map(|pair| pair.value));
-        self.poles.resize(padded, T::narrow(FAR));
+        self.poles.resize(padded, T::narrow(PADDING_POLE));
         self.z.clear();
         self.z.extend(self.active.iter().map(|pair| pair.z));
         self.z.resize(padded, T::zero());
     }
 
-    /// Writes the selected eigenvectors of a piece to its first rows.
-    fn combine<S: InstructionSet>(
+    /// Writes the selected eigenvectors of a subproblem to its first rows.
+    fn form_eigenvectors<S: InstructionSet>(
         &mut self,
         simd: S,
-        piece: Range<usize>,
+        block: Range<usize>,
         middle: usize,
         selected: Range<usize>,
         vectors: &mut [T],
-        helper: Option<Helper<'_, T>>,
+        second_thread: Option<SecondThread<'_, T>>,
     ) {
         let n = self.n;
-        let order = piece.len();
+        let order = block.len();
         let count = self.active.len();
-        let corner = &mut vectors[piece.start * (n + 1)..];
+        let corner = &mut vectors[block.start * (n + 1)..];
         self.group_by_support();
-        self.list_active::<S>();
-        for (pair, old) in self.active.iter().chain(&self.deflated).zip(self.old.chunks_exact_mut(order)) {
-            old.copy_from_slice(&corner[(pair.row - piece.start) * n..][..order]);
+        self.load_secular_equation::<S>();
+        for (pair, half_vectors) in
+            self.active.iter().chain(&self.deflated).zip(self.half_vectors.chunks_exact_mut(order))
+        {
+            half_vectors.copy_from_slice(&corner[(pair.row - block.start) * n..][..order]);
         }
 
         let mut coefficients = std::mem::take(&mut self.coefficients);
@@ -303,8 +319,8 @@ impl<T: Scalar> Conqueror<T> {
             Origin::Root(k) => Some(self.roots[k]),
             Origin::Deflated(_) => None,
         });
-        let made = roots.clone().count();
-        let write = |rows: Range<usize>, coefficients: &mut Rows<T>, out: &mut [T]| {
+        let root_count = roots.clone().count();
+        let write = |rows: Range<usize>, coefficients: &mut PaddedRows<T>, out: &mut [T]| {
             let mut roots = roots.clone().skip(rows.start);
             for first in (0..rows.len()).step_by(BATCH) {
                 let batch = BATCH.min(rows.len() - first);
@@ -315,28 +331,33 @@ impl<T: Scalar> Conqueror<T> {
                         eigenvector(simd, root, &self.poles, &self.z, coefficients.row_mut(k));
                     }
                 );
-                self.mix_old(simd, [order, middle - piece.start], coefficients, batch, &mut out[first * n..]);
+                self.multiply_half_vectors(
+                    simd,
+                    [order, middle - block.start],
+                    coefficients,
+                    batch,
+                    &mut out[first * n..],
+                );
             }
         };
-        if let Some(Helper { conqueror: other, halves }) = helper {
-            let own = halves.first_of(made);
+        if let Some(SecondThread { solver: other, halves }) = second_thread {
+            let own = halves.first_share(root_count);
             let (own_rows, other_rows) = corner.split_at_mut(own * n);
             halves.run(
                 || write(0..own, &mut coefficients, own_rows),
-                || write(own..made, &mut other.coefficients, other_rows),
+                || write(own..root_count, &mut other.coefficients, other_rows),
             );
         } else {
-            write(0..made, &mut coefficients, corner);
+            write(0..root_count, &mut coefficients, corner);
         }
         self.coefficients = coefficients;
 
         // From the last row up, the new vectors move down to make room for the deflated ones.
-        let mut unplaced = made;
+        let mut unplaced = root_count;
         for (row, &(_, origin)) in wanted.iter().enumerate().rev() {
             match origin {
-                Origin::Deflated(k) => {
-                    corner[row * n..][..order].copy_from_slice(&self.old[(count + k) * order..][..order])
-                }
+                Origin::Deflated(k) => corner[row * n..][..order]
+                    .copy_from_slice(&self.half_vectors[(count + k) * order..][..order]),
                 Origin::Root(_) if unplaced == row + 1 => break,
                 Origin::Root(_) => {
                     unplaced -= 1;
@@ -346,13 +367,13 @@ impl<T: Scalar> Conqueror<T> {
         }
     }
 
-    /// Writes so many combinations of the active old eigenvectors, which have this length and their second half from
-    /// `cut` on.
-    fn mix_old<S: InstructionSet>(
+    /// Writes `count` linear combinations of the halves' active eigenvectors, which have this `length` and their
+    /// second half from `cut` on.
+    fn multiply_half_vectors<S: InstructionSet>(
         &self,
         simd: S,
         [length, cut]: [usize; 2],
-        coefficients: &Rows<T>,
+        coefficients: &PaddedRows<T>,
         count: usize,
         out: &mut [T],
     ) {
@@ -360,8 +381,8 @@ impl<T: Scalar> Conqueror<T> {
         let in_second = self.active.partition_point(|pair| pair.support == Support::First)..self.active.len();
         for (pairs, cols) in [(in_first, 0..cut), (in_second, cut..length)] {
             let lhs = view(&coefficients.from(0)[pairs.start..], (count, pairs.len()), coefficients.stride());
-            let old = self.old.get(pairs.start * length + cols.start..).unwrap_or_default();
-            let rhs = view(old, (pairs.len(), cols.len()), length);
+            let half_vectors = self.half_vectors.get(pairs.start * length + cols.start..).unwrap_or_default();
+            let rhs = view(half_vectors, (pairs.len(), cols.len()), length);
             multiply_on(simd, lhs, rhs, Target::rows(&mut out[cols.start..], self.n));
         }
     }
