@@ -1,8 +1,20 @@
 //! Matrices as callers hand them in and get them back.
+//!
+//! Each version of faer, nalgebra and ndarray has matrix types of its own, so a host on another version than
+//! the enabled feature's fails these traits. Their compile errors therefore list the feature for every version.
 
 use crate::{Backend, BackendError, Element};
 
 /// Anything that can be read as a matrix, whatever its layout.
+#[diagnostic::on_unimplemented(
+    message = "qapbound cannot read `{Self}` as a matrix",
+    label = "not a matrix type of any enabled cargo feature",
+    note = "for a matrix of faer, nalgebra or ndarray, turn on the cargo feature of qapbound for its version:",
+    note = "faer 0.24: `faer`; faer 0.23: `faer-0_23`",
+    note = "nalgebra 0.35: `nalgebra`; nalgebra 0.34: `nalgebra-0_34`; nalgebra 0.33: `nalgebra-0_33`",
+    note = "ndarray 0.17: `ndarray`; ndarray 0.16: `ndarray-0_16`",
+    note = "for any other crate or version, pass a slice through `MatView`, or implement `Matrix`"
+)]
 pub trait Matrix {
     /// The type of the matrix's entries.
     type Elem: Element;
@@ -51,12 +63,30 @@ pub trait Matrix {
 }
 
 /// A matrix of a linear-algebra crate that has a backend.
+#[diagnostic::on_unimplemented(
+    message = "qapbound has no backend for the matrix type `{Self}`",
+    label = "not a matrix type of any enabled cargo feature",
+    note = "for a matrix of faer, nalgebra or ndarray, turn on the cargo feature of qapbound for its version:",
+    note = "faer 0.24: `faer`; faer 0.23: `faer-0_23`",
+    note = "nalgebra 0.35: `nalgebra`; nalgebra 0.34: `nalgebra-0_34`; nalgebra 0.33: `nalgebra-0_33`",
+    note = "ndarray 0.17: `ndarray`; ndarray 0.16: `ndarray-0_16`",
+    note = "for an array, a `Dense` or a `MatView`, name a backend, as `projection_bound_on` does"
+)]
 pub trait HostMatrix: Matrix {
     /// The backend that computes with the matrix's own crate.
     type Backend: Backend<<Self::Elem as Element>::Scalar>;
 }
 
 /// A matrix type that results can be returned in.
+#[diagnostic::on_unimplemented(
+    message = "qapbound cannot return a matrix as `{Self}`",
+    label = "not a matrix type of any enabled cargo feature",
+    note = "for a matrix of faer, nalgebra or ndarray, turn on the cargo feature of qapbound for its version:",
+    note = "faer 0.24: `faer`; faer 0.23: `faer-0_23`",
+    note = "nalgebra 0.35: `nalgebra`; nalgebra 0.34: `nalgebra-0_34`; nalgebra 0.33: `nalgebra-0_33`",
+    note = "ndarray 0.17: `ndarray`; ndarray 0.16: `ndarray-0_16`",
+    note = "the type must own its entries and have a dynamic size; `Dense` needs no feature"
+)]
 pub trait OwnedMatrix: Matrix + Sized {
     /// The matrix whose entry at `(row, col)` is `entry(row, col)`.
     fn from_entries(rows: usize, cols: usize, entry: impl FnMut(usize, usize) -> Self::Elem) -> Self;

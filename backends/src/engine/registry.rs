@@ -115,3 +115,22 @@ impl Engine {
         self.reserved_bytes() == 0 || crate::can_map(bytes as u64)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::BACKENDS;
+
+    /// The attributes take only literals, so they cannot be generated from the registry.
+    #[test]
+    fn compile_errors_name_every_host_feature() {
+        let source = include_str!("../matrix.rs");
+        let attributes: Vec<&str> = source.split("#[diagnostic::on_unimplemented(").skip(1).collect();
+        assert_eq!(attributes.len(), 3);
+        for attribute in attributes {
+            let (notes, _) = attribute.split_once(")]").unwrap();
+            for (feature, _) in BACKENDS.iter().filter(|(feature, _)| *feature != "native") {
+                assert!(notes.contains(&format!(": `{feature}`")), "{feature}");
+            }
+        }
+    }
+}
