@@ -7,10 +7,10 @@ use crate::{Dense, Error, Result};
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PairWeight {
-    /// 1.
+    /// Each pair gains 1.
     #[default]
     One,
-    /// 1/(k − 1), so that each item has the same flow in a set of any size.
+    /// Each pair gains 1/(k − 1), so that each item has the same flow in a set of any size.
     Shared,
 }
 

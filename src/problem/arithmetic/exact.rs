@@ -1,7 +1,11 @@
-//! Sums of products of `f64`, without any rounding.
+//! Sums of products of `f64` without any rounding, in a Kulisch long accumulator.
 //!
-//! The sum is a fixed-point number wide enough for every such product. A big-integer crate would
-//! allocate for each term, and a cost has n² of them.
+//! ```text
+//! sum = Σ_k digits[k]·2^(32·(k − FRACTION_DIGITS))
+//! ```
+//!
+//! The sum is a fixed-point number wide enough for every such product, and carries are propagated lazily. A
+//! big-integer crate would allocate for each term, and a cost has n² of them.
 
 use std::cmp::Ordering;
 
@@ -13,9 +17,10 @@ const DIGIT_BITS: i32 = 32;
 const DIGIT_MASK: i64 = (1 << DIGIT_BITS) - 1;
 /// The digits after the point. The least product is 2^−2148.
 const FRACTION_DIGITS: usize = 68;
-/// Those before it hold 2^2048 with 128 bits to spare.
+/// The number of digits in all. The 68 before the point hold 2^2048 with 128 bits to spare.
 const DIGITS: usize = FRACTION_DIGITS + 68;
-/// A term adds less than 2^32 to a digit, so this many cannot overflow it.
+/// The terms between two propagations of the carries. A term adds less than 2^32 to a digit, so this many cannot
+/// overflow it.
 const TERMS_PER_CARRY: u32 = 1 << 30;
 const MANTISSA_BITS: i32 = 53;
 const LEAST_EXPONENT: i32 = -1074;
@@ -28,10 +33,12 @@ pub(crate) enum Round {
     Up,
 }
 
+/// An exact sum of products of `f64`.
 #[derive(Debug, Clone)]
 pub(crate) struct ExactSum {
-    /// Least significant first, with the carries not yet passed on.
+    /// The digits, least significant first, with the carries not yet propagated.
     digits: [i64; DIGITS],
+    /// The number of terms added since the carries were last propagated.
     terms: u32,
 }
 
@@ -64,7 +71,7 @@ impl ExactSum {
         self.add_product(x, 1.0);
     }
 
-    /// Adds x·y·2^`power`, rounded down if it has bits below the last digit. It is at most 2^2140.
+    /// Adds x·y·2^`power`, rounded down if it has bits below the last digit. The term must be at most 2^2140.
     #[inline]
     pub(crate) fn add_scaled_product(&mut self, x: f64, y: f64, power: i32) {
         if x == 0.0 || y == 0.0 {
@@ -126,11 +133,11 @@ impl ExactSum {
         self.rounded_in_units(0, round)
     }
 
-    /// The sum divided by 2^`power`, likewise.
+    /// The sum divided by 2^`power`, as `f64`, infinite if it is too large.
     pub(crate) fn rounded_in_units(&self, power: i32, round: Round) -> f64 {
         let (negative, digits) = self.magnitude();
         let Some(top) = digits.iter().rposition(|&digit| digit != 0) else { return 0.0 };
-        // Three digits hold a mantissa and more. A last bit stands for all that lies below them.
+        // Three digits hold a mantissa and more. A sticky bit stands for all that lies below them.
         let digit = |below_top: usize| top.checked_sub(below_top).map_or(0, |k| digits[k] as u128);
         let sticky = digits[..top.saturating_sub(2)].iter().any(|&digit| digit != 0);
         let head = (0..3).fold(0, |head, k| head << DIGIT_BITS | digit(k)) << 1 | u128::from(sticky);
@@ -142,12 +149,12 @@ impl ExactSum {
         let kept = head >> shift;
         let rest = head - (kept << shift);
         let half = 1 << (shift - 1);
-        let outwards = match round {
+        let away_from_zero = match round {
             Round::Nearest => rest > half || (rest == half && kept % 2 == 1),
             Round::Up => rest > 0 && !negative,
             Round::Down => rest > 0 && negative,
         };
-        let mut value = [(kept + u128::from(outwards)) as f64];
+        let mut value = [(kept + u128::from(away_from_zero)) as f64];
         scale_by_power(&mut value, exponent + dropped);
         if negative { 0.0 - value[0] } else { value[0] }
     }

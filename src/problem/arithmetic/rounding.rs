@@ -1,19 +1,24 @@
 //! The allowance for `f64` rounding outside the backend. `docs/safety.md` derives it.
+//!
+//! ```text
+//! allowance = 20·(n + 4)·ε·(summed magnitudes of the terms) + UNDERFLOW
+//! ```
 
-/// All steps of a bound together are off by at most this many times (n + 4)·ε·mass.
-const STEPS: f64 = 20.0;
-/// Covers underflow, in working units.
+/// The constant of the error bound: all steps of a bound together are off by at most this many times
+/// (n + 4)·ε·mass.
+const ERROR_CONSTANT: f64 = 20.0;
+/// The absolute allowance for underflow, in working units.
 const UNDERFLOW: f64 = 1e-130;
 
-/// What the rounding errors in a node's bounds are proportional to.
+/// The magnitudes that the rounding errors in a node's bounds are proportional to.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Rounding {
     /// The order of the whole problem, which limits the length of every sum.
     pub(crate) whole: usize,
-    /// For any permutation, at least the summed magnitudes of all terms that went into its cost,
-    /// apart from the free entries of the original C.
+    /// An upper bound, for any permutation, on the summed magnitudes of all terms that went into its cost, apart
+    /// from the free entries of the original C.
     pub(crate) mass: f64,
-    /// For any permutation, at least the summed magnitudes of its negative terms.
+    /// An upper bound, for any permutation, on the summed magnitudes of its negative terms.
     pub(crate) negative_mass: f64,
 }
 
@@ -21,7 +26,7 @@ impl Rounding {
     /// The relative error of all the steps of a bound on a problem of this order.
     #[inline]
     pub(crate) fn relative(whole: usize) -> f64 {
-        STEPS * (whole + 4) as f64 * f64::EPSILON
+        ERROR_CONSTANT * (whole + 4) as f64 * f64::EPSILON
     }
 
     /// The allowance for any bound whose further terms have total magnitude `more`.

@@ -1,19 +1,19 @@
-//! From the numbers that bounds work with to the caller's.
+//! The conversion from the scaled numbers that bounds work with to the caller's units.
 
 use crate::backends::simd::scale_by_power;
 
-/// A working cost x is the caller's `offset` + x·2^`power`.
+/// The units of working costs: a working cost x is the caller's `offset` + x·2^`power`.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Units {
     pub(crate) power: i32,
-    /// Rounded down.
+    /// The constant that was taken off every cost, rounded down.
     pub(crate) offset: f64,
     /// Whether every cost is an integer.
     pub(crate) integral: bool,
 }
 
 impl Units {
-    /// A difference of costs.
+    /// Converts a difference of working costs to the caller's units.
     #[inline]
     pub(crate) fn difference(self, x: f64) -> f64 {
         let mut x = [x];
@@ -21,13 +21,13 @@ impl Units {
         x[0]
     }
 
-    /// A cost, rounded either way.
+    /// Converts a working cost to the caller's units, rounding either way.
     #[inline]
     pub(crate) fn cost(self, x: f64) -> f64 {
         self.difference(x) + self.offset
     }
 
-    /// A lower bound, never rounded upwards.
+    /// Converts a working lower bound to the caller's units, never rounding upwards.
     #[inline]
     pub(crate) fn bound(self, x: f64) -> f64 {
         let mut x = self.difference(x);
@@ -35,7 +35,7 @@ impl Units {
             x = x.next_down();
         }
         if self.offset != 0.0 {
-            // One step for this sum, and one for adding a reduced cost later.
+            // One ulp for this sum, and one for adding a reduced cost later.
             x = (x + self.offset).next_down().next_down();
         }
         x

@@ -36,7 +36,7 @@ impl Cost {
         gap.is_finite().then_some(gap)
     }
 
-    /// A sum of the terms of a problem whose data are `integral` or not.
+    /// The cost for an exact `sum` of the terms of a problem, whose data are `integral` or not.
     pub(crate) fn of(sum: &ExactSum, integral: bool) -> Result<Self> {
         let value = sum.rounded(Round::Nearest);
         let exact = if integral { sum.integer() } else { None };
@@ -102,7 +102,7 @@ impl Problem {
         if permutation.iter().enumerate().any(|(i, &j)| self.forbidden.binary_search(&(i, j)).is_ok()) {
             return Err(Error::Infeasible);
         }
-        match self.tiny_integer_cost(&permutation) {
+        match self.small_integer_cost(&permutation) {
             Some(exact) => Ok((exact as i128).into()),
             None => Cost::of(&self.exact_cost(&permutation), self.is_integral()),
         }
@@ -110,20 +110,21 @@ impl Problem {
 
     pub(crate) fn exact_cost(&self, permutation: &[usize]) -> ExactSum {
         let mut sum = ExactSum::default();
-        match self.tiny_integer_cost(permutation) {
+        match self.small_integer_cost(permutation) {
             Some(cost) => sum.add(cost),
             None => self.terms(permutation).for_each(|(x, y)| sum.add_product(x, y)),
         }
         sum
     }
 
-    /// The quick way, for integer data whose sums are all exact in `f64`.
-    fn tiny_integer_cost(&self, permutation: &[usize]) -> Option<f64> {
-        /// Half of what is exact, for the rounding of this test.
+    /// The cost of a permutation by a fast path, for integer data whose sums are all exact in `f64`; else `None`.
+    fn small_integer_cost(&self, permutation: &[usize]) -> Option<f64> {
+        /// The largest sum allowed: half of 2⁵³, up to which integers are exact, to cover the rounding of this
+        /// test.
         const LIMIT: f64 = (1u64 << 52) as f64;
-        /// Independent sums, so that no addition waits for the one before.
+        /// The number of independent accumulators, so that no addition waits for the one before.
         const SUMS: usize = 4;
-        let Surveys { a, b, c } = self.surveys;
+        let Surveys { a, b, c } = self.stats;
         let count = self.facilities as f64;
         if !self.is_integral() || count * (count * a.largest * b.largest + c.largest) > LIMIT {
             return None;
@@ -177,19 +178,19 @@ impl Problem {
     /// For integer data, a number that divides every cost.
     pub(crate) fn cost_step(&self) -> f64 {
         let data = self.data();
-        let diagonal = exact_product(divisor(data.a.diagonal()), divisor(data.b.diagonal()));
-        let mut off_diagonal = exact_product(divisor(data.a.off_diagonal()), divisor(data.b.off_diagonal()));
-        if self.surveys.a.symmetric && self.surveys.b.symmetric {
+        let diagonal = exact_product(gcd(data.a.diagonal()), gcd(data.b.diagonal()));
+        let mut off_diagonal = exact_product(gcd(data.a.off_diagonal()), gcd(data.b.off_diagonal()));
+        if self.stats.a.symmetric && self.stats.b.symmetric {
             // Each pair of facilities counts twice.
             off_diagonal = exact_product(off_diagonal, 2.0);
         }
-        let linear = data.c.as_ref().map_or(0.0, |c| divisor(c.entries().iter().copied()));
-        divisor([diagonal, off_diagonal, linear].into_iter()).max(1.0)
+        let linear = data.c.as_ref().map_or(0.0, |c| gcd(c.entries().iter().copied()));
+        gcd([diagonal, off_diagonal, linear].into_iter()).max(1.0)
     }
 }
 
 /// The greatest common divisor of integers. The remainder of two `f64` is exact.
-fn divisor(integers: impl Iterator<Item = f64>) -> f64 {
+fn gcd(integers: impl Iterator<Item = f64>) -> f64 {
     let mut common = 0.0;
     for mut other in integers.map(f64::abs) {
         while common != 0.0 {

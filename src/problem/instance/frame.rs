@@ -3,20 +3,21 @@
 use super::Node;
 use crate::{Error, Result};
 
-/// What a node makes of one facility or location.
+/// The state of one facility or location in a node.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Slot {
-    /// Its place among the free ones.
+    /// Free, with its index among the free facilities or locations.
     Free(usize),
-    /// Its partner.
+    /// Fixed, with the location or facility that it is paired with.
     Fixed(usize),
 }
 
-/// A node's free facilities, the rows, and its free locations, the columns.
+/// The numbering of a node's free facilities, the rows, and of its free locations, the columns.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Frame {
-    /// Ascending, in the whole problem's numbering.
+    /// The free facilities, ascending, in the whole problem's numbering.
     pub(crate) rows: Vec<usize>,
+    /// The free locations, ascending, in the whole problem's numbering.
     pub(crate) cols: Vec<usize>,
     pub(crate) row_slots: Vec<Slot>,
     pub(crate) col_slots: Vec<Slot>,
@@ -29,12 +30,13 @@ impl Frame {
         Ok(frame)
     }
 
+    /// Renumbers for `node` of a problem of order n. Fails if a pair is out of range, or contradicts another.
     pub(crate) fn set(&mut self, n: usize, node: &Node) -> Result<()> {
-        let is_whole = self.rows.len() == n && self.row_slots.len() == n;
-        if is_whole && node.fixed().is_empty() && node.forbidden().is_empty() {
+        let is_root = self.rows.len() == n && self.row_slots.len() == n;
+        if is_root && node.fixed().is_empty() && node.forbidden().is_empty() {
             return Ok(());
         }
-        // What an error leaves behind must not pass for the whole.
+        // Cleared first, so that the state after an error is not mistaken for the root's numbering.
         self.rows.clear();
         let mut pairs = node.fixed().iter().chain(node.forbidden());
         if let Some(&(facility, location)) = pairs.find(|(i, j)| *i.max(j) >= n) {
@@ -104,7 +106,7 @@ impl Frame {
     }
 }
 
-/// The facility at each location.
+/// The inverse of a permutation: the facility at each location.
 pub(crate) fn inverse(permutation: &[usize]) -> Vec<usize> {
     let mut inverse = vec![0; permutation.len()];
     permutation.iter().enumerate().for_each(|(i, &j)| inverse[j] = i);

@@ -1,11 +1,11 @@
-//! The true size of a problem. A facility without flows, costs or pairs of its own is *empty*, and so is
-//! such a location.
+//! The effective size of a problem. A facility without flows, costs or pairs of its own is *empty* (a dummy), and
+//! so is such a location.
 
 use super::Factor;
 use crate::problem::matrix::Square;
 use crate::{Node, Problem};
 
-/// The indices that are not empty, on the side that has fewer.
+/// The facilities or the locations that are not empty, whichever are fewer.
 #[derive(Debug, Clone)]
 pub(crate) struct InUse {
     pub(crate) side: Factor,
@@ -13,13 +13,13 @@ pub(crate) struct InUse {
 }
 
 impl InUse {
-    /// An index must be empty both in the caller's data, where it then cannot matter, and in the
-    /// levelled data that the bounds see.
-    pub(crate) fn new(problem: &Problem, levelled: &Problem, root: &Node) -> Self {
+    /// Finds the indices that are not empty. To be left out, an index must be empty both in the caller's data,
+    /// where it then cannot matter, and in the `shifted` data that the bounds see.
+    pub(crate) fn new(problem: &Problem, shifted: &Problem, root: &Node) -> Self {
         let [of_a, of_b] = Factor::BOTH.map(|side| {
             let mut is_used = vec![false; problem.n()];
             root.fixed().iter().chain(root.forbidden()).for_each(|&(i, j)| is_used[side.pick(i, j)] = true);
-            for data in [problem.data(), levelled.data()] {
+            for data in [problem.data(), shifted.data()] {
                 non_zeros(data.factor(side)).for_each(|(i, k)| {
                     is_used[i] = true;
                     is_used[k] = true;

@@ -6,13 +6,13 @@ use super::{Factor, Frame, Node, Outline, Problem, Source, Subproblem, Symmetric
 use crate::Result;
 use crate::problem::matrix::{Graph, Pool, Square, bits};
 
-/// Minimise the outline's constant plus the cost in `a`, `b` and `c`.
+/// A node's subproblem in memory: minimise the constant in `outline` plus the cost in `a`, `b` and `c`.
 #[derive(Debug, Default)]
 pub(crate) struct Instance {
     pub(crate) outline: Outline,
     pub(crate) a: Square,
     pub(crate) b: Square,
-    /// A forbidden pair is +∞.
+    /// The linear costs, with +∞ for a forbidden pair.
     pub(crate) c: Square,
 }
 
@@ -33,6 +33,7 @@ impl Instance {
         Ok((instance, frame))
     }
 
+    /// Returns the instance's matrices to the pool.
     pub(crate) fn recycle(self, pool: &mut Pool) {
         for matrix in [self.a, self.b, self.c] {
             pool.give_square(matrix);
@@ -48,12 +49,12 @@ impl Instance {
         factor.pick(&self.a, &self.b)
     }
 
-    /// For the symmetries of A or B that keep C.
+    /// A or B as a coloured graph, whose automorphisms are the symmetries of that matrix that also keep C.
     pub(crate) fn graph(&self, factor: Factor) -> Graph<'_> {
         Graph::new(self.factor(factor), (0..self.n()).map(|k| line_bits(&self.c, factor, k)))
     }
 
-    /// Becomes `parent` with facility `i` fixed at location `j`.
+    /// Overwrites this instance with `parent` after fixing facility `i` at location `j`.
     pub(crate) fn set_child(&mut self, parent: &Self, i: usize, j: usize) {
         self.outline = parent.child_outline(i, j);
         self.a.set_minor(&parent.a, i, i);
@@ -61,6 +62,7 @@ impl Instance {
         parent.write_child_linear(i, j, &mut self.c);
     }
 
+    /// The summary of the child that fixes facility `i` at location `j`.
     pub(crate) fn child_outline(&self, i: usize, j: usize) -> Outline {
         let linear = self.c[(i, j)];
         let mut child = self.outline;
@@ -70,7 +72,7 @@ impl Instance {
         child
     }
 
-    /// The child's C[k, l] is C[k, l] + A[k, i]·B[l, j] + A[i, k]·B[j, l].
+    /// Writes the linear costs of the child that fixes `i` at `j`: `C[k,l] + A[k,i]·B[l,j] + A[i,k]·B[j,l]`.
     pub(crate) fn write_child_linear(&self, i: usize, j: usize, child: &mut Square) {
         child.resize(self.n() - 1);
         let from_j = self.b.row(j);
@@ -91,7 +93,7 @@ impl Instance {
         }
     }
 
-    /// Makes A and B both symmetric if one of them is, which changes no cost. Says if they now are.
+    /// Makes A and B both symmetric if one of them is, which changes no cost. Returns whether they now are.
     pub(crate) fn symmetrize(&mut self) -> bool {
         let mut symmetric = self.outline.symmetric;
         if !symmetric.either() {
@@ -105,7 +107,7 @@ impl Instance {
         symmetric.either()
     }
 
-    /// With facilities and locations in each other's place, so that each permutation becomes its inverse.
+    /// The instance with facilities and locations swapped, so that each permutation becomes its inverse.
     pub(crate) fn exchanged(self) -> Self {
         let Self { mut outline, a, b, mut c } = self;
         outline.symmetric = Symmetric { a: outline.symmetric.b, b: outline.symmetric.a };
@@ -122,8 +124,9 @@ impl Instance {
         self
     }
 
-    /// [`capped`](Self::capped), with the mass lowered to what is left. So far the instance must only have
-    /// been added up from its problem's terms, whose rounding is then in proportion to each sum.
+    /// The [`capped`](Self::capped) instance, with the scale of its rounding errors lowered to match. So far the
+    /// instance must only have been added up from its problem's terms, whose rounding is then in proportion to each
+    /// sum.
     pub(crate) fn without_outliers(self, limits: [Option<f64>; 2]) -> Self {
         if limits == [None; 2] {
             return self;
@@ -147,7 +150,7 @@ impl Instance {
     }
 }
 
-/// What C holds for facility `k` of A, or location `k` of B.
+/// The bit patterns of row `k` of C for factor A, or of column `k` for factor B.
 pub(crate) fn line_bits(c: &Square, factor: Factor, k: usize) -> Vec<u64> {
     (0..c.order()).map(|other| bits(c[factor.pick((k, other), (other, k))])).collect()
 }

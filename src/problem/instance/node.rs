@@ -31,21 +31,21 @@ impl Node {
         })
     }
 
-    /// The memory of its pairs.
+    /// The memory that the node's pairs take.
     pub(crate) fn bytes(&self) -> usize {
         size_of_val(self.fixed()) + size_of_val(self.forbidden())
     }
 
-    /// The same node of a problem of order n, without the forbidden pairs that say nothing. The first `kept`
-    /// stay as they are. The others go facility by facility, and facilities that are denied the same locations
-    /// follow each other.
+    /// This node, for a problem of order n, without its redundant forbidden pairs. The first `kept` stay as they
+    /// are. The others go facility by facility, and facilities that are denied the same locations follow each
+    /// other.
     pub(crate) fn tidied(mut self, n: usize, kept: usize) -> Self {
         let mut location_of = vec![None; n];
         let mut is_taken = vec![false; n];
         self.fixed.iter().for_each(|&(i, j)| (location_of[i], is_taken[j]) = (Some(j), true));
         let mut denied = vec![Vec::new(); n];
         for (i, j) in self.forbidden.drain(kept..) {
-            // One that is also fixed makes the node infeasible.
+            // A forbidden pair that is also fixed is kept, since it makes the node infeasible.
             if location_of[i].map_or(!is_taken[j], |own| own == j) {
                 denied[i].push(j);
             }
@@ -90,7 +90,8 @@ impl Node {
         self.forbidden.push((facility, location));
     }
 
-    /// Keeps the first so many fixed and forbidden pairs, to backtrack without allocating.
+    /// Keeps the first `fixed` fixed pairs and the first `forbidden` forbidden ones, to backtrack without
+    /// allocating.
     pub fn truncate(&mut self, fixed: usize, forbidden: usize) {
         self.fixed.truncate(fixed);
         self.forbidden.truncate(forbidden);

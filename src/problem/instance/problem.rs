@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::levelled::{self, Levelled};
+use super::shifted::{self, Levelled};
 use super::{Factor, Node, Outline, Scaling, Survey, Surveys};
 use crate::backends::{Matrix, OwnedMatrix, Scalar};
 use crate::problem::arithmetic::{Rounding, Units};
@@ -11,16 +11,17 @@ use crate::problem::matrix::Square;
 use crate::system::memory;
 use crate::{Error, Result};
 
-/// The matrices that it takes to bring extreme data near 1, and to take a common offset off.
+/// The number of matrices that it takes to bring extreme data near 1.
 const SCALING_MATRICES: f64 = 3.0;
-const LEVELLING_MATRICES: f64 = 4.0;
+/// The number of matrices that it takes to subtract a common offset.
+const SHIFTING_MATRICES: f64 = 4.0;
 
 /// The three matrices of a problem.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Data {
     pub(crate) a: Square,
     pub(crate) b: Square,
-    /// `None` for zero.
+    /// The linear costs, or `None` if they are zero.
     pub(crate) c: Option<Square>,
 }
 
@@ -29,17 +30,17 @@ impl Data {
         factor.pick(&self.a, &self.b)
     }
 
-    /// At least the summed magnitudes of the negative terms in any permutation's cost.
-    fn negative_mass(&self, surveys: &Surveys) -> f64 {
+    /// An upper bound on the summed magnitudes of the negative terms in any permutation's cost.
+    fn negative_mass(&self, stats: &Surveys) -> f64 {
         let negative_norm = |m: &Square| m.entries().iter().map(|x| x.min(0.0).powi(2)).sum::<f64>().sqrt();
         let mut mass = 0.0;
-        if surveys.a.has_negative {
+        if stats.a.has_negative {
             mass += negative_norm(&self.a) * self.b.norm();
         }
-        if surveys.b.has_negative {
+        if stats.b.has_negative {
             mass += self.a.norm() * negative_norm(&self.b);
         }
-        if let Some(c) = self.c.as_ref().filter(|_| surveys.c.has_negative) {
+        if let Some(c) = self.c.as_ref().filter(|_| stats.c.has_negative) {
             mass -= c.rows().map(|row| row.iter().copied().fold(0.0, f64::min)).sum::<f64>();
         }
         mass
@@ -67,12 +68,12 @@ pub struct Problem {
     pub(super) data: Arc<Data>,
     /// The matrices at a scale where nothing overflows. For ordinary data these are the same ones.
     pub(super) working: Arc<Data>,
-    pub(super) surveys: Surveys,
+    pub(super) stats: Surveys,
     pub(super) units: Units,
     pub(super) rounding: Rounding,
-    /// The problem without its common offsets, if they would blunt its bounds.
-    pub(super) levelled: Option<Arc<Levelled>>,
-    /// The pairs, in order, for which C was +∞. It is 0 there now, and every node forbids them.
+    /// The problem without its common offsets, if they would weaken its bounds.
+    pub(super) shifted: Option<Arc<Levelled>>,
+    /// The pairs, in order, for which C was +∞. The stored C is 0 there, and every node forbids them.
     pub(super) forbidden: Vec<(usize, usize)>,
 }
 
@@ -125,7 +126,7 @@ impl Problem {
                 *x = 0.0;
             }
         }
-        Self { forbidden, ..Self::plain(facilities, data)? }.with_levelled()
+        Self { forbidden, ..Self::unshifted(facilities, data)? }.with_shifted_form()
     }
 
     /// The problem in which every permutation has the opposite cost. B and C change their signs, so that
@@ -135,7 +136,8 @@ impl Problem {
         for matrix in std::iter::once(&mut data.b).chain(&mut data.c) {
             matrix.entries_mut().iter_mut().for_each(|x| *x = 0.0 - *x);
         }
-        Self { forbidden: self.forbidden.clone(), ..Self::plain(self.facilities, data)? }.with_levelled()
+        Self { forbidden: self.forbidden.clone(), ..Self::unshifted(self.facilities, data)? }
+            .with_shifted_form()
     }
 
     /// The pairs that +∞ in C forbids, row by row.
@@ -143,7 +145,7 @@ impl Problem {
         &self.forbidden
     }
 
-    /// A caller's node with the problem's own forbidden pairs. All that works on a node starts here.
+    /// A caller's node with the problem's own forbidden pairs added. Every computation on a node starts with this.
     #[inline]
     pub(crate) fn restricted<'a>(&self, node: &'a Node) -> Cow<'a, Node> {
         if self.forbidden.is_empty() {
@@ -156,16 +158,16 @@ impl Problem {
     }
 
     /// Checks and scales the data, and leaves any offsets in.
-    pub(super) fn plain(facilities: usize, mut data: Data) -> Result<Self> {
-        let surveys = Surveys {
+    pub(super) fn unshifted(facilities: usize, mut data: Data) -> Result<Self> {
+        let stats = Surveys {
             a: Survey::of("A", &data.a)?,
             b: Survey::of("B", &data.b)?,
             c: data.c.as_ref().map_or(Ok(Survey::ZERO), |c| Survey::of("C", c))?,
         };
-        data.c.take_if(|_| surveys.c.largest == 0.0);
+        data.c.take_if(|_| stats.c.largest == 0.0);
         let data = Arc::new(data);
         let mut working = Arc::clone(&data);
-        let scaling = surveys.scaling();
+        let scaling = stats.scaling();
         if scaling != Scaling::NONE {
             memory::require(memory::matrices(SCALING_MATRICES, data.b.order()), None)?;
             let scaled = Arc::make_mut(&mut working);
@@ -176,24 +178,25 @@ impl Problem {
         let rounding = Rounding {
             whole: data.b.order(),
             mass: working.a.norm() * working.b.norm(),
-            negative_mass: working.negative_mass(&surveys),
+            negative_mass: working.negative_mass(&stats),
         };
         Ok(Self {
             facilities,
             data,
             working,
-            surveys,
-            units: surveys.units(),
+            stats,
+            units: stats.units(),
             rounding,
-            levelled: None,
+            shifted: None,
             forbidden: Vec::new(),
         })
     }
 
-    pub(super) fn with_levelled(mut self) -> Result<Self> {
-        if levelled::has_offset(&self.data) {
-            memory::require(memory::matrices(LEVELLING_MATRICES, self.n()), None)?;
-            self.levelled = Some(Arc::new(Levelled::new(&self)?));
+    pub(super) fn with_shifted_form(mut self) -> Result<Self> {
+        // Only a problem with a dominant offset gets a shifted form.
+        if shifted::has_offset(&self.data) {
+            memory::require(memory::matrices(SHIFTING_MATRICES, self.n()), None)?;
+            self.shifted = Some(Arc::new(Levelled::new(&self)?));
         }
         Ok(self)
     }
@@ -215,7 +218,7 @@ impl Problem {
 
     /// Whether A or B is symmetric. The other can then be averaged with its transpose at no loss.
     pub fn is_symmetric(&self) -> bool {
-        self.surveys.symmetric().either()
+        self.stats.symmetric().either()
     }
 
     /// Whether C has a finite entry other than 0.
@@ -256,25 +259,25 @@ impl Problem {
 
     /// The powers of two that turn A and B into working units.
     pub(crate) fn powers(&self) -> [i32; 2] {
-        self.surveys.scaling().powers()
+        self.stats.scaling().powers()
     }
 
     /// An entry of A or B in working units.
     pub(crate) fn working_entry(&self, factor: Factor, entry: f64) -> f64 {
         let mut matrix = Square::from_rows(1, vec![entry]);
-        self.surveys.scaling().scale_factor(factor, &mut matrix);
+        self.stats.scaling().scale_factor(factor, &mut matrix);
         matrix[(0, 0)]
     }
 
-    /// The outline of the root.
+    /// The summary of the root node.
     pub(crate) fn outline(&self) -> Outline {
-        Outline { n: self.n(), constant: 0.0, symmetric: self.surveys.symmetric(), rounding: self.rounding }
+        Outline { n: self.n(), constant: 0.0, symmetric: self.stats.symmetric(), rounding: self.rounding }
     }
 
     /// The form of the problem that has no dominant offset, and the units of its working costs.
     pub(crate) fn without_offsets(&self) -> (&Self, Units) {
-        match &self.levelled {
-            Some(levelled) => (&levelled.problem, levelled.units(self.is_integral())),
+        match &self.shifted {
+            Some(shifted) => (&shifted.problem, shifted.units(self.is_integral())),
             None => (self, self.units),
         }
     }

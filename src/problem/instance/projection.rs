@@ -1,7 +1,11 @@
-//! The projected problem of §3.
+//! The projected problem of §3 of Hadley, Rendl and Wolkowicz (1992).
 //!
-//! The paper's V is the identity under a zero row, plus w in every column, where
-//! w = (−1/√n, x, …, x) and x = −1/(n + √n). So every product with V is a few sums.
+//! The paper's V is the identity under a zero row, plus w in every column. So every product with V is a few sums:
+//!
+//! ```text
+//! w = (−1/√n, x, …, x)        x = −1/(n + √n)
+//! (VᵗMV)[i−1, j−1] = M[i,j] + (Mw)[i] + (Mᵗw)[j] + wᵗMw        for i, j ≥ 1
+//! ```
 
 use super::{Data, Problem, Survey};
 use crate::backends::simd::{InstructionSet, Real, sum_on};
@@ -9,10 +13,10 @@ use crate::backends::{Matrix, OwnedMatrix, Scalar, vectorized};
 use crate::problem::matrix::Square;
 use crate::{Error, Result};
 
-/// Up to this order a matrix stays in cache, and summing its columns is faster than summing its rows.
+/// The order up to which a matrix stays in cache, so that summing its columns is faster than summing its rows.
 const CACHED_ORDER: usize = 48;
 
-/// The first entry of w, and the others.
+/// The two values in w: its first entry −1/√n, and −1/(n + √n) for all others.
 #[inline]
 fn weights(n: usize) -> (f64, f64) {
     let root = (n as f64).sqrt();
@@ -26,15 +30,16 @@ pub(crate) fn lift_vector(y: &[f64], out: &mut [f64]) {
     out[1..].iter_mut().zip(y).for_each(|(out, y)| *out = y + rest * sum);
 }
 
-/// What the projection takes out of a matrix.
+/// The row sums, column sums and total of a matrix M, which the projection VᵗMV removes.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Sums {
-    /// r(M)
+    /// The row sums r(M).
     pub(crate) rows: Vec<f64>,
-    /// r(Mᵗ); empty for a symmetric matrix.
+    /// The column sums r(Mᵗ); empty for a symmetric matrix.
     pub(crate) cols: Vec<f64>,
-    /// s(M)
+    /// The sum of all entries, s(M).
     pub(crate) total: f64,
+    /// Scratch space for the terms that the projection adds to each row and to each column.
     shifts: Vec<f64>,
 }
 
@@ -86,7 +91,7 @@ impl Sums {
         }
     }
 
-    /// D = (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n + C
+    /// The linear term of the projection bound: D = (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n + C.
     pub(crate) fn plus_products(a: &Self, b: &Self, c: Square) -> Square {
         let mut d = c;
         let weight = if a.cols.is_empty() { 2.0 } else { 1.0 } / d.order() as f64;
@@ -101,13 +106,13 @@ impl Sums {
         d
     }
 
-    /// −s(A)s(B)/n²
+    /// The constant term of the projection bound: −s(A)s(B)/n².
     pub(crate) fn constant(a: &Self, b: &Self) -> f64 {
         -a.total * b.total / (a.rows.len() as f64).powi(2)
     }
 }
 
-/// The last vector of columns overlaps the one before.
+/// Writes the column sums of `m`. The last vector of columns overlaps the one before.
 #[inline(always)]
 fn sum_columns<S: InstructionSet>(simd: S, m: &Square, sums: &mut [f64]) {
     let n = m.order();
@@ -123,16 +128,16 @@ fn sum_columns<S: InstructionSet>(simd: S, m: &Square, sums: &mut [f64]) {
     }
 }
 
-/// `target[j]` ← `row[j] + (own + shifts[j])`. The last vector overlaps the one before.
+/// `target[j]` ← `row[j] + (row_shift + shifts[j])`. The last vector overlaps the one before.
 #[inline(always)]
-fn add_shifts<S: InstructionSet>(simd: S, row: &[f64], own: f64, shifts: &[f64], target: &mut [f64]) {
+fn add_shifts<S: InstructionSet>(simd: S, row: &[f64], row_shift: f64, shifts: &[f64], target: &mut [f64]) {
     let Some(last) = row.len().checked_sub(S::F64_LANES) else {
-        return (0..row.len()).for_each(|j| target[j] = row[j] + (own + shifts[j]));
+        return (0..row.len()).for_each(|j| target[j] = row[j] + (row_shift + shifts[j]));
     };
     for start in [0, last] {
         let sources = f64::vectors::<S>(&row[start..]).iter().zip(f64::vectors::<S>(&shifts[start..]));
         for (out, (&x, &shift)) in f64::vectors_mut::<S>(&mut target[start..]).iter_mut().zip(sources) {
-            *out = simd.add_f64s(x, simd.add_f64s(simd.splat_f64s(own), shift));
+            *out = simd.add_f64s(x, simd.add_f64s(simd.splat_f64s(row_shift), shift));
         }
     }
 }
@@ -171,7 +176,7 @@ impl Projection {
     pub fn new(problem: &Problem) -> Result<Self> {
         let n = problem.n();
         let Data { mut a, mut b, c } = problem.data().clone();
-        let symmetric = problem.surveys.a.symmetric && problem.surveys.b.symmetric;
+        let symmetric = problem.stats.a.symmetric && problem.stats.b.symmetric;
         let [mut sums_a, mut sums_b, mut sums_d]: [Sums; 3] = Default::default();
         sums_a.project(&mut a, symmetric);
         sums_b.project(&mut b, symmetric);

@@ -1,4 +1,13 @@
-//! Reductions (2.3) and (2.4): moving part of the quadratic cost into the linear term.
+//! Reductions (2.3) and (2.4) of Hadley, Rendl and Wolkowicz (1992): moving part of the quadratic cost into the
+//! linear term.
+//!
+//! With u all ones, and rows(M) the row sums of (M + Mᵗ)/2:
+//!
+//! ```text
+//! A' = A − euᵗ − ueᵗ − diag(r)        B' = B − fuᵗ − ufᵗ − diag(s)
+//! C' = C + 2·rows(A')·fᵗ + diag(A')·sᵗ + 2·e·rows(B)ᵗ + r·diag(B)ᵗ
+//! least variance:    x = rows(A) − diag(A)        e = (x − Σx/(2n − 2))/(n − 2)        r = diag(A) − 2e
+//! ```
 
 use super::{Data, Instance, Problem};
 use crate::problem::matrix::{Square, norm};
@@ -22,7 +31,7 @@ use crate::{Error, Result};
 /// ```
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Reduction {
-    /// e, f, r and s, one after the other.
+    /// The vectors e, f, r and s, one after the other.
     pub(crate) parts: Vec<f64>,
 }
 
@@ -75,8 +84,8 @@ impl Reduction {
         let Data { a, b, c } = problem.data().clone();
         let c = c.unwrap_or_else(|| Square::zeros(n));
         let Instance { a, b, c, .. } = self.reduce(Instance { outline: problem.outline(), a, b, c });
-        let reduced = Problem::plain(n, Data { a, b, c: Some(c) }).map_err(|_| Error::Overflow)?;
-        Problem { forbidden: problem.forbidden.clone(), ..reduced }.with_levelled()
+        let reduced = Problem::unshifted(n, Data { a, b, c: Some(c) }).map_err(|_| Error::Overflow)?;
+        Problem { forbidden: problem.forbidden.clone(), ..reduced }.with_shifted_form()
     }
 
     pub(crate) fn of_least_variance(a: &Square, b: &Square) -> Self {
@@ -85,7 +94,7 @@ impl Reduction {
         Self { parts: [e, f, r, s].concat() }
     }
 
-    /// e and f.
+    /// Copies of the vectors e and f.
     pub(crate) fn shifts(&self) -> [Vec<f64>; 2] {
         let [e, f, ..] = self.vectors();
         [e.to_vec(), f.to_vec()]
@@ -99,6 +108,7 @@ impl Reduction {
         reduced
     }
 
+    /// Applies the reduction to an instance, and widens its allowance for rounding to match.
     pub(crate) fn reduce(&self, instance: Instance) -> Instance {
         let Instance { mut outline, mut a, mut b, mut c } = instance;
         let [e, f, r, s] = self.vectors();

@@ -1,4 +1,4 @@
-//! Where a bound gets its matrices: one at a time, so that it need not hold them all.
+//! The source of a bound's matrices, which supplies them one at a time, so that the bound need not hold them all.
 
 use super::{Frame, Node, Problem};
 use crate::Result;
@@ -53,12 +53,12 @@ impl Symmetric {
     }
 }
 
-/// All that a bound needs to know of a node besides its matrices.
+/// The summary of a node: all that a bound needs to know of it besides its matrices.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Outline {
     /// The number of free facilities.
     pub(crate) n: usize,
-    /// What every permutation costs beyond A, B and C.
+    /// The constant term: what every permutation costs beyond A, B and C.
     pub(crate) constant: f64,
     pub(crate) symmetric: Symmetric,
     pub(crate) rounding: Rounding,
@@ -70,12 +70,13 @@ pub(crate) struct Outline {
 pub(crate) trait Source {
     fn outline(&self) -> Outline;
 
+    /// Hands over A or B, restricted to the free facilities or locations.
     fn take_factor(&mut self, factor: Factor, pool: &mut Pool) -> Result<Square>;
 
-    /// C, with +∞ for a forbidden pair, or `None` if it is known to be zero.
+    /// Hands over C, with +∞ for a forbidden pair, or `None` if it is known to be zero.
     fn take_linear(&mut self, pool: &mut Pool) -> Result<Option<Square>>;
 
-    /// [`take_linear`](Self::take_linear) with a zero C spelled out.
+    /// Hands over C as [`take_linear`](Self::take_linear) does, but a zero C as a matrix of zeros.
     fn take_full_linear(&mut self, pool: &mut Pool) -> Result<Square> {
         let n = self.outline().n;
         Ok(self.take_linear(pool)?.unwrap_or_else(|| pool.zeros(n)))
@@ -92,7 +93,7 @@ pub(crate) struct Subproblem<'a> {
 }
 
 impl<'a> Subproblem<'a> {
-    /// `frame` is that of `node`.
+    /// The subproblem of `node`, whose free facilities and locations `frame` must number.
     #[inline]
     pub(crate) fn new(problem: &'a Problem, node: &'a Node, frame: &'a Frame) -> Self {
         let mut outline = problem.outline();
@@ -142,10 +143,11 @@ impl Source for Subproblem<'_> {
             Some(whole) => c.set_selection(whole, &frame.rows, &frame.cols),
             None => c.set_constant(frame.order(), 0.0),
         }
-        // A free pair (k, l) pays for its flows to and from each fixed pair (i, j).
-        let mut lines = pool.square();
-        lines.resize((2 * frame.order()).isqrt() + 1);
-        let (to_j, from_j) = lines.entries_mut().split_at_mut(frame.order());
+        // C[k,l] += A[k,i]·B[l,j] + A[i,k]·B[j,l]: a free pair (k, l) pays for its flows with each fixed pair (i,
+        // j).
+        let mut scratch = pool.square();
+        scratch.resize((2 * frame.order()).isqrt() + 1);
+        let (to_j, from_j) = scratch.entries_mut().split_at_mut(frame.order());
         for (i, j) in frame.fixed() {
             for (col, &l) in frame.cols.iter().enumerate() {
                 to_j[col] = data.b[(l, j)];
@@ -159,7 +161,7 @@ impl Source for Subproblem<'_> {
                 }
             }
         }
-        pool.give_square(lines);
+        pool.give_square(scratch);
         for place in node.forbidden().iter().filter_map(|&(i, j)| frame.place(i, j)) {
             c[place] = f64::INFINITY;
         }

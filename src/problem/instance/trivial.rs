@@ -1,4 +1,12 @@
-//! A bound that looks at each matrix's entries without regard to their places.
+//! A bound from the moments of each matrix's entries, without regard to their positions.
+//!
+//! For any pairing of m entries x of A with m entries y of B, whose means are x̄ and ȳ:
+//!
+//! ```text
+//! Σ x·y ≥ m·x̄·ȳ − min(‖x − x̄‖·‖y − ȳ‖, m·(x̄ − min x)·(ȳ − min y))
+//! ```
+//!
+//! The bound adds this for the diagonals, this for the other entries, and the row minima of C.
 
 use super::Problem;
 
@@ -8,7 +16,8 @@ impl Problem {
     /// A method that is stopped before it has a bound of its own returns this one.
     ///
     /// ```
-    /// let problem = qapbound::Problem::new(&[[0, 5, 2], [5, 0, 3], [2, 3, 0]], &[[0, 8, 15], [8, 0, 13], [15, 13, 0]])?;
+    /// let flows = [[0, 5, 2], [5, 0, 3], [2, 3, 0]];
+    /// let problem = qapbound::Problem::new(&flows, &[[0, 8, 15], [8, 0, 13], [15, 13, 0]])?;
     /// assert_eq!(problem.trivial_bound(), 218.0);
     /// # Ok::<(), qapbound::Error>(())
     /// ```
@@ -17,7 +26,7 @@ impl Problem {
         units.round(units.bound(problem.trivial_working_bound())).clamp(f64::MIN, f64::MAX)
     }
 
-    /// The same in working units.
+    /// [`trivial_bound`](Self::trivial_bound) in working units, for this problem as it is, with any offsets in.
     pub(crate) fn trivial_working_bound(&self) -> f64 {
         let data = self.working();
         let [diagonal_a, diagonal_b] =
@@ -36,11 +45,12 @@ impl Problem {
         // n² times may have n times the norm of its matrix.
         let allowance = 4.0 * self.n() as f64 * self.outline().rounding.allowance(linear_mass);
         let bound = quadratic + linear - allowance;
-        let has_negative = [self.surveys.a, self.surveys.b, self.surveys.c].iter().any(|s| s.has_negative);
+        let has_negative = [self.stats.a, self.stats.b, self.stats.c].iter().any(|s| s.has_negative);
         if has_negative { bound } else { bound.max(0.0) }
     }
 }
 
+/// The count, minimum, mean and spread of a set of entries.
 #[derive(Clone, Copy)]
 struct Moments {
     count: f64,
@@ -78,7 +88,7 @@ impl Moments {
     }
 }
 
-/// Combines the entries' terms in lanes, so that no step waits for the one before.
+/// Folds `term` of every entry with `combine`, in independent lanes, so that no step waits for the one before.
 #[inline(always)]
 fn reduce(
     entries: &[f64],

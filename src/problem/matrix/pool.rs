@@ -1,21 +1,22 @@
-//! Lending memory, so that steps which follow one another share it and repeated calls allocate nothing.
+//! A pool of buffers, so that steps which follow one another share memory and repeated calls allocate nothing.
 
 use std::mem::take;
 
 use super::Square;
 
-/// More than any method that promises not to allocate has in hand at once.
-const KEPT: usize = 5;
+/// The number of buffers of each type that the pool keeps: more than any allocation-free method holds at once.
+const POOL_SIZE: usize = 5;
 
-/// Spare matrices and index lists. Their contents mean nothing, and one not given back is just freed.
+/// Spare matrices and index lists. Their contents are unspecified, and a buffer that is not given back is just
+/// freed.
 #[derive(Debug, Default)]
 pub(crate) struct Pool {
-    squares: [Square; KEPT],
-    lists: [Vec<usize>; KEPT],
+    squares: [Square; POOL_SIZE],
+    lists: [Vec<usize>; POOL_SIZE],
 }
 
 impl Pool {
-    /// The roomiest spare matrix.
+    /// Takes the spare matrix with the largest capacity.
     #[inline]
     pub(crate) fn square(&mut self) -> Square {
         self.squares.iter_mut().max_by_key(|square| square.capacity()).map(take).unwrap_or_default()
@@ -34,7 +35,7 @@ impl Pool {
         zeros
     }
 
-    /// An empty list.
+    /// Takes an empty index list.
     #[inline]
     pub(crate) fn list(&mut self) -> Vec<usize> {
         let mut list = self.lists.iter_mut().find(|list| list.capacity() > 0).map(take).unwrap_or_default();
@@ -44,15 +45,15 @@ impl Pool {
 
     #[inline]
     pub(crate) fn give_square(&mut self, square: Square) {
-        if let Some(place) = self.squares.iter_mut().find(|place| place.capacity() == 0) {
-            *place = square;
+        if let Some(slot) = self.squares.iter_mut().find(|slot| slot.capacity() == 0) {
+            *slot = square;
         }
     }
 
     #[inline]
     pub(crate) fn give_list(&mut self, list: Vec<usize>) {
-        if let Some(place) = self.lists.iter_mut().find(|place| place.capacity() == 0) {
-            *place = list;
+        if let Some(slot) = self.lists.iter_mut().find(|slot| slot.capacity() == 0) {
+            *slot = list;
         }
     }
 }

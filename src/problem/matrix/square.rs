@@ -7,7 +7,7 @@ use crate::backends::simd::sum_squares;
 use crate::backends::{MatView, Matrix, OwnedMatrix, Scalar, vectorized};
 use crate::{Error, Result};
 
-/// Columns visited together when rows meet columns, so that both stay in cache.
+/// The width of a block of columns in a pass that reads both M and Mᵗ, so that both stay in cache.
 const BAND: usize = 32;
 
 /// The Euclidean norm.
@@ -15,7 +15,7 @@ pub(crate) fn norm(x: &[f64]) -> f64 {
     sum_squares(x).sqrt()
 }
 
-/// Every method that changes the order keeps the memory, so one value serves many calls.
+/// A square row-major matrix. Every method that changes the order keeps the memory, so one value serves many calls.
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Square {
     order: usize,
@@ -70,7 +70,7 @@ impl Square {
         Self { order, entries }
     }
 
-    /// Becomes a copy of a caller's square matrix.
+    /// Overwrites this matrix with a copy of a caller's square matrix.
     pub(crate) fn read(&mut self, name: &'static str, matrix: &(impl Matrix + ?Sized)) -> Result<()> {
         self.order = matrix.dims().0;
         matrix.copy_rows(&mut self.entries).map_err(|cause| Error::of_copy(name, matrix.dims(), cause))
@@ -149,7 +149,8 @@ impl Square {
         sums
     }
 
-    /// Entries beyond `limit`, forbidden ones among them, would swamp a mean and count as 0.
+    /// Writes the mean of each column. Entries beyond `limit`, forbidden ones among them, would swamp a mean and
+    /// count as 0.
     pub(crate) fn write_column_means(&self, limit: f64, means: &mut [f64]) {
         let weight = 1.0 / self.order as f64;
         means.fill(0.0);
@@ -168,27 +169,27 @@ impl Square {
         self.entries.resize(order * order, 0.0);
     }
 
-    /// Becomes the matrix of this order with `value` everywhere.
+    /// Overwrites this matrix with the one of this order that has `value` everywhere.
     pub(crate) fn set_constant(&mut self, order: usize, value: f64) {
-        self.start(order);
+        self.clear_for_order(order);
         self.entries.resize(order * order, value);
     }
 
-    /// Becomes the listed rows and columns of `source`. Both lists ascend, and have one length.
+    /// Overwrites this matrix with the listed rows and columns of `source`. Both lists ascend, and have one length.
     pub(crate) fn set_selection(&mut self, source: &Self, rows: &[usize], cols: &[usize]) {
         if rows.len() == source.order {
             return self.clone_from(source);
         }
-        self.start(rows.len());
+        self.clear_for_order(rows.len());
         for &i in rows {
             let row = source.row(i);
             self.entries.extend(cols.iter().map(|&j| row[j]));
         }
     }
 
-    /// Becomes `source` without one row and one column.
+    /// Overwrites this matrix with `source` without one row and one column.
     pub(crate) fn set_minor(&mut self, source: &Self, row: usize, col: usize) {
-        self.start(source.order - 1);
+        self.clear_for_order(source.order - 1);
         for i in (0..source.order).filter(|&i| i != row) {
             let line = source.row(i);
             self.entries.extend_from_slice(&line[..col]);
@@ -198,7 +199,7 @@ impl Square {
 
     /// Makes room for entries that are about to be appended.
     #[inline]
-    fn start(&mut self, order: usize) {
+    fn clear_for_order(&mut self, order: usize) {
         self.order = order;
         self.entries.clear();
         self.entries.reserve_exact(order * order);
@@ -242,25 +243,27 @@ impl Square {
         });
     }
 
-    /// A copy of Mᵗ.
-    /// A number for each row, the same for equal rows, and the first row with each number.
+    /// Groups equal rows into classes. Returns the class of each row, and the first row of each class.
     pub(crate) fn kinds_of_rows(&self) -> (Vec<usize>, Vec<usize>) {
         let mut by_digest: HashMap<u64, Vec<usize>> = HashMap::new();
-        let mut firsts = Vec::new();
-        let kind_of = |(i, row): (usize, &[f64])| {
+        let mut representatives = Vec::new();
+        let class_of = |(i, row): (usize, &[f64])| {
             let digest =
                 row.iter().fold(0u64, |digest, x| (digest.rotate_left(7) ^ x.to_bits()).wrapping_mul(31));
-            let alike = by_digest.entry(digest).or_default();
-            alike.iter().copied().find(|&kind| self.row(firsts[kind]) == row).unwrap_or_else(|| {
-                alike.push(firsts.len());
-                firsts.push(i);
-                firsts.len() - 1
-            })
+            let candidates = by_digest.entry(digest).or_default();
+            candidates.iter().copied().find(|&class| self.row(representatives[class]) == row).unwrap_or_else(
+                || {
+                    candidates.push(representatives.len());
+                    representatives.push(i);
+                    representatives.len() - 1
+                },
+            )
         };
-        (self.rows().enumerate().map(kind_of).collect(), firsts)
+        (self.rows().enumerate().map(class_of).collect(), representatives)
     }
 
-    /// For a symmetric matrix: the s with which `M[j,l] − s[j] − s[l]` has rows that sum to 0, and that matrix.
+    /// Double centring of a symmetric matrix: the s with which `M[j,l] − s[j] − s[l]` has rows that sum to 0, and
+    /// that matrix.
     pub(crate) fn centred(&self) -> (Vec<f64>, Self) {
         let n = self.order() as f64;
         let means: Vec<f64> = self.rows().map(|row| row.iter().sum::<f64>() / n).collect();
@@ -270,6 +273,7 @@ impl Square {
         (shifts, centred)
     }
 
+    /// A copy of Mᵗ.
     pub(crate) fn transposed(&self) -> Self {
         let mut copy = self.clone();
         copy.transpose();

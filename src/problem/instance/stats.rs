@@ -7,7 +7,7 @@ use crate::problem::arithmetic::Units;
 use crate::problem::matrix::Square;
 use crate::{Error, Result};
 
-/// What is known of a finite matrix.
+/// The statistics of a matrix whose entries are all finite.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Survey {
     /// The largest magnitude.
@@ -20,21 +20,22 @@ pub(crate) struct Survey {
 impl Survey {
     pub(crate) const ZERO: Self = Self { largest: 0.0, has_negative: false, integral: true, symmetric: true };
 
+    /// Scans the matrix with this `name`. Fails if an entry is not finite.
     pub(crate) fn of(name: &'static str, matrix: &Square) -> Result<Self> {
-        let survey = vectorized!(|simd| Self::of_entries(simd, matrix.entries()));
-        let Some(survey) = survey else {
+        let stats = vectorized!(|simd| Self::of_entries(simd, matrix.entries()));
+        let Some(stats) = stats else {
             let at = matrix.entries().iter().position(|x| !x.is_finite()).unwrap_or_default();
             let cause = BackendError::NotFinite { row: at / matrix.order(), col: at % matrix.order() };
             return Err(Error::Matrix { name, cause });
         };
-        Ok(Self { symmetric: matrix.is_symmetric(), ..survey })
+        Ok(Self { symmetric: matrix.is_symmetric(), ..stats })
     }
 
-    /// All but the symmetry, or `None` if an entry is not finite.
+    /// The statistics of `entries`, apart from symmetry, or `None` if an entry is not finite.
     #[inline(always)]
     fn of_entries<S: InstructionSet>(simd: S, entries: &[f64]) -> Option<Self> {
-        // Adding this rounds to an integer, and every number from here on is one.
-        let whole = simd.splat_f64s((1u64 << 52) as f64);
+        // Adding 2⁵² rounds to an integer, and every number from 2⁵² on is one.
+        let two_pow_52 = simd.splat_f64s((1u64 << 52) as f64);
         let zero = simd.splat_f64s(0.0);
         let mut largest = zero;
         let mut least = zero;
@@ -46,8 +47,8 @@ impl Survey {
             #[inline(always)]
             |x| {
                 let magnitude = simd.abs_f64s(x);
-                let capped = simd.min_or_second(magnitude, whole);
-                let rounded = simd.sub_f64s(simd.add_f64s(capped, whole), whole);
+                let capped = simd.min_or_second(magnitude, two_pow_52);
+                let rounded = simd.sub_f64s(simd.add_f64s(capped, two_pow_52), two_pow_52);
                 largest = simd.max_or_second(largest, magnitude);
                 least = simd.min_or_second(least, x);
                 finite =
@@ -64,7 +65,7 @@ impl Survey {
     }
 }
 
-/// The surveys of a problem's three matrices.
+/// The statistics of a problem's three matrices.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Surveys {
     pub(crate) a: Survey,
@@ -85,14 +86,15 @@ impl Surveys {
         Units { power: -self.scaling().c, offset: 0.0, integral: self.integral() }
     }
 
-    /// No scaling for ordinary data. Otherwise A and B come to about 1, unless C would then be too large.
+    /// Chooses the scaling: none for data of ordinary magnitude. Otherwise A and B come to about 1, unless C would
+    /// then be too large.
     pub(crate) fn scaling(&self) -> Scaling {
         /// Exponents within which the squares of products of A and B stay far from both ends of `f64`.
         const ORDINARY: i32 = 100;
         /// The exponent up to which sums of entries of C cannot overflow.
         const HIGHEST_LINEAR: i32 = 900;
 
-        let [a, b, c] = [self.a, self.b, self.c].map(|survey| exponent(survey.largest));
+        let [a, b, c] = [self.a, self.b, self.c].map(|stats| exponent(stats.largest));
         let quadratic = self.a.largest > 0.0 && self.b.largest > 0.0;
         let ordinary_factors = a.abs() <= ORDINARY && b.abs() <= ORDINARY;
         if ordinary_factors && c <= HIGHEST_LINEAR && (quadratic || c >= -2 * ORDINARY) {

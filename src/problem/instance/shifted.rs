@@ -1,14 +1,21 @@
-//! A problem without its common offsets, and without entries that no good permutation can afford.
+//! The shifted problem: one without common offsets, and without entries that no good permutation can afford.
 //!
-//! Rounding errors grow with the entries. Differences between permutations do not, so they can
-//! drown. A levelled problem has no negative entry, and for every permutation
+//! Rounding errors grow with the entries. Differences between permutations do not, so rounding can hide them. With
+//! α and β the least entries of A and of B, taken apart on the diagonal and off it, the shift is
 //!
 //! ```text
-//! true cost ≥ offset + levelled cost
+//! Σ a·b = Σ (a − α)(b − β) + offset        offset = α·Σ b + β·Σ a − Σ α·β
+//! ```
+//!
+//! and the row and column minima of C go to the offset too. A shifted problem has no negative entry, and for every
+//! permutation
+//!
+//! ```text
+//! true cost ≥ offset + shifted cost
 //! ```
 //!
 //! so its bounds are always valid. The two sides are equal unless a subtraction had to be rounded
-//! down, or the permutation pays for an entry that was lowered.
+//! down, or the permutation pays for an entry that was capped.
 
 use super::{Data, Problem};
 use crate::Result;
@@ -16,13 +23,14 @@ use crate::backends::simd::exponent;
 use crate::problem::arithmetic::{ExactSum, Round, Units};
 use crate::problem::matrix::Square;
 
-/// Entries that all agree to this share have a common offset.
+/// The relative spread within which all entries of a matrix count as having a common offset.
 const OFFSET_SHARE: f64 = 1.0 / 1024.0;
-/// Entries this many powers of two above all the others are outliers.
+/// The gap, in powers of two, that separates outliers from all other entries.
 const OUTLIER_GAP: usize = 10;
-/// Lowering an entry by less than this factor gains no accuracy worth having.
-const LEAST_LOWERING: f64 = 1024.0;
+/// The least factor by which capping must lower an entry to gain accuracy worth having.
+const MIN_CAPPING_FACTOR: f64 = 1024.0;
 
+/// A problem shifted to have no negative entry, and the constant that the shift took off every cost.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Levelled {
     pub(crate) problem: Problem,
@@ -44,22 +52,22 @@ fn is_nearly_constant(mut entries: impl Iterator<Item = f64> + Clone) -> bool {
 }
 
 impl Levelled {
-    /// Takes the least entry off the diagonals of A and B, off the rest of each, and off the rows and
-    /// columns of C.
+    /// Shifts `problem`: takes the least entry off the diagonals of A and B, off the rest of each, and off the rows
+    /// and columns of C.
     pub(crate) fn new(problem: &Problem) -> Result<Self> {
         Self::with_column_duals(problem, None)
     }
 
-    /// [`new`](Self::new), first taking these numbers off the columns of C.
+    /// Shifts `problem` as [`new`](Self::new) does, after taking `duals` off the columns of C.
     pub(crate) fn with_column_duals(problem: &Problem, duals: Option<&[f64]>) -> Result<Self> {
         let Data { mut a, mut b, mut c } = problem.data().clone();
         if outliers_are_negative(&a, &b) {
-            // This changes no cost. Taking off an outlier would blur all other entries.
+            // Negating both changes no cost. Subtracting an outlier would round all other entries away.
             a.entries_mut().iter_mut().chain(b.entries_mut()).for_each(|x| *x = -*x);
         }
         let mut offset = ExactSum::default();
         // Σ a·b = Σ (a − α)(b − β) + α·Σ b + β·Σ a − Σ α·β, on the diagonal and off it.
-        let [alpha, beta] = [&a, &b].map(Least::of);
+        let [alpha, beta] = [&a, &b].map(Minima::of);
         for (i, (flows, distances)) in a.rows_mut().zip(b.rows_mut()).enumerate() {
             for (j, (flow, distance)) in flows.iter_mut().zip(distances).enumerate() {
                 let [alpha, beta] = [alpha, beta].map(|least| least.at(i, j));
@@ -70,16 +78,16 @@ impl Levelled {
                 *distance = subtract_down(*distance, beta);
             }
         }
-        let column_mass = c.as_mut().map_or(0.0, |c| level_linear(c, duals, &mut offset));
-        Ok(Self { problem: Problem::plain(problem.n(), Data { a, b, c })?, offset, column_mass })
+        let column_mass = c.as_mut().map_or(0.0, |c| reduce_linear(c, duals, &mut offset));
+        Ok(Self { problem: Problem::unshifted(problem.n(), Data { a, b, c })?, offset, column_mass })
     }
 
-    /// From working costs of the levelled problem to true costs, which are `integral` or not.
+    /// The conversion from working costs of the shifted problem to true costs, which are `integral` or not.
     pub(crate) fn units(&self, integral: bool) -> Units {
         Units { offset: self.offset.rounded(Round::Down), integral, ..self.problem.units() }
     }
 
-    /// The true cost that a working cost of the levelled problem stands for, rounded down.
+    /// The true cost that a working cost of the shifted problem stands for, rounded down.
     pub(crate) fn true_bound(&self, working: f64) -> f64 {
         if working.is_infinite() {
             return working;
@@ -89,23 +97,23 @@ impl Levelled {
         sum.rounded(Round::Down).clamp(f64::MIN, f64::MAX)
     }
 
-    /// The working cost of the levelled problem that stands for a true cost, rounded up.
+    /// The working cost of the shifted problem that stands for a true cost, rounded up.
     pub(crate) fn working_cost(&self, cost: &ExactSum) -> f64 {
         cost.minus(&self.offset).rounded_in_units(self.problem.units().power, Round::Up)
     }
 
-    /// A true lower bound as a working cost of the levelled problem, rounded down.
+    /// A true lower bound as a working cost of the shifted problem, rounded down.
     pub(crate) fn working_bound(&self, lower: f64) -> f64 {
         let mut sum = ExactSum::default();
         sum.add(lower);
         sum.minus(&self.offset).rounded_in_units(self.problem.units().power, Round::Down)
     }
 
-    /// Lowers the entries that no permutation as cheap as `cost` pays for, until paying for one
-    /// would just about double the levelled cost.
+    /// Caps the entries that no permutation as cheap as `cost` pays for, so that paying for one would just about
+    /// double the shifted cost.
     pub(crate) fn lowered(self, cost: &ExactSum) -> Result<Self> {
         let budget = 2.0 * cost.minus(&self.offset).rounded(Round::Up);
-        if budget >= self.budget_worth_lowering_for() {
+        if budget >= self.capping_threshold() {
             return Ok(self);
         }
         let mut data = self.problem.data().clone();
@@ -114,37 +122,38 @@ impl Levelled {
         // Against A as it now is, an entry of B must still be too dear.
         data.b.cap(budget / least_a.min(least_positive(&data.a)));
         data.c.iter_mut().for_each(|c| c.cap(budget));
-        Ok(Self { problem: Problem::plain(self.problem.n(), data)?, ..self })
+        Ok(Self { problem: Problem::unshifted(self.problem.n(), data)?, ..self })
     }
 
     /// The true cost below which [`lowered`](Self::lowered) would change something.
     pub(crate) fn cost_worth_lowering_for(&self) -> ExactSum {
         let mut cost = self.offset.clone();
-        cost.add(0.5 * self.budget_worth_lowering_for().min(f64::MAX));
+        cost.add(0.5 * self.capping_threshold().min(f64::MAX));
         cost
     }
 
-    fn budget_worth_lowering_for(&self) -> f64 {
+    /// The budget, which is twice a shifted cost, below which capping lowers some entry by [`MIN_CAPPING_FACTOR`].
+    fn capping_threshold(&self) -> f64 {
         let data = self.problem.data();
-        let surveys = self.problem.surveys;
-        let mut dearest = surveys.c.largest;
-        if surveys.a.largest > 0.0 && surveys.b.largest > 0.0 {
-            dearest = dearest.max(surveys.a.largest * least_positive(&data.b));
-            dearest = dearest.max(surveys.b.largest * least_positive(&data.a));
+        let stats = self.problem.stats;
+        let mut largest_term = stats.c.largest;
+        if stats.a.largest > 0.0 && stats.b.largest > 0.0 {
+            largest_term = largest_term.max(stats.a.largest * least_positive(&data.b));
+            largest_term = largest_term.max(stats.b.largest * least_positive(&data.a));
         }
-        dearest / LEAST_LOWERING
+        largest_term / MIN_CAPPING_FACTOR
     }
 }
 
 impl Square {
-    /// The largest entry below its outliers, if it has some. Spectral bounds do better with
-    /// the outliers lowered to it.
+    /// The largest entry below the matrix's outliers, if it has any. Spectral bounds do better with the outliers
+    /// capped at this value.
     pub(crate) fn ordinary_limit(&self) -> Option<f64> {
         const EXPONENTS: usize = 2100;
-        let class = |x: f64| (exponent(x) + 1075) as usize;
+        let bucket = |x: f64| (exponent(x) + 1075) as usize;
         let positive = || self.entries().iter().copied().filter(|&x| x > 0.0);
         let mut counts = [0usize; EXPONENTS];
-        positive().for_each(|x| counts[class(x)] += 1);
+        positive().for_each(|x| counts[bucket(x)] += 1);
         let total: usize = counts.iter().sum();
         let mut limit = None;
         let mut above = 0;
@@ -156,18 +165,18 @@ impl Square {
             above += counts[k];
             previous = k;
         }
-        limit.map(|limit| positive().filter(|&x| class(x) == limit).fold(0.0, f64::max))
+        limit.map(|limit| positive().filter(|&x| bucket(x) == limit).fold(0.0, f64::max))
     }
 }
 
-/// The least entries of a matrix.
+/// The least entry on the diagonal of a matrix, and the least off it.
 #[derive(Clone, Copy)]
-struct Least {
+struct Minima {
     on_diagonal: f64,
     off_diagonal: f64,
 }
 
-impl Least {
+impl Minima {
     fn of(matrix: &Square) -> Self {
         Self { on_diagonal: least(matrix.diagonal()), off_diagonal: least(matrix.off_diagonal()) }
     }
@@ -185,7 +194,7 @@ fn least_positive(matrix: &Square) -> f64 {
     least(matrix.entries().iter().copied().filter(|&x| x > 0.0))
 }
 
-/// Whether the entries of A or B reach much further below their middle than either's reach above.
+/// Whether the entries of A or B reach much further below their median than either's reach above.
 fn outliers_are_negative(a: &Square, b: &Square) -> bool {
     let [a, b] = [a, b].map(|matrix| {
         let mut entries = matrix.entries().to_vec();
@@ -195,8 +204,8 @@ fn outliers_are_negative(a: &Square, b: &Square) -> bool {
         let above = -least(entries.iter().map(|x| -x)) - median;
         (below.min(f64::MAX), above.min(f64::MAX))
     });
-    let lopsided = |(below, above): (f64, f64)| below * OFFSET_SHARE > above;
-    (lopsided(a) && a.0 > b.1) || (lopsided(b) && b.0 > a.1)
+    let is_skewed = |(below, above): (f64, f64)| below * OFFSET_SHARE > above;
+    (is_skewed(a) && a.0 > b.1) || (is_skewed(b) && b.0 > a.1)
 }
 
 /// x − y, rounded down.
@@ -210,7 +219,7 @@ fn subtract_down(x: f64, y: f64) -> f64 {
 
 /// Moves the `duals`, the row minima and the column minima of `c` into `offset`. Returns the summed
 /// magnitudes of what the columns gave.
-fn level_linear(c: &mut Square, duals: Option<&[f64]>, offset: &mut ExactSum) -> f64 {
+fn reduce_linear(c: &mut Square, duals: Option<&[f64]>, offset: &mut ExactSum) -> f64 {
     let take_off_columns = |c: &mut Square, amounts: &[f64], offset: &mut ExactSum| {
         for row in c.rows_mut() {
             row.iter_mut().zip(amounts).for_each(|(x, &amount)| *x = subtract_down(*x, amount));
