@@ -1,18 +1,27 @@
-//! One shortest augmenting path, by Dijkstra's method.
+//! One shortest augmenting path of the Jonker–Volgenant algorithm, by Dijkstra's method on the reduced costs.
 //!
-//! A scan keeps no predecessors and no list of open columns. A settled column's distance is set to
-//! NaN, which minima ignore, and the path is recovered by repeating the sums that gave each distance.
+//! With the costs c, the column duals v and the columns' distances d, starting from an unassigned row with base 0:
+//!
+//! ```text
+//! scan row i:              d[j] ← min(d[j], c[i,j] − v[j] + base)      for each column j that is not settled
+//! settle the nearest j:    i ← the row of j        base ← d[j] − (c[i,j] − v[j])
+//! at a free column f:      v[j] ← v[j] + d[j] − d[f]                   for each settled j; then flip the path
+//! ```
+//!
+//! A scan keeps no predecessors and no list of open columns. A settled column's distance is set to NaN, which
+//! minima ignore, and the path is recovered by repeating the sums that gave each distance.
 
-use super::kernel::{FREE, LANES_PER_WORD, Rows, State, Visit};
+use super::kernel::{CostRows, FREE, LANES_PER_WORD, State, Visit};
 use crate::backends::simd::{InstructionSet, MOST_LANES, Real};
 
 impl State {
-    /// Assigns `start`, or returns `None` if no path exists. Every step settles a column, so it ends.
+    /// Assigns row `start` along a shortest augmenting path, or returns `None` if no path exists. Every step
+    /// settles a column, so the search ends.
     #[inline(always)]
     pub(super) fn augment<S: InstructionSet>(
         &mut self,
         simd: S,
-        rows: Rows<'_>,
+        rows: CostRows<'_>,
         width: usize,
         start: usize,
     ) -> Option<()> {
@@ -32,6 +41,7 @@ impl State {
             let base = simd.splat_f64s(visit.base);
             let mut nearest = [infinity; 2];
             let mut nearest_free = [infinity; 2];
+            // Edge relaxation: d[j] ← min(d[j], c[i,j] − v[j] + base). `taken` hides assigned columns with NaN.
             for q in 0..width {
                 let through_row = simd.add_f64s(simd.sub_f64s(costs[q], v[q]), base);
                 let distance = simd.min_or_second(through_row, distances[q]);
@@ -48,10 +58,11 @@ impl State {
             }
             // On a tie, a free column ends the search.
             if simd.bits(simd.equal_f64s(nearest_free, nearest)) != 0 {
-                break (find(simd, distances, Some(taken), nearest)?, distance);
+                break (find_column(simd, distances, Some(taken), nearest)?, distance);
             }
-            let col = find(simd, distances, None, nearest)?;
-            // A whole-vector store, because the next scan would stall on a single lane's.
+            let col = find_column(simd, distances, None, nearest)?;
+            // Settle the column, d[col] ← NaN. The store is a whole vector: the next scan would stall on one
+            // lane's.
             let lane = f64::vectors::<S>(&ONE_NAN[MOST_LANES - col % S::F64_LANES..])[0];
             distances[col / S::F64_LANES] = simd.or_f64s(distances[col / S::F64_LANES], lane);
             let row = self.row_of_col[col];
@@ -63,12 +74,14 @@ impl State {
         let (v, visits) = (duals, &self.visits[..count]);
         let (mut before, mut distance) = (count, length);
         let mut dual = v[col];
+        // Walk back from the free column. Its predecessor is the last scanned row whose sum gives its distance.
         loop {
             let reaches =
                 |visit: &Visit| rows.costs[visit.row * rows.cols + col] - dual + visit.base == distance;
             let from = visits[..before].iter().rposition(reaches)?;
-            let own = self.col_of_row[visits[from].row];
-            dual = if own == FREE { 0.0 } else { v[own] };
+            let previous_col = self.col_of_row[visits[from].row];
+            dual = if previous_col == FREE { 0.0 } else { v[previous_col] };
+            // Dual update: v[j] ← v[j] + min(d[j] − length, 0) for the settled columns.
             for visit in &visits[from.max(1)..before] {
                 v[self.col_of_row[visit.row]] += (visit.distance - length).min(0.0);
             }
@@ -76,21 +89,21 @@ impl State {
             if from == 0 {
                 return Some(());
             }
-            (col, before, distance) = (own, from, visits[from].distance);
+            (col, before, distance) = (previous_col, from, visits[from].distance);
         }
     }
 }
 
-/// A vector that is read from here has NaN in one lane.
+/// Zeros around one NaN, so that a vector loaded from a suitable offset has NaN in any chosen lane.
 static ONE_NAN: [f64; 2 * MOST_LANES] = {
     let mut entries = [0.0; 2 * MOST_LANES];
     entries[MOST_LANES] = f64::NAN;
     entries
 };
 
-/// The first column at this distance that is not `taken`.
+/// The first column whose distance is `wanted`, leaving out those that are `taken` if that is given.
 #[inline(always)]
-fn find<S: InstructionSet>(
+fn find_column<S: InstructionSet>(
     simd: S,
     distances: &[S::f64s],
     taken: Option<&[S::f64s]>,

@@ -1,18 +1,30 @@
-//! The state of the solver, on a row-major slice with no more rows than columns.
+//! The Jonker–Volgenant algorithm for the LAP, on a row-major slice with no more rows than columns.
+//!
+//! The solver keeps only the column duals v. The row duals u follow from them, and by weak duality any v gives a
+//! lower bound on a square problem:
+//!
+//! ```text
+//! u[i] = min_j (c[i,j] − v[j])        reduced cost = c[i,j] − u[i] − v[j] ≥ 0        optimum ≥ Σu + Σv
+//! ```
+//!
+//! The phases are column reduction, for a square problem without a warm start, and augmenting row reduction, both
+//! in `start`; and then a shortest augmenting path for each row that is left, in `augment`.
 
 use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real};
 use crate::backends::vectorized;
 use crate::{Error, Result};
 
-/// The lanes whose comparisons are gathered in one word before it is looked at.
+/// The number of lanes whose comparisons are gathered in one bit mask before it is tested.
 pub(super) const LANES_PER_WORD: usize = 32;
+/// The partner of a row or column that is not assigned.
 pub(super) const FREE: usize = usize::MAX;
-/// A dual beyond this many times the summed assigned costs rounds their last digits away.
-const LARGEST_DUAL: f64 = 64.0;
+/// The largest acceptable dual, as a multiple of the summed assigned costs. A larger one rounds their last digits
+/// away.
+const MAX_DUAL_RATIO: f64 = 64.0;
 
 /// Rows of costs, padded to whole vectors with whatever follows them.
 #[derive(Clone, Copy)]
-pub(super) struct Rows<'a> {
+pub(super) struct CostRows<'a> {
     pub(super) costs: &'a [f64],
     pub(super) cols: usize,
     /// A padded copy of the end of `costs`, from `tail_start` on.
@@ -20,7 +32,7 @@ pub(super) struct Rows<'a> {
     tail_start: usize,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> CostRows<'a> {
     #[inline(always)]
     pub(super) fn get<S: InstructionSet>(&self, row: usize, width: usize) -> &'a [S::f64s] {
         let at = row * self.cols;
@@ -39,12 +51,15 @@ pub(super) struct Visit {
     pub(super) base: f64,
 }
 
+/// The LAP solver with its reusable workspace.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Kernel {
+    /// The memory for [`CostRows::tail`].
     tail: Vec<f64>,
     state: State,
 }
 
+/// The duals, the partial assignment and the scratch space of the shortest-path search.
 #[derive(Debug, Clone, Default)]
 pub(super) struct State {
     /// The column duals. The padding is NaN, which every minimum here ignores.
@@ -52,30 +67,31 @@ pub(super) struct State {
     pub(super) col_of_row: Vec<usize>,
     pub(super) row_of_col: Vec<usize>,
     /// The rows without a column.
-    pub(super) waiting: Vec<usize>,
-    /// 0 for a free column and NaN for any other.
+    pub(super) unassigned: Vec<usize>,
+    /// A mask: 0 for a free column and NaN for any other.
     pub(super) taken: Aligned<f64>,
     pub(super) distances: Aligned<f64>,
     pub(super) visits: Vec<Visit>,
 }
 
-/// The value of a square LAP, from duals that were checked to be feasible.
+/// The dual bound of a square LAP, from duals that were made feasible.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Priced {
-    /// Σu + Σv: a lower bound whatever the solver did, and the optimum if it did well.
+    /// Σu + Σv: a lower bound whatever the solver did, and the optimum if its duals are optimal.
     pub(crate) value: f64,
-    /// Σ|u| + Σ|v|
+    /// Σ|u| + Σ|v|, to which the rounding error of `value` is proportional.
     pub(crate) magnitude: f64,
 }
 
 impl Priced {
-    /// For any column duals of square costs, each row's being the highest that is feasible. `None` unless all are finite.
+    /// The dual bound of square `costs` for any column `duals`, with each row's dual the highest that is feasible.
+    /// `None` unless all duals are finite.
     pub(crate) fn of(duals: &[f64], costs: &[f64]) -> Option<Self> {
-        let mut priced = Self::default();
-        for (row, &own) in costs.chunks_exact(duals.len()).zip(duals) {
-            priced.add(vectorized!(|simd| simd.first_lane(least_difference(simd, row, duals))), own);
+        let mut bound = Self::default();
+        for (row, &col_dual) in costs.chunks_exact(duals.len()).zip(duals) {
+            bound.add(vectorized!(|simd| simd.first_lane(min_reduced_cost(simd, row, duals))), col_dual);
         }
-        priced.magnitude.is_finite().then_some(priced)
+        bound.magnitude.is_finite().then_some(bound)
     }
 
     #[inline(always)]
@@ -94,16 +110,17 @@ impl Kernel {
         duals
     }
 
+    /// Solves the LAP from a cold start.
     pub(crate) fn solve(&mut self, costs: &[f64], rows: usize, cols: usize) -> Result<()> {
         self.start(cols).fill(0.0);
         self.run(costs, rows, cols, rows == cols)
     }
 
-    /// Starts from the duals in [`start`](Self::start), which are those of the last call if untouched.
-    /// If they turn out to be a bad start, it starts again without them.
+    /// Solves the LAP from the duals in [`start`](Self::start), which are those of the last call if untouched. If
+    /// they turn out to be a bad start, it solves again from a cold one.
     pub(crate) fn solve_warm(&mut self, costs: &[f64], rows: usize, cols: usize) -> Result<()> {
         self.run(costs, rows, cols, false)?;
-        if self.is_settled(costs) { Ok(()) } else { self.solve(costs, rows, cols) }
+        if self.accepts_warm_result(costs) { Ok(()) } else { self.solve(costs, rows, cols) }
     }
 
     fn run(&mut self, costs: &[f64], rows: usize, cols: usize, reduce_columns: bool) -> Result<()> {
@@ -122,7 +139,12 @@ impl Kernel {
 
     /// Clears the assignment, and pads the costs.
     #[inline]
-    fn prepare<'a>(&'a mut self, costs: &'a [f64], rows: usize, cols: usize) -> (&'a mut State, Rows<'a>) {
+    fn prepare<'a>(
+        &'a mut self,
+        costs: &'a [f64],
+        rows: usize,
+        cols: usize,
+    ) -> (&'a mut State, CostRows<'a>) {
         for (list, len) in [(&mut self.state.col_of_row, rows), (&mut self.state.row_of_col, cols)] {
             list.clear();
             list.resize(len, FREE);
@@ -131,7 +153,7 @@ impl Kernel {
         self.tail.clear();
         self.tail.extend_from_slice(&costs[tail_start..]);
         self.tail.extend([0.0; MOST_LANES]);
-        (&mut self.state, Rows { costs, cols, tail: &self.tail, tail_start })
+        (&mut self.state, CostRows { costs, cols, tail: &self.tail, tail_start })
     }
 
     /// The column of each row.
@@ -139,22 +161,23 @@ impl Kernel {
         &self.state.col_of_row
     }
 
+    /// The column duals.
     pub(crate) fn duals(&self) -> &[f64] {
         &self.state.v[..self.state.row_of_col.len()]
     }
 
     /// Whether a warm start ended well: unused columns have the dual 0 and no column a higher one,
     /// and the duals are not so large that the assigned costs were rounded away.
-    fn is_settled(&self, costs: &[f64]) -> bool {
+    fn accepts_warm_result(&self, costs: &[f64]) -> bool {
         let (rows, cols) = (self.assignment().len(), self.duals().len());
         let mut columns = self.duals().iter().zip(&self.state.row_of_col);
         let assigned: f64 =
             self.assignment().iter().enumerate().map(|(i, j)| costs[i * cols + j].abs()).sum();
-        self.duals().iter().all(|v| v.abs() <= LARGEST_DUAL * assigned)
+        self.duals().iter().all(|v| v.abs() <= MAX_DUAL_RATIO * assigned)
             && (rows == cols || columns.all(|(&v, &row)| v == 0.0 || (v < 0.0 && row != FREE)))
     }
 
-    /// Prices the square LAP just solved, and replaces its costs by the reduced costs.
+    /// Returns the dual bound of the square LAP just solved, and replaces its `costs` by the reduced costs.
     ///
     /// Each row dual is computed afresh as the least of `costs[i][j] − v[j]`.
     pub(crate) fn price(&self, costs: &mut [f64]) -> Priced {
@@ -164,7 +187,7 @@ impl Kernel {
 
 /// The least of `row[j] − v[j]`, in every lane.
 #[inline(always)]
-pub(super) fn least_difference<S: InstructionSet>(simd: S, row: &[f64], v: &[f64]) -> S::f64s {
+pub(super) fn min_reduced_cost<S: InstructionSet>(simd: S, row: &[f64], v: &[f64]) -> S::f64s {
     let (vectors, rest) = S::as_simd_f64s(row);
     let (v_vectors, v_rest) = S::as_simd_f64s(v);
     let mut least = simd.splat_f64s(f64::INFINITY);
@@ -177,13 +200,15 @@ pub(super) fn least_difference<S: InstructionSet>(simd: S, row: &[f64], v: &[f64
     simd.least(least)
 }
 
+/// Replaces square `costs` by `c[i,j] − u[i] − v[j]`, with each `u[i]` the highest that is feasible, and returns
+/// the dual bound.
 #[inline(always)]
 fn price<S: InstructionSet>(simd: S, v: &[f64], costs: &mut [f64]) -> Priced {
-    let mut priced = Priced::default();
+    let mut bound = Priced::default();
     let (v_vectors, v_rest) = S::as_simd_f64s(v);
-    for (i, own) in v.iter().enumerate() {
+    for (i, col_dual) in v.iter().enumerate() {
         let row = &mut costs[i * v.len()..][..v.len()];
-        let least = least_difference(simd, row, v);
+        let least = min_reduced_cost(simd, row, v);
         let (vectors, rest) = S::as_mut_simd_f64s(row);
         let u = simd.first_lane(least);
         for (c, &v) in vectors.iter_mut().zip(v_vectors) {
@@ -192,18 +217,18 @@ fn price<S: InstructionSet>(simd: S, v: &[f64], costs: &mut [f64]) -> Priced {
         for (c, v) in rest.iter_mut().zip(v_rest) {
             *c = *c - v - u;
         }
-        priced.add(u, *own);
+        bound.add(u, *col_dual);
     }
-    priced
+    bound
 }
 
 impl State {
-    /// Scans the vectors that hold `length` columns. `None` if there is no assignment.
+    /// Runs the solver's phases, scanning the vectors that hold `length` columns. `None` if there is no assignment.
     #[inline(always)]
     fn solve<S: InstructionSet>(
         &mut self,
         simd: S,
-        rows: Rows<'_>,
+        rows: CostRows<'_>,
         length: usize,
         reduce_columns: bool,
     ) -> Option<()> {
@@ -215,10 +240,10 @@ impl State {
         if reduce_columns {
             self.reduce_columns(simd, rows, width)?;
         }
-        self.waiting.clear();
-        self.waiting.extend((0..self.col_of_row.len()).filter(|&row| self.col_of_row[row] == FREE));
-        self.bid(simd, rows, width)?;
-        if self.waiting.is_empty() {
+        self.unassigned.clear();
+        self.unassigned.extend((0..self.col_of_row.len()).filter(|&row| self.col_of_row[row] == FREE));
+        self.augmenting_row_reduction(simd, rows, width)?;
+        if self.unassigned.is_empty() {
             return Some(());
         }
         self.visits.resize(rows.cols + 1, Visit::default());
@@ -226,7 +251,7 @@ impl State {
         for (taken, &row) in self.taken.iter_mut().zip(&self.row_of_col) {
             *taken = if row == FREE { 0.0 } else { f64::NAN };
         }
-        while let Some(row) = self.waiting.pop() {
+        while let Some(row) = self.unassigned.pop() {
             self.augment(simd, rows, width, row)?;
         }
         Some(())
@@ -239,7 +264,7 @@ mod tests {
     use crate::backends::{compiled_for, for_each_set};
 
     #[test]
-    fn no_duals_price_above_the_optimum_and_optimal_ones_meet_it() {
+    fn dual_bound_never_exceeds_the_optimum_and_is_tight_for_optimal_duals() {
         let mut rng = fastrand::Rng::with_seed(2);
         for n in 1..40 {
             let mut draw = |count| (0..count).map(|_| f64::from(rng.i32(-99..99))).collect::<Vec<f64>>();

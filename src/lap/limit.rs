@@ -1,13 +1,21 @@
 //! Assignments in which a row and a column may stay unmatched.
+//!
+//! The problem reduces to an ordinary LAP on clipped costs:
+//!
+//! ```text
+//! solve the LAP on min(c[i,j], limit), and then unmatch the pairs with c[i,j] > limit
+//! ```
 
 use super::{Assignment, solve};
 use crate::backends::{Matrix, OwnedMatrix};
 use crate::{Dense, Error, Result};
 
 /// The cheapest partial assignment, where each row that stays unmatched, and each column, costs half of `limit`.
-/// So no pair costs more than `limit`, and one that costs just that is matched. This is the `cost_limit` of Python's `lap.lapjv`.
+/// So no pair costs more than `limit`, and one that costs just that is matched. This is the `cost_limit` of
+/// Python's `lap.lapjv`.
 ///
-/// The cost is that of the matched pairs alone. The duals are those of the costs with the dearer ones lowered to the limit.
+/// The cost is that of the matched pairs alone. The duals are those of the costs with the dearer ones lowered to
+/// the limit.
 ///
 /// ```
 /// let tracks = qapbound::lap::solve_with_limit(&[[0.30, 0.10], [0.70, 0.45]], 0.4)?;
@@ -16,25 +24,28 @@ use crate::{Dense, Error, Result};
 /// ```
 ///
 /// # Errors
-/// As [`Solver::solve`](super::Solver::solve), but never infeasible; [`Error::Unsupported`] unless the limit is finite.
+/// As [`Solver::solve`](super::Solver::solve), but never infeasible; [`Error::Unsupported`] unless the limit is
+/// finite.
 pub fn solve_with_limit(costs: &(impl Matrix + ?Sized), limit: f64) -> Result<Assignment> {
     let mut entries = Vec::new();
     costs.copy_rows(&mut entries).map_err(|cause| Error::of_copy("of costs", costs.dims(), cause))?;
-    limited(&entries, costs.dims(), limit)
+    solve_clipped(&entries, costs.dims(), limit)
 }
 
-/// The same for the greatest total: no pair is worth less than `limit`. Either infinity forbids a pair.
+/// The partial assignment with the greatest total, as [`solve_with_limit`] finds the cheapest: no pair is worth
+/// less than `limit`. Either infinity forbids a pair.
 ///
 /// # Errors
 /// As [`solve_with_limit`].
 pub fn maximize_with_limit(values: &(impl Matrix + ?Sized), limit: f64) -> Result<Assignment> {
     let mut entries = Vec::new();
     super::copy_negated(values, &mut entries)?;
-    Ok(limited(&entries, values.dims(), -limit)?.negated())
+    Ok(solve_clipped(&entries, values.dims(), -limit)?.negated())
 }
 
-/// Every full assignment has as many pairs, so one at the limit stands for an unmatched row and column.
-fn limited(costs: &[f64], (rows, cols): (usize, usize), limit: f64) -> Result<Assignment> {
+/// Solves the LAP on the costs clipped to `limit`. All full assignments have the same number of pairs, so a pair at
+/// the limit stands for an unmatched row and column.
+fn solve_clipped(costs: &[f64], (rows, cols): (usize, usize), limit: f64) -> Result<Assignment> {
     if !limit.is_finite() {
         return Err(Error::Unsupported("the cost limit must be a finite number".into()));
     }
@@ -43,8 +54,8 @@ fn limited(costs: &[f64], (rows, cols): (usize, usize), limit: f64) -> Result<As
         costs.iter().filter(|x| x.is_finite()).fold(f64::MIN_POSITIVE, |largest, x| x.abs().max(largest));
     let limit = limit.min(2.0 * (rows.min(cols) + 1) as f64 * largest);
     // Written so that NaN stays, to be refused.
-    let lowered = costs.iter().map(|&x| if x > limit { limit.max(-largest) } else { x }).collect();
-    let mut assignment = solve(&Dense::from_vec(rows, cols, lowered)?)?;
+    let clipped = costs.iter().map(|&x| if x > limit { limit.max(-largest) } else { x }).collect();
+    let mut assignment = solve(&Dense::from_vec(rows, cols, clipped)?)?;
     for (row, column) in assignment.columns.iter_mut().enumerate() {
         column.take_if(|col| costs[row * cols + *col] > limit);
     }
@@ -53,7 +64,7 @@ fn limited(costs: &[f64], (rows, cols): (usize, usize), limit: f64) -> Result<As
     Some(assignment).filter(|assignment| assignment.cost.is_finite()).ok_or(Error::Overflow)
 }
 
-/// Matches as many of the unmatched rows and columns as there are pairs for that cost the same either way.
+/// Adds a maximum matching of the unmatched rows and columns, among the pairs that cost exactly the limit.
 fn match_at_the_limit(
     columns: &mut [Option<usize>],
     is_tie: impl Fn(usize, usize) -> bool,

@@ -1,19 +1,27 @@
-//! Cheap steps that assign most rows before any path is searched.
+//! The initialisation phases of the Jonker–Volgenant algorithm, which assign most rows before any path is searched.
+//!
+//! ```text
+//! column reduction:            v[j] = min_i c[i,j], and j goes to that row if it is free
+//! augmenting row reduction:    an unassigned row i takes the column j with the least c[i,j] − v[j],
+//!                              v[j] ← v[j] − (second least − least), and the former row of j becomes unassigned
+//! ```
+//!
+//! A step of augmenting row reduction is a bid of the auction algorithm with ε = 0.
 
-use super::kernel::{FREE, LANES_PER_WORD, Rows, State};
+use super::kernel::{CostRows, FREE, LANES_PER_WORD, State};
 use crate::backends::simd::{InstructionSet, Real, exchanged};
 
-/// Bids per row, on average, before the search takes over. The limit is what makes ties and tiny
+/// The bids per row, on average, before the path search takes over. The limit is what makes ties and tiny
 /// differences harmless: each could keep the bidding going almost for ever.
 const BIDS_PER_ROW: usize = 2;
 
 impl State {
-    /// Sets each column's dual to its least cost, and gives it to that row if the row is free.
+    /// Column reduction: sets each column's dual to its least cost, and gives it to that row if the row is free.
     #[inline(always)]
     pub(super) fn reduce_columns<S: InstructionSet>(
         &mut self,
         simd: S,
-        rows: Rows<'_>,
+        rows: CostRows<'_>,
         width: usize,
     ) -> Option<()> {
         self.distances.fill(0.0);
@@ -45,27 +53,34 @@ impl State {
         Some(())
     }
 
-    /// Jonker and Volgenant's augmenting row reduction: a waiting row takes its best column, and
-    /// lowers that column's dual until its second best is as good.
+    /// Jonker and Volgenant's augmenting row reduction: an unassigned row takes its best column, and lowers that
+    /// column's dual until its second best is as good.
     #[inline(always)]
-    pub(super) fn bid<S: InstructionSet>(&mut self, simd: S, rows: Rows<'_>, width: usize) -> Option<()> {
+    pub(super) fn augmenting_row_reduction<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        rows: CostRows<'_>,
+        width: usize,
+    ) -> Option<()> {
         let duals = &mut self.v[..width * S::F64_LANES];
-        // A bid against a huge stand-in for "forbidden" would leave a dual that rounds other costs away.
-        let mut highest_bid: f64 = duals[..rows.cols].iter().map(|x| x.abs()).sum();
+        // Bids are capped at 4 times this scale. A bid against a huge stand-in for "forbidden" would leave a dual
+        // that rounds other costs away.
+        let mut bid_scale: f64 = duals[..rows.cols].iter().map(|x| x.abs()).sum();
         let mut next = 0;
         // First in, first out: successive bids then rarely depend on each other, and overlap.
-        while next < self.waiting.len().min(BIDS_PER_ROW * self.col_of_row.len()) {
-            let row = self.waiting[next];
+        while next < self.unassigned.len().min(BIDS_PER_ROW * self.col_of_row.len()) {
+            let row = self.unassigned[next];
             next += 1;
             let costs = rows.get::<S>(row, width);
             let v = &f64::vectors::<S>(duals)[..width];
-            let [first, second] = two_least(simd, costs, v);
+            let [first, second] = two_smallest(simd, costs, v);
             let least = simd.first_lane(first);
             let gap = simd.first_lane(second) - least;
             if least == f64::INFINITY {
                 return None;
             }
 
+            // Find the column with the least reduced cost. On a tie (gap = 0), prefer a free one.
             let mut col = FREE;
             let per_word = LANES_PER_WORD / S::F64_LANES;
             'columns: for start in (0..width).step_by(per_word) {
@@ -82,26 +97,27 @@ impl State {
                     hits &= hits - 1;
                 }
             }
-            highest_bid = highest_bid.max(least.abs());
-            // A row with one allowed column has no second best. A bid would only pile up in warm duals.
+            bid_scale = bid_scale.max(least.abs());
+            // The bid: v[col] ← v[col] − gap. A row with one allowed column has no second best, and does not bid,
+            // as that would only pile up in warm duals.
             if gap < f64::INFINITY {
-                duals[col] -= gap.min(4.0 * highest_bid);
+                duals[col] -= gap.min(4.0 * bid_scale);
             }
             self.col_of_row[row] = col;
-            let loser = std::mem::replace(&mut self.row_of_col[col], row);
-            if loser != FREE {
-                self.col_of_row[loser] = FREE;
-                self.waiting.push(loser);
+            let displaced = std::mem::replace(&mut self.row_of_col[col], row);
+            if displaced != FREE {
+                self.col_of_row[displaced] = FREE;
+                self.unassigned.push(displaced);
             }
         }
-        self.waiting.drain(..next);
+        self.unassigned.drain(..next);
         Some(())
     }
 }
 
 /// The least and the second least reduced cost, each in every lane.
 #[inline(always)]
-fn two_least<S: InstructionSet>(simd: S, costs: &[S::f64s], v: &[S::f64s]) -> [S::f64s; 2] {
+fn two_smallest<S: InstructionSet>(simd: S, costs: &[S::f64s], v: &[S::f64s]) -> [S::f64s; 2] {
     let mut first = simd.splat_f64s(f64::INFINITY);
     let mut second = first;
     for (&cost, &dual) in costs.iter().zip(v) {
