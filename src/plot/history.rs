@@ -1,19 +1,21 @@
 //! The chart of the cost and the bound over time.
 
-use super::canvas::{BLUE, Canvas, GREY, HEADING, ORANGE, RULE, Style, text_width};
+use super::canvas::{BLUE, Canvas, GREY, GRID_COLOUR, HEADING, ORANGE, Style, text_width};
 use super::{Point, Sample};
 
-type Reading = fn(&Sample) -> f64;
+/// A function that reads one curve's value from a sample.
+type Series = fn(&Sample) -> f64;
 
 const SIZE: Point = [320.0, 300.0];
-/// The axis of costs reaches at most so many last gaps, or this share of the cost, beyond the last sample.
+/// How far the cost axis may reach beyond the last sample, in multiples of the final gap.
 const GAPS_SHOWN: f64 = 2.0;
+/// How far the cost axis may reach beyond the last sample, as a share of the cost. The larger reach applies.
 const SHARE_SHOWN: f64 = 0.25;
 const TICK: Style = Style { size: 11.0, colour: GREY, bold: false, anchor: "end" };
 
-/// Draws from this corner, and returns the opposite one. `None` if there is nothing to draw.
+/// Draws the chart from its top left `corner`, and returns the opposite one. `None` if there is nothing to draw.
 pub(super) fn draw(history: &[Sample], corner: Point, canvas: &mut Canvas) -> Option<Point> {
-    /// Sums of a few such numbers are still finite.
+    /// The largest magnitude that is drawn. Sums of a few such numbers are still finite.
     const LARGEST: f64 = f64::MAX / 64.0;
     let is_drawable =
         |sample: &&Sample| [sample.seconds, sample.cost, sample.bound].iter().all(|x| x.abs() < LARGEST);
@@ -30,7 +32,7 @@ pub(super) fn draw(history: &[Sample], corner: Point, canvas: &mut Canvas) -> Op
     let y = |cost: f64| bottom - SIZE[1] * ((cost - low) / (high - low)).clamp(0.0, 1.0);
     canvas.text([corner[0], corner[1] - 16.0], "The search", HEADING);
     for (cost, text) in levels {
-        canvas.line(&[[left, y(cost)], [left + SIZE[0], y(cost)]], RULE, 1.0);
+        canvas.line(&[[left, y(cost)], [left + SIZE[0], y(cost)]], GRID_COLOUR, 1.0);
         canvas.text([left - 6.0, y(cost) + 4.0], &text, TICK);
     }
     let centred = Style { anchor: "middle", ..TICK };
@@ -41,7 +43,7 @@ pub(super) fn draw(history: &[Sample], corner: Point, canvas: &mut Canvas) -> Op
     }
     canvas.text([left + 0.5 * SIZE[0], bottom + 34.0], "seconds", centred);
 
-    let curves: [(&str, &str, Reading); 2] =
+    let curves: [(&str, &str, Series); 2] =
         [("best cost", BLUE, |s| s.cost), ("proven bound", ORANGE, |s| s.bound)];
     for (legend, (name, colour, value)) in [left, left + 0.4 * SIZE[0]].into_iter().zip(curves) {
         // A value holds until the next. It is drawn only once it is within the chart.
@@ -67,21 +69,21 @@ pub(super) fn draw(history: &[Sample], corner: Point, canvas: &mut Canvas) -> Op
     Some([left + SIZE[0], bottom + 34.0])
 }
 
-/// The costs that are shown. The first samples may lie so far out that they would flatten all others.
+/// The range of the cost axis. The first samples may lie so far out that they would flatten all others.
 fn range(samples: &[&Sample], last: &Sample) -> [f64; 2] {
     let reach = (GAPS_SHOWN * (last.cost - last.bound).abs()).max(SHARE_SHOWN * last.cost.abs());
     let (least, most) = (last.cost.min(last.bound), last.cost.max(last.bound));
     let values = samples.iter().flat_map(|sample| [sample.cost, sample.bound]);
     let near = values.filter(|value| (least - reach..=most + reach).contains(value));
     let (low, high) = near.fold((least, most), |(low, high), value| (low.min(value), high.max(value)));
-    let room = if high > low { 0.06 * (high - low) } else { (0.05 * high.abs()).max(1.0) };
-    [low - room, high + room]
+    let padding = if high > low { 0.06 * (high - low) } else { (0.05 * high.abs()).max(1.0) };
+    [low - padding, high + padding]
 }
 
-/// About five round numbers between these two, each with its text.
+/// The ticks of an axis: about five round numbers between `low` and `high`, each with its label.
 fn ticks(low: f64, high: f64) -> Vec<(f64, String)> {
-    const MOST: usize = 7;
-    let rough = (high - low) / (MOST - 1) as f64;
+    const MAX_TICKS: usize = 7;
+    let rough = (high - low) / (MAX_TICKS - 1) as f64;
     let power = rough.log10().floor();
     let step = [1.0, 2.0, 5.0, 10.0]
         .map(|digit| digit * 10f64.powf(power))
@@ -96,6 +98,6 @@ fn ticks(low: f64, high: f64) -> Vec<(f64, String)> {
             format!("{value:.decimals$}")
         }
     };
-    let values = (0..MOST).map(|k| ((low / step).ceil() + k as f64) * step + 0.0);
+    let values = (0..MAX_TICKS).map(|k| ((low / step).ceil() + k as f64) * step + 0.0);
     values.take_while(|&value| value <= high).map(|value| (value, text(value))).collect()
 }

@@ -13,20 +13,20 @@
 //! ```
 
 mod canvas;
+mod embedding;
 mod history;
 mod layout;
-mod placing;
 
 use crate::backends::Engine;
 use crate::problem::inverse;
 use crate::{Error, Problem, Result};
-use canvas::{Canvas, INK, Style};
+use canvas::{Canvas, Style, TEXT_COLOUR};
 
 type Point = [f64; 2];
 
 const MARGIN: f64 = 24.0;
 /// The height of the title and the panels' headings.
-const HEAD: f64 = 76.0;
+const HEADER_HEIGHT: f64 = 76.0;
 
 /// The cost and the bound at one moment of a search, both in the caller's sign.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -37,13 +37,13 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// The bound is a lower one, or for a maximum an upper one.
+    /// A sample after `seconds` of search. The bound is a lower one, or for a maximum an upper one.
     pub fn new(seconds: f64, cost: f64, bound: f64) -> Self {
         Self { seconds, cost, bound }
     }
 }
 
-/// What to draw.
+/// A builder for the picture of a permutation.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Plot<'a> {
@@ -70,7 +70,7 @@ impl<'a> Plot<'a> {
         }
     }
 
-    /// A line of text at the top.
+    /// Sets a line of text at the top.
     pub fn title(self, title: &'a str) -> Self {
         Self { title, ..self }
     }
@@ -85,7 +85,7 @@ impl<'a> Plot<'a> {
         Self { locations: Some(labels), ..self }
     }
 
-    /// Where the locations are, with y upwards. Otherwise they are placed so as to show the distances.
+    /// Sets the locations' coordinates, with y upwards. Otherwise they are placed so as to show the distances.
     pub fn coordinates(self, points: &'a [[f64; 2]]) -> Self {
         Self { coordinates: Some(points), ..self }
     }
@@ -112,35 +112,40 @@ impl<'a> Plot<'a> {
                 return Err(Error::Shape(format!("the plot has {length} {what}, but needs {needed}")));
             }
         }
-        let is_exchanged = self.is_exchanged();
+        let swaps_matrices = self.swaps_matrices();
         let data = self.problem.data();
-        let (flows, distances) = if is_exchanged { (&data.b, &data.a) } else { (&data.a, &data.b) };
+        let (flows, distances) = if swaps_matrices { (&data.b, &data.a) } else { (&data.a, &data.b) };
         let inverse = inverse(&permutation);
-        let shown = Plot { permutation: if is_exchanged { &inverse } else { &permutation }, ..self.clone() };
+        let shown =
+            Plot { permutation: if swaps_matrices { &inverse } else { &permutation }, ..self.clone() };
         let points = match self.coordinates {
             Some(points) if points.as_flattened().iter().all(|x| x.is_finite()) => points.to_vec(),
             Some(_) => return Err(Error::Shape("a coordinate of the plot is not finite".into())),
-            None => placing::from_distances(distances, &mut backend.into())?,
+            None => embedding::from_distances(distances, &mut backend.into())?,
         };
 
         let mut canvas = Canvas::default();
         canvas.text(
             [MARGIN, 32.0],
             self.title,
-            Style { size: 18.0, colour: INK, bold: true, anchor: "start" },
+            Style { size: 18.0, colour: TEXT_COLOUR, bold: true, anchor: "start" },
         );
-        let [mut right, mut bottom] = layout::draw(&shown, flows, &points, [MARGIN, HEAD], &mut canvas);
-        if let Some(corner) = history::draw(self.history, [right + 2.0 * MARGIN, HEAD], &mut canvas) {
+        let [mut right, mut bottom] =
+            layout::draw(&shown, flows, &points, [MARGIN, HEADER_HEIGHT], &mut canvas);
+        if let Some(corner) = history::draw(self.history, [right + 2.0 * MARGIN, HEADER_HEIGHT], &mut canvas)
+        {
             right = corner[0];
             bottom = bottom.max(corner[1]);
         }
         Ok(canvas.finish(right + MARGIN, bottom + MARGIN))
     }
 
-    /// Whether A is plainly the distances and B is not, as in many of QAPLIB's files.
-    fn is_exchanged(&self) -> bool {
+    /// Whether to draw A as the distances and B as the flows: A is plainly a metric and B is not, as in many of
+    /// QAPLIB's files.
+    fn swaps_matrices(&self) -> bool {
         let data = self.problem.data();
-        let is_bare = self.facilities.is_none() && self.locations.is_none() && self.coordinates.is_none();
-        is_bare && placing::is_metric(&data.a) && !placing::is_metric(&data.b)
+        let is_unlabelled =
+            self.facilities.is_none() && self.locations.is_none() && self.coordinates.is_none();
+        is_unlabelled && embedding::is_metric(&data.a) && !embedding::is_metric(&data.b)
     }
 }
