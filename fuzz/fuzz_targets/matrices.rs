@@ -1,6 +1,7 @@
-//! Every format of a table: as a square matrix, a rectangular C, pairs, coordinates, a chart and costs.
+//! Every format of a table: as a square matrix, a rectangular C, pairs, sets, coordinates, a chart and costs.
 #![no_main]
 
+use qapbound::PairWeight;
 use qapbound::io::{Distances, Flows, Format, Metric, Reader, Source};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -9,12 +10,24 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let source = || Source::new(bytes);
     _ = reader.lap(source());
     // Few inputs would be taken for these formats unasked.
-    let formats =
-        [Format::Metis, Format::Lad, Format::NetworkX, Format::AdjacencyList, Format::Pairs, Format::Table];
-    let settled = || match bytes.len() % 9 {
-        6 => source().header(true),
-        7 => source().header(false),
-        8 => source().weight("1"),
+    let formats = [
+        Format::Metis,
+        Format::Lad,
+        Format::NetworkX,
+        Format::AdjacencyList,
+        Format::Pairs,
+        Format::Table,
+        Format::Scotch,
+        Format::Hmetis,
+        Format::Members,
+    ];
+    let settled = || match bytes.len() % 15 {
+        9 => source().header(true),
+        10 => source().header(false),
+        11 => source().weight("1"),
+        12 => source().columns(["2", "1"]),
+        13 => source().labels(true),
+        14 => source().forbid_blanks(true),
         k => source().format(formats[k]),
     };
     _ = reader.lap(settled());
@@ -31,6 +44,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         reader.tables(Flows::Matrix(settled()), Distances::Matrix(settled()), None),
         reader.tables(Flows::Pairs(source()), Distances::PathsOfPairs(settled()), None),
         reader.tables(Flows::Matrix(source()), Distances::PathsOfMatrix(source()), None),
+        reader.tables(Flows::Sets(source(), PairWeight::One), Distances::Line, None),
+        reader.tables(Flows::Sets(settled(), PairWeight::Shared), Distances::Line, None),
         reader.chart(source(), None),
     ] {
         let Ok(loaded) = outcome else { continue };

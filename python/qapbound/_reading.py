@@ -14,8 +14,11 @@ from ._notices import warn
 
 File: TypeAlias = str | os.PathLike[str]
 Shape: TypeAlias = str | int | Sequence[int]
+Columns: TypeAlias = str | Sequence[str | int]
 
 DEFAULT_MAX_N = 20_000
+# The settings that are for every file, also beside a list of pairs.
+FOR_ALL_FILES = ("labels", "totals", "decimal", "mirror")
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,11 @@ class Table:
     delimiter: str | None = None
     weight: str | None = None
     forbid_blanks: bool = False
+    columns: list[str] | None = None
+    comments: bool | None = None
+    totals: bool | None = None
+    decimal: str | None = None
+    mirror: bool | None = None
 
 
 def one_of(**files: File | None) -> Table | None:
@@ -91,10 +99,20 @@ def one_shape(**shapes: Shape | None) -> str | None:
     return None
 
 
-def with_settings(tables: dict[str, Table], **settings: Any) -> dict[str, Table]:
-    """A setting is a dict by role, or one value for the lists of pairs, or for all tables if there is none.
+def as_text(name: str, value: Any) -> Any:
+    """A setting as the library takes it, which names columns by text only."""
+    if value is None or name not in ("weight", "columns"):
+        return value
+    if name == "weight":
+        return str(value)
+    return value.split(",") if isinstance(value, str) else [str(column) for column in value]
 
-    Only tables have `labels`.
+
+def with_settings(tables: dict[str, Table], **settings: Any) -> dict[str, Table]:
+    """The tables with their settings.
+
+    A setting is a dict by role, or one value. One value is for the lists of pairs, or for all tables if there is none
+    or if the setting is in `FOR_ALL_FILES`.
     """
     lists = [role for role, table in tables.items() if table.argument.endswith(("_pairs", "_sets"))]
     settled = dict(tables)
@@ -102,12 +120,12 @@ def with_settings(tables: dict[str, Table], **settings: Any) -> dict[str, Table]
         by_role = (
             value
             if isinstance(value, Mapping)
-            else dict.fromkeys(lists if lists and name != "labels" else tables, value)
+            else dict.fromkeys(lists if lists and name not in FOR_ALL_FILES else tables, value)
         )
         for role, own in by_role.items():
             if role not in tables:
                 raise ValueError(f"{name} is given for {role!r}, but the files are {' and '.join(tables)}")
-            change: dict[str, Any] = {name: str(own) if name == "weight" and own is not None else own}
+            change: dict[str, Any] = {name: as_text(name, own)}
             settled[role] = replace(settled[role], **change)
     return settled
 
@@ -143,11 +161,17 @@ def read(
     hypercube: int | None = None,
     groups: Shape | None = None,
     power: float | None = None,
+    columns: Columns | Mapping[str, Columns] | None = None,
+    comments: bool | Mapping[str, bool] | None = None,
+    totals: bool | Mapping[str, bool] | None = None,
+    decimal: str | Mapping[str, str] | None = None,
+    mirror: bool | Mapping[str, bool] | None = None,
 ) -> Instance:
     """Reads a QAPLIB file, or tables as the command's options of the same names do.
 
     A table is CSV, TSV, .npy, .xlsx or .ods, and "FILE:SHEET" picks a sheet. `coordinates` needs a `metric`,
-    "euclidean" or "manhattan". `maximize` lets -inf in C forbid a pair, and the larger of two graphs come first.
+    "euclidean" or "manhattan", unless it is a TSPLIB file that states its own. `maximize` lets -inf in C forbid a
+    pair, and the larger of two graphs come first.
 
     With `shortest_paths`, the file of distances holds the edges of a graph. In place of that file there can be a
     `line` of so many locations, or with True one for each facility, or a `grid`, `torus` or `hierarchy` of a shape
@@ -155,11 +179,13 @@ def read(
 
     `flow_sets` holds sets such as orders. Each pair in a set of k gains 1, or with `share_sets` 1/(k - 1).
 
-    `input_format`, `header`, `delimiter` and `weight` settle a file that could be read in two ways. Each is for the
-    lists of pairs, or for all tables if there is none, or is a dict by "flow", "distance" and "linear". So is
-    `labels`, but for all tables. With `forbid_blanks`, an empty cell of `linear` is a forbidden pair. An option that
-    applies to no file is an error. Whatever was interpreted is in the result's `notices`, and is also an
-    `InputWarning`.
+    `input_format`, `header`, `delimiter`, `weight`, `columns` and `comments` settle a file that could be read in two
+    ways. Each is for the lists of pairs, or for all tables if there is none. `labels`, `totals`, `decimal` ("point" or
+    "comma") and `mirror` do the same for all files. `mirror=True` mirrors a matrix in which one triangle is zeros, and
+    `mirror=False` is the command's --one-way. Each of these may also be a dict by "flow", "distance" and "linear".
+
+    With `forbid_blanks`, an empty cell of `linear` is a forbidden pair. An option that applies to no file is an error.
+    Whatever was left out or interpreted is in the result's `notices`, and is also an `InputWarning`.
 
     Raises
     ------
@@ -190,8 +216,8 @@ def read(
         or (path and linear)
     ):
         raise TypeError("give a QAPLIB file, a chart, or both flows and distances")
-    if (coordinates is None) != (metric is None):
-        raise TypeError("coordinates and metric belong together")
+    if coordinates is None and metric is not None:
+        raise TypeError("metric needs coordinates")
     if not 0 <= max_n < 2**32:
         raise ValueError(f"max_n must be from 0 to 2**32, but is {max_n}")
     if share_sets and flow_sets is None:
@@ -205,6 +231,11 @@ def read(
         "labels": labels,
         "delimiter": delimiter,
         "weight": weight,
+        "columns": columns,
+        "comments": comments,
+        "totals": totals,
+        "decimal": decimal,
+        "mirror": mirror,
     }
     if forbid_blanks and linear is None:
         raise TypeError("forbid_blanks needs linear")

@@ -7,7 +7,7 @@ use numpy::{PyArray1, PyArrayMethods};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use qapbound::io::{Distances, Flows, Loaded, ReadError, ReadErrorKind, Reader, Role, Source};
+use qapbound::io::{Distances, Flows, Loaded, Metric, ReadError, ReadErrorKind, Reader, Role, Source};
 use qapbound::{Dense, PairWeight};
 
 use crate::convert::{value_error, with_path};
@@ -24,6 +24,11 @@ pub struct Named {
     delimiter: Option<char>,
     weight: Option<String>,
     forbid_blanks: bool,
+    columns: Option<Vec<String>>,
+    comments: Option<bool>,
+    totals: Option<bool>,
+    decimal: Option<String>,
+    mirror: Option<bool>,
 }
 
 /// The attributes of `qapbound._reading.Settings`.
@@ -35,7 +40,7 @@ pub struct Settings {
     undirected: bool,
     metric: Option<String>,
     shortest_paths: bool,
-    /// As a `Topology` parses it, or `line` alone.
+    /// The shape as a `Topology` parses it, or `line` alone.
     shape: Option<String>,
     share_sets: bool,
     power: Option<f64>,
@@ -48,13 +53,14 @@ impl Settings {
         self.encoding.iter().try_fold(reader, |reader, label| reader.encoding(label)).map_err(value_error)
     }
 
-    /// What they make of the file with the distances, or have in its place.
+    /// What the settings make of the file with the distances, or have in its place.
     fn distances(&self, file: Option<&Named>) -> PyResult<Distances<'static>> {
         let Some(file) = file else {
             let shape = self.shape.as_deref().filter(|&shape| shape != "line").map(str::parse).transpose();
             return Ok(shape.map_err(value_error)?.map_or(Distances::Line, Distances::Topology));
         };
         let metric = self.metric.as_deref().map(str::parse).transpose().map_err(value_error)?;
+        let metric = metric.or((file.argument == "coordinates").then_some(Metric::Stated));
         let source = source(file)?;
         Ok(match (metric, file.argument == "distance_pairs", self.shortest_paths) {
             (Some(metric), ..) => Distances::Coordinates(source, metric),
@@ -76,11 +82,18 @@ fn open(path: &PathBuf) -> PyResult<File> {
 
 fn source(named: &Named) -> PyResult<Source<'static>> {
     let format = named.input_format.as_deref().map(str::parse).transpose().map_err(value_error)?;
-    let mut source = named.sheet.iter().fold(Source::new(open(&named.path)?), Source::sheet);
+    let mut source =
+        named.sheet.iter().fold(Source::new(open(&named.path)?).file_name(&named.path), Source::sheet);
+    let decimal = named.decimal.as_deref().map(str::parse).transpose().map_err(value_error)?;
     source = format.into_iter().fold(source, Source::format);
     source = named.header.into_iter().fold(source, Source::header);
     source = named.labels.into_iter().fold(source, Source::labels);
     source = named.delimiter.into_iter().fold(source, Source::delimiter);
+    source = named.columns.iter().fold(source, Source::columns);
+    source = named.comments.into_iter().fold(source, Source::comments);
+    source = named.totals.into_iter().fold(source, Source::totals);
+    source = decimal.into_iter().fold(source, Source::decimal);
+    source = named.mirror.into_iter().fold(source, Source::mirror);
     Ok(named.weight.iter().fold(source, Source::weight).forbid_blanks(named.forbid_blanks))
 }
 
@@ -131,7 +144,7 @@ pub fn read_tables(
     to_dict(py, loaded)
 }
 
-/// The matrices are padded to n×n.
+/// The fields of a `qapbound.Instance`. The matrices are padded to n×n.
 fn to_dict(py: Python<'_>, loaded: Loaded) -> PyResult<Bound<'_, PyDict>> {
     let problem = &loaded.problem;
     let array = |matrix: Dense<f64>| PyArray1::from_vec(py, matrix.into_vec()).reshape([problem.n(); 2]);

@@ -50,6 +50,11 @@ pub(super) fn text(start: &str) -> Option<String> {
     if ["<?xml", "<graphml", "<gexf"].iter().any(|mark| packed.starts_with(mark)) {
         return Some(format!("XML: convert it to CSV; if it is GraphML or GEXF, {TO_PAIRS}"));
     }
+    if ["# DATA TYPE:", "# NUMBER ALTERNATIVES:"].iter().all(|key| start.contains(key)) {
+        return Some(
+            "a PrefLib file of voters' orders: count the pairwise wins, and give those with --flow".into(),
+        );
+    }
     let opens_list = |pair: &[Vec<&str>]| pair[0] == ["graph"] && pair[1] == ["["];
     if lines.iter().any(|words| matches!(words[..], ["graph", "[", ..] | ["graph[", ..]))
         || lines.windows(2).any(opens_list)

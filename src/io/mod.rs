@@ -10,6 +10,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod description;
 #[cfg(feature = "formats")]
 mod destination;
 mod foreign;
@@ -29,8 +30,9 @@ mod text;
 use std::fmt;
 use std::time::Instant;
 
+pub use description::Description;
 #[cfg(feature = "formats")]
-pub use matrices::{Costs, Distances, Flows, Format, Metric, Role, Source};
+pub use matrices::{Costs, Decimal, Distances, Flows, Format, Metric, Role, Source};
 pub use solution::{Listed, write_solution};
 #[cfg(feature = "formats")]
 #[doc(hidden)]
@@ -47,6 +49,8 @@ pub struct Reader {
     is_timed: bool,
     #[cfg(feature = "formats")]
     undirected: bool,
+    #[cfg(feature = "formats")]
+    is_inspecting: bool,
     #[cfg(feature = "formats")]
     encoding: Option<&'static encoding_rs::Encoding>,
     power: Option<f64>,
@@ -70,6 +74,8 @@ impl Reader {
             is_timed: false,
             #[cfg(feature = "formats")]
             undirected: false,
+            #[cfg(feature = "formats")]
+            is_inspecting: false,
             #[cfg(feature = "formats")]
             encoding: None,
             power: None,
@@ -150,6 +156,8 @@ pub struct Loaded {
     pub notices: Vec<String>,
     /// One line for the user, with the form, the order and the non-zeros of what was read.
     pub summary: String,
+    /// How each file was read: the QAPLIB file, or the flows, the distances and C in this order.
+    pub files: Vec<Description>,
     /// When the files were parsed, and making the problem began.
     #[doc(hidden)]
     pub parsed_at: Option<Instant>,
@@ -164,6 +172,7 @@ impl Loaded {
         Self {
             problem,
             summary,
+            files: Vec::new(),
             parsed_at: None,
             facilities: None,
             locations: None,

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use super::number::{self, Fault};
 use super::solution::{self, Listed};
-use super::{Loaded, ReadError, ReadErrorKind, Reader, grow, non_zeros, text};
+use super::{Description, Loaded, ReadError, ReadErrorKind, Reader, grow, non_zeros, text};
 use crate::Problem;
 use crate::system::memory;
 
@@ -193,7 +193,12 @@ impl Scan<'_> {
             counts.filter_map(|(name, matrix)| Some(format!("{} in {name}", non_zeros(matrix?.entries()))));
         let summary =
             format!("QAPLIB instance, order {n}, non-zeros: {}", counts.collect::<Vec<_>>().join(", "));
-        let mut loaded = Loaded { parsed_at, ..Loaded::of(problem, summary) };
+        let file = Description {
+            format: "QAPLIB instance".into(),
+            size: (problem.n(), problem.n()),
+            ..Description::default()
+        };
+        let mut loaded = Loaded { parsed_at, files: vec![file], ..Loaded::of(problem, summary) };
         let titles = self.titles.iter().filter_map(ReadError::line);
         loaded.notices.extend(titles.map(|line| format!("line {line} was skipped as a title")));
         record_stated(&stated, trailing, &mut loaded);

@@ -14,12 +14,15 @@ pub fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
     };
     file.write_all(bytes)?;
     file.as_file().sync_all()?;
-    match file.persist(path) {
+    // On Windows `fs::rename` replaces a target that another program has open, and tempfile's `persist` does not.
+    let mut temporary = file.into_temp_path();
+    match fs::rename(&temporary, path) {
         // A file that is mounted on its own cannot be renamed over.
-        Err(failure) if failure.error.kind() == ErrorKind::ResourceBusy => fs::write(path, bytes),
-        Err(failure) => Err(failure.error),
+        Err(error) if error.kind() == ErrorKind::ResourceBusy => fs::write(path, bytes),
+        Err(error) => Err(error),
         // The new name must reach the disk too. Not every system can be asked to.
-        Ok(_) => {
+        Ok(()) => {
+            temporary.disable_cleanup(true);
             _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
             Ok(())
         }

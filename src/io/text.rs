@@ -1,74 +1,57 @@
-//! Text in UTF-8, UTF-16, UTF-32 or a one-byte code page, as a stream of bytes and of words.
+//! Text as a stream of decoded chunks and of words. `encoding_rs` does the decoding.
 
 use std::io::Read;
 
+use encoding_rs::UTF_8;
+
 use super::{ReadError, ReadErrorKind, foreign};
 
-const CHUNK: u64 = 1 << 16;
+/// The bytes that are read at once. A foreign format must show within so many.
+pub(super) const CHUNK: usize = 1 << 16;
 const LONGEST_WORD: usize = 4096;
 
-/// Passes the input on in pieces: UTF-16 and UTF-32 as UTF-8, anything else as it is, less a BOM.
-pub(super) fn for_each_chunk(
+/// Passes on the text in pieces. The input is UTF-8, or UTF-16 with a byte-order mark.
+fn for_each_chunk(
     mut input: impl Read,
-    mut visit: impl FnMut(&[u8]) -> Result<(), ReadError>,
+    mut visit: impl FnMut(&str) -> Result<(), ReadError>,
 ) -> Result<(), ReadError> {
-    let (mut raw, mut decoded) = (Vec::new(), String::new());
-    input.by_ref().take(CHUNK).read_to_end(&mut raw)?;
-    if let Some(what) = foreign::binary(&raw) {
-        return Err(not_text(what));
-    }
-    let (width, little, mark) = match raw[..] {
-        [0xef, 0xbb, 0xbf, ..] => (1, false, 3),
-        [0xff, 0xfe, 0, 0, ..] => (4, true, 4),
-        [0, 0, 0xfe, 0xff, ..] => (4, false, 4),
-        [0xff, 0xfe, ..] => (2, true, 2),
-        [0xfe, 0xff, ..] => (2, false, 2),
-        _ => {
-            // Without a mark, UTF-16 shows in the zero high bytes of its digits.
-            let zeros = |first: usize| raw.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
-            (if zeros(0).abs_diff(zeros(1)) > raw.len() / 4 { 2 } else { 1 }, zeros(1) > zeros(0), 0)
-        }
-    };
-    raw.drain(..mark);
+    let mut decoder = UTF_8.new_decoder();
+    let (mut bytes, mut text) = (Vec::new(), String::new());
     let mut is_first = true;
     loop {
-        let unit = |bytes: &[u8]| {
-            let fold = |code: u32, byte: &u8| code << 8 | u32::from(*byte);
-            if little { bytes.iter().rev().fold(0, fold) } else { bytes.iter().fold(0, fold) }
-        };
-        let mut used = raw.len() - raw.len() % width;
-        decoded.clear();
-        if width == 2 {
-            // The first half of a surrogate pair waits for the second.
-            used -= if used > 0 && unit(&raw[used - 2..used]) >> 10 == 0x36 { 2 } else { 0 };
-            let units = raw[..used].chunks(2).map(|bytes| unit(bytes) as u16);
-            decoded.extend(char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)));
-        } else if width == 4 {
-            decoded.extend(
-                raw[..used].chunks(4).map(|b| char::from_u32(unit(b)).unwrap_or(char::REPLACEMENT_CHARACTER)),
-            );
+        bytes.clear();
+        text.clear();
+        let is_last = input.by_ref().take(CHUNK as u64).read_to_end(&mut bytes)? < CHUNK;
+        text.reserve(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or_default());
+        _ = decoder.decode_to_string(&bytes, &mut text, is_last);
+        if std::mem::take(&mut is_first) {
+            refuse_binary(&bytes)?;
+            refuse_foreign(&text)?;
+            refuse_single_matrix(&text)?;
         }
-        let piece = if width == 1 { &raw } else { decoded.as_bytes() };
-        if piece.contains(&0) {
-            return Err(not_text("binary data"));
-        }
-        if let Some(what) = is_first.then(|| foreign::text(&String::from_utf8_lossy(piece))).flatten() {
-            return Err(ReadError::new(
-                ReadErrorKind::Format,
-                format!("expected a table of numbers, but the input is {what}"),
-            ));
-        }
-        is_first = false;
-        visit(piece)?;
-        raw.drain(..used);
-        if input.by_ref().take(CHUNK).read_to_end(&mut raw)? == 0 {
-            return if raw.is_empty() {
-                Ok(())
-            } else {
-                Err(not_text("cut off in the middle of a character"))
-            };
+        visit(&text)?;
+        if is_last {
+            return Ok(());
         }
     }
+}
+
+/// Refuses an input whose first bytes are those of a binary format.
+pub(super) fn refuse_binary(start: &[u8]) -> Result<(), ReadError> {
+    foreign::binary(start).map_or(Ok(()), |what| Err(not_text(what)))
+}
+
+/// Refuses a decoded input that starts as no text does, or as a format that no reader takes.
+pub(super) fn refuse_foreign(start: &str) -> Result<(), ReadError> {
+    if start.contains('\0') {
+        return Err(not_text("binary data, UTF-32, or UTF-16 without a byte-order mark: save text as UTF-8"));
+    }
+    foreign::text(start).map_or(Ok(()), |what| {
+        Err(ReadError::new(
+            ReadErrorKind::Format,
+            format!("expected a table of numbers, but the input is {what}"),
+        ))
+    })
 }
 
 fn not_text(what: &str) -> ReadError {
@@ -95,44 +78,27 @@ pub(super) fn for_each_word(
     commas: bool,
     mut visit: impl FnMut(&[u8], u64) -> Result<(), ReadError>,
 ) -> Result<(), ReadError> {
-    let mut emit = |word: &mut Vec<u8>, line: u64| {
-        let outcome = if word.is_ascii() {
-            visit(word, line)
-        } else {
-            // Text that is not UTF-8 is read as Latin-1, for its no-break space.
-            let text = String::from_utf8(word.clone())
-                .unwrap_or_else(|_| word.iter().map(|&b| char::from(b)).collect());
-            let mut parts =
-                text.split(|c: char| c.is_whitespace() || c == '\u{feff}').filter(|part| !part.is_empty());
-            parts.try_for_each(|part| visit(part.as_bytes(), line))
-        };
-        word.clear();
-        outcome.map_err(|error| error.at(line))
-    };
-    let (mut word, mut line, mut comment, mut previous) = (Vec::new(), 1, false, 0);
-    let mut is_first = true;
+    let (mut word, mut line, mut is_comment, mut previous) = (String::new(), 1, false, ' ');
     for_each_chunk(input, |chunk| {
-        if std::mem::take(&mut is_first) {
-            refuse_single_matrix(&String::from_utf8_lossy(chunk))?;
-        }
-        for &byte in chunk {
-            // 0x1a is DOS's end of file.
-            if matches!(byte, b'\t'..=b'\r' | b' ' | 0x1a | b'#') || (commas && byte == b',') {
+        for c in chunk.chars() {
+            // U+001A is DOS's end of file.
+            if c.is_whitespace() || matches!(c, '\u{1a}' | '\u{feff}' | '#') || (commas && c == ',') {
                 if !word.is_empty() {
-                    emit(&mut word, line)?;
+                    visit(word.as_bytes(), line).map_err(|error| error.at(line))?;
+                    word.clear();
                 }
-                comment = byte == b'#' || (comment && byte != b'\r' && byte != b'\n');
-                line += u64::from(byte == b'\r' || (byte == b'\n' && previous != b'\r'));
-            } else if word.len() == LONGEST_WORD {
+                is_comment = c == '#' || (is_comment && c != '\r' && c != '\n');
+                line += u64::from(c == '\r' || (c == '\n' && previous != '\r'));
+            } else if word.len() >= LONGEST_WORD {
                 return Err(
                     ReadError::new(ReadErrorKind::Format, "a word is too long to be a number").at(line)
                 );
-            } else if !comment {
-                word.push(byte);
+            } else if !is_comment {
+                word.push(c);
             }
-            previous = byte;
+            previous = c;
         }
         Ok(())
     })?;
-    if word.is_empty() { Ok(()) } else { emit(&mut word, line) }
+    if word.is_empty() { Ok(()) } else { visit(word.as_bytes(), line).map_err(|error| error.at(line)) }
 }

@@ -14,4 +14,6 @@ pub(crate) use instance::{
     Surveys, Symmetric, expect_linear, fingerprint, hash, inverse, lift_vector, line_bits, order,
 };
 pub(crate) use matrix::{Graph, Partition, Pool, Square, hops, norm};
+#[cfg(feature = "formats")]
+pub(crate) use sets::flows_from_weighted_sets;
 pub use sets::{PairWeight, flows_from_sets};

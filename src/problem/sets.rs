@@ -31,16 +31,25 @@ pub fn flows_from_sets(
     sets: impl IntoIterator<Item = impl AsRef<[usize]>>,
     weight: PairWeight,
 ) -> Result<Dense<f64>> {
+    flows_from_weighted_sets(n, sets.into_iter().map(|set| (set, 1.0)), weight)
+}
+
+/// [`flows_from_sets`] for sets that each have a factor, which multiplies what their pairs gain.
+pub(crate) fn flows_from_weighted_sets(
+    n: usize,
+    sets: impl IntoIterator<Item = (impl AsRef<[usize]>, f64)>,
+    weight: PairWeight,
+) -> Result<Dense<f64>> {
     memory::require(memory::matrices(1.0, n), None)?;
     let mut flows = vec![0.0; n * n];
-    for (number, set) in sets.into_iter().enumerate() {
+    for (number, (set, factor)) in sets.into_iter().enumerate() {
         let mut items = set.as_ref().to_vec();
         items.sort_unstable();
         items.dedup();
         if let Some(item) = items.last().filter(|&&item| item >= n) {
             return Err(Error::Shape(format!("set {number} has the item {item}, but there are only {n}")));
         }
-        let gain = if weight == PairWeight::Shared { (items.len() as f64 - 1.0).recip() } else { 1.0 };
+        let gain = if weight == PairWeight::Shared { factor / (items.len() as f64 - 1.0) } else { factor };
         for &i in &items {
             items.iter().filter(|&&k| k != i).for_each(|&k| flows[i * n + k] += gain);
         }

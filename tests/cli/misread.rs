@@ -5,7 +5,7 @@ use super::Folder;
 /// The cost, or a part of the error.
 type Expected = Result<f64, &'static str>;
 
-fn data() -> Folder {
+pub fn data() -> Folder {
     let folder = Folder::with(&[]);
     for file in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data")).unwrap() {
         let file = file.unwrap();
@@ -19,6 +19,7 @@ fn check(cases: &[(&str, Expected)]) {
     for (command, expected) in cases {
         let command = command
             .replace("ORDER", "solve --undirected --line --flow-pairs")
+            .replace("SETS", "solve --line --flow-sets")
             .replace("PATH", "solve --flow path3.csv")
             .replace("SUM", "solve --distance ones.csv")
             .replace("MATCH", "--undirected --maximize")
@@ -203,6 +204,123 @@ fn files_of_other_programs() {
             .err
             .contains("line 2: this row seems to hold the lengths")
     );
+}
+
+#[test]
+fn a_heading_picks_a_column_by_its_whole_name() {
+    check(&[
+        ("SETS members-date-first.csv", Ok(6.0)),
+        ("SETS members-date-first.csv --columns order_date,product", Ok(22.0)),
+        ("SETS members-date-first.csv --columns 2,3", Ok(6.0)),
+        ("SETS members-date-first.csv --columns order,product", Err("1 \"Order Date\", 2 \"Order ID\"")),
+        ("SETS members-R-write-table.txt", Ok(4.0)),
+        ("ORDER pairs-weight-first.csv", Ok(18.0)),
+        ("ORDER pairs-weight-first.csv --columns j,i,weight", Ok(18.0)),
+        ("ORDER pairs-weight-first.csv --columns j,j", Err("twice")),
+        ("solve --flow flow3.txt --coordinates xy-R-reread.csv METRIC", Err("--columns X,Y")),
+        ("solve --flow flow3.txt --coordinates xy-R-reread.csv METRIC --columns x,y", Ok(820.0)),
+        ("solve --line --flow flow3.txt --columns x,y", Err("--columns x,y does not apply")),
+    ]);
+}
+
+#[test]
+fn sets_with_names_headers_and_counts() {
+    check(&[
+        ("SETS sets-wide.csv", Ok(12.0)),
+        ("SETS sets-pandas.csv", Ok(12.0)),
+        ("SETS sets-named-spaces.txt", Ok(12.0)),
+        ("SETS sets-colon-spaced.txt", Ok(12.0)),
+        ("SETS sets-hash.csv --header no", Ok(12.0)),
+        ("solve --flow-sets counted-nets.txt --grid 2x3", Err("--header yes")),
+        ("solve --flow-sets counted-nets.txt --grid 2x3 --header yes", Err("the number of its items")),
+        ("solve --flow-sets counted-nets.txt --grid 2x3 --header yes --labels yes", Ok(14.0)),
+        ("solve --flow-sets orders-preamble.txt --grid 3x2", Ok(16.0)),
+        ("SETS votes.soc", Err("PrefLib")),
+    ]);
+}
+
+#[test]
+fn scotch_hmetis_and_tsplib_follow_their_descriptions() {
+    check(&[
+        ("solve --flow-sets plain.hgr --groups 3,3", Ok(0.0)),
+        ("solve --flow-sets plain.hgr --groups 3,3 --input-format sets", Ok(2.0)),
+        ("ORDER plain.hgr", Err("give it with --flow-sets")),
+        ("SETS path.grf", Err("give it with --flow-pairs")),
+        ("ORDER path.grf", Ok(6.0)),
+        ("solve --flow ones3.csv --coordinates EUC_2D.tsp", Ok(130.0)),
+        ("solve --flow ones3.csv --coordinates ATT.tsp", Ok(44.0)),
+        ("solve --flow ones3.csv --coordinates line3.csv", Err("--metric euclidean")),
+        ("solve --line --flow cdata-one.xlsx", Ok(154.0)),
+        ("solve --line --flow zip-time.xlsx", Ok(154.0)),
+    ]);
+}
+
+#[test]
+fn no_guess_changes_a_table() {
+    check(&[
+        ("solve --flow-pairs gates.txt --undirected --distance-pairs chip.txt --shortest-paths", Ok(10.0)),
+        ("lap blank-diagonal.csv --forbid-blanks", Ok(20.0)),
+        ("solve --line --flow table-crosstab-All.csv", Ok(18.0)),
+        ("solve --line --flow table-crosstab-All.csv --totals no", Ok(68.0)),
+        ("solve --line --flow table-german-thousands.tsv", Err("--decimal comma")),
+        ("solve --line --flow table-german-thousands.tsv --decimal comma", Ok(6000.0)),
+        ("solve --line --flow table-german-thousands.tsv --decimal point", Ok(2505.0)),
+        ("lap lap-room-numbers.csv --maximize", Err("--header yes")),
+        ("lap lap-room-numbers.csv --maximize --header yes", Ok(21.0)),
+        ("solve --flow triangle-zeros.txt --distance triangle-dist.txt", Err("--mirror")),
+        ("solve --flow triangle-zeros.txt --distance triangle-dist.txt --mirror", Ok(44.0)),
+        ("solve --flow triangle-zeros.txt --distance triangle-dist.txt --mirror=distance", Ok(22.0)),
+        ("solve --flow triangle-zeros.txt --distance triangle-dist.txt --one-way", Ok(0.0)),
+        ("solve --flow upside-down.csv --hierarchy 2x2", Err("reverse the order of its rows")),
+        ("solve --flow upside-down.csv --hierarchy 2x2 --one-way", Ok(94.0)),
+        ("solve --line --flow closeness.csv", Err("letters or words, such as \"O\", and numbers are needed")),
+        (
+            "solve --flow flow3.txt --line 300 --power 7",
+            Err("2e17, an integer beyond 2^53 that is not exact"),
+        ),
+        ("solve --flow flow3.txt --line --encoding latin-1", Ok(18.0)),
+    ]);
+    let columns = &data().json("lap blank-column.csv --forbid-blanks")[0]["columns"];
+    assert_eq!(columns, &serde_json::json!([2, 3]));
+}
+
+#[test]
+fn a_number_that_is_a_label_and_a_position_fixes_neither() {
+    let (folder, command) = (data(), "solve --undirected --line --flow-pairs fix-numeric-label.txt --fix");
+    assert!(folder.run(&format!("{command} 3:1")).err.contains("label=3 or position=3"));
+    for (pair, facility) in [("label=3:1", "3"), ("position=3:1", "100"), ("500:1", "500")] {
+        let row = &folder.json(&format!("{command} {pair}"))[0];
+        let mut pairs = row["assignment"].as_array().unwrap().iter();
+        assert_eq!(pairs.find(|pair| pair["location"] == "1").unwrap()["facility"], facility);
+    }
+}
+
+#[test]
+fn inspect_shows_how_each_file_is_read() {
+    let folder = data();
+    let rows = folder.json("inspect --flow-sets members-date-first.csv --distance ones5.csv");
+    let expected = serde_json::json!({
+        "file": "members-date-first.csv",
+        "holds": "flows",
+        "format": "members of sets",
+        "header": "line 1",
+        "columns": ["set: 2 \"Order ID\"", "item: 3 \"Product\""],
+        "data_rows": 6,
+        "size": "4×4",
+        "first_labels": ["bread", "jam", "milk", "tea"],
+        "left_out": ["these columns were left out: 1 \"Order Date\""],
+    });
+    expected.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&rows[0][key], value, "{key}"));
+    assert_eq!((rows.len(), &rows[1]["size"]), (2, &"5×5".into()));
+    assert!(folder.run("inspect --flow-sets orders-preamble.txt").out.contains("line 3: \"6\""));
+    assert_eq!(folder.json("inspect --costs lap-corner.csv")[0]["first_labels"][0], "saw");
+    assert_eq!(folder.json("inspect small.dat")[0]["size"], "3×3");
+    // The graph is disconnected in this direction, which only its shortest paths would show.
+    assert_eq!(
+        folder.json("inspect --flow-pairs triangle.txt --distance-pairs path4.txt --shortest-paths").len(),
+        2
+    );
+    assert_eq!(folder.run("inspect --flow closeness.csv").code, Some(1));
 }
 
 #[test]

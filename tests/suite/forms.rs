@@ -1,7 +1,7 @@
 //! Lists of pairs, coordinates, charts, size lines and costs of any shape.
 
 use qapbound::io::{Distances, Flows, Loaded, Metric, ReadError, ReadErrorKind as Kind, Reader, Source};
-use qapbound::{Dense, Matrix};
+use qapbound::{Dense, Matrix, PairWeight};
 
 const FLOWS: &str = "0,5,2\n5,0,3\n2,3,0\n";
 const DISTANCES: &str = "0,1,2\n1,0,3\n2,3,0\n";
@@ -55,8 +55,10 @@ fn pairs_are_read_as_people_write_them() {
         ",,0\na,b,5\na,c,2\nb,c,3\n",
         "101,205,5\n101,1000,2\n205,1000,3\n",
         "#,%,5\n#,e,2\n%,e,3\n",
-        // Both ways with one weight, both ways with two, and repeated.
-        "a b 5\nb a 5\na c 0.5\nc a 1.5\nb c\nb c\nb c\n",
+        "Source Type,Source,Target,Weight\nx,a,b,5\nx,a,c,2\ny,b,c,3\n",
+        // Every pair both ways with one weight is symmetric already. Otherwise all rows add up.
+        "a b 5\nb a 5\na c 2\nc a 2\nb c 3\nc b 3\n",
+        "a b 2.5\nb a 2.5\na c 0.5\nc a 1.5\nb c\nb c\nb c\n",
     ] {
         let loaded = pairs(text, true).unwrap_or_else(|error| panic!("{text:?}: {error}"));
         assert_eq!(flows_of(&loaded), MIRRORED, "{text:?}");
@@ -104,7 +106,7 @@ fn coordinates_become_distances() {
         "x;y\n0;0\n3,0;4\n-1;4\n",
         "3\n1 0 0\n2 3 4\n3 -1 4\n",
         "Hall A,0,0\nHall B,3,4\nDock,-1,4\n",
-        "Sites\nY (m),area,X (m),site\n0,50,0,a\n4,60,3,b\n4,70,-1,c\n",
+        "Sites\nY,area,X,site\n0,50,0,a\n4,60,3,b\n4,70,-1,c\n",
         "x,y,state\n0,0,ok\n3,4,ok\n-1,4,ok\nTotal,8\n",
         "x,y,z\n0,0,0\n3,0,4\n-1,0,4\n",
     ] {
@@ -206,4 +208,96 @@ fn costs_have_any_shape_and_may_be_infinite() {
     let loaded = Reader::new().matrices(FLOWS.as_bytes(), DISTANCES.as_bytes(), linear).unwrap();
     assert_eq!(loaded.problem.forbidden(), [(0, 1)]);
     assert!(matrices("0,inf,2\n5,0,3\n2,3,0\n", DISTANCES).is_err());
+}
+
+#[test]
+fn columns_that_no_heading_picks_are_asked_for() {
+    for (text, columns) in [
+        ("From Zone,To Zone,year,trips\na,b,7,5\na,c,7,2\nb,c,7,3\n", &["from zone", "to zone"][..]),
+        ("To Zone,From Zone,trips\nb,a,5\nc,a,2\nc,b,3\n", &["From Zone", "To Zone"]),
+        ("w,i,j\n5,0,1\n2,0,2\n3,1,2\n", &["i", "j", "w"]),
+        ("from,source,to,flow\na,x,b,5\na,x,c,2\nb,x,c,3\n", &["1", "3"]),
+        ("n,from,to\n5,a,b\n2,a,c\n3,b,c\n", &["from", "to", "n"]),
+        ("from to\n0 1 5\n2 0 2\n1 2 3\n", &["1", "2", "3"]),
+    ] {
+        let error = pairs(text, true).expect_err(text);
+        assert!(
+            error.kind() == Kind::Ambiguous && error.to_string().contains("--columns"),
+            "{text:?}: {error}"
+        );
+        let flows = Flows::Pairs(source(text).columns(columns.iter().copied()));
+        let loaded = Reader::new().undirected(true).tables(flows, Distances::Line, None).expect(text);
+        assert_eq!(flows_of(&loaded), MIRRORED, "{text:?}");
+    }
+    let with_units = "Y (m),area,X (m),site\n0,50,0,a\n4,60,3,b\n4,70,-1,c\n";
+    let error = points(with_units, Metric::Manhattan).unwrap_err().to_string();
+    assert!(error.contains("1 \"Y (m)\", 2 \"area\"") && error.contains("--columns"), "{error}");
+    let distances = Distances::Coordinates(source(with_units).columns(["x m", "y m"]), Metric::Manhattan);
+    let loaded = Reader::new().tables(Flows::Matrix(source(FLOWS)), distances, None).unwrap();
+    assert_eq!(loaded.coordinates.unwrap()[1], [3.0, 4.0]);
+}
+
+#[test]
+fn a_triangle_of_distances_needs_an_option_unless_it_is_a_ranking() {
+    assert_eq!(matrices(FLOWS, "0,1,2\n0,0,3\n0,0,0\n").unwrap_err().kind(), Kind::Ambiguous);
+    assert_eq!(
+        matrices(FLOWS, "0,1,1\n0,0,1\n0,0,0\n").unwrap().problem.cost(&[0, 1, 2]).unwrap().exact(),
+        Some(10)
+    );
+    let read =
+        |distances| Reader::new().tables(Flows::Matrix(source(FLOWS)), Distances::Pairs(distances), None);
+    let listed = "a b 1\nc a 2\nb c 3\n";
+    assert_eq!(read(source(listed)).unwrap_err().kind(), Kind::Ambiguous);
+    assert_eq!(
+        read(source(listed).mirror(true)).unwrap().problem,
+        matrices(FLOWS, DISTANCES).unwrap().problem
+    );
+}
+
+#[test]
+fn scotch_and_hmetis_files_have_weights_and_checked_counts() {
+    let graph = |text| Reader::new().tables(Flows::Pairs(source(text)), Distances::Line, None);
+    for text in [
+        "0\n3 6\n1 010\n2 5 2 2 3\n2 5 1 3 3\n2 2 1 3 2\n",
+        "0\n3\t6\n0 111\n30 9 2 2 10 3 20\n10 9 2 5 20 2 30\n20 9 2\n5 10 3 30\n",
+    ] {
+        assert_eq!(flows_of(&graph(text).expect(text)), MIRRORED, "{text:?}");
+    }
+    for (text, cause) in [
+        ("0\n2 4\n0 000\n1 1\n1 0\n", "states 2 vertices and 4 arcs"),
+        ("0\n2 2\n0 000\n1 1\n", "ends where a vertex's degree"),
+        ("0\n2 2\n0 000\n1 1\n1 2\n", "no vertex 2"),
+        ("0\n2 2\n0 010\n1 4 1\n1 5 0\n", "alike at both ends"),
+    ] {
+        assert!(graph(text).unwrap_err().to_string().contains(cause), "{text:?}");
+    }
+
+    let nets = |source| Reader::new().tables(Flows::Sets(source, PairWeight::One), Distances::Line, None);
+    let weighted = "% nets\n3 3 11\n2 1 2 3\n3 1 2\n1 2 3\n7\n8\n9\n";
+    let loaded = nets(source(weighted).file_name("nets.hgr")).unwrap();
+    assert!(flows_of(&loaded) == MIRRORED && has_notice(&loaded, "vertices' own weights"));
+    assert!(nets(source(weighted)).unwrap_err().to_string().contains("--input-format hmetis"));
+    assert!(
+        nets(source("3 3\n1 2\n").file_name("cut.hgr"))
+            .unwrap_err()
+            .to_string()
+            .contains("needs 3 more lines")
+    );
+}
+
+/// The first two points are those of TSPLIB's burma14, whose published distance is 153.
+#[test]
+fn tsplib_points_are_as_far_apart_as_their_type_says() {
+    for (kind, coordinates, distance) in [
+        ("GEO", "1 16.47 96.10\n2 16.47 94.44\n3 0 0", 153.0),
+        ("CEIL_2D", "1 0 0\n2 1 1\n3 5 5", 2.0),
+        ("MAN_2D", "1 0 0\n2 1.2 1.4\n3 5 5", 3.0),
+        ("MAX_3D", "1 0 0 0\n2 1 2 3.6\n3 5 5 5", 4.0),
+        ("EUC_3D", "1 0 0 0\n2 1 2 2.2\n3 5 5 5", 3.0),
+    ] {
+        let text =
+            format!("DIMENSION: 3\nEDGE_WEIGHT_TYPE: {kind}\nNODE_COORD_SECTION\n{coordinates}\nEOF\n");
+        let distances = points(&text, Metric::Stated).expect(kind).problem.b::<Dense<f64>>();
+        assert_eq!(distances.as_slice()[..2], [0.0, distance], "{kind}");
+    }
 }

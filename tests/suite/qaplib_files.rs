@@ -39,9 +39,7 @@ fn every_spelling_gives_the_clean_problem() {
     ];
     for (k, text) in silent.iter().chain(&noticed).enumerate() {
         let marked = format!("\u{feff}{text}");
-        for bytes in
-            [text.clone().into_bytes(), utf16(&marked, true), utf16(&marked, false), utf16(text, true)]
-        {
+        for bytes in [text.clone().into_bytes(), utf16(&marked, true), utf16(&marked, false)] {
             let loaded = Reader::new().qaplib(&bytes[..]).unwrap_or_else(|error| panic!("{text:?}: {error}"));
             assert_eq!(
                 (loaded.problem, loaded.notices.is_empty()),
@@ -78,6 +76,7 @@ fn faults_are_named_with_their_line() {
         ),
         ("-3\n1".into(), Kind::Shape, "positive integer"),
         ("2\n0 1 1 0\n0 3 3 0\n2 6 1 2".into(), Kind::Ambiguous, "both as matrix C and as a solution"),
+        (String::from_utf8(utf16(CLEAN, true)).unwrap(), Kind::Format, "UTF-16 without a byte-order mark"),
         ("\0\0\0\0\0\0\0\0".into(), Kind::Format, "binary"),
     ];
     for (text, kind, message) in cases {

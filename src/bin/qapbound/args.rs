@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::str::FromStr;
 use std::time::Duration;
 
 use clap::error::ErrorKind;
@@ -20,6 +21,7 @@ Examples:
   qapbound solve --flow-pairs g.txt --undirected --hierarchy 16x2x8 --time-limit 5
   qapbound bound sko64.dat --method best --proof p.npz
   qapbound verify sko64.dat p.npz                     the bound that a proof proves
+  qapbound inspect --flow-sets orders.csv             how a file is read
   qapbound lap costs.csv                              a linear assignment
   qapbound compare nug30.dat                          the backends' speed on your instance
   qapbound solve nug15.dat --time-limit 60 --output nug15.sln
@@ -35,12 +37,12 @@ pub struct Cli {
 }
 
 impl Cli {
-    /// Exits on bad usage.
+    /// Parses the command line, and exits on bad usage. On Windows, whose shell does not, it expands `*.dat`.
     ///
     /// `--line` takes the next word for its optional number. In `verify … --line PROOF` that word is the proof, so
     /// a refused value gets a second try in front of the option.
     pub fn of_command_line() -> Self {
-        let mut words: Vec<OsString> = std::env::args_os().collect();
+        let mut words: Vec<OsString> = wild::args_os().collect();
         Self::try_parse_from(&words).unwrap_or_else(|error| {
             let line = words.windows(2).position(|pair| pair[0] == "--line");
             let second_try = line.filter(|_| error.kind() == ErrorKind::ValueValidation).and_then(|place| {
@@ -69,6 +71,9 @@ pub enum Command {
     /// Solve a linear assignment problem: match rows with columns at least total cost
     #[command(after_help = EXAMPLES)]
     Lap(LapArgs),
+    /// Show how each file is read, and compute nothing
+    #[command(after_help = EXAMPLES)]
+    Inspect(InspectArgs),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
 }
@@ -105,9 +110,9 @@ pub struct Common {
     #[arg(long, requires = "pairs")]
     pub undirected: bool,
     /// The locations as rows of x and y, with optional labels
-    #[arg(long, value_name = "FILE", requires = "metric")]
+    #[arg(long, value_name = "FILE")]
     pub coordinates: Option<PathBuf>,
-    /// The distance between coordinates
+    /// The distance between coordinates [default: the EDGE_WEIGHT_TYPE of a TSPLIB file]
     #[arg(long, value_name = "euclidean|manhattan", requires = "coordinates", conflicts_with_all = ["files", "chart", "distance", "distance_pairs", "line", "grid", "torus", "hypercube", "hierarchy", "groups"])]
     pub metric: Option<Metric>,
     /// Take --distance or --distance-pairs as the edges of a graph, and measure along them
@@ -119,7 +124,7 @@ pub struct Common {
     /// The locations are the cells of a grid, such as 4x8 or 4x4x4
     #[arg(long, value_name = "SHAPE", value_parser = |text: &str| topology("grid", text))]
     pub grid: Option<Topology>,
-    /// The same with axes that wrap around
+    /// The locations are the cells of a grid whose axes wrap around
     #[arg(long, value_name = "SHAPE", value_parser = |text: &str| topology("torus", text))]
     pub torus: Option<Topology>,
     /// The locations are the corners of a cube of this dimension
@@ -145,7 +150,7 @@ pub struct Common {
     pub maximize: bool,
     #[command(flatten)]
     pub reading: Reading,
-    /// Put facility I at location J, each a label or counted from 1; repeatable
+    /// Put facility I at location J, each a label or counted from 1, or written label=I or position=I; repeatable
     #[arg(long, value_name = "I:J", value_parser = pair)]
     pub fix: Vec<String>,
     /// Keep facility I away from location J; repeatable
@@ -236,6 +241,19 @@ pub struct VerifyArgs {
     pub proof: PathBuf,
 }
 
+/// The flows may stand alone here. Options that only steer a computation are accepted, and have no effect.
+#[derive(Debug, Args)]
+#[command(mut_group("flows", |_| ArgGroup::new("flows").args(["flow", "flow_pairs", "flow_sets"])))]
+#[command(mut_group("instance", |group| group.arg("costs")))]
+#[command(mut_arg("time_limit", |arg| arg.hide(true)), mut_arg("threads", |arg| arg.hide(true)))]
+pub struct InspectArgs {
+    /// In place of FILE: the costs of a linear assignment, as `lap` reads them
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["distances", "linear"])]
+    pub costs: Option<PathBuf>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
 #[derive(Debug, Args)]
 pub struct LapArgs {
     /// Tables of costs of any shape, or lists of pairs, with `inf` for a forbidden pair; `-` is standard input
@@ -259,14 +277,14 @@ pub struct LapArgs {
 
 #[derive(Debug, Args)]
 pub struct Reading {
-    /// The code page of tables that are not Unicode [default: windows-1252]
+    /// The code page of tables that are not Unicode [default: detected]
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
-    /// What a file holds: table, pairs, matrix-market, networkx, adjlist, metis, lad or tsplib; for --flow-sets, sets or members
+    /// What a file holds: table, pairs, matrix-market, networkx, adjlist, metis, scotch, lad or tsplib; for --flow-sets, sets, members or hmetis
     ///
-    /// This option, --header, --delimiter and --weight are for the lists of pairs, or for all tables if there is none. With
+    /// This option, --header, --delimiter, --weight, --columns and --comments are for the lists of pairs, or for all tables if there is none. With
     /// `flow=`, `distance=` or `linear=` in front they are for that one file. Each can be repeated.
-    #[arg(long, value_name = "[ROLE=]NAME", value_parser = |text: &str| for_role(text, format))]
+    #[arg(long, value_name = "[ROLE=]NAME", value_parser = |text: &str| for_role(text, parsed::<io::Format>))]
     pub input_format: Vec<ForRole<io::Format>>,
     /// Whether the first row is a header or a size line, and so no data
     #[arg(long, value_name = "[ROLE=]yes|no", value_parser = |text: &str| for_role(text, yes_or_no))]
@@ -280,12 +298,38 @@ pub struct Reading {
     /// The column or attribute with a list's weights, by name or from 1; `none` gives every pair 1
     #[arg(long, value_name = "[ROLE=]COLUMN", value_parser = |text: &str| for_role(text, |name| Ok(name.to_owned())))]
     pub weight: Vec<ForRole<String>>,
+    /// A list's columns, by heading or from 1: FROM,TO[,WEIGHT] of pairs, SET,ITEM of members, or X,Y[,Z] of points
+    #[arg(long, value_name = "[ROLE=]A,B[,C]", value_parser = |text: &str| for_role(text, names))]
+    pub columns: Vec<ForRole<Vec<String>>>,
+    /// Whether a list's lines that begin with # or % are comments
+    #[arg(long, value_name = "[ROLE=]yes|no", value_parser = |text: &str| for_role(text, yes_or_no))]
+    pub comments: Vec<ForRole<bool>>,
+    /// Whether a table's last row and column are totals, where they look so
+    #[arg(long, value_name = "[ROLE=]yes|no", value_parser = |text: &str| for_role(text, yes_or_no))]
+    pub totals: Vec<ForRole<bool>>,
+    /// What marks the decimals in every file, where 1.250 or 1,250 leaves that open
+    #[arg(long, value_name = "[ROLE=]point|comma", value_parser = |text: &str| for_role(text, parsed::<io::Decimal>))]
+    pub decimal: Vec<ForRole<io::Decimal>>,
+    /// Mirror every matrix of flows or distances in which one triangle is zeros, or only that of this role
+    #[arg(long, value_name = "ROLE", num_args = 0..=1, require_equals = true, default_missing_value = "all", value_parser = role)]
+    pub mirror: Vec<Roles>,
+    /// Take such a matrix as it is written
+    #[arg(long, value_name = "ROLE", num_args = 0..=1, require_equals = true, default_missing_value = "all", value_parser = role)]
+    pub one_way: Vec<Roles>,
     /// Take an empty cell among the costs of `lap` or --linear as a forbidden pair
     #[arg(long)]
     pub forbid_blanks: bool,
     /// Refuse larger instances
     #[arg(long, value_name = "N", default_value_t = Reader::DEFAULT_MAX_N)]
     pub max_n: usize,
+}
+
+impl Reading {
+    /// `--mirror` and `--one-way` as one setting.
+    pub fn mirroring(&self) -> Vec<ForRole<bool>> {
+        let mirrored = self.mirror.iter().map(|&role| (role, true));
+        mirrored.chain(self.one_way.iter().map(|&role| (role, false))).collect()
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -314,8 +358,29 @@ fn for_role<T>(text: &str, parse: fn(&str) -> Result<T, String>) -> Result<ForRo
     Ok((role, parse(value)?))
 }
 
-fn format(text: &str) -> Result<io::Format, String> {
+/// One role, or `None` for all.
+pub type Roles = Option<Role>;
+
+fn role(text: &str) -> Result<Roles, &'static str> {
+    match text {
+        "flow" => Ok(Some(Role::Flow)),
+        "distance" => Ok(Some(Role::Distance)),
+        "all" => Ok(None),
+        _ => Err("expected flow or distance"),
+    }
+}
+
+fn parsed<T: FromStr<Err = io::ReadError>>(text: &str) -> Result<T, String> {
     text.parse().map_err(|error: io::ReadError| error.to_string())
+}
+
+fn names(text: &str) -> Result<Vec<String>, String> {
+    let names: Vec<String> = text.split(',').map(str::to_owned).collect();
+    if (2..=3).contains(&names.len()) {
+        Ok(names)
+    } else {
+        Err("expected two or three columns, with commas between".into())
+    }
 }
 
 fn topology(name: &str, shape: &str) -> qapbound::Result<Topology> {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use qapbound::io::{Distances, Flows, Listed, Loaded, Reader, Role, Source};
+use qapbound::io::{Distances, Flows, Listed, Loaded, Metric, Reader, Role, Source};
 use qapbound::{Cost, Maximization, Node, PairWeight, Problem};
 
 use crate::Fatal;
@@ -66,12 +66,27 @@ impl<'a> Inputs<'a> {
         self.reader = self.reader.clone().maximize(true);
     }
 
+    /// Leaves shortest paths unmeasured.
+    pub fn read_for_inspection(&mut self) {
+        self.reader = self.reader.clone().inspecting();
+    }
+
+    /// The files of the instance whose flows are in `path`, each with what it holds. Shapes have no file.
+    pub fn files_of(&self, path: &'a Path) -> Vec<(&'static str, Option<&'a Path>)> {
+        if !self.args.files.is_empty() {
+            return vec![("instance", Some(path))];
+        }
+        let linear = self.args.linear.as_deref().map(|path| ("linear costs", Some(path)));
+        [("flows", Some(path)), ("distances", self.distances)].into_iter().chain(linear).collect()
+    }
+
     /// All files that instances are read from.
     pub fn instance_files(&self) -> impl Iterator<Item = &'a Path> {
         self.paths.iter().copied().chain(self.distances).chain(self.args.linear.as_deref())
     }
 
-    fn read(&self, path: &Path) -> Result<Loaded, String> {
+    /// Reads one of `paths`, and prints nothing.
+    pub fn read(&self, path: &Path) -> Result<Loaded, String> {
         let args = self.args;
         let has_listed_flows = args.flow_pairs.is_some() || args.flow_sets.is_some();
         let has_lists = has_listed_flows || args.distance_pairs.is_some();
@@ -160,7 +175,8 @@ fn distances_of<'a>(args: &Common, file: Option<Source<'a>>) -> Distances<'a> {
         .map(Option::clone);
         return shapes.into_iter().flatten().next().map_or(Distances::Line, Distances::Topology);
     };
-    match (args.metric, args.distance_pairs.is_some(), args.shortest_paths) {
+    let metric = args.coordinates.as_ref().map(|_| args.metric.unwrap_or(Metric::Stated));
+    match (metric, args.distance_pairs.is_some(), args.shortest_paths) {
         (Some(metric), ..) => Distances::Coordinates(source, metric),
         (None, true, true) => Distances::PathsOfPairs(source),
         (None, true, false) => Distances::Pairs(source),
@@ -172,17 +188,19 @@ fn distances_of<'a>(args: &Common, file: Option<Source<'a>>) -> Distances<'a> {
 /// A pair from `I:J`, counted from 0. Labels may hold colons themselves.
 fn resolve(text: &str, loaded: &Loaded) -> Result<(usize, usize), String> {
     let find = |word: &str, what: &str, labels: &Option<Vec<String>>, count: usize| {
-        let by_label = labels.iter().flatten().position(|label| label == word);
-        let by_number =
-            word.parse().ok().filter(|number| (1..=count).contains(number)).map(|number: usize| number - 1);
-        if let (Some(labelled), Some(numbered)) = (by_label, by_number)
-            && labelled != numbered
-        {
-            say("note", &format!("{what} {word} was taken by its position from 1, not by its label"));
+        let by_label = |word: &str| labels.iter().flatten().position(|label| label == word);
+        let by_position =
+            |word: &str| word.parse::<usize>().ok()?.checked_sub(1).filter(|&place| place < count);
+        let labelled = by_label(word).or_else(|| by_label(word.strip_prefix("label=")?));
+        let numbered = by_position(word.strip_prefix("position=").unwrap_or(word));
+        match (labelled, numbered) {
+            (Some(labelled), Some(numbered)) if labelled != numbered => Err(format!(
+                "{what} {word} may be a label or a position: write label={word} or position={word}"
+            )),
+            _ => labelled
+                .or(numbered)
+                .ok_or_else(|| format!("there is no {what} {word}: they count from 1 to {count}")),
         }
-        by_number
-            .or(by_label)
-            .ok_or_else(|| format!("there is no {what} {word}: they count from 1 to {count}"))
     };
     let mut outcome = Err(String::new());
     for (at, _) in text.match_indices(':') {

@@ -21,9 +21,7 @@ pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
     let reader = sources::reader(&args.reading, args.maximize)?;
     let mut printer = Printer::new(args.format, &paths);
     let printing = paths.iter().try_for_each(|path| {
-        let costs = sources::source(path, &args.reading, Role::Linear, true)
-            .and_then(|source| reader.lap(source).map_err(|error| sources::failure(path, &error)));
-        match costs.and_then(|costs| solve(path, &costs, args)) {
+        match sources::costs(path, &reader, &args.reading).and_then(|costs| solve(path, &costs, args)) {
             Ok(row) => printer.print(row)?,
             Err(message) => printer.fail(&message),
         }

@@ -5,6 +5,7 @@ mod bound;
 mod engines;
 mod files;
 mod input;
+mod inspect;
 mod interrupt;
 mod lap;
 mod output;
@@ -43,6 +44,7 @@ fn main() {
         Command::Solve(args) => start_threads(&args.common).and_then(|()| solve::run(&args)),
         Command::Verify(args) => start_threads(&args.common).and_then(|()| verify::run(&args)),
         Command::Lap(args) => lap::run(&args),
+        Command::Inspect(args) => inspect::run(&args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "qapbound", &mut script);

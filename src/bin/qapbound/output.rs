@@ -18,6 +18,7 @@ pub enum Cell {
     /// A number that a table rounds to so many significant digits.
     Rounded(f64, i32),
     List(Vec<Option<usize>>),
+    Texts(Vec<String>),
     /// What the two of each pair are called, and the pairs.
     Pairs([&'static str; 2], Vec<(String, String)>),
 }
@@ -56,6 +57,9 @@ impl Cell {
             Self::Text(text) => string(text),
             Self::Exact(_) | Self::Rounded(..) => self.plain(),
             Self::List(_) => format!("[{}]", self.plain().replace(' ', ",").replace('-', "null")),
+            Self::Texts(texts) => {
+                format!("[{}]", texts.iter().map(|text| string(text)).collect::<Vec<_>>().join(","))
+            }
             Self::Pairs([first, second], pairs) => {
                 let objects = pairs
                     .iter()
@@ -73,6 +77,7 @@ impl Cell {
             Self::List(list) => {
                 list.iter().map(|k| k.map_or("-".into(), |k| k.to_string())).collect::<Vec<_>>().join(" ")
             }
+            Self::Texts(texts) => inert(&texts.join("; ")),
             Self::Pairs(_, pairs) => {
                 inert(&pairs.iter().map(|(i, j)| format!("{i} → {j}")).collect::<Vec<_>>().join(", "))
             }
@@ -80,7 +85,7 @@ impl Cell {
     }
 
     fn is_text(&self) -> bool {
-        matches!(self, Self::Text(_) | Self::Pairs(..) | Self::List(_))
+        matches!(self, Self::Text(_) | Self::Texts(_) | Self::Pairs(..) | Self::List(_))
     }
 
     /// A leading apostrophe keeps a spreadsheet from running text as a formula. One that splits at
@@ -232,6 +237,23 @@ impl Printer {
             _ => Ok(!self.has_failed),
         }
     }
+}
+
+/// Prints one row as a block, with a line for each key that has a value, and for each entry of a list.
+pub fn print_block(row: &Row) -> Result<()> {
+    let mut lines = Vec::new();
+    for (key, _, cell) in row {
+        let values = match cell {
+            Cell::Texts(texts) => texts.iter().map(|text| inert(text)).collect(),
+            other => vec![other.plain()],
+        };
+        let keys = std::iter::once(key.replace('_', " ")).chain(std::iter::repeat(String::new()));
+        lines.extend(
+            keys.zip(values).filter(|(_, value)| !value.is_empty()).map(|(key, value)| vec![key, value]),
+        );
+    }
+    write_aligned(&lines, &mut [0; 2], &[true; 2])?;
+    writeln!(stdout())
 }
 
 /// Widens the columns as these lines need. Text goes to the left, and numbers to the right.

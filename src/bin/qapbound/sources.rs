@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use qapbound::io::{ReadError, Reader, Role, Source};
+use qapbound::io::{Costs, ReadError, Reader, Role, Source};
 
 use crate::Fatal;
 use crate::args::{ForRole, Reading};
@@ -25,11 +25,20 @@ pub fn check_roles(args: &Reading, roles: &[Role]) -> Result<(), Fatal> {
     ) -> impl Iterator<Item = (&'a str, Option<Role>)> {
         given.iter().map(move |(role, _)| (flag, *role))
     }
+    if args.mirror.iter().any(|role| args.one_way.contains(role)) {
+        return Err(Fatal::Usage("--mirror and --one-way are given for the same matrix".into()));
+    }
     let mut named = roles_of("--input-format", &args.input_format)
         .chain(roles_of("--header", &args.header))
         .chain(roles_of("--labels", &args.labels))
         .chain(roles_of("--delimiter", &args.delimiter))
         .chain(roles_of("--weight", &args.weight))
+        .chain(roles_of("--columns", &args.columns))
+        .chain(roles_of("--comments", &args.comments))
+        .chain(roles_of("--totals", &args.totals))
+        .chain(roles_of("--decimal", &args.decimal))
+        .chain(args.mirror.iter().map(|&role| ("--mirror", role)))
+        .chain(args.one_way.iter().map(|&role| ("--one-way", role)))
         .chain(args.encoding.as_ref().map(|_| ("--encoding", None)))
         .chain(args.forbid_blanks.then_some(("--forbid-blanks", Some(Role::Linear))));
     match named.find(|(_, role)| role.map_or(roles.is_empty(), |role| !roles.contains(&role))) {
@@ -77,21 +86,31 @@ pub fn open(path: &Path) -> Result<Box<dyn Read>, String> {
     Ok(Box::new(File::open(path).map_err(|error| format!("{}: {error}", shown(path)))?))
 }
 
-/// A table, or a sheet of a workbook, with the settings for its role. Those that name no role count if
-/// it `takes_all`, and `--labels` always does.
+/// A table, or a sheet of a workbook, with the settings for its role. A setting for lists that names no role counts if
+/// the file `takes_all`. The other settings that name no role count for every file.
 pub fn source(path: &Path, args: &Reading, role: Role, takes_all: bool) -> Result<Source<'static>, String> {
     fn setting<T: Clone>(given: &[ForRole<T>], role: Role, takes_all: bool) -> Option<T> {
         let last_for = |wanted: Option<Role>| given.iter().rfind(|(role, _)| *role == wanted);
         last_for(Some(role)).or(last_for(None).filter(|_| takes_all)).map(|(_, value)| value.clone())
     }
     let (file, sheet) = split_sheet(path);
-    let mut source = sheet.into_iter().fold(Source::new(open(file)?), Source::sheet);
+    let mut source = sheet.into_iter().fold(Source::new(open(file)?).file_name(file), Source::sheet);
     source = setting(&args.input_format, role, takes_all).into_iter().fold(source, Source::format);
     source = setting(&args.header, role, takes_all).into_iter().fold(source, Source::header);
     source = setting(&args.labels, role, true).into_iter().fold(source, Source::labels);
     source = setting(&args.delimiter, role, takes_all).into_iter().fold(source, Source::delimiter);
+    source = setting(&args.columns, role, takes_all).into_iter().fold(source, Source::columns);
+    source = setting(&args.comments, role, takes_all).into_iter().fold(source, Source::comments);
+    source = setting(&args.totals, role, true).into_iter().fold(source, Source::totals);
+    source = setting(&args.decimal, role, true).into_iter().fold(source, Source::decimal);
+    source = setting(&args.mirroring(), role, true).into_iter().fold(source, Source::mirror);
     source = source.forbid_blanks(args.forbid_blanks && role == Role::Linear);
     Ok(setting(&args.weight, role, takes_all).into_iter().fold(source, Source::weight))
+}
+
+/// The costs of a linear assignment.
+pub fn costs(path: &Path, reader: &Reader, args: &Reading) -> Result<Costs, String> {
+    reader.lap(source(path, args, Role::Linear, true)?).map_err(|error| failure(path, &error))
 }
 
 pub fn failure(path: &Path, error: &ReadError) -> String {

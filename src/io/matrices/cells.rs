@@ -1,5 +1,8 @@
 //! Numbers as spreadsheets print them, with a decimal point or comma and grouped digits.
 
+use std::collections::HashSet;
+use std::str::FromStr;
+
 use crate::io::number::{self, Fault, quote};
 use crate::io::{ReadError, ReadErrorKind};
 
@@ -11,9 +14,27 @@ const NOISY_DECIMALS: usize = 6;
 
 /// The decimal separator of a whole table. The other of point and comma may group thousands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Decimal {
+#[non_exhaustive]
+pub enum Decimal {
+    /// Numbers are written as `1,234.5`.
     Point,
+    /// Numbers are written as `1.234,5`.
     Comma,
+}
+
+impl FromStr for Decimal {
+    type Err = ReadError;
+
+    fn from_str(name: &str) -> Result<Self, ReadError> {
+        match name {
+            "point" | "." => Ok(Self::Point),
+            "comma" | "," => Ok(Self::Comma),
+            _ => {
+                let message = format!("unknown decimal separator {name:?}: expected point or comma");
+                Err(ReadError::new(ReadErrorKind::Format, message))
+            }
+        }
+    }
 }
 
 impl Decimal {
@@ -57,23 +78,34 @@ impl Decimal {
         notices: &mut Vec<String>,
     ) -> Result<Self, ReadError> {
         let mut doubtful = None;
-        for (line, cell) in cells.filter(|(_, cell)| cell.bytes().any(|byte| byte == b'.' || byte == b',')) {
+        let (mut has_integer, mut has_trailing_zero) = (false, false);
+        for (line, cell) in cells {
+            if !cell.bytes().any(|byte| byte == b'.' || byte == b',') {
+                has_integer = has_integer || number::digits(cell.as_bytes()).is_some_and(|x| x > 0.0);
+                continue;
+            }
             match (Self::Point.parse(cell), Self::Comma.parse(cell)) {
                 (Ok(_), Err(_)) => return Ok(Self::Point),
                 (Err(_), Ok(_)) => return Ok(Self::Comma),
-                (Ok(_), Ok(_)) => doubtful = doubtful.or(Some((line, cell))),
+                (Ok(_), Ok(_)) => {
+                    doubtful = doubtful.or(Some((line, cell)));
+                    has_trailing_zero |= cell.ends_with('0');
+                }
                 (Err(_), Err(_)) => {}
             }
         }
-        // Every separator is followed by exactly three digits, as in 1,234.
+        // Every separator is followed by exactly three digits, as in 1,234. The delimiter then tells the convention.
         let Some((line, cell)) = doubtful else { return Ok(Self::Point) };
+        // No format for decimals prints both 1.250 and 500.
+        let is_like_thousands = has_integer && has_trailing_zero;
         let decimal = match (cell.contains(','), delimiter) {
-            (true, b';') => Self::Comma,
-            (true, b',') | (false, b';') => Self::Point,
-            (false, _) => return Ok(Self::Point),
-            (true, _) => {
+            (false, b',' | b' ') if !is_like_thousands => return Ok(Self::Point),
+            (true, b';') if !is_like_thousands => Self::Comma,
+            (true, b',') => Self::Point,
+            (is_comma, _) => {
                 let message = format!(
-                    "the comma in {} may mark decimals or thousands: save without grouped digits",
+                    "the {} in {} may mark decimals or thousands: give --decimal point or --decimal comma",
+                    if is_comma { "comma" } else { "point" },
                     quote(cell)
                 );
                 return Err(ReadError::new(ReadErrorKind::Ambiguous, message).at(line));
@@ -103,7 +135,7 @@ pub(super) fn is_text(cell: &str) -> bool {
 }
 
 pub(super) fn is_total(label: &str) -> bool {
-    ["total", "totals", "sum", "grand total"].iter().any(|word| label.eq_ignore_ascii_case(word))
+    ["total", "totals", "sum", "grand total", "all"].iter().any(|word| label.eq_ignore_ascii_case(word))
 }
 
 fn is_missing(cell: &str) -> bool {
@@ -126,6 +158,18 @@ pub(super) fn is_name(cell: &str) -> bool {
 pub(super) fn counts_up<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     let numbers: Vec<Option<usize>> = cells.map(|cell| cell.parse().ok()).collect();
     (0..2).any(|start| numbers.iter().zip(start..).all(|(number, k)| *number == Some(k)))
+}
+
+/// Whether these cells are whole numbers that rise by 1 each, from any start.
+pub(super) fn are_consecutive<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let numbers: Option<Vec<u64>> = cells.map(|cell| cell.parse().ok()).collect();
+    numbers.is_some_and(|numbers| numbers.windows(2).all(|pair| pair[1].checked_sub(pair[0]) == Some(1)))
+}
+
+/// Whether no two of these cells are equal.
+pub(super) fn are_distinct<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool {
+    let mut seen = HashSet::new();
+    cells.all(|cell| seen.insert(cell))
 }
 
 /// Whether a cell is the sum of these others, as far as they were rounded for print.

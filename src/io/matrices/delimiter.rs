@@ -6,23 +6,22 @@
 use std::collections::HashSet;
 
 use super::cells::is_numeric;
-use super::ends::names_ends;
-use super::sheet::{Expect, Row, split};
+use super::columns::named_ends;
+use super::row::{Expect, Row, SPACE, is_plain_comment, split};
 use super::table::ambiguity;
 use crate::io::ReadError;
 
-pub(super) const SPACE: u8 = b' ';
-/// Among equals, the last wins.
-pub(super) const DELIMITERS: [u8; 5] = [SPACE, b',', b'|', b';', b'\t'];
-/// So many bytes decide.
+/// Among delimiters of equal merit, the last of these wins.
+const DELIMITERS: [u8; 5] = [SPACE, b',', b'|', b';', b'\t'];
+/// The bytes at the start of a text that decide its delimiter.
 const SAMPLE: usize = 1 << 16;
 
-/// What speaks for a delimiter, from the weightiest down.
+/// The evidence for a delimiter. The fields are compared in their order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Merit {
     /// The rows are pairs beyond doubt.
     is_list: bool,
-    /// It parts most rows of data, and leaves no numbers together in a cell.
+    /// The delimiter parts most rows of data, and leaves no numbers together in a cell.
     parts_the_data: bool,
     is_no_space: bool,
     parted: usize,
@@ -35,7 +34,7 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
     let sample = &content[..end];
     let rows_by = |delimiter: u8| -> Vec<Row> {
         let rows = split(sample, delimiter).map_while(Result::ok);
-        rows.filter(|row| row.len() > 0 && !row.is_comment()).collect()
+        rows.filter(|row| row.len() > 0 && !row.has_comment_mark()).collect()
     };
     if expect == Expect::Sets {
         return of_sets(sample);
@@ -86,8 +85,15 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
 
 /// Sets have no one width, and no numbers to go by. Their delimiter is the one that is on most lines, and spaces come last.
 fn of_sets(sample: &str) -> Result<u8, ReadError> {
-    let lines = || sample.lines().filter(|line| !line.starts_with(['#', '%']));
-    let count = |delimiter: u8| lines().filter(|line| stands_outside_quotes(line.trim(), delimiter)).count();
+    let lines = || sample.lines().filter(|line| !is_plain_comment(line));
+    // The spaces in a set's name and after its colon separate no items.
+    fn items(line: &str) -> &str {
+        line.split_once(": ")
+            .filter(|(name, _)| !name.contains([',', ';', '|', '\t']))
+            .map_or(line, |(_, items)| items)
+            .trim()
+    }
+    let count = |delimiter: u8| lines().filter(|line| stands_outside_quotes(items(line), delimiter)).count();
     let delimiter = DELIMITERS[1..].iter().copied().max_by_key(|&delimiter| count(delimiter)).unwrap_or(b',');
     match count(delimiter) {
         0 => Ok(SPACE),
@@ -129,7 +135,7 @@ fn splits_a_decimal(row: &Row, delimiter: u8) -> bool {
 fn is_list(rows: &[&Row], expect: Expect) -> bool {
     let [first, rest @ ..] = rows else { return false };
     let is_as_wide = |row: &&Row| [first.width(), first.width() + 1].contains(&row.width());
-    if names_ends(first) && !first.cells().any(is_numeric) && rest.iter().all(is_as_wide) {
+    if named_ends(first).is_some() && !first.cells().any(is_numeric) && rest.iter().all(is_as_wide) {
         return true;
     }
     let is_pair = |row: &&Row| row.len() == 2 || (row.len() == 3 && is_numeric(row.cell(2)));

@@ -2,11 +2,15 @@
 
 use std::io::{Cursor, Read};
 
-use super::formats::{adjacency, matrix_market, networkx, npy, tsplib};
+use super::decode::decode;
+use super::formats::hmetis::Hypergraph;
+use super::formats::{adjacency, matrix_market, networkx, npy, scotch, tsplib};
 use super::list::List;
 use super::options::{Features, inapplicable};
-use super::sheet::{self, Expect, Sheet};
-use super::source::{Format, Settings};
+use super::points::Measure;
+use super::row::Expect;
+use super::sheet::Sheet;
+use super::source::{Format, Metric, Settings};
 use super::table::{Table, ambiguity};
 use super::weights::{Quantity, UNWEIGHTED};
 use super::workbook;
@@ -18,11 +22,11 @@ use crate::io::{ReadError, ReadErrorKind, Reader, foreign};
 pub(super) enum Purpose {
     Matrix(Quantity),
     Pairs(Quantity),
-    Points,
+    Points(Metric),
     Sets,
 }
 
-/// What it holds.
+/// What a file holds.
 pub(super) enum Document {
     /// Rows of cells, whose arrangement their purpose decides.
     Sheet(Sheet),
@@ -30,13 +34,16 @@ pub(super) enum Document {
     Array(Table),
     Matrix(Table),
     List(List),
+    /// The points of a TSPLIB file, and the distance between two.
+    Points(Sheet, Measure),
+    Hypergraph(Hypergraph),
 }
 
 pub(super) struct Opened {
     pub(super) document: Document,
-    /// As far as its format says. A sheet may still be a list.
+    /// The file's features, as far as its format says. A sheet may still be a list.
     pub(super) features: Features,
-    /// About its encoding, or its other sheets. A fault in it may be due to either.
+    /// Notices about the file's encoding, or its other sheets. A fault in the file may be due to either.
     pub(super) notices: Vec<String>,
 }
 
@@ -47,15 +54,17 @@ pub(super) fn open(
     purpose: Purpose,
 ) -> Result<Opened, ReadError> {
     let (quantity, expect) = match (purpose, settings.format) {
-        (Purpose::Sets, None | Some(Format::Sets | Format::Members)) => (Quantity::Flow, Expect::Sets),
+        (Purpose::Sets, None | Some(Format::Sets | Format::Members | Format::Hmetis)) => {
+            (Quantity::Flow, Expect::Sets)
+        }
         (Purpose::Sets, Some(_)) => return Err(inapplicable("this --input-format", "sets")),
-        (_, Some(Format::Sets | Format::Members)) => {
+        (_, Some(Format::Sets | Format::Members | Format::Hmetis)) => {
             return Err(ReadError::new(ReadErrorKind::Format, "this --input-format is only for --flow-sets"));
         }
-        (Purpose::Points, None | Some(Format::Table | Format::MatrixMarket | Format::Tsplib)) => {
+        (Purpose::Points(_), None | Some(Format::Table | Format::MatrixMarket | Format::Tsplib)) => {
             (Quantity::Distance, Expect::Points)
         }
-        (Purpose::Points, Some(_)) => return Err(inapplicable("this --input-format", "coordinates")),
+        (Purpose::Points(_), Some(_)) => return Err(inapplicable("this --input-format", "coordinates")),
         (Purpose::Matrix(quantity), format) if format != Some(Format::Pairs) => (quantity, Expect::Matrix),
         (Purpose::Pairs(quantity), Some(Format::Table)) => (quantity, Expect::Matrix),
         (Purpose::Matrix(quantity) | Purpose::Pairs(quantity), _) => (quantity, Expect::Pairs),
@@ -74,7 +83,7 @@ pub(super) fn open(
         return wrong_setting("--input-format names a format of text, but the input is not text".into());
     }
     if is_workbook {
-        let (sheet, notice) = workbook::read(reader, input, settings.sheet.as_deref(), expect)?;
+        let (sheet, notice) = workbook::read(reader, input, settings, expect)?;
         return Ok(Opened {
             document: Document::Sheet(sheet),
             features: cells,
@@ -93,11 +102,10 @@ pub(super) fn open(
         return Ok(Opened { document: Document::Array(array), features, notices: Vec::new() });
     }
 
-    let (text, notices) = sheet::decode(reader, input)?;
+    let (text, notice) = decode(reader, input)?;
     let format = match settings.format {
         Some(format) => format,
-        None if purpose == Purpose::Sets => Format::Sets,
-        None => detect(&text, purpose, settings)?,
+        None => by_counts(&text, purpose, settings)?.map_or_else(|| detect(&text, purpose, settings), Ok)?,
     };
     let delimiter = settings.delimiter;
     if delimiter.is_some_and(|c| !c.is_ascii() || matches!(c, '\n' | '\r' | '"')) {
@@ -105,7 +113,7 @@ pub(super) fn open(
     }
     let document = match format {
         Format::Table | Format::Pairs | Format::Sets | Format::Members => {
-            Document::Sheet(sheet::read(reader, &text, expect, delimiter.map(|c| c as u8))?)
+            Document::Sheet(Sheet::of_text(reader, &text, expect, settings)?)
         }
         Format::MatrixMarket => match matrix_market::read(reader, &text, quantity)? {
             matrix_market::Contents::Array(table) => Document::Matrix(table),
@@ -115,8 +123,14 @@ pub(super) fn open(
         Format::AdjacencyList => Document::List(networkx::adjacency(&text, delimiter)?),
         Format::Metis => Document::List(adjacency::metis(reader, &text)?),
         Format::Lad => Document::List(adjacency::lad(reader, &text)?),
-        Format::Tsplib if purpose == Purpose::Points => Document::Sheet(tsplib::points(&text)?),
-        Format::Tsplib => Document::Matrix(tsplib::read(reader, &text)?),
+        Format::Scotch => Document::List(scotch::read(reader, &text)?),
+        Format::Hmetis => Document::Hypergraph(Hypergraph::read(&text)?),
+        Format::Tsplib => match purpose {
+            Purpose::Points(metric) => {
+                tsplib::points(&text, metric).map(|(sheet, measure)| Document::Points(sheet, measure))?
+            }
+            _ => Document::Matrix(tsplib::read(reader, &text)?),
+        },
     };
     let is_list = matches!(document, Document::List(_));
     let features = match format {
@@ -133,10 +147,33 @@ pub(super) fn open(
         }
         other => other,
     };
-    Ok(Opened { document, features, notices })
+    Ok(Opened { document, features, notices: notice.into_iter().collect() })
 }
 
+/// Scotch's or hMETIS's format, if the file is in one. Both are whole numbers only, as sets and pairs may be.
+fn by_counts(text: &str, purpose: Purpose, settings: &Settings) -> Result<Option<Format>, ReadError> {
+    let misplaced = |message: &str| Err(ReadError::new(ReadErrorKind::Format, message));
+    let is_said_of_sets =
+        settings.header.is_some() || settings.labels.is_some() || settings.columns.is_some();
+    match (settings.extension.or(scotch::has_header(text).then_some(Format::Scotch)), purpose) {
+        (Some(Format::Scotch), Purpose::Sets | Purpose::Points(_)) => {
+            misplaced("this is a Scotch graph: give it with --flow-pairs or --distance-pairs")
+        }
+        (Some(Format::Hmetis), _) if purpose != Purpose::Sets => {
+            misplaced("this is an hMETIS hypergraph: give it with --flow-sets")
+        }
+        (None, Purpose::Sets) if !is_said_of_sets && Hypergraph::read(text).is_ok() => Err(ambiguity(
+            "the first line may be a set, or the counts of an hMETIS hypergraph: give --input-format sets or --input-format hmetis",
+        )),
+        (format, _) => Ok(format),
+    }
+}
+
+/// The format that a text's banner, keywords or counts show.
 fn detect(text: &str, purpose: Purpose, settings: &Settings) -> Result<Format, ReadError> {
+    if purpose == Purpose::Sets {
+        return Ok(Format::Sets);
+    }
     if foreign::is_matrix_market(text) {
         return Ok(Format::MatrixMarket);
     }
@@ -153,7 +190,7 @@ fn detect(text: &str, purpose: Purpose, settings: &Settings) -> Result<Format, R
         return Ok(Format::NetworkX);
     }
     let names_a_column = settings.weight.as_deref().is_some_and(|weight| weight != UNWEIGHTED);
-    let is_said_of_pairs = settings.header.is_some() || names_a_column;
+    let is_said_of_pairs = settings.header.is_some() || settings.columns.is_some() || names_a_column;
     let candidates = [
         (adjacency::fit_of_metis(text), Format::Metis, "metis"),
         (adjacency::fit_of_lad(text), Format::Lad, "lad"),

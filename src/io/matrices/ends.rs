@@ -1,47 +1,44 @@
 //! Which rows of a list are pairs, and which are its header, its size, titles and totals.
 //!
-//! The best witness is the list itself: a name that is an end in another row belongs to a pair.
+//! The best evidence is the list itself: a name that is an end in another row belongs to a pair.
 
 use std::collections::HashMap;
 
 use super::cells::{is_numeric, is_sum, is_text, is_total};
-use super::delimiter::SPACE;
-use super::records::{self, HEADER_ADVICE, Kind, Records, TOP_ROWS, begins_with};
-use super::sheet::{Row, Sheet};
+use super::columns::{FROM, TO, mentions, named_ends};
+use super::records::{self, HEADER_ADVICE, Records, Schema, TOP_ROWS};
+use super::row::{Row, SPACE};
+use super::sheet::Sheet;
+use super::source::Settings;
 use super::table::ambiguity;
-use super::weights::Quantity;
+use super::weights::names_a_weight;
 use crate::io::ReadError;
 
-const FROM: &[&str] = &["from", "source", "src", "origin", "node1", "first"];
-const TO: &[&str] = &["to", "target", "dst", "dest", "destination", "node2", "second"];
 /// What pandas calls the two levels of an index.
 const LEVELS: [&str; 2] = ["level_0", "level_1"];
-/// Other words that head a column of ends, perhaps before a number or a letter.
+/// Words besides `from` and `to` that head a column of ends, perhaps before a number or a letter.
 const HEADS: &[&str] = &[
     "child", "col", "column", "end", "facility", "gene", "head", "id", "item", "left", "name", "node",
     "parent", "post", "pre", "protein", "receiver", "right", "row", "sender", "start", "tail", "user", "var",
     "vertex",
 ];
 
-/// The columns that a row names as those of the two ends.
-pub(super) fn named_ends(row: &Row) -> Option<[usize; 2]> {
-    let [first, second] = LEVELS.map(|level| row.cells().position(|cell| cell == level));
-    records::column(row, FROM).zip(records::column(row, TO)).or(first.zip(second)).map(Into::into)
-}
-
-pub(super) fn names_ends(row: &Row) -> bool {
+fn names_ends(row: &Row) -> bool {
     named_ends(row).is_some()
 }
 
 /// The rows of a list of pairs, and the rows and columns that its size line states.
 pub(super) fn records(
     mut sheet: Sheet,
-    has_header: Option<bool>,
+    settings: &Settings,
 ) -> Result<(Records, Option<[usize; 2]>), ReadError> {
-    let marked: Vec<String> = marked_ends(&sheet.rows);
-    records::strip_comments(&mut sheet, |row| {
-        row.len() > 1 && marked.binary_search_by(|end| end.as_str().cmp(row.cell(0))).is_ok()
+    // Among numbered ends, no name begins with the mark of a comment.
+    let last = sheet.rows.iter().rfind(|row| !row.has_comment_mark() && row.len() > 1);
+    let shape = last.map(|row| (row.len(), has_weight(row), has_numbered_ends(row)));
+    records::strip_comments(&mut sheet, settings, |row| {
+        row.len() > 1 && shape.is_none_or(|shape| shape == (row.len(), has_weight(row), false))
     })?;
+    let has_header = records::stated_header(&mut sheet, settings)?;
     let mut pairs = Pairs::new(&sheet.rows);
     pairs.header_line = match has_header {
         None => pairs.find_header(&sheet.rows)?,
@@ -55,19 +52,11 @@ pub(super) fn records(
     Ok((list, dims))
 }
 
-/// The names that begin as a comment does, and yet are the second end of a pair. They are sorted.
-fn marked_ends(rows: &[Row]) -> Vec<String> {
-    let is_marked = |end: &&str| end.len() > 1 && end.starts_with(['#', '%']);
-    let is_pair = |row: &&Row| row.len() <= 3 && (!row.is_comment() || is_marked(&row.cell(0)));
-    let ends = rows.iter().filter(is_pair).map(|row| row.cell(1)).filter(is_marked);
-    ends.map(str::to_owned).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
-}
-
 /// What the rows of a list have in common.
 struct Pairs {
     /// For each cell of the first two columns, the rows that have it there.
     rows_with: HashMap<String, usize>,
-    /// That of most rows.
+    /// The width of most rows.
     width: usize,
     /// Whether most rows have a number after their ends, and whether the last ones have only numbers as ends.
     is_weighted: bool,
@@ -185,8 +174,7 @@ impl Pairs {
             && !has_own_width
             && (ends().all(is_head) || ends().all(is_identifier))
         {
-            list.notices.push(format!("line {} was taken as a header", first.line));
-            list.header = Some(list.rows.remove(0));
+            list.take_header(self);
             return Ok(());
         }
         let others_recur = rest.iter().any(|row| self.recurs(row));
@@ -202,11 +190,17 @@ impl Pairs {
                 ends().all(is_longer) || rest.iter().all(|row| row.cells().take(2).all(is_longer));
             is_above_numbers || (has_names && is_unlike && (others_recur || ends().all(is_head)))
         };
-        if is_doubtful || has_own_width { Err(doubt(first, "a header or a pair")) } else { Ok(()) }
+        let mentions_ends = first.numbers() == 0
+            && [FROM, TO].iter().all(|names| first.cells().any(|cell| mentions(cell, names)));
+        if is_doubtful || has_own_width || mentions_ends {
+            Err(doubt(first, "a header or a pair"))
+        } else {
+            Ok(())
+        }
     }
 }
 
-impl Kind for Pairs {
+impl Schema for Pairs {
     fn is_header(&self, row: &Row) -> bool {
         Some(row.line) == self.header_line
     }
@@ -218,7 +212,7 @@ impl Kind for Pairs {
             2 => !(self.is_weighted && self.is_numbered) || has_numbered_ends(row) || self.recurs(row),
             _ if is_wider => row.cells().take(3).all(is_numeric),
             _ if has_weight(row) => true,
-            _ if self.is_weighted => self.recurs(row) && !Quantity::Flow.is_named_by(row.cell(2)),
+            _ if self.is_weighted => self.recurs(row) && !names_a_weight(row.cell(2)),
             _ => !self.is_numbered && (row.len() == self.width || self.recurs(row)) || has_numbered_ends(row),
         }
     }
@@ -226,7 +220,7 @@ impl Kind for Pairs {
     fn is_units(&self, row: &Row, header: &Row) -> bool {
         let lacks_an_end = named_ends(header).unwrap_or([0, 1]).iter().any(|&col| row.cell(col).is_empty());
         let has_words_for_weights = self.is_weighted && row.len() > 2 && !self.recurs(row);
-        records::numbers(row) == 0
+        row.numbers() == 0
             && (has_words_for_weights || (lacks_an_end && (self.is_weighted || self.is_numbered)))
     }
 
@@ -242,20 +236,24 @@ impl Kind for Pairs {
         };
         word.ends_with(':') || (is_total(word) && (is_incomplete || sums_up()))
     }
+
+    fn may_lack_last_heading(&self) -> bool {
+        true
+    }
 }
 
 fn doubt(row: &Row, readings: &str) -> ReadError {
     ambiguity(format!("this row may be {readings}: {HEADER_ADVICE}")).at(row.line)
 }
 
-/// Such as `u`, `Node1` or `gene_b`.
+/// Whether a cell is like the heading of an end, such as `u`, `Node1` or `gene_b`.
 fn is_head(cell: &str) -> bool {
     let stem = cell.trim_end_matches(|c: char| c.is_ascii_digit());
     let without_letter = stem.strip_suffix(['A', 'B']).unwrap_or(stem);
-    stem.chars().count() == 1 || begins_with(without_letter, HEADS)
+    stem.chars().count() == 1 || mentions(without_letter, HEADS)
 }
 
-/// As programs name their columns, and people seldom their rooms.
+/// Whether a cell is spelled as programs name their columns, and as people seldom name their rooms.
 fn is_identifier(cell: &str) -> bool {
     cell.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '_') || cell.ends_with("Id")
 }
@@ -295,10 +293,13 @@ fn take_size_line(list: &mut Records, has_header: Option<bool>) -> Result<Option
     if !is_no_pair && has_header.is_none() {
         return Err(doubt(first, "the size or a pair"));
     }
-    list.notices.push(format!("line {} was taken as the size, {}", first.line, dims[0].max(dims[1])));
+    let (line, size) = (first.line, dims[0].max(dims[1]));
     match has_header {
-        Some(_) => list.header = None,
-        None => _ = list.rows.remove(0),
+        Some(_) => {
+            list.header = None;
+            list.account.note(format!("line {line} was taken as the size, {size}"));
+        }
+        None => list.account.size_line(&list.rows.remove(0), size),
     }
     Ok(Some(dims))
 }

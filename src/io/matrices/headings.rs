@@ -2,15 +2,18 @@
 //!
 //! Labels may be numbers. They then show in a name among them, in the corner cell, or in the table's shape.
 
-use super::cells::{counts_up, is_blank, is_name, is_numeric, is_spoilt, is_text};
-use super::records::{HEADER_ADVICE, begins_with};
-use super::sheet::Row;
+use super::cells::{
+    are_consecutive, are_distinct, counts_up, is_blank, is_name, is_numeric, is_spoilt, is_text,
+};
+use super::columns::{is_named, mentions};
+use super::records::HEADER_ADVICE;
+use super::row::Row;
 use super::source::Settings;
 use super::table::ambiguity;
 use crate::io::ReadError;
 
 /// Words over a column of labels that are numbers.
-const CORNERS: &[&str] = &["", "id", "index", "name", "no", "no.", "#", "row"];
+const CORNERS: &[&str] = &["id", "index", "name", "no", "row", "rowlabels"];
 /// Words that head a column of names, and are hardly a name themselves.
 const KINDS: &[&str] = &[
     "agent", "cost", "costs", "driver", "employee", "facility", "from", "item", "job", "jobs", "machine",
@@ -23,12 +26,12 @@ pub(super) struct Headings {
     pub(super) has_labels: bool,
 }
 
-/// Such as `id`, or `from/to` for the rows and the columns.
+/// Whether a cell is empty or heads a column of labels, as `id` does, or `from/to` for the rows and the columns.
 pub(super) fn is_corner_word(cell: &str) -> bool {
     let names_both = cell
         .split_once(['/', '\\'])
         .is_some_and(|(rows, _)| KINDS.contains(&rows.trim().to_lowercase().as_str()));
-    names_both || begins_with(cell, CORNERS)
+    names_both || matches!(cell, "" | "#") || is_named(cell, CORNERS)
 }
 
 fn first_column(rows: &[Row]) -> impl Iterator<Item = &str> + Clone {
@@ -62,7 +65,7 @@ pub(super) fn is_top_shorter(rows: &[Row]) -> bool {
     top.len() < width && rest.iter().all(|row| row.len() == width)
 }
 
-/// For a table that is square, or has these rows and columns.
+/// The headings of a table that is square, or has these rows and columns.
 pub(super) fn of_known_shape(
     rows: &[Row],
     text_header: bool,
@@ -145,7 +148,7 @@ pub(super) fn may_lack_only_its_corner(rows: &[Row]) -> Option<bool> {
     })
 }
 
-/// For a table that may have any shape, so that this does not show its labels.
+/// The headings of a table that may have any shape, so that its shape does not show its labels.
 pub(super) fn of_any_shape(
     rows: &[Row],
     text_header: bool,
@@ -174,6 +177,16 @@ pub(super) fn of_any_shape(
     let names = first_column(body).filter(|cell| is_name(cell)).count();
     let has_labels = settings.labels.unwrap_or(has_corner || is_cornerless || mostly_text(body) || names > 1);
     let cols = widest(body).saturating_sub(usize::from(has_labels));
+    if settings.labels.is_none() && !has_labels && has_header && cols > 1 {
+        let names_labels =
+            mentions(corner, CORNERS) || mentions(corner, KINDS) && !corner.to_lowercase().contains("cost");
+        let is_alone = !top.cells().skip(1).any(|cell| mentions(cell, CORNERS) || mentions(cell, KINDS));
+        let entries = body.iter().flat_map(|row| row.cells().skip(1));
+        if are_like_labels(first_column(body), entries, names_labels && is_alone) {
+            let message = "the first column may be labels or costs: give --labels yes or --labels no";
+            return Err(ambiguity(message).at(body[0].line));
+        }
+    }
     if settings.labels.is_none() && !has_labels && body.len() > 2 && counts_up(first_column(body)) {
         notices.push(
             "the first column counts up, and was taken as costs: --labels yes takes it as labels".into(),
@@ -193,6 +206,16 @@ pub(super) fn of_any_shape(
             ))
             .at(top.line));
         }
+        let entries = rows[1..].iter().flat_map(|row| row.cells().skip(usize::from(has_labels)));
+        let is_ascending = numbers().map(|cell| cell.parse::<u64>().ok()).is_sorted();
+        let is_one_longer = has_labels && rows.len() == cols + 1 && cols > 2 && is_ascending;
+        if (has_labels || !counts_up(numbers()))
+            && are_like_labels(numbers(), entries, is_one_longer)
+            && (has_labels || are_consecutive(numbers()) && top.cell(0).len() > 2)
+        {
+            return Err(ambiguity(format!("this row may be a header of numbers, or costs: {HEADER_ADVICE}"))
+                .at(top.line));
+        }
         if counts_up(numbers()) && cols > 2 {
             notices.push(
                 "the first row counts up, and was taken as costs: --header yes takes it as labels".into(),
@@ -200,4 +223,20 @@ pub(super) fn of_any_shape(
         }
     }
     Ok(Headings { has_header, has_labels })
+}
+
+/// Whether a row or a column of numbers could well be labels, such as room numbers. Labels are whole and distinct.
+/// Unless something else `is_suggestive`, they are also consecutive, or each is larger than all the other entries.
+fn are_like_labels<'a>(
+    cells: impl Iterator<Item = &'a str> + Clone,
+    entries: impl Iterator<Item = &'a str>,
+    is_suggestive: bool,
+) -> bool {
+    let Ok(numbers) = cells.clone().map(str::parse).collect::<Result<Vec<u64>, _>>() else { return false };
+    let least = numbers.iter().min().map_or(0.0, |&least| least as f64);
+    let mut values =
+        entries.filter_map(|cell| cell.replace(',', ".").parse::<f64>().ok()).filter(|x| x.is_finite());
+    numbers.len() > 1
+        && are_distinct(cells.clone())
+        && (is_suggestive || (numbers.len() > 2 && are_consecutive(cells)) || values.all(|x| x < least))
 }

@@ -73,7 +73,7 @@ pub fn match_labels(
 
 pub(super) fn order_rows(table: &mut Table, wanted: Option<&[String]>, what: &str) -> Result<(), ReadError> {
     let (Some(own), Some(wanted)) = (&table.row_labels, wanted) else { return Ok(()) };
-    if let Some(order) = match_labels(own, wanted, what, &mut table.notices)? {
+    if let Some(order) = match_labels(own, wanted, what, &mut table.description.notices)? {
         let mut data = Vec::new();
         grow(&mut data, table.data.len())?;
         order.iter().for_each(|&i| data.extend_from_slice(&table.data[i * table.cols..][..table.cols]));
@@ -88,7 +88,7 @@ pub(super) fn order_cols(
     what: &str,
 ) -> Result<Option<Vec<usize>>, ReadError> {
     let (Some(own), Some(wanted)) = (&table.col_labels, wanted) else { return Ok(None) };
-    let order = match_labels(own, wanted, what, &mut table.notices)?;
+    let order = match_labels(own, wanted, what, &mut table.description.notices)?;
     if let Some(order) = &order {
         for row in table.data.chunks_mut(table.cols) {
             let moved: Vec<f64> = order.iter().map(|&j| row[j]).collect();

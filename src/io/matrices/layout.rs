@@ -1,13 +1,16 @@
 //! Finding the matrix on a sheet, and reading its entries.
 
-use super::cells::{Decimal, is_blank, is_name, is_numeric};
-use super::ends::names_ends;
+use super::account::Account;
+use super::cells::{Decimal, counts_up, is_blank, is_name, is_numeric, is_text};
+use super::columns::named_ends;
 use super::headings::{self, Headings};
 use super::labels;
 use super::margins::{gather_text_columns, strip_text, take_lengths, take_size_line};
-use super::sheet::{Row, Sheet, drop_margin};
+use super::records::HEADER_ADVICE;
+use super::row::{Row, drop_margin};
+use super::sheet::Sheet;
 use super::source::{Role, Settings};
-use super::table::{Doubt, Table, mirrored_places, shape_error};
+use super::table::{Doubt, Table, ambiguity, mirrored_places, shape_error};
 use super::totals;
 use super::weights::Quantity;
 use crate::io::number::Fault;
@@ -39,12 +42,12 @@ pub(super) fn interpret_unless_list(
     quantity: Quantity,
     settings: &Settings,
 ) -> Result<Table, ReadError> {
-    let rows: Vec<&Row> = sheet.rows.iter().filter(|row| !row.is_comment()).collect();
+    let rows: Vec<&Row> = sheet.rows.iter().filter(|row| !row.has_comment_mark()).collect();
     let is_narrow = |row: &&Row| (2..=3).contains(&row.len()) || row.cell(2).starts_with('{');
     let is_like_list = rows.len() > 1 && rows[1..].iter().all(is_narrow);
     let header = rows
         .first()
-        .filter(|row| is_like_list && names_ends(row) && settings.format.is_none())
+        .filter(|row| is_like_list && named_ends(row).is_some() && settings.format.is_none())
         .map(|row| row.line);
     let advice = role.list_advice();
     if let Some(line) = header {
@@ -57,24 +60,46 @@ pub(super) fn interpret_unless_list(
         .map_err(|error| if is_like_list { error.with_advice(advice) } else { error })
 }
 
-/// Takes out all that stands around the table. Says if a header with names is left on top. If the stated header
-/// was only the size, the settings speak of it no more.
-fn strip(
+/// Takes out the size, the titles and the notes. Says if a header of text is left on top. If the stated header was only
+/// the size, it is cleared from the settings.
+fn strip_around(
     rows: &mut Vec<Row>,
     shape: Shape,
     settings: &mut Settings,
-    notices: &mut Vec<String>,
+    account: &mut Account,
 ) -> Result<bool, ReadError> {
     if shape == Shape::Square && settings.header.is_none() {
-        take_lengths(rows, notices)?;
+        take_lengths(rows, account)?;
     }
-    let mut size = take_size_line(rows, settings.header, notices);
-    let has_text_header = strip_text(rows, settings, notices)?;
-    drop_margin(rows);
-    size = size.or_else(|| take_size_line(rows, settings.header, notices));
+    let mut size = take_size_line(rows, settings.header, account);
+    let has_text_header = strip_text(rows, settings, account)?;
+    if !is_bare(rows, settings) {
+        drop_margin(rows);
+    }
+    size = size.or_else(|| take_size_line(rows, settings.header, account));
     if size == Some(rows.len()) {
         settings.header = None;
     }
+    Ok(has_text_header)
+}
+
+/// Whether these rows are costs without a header and without labels, in which a blank forbids a pair. Every blank is
+/// then an entry: none is a corner or a margin.
+fn is_bare(rows: &[Row], settings: &Settings) -> bool {
+    settings.forbids_blanks
+        && settings.header != Some(true)
+        && settings.labels != Some(true)
+        && !rows.iter().flat_map(Row::cells).any(is_text)
+}
+
+/// Takes out the columns of text and the totals. Says if a header with names is on top.
+fn strip_within(
+    rows: &mut Vec<Row>,
+    has_text_header: bool,
+    shape: Shape,
+    settings: &Settings,
+    account: &mut Account,
+) -> Result<bool, ReadError> {
     let has_names = has_text_header || headings::has_named_column(rows);
     if has_names && settings.header == Some(false) {
         return Err(
@@ -82,9 +107,10 @@ fn strip(
         );
     }
     if has_names {
-        gather_text_columns(rows, notices);
+        gather_text_columns(rows, account);
     }
-    totals::strip(rows, has_names, shape == Shape::Square, notices);
+    let has_header = has_names || (settings.header == Some(true) && rows[0].cells().skip(1).any(is_text));
+    totals::strip(rows, has_header, shape == Shape::Square, settings.totals, account)?;
     let is_sure = has_text_header || settings.header.is_some() || is_surely_header(rows, shape, settings);
     Ok(has_names && is_sure)
 }
@@ -115,15 +141,29 @@ pub(super) fn interpret(
     quantity: Quantity,
     settings: &Settings,
 ) -> Result<Table, ReadError> {
-    let Sheet { mut rows, delimiter, mut notices } = sheet;
+    let Sheet { mut rows, blank_lines, delimiter, decimal, mut account } = sheet;
     let settings = &mut settings.clone();
-    let text_header = strip(&mut rows, shape, settings, &mut notices)?;
+    let all_rows = rows.len();
+    let text_header = strip_around(&mut rows, shape, settings, &mut account)?;
+    if is_bare(&rows, settings) {
+        // Beside a title or a note, an empty row may only set it apart.
+        let span = if rows.len() < all_rows { rows[0].line..rows[rows.len() - 1].line } else { 0..u64::MAX };
+        rows.extend(
+            blank_lines
+                .into_iter()
+                .filter(|line| span.contains(line))
+                .map(|line| Row::new(line, Default::default())),
+        );
+        rows.sort_by_key(|row| row.line);
+        return bare_costs(&rows, shape, (decimal, delimiter), settings, account);
+    }
+    let text_header = strip_within(&mut rows, text_header, shape, settings, &mut account)?;
     let Headings { has_header, has_labels } = match shape {
         Shape::Square => headings::of_known_shape(&rows, text_header, None, settings)?,
         Shape::Exactly(height, cols) => {
             headings::of_known_shape(&rows, text_header, Some((height, cols)), settings)?
         }
-        Shape::Any => headings::of_any_shape(&rows, text_header, settings, &mut notices)?,
+        Shape::Any => headings::of_any_shape(&rows, text_header, settings, account.notices())?,
     };
     let is_guessed = has_header && has_labels && settings.header.is_none() && settings.labels.is_none();
     let doubt_of_labels = match is_guessed.then(|| headings::may_lack_only_its_corner(&rows)).flatten() {
@@ -132,9 +172,11 @@ pub(super) fn interpret(
         None => Doubt::None,
     };
     let header = has_header.then(|| rows.remove(0));
+    header.iter().for_each(|header| account.header(header));
+    account.read_rows(&rows);
     let first = usize::from(has_labels);
     if has_header && !text_header {
-        notices.push("the numbers in the first row were taken as labels".into());
+        account.note("the numbers in the first row were taken as labels");
     }
 
     let is_square = shape == Shape::Square;
@@ -190,24 +232,26 @@ pub(super) fn interpret(
         cols,
         row_labels,
         col_labels,
-        notices,
+        description: account.close()?,
         ..Table::default()
     };
-    let indent = read_entries(&rows, first, delimiter, is_square, quantity, &mut table).map_err(|error| {
-        let has_word_in_first_column =
-            !has_labels && rows.iter().any(|row| !is_numeric(row.cell(0)) && Some(row.line) == error.line());
-        let mut advice = Vec::new();
-        advice.extend(
-            (!has_header && error.line() == Some(rows[0].line))
-                .then_some("if this row is a header, give --header yes"),
-        );
-        advice.extend(
-            has_word_in_first_column.then_some("if the first column holds labels, give --labels yes"),
-        );
-        advice.into_iter().filter(|_| !is_square).fold(error, ReadError::with_advice)
-    })?;
+    let indent = read_entries(&rows, first, (decimal, delimiter), is_square, quantity, &mut table).map_err(
+        |error| {
+            let has_word_in_first_column = !has_labels
+                && rows.iter().any(|row| !is_numeric(row.cell(0)) && Some(row.line) == error.line());
+            let mut advice = Vec::new();
+            advice.extend(
+                (!has_header && error.line() == Some(rows[0].line))
+                    .then_some("if this row is a header, give --header yes"),
+            );
+            advice.extend(
+                has_word_in_first_column.then_some("if the first column holds labels, give --labels yes"),
+            );
+            advice.into_iter().filter(|_| !is_square).fold(error, ReadError::with_advice)
+        },
+    )?;
     if settings.forbids_blanks {
-        table.data.iter_mut().filter(|x| x.is_nan()).for_each(|x| *x = f64::INFINITY);
+        forbid_blanks(&mut table);
     }
 
     let mut order = None;
@@ -220,7 +264,7 @@ pub(super) fn interpret(
         complete_square(&mut table);
         if settings.header == Some(false) && table.data.first().is_some_and(|corner| corner.is_nan()) {
             table.data[0] = 0.0;
-            table.notices.push("the empty corner was taken as 0".into());
+            table.note("the empty corner was taken as 0");
         }
     }
     match table.data.iter().position(|x| x.is_nan()) {
@@ -245,6 +289,52 @@ pub(super) fn interpret(
             .at(rows[i].line))
         }
     }
+}
+
+/// The costs in rows that are [bare](is_bare).
+fn bare_costs(
+    rows: &[Row],
+    shape: Shape,
+    separators: (Option<Decimal>, u8),
+    settings: &Settings,
+    mut account: Account,
+) -> Result<Table, ReadError> {
+    let widest = rows.iter().map(Row::width).max().unwrap_or(0);
+    // pandas writes its default labels under an empty corner.
+    let is_like_header =
+        rows[0].cell(0).is_empty() && rows.len() > 1 && rows[1..].iter().all(|row| is_numeric(row.cell(0)));
+    let has_numbered_labels = is_like_header
+        && match shape {
+            Shape::Exactly(height, cols) => (rows.len(), widest) == (height + 1, cols + 1),
+            _ => {
+                rows[0].len() == widest
+                    && (counts_up(rows[0].cells().skip(1))
+                        || counts_up(rows[1..].iter().map(|row| row.cell(0))))
+            }
+        };
+    if has_numbered_labels && settings.header.is_none() && settings.labels.is_none() {
+        let message = format!(
+            "under the empty corner, the first row and column may be labels or costs: {HEADER_ADVICE}"
+        );
+        return Err(ambiguity(message).at(rows[0].line));
+    }
+    // A delimiter at the end of every row makes no column that the shape has no place for.
+    let filled = rows.iter().map(Row::len).max().unwrap_or(0);
+    let cols = if let Shape::Exactly(_, cols) = shape { cols.clamp(filled, widest) } else { widest };
+    if let Some(row) = rows.iter().find(|row| row.len() > 0 && row.width() < cols) {
+        let message = format!("this row has {} entries, but the matrix needs {cols}", row.width());
+        return Err(shape_error(message).at(row.line));
+    }
+    account.read_rows(rows);
+    let mut table =
+        Table { form: "table", rows: rows.len(), cols, description: account.close()?, ..Table::default() };
+    read_entries(rows, 0, separators, false, Quantity::Cost, &mut table)?;
+    forbid_blanks(&mut table);
+    Ok(table)
+}
+
+fn forbid_blanks(table: &mut Table) {
+    table.data.iter_mut().filter(|x| x.is_nan()).for_each(|x| *x = f64::INFINITY);
 }
 
 /// Refuses rows that are too long, and a table that is far from the shape it must have.
@@ -278,14 +368,15 @@ fn check_widths(rows: &[Row], first: usize, cols: usize, square: bool) -> Result
 fn read_entries(
     rows: &[Row],
     first: usize,
-    delimiter: u8,
+    (decimal, delimiter): (Option<Decimal>, u8),
     square: bool,
     quantity: Quantity,
     table: &mut Table,
 ) -> Result<usize, ReadError> {
     let cols = table.cols;
     let cells = rows.iter().flat_map(|row| row.cells().skip(first).map(|cell| (row.line, cell)));
-    let decimal = Decimal::detect(cells, delimiter, &mut table.notices)?;
+    let decimal =
+        decimal.map_or_else(|| Decimal::detect(cells, delimiter, &mut table.description.notices), Ok)?;
     let flush_left = |gap: &usize| {
         square && cols > 1 && rows.iter().enumerate().all(|(i, row)| row.len() + i + gap == first + cols)
     };
@@ -315,8 +406,9 @@ fn read_entries(
 
 /// Mirrors a lone triangle and fills an empty diagonal. Other blanks stay.
 fn complete_square(
-    Table { rows: n, data, row_labels, doubtful_order, is_mirrored, notices, .. }: &mut Table,
+    Table { rows: n, data, row_labels, doubtful_order, is_mirrored, description, .. }: &mut Table,
 ) {
+    let notices = &mut description.notices;
     let n = *n;
     let pairs = || mirrored_places(n);
     let blank_diagonal = (0..n).all(|i| data[i * n + i].is_nan());

@@ -6,7 +6,7 @@ use std::collections::btree_map::Entry;
 use super::numbering::{Names, Numbering};
 use super::paths::{negative_length, with_paths};
 use super::table::{Table, shape_error};
-use crate::io::{ReadError, ReadErrorKind, Reader};
+use crate::io::{Description, ReadError, ReadErrorKind, Reader};
 
 /// How the entries that are not listed follow from those that are.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -20,9 +20,9 @@ pub(super) enum Symmetry {
 /// The two ends of each pair.
 #[derive(Debug)]
 pub(super) enum Ends {
-    /// Counted from 0, within the rows and columns that the format states.
+    /// Indices from 0, within the rows and columns that the format states.
     Places { places: Vec<[usize; 2]>, dims: [usize; 2] },
-    /// As the file writes them.
+    /// The names as the file writes them.
     Names(Names),
 }
 
@@ -33,13 +33,13 @@ pub(super) struct List {
     /// The weight and the line of each pair.
     pub(super) weights: Vec<(f64, u64)>,
     pub(super) symmetry: Symmetry,
-    pub(super) notices: Vec<String>,
+    pub(super) description: Description,
 }
 
 type Entries = BTreeMap<[usize; 2], f64>;
 
 impl List {
-    /// The same pairs, each of weight 1.
+    /// Gives every pair the weight 1.
     pub(super) fn unweighted(mut self) -> Self {
         self.weights.iter_mut().for_each(|(weight, _)| *weight = 1.0);
         if self.symmetry == Symmetry::Skew {
@@ -55,9 +55,10 @@ impl List {
         let mut entries = self.entries(&numbering.places, true)?;
         let is_both_ways = |&[i, j]: &[usize; 2], entries: &Entries| i != j && entries.contains_key(&[j, i]);
         if reader.undirected {
-            mirror(&mut entries, &mut self.notices)?;
+            mirror(&mut entries, &mut self.description.notices)?;
         } else if n > 1 && !entries.keys().any(|place| is_both_ways(place, &entries)) {
-            self.notices
+            self.description
+                .notices
                 .push("no pair is listed both ways, and none was mirrored: --undirected does that".into());
         }
         let listed = entries
@@ -74,7 +75,7 @@ impl List {
         })
     }
 
-    /// The shortest paths along its pairs. A repeat is one more edge, and adds to none.
+    /// The shortest paths along the pairs. A repeat is one more edge, and adds to none.
     pub(super) fn into_paths(mut self, reader: &Reader) -> Result<Table, ReadError> {
         let Numbering { places, dims: [n, _], labels: [row_labels, _], first } =
             self.number_vertices(reader, None)?;
@@ -86,8 +87,15 @@ impl List {
         }
         let edges =
             places.iter().zip(&self.weights).map(|(&[from, to], &(length, _))| (from, to, length)).collect();
-        let table = Table { rows: n, cols: n, row_labels, notices: self.notices, ..Table::default() };
-        with_paths(table, edges, reader.undirected || self.symmetry != Symmetry::General, first)
+        let table = Table {
+            form: self.form,
+            rows: n,
+            cols: n,
+            row_labels,
+            description: self.description,
+            ..Table::default()
+        };
+        with_paths(reader, table, edges, reader.undirected || self.symmetry != Symmetry::General, first)
     }
 
     fn number_vertices(&mut self, reader: &Reader, room: Option<usize>) -> Result<Numbering, ReadError> {
@@ -96,7 +104,7 @@ impl List {
                 return Err(shape_error(format!("the matrix is {rows}×{cols}, but must be square")));
             }
             Ends::Places { places, dims } => Numbering::stated(places, *dims),
-            Ends::Names(names) => names.number_together(room, &mut self.notices)?,
+            Ends::Names(names) => names.number_together(room, &mut self.description.notices)?,
         };
         reader.check_size(numbering.dims[0] as f64)?;
         Ok(numbering)
@@ -106,7 +114,7 @@ impl List {
     pub(super) fn into_costs(mut self, reader: &Reader, unlisted_cost: f64) -> Result<Table, ReadError> {
         let numbering = match &self.ends {
             Ends::Places { places, dims } => Numbering::stated(places, *dims),
-            Ends::Names(names) => names.number_apart(&mut self.notices),
+            Ends::Names(names) => names.number_apart(&mut self.description.notices),
         };
         let [rows, cols] = numbering.dims;
         reader.check_size(rows.max(cols) as f64)?;
@@ -114,7 +122,7 @@ impl List {
         let unlisted = rows * cols - entries.len();
         if unlisted > 0 {
             let fate = if unlisted_cost.is_finite() { "cost 0" } else { "are forbidden" };
-            self.notices.push(format!("pairs that are not listed {fate}: {unlisted}"));
+            self.description.notices.push(format!("pairs that are not listed {fate}: {unlisted}"));
         }
         self.into_table(numbering, &entries, unlisted_cost)
     }
@@ -123,7 +131,7 @@ impl List {
         let Numbering { dims: [rows, cols], labels: [row_labels, col_labels], .. } = numbering;
         let mut table = Table::filled(rows, cols, unlisted)?;
         entries.iter().for_each(|(&[i, j], &weight)| table.data[i * cols + j] = weight);
-        Ok(Table { form: self.form, row_labels, col_labels, notices: self.notices, ..table })
+        Ok(Table { form: self.form, row_labels, col_labels, description: self.description, ..table })
     }
 
     /// The weight at each place, with what the symmetry implies. Repeats add up if they `may_repeat`.
@@ -143,13 +151,14 @@ impl List {
             }
         }
         if let Some(line) = repeats.first() {
-            self.notices
+            self.description
+                .notices
                 .push(format!("repeated pairs were added up: {}, the first on line {line}", repeats.len()));
         }
         if self.symmetry != Symmetry::General {
             let twice = entries.keys().filter(|&&[i, j]| i < j && entries.contains_key(&[j, i])).count();
             if twice > 0 {
-                self.notices.push(format!(
+                self.description.notices.push(format!(
                     "the file states a symmetry and yet lists pairs in both triangles, which were counted once \
                      where SciPy adds them up: {twice}"
                 ));
@@ -177,19 +186,25 @@ fn checked_sum(x: f64, y: f64) -> Result<f64, ReadError> {
     Ok(sum)
 }
 
-/// Gives both directions of each pair its weight.
+/// Makes the entries symmetric. A list that has every pair both ways with equal weights is so already. In any other
+/// list each row is an edge of its own, so the two directions add up.
 fn mirror(entries: &mut Entries, notices: &mut Vec<String>) -> Result<(), ReadError> {
-    let mut differing = 0;
-    for [i, j] in entries.keys().copied().collect::<Vec<_>>() {
-        let mut weight = entries[&[i, j]];
-        if let Some(&other) = entries.get(&[j, i]).filter(|&&other| other != weight) {
-            differing += 1;
-            weight = checked_sum(weight, other)?;
-        }
-        entries.extend([([i, j], weight), ([j, i], weight)]);
+    let reverse = |&[i, j]: &[usize; 2]| entries.get(&[j, i]).copied().unwrap_or(0.0);
+    if entries.iter().all(|(place, &weight)| reverse(place) == weight) {
+        notices.push("every pair is listed both ways with equal weights, and counts once".into());
+        return Ok(());
     }
-    if differing > 0 {
-        notices.push(format!("pairs listed both ways with different weights were added up: {differing}"));
+    let both_ways = entries.keys().filter(|&&[i, j]| i < j && entries.contains_key(&[j, i])).count();
+    if both_ways > 0 {
+        notices.push(format!(
+            "not all pairs are listed both ways alike, so those listed both ways were added up: {both_ways}"
+        ));
     }
+    let mut mirrored = Entries::new();
+    for (&[i, j], &weight) in &*entries {
+        let sum = if i == j { weight } else { checked_sum(weight, reverse(&[i, j]))? };
+        mirrored.extend([([i, j], sum), ([j, i], sum)]);
+    }
+    *entries = mirrored;
     Ok(())
 }

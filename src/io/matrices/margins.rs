@@ -1,17 +1,20 @@
 //! What stands around a table: its size, titles, units and notes.
 
+use super::account::Account;
 use super::cells::{counts_up, is_blank, is_name, is_numeric, is_text};
-use super::sheet::Row;
+use super::records::TITLE;
+use super::row::Row;
 use super::source::Settings;
-use super::table::{shape_error, skipped_lines};
+use super::table::shape_error;
 use crate::io::ReadError;
+use crate::io::number::quote;
 
 /// Removes titles above the table, comments, and notes below it. Says if a header of text is left on top.
 /// Where blanks are entries, a label alone may be a row.
 pub(super) fn strip_text(
     rows: &mut Vec<Row>,
     settings: &Settings,
-    notices: &mut Vec<String>,
+    account: &mut Account,
 ) -> Result<bool, ReadError> {
     // Apart from a label in front, a row of data has more numbers than text.
     let is_data = |row: &Row| {
@@ -19,13 +22,13 @@ pub(super) fn strip_text(
         numbers > row.cells().skip_while(|cell| cell.is_empty()).skip(1).filter(|cell| is_text(cell)).count()
     };
     let Some(mut top) = rows.iter().position(is_data) else {
-        let line = rows.first().map_or(1, |row| row.line);
-        return Err(shape_error(if rows.is_empty() {
-            "the input is empty"
-        } else {
-            "there is no row of numbers"
-        })
-        .at(line));
+        let Some(last) = rows.last() else { return Err(shape_error("the input is empty").at(1)) };
+        let example = last.cells().skip(1).find(|cell| is_text(cell)).unwrap_or(last.cell(0));
+        let message = format!(
+            "there is no row of numbers: the cells are letters or words, such as {}, and numbers are needed",
+            quote(example)
+        );
+        return Err(shape_error(message).at(last.line));
     };
     let widest = rows[top..].iter().filter(|row| is_data(row)).map(Row::filled).max().unwrap_or(0);
     // A title such as "Year,2024" has a number in it, and far too few for a row above a header.
@@ -87,7 +90,7 @@ pub(super) fn strip_text(
         && is_header(&rows[top - 1])
         && !is_comment(&rows[top - 1])
         && rows[top - 1].filled() <= widest + 2;
-    let mut skipped: Vec<u64> = rows.drain(..top - usize::from(header)).map(|row| row.line).collect();
+    let mut skipped: Vec<Row> = rows.drain(..top - usize::from(header)).collect();
     while let [first, .., last] = &rows[..]
         && !is_data(last)
         && !is_blank_row(last)
@@ -95,15 +98,15 @@ pub(super) fn strip_text(
         && last.cells().any(is_text)
         && !(header && names(first, last))
     {
-        skipped.extend(rows.pop().map(|row| row.line));
+        skipped.extend(rows.pop());
     }
-    notices.extend(skipped_lines(&skipped, "a title or note"));
+    account.skip_rows(&skipped, TITLE);
     Ok(header)
 }
 
 /// Under a header, a column of text further right holds the labels if the first column does not, and
 /// else notes. Columns without a name before the labels are an index or flags.
-pub(super) fn gather_text_columns(rows: &mut [Row], notices: &mut Vec<String>) {
+pub(super) fn gather_text_columns(rows: &mut [Row], account: &mut Account) {
     let width = rows.iter().map(Row::len).max().unwrap_or(0);
     for col in (1..width).rev().filter(|_| rows.len() >= 3).collect::<Vec<_>>() {
         let cells = |col: usize| rows[1..].iter().map(move |row| row.cell(col));
@@ -114,8 +117,9 @@ pub(super) fn gather_text_columns(rows: &mut [Row], notices: &mut Vec<String>) {
         if (has_the_labels || has_names || cells(col).all(is_text)) && !cells(0).any(is_text) {
             rows.iter_mut().for_each(|row| row.take_column(col, true));
             if is_after_index && rows[0].width() >= width {
-                notices.extend((1..=col).map(|k| format!("column {k} has no name, and was left out")));
-                rows.iter_mut().for_each(|row| (0..col).for_each(|_| row.take_column(1, false)));
+                (1..=col).for_each(|k| {
+                    account.remove_column(rows, 1, format!("column {k} has no name, and was left out"))
+                });
             }
             return;
         }
@@ -126,8 +130,11 @@ pub(super) fn gather_text_columns(rows: &mut [Row], notices: &mut Vec<String>) {
             && cells(0).any(is_text)
             && rows[0].len() == width
         {
-            notices.push(format!("column {} holds text, and was left out", col + 1));
-            return rows.iter_mut().for_each(|row| row.take_column(col, false));
+            return account.remove_column(
+                rows,
+                col,
+                format!("column {} holds text, and was left out", col + 1),
+            );
         }
     }
 }
@@ -136,7 +143,7 @@ pub(super) fn gather_text_columns(rows: &mut [Row], notices: &mut Vec<String>) {
 pub(super) fn take_size_line(
     rows: &mut Vec<Row>,
     has_header: Option<bool>,
-    notices: &mut Vec<String>,
+    account: &mut Account,
 ) -> Option<usize> {
     let (first, rest) = rows.split_first().filter(|_| has_header != Some(false))?;
     let n = first.cell(0).parse::<usize>().ok().filter(|&n| first.len() == 1 && n > 1)?;
@@ -152,7 +159,7 @@ pub(super) fn take_size_line(
     if is_triangle || !(is_wrapped || (is_wide && rest.len() == n + usize::from(has_header))) {
         return None;
     }
-    notices.push(format!("the number on line {}, {n}, was taken as the size", first.line));
+    account.size_line(first, n);
     if is_wrapped {
         let cells: Vec<(u64, &str)> = cells().collect();
         *rows = cells
@@ -167,7 +174,7 @@ pub(super) fn take_size_line(
 
 /// In a single-row layout, n is followed by the facilities' lengths and then by their flows. Takes out the lengths
 /// if they are equal.
-pub(super) fn take_lengths(rows: &mut Vec<Row>, notices: &mut Vec<String>) -> Result<(), ReadError> {
+pub(super) fn take_lengths(rows: &mut Vec<Row>, account: &mut Account) -> Result<(), ReadError> {
     let [size, lengths, flows @ ..] = &rows[..] else { return Ok(()) };
     let n = flows.len();
     let is_row_layout = size.len() == 1
@@ -183,7 +190,7 @@ pub(super) fn take_lengths(rows: &mut Vec<Row>, notices: &mut Vec<String>) -> Re
                        that is no quadratic assignment problem. If it is a header, give --header yes";
         return Err(shape_error(message).at(lengths.line));
     }
-    notices.push(format!(
+    account.leave_out(lengths.filled(), format!(
         "line {} was taken as the facilities' lengths, and left out: each is {}, which distances do not count",
         lengths.line,
         lengths.cell(0)

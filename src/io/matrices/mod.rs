@@ -2,7 +2,10 @@
 //!
 //! `document` decides what a file is, `single` makes one table of it, and this module puts them together.
 
+mod account;
 mod cells;
+mod columns;
+mod decode;
 mod delimiter;
 mod document;
 mod ends;
@@ -14,10 +17,12 @@ mod list;
 mod margins;
 mod numbering;
 mod options;
+mod orientation;
 mod pairs;
 mod paths;
 mod points;
 mod records;
+mod row;
 mod sets;
 mod sheet;
 mod single;
@@ -29,10 +34,11 @@ mod workbook;
 
 use std::io::Read;
 
+pub use cells::Decimal;
 pub use labels::match_labels;
 pub use source::{Distances, Flows, Format, Metric, Role, Source};
 
-use super::{Loaded, ReadError, ReadErrorKind, Reader};
+use super::{Description, Loaded, ReadError, ReadErrorKind, Reader};
 use crate::distances::{self, Topology};
 use crate::system::memory;
 use crate::{Dense, Problem};
@@ -53,6 +59,8 @@ pub struct Costs {
     pub notices: Vec<String>,
     /// One line for the user, with the form, the size and the non-zeros of what was read.
     pub summary: String,
+    /// How the file was read.
+    pub file: Description,
 }
 
 impl ReadError {
@@ -66,15 +74,26 @@ impl ReadError {
 }
 
 impl Reader {
-    /// The code page of tables that are not Unicode, such as `windows-1251` or `shift_jis`. The
-    /// default is `windows-1252`. It affects labels only.
+    /// The code page of tables that are not Unicode, such as `windows-1251` or `shift_jis`. Without this, `chardetng`
+    /// detects it. It affects labels only.
     pub fn encoding(mut self, label: &str) -> Result<Self, ReadError> {
-        self.encoding = encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
-        let unknown = || ReadError::new(ReadErrorKind::Format, format!("unknown encoding {label:?}"));
-        self.encoding.map(|_| self).ok_or_else(unknown)
+        let find = |label: &str| encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
+        self.encoding = find(label).or_else(|| find(&label.replace('-', "")));
+        let message = format!(
+            "unknown encoding {label:?}: the names are those of the WHATWG Encoding Standard, such as latin1, \
+             windows-1252, windows-1251, iso-8859-2, macintosh, shift_jis, gbk and utf-16le"
+        );
+        self.encoding.map(|_| self).ok_or_else(|| ReadError::new(ReadErrorKind::Format, message))
     }
 
-    /// Mirrors lists of pairs. A pair that is listed both ways with one weight then counts once.
+    /// Leaves shortest paths unmeasured, for a caller that wants only [`Loaded::files`].
+    #[doc(hidden)]
+    pub fn inspecting(self) -> Self {
+        Self { is_inspecting: true, ..self }
+    }
+
+    /// Mirrors lists of pairs. A list that has every pair both ways with equal weights is symmetric already, and stays as
+    /// it is. In any other list all rows add up.
     pub fn undirected(self, undirected: bool) -> Self {
         Self { undirected, ..self }
     }
@@ -162,7 +181,7 @@ impl Reader {
             b.row_labels
                 .iter_mut()
                 .for_each(|labels| labels.extend((1..=more).map(|k| format!("(unmatched {k})"))));
-            b.notices.push(format!("this graph has fewer vertices than the first, so places beyond its {known} stand for no match: {more}"));
+            b.note(format!("this graph has fewer vertices than the first, so places beyond its {known} stand for no match: {more}"));
         }
         if a.rows > b.rows {
             let advice = match is_graph {
@@ -176,8 +195,8 @@ impl Reader {
             return Err(shape_error(message).within(Role::Flow));
         }
         if a.data == b.data && !a.is_symmetric() {
-            b.notices.push(
-                "it equals the flow matrix: if that has flows below its diagonal and distances above, use --chart".into(),
+            b.note(
+                "it equals the flow matrix: if that has flows below its diagonal and distances above, use --chart",
             );
         }
         self.assemble(a, b, linear)
@@ -220,12 +239,13 @@ impl Reader {
         let table = self.shaped(costs, Shape::Any, f64::INFINITY)?;
         options::check(&[(None, &table)])?;
         let summary = format!("costs: {}", table.summary());
-        let Table { rows, cols, data, row_labels, col_labels, notices, .. } = table;
+        let (file, notices) = (table.describe(), table.notices().cloned().collect());
+        let Table { rows, cols, data, row_labels, col_labels, .. } = table;
         let matrix = Dense::from_vec(rows, cols, data).map_err(crate::Error::from)?;
-        Ok(Costs { matrix, rows: row_labels, columns: col_labels, notices, summary })
+        Ok(Costs { matrix, rows: row_labels, columns: col_labels, notices, summary, file })
     }
 
-    /// `None` if they depend on the flows.
+    /// The table of distances, or `None` if its size depends on the flows.
     fn distances(&self, distances: Distances<'_>) -> Option<Result<Table, ReadError>> {
         Some(match distances {
             Distances::Matrix(source) => self.square(source, Role::Distance, false, None),
@@ -253,7 +273,7 @@ impl Reader {
         options::check(&roles.map(|(role, table)| (Some(role), table)))?;
         let mut notices: Vec<String> = roles
             .iter()
-            .flat_map(|(role, table)| table.notices.iter().map(move |notice| format!("{role}: {notice}")))
+            .flat_map(|(role, table)| table.notices().map(move |notice| format!("{role}: {notice}")))
             .collect();
         let given = ["flows", "distances", "linear costs"]
             .into_iter()
@@ -268,7 +288,9 @@ impl Reader {
                 n - facilities
             ));
         }
+        let files = [&a, &b, &c].into_iter().filter(|table| table.rows > 0).map(Table::describe).collect();
         Ok(Loaded {
+            files,
             facilities: a.row_labels.or(c.row_labels),
             locations: b.row_labels.or(c.col_labels),
             parsed_at,
@@ -279,7 +301,7 @@ impl Reader {
         })
     }
 
-    /// C, in the order of A and B. Numbered flows gain the facilities that only C knows of.
+    /// Reads C, in the order of A and B. Numbered flows gain the facilities that only C knows of.
     fn linear(&self, source: Source<'_>, a: &mut Table, b: &Table) -> Result<Table, ReadError> {
         let shape = if a.is_open && a.rows < b.rows { Shape::Any } else { Shape::Exactly(a.rows, b.rows) };
         let mut c = self.shaped(source, shape, 0.0)?;

@@ -15,7 +15,7 @@ const SPREAD_SLACK: usize = 16;
 /// The ends of a list as its file writes them.
 #[derive(Debug, Default)]
 pub(super) struct Names {
-    /// With the line of each pair.
+    /// The two names and the line of each pair.
     pub(super) pairs: Vec<([String; 2], u64)>,
     /// Vertices that need not be in any pair.
     pub(super) vertices: Vec<String>,
@@ -25,14 +25,16 @@ pub(super) struct Names {
     pub(super) are_typed: bool,
     /// Whether the caller has said what the file is, so that an odd name is no slip.
     pub(super) are_vouched_for: bool,
+    /// Whether the format says that they are labels, also if they are numbers.
+    pub(super) are_labels: bool,
 }
 
 pub(super) struct Numbering {
     pub(super) places: Vec<[usize; 2]>,
     pub(super) dims: [usize; 2],
-    /// Of the rows and of the columns, unless the names were positions.
+    /// The labels of the rows and of the columns, unless the names were positions.
     pub(super) labels: [Option<Vec<String>>; 2],
-    /// The number of the first row, if they were.
+    /// The number that the file gives the first row, if the names were positions.
     pub(super) first: usize,
 }
 
@@ -55,7 +57,7 @@ pub(super) fn whole(name: &str) -> Option<usize> {
 }
 
 impl Names {
-    /// Both ends are vertices of one graph, which is to fit in `room` locations.
+    /// Numbers both ends as vertices of one graph, which is to fit in `room` locations.
     pub(super) fn number_together(
         &self,
         room: Option<usize>,
@@ -66,6 +68,7 @@ impl Names {
         let size = self.dims.map(|[rows, cols]| rows.max(cols));
         let numbers: Option<BTreeSet<usize>> = names.iter().map(|name| whole(name)).collect();
         let axis = match numbers {
+            _ if self.are_labels => self.by_label(&names, notices),
             None => {
                 self.refuse_stray_word(&names)?;
                 self.by_label(&names, notices)
@@ -99,7 +102,7 @@ impl Names {
         Ok(Numbering { places, dims: [axis.count; 2], first: axis.first, labels: [axis.labels, None] })
     }
 
-    /// The first ends are rows, and the second ones columns. Numbers with gaps are labels.
+    /// Numbers the first ends as rows, and the second ones as columns. Numbers with gaps are labels.
     pub(super) fn number_apart(&self, notices: &mut Vec<String>) -> Numbering {
         let [rows, cols] = [0, 1].map(|side| {
             let names: Vec<&str> = self.pairs.iter().map(|(ends, _)| ends[side].as_str()).collect();
@@ -146,7 +149,7 @@ impl Names {
         Ok(())
     }
 
-    /// In sorted order. As in tables, case and spacing count only if they are all that tells the two ends of
+    /// Numbers the names as labels, in sorted order. As in tables, case and spacing count only if they are all that tells the two ends of
     /// a pair apart. Single letters, as on a keyboard, always differ by their case.
     fn by_label<'a>(&self, names: &[&'a str], notices: &mut Vec<String>) -> Axis<'a> {
         let key = |name: &str| if name.chars().nth(1).is_some() { loose(name) } else { name.to_owned() };

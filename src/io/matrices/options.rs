@@ -1,39 +1,41 @@
 //! A setting that does not apply to its file is an error, and is never ignored.
 
+use super::cells::Decimal;
 use super::source::{Role, Settings, Source};
-use super::table::Table;
+use super::table::{Stated, Table};
 use super::weights::UNWEIGHTED;
 use crate::io::{ReadError, ReadErrorKind};
-
-/// A setting as the command spells it, and whether its file has had a use for it.
-#[derive(Debug)]
-pub(super) struct Stated {
-    option: String,
-    applies: bool,
-}
 
 /// What a file has that settings can speak of.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Features {
-    /// Whether its format always has a line of sizes or never, unless it leaves that open.
+    /// Whether the format always has a line of sizes or never has one. `None` if that is open.
     pub(super) header: Option<bool>,
     pub(super) is_delimited: bool,
-    /// Rows of cells, of which the first may be labels, and some blank.
+    /// Whether the file is rows of cells, of which the first may be labels, and some blank.
     pub(super) has_cells: bool,
     pub(super) is_list: bool,
     /// Whether a list's weights are one of its columns or attributes.
     pub(super) has_columns: bool,
+    /// Whether the file is rows of cells that are read as pairs, members, sets or points.
+    pub(super) has_records: bool,
+    /// Whether the file gives A or B entry by entry.
+    pub(super) is_square: bool,
 }
 
 impl Features {
-    /// Those of cells that are read as a list of pairs.
+    /// The features of a sheet that turns out to be a list of pairs.
     pub(super) fn listed_if(self, is_list: bool) -> Self {
-        if is_list && self.has_cells { Self { is_list, has_columns: true, ..self } } else { self }
+        if is_list && self.has_cells {
+            Self { is_list, has_columns: true, has_records: true, ..self }
+        } else {
+            self
+        }
     }
 }
 
 impl Source<'_> {
-    /// For a file in which nothing can be forbidden.
+    /// Refuses `--forbid-blanks` for a file that holds no costs.
     pub(super) fn without_costs(self) -> Result<Self, ReadError> {
         match self.settings.forbids_blanks {
             true => Err(ReadError::new(ReadErrorKind::Format, "--forbid-blanks applies only to costs")),
@@ -44,7 +46,8 @@ impl Source<'_> {
 
 impl Settings {
     pub(super) fn stated(&self, features: Features) -> Vec<Stated> {
-        let Features { header, is_delimited, has_cells, is_list, has_columns } = features;
+        let Features { header, is_delimited, has_cells, is_list, has_columns, has_records, is_square } =
+            features;
         let word = |flag: bool| if flag { "yes" } else { "no" };
         let stated = [
             self.header.map(|own| (format!("--header {}", word(own)), header.is_none_or(|has| has == own))),
@@ -54,6 +57,14 @@ impl Settings {
                 .as_ref()
                 .map(|own| (format!("--weight {own}"), is_list && (has_columns || own == UNWEIGHTED))),
             self.forbids_blanks.then(|| ("--forbid-blanks".into(), has_cells)),
+            self.columns.as_ref().map(|own| (format!("--columns {}", own.join(",")), has_records)),
+            self.comments.map(|own| (format!("--comments {}", word(own)), has_records)),
+            self.totals.map(|own| (format!("--totals {}", word(own)), has_cells && !has_records)),
+            self.decimal.map(|own| match own {
+                Decimal::Point => ("--decimal point".into(), true),
+                Decimal::Comma => ("--decimal comma".into(), has_cells),
+            }),
+            self.mirror.map(|own| (if own { "--mirror" } else { "--one-way" }.into(), is_square)),
         ];
         stated.into_iter().flatten().map(|(option, applies)| Stated { option, applies }).collect()
     }

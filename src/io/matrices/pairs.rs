@@ -4,27 +4,31 @@ use std::collections::HashSet;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::cells::{is_numeric, is_text};
-use super::ends::{self, named_ends, names_ends};
+use super::cells::{are_distinct, is_numeric, is_text};
+use super::columns::{FROM, TO, mentions, named_ends, only_named, plain};
+use super::ends;
 use super::list::{Ends, List, Symmetry};
 use super::numbering::{Names, whole};
 use super::records::Records;
-use super::sheet::{Row, Sheet};
+use super::row::Row;
+use super::sheet::Sheet;
 use super::source::{Format, Settings};
 use super::table::{ambiguity, shape_error};
-use super::weights::{self, Column, Quantity};
+use super::weights::{self, Column, Quantity, names_a_weight};
 use crate::io::number::Fault;
 use crate::io::{ReadError, ReadErrorKind};
 
 /// The label of a key that is written as a space.
 const SPACE_BAR: &str = "␣";
+/// The form that `--columns` takes for pairs.
+const USAGE: &str = "FROM,TO[,WEIGHT]";
 
 pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) -> Result<List, ReadError> {
-    name_the_space_bar(&mut sheet.rows);
-    let (mut list, dims) = ends::records(sheet, settings.header)?;
+    name_the_space_bar(&mut sheet);
+    let (mut list, dims) = ends::records(sheet, settings)?;
     split_letter_pairs(&mut list, settings)?;
 
-    let (ends, weight, width) = columns(&mut list, quantity, settings.weight.as_deref())?;
+    let (ends, weight, width) = columns(&mut list, quantity, settings)?;
     let decimal = list.decimal(weight.as_slice())?;
     let mut names =
         Names { dims, are_typed: true, are_vouched_for: settings.format.is_some(), ..Names::default() };
@@ -71,17 +75,18 @@ pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) ->
     }
     let has_column = weight.is_some() && list.header.as_ref().is_some_and(|header| header.len() > 2);
     if let Some(line) = unweighted.first().filter(|_| has_weights || has_column) {
-        list.notices.push(format!(
+        list.account.note(format!(
             "pairs without a weight were given 1: {}, the first on line {line}",
             unweighted.len()
         ));
     }
+    let uses = [(ends[0], "from"), (ends[1], "to")].into_iter().chain(weight.map(|col| (col, "weight")));
     Ok(List {
         form: "list of pairs",
         ends: Ends::Names(names),
         weights,
         symmetry: Symmetry::General,
-        notices: list.notices,
+        description: list.close(&uses.collect::<Vec<_>>())?,
     })
 }
 
@@ -89,15 +94,34 @@ pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) ->
 pub(super) fn lists_costs(sheet: &Sheet) -> Result<bool, ReadError> {
     /// A shorter list would be as small as a table.
     const LEAST_PAIRS: usize = 4;
-    let rows: Vec<&Row> = sheet.rows.iter().filter(|row| !row.is_comment() && row.len() > 1).collect();
+    let rows: Vec<&Row> = sheet.rows.iter().filter(|row| !row.has_comment_mark() && row.len() > 1).collect();
     let Some((first, rest)) = rows.split_first() else { return Ok(false) };
     let is_header = first.cells().all(|cell| !is_numeric(cell));
-    let is_cost = |col: usize| Quantity::Cost.is_named_by(first.cell(col));
-    let last = first.len() - 1;
+    let doubt = || {
+        let message = "this may be a table with three columns or a list of pairs: give --input-format table or \
+                       --input-format pairs";
+        Err(ambiguity(message).at(first.line))
+    };
     let index = usize::from(first.cell(0).is_empty());
-    let ends_in_cost = last == index + 2 && is_cost(last) && !is_cost(index) && !is_cost(index + 1);
-    if is_header && (ends_in_cost || (names_ends(first) && (0..=last).any(is_cost))) {
+    let cost_names = Quantity::Cost.names().concat();
+    let costs: Vec<&str> =
+        first.cells().filter(|cell| names_a_weight(cell) || mentions(cell, &cost_names)).collect();
+    let has_three_headings = is_header && first.len() == index + 3;
+    if is_header && !costs.is_empty() && named_ends(first).is_some() {
         return Ok(true);
+    }
+    match costs[..] {
+        [only] if has_three_headings && names_a_weight(only) && only == first.cell(index + 2) => {
+            return Ok(true);
+        }
+        [_] if has_three_headings
+            && !are_distinct(rest.iter().map(|row| row.cell(index + 1)))
+            && !are_distinct(rest.iter().map(|row| row.cell(index)))
+            && !rest.iter().all(|row| is_text(row.cell(0)) && is_text(row.cell(1))) =>
+        {
+            return doubt();
+        }
+        _ => {}
     }
     let body = if is_header { rest } else { &rows[..] };
     if body.len() < LEAST_PAIRS || body.iter().any(|row| row.len() != 3) {
@@ -117,16 +141,11 @@ pub(super) fn lists_costs(sheet: &Sheet) -> Result<bool, ReadError> {
     let is_sorted = body.iter().map(place).collect::<Option<Vec<_>>>().is_some_and(|places| {
         places.is_sorted_by(|x, y| x < y) || places.is_sorted_by(|x, y| [x[1], x[0]] < [y[1], y[0]])
     });
-    if is_sorted || body.iter().all(|row| is_text(row.cell(0))) {
-        let message = "this may be a table with three columns or a list of pairs: give --input-format table or \
-                       --input-format pairs";
-        return Err(ambiguity(message).at(first.line));
-    }
-    Ok(false)
+    if is_sorted || body.iter().all(|row| is_text(row.cell(0))) { doubt() } else { Ok(false) }
 }
 
 /// Among single characters, a cell with one space is a key like the others.
-fn name_the_space_bar(rows: &mut [Row]) {
+fn name_the_space_bar(Sheet { rows, account, .. }: &mut Sheet) {
     let is_key = |row: &Row, col: usize| row.is_space(col) || row.cell(col).chars().count() == 1;
     let are_keys = |col: usize| {
         rows.iter().skip(1).all(|row| is_key(row, col))
@@ -136,6 +155,7 @@ fn name_the_space_bar(rows: &mut [Row]) {
         return;
     }
     for row in rows.iter_mut().filter(|row| is_key(row, 0) && is_key(row, 1)) {
+        account.add_cells((0..2).filter(|&col| row.is_space(col)).count());
         let cells = (0..row.len().max(2))
             .map(|col| if col < 2 && row.is_space(col) { SPACE_BAR } else { row.cell(col) });
         *row = Row::new(row.line, cells.collect());
@@ -157,7 +177,8 @@ fn split_letter_pairs(list: &mut Records, settings: &Settings) -> Result<(), Rea
     if !settings.weight.as_deref().is_some_and(is_named) {
         if settings.format == Some(Format::Pairs)
             || settings.weight.is_some()
-            || list.header.as_ref().is_some_and(names_ends)
+            || settings.columns.is_some()
+            || list.header.as_ref().and_then(named_ends).is_some()
         {
             return Ok(());
         }
@@ -171,45 +192,117 @@ fn split_letter_pairs(list: &mut Records, settings: &Settings) -> Result<(), Rea
         let letters = row.cell(1 - col).chars().map(String::from);
         *row = Row::new(row.line, letters.chain([row.cell(col).to_owned()]).collect());
     }
+    list.account.add_cells(list.rows.len());
     let name = settings.weight.as_deref().unwrap_or_default();
     list.header = Some(Row::new(0, ["from", "to", name].into_iter().collect()));
     Ok(())
 }
 
-/// The columns of the two ends, that of the weights, and how many a row may have.
+/// The columns of the two ends, the column of the weights, and how many cells a row may have.
 fn columns(
     list: &mut Records,
     quantity: Quantity,
-    wanted: Option<&str>,
+    settings: &Settings,
 ) -> Result<([usize; 2], Option<usize>, usize), ReadError> {
-    let Records { header, rows, notices, .. } = list;
-    let has_dict =
-        |row: &&Row| (0..row.len()).any(|col| row.cell(col).contains("{'") && row.cell(col).contains("':"));
-    if let Some(row) = rows.iter().find(has_dict).filter(|_| wanted.is_none()) {
+    let stated = settings.weight.as_deref();
+    let has_dict = |row: &&Row| row.cells().any(|cell| cell.contains("{'") && cell.contains("':"));
+    if let Some(row) = list.rows.iter().find(has_dict).filter(|_| stated.is_none()) {
         let message = "this row has NetworkX's attributes, but the file is not as NetworkX writes it: \
                        mend that, or name the column of the weights with --weight";
         return Err(ambiguity(message).at(row.line));
     }
-    // pandas writes its index under an empty corner. An index of two columns is the pairs themselves.
-    let has_index =
-        header.as_ref().is_some_and(|header| header.cell(0).is_empty() && !header.cell(1).is_empty());
-    let first = usize::from(has_index);
-    if has_index {
-        notices.push("the first column has no name, and was left out as an index".into());
+    // An index of two columns is the pairs themselves.
+    let first = usize::from(list.has_index());
+    let is_uniform = list.rows.iter().all(|row| row.len() == list.rows[0].len());
+    let width =
+        list.header.as_ref().map_or(if is_uniform { list.rows[0].len() } else { 0 }, Row::len).max(first + 3);
+    let chosen = list.chosen(settings, 3, USAGE)?;
+    if let Some(&[from, to, weight]) = chosen.as_deref() {
+        return match stated {
+            Some(_) => Err(shape_error("--columns and --weight both name the weights: give only one")),
+            None => Ok(([from, to], Some(weight), list.width())),
+        };
     }
-    let is_uniform = rows.iter().all(|row| row.len() == rows[0].len());
-    let width = header.as_ref().map_or(if is_uniform { rows[0].len() } else { 0 }, Row::len).max(first + 3);
-    let ends = header.as_ref().and_then(named_ends).unwrap_or([first, first + 1]);
-    let others: Vec<Column<'_>> = (first..width)
-        .filter(|col| !ends.contains(col))
-        .map(|col| Column {
-            number: col + 1,
-            name: header.as_ref().map_or("", |header| header.cell(col)),
-            has_numbers: rows.iter().any(|row| is_numeric(row.cell(col))),
-        })
-        .filter(|column| !column.name.is_empty() || rows.iter().any(|row| row.len() >= column.number))
-        .collect();
-    let line = header.as_ref().unwrap_or(&rows[0]).line;
-    let chosen = weights::choose(&others, quantity, wanted, true, notices).map_err(|error| error.at(line))?;
-    Ok((ends, chosen.map(|k| others[k].number - 1), width))
+    let column = |col: usize| Column {
+        number: col + 1,
+        name: list.heading(col),
+        has_numbers: list.column(col).any(is_numeric),
+    };
+    let mut others: Vec<Column<'_>> = (first..width.min(list.width().max(first + 2))).map(column).collect();
+    let ends = match chosen.as_deref() {
+        Some(&[from, to]) => [from, to],
+        _ => ends_by_headings(list, &others, stated)?,
+    };
+    others.retain(|column| !ends.contains(&(column.number - 1)));
+    // Before the ends, or without a heading of its own beside the chosen ones, a column may as well be an index.
+    let is_after_ends = others
+        .first()
+        .is_some_and(|column| column.number - 1 > ends[0].max(ends[1]) && plain(column.name) != "id");
+    let may_be_unnamed = is_after_ends || others.first().is_some_and(|column| names_a_weight(column.name));
+    let weight =
+        weights::choose(&others, quantity, stated, may_be_unnamed).map_err(|error| match error.kind() {
+            ReadErrorKind::Ambiguous => {
+                error.with_advice(&format!("--columns {USAGE} picks all columns at once"))
+            }
+            _ => error,
+        });
+    Ok((ends, weight.map_err(|error| error.at(list.top_line()))?.map(|k| others[k].number - 1), width))
+}
+
+/// The columns of the two ends, among the `candidates`. Their headings name them, or they are the two that the weights leave.
+fn ends_by_headings(
+    list: &Records,
+    candidates: &[Column<'_>],
+    stated: Option<&str>,
+) -> Result<[usize; 2], ReadError> {
+    let stated = stated.and_then(|name| weights::wanted(candidates, name));
+    let header = list.header.as_ref().filter(|header| header.cells().any(is_text));
+    let is_weight = |k: usize| {
+        stated.map_or(header.is_some() && names_a_weight(candidates[k].name), |stated| stated == k)
+    };
+    let rest: Vec<usize> =
+        (0..candidates.len()).filter(|&k| !is_weight(k)).map(|k| candidates[k].number - 1).collect();
+    let unnamed = || list.unsettled("no headings name the two ends", USAGE);
+    let Some(header) = header else { return rest.first_chunk().copied().ok_or_else(unnamed) };
+    if list.has_short_header() {
+        return Err(list.unsettled(
+            "the header is one cell short, so the first column may be an index or an end",
+            USAGE,
+        ));
+    }
+    let [from, to] = [(FROM, "the first ends"), (TO, "the second ends")]
+        .map(|(names, what)| only_named(header, names, what, USAGE));
+    if let (Some(from), Some(to)) = (from?, to?) {
+        return Ok([from, to]);
+    }
+    let &[from, to] = rest.first_chunk().ok_or_else(unnamed)?;
+    let [first, second] = [from, to].map(|col| header.cell(col));
+    let is_settled = match rest[2..] {
+        [] => true,
+        _ if are_headings_of_a_pair(first, second) => true,
+        // The first column can be no weight, or the third no end.
+        [third] => {
+            let is_unheaded = header.cell(third).is_empty();
+            let is_fraction = |cell: &str| is_numeric(cell) && whole(cell).is_none();
+            let have_names =
+                [from, to].iter().any(|&col| list.column(col).any(is_text)) && list.column(from).any(is_text);
+            rest.len() == candidates.len()
+                && (is_unheaded || have_names || list.column(third).any(is_fraction))
+        }
+        _ => false,
+    };
+    if is_settled && !mentions(first, TO) && !mentions(second, FROM) {
+        Ok([from, to])
+    } else {
+        Err(unnamed())
+    }
+}
+
+/// Whether two headings differ only in a last letter or digit that counts them, as `u` and `v`, or `gene_a` and `gene_b`.
+fn are_headings_of_a_pair(first: &str, second: &str) -> bool {
+    let [first, second] = [first, second].map(plain);
+    let counts = [('1', '2'), ('a', 'b'), ('i', 'j'), ('u', 'v')];
+    counts
+        .iter()
+        .any(|&(x, y)| first.strip_suffix(x).is_some_and(|stem| second.strip_suffix(y) == Some(stem)))
 }

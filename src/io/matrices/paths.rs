@@ -11,25 +11,29 @@ pub(super) fn negative_length(length: f64) -> ReadError {
 }
 
 impl Reader {
-    /// For a square table, in which 0 is no edge.
+    /// The shortest paths along the edges in a square table, in which 0 is no edge.
     pub(super) fn paths_of_table(&self, mut table: Table) -> Result<Table, ReadError> {
         let (n, lengths) = (table.rows, std::mem::take(&mut table.data));
         if let Some(at) = lengths.iter().position(|&length| length < 0.0) {
             let place = format!("it is in row {}, column {}", at / n + 1, at % n + 1);
             return Err(negative_length(lengths[at]).with_advice(&place));
         }
-        with_paths(table, edges_of(&lengths, n).collect(), self.undirected, 1)
+        with_paths(self, table, edges_of(&lengths, n).collect(), self.undirected, 1)
     }
 }
 
 /// Fills in the table's entries. Places without labels count from `first`.
 pub(super) fn with_paths(
+    reader: &Reader,
     table: Table,
     edges: Vec<(usize, usize, f64)>,
     is_undirected: bool,
     first: usize,
 ) -> Result<Table, ReadError> {
     let n = table.rows;
+    if reader.is_inspecting {
+        return Ok(Table { data: Table::filled(n, n, 0.0)?.data, is_list: true, ..table });
+    }
     let paths = |both_ways: bool| {
         let reversible = if both_ways { edges.as_slice() } else { &[] };
         let reversed = reversible.iter().map(|&(from, to, length)| (to, from, length));

@@ -1,18 +1,26 @@
 //! A list with one record a row: its comments, titles, header and notes.
 //!
-//! A row that could be a record is never dropped. Each [`Kind`] of list says which could.
+//! A row that could be a record is never dropped. Each [`Schema`] of a list says which could.
 
-use super::cells::{Decimal, is_numeric};
-use super::sheet::{Row, Sheet, drop_margin};
-use super::table::{shape_error, skipped_lines};
-use crate::io::ReadError;
+use std::collections::HashSet;
+
+use super::account::Account;
+use super::cells::{Decimal, are_distinct, is_numeric, is_text};
+use super::columns;
+use super::row::{Row, drop_margin, is_plain_comment};
+use super::sheet::Sheet;
+use super::source::Settings;
+use super::table::{ambiguity, shape_error};
+use crate::io::{Description, ReadError};
 
 /// Titles and headers are looked for in so many rows.
 pub(super) const TOP_ROWS: usize = 20;
+/// What a row above or below the data is skipped as.
+pub(super) const TITLE: &str = "a title or note";
 pub(super) const HEADER_ADVICE: &str = "give --header yes or --header no";
 
 /// What the records of one list look like.
-pub(super) trait Kind {
+pub(super) trait Schema {
     /// Whether a row is a header by its words.
     fn is_header(&self, row: &Row) -> bool;
 
@@ -24,35 +32,98 @@ pub(super) trait Kind {
 
     /// Whether a row below these is a total or a note.
     fn is_footer(&self, row: &Row, above: &[Row]) -> bool;
+
+    /// Whether two headings above three columns may leave the last without one, where R leaves the first.
+    fn may_lack_last_heading(&self) -> bool {
+        false
+    }
 }
 
 pub(super) struct Records {
     pub(super) header: Option<Row>,
-    /// At least one.
+    /// The records. There is at least one.
     pub(super) rows: Vec<Row>,
-    pub(super) notices: Vec<String>,
+    pub(super) account: Account,
     pub(super) delimiter: u8,
+    decimal: Option<Decimal>,
 }
 
-/// Takes out the comments, other than the rows that are records all the same, and the empty margin.
-pub(super) fn strip_comments(sheet: &mut Sheet, is_record: impl Fn(&Row) -> bool) -> Result<(), ReadError> {
-    let is_like_record = |row: &Row| row.len() <= 4 && is_numeric(row.cell(row.len() - 1));
-    let comments = sheet.rows.extract_if(.., |row| row.is_comment() && !is_record(row));
-    let comments: Vec<Row> = comments.filter(is_like_record).collect();
-    sheet.notices.extend(skipped_lines(&lines_of(&comments), "a comment"));
+/// Takes out the comments and the empty margin.
+///
+/// A name may begin with `#` or `%` too. A row that begins with such a word is data if the word also stands later in
+/// a row. Otherwise, if the row `could_be_record`, it is an error unless the caller has settled it.
+pub(super) fn strip_comments(
+    sheet: &mut Sheet,
+    settings: &Settings,
+    could_be_record: impl Fn(&Row) -> bool,
+) -> Result<(), ReadError> {
+    let is_marked_name = |cell: &&str| cell.starts_with(['#', '%']) && !is_plain_comment(cell);
+    let is_open = |row: &&Row| !(row.has_comment_mark() && is_plain_comment(row.cell(0)));
+    let later_cells = sheet.rows.iter().filter(is_open).flat_map(|row| row.cells().skip(1));
+    let names: HashSet<String> = later_cells.filter(is_marked_name).map(str::to_owned).collect();
+    let is_comment = |row: &mut Row| {
+        row.has_comment_mark() && settings.comments.unwrap_or_else(|| !names.contains(row.cell(0)))
+    };
+    let comments: Vec<Row> = sheet.rows.extract_if(.., is_comment).collect();
+    let is_doubtful = |row: &&Row| is_marked_name(&row.cell(0)) && could_be_record(row);
+    if let Some(row) = comments.iter().find(is_doubtful).filter(|_| settings.comments.is_none()) {
+        let message =
+            "this line may be a comment, or begin with a name: give --comments yes or --comments no";
+        return Err(ambiguity(message).at(row.line));
+    }
+    sheet.account.skip_rows(&comments, "a comment");
     drop_margin(&mut sheet.rows);
     if sheet.rows.is_empty() { Err(shape_error("the input is empty").at(1)) } else { Ok(()) }
 }
 
+/// Whether the caller has said that a list has a header, by `--header` or by `--columns`.
+///
+/// The row with the headings that `--columns` names is the header, and the rows above it are taken out as titles.
+/// Where the columns are given by number, their first cells must show whether they are headings.
+pub(super) fn stated_header(sheet: &mut Sheet, settings: &Settings) -> Result<Option<bool>, ReadError> {
+    let Some(wanted) = settings.columns.as_ref().filter(|_| settings.header != Some(false)) else {
+        return Ok(settings.header);
+    };
+    let Some(chosen) = wanted.iter().map(|name| columns::numbered(name)).collect::<Option<Vec<_>>>() else {
+        let is_heading = |row: &Row, name: &String| {
+            columns::numbered(name).is_some() || columns::find(row.cells(), name).is_some()
+        };
+        let top =
+            sheet.rows.iter().take(TOP_ROWS).position(|row| wanted.iter().all(|name| is_heading(row, name)));
+        let titles: Vec<Row> = sheet.rows.drain(..top.unwrap_or(0)).collect();
+        sheet.account.skip_rows(&titles, TITLE);
+        return Ok(Some(true));
+    };
+    let rows = &sheet.rows[sheet.rows.iter().position(|row| !is_note(row)).unwrap_or(0)..];
+    let (first, rest) = (&rows[0], &rows[1..]);
+    let is_above_numbers =
+        |col: usize| is_text(first.cell(col)) && rest.iter().all(|row| is_numeric(row.cell(col)));
+    let recurs =
+        |&col: &usize| rest.iter().any(|row| chosen.iter().any(|&other| row.cell(other) == first.cell(col)));
+    if settings.header.is_some() || rest.is_empty() {
+        Ok(settings.header.or(Some(false)))
+    } else if (0..first.len()).any(is_above_numbers) && first.numbers() == 0 && !chosen.iter().any(recurs) {
+        Ok(Some(true))
+    } else if first.len() == rest[0].len() && !first.cell(0).is_empty() && chosen.iter().any(recurs) {
+        Ok(Some(false))
+    } else {
+        Err(ambiguity(format!("this row may be a header or data: {HEADER_ADVICE}")).at(first.line))
+    }
+}
+
 impl Records {
-    /// From a sheet without comments. The caller may say whether there is a header.
-    pub(super) fn new(sheet: Sheet, kind: &dyn Kind, has_header: Option<bool>) -> Result<Self, ReadError> {
-        let Sheet { mut rows, delimiter, mut notices } = sheet;
+    /// Finds the header and the records on a sheet without comments. The caller may say whether there is a header.
+    pub(super) fn new(
+        sheet: Sheet,
+        schema: &dyn Schema,
+        has_header: Option<bool>,
+    ) -> Result<Self, ReadError> {
+        let Sheet { mut rows, delimiter, decimal, mut account, .. } = sheet;
         // pandas leaves the cell above its index empty.
         let has_empty_corner = rows.len() > 1
             && rows[0].cell(0).is_empty()
             && rows[1..].iter().all(|row| !row.cell(0).is_empty());
-        let named = rows.iter().take(TOP_ROWS).position(|row| kind.is_header(row));
+        let named = rows.iter().take(TOP_ROWS).position(|row| schema.is_header(row));
         let below_titles = (0..rows.len()).find(|&k| !is_note(&rows[k]) && !is_above_size_line(&rows[k..]));
         let named = match has_header {
             Some(false) => None,
@@ -61,11 +132,11 @@ impl Records {
         };
         let top = match named {
             Some(header) => {
-                let has_units = rows.len() > header + 2 && kind.is_units(&rows[header + 1], &rows[header]);
+                let has_units = rows.len() > header + 2 && schema.is_units(&rows[header + 1], &rows[header]);
                 (header + 1 + usize::from(has_units)..rows.len()).find(|&k| !is_note(&rows[k]))
             }
             None if has_header.is_some() => below_titles,
-            None => rows.iter().take(TOP_ROWS).position(|row| !is_note(row) && kind.could_be_first(row)),
+            None => rows.iter().take(TOP_ROWS).position(|row| !is_note(row) && schema.could_be_first(row)),
         };
         let Some(top) = top else {
             return Err(shape_error("there is no row of data").at(rows[0].line));
@@ -77,27 +148,48 @@ impl Records {
         };
         while let [above @ .., last] = &rows[..]
             && !above.is_empty()
-            && (is_note(last) || kind.is_footer(last, above))
+            && (is_note(last) || schema.is_footer(last, above))
         {
             skipped.extend(rows.pop());
         }
-        notices.extend(skipped_lines(&lines_of(&skipped), "a title or note"));
-        if let Some(header) = header.as_ref().filter(|_| named.is_none()) {
-            notices.push(format!("line {} was taken as a header", header.line));
+        account.skip_rows(&skipped, TITLE);
+        if let Some(header) = &header {
+            account.header(header);
+            if named.is_none() {
+                account.note(format!("line {} was taken as a header", header.line));
+            }
         }
-        let mut records = Self { header, rows, notices, delimiter };
-        records.restore_corner();
+        let mut records = Self { header, rows, account, delimiter, decimal };
+        records.restore_corner(schema);
         records.drop_empty_columns();
         Ok(records)
     }
 
+    /// Makes the first record the header.
+    pub(super) fn take_header(&mut self, schema: &dyn Schema) {
+        let header = self.rows.remove(0);
+        self.account.header(&header);
+        self.account.note(format!("line {} was taken as a header", header.line));
+        self.header = Some(header);
+        self.restore_corner(schema);
+    }
+
+    /// Whether the header has one cell less than every record, and the first column could be an index.
+    pub(super) fn has_short_header(&self) -> bool {
+        self.header.as_ref().is_some_and(|header| {
+            let has_names = header.cells().any(|cell| !is_numeric(cell)) && !header.cell(0).is_empty();
+            has_names
+                && self.rows.iter().all(|row| row.len() == header.width() + 1)
+                && are_distinct(self.rows.iter().map(|row| row.cell(0)))
+        })
+    }
+
     /// R writes no cell above its index, and among spaces pandas' empty one does not show.
-    fn restore_corner(&mut self) {
-        let Some(header) = &mut self.header else { return };
-        // Two names may also stand above two ends and a weight.
-        let is_short = header.is_indented || header.len() > 2;
-        let has_names = header.cells().any(|cell| !is_numeric(cell)) && !header.cell(0).is_empty();
-        if is_short && has_names && self.rows.iter().all(|row| row.len() == header.width() + 1) {
+    fn restore_corner(&mut self, schema: &dyn Schema) {
+        let is_short = self.has_short_header();
+        let has_last_numbers = self.rows.iter().all(|row| is_numeric(row.cell(2)));
+        let Some(header) = self.header.as_mut().filter(|_| is_short) else { return };
+        if header.is_indented || header.len() > 2 || !has_last_numbers || !schema.may_lack_last_heading() {
             *header = Row::new(header.line, [""].into_iter().chain(header.cells()).collect());
         }
     }
@@ -116,45 +208,74 @@ impl Records {
         }
     }
 
-    /// The column whose header is one of these words.
-    pub(super) fn column(&self, words: &[&str]) -> Option<usize> {
-        column(self.header.as_ref()?, words)
+    /// The number of columns.
+    pub(super) fn width(&self) -> usize {
+        self.rows.iter().chain(&self.header).map(Row::len).max().unwrap_or(0)
+    }
+
+    /// The line of the header, or else of the first record.
+    pub(super) fn top_line(&self) -> u64 {
+        self.header.as_ref().unwrap_or(&self.rows[0]).line
+    }
+
+    /// A column's heading, which is empty without a header.
+    pub(super) fn heading(&self, col: usize) -> &str {
+        self.header.as_ref().map_or("", |header| header.cell(col))
+    }
+
+    pub(super) fn column(&self, col: usize) -> impl Iterator<Item = &str> + Clone {
+        self.rows.iter().map(move |row| row.cell(col))
+    }
+
+    /// Whether the first column is an index, as pandas and R write it under an empty heading.
+    pub(super) fn has_index(&self) -> bool {
+        self.header.is_some() && self.heading(0).is_empty() && !self.heading(1).is_empty()
+    }
+
+    /// The columns that `--columns` names, if it is given. `usage` is its form for this list, which has at most `most`.
+    pub(super) fn chosen(
+        &self,
+        settings: &Settings,
+        most: usize,
+        usage: &str,
+    ) -> Result<Option<Vec<usize>>, ReadError> {
+        let Some(wanted) = &settings.columns else { return Ok(None) };
+        if !(2..=most).contains(&wanted.len()) {
+            return Err(shape_error(format!("for this list, the option is --columns {usage}")));
+        }
+        columns::resolve(wanted, self.header.as_ref(), self.width())
+            .map(Some)
+            .map_err(|error| error.at(self.top_line()))
+    }
+
+    /// The error for columns that the headings do not pick.
+    pub(super) fn unsettled(&self, cause: &str, usage: &str) -> ReadError {
+        columns::unsettled(cause, self.header.as_ref(), self.width(), usage).at(self.top_line())
     }
 
     /// The decimal separator of these columns.
     pub(super) fn decimal(&mut self, columns: &[usize]) -> Result<Decimal, ReadError> {
         let cells = self.rows.iter().flat_map(|row| columns.iter().map(|&col| (row.line, row.cell(col))));
-        Decimal::detect(cells, self.delimiter, &mut self.notices)
+        self.decimal.map_or_else(|| Decimal::detect(cells, self.delimiter, self.account.notices()), Ok)
+    }
+
+    /// Closes the account, given each column that was read and its use.
+    pub(super) fn close(&mut self, uses: &[(usize, &str)]) -> Result<Description, ReadError> {
+        self.account.read_columns(self.header.as_ref(), &self.rows, uses);
+        std::mem::take(&mut self.account).close()
     }
 }
 
-fn lines_of(rows: &[Row]) -> Vec<u64> {
-    rows.iter().map(|row| row.line).collect()
-}
-
-pub(super) fn numbers(row: &Row) -> usize {
-    row.cells().filter(|cell| is_numeric(cell)).count()
-}
-
+/// Whether a row is one cell of text.
 fn is_note(row: &Row) -> bool {
-    numbers(row) == 0 && row.filled() == 1
+    row.numbers() == 0 && row.filled() == 1
 }
 
 /// Whether the first row is all words, and the second has only numbers and a width of its own.
 fn is_above_size_line(rows: &[Row]) -> bool {
     let [title, size, records @ ..] = rows else { return false };
-    let is_size = numbers(size) == size.len() && records.iter().all(|row| row.len() != size.len());
-    numbers(title) == 0 && records.len() > 1 && is_size && title.len() != records[0].len()
-}
-
-/// The cell that begins with one of these words, in any case.
-pub(super) fn column(row: &Row, words: &[&str]) -> Option<usize> {
-    row.cells().position(|cell| begins_with(cell, words))
-}
-
-pub(super) fn begins_with(cell: &str, words: &[&str]) -> bool {
-    let first = cell.split([' ', '_', '(', '[']).next().unwrap_or_default();
-    words.iter().any(|word| first.eq_ignore_ascii_case(word))
+    let is_size = size.numbers() == size.len() && records.iter().all(|row| row.len() != size.len());
+    title.numbers() == 0 && records.len() > 1 && is_size && title.len() != records[0].len()
 }
 
 /// A cell of this row as a number.

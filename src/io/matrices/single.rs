@@ -5,16 +5,17 @@ use super::document::{self, Document, Opened, Purpose};
 use super::layout::{self, Shape};
 use super::list::List;
 use super::options::Features;
-use super::sheet::{Row, Sheet, written};
+use super::row::{Row, written};
+use super::sheet::Sheet;
 use super::source::{Format, Metric, Role, Settings, Source};
-use super::table::{Table, mirrored_places, shape_error};
+use super::table::{Table, shape_error};
 use super::weights::Quantity;
-use super::{pairs, points, sets};
+use super::{orientation, pairs, points, sets};
 use crate::PairWeight;
 use crate::backends::Matrix;
 use crate::distances::Topology;
 use crate::io::number::Fault;
-use crate::io::{ReadError, Reader};
+use crate::io::{ReadError, ReadErrorKind, Reader};
 
 impl Reader {
     /// A or B, given `as_pairs` or as a matrix. Flows are to fit in `room` locations.
@@ -30,7 +31,7 @@ impl Reader {
             if role == Role::Distance && table.unlisted > 0 {
                 let advice =
                     if self.maximize { "" } else { "; --shortest-paths measures them along the edges" };
-                table.notices.push(format!(
+                table.note(format!(
                     "pairs that are not listed have the distance 0: {}{advice}",
                     table.unlisted
                 ));
@@ -38,7 +39,7 @@ impl Reader {
             Ok(table)
         };
         let quantity = if role == Role::Flow { Quantity::Flow } else { Quantity::Distance };
-        self.graph(source, quantity, as_pairs, &of_list, &|table| Ok(note_zero_triangle(table)))
+        self.graph(source, quantity, as_pairs, &of_list, &Ok)
     }
 
     /// B as the shortest paths along edges, which are given `as_pairs` or as a matrix.
@@ -48,7 +49,7 @@ impl Reader {
         })
     }
 
-    /// What these make of a list or of a square table, whichever the file holds.
+    /// What `of_list` or `of_square` makes of a list or of a square table, whichever the file holds.
     fn graph(
         &self,
         source: Source<'_>,
@@ -62,14 +63,25 @@ impl Reader {
         let purpose = if as_pairs { Purpose::Pairs(quantity) } else { Purpose::Matrix(quantity) };
         let as_pairs = settings.format.map_or(as_pairs, |format| format == Format::Pairs);
         let Opened { document, features, notices } = document::open(self, input, &settings, purpose)?;
+        let oriented = |mut table: Table| {
+            // Of two graphs whose match is maximised, either may well have edges that lead one way only.
+            let is_distance = quantity == Quantity::Distance && !(self.maximize && table.is_list);
+            orientation::settle(&mut table, role, is_distance, &settings).map(|()| table)
+        };
         let of_table = |table: Table| {
             Shape::Square.check(&table).map_err(|error| match table.cols {
                 2..=3 if !as_pairs => error.with_advice(role.list_advice()),
                 _ => error,
             })?;
-            of_square(table)
+            of_square(oriented(table)?)
         };
-        let features = features.listed_if(as_pairs);
+        // Shortest paths are one-way wherever their edges are.
+        let of_list = |list: List| {
+            of_list(list)
+                .and_then(|table| if quantity == Quantity::Length { Ok(table) } else { oriented(table) })
+        };
+        let is_edge_list = quantity == Quantity::Length && (as_pairs || features.is_list);
+        let features = Features { is_square: !is_edge_list, ..features.listed_if(as_pairs) };
         let read = || match document {
             Document::List(list) => of_list(list),
             Document::Sheet(sheet) if as_pairs => of_list(pairs::read(sheet, quantity, &settings)?),
@@ -78,6 +90,7 @@ impl Reader {
                 of_table(layout::interpret_unless_list(sheet, role, quantity, &settings)?)
             }
             Document::Array(table) | Document::Matrix(table) => of_table(table),
+            Document::Points(..) | Document::Hypergraph(_) => Err(shape_error("this file holds no matrix")),
         };
         self.checked(read(), notices, &settings, features)
     }
@@ -96,7 +109,7 @@ impl Reader {
             document::open(self, input, &settings, Purpose::Matrix(quantity))?;
         let is_list = match (&document, settings.format) {
             (Document::Sheet(sheet), None) if unlisted_cost.is_infinite() && settings.labels.is_none() => {
-                settings.weight.is_some() || pairs::lists_costs(sheet)?
+                settings.weight.is_some() || settings.columns.is_some() || pairs::lists_costs(sheet)?
             }
             (_, format) => format == Some(Format::Pairs),
         };
@@ -107,6 +120,7 @@ impl Reader {
             Document::Array(array) if is_list => of_rows(rows_of(&array)),
             Document::Sheet(sheet) => layout::interpret(sheet, shape, quantity, &settings),
             Document::Array(table) | Document::Matrix(table) => Ok(table),
+            Document::Points(..) | Document::Hypergraph(_) => Err(shape_error("this file holds no matrix")),
         };
         let table = table.and_then(|mut table| {
             shape.check(&table)?;
@@ -116,7 +130,7 @@ impl Reader {
         self.checked(table, notices, &settings, features.listed_if(is_list))
     }
 
-    /// Flows that are to fit in `room` locations.
+    /// A from sets, which is to fit in `room` locations.
     pub(super) fn sets(
         &self,
         source: Source<'_>,
@@ -125,25 +139,32 @@ impl Reader {
     ) -> Result<Table, ReadError> {
         let Source { input, settings } = source.without_costs()?;
         let Opened { document, features, notices } = document::open(self, input, &settings, Purpose::Sets)?;
-        let sheet = match document {
-            Document::Sheet(sheet) => sheet,
-            Document::Array(table) => rows_of(&table),
-            _ => return Err(shape_error("this file holds no sets")),
+        let table = match document {
+            Document::Sheet(sheet) => sets::read(self, sheet, &settings, weight, room),
+            Document::Array(table) => sets::read(self, rows_of(&table), &settings, weight, room),
+            Document::Hypergraph(hypergraph) => hypergraph.flows(self, weight),
+            _ => Err(shape_error("this file holds no sets")),
         };
-        self.checked(sets::read(self, sheet, &settings, weight, room), notices, &settings, features)
+        self.checked(table, notices, &settings, Features { has_records: features.has_cells, ..features })
     }
 
+    /// B as the distances between points.
     pub(super) fn points(&self, source: Source<'_>, metric: Metric) -> Result<Table, ReadError> {
         let Source { input, settings } = source.without_costs()?;
-        let Opened { document, features, notices } = document::open(self, input, &settings, Purpose::Points)?;
-        let sheet = match document {
-            Document::Sheet(sheet) => sheet,
-            Document::Array(table) => rows_of(&table),
-            Document::Matrix(table) if table.rows != table.cols => rows_of(&table),
+        let Opened { document, features, notices } =
+            document::open(self, input, &settings, Purpose::Points(metric))?;
+        let (sheet, measure) = match document {
+            Document::Points(sheet, measure) => (sheet, Some(measure)),
+            Document::Sheet(sheet) => (sheet, metric.measure()),
+            Document::Array(table) => (rows_of(&table), metric.measure()),
+            Document::Matrix(table) if table.rows != table.cols => (rows_of(&table), metric.measure()),
             _ => return Err(shape_error("this file holds a matrix and no points: give it with --distance")),
         };
+        let unstated = "only a TSPLIB file states its metric: give --metric euclidean or --metric manhattan";
+        let measure = measure.ok_or_else(|| ReadError::new(ReadErrorKind::Ambiguous, unstated))?;
         let own = if features.has_cells { &settings } else { &Settings::default() };
-        self.checked(points::read(self, sheet, metric, own), notices, &settings, features)
+        let features = Features { has_records: features.has_cells, ..features };
+        self.checked(points::read(self, sheet, measure, own), notices, &settings, features)
     }
 
     pub(super) fn topology(&self, topology: &Topology) -> Result<Table, ReadError> {
@@ -175,7 +196,7 @@ impl Reader {
         if table.row_labels.iter().chain(&table.col_labels).flatten().any(|label| label == UNCALCULATED) {
             return Err(Fault::Uncalculated.explain(UNCALCULATED));
         }
-        table.notices.splice(..0, notices);
+        table.description.notices.splice(..0, notices);
         Ok(table)
     }
 }
@@ -186,15 +207,4 @@ fn rows_of(array: &Table) -> Sheet {
     Sheet::of_cells(
         array.data.chunks(array.cols.max(1)).zip(1..).map(|(row, line)| Row::new(line, cells(row))).collect(),
     )
-}
-
-fn note_zero_triangle(mut table: Table) -> Table {
-    let places = mirrored_places(if table.rows == table.cols { table.rows } else { 0 });
-    let is_lower_zero = places.clone().all(|(lower, _)| table.data[lower] == 0.0);
-    if is_lower_zero != places.into_iter().all(|(_, upper)| table.data[upper] == 0.0) {
-        table.notices.push(
-            "one triangle is all zeros, and was not mirrored: leave it empty to have it mirrored".into(),
-        );
-    }
-    table
 }

@@ -2,8 +2,10 @@
 
 use std::fmt;
 use std::io::Read;
+use std::path::Path;
 use std::str::FromStr;
 
+use super::cells::Decimal;
 use crate::PairWeight;
 use crate::distances::Topology;
 use crate::io::{ReadError, ReadErrorKind};
@@ -12,16 +14,16 @@ use crate::io::{ReadError, ReadErrorKind};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Role {
-    /// A
+    /// The flows A.
     Flow,
-    /// B
+    /// The distances B.
     Distance,
-    /// C
+    /// The linear costs C.
     Linear,
 }
 
 impl Role {
-    /// For a list where this matrix was expected.
+    /// The advice for a file that holds a list where this matrix was expected.
     pub(super) fn list_advice(self) -> &'static str {
         match self {
             Self::Flow => "a list of pairs is read with --flow-pairs",
@@ -64,13 +66,17 @@ pub enum Format {
     Sets,
     /// For flows from sets: rows of a set and one of its items.
     Members,
+    /// A Scotch source graph.
+    Scotch,
+    /// For flows from sets: an hMETIS hypergraph.
+    Hmetis,
 }
 
 impl FromStr for Format {
     type Err = ReadError;
 
     fn from_str(name: &str) -> Result<Self, ReadError> {
-        const NAMES: [(&str, Format); 10] = [
+        const NAMES: [(&str, Format); 12] = [
             ("table", Format::Table),
             ("pairs", Format::Pairs),
             ("matrix-market", Format::MatrixMarket),
@@ -81,6 +87,8 @@ impl FromStr for Format {
             ("tsplib", Format::Tsplib),
             ("sets", Format::Sets),
             ("members", Format::Members),
+            ("scotch", Format::Scotch),
+            ("hmetis", Format::Hmetis),
         ];
         NAMES.iter().find(|(own, _)| name.eq_ignore_ascii_case(own)).map(|named| named.1).ok_or_else(|| {
             let names = NAMES.map(|named| named.0).join(", ");
@@ -107,6 +115,13 @@ pub(super) struct Settings {
     pub(super) delimiter: Option<char>,
     pub(super) weight: Option<String>,
     pub(super) forbids_blanks: bool,
+    pub(super) columns: Option<Vec<String>>,
+    pub(super) comments: Option<bool>,
+    pub(super) totals: Option<bool>,
+    pub(super) decimal: Option<Decimal>,
+    pub(super) mirror: Option<bool>,
+    /// The format that the file's name claims.
+    pub(super) extension: Option<Format>,
 }
 
 /// How far apart two points are.
@@ -117,16 +132,8 @@ pub enum Metric {
     Euclidean,
     /// Along the axes, as in aisles and corridors. Also called rectilinear.
     Manhattan,
-}
-
-impl Metric {
-    pub(super) fn between(self, from: &[f64], to: &[f64]) -> f64 {
-        let differences = from.iter().zip(to).map(|(x, y)| (x - y).abs());
-        match self {
-            Self::Euclidean => differences.fold(0.0, f64::hypot),
-            Self::Manhattan => differences.sum(),
-        }
-    }
+    /// As a TSPLIB file states with its `EDGE_WEIGHT_TYPE`. Any other file is then an error.
+    Stated,
 }
 
 impl FromStr for Metric {
@@ -156,7 +163,7 @@ pub enum Flows<'a> {
     Sets(Source<'a>, PairWeight),
 }
 
-/// The distances B, likewise.
+/// The distances B, in one of the forms that people keep them in.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Distances<'a> {
@@ -223,6 +230,50 @@ impl<'a> Source<'a> {
     /// With `none`, every pair weighs 1. This is `--weight`.
     pub fn weight(mut self, column: impl Into<String>) -> Self {
         self.settings.weight = Some(column.into());
+        self
+    }
+
+    /// Picks the columns of a list by their headings or their numbers from 1: from, to and perhaps the weight of
+    /// pairs; the set and the item of members; x, y and perhaps z of points. This is `--columns`.
+    pub fn columns(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.settings.columns = Some(columns.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Says whether a list's lines that begin with `#` or `%` are comments, or data. This is `--comments`.
+    pub fn comments(mut self, has_comments: bool) -> Self {
+        self.settings.comments = Some(has_comments);
+        self
+    }
+
+    /// Says whether a table's last row and last column are totals, where they look so. This is `--totals`.
+    pub fn totals(mut self, has_totals: bool) -> Self {
+        self.settings.totals = Some(has_totals);
+        self
+    }
+
+    /// Says what marks the decimals of numbers that are written as text. This is `--decimal`.
+    pub fn decimal(mut self, decimal: Decimal) -> Self {
+        self.settings.decimal = Some(decimal);
+        self
+    }
+
+    /// Says whether a matrix with one triangle of zeros is mirrored, or is taken as it is written. This is
+    /// `--mirror` or `--one-way`.
+    pub fn mirror(mut self, mirror: bool) -> Self {
+        self.settings.mirror = Some(mirror);
+        self
+    }
+
+    /// Gives the file's name. The extensions `.grf` and `.hgr` select Scotch's and hMETIS's formats, which have no
+    /// banner. No other extension counts, and [`format`](Self::format) overrules these.
+    pub fn file_name(mut self, name: impl AsRef<Path>) -> Self {
+        let extension = name.as_ref().extension().unwrap_or_default().to_ascii_lowercase();
+        self.settings.extension = match extension.to_str() {
+            Some("grf") => Some(Format::Scotch),
+            Some("hgr") => Some(Format::Hmetis),
+            _ => None,
+        };
         self
     }
 }

@@ -1,19 +1,24 @@
 //! What every reader makes of its file.
 
-use super::options::Stated;
-use crate::io::{ReadError, ReadErrorKind, non_zeros};
+use super::account::SHOWN;
+use crate::io::{Description, ReadError, ReadErrorKind, non_zeros};
 use crate::system::memory;
 
-/// So many lines that were skipped get a notice each, and the others one together.
-const MOST_NOTICES: usize = 5;
+/// A setting as the command spells it, and whether its file has had a use for it.
+#[derive(Debug)]
+pub(super) struct Stated {
+    pub(super) option: String,
+    pub(super) applies: bool,
+}
 
+/// How likely it is that a table's numeric labels are its first row and column of entries instead.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Doubt {
     #[default]
     None,
-    /// It counts if the other matrix fits the other reading.
+    /// The file is refused if the other matrix has the order of the other reading.
     Slight,
-    /// It counts unless the other matrix fits this one.
+    /// The file is refused unless the other matrix has the order of this reading.
     Strong,
 }
 
@@ -24,29 +29,30 @@ pub(super) struct Table {
     pub(super) form: &'static str,
     pub(super) rows: usize,
     pub(super) cols: usize,
-    /// Row by row.
+    /// The entries, row by row.
     pub(super) data: Vec<f64>,
     pub(super) row_labels: Option<Vec<String>>,
     pub(super) col_labels: Option<Vec<String>>,
-    /// A triangle that could also be one of the next order without its diagonal.
+    /// Whether this is a triangle that could also be one of the next order without its diagonal.
     pub(super) doubtful_order: bool,
-    /// A symmetric table under an empty corner, whose labels could also be its first row and column.
+    /// For a symmetric table under an empty corner, whose labels could also be its first row and column.
     pub(super) doubt_of_labels: Doubt,
     /// Whether one triangle was empty, and has become the other's mirror image.
     pub(super) is_mirrored: bool,
-    /// Whether it comes from numbered pairs, so that more indices without any may follow.
+    /// Whether the table comes from numbered pairs, so that more indices without any may follow.
     pub(super) is_open: bool,
-    /// Whether it comes from a list, which `undirected` mirrors.
+    /// Whether the table comes from a list, which `undirected` mirrors.
     pub(super) is_list: bool,
-    /// The settings of its file.
+    /// The settings that the caller gave for the file.
     pub(super) options: Vec<Stated>,
     /// The pairs that a list has in neither direction.
     pub(super) unlisted: usize,
-    /// The first two coordinates of the points that it comes from.
+    /// The first two coordinates of the points that the table comes from.
     pub(super) coordinates: Option<Vec<[f64; 2]>>,
-    /// The group of each location, if it comes from groups.
+    /// The group of each location, if the table comes from groups.
     pub(super) groups: Option<Vec<usize>>,
-    pub(super) notices: Vec<String>,
+    /// How the file was read, and the notices about it.
+    pub(super) description: Description,
 }
 
 impl Table {
@@ -69,6 +75,25 @@ impl Table {
         Ok(())
     }
 
+    pub(super) fn note(&mut self, notice: impl Into<String>) {
+        self.description.notices.push(notice.into());
+    }
+
+    /// What was left out of the file, and what else was interpreted.
+    pub(super) fn notices(&self) -> impl Iterator<Item = &String> {
+        self.description.left_out.iter().chain(&self.description.notices)
+    }
+
+    /// The description, completed by the form, the size and the labels.
+    pub(super) fn describe(&self) -> Description {
+        Description {
+            format: self.form.into(),
+            size: (self.rows, self.cols),
+            first_labels: self.row_labels.iter().flatten().take(SHOWN).cloned().collect(),
+            ..self.description.clone()
+        }
+    }
+
     pub(super) fn summary(&self) -> String {
         let Self { form, rows, cols, data, .. } = self;
         let size = if rows == cols { format!("order {rows}") } else { format!("{rows}×{cols}") };
@@ -85,14 +110,7 @@ pub(super) fn shape_error(message: impl Into<String>) -> ReadError {
     ReadError::new(ReadErrorKind::Shape, message)
 }
 
-/// The message names the option that settles it.
+/// The error for a file that can be read in two ways. The message must name the option that settles it.
 pub(super) fn ambiguity(message: impl Into<String>) -> ReadError {
     ReadError::new(ReadErrorKind::Ambiguous, message)
-}
-
-/// The notices that these lines were skipped as `what`.
-pub(super) fn skipped_lines(lines: &[u64], what: &str) -> Vec<String> {
-    let (named, others) = lines.split_at(lines.len().min(MOST_NOTICES));
-    let rest = (!others.is_empty()).then(|| format!("{} more lines were skipped likewise", others.len()));
-    named.iter().map(|line| format!("line {line} was skipped as {what}")).chain(rest).collect()
 }

@@ -1,11 +1,11 @@
 //! Which of a list's columns, or of an edge's attributes, holds the weights.
 
-use super::records::begins_with;
+use super::columns::{find, numbered, plain};
 use super::table::ambiguity;
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind};
 
-/// With this for a column, every pair weighs 1.
+/// With this name in place of a column, every pair weighs 1.
 pub(super) const UNWEIGHTED: &str = "none";
 
 /// What the numbers of a file stand for.
@@ -13,102 +13,88 @@ pub(super) const UNWEIGHTED: &str = "none";
 pub(super) enum Quantity {
     Flow,
     Distance,
-    /// That of an edge, which is infinite where there is none.
+    /// The length of an edge, which is infinite where there is none.
     Length,
     /// Costs may be infinite, and need not be square.
     Cost,
 }
 
 impl Quantity {
-    /// Its names, from the surest down. The last are those of the other quantities.
-    fn names(self) -> [&'static [&'static str]; 4] {
+    /// The headings of its column, in groups from the most specific down.
+    pub(super) fn names(self) -> [&'static [&'static str]; 3] {
         match self {
-            Self::Flow => [&["flow", "weight"], &["count", "trips"], &["value"], &["distance", "cost"]],
-            Self::Distance | Self::Length => {
-                [&["distance"], &["weight"], &["cost", "value"], &["flow", "count", "trips"]]
-            }
-            Self::Cost => [&["cost"], &["weight"], &["distance", "value"], &["flow", "count", "trips"]],
+            Self::Flow => [&["flow", "weight"], &["count", "trips"], &["value"]],
+            Self::Distance | Self::Length => [&["distance"], &["weight"], &["cost", "value"]],
+            Self::Cost => [&["cost"], &["weight"], &["distance", "value"]],
         }
     }
 
     pub(super) fn may_be_infinite(self) -> bool {
         matches!(self, Self::Length | Self::Cost)
     }
+}
 
-    pub(super) fn is_named_by(self, cell: &str) -> bool {
-        self.names().iter().any(|words| begins_with(cell, words))
-    }
+/// Whether a heading is the whole name of any quantity.
+pub(super) fn names_a_weight(heading: &str) -> bool {
+    let name = plain(heading);
+    [Quantity::Flow, Quantity::Distance]
+        .iter()
+        .flat_map(|quantity| quantity.names())
+        .any(|names| names.contains(&name.as_str()))
 }
 
 /// A column besides the two ends.
 pub(super) struct Column<'a> {
-    /// From 1, as the caller counts.
+    /// The number from 1, as the caller counts.
     pub(super) number: usize,
-    /// Empty without a header.
+    /// The heading, which is empty without a header.
     pub(super) name: &'a str,
     pub(super) has_numbers: bool,
 }
 
 impl Column<'_> {
-    fn shown(&self) -> String {
+    pub(super) fn shown(&self) -> String {
         if self.name.is_empty() { self.number.to_string() } else { quote(self.name) }
     }
 }
 
-/// The place of the weights among these columns, if they are there. The others get a notice.
+/// The place among these columns of the one that a caller names by its heading or its number.
+pub(super) fn wanted(columns: &[Column<'_>], wanted: &str) -> Option<usize> {
+    let by_number = || columns.iter().position(|column| numbered(wanted) == Some(column.number - 1));
+    find(columns.iter().map(|column| column.name), wanted).or_else(by_number)
+}
+
+/// The place of the weights among these columns, if they are there.
 ///
-/// Unless `wanted` or a name says which, it is the only one if `may_be_unnamed`.
+/// It is the one that the caller has `stated`, or else the one whose heading names the quantity, or else the only
+/// column if that `may_be_unnamed`.
 pub(super) fn choose(
     columns: &[Column<'_>],
     quantity: Quantity,
-    wanted: Option<&str>,
+    stated: Option<&str>,
     may_be_unnamed: bool,
-    notices: &mut Vec<String>,
 ) -> Result<Option<usize>, ReadError> {
-    let list = |places: &[usize]| places.iter().map(|&k| columns[k].shown()).collect::<Vec<_>>().join(", ");
-    let all: Vec<usize> = (0..columns.len()).collect();
-    let those = |fits: &dyn Fn(&Column<'_>) -> bool| -> Vec<usize> {
-        all.iter().copied().filter(|&k| fits(&columns[k])).collect()
-    };
-    let doubt = |places: &[usize]| {
-        ambiguity(format!(
-            "the weights may be in {}: pick one with --weight, or give --weight {UNWEIGHTED}",
-            list(places)
-        ))
-    };
-    let chosen = if let Some(wanted) = wanted {
-        let by_name = those(&|column| column.name.to_lowercase() == wanted.to_lowercase());
-        let by_number = those(&|column| wanted.parse() == Ok(column.number));
-        let found = by_name.first().or(by_number.first()).copied();
-        if found.is_none() && wanted != UNWEIGHTED {
-            let others = if all.is_empty() { "none".into() } else { list(&all) };
+    let all = || columns.iter().map(Column::shown).collect::<Vec<_>>().join(", ");
+    if let Some(stated) = stated {
+        let found = wanted(columns, stated);
+        if found.is_none() && stated != UNWEIGHTED {
+            let others = if columns.is_empty() { "none".into() } else { all() };
             let message =
-                format!("there is no column {wanted:?} for the weights: besides the ends there are {others}");
+                format!("there is no column {stated:?} for the weights: besides the ends there are {others}");
             return Err(ReadError::new(ReadErrorKind::Label, message));
         }
-        found
-    } else {
-        let mut named =
-            quantity.names().into_iter().map(|words| those(&|column| begins_with(column.name, words)));
-        match named.find(|places| !places.is_empty()).as_deref() {
-            Some(&[only]) => Some(only),
-            Some(several) => {
-                // `weight` beside `weight_unit` is no choice.
-                let numeric: Vec<usize> =
-                    several.iter().copied().filter(|&k| columns[k].has_numbers).collect();
-                let [only] = numeric[..] else { return Err(doubt(several)) };
-                Some(only)
-            }
-            None if may_be_unnamed && columns.len() == 1 => Some(0),
-            None if columns.iter().any(|column| column.has_numbers) => return Err(doubt(&all)),
-            None => None,
-        }
-    };
-    let unused: Vec<usize> = all.iter().copied().filter(|&k| Some(k) != chosen).collect();
-    if !unused.is_empty() {
-        let weights =
-            chosen.map_or("every pair weighs 1".into(), |k| format!("the weights are in {}", list(&[k])));
-        notices.push(format!("{weights}, and these columns were left out: {}", list(&unused)));
+        return Ok(found);
     }
-    Ok(chosen)
+    let named = |names: &[&str]| -> Vec<usize> {
+        (0..columns.len()).filter(|&k| names.contains(&plain(columns[k].name).as_str())).collect()
+    };
+    match quantity.names().into_iter().map(named).find(|places| !places.is_empty()).as_deref() {
+        Some(&[only]) => Ok(Some(only)),
+        None if may_be_unnamed && columns.len() == 1 => Ok(Some(0)),
+        None if !columns.iter().any(|column| column.has_numbers) => Ok(None),
+        _ => Err(ambiguity(format!(
+            "the weights may be in {}: pick one with --weight, or give --weight {UNWEIGHTED}",
+            all()
+        ))),
+    }
 }

@@ -7,32 +7,33 @@ use std::collections::{HashMap, HashSet};
 use super::words::{Line, filled_lines, lines};
 use crate::io::matrices::list::{Ends, List, Symmetry};
 use crate::io::matrices::table::shape_error;
-use crate::io::{ReadError, Reader};
+use crate::io::{Description, ReadError, Reader};
 
 /// How well a text fits a format.
 pub(in crate::io::matrices) enum Fit {
     None,
-    /// It is sound as this format, and as a list of pairs.
+    /// The text is valid in this format, and as a list of pairs.
     LikePairs,
-    /// It is meant as this format, though perhaps with a fault.
+    /// The text is meant as this format, though perhaps with a fault.
     Only,
 }
 
 /// The edges as they are listed, each from its line's vertex.
 #[derive(Default)]
-struct Edges {
-    places: Vec<[usize; 2]>,
-    weights: Vec<(f64, u64)>,
+pub(super) struct Edges {
+    pub(super) places: Vec<[usize; 2]>,
+    pub(super) weights: Vec<(f64, u64)>,
 }
 
 impl Edges {
-    fn into_list(self, form: &'static str, n: usize, notices: Vec<String>) -> List {
+    pub(super) fn into_list(self, form: &'static str, n: usize, has_vertex_weights: bool) -> List {
+        let description = vertex_weights_left_out(has_vertex_weights);
         let ends = Ends::Places { places: self.places, dims: [n, n] };
-        List { form, ends, weights: self.weights, symmetry: Symmetry::General, notices }
+        List { form, ends, weights: self.weights, symmetry: Symmetry::General, description }
     }
 
     /// The line of the first edge that its other end, one of the first `listed` vertices, does not list alike.
-    fn one_sided(&self, listed: usize) -> Option<u64> {
+    pub(super) fn one_sided(&self, listed: usize) -> Option<u64> {
         let weights: HashMap<[usize; 2], f64> =
             self.places.iter().copied().zip(self.weights.iter().map(|x| x.0)).collect();
         let mut edges = self.places.iter().zip(&self.weights);
@@ -40,6 +41,12 @@ impl Edges {
             .find(|&(&[i, j], (weight, _))| j < listed && (i == j || weights.get(&[j, i]) != Some(weight)))
             .map(|(_, x)| x.1)
     }
+}
+
+/// The description of a graph's file, which may give its vertices weights that no problem here has a use for.
+pub(super) fn vertex_weights_left_out(has_vertex_weights: bool) -> Description {
+    let left_out = has_vertex_weights.then(|| "the vertices' own weights were left out".to_owned());
+    Description { left_out: left_out.into_iter().collect(), ..Description::default() }
 }
 
 /// A METIS file as far as it goes.
@@ -122,8 +129,7 @@ impl<'a> Metis<'a> {
 pub(in crate::io::matrices) fn metis(reader: &Reader, text: &str) -> Result<List, ReadError> {
     let file = Metis::new(text)?;
     reader.check_size(file.n as f64).map_err(|error| error.at(file.header.number))?;
-    let notice = (file.vertex_numbers > 0).then(|| "the vertices' own weights were left out".to_owned());
-    Ok(file.checked_edges()?.into_list("METIS graph", file.n, notice.into_iter().collect()))
+    Ok(file.checked_edges()?.into_list("METIS graph", file.n, file.vertex_numbers > 0))
 }
 
 pub(in crate::io::matrices) fn fit_of_metis(text: &str) -> Fit {
@@ -183,7 +189,7 @@ pub(in crate::io::matrices) fn lad(reader: &Reader, text: &str) -> Result<List, 
     if listed != n {
         return Err(header.error(format!("this LAD graph states {n} vertices, but has {listed}")));
     }
-    Ok(edges.into_list("LAD graph", n, Vec::new()))
+    Ok(edges.into_list("LAD graph", n, false))
 }
 
 pub(in crate::io::matrices) fn fit_of_lad(text: &str) -> Fit {

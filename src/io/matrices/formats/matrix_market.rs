@@ -5,7 +5,7 @@ use crate::io::matrices::list::{Ends, List, Symmetry};
 use crate::io::matrices::table::{Table, shape_error};
 use crate::io::matrices::weights::Quantity;
 use crate::io::number::{self, Fault};
-use crate::io::{ReadError, ReadErrorKind, Reader};
+use crate::io::{Description, ReadError, ReadErrorKind, Reader};
 
 pub(in crate::io::matrices) enum Contents {
     Array(Table),
@@ -105,6 +105,6 @@ pub(in crate::io::matrices) fn read(
         ends,
         weights,
         symmetry,
-        notices: Vec::new(),
+        description: Description::default(),
     }))
 }

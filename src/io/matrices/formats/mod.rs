@@ -1,8 +1,10 @@
 //! One small reader for each format that has a description of its own.
 
 pub(super) mod adjacency;
+pub(super) mod hmetis;
 pub(super) mod matrix_market;
 pub(super) mod networkx;
 pub(super) mod npy;
+pub(super) mod scotch;
 pub(super) mod tsplib;
 mod words;

@@ -10,7 +10,7 @@ use crate::io::matrices::numbering::Names;
 use crate::io::matrices::source::Settings;
 use crate::io::matrices::table::shape_error;
 use crate::io::matrices::weights::{self, Column, Quantity};
-use crate::io::{ReadError, ReadErrorKind, number};
+use crate::io::{Description, ReadError, ReadErrorKind, number};
 
 const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
 /// Its attributes are looked up one by one.
@@ -147,9 +147,15 @@ pub(in crate::io::matrices) fn edges(
     if data.is_empty() {
         return Err(shape_error("the input is empty").at(1));
     }
-    let mut notices = Vec::new();
-    let chosen = weights::choose(&columns, quantity, settings.weight.as_deref(), false, &mut notices)?
-        .map(|k| columns[k].name);
+    let chosen =
+        weights::choose(&columns, quantity, settings.weight.as_deref(), false)?.map(|k| columns[k].name);
+    let mut description = Description::default();
+    description.columns.extend(chosen.map(|name| format!("weight: {}", number::quote(name))));
+    let unused: Vec<String> =
+        columns.iter().filter(|column| Some(column.name) != chosen).map(Column::shown).collect();
+    if !unused.is_empty() {
+        description.left_out.push(format!("these attributes were left out: {}", unused.join(", ")));
+    }
     let mut unweighted = Vec::new();
     let mut weights = Vec::new();
     for (line, attributes) in data {
@@ -158,7 +164,7 @@ pub(in crate::io::matrices) fn edges(
         weights.push((value.map_or(Ok(1.0), |(_, value)| line.number(value))?, line.number));
     }
     if let Some(line) = unweighted.first().filter(|_| chosen.is_some()) {
-        notices.push(format!(
+        description.notices.push(format!(
             "pairs without a weight were given 1: {}, the first on line {line}",
             unweighted.len()
         ));
@@ -168,7 +174,7 @@ pub(in crate::io::matrices) fn edges(
         ends: Ends::Names(names),
         weights,
         symmetry: Symmetry::General,
-        notices,
+        description,
     })
 }
 
@@ -214,6 +220,6 @@ pub(in crate::io::matrices) fn adjacency(text: &str, stated: Option<char>) -> Re
         ends: Ends::Names(names),
         weights,
         symmetry: Symmetry::General,
-        notices: Vec::new(),
+        description: Description::default(),
     })
 }

@@ -1,8 +1,10 @@
 //! TSPLIB: lines of `KEYWORD : value`, and then a section of points, or of a matrix in any wrapping.
 
 use super::words::{Line, filled_lines};
-use crate::io::matrices::points::DEGREES_NOTICE;
-use crate::io::matrices::sheet::{Row, Sheet};
+use crate::io::matrices::points::{DEGREES_NOTICE, Measure, differences};
+use crate::io::matrices::row::Row;
+use crate::io::matrices::sheet::Sheet;
+use crate::io::matrices::source::Metric;
 use crate::io::matrices::table::{Table, shape_error};
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind, Reader};
@@ -34,8 +36,8 @@ pub(in crate::io::matrices) fn has_points(text: &str) -> bool {
     text.contains(POINT_SECTION) && entry(text, POINT_SECTION).is_some()
 }
 
-/// Each point's number and its coordinates, under a header.
-pub(in crate::io::matrices) fn points(text: &str) -> Result<Sheet, ReadError> {
+/// Each point's number and its coordinates, under a header, and the distance between two points.
+pub(in crate::io::matrices) fn points(text: &str, metric: Metric) -> Result<(Sheet, Measure), ReadError> {
     let Some(section) = entry(text, POINT_SECTION) else {
         return Err(shape_error("this file holds a matrix and no points: give it with --distance"));
     };
@@ -52,11 +54,53 @@ pub(in crate::io::matrices) fn points(text: &str) -> Result<Sheet, ReadError> {
     }
     let width = rows.first().map_or(0, Row::len);
     rows.insert(0, Row::new(section.number, ["id", "x", "y", "z"].into_iter().take(width.max(3)).collect()));
-    let is_in_degrees = entry(text, "EDGE_WEIGHT_TYPE").is_some_and(|kind| kind.text.starts_with("GEO"));
-    Ok(Sheet {
-        notices: is_in_degrees.then(|| DEGREES_NOTICE.into()).into_iter().collect(),
-        ..Sheet::of_cells(rows)
+    let mut sheet = Sheet::of_cells(rows);
+    let stated = entry(text, "EDGE_WEIGHT_TYPE");
+    if let Some(measure) = metric.measure() {
+        if let Some(stated) = stated {
+            sheet.account.note(format!(
+                "--metric took the place of the file's EDGE_WEIGHT_TYPE, {}",
+                quote(stated.text)
+            ));
+            sheet.account.notices().extend(stated.text.starts_with("GEO").then(|| DEGREES_NOTICE.into()));
+        }
+        return Ok((sheet, measure));
+    }
+    let stated = stated.ok_or_else(|| shape_error("EDGE_WEIGHT_TYPE is missing: give --metric"))?;
+    let axes = if stated.text.ends_with("_3D") { 3 } else { 2 };
+    if width != 1 + axes {
+        return Err(stated.error(format!("{} needs {axes} coordinates for each point", quote(stated.text))));
+    }
+    let unknown =
+        || stated.error(format!("the distances of {} are not known here: give --metric", quote(stated.text)));
+    Ok((sheet, measure_of(stated.text).ok_or_else(unknown)?))
+}
+
+/// The distance that TSPLIB defines for an `EDGE_WEIGHT_TYPE`. Each is a whole number.
+fn measure_of(name: &str) -> Option<Measure> {
+    fn squared(from: &[f64], to: &[f64]) -> f64 {
+        differences(from, to).map(|x| x * x).sum()
+    }
+    Some(match name {
+        "EUC_2D" | "EUC_3D" => |from, to| squared(from, to).sqrt().round(),
+        "CEIL_2D" => |from, to| squared(from, to).sqrt().ceil(),
+        "MAN_2D" | "MAN_3D" => |from, to| differences(from, to).sum::<f64>().round(),
+        "MAX_2D" | "MAX_3D" => |from, to| differences(from, to).fold(0.0, f64::max).round(),
+        "ATT" => |from, to| (squared(from, to) / 10.0).sqrt().ceil(),
+        "GEO" => geographical,
+        _ => return None,
     })
+}
+
+/// Kilometres on a sphere, between points of latitude and longitude that are written as degrees.minutes.
+fn geographical(from: &[f64], to: &[f64]) -> f64 {
+    #[allow(clippy::approx_constant, reason = "TSPLIB's published distances rest on this value")]
+    const PI: f64 = 3.141592;
+    const RADIUS: f64 = 6378.388;
+    let radians = |x: f64| PI * (x.trunc() + 5.0 * x.fract() / 3.0) / 180.0;
+    let [[lat1, lon1], [lat2, lon2]] = [from, to].map(|point| [radians(point[0]), radians(point[1])]);
+    let (q1, q2, q3) = ((lon1 - lon2).cos(), (lat1 - lat2).cos(), (lat1 + lat2).cos());
+    (RADIUS * (0.5 * ((1.0 + q1) * q2 - (1.0 - q1) * q3)).clamp(-1.0, 1.0).acos() + 1.0).trunc()
 }
 
 pub(in crate::io::matrices) fn read(reader: &Reader, text: &str) -> Result<Table, ReadError> {

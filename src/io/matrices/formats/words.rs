@@ -9,9 +9,9 @@ const INVISIBLE: [char; 2] = ['\u{1a}', '\u{feff}'];
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Line<'a> {
-    /// From 1.
+    /// The line's number, from 1.
     pub(super) number: u64,
-    /// Without the space around it.
+    /// The text, without the space around it.
     pub(super) text: &'a str,
 }
 
@@ -25,7 +25,7 @@ pub(super) fn lines(text: &str, comment: char) -> impl Iterator<Item = Line<'_>>
         .map(|(text, number)| Line { number, text })
 }
 
-/// The same without the empty ones.
+/// The lines that are not empty and do not begin with `comment`.
 pub(super) fn filled_lines(text: &str, comment: char) -> impl Iterator<Item = Line<'_>> + Clone {
     lines(text, comment).filter(|line| !line.text.is_empty())
 }

@@ -7,7 +7,9 @@ use calamine::Data;
 
 use super::limits::{ALWAYS_PLAUSIBLE, byte_limit, too_large};
 use crate::io::matrices::cells::{Decimal, UNCALCULATED, is_numeric};
-use crate::io::matrices::sheet::{Expect, Row, Sheet, written};
+use crate::io::matrices::row::{Expect, Row, written};
+use crate::io::matrices::sheet::Sheet;
+use crate::io::matrices::source::Settings;
 use crate::io::{ReadError, Reader};
 use crate::system::memory;
 
@@ -32,7 +34,7 @@ struct Cell {
 
 pub(super) struct Grid<'a> {
     reader: &'a Reader,
-    /// Those with content, by row and then column.
+    /// The cells with content, by row and then column.
     cells: BTreeMap<(u32, u32), Cell>,
     pub(super) merges: Vec<Merge>,
     bytes: u64,
@@ -87,18 +89,29 @@ impl<'a> Grid<'a> {
         Ok(())
     }
 
-    pub(super) fn into_sheet(mut self, expect: Expect) -> Result<Sheet, ReadError> {
+    pub(super) fn into_sheet(mut self, expect: Expect, settings: &Settings) -> Result<Sheet, ReadError> {
         let mut notices = Vec::new();
-        self.unify_decimals(&mut notices)?;
+        self.unify_decimals(settings.decimal, &mut notices)?;
         self.fill_merged(expect, &mut notices)?;
-        Ok(Sheet { notices, ..Sheet::of_cells(self.rows(expect)?) })
+        let mut sheet = Sheet::of_cells(self.rows(expect, settings.forbids_blanks)?);
+        *sheet.account.notices() = notices;
+        if let Some(last) = sheet.rows.last().filter(|_| settings.forbids_blanks) {
+            expect.check_size(self.reader, last.line as usize, last.width())?;
+            let is_blank = |line: &u64| sheet.rows.binary_search_by_key(line, |row| row.line).is_err();
+            sheet.blank_lines = (1..last.line).filter(is_blank).collect();
+        }
+        Ok(sheet)
     }
 
     /// Gives the numbers that were typed as text a decimal point, which the others have.
-    fn unify_decimals(&mut self, notices: &mut Vec<String>) -> Result<(), ReadError> {
+    fn unify_decimals(
+        &mut self,
+        stated: Option<Decimal>,
+        notices: &mut Vec<String>,
+    ) -> Result<(), ReadError> {
         let typed = self.cells.iter().filter(|(_, cell)| cell.is_typed);
         let typed = typed.map(|(&(row, _), cell)| (u64::from(row) + 1, cell.text.trim()));
-        if Decimal::detect(typed, b'\t', notices)? == Decimal::Comma {
+        if stated.map_or_else(|| Decimal::detect(typed, b'\t', notices), Ok)? == Decimal::Comma {
             for cell in self.cells.values_mut().filter(|cell| cell.is_typed && cell.text.contains(['.', ',']))
             {
                 cell.text =
@@ -136,10 +149,11 @@ impl<'a> Grid<'a> {
         Ok(())
     }
 
-    fn rows(&self, expect: Expect) -> Result<Vec<Row>, ReadError> {
+    /// The rows with content. Where `blanks_count`, each has all cells from the first column to the last in use.
+    fn rows(&self, expect: Expect, blanks_count: bool) -> Result<Vec<Row>, ReadError> {
         let Self { reader, cells, .. } = self;
         let right = cells.keys().map(|&(_, col)| col).max().unwrap_or(0);
-        let left = cells.keys().map(|&(_, col)| col).min().unwrap_or(0);
+        let left = cells.keys().map(|&(_, col)| col).min().filter(|_| !blanks_count).unwrap_or(0);
         let mut rows: Vec<Row> = Vec::new();
         let mut cells = cells.iter().peekable();
         let mut padding = 0;
@@ -156,6 +170,11 @@ impl<'a> Grid<'a> {
             // A short row of a list has empty cells, as it would in a CSV file.
             if expect != Expect::Matrix && record.len() <= (right - left) as usize {
                 record.push_field("");
+            }
+            if blanks_count {
+                let width = right as usize + 1;
+                padding += (size_of::<usize>() * width.saturating_sub(record.len())) as u64;
+                (record.len()..width).for_each(|_| record.push_field(""));
             }
             if padding > byte_limit(reader).min(ALWAYS_PLAUSIBLE * 16) {
                 return Err(too_large(reader, padding));

@@ -1,6 +1,6 @@
 //! How large a workbook may become, and the errors for one that cannot be used.
 
-use crate::io::matrices::sheet::MARGIN;
+use crate::io::matrices::row::MARGIN;
 use crate::io::{ReadError, ReadErrorKind, Reader};
 
 /// The XML that a cell may take, its share of the styles included.

@@ -9,7 +9,9 @@ use std::io::{Cursor, Read};
 
 use calamine::{Data, Ods, Reader as _, SheetVisible, Xlsx, XlsxError};
 
-use super::sheet::{Expect, Sheet};
+use super::row::Expect;
+use super::sheet::Sheet;
+use super::source::Settings;
 use super::table::shape_error;
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind, Reader};
@@ -22,14 +24,14 @@ const MOST_NUMBERS_ON_A_COVER: usize = 2;
 
 type Bytes<'a> = Cursor<&'a [u8]>;
 
-/// Also returns a notice if there are other sheets.
+/// One sheet of a workbook, and a notice if there are other sheets.
 pub(super) fn read(
     reader: &Reader,
     input: impl Read,
-    wanted: Option<&str>,
+    settings: &Settings,
     expect: Expect,
 ) -> Result<(Sheet, Option<String>), ReadError> {
-    let mut bytes = Vec::new();
+    let (mut bytes, wanted) = (Vec::new(), settings.sheet.as_deref());
     input.take(byte_limit(reader) + 1).read_to_end(&mut bytes)?;
     let (grid, notice) = match archive::screen(reader, &bytes)? {
         Kind::Ods { sheets: marks } => {
@@ -47,7 +49,7 @@ pub(super) fn read(
             })?
         }
     };
-    Ok((grid.into_sheet(expect)?, notice))
+    Ok((grid.into_sheet(expect, settings)?, notice))
 }
 
 fn ods_sheet<'a>(
