@@ -8,12 +8,12 @@ use std::time::{Duration, Instant};
 use qapbound::backends::{Backend, Faer, MatOps, Nalgebra, Native, Ndarray, Scalar, instruction_set};
 use qapbound::{Dense, Engine, MatView, Method, Problem, Workspace};
 
-const TURNS: usize = 5;
-const TURN: Duration = Duration::from_millis(40);
-/// After this long, no further turn starts.
+const ROUNDS: usize = 5;
+const TIME_SLICE: Duration = Duration::from_millis(40);
+/// After this long, no further round starts.
 const PATIENCE: Duration = Duration::from_secs(8);
 
-type Contestant = (&'static str, Box<dyn FnMut()>);
+type Candidate = (&'static str, Box<dyn FnMut()>);
 
 /// Uniform and symmetric, with the norm that backends are given.
 fn sample<T: Scalar>(n: usize, seed: u64) -> Vec<T> {
@@ -26,7 +26,7 @@ fn sample<T: Scalar>(n: usize, seed: u64) -> Vec<T> {
     matrix
 }
 
-fn product<B: Backend<T>, T: Scalar>(n: usize) -> Contestant {
+fn product<B: Backend<T>, T: Scalar>(n: usize) -> Candidate {
     let [left, right, mut out] = [1, 2, 3].map(|seed| sample::<T>(n, seed));
     let call = move || {
         let [lhs, rhs] = [&left, &right].map(|entries| MatView::row_major(entries, n, n).unwrap());
@@ -35,7 +35,7 @@ fn product<B: Backend<T>, T: Scalar>(n: usize) -> Contestant {
     (B::NAME, Box::new(call))
 }
 
-fn eigenproblem<B: Backend<T>, T: Scalar>(n: usize, with_vectors: bool) -> Contestant {
+fn eigenproblem<B: Backend<T>, T: Scalar>(n: usize, with_vectors: bool) -> Candidate {
     let matrix = sample::<T>(n, 1);
     let mut copy = matrix.clone();
     let mut values = vec![T::zero(); n];
@@ -48,18 +48,18 @@ fn eigenproblem<B: Backend<T>, T: Scalar>(n: usize, with_vectors: bool) -> Conte
     (B::NAME, Box::new(call))
 }
 
-fn pb<T: Scalar>(n: usize) -> Contestant {
+fn pb<T: Scalar>(n: usize) -> Candidate {
     let [a, b] = [1, 2].map(|seed| Dense::from_vec(n, n, sample::<f64>(n, seed)).unwrap());
     let problem = Problem::new(&a, &b).unwrap();
     let mut workspace = Workspace::new(Engine::new::<Native, T>());
     (T::NAME, Box::new(move || _ = black_box(workspace.bound(&problem, Method::Pb).unwrap().value())))
 }
 
-/// The best time of a call within a turn.
-fn turn(call: &mut dyn FnMut()) -> f64 {
+/// The best time of a call within a time slice.
+fn time_slice(call: &mut dyn FnMut()) -> f64 {
     let began = Instant::now();
     let mut best = f64::INFINITY;
-    while began.elapsed() < TURN {
+    while began.elapsed() < TIME_SLICE {
         let started = Instant::now();
         call();
         best = best.min(started.elapsed().as_secs_f64());
@@ -67,22 +67,26 @@ fn turn(call: &mut dyn FnMut()) -> f64 {
     best
 }
 
-fn race(title: &str, contestants: impl FnOnce() -> Vec<Contestant>) {
+fn compare(title: &str, candidates: impl FnOnce() -> Vec<Candidate>) {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     if !words.is_empty() && !words.iter().any(|word| title.contains(word)) {
         return;
     }
-    let mut contestants = contestants();
-    let mut best = vec![f64::INFINITY; contestants.len()];
+    let mut candidates = candidates();
+    let mut best = vec![f64::INFINITY; candidates.len()];
     let began = Instant::now();
-    for _ in (0..TURNS).take_while(|_| began.elapsed() < PATIENCE) {
-        for ((_, call), best) in contestants.iter_mut().zip(&mut best) {
-            *best = best.min(turn(call));
+    for _ in (0..ROUNDS).take_while(|_| began.elapsed() < PATIENCE) {
+        for ((_, call), best) in candidates.iter_mut().zip(&mut best) {
+            *best = best.min(time_slice(call));
         }
     }
-    let rival = (1..best.len()).min_by(|&i, &j| best[i].total_cmp(&best[j])).unwrap();
-    let [ours, theirs] = [best[0], best[rival]].map(|seconds| 1e3 * seconds);
-    println!("| {title} | {ours:.4} | {} | {theirs:.4} | {:.2}× |", contestants[rival].0, theirs / ours);
+    let fastest_other = (1..best.len()).min_by(|&i, &j| best[i].total_cmp(&best[j])).unwrap();
+    let [ours, theirs] = [best[0], best[fastest_other]].map(|seconds| 1e3 * seconds);
+    println!(
+        "| {title} | {ours:.4} | {} | {theirs:.4} | {:.2}× |",
+        candidates[fastest_other].0,
+        theirs / ours
+    );
 }
 
 fn in_precision<T: Scalar>()
@@ -94,16 +98,16 @@ where
     for n in [30, 50, 100, 256, 1000] {
         let makers =
             [product::<Native, T>, product::<Faer, T>, product::<Nalgebra, T>, product::<Ndarray, T>];
-        race(&format!("product, {}, {n}", T::NAME), || makers.map(|make| make(n)).into());
+        compare(&format!("product, {}, {n}", T::NAME), || makers.map(|make| make(n)).into());
     }
     // nalgebra has no divide and conquer, and takes many times as long.
     for n in [250, 842, 1500] {
         let makers = [eigenproblem::<Native, T>, eigenproblem::<Faer, T>, eigenproblem::<Ndarray, T>];
-        race(&format!("eigenpairs, {}, {n}", T::NAME), || makers.map(|make| make(n, true)).into());
+        compare(&format!("eigenpairs, {}, {n}", T::NAME), || makers.map(|make| make(n, true)).into());
     }
     for n in [1700, 2000, 4000] {
         let makers = [eigenproblem::<Native, T>, eigenproblem::<Ndarray, T>];
-        race(&format!("eigenvalues, {}, {n}", T::NAME), || makers.map(|make| make(n, false)).into());
+        compare(&format!("eigenvalues, {}, {n}", T::NAME), || makers.map(|make| make(n, false)).into());
     }
 }
 
@@ -113,6 +117,6 @@ fn main() {
     in_precision::<f64>();
     in_precision::<f32>();
     for n in [30, 100, 256, 1000] {
-        race(&format!("`pb`, f32, {n}"), || vec![pb::<f32>(n), pb::<f64>(n)]);
+        compare(&format!("`pb`, f32, {n}"), || vec![pb::<f32>(n), pb::<f64>(n)]);
     }
 }

@@ -11,7 +11,7 @@ use qapbound::backends::Native;
 use qapbound::io::Reader;
 use qapbound::{Dense, Matrix, Method, OwnedMatrix, Problem, SolveOptions, Solver, Workspace, lap};
 
-const TURN: Duration = Duration::from_millis(150);
+const TIME_SLICE: Duration = Duration::from_millis(150);
 
 fn main() {
     let args: Vec<String> = std::env::args().skip(1).collect();
@@ -52,7 +52,7 @@ fn repeat(task: &str, n: usize) -> (f64, f64) {
     let result = call(&instances[0]);
     let began = Instant::now();
     let mut samples = Vec::new();
-    while samples.is_empty() || began.elapsed() < TURN {
+    while samples.is_empty() || began.elapsed() < TIME_SLICE {
         let started = Instant::now();
         instances.iter().for_each(|instance| _ = black_box(call(instance)));
         samples.push(started.elapsed().as_secs_f64() / instances.len() as f64);

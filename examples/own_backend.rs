@@ -67,12 +67,12 @@ impl SymEig<f64> for Jacobi {
                     turned = true;
                     let (sin, cos) =
                         (0.5 * (2.0 * a[p * n + q] / (a[q * n + q] - a[p * n + p])).atan()).sin_cos();
-                    let turn = |m: &mut [f64], x: usize, y: usize| {
+                    let rotate = |m: &mut [f64], x: usize, y: usize| {
                         (m[x], m[y]) = (cos * m[x] - sin * m[y], sin * m[x] + cos * m[y])
                     };
-                    (0..n).for_each(|k| turn(vectors, p * n + k, q * n + k));
-                    (0..n).for_each(|k| turn(a, p * n + k, q * n + k));
-                    (0..n).for_each(|k| turn(a, k * n + p, k * n + q));
+                    (0..n).for_each(|k| rotate(vectors, p * n + k, q * n + k));
+                    (0..n).for_each(|k| rotate(a, p * n + k, q * n + k));
+                    (0..n).for_each(|k| rotate(a, k * n + p, k * n + q));
                     (a[p * n + q], a[q * n + p]) = (0.0, 0.0);
                 }
             }

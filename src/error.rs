@@ -31,7 +31,7 @@ pub enum Error {
     NotAPermutation {
         /// The first facility with such a location.
         facility: usize,
-        /// That location.
+        /// The location of `facility`.
         location: usize,
     },
     /// No assignment respects the fixed and forbidden pairs.

@@ -1,11 +1,12 @@
 //! The seeds of the long property tests, here and in `tests/suite`. An emulator is too slow for all of them.
 
-/// With `QAPBOUND_STRIDE=13`, only every 13th seed is tried. A prime passes through all kinds that follow from remainders.
+/// With `QAPBOUND_STRIDE=13`, only every 13th seed is tried. A prime stride reaches every family of cases that is
+/// chosen by a remainder of the seed.
 fn stride() -> usize {
     std::env::var("QAPBOUND_STRIDE").map_or(1, |stride| stride.parse().unwrap())
 }
 
-/// Those to try, of the first so many.
+/// The seeds to try, among the first `count`.
 pub(crate) fn seeds(count: u64) -> impl Iterator<Item = u64> {
     (0..count).step_by(stride())
 }

@@ -7,7 +7,7 @@ pub mod conformance;
 pub mod dense;
 mod engine;
 mod error;
-mod halves;
+mod fork_join;
 mod hosts;
 mod matrix;
 #[cfg(feature = "native")]
@@ -22,7 +22,7 @@ pub use engine::Engine;
 pub use engine::TypedEngine;
 pub use error::BackendError;
 #[doc(hidden)]
-pub use halves::Halves;
+pub use fork_join::ForkJoin;
 #[allow(unused_imports, reason = "empty when no host crate is enabled")]
 pub use hosts::*;
 pub use matrix::{Dense, HostMatrix, MatView, Matrix, OwnedMatrix};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{BackendError, Halves, MatView, OwnedMatrix, Scalar};
+use crate::{BackendError, ForkJoin, MatView, OwnedMatrix, Scalar};
 
 /// Dense matrices and their products.
 pub trait MatOps<T: Scalar> {
@@ -62,7 +62,7 @@ pub trait SymEig<T: Scalar> {
     /// Sets the executor that [`selected_eigenpairs`](Self::selected_eigenpairs) may use for a second thread.
     /// For this crate's own backend, and not part of the public API.
     #[doc(hidden)]
-    fn share_work(_: &mut Self::Workspace, _: Halves) {}
+    fn set_fork_join(_: &mut Self::Workspace, _: ForkJoin) {}
 
     /// [`eigenvalues`](Self::eigenvalues) of one or more matrices of one order, `n` values each.
     fn eigenvalues_batch(

@@ -1,4 +1,10 @@
 //! The lengths of the shortest paths in a graph, by Dijkstra's method from each vertex.
+//!
+//! ```text
+//! take the unsettled u of least d[u];  d[v] ← min(d[v], d[u] + length(u, v)) for each edge (u, v)
+//! ```
+//!
+//! If all edges have the same length, a queue replaces the heap, and the method is breadth-first search.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -8,7 +14,7 @@ use crate::problem::{Square, order};
 use crate::system::memory;
 use crate::{Dense, Error, Result};
 
-/// Sums of integers from here on may be rounded.
+/// 2⁵³: sums of integers of this size or more may be rounded.
 pub(super) const FIRST_INEXACT: f64 = (1u64 << 53) as f64;
 
 /// The distances in the graph that has an edge from i to j for each entry other than 0 and +∞, of that length.
@@ -41,7 +47,7 @@ pub fn shortest_paths_along(
     shortest_paths_while(n, &mut edges.into_iter(), &mut || true)
 }
 
-/// [`shortest_paths_along`] for the Python package, which fails as soon as `go_on` says no.
+/// [`shortest_paths_along`] for the Python package, which fails as soon as `go_on` returns `false`.
 #[doc(hidden)]
 pub fn shortest_paths_while(
     n: usize,
@@ -56,7 +62,7 @@ pub fn shortest_paths_while(
         if !go_on() {
             return Err(Error::Unsupported("the search for shortest paths was stopped".into()));
         }
-        graph.measure(from, row);
+        graph.distances_from(from, row);
         if let Some(to) = row.iter().position(|x| x.is_infinite()) {
             return Err(Error::Disconnected { from, to });
         }
@@ -71,11 +77,12 @@ pub fn shortest_paths_while(
     Ok(Dense::from_vec(n, n, distances.into_entries())?)
 }
 
+/// A directed graph, as adjacency lists.
 struct Graph {
-    /// From each place, the shortest edge to each of its neighbours, ascending by those.
+    /// For each vertex, the shortest edge to each neighbour, as (neighbour, length), sorted by neighbour.
     edges: Vec<Vec<(usize, f64)>>,
     is_integral: bool,
-    has_one_length: bool,
+    has_equal_lengths: bool,
 }
 
 impl Graph {
@@ -92,13 +99,13 @@ impl Graph {
             }
             edges[from].extend((from != to && length.is_finite()).then_some((to, length + 0.0)));
         }
-        for own in &mut edges {
-            own.sort_unstable_by_key(|&(to, length)| (to, length.to_bits()));
-            own.dedup_by_key(|edge| edge.0);
+        for outgoing in &mut edges {
+            outgoing.sort_unstable_by_key(|&(to, length)| (to, length.to_bits()));
+            outgoing.dedup_by_key(|edge| edge.0);
         }
         let lengths = || edges.iter().flatten().map(|edge| edge.1);
-        let has_one_length = lengths().zip(lengths().skip(1)).all(|(x, y)| x == y);
-        Ok(Self { is_integral: lengths().all(|length| length.fract() == 0.0), has_one_length, edges })
+        let has_equal_lengths = lengths().zip(lengths().skip(1)).all(|(x, y)| x == y);
+        Ok(Self { is_integral: lengths().all(|length| length.fract() == 0.0), has_equal_lengths, edges })
     }
 
     fn is_symmetric(&self) -> bool {
@@ -107,14 +114,17 @@ impl Graph {
                 .binary_search_by_key(&to, |edge| edge.0)
                 .is_ok_and(|at| self.edges[from][at].1 == length)
         };
-        self.edges.iter().enumerate().all(|(from, own)| own.iter().all(|&(to, length)| has(to, from, length)))
+        self.edges
+            .iter()
+            .enumerate()
+            .all(|(from, outgoing)| outgoing.iter().all(|&(to, length)| has(to, from, length)))
     }
 
-    /// Writes the distances from one place over +∞. Those that overflow become the largest number.
-    fn measure(&self, from: usize, distances: &mut [f64]) {
-        // With one length, places come up in the order in which they are found. Otherwise the bits of their
-        // distances sort as those do.
-        let (mut found, mut nearest) = (VecDeque::new(), BinaryHeap::new());
+    /// Writes the distances from one vertex into `distances`, which must hold +∞. An overflow gives `f64::MAX`.
+    fn distances_from(&self, from: usize, distances: &mut [f64]) {
+        // With equal lengths, vertices are settled in the order in which they are found. Otherwise the heap's keys are
+        // the bits of the distances, which sort as non-negative floats do.
+        let (mut queue, mut heap) = (VecDeque::new(), BinaryHeap::new());
         distances[from] = 0.0;
         let mut next = Some((0, from));
         while let Some((bits, place)) = next {
@@ -123,13 +133,13 @@ impl Graph {
                 let distance = (distances[place] + length).min(f64::MAX);
                 if distance < distances[to] {
                     distances[to] = distance;
-                    match self.has_one_length {
-                        true => found.push_back((distance.to_bits(), to)),
-                        false => nearest.push(Reverse((distance.to_bits(), to))),
+                    match self.has_equal_lengths {
+                        true => queue.push_back((distance.to_bits(), to)),
+                        false => heap.push(Reverse((distance.to_bits(), to))),
                     }
                 }
             }
-            next = found.pop_front().or_else(|| nearest.pop().map(|Reverse(entry)| entry));
+            next = queue.pop_front().or_else(|| heap.pop().map(|Reverse(entry)| entry));
         }
     }
 }

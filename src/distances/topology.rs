@@ -9,10 +9,10 @@ use crate::{Error, Result};
 const LEVEL_RATIO: f64 = 10.0;
 
 #[derive(Debug, Clone, PartialEq)]
-enum Kind {
+enum Family {
     Grid,
     Torus,
-    /// With the distance at each level.
+    /// A hierarchy, with the distance at each level.
     Hierarchy(Vec<f64>),
     /// One axis, with the end of each group on it.
     Groups(Vec<usize>),
@@ -25,12 +25,12 @@ enum Kind {
 /// `groups:8,8,10`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Topology {
-    kind: Kind,
+    family: Family,
     sizes: Vec<usize>,
 }
 
 impl Topology {
-    /// So many locations, each 1 from the next.
+    /// A line of `n` locations, each 1 from the next.
     ///
     /// # Errors
     /// [`Error::Shape`] for 0 or too many, as from the other shapes.
@@ -38,28 +38,29 @@ impl Topology {
         Self::grid(&[n])
     }
 
-    /// With so many locations along each axis. A distance is the number of steps along the axes.
+    /// A grid with `sizes` locations along each axis. A distance is the number of steps along the axes.
     pub fn grid(sizes: &[usize]) -> Result<Self> {
-        Self::new(Kind::Grid, sizes)
+        Self::new(Family::Grid, sizes)
     }
 
     /// A grid whose axes wrap around.
     pub fn torus(sizes: &[usize]) -> Result<Self> {
-        Self::new(Kind::Torus, sizes)
+        Self::new(Family::Torus, sizes)
     }
 
     /// A machine, from its largest parts down: `[16, 2, 8]` is 16 nodes of 2 sockets of 8 cores. Two locations have
-    /// the distance of the first level at which they differ. Without `distances`, those end in 100, 10 and 1.
+    /// the distance of the first level at which they differ. Without `distances`, the distances end in 100, 10 and 1.
     ///
     /// # Errors
     /// Also unless there is one finite distance for each level.
     pub fn hierarchy(sizes: &[usize], distances: Option<&[f64]>) -> Result<Self> {
-        let usual = || (0..sizes.len() as i32).rev().map(|level| LEVEL_RATIO.powi(level)).collect();
-        let distances = distances.map_or_else(usual, <[f64]>::to_vec);
+        let default_distances =
+            || (0..sizes.len() as i32).rev().map(|level| LEVEL_RATIO.powi(level)).collect();
+        let distances = distances.map_or_else(default_distances, <[f64]>::to_vec);
         if distances.len() != sizes.len() || !distances.iter().all(|x| x.is_finite()) {
             return Err(Error::Shape(format!("the {} levels need one finite distance each", sizes.len())));
         }
-        Self::new(Kind::Hierarchy(distances), sizes)
+        Self::new(Family::Hierarchy(distances), sizes)
     }
 
     /// The corners of a cube of this dimension. Two are as far apart as their numbers differ in bits.
@@ -75,19 +76,19 @@ impl Topology {
         let mut ends: Vec<usize> = Vec::new();
         sizes.iter().for_each(|&size| ends.push(size.saturating_add(*ends.last().unwrap_or(&0))));
         let count = ends.last().copied().filter(|_| !sizes.contains(&0)).unwrap_or(0);
-        Self::new(Kind::Groups(ends), &[count])
+        Self::new(Family::Groups(ends), &[count])
     }
 
-    /// The group of each location, counted from 0, if it is made of [groups](Self::groups).
+    /// The group of each location, counted from 0, if the topology is made of [groups](Self::groups).
     pub fn group_of_locations(&self) -> Option<Vec<usize>> {
-        let Kind::Groups(ends) = &self.kind else { return None };
+        let Family::Groups(ends) = &self.family else { return None };
         Some((0..self.n()).map(|j| group_of(ends, j)).collect())
     }
 
-    fn new(kind: Kind, sizes: &[usize]) -> Result<Self> {
+    fn new(family: Family, sizes: &[usize]) -> Result<Self> {
         let count = sizes.iter().try_fold(1u32, |count, &size| count.checked_mul(size.try_into().ok()?));
         match count {
-            Some(1..) if !sizes.is_empty() => Ok(Self { kind, sizes: sizes.to_vec() }),
+            Some(1..) if !sizes.is_empty() => Ok(Self { family, sizes: sizes.to_vec() }),
             Some(_) => Err(Error::Shape("a shape needs one or more sizes, each at least 1".into())),
             None => Err(Error::Shape(format!("the shape {sizes:?} has too many locations"))),
         }
@@ -101,36 +102,36 @@ impl Topology {
     /// The distance of two locations at these places on this axis, which are `rest` apart on the later ones.
     fn distance(&self, axis: usize, [from, to]: [usize; 2], rest: f64) -> f64 {
         let steps = from.abs_diff(to);
-        match &self.kind {
-            Kind::Groups(ends) => f64::from(group_of(ends, from) != group_of(ends, to)),
-            Kind::Grid => rest + steps as f64,
-            Kind::Torus => rest + steps.min(self.sizes[axis] - steps) as f64,
-            Kind::Hierarchy(distances) if steps > 0 => distances[axis],
-            Kind::Hierarchy(_) => rest,
+        match &self.family {
+            Family::Groups(ends) => f64::from(group_of(ends, from) != group_of(ends, to)),
+            Family::Grid => rest + steps as f64,
+            Family::Torus => rest + steps.min(self.sizes[axis] - steps) as f64,
+            Family::Hierarchy(distances) if steps > 0 => distances[axis],
+            Family::Hierarchy(_) => rest,
         }
     }
 
-    /// What it is called in a summary.
+    /// The shape's name in a summary.
     #[cfg(feature = "formats")]
     pub(crate) fn name(&self) -> &'static str {
-        match self.kind {
-            Kind::Grid if self.sizes.len() == 1 => "line",
-            Kind::Grid if self.sizes.len() > 2 && self.sizes.iter().all(|&size| size == 2) => "hypercube",
-            Kind::Grid => "grid",
-            Kind::Groups(_) => "groups",
-            Kind::Torus => "torus",
-            Kind::Hierarchy(_) => "hierarchy",
+        match self.family {
+            Family::Grid if self.sizes.len() == 1 => "line",
+            Family::Grid if self.sizes.len() > 2 && self.sizes.iter().all(|&size| size == 2) => "hypercube",
+            Family::Grid => "grid",
+            Family::Groups(_) => "groups",
+            Family::Torus => "torus",
+            Family::Hierarchy(_) => "hierarchy",
         }
     }
 
-    /// Where its locations are drawn, if it is flat.
+    /// The coordinates at which the locations are drawn, if the shape is planar.
     #[cfg(feature = "formats")]
     pub(crate) fn coordinates(&self) -> Option<Vec<[f64; 2]>> {
-        if let Kind::Groups(ends) = &self.kind {
+        if let Family::Groups(ends) = &self.family {
             return Some(rings(ends));
         }
         let width = *self.sizes.last()?;
-        let is_flat = self.sizes.len() <= 2 && !matches!(self.kind, Kind::Hierarchy(_));
+        let is_flat = self.sizes.len() <= 2 && !matches!(self.family, Family::Hierarchy(_));
         is_flat.then(|| (0..self.n()).map(|j| [(j % width) as f64, (j / width) as f64]).collect())
     }
 }
@@ -139,7 +140,7 @@ fn group_of(ends: &[usize], location: usize) -> usize {
     ends.partition_point(|&end| end <= location)
 }
 
-/// Each group on a ring of radius 1, and the rings on a square grid.
+/// Coordinates that put each group on a ring of radius 1, and the rings on a square grid.
 #[cfg(feature = "formats")]
 fn rings(ends: &[usize]) -> Vec<[f64; 2]> {
     const SPACING: f64 = 3.5;

@@ -15,7 +15,7 @@ use fastrand::Rng;
 use super::cooling::{Cooling, LevelOutcome, Schedule};
 use super::local_search::LocalSearch;
 use super::meter::WorkMeter;
-use super::objective::{Landscape, Placement};
+use super::objective::{Objective, Placement};
 
 /// A neighbourhood with its current placement and its delta evaluation.
 pub(super) trait Moves: Debug + Send {
@@ -23,7 +23,7 @@ pub(super) trait Moves: Debug + Send {
     /// have the acceptance rate `target_rate`.
     fn restart(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         location: Vec<usize>,
         target_rate: f64,
         rng: &mut Rng,
@@ -31,7 +31,7 @@ pub(super) trait Moves: Debug + Send {
     ) -> f64;
 
     /// Tries one level's moves at this temperature.
-    fn run_level(&mut self, objective: &Landscape, temperature: f64, rng: &mut Rng) -> LevelOutcome;
+    fn run_level(&mut self, objective: &Objective, temperature: f64, rng: &mut Rng) -> LevelOutcome;
 
     /// The current location of each facility.
     fn location(&self) -> &[usize];
@@ -58,7 +58,7 @@ impl<M: Moves> Annealer<M> {
     /// Begins a run at `start`.
     pub(super) fn begin(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         start: Vec<usize>,
         rng: &mut Rng,
         meter: &mut WorkMeter<'_>,
@@ -69,7 +69,7 @@ impl<M: Moves> Annealer<M> {
     /// Continues the run until it ends or the meter has no work left, and returns the current placement.
     pub(super) fn cool(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         rng: &mut Rng,
         meter: &mut WorkMeter<'_>,
     ) -> Placement {
@@ -83,7 +83,7 @@ impl<M: Moves> Annealer<M> {
 impl<M: Moves> LocalSearch for Annealer<M> {
     fn run_slice(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         best: &Placement,
         rng: &mut Rng,
         meter: &mut WorkMeter<'_>,

@@ -15,7 +15,7 @@ use fastrand::Rng;
 use super::annealer::{Annealer, Moves};
 use super::cooling::{AcceptanceThresholds, LevelOutcome, Schedule};
 use super::meter::WorkMeter;
-use super::objective::Landscape;
+use super::objective::Objective;
 use crate::backends::simd::{Aligned, InstructionSet, Real};
 use crate::backends::vectorized;
 use crate::problem::Square;
@@ -122,7 +122,7 @@ impl Moves for ExchangeMoves {
     /// of the worsening ones is at most the target.
     fn restart(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         location: Vec<usize>,
         target_rate: f64,
         rng: &mut Rng,
@@ -143,7 +143,7 @@ impl Moves for ExchangeMoves {
         meter.charge(TRIAL_WORK * (n * n) as f64 + SAMPLES as f64 * self.trial_work());
 
         let increase = |_| {
-            vectorized!(|simd| self.delta(simd, objective, rng.usize(0..objective.in_use), rng.usize(0..n)))
+            vectorized!(|simd| self.delta(simd, objective, rng.usize(0..objective.active), rng.usize(0..n)))
         };
         let increases: Vec<f64> =
             (0..SAMPLES).map(increase).filter(|&increase| increase > 0.0 && increase.is_finite()).collect();
@@ -158,8 +158,8 @@ impl Moves for ExchangeMoves {
         temperature
     }
 
-    fn run_level(&mut self, objective: &Landscape, temperature: f64, rng: &mut Rng) -> LevelOutcome {
-        let trials = (TRIALS_PER_LEVEL * objective.in_use) as f64;
+    fn run_level(&mut self, objective: &Objective, temperature: f64, rng: &mut Rng) -> LevelOutcome {
+        let trials = (TRIALS_PER_LEVEL * objective.active) as f64;
         let rate = vectorized!(objective.n(), |simd| self.try_exchanges(simd, objective, temperature, rng));
         LevelOutcome { rate, work: trials * self.trial_work() * (1.0 + TRIALS_PER_EXCHANGE * rate) }
     }
@@ -183,15 +183,15 @@ impl ExchangeMoves {
     fn try_exchanges<S: InstructionSet>(
         &mut self,
         simd: S,
-        objective: &Landscape,
+        objective: &Objective,
         temperature: f64,
         rng: &mut Rng,
     ) -> f64 {
         let n = objective.n();
         let (mut increases, mut accepted) = (0u32, 0u32);
         // Each round tries one facility against all others, so that its rows stay in cache.
-        for _ in 0..(TRIALS_PER_LEVEL * objective.in_use).div_ceil(n) {
-            let i = rng.usize(0..objective.in_use);
+        for _ in 0..(TRIALS_PER_LEVEL * objective.active).div_ceil(n) {
+            let i = rng.usize(0..objective.active);
             let first = rng.usize(0..n);
             for k in (first..n).chain(0..first).filter(|&k| objective.twins[k] != objective.twins[i]) {
                 let delta = self.delta(simd, objective, i, k);
@@ -209,14 +209,14 @@ impl ExchangeMoves {
 
     /// The change in cost from exchanging facilities i and k.
     #[inline(always)]
-    fn delta<S: InstructionSet>(&self, simd: S, objective: &Landscape, i: usize, k: usize) -> f64 {
+    fn delta<S: InstructionSet>(&self, simd: S, objective: &Objective, i: usize, k: usize) -> f64 {
         let mut sums = [simd.splat_f32s(0.0); 2];
         for [a, b] in &self.terms {
             let [ai, ak, bi, bk] = [a.row(i), a.row(k), b.row(i), b.row(k)];
             let flows = f32::vectors::<S>(ai).iter().zip(f32::vectors::<S>(ak));
             for ((&ai, &ak), (&bi, &bk)) in flows.zip(f32::vectors::<S>(bi).iter().zip(f32::vectors::<S>(bk)))
             {
-                sums = [sums[1], f32::fused(simd, simd.sub_f32s(ai, ak), simd.sub_f32s(bk, bi), sums[0])];
+                sums = [sums[1], f32::fmadd(simd, simd.sub_f32s(ai, ak), simd.sub_f32s(bk, bi), sums[0])];
             }
         }
         let [a, b] = &self.terms[0];

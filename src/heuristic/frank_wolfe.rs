@@ -13,8 +13,8 @@
 
 use super::hessian::{Hessian, HessianFactors};
 use crate::backends::{Engine, Matrix};
-use crate::lap::{Balancer, Kernel};
-use crate::problem::{Frame, Instance, Square, Survey, order};
+use crate::lap::{Kernel, SinkhornScaling};
+use crate::problem::{Instance, MatrixStats, NodeIndexing, Square, order};
 use crate::{Error, Node, Problem, Result};
 
 /// The work of a step for each entry of the gradient, in the units of local search.
@@ -52,7 +52,7 @@ impl FrankWolfe {
         order("of the start", matrix.dims())?;
         let mut start = Square::default();
         start.read("of the start", matrix)?;
-        Survey::of("of the start", &start)?;
+        MatrixStats::of("of the start", &start)?;
         Ok(Self { start: Some(start), ..self })
     }
 
@@ -95,7 +95,7 @@ struct Iterate {
 
 /// The state of the Frank–Wolfe method, which advances one step at a time.
 pub(super) struct FrankWolfeSolver {
-    frame: Frame,
+    indexing: NodeIndexing,
     c: Square,
     hessian: Box<dyn Hessian>,
     /// The iterate, or `None` once it has been rounded.
@@ -124,17 +124,17 @@ impl FrankWolfeSolver {
         settings: FrankWolfe,
     ) -> Result<Self> {
         let FrankWolfe { start, max_iterations, tolerance } = settings;
-        let (mut instance, frame) = Instance::of(problem, node)?;
+        let (mut instance, indexing) = Instance::of(problem, node)?;
         let is_symmetric = instance.symmetrize();
         let Instance { a, b, c, .. } = instance;
         let factors = HessianFactors::new(a, b, is_symmetric, problem.is_integral());
         let iterate = (c.order() > 0).then(|| Iterate::new(start, &factors, &c, &mut engine)).transpose()?;
         let mut best = Vec::new();
         if iterate.is_none() {
-            frame.expand(&[], &mut best);
+            indexing.expand(&[], &mut best);
         }
         Ok(Self {
-            frame,
+            indexing,
             hessian: factors.into_hessian(&engine),
             iterate,
             vertex: Vertex { q: Vec::new(), gradient: c.clone() },
@@ -194,7 +194,7 @@ impl FrankWolfeSolver {
         let is_best = cost <= self.best_cost || self.best.is_empty();
         if is_best {
             self.best_cost = cost;
-            self.frame.expand(&vertex.q, &mut self.best);
+            self.indexing.expand(&vertex.q, &mut self.best);
         }
         Ok(is_best)
     }
@@ -310,7 +310,7 @@ impl Iterate {
 #[derive(Default)]
 struct LapSolver {
     kernel: Kernel,
-    balancer: Balancer,
+    sinkhorn: SinkhornScaling,
 }
 
 impl LapSolver {
@@ -320,7 +320,7 @@ impl LapSolver {
         // The columns of a gradient lie at very different levels.
         let duals = self.kernel.start(n);
         costs.write_column_means(f64::MAX, duals);
-        self.balancer.improve(costs.entries(), duals);
+        self.sinkhorn.improve(costs.entries(), duals);
         self.kernel.solve_warm(costs.entries(), n, n)?;
         Ok(self.kernel.assignment().to_vec())
     }

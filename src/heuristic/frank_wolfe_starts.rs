@@ -12,12 +12,12 @@ use fastrand::Rng;
 
 use super::frank_wolfe::{FrankWolfe, FrankWolfeSolver};
 use super::insertion_annealing;
-use super::local_search::{LEAST_USEFUL_ORDER, LocalSearch};
+use super::local_search::{LEAST_LARGE_ORDER, LocalSearch};
 use super::meter::WorkMeter;
-use super::objective::{Landscape, Placement};
+use super::objective::{Objective, Placement};
 use super::similarity::{self, GraphKind};
 use crate::backends::Engine;
-use crate::problem::{Factor, Frame, Square};
+use crate::problem::{Factor, NodeIndexing, Square};
 use crate::{Node, Problem, Result};
 
 /// The weight of the random permutation in a random start. The barycentre has the rest.
@@ -25,18 +25,18 @@ const RANDOM_WEIGHT: f64 = 0.3;
 
 /// The problem, node and engine from which runs of Frank–Wolfe are started.
 #[derive(Debug, Clone)]
-pub(crate) struct Restarts {
+pub(crate) struct FrankWolfeStarts {
     problem: Problem,
     node: Node,
     engine: Engine,
     order: usize,
 }
 
-impl Restarts {
+impl FrankWolfeStarts {
     /// Prepares Frank–Wolfe for a node. `None` for a small node, where local search does as well alone.
     pub(crate) fn new(problem: &Problem, node: &Node, engine: &Engine) -> Option<Self> {
-        let order = Frame::of(problem.n(), node).ok()?.order();
-        (order >= LEAST_USEFUL_ORDER).then(|| Self {
+        let order = NodeIndexing::of(problem.n(), node).ok()?.order();
+        (order >= LEAST_LARGE_ORDER).then(|| Self {
             problem: problem.clone(),
             node: node.clone(),
             engine: engine.clone(),
@@ -45,19 +45,29 @@ impl Restarts {
     }
 
     /// The two deterministic runs, from the barycentre and from vertex similarity, the more promising first.
-    pub(crate) fn relaxings(&self) -> Vec<Relaxing> {
+    pub(crate) fn frank_wolfe_runs(&self) -> Vec<FrankWolfeRun> {
         use Start::{Barycentre, Similarity};
         let distances = self.problem.working().factor(Factor::B);
         let runs = match similarity::matched_graphs(&self.problem) {
-            Some(GraphKind::Weighted) => [(Similarity, Prospect::Matching), (Barycentre, Prospect::Fair)],
-            Some(GraphKind::Unweighted) => [(Barycentre, Prospect::Matching), (Similarity, Prospect::Slight)],
+            Some(GraphKind::Weighted) => {
+                [(Similarity, ExpectedBenefit::Matching), (Barycentre, ExpectedBenefit::Fair)]
+            }
+            Some(GraphKind::Unweighted) => {
+                [(Barycentre, ExpectedBenefit::Matching), (Similarity, ExpectedBenefit::Slight)]
+            }
             // Annealing by insertions does far better on a linear order.
             None if self.order == self.problem.n() && insertion_annealing::is_order(distances) => {
-                [(Barycentre, Prospect::Slight), (Similarity, Prospect::Slight)]
+                [(Barycentre, ExpectedBenefit::Slight), (Similarity, ExpectedBenefit::Slight)]
             }
-            None => [(Barycentre, Prospect::Fair), (Similarity, Prospect::Slight)],
+            None => [(Barycentre, ExpectedBenefit::Fair), (Similarity, ExpectedBenefit::Slight)],
         };
-        runs.map(|(start, prospect)| Relaxing { restarts: self.clone(), start, prospect, run: None }).into()
+        runs.map(|(start, expected_benefit)| FrankWolfeRun {
+            starts: self.clone(),
+            start,
+            expected_benefit,
+            run: None,
+        })
+        .into()
     }
 
     /// Does a whole run from a random start, and returns its best permutation. `None` if the backend fails, which is
@@ -100,7 +110,7 @@ enum Start {
 
 /// The expected benefit of a run of Frank–Wolfe, compared with local search.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Prospect {
+pub(crate) enum ExpectedBenefit {
     /// The run is unlikely to beat local search.
     Slight,
     /// The run should give local search a good start.
@@ -111,14 +121,14 @@ pub(crate) enum Prospect {
 
 /// One deterministic run of Frank–Wolfe, which allocates its memory at the first step.
 #[derive(Debug)]
-pub(crate) struct Relaxing {
-    restarts: Restarts,
+pub(crate) struct FrankWolfeRun {
+    starts: FrankWolfeStarts,
     start: Start,
-    pub(crate) prospect: Prospect,
+    pub(crate) expected_benefit: ExpectedBenefit,
     run: Option<FrankWolfeSolver>,
 }
 
-impl Relaxing {
+impl FrankWolfeRun {
     pub(super) fn has_begun(&self) -> bool {
         self.run.is_some()
     }
@@ -131,16 +141,16 @@ impl Relaxing {
     pub(crate) fn step(&mut self) -> Result<Option<&[usize]>> {
         let run = match &mut self.run {
             Some(run) => run,
-            none => none.insert(self.restarts.begin(self.start)?),
+            none => none.insert(self.starts.begin(self.start)?),
         };
         Ok(run.step()?.then_some(run.best()))
     }
 }
 
-impl LocalSearch for Relaxing {
+impl LocalSearch for FrankWolfeRun {
     fn run_slice(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         _: &Placement,
         _: &mut Rng,
         meter: &mut WorkMeter<'_>,

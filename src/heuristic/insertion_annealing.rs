@@ -23,7 +23,7 @@ use fastrand::Rng;
 use super::annealer::{Annealer, Moves};
 use super::cooling::{AcceptanceThresholds, LevelOutcome, Schedule};
 use super::meter::WorkMeter;
-use super::objective::Landscape;
+use super::objective::Objective;
 use crate::problem::{Square, inverse};
 
 /// The cooling schedule. Its acceptance rate is the mean length of the insertions, as a share of the whole order, where
@@ -74,14 +74,14 @@ pub(super) struct InsertionMoves {
 }
 
 /// An annealer whose runs begin at random placements. `None` unless the locations, as numbered, form a linear order.
-pub(super) fn from_random(objective: &Landscape) -> Option<Annealer<InsertionMoves>> {
+pub(super) fn from_random(objective: &Objective) -> Option<Annealer<InsertionMoves>> {
     InsertionMoves::new(objective).map(|moves| Annealer::from_random(moves, SCHEDULE))
 }
 
 impl Moves for InsertionMoves {
     fn restart(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         location: Vec<usize>,
         _: f64,
         rng: &mut Rng,
@@ -100,16 +100,16 @@ impl Moves for InsertionMoves {
         (self.facility_at, self.location) = (inverse(&location), location);
         let mut sum = 0.0;
         for _ in 0..SAMPLES {
-            self.evaluate_insertions(objective, rng.usize(0..objective.in_use));
+            self.evaluate_insertions(objective, rng.usize(0..objective.active));
             sum += self.deltas.iter().filter(|x| x.is_finite()).map(|x| x.abs()).sum::<f64>();
         }
         meter.charge(POSITION_WORK * objective.n().pow(2) as f64);
         INITIAL_TEMPERATURE_SHARE * sum / (SAMPLES * objective.n()) as f64 + f64::MIN_POSITIVE
     }
 
-    fn run_level(&mut self, objective: &Landscape, temperature: f64, rng: &mut Rng) -> LevelOutcome {
-        let insertions = objective.in_use.max(LEAST_INSERTIONS);
-        let facilities = (0..objective.in_use).cycle().take(insertions);
+    fn run_level(&mut self, objective: &Objective, temperature: f64, rng: &mut Rng) -> LevelOutcome {
+        let insertions = objective.active.max(LEAST_INSERTIONS);
+        let facilities = (0..objective.active).cycle().take(insertions);
         let steps: usize =
             facilities.map(|facility| self.insert(objective, facility, temperature, rng)).sum();
         let positions = (insertions * objective.n()) as f64;
@@ -123,7 +123,7 @@ impl Moves for InsertionMoves {
 
 impl InsertionMoves {
     /// Prepares the neighbourhood. `None` unless the locations, as numbered, form a linear order.
-    fn new(objective: &Landscape) -> Option<Self> {
+    fn new(objective: &Objective) -> Option<Self> {
         let (instance, n) = (&objective.instance, objective.n());
         directions(&instance.b).map(|directions| Self {
             directions,
@@ -139,7 +139,7 @@ impl InsertionMoves {
 
     /// Moves a facility to the position of least Δ, after noise in proportion to the temperature. Returns the length of
     /// the move if it worsens the cost, and else 0.
-    fn insert(&mut self, objective: &Landscape, facility: usize, temperature: f64, rng: &mut Rng) -> usize {
+    fn insert(&mut self, objective: &Objective, facility: usize, temperature: f64, rng: &mut Rng) -> usize {
         self.evaluate_insertions(objective, facility);
         let start = self.location[facility];
         let (mut end, mut least) = (start, f64::INFINITY);
@@ -156,7 +156,7 @@ impl InsertionMoves {
 
     /// Writes to `deltas` the change in cost from inserting this facility at each position. It is infinite where a pair
     /// would be forbidden.
-    fn evaluate_insertions(&mut self, objective: &Landscape, facility: usize) {
+    fn evaluate_insertions(&mut self, objective: &Objective, facility: usize) {
         let deltas = &mut self.deltas;
         let (start, c) = (self.location[facility], &objective.instance.c);
         let (outflows, inflows) = flows_of(objective, self.inflows.as_ref(), facility);
@@ -182,7 +182,7 @@ impl InsertionMoves {
     }
 
     /// Moves a facility to the position `end` by adjacent exchanges, and updates the slopes.
-    fn shift(&mut self, objective: &Landscape, facility: usize, end: usize) {
+    fn shift(&mut self, objective: &Objective, facility: usize, end: usize) {
         let both_steps = self.directions[0].step + self.directions[1].step;
         let (outflows, inflows) = flows_of(objective, self.inflows.as_ref(), facility);
         while self.location[facility] != end {
@@ -222,7 +222,7 @@ fn directions(b: &Square) -> Option<[AffineDistance; 2]> {
 
 /// The flows out of a facility, and the flows into it.
 fn flows_of<'a>(
-    objective: &'a Landscape,
+    objective: &'a Objective,
     inflows: Option<&'a Square>,
     facility: usize,
 ) -> (&'a [f64], &'a [f64]) {
@@ -235,7 +235,7 @@ mod tests {
     use super::*;
     use crate::heuristic::local_search::LocalSearch;
     use crate::heuristic::tests::{IdleHost, samples};
-    use crate::problem::InUse;
+    use crate::problem::ActiveIndices;
     use crate::{Dense, Node, OwnedMatrix, Problem};
 
     #[test]
@@ -253,7 +253,8 @@ mod tests {
             let b = Dense::from_entries(n, n, |j, l| distance(l as i32 - j as i32));
             let problem = Problem::new(&a, &b).unwrap().with_linear(&c).unwrap();
             let node = Node::root().forbid(0, 1).forbid(5, 2);
-            let objective = Landscape::new(&problem, &node, &InUse::new(&problem, &problem, &node)).unwrap();
+            let objective =
+                Objective::new(&problem, &node, &ActiveIndices::new(&problem, &problem, &node)).unwrap();
             let (start, mut annealer) =
                 (objective.import(&Vec::from_iter(0..n)), from_random(&objective).unwrap());
             let end = annealer

@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use super::local_search::LocalSearch;
 use super::meter::{Host, WorkMeter};
-use super::objective::{Landscape, Placement};
+use super::objective::{Objective, Placement};
 use super::tabu::TabuSearch;
 
 /// The search has stalled after this many moves without a new best, for each facility in use.
@@ -26,7 +26,7 @@ const MOST_INITIAL_WORK: f64 = 3e8;
 /// Runs tabu search alone from `start`, before the portfolio, within this work. Offers its best permutation to the
 /// host, and returns the work done.
 pub(super) fn run_initial_search(
-    objective: &Landscape,
+    objective: &Objective,
     start: &[usize],
     work: f64,
     seed: u64,
@@ -36,7 +36,7 @@ pub(super) fn run_initial_search(
         return 0.0;
     }
     let work = work
-        .min(INITIAL_SEARCH_MOVES * objective.in_use as f64 * objective.move_work())
+        .min(INITIAL_SEARCH_MOVES * objective.active as f64 * objective.move_work())
         .min(MOST_INITIAL_WORK);
     let (start, mut rng, mut meter) =
         (objective.import(start), Rng::with_seed(seed), WorkMeter::new(work, host));
@@ -67,25 +67,25 @@ impl IteratedTabuSearch {
 impl LocalSearch for IteratedTabuSearch {
     fn run_slice(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         _: &Placement,
         rng: &mut Rng,
         meter: &mut WorkMeter<'_>,
     ) -> Option<Placement> {
         let Self { tabu, incumbent, is_incumbent_new } = self;
-        let (tabu, in_use) = (tabu.get_or_insert_with(|| TabuSearch::new(objective)), objective.in_use);
+        let (tabu, active) = (tabu.get_or_insert_with(|| TabuSearch::new(objective)), objective.active);
         if std::mem::take(is_incumbent_new) {
             tabu.start(objective, incumbent.location.clone());
-        } else if tabu.stalled_moves() > (STALLED_MOVES * in_use) as u64 {
+        } else if tabu.stalled_moves() > (STALLED_MOVES * active) as u64 {
             let mut location = incumbent.location.clone();
             objective.perturb(
                 &mut location,
-                rng.usize(in_use / LEAST_PERTURBATION_DIVISOR + 1..=in_use),
+                rng.usize(active / LEAST_PERTURBATION_DIVISOR + 1..=active),
                 rng,
             );
             tabu.start(objective, location);
         }
-        tabu.run(objective, (MOVES_PER_SLICE * in_use) as u64, rng, meter);
+        tabu.run(objective, (MOVES_PER_SLICE * active) as u64, rng, meter);
         if tabu.best().cost < incumbent.cost {
             *incumbent = objective.evaluate(tabu.best().location.clone());
         }

@@ -5,11 +5,11 @@ use std::fmt::Debug;
 use fastrand::Rng;
 
 use super::meter::WorkMeter;
-use super::objective::{Landscape, Placement};
+use super::objective::{Objective, Placement};
 
 /// The least order at which the methods for large problems are used. Below it, tabu search soon finds all that they
 /// would.
-pub(crate) const LEAST_USEFUL_ORDER: usize = 41;
+pub(crate) const LEAST_LARGE_ORDER: usize = 41;
 
 /// A method that lowers the cost in time slices, and resumes where it stopped.
 pub(super) trait LocalSearch: Debug + Send {
@@ -17,7 +17,7 @@ pub(super) trait LocalSearch: Debug + Send {
     /// one itself. `best` is the best placement of all searches.
     fn run_slice(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         best: &Placement,
         rng: &mut Rng,
         meter: &mut WorkMeter<'_>,

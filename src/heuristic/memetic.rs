@@ -10,10 +10,10 @@
 
 use fastrand::Rng;
 
-use super::frank_wolfe_starts::Restarts;
+use super::frank_wolfe_starts::FrankWolfeStarts;
 use super::local_search::LocalSearch;
 use super::meter::WorkMeter;
-use super::objective::{Landscape, Placement};
+use super::objective::{Objective, Placement};
 use super::tabu::TabuSearch;
 use crate::problem::inverse;
 use crate::system::sorting;
@@ -36,7 +36,7 @@ pub(super) struct MemeticSearch {
     size: usize,
     /// The number of children in a row that were rejected.
     rejections: usize,
-    restarts: Option<Restarts>,
+    restarts: Option<FrankWolfeStarts>,
     /// The tabu search, which is allocated in the first time slice.
     tabu: Option<TabuSearch>,
     /// The tabu moves that the current child has left.
@@ -47,7 +47,7 @@ impl LocalSearch for MemeticSearch {
     /// Works on one child, and returns its best placement so far.
     fn run_slice(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         any: &Placement,
         rng: &mut Rng,
         meter: &mut WorkMeter<'_>,
@@ -70,7 +70,7 @@ impl LocalSearch for MemeticSearch {
                 crossover(objective, &self.members[first].location, &self.members[second].location, rng)
             };
             tabu.start(objective, child);
-            self.moves_left = (CHILD_MOVES * objective.in_use as f64) as u64 + 1;
+            self.moves_left = (CHILD_MOVES * objective.active as f64) as u64 + 1;
         }
         self.moves_left -= tabu.run(objective, self.moves_left, rng, meter);
         let child = objective.evaluate(tabu.best().location.clone());
@@ -82,21 +82,21 @@ impl LocalSearch for MemeticSearch {
 }
 
 impl MemeticSearch {
-    pub(super) fn new(restarts: Option<Restarts>) -> Self {
+    pub(super) fn new(restarts: Option<FrankWolfeStarts>) -> Self {
         Self { members: Vec::new(), size: INITIAL_SIZE, rejections: 0, restarts, tabu: None, moves_left: 0 }
     }
 
     /// Replacement by crowding: the child replaces the best similar member, or without one the worst member, if it is
     /// cheaper than that member.
-    fn admit(&mut self, objective: &Landscape, child: &Placement) {
+    fn admit(&mut self, objective: &Objective, child: &Placement) {
         if self.members.len() < self.size {
             return self.members.push(child.clone());
         }
-        let in_use = objective.in_use;
+        let active = objective.active;
         let distance =
-            |member: &Placement| (0..in_use).filter(|&i| member.location[i] != child.location[i]).count();
+            |member: &Placement| (0..active).filter(|&i| member.location[i] != child.location[i]).count();
         let is_similar = |member: &Placement| {
-            member.cost == child.cost || distance(member) as f64 <= SIMILARITY_THRESHOLD * in_use as f64
+            member.cost == child.cost || distance(member) as f64 <= SIMILARITY_THRESHOLD * active as f64
         };
         let by_cost = |x: &usize, y: &usize| self.members[*x].cost.total_cmp(&self.members[*y].cost);
         let similar: Vec<usize> = (0..self.size).filter(|&k| is_similar(&self.members[k])).collect();
@@ -118,12 +118,12 @@ impl MemeticSearch {
 
 /// Makes a child of two parents. Half of the facilities keep their locations in `first`: a random half, or the half
 /// nearest to one facility. The others get their locations in `second`, where those are free.
-fn crossover(objective: &Landscape, first: &[usize], second: &[usize], rng: &mut Rng) -> Vec<usize> {
+fn crossover(objective: &Objective, first: &[usize], second: &[usize], rng: &mut Rng) -> Vec<usize> {
     let n = first.len();
     let mut order: Vec<usize> = (0..n).collect();
     rng.shuffle(&mut order);
     if rng.bool() {
-        let distances = objective.instance.b.row(first[rng.usize(0..objective.in_use)]);
+        let distances = objective.instance.b.row(first[rng.usize(0..objective.active)]);
         sorting::sort_by(&mut order, |&i, &k| distances[first[i]].total_cmp(&distances[first[k]]));
     }
     let mut child = first.to_vec();

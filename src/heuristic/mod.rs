@@ -41,16 +41,16 @@ use std::ops::ControlFlow;
 
 pub use frank_wolfe::FrankWolfe;
 use frank_wolfe::FrankWolfeSolver;
-pub(crate) use frank_wolfe_starts::{Prospect, Relaxing, Restarts};
+pub(crate) use frank_wolfe_starts::{ExpectedBenefit, FrankWolfeRun, FrankWolfeStarts};
 pub(crate) use graph::GraphSearch;
-pub(crate) use local_search::LEAST_USEFUL_ORDER;
+pub(crate) use local_search::LEAST_LARGE_ORDER;
 pub(crate) use meter::Host;
-pub(crate) use objective::Landscape;
-pub(crate) use portfolio::Explorer;
+pub(crate) use objective::Objective;
+pub(crate) use portfolio::LocalSearchPortfolio;
 
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;
-use crate::problem::{Frame, InUse, Instance};
+use crate::problem::{ActiveIndices, Instance, NodeIndexing};
 use crate::system::memory;
 use crate::{Cost, Error, Node, Problem, Result};
 
@@ -88,7 +88,7 @@ impl<'a> Heuristic<'a> {
         let node = problem.restricted(node).into_owned();
         let engine = backend.into();
         memory::require_on(&engine, 1, memory::matrices(MATRICES, problem.n()), None)?;
-        trivial::any_assignment(&node, &Frame::of(problem.n(), &node)?)?;
+        trivial::any_assignment(&node, &NodeIndexing::of(problem.n(), &node)?)?;
         Ok(Self { problem, node, engine })
     }
 
@@ -119,11 +119,11 @@ impl<'a> Heuristic<'a> {
     /// # Errors
     /// As [`Problem::cost`] for the start, or [`Error::Unsupported`] if that is outside the node.
     pub fn descend(&self, start: &[usize], mut observer: impl FnMut() -> ControlFlow<()>) -> Result<Found> {
-        let (instance, frame) = Instance::of(self.problem, &self.node)?;
-        let mut assignment = frame.restrict(&self.checked(start)?);
+        let (instance, indexing) = Instance::of(self.problem, &self.node)?;
+        let mut assignment = indexing.restrict(&self.checked(start)?);
         let iterations = descent::run(instance, &mut assignment, &mut || observer().is_continue());
         let mut permutation = Vec::new();
-        frame.expand(&assignment, &mut permutation);
+        indexing.expand(&assignment, &mut permutation);
         self.found(permutation, iterations)
     }
 
@@ -139,22 +139,28 @@ impl<'a> Heuristic<'a> {
         seed: u64,
         observer: impl FnMut() -> ControlFlow<()>,
     ) -> Result<Found> {
-        let (levelled, _) = self.problem.without_offsets();
+        let (shifted, _) = self.problem.without_offsets();
         let objective =
-            Landscape::new(levelled, &self.node, &InUse::new(self.problem, levelled, &self.node))?;
+            Objective::new(shifted, &self.node, &ActiveIndices::new(self.problem, shifted, &self.node))?;
         let move_work = objective.move_work();
         let start = self.checked(start)?;
         let graph = GraphSearch::new(self.problem, &self.node, &start, seed);
         let mut incumbent =
             Incumbent { problem: self.problem, best: self.found(start.clone(), 0)?, observer };
         let (work, mut done) = (moves as f64 * move_work, 0.0);
-        if !graph.as_ref().is_some_and(GraphSearch::has_starts) {
+        if !graph.as_ref().is_some_and(GraphSearch::has_constructive_method) {
             done += iterated_tabu::run_initial_search(&objective, &start, work, seed, &mut incumbent);
         }
         if done < work {
-            let restarts = Restarts::new(self.problem, &self.node, &self.engine);
-            let mut portfolio =
-                Explorer::new(objective, &incumbent.best.permutation, restarts, graph, Vec::new(), seed);
+            let restarts = FrankWolfeStarts::new(self.problem, &self.node, &self.engine);
+            let mut portfolio = LocalSearchPortfolio::new(
+                objective,
+                &incumbent.best.permutation,
+                restarts,
+                graph,
+                Vec::new(),
+                seed,
+            );
             done += portfolio.run(work - done, &mut incumbent);
         }
         Ok(Found { iterations: (done / move_work) as u64, ..incumbent.best })

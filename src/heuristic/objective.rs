@@ -1,6 +1,6 @@
 //! The objective function of a node, in the numbering that the local searches use.
 
-use crate::problem::{Factor, Frame, InUse, Instance, Square};
+use crate::problem::{ActiveIndices, Factor, Instance, NodeIndexing, Square};
 use crate::system::sorting;
 use crate::{Node, Problem, Result};
 
@@ -17,39 +17,40 @@ pub(super) struct Placement {
 /// An index is *empty* if it cannot affect the cost, and *in use* otherwise. The matrix with more empty indices plays
 /// the part of the flows, and its facilities in use come first.
 #[derive(Debug)]
-pub(crate) struct Landscape {
+pub(crate) struct Objective {
     pub(super) instance: Instance,
     pub(super) is_symmetric: bool,
     /// The number of facilities in use.
-    pub(super) in_use: usize,
+    pub(super) active: usize,
     /// For each facility, the first facility that is interchangeable with it.
     pub(super) twins: Vec<usize>,
     /// The matrix of the problem whose indices are the facilities here.
     side: Factor,
-    frame: Frame,
-    /// The index of each facility in the frame.
-    frame_indices: Vec<usize>,
+    indexing: NodeIndexing,
+    /// The index of each facility in the node's numbering.
+    node_indices: Vec<usize>,
 }
 
-impl Landscape {
-    pub(crate) fn new(problem: &Problem, node: &Node, used: &InUse) -> Result<Self> {
-        let (mut root, frame) = Instance::of(problem, node)?;
+impl Objective {
+    pub(crate) fn new(problem: &Problem, node: &Node, used: &ActiveIndices) -> Result<Self> {
+        let (mut root, indexing) = Instance::of(problem, node)?;
         let is_symmetric = root.symmetrize();
         let n = root.n();
         let side = used.side;
-        let is_empty =
-            |&index: &usize| used.indices.binary_search(&side.pick(&frame.rows, &frame.cols)[index]).is_err();
-        let mut frame_indices: Vec<usize> = (0..n).collect();
-        sorting::sort_by_key(&mut frame_indices, is_empty);
-        let in_use = n - frame_indices.iter().filter(|index| is_empty(index)).count();
+        let is_empty = |&index: &usize| {
+            used.indices.binary_search(&side.pick(&indexing.rows, &indexing.cols)[index]).is_err()
+        };
+        let mut node_indices: Vec<usize> = (0..n).collect();
+        sorting::sort_by_key(&mut node_indices, is_empty);
+        let active = n - node_indices.iter().filter(|index| is_empty(index)).count();
         let instance = Instance {
-            outline: root.outline,
-            a: Square::from_fn(n, |i, k| root.factor(side)[(frame_indices[i], frame_indices[k])]),
-            c: Square::from_fn(n, |i, j| root.c[side.pick((frame_indices[i], j), (j, frame_indices[i]))]),
+            summary: root.summary,
+            a: Square::from_fn(n, |i, k| root.factor(side)[(node_indices[i], node_indices[k])]),
+            c: Square::from_fn(n, |i, j| root.c[side.pick((node_indices[i], j), (j, node_indices[i]))]),
             b: side.pick(root.b, root.a),
         };
         let twins = instance.graph(Factor::A).twins();
-        Ok(Self { instance, is_symmetric, in_use, twins, side, frame, frame_indices })
+        Ok(Self { instance, is_symmetric, active, twins, side, indexing, node_indices })
     }
 
     pub(super) fn n(&self) -> usize {
@@ -58,12 +59,12 @@ impl Landscape {
 
     /// Whether no move can change the cost.
     pub(super) fn is_trivial(&self) -> bool {
-        self.n() < 2 || self.in_use == 0
+        self.n() < 2 || self.active == 0
     }
 
     /// The work of one move of tabu search.
     pub(crate) fn move_work(&self) -> f64 {
-        (self.n() * (2 * self.in_use).min(self.n())) as f64
+        (self.n() * (2 * self.active).min(self.n())) as f64
     }
 
     /// Computes the cost of these locations from scratch.
@@ -82,7 +83,7 @@ impl Landscape {
     /// Tries this many random exchanges, each of which involves a facility in use.
     pub(super) fn perturb(&self, location: &mut [usize], exchanges: usize, rng: &mut fastrand::Rng) {
         for _ in 0..exchanges {
-            self.exchange_if_allowed(location, rng.usize(0..self.in_use), rng.usize(0..self.n()));
+            self.exchange_if_allowed(location, rng.usize(0..self.active), rng.usize(0..self.n()));
         }
     }
 
@@ -91,27 +92,27 @@ impl Landscape {
         /// The random exchanges for each facility in use. They leave hardly any facility in its place.
         const EXCHANGES: usize = 4;
         let mut location = any.location.clone();
-        self.perturb(&mut location, EXCHANGES * self.in_use, rng);
+        self.perturb(&mut location, EXCHANGES * self.active, rng);
         location
     }
 
     /// Converts a permutation of the whole problem to a placement.
     pub(super) fn import(&self, permutation: &[usize]) -> Placement {
         let mut partners = vec![0; self.n()];
-        for (row, col) in self.frame.restrict(permutation).into_iter().enumerate() {
+        for (row, col) in self.indexing.restrict(permutation).into_iter().enumerate() {
             partners[self.side.pick(row, col)] = self.side.pick(col, row);
         }
-        self.evaluate(self.frame_indices.iter().map(|&index| partners[index]).collect())
+        self.evaluate(self.node_indices.iter().map(|&index| partners[index]).collect())
     }
 
     /// Converts a placement's locations to a permutation of the whole problem.
     pub(super) fn export(&self, location: &[usize]) -> Vec<usize> {
         let mut assignment = vec![0; self.n()];
-        for (&index, &location) in self.frame_indices.iter().zip(location) {
+        for (&index, &location) in self.node_indices.iter().zip(location) {
             assignment[self.side.pick(index, location)] = self.side.pick(location, index);
         }
         let mut permutation = Vec::new();
-        self.frame.expand(&assignment, &mut permutation);
+        self.indexing.expand(&assignment, &mut permutation);
         permutation
     }
 }

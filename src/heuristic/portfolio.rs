@@ -12,24 +12,24 @@
 
 use fastrand::Rng;
 
-use super::frank_wolfe_starts::{Prospect, Relaxing, Restarts};
+use super::frank_wolfe_starts::{ExpectedBenefit, FrankWolfeRun, FrankWolfeStarts};
 use super::graph::GraphSearch;
 use super::iterated_tabu::IteratedTabuSearch;
-use super::local_search::{LEAST_USEFUL_ORDER, LocalSearch};
+use super::local_search::{LEAST_LARGE_ORDER, LocalSearch};
 use super::memetic::MemeticSearch;
 use super::meter::{Host, UNLIMITED_WORK, WorkMeter};
-use super::objective::{Landscape, Placement};
+use super::objective::{Objective, Placement};
 use super::tabu::TabuSearch;
 use super::{exchange_annealing, insertion_annealing};
-use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn};
+use crate::system::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult};
 
 /// The least work to which a time slice is limited: some milliseconds.
 const LEAST_SLICE_WORK: f64 = 1e7;
 
 /// A portfolio of local searches that share one thread and one best placement.
 #[derive(Debug)]
-pub(crate) struct Explorer {
-    objective: Landscape,
+pub(crate) struct LocalSearchPortfolio {
+    objective: Objective,
     rng: Rng,
     /// The searches. The scheduler maximises, so their values are their negated costs.
     searches: Scheduler<Box<dyn LocalSearch>>,
@@ -38,40 +38,41 @@ pub(crate) struct Explorer {
     overrun: f64,
 }
 
-impl Explorer {
+impl LocalSearchPortfolio {
     /// Builds the portfolio. `start` is a permutation that the node allows.
     pub(crate) fn new(
-        objective: Landscape,
+        objective: Objective,
         start: &[usize],
-        restarts: Option<Restarts>,
+        restarts: Option<FrankWolfeStarts>,
         mut graph: Option<GraphSearch>,
-        frank_wolfe_runs: Vec<Relaxing>,
+        frank_wolfe_runs: Vec<FrankWolfeRun>,
         seed: u64,
     ) -> Self {
         fn boxed(search: Option<impl LocalSearch + 'static>) -> Option<Box<dyn LocalSearch>> {
             Some(Box::new(search?))
         }
         let best = objective.import(start);
-        let mut searches: Scheduler<Box<dyn LocalSearch>> = Scheduler::of_rivals(-best.cost);
-        let favoured = Entry::by_chance(FAVOURED, 0.0);
-        let possible = Entry::by_chance(POSSIBLE, TabuSearch::start_work(&objective));
-        let is_matching = frank_wolfe_runs.iter().any(|run| run.prospect == Prospect::Matching);
+        let mut searches: Scheduler<Box<dyn LocalSearch>> = Scheduler::competing(-best.cost);
+        let favoured = Prior::stochastic(FAVOURED, 0.0);
+        let possible = Prior::stochastic(POSSIBLE, TabuSearch::start_work(&objective));
+        let is_matching =
+            frank_wolfe_runs.iter().any(|run| run.expected_benefit == ExpectedBenefit::Matching);
         for run in frank_wolfe_runs {
             // Frank–Wolfe is of little use until it is finished.
-            let is_favoured = run.prospect == Prospect::Matching || run.has_begun();
+            let is_favoured = run.expected_benefit == ExpectedBenefit::Matching || run.has_begun();
             searches.enter(Box::new(run), if is_favoured { favoured } else { possible });
         }
-        let with_starts = graph.take_if(|graph| graph.has_starts());
+        let with_starts = graph.take_if(|graph| graph.has_constructive_method());
         let specialists =
             [boxed(with_starts), boxed(insertion_annealing::from_random(&objective)), boxed(graph)];
-        let mut next_entry = favoured;
+        let mut next_prior = favoured;
         for specialist in specialists.into_iter().flatten() {
-            searches.enter(specialist, std::mem::replace(&mut next_entry, possible));
+            searches.enter(specialist, std::mem::replace(&mut next_prior, possible));
         }
         // Annealing lags until the end of each run, and on a large problem then often wins.
-        let annealing_entry = match objective.in_use {
-            ..LEAST_USEFUL_ORDER => possible,
-            _ => Entry { hope: FAVOURED, ..if is_matching { possible } else { next_entry } },
+        let annealing_entry = match objective.active {
+            ..LEAST_LARGE_ORDER => possible,
+            _ => Prior { exploration_bonus: FAVOURED, ..if is_matching { possible } else { next_prior } },
         };
         searches.enter(Box::new(IteratedTabuSearch::new(best.clone())), possible);
         searches.enter(Box::new(MemeticSearch::new(restarts)), possible);
@@ -84,7 +85,7 @@ impl Explorer {
     pub(crate) fn adopt(&mut self, permutation: &[usize]) {
         let placement = self.objective.import(permutation);
         if placement.cost < self.best.cost {
-            self.searches.contenders().for_each(|search| search.adopt(&placement));
+            self.searches.candidates().for_each(|search| search.adopt(&placement));
             self.best = placement;
         }
     }
@@ -97,12 +98,13 @@ impl Explorer {
         while meter.spend(0.0)
             && let Some(slot) = searches.next(f64::INFINITY)
         {
-            let search = searches.contender(slot);
+            let search = searches.candidate(slot);
             let (found, work) = meter.within(slot.work.max(LEAST_SLICE_WORK), |meter| {
                 search.run_slice(objective, best, rng, meter)
             });
             let next_work = (!search.is_done()).then_some(0.0);
-            searches.end(slot, Turn { work, value: found.as_ref().map(|found| -found.cost), next_work });
+            searches
+                .end(slot, SliceResult { work, value: found.as_ref().map(|found| -found.cost), next_work });
             if let Some(found) = found.filter(|found| found.cost < best.cost) {
                 meter.host.offer(&objective.export(&found.location));
                 *best = found;

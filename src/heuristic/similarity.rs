@@ -14,7 +14,7 @@
 use super::graph::majority_entry;
 use crate::backends::Engine;
 use crate::backends::simd::dot;
-use crate::problem::{Factor, Frame, Square, norm};
+use crate::problem::{Factor, NodeIndexing, Square, norm};
 use crate::{Node, Problem, Result};
 
 /// The quantile of the differences between vertices that serves as the bandwidth, within which they count as similar.
@@ -67,8 +67,8 @@ pub(super) fn square_root_problem(
     engine: &mut Engine,
 ) -> Result<(Problem, Square)> {
     let [a, b] = Factor::BOTH.map(|factor| signed_roots(problem.working().factor(factor)));
-    let frame = Frame::of(problem.n(), node)?;
-    let n = frame.order();
+    let indexing = NodeIndexing::of(problem.n(), node)?;
+    let n = indexing.order();
     // Equal graphs give opposite rows in a problem that is minimised.
     let sorted = |matrix: &Square, free: &[usize], sign: f64| {
         let mut rows =
@@ -76,7 +76,7 @@ pub(super) fn square_root_problem(
         rows.rows_mut().for_each(|row| row.sort_unstable_by(f64::total_cmp));
         rows
     };
-    let (own, other) = (sorted(&a, &frame.rows, 1.0), sorted(&b, &frame.cols, -1.0));
+    let (own, other) = (sorted(&a, &indexing.rows, 1.0), sorted(&b, &indexing.cols, -1.0));
     let mut start = Square::zeros(n);
     engine.matmul(own.view(), other.view().transposed(), start.entries_mut())?;
     let squares: Vec<f64> = other.rows().map(|row| dot(row, row)).collect();

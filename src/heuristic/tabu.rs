@@ -20,9 +20,9 @@
 use fastrand::Rng;
 
 use super::meter::WorkMeter;
-use super::objective::{Landscape, Placement, pair_correction};
+use super::objective::{Objective, Placement, pair_correction};
 use crate::backends::dense::{Part, Target, Update, multiply};
-use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real, padded_length};
+use crate::backends::simd::{Aligned, InstructionSet, MAX_LANES, Real, padded_length};
 use crate::backends::{MatView, vectorized};
 use crate::problem::{Instance, Square};
 
@@ -72,10 +72,10 @@ pub(super) struct TabuSearch {
 }
 
 impl TabuSearch {
-    pub(super) fn new(objective: &Landscape) -> Self {
+    pub(super) fn new(objective: &Objective) -> Self {
         let n = objective.n();
-        let width = padded_length(objective.in_use);
-        let gradient_width = n.next_multiple_of(MOST_LANES);
+        let width = padded_length(objective.active);
+        let gradient_width = n.next_multiple_of(MAX_LANES);
         let filled = |len: usize, value: f64| {
             let mut entries = Aligned::default();
             entries.reset(len, value);
@@ -102,15 +102,15 @@ impl TabuSearch {
     }
 
     /// The work of computing the gradient, which precedes the first move.
-    pub(super) fn start_work(objective: &Landscape) -> f64 {
+    pub(super) fn start_work(objective: &Objective) -> f64 {
         objective.n() as f64 * objective.move_work() * PRODUCT_WORK
     }
 
     /// Restarts the search at this placement. Every sum is computed afresh, which discards accumulated rounding.
-    pub(super) fn start(&mut self, objective: &Landscape, location: Vec<usize>) {
+    pub(super) fn start(&mut self, objective: &Objective, location: Vec<usize>) {
         self.distances.clear();
         for &is_transposed in orientations(objective) {
-            for &l in &location[..objective.in_use] {
+            for &l in &location[..objective.active] {
                 self.distances.extend(
                     (0..objective.n())
                         .map(|j| weight(objective) * objective.instance.b[oriented(is_transposed, j, l)]),
@@ -138,19 +138,19 @@ impl TabuSearch {
     /// Makes this many moves, or as many as the meter allows, and returns their number.
     pub(super) fn run(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         moves: u64,
         rng: &mut Rng,
         meter: &mut WorkMeter<'_>,
     ) -> u64 {
-        vectorized!(objective.in_use, |simd| self.run_on(simd, objective, moves, rng, meter))
+        vectorized!(objective.active, |simd| self.run_on(simd, objective, moves, rng, meter))
     }
 
     #[inline(always)]
     fn run_on<S: InstructionSet>(
         &mut self,
         simd: S,
-        objective: &Landscape,
+        objective: &Objective,
         moves: u64,
         rng: &mut Rng,
         meter: &mut WorkMeter<'_>,
@@ -182,25 +182,25 @@ impl TabuSearch {
     }
 
     /// Computes these rows of the gradient and of the deltas. All earlier rows must be ready.
-    fn compute_rows(&mut self, objective: &Landscape, rows: std::ops::Range<usize>) {
-        let (n, in_use) = (objective.n(), objective.in_use);
+    fn compute_rows(&mut self, objective: &Objective, rows: std::ops::Range<usize>) {
+        let (n, active) = (objective.n(), objective.active);
         let Instance { a, c, .. } = &objective.instance;
-        let count = rows.end.min(in_use).saturating_sub(rows.start);
+        let count = rows.end.min(active).saturating_sub(rows.start);
         let gradient = &mut self.gradient[rows.start * self.gradient_width..];
         for (row, i) in gradient.chunks_exact_mut(self.gradient_width).zip(rows.clone()) {
             row[..n].copy_from_slice(c.row(i));
         }
         for (&is_transposed, distances) in
-            orientations(objective).iter().zip(self.distances.chunks(in_use * n))
+            orientations(objective).iter().zip(self.distances.chunks(active * n))
         {
             let (row_step, col_step) = oriented(is_transposed, n, 1);
             let flows = MatView::strided(
                 &a.entries()[rows.start * row_step..],
-                (count, in_use),
+                (count, active),
                 (row_step, col_step),
             );
             let (flows, distances) =
-                flows.ok().zip(MatView::row_major(distances, in_use, n).ok()).expect("both were sized here");
+                flows.ok().zip(MatView::row_major(distances, active, n).ok()).expect("both were sized here");
             let target = Target {
                 entries: gradient,
                 stride: self.gradient_width,
@@ -210,13 +210,13 @@ impl TabuSearch {
             multiply(flows, distances, target);
         }
         for i in rows {
-            (0..i.min(in_use)).for_each(|k| self.recompute_delta(objective, i, k));
+            (0..i.min(active)).for_each(|k| self.recompute_delta(objective, i, k));
         }
     }
 
     /// Computes Δ and the tabu status of the exchange of i and k < i, from the gradient.
     #[inline(always)]
-    fn recompute_delta(&mut self, objective: &Landscape, i: usize, k: usize) {
+    fn recompute_delta(&mut self, objective: &Objective, i: usize, k: usize) {
         if objective.twins[i] == objective.twins[k] {
             return;
         }
@@ -228,7 +228,7 @@ impl TabuSearch {
         let linear = (gradient(i, p[k]) - gradient(i, p[i])) + (gradient(k, p[i]) - gradient(k, p[k]));
         self.deltas[i * width + k] = linear + pair_correction(a, i, k) * pair_correction(b, p[i], p[k]);
         // Any empty facility could stand in for an empty one that is tabu, so only the other's status counts.
-        let first_tabu_until = if i < objective.in_use { self.tabu_until[(i, p[k])] } else { f64::INFINITY };
+        let first_tabu_until = if i < objective.active { self.tabu_until[(i, p[k])] } else { f64::INFINITY };
         self.allowed_from[i * width + k] = first_tabu_until.min(self.tabu_until[(k, p[i])]);
     }
 
@@ -265,7 +265,7 @@ impl TabuSearch {
     fn exchange<S: InstructionSet>(
         &mut self,
         simd: S,
-        objective: &Landscape,
+        objective: &Objective,
         r: usize,
         s: usize,
         rng: &mut Rng,
@@ -275,7 +275,7 @@ impl TabuSearch {
         let weight = weight(objective);
         self.cost += self.deltas[r * width + s];
         for i in [r, s] {
-            let tenure = tenure(rng.f64(), objective.in_use);
+            let tenure = tenure(rng.f64(), objective.active);
             self.tabu_until[(i, self.location[i])] = (self.moves as f64 + tenure).floor();
         }
         self.location.swap(r, s);
@@ -293,10 +293,10 @@ impl TabuSearch {
             beta.iter_mut().zip(p).for_each(|(beta, &j)| *beta = by_location[j]);
             // The rank-one update F ← F − α·βᵗ.
             for (row, &alpha) in
-                self.gradient.chunks_exact_mut(self.gradient_width).zip(&alpha[..objective.in_use])
+                self.gradient.chunks_exact_mut(self.gradient_width).zip(&alpha[..objective.active])
             {
                 for (x, &beta) in f64::vectors_mut::<S>(row).iter_mut().zip(f64::vectors::<S>(by_location)) {
-                    *x = f64::fused(simd, simd.splat_f64s(-alpha), beta, *x);
+                    *x = f64::fmadd(simd, simd.splat_f64s(-alpha), beta, *x);
                 }
             }
             // Taillard's update Δ(i,k) ← Δ(i,k) + (α[i] − α[k])·(β[p(i)] − β[p(k)]).
@@ -307,12 +307,12 @@ impl TabuSearch {
                 let differences = f64::vectors::<S>(alpha).iter().zip(f64::vectors::<S>(beta));
                 for (delta, (&alpha, &beta)) in f64::vectors_mut::<S>(row).iter_mut().zip(differences) {
                     *delta =
-                        f64::fused(simd, simd.sub_f64s(alpha_i, alpha), simd.sub_f64s(beta_i, beta), *delta);
+                        f64::fmadd(simd, simd.sub_f64s(alpha_i, alpha), simd.sub_f64s(beta_i, beta), *delta);
                 }
             }
         }
         for moved in [r, s] {
-            for other in (0..if moved < objective.in_use { n } else { objective.in_use })
+            for other in (0..if moved < objective.active { n } else { objective.active })
                 .filter(|&other| other != moved)
             {
                 self.recompute_delta(objective, moved.max(other), moved.min(other));
@@ -328,13 +328,13 @@ fn oriented(is_transposed: bool, i: usize, k: usize) -> (usize, usize) {
 
 /// For each of the gradient's products, whether A and B are transposed in it.
 #[inline(always)]
-fn orientations(objective: &Landscape) -> &'static [bool] {
+fn orientations(objective: &Objective) -> &'static [bool] {
     if objective.is_symmetric { &[false] } else { &[false, true] }
 }
 
 /// The factor of each of the gradient's products: 2 with symmetry, where one product stands for both.
 #[inline(always)]
-fn weight(objective: &Landscape) -> f64 {
+fn weight(objective: &Objective) -> f64 {
     if objective.is_symmetric { 2.0 } else { 1.0 }
 }
 

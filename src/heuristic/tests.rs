@@ -1,8 +1,8 @@
 //! What the tests of the local searches share.
 
 use super::meter::Host;
-use super::objective::Landscape;
-use crate::problem::InUse;
+use super::objective::Objective;
+use crate::problem::ActiveIndices;
 use crate::{Dense, Matrix, Node, OwnedMatrix, Problem};
 
 /// A host that ignores every permutation and never stops the search.
@@ -41,7 +41,8 @@ pub(super) fn problems(orders: &[usize]) -> Vec<(Problem, Node)> {
 }
 
 /// The objectives of the [`problems`] of these orders.
-pub(super) fn samples(orders: &[usize]) -> Vec<Landscape> {
-    let objective = |(problem, node)| Landscape::new(&problem, &node, &InUse::new(&problem, &problem, &node));
+pub(super) fn samples(orders: &[usize]) -> Vec<Objective> {
+    let objective =
+        |(problem, node)| Objective::new(&problem, &node, &ActiveIndices::new(&problem, &problem, &node));
     problems(orders).into_iter().map(|case| objective(case).unwrap()).collect()
 }

@@ -12,7 +12,7 @@
 //! minima ignore, and the path is recovered by repeating the sums that gave each distance.
 
 use super::kernel::{CostRows, FREE, LANES_PER_WORD, State, Visit};
-use crate::backends::simd::{InstructionSet, MOST_LANES, Real};
+use crate::backends::simd::{InstructionSet, MAX_LANES, Real};
 
 impl State {
     /// Assigns row `start` along a shortest augmenting path, or returns `None` if no path exists. Every step
@@ -63,7 +63,7 @@ impl State {
             let col = find_column(simd, distances, None, nearest)?;
             // Settle the column, d[col] ← NaN. The store is a whole vector: the next scan would stall on one
             // lane's.
-            let lane = f64::vectors::<S>(&ONE_NAN[MOST_LANES - col % S::F64_LANES..])[0];
+            let lane = f64::vectors::<S>(&ONE_NAN[MAX_LANES - col % S::F64_LANES..])[0];
             distances[col / S::F64_LANES] = simd.or_f64s(distances[col / S::F64_LANES], lane);
             let row = self.row_of_col[col];
             visit =
@@ -95,9 +95,9 @@ impl State {
 }
 
 /// Zeros around one NaN, so that a vector loaded from a suitable offset has NaN in any chosen lane.
-static ONE_NAN: [f64; 2 * MOST_LANES] = {
-    let mut entries = [0.0; 2 * MOST_LANES];
-    entries[MOST_LANES] = f64::NAN;
+static ONE_NAN: [f64; 2 * MAX_LANES] = {
+    let mut entries = [0.0; 2 * MAX_LANES];
+    entries[MAX_LANES] = f64::NAN;
     entries
 };
 

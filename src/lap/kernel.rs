@@ -10,7 +10,7 @@
 //! The phases are column reduction, for a square problem without a warm start, and augmenting row reduction, both
 //! in `start`; and then a shortest augmenting path for each row that is left, in `augment`.
 
-use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real};
+use crate::backends::simd::{Aligned, InstructionSet, MAX_LANES, Real};
 use crate::backends::vectorized;
 use crate::{Error, Result};
 
@@ -76,14 +76,14 @@ pub(super) struct State {
 
 /// The dual bound of a square LAP, from duals that were made feasible.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Priced {
+pub(crate) struct DualBound {
     /// Σu + Σv: a lower bound whatever the solver did, and the optimum if its duals are optimal.
     pub(crate) value: f64,
     /// Σ|u| + Σ|v|, to which the rounding error of `value` is proportional.
     pub(crate) magnitude: f64,
 }
 
-impl Priced {
+impl DualBound {
     /// The dual bound of square `costs` for any column `duals`, with each row's dual the highest that is feasible.
     /// `None` unless all duals are finite.
     pub(crate) fn of(duals: &[f64], costs: &[f64]) -> Option<Self> {
@@ -104,7 +104,7 @@ impl Priced {
 impl Kernel {
     /// The column duals for [`solve_warm`](Self::solve_warm), to be overwritten.
     pub(crate) fn start(&mut self, cols: usize) -> &mut [f64] {
-        self.state.v.set_len(cols.next_multiple_of(MOST_LANES));
+        self.state.v.set_len(cols.next_multiple_of(MAX_LANES));
         let (duals, padding) = self.state.v.split_at_mut(cols);
         padding.fill(f64::NAN);
         duals
@@ -149,10 +149,10 @@ impl Kernel {
             list.clear();
             list.resize(len, FREE);
         }
-        let tail_start = (costs.len() + 1).saturating_sub(cols.next_multiple_of(MOST_LANES).max(1));
+        let tail_start = (costs.len() + 1).saturating_sub(cols.next_multiple_of(MAX_LANES).max(1));
         self.tail.clear();
         self.tail.extend_from_slice(&costs[tail_start..]);
-        self.tail.extend([0.0; MOST_LANES]);
+        self.tail.extend([0.0; MAX_LANES]);
         (&mut self.state, CostRows { costs, cols, tail: &self.tail, tail_start })
     }
 
@@ -180,8 +180,8 @@ impl Kernel {
     /// Returns the dual bound of the square LAP just solved, and replaces its `costs` by the reduced costs.
     ///
     /// Each row dual is computed afresh as the least of `costs[i][j] − v[j]`.
-    pub(crate) fn price(&self, costs: &mut [f64]) -> Priced {
-        vectorized!(|simd| price(simd, self.duals(), costs))
+    pub(crate) fn reduce_costs(&self, costs: &mut [f64]) -> DualBound {
+        vectorized!(|simd| reduce_costs(simd, self.duals(), costs))
     }
 }
 
@@ -203,8 +203,8 @@ pub(super) fn min_reduced_cost<S: InstructionSet>(simd: S, row: &[f64], v: &[f64
 /// Replaces square `costs` by `c[i,j] − u[i] − v[j]`, with each `u[i]` the highest that is feasible, and returns
 /// the dual bound.
 #[inline(always)]
-fn price<S: InstructionSet>(simd: S, v: &[f64], costs: &mut [f64]) -> Priced {
-    let mut bound = Priced::default();
+fn reduce_costs<S: InstructionSet>(simd: S, v: &[f64], costs: &mut [f64]) -> DualBound {
+    let mut bound = DualBound::default();
     let (v_vectors, v_rest) = S::as_simd_f64s(v);
     for (i, col_dual) in v.iter().enumerate() {
         let row = &mut costs[i * v.len()..][..v.len()];
@@ -272,10 +272,10 @@ mod tests {
             let mut kernel = Kernel::default();
             kernel.solve(&costs, n, n).unwrap();
             let optimum: f64 = kernel.assignment().iter().enumerate().map(|(i, j)| costs[i * n + j]).sum();
-            assert_eq!(Priced::of(kernel.duals(), &costs).unwrap().value, optimum);
-            assert!(Priced::of(&duals, &costs).unwrap().value <= optimum);
+            assert_eq!(DualBound::of(kernel.duals(), &costs).unwrap().value, optimum);
+            assert!(DualBound::of(&duals, &costs).unwrap().value <= optimum);
             duals[n / 2] = f64::NAN;
-            assert!(Priced::of(&duals, &costs).is_none());
+            assert!(DualBound::of(&duals, &costs).is_none());
         }
     }
 
@@ -296,7 +296,10 @@ mod tests {
                 compiled_for!(simd, state.solve(simd, rows, n, n % 2 == 0)).unwrap();
                 let mut columns = kernel.assignment().to_vec();
                 let cost: f64 = columns.iter().enumerate().map(|(i, j)| costs[i * n + j]).sum();
-                assert_eq!(compiled_for!(simd, price(simd, kernel.duals(), &mut costs.clone())).value, cost);
+                assert_eq!(
+                    compiled_for!(simd, reduce_costs(simd, kernel.duals(), &mut costs.clone())).value,
+                    cost
+                );
                 columns.sort_unstable();
                 assert!(columns.into_iter().eq(0..n));
             });

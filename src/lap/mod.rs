@@ -8,16 +8,16 @@
 //! ```
 
 mod augment;
-mod balance;
 mod capacity;
 mod kernel;
 mod limit;
+mod sinkhorn;
 mod start;
 
-pub(crate) use balance::Balancer;
 pub use capacity::with_capacities;
-pub(crate) use kernel::{Kernel, Priced};
+pub(crate) use kernel::{DualBound, Kernel};
 pub use limit::{maximize_with_limit, solve_with_limit};
+pub(crate) use sinkhorn::SinkhornScaling;
 
 use crate::backends::simd::{InstructionSet, Real, for_each_vector, scale_by_power};
 use crate::backends::{BackendError, Element, Matrix, vectorized};

@@ -9,7 +9,7 @@
 //! A step of augmenting row reduction is a bid of the auction algorithm with ε = 0.
 
 use super::kernel::{CostRows, FREE, LANES_PER_WORD, State};
-use crate::backends::simd::{InstructionSet, Real, exchanged};
+use crate::backends::simd::{InstructionSet, Real, swap_lanes};
 
 /// The bids per row, on average, before the path search takes over. The limit is what makes ties and tiny
 /// differences harmless: each could keep the bidding going almost for ever.
@@ -127,8 +127,8 @@ fn two_smallest<S: InstructionSet>(simd: S, costs: &[S::f64s], v: &[S::f64s]) ->
     }
     for distance in [1, 2, 4] {
         if distance < S::F64_LANES {
-            let other = exchanged::<f64, S>(first, distance);
-            let seconds = simd.min_or_second(second, exchanged::<f64, S>(second, distance));
+            let other = swap_lanes::<f64, S>(first, distance);
+            let seconds = simd.min_or_second(second, swap_lanes::<f64, S>(second, distance));
             second = simd.min_or_second(simd.max_or_second(first, other), seconds);
             first = simd.min_or_second(first, other);
         }

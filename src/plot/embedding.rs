@@ -67,7 +67,7 @@ fn target_distances(b: &Square) -> Square {
         targets =
             hops(&Vec::from_iter(targets.rows().map(|row| (0..n).filter(|&j| row[j] != 0.0).collect())));
     }
-    if let Some(limit) = targets.ordinary_limit() {
+    if let Some(limit) = targets.outlier_threshold() {
         targets.cap(limit);
     }
     let largest = targets.off_diagonal().fold(f64::MIN_POSITIVE, f64::max);

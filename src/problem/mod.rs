@@ -8,12 +8,13 @@ mod matrix;
 mod sets;
 
 pub(crate) use arithmetic::{ExactSum, Round, Rounding, Units};
-pub use instance::{Cost, Node, Problem, Projection, Reduction};
 pub(crate) use instance::{
-    Factor, Frame, InUse, Instance, Levelled, Outline, Scaling, Slot, Source, Subproblem, Sums, Survey,
-    Surveys, Symmetric, expect_linear, fingerprint, hash, inverse, lift_vector, line_bits, order,
+    ActiveIndices, Factor, Instance, MatrixStats, NodeIndexing, NodeSummary, ProblemStats, Scaling,
+    ShiftedProblem, Slot, Source, Subproblem, Sums, Symmetric, expect_linear, fingerprint, hash, inverse,
+    lift_vector, line_bits, order,
 };
-pub(crate) use matrix::{Graph, Partition, Pool, Square, hops, norm};
+pub use instance::{Cost, Node, Problem, Projection, Reduction};
+pub(crate) use matrix::{ColouredGraph, Pool, Square, UnionFind, hops, norm};
 #[cfg(feature = "formats")]
 pub(crate) use sets::flows_from_weighted_sets;
 pub use sets::{PairWeight, flows_from_sets};

@@ -18,13 +18,13 @@ pub(super) struct Checked {
     pub(super) allowance: f64,
 }
 
-/// The multipliers are in the instance's units.
+/// Computes the bound that `multipliers` prove for `instance`. They are in the instance's units.
 pub(super) fn check(instance: Instance, multipliers: &Multipliers, parallel: bool) -> Result<Checked> {
     if !multipliers.are_moderate() {
         return Err(Error::Proof("its numbers are too large".into()));
     }
     let instance = prepared(instance, multipliers)?;
-    let Instance { outline, a, b, c } = &instance;
+    let Instance { summary, a, b, c } = &instance;
     let Linearized { mut linear, constant, error } = match &multipliers.form {
         Form::GilmoreLawler => Linearized { linear: gilmore_lawler(a, b)?, constant: 0.0, error: 0.0 },
         Form::Spectral(form) => spectral::linearize(a, b, form)?,
@@ -32,15 +32,16 @@ pub(super) fn check(instance: Instance, multipliers: &Multipliers, parallel: boo
         Form::Routed(form) => routed::linearize(&instance, form, parallel)?,
     };
     linear.add(c);
-    let priced = least_assignment(&mut linear, &mut Kernel::default())?;
-    let rounding = outline.rounding;
-    let mut allowance = error + UNDERFLOW + rounding.allowance(priced.magnitude + constant.abs());
+    let dual_bound = least_assignment(&mut linear, &mut Kernel::default())?;
+    let rounding = summary.rounding;
+    let mut allowance = error + UNDERFLOW + rounding.allowance(dual_bound.magnitude + constant.abs());
     if multipliers.form == Form::GilmoreLawler {
-        allowance = allowance.min(rounding.allowance_by_terms(outline.constant.abs() + priced.magnitude));
+        allowance = allowance.min(rounding.allowance_by_terms(summary.constant.abs() + dual_bound.magnitude));
     }
-    Ok(Checked { safe: outline.constant + constant + priced.value - allowance, allowance })
+    Ok(Checked { safe: summary.constant + constant + dual_bound.value - allowance, allowance })
 }
 
+/// The instance after the caps, the exchange of A and B, and the reduction that the multipliers ask for.
 fn prepared(mut instance: Instance, multipliers: &Multipliers) -> Result<Instance> {
     if let Some(caps) = multipliers.caps {
         let mut entries = instance.a.entries().iter().chain(instance.b.entries()).chain(&caps);

@@ -1,7 +1,7 @@
 //! The check of a lifted proof: the costs less all its terms, and a LAP of them for each facility and location.
 
 use super::linear::{Linearized, least_assignment};
-use super::multipliers::{Block, Family, Lifted};
+use super::multipliers::{Family, Lifted, SumOfSquares};
 use super::sorted::gram;
 use crate::backends::MatView;
 use crate::backends::dense::gemm;
@@ -15,12 +15,12 @@ struct Products {
     n: usize,
     count: usize,
     added: usize,
-    /// By i, k and product, and by j, product and l.
+    /// The factors F, indexed by i, k and product. `of_locations` holds G, indexed by j, product and l.
     of_facilities: Vec<f64>,
     of_locations: Vec<f64>,
-    /// What every permutation costs at least beside them.
+    /// A lower bound on what every permutation costs beside the products.
     constant: f64,
-    /// At least the summed magnitudes of all terms on any permutation, and the error in making them.
+    /// A bound on the summed magnitudes of all terms on any permutation. `error` bounds the rounding in forming them.
     magnitude: f64,
     error: f64,
 }
@@ -52,7 +52,7 @@ impl Products {
         self.added += 1;
     }
 
-    fn subtract_squares(&mut self, Block { width, factor, directions }: &Block) -> Result<()> {
+    fn subtract_squares(&mut self, SumOfSquares { width, factor, directions }: &SumOfSquares) -> Result<()> {
         let (n, width) = (self.n, *width);
         let [f, g] = [gram(n * width, factor, factor)?, gram(n * width, directions, directions)?];
         for (p, q) in (0..width).flat_map(|p| (0..width).map(move |q| (p, q))) {
@@ -82,13 +82,13 @@ impl Products {
         Ok(())
     }
 
-    /// Terms of this magnitude were added up in sums of this length.
+    /// Accounts for the rounding of terms of this magnitude, which were added up in sums of this length.
     fn count_terms(&mut self, magnitude: f64, length: usize) {
         self.magnitude += magnitude;
         self.error += (length + 4) as f64 * f64::EPSILON * magnitude;
     }
 
-    /// By k and l.
+    /// Writes the cost of i at j together with k at l, indexed by k and l.
     fn write_costs(&self, (i, j): (usize, usize), costs: &mut Square) -> Result<()> {
         let Self { n, count, .. } = *self;
         let f = MatView::row_major(&self.of_facilities[i * n * count..], n, count)?;
@@ -106,7 +106,8 @@ pub(super) fn linearize(instance: &Instance, form: &Lifted, parallel: bool) -> R
 
     let mut linear = Square::zeros(n);
     let rows = linear.rows_mut().enumerate();
-    let of_rows = threads::map(parallel, rows, |(i, row)| lead(instance, form, &products, i, row))?;
+    let of_rows =
+        threads::map(parallel, rows, |(i, row)| solve_laps_of_facility(instance, form, &products, i, row))?;
     let of_laps: f64 = of_rows.iter().sum();
     let of_sums = products.count as f64 * f64::EPSILON * magnitude;
     let error = products.error + of_sums + Rounding::relative(n) * (magnitude + of_laps);
@@ -115,14 +116,21 @@ pub(super) fn linearize(instance: &Instance, form: &Lifted, parallel: bool) -> R
 
 /// For facility i at each location, writes the least that its terms with all facilities can add up to. Returns
 /// the largest magnitude in such a LAP.
-fn lead(instance: &Instance, form: &Lifted, products: &Products, i: usize, leads: &mut [f64]) -> Result<f64> {
+fn solve_laps_of_facility(
+    instance: &Instance,
+    form: &Lifted,
+    products: &Products,
+    i: usize,
+    bounds: &mut [f64],
+) -> Result<f64> {
     let n = instance.n();
-    let barred = |k: usize, l: usize| if instance.c[(k, l)].is_finite() { 0.0 } else { f64::INFINITY };
-    let with_leader = Square::from_fn(n, |k, l| form.with_facility[(k * n + l) * n + i] + barred(k, l));
+    let forbidden_cost =
+        |k: usize, l: usize| if instance.c[(k, l)].is_finite() { 0.0 } else { f64::INFINITY };
+    let received = Square::from_fn(n, |k, l| form.with_facility[(k * n + l) * n + i] + forbidden_cost(k, l));
     let (mut costs, mut others) = (Square::zeros(n), Square::default());
     let mut kernel = Kernel::default();
     let mut magnitude: f64 = 0.0;
-    leads.fill(f64::INFINITY);
+    bounds.fill(f64::INFINITY);
     for j in (0..n).filter(|&j| instance.c[(i, j)].is_finite()) {
         products.write_costs((i, j), &mut costs)?;
         let given = |transfers: &[f64], own: usize| {
@@ -130,19 +138,19 @@ fn lead(instance: &Instance, form: &Lifted, products: &Products, i: usize, leads
             line[..own].iter().chain(&line[own + 1..]).sum::<f64>()
         };
         let own = costs[(i, j)] - given(&form.with_facility, i) - given(&form.with_location, j);
-        costs.add(&with_leader);
+        costs.add(&received);
         costs
             .entries_mut()
             .iter_mut()
             .zip(form.with_location[j..].iter().step_by(n))
             .for_each(|(x, y)| *x += y);
         others.set_minor(&costs, i, j);
-        let priced = match least_assignment(&mut others, &mut kernel) {
+        let dual_bound = match least_assignment(&mut others, &mut kernel) {
             Err(Error::Infeasible) => continue,
             other => other?,
         };
-        leads[j] = own + priced.value;
-        magnitude = magnitude.max(priced.magnitude);
+        bounds[j] = own + dual_bound.value;
+        magnitude = magnitude.max(dual_bound.magnitude);
     }
     Ok(magnitude)
 }

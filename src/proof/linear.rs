@@ -1,9 +1,11 @@
-//! What every form of proof ends in: costs for single pairs, and their least assignment.
+//! The last step of every form of proof: linear costs for single pairs, and the dual bound of their LAP.
 
 use crate::Result;
-use crate::lap::{Kernel, Priced};
+use crate::lap::{DualBound, Kernel};
 use crate::problem::Square;
 
+/// A linear lower bound on the quadratic cost.
+///
 /// Every permutation costs at least `constant` and its entries of `linear`, less `error`, beside C.
 #[derive(Debug, Clone)]
 pub(crate) struct Linearized {
@@ -12,12 +14,12 @@ pub(crate) struct Linearized {
     pub(crate) error: f64,
 }
 
-/// The value of feasible duals, which holds whatever the solver did. The costs become the reduced costs.
-pub(super) fn least_assignment(costs: &mut Square, kernel: &mut Kernel) -> Result<Priced> {
+/// The LAP's dual bound, which holds whatever the solver did. The costs become the reduced costs.
+pub(super) fn least_assignment(costs: &mut Square, kernel: &mut Kernel) -> Result<DualBound> {
     let n = costs.order();
     if n == 0 {
-        return Ok(Priced::default());
+        return Ok(DualBound::default());
     }
     kernel.solve(costs.entries(), n, n)?;
-    Ok(kernel.price(costs.entries_mut()))
+    Ok(kernel.reduce_costs(costs.entries_mut()))
 }

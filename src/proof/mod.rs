@@ -40,12 +40,12 @@ use crate::{Error, Node, Problem, Result};
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Proof {
-    /// That of the problem that is minimised, at its root.
+    /// The fingerprint of the problem that is minimised, at its root.
     fingerprint: String,
     is_maximized: bool,
     node: Node,
     claim: f64,
-    /// In the units of the problem that is minimised.
+    /// The multipliers, in the units of the problem that is minimised.
     multipliers: Multipliers,
 }
 
@@ -56,7 +56,7 @@ pub struct Verdict {
     /// A lower bound, or an upper one if the proof [is for a maximum](Proof::is_maximized). It is valid whatever
     /// the proof claims.
     pub bound: f64,
-    /// Whether that is as good as the claim.
+    /// Whether `bound` is as good as the claim.
     pub holds: bool,
 }
 
@@ -79,12 +79,12 @@ impl Proof {
         Ok(proof)
     }
 
-    /// The bound that it claims. Only [`verify`](Self::verify) tells whether that is true.
+    /// The bound that the proof claims. Only [`verify`](Self::verify) tells whether that is true.
     pub fn claim(&self) -> f64 {
         self.claim
     }
 
-    /// The fixed and forbidden pairs under which it claims that.
+    /// The fixed and forbidden pairs under which the claim is made.
     pub fn node(&self) -> &Node {
         &self.node
     }

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use crate::backends::simd::scale_by_power;
 use crate::problem::Square;
 
-/// For the free facilities and locations of a node. Any finite values of the right shapes give a valid bound,
-/// as long as no weight and no cap is negative.
+/// The dual variables of a proof, for the free facilities and locations of a node. Any finite values of the right
+/// shapes give a valid bound, as long as no weight and no cap is negative.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Multipliers {
-    /// What the entries of A and of B are lowered to.
+    /// The upper limits at which the entries of A and of B are capped.
     pub(crate) caps: Option<[f64; 2]>,
-    /// Whether A and B then change places.
+    /// Whether A and B are exchanged, after capping.
     pub(crate) is_exchanged: bool,
-    /// The e and f of a reduction after that.
+    /// The e and f of a reduction, after capping and exchanging.
     pub(crate) shifts: Option<[Vec<f64>; 2]>,
     pub(crate) form: Form,
 }
@@ -33,35 +33,35 @@ pub(crate) struct Spectral {
     /// For A and for B: equally many values, and a vector for each, row by row.
     pub(crate) values: [Vec<f64>; 2],
     pub(crate) vectors: [Vec<f64>; 2],
-    /// One for each value of A.
+    /// A dual variable for each value of A.
     pub(crate) duals: Vec<f64>,
-    /// By a value of A and one of B.
+    /// The point at which the convex form is linearised, indexed by a value of A and one of B.
     pub(crate) tangent: Square,
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Lifted {
-    pub(crate) blocks: Vec<Block>,
+    pub(crate) blocks: Vec<SumOfSquares>,
     pub(crate) families: Vec<Family>,
-    /// By a facility, its location, and a further facility or a further location.
+    /// Cost transfers, indexed by a facility, its location, and a further facility (in `with_location`, location).
     pub(crate) with_facility: Vec<f64>,
     pub(crate) with_location: Vec<f64>,
 }
 
-/// A sum of squares.
+/// A sum of squares: a positive semidefinite block of the dual, in factored form.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Block {
+pub(crate) struct SumOfSquares {
     pub(crate) width: usize,
-    /// By square, facility and direction.
+    /// The factor, indexed by square, facility and direction.
     pub(crate) factor: Vec<f64>,
-    /// By copy, direction and location.
+    /// The directions, indexed by copy, direction and location.
     pub(crate) directions: Vec<f64>,
 }
 
 /// Triangle inequalities that each of some regions has.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Family {
-    /// By region and location.
+    /// Whether a location is in a region, indexed by region and location.
     pub(crate) is_inside: Vec<bool>,
     /// Three facilities counted from 1, each negated if its sign is.
     pub(crate) triangles: Vec<[i16; 3]>,
@@ -71,7 +71,7 @@ pub(crate) struct Family {
 /// Flows that are sent along paths, for each metric that B is made of.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Routed {
-    /// Pairs of facilities.
+    /// The edges that carry the flows, as pairs of facilities.
     pub(crate) edges: Vec<[u32; 2]>,
     pub(crate) levels: Vec<Level>,
 }
@@ -79,17 +79,17 @@ pub(crate) struct Routed {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Level {
     pub(crate) metric: Arc<Metric>,
-    /// B holds the metric so many times.
+    /// The metric's coefficient in B.
     pub(crate) weight: f64,
-    /// The cost that 1 stands for in the numbers below. It is not negative.
+    /// The cost that 1 stands for in `flows`, `split` and the sets' weights. It is not negative.
     pub(crate) unit: f64,
-    /// By edge and source.
+    /// The routed flows, indexed by edge and source.
     pub(crate) flows: Vec<i32>,
-    /// By two facilities. Without eigenpairs it is skew.
+    /// The split of the demands, indexed by two facilities. Without eigenpairs it is skew.
     pub(crate) split: Vec<i32>,
-    /// Those of the split, and those of the metric.
+    /// The eigenpairs of the split, and of the metric.
     pub(crate) eigenpairs: Option<[Arc<Eigenpairs>; 2]>,
-    /// Only on a line.
+    /// The sets of facilities, which only a line metric may have.
     pub(crate) sets: Vec<Set>,
 }
 
@@ -100,14 +100,14 @@ pub(crate) enum Metric {
     Parts(Vec<i32>),
     /// The place of each location on a line.
     Line(Vec<i32>),
-    /// By two locations. It must be symmetric and obey the triangle inequality.
+    /// A table, indexed by two locations. It must be symmetric and obey the triangle inequality.
     Table(Vec<i32>),
 }
 
 impl Metric {
     pub(crate) const LARGEST: i32 = 1 << 24;
 
-    /// For n locations.
+    /// The distance between j and l, of n locations.
     #[inline]
     pub(crate) fn distance(&self, n: usize, j: usize, l: usize) -> i32 {
         match self {
@@ -118,11 +118,11 @@ impl Metric {
     }
 }
 
-/// Of a symmetric matrix of order n, on the vectors that sum to 0.
+/// Claimed eigenpairs of a symmetric matrix of order n, on the vectors that sum to 0.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Eigenpairs {
     pub(crate) values: Vec<f64>,
-    /// n − 1 rows of n, times [`ONE`](Self::ONE).
+    /// The eigenvectors in fixed point: n − 1 rows of n, times [`ONE`](Self::ONE).
     pub(crate) vectors: Vec<i32>,
 }
 
@@ -133,14 +133,14 @@ impl Eigenpairs {
 /// Facilities that cannot all be close together.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Set {
-    /// Ascending.
+    /// The facilities, ascending.
     pub(crate) members: Vec<u32>,
-    /// Not negative.
+    /// The set's dual variable, which is not negative.
     pub(crate) weight: i32,
 }
 
 impl Multipliers {
-    /// Whether, in working units, no product of them can overflow, or underflow and still matter.
+    /// Whether, in working units, no product of the multipliers can overflow, or underflow and still matter.
     pub(super) fn are_moderate(&self) -> bool {
         const LARGEST_COST: f64 = 1e80;
         const LARGEST_RATIO: f64 = 1e10;
@@ -169,7 +169,7 @@ impl Multipliers {
         are_below(costs, LARGEST_COST) && are_below(ratios, LARGEST_RATIO)
     }
 
-    /// Makes them those for A and B times these powers of two.
+    /// Rescales the multipliers to suit A and B times these powers of two.
     pub(crate) fn rescale(&mut self, mut powers: [i32; 2]) {
         if powers == [0, 0] {
             return;

@@ -1,4 +1,8 @@
-//! Products of matrices, and the least that one of them can cost.
+//! Gram products, and the Gilmore–Lawler costs: minimal scalar products of sorted rows.
+//!
+//! ```text
+//! L[i,j] = F[i,i]·G[j,j] + ⟨the rest of row i of F, ascending;  the rest of row j of G, descending⟩
+//! ```
 
 use crate::Result;
 use crate::backends::MatView;
@@ -16,39 +20,41 @@ pub(super) fn gram(n: usize, left: &[f64], right: &[f64]) -> Result<Square> {
 
 /// For each i and j, the least Σ F[i,k]·G[j,p(k)] over the permutations p that take i to j.
 pub(super) fn gilmore_lawler(f: &Square, g: &Square) -> Result<Square> {
-    Profiles::of(g.clone()).least_products(f.clone(), false)
+    SortedRows::of(g.clone()).least_products(f.clone(), false)
 }
 
-/// The different rows of a G, each with its diagonal entry first and the others descending.
+/// The distinct rows of a matrix G, each with its diagonal entry first and the others descending.
 #[derive(Debug)]
-pub(super) struct Profiles {
+pub(super) struct SortedRows {
     rows: Vec<f64>,
-    /// Which of them each row of G has.
-    kinds: Vec<usize>,
+    /// For each row of G, its index among the distinct rows.
+    classes: Vec<usize>,
 }
 
-impl Profiles {
+impl SortedRows {
     pub(super) fn of(mut g: Square) -> Self {
         for (j, row) in g.rows_mut().enumerate() {
             sort_beside_diagonal(j, row);
             row[1..].reverse();
         }
-        let (kinds, firsts) = g.kinds_of_rows();
-        Self { rows: firsts.into_iter().flat_map(|j| g.row(j)).copied().collect(), kinds }
+        let (classes, firsts) = g.row_classes();
+        Self { rows: firsts.into_iter().flat_map(|j| g.row(j)).copied().collect(), classes }
     }
 
     pub(super) fn count(&self) -> usize {
-        self.rows.len() / self.kinds.len().max(1)
+        self.rows.len() / self.classes.len().max(1)
     }
 
-    /// [`gilmore_lawler`] for this F, in its memory.
+    /// [`gilmore_lawler`] of F and this G. The result overwrites F.
     pub(super) fn least_products(&self, mut f: Square, parallel: bool) -> Result<Square> {
-        /// So many rows of F are multiplied at once.
-        const BAND: usize = 96;
+        /// The number of rows of F that are multiplied at once.
+        const CHUNK_ROWS: usize = 96;
         let (n, count) = (f.order(), self.count());
-        let bands = f.entries_mut().chunks_mut(BAND * n.max(1)).enumerate();
-        threads::share_out(parallel, bands, |(band, rows)| {
-            rows.chunks_exact_mut(n).zip(band * BAND..).for_each(|(row, i)| sort_beside_diagonal(i, row));
+        let chunks = f.entries_mut().chunks_mut(CHUNK_ROWS * n.max(1)).enumerate();
+        threads::share_out(parallel, chunks, |(chunk, rows)| {
+            rows.chunks_exact_mut(n)
+                .zip(chunk * CHUNK_ROWS..)
+                .for_each(|(row, i)| sort_beside_diagonal(i, row));
             let height = rows.len() / n;
             let mut products = vec![0.0; height * count];
             gemm(
@@ -57,7 +63,7 @@ impl Profiles {
                 &mut products,
             );
             for (row, products) in rows.chunks_exact_mut(n).zip(products.chunks_exact(count)) {
-                row.iter_mut().zip(&self.kinds).for_each(|(cost, &kind)| *cost = products[kind]);
+                row.iter_mut().zip(&self.classes).for_each(|(cost, &class)| *cost = products[class]);
             }
             Ok(())
         })?;

@@ -1,4 +1,12 @@
 //! The check of a spectral proof: a convex form and its tangent, and Gilmore–Lawler for all that is left.
+//!
+//! With the claimed eigenpairs (λ, p) of A and (μ, q) of B, the duals s, and the tangent point Y:
+//!
+//! ```text
+//! t[l]   = min over k of λ[k]·μ[l] − s[k]
+//! w[k,l] = λ[k]·μ[l] − s[k] − t[l] ≥ 0
+//! Σ w·Z² ≥ Σ w·(2·Y·Z − Y²)                 for Z[k,l] = p[k]ᵗ·X·q[l], entry by entry
+//! ```
 
 use super::linear::Linearized;
 use super::multipliers::Spectral;

@@ -9,7 +9,7 @@
 //! | order | the number of a node's free facilities |
 //! | part | an open subtree with its bound, and its estimated share of the whole search |
 //! | task | a part that a thread is working on |
-//! | true cost, working cost | a cost in the caller's problem, and in its levelled and scaled form |
+//! | true cost, working cost | a cost in the caller's problem, and in its shifted and scaled form |
 //! | safe bound | a bound with the allowance for rounding taken off |
 //! | threshold | the working cost above which a safe bound prunes its node |
 //! | cheap bound, strong relaxation | `glb` or `qpb`, and `dnn` or `regions` |

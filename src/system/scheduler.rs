@@ -36,30 +36,30 @@ const NEGLIGIBLE_GAIN: f64 = 1e-6;
 
 /// What is known of a candidate before it runs. The data's structure may set these numbers, and nothing else.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Entry {
+pub(crate) struct Prior {
     /// The prior: the share of the scale that the candidate is expected to gain, until its gain has been measured.
-    pub(crate) promise: f64,
+    pub(crate) expected_gain: f64,
     /// The least work of the candidate's first slice.
     pub(crate) first_work: f64,
     /// The exploration bonus: the share of the scale that any later doubling may gain, whatever the last one did.
-    pub(crate) hope: f64,
+    pub(crate) exploration_bonus: f64,
 }
 
-impl Entry {
+impl Prior {
     /// The entry of a candidate that has little more to give once it stops gaining.
-    pub(crate) fn steady(promise: f64, first_work: f64) -> Self {
-        Self { promise, first_work, hope: STEADY_BONUS }
+    pub(crate) fn steady(expected_gain: f64, first_work: f64) -> Self {
+        Self { expected_gain, first_work, exploration_bonus: STEADY_BONUS }
     }
 
     /// The entry of a candidate that may gain at any time, so that its exploration bonus equals its prior.
-    pub(crate) fn by_chance(promise: f64, first_work: f64) -> Self {
-        Self { promise, first_work, hope: promise }
+    pub(crate) fn stochastic(expected_gain: f64, first_work: f64) -> Self {
+        Self { expected_gain, first_work, exploration_bonus: expected_gain }
     }
 }
 
 /// What a candidate has done in a time slice.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Turn {
+pub(crate) struct SliceResult {
     pub(crate) work: f64,
     /// The highest value that the candidate has reached by itself, if it has one.
     pub(crate) value: Option<f64>,
@@ -76,8 +76,8 @@ pub(crate) struct TimeSlice {
 
 #[derive(Debug)]
 struct Record<C> {
-    contender: C,
-    entry: Entry,
+    candidate: C,
+    prior: Prior,
     work: f64,
     next_work: f64,
     /// The candidate's (work, highest value) after some of its slices. The last point is from the latest slice with a
@@ -100,13 +100,13 @@ pub(crate) struct Scheduler<C> {
 
 impl<C> Scheduler<C> {
     /// A scheduler for competing candidates: only the best one counts, and `origin` is the value to beat.
-    pub(crate) fn of_rivals(initial_value: f64) -> Self {
+    pub(crate) fn competing(initial_value: f64) -> Self {
         Self { records: Vec::new(), are_competing: true, scale: None, initial_value, best: initial_value }
     }
 
     /// A scheduler for cooperating candidates, whose values are their gains and add up.
-    pub(crate) fn of_partners() -> Self {
-        Self { are_competing: false, ..Self::of_rivals(0.0) }
+    pub(crate) fn cooperating() -> Self {
+        Self { are_competing: false, ..Self::competing(0.0) }
     }
 
     /// Sets the scale that gains are measured against: how much is left to gain.
@@ -115,45 +115,45 @@ impl<C> Scheduler<C> {
     }
 
     /// Adds a candidate. Among equal priorities, the one added first runs first.
-    pub(crate) fn enter(&mut self, contender: C, entry: Entry) {
+    pub(crate) fn enter(&mut self, candidate: C, prior: Prior) {
         self.records.push(Record {
-            contender,
-            entry,
+            candidate,
+            prior,
             work: 0.0,
-            next_work: entry.first_work,
+            next_work: prior.first_work,
             curve: Vec::new(),
         });
     }
 
     /// Adds a candidate that has done `work` already.
-    pub(crate) fn enter_after(&mut self, work: f64, contender: C, entry: Entry) {
-        self.enter(contender, entry);
+    pub(crate) fn enter_after(&mut self, work: f64, candidate: C, prior: Prior) {
+        self.enter(candidate, prior);
         self.records.last_mut().into_iter().for_each(|record| record.work = work);
     }
 
     /// Lets `revise` correct the entries of the candidates that have not run yet.
-    pub(crate) fn revise(&mut self, mut revise: impl FnMut(&C, &mut Entry)) {
+    pub(crate) fn revise(&mut self, mut revise: impl FnMut(&C, &mut Prior)) {
         for record in self.records.iter_mut().filter(|record| record.work == 0.0) {
-            revise(&record.contender, &mut record.entry);
-            record.next_work = record.entry.first_work;
+            revise(&record.candidate, &mut record.prior);
+            record.next_work = record.prior.first_work;
         }
     }
 
     /// Removes the candidates for which `keeps` is false. This invalidates any earlier [`TimeSlice`].
     pub(crate) fn retain(&mut self, mut keeps: impl FnMut(&C) -> bool) {
-        self.records.retain(|record| keeps(&record.contender));
+        self.records.retain(|record| keeps(&record.candidate));
     }
 
     pub(crate) fn is_empty(&self) -> bool {
         self.records.is_empty()
     }
 
-    pub(crate) fn contenders(&mut self) -> impl Iterator<Item = &mut C> {
-        self.records.iter_mut().map(|record| &mut record.contender)
+    pub(crate) fn candidates(&mut self) -> impl Iterator<Item = &mut C> {
+        self.records.iter_mut().map(|record| &mut record.candidate)
     }
 
-    pub(crate) fn contender(&mut self, slice: TimeSlice) -> &mut C {
-        &mut self.records[slice.index].contender
+    pub(crate) fn candidate(&mut self, slice: TimeSlice) -> &mut C {
+        &mut self.records[slice.index].candidate
     }
 
     /// The next time slice, where `left` is the work that remains for all candidates together.
@@ -171,7 +171,7 @@ impl<C> Scheduler<C> {
             TimeSlice { index, work: record.next_work.max(GROWTH * record.work).min(left) }
         };
         let all_work = slice_of(index).work + self.records.iter().map(|record| record.work).sum::<f64>();
-        let least_gain = UNLIKELY * self.records[index].entry.promise * self.scale();
+        let least_gain = UNLIKELY * self.records[index].prior.expected_gain * self.scale();
         let is_starved_leader = |record: &Record<C>| {
             let leads = self.are_competing && record.curve.last().is_some_and(|last| last.1 >= self.best);
             let gains = record.gain(2.0).is_some_and(|gain| gain > least_gain);
@@ -181,7 +181,7 @@ impl<C> Scheduler<C> {
     }
 
     /// Records the outcome of a time slice.
-    pub(crate) fn end(&mut self, slice: TimeSlice, Turn { work, value, next_work }: Turn) {
+    pub(crate) fn end(&mut self, slice: TimeSlice, SliceResult { work, value, next_work }: SliceResult) {
         let record = &mut self.records[slice.index];
         record.work += work.max(f64::MIN_POSITIVE);
         if let Some(value) = value.filter(|value| value.is_finite()) {
@@ -224,19 +224,23 @@ impl<C> Scheduler<C> {
 
     /// The share of the scale that a doubling of this candidate's work is expected to gain.
     fn weight(&self, record: &Record<C>, left: f64) -> f64 {
-        let Entry { promise, hope, .. } = record.entry;
-        let Some(&(_, value)) = record.curve.last() else { return promise };
+        let Prior { expected_gain, exploration_bonus, .. } = record.prior;
+        let Some(&(_, value)) = record.curve.last() else { return expected_gain };
         let lag = if self.are_competing { self.best - value } else { 0.0 };
-        let hope = if self.are_competing && lag <= 0.0 { LEADER_BONUS_FACTOR * hope } else { hope };
+        let exploration_bonus = if self.are_competing && lag <= 0.0 {
+            LEADER_BONUS_FACTOR * exploration_bonus
+        } else {
+            exploration_bonus
+        };
         let share = |gain: f64| {
             let beyond_lag =
                 gain - lag / (1.0 + left / record.work).log2().clamp(f64::EPSILON, CATCH_UP_DOUBLINGS);
             if beyond_lag > 0.0 { (beyond_lag / (self.scale() + lag)).min(1.0) } else { 0.0 }
         };
         match record.gain(2.0) {
-            Some(gain) => hope + share(gain),
+            Some(gain) => exploration_bonus + share(gain),
             // One value says little about a method that starts far below the others.
-            None => promise.max(hope + share(value - self.initial_value)),
+            None => expected_gain.max(exploration_bonus + share(value - self.initial_value)),
         }
     }
 }
@@ -254,24 +258,28 @@ impl<C> Record<C> {
 mod tests {
     use super::*;
 
-    const ENTRY: Entry = Entry { promise: 1.0, first_work: 1.0, hope: STEADY_BONUS };
+    const PRIOR: Prior = Prior { expected_gain: 1.0, first_work: 1.0, exploration_bonus: STEADY_BONUS };
     const TOTAL: f64 = 1e4;
 
     /// A candidate's value after some work.
     type Curve = fn(f64) -> f64;
 
     /// The share of the work that each candidate gets.
-    fn shares(mut scheduler: Scheduler<usize>, candidates: &[(Entry, Curve)]) -> Vec<f64> {
-        candidates.iter().enumerate().for_each(|(k, (entry, _))| scheduler.enter(k, *entry));
+    fn shares(mut scheduler: Scheduler<usize>, candidates: &[(Prior, Curve)]) -> Vec<f64> {
+        candidates.iter().enumerate().for_each(|(k, (prior, _))| scheduler.enter(k, *prior));
         let mut works = vec![0.0; candidates.len()];
         while let Some(slice) =
             scheduler.next(TOTAL - works.iter().sum::<f64>()).filter(|slice| slice.work > 1e-9)
         {
-            let k = *scheduler.contender(slice);
+            let k = *scheduler.candidate(slice);
             works[k] += slice.work;
             scheduler.end(
                 slice,
-                Turn { work: slice.work, value: Some(candidates[k].1(works[k])), next_work: Some(1.0) },
+                SliceResult {
+                    work: slice.work,
+                    value: Some(candidates[k].1(works[k])),
+                    next_work: Some(1.0),
+                },
             );
         }
         works.into_iter().map(|work| work / TOTAL).collect()
@@ -279,47 +287,47 @@ mod tests {
 
     #[test]
     fn a_stalled_candidate_gives_way_to_one_that_lags_and_rises() {
-        let shares = shares(Scheduler::of_rivals(0.0), &[(ENTRY, |_| 5.0), (ENTRY, f64::log2)]);
+        let shares = shares(Scheduler::competing(0.0), &[(PRIOR, |_| 5.0), (PRIOR, f64::log2)]);
         assert!(shares[1] > 0.85, "{shares:?}");
     }
 
     #[test]
     fn an_unlikely_candidate_runs_once_the_favourite_has_stalled() {
-        let unlikely = Entry { promise: 0.02, first_work: 100.0, ..ENTRY };
+        let unlikely = Prior { expected_gain: 0.02, first_work: 100.0, ..PRIOR };
         let shares =
-            shares(Scheduler::of_rivals(0.0), &[(ENTRY, |work| 1.0 - 1.0 / work), (unlikely, f64::sqrt)]);
+            shares(Scheduler::competing(0.0), &[(PRIOR, |work| 1.0 - 1.0 / work), (unlikely, f64::sqrt)]);
         assert!(shares[1] > 0.9, "{shares:?}");
     }
 
     #[test]
     fn a_leader_that_gains_has_its_share_before_a_slice_that_takes_all() {
-        let greedy = Entry { first_work: TOTAL, ..ENTRY };
+        let greedy = Prior { first_work: TOTAL, ..PRIOR };
         let share =
-            |leader: Curve| shares(Scheduler::of_rivals(0.0), &[(ENTRY, leader), (greedy, |_| 0.0)])[0];
+            |leader: Curve| shares(Scheduler::competing(0.0), &[(PRIOR, leader), (greedy, |_| 0.0)])[0];
         let (gaining, nearly_flat) = (share(|work| 20.0 + work.log2()), share(|work| 1e3 + work.log2()));
         assert!((0.1..0.2).contains(&gaining) && nearly_flat < 0.03, "{gaining} and {nearly_flat}");
     }
 
     #[test]
     fn cooperating_candidates_share_by_their_bonuses_and_gains() {
-        let mut scheduler = Scheduler::of_partners();
+        let mut scheduler = Scheduler::cooperating();
         scheduler.set_scale(10.0);
-        let entry = Entry { hope: 0.1, ..ENTRY };
-        let shares = shares(scheduler, &[(entry, |_| 9.0), (entry, |work| 2.0 * work.log2())]);
+        let prior = Prior { exploration_bonus: 0.1, ..PRIOR };
+        let shares = shares(scheduler, &[(prior, |_| 9.0), (prior, |work| 2.0 * work.log2())]);
         assert!((0.15..0.35).contains(&shares[0]), "{shares:?}");
     }
 
     #[test]
     fn competing_candidates_are_exhausted_once_none_can_gain() {
-        let mut scheduler = Scheduler::of_rivals(0.0);
-        scheduler.enter((), ENTRY);
+        let mut scheduler = Scheduler::competing(0.0);
+        scheduler.enter((), PRIOR);
         let mut work = 0.0;
         while !scheduler.is_exhausted(TOTAL) {
             let slice = scheduler.next(TOTAL).unwrap();
             work += slice.work;
             scheduler.end(
                 slice,
-                Turn { work: slice.work, value: Some(f64::min(work, 10.0)), next_work: Some(1.0) },
+                SliceResult { work: slice.work, value: Some(f64::min(work, 10.0)), next_work: Some(1.0) },
             );
         }
         assert!((40.0..100.0).contains(&work), "{work}");

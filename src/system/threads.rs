@@ -4,7 +4,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 #[cfg(feature = "parallel")]
 use super::spin_wait;
-use crate::backends::Halves;
+use crate::backends::ForkJoin;
 
 /// Below this order, giving A and B a thread each costs more than it saves.
 pub(crate) const PARALLEL_ORDER: usize = 80;
@@ -32,11 +32,11 @@ pub(crate) fn join<A: Send, B: Send>(
 
 /// The fork-join hook for a backend that splits its work in two. Such splits are frequent and short, so call the
 /// backend inside [`in_pool`].
-pub(crate) fn halves(parallel: bool) -> Halves {
+pub(crate) fn executor(parallel: bool) -> ForkJoin {
     match count(parallel) {
         #[cfg(feature = "parallel")]
-        2.. => Halves::by(spin_wait::join),
-        _ => Halves::default(),
+        2.. => ForkJoin::new(spin_wait::join),
+        _ => ForkJoin::default(),
     }
 }
 
@@ -151,7 +151,7 @@ mod tests {
         for threads in [1, 2, 5] {
             let mut counts = [[[0; 2]; 3]; 4];
             let count_halves = |[first, second]: &mut [usize; 2]| {
-                halves(true).run(|| *first += 1, || *second += 1);
+                executor(true).run(|| *first += 1, || *second += 1);
                 Ok(())
             };
             let call = |_, items: &mut [[usize; 2]; 3]| {

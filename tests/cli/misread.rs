@@ -110,7 +110,7 @@ fn workbooks() {
     ]);
 }
 
-/// Its two subtrees have the same free facilities, and only one of them a symmetric B.
+/// The checkpoint's two subtrees have the same free facilities, and only one of them has a symmetric B.
 #[test]
 fn a_checkpoint_beside_one_way_huge_entries_ends_at_the_optimum() {
     check(&[("solve one-way-huge.dat --checkpoint one-way-huge.checkpoint", Ok(385.0))]);

@@ -157,7 +157,7 @@ fn backends_and_threads_agree_far_above_glb_on_a_line_and_on_one_with_faults() {
 }
 
 #[test]
-fn best_finds_it_among_its_rivals() {
+fn best_finds_it_among_its_candidates() {
     let problem = Problem::new(&mesh(&[6, 50]), &Topology::line(300).unwrap()).unwrap();
     let options = Options::new(Method::Best).time_limit(Duration::from_secs(3600)).max_iterations(300);
     let mut workspace = Workspace::new(Native);

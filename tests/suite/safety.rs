@@ -132,12 +132,12 @@ fn a_prohibitive_cost_does_not_blunt_the_bound() {
     let case = Case::plain(6, true, false, &mut Rng::with_seed(2));
     let mut c = [[0.0; 6]; 6];
     (c[0][1], c[2][2], c[5][0]) = (1e300, 1e300, 1e300);
-    let (priced, node) =
+    let (with_prohibitive_costs, node) =
         (case.problem().with_linear(&c).unwrap(), Node::root().forbid(0, 1).forbid(2, 2).forbid(5, 0));
     for mut workspace in workspaces() {
         for method in [Method::Glb, Method::Evb1, Method::Pb] {
             let forbidden = workspace.bound_node(&case.problem(), &node, method).unwrap().lower();
-            assert_eq!(workspace.bound(&priced, method).unwrap().lower(), forbidden);
+            assert_eq!(workspace.bound(&with_prohibitive_costs, method).unwrap().lower(), forbidden);
         }
     }
 }

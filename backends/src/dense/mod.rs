@@ -9,7 +9,7 @@ mod small;
 pub use product::{Part, Target, Update, multiply, multiply_on};
 pub(crate) use small::multiply_small;
 
-use crate::simd::{LONG_ROW, MOST_LANES, Real};
+use crate::simd::{LONG_ROW, MAX_LANES, Real};
 use crate::{MatView, vectorized};
 
 /// Overwrites `out` with `lhs · rhs`, row by row. Every entry is a plain dot product.
@@ -24,7 +24,7 @@ pub fn gemm<T: Real>(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
         out.fill(T::zero());
     } else if small::is_small(lhs, rhs) {
         // Rows of `f32` whose length is a multiple of the widest vector fill every lane, however short they are.
-        let fills_lanes = size_of::<T>() == 4 && cols.is_multiple_of(2 * MOST_LANES);
+        let fills_lanes = size_of::<T>() == 4 && cols.is_multiple_of(2 * MAX_LANES);
         vectorized!(if fills_lanes { LONG_ROW } else { cols }, |simd| multiply_small(simd, lhs, rhs, out));
     } else {
         multiply(lhs, rhs, Target::rows(out, cols));

@@ -252,7 +252,7 @@ fn macro_kernel<T: Real, S: InstructionSet>(
                         line[q] = if replaces {
                             sums[r][q]
                         } else {
-                            T::fused(simd, T::everywhere(simd, sign), sums[r][q], line[q])
+                            T::fmadd(simd, T::splat(simd, sign), sums[r][q], line[q])
                         };
                     }
                 }
@@ -277,12 +277,12 @@ fn micro_kernel<T: Real, S: InstructionSet>(
     left: impl Fn(usize, usize) -> T,
     right: &[[T::Vector<S>; NR_VECTORS]],
 ) -> [[T::Vector<S>; NR_VECTORS]; MR] {
-    let mut sums = [[T::everywhere(simd, T::zero()); NR_VECTORS]; MR];
+    let mut sums = [[T::splat(simd, T::zero()); NR_VECTORS]; MR];
     for k in 0..right.len() {
         for r in 0..MR {
-            let factor = T::everywhere(simd, left(r, k));
+            let factor = T::splat(simd, left(r, k));
             for q in 0..NR_VECTORS {
-                sums[r][q] = T::fused(simd, factor, right[k][q], sums[r][q]);
+                sums[r][q] = T::fmadd(simd, factor, right[k][q], sums[r][q]);
             }
         }
     }

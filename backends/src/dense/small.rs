@@ -100,7 +100,7 @@ fn micro_kernel<T: Real, S: InstructionSet, const R: usize, const Q: usize>(
     for r in 0..R {
         row_starts[r] = (row + r).min(rows - 1) * row_stride;
     }
-    let zero = T::everywhere(simd, T::zero());
+    let zero = T::splat(simd, T::zero());
     let mut sums = [[zero; Q]; R];
     for k in 0..depth {
         let mut right = [zero; Q];
@@ -113,9 +113,9 @@ fn micro_kernel<T: Real, S: InstructionSet, const R: usize, const Q: usize>(
         for r in 0..R {
             // SAFETY: the row is below `rows` and the column, k, below `depth`; a `MatView`
             // is only made when all such entries lie within its slice.
-            let left = T::everywhere(simd, unsafe { *lhs.data().get_unchecked(row_starts[r] + k * step) });
+            let left = T::splat(simd, unsafe { *lhs.data().get_unchecked(row_starts[r] + k * step) });
             for q in 0..Q {
-                sums[r][q] = T::fused(simd, left, right[q], sums[r][q]);
+                sums[r][q] = T::fmadd(simd, left, right[q], sums[r][q]);
             }
         }
     }

@@ -6,13 +6,13 @@ use std::sync::{Mutex, PoisonError};
 
 use super::erased::BackendState;
 use crate::simd::{InstructionSet, Real};
-use crate::{Backend, BackendError, Halves, MatView, Scalar};
+use crate::{Backend, BackendError, ForkJoin, MatView, Scalar};
 
 /// The object-safe interface to a backend in the precision `T`.
 pub(super) trait Kernels<T>: Send + Sync {
     fn name(&self) -> &'static str;
     fn clone_empty(&self) -> Box<dyn Kernels<T>>;
-    fn share_work(&mut self, halves: Halves);
+    fn set_fork_join(&mut self, fork_join: ForkJoin);
     fn selected_eigenpairs(&mut self, matrix: &mut [T], values: &mut [T], select: Select<'_, T>) -> Selected;
     fn matmul(&self, lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]);
 }
@@ -29,8 +29,8 @@ impl<B: Backend<T>, T: Scalar> Kernels<T> for BackendState<B, T> {
         Box::new(Self::new())
     }
 
-    fn share_work(&mut self, halves: Halves) {
-        B::share_work(&mut self.workspace, halves);
+    fn set_fork_join(&mut self, fork_join: ForkJoin) {
+        B::set_fork_join(&mut self.workspace, fork_join);
     }
 
     fn selected_eigenpairs(&mut self, matrix: &mut [T], values: &mut [T], select: Select<'_, T>) -> Selected {
@@ -62,8 +62,8 @@ impl Kernels<f32> for F32Adapter {
         Box::new(Self(self.0.clone_empty()))
     }
 
-    fn share_work(&mut self, halves: Halves) {
-        self.0.share_work(halves);
+    fn set_fork_join(&mut self, fork_join: ForkJoin) {
+        self.0.set_fork_join(fork_join);
     }
 
     fn selected_eigenpairs(
@@ -104,19 +104,19 @@ impl TypedEngine<f64> {
 #[doc(hidden)]
 pub struct TypedEngine<T> {
     kernels: Box<dyn Kernels<T>>,
-    halves: Halves,
+    fork_join: ForkJoin,
 }
 
 impl<T> TypedEngine<T> {
     pub(super) fn new(kernels: Box<dyn Kernels<T>>) -> Self {
-        Self { kernels, halves: Halves::default() }
+        Self { kernels, fork_join: ForkJoin::default() }
     }
 
     /// Sets the executor that eigenpairs and [`add_gram`](Self::add_gram) may use for a second thread. A clone of
     /// the engine runs sequentially.
-    pub fn share_work(&mut self, halves: Halves) {
-        self.halves = halves;
-        self.kernels.share_work(halves);
+    pub fn set_fork_join(&mut self, fork_join: ForkJoin) {
+        self.fork_join = fork_join;
+        self.kernels.set_fork_join(fork_join);
     }
 }
 
@@ -186,7 +186,7 @@ impl<T: Scalar> TypedEngine<T> {
                 .try_for_each(|(band, out)| self.add_band(n, rows, band * width, width, out, stride))
         };
         let [mut first, mut second] = [Ok(()), Ok(())];
-        self.halves.at_order(n).run(|| first = add_bands(), || second = add_bands());
+        self.fork_join.at_order(n).run(|| first = add_bands(), || second = add_bands());
         first.and(second)
     }
 
@@ -231,9 +231,9 @@ fn sum_squares<T: Scalar, S: InstructionSet>(simd: S, matrix: &[T], n: usize) ->
         let mut total = 0.0;
         for row in matrix.chunks_exact(n.max(1)) {
             let vectors = T::vectors::<S>(row);
-            let mut sum = T::everywhere(simd, T::zero());
+            let mut sum = T::splat(simd, T::zero());
             for &x in vectors {
-                sum = T::fused(simd, x, x, sum);
+                sum = T::fmadd(simd, x, x, sum);
             }
             total += <T as Real>::total(simd, sum).widen();
             total +=

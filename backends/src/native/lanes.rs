@@ -37,7 +37,7 @@ impl<T: Scalar> Reducer<T> {
         interleave::<T, S>(n, matrices, packed);
         self.vectors.set_len(4 * n * T::lane_count::<S>());
         let (previous, next) = T::vectors_mut::<S>(&mut self.vectors).split_at_mut(2 * n);
-        let zero = T::everywhere(simd, T::zero());
+        let zero = T::splat(simd, T::zero());
         previous.fill(zero);
         let (mut v, mut w) = previous.split_at_mut(n);
         let (mut u, mut p) = next.split_at_mut(n);
@@ -50,7 +50,7 @@ impl<T: Scalar> Reducer<T> {
             let mut norms = [zero; 2];
             for j in 0..k {
                 u[j] = rank_two_update::<T, S>(simd, row[j], [v[k], w[k]], [v[j], w[j]]);
-                norms = [norms[1], T::fused(simd, u[j], u[j], norms[0])];
+                norms = [norms[1], T::fmadd(simd, u[j], u[j], norms[0])];
             }
             let norm_squared = T::plus(simd, norms[0], norms[1]);
             squares[k - 1] = Tridiagonals::widened::<T, S>(norm_squared);
@@ -60,23 +60,22 @@ impl<T: Scalar> Reducer<T> {
             let last = u[k - 1];
             let length = T::signed_root(simd, norm_squared, last);
             u[k - 1] = T::plus(simd, last, length);
-            let tau =
-                T::over(simd, T::everywhere(simd, T::one()), T::fused(simd, last, length, norm_squared));
-            let tau = T::where_less(simd, T::everywhere(simd, negligible()), norm_squared, tau);
+            let tau = T::over(simd, T::splat(simd, T::one()), T::fmadd(simd, last, length, norm_squared));
+            let tau = T::where_less(simd, T::splat(simd, negligible()), norm_squared, tau);
 
             update_and_multiply::<T, S>(simd, packed, [&v[..k], &w[..k], &u[..k]], &mut p[..k]);
             let mut partial_dots = [zero; 2];
             for j in 0..k {
-                partial_dots = [partial_dots[1], T::fused(simd, p[j], u[j], partial_dots[0])];
+                partial_dots = [partial_dots[1], T::fmadd(simd, p[j], u[j], partial_dots[0])];
             }
             let correction = T::times(
                 simd,
                 T::plus(simd, partial_dots[0], partial_dots[1]),
-                T::times(simd, tau, T::everywhere(simd, T::narrow(0.5))),
+                T::times(simd, tau, T::splat(simd, T::narrow(0.5))),
             );
             let factor = T::minus(simd, zero, tau);
             for j in 0..k {
-                p[j] = T::times(simd, T::fused_minus(simd, correction, u[j], p[j]), factor);
+                p[j] = T::times(simd, T::fnmadd(simd, correction, u[j], p[j]), factor);
             }
             std::mem::swap(&mut v, &mut u);
             std::mem::swap(&mut w, &mut p);
@@ -108,7 +107,7 @@ pub(super) fn rank_two_update<T: Scalar, S: InstructionSet>(
     [v_row, w_row]: [T::Vector<S>; 2],
     [v_col, w_col]: [T::Vector<S>; 2],
 ) -> T::Vector<S> {
-    T::fused(simd, w_row, v_col, T::fused(simd, v_row, w_col, entry))
+    T::fmadd(simd, w_row, v_col, T::fmadd(simd, v_row, w_col, entry))
 }
 
 /// A diagonal entry of M + vwᵗ + wvᵗ, given v and w at its row.
@@ -119,7 +118,7 @@ fn rank_two_update_diagonal<T: Scalar, S: InstructionSet>(
     v: T::Vector<S>,
     w: T::Vector<S>,
 ) -> T::Vector<S> {
-    T::fused(simd, T::plus(simd, v, v), w, entry)
+    T::fmadd(simd, T::plus(simd, v, v), w, entry)
 }
 
 /// M ← M + vwᵗ + wvᵗ and p ← Mu on the leading block, two rows at a time to share the loads.
@@ -143,8 +142,8 @@ fn update_and_multiply<T: Scalar, S: InstructionSet>(
         upper[i] = rank_two_update_diagonal::<T, S>(simd, upper[i], v[i], w[i]);
         lower[i] = rank_two_update::<T, S>(simd, lower[i], at_lower, at_upper);
         lower[i + 1] = rank_two_update_diagonal::<T, S>(simd, lower[i + 1], v[i + 1], w[i + 1]);
-        let mut upper_sum = T::fused(simd, lower[i], u_lower, T::times(simd, upper[i], u_upper));
-        let mut lower_sum = T::fused(simd, lower[i + 1], u_lower, T::times(simd, lower[i], u_upper));
+        let mut upper_sum = T::fmadd(simd, lower[i], u_lower, T::times(simd, upper[i], u_upper));
+        let mut lower_sum = T::fmadd(simd, lower[i + 1], u_lower, T::times(simd, lower[i], u_upper));
 
         let (upper, lower) = (&mut upper[..i], &mut lower[..i]);
         let (v, w, u, head) = (&v[..i], &w[..i], &u[..i], &mut p[..i]);
@@ -153,9 +152,9 @@ fn update_and_multiply<T: Scalar, S: InstructionSet>(
             let y = rank_two_update::<T, S>(simd, lower[j], at_lower, [v[j], w[j]]);
             upper[j] = x;
             lower[j] = y;
-            upper_sum = T::fused(simd, x, u[j], upper_sum);
-            lower_sum = T::fused(simd, y, u[j], lower_sum);
-            head[j] = T::fused(simd, y, u_lower, T::fused(simd, x, u_upper, head[j]));
+            upper_sum = T::fmadd(simd, x, u[j], upper_sum);
+            lower_sum = T::fmadd(simd, y, u[j], lower_sum);
+            head[j] = T::fmadd(simd, y, u_lower, T::fmadd(simd, x, u_upper, head[j]));
         }
         p[i] = upper_sum;
         p[i + 1] = lower_sum;

@@ -16,7 +16,7 @@ use std::ops::Range;
 use crate::dense::gemm;
 use crate::simd::InstructionSet;
 use crate::traits::select_among_all;
-use crate::{BackendError, Dense, Halves, MatOps, MatView, Scalar, SymEig, vectorized, widest};
+use crate::{BackendError, Dense, ForkJoin, MatOps, MatView, Scalar, SymEig, vectorized, widest};
 use root_free_qr::{Tridiagonal, Tridiagonals};
 
 /// SIMD kernels of this crate's own, in either precision, on the [instruction set](crate::instruction_set)
@@ -158,8 +158,8 @@ impl<T: Scalar> SymEig<T> for Native {
         Ok(select_among_all(matrix, values, select))
     }
 
-    fn share_work(work: &mut Workspace<T>, halves: Halves) {
-        work.blocked.halves = halves;
+    fn set_fork_join(work: &mut Workspace<T>, fork_join: ForkJoin) {
+        work.blocked.fork_join = fork_join;
     }
 }
 

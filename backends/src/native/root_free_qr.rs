@@ -118,7 +118,7 @@ impl Tridiagonals {
 #[inline(always)]
 fn wilkinson_step<S: InstructionSet>(simd: S, first: S::f64s, second: S::f64s, square: S::f64s) -> S::f64s {
     let half_gap = simd.mul_f64s(simd.sub_f64s(first, second), simd.splat_f64s(0.5));
-    let radius = f64::signed_root(simd, f64::fused(simd, half_gap, half_gap, square), half_gap);
+    let radius = f64::signed_root(simd, f64::fmadd(simd, half_gap, half_gap, square), half_gap);
     // This cancels, but only to ε of the gap. The quotient that would not cancel takes much longer.
     simd.sub_f64s(radius, half_gap)
 }
@@ -149,10 +149,10 @@ impl<S: InstructionSet> Recurrence<S> {
     fn advance(&mut self, simd: S, square: S::f64s, entry: S::f64s, shift: S::f64s) -> Pending<S> {
         let square = simd.max_or_second(square, simd.splat_f64s(MIN_SQUARE));
         let carried = simd.mul_f64s(square, self.product);
-        let coupled = f64::fused_minus(simd, square, self.previous, simd.splat_f64s(0.0));
-        self.product = f64::fused(simd, square, self.product, simd.mul_f64s(self.minor, self.minor));
+        let coupled = f64::fnmadd(simd, square, self.previous, simd.splat_f64s(0.0));
+        self.product = f64::fmadd(simd, square, self.product, simd.mul_f64s(self.minor, self.minor));
         self.previous = self.minor;
-        self.minor = f64::fused(simd, simd.sub_f64s(entry, shift), self.minor, coupled);
+        self.minor = f64::fmadd(simd, simd.sub_f64s(entry, shift), self.minor, coupled);
         let inverse = simd.div_f64s(simd.splat_f64s(1.0), self.product);
         let minors = simd.mul_f64s(self.minor, self.previous);
         Pending { carried, minors, entry, inverse, rescaled_inverse: inverse }

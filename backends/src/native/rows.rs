@@ -91,7 +91,7 @@ impl<T: Scalar> PaddedRows<T> {
             let weights = splats(simd, weights);
             for (j, sum) in sum.iter_mut().enumerate() {
                 for r in 0..GROUP {
-                    *sum = T::fused(simd, weights[r], rows[r][j], *sum);
+                    *sum = T::fmadd(simd, weights[r], rows[r][j], *sum);
                 }
             }
         }
@@ -102,10 +102,10 @@ impl<T: Scalar> PaddedRows<T> {
     pub(super) fn dots<S: InstructionSet>(&self, simd: S, x: &[T::Vector<S>], dots: &mut [T]) {
         for (k, dots) in dots.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
             let rows = self.group::<S>(k * GROUP, x.len());
-            let mut sums = [T::everywhere(simd, T::zero()); GROUP];
+            let mut sums = [T::splat(simd, T::zero()); GROUP];
             for (j, &x) in x.iter().enumerate() {
                 for r in 0..GROUP {
-                    sums[r] = T::fused(simd, rows[r][j], x, sums[r]);
+                    sums[r] = T::fmadd(simd, rows[r][j], x, sums[r]);
                 }
             }
             for r in 0..GROUP {
@@ -122,12 +122,7 @@ pub(super) fn view<T>(entries: &[T], dims: (usize, usize), stride: usize) -> Mat
 
 #[inline(always)]
 pub(super) fn splats<T: Real, S: InstructionSet>(simd: S, x: &[T; GROUP]) -> [T::Vector<S>; GROUP] {
-    [
-        T::everywhere(simd, x[0]),
-        T::everywhere(simd, x[1]),
-        T::everywhere(simd, x[2]),
-        T::everywhere(simd, x[3]),
-    ]
+    [T::splat(simd, x[0]), T::splat(simd, x[1]), T::splat(simd, x[2]), T::splat(simd, x[3])]
 }
 
 /// Replaces `x` by the Householder vector u that reflects it onto axis `last`, and returns its coordinate there.

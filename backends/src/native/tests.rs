@@ -3,7 +3,7 @@
 use super::*;
 use crate::dense::{Target, multiply_on, multiply_small};
 use crate::for_each_set;
-use crate::halves::on_threads;
+use crate::fork_join::on_threads;
 
 const FAMILIES: usize = 7;
 
@@ -163,10 +163,10 @@ fn check_parallel<T: Scalar>() {
     const N: usize = 437;
     for (family, wanted) in [(0, 0..N), (1, 5..6), (2, N / 3..N), (6, 0..0)] {
         let matrix = sample::<T>(family, N);
-        let [sequential, parallel] = [Halves::default(), on_threads()].map(|halves| {
+        let [sequential, parallel] = [ForkJoin::default(), on_threads()].map(|fork_join| {
             let (mut vectors, mut values) = (matrix.clone(), vec![T::zero(); N]);
             let mut work = Workspace::<T>::default();
-            Native::share_work(&mut work, halves);
+            Native::set_fork_join(&mut work, fork_join);
             Native::selected_eigenpairs(&mut work, N, &mut vectors, &mut values, &mut |_| wanted.clone())
                 .unwrap();
             vectors.truncate(wanted.len() * N);

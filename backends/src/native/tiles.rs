@@ -14,7 +14,7 @@ use super::lanes::rank_two_update;
 use super::negligible;
 use super::root_free_qr::Tridiagonal;
 use crate::Scalar;
-use crate::simd::{Aligned, InstructionSet, dot_vectors, exchanged, lanes, lanes_mut, vector_from_fn};
+use crate::simd::{Aligned, InstructionSet, dot_vectors, lanes, lanes_mut, swap_lanes, vector_from_fn};
 
 /// The rows of a tile.
 const HEIGHT: usize = 4;
@@ -89,7 +89,7 @@ impl<T: Scalar> Reducer<T> {
                 break;
             }
             let len = vector_count::<T, S>(k);
-            let at_row = [T::everywhere(simd, v[k]), T::everywhere(simd, w[k])];
+            let at_row = [T::splat(simd, v[k]), T::splat(simd, w[k])];
             let (row, mask) = (&row[..len], &T::vectors::<S>(active)[..len]);
             let (v_vectors, w_vectors) = (&T::vectors::<S>(v)[..len], &T::vectors::<S>(w)[..len]);
             let u_vectors = &mut T::vectors_mut::<S>(u)[..len];
@@ -114,11 +114,11 @@ impl<T: Scalar> Reducer<T> {
             let u_vectors = &T::vectors::<S>(u)[..len];
             let p_vectors = &mut T::vectors_mut::<S>(p)[..len];
             let correction = T::narrow(0.5) * tau * dot_vectors::<T, S>(simd, p_vectors, u_vectors);
-            let correction = T::everywhere(simd, correction);
+            let correction = T::splat(simd, correction);
             for j in 0..len {
-                let factor = T::times(simd, T::everywhere(simd, -tau), mask[j]);
+                let factor = T::times(simd, T::splat(simd, -tau), mask[j]);
                 p_vectors[j] =
-                    T::times(simd, T::fused_minus(simd, correction, u_vectors[j], p_vectors[j]), factor);
+                    T::times(simd, T::fnmadd(simd, correction, u_vectors[j], p_vectors[j]), factor);
             }
             active[k - 1] = T::zero();
             std::mem::swap(&mut v, &mut u);
@@ -164,7 +164,7 @@ fn update_and_multiply<T: Scalar, S: InstructionSet>(
     [v, w, u]: [&[T]; 3],
     p: &mut [T],
 ) {
-    let zero = T::everywhere(simd, T::zero());
+    let zero = T::splat(simd, T::zero());
     T::vectors_mut::<S>(p)[..vector_count::<T, S>(k)].fill(zero);
     let count = k.div_ceil(HEIGHT);
     let goes_down = k.is_multiple_of(2) || k * k / 2 * size_of::<T>() > MAX_ALTERNATING_BYTES;
@@ -174,8 +174,8 @@ fn update_and_multiply<T: Scalar, S: InstructionSet>(
         let mut at_row = [[zero; 2]; HEIGHT];
         let mut weights = [zero; HEIGHT];
         for r in 0..HEIGHT {
-            at_row[r] = [T::everywhere(simd, v_rows[r]), T::everywhere(simd, w_rows[r])];
-            weights[r] = T::everywhere(simd, u_rows[r]);
+            at_row[r] = [T::splat(simd, v_rows[r]), T::splat(simd, w_rows[r])];
+            weights[r] = T::splat(simd, u_rows[r]);
         }
         let len = vector_count::<T, S>(i * HEIGHT + 1);
         let row = &mut tiles[starts[i]..][..len];
@@ -191,8 +191,8 @@ fn update_and_multiply<T: Scalar, S: InstructionSet>(
             for r in 0..HEIGHT {
                 let x = rank_two_update::<T, S>(simd, row[j][r], at_row[r], at_col);
                 row[j][r] = x;
-                sums[r] = T::fused(simd, x, u_col, sums[r]);
-                product = T::fused(simd, x, weights[r], product);
+                sums[r] = T::fmadd(simd, x, u_col, sums[r]);
+                product = T::fmadd(simd, x, weights[r], product);
             }
             p_vectors[j] = product;
         }
@@ -201,7 +201,7 @@ fn update_and_multiply<T: Scalar, S: InstructionSet>(
             for r in 0..HEIGHT {
                 let x = rank_two_update::<T, S>(simd, row[j][r], at_row[r], at_col);
                 row[j][r] = x;
-                sums[r] = T::fused(simd, x, u_col, sums[r]);
+                sums[r] = T::fmadd(simd, x, u_col, sums[r]);
             }
         }
         let horizontal_sums = horizontal_sums::<T, S>(simd, sums);
@@ -235,7 +235,7 @@ fn horizontal_sums<T: Scalar, S: InstructionSet>(simd: S, [a, b, c, d]: Tile<T, 
     );
     for distance in [HEIGHT, 2 * HEIGHT] {
         if distance < T::lane_count::<S>() {
-            sums = T::plus(simd, sums, exchanged::<T, S>(sums, distance));
+            sums = T::plus(simd, sums, swap_lanes::<T, S>(sums, distance));
         }
     }
     let sums = lanes::<T, S>(&sums);

@@ -56,7 +56,7 @@ impl<T: Scalar> Eigenvectors<T> {
     #[inline(always)]
     pub(super) fn reflect<S: InstructionSet>(&mut self, simd: S, n: usize, reflections: &Reflections<T>) {
         self.set_identity(simd, n);
-        let zeros = [T::everywhere(simd, T::zero()); WIDTH];
+        let zeros = [T::splat(simd, T::zero()); WIDTH];
         for strip in rows::<T, S>(&mut self.strips).chunks_exact_mut(n) {
             // One pass applies a reflection u, and multiplies by the vector of the next.
             let mut u = &reflections.vectors[..];
@@ -69,7 +69,7 @@ impl<T: Scalar> Eigenvectors<T> {
                 for ((row, &old), &new) in strip[..len].iter_mut().zip(&u[..len]).zip(next) {
                     subtract::<T, S>(simd, row, old, projection);
                     for q in 0..WIDTH {
-                        sums[q] = T::fused(simd, T::everywhere(simd, new), row[q], sums[q]);
+                        sums[q] = T::fmadd(simd, T::splat(simd, new), row[q], sums[q]);
                     }
                 }
                 if len + 1 < n {
@@ -77,7 +77,7 @@ impl<T: Scalar> Eigenvectors<T> {
                 }
                 u = next;
                 for q in 0..WIDTH {
-                    projection[q] = T::times(simd, sums[q], T::everywhere(simd, tau));
+                    projection[q] = T::times(simd, sums[q], T::splat(simd, tau));
                 }
             }
             subtract::<T, S>(simd, &mut strip[0], u[0], projection);
@@ -108,11 +108,11 @@ impl<T: Scalar> Eigenvectors<T> {
                 let rows = &mut strip[top..end + 1];
                 let mut lower = rows[sweep_rotations.len()];
                 for (k, &(sin, cos)) in sweep_rotations.iter().enumerate().rev() {
-                    let (sin, cos) = (T::everywhere(simd, sin), T::everywhere(simd, cos));
+                    let (sin, cos) = (T::splat(simd, sin), T::splat(simd, cos));
                     let upper = rows[k];
                     for q in 0..WIDTH {
-                        rows[k + 1][q] = T::fused(simd, cos, lower[q], T::times(simd, sin, upper[q]));
-                        lower[q] = T::fused_minus(simd, sin, lower[q], T::times(simd, cos, upper[q]));
+                        rows[k + 1][q] = T::fmadd(simd, cos, lower[q], T::times(simd, sin, upper[q]));
+                        lower[q] = T::fnmadd(simd, sin, lower[q], T::times(simd, cos, upper[q]));
                     }
                 }
                 rows[0] = lower;
@@ -138,6 +138,6 @@ impl<T: Scalar> Eigenvectors<T> {
 #[inline(always)]
 fn subtract<T: Real, S: InstructionSet>(simd: S, row: &mut Row<T, S>, factor: T, projection: Row<T, S>) {
     for q in 0..WIDTH {
-        row[q] = T::fused_minus(simd, T::everywhere(simd, factor), projection[q], row[q]);
+        row[q] = T::fnmadd(simd, T::splat(simd, factor), projection[q], row[q]);
     }
 }

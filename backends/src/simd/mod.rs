@@ -13,19 +13,19 @@ mod slices;
 
 pub use aligned::Aligned;
 pub use pulp;
-pub use real::{Real, exchanged, lanes, lanes_mut, vector_from_fn};
-pub use sets::{InstructionSet, Portable, usual, wide};
+pub use real::{Real, lanes, lanes_mut, swap_lanes, vector_from_fn};
+pub use sets::{InstructionSet, Portable, up_to_256_bits, with_512_bits};
 pub use slices::*;
 
 /// The `f64` lanes of the widest vector.
-pub const MOST_LANES: usize = 8;
+pub const MAX_LANES: usize = 8;
 /// The least length of a row that gets 512-bit vectors. For shorter rows they would be mostly padding and
 /// horizontal sums.
 pub const LONG_ROW: usize = 40;
 
 /// A length rounded up to whole vectors of whichever set `vectorized!` takes for it.
 pub fn padded_length(length: usize) -> usize {
-    length.next_multiple_of(if length >= LONG_ROW { MOST_LANES } else { MOST_LANES / 2 })
+    length.next_multiple_of(if length >= LONG_ROW { MAX_LANES } else { MAX_LANES / 2 })
 }
 
 /// The name of the widest instruction set that this crate's kernels use on this processor: `"AVX-512"`,
@@ -42,9 +42,9 @@ pub fn instruction_set() -> &'static str {
 #[macro_export]
 macro_rules! widest {
     (|$simd:ident| $body:expr) => {
-        if let Some($simd) = $crate::simd::wide() {
+        if let Some($simd) = $crate::simd::with_512_bits() {
             $body
-        } else if let Some($simd) = $crate::simd::usual() {
+        } else if let Some($simd) = $crate::simd::up_to_256_bits() {
             $body
         } else {
             let $simd = $crate::simd::Portable;
@@ -72,7 +72,7 @@ macro_rules! compiled_for {
 #[macro_export]
 macro_rules! vectorized {
     (|$simd:ident| $body:expr) => {
-        if let Some($simd) = $crate::simd::usual() {
+        if let Some($simd) = $crate::simd::up_to_256_bits() {
             $crate::compiled_for!($simd, $body)
         } else {
             let $simd = $crate::simd::Portable;
@@ -80,7 +80,7 @@ macro_rules! vectorized {
         }
     };
     ($length:expr, |$simd:ident| $body:expr) => {
-        match if $length >= $crate::simd::LONG_ROW { $crate::simd::wide() } else { None } {
+        match if $length >= $crate::simd::LONG_ROW { $crate::simd::with_512_bits() } else { None } {
             Some($simd) => $crate::compiled_for!($simd, $body),
             None => $crate::vectorized!(|$simd| $body),
         }
@@ -93,8 +93,8 @@ macro_rules! vectorized {
 macro_rules! for_each_set {
     (|$simd:ident| $body:expr) => {
         $crate::for_each_set!($simd, $body;
-            $crate::simd::wide(),
-            $crate::simd::usual(),
+            $crate::simd::with_512_bits(),
+            $crate::simd::up_to_256_bits(),
             Some($crate::simd::pulp::Scalar128b),
             Some($crate::simd::pulp::Scalar256b),
             Some($crate::simd::pulp::Scalar512b))

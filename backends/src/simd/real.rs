@@ -19,7 +19,7 @@ pub trait Real: num_traits::Float + Pod + Send + Sync {
     fn vectors<S: InstructionSet>(x: &[Self]) -> &[Self::Vector<S>];
     fn vectors_mut<S: InstructionSet>(x: &mut [Self]) -> &mut [Self::Vector<S>];
     /// The vector with `x` in every lane (a splat, or broadcast).
-    fn everywhere<S: InstructionSet>(simd: S, x: Self) -> Self::Vector<S>;
+    fn splat<S: InstructionSet>(simd: S, x: Self) -> Self::Vector<S>;
     /// The horizontal sum of a vector's lanes.
     fn total<S: InstructionSet>(simd: S, x: Self::Vector<S>) -> Self;
 
@@ -30,9 +30,9 @@ pub trait Real: num_traits::Float + Pod + Send + Sync {
         over(x, y);
         lesser(x, y);
         /// The fused multiply-add x·y + z.
-        fused(x, y, z);
+        fmadd(x, y, z);
         /// The negated fused multiply-add z − x·y.
-        fused_minus(x, y, z);
+        fnmadd(x, y, z);
         /// √x with the sign of y.
         signed_root(x, y);
         /// z where x < y, and 0 elsewhere.
@@ -70,7 +70,7 @@ macro_rules! real {
                 S::$split_mut(x).0
             }
             #[inline(always)]
-            fn everywhere<S: InstructionSet>(simd: S, x: Self) -> S::$vector {
+            fn splat<S: InstructionSet>(simd: S, x: Self) -> S::$vector {
                 simd.$splat(x)
             }
             #[inline(always)]
@@ -84,9 +84,9 @@ macro_rules! real {
                 times(x, y) = simd.$mul(x, y);
                 over(x, y) = simd.$div(x, y);
                 lesser(x, y) = simd.$min(x, y);
-                fused(x, y, z) =
+                fmadd(x, y, z) =
                     if S::HAS_FMA { simd.$mul_add(x, y, z) } else { simd.$add(z, simd.$mul(x, y)) };
-                fused_minus(x, y, z) =
+                fnmadd(x, y, z) =
                     if S::HAS_FMA { simd.$negate_mul_add(x, y, z) } else { simd.$sub(z, simd.$mul(x, y)) };
                 signed_root(x, y) = simd.$or(simd.$sqrt(x), simd.$and(y, simd.$splat(-0.0)));
                 where_less(x, y, z) = simd.$select(simd.$less(x, y), z, simd.$splat(0.0));
@@ -125,7 +125,7 @@ pub fn vector_from_fn<T: Real, S: InstructionSet>(entry: impl Fn(usize) -> T) ->
 /// A butterfly shuffle: each lane is swapped with the one `distance` away, a power of two below the number of
 /// lanes.
 #[inline(always)]
-pub fn exchanged<T: Real, S: InstructionSet>(x: T::Vector<S>, distance: usize) -> T::Vector<S> {
+pub fn swap_lanes<T: Real, S: InstructionSet>(x: T::Vector<S>, distance: usize) -> T::Vector<S> {
     vector_from_fn::<T, S>(
         #[inline(always)]
         |lane| lanes::<T, S>(&x)[lane ^ distance],

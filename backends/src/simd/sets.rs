@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use super::{exchanged, lanes};
+use super::{lanes, swap_lanes};
 
 /// Plain arrays, which the compiler maps to the target's baseline vectors.
 pub use pulp::Scalar256b as Portable;
@@ -49,7 +49,7 @@ pub trait InstructionSet: Simd {
     fn least(self, mut x: Self::f64s) -> Self::f64s {
         for distance in [1, 2, 4] {
             if distance < Self::F64_LANES {
-                x = self.min_or_second(x, exchanged::<f64, Self>(x, distance));
+                x = self.min_or_second(x, swap_lanes::<f64, Self>(x, distance));
             }
         }
         x
@@ -65,7 +65,7 @@ impl InstructionSet for pulp::Scalar128b {}
 impl InstructionSet for pulp::Scalar256b {}
 impl InstructionSet for pulp::Scalar512b {}
 
-pub use hardware::{usual, wide};
+pub use hardware::{up_to_256_bits, with_512_bits};
 
 #[cfg(all(target_arch = "x86_64", not(qapbound_portable)))]
 mod hardware {
@@ -74,13 +74,13 @@ mod hardware {
 
     /// The set of 512 bits, if the processor has it.
     #[inline(always)]
-    pub fn wide() -> Option<V4> {
+    pub fn with_512_bits() -> Option<V4> {
         V4::try_new()
     }
 
     /// The best set of up to 256 bits, if the processor has it.
     #[inline(always)]
-    pub fn usual() -> Option<V3> {
+    pub fn up_to_256_bits() -> Option<V3> {
         V3::try_new()
     }
 
@@ -119,12 +119,12 @@ mod hardware {
     use pulp::aarch64::Neon;
 
     #[inline(always)]
-    pub fn wide() -> Option<Neon> {
+    pub fn with_512_bits() -> Option<Neon> {
         None
     }
 
     #[inline(always)]
-    pub fn usual() -> Option<Neon> {
+    pub fn up_to_256_bits() -> Option<Neon> {
         Neon::try_new()
     }
 
@@ -142,12 +142,12 @@ mod hardware {
 #[cfg(any(qapbound_portable, not(any(target_arch = "x86_64", target_arch = "aarch64"))))]
 mod hardware {
     #[inline(always)]
-    pub fn wide() -> Option<super::Portable> {
+    pub fn with_512_bits() -> Option<super::Portable> {
         None
     }
 
     #[inline(always)]
-    pub fn usual() -> Option<super::Portable> {
+    pub fn up_to_256_bits() -> Option<super::Portable> {
         None
     }
 }
@@ -172,12 +172,12 @@ mod tests {
             assert_eq!(simd.bits(simd.less_than_f64s(index, here)), (1 << lane) - 1);
             assert_eq!(entries(simd.min_or_second(index, here))[count - 1], lane as f64);
             assert_eq!(entries(simd.max_or_second(index, here))[0], lane as f64);
-            assert_eq!(entries(exchanged::<f64, S>(index, 1))[lane], (lane ^ 1) as f64);
+            assert_eq!(entries(swap_lanes::<f64, S>(index, 1))[lane], (lane ^ 1) as f64);
         }
         assert_eq!(simd.bits(simd.equal_f64s(nan, nan)), 0);
         assert!(simd.all(simd.equal_f64s(index, index)));
         assert_eq!(entries(simd.least(simd.neg_f64s(index))), vec![1.0 - count as f64; count]);
-        assert_eq!(entries(f64::fused_minus(simd, index, index, index))[1], 0.0);
+        assert_eq!(entries(f64::fnmadd(simd, index, index, index))[1], 0.0);
     }
 
     #[test]

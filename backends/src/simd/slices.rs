@@ -6,9 +6,9 @@ use crate::vectorized;
 /// The dot product of whole vectors, over the length of `x`.
 #[inline(always)]
 pub fn dot_vectors<T: Real, S: InstructionSet>(simd: S, x: &[T::Vector<S>], y: &[T::Vector<S>]) -> T {
-    let mut sums = [T::everywhere(simd, T::zero()); 2];
+    let mut sums = [T::splat(simd, T::zero()); 2];
     for (&x, &y) in x.iter().zip(y) {
-        sums = [sums[1], T::fused(simd, x, y, sums[0])];
+        sums = [sums[1], T::fmadd(simd, x, y, sums[0])];
     }
     T::total(simd, T::plus(simd, sums[0], sums[1]))
 }
@@ -77,7 +77,7 @@ fn sum_squares_on<S: InstructionSet>(simd: S, x: &[f64]) -> f64 {
     let mut sums = [simd.splat_f64s(0.0); SUMS];
     for group in groups {
         for (sum, &x) in sums.iter_mut().zip(group) {
-            *sum = f64::fused(simd, x, x, *sum);
+            *sum = f64::fmadd(simd, x, x, *sum);
         }
     }
     for k in 0..SUMS / 2 {

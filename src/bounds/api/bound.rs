@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use crate::Result;
 use crate::backends::{OwnedMatrix, Scalar};
 use crate::bounds::Method;
-use crate::bounds::parts::{Path, Report, Stop, Terms, raised};
-use crate::problem::{Frame, Pool, Slot, Square, Units};
+use crate::bounds::parts::{Path, Report, Stop, Terms, plus_reduced_cost};
+use crate::problem::{NodeIndexing, Pool, Slot, Square, Units};
 
 /// A lower bound on the cost of every permutation of a problem or node.
 ///
@@ -25,7 +25,7 @@ pub struct Bound {
     pub(super) iterations: usize,
     pub(super) stop: Stop,
     pub(super) permutation: Vec<usize>,
-    pub(super) frame: Frame,
+    pub(super) indexing: NodeIndexing,
     /// The reduced costs of the free pairs, in working units.
     pub(super) reduced_costs: Option<Square>,
 }
@@ -54,12 +54,13 @@ impl Bound {
             iterations: 0,
             stop: Stop::default(),
             permutation: Vec::new(),
-            frame: Frame::default(),
+            indexing: NodeIndexing::default(),
             reduced_costs: None,
         }
     }
 
-    /// Overwrites this bound with `report`, which is for the node of `self.frame`, in the caller's units and numbering.
+    /// Overwrites this bound with `report`, which is for the node of `self.indexing`, in the caller's units and
+    /// numbering.
     #[inline]
     pub(super) fn set(&mut self, report: Report, provenance: Provenance, pool: &mut Pool) -> Result<()> {
         let estimate = report.outcome.estimate.converted(provenance.units)?;
@@ -74,7 +75,7 @@ impl Bound {
         self.iterations = report.iterations;
         self.stop = report.stop;
         self.reduced_costs = report.outcome.reduced_costs;
-        self.frame.expand(&report.outcome.assignment, &mut self.permutation);
+        self.indexing.expand(&report.outcome.assignment, &mut self.permutation);
         pool.give_list(report.outcome.assignment);
         Ok(())
     }
@@ -137,9 +138,9 @@ impl Bound {
     /// where a large problem was stopped within a step.
     pub fn reduced_cost(&self, facility: usize, location: usize) -> Option<f64> {
         let reduced_costs = self.reduced_costs.as_ref()?;
-        Some(match self.frame.place(facility, location) {
+        Some(match self.indexing.place(facility, location) {
             Some(place) => self.units.difference(reduced_costs[place]),
-            None if self.frame.row_slots.get(facility) == Some(&Slot::Fixed(location)) => 0.0,
+            None if self.indexing.row_slots.get(facility) == Some(&Slot::Fixed(location)) => 0.0,
             None => f64::INFINITY,
         })
     }
@@ -155,7 +156,7 @@ impl Bound {
     pub fn lower_if_fixed(&self, facility: usize, location: usize) -> f64 {
         match self.reduced_cost(facility, location) {
             Some(rise) if rise >= f64::MIN_POSITIVE => {
-                self.units.round(raised(self.safe, rise, self.permutation.len()))
+                self.units.round(plus_reduced_cost(self.safe, rise, self.permutation.len()))
             }
             _ => self.lower(),
         }

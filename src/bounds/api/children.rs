@@ -7,7 +7,7 @@ use crate::backends::Engine;
 use crate::bounds::Method;
 use crate::bounds::methods::{Methods, PbTerms, Projected};
 use crate::bounds::parts::{Context, Estimate, Watch, embed};
-use crate::problem::{Factor, Frame, Instance, Square, Units};
+use crate::problem::{Factor, Instance, NodeIndexing, Square, Units};
 use crate::system::clock::Clock;
 use crate::system::{memory, threads};
 use crate::{Error, Result};
@@ -119,14 +119,14 @@ impl ChildBounder {
     pub(super) fn bound(
         &mut self,
         parent: &mut Instance,
-        frame: &Frame,
+        indexing: &NodeIndexing,
         options: Options,
         units: Units,
     ) -> Result<&Children> {
         let Self { workers, minors, result } = self;
         let m = parent.n();
-        result.facilities.clone_from(&frame.rows);
-        result.locations.clone_from(&frame.cols);
+        result.facilities.clone_from(&indexing.rows);
+        result.locations.clone_from(&indexing.cols);
         result.bounds.clear();
         result.bounds.resize(m * m, None);
         if m == 0 {
@@ -207,7 +207,7 @@ impl Worker {
         let pool = &mut self.context.pool;
         let mut c = pool.square();
         parent.write_child_linear(i, j, &mut c);
-        Ok(self.pb_terms.bound(&parent.child_outline(i, j), a, b, Some(c), pool)?.recycle(pool))
+        Ok(self.pb_terms.bound(&parent.child_summary(i, j), a, b, Some(c), pool)?.recycle(pool))
     }
 
     fn bound_from_scratch(
@@ -218,7 +218,7 @@ impl Worker {
         units: Units,
     ) -> Result<Estimate> {
         self.child.set_child(parent, i, j);
-        if !parent.outline.symmetric.either() {
+        if !parent.summary.symmetric.either() {
             self.child.symmetrize();
         }
         self.context.certify = options.certify;

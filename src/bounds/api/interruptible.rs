@@ -8,7 +8,7 @@ use super::options::Options;
 use crate::backends::Engine;
 use crate::bounds::methods::{Methods, trivial};
 use crate::bounds::parts::{Context, Progress, Report, Stop, Watch};
-use crate::problem::{Frame, Subproblem, Units};
+use crate::problem::{NodeIndexing, Subproblem, Units};
 use crate::system::clock::Clock;
 use crate::system::helper::{Event, GRACE, Helper};
 use crate::{Node, Problem, Result};
@@ -20,7 +20,7 @@ pub(super) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 pub(super) struct Job<'a> {
     pub(super) problem: &'a Problem,
     pub(super) node: &'a Node,
-    pub(super) frame: &'a Frame,
+    pub(super) indexing: &'a NodeIndexing,
     pub(super) options: Options,
     pub(super) units: Units,
     pub(super) clock: Clock,
@@ -31,7 +31,7 @@ impl Job<'_> {
     /// Runs the job on a helper thread and waits for its report. `None` if no helper can be started.
     pub(super) fn run(self, engine: Engine, observer: &mut Option<Observer<'_>>) -> Option<Result<Report>> {
         let Self { options, units, clock, keeps_evidence, .. } = self;
-        let (problem, node, frame) = (self.problem.clone(), self.node.clone(), self.frame.clone());
+        let (problem, node, indexing) = (self.problem.clone(), self.node.clone(), self.indexing.clone());
         let (answer, answers) = channel();
         let helper = Helper::start(options.parallel, move |outbox| {
             // Before each iteration the helper reports, and waits to hear if it is to go on.
@@ -49,7 +49,7 @@ impl Job<'_> {
             };
             Methods::default().run(
                 options.method,
-                Subproblem::new(&problem, &node, &frame),
+                Subproblem::new(&problem, &node, &indexing),
                 watch,
                 &mut context,
             )
@@ -83,7 +83,7 @@ impl Job<'_> {
             };
             let report = match &mut latest {
                 Some(report) => report,
-                none => none.insert(trivial::bound(self.problem, self.node, self.frame)?.into()),
+                none => none.insert(trivial::bound(self.problem, self.node, self.indexing)?.into()),
             };
             let progress = report.progress(self.units, self.clock);
             if let Some(observer) = observer.as_mut().filter(|_| flow.is_continue()) {

@@ -5,7 +5,9 @@ use super::workspace::Workspace;
 use crate::backends::{Element, Engine, HostMatrix, Matrix};
 use crate::bounds::Method;
 use crate::bounds::parts::Path;
-use crate::problem::{Factor, Outline, Pool, Rounding, Scaling, Source, Square, Survey, Surveys};
+use crate::problem::{
+    Factor, MatrixStats, NodeSummary, Pool, ProblemStats, Rounding, Scaling, Source, Square,
+};
 use crate::problem::{expect_linear, order};
 use crate::system::memory;
 use crate::{Error, Problem, Result};
@@ -72,11 +74,11 @@ fn compute_pb(
     let mut workspace = Workspace::new(engine);
     let n = order("B", b.dims())?;
     if a.dims() == (n, n) {
-        match BorrowedSource::survey(a, b, c, workspace.pool()) {
+        match BorrowedSource::new(a, b, c, workspace.pool()) {
             Err(Error::Matrix { name: "C", .. }) => {}
             source => {
                 let source = source?;
-                let units = source.surveys.units();
+                let units = source.stats.units();
                 return workspace.into_projection_bound(source, units);
             }
         }
@@ -92,27 +94,27 @@ struct BorrowedSource<'a, A: ?Sized, B: ?Sized, C: ?Sized> {
     a: &'a A,
     b: &'a B,
     c: Option<&'a C>,
-    surveys: Surveys,
+    stats: ProblemStats,
     scaling: Scaling,
-    outline: Outline,
+    summary: NodeSummary,
 }
 
 impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> BorrowedSource<'a, A, B, C> {
     /// Checks the matrices, of which A and B are square and of one order.
-    fn survey(a: &'a A, b: &'a B, c: Option<&'a C>, pool: &mut Pool) -> Result<Self> {
+    fn new(a: &'a A, b: &'a B, c: Option<&'a C>, pool: &mut Pool) -> Result<Self> {
         let n = b.dims().0;
         let mut copy = pool.square();
-        let mut survey_c = Survey::ZERO;
+        let mut stats_c = MatrixStats::ZERO;
         if let Some(c) = c {
             expect_linear(c.dims(), n, n)?;
             copy.read("C", c)?;
-            survey_c = Survey::of("C", &copy)?;
+            stats_c = MatrixStats::of("C", &copy)?;
         }
         copy.read("A", a)?;
-        let survey_a = Survey::of("A", &copy)?;
+        let stats_a = MatrixStats::of("A", &copy)?;
         let norm_a = copy.norm();
         copy.read("B", b)?;
-        let surveys = Surveys { a: survey_a, b: Survey::of("B", &copy)?, c: survey_c };
+        let stats = ProblemStats { a: stats_a, b: MatrixStats::of("B", &copy)?, c: stats_c };
         let mass = norm_a * copy.norm();
         // If the pool kept a large copy, it would count against the memory check, which asks for all that `pb` needs.
         if Method::Pb.memory(n) <= memory::SMALL {
@@ -120,11 +122,11 @@ impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> BorrowedSou
         }
 
         // `pb` has no use for the negative mass.
-        let rounding = Rounding { whole: n, mass, negative_mass: f64::INFINITY };
-        let outline = Outline { n, constant: 0.0, symmetric: surveys.symmetric(), rounding };
-        let mut source = Self { a, b, c, surveys, scaling: surveys.scaling(), outline };
+        let rounding = Rounding { root_order: n, mass, negative_mass: f64::INFINITY };
+        let summary = NodeSummary { n, constant: 0.0, symmetric: stats.symmetric(), rounding };
+        let mut source = Self { a, b, c, stats, scaling: stats.scaling(), summary };
         if source.scaling != Scaling::NONE {
-            source.outline.rounding.mass = source.norm(Factor::A, pool)? * source.norm(Factor::B, pool)?;
+            source.summary.rounding.mass = source.norm(Factor::A, pool)? * source.norm(Factor::B, pool)?;
         }
         Ok(source)
     }
@@ -139,8 +141,8 @@ impl<'a, A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> BorrowedSou
 }
 
 impl<A: Matrix + ?Sized, B: Matrix + ?Sized, C: Matrix + ?Sized> Source for BorrowedSource<'_, A, B, C> {
-    fn outline(&self) -> Outline {
-        self.outline
+    fn summary(&self) -> NodeSummary {
+        self.summary
     }
 
     fn take_factor(&mut self, factor: Factor, pool: &mut Pool) -> Result<Square> {

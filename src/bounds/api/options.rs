@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::Result;
 use crate::backends::{Engine, Scalar};
 use crate::bounds::Method;
-use crate::bounds::methods::LARGEST_SYMMETRIC;
+use crate::bounds::methods::LARGEST_ORDER_FOR_SYMMETRY;
 use crate::bounds::parts::Limits;
 use crate::system::{helper, memory, threads};
 
@@ -59,7 +59,7 @@ impl Options {
     /// [`auto_engine`](Self::auto_engine) in the precision `T`.
     pub fn auto_engine_in<T: Scalar>(&self, n: usize) -> Result<Engine> {
         Ok(match self.method {
-            Method::Best if n > LARGEST_SYMMETRIC => Engine::auto_for_vectors_in::<T>(n),
+            Method::Best if n > LARGEST_ORDER_FOR_SYMMETRY => Engine::auto_for_vectors_in::<T>(n),
             Method::Dnn | Method::Regions | Method::Best => {
                 Engine::auto_for_vectors_in::<T>(n.saturating_sub(1).saturating_pow(2).saturating_add(1))
             }
@@ -107,7 +107,7 @@ impl Options {
         Self { memory_limit: Some(bytes), ..self }
     }
 
-    /// These options for the negated problem: the target changes its sign.
+    /// A copy of the options for the negated problem: the target changes its sign.
     pub(crate) fn negated(self) -> Self {
         Self { target: self.target.map(|target| -target), ..self }
     }
@@ -152,7 +152,9 @@ impl Options {
     /// have seen the symmetries.
     pub(super) fn first_stage(self, n: usize) -> Self {
         match self.method {
-            Method::Dnn | Method::Regions if n <= LARGEST_SYMMETRIC => Self { method: Method::Qpb, ..self },
+            Method::Dnn | Method::Regions if n <= LARGEST_ORDER_FOR_SYMMETRY => {
+                Self { method: Method::Qpb, ..self }
+            }
             _ => self,
         }
     }

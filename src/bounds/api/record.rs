@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::bound::Bound;
 use crate::bounds::Method;
 use crate::bounds::parts::{Path, Stop, Terms};
-use crate::problem::{Frame, Node, Square, Units};
+use crate::problem::{Node, NodeIndexing, Square, Units};
 
 #[derive(Serialize, Deserialize)]
 struct Record {
@@ -58,7 +58,7 @@ impl<'de> Deserialize<'de> for Bound {
         if !rows.is_empty() && (rows.len() != n || rows.iter().any(|row| row.len() != n)) {
             return Err(D::Error::custom(format!("reduced_costs must be {n}×{n}")));
         }
-        let frame = Frame::of(n, &Node::root()).map_err(D::Error::custom)?;
+        let indexing = NodeIndexing::of(n, &Node::root()).map_err(D::Error::custom)?;
         let entry = |i: usize, j: usize| rows[i][j].unwrap_or(f64::INFINITY);
         Ok(Self {
             method: record.method,
@@ -72,7 +72,7 @@ impl<'de> Deserialize<'de> for Bound {
             iterations: record.iterations,
             stop: record.stop,
             permutation: record.permutation,
-            frame,
+            indexing,
             reduced_costs: (!rows.is_empty()).then(|| Square::from_fn(n, entry)),
         })
     }

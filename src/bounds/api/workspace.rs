@@ -150,17 +150,17 @@ impl Workspace {
         let options = options.into();
         let node = &*problem.restricted(node);
         self.begin(problem.n(), node, options)?;
-        let order = self.result.frame.order();
+        let order = self.result.indexing.order();
         let mut workers = threads::count(options.parallel).min(order.max(1));
         let need = |workers| ChildBounder::memory(options, order, problem.is_symmetric(), workers);
         while let Err(error) = self.require_memory(need(workers), workers, options) {
             workers = Some(workers / 2).filter(|&fewer| fewer > 0).ok_or(error)?;
         }
         let (problem, units) = options.method.form_of(problem);
-        let frame = &self.result.frame;
-        let mut parent = Instance::load(Subproblem::new(problem, node, frame), &mut self.context.pool)?;
+        let indexing = &self.result.indexing;
+        let mut parent = Instance::load(Subproblem::new(problem, node, indexing), &mut self.context.pool)?;
         self.child_bounder.set_workers(workers, &self.context.engine);
-        let children = self.child_bounder.bound(&mut parent, frame, options, units);
+        let children = self.child_bounder.bound(&mut parent, indexing, options, units);
         parent.recycle(&mut self.context.pool);
         children
     }
@@ -199,7 +199,7 @@ impl Workspace {
     ) -> Result<Option<Arc<dyn Evidence>>> {
         let node = &*problem.restricted(node);
         self.begin(problem.n(), node, options)?;
-        let order = self.result.frame.order();
+        let order = self.result.indexing.order();
         let is_long = options.has_long_steps(order);
         let can_stop = options.limits().time.is_some() || observer.is_some();
         let clock = Clock::start_if(can_stop && (is_long || options.method.is_iterative()));
@@ -210,9 +210,9 @@ impl Workspace {
         let (problem, units) =
             if keeps_evidence { (problem, problem.units()) } else { options.method.form_of(problem) };
         self.context.keeps_evidence = keeps_evidence;
-        let frame = &self.result.frame;
+        let indexing = &self.result.indexing;
         if is_long && can_stop {
-            let job = interruptible::Job { problem, node, frame, options, units, clock, keeps_evidence };
+            let job = interruptible::Job { problem, node, indexing, options, units, clock, keeps_evidence };
             if let Some(report) = job.run(self.context.engine.clone(), &mut observer) {
                 return self.store_result(report?, options, units);
             }
@@ -220,7 +220,7 @@ impl Workspace {
         let mut observer = observer.map(|observer| move |progress: &_, _: &_| observer(progress));
         let watch =
             Watch { limits: options.limits(), units, clock, observer: observer.as_mut().map(|f| f as _) };
-        let source = Subproblem::new(problem, node, frame);
+        let source = Subproblem::new(problem, node, indexing);
         let report = self.methods.run(options.method, source, watch, &mut self.context)?;
         self.store_result(report, options, units)
     }
@@ -232,9 +232,9 @@ impl Workspace {
     /// `pb` at the root of a source that is no [`Problem`].
     pub(super) fn into_projection_bound(mut self, source: impl Source, units: Units) -> Result<Bound> {
         let options = Options::new(Method::Pb);
-        let outline = source.outline();
-        self.begin(outline.n, &Node::root(), options)?;
-        self.require_memory(options.memory(outline.n, outline.symmetric.either()), 1, options)?;
+        let summary = source.summary();
+        self.begin(summary.n, &Node::root(), options)?;
+        self.require_memory(options.memory(summary.n, summary.symmetric.either()), 1, options)?;
         let outcome = Pb::default().bound(source, &mut self.context)?;
         self.store_result(outcome.into(), options, units)?;
         Ok(self.result)
@@ -249,7 +249,7 @@ impl Workspace {
         if let Some(matrix) = self.result.reduced_costs.take() {
             self.context.pool.give_square(matrix);
         }
-        self.result.frame.set(n, node)
+        self.result.indexing.set(n, node)
     }
 
     /// Fails unless the memory is available. Without a limit, a need that has been checked before is not checked again.

@@ -241,7 +241,7 @@ impl Objective {
 
     /// The bound at a reduction, and a supergradient in (e, f, r, s).
     fn evaluate(&mut self, point: &Reduction, context: &mut Context) -> Result<(Outcome, Vec<f64>)> {
-        let Instance { outline, a, b, c } = point.reduce(Instance::load(&self.base, &mut context.pool)?);
+        let Instance { summary, a, b, c } = point.reduce(Instance::load(&self.base, &mut context.pool)?);
         let mut decompose = |matrix: &Square, side: &mut Projected| {
             let mut copy = context.pool.copy_of(matrix);
             if self.projected {
@@ -254,11 +254,11 @@ impl Objective {
 
         let pool = &mut context.pool;
         let mut outcome = if self.projected {
-            self.pb_terms.theorem_4_1(&outline, &self.a, &self.b, c, pool)?
+            self.pb_terms.theorem_4_1(&summary, &self.a, &self.b, c, pool)?
         } else {
             let quadratic = self.a.spectrum.minimal_product(&self.b.spectrum);
             let linear = self.lap.solve(c, pool)?;
-            let estimate = Estimate::sum(&outline, quadratic, linear.priced, 0.0);
+            let estimate = Estimate::sum(&summary, quadratic, linear.dual_bound, 0.0);
             linear.with(estimate)
         };
 
@@ -267,7 +267,7 @@ impl Objective {
             outcome.evidence = Some(Arc::new(evidence));
         }
 
-        let mut inverse = vec![0; outline.n];
+        let mut inverse = vec![0; summary.n];
         outcome.assignment.iter().enumerate().for_each(|(i, &j)| inverse[j] = i);
         let (by_e, by_r) = self.partial_derivatives(&vectors_a, &outcome.assignment, &b, &self.b);
         let (by_f, by_s) = self.partial_derivatives(&vectors_b, &inverse, &a, &self.a);

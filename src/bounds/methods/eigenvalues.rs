@@ -1,6 +1,6 @@
 //! The evidence for the bounds that rest on eigenvalues.
 
-use super::qpb::Side;
+use super::qpb::ProjectedEigenpairs;
 use crate::Result;
 use crate::bounds::parts::{Context, Eigenpairs, Evidence, Spectrum};
 use crate::problem::{Factor, Instance, Reduction, Square};
@@ -18,7 +18,7 @@ impl Eigenvalues {
     fn pairs(&self, factor: Factor, context: &mut Context) -> Result<(Vec<f64>, Vec<f64>)> {
         let matrix = factor.pick(&self.matrices[0], &self.matrices[1]).clone();
         if self.projected {
-            let mut side = Side::default();
+            let mut side = ProjectedEigenpairs::default();
             side.set(factor, matrix, context)?;
             return Ok((side.values, side.vectors));
         }

@@ -9,7 +9,7 @@
 
 use crate::Result;
 use crate::bounds::parts::{Assigner, Context, Estimate, Outcome, Spectra, Spectrum};
-use crate::lap::Priced;
+use crate::lap::DualBound;
 use crate::problem::Source;
 
 /// The workspace of the eigenvalue bound.
@@ -23,8 +23,8 @@ pub(crate) struct Evb {
 
 impl Evb {
     pub(crate) fn bound(&mut self, mut source: impl Source, context: &mut Context) -> Result<Outcome> {
-        let outline = source.outline();
-        let symmetric = outline.symmetric;
+        let summary = source.summary();
+        let symmetric = summary.symmetric;
         self.spectra.compute(
             [&mut self.lambda, &mut self.mu],
             symmetric.either(),
@@ -40,12 +40,12 @@ impl Evb {
         let pool = &mut context.pool;
         let Some(c) = source.take_linear(pool)? else {
             let mut assignment = pool.list();
-            assignment.extend(0..outline.n);
-            let estimate = Estimate::sum(&outline, quadratic, Priced::default(), 0.0);
+            assignment.extend(0..summary.n);
+            let estimate = Estimate::sum(&summary, quadratic, DualBound::default(), 0.0);
             return Ok(Outcome::new(estimate, assignment, None));
         };
         let linear = self.lap.solve(c, pool)?;
-        let estimate = Estimate::sum(&outline, quadratic, linear.priced, 0.0);
+        let estimate = Estimate::sum(&summary, quadratic, linear.dual_bound, 0.0);
         Ok(linear.with(estimate))
     }
 }

@@ -28,16 +28,16 @@ pub(crate) struct Glb {
 
 impl Glb {
     pub(crate) fn bound(&mut self, mut source: impl Source, context: &mut Context) -> Result<Outcome> {
-        let outline = source.outline();
+        let summary = source.summary();
         let (mut l, error) = self.row_products(context, |factor, pool| source.take_factor(factor, pool))?;
         if let Some(c) = source.take_linear(&mut context.pool)? {
             l.add(&c);
             context.pool.give_square(c);
         }
         // Most of L is the product of the rows' sums, whose duals are known.
-        let weight = 1.0 / (outline.n - 1).max(1) as f64;
+        let weight = 1.0 / (summary.n - 1).max(1) as f64;
         let Self { rank_one, sums_a, sums_b, lap, .. } = self;
-        let linear = if outline.n >= LEAST_TIED_ORDER
+        let linear = if summary.n >= LEAST_TIED_ORDER
             && let Some(exact) = rank_one.exact_duals(&l, sums_a, sums_b)
         {
             lap.solve_from(l, |duals| duals.copy_from_slice(exact), &mut context.pool)?
@@ -46,10 +46,10 @@ impl Glb {
             lap.solve_from_rough(l, guess, &mut context.pool)?
         };
 
-        let mut estimate = Estimate::sum(&outline, Approximate { value: 0.0, error }, linear.priced, 0.0);
+        let mut estimate = Estimate::sum(&summary, Approximate { value: 0.0, error }, linear.dual_bound, 0.0);
         if context.product_epsilon() <= f64::EPSILON {
-            let total = outline.constant.abs() + linear.priced.magnitude;
-            estimate.safe = estimate.safe.max(estimate.value - outline.rounding.allowance_by_terms(total));
+            let total = summary.constant.abs() + linear.dual_bound.magnitude;
+            estimate.safe = estimate.safe.max(estimate.value - summary.rounding.allowance_by_terms(total));
         }
         Ok(linear.with(estimate))
     }
@@ -72,9 +72,9 @@ impl Glb {
         instance.a.keep_symmetric_part();
         instance.b.keep_symmetric_part();
         instance.c.add(&l);
-        instance.outline.constant -= error;
-        instance.outline.symmetric = Symmetric::BOTH;
-        instance.outline.rounding.negative_mass += instance.outline.rounding.mass;
+        instance.summary.constant -= error;
+        instance.summary.symmetric = Symmetric::BOTH;
+        instance.summary.rounding.negative_mass += instance.summary.rounding.mass;
         context.pool.give_square(l);
         Ok(instance)
     }

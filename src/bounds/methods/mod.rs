@@ -19,15 +19,15 @@ use ascent::Ascent;
 pub(crate) use eigenvalues::Eigenvalues;
 use evb::Evb;
 pub(crate) use glb::Glb;
-pub(crate) use lifted::algebra::LARGEST_SYMMETRIC;
+pub(crate) use lifted::algebra::LARGEST_ORDER_FOR_SYMMETRY;
 pub(crate) use lifted::work::Speed;
 pub(crate) use pb::{Pb, PbTerms, Projected};
 use qpb::Qpb;
 
 use super::Method;
-use super::parts::{Approximate, Context, Estimate, Outcome, Report, Tracker, Watch, climb_alone};
+use super::parts::{Approximate, Context, Estimate, Outcome, Report, Tracker, Watch, run_to_end};
 use crate::Result;
-use crate::lap::Priced;
+use crate::lap::DualBound;
 use crate::problem::{Instance, Source, Square};
 
 /// A quadratic term below this, in working units, counts as zero: the starting bound is then the optimum.
@@ -50,9 +50,9 @@ impl Methods {
         watch: Watch<'_>,
         context: &mut Context,
     ) -> Result<Report> {
-        let outline = source.outline();
-        if outline.n == 0 {
-            let estimate = Estimate::sum(&outline, Approximate::default(), Priced::default(), 0.0);
+        let summary = source.summary();
+        if summary.n == 0 {
+            let estimate = Estimate::sum(&summary, Approximate::default(), DualBound::default(), 0.0);
             let outcome = Outcome::new(estimate, Vec::new(), Some(Square::default()));
             return Ok(Report { method: (method == Method::Best).then_some(Method::Pb), ..outcome.into() });
         }
@@ -95,8 +95,8 @@ impl Methods {
             return Ok(Tracker::new(watch, start, 0).finish());
         }
         match method {
-            Method::Dnn => return dnn::climb(instance, start, watch, context),
-            Method::Regions => return regions::climb(instance, start, watch, context),
+            Method::Dnn => return dnn::run(instance, start, watch, context),
+            Method::Regions => return regions::run(instance, start, watch, context),
             Method::Routes => return routes::run(instance, start, watch, context),
             _ => {}
         }
@@ -108,9 +108,9 @@ impl Methods {
         let tracker = Tracker::new(watch, start, iterations);
         let symmetric = self.glb.fold_skew_parts(instance, context)?;
         match method {
-            Method::Qpb => climb_alone(tracker, context, |context| Qpb::new(symmetric, context)),
-            Method::PbOpt => climb_alone(tracker, context, |context| Ascent::of_pb(symmetric, context)),
-            _ => climb_alone(tracker, context, |context| Ascent::of_evb(symmetric, context)),
+            Method::Qpb => run_to_end(tracker, context, |context| Qpb::new(symmetric, context)),
+            Method::PbOpt => run_to_end(tracker, context, |context| Ascent::of_pb(symmetric, context)),
+            _ => run_to_end(tracker, context, |context| Ascent::of_evb(symmetric, context)),
         }
     }
 }

@@ -9,7 +9,7 @@
 
 use crate::Result;
 use crate::bounds::parts::{Assigner, Context, Estimate, Outcome, Path, RankOne, Spectra, Spectrum};
-use crate::problem::{Outline, Pool, Source, Square, Sums};
+use crate::problem::{NodeSummary, Pool, Source, Square, Sums};
 
 /// All that the bound needs of A or B: λ(M̂), and r(M) and s(M).
 #[derive(Debug, Default)]
@@ -31,23 +31,23 @@ impl PbTerms {
     #[inline]
     pub(crate) fn bound(
         &mut self,
-        outline: &Outline,
+        summary: &NodeSummary,
         a: &Projected,
         b: &Projected,
         c: Option<Square>,
         pool: &mut Pool,
     ) -> Result<Outcome> {
         let is_zero = |c: &Square| c.entries().iter().all(|&x| x == 0.0);
-        if outline.symmetric.either() && c.as_ref().is_none_or(is_zero) {
+        if summary.symmetric.either() && c.as_ref().is_none_or(is_zero) {
             c.into_iter().for_each(|c| pool.give_square(c));
-            return Ok(self.corollary_4_2(outline, a, b, pool));
+            return Ok(self.corollary_4_2(summary, a, b, pool));
         }
-        self.theorem_4_1(outline, a, b, c.unwrap_or_else(|| pool.zeros(outline.n)), pool)
+        self.theorem_4_1(summary, a, b, c.unwrap_or_else(|| pool.zeros(summary.n)), pool)
     }
 
     pub(crate) fn theorem_4_1(
         &mut self,
-        outline: &Outline,
+        summary: &NodeSummary,
         a: &Projected,
         b: &Projected,
         c: Square,
@@ -56,27 +56,33 @@ impl PbTerms {
         // From a cold start, the rank-one part of D makes every augmenting path long. Fixed pairs give
         // C's columns very different levels.
         self.column_means.resize(c.order(), 0.0);
-        c.write_column_means(outline.rounding.mass, &mut self.column_means);
+        c.write_column_means(summary.rounding.mass, &mut self.column_means);
         let guess = |duals: &mut [f64]| {
-            self.rank_one.duals(2.0 / outline.n as f64, &a.sums.rows, &b.sums.rows, duals);
+            self.rank_one.duals(2.0 / summary.n as f64, &a.sums.rows, &b.sums.rows, duals);
             duals.iter_mut().zip(&self.column_means).for_each(|(dual, mean)| *dual += mean);
         };
 
         let quadratic = a.spectrum.minimal_product(&b.spectrum);
-        let d = Sums::plus_products(&a.sums, &b.sums, c);
+        let d = Sums::linear_term(&a.sums, &b.sums, c);
         let linear = self.lap.solve_from(d, guess, pool)?;
         let constant = Sums::constant(&a.sums, &b.sums);
-        let estimate = Estimate::sum(outline, quadratic, linear.priced, constant);
+        let estimate = Estimate::sum(summary, quadratic, linear.dual_bound, constant);
         Ok(linear.with(estimate.by(Path::Theorem41)))
     }
 
     /// With C = 0 and symmetric data, LAP(D) = (2/n)·⟨r(A), r(B)⟩₋.
-    fn corollary_4_2(&mut self, outline: &Outline, a: &Projected, b: &Projected, pool: &mut Pool) -> Outcome {
+    fn corollary_4_2(
+        &mut self,
+        summary: &NodeSummary,
+        a: &Projected,
+        b: &Projected,
+        pool: &mut Pool,
+    ) -> Outcome {
         let mut assignment = pool.list();
         let quadratic = a.spectrum.minimal_product(&b.spectrum);
-        let linear = self.rank_one.solve(2.0 / outline.n as f64, &a.sums.rows, &b.sums.rows, &mut assignment);
+        let linear = self.rank_one.solve(2.0 / summary.n as f64, &a.sums.rows, &b.sums.rows, &mut assignment);
         let constant = Sums::constant(&a.sums, &b.sums);
-        let estimate = Estimate::sum(outline, quadratic, linear, constant);
+        let estimate = Estimate::sum(summary, quadratic, linear, constant);
         Outcome::new(estimate.by(Path::Corollary42), assignment, None)
     }
 }
@@ -94,7 +100,7 @@ impl Pb {
     pub(crate) fn bound(&mut self, mut source: impl Source, context: &mut Context) -> Result<Outcome> {
         self.project(&mut source, context)?;
         let c = source.take_linear(&mut context.pool)?;
-        self.pb_terms.bound(&source.outline(), &self.a, &self.b, c, &mut context.pool)
+        self.pb_terms.bound(&source.summary(), &self.a, &self.b, c, &mut context.pool)
     }
 
     /// [`bound`](Self::bound), always by Theorem 4.1.
@@ -105,12 +111,12 @@ impl Pb {
     ) -> Result<Outcome> {
         self.project(&mut source, context)?;
         let c = source.take_full_linear(&mut context.pool)?;
-        self.pb_terms.theorem_4_1(&source.outline(), &self.a, &self.b, c, &mut context.pool)
+        self.pb_terms.theorem_4_1(&source.summary(), &self.a, &self.b, c, &mut context.pool)
     }
 
     fn project(&mut self, source: &mut impl Source, context: &mut Context) -> Result<()> {
         let Self { a, b, spectra, .. } = self;
-        let symmetric = source.outline().symmetric;
+        let symmetric = source.summary().symmetric;
         spectra.compute([&mut a.spectrum, &mut b.spectrum], symmetric.either(), context, |factor, pool| {
             let mut matrix = source.take_factor(factor, pool)?;
             symmetric.symmetrize(factor, &mut matrix);

@@ -2,13 +2,13 @@
 
 use super::NEGLIGIBLE;
 use super::dnn::DnnPlan;
-use super::lifted::algebra::LARGEST_SYMMETRIC;
+use super::lifted::algebra::LARGEST_ORDER_FOR_SYMMETRY;
 use super::lifted::work::block_work;
 use super::regions::NodeForms;
 use crate::Result;
 use crate::bounds::parts::Context;
 use crate::bounds::parts::strong::Plan;
-use crate::problem::{Frame, Instance};
+use crate::problem::{Instance, NodeIndexing};
 
 /// `dnn` is preferred to `regions` where the flows' symmetries, which only `dnn` uses, make its step this many times
 /// cheaper.
@@ -26,15 +26,15 @@ pub(crate) struct Planner {
 
 impl Planner {
     /// Plans for `regions` where the locations have regions, unless `dnn` is much cheaper.
-    pub(crate) fn new(root: &Instance, frame: &Frame, context: &mut Context) -> Result<Self> {
-        let Some(forms) = (root.n() <= LARGEST_SYMMETRIC)
-            .then(|| NodeForms::new(root, frame, &mut context.engine))
+    pub(crate) fn new(root: &Instance, indexing: &NodeIndexing, context: &mut Context) -> Result<Self> {
+        let Some(forms) = (root.n() <= LARGEST_ORDER_FOR_SYMMETRY)
+            .then(|| NodeForms::new(root, indexing, &mut context.engine))
             .transpose()?
             .flatten()
         else {
             return Ok(Self { forms: None });
         };
-        let full_work = forms.plans(root, frame, &mut context.engine)?.last().map_or(0.0, Plan::work);
+        let full_work = forms.plans(root, indexing, &mut context.engine)?.last().map_or(0.0, Plan::work);
         let is_dnn_cheap = dnn(root, context).is_some_and(|dnn| is_much_cheaper(dnn.work(), full_work));
         Ok(Self { forms: Some(forms).filter(|_| !is_dnn_cheap) })
     }
@@ -43,7 +43,7 @@ impl Planner {
     pub(crate) fn plans(
         &self,
         instance: &Instance,
-        frame: &Frame,
+        indexing: &NodeIndexing,
         context: &mut Context,
     ) -> Result<Vec<Box<dyn Plan>>> {
         if instance.a.norm() * instance.b.norm() <= NEGLIGIBLE {
@@ -51,7 +51,7 @@ impl Planner {
         }
         let Some(forms) = &self.forms else { return Ok(dnn(instance, context).into_iter().collect()) };
         Ok(forms
-            .plans(instance, frame, &mut context.engine)?
+            .plans(instance, indexing, &mut context.engine)?
             .into_iter()
             .map(|plan| Box::new(plan) as _)
             .collect())
@@ -60,7 +60,7 @@ impl Planner {
 
 /// The plan of `dnn`, or `None` if the instance is too large.
 pub(super) fn dnn(instance: &Instance, context: &Context) -> Option<Box<dyn Plan>> {
-    let fits = instance.n() <= LARGEST_SYMMETRIC;
+    let fits = instance.n() <= LARGEST_ORDER_FOR_SYMMETRY;
     fits.then(|| Box::new(DnnPlan::new(instance, &context.engine)) as _)
 }
 

@@ -37,7 +37,7 @@ use crate::backends::{Engine, MatView, vectorized};
 use crate::bounds::parts::{
     Approximate, Assigner, Context, Eigenpairs, Estimate, IterativeBound, Outcome, Spectrum, Tracker,
 };
-use crate::problem::{Factor, Instance, Outline, Square, Sums, lift_vector};
+use crate::problem::{Factor, Instance, NodeSummary, Square, Sums, lift_vector};
 use crate::proof::multipliers::Spectral;
 
 pub(super) const DEFAULT_ITERATIONS: usize = 300;
@@ -55,21 +55,21 @@ const CONVERGED: f64 = 1e-7;
 
 /// `qpb` on one instance, as an [`IterativeBound`].
 pub(super) struct Qpb {
-    sides: [Side; 2],
-    relaxation: Relaxation,
+    sides: [ProjectedEigenpairs; 2],
+    relaxation: QpbSolver,
     steps: usize,
 }
 
 impl Qpb {
     /// Sets `qpb` up for a symmetric instance.
     pub(super) fn new(instance: Instance, context: &mut Context) -> Result<Self> {
-        let (Instance { outline, a, b, c }, _) =
-            Assigner::default().level_linear(instance, &mut context.pool)?;
-        let mut sides = [Side::default(), Side::default()];
+        let (Instance { summary, a, b, c }, _) =
+            Assigner::default().reduce_linear(instance, &mut context.pool)?;
+        let mut sides = [ProjectedEigenpairs::default(), ProjectedEigenpairs::default()];
         sides[0].set(Factor::A, a, context)?;
         sides[1].set(Factor::B, b, context)?;
-        let mut relaxation = Relaxation::default();
-        relaxation.start(outline, &c, sides.each_ref(), None);
+        let mut relaxation = QpbSolver::default();
+        relaxation.start(summary, &c, sides.each_ref(), None);
         Ok(Self { sides, relaxation, steps: 0 })
     }
 }
@@ -106,7 +106,7 @@ impl IterativeBound for Qpb {
 
 /// The projected eigendecomposition of A or B.
 #[derive(Debug, Default)]
-pub(crate) struct Side {
+pub(crate) struct ProjectedEigenpairs {
     spectrum: Spectrum,
     sums: Sums,
     /// λ ascending, or μ descending.
@@ -118,7 +118,7 @@ pub(crate) struct Side {
     skew: Option<f64>,
 }
 
-impl Side {
+impl ProjectedEigenpairs {
     /// Projects and decomposes a symmetric matrix of order n ≥ 2.
     pub(crate) fn set(&mut self, factor: Factor, mut matrix: Square, context: &mut Context) -> Result<()> {
         let n = matrix.order();
@@ -141,12 +141,12 @@ impl Side {
 }
 
 /// A parent's relaxation, and the row and column that were fixed in it.
-pub(crate) type Parent<'a> = (&'a Relaxation, usize, usize);
+pub(crate) type Parent<'a> = (&'a QpbSolver, usize, usize);
 
 /// The state of the Douglas–Rachford iteration.
 #[derive(Debug, Default)]
-pub(crate) struct Relaxation {
-    outline: Outline,
+pub(crate) struct QpbSolver {
+    summary: NodeSummary,
     penalty: f64,
     /// D, with +∞ for forbidden pairs.
     d: Square,
@@ -172,22 +172,22 @@ pub(crate) struct Relaxation {
     lap_is_warm: bool,
 }
 
-impl Relaxation {
+impl QpbSolver {
     /// Starts from the barycentre, or from a parent's state.
     pub(crate) fn start(
         &mut self,
-        outline: Outline,
+        summary: NodeSummary,
         c: &Square,
-        [a, b]: [&Side; 2],
+        [a, b]: [&ProjectedEigenpairs; 2],
         parent: Option<Parent<'_>>,
     ) {
-        let n = outline.n;
+        let n = summary.n;
         let m = n - 1;
-        self.outline = outline;
+        self.summary = summary;
         self.lap_is_warm = false;
         self.d.clone_from(c);
-        self.d = Sums::plus_products(&a.sums, &b.sums, std::mem::take(&mut self.d));
-        let least_penalty = (LEAST_PENALTY * outline.rounding.mass).max(super::NEGLIGIBLE);
+        self.d = Sums::linear_term(&a.sums, &b.sums, std::mem::take(&mut self.d));
+        let least_penalty = (LEAST_PENALTY * summary.rounding.mass).max(super::NEGLIGIBLE);
         self.penalty = (PENALTY * a.spectrum.norm() * b.spectrum.norm() / m as f64).max(least_penalty);
         match parent {
             Some((parent, i, j)) => self.state.set_minor(&parent.state, i, j),
@@ -207,7 +207,7 @@ impl Relaxation {
     }
 
     /// Takes a gradient step in θ at the current Y, and sets s, t and w from θ.
-    pub(crate) fn choose_duals(&mut self, [a, b]: [&Side; 2]) {
+    pub(crate) fn choose_duals(&mut self, [a, b]: [&ProjectedEigenpairs; 2]) {
         let lambda = &a.values[..];
         let mu = &b.values[..];
         vectorized!(|simd| {
@@ -242,8 +242,8 @@ impl Relaxation {
     }
 
     /// One Douglas–Rachford step.
-    pub(crate) fn step(&mut self, [a, b]: [&Side; 2], engine: &mut Engine) -> Result<()> {
-        let n = self.outline.n;
+    pub(crate) fn step(&mut self, [a, b]: [&ProjectedEigenpairs; 2], engine: &mut Engine) -> Result<()> {
+        let n = self.summary.n;
         let penalty = self.penalty;
         let d = self.d.entries();
         let p = MatView::row_major(&a.vectors, n - 1, n)?;
@@ -281,8 +281,12 @@ impl Relaxation {
     }
 
     /// The bound from the tangent at the current Y.
-    pub(crate) fn bound(&mut self, [a, b]: [&Side; 2], context: &mut Context) -> Result<Outcome> {
-        let n = self.outline.n;
+    pub(crate) fn bound(
+        &mut self,
+        [a, b]: [&ProjectedEigenpairs; 2],
+        context: &mut Context,
+    ) -> Result<Outcome> {
+        let n = self.summary.n;
         let mut gradient = context.pool.square();
         gradient.resize(n - 1);
         let (minimal_product, curvature) = vectorized!(|simd| {
@@ -320,11 +324,11 @@ impl Relaxation {
 
         let quadratic = Approximate { value: minimal_product - curvature, error };
         let estimate =
-            Estimate::sum(&self.outline, quadratic, linear.priced, Sums::constant(&a.sums, &b.sums));
+            Estimate::sum(&self.summary, quadratic, linear.dual_bound, Sums::constant(&a.sums, &b.sums));
         Ok(linear.with(estimate))
     }
 
-    fn evidence(&self, sides: [&Side; 2]) -> Spectral {
+    fn evidence(&self, sides: [&ProjectedEigenpairs; 2]) -> Spectral {
         Spectral {
             values: sides.map(|side| side.values.clone()),
             vectors: sides.map(|side| side.vectors.clone()),
@@ -334,14 +338,20 @@ impl Relaxation {
     }
 
     /// What inexact eigenpairs and products can have added to the bound. `docs/safety.md` has the terms.
-    fn error(&self, [a, b]: [&Side; 2], gradient_norm: f64, curvature: f64, context: &Context) -> f64 {
-        let n = self.outline.n as f64;
+    fn error(
+        &self,
+        [a, b]: [&ProjectedEigenpairs; 2],
+        gradient_norm: f64,
+        curvature: f64,
+        context: &Context,
+    ) -> f64 {
+        let n = self.summary.n as f64;
         let duals: f64 = self.s.iter().chain(&self.t).map(|x| x.abs()).sum();
         let size = a.spectrum.norm() * b.spectrum.norm() + duals;
         let products =
             2.0 * n * (n + 4.0) * (context.product_epsilon() * gradient_norm + f64::EPSILON * curvature);
         let Some((skew_a, skew_b)) = a.skew.zip(b.skew) else {
-            return products + 6.0 * n.sqrt() * context.engine.accuracy(self.outline.n - 1) * size;
+            return products + 6.0 * n.sqrt() * context.engine.accuracy(self.summary.n - 1) * size;
         };
         let lifting = 2.0 * n * (n + 4.0) * f64::EPSILON;
         let vectors = gradient_norm * (skew_a + skew_b + skew_a * skew_b + 4.0 * lifting);

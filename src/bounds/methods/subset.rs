@@ -119,7 +119,7 @@ fn multiplier(pairs: &Square, count: usize, engine: &mut Engine) -> Result<Squar
 /// The convex quadratic programme of one choice of `count` locations, with a current point in [0, 1]ⁿ that sums to
 /// `count`.
 #[derive(Debug, Default)]
-pub(crate) struct Choice {
+pub(crate) struct SubsetQp {
     /// The locations to choose from, and M among them.
     locations: Vec<usize>,
     matrix: Square,
@@ -144,7 +144,7 @@ pub(crate) struct Tangent {
     threshold_slope: f64,
 }
 
-impl Choice {
+impl SubsetQp {
     /// Sets up the choice of `count` among the locations with a finite cost of their own, of which there must be at
     /// least `count`. The point starts near `guess`, which has a weight for every location.
     pub(crate) fn set(&mut self, split: &Convexified, own_costs: &[f64], count: usize, guess: &[f64]) {
@@ -170,7 +170,7 @@ impl Choice {
 
     /// Excludes the location at this index of [`locations`](Self::locations). [`rebalance`](Self::rebalance) must
     /// follow.
-    pub(crate) fn bar(&mut self, place: usize) {
+    pub(crate) fn exclude(&mut self, place: usize) {
         (self.limits[place], self.point[place]) = (0.0, 0.0);
     }
 
@@ -211,7 +211,7 @@ impl Choice {
     }
 
     /// The reduced cost of the location at this index: the least that choosing it adds to the tangent's value.
-    pub(crate) fn rise(&self, tangent: Tangent, place: usize) -> f64 {
+    pub(crate) fn reduced_cost(&self, tangent: Tangent, place: usize) -> f64 {
         (self.gradient[place] - tangent.threshold_slope).max(0.0)
     }
 

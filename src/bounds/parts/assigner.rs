@@ -1,14 +1,14 @@
 //! The linear assignment problem (LAP) that ends a bound, with warm starts from its column duals.
 
 use super::{Estimate, Outcome};
-use crate::lap::{Balancer, Kernel, Priced};
+use crate::lap::{DualBound, Kernel, SinkhornScaling};
 use crate::problem::{Instance, Pool, Square};
 use crate::{Error, Result};
 
 /// A solved LAP.
 #[derive(Debug)]
 pub(crate) struct SolvedLap {
-    pub(crate) priced: Priced,
+    pub(crate) dual_bound: DualBound,
     pub(crate) assignment: Vec<usize>,
     pub(crate) reduced_costs: Square,
 }
@@ -25,13 +25,13 @@ impl SolvedLap {
 #[derive(Debug, Default)]
 pub(crate) struct Assigner {
     kernel: Kernel,
-    balancer: Balancer,
+    sinkhorn: SinkhornScaling,
 }
 
 impl Assigner {
     pub(crate) fn solve(&mut self, costs: Square, pool: &mut Pool) -> Result<SolvedLap> {
         let solved = self.kernel.solve(costs.entries(), costs.order(), costs.order());
-        self.price(solved, costs, pool)
+        self.finish(solved, costs, pool)
     }
 
     /// Solves a LAP from the column duals that `guess` writes. Those that it does not write stay as in the last call of
@@ -45,7 +45,7 @@ impl Assigner {
     ) -> Result<SolvedLap> {
         guess(self.kernel.start(costs.order()));
         let solved = self.kernel.solve_warm(costs.entries(), costs.order(), costs.order());
-        self.price(solved, costs, pool)
+        self.finish(solved, costs, pool)
     }
 
     /// [`solve_from`](Self::solve_from) for a guess that is too rough to shorten the augmenting paths, and is improved
@@ -57,16 +57,16 @@ impl Assigner {
         guess: impl FnOnce(&mut [f64]),
         pool: &mut Pool,
     ) -> Result<SolvedLap> {
-        self.balance(&costs, guess);
+        self.warm_start_duals(&costs, guess);
         self.solve_from(costs, |_| {}, pool)
     }
 
     /// Makes nearly optimal column duals of a rough guess, and leaves them for [`solve_from`](Self::solve_from).
     #[inline]
-    pub(crate) fn balance(&mut self, costs: &Square, guess: impl FnOnce(&mut [f64])) -> &[f64] {
+    pub(crate) fn warm_start_duals(&mut self, costs: &Square, guess: impl FnOnce(&mut [f64])) -> &[f64] {
         let duals = self.kernel.start(costs.order());
         guess(duals);
-        self.balancer.improve(costs.entries(), duals);
+        self.sinkhorn.improve(costs.entries(), duals);
         duals
     }
 
@@ -88,36 +88,36 @@ impl Assigner {
     }
 
     #[inline]
-    fn price(&self, solved: Result<()>, costs: Square, pool: &mut Pool) -> Result<SolvedLap> {
+    fn finish(&self, solved: Result<()>, costs: Square, pool: &mut Pool) -> Result<SolvedLap> {
         if let Err(error) = solved {
             pool.give_square(costs);
             return Err(error);
         }
         let mut reduced_costs = costs;
-        let priced = self.kernel.price(reduced_costs.entries_mut());
-        if !priced.magnitude.is_finite() {
+        let dual_bound = self.kernel.reduce_costs(reduced_costs.entries_mut());
+        if !dual_bound.magnitude.is_finite() {
             return Err(Error::Overflow);
         }
         let mut assignment = pool.list();
         assignment.extend_from_slice(self.kernel.assignment());
-        Ok(SolvedLap { priced, assignment, reduced_costs })
+        Ok(SolvedLap { dual_bound, assignment, reduced_costs })
     }
 
     /// Replaces C by its reduced costs, capped at twice the mass ‖A‖·‖B‖, and moves its LAP value into the constant.
     /// Also returns the LAP's assignment.
     ///
     /// No optimal permutation uses a capped entry, and iterative methods are spared huge numbers.
-    pub(crate) fn level_linear(
+    pub(crate) fn reduce_linear(
         &mut self,
         instance: Instance,
         pool: &mut Pool,
     ) -> Result<(Instance, Vec<usize>)> {
-        let Instance { mut outline, a, b, c } = instance;
-        let cap = 2.0 * outline.rounding.mass;
-        let SolvedLap { priced, assignment, reduced_costs: mut c } = self.solve(c, pool)?;
-        outline.constant += priced.value;
-        outline.rounding.add_cancelling(priced.magnitude);
+        let Instance { mut summary, a, b, c } = instance;
+        let cap = 2.0 * summary.rounding.mass;
+        let SolvedLap { dual_bound, assignment, reduced_costs: mut c } = self.solve(c, pool)?;
+        summary.constant += dual_bound.value;
+        summary.rounding.add_cancelling(dual_bound.magnitude);
         c.entries_mut().iter_mut().filter(|x| x.is_finite()).for_each(|x| *x = x.min(cap));
-        Ok((Instance { outline, a, b, c }, assignment))
+        Ok((Instance { summary, a, b, c }, assignment))
     }
 }

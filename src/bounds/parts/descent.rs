@@ -15,7 +15,7 @@ const LARGEST_ORDER: usize = 64;
 pub(crate) fn local_search_cost(instance: &Instance, assignment: &[usize]) -> f64 {
     let Instance { a, b, c, .. } = instance;
     let n = instance.n();
-    let tolerance = instance.outline.rounding.allowance(0.0);
+    let tolerance = instance.summary.rounding.allowance(0.0);
     let mut p = assignment.to_vec();
     // Delta evaluation: the terms of the cost that involve facility r or s.
     let partial_cost = |p: &[usize], r: usize, s: usize| {

@@ -29,7 +29,7 @@ pub(crate) trait IterativeBound {
 }
 
 /// Runs one method until it converges or reaches a limit. `set_up` is not called if the limits allow no step.
-pub(crate) fn climb_alone<C: IterativeBound>(
+pub(crate) fn run_to_end<C: IterativeBound>(
     mut tracker: Tracker<'_>,
     context: &mut Context,
     set_up: impl FnOnce(&mut Context) -> Result<C>,

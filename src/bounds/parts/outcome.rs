@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Evidence;
-use crate::lap::Priced;
-use crate::problem::{Outline, Pool, Rounding, Square, Units};
+use crate::lap::DualBound;
+use crate::problem::{NodeSummary, Pool, Rounding, Square, Units};
 use crate::{Error, Result};
 
 /// Which statement of the paper a projection bound came from.
@@ -63,11 +63,16 @@ pub(crate) struct Estimate {
 impl Estimate {
     /// The node's own constant + `quadratic` + `linear` + `constant`.
     #[inline]
-    pub(crate) fn sum(outline: &Outline, quadratic: Approximate, linear: Priced, constant: f64) -> Self {
+    pub(crate) fn sum(
+        summary: &NodeSummary,
+        quadratic: Approximate,
+        linear: DualBound,
+        constant: f64,
+    ) -> Self {
         let terms =
-            Terms { quadratic: quadratic.value, linear: linear.value, constant: constant + outline.constant };
+            Terms { quadratic: quadratic.value, linear: linear.value, constant: constant + summary.constant };
         let value = terms.quadratic + terms.linear + terms.constant;
-        let allowance = quadratic.error + outline.rounding.allowance(linear.magnitude);
+        let allowance = quadratic.error + summary.rounding.allowance(linear.magnitude);
         Self { value, safe: value - allowance, terms: Some(terms), path: None }
     }
 
@@ -137,6 +142,6 @@ impl Outcome {
 
 /// A safe bound plus a reduced cost, less the rounding in that entry of an order-n problem.
 #[inline]
-pub(crate) fn raised(safe: f64, reduced_cost: f64, n: usize) -> f64 {
+pub(crate) fn plus_reduced_cost(safe: f64, reduced_cost: f64, n: usize) -> f64 {
     safe + reduced_cost * (1.0 - Rounding::relative(n))
 }

@@ -8,7 +8,7 @@
 //! ```
 
 use crate::backends::simd::argsort;
-use crate::lap::Priced;
+use crate::lap::DualBound;
 use crate::problem::Square;
 
 #[derive(Debug, Default)]
@@ -27,14 +27,20 @@ impl RankOne {
     }
 
     /// Returns `weight`·⟨x, y⟩₋, and writes its assignment.
-    pub(crate) fn solve(&mut self, weight: f64, x: &[f64], y: &[f64], assignment: &mut Vec<usize>) -> Priced {
+    pub(crate) fn solve(
+        &mut self,
+        weight: f64,
+        x: &[f64],
+        y: &[f64],
+        assignment: &mut Vec<usize>,
+    ) -> DualBound {
         assignment.resize(x.len(), 0);
         let mut sum = 0.0;
         for (i, j) in self.pairs(x, y) {
             assignment[i] = j;
             sum += x[i] * y[j];
         }
-        Priced { value: weight * sum, magnitude: 0.0 }
+        DualBound { value: weight * sum, magnitude: 0.0 }
     }
 
     /// Writes optimal column duals, midway between their limits.

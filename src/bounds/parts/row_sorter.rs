@@ -6,7 +6,7 @@
 //! for each pair (i, j):  (x[i], x[j]) ← (min(x[i], x[j]), max(x[i], x[j]))
 //! ```
 
-use crate::backends::simd::{Aligned, InstructionSet, MOST_LANES, Real, lanes, lanes_mut, vector_from_fn};
+use crate::backends::simd::{Aligned, InstructionSet, MAX_LANES, Real, lanes, lanes_mut, vector_from_fn};
 use crate::backends::vectorized;
 use crate::problem::Square;
 
@@ -48,7 +48,7 @@ impl RowSorter {
         for start in (0..n).step_by(S::F64_LANES) {
             // The last group overlaps the one before.
             let first = start.min(n.saturating_sub(S::F64_LANES));
-            let mut rows = [m.row(0); MOST_LANES];
+            let mut rows = [m.row(0); MAX_LANES];
             for lane in 0..S::F64_LANES {
                 rows[lane] = m.row((first + lane).min(n - 1));
             }

@@ -104,7 +104,7 @@ mod tests {
     use super::*;
     use crate::heuristic::graph::sparse::sparse_part;
     use crate::heuristic::tests::problems;
-    use crate::problem::{Factor, Frame};
+    use crate::problem::{Factor, NodeIndexing};
 
     #[test]
     fn both_evaluators_and_the_cost_give_the_true_change() {
@@ -112,8 +112,13 @@ mod tests {
         for (problem, node) in problems(&[30]) {
             let sparse_side = |&side: &Factor| Some((side, sparse_part(problem.working().factor(side))?));
             let Some((side, flows)) = Factor::BOTH.iter().find_map(sparse_side) else { continue };
-            let sparse =
-                SparseProblem::new(&problem, &node, &Frame::of(problem.n(), &node).unwrap(), side, flows);
+            let sparse = SparseProblem::new(
+                &problem,
+                &node,
+                &NodeIndexing::of(problem.n(), &node).unwrap(),
+                side,
+                flows,
+            );
             sides.push(side);
             let cost = |p: &[usize]| match sparse.converted(p) {
                 p if node.allows(&p) => problem.cost(&p).unwrap().value(),

@@ -25,8 +25,8 @@ use fastrand::Rng;
 
 use super::local_search::LocalSearch;
 use super::meter::{Host, UNLIMITED_WORK, WorkMeter};
-use super::objective::{Landscape, Placement};
-use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn};
+use super::objective::{Objective, Placement};
+use crate::system::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult};
 use crate::{Node, Problem};
 use alignment::Aligner;
 use annealing::{COLD_START, LARGEST_TABLE_ORDER, Neighbourhood, SparseAnnealer, WARM_START};
@@ -84,21 +84,21 @@ impl GraphSearch {
         let Structure { sparse, normalizer, graphs } = Structure::of(problem, node)?;
         let aligner = graphs.map(|[flows, proximity]| Aligner::new(flows, proximity));
         let mapper = normalizer.map(|normalizer| Mapper::new(&sparse, normalizer));
-        let has_starts = aligner.is_some() || mapper.is_some();
+        let has_constructive_method = aligner.is_some() || mapper.is_some();
         // Annealing from a random placement lags until a run is long enough to find the structure in the data. On a
         // small graph it then wins.
         let is_small = sparse.n() <= LARGEST_TABLE_ORDER;
         let methods = [
             aligner.is_some().then_some((GraphMethod::Alignment, POSSIBLE)),
             mapper.is_some().then_some((GraphMethod::Mapping, POSSIBLE)),
-            has_starts.then_some((GraphMethod::Refinement, POSSIBLE)),
-            (is_small || !has_starts).then_some((GraphMethod::Annealing, FAVOURED)),
+            has_constructive_method.then_some((GraphMethod::Refinement, POSSIBLE)),
+            (is_small || !has_constructive_method).then_some((GraphMethod::Annealing, FAVOURED)),
         ];
         let location = sparse.converted(start);
         let cost = sparse.cost(&location);
-        let mut scheduler = Scheduler::of_rivals(-cost);
+        let mut scheduler = Scheduler::competing(-cost);
         for (method, prior) in methods.into_iter().flatten() {
-            scheduler.enter(method, Entry::by_chance(prior, 0.0));
+            scheduler.enter(method, Prior::stochastic(prior, 0.0));
         }
         Some(Self {
             rng: Rng::with_seed(seed),
@@ -121,8 +121,8 @@ impl GraphSearch {
     }
 
     /// Whether a constructive method, alignment or mapping, is worth running. False once the distances have proved
-    /// noisy: an alignment then keeps its time slices, but promises too little.
-    pub(crate) fn has_starts(&self) -> bool {
+    /// noisy: an alignment then keeps its time slices, but its expected gain is too low.
+    pub(crate) fn has_constructive_method(&self) -> bool {
         !self.is_noisy && (self.aligner.is_some() || self.mapper.is_some())
     }
 
@@ -137,18 +137,18 @@ impl GraphSearch {
 
     /// Works until the host stops it, or until the work since the last significant gain is at least `patience`, and
     /// twice the work before that gain. With a finite patience it also ends once no [constructive
-    /// method](Self::has_starts) is left.
+    /// method](Self::has_constructive_method) is left.
     pub(crate) fn run(&mut self, patience: f64, host: &mut dyn Host) {
         /// The share of the cost from which a gain is significant.
         const SIGNIFICANT_GAIN: f64 = 1e-2;
         let mut meter = WorkMeter::new(UNLIMITED_WORK, host);
         let (mut gained_at, mut cost_at_gain) = (0.0, f64::INFINITY);
         while meter.spend(0.0) && UNLIMITED_WORK - meter.left < gained_at + patience.max(2.0 * gained_at) {
-            if patience.is_finite() && !self.has_starts() {
+            if patience.is_finite() && !self.has_constructive_method() {
                 return;
             }
             if self.mapper.as_ref().is_none_or(|mapper| mapper.cost().is_some()) {
-                meter.host.note_start_is_whole();
+                meter.host.note_construction_finished();
             }
             let Some(permutation) = self.advance(&mut meter) else { continue };
             meter.host.offer(&permutation);
@@ -161,10 +161,10 @@ impl GraphSearch {
     /// Runs one method for one time slice. Returns a permutation if it is the best that this search has found itself.
     fn advance(&mut self, meter: &mut WorkMeter<'_>) -> Option<Vec<usize>> {
         let slot = self.scheduler.next(f64::INFINITY)?;
-        let method = *self.scheduler.contender(slot);
+        let method = *self.scheduler.candidate(slot);
         let (found, work) = meter.measure(|meter| self.run_method(method, meter));
         let value = found.as_ref().map(|found| -found.cost);
-        self.scheduler.end(slot, Turn { work, value, next_work: Some(0.0) });
+        self.scheduler.end(slot, SliceResult { work, value, next_work: Some(0.0) });
         let found = found?;
         if matches!(method, GraphMethod::Alignment | GraphMethod::Mapping) && found.cost < self.unrefined_cost
         {
@@ -229,7 +229,7 @@ impl GraphSearch {
 impl LocalSearch for GraphSearch {
     fn run_slice(
         &mut self,
-        objective: &Landscape,
+        objective: &Objective,
         best: &Placement,
         _: &mut Rng,
         meter: &mut WorkMeter<'_>,
@@ -262,8 +262,8 @@ mod tests {
         while !search.has_refined {
             search.advance(&mut WorkMeter::new(1e15, &mut IdleHost));
         }
-        assert_eq!(search.has_starts(), search.mapper.is_some());
-        search.has_starts()
+        assert_eq!(search.has_constructive_method(), search.mapper.is_some());
+        search.has_constructive_method()
     }
 
     #[test]

@@ -8,7 +8,7 @@
 //! The sparse form shares the problem's matrices, and copies at most one, where the distances are not symmetric.
 
 use super::adjacency::Adjacency;
-use crate::problem::{Factor, Frame, Slot, Square, inverse};
+use crate::problem::{Factor, NodeIndexing, Slot, Square, inverse};
 use crate::{Node, Problem};
 
 /// A matrix is sparse if at most this share of the entries in use differ from the majority entry.
@@ -69,17 +69,23 @@ pub(super) fn sparse_part(matrix: &Square) -> Option<Adjacency> {
     let graph = Adjacency::of_matrix(matrix, most(n), |x| (x != level).then_some(x - level))?;
     let mut is_used: Vec<bool> = (0..n).map(|i| graph.degree(i) > 0).collect();
     (0..n).for_each(|i| graph.neighbours(i).for_each(|k| is_used[k] = true));
-    let in_use = is_used.iter().filter(|&&is_used| is_used).count();
-    (1..=most(in_use)).contains(&graph.entry_count()).then_some(graph)
+    let active = is_used.iter().filter(|&&is_used| is_used).count();
+    (1..=most(active)).contains(&graph.entry_count()).then_some(graph)
 }
 
 impl SparseProblem {
-    /// Builds the sparse form of a node. `flows` is the [`sparse_part`] of this side of the working data, and `frame`
-    /// is the node's.
-    pub(super) fn new(problem: &Problem, node: &Node, frame: &Frame, side: Factor, flows: Adjacency) -> Self {
+    /// Builds the sparse form of a node. `flows` is the [`sparse_part`] of this side of the working data, and
+    /// `indexing` is the node's.
+    pub(super) fn new(
+        problem: &Problem,
+        node: &Node,
+        indexing: &NodeIndexing,
+        side: Factor,
+        flows: Adjacency,
+    ) -> Self {
         let n = problem.n();
         let data = problem.working();
-        let symmetric = problem.outline().symmetric;
+        let symmetric = problem.summary().symmetric;
         let distances = data.factor(side.other());
         let edges = flows.plus_transpose();
         let terms = match (side.pick(symmetric.a, symmetric.b), side.pick(symmetric.b, symmetric.a)) {
@@ -105,14 +111,14 @@ impl SparseProblem {
         for (i, row) in data.c.iter().flat_map(|c| c.rows().enumerate()) {
             (0..n).filter(|&j| row[j] != 0.0).for_each(|j| has_linear[side.pick(i, j)] = true);
         }
-        let slots = side.pick(&frame.row_slots, &frame.col_slots);
+        let slots = side.pick(&indexing.row_slots, &indexing.col_slots);
         Self {
             problem: problem.clone(),
             side,
             terms,
             edges,
             is_fixed: slots.iter().map(|slot| matches!(slot, Slot::Fixed(_))).collect(),
-            free_locations: side.pick(&frame.cols, &frame.rows).clone(),
+            free_locations: side.pick(&indexing.cols, &indexing.rows).clone(),
             forbidden,
             has_linear,
         }

@@ -3,8 +3,8 @@
 use super::adjacency::Adjacency;
 use super::domains::DistanceNormalizer;
 use super::sparse::{SparseProblem, sparse_part};
-use crate::heuristic::local_search::LEAST_USEFUL_ORDER;
-use crate::problem::{Factor, Frame};
+use crate::heuristic::local_search::LEAST_LARGE_ORDER;
+use crate::problem::{Factor, NodeIndexing};
 use crate::{Node, Problem};
 
 /// The flows may fit on the graph of the nearest pairs if its sorted degrees cover this share of theirs.
@@ -27,7 +27,7 @@ pub(super) struct Structure {
 impl Structure {
     /// Analyses a node. `None` unless one of the matrices is sparse, and some facility of its graph can move.
     pub(super) fn of(problem: &Problem, node: &Node) -> Option<Self> {
-        let frame = Frame::of(problem.n(), node).ok().filter(|frame| frame.order() > 1)?;
+        let indexing = NodeIndexing::of(problem.n(), node).ok().filter(|indexing| indexing.order() > 1)?;
         let [of_a, of_b] = Factor::BOTH.map(|side| sparse_part(problem.working().factor(side)));
         // A union of cliques describes the parts of a machine, so it gives the locations even if it is the sparser.
         let rank = |graph: &Option<Adjacency>| {
@@ -37,11 +37,11 @@ impl Structure {
         };
         let side = if rank(&of_b) < rank(&of_a) { Factor::B } else { Factor::A };
         let (flows, other) = if side == Factor::A { (of_a?, of_b) } else { (of_b?, of_a) };
-        let sparse = SparseProblem::new(problem, node, &frame, side, flows);
+        let sparse = SparseProblem::new(problem, node, &indexing, side, flows);
         (0..sparse.n()).find(|&i| !sparse.is_fixed[i] && sparse.edges.degree(i) > 0)?;
 
         let sign = sparse.edges.weights().next()?.signum();
-        if frame.order() < LEAST_USEFUL_ORDER || sparse.edges.weights().any(|flow| flow.signum() != sign) {
+        if indexing.order() < LEAST_LARGE_ORDER || sparse.edges.weights().any(|flow| flow.signum() != sign) {
             return Some(Self { sparse, normalizer: None, graphs: None });
         }
         let normalizer = DistanceNormalizer::new(&sparse, sign);

@@ -14,7 +14,7 @@ const UNDERFLOW: f64 = 1e-130;
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Rounding {
     /// The order of the whole problem, which limits the length of every sum.
-    pub(crate) whole: usize,
+    pub(crate) root_order: usize,
     /// An upper bound, for any permutation, on the summed magnitudes of all terms that went into its cost, apart
     /// from the free entries of the original C.
     pub(crate) mass: f64,
@@ -25,21 +25,21 @@ pub(crate) struct Rounding {
 impl Rounding {
     /// The relative error of all the steps of a bound on a problem of this order.
     #[inline]
-    pub(crate) fn relative(whole: usize) -> f64 {
-        ERROR_CONSTANT * (whole + 4) as f64 * f64::EPSILON
+    pub(crate) fn relative(root_order: usize) -> f64 {
+        ERROR_CONSTANT * (root_order + 4) as f64 * f64::EPSILON
     }
 
     /// The allowance for any bound whose further terms have total magnitude `more`.
     #[inline]
     pub(crate) fn allowance(self, more: f64) -> f64 {
-        Self::relative(self.whole) * (self.mass + more) + UNDERFLOW
+        Self::relative(self.root_order) * (self.mass + more) + UNDERFLOW
     }
 
     /// The allowance for a bound that only adds up products of entries, to a total of at most this
     /// magnitude. An entry that the total does not hold plays no part, however large it is.
     #[inline]
     pub(crate) fn allowance_by_terms(self, total: f64) -> f64 {
-        Self::relative(self.whole) * (total + 2.0 * self.negative_mass) + UNDERFLOW
+        Self::relative(self.root_order) * (total + 2.0 * self.negative_mass) + UNDERFLOW
     }
 
     /// Counts terms of this magnitude that were added in one place and taken off in another.

@@ -4,7 +4,7 @@
 //! times as long. On data that are not negative, lowering it raises no cost, so it may be given any value.
 
 use super::{Data, Problem};
-use crate::problem::matrix::{Graph, Square};
+use crate::problem::matrix::{ColouredGraph, Square};
 use crate::system::sorting;
 
 /// The most distinct entries that are tried as a replacement. A matrix with more hardly has symmetries.
@@ -36,7 +36,7 @@ impl Problem {
 /// The matrix with its outliers lowered, if that gains symmetry. An outlier takes the value of its mirror image, or
 /// else the ordinary value that leaves the fewest orbits.
 fn restored(matrix: &Square) -> Option<Square> {
-    let limit = matrix.ordinary_limit()?;
+    let limit = matrix.outlier_threshold()?;
     let lowered_to = |value: f64| {
         Square::from_fn(matrix.order(), |i, j| {
             [matrix[(i, j)], matrix[(j, i)], value].into_iter().find(|&x| x <= limit).unwrap_or(value)
@@ -54,7 +54,7 @@ fn restored(matrix: &Square) -> Option<Square> {
 
 /// The number of orbits of the indices under the matrix's automorphisms.
 fn orbit_count(matrix: &Square) -> usize {
-    let representatives = Graph::new(matrix, std::iter::repeat_n((), matrix.order())).orbits();
+    let representatives = ColouredGraph::new(matrix, std::iter::repeat_n((), matrix.order())).orbits();
     representatives.map_or(matrix.order(), |representatives| {
         representatives.iter().enumerate().filter(|&(k, &first)| k == first).count()
     })

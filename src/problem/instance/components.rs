@@ -7,7 +7,7 @@
 //! Here A_k and C_k keep only the rows of component k. A split of B works in the same way, on the columns of C.
 
 use super::{Data, Factor, Problem};
-use crate::problem::matrix::{Partition, Square};
+use crate::problem::matrix::{Square, UnionFind};
 use crate::system::sorting;
 
 impl Problem {
@@ -44,7 +44,7 @@ impl Problem {
 /// The connected components with two or more indices, the smallest first.
 fn components(matrix: &Square) -> Vec<Vec<usize>> {
     let n = matrix.order();
-    let mut partition = Partition::new(n);
+    let mut partition = UnionFind::new(n);
     for (i, row) in matrix.rows().enumerate() {
         (0..n).filter(|&k| row[k] != 0.0).for_each(|k| partition.join(i, k));
     }

@@ -6,7 +6,7 @@ use std::ops::Neg;
 
 use ethnum::I256;
 
-use super::{Problem, Surveys};
+use super::{Problem, ProblemStats};
 use crate::problem::arithmetic::{ExactSum, Round};
 use crate::{Error, Result};
 
@@ -124,7 +124,7 @@ impl Problem {
         const LIMIT: f64 = (1u64 << 52) as f64;
         /// The number of independent accumulators, so that no addition waits for the one before.
         const SUMS: usize = 4;
-        let Surveys { a, b, c } = self.stats;
+        let ProblemStats { a, b, c } = self.stats;
         let count = self.facilities as f64;
         if !self.is_integral() || count * (count * a.largest * b.largest + c.largest) > LIMIT {
             return None;

@@ -2,14 +2,14 @@
 
 use std::mem::take;
 
-use super::{Factor, Frame, Node, Outline, Problem, Source, Subproblem, Symmetric};
+use super::{Factor, Node, NodeIndexing, NodeSummary, Problem, Source, Subproblem, Symmetric};
 use crate::Result;
-use crate::problem::matrix::{Graph, Pool, Square, bits};
+use crate::problem::matrix::{ColouredGraph, Pool, Square, bits};
 
-/// A node's subproblem in memory: minimise the constant in `outline` plus the cost in `a`, `b` and `c`.
+/// A node's subproblem in memory: minimise the constant in `summary` plus the cost in `a`, `b` and `c`.
 #[derive(Debug, Default)]
 pub(crate) struct Instance {
-    pub(crate) outline: Outline,
+    pub(crate) summary: NodeSummary,
     pub(crate) a: Square,
     pub(crate) b: Square,
     /// The linear costs, with +∞ for a forbidden pair.
@@ -19,7 +19,7 @@ pub(crate) struct Instance {
 impl Instance {
     pub(crate) fn load(mut source: impl Source, pool: &mut Pool) -> Result<Self> {
         Ok(Self {
-            outline: source.outline(),
+            summary: source.summary(),
             a: source.take_factor(Factor::A, pool)?,
             b: source.take_factor(Factor::B, pool)?,
             c: source.take_full_linear(pool)?,
@@ -27,10 +27,10 @@ impl Instance {
     }
 
     /// A node of `problem` in new memory, and its numbering.
-    pub(crate) fn of(problem: &Problem, node: &Node) -> Result<(Self, Frame)> {
-        let frame = Frame::of(problem.n(), node)?;
-        let instance = Self::load(Subproblem::new(problem, node, &frame), &mut Pool::default())?;
-        Ok((instance, frame))
+    pub(crate) fn of(problem: &Problem, node: &Node) -> Result<(Self, NodeIndexing)> {
+        let indexing = NodeIndexing::of(problem.n(), node)?;
+        let instance = Self::load(Subproblem::new(problem, node, &indexing), &mut Pool::default())?;
+        Ok((instance, indexing))
     }
 
     /// Returns the instance's matrices to the pool.
@@ -42,7 +42,7 @@ impl Instance {
 
     #[inline]
     pub(crate) fn n(&self) -> usize {
-        self.outline.n
+        self.summary.n
     }
 
     pub(crate) fn factor(&self, factor: Factor) -> &Square {
@@ -50,22 +50,22 @@ impl Instance {
     }
 
     /// A or B as a coloured graph, whose automorphisms are the symmetries of that matrix that also keep C.
-    pub(crate) fn graph(&self, factor: Factor) -> Graph<'_> {
-        Graph::new(self.factor(factor), (0..self.n()).map(|k| line_bits(&self.c, factor, k)))
+    pub(crate) fn graph(&self, factor: Factor) -> ColouredGraph<'_> {
+        ColouredGraph::new(self.factor(factor), (0..self.n()).map(|k| line_bits(&self.c, factor, k)))
     }
 
     /// Overwrites this instance with `parent` after fixing facility `i` at location `j`.
     pub(crate) fn set_child(&mut self, parent: &Self, i: usize, j: usize) {
-        self.outline = parent.child_outline(i, j);
+        self.summary = parent.child_summary(i, j);
         self.a.set_minor(&parent.a, i, i);
         self.b.set_minor(&parent.b, j, j);
         parent.write_child_linear(i, j, &mut self.c);
     }
 
     /// The summary of the child that fixes facility `i` at location `j`.
-    pub(crate) fn child_outline(&self, i: usize, j: usize) -> Outline {
+    pub(crate) fn child_summary(&self, i: usize, j: usize) -> NodeSummary {
         let linear = self.c[(i, j)];
-        let mut child = self.outline;
+        let mut child = self.summary;
         child.n -= 1;
         child.constant += self.a[(i, i)] * self.b[(j, j)] + linear;
         child.rounding.mass += linear.abs();
@@ -82,7 +82,7 @@ impl Instance {
             let (before, after) = out.split_at_mut(j);
             for (out, first) in [(before, 0), (after, j + 1)] {
                 let entries = out.iter_mut().zip(&self.c.row(k)[first..]).zip(&from_j[first..]);
-                if self.outline.symmetric.b {
+                if self.summary.symmetric.b {
                     entries.for_each(|((x, c), b)| *x = c + (inward + outward) * b);
                 } else {
                     for (l, ((x, c), b)) in (first..).zip(entries) {
@@ -95,24 +95,24 @@ impl Instance {
 
     /// Makes A and B both symmetric if one of them is, which changes no cost. Returns whether they now are.
     pub(crate) fn symmetrize(&mut self) -> bool {
-        let mut symmetric = self.outline.symmetric;
+        let mut symmetric = self.summary.symmetric;
         if !symmetric.either() {
             symmetric = Symmetric { a: self.a.is_symmetric(), b: self.b.is_symmetric() };
         }
         if symmetric.either() {
             symmetric.symmetrize(Factor::A, &mut self.a);
             symmetric.symmetrize(Factor::B, &mut self.b);
-            self.outline.symmetric = Symmetric::BOTH;
+            self.summary.symmetric = Symmetric::BOTH;
         }
         symmetric.either()
     }
 
     /// The instance with facilities and locations swapped, so that each permutation becomes its inverse.
     pub(crate) fn exchanged(self) -> Self {
-        let Self { mut outline, a, b, mut c } = self;
-        outline.symmetric = Symmetric { a: outline.symmetric.b, b: outline.symmetric.a };
+        let Self { mut summary, a, b, mut c } = self;
+        summary.symmetric = Symmetric { a: summary.symmetric.b, b: summary.symmetric.a };
         c.transpose();
-        Self { outline, a: b, b: a, c }
+        Self { summary, a: b, b: a, c }
     }
 
     /// The instance with the entries of A and of B lowered to these limits. If neither matrix has a
@@ -132,9 +132,9 @@ impl Instance {
             return self;
         }
         let mut capped = self.capped(limits);
-        let rounding = &mut capped.outline.rounding;
+        let rounding = &mut capped.summary.rounding;
         let left =
-            capped.a.norm() * capped.b.norm() + capped.outline.constant.abs() + 2.0 * rounding.negative_mass;
+            capped.a.norm() * capped.b.norm() + capped.summary.constant.abs() + 2.0 * rounding.negative_mass;
         rounding.mass = rounding.mass.min(left);
         capped
     }
@@ -146,7 +146,7 @@ impl Instance {
             let quadratic: f64 = self.a.row(i).iter().zip(p).map(|(flow, &l)| flow * distances[l]).sum();
             self.c[(i, p[i])] + quadratic
         };
-        self.outline.constant + (0..self.n()).map(row).sum::<f64>()
+        self.summary.constant + (0..self.n()).map(row).sum::<f64>()
     }
 }
 
@@ -157,8 +157,8 @@ pub(crate) fn line_bits(c: &Square, factor: Factor, k: usize) -> Vec<u64> {
 
 /// An instance that is no longer needed hands over its own matrices.
 impl Source for Instance {
-    fn outline(&self) -> Outline {
-        self.outline
+    fn summary(&self) -> NodeSummary {
+        self.summary
     }
 
     fn take_factor(&mut self, factor: Factor, _: &mut Pool) -> Result<Square> {
@@ -172,8 +172,8 @@ impl Source for Instance {
 
 /// A borrowed instance hands out copies.
 impl Source for &Instance {
-    fn outline(&self) -> Outline {
-        self.outline
+    fn summary(&self) -> NodeSummary {
+        self.summary
     }
 
     fn take_factor(&mut self, factor: Factor, pool: &mut Pool) -> Result<Square> {

@@ -1,13 +1,13 @@
 //! A problem, its nodes and its costs, and the forms that bounds take it in.
 
+mod active;
 mod big_m;
 mod components;
 mod cost;
 #[cfg(feature = "serde")]
 mod cost_record;
 mod fingerprint;
-mod frame;
-mod in_use;
+mod indexing;
 mod loaded;
 mod node;
 mod problem;
@@ -18,10 +18,10 @@ mod source;
 mod stats;
 mod trivial;
 
+pub(crate) use active::ActiveIndices;
 pub use cost::Cost;
 pub(crate) use fingerprint::{fingerprint, hash};
-pub(crate) use frame::{Frame, Slot, inverse};
-pub(crate) use in_use::InUse;
+pub(crate) use indexing::{NodeIndexing, Slot, inverse};
 pub(crate) use loaded::{Instance, line_bits};
 pub use node::Node;
 pub use problem::Problem;
@@ -29,6 +29,6 @@ pub(crate) use problem::{Data, expect_linear, order};
 pub use projection::Projection;
 pub(crate) use projection::{Sums, lift_vector};
 pub use reduction::Reduction;
-pub(crate) use shifted::Levelled;
-pub(crate) use source::{Factor, Outline, Source, Subproblem, Symmetric};
-pub(crate) use stats::{Scaling, Survey, Surveys};
+pub(crate) use shifted::ShiftedProblem;
+pub(crate) use source::{Factor, NodeSummary, Source, Subproblem, Symmetric};
+pub(crate) use stats::{MatrixStats, ProblemStats, Scaling};

@@ -39,7 +39,7 @@ impl Node {
     /// This node, for a problem of order n, without its redundant forbidden pairs. The first `kept` stay as they
     /// are. The others go facility by facility, and facilities that are denied the same locations follow each
     /// other.
-    pub(crate) fn tidied(mut self, n: usize, kept: usize) -> Self {
+    pub(crate) fn without_redundant_pairs(mut self, n: usize, kept: usize) -> Self {
         let mut location_of = vec![None; n];
         let mut is_taken = vec![false; n];
         self.fixed.iter().for_each(|&(i, j)| (location_of[i], is_taken[j]) = (Some(j), true));

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::shifted::{self, Levelled};
-use super::{Factor, Node, Outline, Scaling, Survey, Surveys};
+use super::shifted::{self, ShiftedProblem};
+use super::{Factor, MatrixStats, Node, NodeSummary, ProblemStats, Scaling};
 use crate::backends::{Matrix, OwnedMatrix, Scalar};
 use crate::problem::arithmetic::{Rounding, Units};
 use crate::problem::matrix::Square;
@@ -31,7 +31,7 @@ impl Data {
     }
 
     /// An upper bound on the summed magnitudes of the negative terms in any permutation's cost.
-    fn negative_mass(&self, stats: &Surveys) -> f64 {
+    fn negative_mass(&self, stats: &ProblemStats) -> f64 {
         let negative_norm = |m: &Square| m.entries().iter().map(|x| x.min(0.0).powi(2)).sum::<f64>().sqrt();
         let mut mass = 0.0;
         if stats.a.has_negative {
@@ -68,11 +68,11 @@ pub struct Problem {
     pub(super) data: Arc<Data>,
     /// The matrices at a scale where nothing overflows. For ordinary data these are the same ones.
     pub(super) working: Arc<Data>,
-    pub(super) stats: Surveys,
+    pub(super) stats: ProblemStats,
     pub(super) units: Units,
     pub(super) rounding: Rounding,
     /// The problem without its common offsets, if they would weaken its bounds.
-    pub(super) shifted: Option<Arc<Levelled>>,
+    pub(super) shifted: Option<Arc<ShiftedProblem>>,
     /// The pairs, in order, for which C was +∞. The stored C is 0 there, and every node forbids them.
     pub(super) forbidden: Vec<(usize, usize)>,
 }
@@ -159,10 +159,10 @@ impl Problem {
 
     /// Checks and scales the data, and leaves any offsets in.
     pub(super) fn unshifted(facilities: usize, mut data: Data) -> Result<Self> {
-        let stats = Surveys {
-            a: Survey::of("A", &data.a)?,
-            b: Survey::of("B", &data.b)?,
-            c: data.c.as_ref().map_or(Ok(Survey::ZERO), |c| Survey::of("C", c))?,
+        let stats = ProblemStats {
+            a: MatrixStats::of("A", &data.a)?,
+            b: MatrixStats::of("B", &data.b)?,
+            c: data.c.as_ref().map_or(Ok(MatrixStats::ZERO), |c| MatrixStats::of("C", c))?,
         };
         data.c.take_if(|_| stats.c.largest == 0.0);
         let data = Arc::new(data);
@@ -176,7 +176,7 @@ impl Problem {
             scaled.c.iter_mut().for_each(|c| scaling.scale_linear(c));
         }
         let rounding = Rounding {
-            whole: data.b.order(),
+            root_order: data.b.order(),
             mass: working.a.norm() * working.b.norm(),
             negative_mass: working.negative_mass(&stats),
         };
@@ -196,14 +196,14 @@ impl Problem {
         // Only a problem with a dominant offset gets a shifted form.
         if shifted::has_offset(&self.data) {
             memory::require(memory::matrices(SHIFTING_MATRICES, self.n()), None)?;
-            self.shifted = Some(Arc::new(Levelled::new(&self)?));
+            self.shifted = Some(Arc::new(ShiftedProblem::new(&self)?));
         }
         Ok(self)
     }
 
     /// The number of locations, which is the length of every permutation returned.
     pub fn n(&self) -> usize {
-        self.rounding.whole
+        self.rounding.root_order
     }
 
     /// The number of facilities given. In a permutation, the entries after theirs are the empty locations.
@@ -270,8 +270,8 @@ impl Problem {
     }
 
     /// The summary of the root node.
-    pub(crate) fn outline(&self) -> Outline {
-        Outline { n: self.n(), constant: 0.0, symmetric: self.stats.symmetric(), rounding: self.rounding }
+    pub(crate) fn summary(&self) -> NodeSummary {
+        NodeSummary { n: self.n(), constant: 0.0, symmetric: self.stats.symmetric(), rounding: self.rounding }
     }
 
     /// The form of the problem that has no dominant offset, and the units of its working costs.

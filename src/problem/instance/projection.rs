@@ -7,7 +7,7 @@
 //! (VᵗMV)[i−1, j−1] = M[i,j] + (Mw)[i] + (Mᵗw)[j] + wᵗMw        for i, j ≥ 1
 //! ```
 
-use super::{Data, Problem, Survey};
+use super::{Data, MatrixStats, Problem};
 use crate::backends::simd::{InstructionSet, Real, sum_on};
 use crate::backends::{Matrix, OwnedMatrix, Scalar, vectorized};
 use crate::problem::matrix::Square;
@@ -92,7 +92,7 @@ impl Sums {
     }
 
     /// The linear term of the projection bound: D = (r(A)r(B)ᵗ + r(Aᵗ)r(Bᵗ)ᵗ)/n + C.
-    pub(crate) fn plus_products(a: &Self, b: &Self, c: Square) -> Square {
+    pub(crate) fn linear_term(a: &Self, b: &Self, c: Square) -> Square {
         let mut d = c;
         let weight = if a.cols.is_empty() { 2.0 } else { 1.0 } / d.order() as f64;
         vectorized!(|_simd| for (xs, ys) in [(&a.rows, &b.rows), (&a.cols, &b.cols)] {
@@ -180,7 +180,7 @@ impl Projection {
         let [mut sums_a, mut sums_b, mut sums_d]: [Sums; 3] = Default::default();
         sums_a.project(&mut a, symmetric);
         sums_b.project(&mut b, symmetric);
-        let mut d = Sums::plus_products(&sums_a, &sums_b, c.unwrap_or_else(|| Square::zeros(n)));
+        let mut d = Sums::linear_term(&sums_a, &sums_b, c.unwrap_or_else(|| Square::zeros(n)));
         sums_d.project(&mut d, false);
         let constant = sums_d.total / n as f64 + Sums::constant(&sums_a, &sums_b);
         let finite = [&a, &b, &d].iter().flat_map(|m| m.entries()).chain([&constant]).all(|x| x.is_finite());
@@ -248,5 +248,5 @@ fn read_square(name: &'static str, matrix: &(impl Matrix + ?Sized), order: usize
     }
     let mut square = Square::default();
     square.read(name, matrix)?;
-    Survey::of(name, &square).map(|_| square)
+    MatrixStats::of(name, &square).map(|_| square)
 }

@@ -83,7 +83,7 @@ impl Reduction {
         }
         let Data { a, b, c } = problem.data().clone();
         let c = c.unwrap_or_else(|| Square::zeros(n));
-        let Instance { a, b, c, .. } = self.reduce(Instance { outline: problem.outline(), a, b, c });
+        let Instance { a, b, c, .. } = self.reduce(Instance { summary: problem.summary(), a, b, c });
         let reduced = Problem::unshifted(n, Data { a, b, c: Some(c) }).map_err(|_| Error::Overflow)?;
         Problem { forbidden: problem.forbidden.clone(), ..reduced }.with_shifted_form()
     }
@@ -110,11 +110,11 @@ impl Reduction {
 
     /// Applies the reduction to an instance, and widens its allowance for rounding to match.
     pub(crate) fn reduce(&self, instance: Instance) -> Instance {
-        let Instance { mut outline, mut a, mut b, mut c } = instance;
+        let Instance { mut summary, mut a, mut b, mut c } = instance;
         let [e, f, r, s] = self.vectors();
-        let root_n = (outline.n as f64).sqrt();
+        let root_n = (summary.n as f64).sqrt();
         let size = |m: &Square, e: &[f64], r: &[f64]| m.norm() + 2.0 * root_n * norm(e) + norm(r);
-        outline.rounding.add_cancelling(size(&a, e, r) * size(&b, f, s));
+        summary.rounding.add_cancelling(size(&a, e, r) * size(&b, f, s));
 
         // C' = C + 2·r(A')fᵗ + diag(A')sᵗ + 2·e·r(B)ᵗ + r·diag(B)ᵗ, which is (2.3) in four terms.
         let sums_b = symmetric_row_sums(&b);
@@ -131,7 +131,7 @@ impl Reduction {
                     + r[i] * diagonal_b[j];
             }
         }
-        Instance { outline, a, b, c }
+        Instance { summary, a, b, c }
     }
 }
 

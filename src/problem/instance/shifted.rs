@@ -32,7 +32,7 @@ const MIN_CAPPING_FACTOR: f64 = 1024.0;
 
 /// A problem shifted to have no negative entry, and the constant that the shift took off every cost.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Levelled {
+pub(crate) struct ShiftedProblem {
     pub(crate) problem: Problem,
     pub(crate) offset: ExactSum,
     /// The summed magnitudes of what was taken off the columns of C. Rounding may have lost ε of it.
@@ -51,7 +51,7 @@ fn is_nearly_constant(mut entries: impl Iterator<Item = f64> + Clone) -> bool {
     entries.clone().all(|x| (x - first).abs() <= OFFSET_SHARE * first.abs()) && entries.any(|x| x != first)
 }
 
-impl Levelled {
+impl ShiftedProblem {
     /// Shifts `problem`: takes the least entry off the diagonals of A and B, off the rest of each, and off the rows
     /// and columns of C.
     pub(crate) fn new(problem: &Problem) -> Result<Self> {
@@ -111,7 +111,7 @@ impl Levelled {
 
     /// Caps the entries that no permutation as cheap as `cost` pays for, so that paying for one would just about
     /// double the shifted cost.
-    pub(crate) fn lowered(self, cost: &ExactSum) -> Result<Self> {
+    pub(crate) fn capped(self, cost: &ExactSum) -> Result<Self> {
         let budget = 2.0 * cost.minus(&self.offset).rounded(Round::Up);
         if budget >= self.capping_threshold() {
             return Ok(self);
@@ -125,8 +125,8 @@ impl Levelled {
         Ok(Self { problem: Problem::unshifted(self.problem.n(), data)?, ..self })
     }
 
-    /// The true cost below which [`lowered`](Self::lowered) would change something.
-    pub(crate) fn cost_worth_lowering_for(&self) -> ExactSum {
+    /// The true cost below which [`capped`](Self::capped) would change something.
+    pub(crate) fn cost_worth_capping_for(&self) -> ExactSum {
         let mut cost = self.offset.clone();
         cost.add(0.5 * self.capping_threshold().min(f64::MAX));
         cost
@@ -148,7 +148,7 @@ impl Levelled {
 impl Square {
     /// The largest entry below the matrix's outliers, if it has any. Spectral bounds do better with the outliers
     /// capped at this value.
-    pub(crate) fn ordinary_limit(&self) -> Option<f64> {
+    pub(crate) fn outlier_threshold(&self) -> Option<f64> {
         const EXPONENTS: usize = 2100;
         let bucket = |x: f64| (exponent(x) + 1075) as usize;
         let positive = || self.entries().iter().copied().filter(|&x| x > 0.0);

@@ -1,6 +1,6 @@
 //! The source of a bound's matrices, which supplies them one at a time, so that the bound need not hold them all.
 
-use super::{Frame, Node, Problem};
+use super::{Node, NodeIndexing, Problem};
 use crate::Result;
 use crate::problem::arithmetic::Rounding;
 use crate::problem::matrix::{Pool, Square};
@@ -55,7 +55,7 @@ impl Symmetric {
 
 /// The summary of a node: all that a bound needs to know of it besides its matrices.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Outline {
+pub(crate) struct NodeSummary {
     /// The number of free facilities.
     pub(crate) n: usize,
     /// The constant term: what every permutation costs beyond A, B and C.
@@ -68,7 +68,7 @@ pub(crate) struct Outline {
 ///
 /// Each matrix is taken at most once, and is then the bound's to overwrite.
 pub(crate) trait Source {
-    fn outline(&self) -> Outline;
+    fn summary(&self) -> NodeSummary;
 
     /// Hands over A or B, restricted to the free facilities or locations.
     fn take_factor(&mut self, factor: Factor, pool: &mut Pool) -> Result<Square>;
@@ -78,7 +78,7 @@ pub(crate) trait Source {
 
     /// Hands over C as [`take_linear`](Self::take_linear) does, but a zero C as a matrix of zeros.
     fn take_full_linear(&mut self, pool: &mut Pool) -> Result<Square> {
-        let n = self.outline().n;
+        let n = self.summary().n;
         Ok(self.take_linear(pool)?.unwrap_or_else(|| pool.zeros(n)))
     }
 }
@@ -88,30 +88,30 @@ pub(crate) trait Source {
 pub(crate) struct Subproblem<'a> {
     problem: &'a Problem,
     node: &'a Node,
-    frame: &'a Frame,
-    outline: Outline,
+    indexing: &'a NodeIndexing,
+    summary: NodeSummary,
 }
 
 impl<'a> Subproblem<'a> {
-    /// The subproblem of `node`, whose free facilities and locations `frame` must number.
+    /// The subproblem of `node`, whose free facilities and locations `indexing` must number.
     #[inline]
-    pub(crate) fn new(problem: &'a Problem, node: &'a Node, frame: &'a Frame) -> Self {
-        let mut outline = problem.outline();
-        if frame.order() < problem.n() {
+    pub(crate) fn new(problem: &'a Problem, node: &'a Node, indexing: &'a NodeIndexing) -> Self {
+        let mut summary = problem.summary();
+        if indexing.order() < problem.n() {
             let data = problem.working();
-            outline.n = frame.order();
-            for (i, j) in frame.fixed() {
+            summary.n = indexing.order();
+            for (i, j) in indexing.fixed() {
                 let linear = data.c.as_ref().map_or(0.0, |c| c[(i, j)]);
-                let quadratic: f64 = frame.fixed().map(|(k, l)| data.a[(i, k)] * data.b[(j, l)]).sum();
-                outline.constant += quadratic + linear;
-                outline.rounding.mass += linear.abs();
+                let quadratic: f64 = indexing.fixed().map(|(k, l)| data.a[(i, k)] * data.b[(j, l)]).sum();
+                summary.constant += quadratic + linear;
+                summary.rounding.mass += linear.abs();
             }
-            if !outline.symmetric.either() {
-                outline.symmetric.a = is_symmetric_on(&data.a, &frame.rows);
-                outline.symmetric.b = is_symmetric_on(&data.b, &frame.cols);
+            if !summary.symmetric.either() {
+                summary.symmetric.a = is_symmetric_on(&data.a, &indexing.rows);
+                summary.symmetric.b = is_symmetric_on(&data.b, &indexing.cols);
             }
         }
-        Self { problem, node, frame, outline }
+        Self { problem, node, indexing, summary }
     }
 }
 
@@ -120,40 +120,40 @@ fn is_symmetric_on(matrix: &Square, free: &[usize]) -> bool {
 }
 
 impl Source for Subproblem<'_> {
-    fn outline(&self) -> Outline {
-        self.outline
+    fn summary(&self) -> NodeSummary {
+        self.summary
     }
 
     #[inline]
     fn take_factor(&mut self, factor: Factor, pool: &mut Pool) -> Result<Square> {
-        let free = factor.pick(&self.frame.rows, &self.frame.cols);
+        let free = factor.pick(&self.indexing.rows, &self.indexing.cols);
         let mut matrix = pool.square();
         matrix.set_selection(self.problem.working().factor(factor), free, free);
         Ok(matrix)
     }
 
     fn take_linear(&mut self, pool: &mut Pool) -> Result<Option<Square>> {
-        let Self { problem, node, frame, .. } = *self;
+        let Self { problem, node, indexing, .. } = *self;
         let data = problem.working();
         if data.c.is_none() && *node == Node::root() {
             return Ok(None);
         }
         let mut c = pool.square();
         match &data.c {
-            Some(whole) => c.set_selection(whole, &frame.rows, &frame.cols),
-            None => c.set_constant(frame.order(), 0.0),
+            Some(whole) => c.set_selection(whole, &indexing.rows, &indexing.cols),
+            None => c.set_constant(indexing.order(), 0.0),
         }
         // C[k,l] += A[k,i]·B[l,j] + A[i,k]·B[j,l]: a free pair (k, l) pays for its flows with each fixed pair (i,
         // j).
         let mut scratch = pool.square();
-        scratch.resize((2 * frame.order()).isqrt() + 1);
-        let (to_j, from_j) = scratch.entries_mut().split_at_mut(frame.order());
-        for (i, j) in frame.fixed() {
-            for (col, &l) in frame.cols.iter().enumerate() {
+        scratch.resize((2 * indexing.order()).isqrt() + 1);
+        let (to_j, from_j) = scratch.entries_mut().split_at_mut(indexing.order());
+        for (i, j) in indexing.fixed() {
+            for (col, &l) in indexing.cols.iter().enumerate() {
                 to_j[col] = data.b[(l, j)];
                 from_j[col] = data.b[(j, l)];
             }
-            for (row, &k) in c.rows_mut().zip(&frame.rows) {
+            for (row, &k) in c.rows_mut().zip(&indexing.rows) {
                 let inward = data.a[(k, i)];
                 let outward = data.a[(i, k)];
                 for (x, (to_j, from_j)) in row.iter_mut().zip(to_j.iter().zip(&*from_j)) {
@@ -162,7 +162,7 @@ impl Source for Subproblem<'_> {
             }
         }
         pool.give_square(scratch);
-        for place in node.forbidden().iter().filter_map(|&(i, j)| frame.place(i, j)) {
+        for place in node.forbidden().iter().filter_map(|&(i, j)| indexing.place(i, j)) {
             c[place] = f64::INFINITY;
         }
         Ok(Some(c))

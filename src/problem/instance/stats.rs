@@ -9,7 +9,7 @@ use crate::{Error, Result};
 
 /// The statistics of a matrix whose entries are all finite.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Survey {
+pub(crate) struct MatrixStats {
     /// The largest magnitude.
     pub(crate) largest: f64,
     pub(crate) has_negative: bool,
@@ -17,7 +17,7 @@ pub(crate) struct Survey {
     pub(crate) symmetric: bool,
 }
 
-impl Survey {
+impl MatrixStats {
     pub(crate) const ZERO: Self = Self { largest: 0.0, has_negative: false, integral: true, symmetric: true };
 
     /// Scans the matrix with this `name`. Fails if an entry is not finite.
@@ -67,13 +67,13 @@ impl Survey {
 
 /// The statistics of a problem's three matrices.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Surveys {
-    pub(crate) a: Survey,
-    pub(crate) b: Survey,
-    pub(crate) c: Survey,
+pub(crate) struct ProblemStats {
+    pub(crate) a: MatrixStats,
+    pub(crate) b: MatrixStats,
+    pub(crate) c: MatrixStats,
 }
 
-impl Surveys {
+impl ProblemStats {
     pub(crate) fn integral(&self) -> bool {
         self.a.integral && self.b.integral && self.c.integral
     }

@@ -43,7 +43,7 @@ impl Problem {
 
         // The two means are each n sums of n terms, where the allowance counts on one, and a least entry taken
         // n² times may have n times the norm of its matrix.
-        let allowance = 4.0 * self.n() as f64 * self.outline().rounding.allowance(linear_mass);
+        let allowance = 4.0 * self.n() as f64 * self.summary().rounding.allowance(linear_mass);
         let bound = quadratic + linear - allowance;
         let has_negative = [self.stats.a, self.stats.b, self.stats.c].iter().any(|s| s.has_negative);
         if has_negative { bound } else { bound.max(0.0) }

@@ -8,4 +8,4 @@ mod symmetry;
 pub(crate) use hops::hops;
 pub(crate) use pool::Pool;
 pub(crate) use square::{Square, norm};
-pub(crate) use symmetry::{Graph, Partition, bits};
+pub(crate) use symmetry::{ColouredGraph, UnionFind, bits};

@@ -244,7 +244,7 @@ impl Square {
     }
 
     /// Groups equal rows into classes. Returns the class of each row, and the first row of each class.
-    pub(crate) fn kinds_of_rows(&self) -> (Vec<usize>, Vec<usize>) {
+    pub(crate) fn row_classes(&self) -> (Vec<usize>, Vec<usize>) {
         let mut by_digest: HashMap<u64, Vec<usize>> = HashMap::new();
         let mut representatives = Vec::new();
         let class_of = |(i, row): (usize, &[f64])| {

@@ -21,11 +21,11 @@ const MAX_PASSES: usize = 2000;
 
 /// A union–find structure: disjoint sets of indices, which can only be merged.
 #[derive(Debug)]
-pub(crate) struct Partition {
+pub(crate) struct UnionFind {
     parents: Vec<usize>,
 }
 
-impl Partition {
+impl UnionFind {
     pub(crate) fn new(count: usize) -> Self {
         Self { parents: (0..count).collect() }
     }
@@ -62,7 +62,7 @@ pub(crate) fn bits(x: f64) -> u64 {
 }
 
 /// A matrix as a complete graph with coloured vertices and edges, whose automorphisms are its symmetries.
-pub(crate) struct Graph<'a> {
+pub(crate) struct ColouredGraph<'a> {
     n: usize,
     matrix: &'a Square,
     /// The initial class of each index: equal for two indices exactly when their marks are.
@@ -71,7 +71,7 @@ pub(crate) struct Graph<'a> {
     budget: usize,
 }
 
-impl<'a> Graph<'a> {
+impl<'a> ColouredGraph<'a> {
     /// The graph whose symmetries keep `matrix`, and take each index to one with equal `marks`.
     pub(crate) fn new<M: Hash + Eq>(matrix: &'a Square, marks: impl Iterator<Item = M>) -> Self {
         let n = matrix.order();
@@ -85,7 +85,7 @@ impl<'a> Graph<'a> {
     pub(crate) fn orbits(mut self) -> Option<Vec<usize>> {
         let mut colours = self.initial_colours();
         self.refine(&mut colours);
-        let mut orbits = Partition::new(self.n);
+        let mut orbits = UnionFind::new(self.n);
         let mut possible = false;
         for k in 1..self.n {
             for first in (0..k).filter(|&first| colours[first] == colours[k]) {
@@ -130,7 +130,7 @@ impl<'a> Graph<'a> {
             else {
                 return generators;
             };
-            let mut orbits = Partition::new(self.n);
+            let mut orbits = UnionFind::new(self.n);
             orbits.join_images(&twins);
             for other in others(base) {
                 if orbits.first(other) != orbits.first(base)

@@ -1,10 +1,12 @@
-//! The arrays of each form.
+//! Reads and writes the arrays of each form of proof.
 
 use std::sync::Arc;
 
 use crate::io::npz::{Archive, Packer};
 use crate::problem::Square;
-use crate::proof::multipliers::{Block, Eigenpairs, Family, Level, Lifted, Metric, Routed, Set, Spectral};
+use crate::proof::multipliers::{
+    Eigenpairs, Family, Level, Lifted, Metric, Routed, Set, Spectral, SumOfSquares,
+};
 use crate::{Error, Result};
 
 const MOST_FAMILIES: usize = 256;
@@ -29,7 +31,7 @@ pub(super) fn read_spectral(file: &mut Archive<'_>, n: usize) -> Result<Spectral
 }
 
 pub(super) fn write_lifted(file: &mut Packer<'_>, form: &Lifted, n: usize) -> std::io::Result<()> {
-    for (k, Block { width, factor, directions }) in form.blocks.iter().enumerate() {
+    for (k, SumOfSquares { width, factor, directions }) in form.blocks.iter().enumerate() {
         let [squares, copies] = [factor, directions].map(|entries| entries.len() / (n * width));
         file.numbers(&format!("factor_{k}"), &[squares, n, *width], factor.iter().copied())?;
         file.numbers(&format!("directions_{k}"), &[copies, *width, n], directions.iter().copied())?;
@@ -59,7 +61,7 @@ pub(super) fn read_lifted(file: &mut Archive<'_>, n: usize) -> Result<Lifted> {
             file.array(&format!("directions_{k}"), [1..=n, 1..=width_left, n..=n])?;
         let (_, factor) = file.array(&format!("factor_{k}"), [0..=n * width, n..=n, width..=width])?;
         width_left -= width;
-        blocks.push(Block { width, factor, directions });
+        blocks.push(SumOfSquares { width, factor, directions });
     }
     let mut families = Vec::new();
     while families.len() < MOST_FAMILIES && file.has(&format!("regions_{}", families.len())) {

@@ -10,7 +10,7 @@ use forms::{halves, require};
 use super::multipliers::{Form, Multipliers};
 use super::{Proof, minimized};
 use crate::io::npz::{self, Archive, Input, Packer};
-use crate::problem::Frame;
+use crate::problem::NodeIndexing;
 use crate::{Error, Node, Problem, Result};
 
 /// Version 2 adds the routed form. The others are written as version 1.
@@ -22,10 +22,10 @@ const LIFTED: &str = "lifted";
 const ROUTED: &str = "routed";
 
 impl Proof {
-    /// Writes it as an `.npz` file.
+    /// Writes the proof as an `.npz` file.
     ///
     /// # Errors
-    /// Those of `output`.
+    /// The errors of `output`.
     pub fn write(&self, mut output: impl Write + Seek) -> std::io::Result<()> {
         self.pack(Packer::new(&mut output))
     }
@@ -71,7 +71,7 @@ impl Proof {
         minimized(problem, is_maximized, &fingerprint)?;
         let claim = file.scalar("claim")?;
         let node = read_node(&mut file, problem.n())?;
-        let n = Frame::of(problem.n(), &node)?.order();
+        let n = NodeIndexing::of(problem.n(), &node)?.order();
 
         let is_exchanged = flag(&mut file, "exchanged")?;
         let caps =
@@ -101,7 +101,7 @@ impl Proof {
 pub struct ProofFile(Box<dyn Input + Send>);
 
 impl ProofFile {
-    /// It may be a pipe.
+    /// Opens a proof in a file, which may be a pipe.
     pub fn open(mut file: File) -> Result<Self> {
         match file.metadata().is_ok_and(|metadata| metadata.is_file()) {
             true => Ok(Self(Box::new(BufReader::new(file)))),
@@ -109,7 +109,7 @@ impl ProofFile {
         }
     }
 
-    /// Takes it all into memory.
+    /// Reads the whole stream into memory.
     pub fn of_stream(input: &mut dyn Read) -> Result<Self> {
         Ok(Self(Box::new(npz::buffered(input)?)))
     }
@@ -131,7 +131,7 @@ impl std::fmt::Debug for ProofFile {
     }
 }
 
-/// Whether it maximises, if its version is known.
+/// Reads whether the proof is for a maximum. Fails for an unknown format version.
 fn read_sign(file: &mut Archive<'_>) -> Result<bool> {
     let version = file.scalar("version")?;
     if !VERSIONS.map(f64::from).contains(&version) {

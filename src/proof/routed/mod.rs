@@ -7,15 +7,15 @@
 //! where Y is minus the split's symmetric part. Gilmore and Lawler bound the term of G, and Theorem 4.1 that of Y.
 //! `docs/proofs.md` has the argument.
 
-mod ground;
+mod metric;
 mod spectrum;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use ground::Ground;
-pub(crate) use ground::{largest_shortcut, least_sums_on_line};
-use spectrum::Enclosed;
+use metric::CheckedMetric;
+pub(crate) use metric::{largest_shortcut, least_sums_on_line};
+use spectrum::SpectrumEnclosure;
 
 use super::linear::Linearized;
 use super::multipliers::{Level, Metric, Routed};
@@ -32,8 +32,8 @@ pub(super) fn linearize(instance: &Instance, form: &Routed, parallel: bool) -> R
 /// All that the checks of several proofs with the same metrics and weights have in common.
 #[derive(Debug)]
 pub(crate) struct Checker {
-    grounds: Vec<Ground>,
-    /// What B has beyond the metrics.
+    checked_metrics: Vec<CheckedMetric>,
+    /// The bound for the rest of B, beyond the metrics.
     rest: Linearized,
     /// Every sum of A[i,k] + A[k,i] over some pairs is a multiple of this.
     step: f64,
@@ -48,24 +48,24 @@ impl Checker {
         parallel: bool,
     ) -> Result<Self> {
         let n = a.order();
-        let (mut rest, mut mass, mut grounds) = (b.clone(), b.norm(), Vec::new());
+        let (mut rest, mut mass, mut checked_metrics) = (b.clone(), b.norm(), Vec::new());
         for (metric, weight) in metrics {
-            let ground = Ground::new(Arc::clone(metric), n, parallel)?;
+            let checked = CheckedMetric::new(Arc::clone(metric), n, parallel)?;
             for (j, row) in rest.rows_mut().enumerate() {
                 (0..n).for_each(|l| row[l] -= weight * f64::from(metric.distance(n, j, l)));
             }
-            mass += weight.abs() * ground.norm;
-            grounds.push(ground);
+            mass += weight.abs() * checked.norm;
+            checked_metrics.push(checked);
         }
-        let error = Rounding::relative(n + grounds.len()) * a.norm() * mass;
+        let error = Rounding::relative(n + checked_metrics.len()) * a.norm() * mass;
         Ok(Self {
-            grounds,
-            rest: Linearized { linear: unrouted(a, rest)?, constant: 0.0, error },
-            step: step_of(a),
+            checked_metrics,
+            rest: Linearized { linear: linearize_rest(a, rest)?, constant: 0.0, error },
+            step: cost_granularity(a),
         })
     }
 
-    /// For a proof with its metrics. Also returns what rounding the levels up has gained.
+    /// Linearises a proof that has this checker's metrics. Also returns what rounding the levels up has gained.
     ///
     /// # Errors
     /// [`Error::Proof`] if it breaks a condition.
@@ -75,12 +75,13 @@ impl Checker {
         form: &Routed,
         parallel: bool,
     ) -> Result<(Linearized, f64)> {
-        let parts = threads::map(parallel, self.grounds.iter_mut().zip(&form.levels), |(ground, level)| {
-            linearize_level(a, &form.edges, level, ground, parallel)
-        })?;
+        let parts =
+            threads::map(parallel, self.checked_metrics.iter_mut().zip(&form.levels), |(checked, level)| {
+                linearize_level(a, &form.edges, level, checked, parallel)
+            })?;
         let (mut total, mut gain) = (self.rest.clone(), 0.0);
-        for ((ground, level), part) in self.grounds.iter().zip(&form.levels).zip(parts) {
-            if ground.has_equal_parts {
+        for ((checked, level), part) in self.checked_metrics.iter().zip(&form.levels).zip(parts) {
+            if checked.has_equal_parts {
                 let least_of = |row: &[f64]| row.iter().copied().fold(f64::INFINITY, f64::min);
                 let least = part.constant + part.linear.rows().map(least_of).sum::<f64>() - part.error;
                 let rounded = rounded_up(least, self.step * level.weight.abs());
@@ -98,7 +99,7 @@ impl Checker {
 }
 
 /// The costs of single pairs that bound A ⊗ rest, with the symmetric and the skew parts each on their own.
-fn unrouted(a: &Square, rest: Square) -> Result<Square> {
+fn linearize_rest(a: &Square, rest: Square) -> Result<Square> {
     let mut symmetric = [a.clone(), rest];
     let skew = symmetric.iter().all(|matrix| !matrix.is_symmetric()).then(|| symmetric.clone());
     symmetric.iter_mut().for_each(Square::keep_symmetric_part);
@@ -112,7 +113,7 @@ fn unrouted(a: &Square, rest: Square) -> Result<Square> {
 
 /// The greatest common divisor of the entries off the diagonal, twice if they come in pairs. Remainders of floats
 /// are exact.
-fn step_of(a: &Square) -> f64 {
+fn cost_granularity(a: &Square) -> f64 {
     let divisor = |mut x: f64, mut y: f64| {
         while y != 0.0 {
             (x, y) = (y, x % y);
@@ -134,27 +135,28 @@ fn linearize_level(
     a: &Square,
     edges: &[[u32; 2]],
     level: &Level,
-    ground: &mut Ground,
+    checked: &mut CheckedMetric,
     parallel: bool,
 ) -> Result<Linearized> {
     let n = a.order();
-    let mut demands = changes(n, edges, level, parallel)?;
-    let mut magnitude = (level.weight.abs() * a.norm() + level.unit * demands.norm()) * ground.norm;
+    let mut demands = demand_changes(n, edges, level, parallel)?;
+    let mut magnitude = (level.weight.abs() * a.norm() + level.unit * demands.norm()) * checked.norm;
     let mut flows = a.clone();
     flows.keep_symmetric_part();
     for (demand, flow) in demands.entries_mut().iter_mut().zip(flows.entries()) {
         *demand = level.weight * flow + level.unit * *demand;
     }
     drop(flows);
-    let mut linear = ground.least_products(demands, parallel)?;
+    let mut linear = checked.least_products(demands, parallel)?;
 
-    let mut constant = level.unit * ground.least_for(&level.sets)?;
+    let mut constant = level.unit * checked.bound_for_sets(&level.sets)?;
     magnitude += constant;
     let mut error = 0.0;
     let split = |i: usize, k: usize| f64::from(level.split[i * n + k]);
     let y = Square::from_fn(n, |i, k| -0.5 * (split(i, k) + split(k, i)));
     if let Some([of_split, of_metric]) = &level.eigenpairs {
-        let (y, metric) = (Enclosed::new(&y, of_split, parallel)?, ground.enclosed(of_metric, parallel)?);
+        let (y, metric) =
+            (SpectrumEnclosure::new(&y, of_split, parallel)?, checked.enclosure(of_metric, parallel)?);
         for (row, own) in linear.rows_mut().zip(&y.row_sums) {
             let factor = 2.0 * level.unit * own / n as f64;
             row.iter_mut().zip(&metric.row_sums).for_each(|(cost, other)| *cost += factor * other);
@@ -169,48 +171,51 @@ fn linearize_level(
     Ok(Linearized { linear, constant, error: error + Rounding::relative(n) * magnitude })
 }
 
-/// The routes, the split and the sets together, by source. They are summed exactly, and rounded once.
-fn changes(n: usize, edges: &[[u32; 2]], level: &Level, parallel: bool) -> Result<Square> {
-    /// The facilities that a thread takes at once.
-    const BAND: usize = 64;
-    let mut changes = Square::zeros(n);
-    let bands = changes.entries_mut().chunks_mut(BAND * n.max(1)).zip((0..n).step_by(BAND));
-    threads::share_out(parallel, bands, |(rows, first)| {
-        let halves = halves_at(first..n.min(first + BAND), n, edges, level);
-        rows.iter_mut().zip(halves).for_each(|(change, halves)| *change = 0.5 * halves as f64);
+/// The changes of the demands by the routes, the split and the sets, by source. They are summed exactly, and rounded
+/// once.
+fn demand_changes(n: usize, edges: &[[u32; 2]], level: &Level, parallel: bool) -> Result<Square> {
+    /// The number of facilities that a thread takes at once.
+    const CHUNK_ROWS: usize = 64;
+    let mut demand_changes = Square::zeros(n);
+    let chunks =
+        demand_changes.entries_mut().chunks_mut(CHUNK_ROWS * n.max(1)).zip((0..n).step_by(CHUNK_ROWS));
+    threads::share_out(parallel, chunks, |(rows, first)| {
+        let doubled = doubled_changes(first..n.min(first + CHUNK_ROWS), n, edges, level);
+        rows.iter_mut().zip(doubled).for_each(|(change, doubled)| *change = 0.5 * doubled as f64);
         Ok(())
     })?;
-    changes.transpose();
-    Ok(changes)
+    demand_changes.transpose();
+    Ok(demand_changes)
 }
 
-/// Twice the changes, by these facilities and then by source. A proof holds too few numbers to overflow them.
-fn halves_at(facilities: Range<usize>, n: usize, edges: &[[u32; 2]], level: &Level) -> Vec<i64> {
-    let mut halves = vec![0i64; facilities.len() * n];
+/// Twice the changes of the demands, by these facilities and then by source. A proof holds too few numbers to overflow
+/// them.
+fn doubled_changes(facilities: Range<usize>, n: usize, edges: &[[u32; 2]], level: &Level) -> Vec<i64> {
+    let mut doubled = vec![0i64; facilities.len() * n];
     let row_of = |facility: u32| {
         let facility = facility as usize;
         facilities.contains(&facility).then(|| (facility - facilities.start) * n)
     };
     for (source, split) in level.split.chunks_exact(n).enumerate() {
         for (k, &entry) in split[facilities.clone()].iter().enumerate() {
-            halves[k * n + source] = 2 * i64::from(entry);
+            doubled[k * n + source] = 2 * i64::from(entry);
         }
     }
     for (&[u, w], flows) in edges.iter().zip(level.flows.chunks_exact(n)) {
         for (end, other, sign) in [(u, w, 2), (w, u, -2)] {
             let Some(start) = row_of(end) else { continue };
-            let row = &mut halves[start..][..n];
+            let row = &mut doubled[start..][..n];
             row.iter_mut().zip(flows).for_each(|(sum, &flow)| *sum += sign * i64::from(flow));
             row[other as usize] -= flows.iter().map(|&flow| i64::from(flow).abs()).sum::<i64>();
         }
     }
     for set in &level.sets {
         for start in set.members.iter().filter_map(|&i| row_of(i)) {
-            let row = &mut halves[start..][..n];
+            let row = &mut doubled[start..][..n];
             set.members.iter().for_each(|&k| row[k as usize] -= 2 * i64::from(set.weight));
         }
     }
-    halves
+    doubled
 }
 
 #[cfg(test)]
@@ -219,7 +224,7 @@ mod tests {
     use crate::proof::multipliers::Set;
 
     #[test]
-    fn the_changes_are_those_of_the_definition_across_bands() {
+    fn the_changes_are_those_of_the_definition_across_chunks() {
         const N: usize = 150;
         let mut rng = fastrand::Rng::with_seed(1);
         let edges: Vec<[u32; 2]> =
@@ -247,7 +252,7 @@ mod tests {
             level.sets[0].members.iter().for_each(|&k| expected[(i as usize, k as usize)] -= 5.0);
         }
         for parallel in [false, true] {
-            assert_eq!(changes(N, &edges, &level, parallel).unwrap(), expected);
+            assert_eq!(demand_changes(N, &edges, &level, parallel).unwrap(), expected);
         }
     }
 }

@@ -13,25 +13,26 @@ use crate::proof::multipliers::Eigenpairs;
 use crate::system::threads;
 use crate::{Error, Result};
 
-/// Less than 1/2 by far more than the rounding in it.
-const MOST_SKEW: f64 = 0.25;
-/// At least 1/σ_min(P).
-const WIDENING: f64 = 1.5;
-/// The vectors that a thread checks at once.
-const BAND: usize = 144;
+/// The limit on ‖PPᵗ − I‖_F: less than 1/2 by far more than the rounding in it.
+const MAX_ORTHOGONALITY_ERROR: f64 = 0.25;
+/// An upper bound on 1/σ_min(P).
+const INVERSE_NORM_BOUND: f64 = 1.5;
+/// The number of vectors that a thread checks at once.
+const CHUNK_ROWS: usize = 144;
 
+/// An enclosure of the eigenvalues of X.
 #[derive(Debug)]
-pub(super) struct Enclosed {
-    /// Ascending, and within `radius` of the true ones, but for so much rounding in that.
+pub(super) struct SpectrumEnclosure {
+    /// The claimed eigenvalues, ascending. They are within `radius` of the true ones, up to an error of `rounding`.
     values: Vec<f64>,
     radius: f64,
     rounding: f64,
     pub(super) row_sums: Vec<f64>,
-    /// At least the norms of X and of the values.
+    /// An upper bound on the norms of X and of the values.
     pub(super) mass: f64,
 }
 
-impl Enclosed {
+impl SpectrumEnclosure {
     pub(super) fn new(
         x: &Square,
         Eigenpairs { values, vectors }: &Eigenpairs,
@@ -40,17 +41,21 @@ impl Enclosed {
         let n = x.order();
         let mut p: Vec<f64> = vectors.iter().map(|&entry| f64::from(entry) / Eigenpairs::ONE).collect();
         let size = norm(&p);
-        p.chunks_exact_mut(n).for_each(take_mean_off);
+        p.chunks_exact_mut(n).for_each(subtract_mean);
 
-        let bands = threads::map(parallel, (0..values.len()).step_by(BAND), |first| {
-            Defects::of(x, &p, values, first..values.len().min(first + BAND))
+        let chunks = threads::map(parallel, (0..values.len()).step_by(CHUNK_ROWS), |first| {
+            Residuals::of(x, &p, values, first..values.len().min(first + CHUNK_ROWS))
         })?;
-        if bands.iter().map(|defects| defects.skew).sum::<f64>().sqrt() > MOST_SKEW {
+        if chunks.iter().map(|residuals| residuals.orthogonality).sum::<f64>().sqrt()
+            > MAX_ORTHOGONALITY_ERROR
+        {
             return Err(Error::Proof("its eigenvectors are far from orthonormal".into()));
         }
         let mass = x.norm() + norm(values);
-        let radius = WIDENING * bands.iter().map(|defects| defects.residual).sum::<f64>().sqrt();
-        let rounding = Rounding::relative(n * n) * radius + WIDENING * Rounding::relative(n) * size * mass;
+        let radius =
+            INVERSE_NORM_BOUND * chunks.iter().map(|residuals| residuals.residual).sum::<f64>().sqrt();
+        let rounding =
+            Rounding::relative(n * n) * radius + INVERSE_NORM_BOUND * Rounding::relative(n) * size * mass;
         let mut values = values.clone();
         sort_ascending(&mut values);
         let row_sums = x.rows().map(|row| row.iter().sum()).collect();
@@ -72,35 +77,35 @@ impl Enclosed {
 
 /// The sums of the squares in some rows of PPᵗ − I, and of (PX − ΛP)H.
 #[derive(Debug)]
-struct Defects {
-    skew: f64,
+struct Residuals {
+    orthogonality: f64,
     residual: f64,
 }
 
-impl Defects {
+impl Residuals {
     fn of(x: &Square, p: &[f64], values: &[f64], rows: Range<usize>) -> Result<Self> {
         let (n, rank) = (x.order(), values.len());
         let own = &p[rows.start * n..rows.end * n];
-        let band = MatView::row_major(own, rows.len(), n)?;
+        let chunk = MatView::row_major(own, rows.len(), n)?;
 
         let mut product = vec![0.0; rows.len() * rank];
-        gemm(band, MatView::col_major(p, n, rank)?, &mut product);
+        gemm(chunk, MatView::col_major(p, n, rank)?, &mut product);
         product.iter_mut().skip(rows.start).step_by(rank + 1).for_each(|entry| *entry -= 1.0);
-        let skew = sum_squares(&product);
+        let orthogonality = sum_squares(&product);
 
         product.resize(own.len(), 0.0);
-        gemm(band, x.view(), &mut product);
+        gemm(chunk, x.view(), &mut product);
         for ((residual, vector), value) in
             product.chunks_exact_mut(n).zip(own.chunks_exact(n)).zip(&values[rows])
         {
             residual.iter_mut().zip(vector).for_each(|(entry, p)| *entry -= value * p);
-            take_mean_off(residual);
+            subtract_mean(residual);
         }
-        Ok(Self { skew, residual: sum_squares(&product) })
+        Ok(Self { orthogonality, residual: sum_squares(&product) })
     }
 }
 
-fn take_mean_off(row: &mut [f64]) {
+fn subtract_mean(row: &mut [f64]) {
     let mean = row.iter().sum::<f64>() / row.len() as f64;
     row.iter_mut().for_each(|x| *x -= mean);
 }
@@ -113,8 +118,8 @@ mod tests {
 
     /// The Laplacian of a path has cosines as its eigenvectors.
     #[test]
-    fn a_false_value_or_vector_counts_in_any_band() {
-        const N: usize = BAND + 7;
+    fn a_false_value_or_vector_counts_in_any_chunk() {
+        const N: usize = CHUNK_ROWS + 7;
         let degree = |i: usize| if i == 0 || i == N - 1 { 1.0 } else { 2.0 };
         let x = Square::from_fn(N, |i, k| if i == k { degree(i) } else { -f64::from(i.abs_diff(k) == 1) });
         let angle = |k: usize| PI * k as f64 / N as f64;
@@ -123,13 +128,17 @@ mod tests {
             values: (1..N).map(|k| 2.0 - 2.0 * angle(k).cos()).collect(),
             vectors: (N..N * N).map(|at| (entry(at / N, at % N) * Eigenpairs::ONE) as i32).collect(),
         };
-        assert!(Enclosed::new(&x, &true_pairs(), false).unwrap().radius < 1e-6);
-        for (row, parallel) in [(1, true), (BAND - 1, false), (BAND, true), (N - 2, false)] {
+        assert!(SpectrumEnclosure::new(&x, &true_pairs(), false).unwrap().radius < 1e-6);
+        for (row, parallel) in [(1, true), (CHUNK_ROWS - 1, false), (CHUNK_ROWS, true), (N - 2, false)] {
             let mut pairs = true_pairs();
             pairs.values[row] += 1.0;
-            assert!((Enclosed::new(&x, &pairs, parallel).unwrap().radius - WIDENING).abs() < 1e-6, "{row}");
+            assert!(
+                (SpectrumEnclosure::new(&x, &pairs, parallel).unwrap().radius - INVERSE_NORM_BOUND).abs()
+                    < 1e-6,
+                "{row}"
+            );
             pairs.vectors.copy_within(..N, row * N);
-            assert!(matches!(Enclosed::new(&x, &pairs, parallel), Err(Error::Proof(_))), "{row}");
+            assert!(matches!(SpectrumEnclosure::new(&x, &pairs, parallel), Err(Error::Proof(_))), "{row}");
         }
     }
 }

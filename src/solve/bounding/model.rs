@@ -1,6 +1,6 @@
 //! The problem that a node's bounds see. It is made here and nowhere else.
 //!
-//! The tree never sees the caller's data, only their [`Levelled`] form. That has the same cheap
+//! The tree never sees the caller's data, only their [`ShiftedProblem`] form. That has the same cheap
 //! permutations, and bounds whose rounding errors are in proportion to what matters. A node of it comes in
 //! three forms:
 //!
@@ -16,20 +16,22 @@ use crate::backends::Engine;
 use crate::bounds::methods::Glb;
 use crate::bounds::methods::planning::Planner;
 use crate::bounds::parts::{Assigner, Context};
-use crate::problem::{ExactSum, Factor, Frame, InUse, Instance, Levelled, Outline, Pool, Symmetric};
+use crate::problem::{
+    ActiveIndices, ExactSum, Factor, Instance, NodeIndexing, NodeSummary, Pool, ShiftedProblem, Symmetric,
+};
 use crate::{Node, Problem, Result, lap};
 
-/// The levelled problem of one search, from which the matrices of each node are made.
+/// The shifted problem of one search, from which the matrices of each node are made.
 #[derive(Debug)]
 pub(crate) struct Model {
     /// The caller's problem, whose symmetries are the ones that count.
     original: Problem,
     /// The node of the caller's problem that is searched.
     root: Node,
-    levelled: Levelled,
+    shifted: ShiftedProblem,
     /// For A and B, the working entry to which spectral bounds lower their outliers.
-    ordinary_limits: [Option<f64>; 2],
-    in_use: InUse,
+    outlier_thresholds: [Option<f64>; 2],
+    active: ActiveIndices,
     engine: Engine,
     certify: bool,
     planner: OnceLock<Result<Planner>>,
@@ -44,30 +46,30 @@ impl Model {
         engine: &Engine,
         certify: bool,
     ) -> Result<Self> {
-        let levelled = level(problem)?;
-        let limits = Factor::BOTH.map(|factor| levelled.problem.data().factor(factor).ordinary_limit());
-        let levelled = levelled.lowered(cost)?;
+        let shifted = shift(problem)?;
+        let limits = Factor::BOTH.map(|factor| shifted.problem.data().factor(factor).outlier_threshold());
+        let shifted = shifted.capped(cost)?;
         Ok(Self {
             original: problem.clone(),
             root: root.clone(),
-            ordinary_limits: Factor::BOTH.map(|factor| {
-                limits[factor as usize].map(|limit| levelled.problem.working_entry(factor, limit))
+            outlier_thresholds: Factor::BOTH.map(|factor| {
+                limits[factor as usize].map(|limit| shifted.problem.working_entry(factor, limit))
             }),
-            in_use: InUse::new(problem, &levelled.problem, root),
-            levelled,
+            active: ActiveIndices::new(problem, &shifted.problem, root),
+            shifted,
             engine: engine.clone(),
             certify,
             planner: OnceLock::new(),
         })
     }
 
-    /// The levelled problem.
+    /// The shifted problem.
     pub(crate) fn problem(&self) -> &Problem {
-        &self.levelled.problem
+        &self.shifted.problem
     }
 
-    pub(crate) fn levelled(&self) -> &Levelled {
-        &self.levelled
+    pub(crate) fn shifted(&self) -> &ShiftedProblem {
+        &self.shifted
     }
 
     pub(crate) fn original(&self) -> &Problem {
@@ -78,8 +80,8 @@ impl Model {
         &self.root
     }
 
-    pub(crate) fn in_use(&self) -> &InUse {
-        &self.in_use
+    pub(crate) fn active(&self) -> &ActiveIndices {
+        &self.active
     }
 
     pub(crate) fn n(&self) -> usize {
@@ -97,11 +99,11 @@ impl Model {
     }
 
     /// The exact form of a node, with its numbering and the assignment that is cheapest in its C.
-    pub(crate) fn exact(&self, node: &Node) -> Result<(Instance, Frame, Vec<usize>)> {
-        let (mut instance, frame) = Instance::of(self.problem(), node)?;
+    pub(crate) fn exact(&self, node: &Node) -> Result<(Instance, NodeIndexing, Vec<usize>)> {
+        let (mut instance, indexing) = Instance::of(self.problem(), node)?;
         instance.symmetrize();
-        let (instance, assignment) = Assigner::default().level_linear(instance, &mut Pool::default())?;
-        Ok((instance, frame, assignment))
+        let (instance, assignment) = Assigner::default().reduce_linear(instance, &mut Pool::default())?;
+        Ok((instance, indexing, assignment))
     }
 
     /// The symmetric relaxation of an exact form with these free facilities and locations, or `None` if the exact form
@@ -117,7 +119,7 @@ impl Model {
         glb: &mut Glb,
         context: &mut Context,
     ) -> Result<Option<Instance>> {
-        if exact.outline.symmetric == Symmetric::BOTH && self.ordinary_limits == [None; 2] {
+        if exact.summary.symmetric == Symmetric::BOTH && self.outlier_thresholds == [None; 2] {
             return Ok(None);
         }
         let [a, b] = Factor::BOTH.map(|factor| {
@@ -126,35 +128,35 @@ impl Model {
             matrix.set_selection(self.problem().working().factor(factor), free, free);
             matrix
         });
-        let outline = Outline { symmetric: self.problem().outline().symmetric, ..exact.outline };
-        let instance = Instance { outline, a, b, c: context.pool.copy_of(&exact.c) };
-        glb.fold_skew_parts(instance.capped(self.ordinary_limits), context).map(Some)
+        let summary = NodeSummary { symmetric: self.problem().summary().symmetric, ..exact.summary };
+        let instance = Instance { summary, a, b, c: context.pool.copy_of(&exact.c) };
+        glb.fold_skew_parts(instance.capped(self.outlier_thresholds), context).map(Some)
     }
 
     /// The planner of strong relaxations, which is made when the first node needs it.
     pub(crate) fn planner(&self) -> Result<&Planner> {
         let new = || {
-            let (root, frame) = self.capped(&self.root)?;
-            Planner::new(&root, &frame, &mut self.context())
+            let (root, indexing) = self.capped(&self.root)?;
+            Planner::new(&root, &indexing, &mut self.context())
         };
         self.planner.get_or_init(new).as_ref().map_err(Clone::clone)
     }
 
     /// The form of a node for a strong relaxation, with its outliers capped, and its numbering.
-    pub(crate) fn capped(&self, node: &Node) -> Result<(Instance, Frame)> {
-        let (instance, frame) = Instance::of(self.problem(), node)?;
-        Ok((instance.without_outliers(self.ordinary_limits), frame))
+    pub(crate) fn capped(&self, node: &Node) -> Result<(Instance, NodeIndexing)> {
+        let (instance, indexing) = Instance::of(self.problem(), node)?;
+        Ok((instance.without_outliers(self.outlier_thresholds), indexing))
     }
 }
 
-/// Levels a problem. Without a quadratic term, the duals of the LAP level C so well that the optimum costs 0.
-fn level(problem: &Problem) -> Result<Levelled> {
+/// Shifts a problem. Without a quadratic term, the duals of the LAP reduce C so well that the optimum costs 0.
+fn shift(problem: &Problem) -> Result<ShiftedProblem> {
     /// Larger costs less their duals could overflow.
     const LARGEST: f64 = 1e300;
-    let levelled = Levelled::new(problem)?;
-    let is_linear = levelled.problem.outline().rounding.mass == 0.0;
+    let shifted = ShiftedProblem::new(problem)?;
+    let is_linear = shifted.problem.summary().rounding.mass == 0.0;
     match problem.data().c.as_ref().filter(|c| is_linear && c.entries().iter().all(|x| x.abs() < LARGEST)) {
-        Some(c) => Levelled::with_column_duals(problem, Some(lap::solve(&c.view())?.col_duals())),
-        None => Ok(levelled),
+        Some(c) => ShiftedProblem::with_column_duals(problem, Some(lap::solve(&c.view())?.col_duals())),
+        None => Ok(shifted),
     }
 }

@@ -1,6 +1,6 @@
 //! All that bounding and branching know of the running search.
 
-use crate::problem::Frame;
+use crate::problem::NodeIndexing;
 
 /// The running search, as bounding and branching see it.
 pub(crate) trait Monitor: Sync {
@@ -24,9 +24,9 @@ pub(crate) trait Monitor: Sync {
     fn give_up(&self, lower: f64);
 
     /// Offers the permutation with this assignment of a node's rows.
-    fn offer_assignment(&self, frame: &Frame, assignment: &[usize]) {
+    fn offer_assignment(&self, indexing: &NodeIndexing, assignment: &[usize]) {
         let mut permutation = Vec::new();
-        frame.expand(assignment, &mut permutation);
+        indexing.expand(assignment, &mut permutation);
         self.offer(&permutation);
     }
 }

@@ -1,8 +1,8 @@
 //! A node with its matrices, and with what its bounds have shown so far.
 
 use super::model::Model;
-use crate::bounds::parts::{Outcome, raised};
-use crate::problem::{Frame, Instance, Square};
+use crate::bounds::parts::{Outcome, plus_reduced_cost};
+use crate::problem::{Instance, NodeIndexing, Square};
 use crate::{Node, Result};
 
 /// Nodes of a higher order free their matrices once they have branched, so that memory stays O(n²).
@@ -66,15 +66,20 @@ impl LoadedNode {
     }
 
     /// Loads `node` from the model. Returns its numbering, and the assignment that is cheapest in C.
-    pub(crate) fn load(&mut self, model: &Model, node: &Node, lower: f64) -> Result<(Frame, Vec<usize>)> {
-        let (instance, frame, assignment) = model.exact(node)?;
+    pub(crate) fn load(
+        &mut self,
+        model: &Model,
+        node: &Node,
+        lower: f64,
+    ) -> Result<(NodeIndexing, Vec<usize>)> {
+        let (instance, indexing, assignment) = model.exact(node)?;
         self.instance = instance;
-        self.rows.clone_from(&frame.rows);
-        self.cols.clone_from(&frame.cols);
+        self.rows.clone_from(&indexing.rows);
+        self.cols.clone_from(&indexing.cols);
         self.symmetries = [true; 2];
         self.active = BoundSet::ALL;
         self.begin(lower);
-        Ok((frame, assignment))
+        Ok((indexing, assignment))
     }
 
     pub(crate) fn load_child(&mut self, parent: &Self, child: Child) {
@@ -130,11 +135,11 @@ impl LoadedNode {
             self.own_lower = safe;
             self.optimistic_lower = 2.0 * outcome.estimate.value - safe;
         }
-        let whole = self.instance.outline.rounding.whole;
+        let root_order = self.instance.summary.rounding.root_order;
         let rises = outcome.reduced_costs.as_ref().map_or(&[][..], Square::entries);
         let children = self.children.entries_mut().iter_mut().zip(self.instance.c.entries_mut());
         for ((child, c), &rise) in children.zip(rises) {
-            let bound = raised(safe, rise, whole);
+            let bound = plus_reduced_cost(safe, rise, root_order);
             *child = if bound > *child { bound } else { *child };
             *c = if bound > threshold { f64::INFINITY } else { *c };
         }

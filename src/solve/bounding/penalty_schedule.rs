@@ -1,7 +1,7 @@
 //! The ADMM penalty schedule of a strong relaxation on one node, and the rule that stops the iteration.
 //!
-//! Most nodes take short [sweeps](Sweep) from a high penalty to a low one, which soon show whether the node will be
-//! pruned. Where a very small gap is at stake, each new sweep would undo the accuracy of the last, so the penalty ρ
+//! Most nodes take short [sweeps](PenaltySweep) from a high penalty to a low one, which soon show whether the node will
+//! be pruned. Where a very small gap is at stake, each new sweep would undo the accuracy of the last, so the penalty ρ
 //! decays geometrically instead:
 //!
 //! ```text
@@ -11,7 +11,7 @@
 //! stop once gap > steps ahead · recent gain for each step
 //! ```
 
-use crate::bounds::parts::strong::{Pace, Sweep};
+use crate::bounds::parts::strong::{NodeSettings, PenaltySweep};
 
 /// The range to which a gap is clamped before a penalty is scaled by its square root.
 const SCALING_GAPS: [f64; 2] = [1e-4, 0.1];
@@ -34,7 +34,7 @@ const GROWTH_FACTOR: f64 = 1.2;
 const NEAR_FLOOR: f64 = 2.0;
 /// The bounds oscillate early in a decay, so the gain is taken from their range over a window of so many steps.
 const WINDOW_STEPS: usize = 12;
-/// The [steps ahead](Pace::steps_ahead) over which a probe extrapolates its gain.
+/// The [steps ahead](NodeSettings::steps_ahead) over which a probe extrapolates its gain.
 const PROBE_STEPS: f64 = 30.0;
 /// The steps ahead of a thorough or deep decay, for each child that the node will have if it is not pruned.
 const STEPS_PER_CHILD: f64 = 10.0;
@@ -60,7 +60,7 @@ pub(super) enum Effort {
 /// The penalties of one run of a relaxation, and the gaps from which it decides to stop.
 #[derive(Debug)]
 pub(super) struct PenaltySchedule {
-    parameters: Pace,
+    parameters: NodeSettings,
     /// The gap at each estimate since the sweep or the decay began.
     gaps: Vec<f64>,
     rule: PenaltyRule,
@@ -68,17 +68,17 @@ pub(super) struct PenaltySchedule {
 
 #[derive(Debug)]
 enum PenaltyRule {
-    Sweep(Sweep),
+    Sweep(PenaltySweep),
     Decay { penalty: f64, decay_rate: f64, floor: f64, is_deep: bool },
 }
 
 impl PenaltySchedule {
     /// A new schedule. `inherited` is the gap of the parent's bound, if the relaxation is warm-started.
-    pub(super) fn new(parameters: Pace, effort: Effort, inherited: Option<f64>) -> Self {
+    pub(super) fn new(parameters: NodeSettings, effort: Effort, inherited: Option<f64>) -> Self {
         let initial_penalty = INITIAL_FACTOR * sqrt_of_gap(inherited.unwrap_or(f64::INFINITY));
         let decay =
             |penalty, decay_rate, is_deep| PenaltyRule::Decay { penalty, decay_rate, floor: 0.0, is_deep };
-        let with_lookahead = |steps_ahead| Pace { steps_ahead, most_steps: MOST_STEPS, ..parameters };
+        let with_lookahead = |steps_ahead| NodeSettings { steps_ahead, most_steps: MOST_STEPS, ..parameters };
         let (parameters, rule) = match effort {
             Effort::Usual => (
                 parameters,
@@ -125,7 +125,7 @@ impl PenaltySchedule {
 
     /// Records the gap that an estimate leaves after so many steps, and says whether it closes too slowly to go on.
     pub(super) fn gives_up(&mut self, gap: f64, steps: usize) -> bool {
-        let Pace { steps_per_estimate, steps_ahead, most_steps, .. } = self.parameters;
+        let NodeSettings { steps_per_estimate, steps_ahead, most_steps, .. } = self.parameters;
         self.gaps.push(gap);
         let least = |gaps: &[f64]| gaps.iter().copied().fold(f64::INFINITY, f64::min);
         let range = |gaps: &[f64]| gaps.iter().copied().fold(f64::NEG_INFINITY, f64::max) - least(gaps);
@@ -149,7 +149,7 @@ fn sqrt_of_gap(gap: f64) -> f64 {
     gap.clamp(SCALING_GAPS[0], SCALING_GAPS[1]).sqrt()
 }
 
-fn scaled_to_gap(sweep: Sweep, parameters: Pace, gap: f64) -> Sweep {
+fn scaled_to_gap(sweep: PenaltySweep, parameters: NodeSettings, gap: f64) -> PenaltySweep {
     if parameters.follows_gap { sweep.scaled(sqrt_of_gap(gap)) } else { sweep }
 }
 
@@ -157,8 +157,8 @@ fn scaled_to_gap(sweep: Sweep, parameters: Pace, gap: f64) -> Sweep {
 mod tests {
     use super::*;
 
-    const SWEEP: Sweep = Sweep::new(8.0, 4.0, 18);
-    const PARAMETERS: Pace = Pace {
+    const SWEEP: PenaltySweep = PenaltySweep::new(8.0, 4.0, 18);
+    const PARAMETERS: NodeSettings = NodeSettings {
         cold: SWEEP,
         warm: SWEEP,
         later: SWEEP,

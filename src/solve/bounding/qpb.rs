@@ -6,7 +6,7 @@ use super::model::Model;
 use super::node::{Child, KEPT_ORDER, LoadedNode};
 use crate::Result;
 use crate::bounds::methods::Glb;
-use crate::bounds::methods::qpb::{Relaxation, Side};
+use crate::bounds::methods::qpb::{ProjectedEigenpairs, QpbSolver};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::{Factor, Instance};
 
@@ -27,7 +27,7 @@ const CACHE_ENTRIES: usize = 4096;
 #[derive(Debug, Default)]
 pub(super) struct QpbBound {
     /// The iteration's state for each order of node. Orders above [`KEPT_ORDER`] share one.
-    relaxations: Vec<Relaxation>,
+    relaxations: Vec<QpbSolver>,
     of_a: Cache,
     of_b: Cache,
     /// Bounds the skew-symmetric parts.
@@ -57,11 +57,11 @@ impl CheapBound for QpbBound {
 
         let slot = slot_of(node);
         if self.relaxations.len() < slot + 2 {
-            self.relaxations.resize_with(slot + 2, Relaxation::default);
+            self.relaxations.resize_with(slot + 2, QpbSolver::default);
         }
         let (own, above) = self.relaxations.split_at_mut(slot + 1);
         let parent = child.map(|child| (&above[0], child.row, child.col));
-        own[slot].start(instance.outline, &instance.c, [self.of_a.current(), self.of_b.current()], parent);
+        own[slot].start(instance.summary, &instance.c, [self.of_a.current(), self.of_b.current()], parent);
         if let Some(relaxed) = relaxed {
             relaxed.recycle(&mut context.pool);
         }
@@ -94,7 +94,7 @@ struct Cache {
 #[derive(Debug, Default)]
 struct Entry {
     free: Vec<usize>,
-    side: Side,
+    side: ProjectedEigenpairs,
     /// What was decomposed, for test builds to check each hit against.
     #[cfg(debug_assertions)]
     matrix: crate::problem::Square,
@@ -113,7 +113,7 @@ impl Cache {
         const BYTES_PER_ENTRY_OF_A: usize = 4 * size_of::<f64>();
         const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
         if self.entries.is_empty() {
-            let bytes = BYTES_PER_ENTRY_OF_A * instance.outline.rounding.whole.pow(2);
+            let bytes = BYTES_PER_ENTRY_OF_A * instance.summary.rounding.root_order.pow(2);
             self.entries.resize_with((CACHE_BYTES / bytes).clamp(1, CACHE_ENTRIES), Default::default);
         }
         let hash =
@@ -133,7 +133,7 @@ impl Cache {
         Ok(())
     }
 
-    fn current(&self) -> &Side {
+    fn current(&self) -> &ProjectedEigenpairs {
         &self.entries[self.current].side
     }
 }

@@ -18,7 +18,7 @@ use super::monitor::Monitor;
 use super::penalty_schedule::{Effort, PenaltySchedule};
 use crate::bounds::parts::strong::{Parent, Plan, Relaxation, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
-use crate::problem::{Frame, Instance};
+use crate::problem::{Instance, NodeIndexing};
 use crate::system::memory;
 use crate::{Node, Result};
 
@@ -34,7 +34,7 @@ const AVERAGING_WEIGHT: f64 = 0.2;
 /// A node that a strong relaxation can bound.
 pub(crate) struct PlannedNode {
     instance: Instance,
-    frame: Frame,
+    indexing: NodeIndexing,
     /// A plan for each form, the cheapest first. There is at least one.
     plans: Vec<Box<dyn Plan>>,
 }
@@ -54,10 +54,10 @@ impl PlannedNode {
 /// The proven bound of a strong relaxation on one node.
 pub(crate) struct StrongResult {
     pub(crate) outcome: Outcome,
-    pub(crate) frame: Frame,
+    pub(crate) indexing: NodeIndexing,
     pub(crate) work: f64,
-    /// The relaxation's [branching scores](Relaxation::savings) for the rows and the columns.
-    pub(crate) savings: Option<[Vec<f64>; 2]>,
+    /// The relaxation's [branching scores](Relaxation::branching_scores) for the rows and the columns.
+    pub(crate) branching_scores: Option<[Vec<f64>; 2]>,
     /// The warm start for the node's children, unless the node is pruned.
     pub(crate) warm_start: Option<Arc<dyn WarmStart>>,
 }
@@ -129,13 +129,13 @@ impl<'a> StrongBound<'a> {
         if !(3..=LARGEST_ORDER).contains(&self.model.order_of(node)) {
             return Ok(None);
         }
-        let (instance, frame) = self.model.capped(node)?;
-        let mut plans = self.model.planner()?.plans(&instance, &frame, &mut self.context)?;
+        let (instance, indexing) = self.model.capped(node)?;
+        let mut plans = self.model.planner()?.plans(&instance, &indexing, &mut self.context)?;
         plans.retain(|plan| {
             let all_threads = plan.bytes(&self.context).saturating_mul(self.threads as u64);
             plan.work() <= LARGEST_STEP_WORK && memory::require(all_threads, None).is_ok()
         });
-        Ok((!plans.is_empty()).then_some(PlannedNode { instance, frame, plans }))
+        Ok((!plans.is_empty()).then_some(PlannedNode { instance, indexing, plans }))
     }
 
     /// Bounds the planned node, which has the bound `lower` from its parent and perhaps its warm start. `None` if
@@ -147,9 +147,9 @@ impl<'a> StrongBound<'a> {
         lower: f64,
         warm_start: Option<&dyn WarmStart>,
     ) -> Result<Option<StrongResult>> {
-        let PlannedNode { instance, frame, plans } = planned;
+        let PlannedNode { instance, indexing, plans } = planned;
         let place = |&(i, j): &(usize, usize)| {
-            (frame.rows.partition_point(|&k| k < i), frame.cols.partition_point(|&l| l < j))
+            (indexing.rows.partition_point(|&k| k < i), indexing.cols.partition_point(|&l| l < j))
         };
         let refined = warm_start.and_then(|warm_start| (warm_start as &dyn Any).downcast_ref::<Refined>());
         let parent = refined.map(|refined| &*refined.0).or(warm_start);
@@ -163,7 +163,7 @@ impl<'a> StrongBound<'a> {
         };
         let mut plans = plans.into_iter();
         let Some(first) = plans.next() else { return Ok(None) };
-        let Some(mut bounded) = self.solve(first, (&instance, &frame), first_attempt)? else {
+        let Some(mut bounded) = self.solve(first, (&instance, &indexing), first_attempt)? else {
             return Ok(None);
         };
 
@@ -173,7 +173,7 @@ impl<'a> StrongBound<'a> {
             && !self.monitor.is_over()
             && (refined.is_some() || self.second_gain.is_none_or(|gain| gap < gain));
         let Some(second) = plans.next().filter(|_| is_promising) else { return Ok(Some(bounded)) };
-        let may_refine = parent.is_none() && frame.order() >= self.refinement.least_order;
+        let may_refine = parent.is_none() && indexing.order() >= self.refinement.least_order;
         let own = Attempt {
             parent: bounded.warm_start.as_deref().map(|warm_start| Parent { warm_start, fixed: None }),
             lower: reached,
@@ -185,7 +185,7 @@ impl<'a> StrongBound<'a> {
             },
         };
         let second_attempt = if refined.is_some() { thorough } else { own };
-        let Some(stronger) = self.solve(second, (&instance, &frame), second_attempt)? else {
+        let Some(stronger) = self.solve(second, (&instance, &indexing), second_attempt)? else {
             return Ok(Some(bounded));
         };
 
@@ -195,7 +195,7 @@ impl<'a> StrongBound<'a> {
             bounded.warm_start = stronger.warm_start;
         }
         if stronger.outcome.estimate.safe > reached {
-            (bounded.outcome, bounded.savings) = (stronger.outcome, stronger.savings);
+            (bounded.outcome, bounded.branching_scores) = (stronger.outcome, stronger.branching_scores);
         }
         Ok(Some(bounded))
     }
@@ -211,16 +211,16 @@ impl<'a> StrongBound<'a> {
     fn solve(
         &mut self,
         plan: Box<dyn Plan>,
-        (instance, frame): (&Instance, &Frame),
+        (instance, indexing): (&Instance, &NodeIndexing),
         attempt: Attempt<'_>,
     ) -> Result<Option<StrongResult>> {
         let Attempt { parent, lower, effort, refine_above } = attempt;
-        let (pace, step_work) = (plan.pace(), plan.work() * WORK_SCALE);
+        let (node_settings, step_work) = (plan.node_settings(), plan.work() * WORK_SCALE);
         let mut relaxation =
             plan.start(Instance::load(instance, &mut self.context.pool)?, parent, &mut self.context)?;
         let inherited = parent.map(|_| self.gap_share(lower, &*relaxation));
         let Some((mut outcome, mut steps)) =
-            self.iterate(&mut *relaxation, PenaltySchedule::new(pace, effort, inherited))?
+            self.iterate(&mut *relaxation, PenaltySchedule::new(node_settings, effort, inherited))?
         else {
             return Ok(None);
         };
@@ -229,7 +229,8 @@ impl<'a> StrongBound<'a> {
         let refines = reached > refine_above
             && (0.0..self.refinement.largest_gap).contains(&self.gap_share(reached, &*relaxation));
         if refines && !self.monitor.is_over() {
-            let schedule = PenaltySchedule::new(pace, Effort::Deep { children: children(instance) }, None);
+            let schedule =
+                PenaltySchedule::new(node_settings, Effort::Deep { children: children(instance) }, None);
             if let Some((deeper, more_steps)) = self.iterate(&mut *relaxation, schedule)? {
                 steps += more_steps;
                 if deeper.estimate.safe > reached {
@@ -238,15 +239,15 @@ impl<'a> StrongBound<'a> {
             }
         }
 
-        self.monitor.offer_assignment(frame, &outcome.assignment);
+        self.monitor.offer_assignment(indexing, &outcome.assignment);
         let open = Some(relaxation).filter(|_| outcome.estimate.safe <= self.monitor.threshold());
         let is_refined = refines || matches!(effort, Effort::Thorough { .. });
         let mark = |warm_start| if is_refined { Arc::new(Refined(warm_start)) } else { warm_start };
         Ok(Some(StrongResult {
             outcome,
-            frame: frame.clone(),
+            indexing: indexing.clone(),
             work: steps as f64 * step_work,
-            savings: open.as_ref().and_then(|relaxation| relaxation.savings()),
+            branching_scores: open.as_ref().and_then(|relaxation| relaxation.branching_scores()),
             warm_start: open.and_then(|relaxation| relaxation.into_warm_start()).map(mark),
         }))
     }

@@ -214,7 +214,7 @@ impl ForecastDive<'_> {
             return Ok(sample);
         }
         let chosen = now();
-        let dives = if search.model.in_use().count() < LONG_ORDER { CHEAP_DIVES } else { 1 };
+        let dives = if search.model.active().count() < LONG_ORDER { CHEAP_DIVES } else { 1 };
         let size = worker.size(&open.node, dives, f64::INFINITY)?;
         let seconds = chosen - started + (now() - chosen) * size.work / size.spent;
         Ok(Rc::new(Sample { size: TreeSize { nodes: size.nodes, work: seconds }, ..Sample::default() }))

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::search::Search;
 use crate::Result;
-use crate::heuristic::{Explorer, GraphSearch, Host, Landscape, Restarts};
+use crate::heuristic::{FrankWolfeStarts, GraphSearch, Host, LocalSearchPortfolio, Objective};
 use crate::solve::bounding::{Model, Monitor};
 use crate::system::threads::lock;
 
@@ -17,7 +17,7 @@ pub(super) fn initial_work(model: &Model) -> f64 {
     const MOVES_PER_PAIR: f64 = 30.0;
     const MOST: f64 = 3e8;
     // The number of pairs is also about the work of one move.
-    let pairs = (model.n() * model.in_use().count()) as f64;
+    let pairs = (model.n() * model.active().count()) as f64;
     (MOVES_PER_PAIR * pairs * pairs).min(MOST)
 }
 
@@ -38,28 +38,35 @@ impl<'a> Heuristic<'a> {
 
     /// Continues a portfolio of local searches that no thread is running, or starts a new one, for this much work.
     pub(super) fn run(&mut self, work: f64) -> Result<()> {
-        let Search { shared, model, strategy, explorers, graphs, relaxings, .. } = self.search;
+        let Search { shared, model, strategy, local_searches, graphs, frank_wolfe_runs, .. } = self.search;
         if strategy.heuristic_effort == 0.0 || !self.go_on() {
             return Ok(());
         }
         let best = shared.best();
-        let idle = lock(explorers).pop();
-        let mut explorer = match idle {
-            Some(explorer) => explorer,
+        let idle = lock(local_searches).pop();
+        let mut portfolio = match idle {
+            Some(portfolio) => portfolio,
             None => {
-                let landscape = Landscape::new(model.problem(), model.root(), model.in_use())?;
-                let restarts = Restarts::new(model.original(), model.root(), &model.context().engine);
+                let objective = Objective::new(model.problem(), model.root(), model.active())?;
+                let starts = FrankWolfeStarts::new(model.original(), model.root(), &model.context().engine);
                 let known = lock(graphs).pop();
                 let graph = known.or_else(|| {
                     GraphSearch::new(model.original(), model.root(), &best.permutation, self.seed)
                 });
-                let relaxings = std::mem::take(&mut *lock(relaxings));
-                Explorer::new(landscape, &best.permutation, restarts, graph, relaxings, self.seed)
+                let frank_wolfe_runs = std::mem::take(&mut *lock(frank_wolfe_runs));
+                LocalSearchPortfolio::new(
+                    objective,
+                    &best.permutation,
+                    starts,
+                    graph,
+                    frank_wolfe_runs,
+                    self.seed,
+                )
             }
         };
-        explorer.adopt(&best.permutation);
-        explorer.run(strategy.heuristic_effort * work, self);
-        lock(explorers).push(explorer);
+        portfolio.adopt(&best.permutation);
+        portfolio.run(strategy.heuristic_effort * work, self);
+        lock(local_searches).push(portfolio);
         Ok(())
     }
 }

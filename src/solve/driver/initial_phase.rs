@@ -1,7 +1,7 @@
 //! The initial phase, which finds a good permutation before the tree starts. What a time limit cuts short here goes on
 //! later, among the other local searches.
 //!
-//! The searches for graphs and Frank–Wolfe need no levelling, and so come before that.
+//! The searches for graphs and Frank–Wolfe need no shifting, and so come before that.
 
 use std::sync::Mutex;
 use std::time::Duration;
@@ -11,8 +11,8 @@ use super::reporter::Reporter;
 use super::run::Run;
 use super::search::Search;
 use crate::bounds::methods::{Glb, Pb};
-use crate::heuristic::{GraphSearch, Host, LEAST_USEFUL_ORDER, Prospect};
-use crate::problem::{Frame, Subproblem};
+use crate::heuristic::{ExpectedBenefit, GraphSearch, Host, LEAST_LARGE_ORDER};
+use crate::problem::{NodeIndexing, Subproblem};
 use crate::solve::bounding::Monitor;
 use crate::solve::state::SolveOptions;
 use crate::system::helper::LONG_ORDER;
@@ -35,12 +35,12 @@ fn deadline(options: &SolveOptions, share: f64) -> Option<Duration> {
 pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     let Run { problem, options, strategy, shared, budget, graphs, is_graph_only, .. } = run;
     let order = run.order();
-    if order < LEAST_USEFUL_ORDER || strategy.heuristic_effort == 0.0 || budget.is_stopped() {
+    if order < LEAST_LARGE_ORDER || strategy.heuristic_effort == 0.0 || budget.is_stopped() {
         return Ok(());
     }
     let new = |seed: u64| GraphSearch::new(problem, shared.root(), &shared.best().permutation, seed);
     let Some(first) = lock(graphs).pop().or_else(|| new(options.seed)) else { return Ok(()) };
-    let is_worthwhile = first.has_starts() || *is_graph_only;
+    let is_worthwhile = first.has_constructive_method() || *is_graph_only;
     lock(graphs).push(first);
     if !is_worthwhile {
         return Ok(());
@@ -65,19 +65,19 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
 
 /// Runs Frank–Wolfe, where local search alone would be slow.
 pub(super) fn run_frank_wolfe(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
-    let mut relaxings = lock(&run.relaxings);
-    while let Some(relaxing) = relaxings.first_mut() {
-        let share = match relaxing.prospect {
-            Prospect::Slight => break,
-            Prospect::Fair => TIME_SHARE,
-            Prospect::Matching => CONSTRUCTION_TIME_SHARE,
+    let mut frank_wolfe_runs = lock(&run.frank_wolfe_runs);
+    while let Some(frank_wolfe_run) = frank_wolfe_runs.first_mut() {
+        let share = match frank_wolfe_run.expected_benefit {
+            ExpectedBenefit::Slight => break,
+            ExpectedBenefit::Fair => TIME_SHARE,
+            ExpectedBenefit::Matching => CONSTRUCTION_TIME_SHARE,
         };
         let mut host = InitialHost { run, reporter, until: deadline(&run.options, share) };
         if !host.go_on() {
             break;
         }
-        relaxing.step()?.into_iter().for_each(|permutation| host.offer(permutation));
-        relaxings.retain(|relaxing| !relaxing.has_ended());
+        frank_wolfe_run.step()?.into_iter().for_each(|permutation| host.offer(permutation));
+        frank_wolfe_runs.retain(|frank_wolfe_run| !frank_wolfe_run.has_ended());
     }
     Ok(())
 }
@@ -86,14 +86,14 @@ pub(super) fn run_frank_wolfe(run: &Run, reporter: &Reporter<'_>) -> Result<()> 
 /// bounds are slow, and are left for later.
 pub(super) fn find_permutation(search: &Search<'_>) -> Result<()> {
     let Search { model, options, shared, .. } = search;
-    let frame = Frame::of(model.n(), shared.top())?;
-    if (1..LONG_ORDER).contains(&frame.order()) {
-        let source = Subproblem::new(model.problem(), shared.top(), &frame);
+    let indexing = NodeIndexing::of(model.n(), shared.top())?;
+    if (1..LONG_ORDER).contains(&indexing.order()) {
+        let source = Subproblem::new(model.problem(), shared.top(), &indexing);
         let mut context = model.context();
         for outcome in
             [Pb::default().bound(source, &mut context)?, Glb::default().bound(source, &mut context)?]
         {
-            search.offer_assignment(&frame, &outcome.assignment);
+            search.offer_assignment(&indexing, &outcome.assignment);
             search.raise_global_bound(outcome.estimate.safe);
         }
     }
@@ -122,7 +122,7 @@ impl Host for InitialHost<'_, '_> {
         !budget.is_stopped() && !shared.is_proven() && self.until.is_none_or(|until| budget.elapsed() < until)
     }
 
-    fn note_start_is_whole(&mut self) {
+    fn note_construction_finished(&mut self) {
         self.until = self.until.and(deadline(&self.run.options, TIME_SHARE));
     }
 }

@@ -18,13 +18,13 @@ use super::strategy::LARGEST_PROVABLE;
 use super::tree_progress::TreeProgress;
 use super::worker::Worker;
 use crate::Result;
-use crate::bounds::methods::best::Race;
+use crate::bounds::methods::best::BoundPortfolio;
 use crate::bounds::methods::{Methods, Speed, planning};
 use crate::bounds::parts::{Context, Limits, Progress, Report, Watch};
-use crate::problem::{Frame, Subproblem, Units};
+use crate::problem::{NodeIndexing, Subproblem, Units};
 use crate::solve::bounding::Monitor;
 use crate::system::helper::LONG_ORDER;
-use crate::system::scheduler::{Entry, FAVOURED, POSSIBLE, Scheduler, Turn, UNLIKELY};
+use crate::system::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult, UNLIKELY};
 
 /// The tree's shortest time slice, in seconds. A tree that is estimated to be done by then goes before the bound.
 const SHORTEST_TREE_SLICE: f64 = 1.0;
@@ -72,7 +72,7 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
     while shared.has_parts() {
         scheduler.set_scale(search.gap());
         let Some(slot) = scheduler.next(search.seconds_left()) else { break };
-        let owner = *scheduler.contender(slot);
+        let owner = *scheduler.candidate(slot);
         // The top's bound matters only if the time limit comes first, and one slice of it may take half the time.
         let is_safe = is_within_reach
             && options.time_limit.is_some()
@@ -102,7 +102,7 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
         if activity == Activity::Tree {
             progress.record_slice(work, shared.share_done());
         }
-        scheduler.end(slot, Turn { work, value: Some(gains[owner as usize]), next_work });
+        scheduler.end(slot, SliceResult { work, value: Some(gains[owner as usize]), next_work });
         if next_work.is_none() {
             // Nothing else can raise the bound now, so the cheap bounds on the top's children are worth a try.
             let of_children = order as f64 * first_bound_work(order);
@@ -117,11 +117,11 @@ fn shortest_tree_slice(search: &Search<'_>) -> f64 {
 }
 
 fn first_bound_work(order: usize) -> f64 {
-    Speed::NOMINAL.seconds(Race::first_work(order))
+    Speed::NOMINAL.seconds(BoundPortfolio::first_work(order))
 }
 
 fn is_provable(search: &Search<'_>) -> bool {
-    search.model.in_use().count() <= LARGEST_PROVABLE
+    search.model.active().count() <= LARGEST_PROVABLE
 }
 
 /// Makes the scheduler, with a prior for each activity. The tree goes first only if it needs no work before it gains.
@@ -140,16 +140,16 @@ fn new_scheduler(
         (false, _) if options.stops_before_tree => [UNLIKELY, UNLIKELY, POSSIBLE],
         (false, _) => [POSSIBLE; 3],
     };
-    let mut scheduler = Scheduler::of_partners();
+    let mut scheduler = Scheduler::cooperating();
     let first_work = if tree_work > 0.0 { tree_work.max(shortest_tree_slice(search)) } else { 0.0 };
-    scheduler.enter(Activity::Tree, Entry::by_chance(tree, first_work));
+    scheduler.enter(Activity::Tree, Prior::stochastic(tree, first_work));
     if has_bound {
         let first_work = first_bound_work(model.order_of(shared.top()));
-        scheduler.enter(Activity::Bound, Entry::by_chance(bound, first_work));
+        scheduler.enter(Activity::Bound, Prior::stochastic(bound, first_work));
     }
     if strategy.heuristic_effort > 0.0 {
         let initial_seconds = heuristic::initial_work(model) / heuristic::SPEED;
-        scheduler.enter_after(initial_seconds, Activity::LocalSearch, Entry::by_chance(local_search, 0.0));
+        scheduler.enter_after(initial_seconds, Activity::LocalSearch, Prior::stochastic(local_search, 0.0));
     }
     scheduler
 }
@@ -193,59 +193,67 @@ type Observer<'a> = &'a mut dyn FnMut(&Progress, &Report) -> ControlFlow<()>;
 /// The method `best` on the top node. Its bound holds for all parts, also once the tree has branched.
 struct TopBound<'a> {
     search: &'a Search<'a>,
-    frame: Frame,
+    indexing: NodeIndexing,
     context: Context,
     /// The observer for `best`, until the first time slice hands it over.
     observer: Option<Observer<'a>>,
     untimed_horizon: f64,
-    race: Option<Race<'a>>,
+    bound_portfolio: Option<BoundPortfolio<'a>>,
 }
 
 impl<'a> TopBound<'a> {
     fn new(search: &'a Search<'a>, observer: Observer<'a>, untimed_horizon: f64) -> Result<Self> {
         Ok(Self {
             search,
-            frame: Frame::of(search.model.n(), search.shared.top())?,
+            indexing: NodeIndexing::of(search.model.n(), search.shared.top())?,
             context: Context { parallel: search.options.parallel, ..search.model.context() },
             observer: Some(observer),
             untimed_horizon,
-            race: None,
+            bound_portfolio: None,
         })
     }
 
     /// Runs the time slices of `best` that fit in this work, and at least one; the first is `glb` and `pb`. Returns
     /// their work, and the work of the next slice unless `best` has finished.
     fn advance(&mut self, work: f64) -> Result<(f64, Option<f64>)> {
-        let Self { search, frame, context, .. } = self;
+        let Self { search, indexing, context, .. } = self;
         let Search { model, shared, budget, .. } = search;
         // A slice that is too short goes into little but its set-up and its closing bound.
-        let least = self.race.as_mut().map_or(0.0, |race| race.least_turn(search.seconds_left()));
+        let least = self
+            .bound_portfolio
+            .as_mut()
+            .map_or(0.0, |bound_portfolio| bound_portfolio.least_slice_seconds(search.seconds_left()));
         let horizon = || (HORIZON_SHARE * search.seconds_left()).max(least.min(search.seconds_left()));
         let time: Option<Duration> = search.deadline(horizon());
         let is_first = self.observer.is_some();
         if let Some(observer) = self.observer.take() {
-            let units = Units { integral: model.original().is_integral(), ..model.levelled().units(false) };
+            let units = Units { integral: model.original().is_integral(), ..model.shifted().units(false) };
             let limits = Limits { time, ..Limits::default() };
             let watch = Watch { limits, units, clock: budget.clock(), observer: Some(observer) };
-            let source = Subproblem::new(model.problem(), shared.top(), frame);
-            self.race =
-                Some(Race::new(&mut Methods::default(), source, watch, self.untimed_horizon, context)?);
+            let source = Subproblem::new(model.problem(), shared.top(), indexing);
+            self.bound_portfolio = Some(BoundPortfolio::new(
+                &mut Methods::default(),
+                source,
+                watch,
+                self.untimed_horizon,
+                context,
+            )?);
         }
-        let Some(race) = &mut self.race else { return Ok((0.0, None)) };
-        time.into_iter().for_each(|limit| race.set_time_limit(limit));
+        let Some(bound_portfolio) = &mut self.bound_portfolio else { return Ok((0.0, None)) };
+        time.into_iter().for_each(|limit| bound_portfolio.set_time_limit(limit));
         let mut done = 0.0;
-        search.raise_global_bound(race.best().estimate.safe);
-        while !is_first && let Some(turn) = race.take_turn(context)? {
-            done += turn;
-            if race.next_work(horizon()).is_none_or(|next| done + next > work) {
+        search.raise_global_bound(bound_portfolio.best().estimate.safe);
+        while !is_first && let Some(slice_work) = bound_portfolio.run_next_slice(context)? {
+            done += slice_work;
+            if bound_portfolio.next_work(horizon()).is_none_or(|next| done + next > work) {
                 break;
             }
         }
-        search.offer_assignment(frame, &race.best().assignment);
-        search.raise_global_bound(race.best().estimate.safe);
-        let next_work = race.next_work(horizon());
+        search.offer_assignment(indexing, &bound_portfolio.best().assignment);
+        search.raise_global_bound(bound_portfolio.best().estimate.safe);
+        let next_work = bound_portfolio.next_work(horizon());
         if next_work.is_none() {
-            self.race = None;
+            self.bound_portfolio = None;
         }
         Ok((done, next_work))
     }

@@ -17,7 +17,7 @@ use super::run::Run;
 use super::search::Search;
 use super::stages::{self, Stage};
 use super::strategy::LARGEST_PROVABLE;
-use crate::problem::{ExactSum, InUse, Round};
+use crate::problem::{ActiveIndices, ExactSum, Round};
 use crate::solve::state::{Checkpoint, SolveOptions, SolveProgress};
 use crate::system::helper::LONG_ORDER;
 use crate::{Problem, Result};
@@ -73,7 +73,8 @@ fn relaxations(Run { problem, shared, .. }: &Run) -> Vec<Vec<Problem>> {
     }
     let cost = shared.best().public_cost().ok().filter(|_| problem.n() <= LARGEST_PROVABLE);
     let restored = cost.and_then(|cost| problem.with_symmetry_restored(cost.value()));
-    let is_provable = |term: &Problem| InUse::new(term, term, shared.root()).count() <= LARGEST_PROVABLE;
+    let is_provable =
+        |term: &Problem| ActiveIndices::new(term, term, shared.root()).count() <= LARGEST_PROVABLE;
     let mut relaxations = vec![restored.into_iter().collect(), problem.independent_parts(MOST_PARTS)];
     relaxations.retain(|terms: &Vec<Problem>| !terms.is_empty() && terms.iter().all(is_provable));
     relaxations

@@ -4,12 +4,14 @@ use std::sync::{Arc, Mutex};
 
 use super::strategy::Strategy;
 use crate::backends::Engine;
-use crate::heuristic::{Explorer, GraphSearch, LEAST_USEFUL_ORDER, Relaxing, Restarts};
+use crate::heuristic::{
+    FrankWolfeRun, FrankWolfeStarts, GraphSearch, LEAST_LARGE_ORDER, LocalSearchPortfolio,
+};
 use crate::solve::state::{Budget, Checkpoint, SharedState, Solution, SolveOptions};
 use crate::system::{memory, threads};
 use crate::{Problem, Result};
 
-/// The n×n matrices that the levelled problem takes while it is made.
+/// The n×n matrices that the shifted problem takes while it is made.
 const SHARED_MATRICES: f64 = 6.0;
 /// The n×n matrices that each thread takes for a node, the heuristic, and each bound's state.
 const MATRICES_PER_THREAD: f64 = 56.0;
@@ -17,7 +19,7 @@ const MATRICES_PER_THREAD: f64 = 56.0;
 /// take gigabytes, and the first bound minutes.
 const LARGEST_DENSE: usize = 5000;
 
-/// One call of the solver, which outlasts its stages and any new levelling of the problem.
+/// One call of the solver, which outlasts its stages and any new shift of the problem.
 #[derive(Debug)]
 pub(crate) struct Run {
     pub(super) problem: Problem,
@@ -29,12 +31,12 @@ pub(crate) struct Run {
     pub(super) budget: Arc<Budget>,
     /// Whether an earlier call was stopped in the initial phase.
     pub(super) has_partial_initial_phase: bool,
-    /// The portfolios of local searches that no thread is running. They outlast a stage, but not a levelling.
-    pub(super) explorers: Mutex<Vec<Explorer>>,
+    /// The portfolios of local searches that no thread is running. They outlast a stage, but not a new shift.
+    pub(super) local_searches: Mutex<Vec<LocalSearchPortfolio>>,
     /// The searches for graphs that no portfolio has taken over.
     pub(super) graphs: Mutex<Vec<GraphSearch>>,
     /// The unfinished runs of Frank–Wolfe that no portfolio has taken over.
-    pub(super) relaxings: Mutex<Vec<Relaxing>>,
+    pub(super) frank_wolfe_runs: Mutex<Vec<FrankWolfeRun>>,
     /// Whether the searches for graphs are all that runs, because the rest would take too much memory.
     pub(super) is_graph_only: bool,
 }
@@ -58,14 +60,13 @@ impl Run {
             has_partial_initial_phase,
             shared: Arc::new(shared),
             budget: Arc::new(budget),
-            explorers: Mutex::default(),
+            local_searches: Mutex::default(),
             graphs: Mutex::default(),
-            relaxings: Mutex::default(),
+            frank_wolfe_runs: Mutex::default(),
             is_graph_only: false,
         };
         let room = run.require_memory();
-        let is_too_large =
-            run.order() > LARGEST_DENSE || (room.is_err() && run.order() >= LEAST_USEFUL_ORDER);
+        let is_too_large = run.order() > LARGEST_DENSE || (room.is_err() && run.order() >= LEAST_LARGE_ORDER);
         if is_too_large && options.time_limit.is_some() {
             let graph =
                 GraphSearch::new(problem, run.shared.root(), &run.shared.best().permutation, options.seed);
@@ -74,8 +75,9 @@ impl Run {
         }
         if !run.is_graph_only {
             room?;
-            let restarts = Restarts::new(problem, run.shared.root(), engine);
-            run.relaxings = Mutex::new(restarts.iter().flat_map(Restarts::relaxings).collect());
+            let starts = FrankWolfeStarts::new(problem, run.shared.root(), engine);
+            run.frank_wolfe_runs =
+                Mutex::new(starts.iter().flat_map(FrankWolfeStarts::frank_wolfe_runs).collect());
         }
         Ok(run)
     }

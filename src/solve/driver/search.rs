@@ -1,4 +1,4 @@
-//! A run while it works on one levelled form of the problem. This is where the true costs of the open parts become the
+//! A run while it works on one shifted form of the problem. This is where the true costs of the open parts become the
 //! working costs of the tree, and back.
 
 use std::sync::{Mutex, OnceLock};
@@ -9,7 +9,7 @@ use super::run::Run;
 use super::strategy::Strategy;
 use super::threshold::Threshold;
 use crate::Result;
-use crate::heuristic::{Explorer, GraphSearch, Relaxing};
+use crate::heuristic::{FrankWolfeRun, GraphSearch, LocalSearchPortfolio};
 use crate::solve::bounding::{Model, Monitor};
 use crate::solve::state::{Budget, Hint, Part, SharedState, SolveOptions, Subtree, Task, TaskId};
 use crate::solve::tree::{self, OpenNode, Tree, TreeKind};
@@ -26,15 +26,15 @@ pub(super) struct TaskResult {
     pub(super) work: f64,
 }
 
-/// A [`Run`] together with one levelled model of its problem, and the pruning threshold in that model's costs.
+/// A [`Run`] together with one shifted model of its problem, and the pruning threshold in that model's costs.
 pub(super) struct Search<'a> {
     pub(super) options: &'a SolveOptions,
     pub(super) strategy: Strategy,
     pub(super) shared: &'a SharedState,
     pub(super) budget: &'a Budget,
-    pub(super) explorers: &'a Mutex<Vec<Explorer>>,
+    pub(super) local_searches: &'a Mutex<Vec<LocalSearchPortfolio>>,
     pub(super) graphs: &'a Mutex<Vec<GraphSearch>>,
-    pub(super) relaxings: &'a Mutex<Vec<Relaxing>>,
+    pub(super) frank_wolfe_runs: &'a Mutex<Vec<FrankWolfeRun>>,
     pub(super) model: Model,
     kind: OnceLock<Result<TreeKind>>,
     threshold: Threshold,
@@ -43,19 +43,29 @@ pub(super) struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub(super) fn new(run: &'a Run, reporter: &'a Reporter<'_>) -> Result<Self> {
-        let Run { problem, options, strategy, engine, shared, budget, explorers, graphs, relaxings, .. } =
-            run;
+        let Run {
+            problem,
+            options,
+            strategy,
+            engine,
+            shared,
+            budget,
+            local_searches,
+            graphs,
+            frank_wolfe_runs,
+            ..
+        } = run;
         let model = Model::new(problem, shared.root(), &shared.best().cost, engine, options.certify)?;
-        let threshold = Threshold::new(problem, model.levelled(), shared);
+        let threshold = Threshold::new(problem, model.shifted(), shared);
         let poll = Box::new(|| reporter.poll(shared, budget));
         Ok(Self {
             options,
             strategy: *strategy,
             shared,
             budget,
-            explorers,
+            local_searches,
             graphs,
-            relaxings,
+            frank_wolfe_runs,
             model,
             kind: OnceLock::new(),
             threshold,
@@ -109,7 +119,7 @@ impl<'a> Search<'a> {
 
     /// The bound on the whole search, as a working cost.
     pub(super) fn lower(&self) -> f64 {
-        self.model.levelled().working_bound(self.shared.lower()).max(0.0)
+        self.model.shifted().working_bound(self.shared.lower()).max(0.0)
     }
 
     pub(super) fn gap(&self) -> f64 {
@@ -121,21 +131,22 @@ impl<'a> Search<'a> {
         self.lower() > self.threshold()
     }
 
-    /// Whether the incumbent has changed so much that the problem is better levelled again.
+    /// Whether the incumbent has changed so much that the problem is better shifted again.
     pub(super) fn is_outdated(&self) -> bool {
         self.threshold.is_outdated()
     }
 
-    /// A subtree with its working bound. No levelled cost is negative.
+    /// A subtree with its working bound. No shifted cost is negative.
     pub(super) fn open(&self, Subtree { node, lower }: &Subtree) -> OpenNode {
-        OpenNode { node: node.clone(), lower: self.model.levelled().working_bound(*lower).max(0.0) }
+        OpenNode { node: node.clone(), lower: self.model.shifted().working_bound(*lower).max(0.0) }
     }
 
     /// An open node of a task, with its true bound.
     pub(super) fn subtree(&self, task: &Task, OpenNode { node, lower }: OpenNode) -> Subtree {
         let (n, named) = (self.model.n(), self.shared.root().forbidden().len());
         // Fewer pairs than that are not worth the pass.
-        let node = if node.forbidden().len() > named + n { node.tidied(n, named) } else { node };
+        let node =
+            if node.forbidden().len() > named + n { node.without_redundant_pairs(n, named) } else { node };
         Subtree { node, lower: self.true_bound(lower).max(task.part.subtree.lower) }
     }
 
@@ -170,7 +181,7 @@ impl<'a> Search<'a> {
     }
 
     fn true_bound(&self, working: f64) -> f64 {
-        self.model.levelled().true_bound(working)
+        self.model.shifted().true_bound(working)
     }
 }
 
@@ -195,7 +206,7 @@ impl Monitor for Search<'_> {
 
     fn offer(&self, permutation: &[usize]) {
         if self.shared.offer(permutation) {
-            self.threshold.follow_incumbent(self.model.levelled(), self.shared);
+            self.threshold.follow_incumbent(self.model.shifted(), self.shared);
         }
     }
 

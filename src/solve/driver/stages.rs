@@ -83,24 +83,24 @@ impl Stage {
                 if run.budget.is_stopped() {
                     return Ok(());
                 }
-                on_levelled(&initial_phase::find_permutation, run, reporter)
+                on_shifted(&initial_phase::find_permutation, run, reporter)
             }
             Self::CloseGap { bounds_top } => {
-                on_levelled(&|search| portfolio::close_gap(search, bounds_top), run, reporter)
+                on_shifted(&|search| portfolio::close_gap(search, bounds_top), run, reporter)
             }
         }
     }
 }
 
-/// Does the work, and again whenever a much better incumbent calls for levelling the problem anew.
-fn on_levelled(work: &dyn Fn(&Search<'_>) -> Result<()>, run: &Run, reporter: &Reporter<'_>) -> Result<()> {
+/// Does the work, and again whenever a much better incumbent calls for shifting the problem anew.
+fn on_shifted(work: &dyn Fn(&Search<'_>) -> Result<()>, run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     loop {
         let search = Search::new(run, reporter)?;
         work(&search)?;
         if !search.is_outdated() || run.budget.is_stopped() {
             return Ok(());
         }
-        lock(&run.explorers).clear();
+        lock(&run.local_searches).clear();
         run.shared.reopen_if_needed();
     }
 }

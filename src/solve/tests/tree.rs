@@ -9,11 +9,11 @@ use crate::solve::bounding::RefinementRule;
 use crate::{Dense, Error, Matrix, Node, OwnedMatrix, Problem, SolveOptions, Status};
 
 /// Solves a seeded instance without the heuristic, checks it, and returns the nodes.
-fn check_tree(seed: u64, always_strong: bool, in_use: impl Fn(usize) -> usize) -> u64 {
+fn check_tree(seed: u64, always_strong: bool, active: impl Fn(usize) -> usize) -> u64 {
     let mut rng = Rng::with_seed(seed);
     let n = if seed.is_multiple_of(100) { 9 } else { rng.usize(5..=8) };
     let linear = [0, 0, 1, 7][rng.usize(0..4)];
-    let few = in_use(n);
+    let few = active(n);
     let mut c = Dense::from_entries(n, n, |i, j| linear * ((i / 2 + j / 4) % 3) * usize::from(i < few));
     let [mut a, mut b] = [(); 2].map(|()| matrix(n, &mut rng));
     if few < n {

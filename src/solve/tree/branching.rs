@@ -5,7 +5,7 @@
 //!
 //! ```text
 //! work = Σ (0.01 + s)                             with the cheap bounds alone
-//! work = Σ (0.05 + s⁴·s′) / (line's saving)²⁰     with a strong relaxation, whose own share is s′
+//! work = Σ (0.05 + s⁴·s′) / (line's score)²⁰      with a strong relaxation, whose own share is s′
 //! ```
 //!
 //! Strong branching first bounds the children of the best few lines briefly, and then estimates those lines again.
@@ -25,8 +25,8 @@ pub(crate) const WORK_EXPONENT: i32 = 4;
 pub(crate) const LEAST_CHILD_WORK: f64 = 0.01;
 /// The least work of a child under a strong relaxation, which takes some steps even on a child that it prunes at once.
 const LEAST_GUIDED_WORK: f64 = 0.05;
-/// The work below a line falls as this power of the line's [saving](BranchingGuide::savings). So the children's bounds
-/// decide only between lines with nearly equal savings.
+/// The work below a line falls as this power of the line's [branching score](BranchingGuide::branching_scores). So the
+/// children's bounds decide only between lines with nearly equal scores.
 const SAVING_EXPONENT: i32 = 20;
 
 #[derive(Debug, Clone, Copy)]
@@ -97,11 +97,12 @@ impl Orbits {
             (own, None) => LEAST_CHILD_WORK + own,
             (own, Some(guide)) => guided_child_work(own, share(guide.children[pair], guide.lower)),
         };
-        let saving = guide.and_then(|guide| guide.savings).map_or(1.0, |savings| match line {
-            Line::Row(row) => savings[0][row],
-            Line::Col(col) => savings[1][col],
-        });
-        self.pairs(line).map(work).sum::<f64>() / saving.powi(SAVING_EXPONENT)
+        let score =
+            guide.and_then(|guide| guide.branching_scores).map_or(1.0, |branching_scores| match line {
+                Line::Row(row) => branching_scores[0][row],
+                Line::Col(col) => branching_scores[1][col],
+            });
+        self.pairs(line).map(work).sum::<f64>() / score.powi(SAVING_EXPONENT)
     }
 }
 
@@ -116,7 +117,7 @@ pub(crate) struct BranchingGuide<'a> {
     pub(crate) lower: f64,
     pub(crate) children: &'a Square,
     /// For each row and each column, how much its being unassigned lowers the relaxation, as a share of the largest.
-    pub(crate) savings: Option<&'a [Vec<f64>; 2]>,
+    pub(crate) branching_scores: Option<&'a [Vec<f64>; 2]>,
 }
 
 /// How a line is to be chosen.

@@ -9,16 +9,16 @@ use super::children::{Branches, OpenNode};
 use super::interface::{StrongUse, Tree};
 use super::path::Path;
 use super::visit::VisitMode;
-use crate::bounds::parts::raised;
+use crate::bounds::parts::plus_reduced_cost;
 use crate::bounds::parts::strong::WarmStart;
-use crate::problem::{Frame, Square};
+use crate::problem::{NodeIndexing, Square};
 use crate::solve::bounding::{
     BoundRequest, CheapBounds, KEPT_ORDER, LoadedNode, Model, Monitor, PlannedNode, RefinementRule,
     StrongBound, StrongResult, WARM_ROUNDS,
 };
 use crate::{Node, Result};
 
-/// The number of lines that get strong branching with the cheap bounds, if the strong relaxation gives no savings. Its
+/// The number of lines that get strong branching with the cheap bounds, if the strong relaxation gives no scores. Its
 /// reduced costs alone hardly tell the lines apart.
 const GUIDED_CANDIDATES: usize = 8;
 
@@ -88,7 +88,7 @@ impl<'a> Expander<'a> {
                 is_unfinished: true,
             });
         };
-        let StrongResult { outcome, frame, work, savings, warm_start } = bounded;
+        let StrongResult { outcome, indexing, work, branching_scores, warm_start } = bounded;
         let safe = outcome.estimate.safe;
         let lower = open.lower.max(safe);
         report(lower);
@@ -96,12 +96,20 @@ impl<'a> Expander<'a> {
             return Ok(Expansion { work, ..Expansion::default() });
         }
         let rise = |pair| outcome.reduced_costs.as_ref().map_or(0.0, |costs| costs[pair]);
-        let bounds =
-            Square::from_fn(frame.order(), |row, col| raised(safe, rise((row, col)), self.model.n()));
-        let node = self.with_pruned_pairs_forbidden(&open.node, &frame, &bounds);
+        let bounds = Square::from_fn(indexing.order(), |row, col| {
+            plus_reduced_cost(safe, rise((row, col)), self.model.n())
+        });
+        let node = self.with_pruned_pairs_forbidden(&open.node, &indexing, &bounds);
         let (mut children, branching_work) = if tree.strong_use() == StrongUse::Guiding {
-            let savings = savings.and_then(shares_of_most);
-            self.branch(&node, BranchingGuide { lower: safe, children: &bounds, savings: savings.as_ref() })?
+            let branching_scores = branching_scores.and_then(shares_of_most);
+            self.branch(
+                &node,
+                BranchingGuide {
+                    lower: safe,
+                    children: &bounds,
+                    branching_scores: branching_scores.as_ref(),
+                },
+            )?
         } else {
             let mut path = Path::new(&node);
             let work = path.extend(tree, None, VisitMode::Plain, &|_| self.monitor.poll())?;
@@ -116,15 +124,15 @@ impl<'a> Expander<'a> {
 
     /// Reduced-cost fixing: forbids the pairs whose `bounds` are above the threshold. Those include the pairs that are
     /// forbidden already.
-    fn with_pruned_pairs_forbidden(&self, node: &Node, frame: &Frame, bounds: &Square) -> Node {
+    fn with_pruned_pairs_forbidden(&self, node: &Node, indexing: &NodeIndexing, bounds: &Square) -> Node {
         // Pairs that the root does not name matter only while they are free.
         let mut node = node.clone();
         let named = self.model.root().forbidden();
         node.truncate(usize::MAX, named.len());
         let named: HashSet<&(usize, usize)> = named.iter().collect();
-        let places = (0..frame.order()).flat_map(|row| (0..frame.order()).map(move |col| (row, col)));
+        let places = (0..indexing.order()).flat_map(|row| (0..indexing.order()).map(move |col| (row, col)));
         let is_ruled_out = |place: &(usize, usize)| bounds[*place] > self.monitor.threshold();
-        let pairs = places.filter(is_ruled_out).map(|(row, col)| (frame.rows[row], frame.cols[col]));
+        let pairs = places.filter(is_ruled_out).map(|(row, col)| (indexing.rows[row], indexing.cols[col]));
         pairs.filter(|pair| !named.contains(pair)).for_each(|(i, j)| node.push_forbidden(i, j));
         node
     }
@@ -140,8 +148,11 @@ impl<'a> Expander<'a> {
         let mut branches = Branches::default();
         let mut work = result.work;
         if result.is_open {
-            let trials =
-                if loaded.order() <= KEPT_ORDER && guide.savings.is_none() { GUIDED_CANDIDATES } else { 0 };
+            let trials = if loaded.order() <= KEPT_ORDER && guide.branching_scores.is_none() {
+                GUIDED_CANDIDATES
+            } else {
+                0
+            };
             let request = BranchRequest { node, trials, guide: Some(guide), poll: &poll };
             work += self.brancher.branch(&mut loaded, request, &mut self.cheap, &mut branches)?;
         }
@@ -149,12 +160,16 @@ impl<'a> Expander<'a> {
     }
 }
 
-/// Divides the savings by the largest of them. `None` if none is positive.
-fn shares_of_most(mut savings: [Vec<f64>; 2]) -> Option<[Vec<f64>; 2]> {
+/// Divides the branching scores by the largest of them. `None` if none is positive.
+fn shares_of_most(mut branching_scores: [Vec<f64>; 2]) -> Option<[Vec<f64>; 2]> {
     /// A line that saves less than this share is still weighed by its children.
     const LEAST_SHARE: f64 = 0.01;
-    let most =
-        savings.iter().flatten().copied().reduce(f64::max).filter(|most| most.is_normal() && *most > 0.0)?;
-    savings.iter_mut().flatten().for_each(|saving| *saving = (*saving / most).max(LEAST_SHARE));
-    Some(savings)
+    let most = branching_scores
+        .iter()
+        .flatten()
+        .copied()
+        .reduce(f64::max)
+        .filter(|most| most.is_normal() && *most > 0.0)?;
+    branching_scores.iter_mut().flatten().for_each(|score| *score = (*score / most).max(LEAST_SHARE));
+    Some(branching_scores)
 }

@@ -5,7 +5,7 @@ use super::children::Branches;
 use super::interface::{StrongUse, Tree};
 use super::rounding_budget::{BoundInterval, RoundingBudget};
 use super::visit::{Visit, VisitMode};
-use crate::problem::Frame;
+use crate::problem::NodeIndexing;
 use crate::solve::bounding::{
     BoundRequest, CheapBounds, KEPT_ORDER, LoadedNode, Model, Monitor, WARM_ROUNDS, WORK_PER_NODE,
 };
@@ -73,7 +73,7 @@ impl Tree for FullTree<'_> {
                 loaded.forbid(excluded);
             }
             None => match loaded.load(model, node, child.map_or(0.0, |(child, _)| child.lower)) {
-                Ok((frame, assignment)) => monitor.offer_assignment(&frame, &assignment),
+                Ok((indexing, assignment)) => monitor.offer_assignment(&indexing, &assignment),
                 Err(Error::Infeasible) => return Ok(WORK_PER_NODE),
                 Err(error) => return Err(error),
             },
@@ -108,15 +108,20 @@ impl Tree for FullTree<'_> {
 }
 
 /// Offers the permutations of a node with at most two free facilities.
-fn offer_completions(loaded: &LoadedNode, node: &Node, whole: usize, monitor: &dyn Monitor) -> Result<()> {
+fn offer_completions(
+    loaded: &LoadedNode,
+    node: &Node,
+    root_order: usize,
+    monitor: &dyn Monitor,
+) -> Result<()> {
     let instance = &loaded.instance;
     let n = instance.n();
     for assignment in [[0, 1], [1, 0]].iter().take(n.max(1)).map(|both| &both[..n]) {
         let cost = instance.cost(assignment);
         let linear_mass = (0..n).map(|i| instance.c[(i, assignment[i])].abs()).sum();
-        if cost.is_finite() && cost - instance.outline.rounding.allowance(linear_mass) <= monitor.threshold()
+        if cost.is_finite() && cost - instance.summary.rounding.allowance(linear_mass) <= monitor.threshold()
         {
-            monitor.offer_assignment(&Frame::of(whole, node)?, assignment);
+            monitor.offer_assignment(&NodeIndexing::of(root_order, node)?, assignment);
         }
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! Branch and bound for few facilities on many locations, with a rectangular Gilmore–Lawler bound.
 //!
-//! [Empty](InUse) facilities fill whatever is left, and appear nowhere here. For the k others, `glb` needs only each
-//! location's k − 1 nearest free neighbours, and a LAP with k rows:
+//! [Empty](ActiveIndices) facilities fill whatever is left, and appear nowhere here. For the k others, `glb` needs only
+//! each location's k − 1 nearest free neighbours, and a LAP with k rows:
 //!
 //! ```text
 //! L[i,j] = A[i,i]·B[j,j] + C[i,j] + Σ over fixed (h,l) of (A[i,h]·B[j,l] + A[h,i]·B[l,j])
@@ -17,9 +17,9 @@ use super::interface::{StrongUse, Tree};
 use super::rounding_budget::{BoundInterval, RoundingBudget};
 use super::symmetry;
 use super::visit::Visit;
-use crate::bounds::parts::raised;
+use crate::bounds::parts::plus_reduced_cost;
 use crate::lap::Kernel;
-use crate::problem::{Factor, Frame, InUse, Slot, Square};
+use crate::problem::{ActiveIndices, Factor, NodeIndexing, Slot, Square};
 use crate::solve::bounding::{Child, Model, Monitor, WORK_PER_NODE};
 use crate::{Error, Node, Problem, Result};
 
@@ -48,7 +48,7 @@ pub(crate) struct RectangularTree<'a> {
     neighbours: Vec<Vec<u32>>,
     /// At each depth, whether the locations may still have symmetries.
     has_symmetry: Vec<bool>,
-    frame: Frame,
+    indexing: NodeIndexing,
     lap: Kernel,
     rounding_budget: RoundingBudget,
 }
@@ -66,13 +66,13 @@ struct GlbResult {
 impl<'a> RectangularTree<'a> {
     /// Whether enough of the facilities or locations are empty.
     pub(crate) fn suits(model: &Model) -> bool {
-        model.in_use().count() as f64 <= LARGEST_SHARE * model.n() as f64
+        model.active().count() as f64 <= LARGEST_SHARE * model.n() as f64
     }
 
     pub(crate) fn new(model: &'a Model, monitor: &'a dyn Monitor) -> Self {
         let problem = model.problem();
         let n = problem.n();
-        let InUse { side: small_side, indices: facilities } = model.in_use().clone();
+        let ActiveIndices { side: small_side, indices: facilities } = model.active().clone();
         let distances = problem.working().factor(small_side.other());
         let near_to_far = |j: usize| {
             let mut others: Vec<u32> = (0..n as u32).filter(|&l| l as usize != j).collect();
@@ -91,7 +91,7 @@ impl<'a> RectangularTree<'a> {
             twins,
             neighbours,
             has_symmetry: Vec::new(),
-            frame: Frame::default(),
+            indexing: NodeIndexing::default(),
             lap: Kernel::default(),
             rounding_budget: RoundingBudget::new(model),
         }
@@ -107,11 +107,11 @@ impl<'a> RectangularTree<'a> {
     }
 
     fn slots(&self, factor: Factor) -> &[Slot] {
-        factor.pick(&self.frame.row_slots, &self.frame.col_slots)
+        factor.pick(&self.indexing.row_slots, &self.indexing.col_slots)
     }
 
     fn free_locations(&self) -> &[usize] {
-        self.small_side.pick(&self.frame.cols, &self.frame.rows)
+        self.small_side.pick(&self.indexing.cols, &self.indexing.rows)
     }
 
     /// The cost among the fixed pairs, and the LAP's matrix L for these free facilities.
@@ -167,7 +167,7 @@ impl<'a> RectangularTree<'a> {
     }
 
     fn bound(&mut self, node: &Node, problem: &Problem) -> Result<GlbResult> {
-        self.frame.set(problem.n(), node)?;
+        self.indexing.set(problem.n(), node)?;
         let rows: Vec<usize> = self
             .facilities
             .iter()
@@ -175,7 +175,7 @@ impl<'a> RectangularTree<'a> {
             .filter(|&i| matches!(self.slots(self.small_side)[i], Slot::Free(_)))
             .collect();
         let (constant, mut costs) = self.costs(&rows, node, problem);
-        let width = self.frame.order();
+        let width = self.indexing.order();
         self.lap.solve(&costs, rows.len(), width)?;
 
         // With columns to spare, any column duals of at most 0 give a bound.
@@ -191,14 +191,14 @@ impl<'a> RectangularTree<'a> {
         }
         let flows = problem.working().factor(self.small_side);
         let is_linear = rows.iter().all(|&i| rows.iter().all(|&k| i == k || flows[(i, k)] == 0.0));
-        let allowance = problem.outline().rounding.allowance_by_terms(magnitude);
+        let allowance = problem.summary().rounding.allowance_by_terms(magnitude);
         let bounds = BoundInterval { lower: value - allowance, optimistic_lower: value + allowance };
         Ok(GlbResult { rows, bounds, reduced_costs: costs, is_linear })
     }
 
     /// The permutation with the LAP's assignment of these facilities, and the empty ones in what is left.
     fn completion(&self, rows: &[usize]) -> Vec<usize> {
-        let free = self.small_side.pick(&self.frame.rows, &self.frame.cols);
+        let free = self.small_side.pick(&self.indexing.rows, &self.indexing.cols);
         let chosen = self.lap.assignment();
         let mut unused = (0..free.len()).filter(|col| !chosen.contains(col));
         let mut assignment = vec![0; free.len()];
@@ -244,7 +244,7 @@ impl Tree for RectangularTree<'_> {
         let safe = bounds.lower;
         let work = WORK_PER_NODE + WORK_PER_PAIR * (rows.len() + 1) * n;
         if is_linear && safe <= monitor.threshold() {
-            monitor.offer_assignment(&self.frame, &self.completion(&rows));
+            monitor.offer_assignment(&self.indexing, &self.completion(&rows));
         }
         let threshold = monitor.threshold();
         if safe > threshold
@@ -284,7 +284,7 @@ impl Tree for RectangularTree<'_> {
             pair: self.oriented((rows[row], cols[col])),
             row,
             col,
-            lower: raised(safe, line(row)[col], n).max(floor),
+            lower: plus_reduced_cost(safe, line(row)[col], n).max(floor),
             excluded: 0,
         }));
         // A twin is one only for as long as the node forbids the same to both.

@@ -18,9 +18,9 @@ use super::rounding_budget::{BoundInterval, RoundingBudget};
 use super::symmetry;
 use super::visit::Visit;
 use crate::Result;
-use crate::bounds::methods::subset::{Choice, Convexified};
-use crate::bounds::parts::raised;
-use crate::problem::{Factor, InUse, Rounding, Square};
+use crate::bounds::methods::subset::{Convexified, SubsetQp};
+use crate::bounds::parts::plus_reduced_cost;
+use crate::problem::{ActiveIndices, Factor, Rounding, Square};
 use crate::solve::bounding::{Child, Model, Monitor, WORK_PER_NODE};
 
 /// Fewer facilities than this are placed by the rectangular tree, whose bound is exact for one.
@@ -40,7 +40,7 @@ impl EqualFlowBlock {
     /// The model's block. `None` unless all facilities in use are interchangeable, and the convex bound is at least the
     /// bound from sorted distances.
     pub(crate) fn of(model: &Model) -> Result<Option<Self>> {
-        let InUse { side, indices } = model.in_use();
+        let ActiveIndices { side, indices } = model.active();
         let (n, count) = (model.n(), indices.len());
         if !(LEAST_COUNT + 1..n).contains(&count) || n > LARGEST_ORDER {
             return Ok(None);
@@ -60,8 +60,8 @@ impl EqualFlowBlock {
         });
         let convexified = Convexified::new(&pairs, count, &mut model.context().engine)?;
 
-        let mut choice = Choice::default();
-        choice.set(&convexified, &pairs.diagonal().collect::<Vec<_>>(), count, &vec![0.0; n]);
+        let mut qp = SubsetQp::default();
+        qp.set(&convexified, &pairs.diagonal().collect::<Vec<_>>(), count, &vec![0.0; n]);
         let sum_of_least = |mut values: Vec<f64>, count: usize| {
             values.select_nth_unstable_by(count - 1, f64::total_cmp);
             values[..count].iter().sum::<f64>()
@@ -71,7 +71,7 @@ impl EqualFlowBlock {
                 + sum_of_least((0..n).filter(|&l| l != j).map(|l| pairs[(j, l)]).collect(), count - 1)
         };
         let by_sorting = sum_of_least((0..n).map(with_nearest).collect(), count);
-        let is_stronger = choice.solve(by_sorting).value >= by_sorting;
+        let is_stronger = qp.solve(by_sorting).value >= by_sorting;
         Ok(is_stronger.then_some(Self { pairs, convexified }))
     }
 }
@@ -83,7 +83,7 @@ pub(crate) struct SubsetTree<'a> {
     block: &'a EqualFlowBlock,
     /// The tree for the last facility, and for nodes that treat the facilities differently.
     rectangular: RectangularTree<'a>,
-    choice: Choice,
+    qp: SubsetQp,
     /// At each depth, the last solution of the convex relaxation, by location.
     points: Vec<Vec<f64>>,
     /// At each depth, whether the locations may still have symmetries.
@@ -107,14 +107,14 @@ impl<'a> SubsetTree<'a> {
             monitor,
             block,
             rectangular,
-            choice: Choice::default(),
+            qp: SubsetQp::default(),
             points: Vec::new(),
             has_symmetry: Vec::new(),
         }
     }
 
     fn side(&self) -> Factor {
-        self.model.in_use().side
+        self.model.active().side
     }
 
     /// The choice that remains at a node. `None` unless the node forbids the same locations to all free facilities, and
@@ -123,7 +123,7 @@ impl<'a> SubsetTree<'a> {
         let pairs = &self.block.pairs;
         let oriented = |&(x, y): &(usize, usize)| self.side().pick((x, y), (y, x));
         let mut is_free = vec![false; pairs.order()];
-        self.model.in_use().indices.iter().for_each(|&i| is_free[i] = true);
+        self.model.active().indices.iter().for_each(|&i| is_free[i] = true);
         let mut own_costs: Vec<f64> = pairs.diagonal().collect();
         let mut constant = 0.0;
         for (i, j) in visit.node.fixed().iter().map(oriented) {
@@ -174,18 +174,18 @@ impl Tree for SubsetTree<'_> {
         {
             return Ok(WORK_PER_NODE);
         }
-        let choice = &mut self.choice;
-        choice.set(&block.convexified, &own_costs, facilities.len(), &self.points[depth.saturating_sub(1)]);
-        let allowance = Rounding::relative(n) * (constant + choice.magnitude)
-            + model.problem().outline().rounding.allowance(0.0);
+        let qp = &mut self.qp;
+        qp.set(&block.convexified, &own_costs, facilities.len(), &self.points[depth.saturating_sub(1)]);
+        let allowance = Rounding::relative(n) * (constant + qp.magnitude)
+            + model.problem().summary().rounding.allowance(0.0);
         let floor = constant - allowance;
 
         let mut lower = visit.child.map_or(0.0, |(child, _)| child.lower);
-        let mut orbits: Vec<usize> = (0..choice.locations().len()).collect();
+        let mut orbits: Vec<usize> = (0..qp.locations().len()).collect();
         let mut is_first = true;
         loop {
             let threshold = monitor.threshold();
-            let tangent = choice.solve(threshold - floor);
+            let tangent = qp.solve(threshold - floor);
             let safe = (floor + tangent.value).next_down();
             lower = lower.max(safe);
             if lower > threshold {
@@ -196,27 +196,28 @@ impl Tree for SubsetTree<'_> {
                 if !self.rectangular.rounding_budget().allows_branching(bounds, visit.mode, monitor) {
                     break;
                 }
-                choice.locations().iter().zip(choice.point()).for_each(|(&j, &x)| self.points[depth][j] = x);
+                qp.locations().iter().zip(qp.point()).for_each(|(&j, &x)| self.points[depth][j] = x);
                 let twins = Some(self.rectangular.twins());
-                choice.work += usize::from(has_symmetry) * symmetry::work(n, true);
+                qp.work += usize::from(has_symmetry) * symmetry::work(n, true);
                 has_symmetry = has_symmetry
                     && symmetry::find_orbits(
                         model.original(),
                         visit.node,
                         side.other(),
                         twins,
-                        choice.locations(),
+                        qp.locations(),
                         &mut orbits,
                     );
             }
-            let open = || (0..orbits.len()).filter(|&place| choice.is_open(place));
-            let bound_of = |place: usize| raised(safe, choice.rise(tangent, place), n).max(lower);
+            let open = || (0..orbits.len()).filter(|&place| qp.is_open(place));
+            let bound_of =
+                |place: usize| plus_reduced_cost(safe, qp.reduced_cost(tangent, place), n).max(lower);
             let pruned: Vec<usize> = open().filter(|&place| bound_of(place) > threshold).collect();
-            let point = choice.point();
+            let point = qp.point();
             let Some(chosen) = open().max_by(|&x, &y| point[x].total_cmp(&point[y])) else { break };
             let pair = |i: usize, j: usize| side.pick((i, j), (j, i));
             let child = Child {
-                pair: pair(facilities[0], choice.locations()[chosen]),
+                pair: pair(facilities[0], qp.locations()[chosen]),
                 row: 0,
                 col: 0,
                 lower: bound_of(chosen),
@@ -224,25 +225,24 @@ impl Tree for SubsetTree<'_> {
             };
 
             // The orbit of a pruned location is pruned too, and the orbit of the chosen one needs no further child.
-            let mut bar = |first: usize, branches: &mut Branches| {
-                for place in orbit(&orbits, first).filter(|&place| choice.is_open(place)).collect::<Vec<_>>()
-                {
-                    branches.exclude(facilities.iter().map(|&i| pair(i, choice.locations()[place])));
-                    choice.bar(place);
+            let mut exclude = |first: usize, branches: &mut Branches| {
+                for place in orbit(&orbits, first).filter(|&place| qp.is_open(place)).collect::<Vec<_>>() {
+                    branches.exclude(facilities.iter().map(|&i| pair(i, qp.locations()[place])));
+                    qp.exclude(place);
                 }
             };
             pruned
                 .iter()
                 .filter(|&&place| orbits[place] != orbits[chosen])
-                .for_each(|&place| bar(orbits[place], branches));
+                .for_each(|&place| exclude(orbits[place], branches));
             branches.append(child);
-            bar(orbits[chosen], branches);
-            if !choice.rebalance() {
+            exclude(orbits[chosen], branches);
+            if !qp.rebalance() {
                 break;
             }
         }
         self.has_symmetry[depth] = has_symmetry;
-        let work = WORK_PER_NODE + self.choice.work;
+        let work = WORK_PER_NODE + self.qp.work;
         if !is_first {
             self.rectangular.rounding_budget().count(work, visit.mode);
         }

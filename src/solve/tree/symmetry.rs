@@ -1,7 +1,7 @@
 //! Symmetries of A or B that keep a node's fixed pairs, its forbidden pairs and C. They are the automorphisms of the
 //! matrix as a weighted graph, whose vertices are coloured by the node and by C.
 
-use crate::problem::{Factor, Graph, line_bits};
+use crate::problem::{ColouredGraph, Factor, line_bits};
 use crate::{Node, Problem};
 
 /// What C and the node say of one facility or location. A symmetry keeps it.
@@ -14,7 +14,12 @@ struct VertexColour {
 
 /// The coloured graph of A or B at a node. With the other side's `twins`, a symmetry may also exchange two indices that
 /// are fixed to twins.
-fn graph<'a>(problem: &'a Problem, node: &Node, factor: Factor, twins: Option<&[usize]>) -> Graph<'a> {
+fn graph<'a>(
+    problem: &'a Problem,
+    node: &Node,
+    factor: Factor,
+    twins: Option<&[usize]>,
+) -> ColouredGraph<'a> {
     let mut colours = vec![VertexColour::default(); problem.n()];
     if let Some(c) = &problem.data().c {
         colours.iter_mut().enumerate().for_each(|(k, colours)| colours.linear = line_bits(c, factor, k));
@@ -32,7 +37,7 @@ fn graph<'a>(problem: &'a Problem, node: &Node, factor: Factor, twins: Option<&[
         }
     }
     colours.iter_mut().for_each(|colours| colours.forbidden.sort_unstable());
-    Graph::new(problem.data().factor(factor), colours.into_iter())
+    ColouredGraph::new(problem.data().factor(factor), colours.into_iter())
 }
 
 /// For each facility of A or location of B, the first that it can simply be exchanged with.

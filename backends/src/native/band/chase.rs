@@ -86,7 +86,7 @@ fn multiply<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T], u: &Column<T
     let mut product = [T::zero(); WIDTH];
     for (col, &weight) in u.iter().enumerate() {
         for (sum, &x) in T::vectors_mut::<S>(&mut product).iter_mut().zip(&*column::<T, S>(block, col)) {
-            *sum = T::fused(simd, T::everywhere(simd, weight), x, *sum);
+            *sum = T::fmadd(simd, T::splat(simd, weight), x, *sum);
         }
     }
     product
@@ -102,7 +102,7 @@ fn reflect_diagonal_block<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T]
     let mut w = multiply(simd, block, u);
     make_update_vector(simd, u, &mut w);
     for col in 0..WIDTH {
-        let at_col = [T::everywhere(simd, -u[col]), T::everywhere(simd, -w[col])];
+        let at_col = [T::splat(simd, -u[col]), T::splat(simd, -w[col])];
         let at_rows = T::vectors::<S>(u).iter().zip(T::vectors::<S>(&w));
         for (x, (&u, &w)) in column::<T, S>(block, col).iter_mut().zip(at_rows) {
             *x = rank_two_update::<T, S>(simd, *x, [u, w], at_col);
@@ -123,7 +123,7 @@ fn chase_bulge<T: Scalar, S: InstructionSet>(simd: S, block: &mut [T], u: &Colum
         v_block[col] = dot_vectors::<T, S>(simd, v_vectors, column::<T, S>(block, col)) - v_block_u * u[col];
     }
     for col in 1..WIDTH {
-        let at_col = [T::everywhere(simd, -v_block[col]), T::everywhere(simd, -u[col])];
+        let at_col = [T::splat(simd, -v_block[col]), T::splat(simd, -u[col])];
         for (x, (&y, &v)) in column::<T, S>(block, col).iter_mut().zip(block_u.iter().zip(v_vectors)) {
             *x = rank_two_update::<T, S>(simd, *x, [y, v], at_col);
         }

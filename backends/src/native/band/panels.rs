@@ -65,9 +65,9 @@ impl<T: Scalar> Panels<T> {
             u[..order].copy_from_slice(row);
             for earlier in 0..done {
                 let earlier = T::vectors::<S>(&self.householder.row(earlier)[..padded]);
-                let projection = T::everywhere(simd, dot_vectors::<T, S>(simd, earlier, T::vectors::<S>(u)));
+                let projection = T::splat(simd, dot_vectors::<T, S>(simd, earlier, T::vectors::<S>(u)));
                 for (x, &y) in T::vectors_mut::<S>(u).iter_mut().zip(earlier) {
-                    *x = T::fused_minus(simd, projection, y, *x);
+                    *x = T::fnmadd(simd, projection, y, *x);
                 }
             }
             // The row's part of the band starts at this column, if the row reaches beyond the band.

@@ -19,7 +19,7 @@ use crate::native::implicit_ql;
 use crate::native::rows::{PaddedRows, view};
 use crate::native::vectors::Eigenvectors;
 use crate::simd::InstructionSet;
-use crate::{Halves, Scalar, compiled_for, vectorized};
+use crate::{ForkJoin, Scalar, compiled_for, vectorized};
 
 /// The largest order of a subproblem that is solved by implicit QL, and not divided further.
 const LEAF: usize = 12;
@@ -82,7 +82,7 @@ pub(super) struct DivideAndConquer<T> {
 /// A second thread, which solves the second half of the whole and makes half of the last eigenvectors.
 pub(super) struct SecondThread<'a, T> {
     pub(super) solver: &'a mut DivideAndConquer<T>,
-    pub(super) halves: Halves,
+    pub(super) fork_join: ForkJoin,
 }
 
 impl<T: Scalar> DivideAndConquer<T> {
@@ -151,13 +151,13 @@ impl<T: Scalar> DivideAndConquer<T> {
         let coupling = self.subdiagonal[middle - 1];
         diagonal[middle - 1] = diagonal[middle - 1] - coupling.abs();
         diagonal[middle] = diagonal[middle] - coupling.abs();
-        if let Some(SecondThread { solver: other, halves }) = &mut second_thread {
+        if let Some(SecondThread { solver: other, fork_join }) = &mut second_thread {
             // The second thread numbers its half from 0.
             other.prepare(self.n, self.subdiagonal[middle..block.end - 1].iter().copied());
             let (own_diagonal, other_diagonal) = diagonal.split_at_mut(middle);
             let (own_vectors, other_vectors) = vectors.split_at_mut(middle * (self.n + 1));
             let [mut first, mut second] = [None; 2];
-            halves.run(
+            fork_join.run(
                 || first = self.solve_block(simd, block.start..middle, own_diagonal, own_vectors),
                 || second = other.solve_block(simd, 0..block.end - middle, other_diagonal, other_vectors),
             );
@@ -340,10 +340,10 @@ impl<T: Scalar> DivideAndConquer<T> {
                 );
             }
         };
-        if let Some(SecondThread { solver: other, halves }) = second_thread {
-            let own = halves.first_share(root_count);
+        if let Some(SecondThread { solver: other, fork_join }) = second_thread {
+            let own = fork_join.first_share(root_count);
             let (own_rows, other_rows) = corner.split_at_mut(own * n);
-            halves.run(
+            fork_join.run(
                 || write(0..own, &mut coefficients, own_rows),
                 || write(own..root_count, &mut other.coefficients, other_rows),
             );

@@ -16,11 +16,11 @@ mod secular;
 use std::ops::Range;
 
 use crate::simd::InstructionSet;
-use crate::{Halves, Scalar};
+use crate::{ForkJoin, Scalar};
 
 #[derive(Debug, Default)]
 pub(super) struct Solver<T> {
-    pub(super) halves: Halves,
+    pub(super) fork_join: ForkJoin,
     reducer: reduce::Reducer<T>,
     /// A workspace for each thread. The second stays empty unless the work is parallel.
     tridiagonal_solvers: [divide_conquer::DivideAndConquer<T>; 2],
@@ -39,19 +39,19 @@ impl<T: Scalar> Solver<T> {
         select: &mut dyn FnMut(&[T]) -> Range<usize>,
     ) -> Option<Range<usize>> {
         let n = values.len();
-        let halves = self.halves.at_order(n);
-        let subdiagonal = self.reducer.reduce(simd, matrix, values, halves);
+        let fork_join = self.fork_join.at_order(n);
+        let subdiagonal = self.reducer.reduce(simd, matrix, values, fork_join);
 
         let [solver, other] = &mut self.tridiagonal_solvers;
         let second_thread =
-            halves.is_parallel().then_some(divide_conquer::SecondThread { solver: other, halves });
+            fork_join.is_parallel().then_some(divide_conquer::SecondThread { solver: other, fork_join });
         let selected = solver.solve(simd, values, subdiagonal, matrix, select, second_thread)?;
 
         let reflections = self.reducer.reflections();
         let (first, second) =
-            matrix[..selected.len() * n].split_at_mut(halves.first_share(selected.len()) * n);
+            matrix[..selected.len() * n].split_at_mut(fork_join.first_share(selected.len()) * n);
         let [of_first, of_second] = &mut self.back_transforms;
-        halves.run(
+        fork_join.run(
             || of_first.apply(simd, n, reflections, first),
             || of_second.apply(simd, n, reflections, second),
         );

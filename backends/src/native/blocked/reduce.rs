@@ -15,7 +15,7 @@ use std::ops::Range;
 use crate::dense::{Part, Target, Update, multiply_on};
 use crate::native::rows::{GROUP, PaddedRows, householder_vector, make_update_vector, splats, view};
 use crate::simd::InstructionSet;
-use crate::{Halves, Scalar, compiled_for};
+use crate::{ForkJoin, Scalar, compiled_for};
 
 /// The reflections in a panel. More make the product faster, and each reflection's corrections slower.
 const PANEL: usize = 16;
@@ -47,7 +47,7 @@ impl<T: Scalar> Reducer<T> {
         simd: S,
         matrix: &[T],
         diagonal: &mut [T],
-        halves: Halves,
+        fork_join: ForkJoin,
     ) -> &[T] {
         let n = diagonal.len();
         self.matrix.reset(n, n);
@@ -66,18 +66,25 @@ impl<T: Scalar> Reducer<T> {
             self.uw_rows.reset(2 * PANEL, end);
             self.wu_rows.reset(2 * PANEL, end);
             let split_row = split_row(start);
-            let halves = if split_row > 0 { halves } else { Halves::default() };
+            let fork_join = if split_row > 0 { fork_join } else { ForkJoin::default() };
             for k in (start..end).rev() {
-                diagonal[k] = compiled_for!(simd, self.reflect_row(simd, k, end - 1 - k, split_row, halves));
+                diagonal[k] =
+                    compiled_for!(simd, self.reflect_row(simd, k, end - 1 - k, split_row, fork_join));
             }
-            self.apply_panel(simd, start, if halves.is_parallel() { split_row } else { 0 }, halves);
+            self.apply_panel(simd, start, if fork_join.is_parallel() { split_row } else { 0 }, fork_join);
             end = start;
         }
         &self.subdiagonal[..n - 1]
     }
 
     /// M ← M − UWᵗ − WUᵗ on the leading block of this order. The rows before `split_row` are the second thread's.
-    fn apply_panel<S: InstructionSet>(&mut self, simd: S, order: usize, split_row: usize, halves: Halves) {
+    fn apply_panel<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        order: usize,
+        split_row: usize,
+        fork_join: ForkJoin,
+    ) {
         let stride = self.matrix.stride();
         let (upper, lower) = self.matrix.entries_mut().split_at_mut(split_row * stride);
         let subtract = |rows: Range<usize>, cols: Range<usize>, entries: &mut [T]| {
@@ -95,7 +102,7 @@ impl<T: Scalar> Reducer<T> {
         if split_row == 0 {
             return subtract(0..order, 0..order, lower);
         }
-        halves.run(
+        fork_join.run(
             || {
                 subtract(split_row..order, 0..split_row, lower);
                 subtract(split_row..order, split_row..order, &mut lower[split_row..]);
@@ -112,7 +119,7 @@ impl<T: Scalar> Reducer<T> {
         k: usize,
         done: usize,
         split_row: usize,
-        halves: Halves,
+        fork_join: ForkJoin,
     ) -> T {
         let length = (k + 1).div_ceil(T::lane_count::<S>());
         let padded = length * T::lane_count::<S>();
@@ -135,7 +142,7 @@ impl<T: Scalar> Reducer<T> {
         // w = Mu − (uᵗMu/2)·u, for M as it would be with the panel applied.
         let w = &mut self.w.row_mut(0)[..padded];
         let (matrix, upper_w) = (&self.matrix, &mut self.upper_w.row_mut(0)[..split_row]);
-        halves.run(
+        fork_join.run(
             || symmetric_product(simd, matrix, split_row..k, u, w),
             || symmetric_product(simd, matrix, 0..split_row, u, upper_w),
         );
@@ -199,14 +206,14 @@ fn symmetric_product_on<T: Scalar, S: InstructionSet>(
         // The vectors before these rows' own also stand for the mirror images of their entries.
         let mirrored = first / lanes;
         let rows = matrix.group::<S>(first, mirrored);
-        let mut sums = [T::everywhere(simd, T::zero()); GROUP];
+        let mut sums = [T::splat(simd, T::zero()); GROUP];
         let u_vectors = &T::vectors::<S>(u)[..mirrored];
         let product_vectors = &mut T::vectors_mut::<S>(product)[..mirrored];
         for j in 0..mirrored {
             let mut sum = product_vectors[j];
             for r in 0..GROUP {
-                sums[r] = T::fused(simd, rows[r][j], u_vectors[j], sums[r]);
-                sum = T::fused(simd, rows[r][j], local[r], sum);
+                sums[r] = T::fmadd(simd, rows[r][j], u_vectors[j], sums[r]);
+                sum = T::fmadd(simd, rows[r][j], local[r], sum);
             }
             product_vectors[j] = sum;
         }
@@ -218,12 +225,12 @@ fn symmetric_product_on<T: Scalar, S: InstructionSet>(
             let row = T::vectors::<S>(matrix.row(i));
             // Where a vector is narrower than a group, there is one more to mirror.
             for j in mirrored..i / lanes {
-                sums[r] = T::fused(simd, row[j], T::vectors::<S>(u)[j], sums[r]);
+                sums[r] = T::fmadd(simd, row[j], T::vectors::<S>(u)[j], sums[r]);
                 let sum = &mut T::vectors_mut::<S>(product)[j];
-                *sum = T::fused(simd, row[j], local[r], *sum);
+                *sum = T::fmadd(simd, row[j], local[r], *sum);
             }
             product[i] =
-                T::total(simd, T::fused(simd, row[i / lanes], T::vectors::<S>(u)[i / lanes], sums[r]));
+                T::total(simd, T::fmadd(simd, row[i / lanes], T::vectors::<S>(u)[i / lanes], sums[r]));
         }
     }
 }

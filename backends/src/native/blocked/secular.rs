@@ -139,11 +139,8 @@ impl<T: Scalar> Secular<T> {
         self.products.resize(poles.len(), T::one());
         for (j, root) in roots.iter().enumerate() {
             let own = self.products[j] * ((root.pole - poles[j]) + root.offset);
-            let [pole, offset, other] = [
-                T::everywhere(simd, root.pole),
-                T::everywhere(simd, root.offset),
-                T::everywhere(simd, poles[j]),
-            ];
+            let [pole, offset, other] =
+                [T::splat(simd, root.pole), T::splat(simd, root.offset), T::splat(simd, poles[j])];
             for (product, &d) in
                 T::vectors_mut::<S>(&mut self.products).iter_mut().zip(T::vectors::<S>(poles))
             {
@@ -175,17 +172,17 @@ fn evaluate<T: Scalar, S: InstructionSet>(
     }
     let origins = T::vectors::<S>(&origins)[0];
     let offsets = T::vectors::<S>(&offsets)[0];
-    let zero = T::everywhere(simd, T::zero());
+    let zero = T::splat(simd, T::zero());
     let [mut below, mut all, mut slope_below, mut slope] = [zero; 4];
     for (&pole, &weight) in poles.iter().zip(weights) {
-        let distance = T::minus(simd, T::minus(simd, T::everywhere(simd, pole), origins), offsets);
-        let inverse = T::over(simd, T::everywhere(simd, T::one()), distance);
-        let term = T::times(simd, T::everywhere(simd, weight), inverse);
+        let distance = T::minus(simd, T::minus(simd, T::splat(simd, pole), origins), offsets);
+        let inverse = T::over(simd, T::splat(simd, T::one()), distance);
+        let term = T::times(simd, T::splat(simd, weight), inverse);
         let negative = T::lesser(simd, term, zero);
         below = T::plus(simd, below, negative);
         all = T::plus(simd, all, term);
-        slope_below = T::fused(simd, negative, inverse, slope_below);
-        slope = T::fused(simd, term, inverse, slope);
+        slope_below = T::fmadd(simd, negative, inverse, slope_below);
+        slope = T::fmadd(simd, term, inverse, slope);
     }
     let mut sums = [[T::zero(); LANES]; 4];
     for (lanes, sum) in sums.iter_mut().zip([below, all, slope_below, slope]) {
@@ -276,13 +273,13 @@ pub(super) fn eigenvector<T: Scalar, S: InstructionSet>(
     z: &[T],
     vector: &mut [T],
 ) {
-    let pole = T::everywhere(simd, root.pole);
-    let offset = T::everywhere(simd, root.offset);
+    let pole = T::splat(simd, root.pole);
+    let offset = T::splat(simd, root.offset);
     let vector = &mut T::vectors_mut::<S>(vector)[..poles.len() / T::lane_count::<S>()];
     for ((x, &d), &z) in vector.iter_mut().zip(T::vectors::<S>(poles)).zip(T::vectors::<S>(z)) {
         *x = T::over(simd, z, T::minus(simd, T::minus(simd, d, pole), offset));
     }
-    let scale = T::everywhere(simd, dot_vectors::<T, S>(simd, vector, vector).sqrt().recip());
+    let scale = T::splat(simd, dot_vectors::<T, S>(simd, vector, vector).sqrt().recip());
     for x in vector {
         *x = T::times(simd, *x, scale);
     }

@@ -5,10 +5,10 @@ use crate::bounds::Method;
 use crate::bounds::methods::ascent::Ascent;
 use crate::bounds::methods::lifted::work::{Budget, Speed, block_work};
 use crate::bounds::methods::qpb::Qpb;
-use crate::bounds::methods::regions::Choice;
+use crate::bounds::methods::regions::FormSelector;
 use crate::bounds::methods::routes::{self, Routes};
-use crate::bounds::methods::{Glb, LARGEST_SYMMETRIC, planning};
-use crate::bounds::parts::strong::{Climb, Plan};
+use crate::bounds::methods::{Glb, LARGEST_ORDER_FOR_SYMMETRY, planning};
+use crate::bounds::parts::strong::{Plan, RelaxationRunner};
 use crate::bounds::parts::{Context, IterativeBound, Tracker};
 use crate::problem::Instance;
 use crate::system::memory;
@@ -70,7 +70,7 @@ impl Candidate {
         let instance = Instance::load(instance, &mut context.pool)?;
         self.state =
             State::Running(match (std::mem::replace(&mut self.state, State::Waiting), self.method) {
-                (State::Planned(plan), _) => Box::new(Climb::new(instance, plan, context)?),
+                (State::Planned(plan), _) => Box::new(RelaxationRunner::new(instance, plan, context)?),
                 (_, Method::Routes) => Box::new(Routes::new(instance, context)?),
                 (_, method) => {
                     let symmetric = Glb::default().fold_skew_parts(instance, context)?;
@@ -110,8 +110,8 @@ pub(super) fn initial_candidates(n: usize, pb_leads: bool, speed: Speed) -> Vec<
         (waiting(Method::PbOpt, ASCENT_STEPS, ascent_work), POSSIBLE),
         (waiting(Method::Evb2, ASCENT_STEPS, ascent_work), of_evb),
     ];
-    if n <= LARGEST_SYMMETRIC {
-        let work = Choice::work(n) + SYMMETRY_WORK * (n as f64).powi(4);
+    if n <= LARGEST_ORDER_FOR_SYMMETRY {
+        let work = FormSelector::work(n) + SYMMETRY_WORK * (n as f64).powi(4);
         candidates
             .push((Candidate { state: State::Placeholder, ..waiting(Method::Regions, 1, work) }, FAVOURED));
     }
@@ -125,24 +125,25 @@ pub(super) fn strong_candidates(
     (budget, speed): (Budget, Speed),
     context: &mut Context,
 ) -> Result<Vec<(Candidate, f64)>> {
-    let choice = Choice::new(instance, context)?;
-    let (dnn, full) = (planning::dnn(instance, context), choice.full(budget, context));
+    let selector = FormSelector::new(instance, context)?;
+    let (dnn, full) = (planning::dnn(instance, context), selector.full(budget, context));
     let favours_dnn = dnn.as_deref().is_some_and(|dnn| {
-        let suits =
-            planning::is_much_cheaper(dnn.work(), full.work()) || !choice.has_regions() || choice.is_rough();
+        let suits = planning::is_much_cheaper(dnn.work(), full.work())
+            || !selector.has_regions()
+            || selector.fits_poorly();
         suits && budget.steps(dnn) >= dnn.first_sweep().steps_left() as f64 && dnn.approve(context).is_ok()
     });
-    let favours_full = choice.has_regions() && choice.best_for(budget, context).is_full();
+    let favours_full = selector.has_regions() && selector.best_for(budget, context).is_full();
     let is_fallback = favours_full || favours_dnn;
-    let small = choice.smaller(budget.share(if is_fallback { FALLBACK_SHARE } else { 1.0 }), context);
-    let prior_of_small = match (is_fallback, choice.has_regions()) {
-        (false, true) if !choice.has_sparse_flows() => FAVOURED,
+    let small = selector.smaller(budget.share(if is_fallback { FALLBACK_SHARE } else { 1.0 }), context);
+    let prior_of_small = match (is_fallback, selector.has_regions()) {
+        (false, true) if !selector.has_sparse_flows() => FAVOURED,
         (true, false) => UNLIKELY,
         _ => POSSIBLE,
     };
     let prior = |is_favoured| if is_favoured { FAVOURED } else { UNLIKELY };
     let mut plans: Vec<(Box<dyn Plan>, f64)> = vec![(Box::new(small), prior_of_small)];
-    plans.extend(choice.has_regions().then(|| (Box::new(full) as _, prior(favours_full))));
+    plans.extend(selector.has_regions().then(|| (Box::new(full) as _, prior(favours_full))));
     plans.extend(dnn.map(|dnn| (dnn, prior(favours_dnn))));
     let candidate = |(plan, prior)| Some((Candidate::of_plan(plan, speed, context)?, prior));
     Ok(plans.into_iter().filter_map(candidate).collect())

@@ -16,7 +16,7 @@ use crate::bounds::Method;
 use crate::bounds::parts::{Context, Outcome, Report, Tracker, Watch, local_search_cost};
 use crate::problem::{Factor, Instance, Source};
 use crate::system::memory;
-use crate::system::scheduler::{Entry, Scheduler, TimeSlice, Turn, UNLIKELY};
+use crate::system::scheduler::{Prior, Scheduler, SliceResult, TimeSlice, UNLIKELY};
 use crate::{Error, Result};
 
 /// The optimum is unknown, so the gap that is left is taken as this share of the bound, or as all gains so far if those
@@ -31,15 +31,15 @@ pub(super) fn run(
     watch: Watch<'_>,
     context: &mut Context,
 ) -> Result<Report> {
-    let mut portfolio = Race::new(methods, source, watch, f64::INFINITY, context)?;
-    while portfolio.take_turn(context)?.is_some() {}
+    let mut portfolio = BoundPortfolio::new(methods, source, watch, f64::INFINITY, context)?;
+    while portfolio.run_next_slice(context)?.is_some() {}
     Ok(portfolio.tracker.finish())
 }
 
 /// The portfolio of iterative bounds on one instance.
 ///
 /// All its work is in seconds: those of the clock under a time limit, and else those of a nominal machine.
-pub(crate) struct Race<'a> {
+pub(crate) struct BoundPortfolio<'a> {
     tracker: Tracker<'a>,
     /// The instance, with its outliers capped.
     instance: Instance,
@@ -53,7 +53,7 @@ pub(crate) struct Race<'a> {
     lagging_pb: Option<f64>,
 }
 
-impl<'a> Race<'a> {
+impl<'a> BoundPortfolio<'a> {
     /// About the work of [`new`](Self::new).
     pub(crate) fn first_work(n: usize) -> f64 {
         candidate::ascent_work(n)
@@ -80,7 +80,7 @@ impl<'a> Race<'a> {
             tracker.report_progress();
         }
 
-        let scheduler = Scheduler::of_rivals(tracker.best().estimate.safe);
+        let scheduler = Scheduler::competing(tracker.best().estimate.safe);
         let instance = Instance::default();
         let mut portfolio = Self {
             tracker,
@@ -91,7 +91,7 @@ impl<'a> Race<'a> {
             least_step: 0.0,
             lagging_pb,
         };
-        if memory::require(Method::Qpb.memory(source.outline().n), context.memory_limit).is_ok() {
+        if memory::require(Method::Qpb.memory(source.summary().n), context.memory_limit).is_ok() {
             portfolio.add_candidates(Instance::load(source, &mut context.pool)?, context)?;
         }
         Ok(portfolio)
@@ -127,7 +127,7 @@ impl<'a> Race<'a> {
                 State::Planned(plan) => plan.first_sweep().steps_given((self.work_left() / step) as usize),
                 _ => candidate.first_steps,
             } as f64;
-        self.scheduler.enter(candidate, Entry::steady(prior, first_work));
+        self.scheduler.enter(candidate, Prior::steady(prior, first_work));
     }
 
     pub(crate) fn best(&self) -> &Outcome {
@@ -153,12 +153,12 @@ impl<'a> Race<'a> {
     }
 
     /// The seconds that the next candidate needs for a useful time slice.
-    pub(crate) fn least_turn(&mut self, left: f64) -> f64 {
-        self.scheduler.next(left).map_or(0.0, |slice| self.scheduler.contender(slice).first_seconds())
+    pub(crate) fn least_slice_seconds(&mut self, left: f64) -> f64 {
+        self.scheduler.next(left).map_or(0.0, |slice| self.scheduler.candidate(slice).first_seconds())
     }
 
     /// Runs the next time slice and returns its work, or `None` if the portfolio has finished or been stopped.
-    pub(crate) fn take_turn(&mut self, context: &mut Context) -> Result<Option<f64>> {
+    pub(crate) fn run_next_slice(&mut self, context: &mut Context) -> Result<Option<f64>> {
         if self.tracker.is_stopped() || self.is_finished() {
             return Ok(None);
         }
@@ -168,7 +168,7 @@ impl<'a> Race<'a> {
             return Ok(None);
         }
         let Some(slice) = self.next_slice(self.work_left()) else { return Ok(None) };
-        let candidate = self.scheduler.contender(slice);
+        let candidate = self.scheduler.candidate(slice);
         let seconds_left = self.tracker.time_left().as_secs_f64();
         let is_too_late =
             !candidate.has_a_bound && LEAST_OF_FIRST_SLICE * candidate.first_seconds() > seconds_left;
@@ -190,7 +190,7 @@ impl<'a> Race<'a> {
     }
 
     fn drop_candidate(&mut self, slice: TimeSlice) -> f64 {
-        self.scheduler.end(slice, Turn { work: 0.0, value: None, next_work: None });
+        self.scheduler.end(slice, SliceResult { work: 0.0, value: None, next_work: None });
         0.0
     }
 
@@ -209,7 +209,7 @@ impl<'a> Race<'a> {
             .any(|(candidate, prior)| *prior > UNLIKELY && candidate.step_seconds < self.least_step)
         {
             // Iterations are scarcer than time, and one of a strong relaxation is worth many of another method.
-            self.scheduler.revise(|_, entry| entry.promise *= UNLIKELY);
+            self.scheduler.revise(|_, prior| prior.expected_gain *= UNLIKELY);
         }
         for (candidate, prior) in candidates {
             self.enter(candidate, prior);
@@ -224,17 +224,17 @@ impl<'a> Race<'a> {
         let is_running = |candidate: &Candidate| matches!(candidate.state, State::Running(_));
         let held: u64 = self
             .scheduler
-            .contenders()
+            .candidates()
             .filter(|candidate| is_running(candidate))
             .map(|candidate| candidate.bytes)
             .sum();
         let limit = context.memory_limit;
         context.memory_limit = limit.map(|limit| limit.saturating_sub(held));
-        let outcome = self.scheduler.contender(slice).start(&self.instance, context);
+        let outcome = self.scheduler.candidate(slice).start(&self.instance, context);
         context.memory_limit = limit;
         match outcome {
             Err(Error::OutOfMemory { .. })
-                if held > 0 && matches!(self.scheduler.contender(slice).state, State::Planned(_)) =>
+                if held > 0 && matches!(self.scheduler.candidate(slice).state, State::Planned(_)) =>
             {
                 self.scheduler.retain(|candidate| !is_running(candidate));
                 Ok(0.0)
@@ -249,7 +249,7 @@ impl<'a> Race<'a> {
         let (is_timed, least_step) = (self.tracker.is_timed(), self.least_step);
         let Self { tracker, scheduler, instance, .. } = self;
         let Candidate { method, state: State::Running(iteration), step_seconds, has_a_bound, .. } =
-            scheduler.contender(slice)
+            scheduler.candidate(slice)
         else {
             return Ok(0.0);
         };
@@ -269,7 +269,7 @@ impl<'a> Race<'a> {
         let next_work = next_steps.map(|steps| steps as f64 * step_seconds.max(least_step));
         let is_leading = tracker.best().estimate.safe > highest;
         let value = tracker.highest_of_slice().filter(|_| is_leading || !iteration.is_warming_up());
-        scheduler.end(slice, Turn { work: seconds.max(steps * least_step), value, next_work });
+        scheduler.end(slice, SliceResult { work: seconds.max(steps * least_step), value, next_work });
         let gained = scheduler.gain();
         scheduler
             .set_scale((USUAL_GAP * tracker.best().estimate.safe.abs()).max(USUAL_GAP * gained).min(gained));
@@ -298,5 +298,5 @@ impl<'a> Race<'a> {
 /// is negative, lowering it to the size of the others is safe.
 pub(crate) fn outlier_limits(instance: &Instance) -> [Option<f64>; 2] {
     let is_signed = instance.a.entries().iter().chain(instance.b.entries()).any(|&x| x < 0.0);
-    Factor::BOTH.map(|factor| instance.factor(factor).ordinary_limit().filter(|_| !is_signed))
+    Factor::BOTH.map(|factor| instance.factor(factor).outlier_threshold().filter(|_| !is_signed))
 }

@@ -17,7 +17,7 @@ use super::layout::Layout;
 use crate::Result;
 use crate::backends::{Scalar, TypedEngine, vectorized};
 use crate::bounds::methods::lifted::projection::{Projector, trace_threshold};
-use crate::bounds::parts::strong::Movement;
+use crate::bounds::parts::strong::StepNorms;
 use crate::system::sorting;
 use crate::system::threads;
 
@@ -86,7 +86,7 @@ impl<T: Scalar> Admm<T> {
         }
     }
 
-    pub(super) fn step(&mut self, data: &DnnData, parallel: bool) -> Result<Movement> {
+    pub(super) fn step(&mut self, data: &DnnData, parallel: bool) -> Result<StepNorms> {
         self.decompose(data, parallel)?;
         let threshold = trace_threshold(self.weighted_values(&data.layout), data.layout.n() as f64);
         threads::share_out(parallel, &mut self.components, |task| {
@@ -110,7 +110,7 @@ impl<T: Scalar> Admm<T> {
         let has_threshold = std::mem::replace(&mut self.has_threshold, true);
         let Self { state, masks, penalty, threshold, components, .. } = self;
         threads::share_out(parallel, components, |task| {
-            task.engine.share_work(threads::halves(parallel));
+            task.engine.set_fork_join(threads::executor(parallel));
             let mut matrices: Vec<&mut [T]> =
                 task.projectors.iter_mut().map(|block| &mut block.matrix[..]).collect();
             layout.gather(task.component, &mut matrices, |orbitals, weights, row| {
@@ -160,7 +160,7 @@ impl<T: Scalar> Admm<T> {
     }
 
     /// Scatters the projected blocks into R, writes W, and applies S ← S + ω·(R − Y).
-    fn update(&mut self, layout: &Layout, parallel: bool) -> Result<Movement> {
+    fn update(&mut self, layout: &Layout, parallel: bool) -> Result<StepNorms> {
         let mut matrices: Vec<Vec<&[T]>> = vec![Vec::new(); self.components.len()];
         for task in &self.components {
             matrices[task.component] = task.projectors.iter().map(|block| &block.matrix[..]).collect();
@@ -169,7 +169,7 @@ impl<T: Scalar> Admm<T> {
         let orbits = &layout.outer.orbits;
         let width = layout.width();
         let movements = threads::map(parallel, parts.enumerate().rev(), |(from, (state, dual_costs))| {
-            let mut movement = Movement::default();
+            let mut step_norms = StepNorms::default();
             let mut stored = state.chunks_exact_mut(width).zip(dual_costs.chunks_exact_mut(width));
             let mut scratch = vec![T::zero(); width];
             let mut projected = Vec::new();
@@ -183,17 +183,17 @@ impl<T: Scalar> Admm<T> {
                     let [primal, dual] =
                         update_row(state, dual_costs, r, mask_of(&self.masks, layout, orbital), &self.sizes);
                     let pairs = (orbits.orbitals[orbital].size * if to == from { 1 } else { 2 }) as f64;
-                    movement.primal += pairs * primal;
-                    movement.dual += pairs * dual;
+                    step_norms.primal += pairs * primal;
+                    step_norms.dual += pairs * dual;
                 }
             }
-            Ok(movement)
+            Ok(step_norms)
         })?;
-        let sum = |sum: Movement, part: Movement| Movement {
+        let sum = |sum: StepNorms, part: StepNorms| StepNorms {
             primal: sum.primal + part.primal,
             dual: sum.dual + part.dual,
         };
-        Ok(movements.into_iter().fold(Movement::default(), sum))
+        Ok(movements.into_iter().fold(StepNorms::default(), sum))
     }
 
     /// Changes the penalty from ρ to ρ′, and keeps Y and the multiplier: S ← Y + (ρ/ρ′)·(S − Y).
@@ -238,7 +238,7 @@ fn project_on_box<T: Scalar>(state: T, mask: T) -> T {
 }
 
 /// Writes W = 2Y − S − R and applies S ← S + ω·(R − Y) on one row. Returns the row's part in the two sums of a
-/// [`Movement`]: the squared changes in Y and in S − Y.
+/// [`StepNorms`]: the squared changes in Y and in S − Y.
 fn update_row<T: Scalar>(
     state: &mut [T],
     dual_costs: &mut [T],

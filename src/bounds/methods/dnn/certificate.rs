@@ -67,8 +67,8 @@ impl<T: Scalar> DualPoint<'_, T> {
         let reduced_costs = Square::from_fn(n, |i, j| rest[layout.oriented((i, j))]);
         let assignment = Assigner::default().solve(reduced_costs.clone(), &mut context.pool)?.assignment;
         let shift = self.penalty * n as f64 * self.eigenvalue_bound;
-        let error = data.outline.rounding.allowance(magnitude + shift.abs());
-        let estimate = Estimate::sum(&data.outline, Approximate { value: -shift, error }, linear, 0.0);
+        let error = data.summary.rounding.allowance(magnitude + shift.abs());
+        let estimate = Estimate::sum(&data.summary, Approximate { value: -shift, error }, linear, 0.0);
         Ok(Unproven { outcome: Outcome::new(estimate, assignment, Some(reduced_costs)) })
     }
 
@@ -100,8 +100,9 @@ impl<T: Scalar> DualPoint<'_, T> {
                 other => other?,
             };
             let diagonal = self.costs[layout.entry_indexer(j, j)(i, i)].widen();
-            inner_bounds[i] = self.penalty * (diagonal + solved.priced.value) + data.excess_linear((j, i));
-            magnitude = magnitude.max(self.penalty * (diagonal.abs() + solved.priced.magnitude));
+            inner_bounds[i] =
+                self.penalty * (diagonal + solved.dual_bound.value) + data.excess_linear((j, i));
+            magnitude = magnitude.max(self.penalty * (diagonal.abs() + solved.dual_bound.magnitude));
             pool.give_square(solved.reduced_costs);
             pool.give_list(solved.assignment);
         }

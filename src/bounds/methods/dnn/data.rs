@@ -7,7 +7,7 @@ use crate::Result;
 use crate::backends::{Scalar, vectorized};
 use crate::bounds::methods::lifted::face::Constraints;
 use crate::bounds::parts::Assigner;
-use crate::problem::{Factor, Instance, Outline, Reduction, Square};
+use crate::problem::{Factor, Instance, NodeSummary, Reduction, Square};
 
 /// The least `size`, as a share of the summed magnitudes of all terms. A smaller quadratic term is lost in rounding.
 const LEAST_SIZE: f64 = 1e-9;
@@ -16,7 +16,7 @@ const LEAST_SIZE: f64 = 1e-9;
 #[derive(Debug)]
 pub(super) struct DnnData {
     pub(super) layout: Layout,
-    pub(super) outline: Outline,
+    pub(super) summary: NodeSummary,
     /// ‖A‖_F·‖B‖_F after the least-variance reduction: the most that the quadratic term can be.
     pub(super) size: f64,
     /// The outer matrix and its transpose, by orbital.
@@ -43,13 +43,13 @@ impl DnnData {
         for (vector, factor) in reduction.parts.chunks_exact_mut(n).zip(Factor::BOTH.into_iter().cycle()) {
             layout.orbits(factor).average(vector);
         }
-        let Instance { mut outline, a, b, c } = reduction.reduce(instance);
+        let Instance { mut summary, a, b, c } = reduction.reduce(instance);
         let linear = Square::from_fn(n, |j, i| c[layout.oriented((j, i))]);
         let (linear, taken) = subtract_lap_duals(&layout, linear)?;
-        outline.constant += taken.value;
-        outline.rounding.add_cancelling(taken.magnitude);
+        summary.constant += taken.value;
+        summary.rounding.add_cancelling(taken.magnitude);
 
-        let size = (a.norm() * b.norm()).max(LEAST_SIZE * outline.rounding.mass);
+        let size = (a.norm() * b.norm()).max(LEAST_SIZE * summary.rounding.mass);
         let by_orbital = |factor: Factor| {
             let matrix = factor.pick(&a, &b);
             let firsts = || layout.orbits(factor).orbitals.iter().map(|orbital| orbital.first);
@@ -65,7 +65,7 @@ impl DnnData {
         let constraints = (0..layout.outer.components.len()).map(with_inner).collect();
         Ok(Self {
             layout,
-            outline,
+            summary,
             size,
             outer,
             inner,
@@ -144,13 +144,13 @@ impl DnnData {
 
 /// Subtracts the optimal duals of their LAP from costs by outer and inner index. The duals are constant on each
 /// orbit. Returns the reduced costs and the sum of the duals.
-pub(super) fn subtract_lap_duals(layout: &Layout, costs: Square) -> Result<(Square, crate::lap::Priced)> {
+pub(super) fn subtract_lap_duals(layout: &Layout, costs: Square) -> Result<(Square, crate::lap::DualBound)> {
     let [outer, inner] = [&layout.outer.orbits, &layout.inner.orbits];
     let first =
         |j: usize, i: usize| (outer.orbits[outer.orbit_of[j]].first, inner.orbits[inner.orbit_of[i]].first);
     let mut rest = Square::from_fn(costs.order(), |j, i| costs[first(j, i)]);
     let [of_rows, of_columns] = Assigner::duals_of(&rest, |duals| inner.average(duals))?;
-    let mut taken = crate::lap::Priced::default();
+    let mut taken = crate::lap::DualBound::default();
     for ((row, row_dual), column_dual) in rest.rows_mut().zip(of_rows).zip(&of_columns) {
         row.iter_mut().zip(&of_columns).for_each(|(x, dual)| *x = (*x - dual) - row_dual);
         taken.value += row_dual + column_dual;

@@ -22,7 +22,7 @@ use crate::bounds::methods::lifted::algebra::Component;
 use crate::bounds::methods::lifted::cholesky::factor_of;
 use crate::bounds::parts::{Context, Evidence};
 use crate::problem::{Factor, Instance, Square};
-use crate::proof::multipliers::{Block, Form, Lifted, Multipliers};
+use crate::proof::multipliers::{Form, Lifted, Multipliers, SumOfSquares};
 use crate::system::memory;
 
 /// A constraint with less than this of its squared length outside the span of the others counts as dependent.
@@ -108,7 +108,7 @@ impl ProvenDual {
     }
 
     /// The sum of squares for one outer component. `on_face` gives the entries of the part of M on the face.
-    fn block(&self, component: &Component, on_face: impl Fn(Pair, Pair) -> f64) -> Result<Block> {
+    fn block(&self, component: &Component, on_face: impl Fn(Pair, Pair) -> f64) -> Result<SumOfSquares> {
         let layout = &self.data.layout;
         let (orbits, subspaces) = (&layout.outer.orbits, &component.subspaces);
         let width = subspaces.len();
@@ -123,7 +123,7 @@ impl ProvenDual {
         };
         let lower =
             Square::from_fn(self.n() * width, |row, col| if col <= row { entry(row, col) } else { 0.0 });
-        Ok(Block { width, factor: factor_of(lower)?, directions: component.directions.clone() })
+        Ok(SumOfSquares { width, factor: factor_of(lower)?, directions: component.directions.clone() })
     }
 }
 

@@ -16,7 +16,7 @@
 use std::ops::Range;
 
 use crate::backends::{Engine, Scalar, vectorized};
-use crate::bounds::methods::lifted::algebra::{Algebra, Component, LARGEST_SYMMETRIC};
+use crate::bounds::methods::lifted::algebra::{Algebra, Component, LARGEST_ORDER_FOR_SYMMETRY};
 use crate::bounds::methods::lifted::face::Constraints;
 use crate::bounds::methods::lifted::orbits::Orbits;
 use crate::problem::{Factor, Instance};
@@ -67,8 +67,11 @@ impl Layout {
     pub(super) fn new(instance: &Instance, engine: &Engine) -> Self {
         let n = instance.n();
         let [of_a, of_b] = Factor::BOTH.map(|factor| {
-            let generators =
-                if n <= LARGEST_SYMMETRIC { instance.graph(factor).generators() } else { Vec::new() };
+            let generators = if n <= LARGEST_ORDER_FOR_SYMMETRY {
+                instance.graph(factor).generators()
+            } else {
+                Vec::new()
+            };
             let mut engine = if generators.is_empty() { None } else { engine.typed() };
             Algebra::new(n, &generators, engine.as_mut())
         });

@@ -12,9 +12,9 @@
 //! - the *face*: positive semidefinite of trace n, and spanned by vectors with equal row and column sums.
 //!
 //! [`admm`] alternates between projections on the two, in `f32` for as long as that is accurate enough, with the
-//! penalty schedule of a [`Sweep`](crate::bounds::parts::strong::Sweep). Each step yields a dual point from which
-//! [`certificate`] proves a bound. A step takes one eigendecomposition of order (n − 1)² + 1, or less: forbidden
-//! pairs drop out, and symmetries split it into blocks ([`layout`]).
+//! penalty schedule of a [`PenaltySweep`](crate::bounds::parts::strong::PenaltySweep). Each step yields a dual point
+//! from which [`certificate`] proves a bound. A step takes one eigendecomposition of order (n − 1)² + 1, or less:
+//! forbidden pairs drop out, and symmetries split it into blocks ([`layout`]).
 
 mod admm;
 mod certificate;
@@ -27,14 +27,14 @@ mod warm;
 pub(super) use solver::DnnPlan;
 
 use crate::Result;
-use crate::bounds::parts::strong::{Climb, Plan};
-use crate::bounds::parts::{Context, Outcome, Report, Tracker, Watch, climb_alone};
+use crate::bounds::parts::strong::{Plan, RelaxationRunner};
+use crate::bounds::parts::{Context, Outcome, Report, Tracker, Watch, run_to_end};
 use crate::problem::Instance;
 
 const DEFAULT_ITERATIONS: usize = 2000;
 
 /// Runs `dnn` alone, from the bound `start`, until a limit is reached or it converges.
-pub(super) fn climb(
+pub(super) fn run(
     instance: Instance,
     start: Outcome,
     watch: Watch<'_>,
@@ -42,7 +42,7 @@ pub(super) fn climb(
 ) -> Result<Report> {
     let plan = Box::new(DnnPlan::new(&instance, &context.engine));
     plan.approve(context)?;
-    climb_alone(Tracker::new(watch, start, DEFAULT_ITERATIONS), context, |context| {
-        Climb::new(instance, plan, context)
+    run_to_end(Tracker::new(watch, start, DEFAULT_ITERATIONS), context, |context| {
+        RelaxationRunner::new(instance, plan, context)
     })
 }

@@ -13,7 +13,9 @@ use crate::Result;
 use crate::backends::{Engine, Scalar, TypedEngine};
 use crate::bounds::Method;
 use crate::bounds::methods::lifted::work::block_work;
-use crate::bounds::parts::strong::{self, Movement, Pace, Parent, Plan, Sweep, Unproven, WarmStart};
+use crate::bounds::parts::strong::{
+    self, NodeSettings, Parent, PenaltySweep, Plan, StepNorms, Unproven, WarmStart,
+};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::Instance;
 use crate::system::{memory, threads};
@@ -96,17 +98,17 @@ impl Plan for DnnPlan {
         self.work()
     }
 
-    fn first_sweep(&self) -> Sweep {
-        Sweep::first()
+    fn first_sweep(&self) -> PenaltySweep {
+        PenaltySweep::first()
     }
 
-    fn pace(&self) -> Pace {
-        Pace {
+    fn node_settings(&self) -> NodeSettings {
+        NodeSettings {
             // A cold start needs high penalties to find its multiplier. They would disturb a multiplier that is
             // inherited from a parent.
-            cold: Sweep::new(30.0, 1.0, 30),
-            warm: Sweep::new(2.5, 1.0, 12),
-            later: Sweep::new(2.0, 0.5, 18),
+            cold: PenaltySweep::new(30.0, 1.0, 30),
+            warm: PenaltySweep::new(2.5, 1.0, 12),
+            later: PenaltySweep::new(2.0, 0.5, 18),
             follows_gap: false,
             // An estimate costs a quarter of a step, and a node's children would take over a hundred.
             steps_per_estimate: 3,
@@ -206,7 +208,7 @@ impl strong::Relaxation for Dnn {
         self.data.size
     }
 
-    fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement> {
+    fn step(&mut self, penalty: f64, context: &Context) -> Result<StepNorms> {
         let (data, parallel) = (&self.data, context.parallel);
         let penalty = penalty * data.size / data.layout.n() as f64;
         with_admm!(&mut self.precision, |admm| {
@@ -251,7 +253,7 @@ impl strong::Relaxation for Dnn {
         self.margin * self.rounding_unit() * penalty * self.data.layout.n() as f64
     }
 
-    fn widen(&mut self, context: &Context) -> bool {
+    fn raise_precision(&mut self, context: &Context) -> bool {
         let Precision::Single(single) = &mut self.precision else { return false };
         let [narrow, wide] =
             [size_of::<f32>(), size_of::<f64>()].map(|entry| DnnPlan::bytes_with(&self.data.layout, entry));

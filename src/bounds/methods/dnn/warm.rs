@@ -93,7 +93,7 @@ impl ParentIterate {
         let new_linear = |pair| 2.0 * self.entry(fixed, in_parent(pair)).min(0.0);
         let constant = self.entry(fixed, fixed).min(0.0)
             + self.threshold
-            + (child.outline.constant - parent.outline.constant) / self.penalty;
+            + (child.summary.constant - parent.summary.constant) / self.penalty;
 
         let weights: Vec<f64> = parent_pairs.iter().map(|&pair| self.likelihood_ratio(fixed, pair)).collect();
         for (entries, orbital) in state.chunks_exact_mut(layout.width()).zip(layout.stored_orbitals()) {

@@ -24,7 +24,7 @@ use crate::backends::simd::dot;
 use crate::problem::{Square, norm};
 
 /// Symmetries are looked for up to this order. Beyond it the search would take longer than it is worth.
-pub(crate) const LARGEST_SYMMETRIC: usize = 256;
+pub(crate) const LARGEST_ORDER_FOR_SYMMETRY: usize = 256;
 /// Eigenvalues of a random matrix that differ by less than this are equal, and smaller couplings are 0.
 const EIGENVALUE_TOLERANCE: f64 = 1e-8;
 /// A basis with a larger defect is rejected: the random matrices were unlucky, or the backend is at fault.
@@ -302,14 +302,14 @@ mod tests {
     use super::*;
     use crate::Engine;
     use crate::backends::Native;
-    use crate::problem::Graph;
+    use crate::problem::ColouredGraph;
 
     /// The order and the copies of each block, for the symmetries of this matrix under a shuffle.
     fn blocks(n: usize, entry: impl Fn(usize, usize) -> usize) -> Vec<(usize, usize)> {
         let mut names: Vec<usize> = (0..n).collect();
         Rng::with_seed(1).shuffle(&mut names);
         let matrix = Square::from_fn(n, |i, j| entry(names[i], names[j]) as f64);
-        let generators = Graph::new(&matrix, (0..n).map(|_| ())).generators();
+        let generators = ColouredGraph::new(&matrix, (0..n).map(|_| ())).generators();
         let algebra = Algebra::new(n, &generators, Engine::from(Native).typed().as_mut());
         let mut blocks: Vec<_> =
             algebra.components.iter().map(|block| (block.subspaces.len(), block.copies)).collect();

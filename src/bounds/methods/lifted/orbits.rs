@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use crate::problem::{Partition, Square};
+use crate::problem::{Square, UnionFind};
 use crate::system::sorting;
 
 /// An orbit of indices: its least index, and how many it has.
@@ -36,8 +36,8 @@ pub(crate) struct Orbits {
 
 impl Orbits {
     pub(crate) fn new(n: usize, generators: &[Vec<usize>]) -> Self {
-        let mut points = Partition::new(n);
-        let mut pairs = Partition::new(n * n);
+        let mut points = UnionFind::new(n);
+        let mut pairs = UnionFind::new(n * n);
         for map in generators {
             for i in (0..n).filter(|&i| map[i] != i) {
                 points.join(i, map[i]);

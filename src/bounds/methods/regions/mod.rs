@@ -24,12 +24,12 @@ mod solver;
 mod tests;
 
 pub(super) use nodes::NodeForms;
-pub(super) use selection::Choice;
+pub(super) use selection::FormSelector;
 
 use super::lifted::work::Budget;
 use crate::Result;
-use crate::bounds::parts::strong::{Climb, Plan};
-use crate::bounds::parts::{Context, Outcome, Report, Tracker, Watch, climb_alone};
+use crate::bounds::parts::strong::{Plan, RelaxationRunner};
+use crate::bounds::parts::{Context, Outcome, Report, Tracker, Watch, run_to_end};
 use crate::problem::Instance;
 
 /// With no time limit, the form is chosen for this much work, which takes a minute or two.
@@ -42,13 +42,13 @@ const MOST_ITERATIONS: usize = 2000;
 const FEWEST_TIMED_STEPS: f64 = 2.0;
 
 /// Runs `regions` alone, from the bound `start`, in the form that suits the time limit.
-pub(super) fn climb(
+pub(super) fn run(
     instance: Instance,
     start: Outcome,
     watch: Watch<'_>,
     context: &mut Context,
 ) -> Result<Report> {
-    let selector = Choice::new(&instance, context)?;
+    let selector = FormSelector::new(&instance, context)?;
     let time_left = watch.limits.time.map(|limit| limit.saturating_sub(watch.clock.elapsed()));
     let budget = match time_left {
         Some(time) => Budget::of_time(time, instance.n(), context)?,
@@ -64,5 +64,5 @@ pub(super) fn climb(
     if time_left.is_some() && budget.steps(&*plan) < FEWEST_TIMED_STEPS {
         tracker.run_out_of_time();
     }
-    climb_alone(tracker, context, |context| Climb::new(instance, plan, context))
+    run_to_end(tracker, context, |context| RelaxationRunner::new(instance, plan, context))
 }

@@ -8,7 +8,7 @@ use super::geometry::formulation::{Form, Formulation, LocationStructure};
 use super::solver::RegionsPlan;
 use crate::Result;
 use crate::backends::Engine;
-use crate::problem::{Frame, Instance};
+use crate::problem::{Instance, NodeIndexing};
 
 /// The rank of the partial form. With the constant direction, it fills a whole SIMD vector. A higher one prunes
 /// hardly sooner.
@@ -29,9 +29,9 @@ pub(crate) struct NodeForms {
 
 impl NodeForms {
     /// Finds the root's regions. Returns `None` if it has none that would pay in a search.
-    pub(crate) fn new(root: &Instance, frame: &Frame, engine: &mut Engine) -> Result<Option<Self>> {
+    pub(crate) fn new(root: &Instance, indexing: &NodeIndexing, engine: &mut Engine) -> Result<Option<Self>> {
         let geometry = Geometry::new(root, engine)?;
-        let locations = geometry.side.pick(&frame.rows, &frame.cols).clone();
+        let locations = geometry.side.pick(&indexing.rows, &indexing.cols).clone();
         Ok((!geometry.regions.is_empty() && geometry.residual <= LARGEST_RESIDUAL)
             .then_some(Self { geometry, locations }))
     }
@@ -40,12 +40,12 @@ impl NodeForms {
     pub(crate) fn plans(
         &self,
         instance: &Instance,
-        frame: &Frame,
+        indexing: &NodeIndexing,
         engine: &mut Engine,
     ) -> Result<Vec<RegionsPlan>> {
         let side = self.geometry.side;
         let place = |&j: &usize| self.locations.partition_point(|&l| l < j);
-        let free: Vec<usize> = side.pick(&frame.rows, &frame.cols).iter().map(place).collect();
+        let free: Vec<usize> = side.pick(&indexing.rows, &indexing.cols).iter().map(place).collect();
         let geometry = self.geometry.restricted_to(&free);
         let structure = Arc::new(LocationStructure::new(instance, &geometry, false, engine)?);
         let forms = [Form::Partial { rank: RANK, tail_width: 0 }, Form::Full];

@@ -40,13 +40,13 @@ const LOW_RANK_CHEAP_BLOCKS: f64 = 0.1;
 const REGION_COUNTS: [(usize, f64); 3] = [(127, 300.0), (63, 100.0), (31, 0.0)];
 
 /// The forms that one instance allows, and the rules that select among them.
-pub(crate) struct Choice {
+pub(crate) struct FormSelector {
     geometry: Geometry,
     on_locations: Arc<LocationStructure>,
     on_zones: Option<Arc<LocationStructure>>,
 }
 
-impl Choice {
+impl FormSelector {
     /// About the work of [`new`](Self::new).
     pub(crate) fn work(n: usize) -> f64 {
         const FOR_EACH_CUBE: f64 = 1500.0;
@@ -72,7 +72,7 @@ impl Choice {
 
     /// Whether the flows are sparse and the regions fit so poorly that their triangles gain nothing in the first
     /// steps.
-    pub(crate) fn is_rough(&self) -> bool {
+    pub(crate) fn fits_poorly(&self) -> bool {
         self.geometry.residual + self.geometry.skew > POOR_FIT && self.has_sparse_flows()
     }
 

@@ -15,7 +15,9 @@ use super::iteration::warm::{ParentIterate, RemovedPair};
 use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::methods::lifted::work::block_work;
-use crate::bounds::parts::strong::{Movement, Pace, Parent, Plan, Relaxation, Sweep, Unproven, WarmStart};
+use crate::bounds::parts::strong::{
+    NodeSettings, Parent, PenaltySweep, Plan, Relaxation, StepNorms, Unproven, WarmStart,
+};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::{Factor, Instance, Square};
 use crate::system::{memory, threads};
@@ -101,19 +103,19 @@ impl Plan for RegionsPlan {
         LAP_WORK * (laps * self.formulation.n().pow(2)) as f64 + FACTOR_WORK * cubes
     }
 
-    fn first_sweep(&self) -> Sweep {
-        Sweep::first_by_length(if self.is_continuous && self.is_full() {
+    fn first_sweep(&self) -> PenaltySweep {
+        PenaltySweep::first_by_length(if self.is_continuous && self.is_full() {
             CONTINUOUS_FINAL_PENALTY_TIMES_STEPS
         } else {
             FINAL_PENALTY_TIMES_STEPS
         })
     }
 
-    fn pace(&self) -> Pace {
-        Pace {
-            cold: Sweep::new(20.0, 1.5, 48),
-            warm: Sweep::new(8.0, 4.0, 18),
-            later: Sweep::new(6.0, 4.0, 24),
+    fn node_settings(&self) -> NodeSettings {
+        NodeSettings {
+            cold: PenaltySweep::new(20.0, 1.5, 48),
+            warm: PenaltySweep::new(8.0, 4.0, 18),
+            later: PenaltySweep::new(6.0, 4.0, 24),
             follows_gap: true,
             // An estimate costs about two steps of the partial form, and half a step of the full one.
             steps_per_estimate: if self.is_full() { 3 } else { 6 },
@@ -178,10 +180,10 @@ struct Solver {
 }
 
 impl Relaxation for Solver {
-    fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement> {
+    fn step(&mut self, penalty: f64, context: &Context) -> Result<StepNorms> {
         let (Self { formulation, admm, .. }, parallel) = (self, context.parallel);
         threads::in_pool(parallel, || admm.step(formulation, penalty, parallel))?;
-        Ok(Movement::default())
+        Ok(StepNorms::default())
     }
 
     /// The proof is a small part of the work, so every estimate has it.
@@ -200,7 +202,7 @@ impl Relaxation for Solver {
         RESOLUTION * self.costs.size
     }
 
-    fn widen(&mut self, _: &Context) -> bool {
+    fn raise_precision(&mut self, _: &Context) -> bool {
         false
     }
 
@@ -210,7 +212,7 @@ impl Relaxation for Solver {
 
     /// By how much the relaxation is cheaper than independent assignments with the same marginal probabilities would
     /// be, on the terms of each facility and of each location.
-    fn savings(&self) -> Option<[Vec<f64>; 2]> {
+    fn branching_scores(&self) -> Option<[Vec<f64>; 2]> {
         let Self { formulation, costs, admm } = self;
         let (n, zones) = (formulation.n(), Some(formulation.zones()).filter(|zones| zones.are_locations())?);
         let Instance { a, b, .. } = &costs.instance;

@@ -7,12 +7,12 @@ use fastrand::Rng;
 use super::geometry::Geometry;
 use super::geometry::formulation::{Form, Formulation, LocationStructure};
 use super::nodes::NodeForms;
-use super::selection::Choice;
+use super::selection::FormSelector;
 use super::solver::RegionsPlan;
 use crate::backends::Native;
 use crate::bounds::methods::lifted::work::Budget;
 use crate::bounds::parts::strong::{Parent, Plan};
-use crate::bounds::parts::{Context, Outcome, raised};
+use crate::bounds::parts::{Context, Outcome, plus_reduced_cost};
 use crate::problem::{Factor, Instance};
 use crate::seeds::seeds;
 use crate::{Dense, Matrix, Node, OwnedMatrix, Problem, Proof};
@@ -126,7 +126,10 @@ fn every_form_is_safe_for_every_pair_and_near_the_optimum() {
             for steps in [1, 150] {
                 let outcome = solved(&instance, form, ALL_REGIONS, steps, &mut context);
                 for (&rise, &least) in outcome.reduced_costs.unwrap().entries().iter().zip(&optima) {
-                    assert!(raised(outcome.estimate.safe, rise, n) <= least, "seed {seed}, {form:?}");
+                    assert!(
+                        plus_reduced_cost(outcome.estimate.safe, rise, n) <= least,
+                        "seed {seed}, {form:?}"
+                    );
                 }
                 *gap +=
                     f64::from(steps > 1) * (optimum - outcome.estimate.safe) / optimum.abs() / SEEDS as f64;
@@ -159,7 +162,7 @@ fn points_have_continuous_distances_and_gain_from_the_lower_penalty() {
         let mut rng = Rng::with_seed(1);
         let problem = Problem::new(&flows(N, true, &mut rng), &distances(kind, N, &mut rng)).unwrap();
         let (instance, _) = Instance::of(&problem, &Node::root()).unwrap();
-        let selector = Choice::new(&instance, &mut context).unwrap();
+        let selector = FormSelector::new(&instance, &mut context).unwrap();
         let [own, other] = [(); 2].map(|()| selector.full(Budget::of_work(f64::MAX), &context));
         assert_eq!(own.is_continuous, is_continuous, "kind {kind}");
         if is_continuous {
@@ -179,11 +182,11 @@ fn one_way_streets_fit_poorly_only_under_asymmetric_flows() {
     let streets = Dense::from_entries(N, N, |j, l| 2 * grid.entry(j, l) + slope(j, l));
     let sparse = Dense::from_entries(N, N, |_, _| i64::from(rng.u8(..8) == 0));
     let mirrored = Dense::from_entries(N, N, |i, k| sparse.entry(i.max(k), i.min(k)));
-    let is_rough = |flows: &Dense<i64>| {
+    let fits_poorly = |flows: &Dense<i64>| {
         let (instance, _) = Instance::of(&Problem::new(flows, &streets).unwrap(), &Node::root()).unwrap();
-        Choice::new(&instance, &mut Context::new(Native.into())).unwrap().is_rough()
+        FormSelector::new(&instance, &mut Context::new(Native.into())).unwrap().fits_poorly()
     };
-    assert!(is_rough(&sparse) && !is_rough(&mirrored));
+    assert!(fits_poorly(&sparse) && !fits_poorly(&mirrored));
 }
 
 #[test]
@@ -272,11 +275,12 @@ fn a_child_starts_from_its_parents_bound() {
         rng.shuffle(&mut factors);
         let problem = Problem::new(&factors[0], &factors[1]).unwrap();
         let root = [Node::root(), Node::root().forbid(0, 1).forbid(5, 7)][kind % 2].clone();
-        let (instance, frame) = Instance::of(&problem, &root).unwrap();
-        let forms = NodeForms::new(&instance, &frame, &mut context.engine).unwrap().unwrap();
+        let (instance, indexing) = Instance::of(&problem, &root).unwrap();
+        let forms = NodeForms::new(&instance, &indexing, &mut context.engine).unwrap().unwrap();
         let mut solve = |node: &Node, parent: Option<Parent<'_>>, penalties: &[f64]| {
-            let (instance, frame) = Instance::of(&problem, node).unwrap();
-            let plan = Box::new(forms.plans(&instance, &frame, &mut context.engine).unwrap().pop().unwrap());
+            let (instance, indexing) = Instance::of(&problem, node).unwrap();
+            let plan =
+                Box::new(forms.plans(&instance, &indexing, &mut context.engine).unwrap().pop().unwrap());
             let mut relaxation = plan.start(instance, parent, &mut context).unwrap();
             penalties.iter().for_each(|&penalty| _ = relaxation.step(penalty, &context).unwrap());
             let bound = relaxation.estimate(&mut context).unwrap().outcome.estimate.safe;

@@ -44,8 +44,8 @@ use crate::Result;
 use crate::bounds::parts::{
     Approximate, Assigner, Context, Estimate, Evidence, IterativeBound, Outcome, Report,
 };
-use crate::bounds::parts::{Timing, Tracker, Watch, climb_alone};
-use crate::lap::Priced;
+use crate::bounds::parts::{Timing, Tracker, Watch, run_to_end};
+use crate::lap::DualBound;
 use crate::problem::{Factor, Instance, inverse};
 use crate::proof::Linearized;
 use crate::proof::multipliers::{Form, Metric, Multipliers, Routed};
@@ -91,7 +91,7 @@ pub(super) fn run(
     context: &mut Context,
 ) -> Result<Report> {
     let iterations = if watch.limits.time.is_some() { usize::MAX } else { DEFAULT_ITERATIONS };
-    climb_alone(Tracker::new(watch, start, iterations), context, |context| Routes::new(instance, context))
+    run_to_end(Tracker::new(watch, start, iterations), context, |context| Routes::new(instance, context))
 }
 
 /// About the work of one of the first steps at this order, before the data have been looked at.
@@ -210,18 +210,19 @@ impl Routes {
         costs.add(&linear);
         drop(linear);
 
-        let error = error + instance.outline.rounding.allowance(constant.abs());
-        let estimate_with =
-            |priced| Estimate::sum(&instance.outline, Approximate { value: constant, error }, priced, 0.0);
+        let error = error + instance.summary.rounding.allowance(constant.abs());
+        let estimate_with = |dual_bound| {
+            Estimate::sum(&instance.summary, Approximate { value: constant, error }, dual_bound, 0.0)
+        };
         let evidence = context.keeps_evidence.then(|| -> Arc<dyn Evidence> {
             let (is_exchanged, form) = (self.is_exchanged, Form::Routed(proof));
             Arc::new(Multipliers { is_exchanged, form, ..Multipliers::default() })
         });
 
-        let duals = self.lap.balance(&costs, |_| {});
+        let duals = self.lap.warm_start_duals(&costs, |_| {});
         let may_be_abandoned = tracker.is_timed() && instance.n() >= LONG_ORDER;
-        if may_be_abandoned && let Some(priced) = Priced::of(duals, costs.entries()) {
-            let early = Outcome::new(estimate_with(priced), tracker.best().assignment.clone(), None);
+        if may_be_abandoned && let Some(dual_bound) = DualBound::of(duals, costs.entries()) {
+            let early = Outcome::new(estimate_with(dual_bound), tracker.best().assignment.clone(), None);
             tracker.offer(Outcome { evidence: evidence.clone(), ..early }, &mut context.pool);
             tracker.report_progress();
         }
@@ -231,7 +232,7 @@ impl Routes {
             linear.assignment = inverse(&linear.assignment);
             linear.reduced_costs.transpose();
         }
-        let estimate = estimate_with(linear.priced);
+        let estimate = estimate_with(linear.dual_bound);
         self.history.push((self.steps, estimate.value - by_rounding));
         Ok(Outcome { evidence, ..linear.with(estimate) })
     }

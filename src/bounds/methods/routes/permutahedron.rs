@@ -102,7 +102,7 @@ impl SourceChunk<'_> {
             let own = f32::vectors_mut::<S>(&mut panel.values).iter_mut().zip(&mut distances);
             for ((value, distance), (row, row_duals)) in own.zip(rows) {
                 *distance = f32::vectors::<S>(row)[first / S::F32_LANES];
-                *value = f32::fused(simd, inverse_step_size, f32::vectors::<S>(row_duals)[vector], *distance);
+                *value = f32::fmadd(simd, inverse_step_size, f32::vectors::<S>(row_duals)[vector], *distance);
             }
             if let Some(steps) = profiles.of_equal_parts {
                 project_capped_simplex(simd, f32::vectors_mut::<S>(&mut panel.values), sources, steps);
@@ -120,7 +120,7 @@ impl SourceChunk<'_> {
             for ((&found, &distance), row_duals) in own.zip(&mut self.row_duals) {
                 let dual = &mut f32::vectors_mut::<S>(row_duals)[vector];
                 // P ← P + ρ·σ·(M̄ − proj(w)), with tiny values flushed to 0.
-                let moved = f32::fused(simd, relaxed_step, simd.sub_f32s(distance, found), *dual);
+                let moved = f32::fmadd(simd, relaxed_step, simd.sub_f32s(distance, found), *dual);
                 *dual = simd.sub_f32s(simd.add_f32s(moved, flush), flush);
             }
         }
@@ -168,7 +168,7 @@ fn project_capped_simplex<S: InstructionSet>(
     }
     let span = simd.max_f32s(simd.sub_f32s(at_low, at_high), simd.splat_f32s(f32::EPSILON));
     let share = simd.min_f32s(simd.div_f32s(simd.sub_f32s(at_low, sum), span), simd.splat_f32s(1.0));
-    let threshold = f32::fused(simd, share, simd.sub_f32s(high, low), low);
+    let threshold = f32::fmadd(simd, share, simd.sub_f32s(high, low), low);
     // The lanes beyond the last source stay 0.
     let mut highest = height;
     lanes_mut::<f32, S>(&mut highest)[sources.len()..].fill(0.0);
@@ -247,7 +247,7 @@ impl Panel {
             for (&coefficients, &basis_vector) in
                 by_basis_vector.iter().zip(&profiles.basis[rank * count..][..count])
             {
-                above = f32::fused_minus(simd, simd.splat_f32s(basis_vector), coefficients, above);
+                above = f32::fnmadd(simd, simd.splat_f32s(basis_vector), coefficients, above);
             }
             sum = simd.add_f32s(sum, above);
             *excess = above;
@@ -342,7 +342,7 @@ impl Panel {
                 f32::vectors::<S>(&self.fitted).iter().zip(profiles.basis.chunks_exact(count))
             {
                 for k in 0..AT_ONCE {
-                    sums[k] = f32::fused_minus(simd, simd.splat_f32s(row[indices[k]]), fitted, sums[k]);
+                    sums[k] = f32::fnmadd(simd, simd.splat_f32s(row[indices[k]]), fitted, sums[k]);
                 }
             }
             for (lane, gradient) in gradient.chunks_exact_mut(count).enumerate() {

@@ -253,7 +253,7 @@ fn curvature(levels: &[Level], network: &Network) -> f64 {
 
 /// One location of each class of equivalent ones, and the size of each class.
 fn columns(c: &Square, have_same_profiles: impl Fn(usize, usize) -> bool) -> (Vec<usize>, Vec<f32>) {
-    let (kinds_by_c, _) = c.transposed().kinds_of_rows();
+    let (kinds_by_c, _) = c.transposed().row_classes();
     let (mut firsts, mut sizes): (Vec<usize>, Vec<f32>) = Default::default();
     for j in 0..c.order() {
         let is_alike = |&l: &usize| kinds_by_c[j] == kinds_by_c[l] && have_same_profiles(j, l);

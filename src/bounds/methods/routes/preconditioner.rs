@@ -128,7 +128,7 @@ impl Preconditioner {
             for ((rhs, demands), &scale) in rhs.iter_mut().zip(&*demands).zip(&self.scales) {
                 for k in 0..VECTORS {
                     let demand = f32::vectors::<S>(demands)[places[k]];
-                    rhs[k] = simd.sub_f32s(f32::fused(simd, simd.splat_f32s(scale), demand, flush), flush);
+                    rhs[k] = simd.sub_f32s(f32::fmadd(simd, simd.splat_f32s(scale), demand, flush), flush);
                 }
             }
             let solution = self.solve(simd, &rhs, first + start * S::F32_LANES, &mut panels);
@@ -138,8 +138,8 @@ impl Preconditioner {
                 for k in (0..VECTORS).filter(|k| start + k < width) {
                     let distance = &mut f32::vectors_mut::<S>(distances)[start + k];
                     f32::vectors_mut::<S>(extrapolated)[start + k] =
-                        f32::fused_minus(simd, twice, solution[k], *distance);
-                    *distance = f32::fused_minus(simd, relaxed_step, solution[k], *distance);
+                        f32::fnmadd(simd, twice, solution[k], *distance);
+                    *distance = f32::fnmadd(simd, relaxed_step, solution[k], *distance);
                 }
             }
         }
@@ -170,12 +170,12 @@ impl Preconditioner {
                 let mut sums = *rhs;
                 for &(other, weight) in neighbours {
                     for (sum, &x) in sums.iter_mut().zip(&now[other as usize]) {
-                        *sum = f32::fused(simd, simd.splat_f32s(weight), x, *sum);
+                        *sum = f32::fmadd(simd, simd.splat_f32s(weight), x, *sum);
                     }
                 }
                 for k in 0..VECTORS {
-                    let moved = f32::fused(simd, share, sums[k], simd.mul_f32s(kept, own[k]));
-                    next[k] = f32::fused_minus(simd, momentum, next[k], moved);
+                    let moved = f32::fmadd(simd, share, sums[k], simd.mul_f32s(kept, own[k]));
+                    next[k] = f32::fnmadd(simd, momentum, next[k], moved);
                 }
             }
             std::mem::swap(&mut now, &mut before);

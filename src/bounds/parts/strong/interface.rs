@@ -4,7 +4,7 @@ use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use super::sweep::{Movement, Sweep};
+use super::sweep::{PenaltySweep, StepNorms};
 use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::parts::{Context, Outcome};
@@ -27,10 +27,10 @@ pub(crate) trait Plan: Debug {
     fn bound_work(&self) -> f64;
 
     /// The penalties to begin with from a cold start.
-    fn first_sweep(&self) -> Sweep;
+    fn first_sweep(&self) -> PenaltySweep;
 
     /// The penalties and stopping rules for solving the relaxation on a node of a search.
-    fn pace(&self) -> Pace;
+    fn node_settings(&self) -> NodeSettings;
 
     /// About how many bytes the relaxation needs to start.
     fn bytes(&self, context: &Context) -> u64;
@@ -50,13 +50,13 @@ pub(crate) trait Plan: Debug {
 
 /// The penalties and stopping rules of a relaxation on a node: it runs until it prunes, or rises too slowly to.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Pace {
+pub(crate) struct NodeSettings {
     /// The first sweep from a cold start.
-    pub(crate) cold: Sweep,
+    pub(crate) cold: PenaltySweep,
     /// The first sweep from a parent's warm start.
-    pub(crate) warm: Sweep,
+    pub(crate) warm: PenaltySweep,
     /// Every sweep after the first.
-    pub(crate) later: Sweep,
+    pub(crate) later: PenaltySweep,
     /// Whether the `warm` and `later` penalties are multiplied by the square root of the gap that is left, as a share
     /// of the [size](Relaxation::size). The less there is to gain, the more accurate the multiplier must be.
     pub(crate) follows_gap: bool,
@@ -68,8 +68,8 @@ pub(crate) struct Pace {
 
 /// The relaxation of one node as it is being solved.
 pub(crate) trait Relaxation {
-    /// One ADMM step, with a penalty from a [`Sweep`].
-    fn step(&mut self, penalty: f64, context: &Context) -> Result<Movement>;
+    /// One ADMM step, with a penalty from a [`PenaltySweep`].
+    fn step(&mut self, penalty: f64, context: &Context) -> Result<StepNorms>;
 
     /// The bound after the last step, before its proof.
     fn estimate(&mut self, context: &mut Context) -> Result<Unproven>;
@@ -81,14 +81,14 @@ pub(crate) trait Relaxation {
     fn rounding_loss(&self) -> f64;
 
     /// Switches to a higher precision, if there is one and the memory allows. Returns whether it did.
-    fn widen(&mut self, context: &Context) -> bool;
+    fn raise_precision(&mut self, context: &Context) -> bool;
 
     /// The most that the quadratic term can be, which is the scale for a gain.
     fn size(&self) -> f64;
 
     /// Branching scores, if the relaxation has them: for each row and each column, what the relaxation saves by leaving
     /// it fractional. Fixing the one that saves most raises the bound most.
-    fn savings(&self) -> Option<[Vec<f64>; 2]> {
+    fn branching_scores(&self) -> Option<[Vec<f64>; 2]> {
         None
     }
 

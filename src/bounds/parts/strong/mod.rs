@@ -4,6 +4,6 @@ mod interface;
 mod runner;
 mod sweep;
 
-pub(crate) use interface::{Pace, Parent, Plan, Relaxation, Unproven, WarmStart};
-pub(crate) use runner::Climb;
-pub(crate) use sweep::{Movement, Sweep};
+pub(crate) use interface::{NodeSettings, Parent, Plan, Relaxation, Unproven, WarmStart};
+pub(crate) use runner::RelaxationRunner;
+pub(crate) use sweep::{PenaltySweep, StepNorms};

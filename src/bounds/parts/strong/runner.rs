@@ -1,10 +1,10 @@
 //! The outer loop of ADMM on a strong relaxation, within a tracker's limits.
 //!
-//! The penalty follows one [`Sweep`] after another. A bound is proven at the end of each sweep, and at intervals in its
-//! second half. The loop ends once a sweep's highest bound is close to the highest of all earlier sweeps.
+//! The penalty follows one [`PenaltySweep`] after another. A bound is proven at the end of each sweep, and at intervals
+//! in its second half. The loop ends once a sweep's highest bound is close to the highest of all earlier sweeps.
 
 use super::interface::{Plan, Relaxation};
-use super::sweep::Sweep;
+use super::sweep::PenaltySweep;
 use crate::Result;
 use crate::bounds::parts::{Context, IterativeBound, Timing, Tracker, local_search_cost};
 use crate::problem::Instance;
@@ -20,10 +20,10 @@ const STALLED: f64 = 4.0;
 const TIMED_STEPS: usize = 2;
 
 /// A strong relaxation, run as an [`IterativeBound`].
-pub(crate) struct Climb {
+pub(crate) struct RelaxationRunner {
     instance: Instance,
     relaxation: Box<dyn Relaxation>,
-    sweep: Sweep,
+    sweep: PenaltySweep,
     timing: Timing,
     steps: usize,
     /// The highest bound of the current sweep.
@@ -32,7 +32,7 @@ pub(crate) struct Climb {
     earlier_best: Option<f64>,
 }
 
-impl Climb {
+impl RelaxationRunner {
     /// Starts the relaxation of `instance` from `plan`, whose memory has been checked.
     pub(crate) fn new(instance: Instance, plan: Box<dyn Plan>, context: &mut Context) -> Result<Self> {
         let (sweep, timing) = (plan.first_sweep(), Timing::new(plan.bound_work() / plan.work()));
@@ -70,13 +70,14 @@ impl Climb {
         let (change, relaxation) = ((sweep_best - earlier_best).abs(), &mut self.relaxation);
         let is_settled = change < NEARLY_CONVERGED * relaxation.size()
             && tracker.is_lost_in_rounding(2.0 * change + relaxation.rounding_loss());
-        let has_raised_precision =
-            !is_settled && change < STALLED * relaxation.rounding_loss() && relaxation.widen(context);
+        let has_raised_precision = !is_settled
+            && change < STALLED * relaxation.rounding_loss()
+            && relaxation.raise_precision(context);
         is_settled || (!has_raised_precision && change < CONVERGED * relaxation.size())
     }
 }
 
-impl IterativeBound for Climb {
+impl IterativeBound for RelaxationRunner {
     /// Iterates, and pauses only between sweeps, or once the first steps have shown how long a step takes.
     fn iterate(
         &mut self,
@@ -87,7 +88,7 @@ impl IterativeBound for Climb {
         let (end, period) = (self.steps.saturating_add(steps), self.timing.period());
         while tracker.proceed() {
             let started = tracker.elapsed();
-            let movement = self.relaxation.step(self.sweep.advance(), context)?;
+            let step_norms = self.relaxation.step(self.sweep.advance(), context)?;
             self.steps += 1;
             let affordable = self.timing.note_step(started, tracker);
             let is_due = self.sweep.is_late() && self.steps.is_multiple_of(period) && affordable > period / 5;
@@ -101,7 +102,7 @@ impl IterativeBound for Climb {
                 if !tracker.is_last() && self.has_converged(tracker, context) {
                     return Ok(None);
                 }
-                self.sweep = self.sweep.next(movement);
+                self.sweep = self.sweep.next(step_norms);
                 // Another sweep would end further from the steps that were asked for.
                 if self.steps.saturating_add(self.sweep.steps_left() / 2) >= end {
                     break;

@@ -42,7 +42,7 @@ const LONG_HIGH: f64 = 20.0;
 #[derive(Debug, Clone, Copy)]
 enum Rule {
     /// Sweeps double in length, and each ends lower or higher than the last so as to balance the two norms of the
-    /// [`Movement`].
+    /// [`StepNorms`].
     ResidualBalancing,
     /// A sweep ends at the penalty `low_times_length`/length. Inequalities that each step enforces only approximately
     /// settle slowly, so one long sweep gains more than several short ones.
@@ -51,7 +51,7 @@ enum Rule {
 
 /// The squared norms of what an ADMM step changed.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Movement {
+pub(crate) struct StepNorms {
     /// ‖ΔY‖², for the primal iterate Y.
     pub(crate) primal: f64,
     /// ‖ΔZ/β‖², for the multiplier Z and the penalty β.
@@ -60,7 +60,7 @@ pub(crate) struct Movement {
 
 /// One geometric decay of the ADMM penalty, over a set number of steps.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Sweep {
+pub(crate) struct PenaltySweep {
     /// The penalty of the next step.
     penalty: f64,
     /// The penalty of the last step.
@@ -70,7 +70,7 @@ pub(crate) struct Sweep {
     rule: Rule,
 }
 
-impl Sweep {
+impl PenaltySweep {
     pub(crate) fn first() -> Self {
         Self::new(HIGHEST_PENALTY, FIRST_LOW, FIRST_STEPS)
     }
@@ -88,12 +88,12 @@ impl Sweep {
         Self { rule: Rule::Length { low_times_length }, ..Self::new(LONG_HIGH, low, length) }
     }
 
-    /// The sweep that follows this one, given the `movement` of this one's last step.
-    pub(crate) fn next(self, movement: Movement) -> Self {
+    /// The sweep that follows this one, given the `step_norms` of this one's last step.
+    pub(crate) fn next(self, step_norms: StepNorms) -> Self {
         if let Rule::Length { low_times_length } = self.rule {
             return Self::by_length(low_times_length, MOST_LONG_STEPS.min(GROWTH * self.length));
         }
-        let change = movement.dual / movement.primal / TARGET_RATIO;
+        let change = step_norms.dual / step_norms.primal / TARGET_RATIO;
         let change = if change.is_nan() { 1.0 } else { change.clamp(LEAST_CHANGE, MOST_CHANGE) };
         let low = (self.low * change).clamp(LOWEST_PENALTY, FIRST_LOW);
         Self::new(HIGHEST_PENALTY.min(LARGEST_SPAN * low), low, MOST_STEPS.min(2 * self.length))

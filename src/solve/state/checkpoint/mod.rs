@@ -9,7 +9,7 @@ use super::incumbent::Best;
 use super::part::Part;
 use super::solution::{Ending, Solution, Subtree};
 use crate::bounds::methods::trivial;
-use crate::problem::Frame;
+use crate::problem::NodeIndexing;
 use crate::problem::fingerprint;
 use crate::system::sorting;
 use crate::{Cost, Error, Node, Problem, Result};
@@ -75,9 +75,9 @@ impl Checkpoint {
 
     pub(crate) fn unsaved(problem: &Problem, node: &Node) -> Result<Self> {
         let node = &*problem.restricted(node);
-        let frame = Frame::of(problem.n(), node)?;
+        let indexing = NodeIndexing::of(problem.n(), node)?;
         let mut permutation = Vec::new();
-        frame.expand(&trivial::any_assignment(node, &frame)?, &mut permutation);
+        indexing.expand(&trivial::any_assignment(node, &indexing)?, &mut permutation);
         Ok(Self {
             version: VERSION,
             fingerprint: String::new(),

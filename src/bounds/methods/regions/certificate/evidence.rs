@@ -7,7 +7,7 @@ use crate::bounds::methods::lifted::cholesky::factor_of;
 use crate::bounds::methods::regions::geometry::formulation::LocationStructure;
 use crate::bounds::parts::{Context, Evidence};
 use crate::problem::{Instance, Square};
-use crate::proof::multipliers::{Block, Family, Form, Lifted, Multipliers};
+use crate::proof::multipliers::{Family, Form, Lifted, Multipliers, SumOfSquares};
 
 /// The terms of a certificate that a proof needs.
 #[derive(Debug)]
@@ -31,14 +31,14 @@ impl Evidence for ProofTerms {
         let n = instance.n();
         let mut blocks = Vec::new();
         for (matrix, directions) in &self.blocks {
-            blocks.push(Block {
+            blocks.push(SumOfSquares {
                 width: matrix.order() / n,
                 factor: factor_of(matrix.clone())?,
                 directions: directions.clone(),
             });
         }
         if let Some([of_facilities, of_locations]) = self.spectral.clone() {
-            blocks.push(Block {
+            blocks.push(SumOfSquares {
                 width: 1,
                 factor: factor_of(of_facilities)?,
                 directions: factor_of(of_locations)?,

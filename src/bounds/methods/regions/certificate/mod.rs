@@ -95,11 +95,11 @@ pub(crate) fn bound(
         linear.assignment = inverse(&linear.assignment);
         linear.reduced_costs.transpose();
     }
-    let error = instance.outline.rounding.allowance(magnitude + lap_magnitude) + defect;
+    let error = instance.summary.rounding.allowance(magnitude + lap_magnitude) + defect;
     let estimate = Estimate::sum(
-        &instance.outline,
+        &instance.summary,
         Approximate { value: -certificate.triangle_constant, error },
-        linear.priced,
+        linear.dual_bound,
         0.0,
     );
     let evidence = context.keeps_evidence.then(|| Arc::new(certificate.into_terms(admm)) as _);
@@ -297,8 +297,8 @@ impl<'a> Certificate<'a> {
                 Err(Error::Infeasible) => continue,
                 other => other?,
             };
-            inner_bounds[i] = own + solved.priced.value;
-            magnitude = magnitude.max(solved.priced.magnitude);
+            inner_bounds[i] = own + solved.dual_bound.value;
+            magnitude = magnitude.max(solved.dual_bound.magnitude);
             pool.give_square(solved.reduced_costs);
             pool.give_list(solved.assignment);
         }

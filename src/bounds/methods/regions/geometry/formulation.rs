@@ -11,7 +11,7 @@ use super::symmetry::{Copies, Direction, Group};
 use super::zones::Zones;
 use crate::Result;
 use crate::backends::Engine;
-use crate::bounds::methods::lifted::algebra::LARGEST_SYMMETRIC;
+use crate::bounds::methods::lifted::algebra::LARGEST_ORDER_FOR_SYMMETRY;
 use crate::problem::{Instance, Reduction};
 use crate::system::sorting;
 
@@ -86,8 +86,11 @@ impl LocationStructure {
         engine: &mut Engine,
     ) -> Result<Self> {
         let n = instance.n();
-        let generators =
-            if n <= LARGEST_SYMMETRIC { instance.graph(geometry.side).generators() } else { Vec::new() };
+        let generators = if n <= LARGEST_ORDER_FOR_SYMMETRY {
+            instance.graph(geometry.side).generators()
+        } else {
+            Vec::new()
+        };
         let (zone_members, generators) = match geometry.partitions.as_ref().filter(|_| in_zones) {
             Some(partitions) => Zones::members_of(partitions, &generators),
             None => ((0..n).map(|j| vec![j]).collect(), generators),

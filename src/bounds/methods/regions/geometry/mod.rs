@@ -86,7 +86,7 @@ impl Geometry {
             regions,
             partitions,
             residual: fit.residual,
-            skew: if instance.outline.symmetric.either() { 0.0 } else { skew_share(instance.factor(side)) },
+            skew: if instance.summary.symmetric.either() { 0.0 } else { skew_share(instance.factor(side)) },
             effective_rank,
             flow_density: density(instance.factor(side.other())),
         })

@@ -174,7 +174,7 @@ impl PsdBlocks {
         let (last_threshold, has_threshold, has_one_block) =
             (self.threshold, self.has_threshold, psd_blocks.len() == 1);
         threads::share_out(parallel, &mut psd_blocks, |psd_block| {
-            psd_block.engine.share_work(threads::halves(parallel));
+            psd_block.engine.set_fork_join(threads::executor(parallel));
             psd_block.change_to_face_basis();
             let size = psd_block.size;
             match has_one_block {

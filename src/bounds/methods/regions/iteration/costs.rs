@@ -50,7 +50,7 @@ impl Costs {
             formulation.structure.group.orbits.average(of_locations);
         }
         let instance = reduction.reduce(instance);
-        let size = (instance.a.norm() * instance.b.norm()).max(LEAST_SIZE * instance.outline.rounding.mass);
+        let size = (instance.a.norm() * instance.b.norm()).max(LEAST_SIZE * instance.summary.rounding.mass);
         let duals =
             Assigner::duals_of(&instance.c, |duals| formulation.structure.group.orbits.average(duals))?;
         Ok(Self { instance, is_swapped, reduction, duals, size })

@@ -183,7 +183,7 @@ fn sweep_in_lanes<S: InstructionSet>(
     scale: f32,
 ) {
     let lanes = f32::lane_count::<S>();
-    let [zero, third, scale] = [0.0, 1.0 / 3.0, scale].map(|x| f32::everywhere(simd, x));
+    let [zero, third, scale] = [0.0, 1.0 / 3.0, scale].map(|x| f32::splat(simd, x));
     for (number, group) in groups.iter_mut().enumerate() {
         for part in 0..LANES / lanes {
             let at = number * LANES + part * lanes;

@@ -252,8 +252,8 @@ impl<'a> ChildBuilder<'a> {
                 let cell = if own > facility { zones.cell(l, location) } else { zones.cell(location, l) };
                 let excess = state[cell] - self.adjusted_costs[0][cell];
                 let y = if self.parent.costs.is_allowed(own, l) { excess.max(0.0) } else { 0.0 };
-                let by_chance = y_fixed * self.parent_diagonal(own, l).0;
-                self.likelihood_ratios[i * n + j] *= ((y + noise) / (by_chance + noise)).powf(DAMPING);
+                let stochastic = y_fixed * self.parent_diagonal(own, l).0;
+                self.likelihood_ratios[i * n + j] *= ((y + noise) / (stochastic + noise)).powf(DAMPING);
                 self.multipliers_with_fixed[i * n + j] = 2.0 * (excess - y);
                 self.missing_constant += f64::from(2.0 * (state[cell] - y)) / n as f64;
             }

@@ -1,29 +1,30 @@
-//! A metric that has been checked, and what its locations allow at least.
+//! A metric that has been checked, and the lower bounds that its distances give.
 
 use std::sync::Arc;
 
-use super::spectrum::Enclosed;
+use super::spectrum::SpectrumEnclosure;
 use crate::backends::vectorized;
 use crate::problem::Square;
 use crate::proof::multipliers::{Eigenpairs, Metric, Set};
-use crate::proof::sorted::Profiles;
+use crate::proof::sorted::SortedRows;
 use crate::system::threads;
 use crate::{Error, Result};
 
+/// A metric that obeys the triangle inequality, with what the check of a level needs of it.
 #[derive(Debug)]
-pub(super) struct Ground {
+pub(super) struct CheckedMetric {
     metric: Arc<Metric>,
     n: usize,
     pub(super) norm: f64,
-    /// Whether it is a partition into parts of one size, so that no location is better than another.
+    /// Whether the metric is a partition into parts of one size, so that no location is better than another.
     pub(super) has_equal_parts: bool,
-    profiles: Profiles,
-    /// By the size of a set. Empty unless it is a line.
+    sorted_rows: SortedRows,
+    /// The least sum of a set's inner distances, indexed by its size. Empty unless the metric is a line.
     least_sums: Vec<f64>,
-    enclosed: Option<Enclosed>,
+    enclosure: Option<SpectrumEnclosure>,
 }
 
-impl Ground {
+impl CheckedMetric {
     pub(super) fn new(metric: Arc<Metric>, n: usize, parallel: bool) -> Result<Self> {
         let distances = table(&metric, n);
         if let Metric::Table(entries) = &*metric {
@@ -34,40 +35,40 @@ impl Ground {
                 return Err(Error::Proof("a table of its distances is no metric".into()));
             }
         }
-        let (norm, profiles) = (distances.norm(), Profiles::of(distances));
+        let (norm, sorted_rows) = (distances.norm(), SortedRows::of(distances));
         Ok(Self {
             n,
             norm,
-            has_equal_parts: matches!(*metric, Metric::Parts(_)) && profiles.count() == 1,
-            profiles,
+            has_equal_parts: matches!(*metric, Metric::Parts(_)) && sorted_rows.count() == 1,
+            sorted_rows,
             least_sums: if let Metric::Line(places) = &*metric {
                 least_sums_on_line(places)
             } else {
                 Vec::new()
             },
-            enclosed: None,
+            enclosure: None,
             metric,
         })
     }
 
     pub(super) fn least_products(&self, demands: Square, parallel: bool) -> Result<Square> {
-        self.profiles.least_products(demands, parallel)
+        self.sorted_rows.least_products(demands, parallel)
     }
 
     /// The least sum of the sets' inner distances, each times its weight.
-    pub(super) fn least_for(&self, sets: &[Set]) -> Result<f64> {
+    pub(super) fn bound_for_sets(&self, sets: &[Set]) -> Result<f64> {
         let least = |set: &Set| Some(f64::from(set.weight) * self.least_sums.get(set.members.len())?);
         let total: Option<f64> = sets.iter().map(least).sum();
-        // Beyond what the allowance counts on.
+        // The allowance does not cover the rounding of this sum.
         let kept = 1.0 - sets.len() as f64 * f64::EPSILON;
         total.map(|total| kept * total).ok_or_else(|| Error::Proof("it has sets, but no line".into()))
     }
 
     /// The metric's spectrum, from the first eigenpairs that it was given.
-    pub(super) fn enclosed(&mut self, pairs: &Eigenpairs, parallel: bool) -> Result<&Enclosed> {
-        match &mut self.enclosed {
-            Some(enclosed) => Ok(enclosed),
-            none => Ok(none.insert(Enclosed::new(&table(&self.metric, self.n), pairs, parallel)?)),
+    pub(super) fn enclosure(&mut self, pairs: &Eigenpairs, parallel: bool) -> Result<&SpectrumEnclosure> {
+        match &mut self.enclosure {
+            Some(enclosure) => Ok(enclosure),
+            none => Ok(none.insert(SpectrumEnclosure::new(&table(&self.metric, self.n), pairs, parallel)?)),
         }
     }
 }
@@ -76,8 +77,8 @@ fn table(metric: &Metric, n: usize) -> Square {
     Square::from_fn(n, |j, l| metric.distance(n, j, l).into())
 }
 
-/// For each of these locations, the most that a way through a second one saves on the way to a third. It is negative
-/// if every such way is longer.
+/// For each of these locations, the largest violation of the triangle inequality: `max d[j,k] − d[j,l] − d[l,k]` over
+/// l and k. It is negative if every detour is longer.
 pub(crate) fn largest_shortcut(
     distances: &[i32],
     n: usize,
@@ -103,7 +104,7 @@ pub(crate) fn largest_shortcut(
 }
 
 /// For each k up to their number, the least sum of the distances among k of these places, over ordered pairs. Some k
-/// in a row have it.
+/// consecutive places attain it.
 pub(crate) fn least_sums_on_line(places: &[i32]) -> Vec<f64> {
     let mut places = places.to_vec();
     places.sort_unstable();

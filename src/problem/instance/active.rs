@@ -7,12 +7,12 @@ use crate::{Node, Problem};
 
 /// The facilities or the locations that are not empty, whichever are fewer.
 #[derive(Debug, Clone)]
-pub(crate) struct InUse {
+pub(crate) struct ActiveIndices {
     pub(crate) side: Factor,
     pub(crate) indices: Vec<usize>,
 }
 
-impl InUse {
+impl ActiveIndices {
     /// Finds the indices that are not empty. To be left out, an index must be empty both in the caller's data,
     /// where it then cannot matter, and in the `shifted` data that the bounds see.
     pub(crate) fn new(problem: &Problem, shifted: &Problem, root: &Node) -> Self {

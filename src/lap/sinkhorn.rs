@@ -34,7 +34,7 @@ const SAMPLES: usize = 15;
 
 /// The workspace of the Sinkhorn scaling that warm-starts a LAP.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Balancer {
+pub(crate) struct SinkhornScaling {
     /// The Gibbs kernel K, with its rows padded with zeros.
     kernel: Aligned<f32>,
     row_minima: Vec<f64>,
@@ -43,7 +43,7 @@ pub(crate) struct Balancer {
     col_sums: Aligned<f32>,
 }
 
-impl Balancer {
+impl SinkhornScaling {
     /// Improves the column duals of square costs.
     pub(crate) fn improve(&mut self, costs: &[f64], duals: &mut [f64]) {
         if duals.len() >= MIN_ORDER {
@@ -128,7 +128,7 @@ impl Balancer {
             let row = f32::vectors::<S>(row);
             *row_factor = 1.0 / dot_vectors::<f32, S>(simd, row, factors);
             for (sum, &x) in sums.iter_mut().zip(row) {
-                *sum = f32::fused(simd, simd.splat_f32s(*row_factor), x, *sum);
+                *sum = f32::fmadd(simd, simd.splat_f32s(*row_factor), x, *sum);
             }
         }
         for (factor, &sum) in factors.iter_mut().zip(&*sums) {

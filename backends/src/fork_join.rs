@@ -8,16 +8,16 @@ type Task<'a> = &'a mut (dyn FnMut() + Send);
 /// Shared with `qapbound` only, and not part of the public API.
 #[doc(hidden)]
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Halves {
+pub struct ForkJoin {
     join: Option<fn(Task<'_>, Task<'_>)>,
 }
 
-impl Halves {
+impl ForkJoin {
     /// The least order of a matrix whose work is long enough to be worth handing half of it to a thread.
     pub(crate) const MIN_PARALLEL_ORDER: usize = 256;
 
     /// The executor that uses `join`, which must call each task once, and return when both are done.
-    pub fn by(join: fn(Task<'_>, Task<'_>)) -> Self {
+    pub fn new(join: fn(Task<'_>, Task<'_>)) -> Self {
         Self { join: Some(join) }
     }
 
@@ -53,8 +53,8 @@ impl Halves {
 
 /// An executor for tests, which runs each second task on a new thread.
 #[cfg(all(test, feature = "native"))]
-pub(crate) fn on_threads() -> Halves {
-    Halves::by(|first, second| {
+pub(crate) fn on_threads() -> ForkJoin {
+    ForkJoin::new(|first, second| {
         std::thread::scope(|scope| {
             scope.spawn(second);
             first();

@@ -14,7 +14,7 @@ pub(crate) enum Slot {
 
 /// The numbering of a node's free facilities, the rows, and of its free locations, the columns.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub(crate) struct Frame {
+pub(crate) struct NodeIndexing {
     /// The free facilities, ascending, in the whole problem's numbering.
     pub(crate) rows: Vec<usize>,
     /// The free locations, ascending, in the whole problem's numbering.
@@ -23,11 +23,11 @@ pub(crate) struct Frame {
     pub(crate) col_slots: Vec<Slot>,
 }
 
-impl Frame {
+impl NodeIndexing {
     pub(crate) fn of(n: usize, node: &Node) -> Result<Self> {
-        let mut frame = Self::default();
-        frame.set(n, node)?;
-        Ok(frame)
+        let mut indexing = Self::default();
+        indexing.set(n, node)?;
+        Ok(indexing)
     }
 
     /// Renumbers for `node` of a problem of order n. Fails if a pair is out of range, or contradicts another.
