@@ -36,6 +36,8 @@ pub enum Error {
     },
     /// No assignment respects the fixed and forbidden pairs.
     Infeasible,
+    /// An observer ended a computation that has no partial result.
+    Interrupted,
     /// The result is too large for `f64`.
     Overflow,
     /// The computation does not apply to this input or to these options.
@@ -82,6 +84,7 @@ impl fmt::Display for Error {
             Self::Infeasible => {
                 f.write_str("infeasible: no assignment respects the fixed and forbidden pairs")
             }
+            Self::Interrupted => f.write_str("interrupted before there was a result"),
             Self::Overflow => f.write_str("overflow: the result is too large for f64"),
             Self::OutOfMemory { needed, available } => {
                 write!(f, "needs {} MiB of memory", needed.div_ceil(1 << 20))?;

@@ -1,14 +1,23 @@
 //! The linear assignment problem, with SciPy's results and errors.
 
+use std::cell::Cell;
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
 use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use qapbound::lap::{Assignment, with_capacities};
+use qapbound::lap::{Assignment, Options, solve_with};
 use qapbound::{Error, MatView, Matrix};
 
 use crate::convert::{error, indices, value_error, view};
 
 /// A power of two that leaves room for any sum of costs.
 const SHRINKING: f64 = 1.0 / (1u64 << 48) as f64;
+
+/// The time between two looks at Python's signals.
+const SIGNAL_PERIOD: Duration = Duration::from_millis(50);
+/// Up to so many costs, a LAP ends within that period.
+const LARGEST_UNOBSERVED: usize = 1 << 16;
 
 type Indices<'py> = Bound<'py, PyArray1<isize>>;
 
@@ -26,13 +35,29 @@ pub fn lap<'py>(
     if maximize && costs.data().contains(&f64::INFINITY) {
         return Err(invalid());
     }
-    let solve = || match &capacities {
-        Some(capacities) => with_capacities(&costs, capacities, |costs| solve(costs.view(), maximize, limit)),
-        None => solve(costs, maximize, limit),
+    let solve = || {
+        let (last_look, raised) = (Cell::new(Instant::now()), Cell::new(None));
+        let observer = || {
+            if last_look.get().elapsed() < SIGNAL_PERIOD {
+                return ControlFlow::Continue(());
+            }
+            last_look.set(Instant::now());
+            let Err(exception) = Python::attach(|py| py.check_signals()) else {
+                return ControlFlow::Continue(());
+            };
+            raised.set(Some(exception));
+            ControlFlow::Break(())
+        };
+        let is_long = costs.data().len() > LARGEST_UNOBSERVED;
+        let options = Options::new().maximize(maximize);
+        let options = if is_long { options.observer(&observer) } else { options };
+        let outcome =
+            solve(costs, capacities.as_deref().into_iter().fold(options, Options::capacities), limit);
+        raised.take().map_or(Ok(outcome), Err)
     };
     let pairs: Vec<(usize, usize)> = match costs.dims() {
         (0, _) | (_, 0) => Vec::new(),
-        _ => match py.detach(solve) {
+        _ => match py.detach(solve)? {
             Ok(assignment) => assignment.pairs().collect(),
             Err(Error::Matrix { .. }) => return Err(invalid()),
             Err(Error::Infeasible) => return Err(value_error("cost matrix is infeasible")),
@@ -43,17 +68,10 @@ pub fn lap<'py>(
 }
 
 /// SciPy returns no total, so one that overflows is no fault: the same assignment solves smaller costs.
-fn solve(costs: MatView<'_, f64>, maximize: bool, limit: Option<f64>) -> qapbound::Result<Assignment> {
-    fn plain(costs: &impl Matrix, maximize: bool, limit: Option<f64>) -> qapbound::Result<Assignment> {
-        match (maximize, limit) {
-            (false, None) => qapbound::lap::solve(costs),
-            (true, None) => qapbound::lap::maximize(costs),
-            (false, Some(limit)) => qapbound::lap::solve_with_limit(costs, limit),
-            (true, Some(limit)) => qapbound::lap::maximize_with_limit(costs, limit),
-        }
-    }
-    match plain(&costs, maximize, limit) {
-        Err(Error::Overflow) => plain(&Shrunk(costs), maximize, limit.map(|limit| SHRINKING * limit)),
+fn solve(costs: MatView<'_, f64>, options: Options<'_>, limit: Option<f64>) -> qapbound::Result<Assignment> {
+    let scaled = |factor: f64| limit.map_or(options, |limit| options.limit(factor * limit));
+    match solve_with(&costs, &scaled(1.0)) {
+        Err(Error::Overflow) => solve_with(&Shrunk(costs), &scaled(SHRINKING)),
         outcome => outcome,
     }
 }

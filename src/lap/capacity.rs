@@ -1,11 +1,18 @@
 //! Assignments in which a column takes several rows.
 
-use super::Assignment;
+use super::kernel::Observer;
+use super::{Assignment, Solver, transportation};
 use crate::backends::{Matrix, OwnedMatrix};
 use crate::system::memory;
-use crate::{Dense, Error, Result};
+use crate::{Dense, Error, MatView, Result};
+
+/// Up to so many places for each column on average, repeating the columns is faster than the transportation solver.
+const MOST_REPEATS: usize = 4;
 
 /// Lets each column take up to so many rows. `solve` is any function of this module, and gets each column that often.
+///
+/// That takes memory in proportion to the sum of the capacities. [`Options::capacities`](super::Options::capacities)
+/// does not.
 ///
 /// A column's dual is that of one of its places. One without a place has the dual 0, which bounds nothing.
 ///
@@ -27,13 +34,7 @@ pub fn with_capacities(
     solve: impl FnOnce(&Dense<f64>) -> Result<Assignment>,
 ) -> Result<Assignment> {
     let (mut entries, (rows, cols)) = (Vec::new(), costs.dims());
-    if capacities.len() != cols {
-        return Err(Error::Shape(format!("there are {} capacities for {cols} columns", capacities.len())));
-    }
-    if capacities.iter().all(|&capacity| capacity == 0) {
-        return Err(Error::Shape("no column has room for a row".into()));
-    }
-    let count: u64 = capacities.iter().map(|&capacity| capacity.min(rows) as u64).sum();
+    let count = count_places(capacities, (rows, cols))? as u64;
     // The solver copies them.
     memory::require(count.saturating_mul(rows as u64).saturating_mul(3 * size_of::<f64>() as u64), None)?;
     costs.copy_rows(&mut entries).map_err(|cause| Error::of_copy("of costs", (rows, cols), cause))?;
@@ -46,4 +47,54 @@ pub fn with_capacities(
     let mut duals = vec![0.0; cols];
     places.iter().zip(&assignment.col_duals).for_each(|(&col, &dual)| duals[col] = dual);
     Ok(Assignment { col_duals: duals, ..assignment })
+}
+
+/// The number of rows that all columns together can take, counting no column for more than all rows.
+pub(super) fn count_places(capacities: &[usize], (rows, cols): (usize, usize)) -> Result<usize> {
+    if capacities.len() != cols {
+        return Err(Error::Shape(format!("there are {} capacities for {cols} columns", capacities.len())));
+    }
+    if capacities.iter().all(|&capacity| capacity == 0) {
+        return Err(Error::Shape("no column has room for a row".into()));
+    }
+    Ok(capacities.iter().fold(0, |sum, &capacity| capacity.min(rows).saturating_add(sum)))
+}
+
+/// The cheapest assignment of all rows, or of all places if there are fewer. Without capacities a column is one place.
+pub(super) fn minimize(
+    costs: &[f64],
+    (rows, cols): (usize, usize),
+    capacities: Option<&[usize]>,
+    observer: Observer<'_>,
+) -> Result<Assignment> {
+    let plain = |costs: &[f64], dims| {
+        let mut solver = Solver::new();
+        solver.run(Some(costs), dims, None, observer)?;
+        Ok(solver.result)
+    };
+    let Some(capacities) = capacities else { return plain(costs, (rows, cols)) };
+    let places = count_places(capacities, (rows, cols))?;
+    if places > MOST_REPEATS * cols {
+        return transportation::solve(costs, capacities, rows.saturating_sub(places), observer);
+    }
+    with_capacities(&MatView::row_major(costs, rows, cols)?, capacities, |costs| {
+        plain(costs.as_slice(), costs.dims())
+    })
+}
+
+/// An assignment of as many rows as possible by pairs that are allowed. Its cost and duals mean nothing.
+pub(super) fn maximum_matching(
+    (rows, cols): (usize, usize),
+    is_allowed: impl Fn(usize, usize) -> bool,
+    capacities: &[usize],
+    observer: Observer<'_>,
+) -> Result<Assignment> {
+    memory::require((rows as u64 * cols as u64).saturating_mul(size_of::<f64>() as u64), None)?;
+    let misses = Dense::from_entries(rows, cols, |i, j| if is_allowed(i, j) { 0.0 } else { 1.0 });
+    let capacities = Some(capacities).filter(|capacities| capacities.iter().any(|&capacity| capacity != 1));
+    let mut assignment = minimize(misses.as_slice(), (rows, cols), capacities, observer)?;
+    for (row, column) in assignment.columns.iter_mut().enumerate() {
+        column.take_if(|col| !is_allowed(row, *col));
+    }
+    Ok(assignment)
 }

@@ -10,6 +10,8 @@
 //! The phases are column reduction, for a square problem without a warm start, and augmenting row reduction, both
 //! in `start`; and then a shortest augmenting path for each row that is left, in `augment`.
 
+use std::ops::ControlFlow;
+
 use crate::backends::simd::{Aligned, InstructionSet, MAX_LANES, Real};
 use crate::backends::vectorized;
 use crate::{Error, Result};
@@ -21,6 +23,9 @@ pub(super) const FREE: usize = usize::MAX;
 /// The largest acceptable dual, as a multiple of the summed assigned costs. A larger one rounds their last digits
 /// away.
 const MAX_DUAL_RATIO: f64 = 64.0;
+
+/// Asked between augmenting paths whether to go on.
+pub(super) type Observer<'a> = Option<&'a dyn Fn() -> ControlFlow<()>>;
 
 /// Rows of costs, padded to whole vectors with whatever follows them.
 #[derive(Clone, Copy)]
@@ -112,29 +117,48 @@ impl Kernel {
 
     /// Solves the LAP from a cold start.
     pub(crate) fn solve(&mut self, costs: &[f64], rows: usize, cols: usize) -> Result<()> {
+        self.solve_observed(costs, rows, cols, None)
+    }
+
+    /// [`solve`](Self::solve) with an observer, which can end it with [`Error::Interrupted`].
+    pub(super) fn solve_observed(
+        &mut self,
+        costs: &[f64],
+        rows: usize,
+        cols: usize,
+        observer: Observer<'_>,
+    ) -> Result<()> {
         self.start(cols).fill(0.0);
-        self.run(costs, rows, cols, rows == cols)
+        self.run(costs, rows, cols, rows == cols, observer)
     }
 
     /// Solves the LAP from the duals in [`start`](Self::start), which are those of the last call if untouched. If
     /// they turn out to be a bad start, it solves again from a cold one.
     pub(crate) fn solve_warm(&mut self, costs: &[f64], rows: usize, cols: usize) -> Result<()> {
-        self.run(costs, rows, cols, false)?;
+        self.run(costs, rows, cols, false, None)?;
         if self.accepts_warm_result(costs) { Ok(()) } else { self.solve(costs, rows, cols) }
     }
 
-    fn run(&mut self, costs: &[f64], rows: usize, cols: usize, reduce_columns: bool) -> Result<()> {
+    fn run(
+        &mut self,
+        costs: &[f64],
+        rows: usize,
+        cols: usize,
+        reduce_columns: bool,
+        observer: Observer<'_>,
+    ) -> Result<()> {
         let (state, rows) = self.prepare(costs, rows, cols);
         // With the length known, the compiler unrolls every scan.
         macro_rules! by_length {
             ($($length:literal)*) => {
                 match cols.next_multiple_of(4) {
-                    $($length => vectorized!(|simd| state.solve(simd, rows, $length, reduce_columns)),)*
-                    _ => vectorized!(cols, |simd| state.solve(simd, rows, cols, reduce_columns)),
+                    $($length => vectorized!(|simd| state.solve(simd, rows, $length, reduce_columns, None)),)*
+                    _ => vectorized!(cols, |simd| state.solve(simd, rows, cols, reduce_columns, observer)),
                 }
             };
         }
-        by_length!(8 12 16 20 24 28 32).ok_or(Error::Infeasible)
+        by_length!(8 12 16 20 24 28 32).ok_or(Error::Infeasible)?;
+        if state.unassigned.is_empty() { Ok(()) } else { Err(Error::Interrupted) }
     }
 
     /// Clears the assignment, and pads the costs.
@@ -224,6 +248,7 @@ fn reduce_costs<S: InstructionSet>(simd: S, v: &[f64], costs: &mut [f64]) -> Dua
 
 impl State {
     /// Runs the solver's phases, scanning the vectors that hold `length` columns. `None` if there is no assignment.
+    /// If the observer ends it, rows are left in `unassigned`.
     #[inline(always)]
     fn solve<S: InstructionSet>(
         &mut self,
@@ -231,7 +256,9 @@ impl State {
         rows: CostRows<'_>,
         length: usize,
         reduce_columns: bool,
+        observer: Observer<'_>,
     ) -> Option<()> {
+        self.unassigned.clear();
         if self.col_of_row.is_empty() {
             return Some(());
         }
@@ -240,7 +267,6 @@ impl State {
         if reduce_columns {
             self.reduce_columns(simd, rows, width)?;
         }
-        self.unassigned.clear();
         self.unassigned.extend((0..self.col_of_row.len()).filter(|&row| self.col_of_row[row] == FREE));
         self.augmenting_row_reduction(simd, rows, width)?;
         if self.unassigned.is_empty() {
@@ -251,7 +277,9 @@ impl State {
         for (taken, &row) in self.taken.iter_mut().zip(&self.row_of_col) {
             *taken = if row == FREE { 0.0 } else { f64::NAN };
         }
-        while let Some(row) = self.unassigned.pop() {
+        while observer.is_none_or(|observer| observer().is_continue())
+            && let Some(row) = self.unassigned.pop()
+        {
             self.augment(simd, rows, width, row)?;
         }
         Some(())
@@ -293,7 +321,7 @@ mod tests {
                 let mut kernel = Kernel::default();
                 kernel.start(n).fill(0.0);
                 let (state, rows) = kernel.prepare(&costs, n, n);
-                compiled_for!(simd, state.solve(simd, rows, n, n % 2 == 0)).unwrap();
+                compiled_for!(simd, state.solve(simd, rows, n, n % 2 == 0, None)).unwrap();
                 let mut columns = kernel.assignment().to_vec();
                 let cost: f64 = columns.iter().enumerate().map(|(i, j)| costs[i * n + j]).sum();
                 assert_eq!(

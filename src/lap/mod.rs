@@ -1,5 +1,7 @@
 //! The linear assignment problem (LAP): match rows with columns at least total cost.
 //!
+//! Every function here takes any [`Matrix`], and needs no backend.
+//!
 //! ```
 //! let assignment = qapbound::lap::solve(&[[4.0, 1.0, 3.0], [2.0, 0.0, f64::INFINITY]])?;
 //! assert_eq!(assignment.pairs().collect::<Vec<_>>(), [(0, 1), (1, 0)]);
@@ -9,14 +11,19 @@
 
 mod augment;
 mod capacity;
+mod hall;
 mod kernel;
 mod limit;
+mod options;
 mod sinkhorn;
 mod start;
+mod transportation;
 
 pub use capacity::with_capacities;
+pub use hall::{HallViolator, hall_violator};
+use kernel::Observer;
 pub(crate) use kernel::{DualBound, Kernel};
-pub use limit::{maximize_with_limit, solve_with_limit};
+pub use options::{Options, maximize, maximize_with_limit, solve_with, solve_with_limit};
 pub(crate) use sinkhorn::SinkhornScaling;
 
 use crate::backends::simd::{InstructionSet, Real, for_each_vector, scale_by_power};
@@ -28,26 +35,6 @@ pub fn solve(costs: &(impl Matrix + ?Sized)) -> Result<Assignment> {
     let mut solver = Solver::new();
     solver.solve(costs)?;
     Ok(solver.result)
-}
-
-/// The assignment with the greatest total. Either infinity forbids a pair.
-///
-/// The duals have the caller's sign too, so the inequalities of [`Assignment`] are reversed.
-///
-/// # Errors
-/// As [`Solver::solve`].
-pub fn maximize(values: &(impl Matrix + ?Sized)) -> Result<Assignment> {
-    let mut solver = Solver::new();
-    copy_negated(values, &mut solver.costs)?;
-    solver.run(None, values.dims(), None)?;
-    Ok(solver.result.negated())
-}
-
-/// The costs of values that are to be maximised.
-fn copy_negated(values: &(impl Matrix + ?Sized), costs: &mut Vec<f64>) -> Result<()> {
-    values.copy_rows(costs).map_err(|cause| Error::of_copy("of costs", values.dims(), cause))?;
-    costs.iter_mut().for_each(|x| *x = if x.is_infinite() { f64::INFINITY } else { -*x });
-    Ok(())
 }
 
 /// An optimal assignment with its duals.
@@ -70,6 +57,20 @@ impl Assignment {
             *x = 0.0 - *x;
         }
         self
+    }
+
+    /// Multiplies the cost and the duals by 2^`power`.
+    #[inline]
+    fn scale_back(&mut self, power: i32) -> Result<()> {
+        if power != 0 {
+            for part in [std::slice::from_mut(&mut self.cost), &mut self.row_duals, &mut self.col_duals] {
+                scale_by_power(part, power);
+                if !part.iter().all(|x| x.is_finite()) {
+                    return Err(Error::Overflow);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The total cost.
@@ -143,7 +144,7 @@ impl Solver {
                 .copy_rows(&mut self.costs)
                 .map_err(|cause| Error::of_copy("of costs", costs.dims(), cause))?;
         }
-        self.run(borrowed, costs.dims(), duals)
+        self.run(borrowed, costs.dims(), duals, None)
     }
 
     fn run(
@@ -151,18 +152,11 @@ impl Solver {
         borrowed: Option<&[f64]>,
         (rows, cols): (usize, usize),
         duals: Option<&[f64]>,
+        observer: Observer<'_>,
     ) -> Result<&Assignment> {
         let Self { kernel, costs: copy, result } = self;
         let mut costs = borrowed.unwrap_or(copy);
-        let largest = vectorized!(|simd| largest_finite(simd, costs)).ok_or_else(|| {
-            let at = costs.iter().position(|&x| x.is_nan() || x == f64::NEG_INFINITY).unwrap_or_default();
-            Error::Matrix {
-                name: "of costs",
-                cause: BackendError::NotFinite { row: at / cols, col: at % cols },
-            }
-        })?;
-        // Room for sums along paths.
-        let power = if largest > 1e280 { 128 } else { 0 };
+        let (largest, power) = magnitude(costs, cols)?;
         let (short, long) = (rows.min(cols), rows.max(cols));
         let mut changed = Vec::new();
         if rows > cols || power != 0 {
@@ -180,7 +174,7 @@ impl Solver {
                 kernel.start(long).copy_from_slice(duals);
                 kernel.solve_warm(costs, short, long)?;
             }
-            None => kernel.solve(costs, short, long)?,
+            None => kernel.solve_observed(costs, short, long, observer)?,
         }
 
         let Assignment { cost, columns, row_duals, col_duals } = result;
@@ -197,16 +191,20 @@ impl Solver {
             let (row, col) = if rows > cols { (j, i) } else { (i, j) };
             columns[row] = Some(col);
         }
-        if power != 0 {
-            for part in [std::slice::from_mut(cost), kept, implied] {
-                scale_by_power(part, power);
-                if !part.iter().all(|x| x.is_finite()) {
-                    return Err(Error::Overflow);
-                }
-            }
-        }
+        result.scale_back(power)?;
         Ok(result)
     }
+}
+
+/// The largest finite magnitude of some costs, and the power of two to divide them by, so that sums along paths
+/// cannot overflow. Refuses NaN and −∞.
+#[inline]
+fn magnitude(costs: &[f64], cols: usize) -> Result<(f64, i32)> {
+    let largest = vectorized!(|simd| largest_finite(simd, costs)).ok_or_else(|| {
+        let at = costs.iter().position(|&x| x.is_nan() || x == f64::NEG_INFINITY).unwrap_or_default();
+        Error::Matrix { name: "of costs", cause: BackendError::NotFinite { row: at / cols, col: at % cols } }
+    })?;
+    Ok((largest, if largest > 1e280 { 128 } else { 0 }))
 }
 
 /// The largest finite magnitude, or `None` if there is a NaN or −∞.

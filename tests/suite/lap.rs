@@ -1,7 +1,13 @@
 //! The LAP solver against brute force, and by its duals at larger sizes.
 
+use std::cell::Cell;
+use std::ops::ControlFlow;
+
 use fastrand::Rng;
-use qapbound::lap::{Assignment, Solver, maximize_with_limit, solve, solve_with_limit};
+use qapbound::lap::{
+    Assignment, Options, Solver, hall_violator, maximize_with_limit, solve, solve_with, solve_with_limit,
+    with_capacities,
+};
 use qapbound::{Dense, Error, Matrix, OwnedMatrix};
 
 use crate::cases::arrangements;
@@ -123,4 +129,88 @@ fn a_limit_gives_the_cheapest_partial_assignment() {
     assert!(solve_with_limit(&[[5.0, 1.0]], 1.0).unwrap().pairs().eq([(0, 1)]), "a tie is matched");
     assert!(matches!(solve_with_limit(&[[f64::NAN]], 1.0), Err(Error::Matrix { .. })));
     assert!(matches!(solve_with_limit(&[[1.0]], f64::NAN), Err(Error::Unsupported(_))));
+}
+
+#[test]
+fn capacities_give_what_repeated_columns_give() {
+    for seed in 0..3000 {
+        let mut rng = Rng::with_seed(seed);
+        let (rows, cols, kind) = (rng.usize(1..60), rng.usize(1..6), [0, 1, 2, 5, 7, 7][rng.usize(0..6)]);
+        let costs = costs(kind, rows, cols, &mut rng);
+        let capacities: Vec<usize> =
+            (0..cols).map(|j| rng.usize(usize::from(j == 0)..2 + 3 * rows / cols)).collect();
+        let options = Options::new().maximize(rng.bool());
+        let has_limit = rng.u8(0..3) == 0;
+        let options = if has_limit { options.limit(f64::from(rng.i8(-3..4))) } else { options };
+        let expected = with_capacities(&costs, &capacities, |costs| solve_with(costs, &options));
+        let found = solve_with(&costs, &options.capacities(&capacities));
+        let violator = hall_violator(&costs, Some(&capacities)).unwrap();
+        let (Ok(expected), Ok(found)) = (&expected, &found) else {
+            assert!(expected == found && violator.is_some(), "{seed}");
+            continue;
+        };
+        let load = |col: usize| found.pairs().filter(|&(_, j)| j == col).count();
+        assert!((0..cols).all(|col| load(col) <= capacities[col]), "{seed}");
+        if has_limit {
+            continue;
+        }
+        assert!((found.cost() - expected.cost()).abs() < 1e-9 && violator.is_none(), "{seed}");
+        let by_columns = (0..cols).map(|col| capacities[col].min(rows) as f64 * found.col_duals()[col]);
+        assert!(
+            (by_columns.chain(found.row_duals().iter().copied()).sum::<f64>() - found.cost()).abs() < 1e-9,
+            "{seed}"
+        );
+    }
+}
+
+#[test]
+fn capacities_under_a_limit_give_the_least_total_with_the_unmatched_rows() {
+    for seed in 0..1000 {
+        let mut rng = Rng::with_seed(seed);
+        let (costs, capacities, limit) =
+            (costs(7, 40, 3, &mut rng), [9, 0, rng.usize(5..50)], f64::from(rng.i8(-3..4)));
+        let total = |found: Assignment| found.cost() - limit * found.pairs().count() as f64;
+        let expected = with_capacities(&costs, &capacities, |costs| solve_with_limit(costs, limit)).unwrap();
+        let found = solve_with(&costs, &Options::new().limit(limit).capacities(&capacities)).unwrap();
+        assert_eq!(total(found), total(expected), "{seed}");
+    }
+}
+
+#[test]
+fn a_hall_violator_has_too_few_partners() {
+    let mut violators = 0;
+    for seed in 0..3000 {
+        let mut rng = Rng::with_seed(seed);
+        let (rows, cols) = (rng.usize(1..7), rng.usize(1..7));
+        let costs =
+            Dense::from_entries(rows, cols, |_, _| if rng.u8(0..3) == 0 { 1.0 } else { f64::INFINITY });
+        let violator = hall_violator(&costs, None).unwrap();
+        assert_eq!(violator.is_some(), solve(&costs).is_err(), "{seed}");
+        let Some(found) = violator else { continue };
+        violators += 1;
+        let mut allowed =
+            (0..rows * cols).map(|at| (at / cols, at % cols)).filter(|&(i, j)| costs.entry(i, j).is_finite());
+        let is_closed = allowed.all(|(i, j)| match found.rows_compete {
+            true => !found.rows.contains(&i) || found.columns.contains(&j),
+            false => !found.columns.contains(&j) || found.rows.contains(&i),
+        });
+        assert!(is_closed && (found.rows.len() > found.columns.len()) == found.rows_compete, "{seed}");
+        assert_ne!(found.rows.len(), found.columns.len());
+    }
+    assert!(violators > 1000);
+}
+
+#[test]
+fn an_observer_ends_a_long_lap() {
+    let (costs, calls) = (costs(5, 200, 200, &mut Rng::with_seed(0)), Cell::new(0));
+    let observer = || {
+        if calls.replace(calls.get() + 1) < 3 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+    for options in [Options::new(), Options::new().capacities(&[9; 200])] {
+        calls.set(0);
+        assert_eq!(
+            (solve_with(&costs, &options.observer(&observer)), calls.get()),
+            (Err(Error::Interrupted), 4)
+        );
+    }
 }

@@ -4,7 +4,8 @@ use std::path::Path;
 use std::time::Instant;
 
 use qapbound::io::{Costs, Role};
-use qapbound::{Dense, Matrix, lap};
+use qapbound::lap::{self, HallViolator};
+use qapbound::{Error, Matrix};
 
 use crate::Fatal;
 use crate::args::LapArgs;
@@ -30,23 +31,27 @@ pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
     Ok(printer.finish(printing)?)
 }
 
-/// Among several files each row has an assignment, so that all have the same columns.
+/// The row of results for one file. Among several files each row has an assignment, so that all have the same columns.
 fn solve(path: &Path, costs: &Costs, args: &LapArgs) -> Result<Row, String> {
     say_to_terminal("read", &format!("{}: {}", shown(path), costs.summary));
     costs.notices.iter().for_each(|notice| say("note", &format!("{}: {notice}", shown(path))));
     let started = Instant::now();
-    let solve = |costs: &Dense<f64>| match (args.maximize, args.cost_limit) {
-        (false, None) => lap::solve(costs),
-        (true, None) => lap::maximize(costs),
-        (false, Some(limit)) => lap::solve_with_limit(costs, limit),
-        (true, Some(limit)) => lap::maximize_with_limit(costs, limit),
+    let capacities = match args.capacity[..] {
+        [] => None,
+        [for_all] => Some(vec![for_all; costs.matrix.dims().1]),
+        _ => Some(args.capacity.clone()),
     };
-    let assignment = match args.capacity[..] {
-        [] => solve(&costs.matrix),
-        [for_all] => lap::with_capacities(&costs.matrix, &vec![for_all; costs.matrix.dims().1], solve),
-        _ => lap::with_capacities(&costs.matrix, &args.capacity, solve),
-    };
-    let assignment = assignment.map_err(|error| format!("{}: {error}", shown(path)))?;
+    let options =
+        args.cost_limit.into_iter().fold(lap::Options::new().maximize(args.maximize), lap::Options::limit);
+    let options = capacities.as_deref().into_iter().fold(options, lap::Options::capacities);
+    let assignment = lap::solve_with(&costs.matrix, &options).map_err(|error| {
+        let reason =
+            (error == Error::Infeasible).then(|| lap::hall_violator(&costs.matrix, capacities.as_deref()));
+        let cause = reason
+            .and_then(|reason| reason.ok()?)
+            .map_or(error.to_string(), |reason| explain(&reason, costs));
+        format!("{}: {cause}", shown(path))
+    })?;
     let mut row = vec![
         ("instance", Always, Cell::text(instance_name(path))),
         ("cost", Always, Cell::Exact(number(assignment.cost()))),
@@ -62,4 +67,31 @@ fn solve(path: &Path, costs: &Costs, args: &LapArgs) -> Result<Row, String> {
         row.push(("assignment", Always, pairs));
     }
     Ok(row)
+}
+
+/// The message for costs that have no assignment.
+fn explain(reason: &HallViolator, costs: &Costs) -> String {
+    const MOST_NAMED: usize = 10;
+    let list = |what: &str, places: &[usize], labels: &Option<Vec<String>>| {
+        let name = |&k: &usize| {
+            labels.as_ref().map_or_else(|| (k + 1).to_string(), |labels| format!("{:?}", labels[k]))
+        };
+        let names = places.iter().take(MOST_NAMED).map(name).collect::<Vec<_>>().join(", ");
+        match places.len() {
+            0 => format!("no {what}"),
+            1 => format!("{what} {names}"),
+            count if count <= MOST_NAMED => format!("{what}s {names}"),
+            count => format!("{count} {what}s ({names}, …)"),
+        }
+    };
+    let (rows, columns) =
+        (list("row", &reason.rows, &costs.rows), list("column", &reason.columns, &costs.columns));
+    let cause = match (reason.rows_compete, reason.rows.is_empty() || reason.columns.is_empty()) {
+        (true, true) => format!("{rows} is allowed {columns}"),
+        (true, false) => format!("{rows} compete for too few places, in {columns}"),
+        (false, _) => {
+            format!("every column must be filled, but too few rows are allowed in {columns}: {rows}")
+        }
+    };
+    format!("infeasible: {cause}; with --cost-limit, rows and columns may stay unmatched")
 }
