@@ -3,8 +3,9 @@
 python check_proof.py INSTANCE PROOF.npz
 
 INSTANCE is a plain QAPLIB file, or an .npz with A, B and an optional C. The exit status is 0 only if the claim is
-proven. docs/proofs.md has the argument. Any multipliers give a valid bound, so they are rounded freely, and costs only
-ever downwards. Floats are used only to choose scales, and for sums and products of integers that stay below 2**53.
+proven. docs/proofs.md has the argument. Multipliers are taken exactly, except those of a lifted proof, which keep 70
+bits. Costs are only ever rounded downwards. Floats are used only to choose scales, and for sums and products of
+integers that stay below 2**53.
 """
 
 import io
@@ -25,8 +26,8 @@ LIMBS, LIMB = 4, 18
 WIDE = LIMBS * LIMB - 2
 # A lifted proof's costs are 64-bit integers of at most so many bits.
 COST = 60
-# A spectral proof's vectors keep so many bits after the point.
-VECTOR = 100
+# A and B get so many more bits after the point than they need, so that the few divisions lose next to nothing.
+SPARE = 200
 # A routed proof's distances are at most this, its other whole numbers below this, and its vectors in such units.
 FARTHEST, WHOLE, UNIT_VECTOR = 2**24, 2**31, 2**30
 MOST_FAMILIES, MOST_LEVELS = 256, 16
@@ -53,6 +54,12 @@ def bits(x: Array) -> int:
     """An e with all |x| < 2**e."""
     largest = Fraction(np.abs(np.ravel(x)).max(initial=0, keepdims=True).item()) + Fraction(1, 2**2000)
     return largest.numerator.bit_length() - largest.denominator.bit_length() + 1
+
+
+def fraction_bits(*arrays: Array) -> int:
+    """The least power p >= 0 for which every x * 2**p is whole."""
+    numbers = np.unique(np.concatenate([np.ravel(x) for x in arrays]))
+    return max((float(x).as_integer_ratio()[1] for x in numbers), default=1).bit_length() - 1
 
 
 def limbs(x: Array) -> list[Array]:
@@ -128,8 +135,9 @@ def gilmore_lawler(f: Array, g: Array) -> Array:
 
 
 def spectral(proof: Array, a: Array, b: Array, power: int) -> tuple[Array, int]:
-    (p, q), y = integers(proof["vectors"], VECTOR), integers(proof["tangent"], 2 * VECTOR)
-    (lam, mu), s = integers(proof["values"], power - 2 * VECTOR), integers(proof["duals"], 2 * power - 4 * VECTOR)
+    vector = fraction_bits(proof["vectors"], proof["tangent"])
+    (p, q), y = integers(proof["vectors"], vector), integers(proof["tangent"], 2 * vector)
+    (lam, mu), s = integers(proof["values"], power - 2 * vector), integers(proof["duals"], 2 * power - 4 * vector)
     w = np.outer(lam, mu) - s[:, None]
     t = w.min(0)
     near_a, near_b, even_a, even_b = (p.T * lam) @ p, (q.T * mu) @ q, (a + a.T) // 2, (b + b.T) // 2
@@ -209,23 +217,26 @@ def lifted(proof: Array, a: Array, b: Array, barred: Array, power: int) -> tuple
 
 
 def root_above(x: Fraction) -> Fraction:
-    return Fraction(math.isqrt(math.ceil(x * 4**COST)) + 1, 2**COST)
+    """At least the square root of x, and within a factor 1 + 2**-WIDE of it."""
+    scale = Fraction(2) ** (WIDE + 2 - (x.numerator.bit_length() - x.denominator.bit_length()) // 2)
+    return (math.isqrt(math.ceil(x * scale**2)) + (x > 0)) / scale
 
 
-def enclosed(x: Array, values: Array, vectors: Array) -> tuple[Array, Fraction]:
-    """Ascending values, and their largest distance in the 2-norm from the eigenvalues of x on the vectors with sum 0."""
-    n, values = len(x), integers(values, COST)
+def enclosed(x: Array, scale: int, values: Array, vectors: Array) -> tuple[Array, Fraction]:
+    """`scale` times the values, ascending, and how far x's eigenvalues on the vectors with sum 0 can be from them."""
+    n, power = len(x), fraction_bits(values)
+    values = scale * integers(values, power)
     p, one = n * vectors - vectors.sum(1, keepdims=True), n * UNIT_VECTOR
     skew = product(p, p.T) - np.eye(n - 1, dtype=object) * one**2
-    require(4 * (skew * skew).sum() <= one**4, "its eigenvectors are far from orthonormal")
-    residual = (product(p, x) << COST) - values[:, None] * p.astype(object)
+    require(16 * (skew * skew).sum() <= one**4, "its eigenvectors are far from orthonormal")
+    residual = (product(p, x) << power) - values[:, None] * p.astype(object)
     squares = (residual * residual).sum() - Fraction((residual.sum(1) ** 2).sum(), n)
-    return np.sort(values) / Fraction(2**COST), Fraction(3, 2) * root_above(squares / (one << COST) ** 2)
+    return np.sort(values) / Fraction(2**power), Fraction(3, 2) * root_above(squares / (one << power) ** 2)
 
 
 def projection(twice_y: Array, metric: Array, values: Array, vectors: Array) -> tuple[Array, Fraction]:
     """Theorem 4.1 for Y ⊗ M: n times the costs of single pairs, and the constant."""
-    (lam, rho), (mu, sigma) = enclosed(twice_y, 2 * values[0], vectors[0]), enclosed(metric, values[1], vectors[1])
+    (lam, rho), (mu, sigma) = enclosed(twice_y, 2, values[0], vectors[0]), enclosed(metric, 1, values[1], vectors[1])
     error = rho * root_above(mu @ mu) + sigma * root_above(lam @ lam) + rho * sigma
     own, other = (x.sum(1).astype(object) for x in (twice_y, metric))
     return np.outer(own, other), (lam @ mu[::-1] - error - Fraction(own.sum() * other.sum(), len(metric) ** 2)) / 2
@@ -285,9 +296,12 @@ def check(a: Array, b: Array, c: Array, proof: Array) -> Fraction:
         state = (state ^ byte) * 0x0000000001000000000000000000013B % 2**128
     require(proof["fingerprint"] == b"%032x" % state, "it is for another instance")
 
-    # A and B become even integers, with bits to spare for the multipliers.
-    finest = max(Fraction(x).denominator for x in np.unique([a, b, c]))
-    power = (VECTOR if proof["form"] == b"routed" else 4 * VECTOR) + finest.bit_length()
+    # A, B and the multipliers in their units become even integers. A spectral proof multiplies a value by two vectors.
+    data_bits = fraction_bits(a, b, c)
+    scalars = [proof[name] for name in ("caps", "shifts", "values", "duals") if name in proof]
+    scalars += [level["scales"] for level in proof.get("levels", [])]
+    vector_bits = fraction_bits(proof["vectors"], proof["tangent"]) if "vectors" in proof else 0
+    power = SPARE + max(data_bits, fraction_bits([], *scalars) + 2 * vector_bits)
     a, b, c = integers(a, power), integers(b, power), integers(c, 2 * power)
     i, j = proof["fixed"].T
     barred[tuple(proof["forbidden"].T)] = True
@@ -319,7 +333,7 @@ def check(a: Array, b: Array, c: Array, proof: Array) -> Fraction:
     least = least_assignment(linear + c, barred)
     require(least is not None, NO_PERMUTATION)
     lower = Fraction(total + constant + least, 4**power)
-    return sign * Fraction(math.ceil(lower) if finest == 1 else lower)
+    return sign * Fraction(math.ceil(lower) if data_bits == 0 else lower)
 
 
 def read_instance(path: str) -> tuple[Array, Array, Array]:

@@ -98,6 +98,69 @@ def test_no_change_proves_more_than_the_optimum(tmp_path, brute_force):
     assert agreed > 150
 
 
+def scaled(rng, arrays):
+    """A proof with up to three of its arrays of floats, or one row of each, scaled anywhere within the range of f64."""
+    changed = {name: x.copy() for name, x in arrays.items()}
+    if rng.random() < 0.3:
+        changed["caps"] = np.array([9.0, 9.0])
+    if "scales_0" in changed and rng.integers(2):
+        # A level of equal parts is rounded up by itself, which magnifies any error in its allowance.
+        del changed[next(name for name in ("parts_0", "places_0", "distances_0") if name in changed)]
+        n = len(changed["split_0"])
+        changed["parts_0"] = np.arange(n) // [1, n][rng.integers(2)]
+        changed["split_0"] *= rng.integers(2)
+        changed["flows_0"] *= rng.integers(2)
+        changed.pop("sets_0", None), changed.pop("weights_0", None)
+    names = [name for name, x in changed.items() if x.dtype.kind == "f" and x.ndim and x.size]
+    for name in rng.choice(names, min(len(names), rng.integers(1, 4)), replace=False):
+        x = changed[name]
+        for row in range(2) if len(x) == 2 else [slice(None)]:
+            # Squares underflow from 1e-162 down, and the checker takes magnitudes up to 1e80.
+            exponent = [rng.uniform(-324, 308), rng.uniform(-175, -155), rng.uniform(60, 80), 0][rng.integers(4)]
+            x[row] = x[row] / (np.abs(x[row]).max() or 1) * 10.0**exponent if exponent else x[row]
+    return changed
+
+
+def valid_proofs(path):
+    """Instances with a proof of each form."""
+    stored = CHECKER.parents[1] / "tests/suite/proofs"
+    instance = checker["read_instance"](stored / "grid.dat")
+    yield from ((instance, dict(np.load(file))) for file in sorted(stored.glob("*.npz")))
+    for seed in (1, 2, 3):
+        data = case(seed)[0]
+        qapbound.bound(*data, **SETTINGS[3], proof=path)
+        yield data, dict(np.load(path))
+
+
+def test_no_scaling_proves_more_than_the_optimum_or_parts_the_checkers(tmp_path, brute_force):
+    path, accepted = tmp_path / "proof.npz", 0
+    for seed, (data, original) in enumerate(valid_proofs(path)):
+        optimum, rng = min(brute_force(*data).values()), np.random.default_rng(seed)
+        if original["form"] == b"gilmore-lawler":
+            original["caps"] = np.array([9.0, 9.0])
+        for trial in range(300 if original["form"] == b"routed" else 40):
+            np.savez(path, **scaled(rng, original))
+            try:
+                proven = exact(*data, path)
+            except ValueError:
+                proven = None
+            assert proven is None or proven <= optimum, (seed, trial)
+            try:
+                lower = qapbound.verify(*data, proof=path).lower
+            except (ValueError, OverflowError):
+                continue
+            assert proven is not None and lower <= proven, (seed, trial)
+            accepted += 1
+    assert accepted > 700
+
+
+@pytest.mark.parametrize(("name", "holds"), [("tiny_values_any_claim", 0), ("tiny_cap", 0), ("exact_is_weaker", 1)])
+def test_both_checkers_agree_on_extreme_multipliers(name, holds):
+    instance, path = (CHECKER.parents[1] / "tests/data" / f"{name}.{suffix}" for suffix in ("dat", "npz"))
+    assert bool(qapbound.verify(qapbound.read(instance), proof=path)) == holds
+    assert run_checker(instance, path).returncode == 1 - holds
+
+
 class Bomb:
     def __reduce__(self):
         return pytest.fail, ("a proof was unpickled",)

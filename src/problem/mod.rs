@@ -14,7 +14,7 @@ pub(crate) use instance::{
     lift_vector, line_bits, order,
 };
 pub use instance::{Cost, Node, Problem, Projection, Reduction};
-pub(crate) use matrix::{ColouredGraph, Pool, Square, UnionFind, hops, norm};
+pub(crate) use matrix::{ColouredGraph, Pool, Square, UnionFind, hops, norm, norm_from_squares};
 #[cfg(feature = "formats")]
 pub(crate) use sets::flows_from_weighted_sets;
 pub use sets::{PairWeight, flows_from_sets};

@@ -1,15 +1,12 @@
 //! The bound that some multipliers prove, in `f64` with an allowance, and with no backend.
 
-use super::linear::{Linearized, least_assignment};
+use super::linear::{Linearized, UNDERFLOW, least_assignment};
 use super::multipliers::{Form, Multipliers};
 use super::sorted::gilmore_lawler;
 use super::{lifted, routed, spectral};
 use crate::lap::Kernel;
 use crate::problem::{Instance, Reduction};
 use crate::{Error, Result};
-
-/// What underflow can hide in the terms of moderate multipliers.
-const UNDERFLOW: f64 = 1e-100;
 
 /// A bound in working units, and the allowance that has been taken off it.
 #[derive(Debug, Clone, Copy)]

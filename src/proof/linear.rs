@@ -4,6 +4,10 @@ use crate::Result;
 use crate::lap::{DualBound, Kernel};
 use crate::problem::Square;
 
+/// More than underflow can hide in a bound or in a level's part of it. One operation loses less than 10⁻³²³, norms lose
+/// nothing, and later factors multiply such a loss by less than 10²⁰⁰ if the multipliers are moderate.
+pub(super) const UNDERFLOW: f64 = 1e-100;
+
 /// A linear lower bound on the quadratic cost.
 ///
 /// Every permutation costs at least `constant` and its entries of `linear`, less `error`, beside C.

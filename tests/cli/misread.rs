@@ -260,6 +260,10 @@ fn no_guess_changes_a_table() {
     check(&[
         ("solve --flow-pairs gates.txt --undirected --distance-pairs chip.txt --shortest-paths", Ok(10.0)),
         ("lap blank-diagonal.csv --forbid-blanks", Ok(20.0)),
+        (
+            "lap partial.csv",
+            Err("infeasible: rows 1, 2 compete for too few places, in column 1; with --cost-limit"),
+        ),
         ("solve --line --flow table-crosstab-All.csv", Ok(18.0)),
         ("solve --line --flow table-crosstab-All.csv --totals no", Ok(68.0)),
         ("solve --line --flow table-german-thousands.tsv", Err("--decimal comma")),
@@ -321,6 +325,18 @@ fn inspect_shows_how_each_file_is_read() {
         2
     );
     assert_eq!(folder.run("inspect --flow closeness.csv").code, Some(1));
+}
+
+#[test]
+fn underflow_does_not_remove_the_allowance_of_a_proof() {
+    for (name, optimum) in [("tiny_values_any_claim", 6.0), ("tiny_cap", 0.0)] {
+        let outcome = data().run(&format!("verify {name}.dat {name}.npz --format json"));
+        let row: serde_json::Value = serde_json::from_str(&outcome.out).unwrap();
+        assert!(
+            outcome.code == Some(1) && row["holds"] == false && row["lower"].as_f64().unwrap() <= optimum,
+            "{row}"
+        );
+    }
 }
 
 #[test]

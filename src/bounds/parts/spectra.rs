@@ -4,7 +4,7 @@ use super::certify::{Enclosure, enclose};
 use super::{Approximate, Context};
 use crate::Result;
 use crate::backends::{BackendError, Engine};
-use crate::problem::{Factor, Pool, Square};
+use crate::problem::{Factor, Pool, Square, norm_from_squares};
 use crate::system::threads;
 
 /// From this order on, A and B pass through one buffer in turn. Beside a backend's own copy of a matrix, that halves
@@ -32,7 +32,7 @@ impl Spectrum {
 
     fn set_norm_and_radius(&mut self, engine: &Engine) {
         let accuracy = engine.accuracy(self.values.len());
-        self.norm = self.values.iter().map(|x| x * x).sum::<f64>().sqrt();
+        self.norm = norm_from_squares(self.values.iter().map(|x| x * x).sum(), self.values.iter().copied());
         self.radius = self.norm * accuracy / (1.0 - accuracy).max(f64::EPSILON);
     }
 

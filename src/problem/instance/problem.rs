@@ -7,7 +7,7 @@ use super::shifted::{self, ShiftedProblem};
 use super::{Factor, MatrixStats, Node, NodeSummary, ProblemStats, Scaling};
 use crate::backends::{Matrix, OwnedMatrix, Scalar};
 use crate::problem::arithmetic::{Rounding, Units};
-use crate::problem::matrix::Square;
+use crate::problem::matrix::{Square, norm_from_squares};
 use crate::system::memory;
 use crate::{Error, Result};
 
@@ -32,7 +32,10 @@ impl Data {
 
     /// An upper bound on the summed magnitudes of the negative terms in any permutation's cost.
     fn negative_mass(&self, stats: &ProblemStats) -> f64 {
-        let negative_norm = |m: &Square| m.entries().iter().map(|x| x.min(0.0).powi(2)).sum::<f64>().sqrt();
+        let negative_norm = |m: &Square| {
+            let negatives = m.entries().iter().map(|x| x.min(0.0));
+            norm_from_squares(negatives.clone().map(|x| x * x).sum(), negatives)
+        };
         let mut mass = 0.0;
         if stats.a.has_negative {
             mass += negative_norm(&self.a) * self.b.norm();

@@ -7,5 +7,5 @@ mod symmetry;
 
 pub(crate) use hops::hops;
 pub(crate) use pool::Pool;
-pub(crate) use square::{Square, norm};
+pub(crate) use square::{Square, norm, norm_from_squares};
 pub(crate) use symmetry::{ColouredGraph, UnionFind, bits};

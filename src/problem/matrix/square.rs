@@ -10,9 +10,25 @@ use crate::{Error, Result};
 /// The width of a block of columns in a pass that reads both M and Mᵗ, so that both stay in cache.
 const BAND: usize = 32;
 
-/// The Euclidean norm.
+/// The Euclidean norm. It does not underflow, so an allowance for rounding can rest on it.
+#[inline]
 pub(crate) fn norm(x: &[f64]) -> f64 {
-    sum_squares(x).sqrt()
+    norm_from_squares(sum_squares(x), x.iter().copied())
+}
+
+/// The Euclidean norm of `entries`, given the sum of their squares. If that is so small that some squares may have
+/// underflowed, the entries are scaled up and summed again.
+#[inline]
+pub(crate) fn norm_from_squares(squares: f64, entries: impl Iterator<Item = f64>) -> f64 {
+    /// From this sum on, all squares that underflow are together far less than its own rounding.
+    const LEAST_TRUSTED: f64 = 1e-270;
+    /// 2⁶⁰⁰. Below `LEAST_TRUSTED`, no entry times this has a square that underflows or overflows.
+    const SCALE: f64 = f64::from_bits((1023 + 600) << 52);
+    if squares < LEAST_TRUSTED {
+        entries.map(|x| (SCALE * x).powi(2)).sum::<f64>().sqrt() / SCALE
+    } else {
+        squares.sqrt()
+    }
 }
 
 /// A square row-major matrix. Every method that changes the order keeps the memory, so one value serves many calls.

@@ -13,8 +13,8 @@ use crate::io::npz::{self, Archive, Input, Packer};
 use crate::problem::NodeIndexing;
 use crate::{Error, Node, Problem, Result};
 
-/// Version 2 adds the routed form. The others are written as version 1.
-const VERSIONS: [i32; 2] = [1, 2];
+/// The version that is written. Version 1 differs only in having no routed form.
+const VERSION: i32 = 2;
 /// The names of the forms.
 const GILMORE_LAWLER: &str = "gilmore-lawler";
 const SPECTRAL: &str = "spectral";
@@ -32,7 +32,7 @@ impl Proof {
 
     fn pack(&self, mut file: Packer<'_>) -> std::io::Result<()> {
         let Multipliers { caps, is_exchanged, shifts, form } = &self.multipliers;
-        file.numbers("version", &[], [VERSIONS[usize::from(matches!(form, Form::Routed(_)))]])?;
+        file.numbers("version", &[], [VERSION])?;
         file.text("fingerprint", &self.fingerprint)?;
         file.numbers("maximize", &[], [i8::from(self.is_maximized)])?;
         file.numbers("claim", &[], [self.claim])?;
@@ -134,9 +134,9 @@ impl std::fmt::Debug for ProofFile {
 /// Reads whether the proof is for a maximum. Fails for an unknown format version.
 fn read_sign(file: &mut Archive<'_>) -> Result<bool> {
     let version = file.scalar("version")?;
-    if !VERSIONS.map(f64::from).contains(&version) {
+    if !(1..=VERSION).any(|known| f64::from(known) == version) {
         let cause =
-            format!("it has format version {version}, and this release reads up to version {}", VERSIONS[1]);
+            format!("it has format version {version}, and this release reads up to version {VERSION}");
         return Err(Error::Proof(cause));
     }
     flag(file, "maximize")

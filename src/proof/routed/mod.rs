@@ -17,7 +17,7 @@ use metric::CheckedMetric;
 pub(crate) use metric::{largest_shortcut, least_sums_on_line};
 use spectrum::SpectrumEnclosure;
 
-use super::linear::Linearized;
+use super::linear::{Linearized, UNDERFLOW};
 use super::multipliers::{Level, Metric, Routed};
 use super::sorted::gilmore_lawler;
 use crate::problem::{Instance, Rounding, Square};
@@ -83,7 +83,8 @@ impl Checker {
         for ((checked, level), part) in self.checked_metrics.iter().zip(&form.levels).zip(parts) {
             if checked.has_equal_parts {
                 let least_of = |row: &[f64]| row.iter().copied().fold(f64::INFINITY, f64::min);
-                let least = part.constant + part.linear.rows().map(least_of).sum::<f64>() - part.error;
+                let least =
+                    part.constant + part.linear.rows().map(least_of).sum::<f64>() - (part.error + UNDERFLOW);
                 let rounded = rounded_up(least, self.step * level.weight.abs());
                 total.constant += rounded;
                 total.error += Rounding::relative(0) * rounded.abs();

@@ -53,7 +53,7 @@ impl SpectrumEnclosure {
         }
         let mass = x.norm() + norm(values);
         let radius =
-            INVERSE_NORM_BOUND * chunks.iter().map(|residuals| residuals.residual).sum::<f64>().sqrt();
+            INVERSE_NORM_BOUND * norm(&chunks.iter().map(|residuals| residuals.residual).collect::<Vec<_>>());
         let rounding =
             Rounding::relative(n * n) * radius + INVERSE_NORM_BOUND * Rounding::relative(n) * size * mass;
         let mut values = values.clone();
@@ -75,7 +75,7 @@ impl SpectrumEnclosure {
     }
 }
 
-/// The sums of the squares in some rows of PPᵗ − I, and of (PX − ΛP)H.
+/// For some rows: the sum of the squares in PPᵗ − I, and the norm of (PX − ΛP)H.
 #[derive(Debug)]
 struct Residuals {
     orthogonality: f64,
@@ -101,7 +101,7 @@ impl Residuals {
             residual.iter_mut().zip(vector).for_each(|(entry, p)| *entry -= value * p);
             subtract_mean(residual);
         }
-        Ok(Self { orthogonality, residual: sum_squares(&product) })
+        Ok(Self { orthogonality, residual: norm(&product) })
     }
 }
 
