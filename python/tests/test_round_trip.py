@@ -21,7 +21,17 @@ import qapbound
 
 # Only the command reads the costs of a LAP.
 COMMAND = os.environ.get("QAPBOUND_COMMAND")
-KINDS = ["matrix", "pairs", "points"] + ["costs"] * bool(COMMAND)
+# Each writer, and the kind of file that it writes.
+KINDS = {
+    "matrix": "matrix",
+    "thousands": "matrix",
+    "pairs": "pairs",
+    "wide_pairs": "pairs",
+    "points": "points",
+    "wide_points": "points",
+    "sets": "sets",
+    "members": "sets",
+} | ({"costs": "costs", "blanks": "costs"} if COMMAND else {})
 MOST_QUESTIONS = 0.01
 
 
@@ -44,6 +54,11 @@ def reads_pairs(path, written, options):
     return is_same(written, instance.A, instance.facilities)
 
 
+def reads_sets(path, written, options):
+    instance = qapbound.read(flow_sets=path, line=True, **options)
+    return is_same(written, instance.A, instance.facilities)
+
+
 def reads_points(path, written, options):
     (flow := path.with_name("flow")).write_text("0")
     by_role = {name: value if name == "metric" else {"distance": value} for name, value in options.items()}
@@ -57,7 +72,8 @@ def flag(name):
 
 def reads_costs(path, written, options):
     """The best assignment has the right cost, the right number of rows, and pairs that cost that by their labels."""
-    flags = [f"{flag(name)}={ {True: 'yes', False: 'no'}.get(value, value) }" for name, value in options.items()]
+    words = {True: "=yes", False: "=no"}
+    flags = [flag(name) + ("" if name == "forbid_blanks" else words.get(x, f"={x}")) for name, x in options.items()]
     run = subprocess.run([COMMAND, "lap", path, "--format=json", *flags], capture_output=True, text=True, check=False)
     if run.returncode:
         raise ValueError(run.stderr)
@@ -75,13 +91,13 @@ def reads_costs(path, written, options):
 
 def trial(seed, folder):
     """Says "right", "asked", or what went wrong."""
-    kind, path = KINDS[seed % len(KINDS)], folder / "file"
-    written = getattr(writers, kind)(np.random.default_rng(seed), path)
+    (writer, kind), path = list(KINDS.items())[seed % len(KINDS)], folder / "file"
+    written = getattr(writers, writer)(np.random.default_rng(seed), path)
     options = dict(written.given)
     while True:
         try:
             if globals()[f"reads_{kind}"](path, written, options):
-                return "right" if options == written.given else "asked"
+                return "right" if options == written.given or written.needs_option else "asked"
             fault = "misread"
             break
         except ValueError as error:
@@ -98,9 +114,9 @@ def run(seeds, folder):
     return outcomes.pop("asked", 0), [outcome for outcome in outcomes if outcome != "right"]
 
 
-@pytest.mark.parametrize("first", [0, 2000])
+@pytest.mark.parametrize("first", [0, 3000])
 def test_what_was_written_is_read(first, tmp_path):
-    seeds = range(first, first + 2000)
+    seeds = range(first, first + 3000)
     asked, faults = run(seeds, tmp_path)
     assert not faults and asked < MOST_QUESTIONS * len(seeds)
 

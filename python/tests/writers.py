@@ -35,6 +35,9 @@ POOLS = [PLAIN, SPACED, ACCENTED, DELIMITED, WORDS, NUMBERS]
 DELIMITERS = [",", ",", ";", "\t", "|", " "]
 ENCODINGS = ["utf-8", "utf-8", "utf-8-sig", "utf-16"]
 TITLES = ["Weekly report", "Flows between the departments of the plant"]
+TOTALS = ["Total", "Total", "Sum", "All", "Grand Total", "Summe", "Gesamt", "合計"]
+# Names that begin as comments do.
+MARKED = ["#10 envelope", "#2", "%fat"]
 
 
 @dataclass
@@ -48,6 +51,8 @@ class Written:
     # Those that the reader may ask for, and those that it needs in any case.
     answers: dict = field(default_factory=dict)
     given: dict = field(default_factory=dict)
+    # Whether docs/formats.md says that this dialect needs an option, so that a question is no shortcoming.
+    needs_option: bool = False
 
 
 def pick(rng, choices):
@@ -106,6 +111,56 @@ def write_rows(rng, path, rows):
     return f"csv {delimiter!r}", {"delimiter": delimiter}
 
 
+def write_r(rng, path, header, rows, names=None):
+    """As R's write.table, write.csv or write.csv2 writes a data frame. `names` are its row names, if it has any."""
+    function, delimiter = pick(rng, [("write.table", " "), ("write.csv", ","), ("write.csv2", ";")])
+
+    def cell(x):
+        if isinstance(x, str):
+            return '"' + x.replace('"', '""') + '"'
+        return str(x).replace(".", ",") if delimiter == ";" else str(x)
+
+    if names is not None:
+        header = [""] * (delimiter != " ") + header
+        rows = [[str(name), *row] for name, row in zip(names, rows, strict=True)]
+    path.write_text("".join(delimiter.join(map(cell, row)) + "\n" for row in [header, *rows]), encoding="utf-8")
+    return function, {"delimiter": delimiter}
+
+
+def write_spreadsheet(rng, path, rows):
+    """As a spreadsheet saves text: rows of one width, in its locale, and perhaps with grouped digits."""
+    decimal, delimiter = pick(rng, [(".", ","), (",", ";"), (".", "\t"), (",", "\t")])
+    grouping = pick(rng, ["", ","])
+
+    def cell(x):
+        text = x if isinstance(x, str) else f"{x:{grouping}}"
+        return text if isinstance(x, str) or decimal == "." else text.translate(str.maketrans(".,", ",."))
+
+    width = max(map(len, rows))
+    with open(path, "w", newline="", encoding="utf-16" if delimiter == "\t" else "utf-8-sig") as file:
+        csv.writer(file, delimiter=delimiter).writerows([*map(cell, row), *[""] * (width - len(row))] for row in rows)
+    return f"spreadsheet {delimiter!r} {decimal}", {"delimiter": delimiter, "decimal": decimal}
+
+
+def write_records(rng, path, header, rows):
+    """A list under a header, by any tool. R and pandas may put an index in front."""
+    tool, index = pick(rng, ["rows", "r", "frame", "spreadsheet"]), bool(rng.integers(2))
+    if tool == "r":
+        return write_r(rng, path, header, rows, range(1, len(rows) + 1) if index else None)
+    if tool == "frame":
+        return write_frame(rng, path, pd.DataFrame(rows, columns=header), index=index)
+    return (write_rows if tool == "rows" else write_spreadsheet)(rng, path, [header, *rows])
+
+
+def with_extra_columns(rng, header, rows, extras):
+    """Adds some columns whose headings resemble those that count, and shuffles all."""
+    for heading in map(str, rng.choice(extras, rng.integers(1, 3), replace=False)):
+        values = pick(rng, [[2023, 2024], range(1, 9), ["old", "new"], [0.5, 2.25], ["2024-01-05", "2024-01-06"]])
+        header, rows = [*header, heading], [[*row, pick(rng, values)] for row in rows]
+    order = rng.permutation(len(header))
+    return [header[k] for k in order], [[row[k] for k in order] for row in rows]
+
+
 def write_frame(rng, path, frame, **parts):
     if rng.random() < 0.1:
         with open(path, "wb") as file:
@@ -119,9 +174,11 @@ def write_frame(rng, path, frame, **parts):
 
 def table(rng, path, entries, rows, columns, is_square):
     has_header, has_labels = rng.random(2) < 0.75
-    answers = {"header": bool(has_header), "labels": bool(has_labels), "input_format": "table"}
+    answers = {"header": bool(has_header), "labels": bool(has_labels), "input_format": "table", "totals": False}
     corner = pick(rng, ["", "", "name", "id", "from/to"])
-    if rng.integers(2):
+    if has_header and has_labels and rng.random() < 0.1:
+        tool, more = write_r(rng, path, list(columns), [[plain(x) for x in row] for row in entries], rows)
+    elif rng.integers(2):
         frame = pd.DataFrame(entries, pd.Index(rows, name=corner or None), columns)
         frame = frame.astype(int) if (entries % 1 == 0).all() else frame
         cornerless = {"index_label": False} if rng.random() < 0.1 else {}
@@ -134,7 +191,8 @@ def table(rng, path, entries, rows, columns, is_square):
         elif has_header and has_labels and not {"Total", "Sum"} & {*rows, *columns} and rng.random() < 0.2:
             cells = [[*row, sum(row)] for row in cells]
             cells.append([sum(column) for column in zip(*cells, strict=True)])
-            names = [[*side, "Total"] for side in names]
+            total = pick(rng, TOTALS)
+            names, answers["totals"] = [[*side, total] for side in names], True
         lines = [[label] * int(has_labels) + row for label, row in zip(names[0], cells, strict=True)]
         tool, more = write_rows(rng, path, [[corner] * int(has_labels) + names[1]] * int(has_header) + lines)
     dialect = f"table by {tool}, header {has_header}, labels {has_labels}"
@@ -161,6 +219,40 @@ def matrix(rng, path):
         else:
             scipy.io.mmwrite(file, scipy.sparse.coo_array(entries) if tool == "sparse" else entries)
     return Written(tool, entries, None)
+
+
+def thousands(rng, path):
+    """Large flows, as a spreadsheet saves them."""
+    n = rng.integers(3, 7)
+    entries, labels = draw_graph(rng, n, True) * pick(rng, [100, 1000, 36, 1001]), draw_labels(rng, n)
+    rows = [["", *labels], *([label, *map(plain, row)] for label, row in zip(labels, entries, strict=True))]
+    tool, answers = write_spreadsheet(rng, path, rows)
+    return Written(tool, entries, labels, answers=answers | {"header": True, "totals": False}, needs_option=True)
+
+
+def blanks(rng, path):
+    """Costs in which an empty cell forbids a pair. A hidden assignment keeps them feasible."""
+    height, width = rng.integers(2, 7, 2)
+    entries = draw_numbers(rng, (height, width))
+    is_blank = rng.random((height, width)) < pick(rng, [0.2, 0.6])
+    size = min(height, width)
+    is_blank[rng.permutation(height)[:size], rng.permutation(width)[:size]] = False
+    cells = [["" if is_blank[i, j] else plain(entries[i, j]) for j in range(width)] for i in range(height)]
+    rows = columns = None
+    if rng.integers(2):
+        rows, columns = ([str(name) for name in rng.choice(PLAIN + SPACED, k, replace=False)] for k in entries.shape)
+        cells = [["", *columns], *([label, *row] for label, row in zip(rows, cells, strict=True))]
+    if rng.random() < 0.2 and not is_blank[-1].all() and not is_blank[:, -1].all():
+        book = openpyxl.Workbook()
+        for row in cells:
+            book.active.append([None if cell == "" else cell for cell in row])
+        book.save(path)
+        tool, more = "openpyxl", {}
+    else:
+        tool, more = write_spreadsheet(rng, path, cells)
+    answers = {"header": rows is not None, "labels": rows is not None, "totals": False, "input_format": "table"} | more
+    entries = np.where(is_blank, np.inf, entries)
+    return Written(f"blanks by {tool}", entries, rows, columns, answers, {"forbid_blanks": True})
 
 
 def costs(rng, path):
@@ -199,6 +291,101 @@ def pairs(rng, path):
     written.dialect = f"pairs by {tool}, header {has_header}"
     written.answers = {"header": has_header, "input_format": "pairs", "weight": 3 if is_weighted else "none"} | more
     return written
+
+
+def wide_pairs(rng, path):
+    """Flows one way, among more columns or in another order."""
+    n = rng.integers(4, 9)
+    entries, nodes = np.triu(draw_graph(rng, n, True)), draw_labels(rng, n)
+    has_mark = rng.random() < 0.2
+    nodes[0] = pick(rng, MARKED) if has_mark else nodes[0]
+    rows = [[nodes[i], nodes[j], plain(entries[i, j])] for i, j in rng.permutation(np.argwhere(entries))]
+    known = [["from", "to", "weight"], ["Source", "Target", "Flow"], ["origin_id", "destination_id", "trips"]]
+    chosen = pick(rng, [*known, *known, ["From Zone", "To Zone", "Trips per day"], ["sender", "receiver", "bytes"]])
+    extras = ["Source Type", "From Date", "To Date", "target_group", "weight_unit", "Flow Class", "year", "id"]
+    tool, answers = write_records(rng, path, *with_extra_columns(rng, chosen, rows, extras))
+    answers |= {"columns": chosen, "header": True, "comments": False}
+    return Written(f"wide pairs by {tool}", entries, nodes, None, answers, needs_option=has_mark or chosen not in known)
+
+
+def wide_points(rng, path):
+    n = rng.integers(3, 9)
+    places, labels = draw_numbers(rng, (n, 2)), [str(name) for name in rng.choice(PLAIN + SPACED, n, replace=False)]
+    chosen = pick(rng, [["x", "y"], ["Easting", "Northing"], ["x", "y"], ["X (m)", "Y (m)"]])
+    rows = [[plain(x), plain(y)] for x, y in places]
+    header, rows = with_extra_columns(rng, chosen, rows, ["X", "x error", "y_old", "East Wing", "area"])
+    rows = [[label, *row] for label, row in zip(labels, rows, strict=True)]
+    tool, answers = write_records(rng, path, ["site", *header], rows)
+    answers |= {"columns": chosen, "header": True}
+    distances, needs_option = abs(places[:, None] - places).sum(2), "X" in header or "X (m)" in header
+    return Written(f"wide points by {tool}", distances, labels, None, answers, {"metric": "manhattan"}, needs_option)
+
+
+def draw_sets(rng):
+    """The items, sets of different sizes in which each item occurs and some recur, and their flows."""
+    n = rng.integers(4, 9)
+    items = draw_labels(rng, n)
+    items[0] = pick(rng, MARKED) if rng.random() < 0.1 else items[0]
+    sizes = [n, 2, *rng.integers(2, n, rng.integers(1, 7))]
+    chosen = [rng.choice(n, size, replace=False) for size in rng.permutation(sizes)]
+    incidence = np.array([np.isin(np.arange(n), places) for places in chosen], float)
+    flows = incidence.T @ incidence * (1 - np.eye(n))
+    return items, [[items[k] for k in places] for places in chosen], flows
+
+
+def set_names(rng, count):
+    form = pick(rng, ["{}", "o{}", "Order {}", "500{}"])
+    return [form.format(k + 1) for k in range(count)]
+
+
+def sets(rng, path):
+    items, chosen, flows = draw_sets(rng)
+    names, width = set_names(rng, len(chosen)), len(items)
+    form = pick(rng, ["lines", "lines", "named", "colon", "wide", "pandas"])
+    answers = {"header": form in ("wide", "pandas"), "labels": form != "lines"}
+    if form == "colon":
+        mark = pick(rng, [mark for mark in [" ", ", ", ";", "\t"] if not any(mark[0] in item for item in items)])
+        mark = "\t" if any('"' in item or ";" in item or "|" in item or "," in item for item in items) else mark
+        colon = pick(rng, [": ", " : "])
+        lines = (f"{name}{colon}{mark.join(own)}\n" for name, own in zip(names, chosen, strict=True))
+        path.write_text("".join(lines), encoding="utf-8")
+        tool, more = repr(mark), {"delimiter": mark[0]}
+    elif form == "pandas":
+        answers["labels"] = bool(rng.integers(2))
+        tool, more = write_frame(rng, path, pd.DataFrame(chosen), index=answers["labels"])
+    else:
+        rows = [[name] * (form != "lines") + own for name, own in zip(names, chosen, strict=True)]
+        header = [["Order", *(f"Item {k + 1}" for k in range(width))]] * (form == "wide")
+        write = pick(rng, [write_spreadsheet, write_untitled_rows])
+        tool, more = write(rng, path, header + rows)
+    answers |= more | {"input_format": "sets", "comments": False}
+    needs_option = form == "named" or (form == "pandas" and not answers["labels"]) or items[0] in MARKED
+    return Written(f"{form} sets by {tool}", flows, items, None, answers, needs_option=needs_option)
+
+
+def write_untitled_rows(rng, path, rows):
+    """A title above sets is a set of one item to any reader."""
+    delimiter = pick(rng, DELIMITERS)
+    with open(path, "w", newline="", encoding=pick(rng, ENCODINGS)) as file:
+        csv.writer(file, delimiter=delimiter).writerows(rows)
+    return f"csv {delimiter!r}", {"delimiter": delimiter}
+
+
+def members(rng, path):
+    items, chosen, flows = draw_sets(rng)
+    names = [typed(name) for name in set_names(rng, len(chosen))]
+    rows = [[name, item] for name, own in zip(names, chosen, strict=True) for item in own]
+    rows = [rows[k] for k in rng.permutation(len(rows))] if rng.integers(2) else rows
+    known = [["order", "product"], ["Order ID", "Product"], ["InvoiceNo", "StockCode"], ["net", "cell"]]
+    columns = pick(rng, [*known, ["Ticket", "Description"], ["Order Ref", "Product Code"]])
+    header = columns
+    if rng.integers(2):
+        extras = ["Order Date", "order_status", "Product Category", "Item Price", "Net Amount", "Quantity"]
+        header, rows = with_extra_columns(rng, columns, rows, extras)
+    tool, answers = write_records(rng, path, header, rows)
+    answers |= {"columns": columns, "header": True, "comments": False}
+    needs_option = columns not in known or items[0] in MARKED
+    return Written(f"members by {tool}", flows, items, None, answers, needs_option=needs_option)
 
 
 def by_networkx(rng, path, nodes, lines, written):
