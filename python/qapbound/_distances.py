@@ -101,9 +101,10 @@ def flows_from_sets(sets: Iterable[Iterable[Hashable]], *, shared: bool = False)
     return Labelled(_core.flows_from_sets(len(places), numbered, bool(shared)), list(places))
 
 
-def stored_places(graph: Any, matrix: Matrix) -> tuple[Any, ...]:
-    """The rows and the columns of the entries that are edges."""
-    if not hasattr(graph, "tocsr"):
+def edge_indices(graph: Any, matrix: Matrix) -> tuple[Any, ...]:
+    """The row and column indices of the edges of `graph`, a dense or sparse matrix whose dense copy is `matrix`."""
+    # BSR and DIA store whole blocks and diagonals, so a zero that they store is padding.
+    if not hasattr(graph, "tocsr") or getattr(graph, "format", None) in ("bsr", "dia"):
         return matrix.nonzero()
     stored = graph.tocsr().tocoo()
     return stored.row, stored.col
@@ -113,10 +114,13 @@ def shortest_paths(graph: Any, *, weight: Hashable | None = "weight") -> Any:
     """The distances along the edges of a NetworkX graph, or of a matrix in which 0 and inf are no edge.
 
     An edge's length is its attribute `weight`, or else 1. As in NetworkX, `weight` may also be a function of the two
-    ends and the attributes, whose None hides the edge. As in SciPy, a 0 that a sparse matrix stores is an edge.
+    ends and the attributes, which returns None to hide the edge.
 
-    The result is an array. If the places have labels, it
-    is an object with `matrix` and `labels`, which `bound` and `solve` take as it is.
+    As in SciPy 1.18, a 0 that a sparse matrix stores is an edge of length 0, except in the formats BSR and DIA,
+    which pad their blocks and diagonals with zeros.
+
+    The result is an array. If the vertices have labels, the result is an object with `matrix` and `labels`, which
+    `bound` and `solve` accept in place of an array.
 
     Raises
     ------
@@ -134,7 +138,7 @@ def shortest_paths(graph: Any, *, weight: Hashable | None = "weight") -> Any:
         matrix, labels = square("the graph", graph)
         if matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"the graph is {matrix.shape[0]} by {matrix.shape[1]}, but must be square")
-        starts, ends = (np.ascontiguousarray(places, np.uintp) for places in stored_places(graph, matrix))
+        starts, ends = (np.ascontiguousarray(places, np.uintp) for places in edge_indices(graph, matrix))
         edges = Edges(list(labels or range(len(matrix))), starts, ends, matrix[starts, ends])
         has_labels = labels is not None and not is_default(labels)
     names = [repr(vertex) for vertex in edges.vertices]

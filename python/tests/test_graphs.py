@@ -76,9 +76,25 @@ def test_a_cost_limit_matches_as_lapjv_does():
     assert [x.tolist() for x in qapbound.linear_sum_assignment([[5, 1]], cost_limit=1)] == [[0], [1]]
 
 
-def test_a_stored_zero_is_an_edge():
-    graph = scipy.sparse.csr_array(([0.0, 2.0, 7.0, 1.0], ([0, 1, 0, 2], [1, 2, 2, 0])))
-    assert np.array_equal(qapbound.shortest_paths(graph), scipy.sparse.csgraph.shortest_path(graph))
+@pytest.mark.parametrize("container", [scipy.sparse.csr_array, scipy.sparse.csr_matrix])
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo", "lil", "dok", "bsr", "dia"])
+def test_a_stored_zero_is_an_edge_unless_the_format_pads_with_zeros(container, layout):
+    graph = container(([0.0, 2.0, 7.0, 1.0, 4.0], ([0, 1, 0, 2, 2], [1, 2, 2, 0, 1]))).asformat(layout)
+    distances = qapbound.shortest_paths(graph)
+    assert distances[0].tolist() == ([0, 11, 7] if layout in ("bsr", "dia") else [0, 0, 2])
+    # SciPy 1.17 takes the padding of BSR for edges.
+    if layout != "bsr" or np.lib.NumpyVersion(scipy.__version__) >= "1.18.0":
+        assert np.array_equal(distances, scipy.sparse.csgraph.shortest_path(graph, method="D"))
+
+
+def test_the_padding_of_blocks_and_diagonals_is_no_edge():
+    product = scipy.sparse.kron(scipy.sparse.csr_array([[0, 1], [1, 0]]), scipy.sparse.csr_array([[0, 2], [2, 3]]))
+    assert product.format == "bsr" and (product.data == 0).any()
+    expected = [[0, 5, 7, 2], [5, 0, 2, 3], [7, 2, 0, 5], [2, 3, 5, 0]]
+    stored = product.nnz
+    for graph in product, product.tobsr((4, 4)), product.todia(), product.toarray():
+        assert np.array_equal(qapbound.shortest_paths(graph), expected)
+    assert product.nnz == stored
 
 
 def test_a_function_gives_the_lengths():
