@@ -83,22 +83,36 @@ def groups(*sizes: int) -> Labelled:
     return Labelled(matrix, [(group, place) for group, size in enumerate(sizes) for place in range(size)])
 
 
+def is_missing(value: Any) -> bool:
+    """Whether `value` marks an empty cell: None, "", NaN, NaT, pandas' NA or a masked entry."""
+    if isinstance(value, str | bytes):
+        return not value
+    # NaN and NaT differ from themselves. Comparing NA or a masked entry returns that same object.
+    equality = value == value  # noqa: PLR0124
+    return value is None or (not equality if isinstance(equality, bool | np.bool_) else equality is value)
+
+
 def flows_from_sets(sets: Iterable[Iterable[Hashable]], *, shared: bool = False) -> Labelled:
-    """The flows among the items of sets such as orders or nets, labelled in the order in which they first occur.
+    """The flows among the items of sets such as orders or nets, labelled in the order in which the items first occur.
 
-    Each pair in a set gains 1, or if `shared`, 1/(k - 1) in a set of k.
+    Each pair of items in a set adds 1 to their flow. With `shared`, a pair in a set of k items adds 1/(k - 1).
 
-    >>> flows = flows_from_sets([["tea", "milk", "jam"], ["jam", "tea"]])
+    None, "", NaN, NaT, pandas' NA and masked entries are padding, not items, so the sets may be the rows of a table.
+
+    >>> flows = flows_from_sets([["tea", "milk", "jam"], ["jam", "tea", None]])
     >>> flows.labels, flows.matrix[0].tolist()
     (['tea', 'milk', 'jam'], [0.0, 1.0, 2.0])
     """
-    places: dict[Hashable, int] = {}
+    if hasattr(sets, "columns"):
+        raise TypeError("sets is a data frame: if each of its rows is a set, pass frame.to_numpy()")
+    indices: dict[Hashable, int] = {}
     numbered = []
     for items in sets:
         if isinstance(items, str | bytes):
             raise TypeError(f"each set must be a list of items, but one is the text {items!r}")
-        numbered.append([places.setdefault(item, len(places)) for item in items])
-    return Labelled(_core.flows_from_sets(len(places), numbered, bool(shared)), list(places))
+        if isinstance(items, Iterable) or not is_missing(items):
+            numbered.append([indices.setdefault(item, len(indices)) for item in items if not is_missing(item)])
+    return Labelled(_core.flows_from_sets(len(indices), numbered, bool(shared)), list(indices))
 
 
 def edge_indices(graph: Any, matrix: Matrix) -> tuple[Any, ...]:

@@ -7,6 +7,7 @@ import os
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
 
@@ -100,6 +101,27 @@ def test_flows_from_sets(shared):
     assert np.allclose(flows.matrix, expected_flows(sets, flows.labels, shared), rtol=1e-14, atol=0)
     with pytest.raises(TypeError, match="text"):
         qapbound.flows_from_sets(["tea", "jam"])
+
+
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize(
+    "padding", [None, "", np.nan, np.float32("nan"), pd.NA, pd.NaT, np.datetime64("NaT", "s"), np.ma.masked], ids=repr
+)
+def test_padding_is_no_item(padding, shared):
+    flows = qapbound.flows_from_sets([["tea", "milk", padding], [padding, "jam", "tea"], [padding] * 3], shared=shared)
+    assert (flows.labels, flows.matrix.tolist()) == (["tea", "milk", "jam"], [[0, 1, 1], [1, 0, 0], [1, 0, 0]])
+
+
+def test_the_rows_of_a_padded_table_are_sets():
+    sets = draw_sets(0)
+    expected, frame = qapbound.flows_from_sets(sets, shared=True), pd.DataFrame(sets)
+    for rows in frame.to_numpy(), frame.astype("string").itertuples(index=False), pd.Series([*sets, np.nan, None]):
+        flows = qapbound.flows_from_sets(rows, shared=True)
+        assert flows.labels == expected.labels and np.array_equal(flows.matrix, expected.matrix)
+    assert qapbound.flows_from_sets(np.array([[0, 7, np.nan], [7, np.nan, np.nan]])).labels == [0, 7]
+    assert qapbound.flows_from_sets([[False, True, ()]]).labels == [False, True, ()]
+    with pytest.raises(TypeError, match="data frame"):
+        qapbound.flows_from_sets(frame)
 
 
 def test_a_seating_is_optimal_and_names_its_groups(brute_force):
