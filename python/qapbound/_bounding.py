@@ -53,7 +53,8 @@ def bound(
     backend, precision
         One of `backends()` or "auto", and "f64" or "f32".
     fixed, forbidden
-        Pairs of a facility and a location, as a list or a dict. Each is a label, or else a position from 0.
+        Pairs of a facility and a location, as a list or a dict. A facility or a location is named by its label, or
+        else by its position from 0. In `forbidden`, a facility may have a list of locations: ``{0: [0, 1]}``.
     time_limit, max_iterations, target
         An iterative method stops at the first of these that it reaches.
     certify

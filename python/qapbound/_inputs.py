@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -65,9 +66,9 @@ def gather(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pair
     if maximize and data.c is not None:
         data.c = np.where(np.isinf(data.c), np.inf, data.c)
     if fixed is not None:
-        data.fixed = resolve("fixed", fixed, data)
+        data.fixed = resolve_pairs("fixed", fixed, data)
     if forbidden is not None:
-        data.forbidden = resolve("forbidden", forbidden, data)
+        data.forbidden = resolve_pairs("forbidden", forbidden, data)
     return data
 
 
@@ -101,24 +102,82 @@ def names(own: Labels, of_linear: Labels) -> Labels:
     return of_linear if own is None or (is_default(own) and of_linear and not is_matched(own, of_linear)) else own
 
 
-def resolve(name: str, pairs: Mapping[Any, Any] | Iterable[Sequence[Any]], data: Data) -> list[tuple[int, int]]:
-    sides = [("facility", data.facilities, len(data.a)), ("location", data.locations, len(data.b))]
-    places = [{label: k for k, label in enumerate(labels or ())} for _, labels, _ in sides]
+class Axis:
+    """The facilities or the locations of a problem, which an argument names by label or else by position."""
 
-    def find(side: int, key: Any) -> int:
-        if key in places[side]:
-            return places[side][key]
-        what, _, count = sides[side]
-        if isinstance(key, int | np.integer) and 0 <= key < count:
+    def __init__(self, argument: str, noun: str, labels: Labels, size: int) -> None:
+        self.argument = argument
+        self.noun = noun
+        self.size = size
+        self.positions = {label: position for position, label in enumerate(labels or ())}
+        self.label_types = tuple({tuple if isinstance(label, tuple) else type(label) for label in self.positions})
+
+    def position(self, key: Any) -> int:
+        with suppress(KeyError, TypeError):
+            return self.positions[key]
+        if is_integer(key) and 0 <= key < self.size:
             return int(key)
-        raise ValueError(f"{name}: there is no {what} {key!r}: they count from 0 to {count - 1}")
+        hint = "give a label, or a position" if self.positions else "they count"
+        raise ValueError(f"{self.argument}: there is no {self.noun} {key!r}: {hint} from 0 to {self.size - 1}")
 
+    def is_collection(self, key: Any) -> bool:
+        """Whether `key` lists several labels or positions.
+
+        Where labels are tuples, a tuple is always one label, so that a mistyped label is not read as positions.
+        """
+        return isinstance(key, Iterable) and not isinstance(key, (str, bytes, *self.label_types))
+
+
+def is_integer(value: object) -> bool:
+    """Whether `value` can be a position. Booleans cannot, so that a mask is not read as the positions 0 and 1."""
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def axes_of(argument: str, data: Data) -> tuple[Axis, Axis]:
+    return (
+        Axis(argument, "facility", data.facilities, len(data.a)),
+        Axis(argument, "location", data.locations, len(data.b)),
+    )
+
+
+def resolve_pairs(name: str, pairs: Mapping[Any, Any] | Iterable[Sequence[Any]], data: Data) -> list[tuple[int, int]]:
+    """Converts the argument `name`, "fixed" or "forbidden", to pairs of positions."""
+    facilities, locations = axes_of(name, data)
     resolved = []
     for pair in pairs.items() if isinstance(pairs, Mapping) else pairs:
         if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
             raise TypeError(f"{name} must hold pairs of a facility and a location, but has {pair!r}")
-        resolved.append((find(0, pair[0]), find(1, pair[1])))
+        facility = facilities.position(pair[0])
+        keys = list(pair[1]) if locations.is_collection(pair[1]) else [pair[1]]
+        if name == "fixed" and len(keys) != 1:
+            raise ValueError(f"fixed: facility {pair[0]!r} must have one location, but has {pair[1]!r}")
+        resolved += [(facility, locations.position(key)) for key in keys]
     return resolved
+
+
+def resolve_start(start: Any, data: Data) -> list[int]:
+    """Converts the argument `start` of `solve` to the position of each facility's location."""
+    facilities, locations = axes_of("start", data)
+    names = data.facilities or range(len(data.a))
+    # A pandas Series is a dict if its index names the facilities, and a list if it has the default index.
+    if hasattr(start, "to_dict") and hasattr(start, "index"):
+        index = list(start.index)
+        start = start.to_dict() if not is_default(index) and set(index) == set(names) else start
+    if not isinstance(start, Mapping):
+        entries = list(start)
+        # Integers are positions even where the labels are integers too, because a result's `permutation` has positions.
+        if locations.positions and not all(map(is_integer, entries)):
+            return [locations.position(entry) for entry in entries]
+        return [count("an entry of start", entry, locations.size - 1) for entry in entries]
+    chosen: dict[int, int] = {}
+    for key, location in start.items():
+        if (facility := facilities.position(key)) in chosen:
+            raise ValueError(f"start: facility {names[facility]!r} is given twice")
+        chosen[facility] = locations.position(location)
+    for facility, name in enumerate(names):
+        if facility not in chosen:
+            raise ValueError(f"start: facility {name!r} has no location")
+    return [chosen[facility] for facility in range(len(names))]
 
 
 def count(name: str, value: int, most: int = LARGEST_COUNT) -> int:

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from numbers import Real
@@ -10,7 +10,7 @@ from typing import Any
 
 from . import _core
 from ._cluster import Driver
-from ._inputs import MOST_THREADS, Data, Pairs, count, gather
+from ._inputs import MOST_THREADS, Data, Pairs, count, gather, resolve_start
 from ._jobs import finish, raise_unless_ctrl_c
 from ._results import Progress, Solution
 from ._search import CheckpointFile, Ending, Settings, Watcher
@@ -27,7 +27,7 @@ def solve(
     time_limit: float | None = None,
     threads: int = 1,
     seed: int = 0,
-    start: Iterable[int] | None = None,
+    start: Mapping[Any, Any] | Iterable[Any] | None = None,
     backend: str = "auto",
     precision: str = "f64",
     certify: bool = False,
@@ -48,8 +48,12 @@ def solve(
         As for `bound`.
     threads
         0 is one for each core. With an executor, this is for each task.
-    seed, start
-        The heuristic's seed, and a permutation to start from.
+    seed
+        The seed of the heuristics.
+    start
+        A solution to start from, such as an earlier result's `permutation` or `assignment`. A list has the location
+        of each facility in order, and integers in a list are positions. A dict gives each facility its location,
+        by label or else by position.
     checkpoint, checkpoint_every
         The search goes on from this file if it exists, and is saved there every so many seconds and at any
         stop. The command reads and writes the same files.
@@ -92,7 +96,7 @@ def solve(
         count("threads", threads, MOST_THREADS),
         count("seed", seed),
         bool(certify),
-        None if start is None else [count("an entry of start", location, len(data.b) - 1) for location in start],
+        None if start is None else resolve_start(start, data),
         time_limit,
         checkpoint_every=None if checkpoint is None else checkpoint_every,
     )

@@ -1,6 +1,7 @@
 import copy
 import doctest
 import importlib
+import itertools
 import pickle
 import pkgutil
 from decimal import Decimal
@@ -86,6 +87,12 @@ def test_labels_are_matched_and_returned(brute_force):
         ({"fixed": [(0, 3)]}, ValueError, "no location 3"),
         ({"forbidden": [(-1, 0)]}, ValueError, "no facility -1"),
         ({"fixed": [0, 1]}, TypeError, "pairs"),
+        ({"fixed": {0: [0, 1]}}, ValueError, "facility 0 must have one location"),
+        ({"fixed": {0: []}}, ValueError, "facility 0 must have one location"),
+        ({"forbidden": {0: [0, 3]}}, ValueError, "no location 3"),
+        ({"forbidden": {0: [[0, 1]]}}, ValueError, r"no location \[0, 1\]"),
+        ({"forbidden": {0: [True, False, False]}}, ValueError, "no location True"),
+        ({"forbidden": [([0, 1], 2)]}, ValueError, r"no facility \[0, 1\]"),
         ({"backend": "eigen"}, ValueError, "eigen"),
         ({"precision": "f16"}, ValueError, "f16"),
         ({"time_limit": -1}, ValueError, "time_limit"),
@@ -97,6 +104,74 @@ def test_labels_are_matched_and_returned(brute_force):
 def test_bad_input_names_its_cause(call, arguments, error, message):
     with pytest.raises(error, match=message):
         call(**({"A": A, "B": B} | arguments))
+
+
+LABELS = [None, ["x", "y", "z"], [2, 0, 1], [1, 2, 3], [(0, 0), (0, 1), (1, 0)]]
+
+
+def labelled(matrix, labels):
+    if labels is None:
+        return matrix
+    index = pd.Index(labels[: len(matrix)], tupleize_cols=False)
+    return pd.DataFrame(matrix, index, index)
+
+
+@pytest.mark.parametrize("labels", LABELS, ids=str)
+@pytest.mark.parametrize("call", [qapbound.bound, qapbound.solve])
+def test_a_facility_may_have_several_forbidden_locations(call, labels):
+    a, b = labelled(A, labels), labelled(B, labels)
+    names = labels or range(3)
+    for allowed in range(3):
+        others = [name for name in names if name != names[allowed]]
+        for collection in list, set, iter, pd.Series:
+            assert call(a, b, forbidden={names[0]: collection(others), names[1]: []}).permutation[0] == allowed
+        assert call(a, b, forbidden=[(names[0], others)]).permutation[0] == allowed
+        assert call(a, b, fixed={names[0]: [names[allowed]]}).permutation[0] == allowed
+
+
+def test_a_tuple_is_one_location_where_labels_are_tuples():
+    for several in (0, 1), range(2), np.arange(2):
+        assert qapbound.solve(A, B, forbidden={0: several}).permutation[0] == 2
+    tables = qapbound.groups(2, 1)
+    assert qapbound.solve(A, tables, fixed={0: (0, 0)}, forbidden={0: (0, 1)}).assignment[0] == (0, 0)
+    with pytest.raises(ValueError, match=r"no location \(1, 2\)"):
+        qapbound.solve(A, tables, forbidden={0: (1, 2)})
+
+
+@pytest.mark.parametrize("facilities", LABELS, ids=str)
+@pytest.mark.parametrize("locations", LABELS, ids=str)
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_result_is_a_start(size, facilities, locations):
+    a, b = labelled(A[:size, :size], facilities), labelled(B, locations)
+    for permutation in itertools.permutations(range(3), size):
+        pairs = {(facilities or range(3))[i]: (locations or range(3))[j] for i, j in enumerate(permutation)}
+        result = qapbound.solve(a, b, fixed=pairs)
+        backwards = dict(reversed(pairs.items()))
+        starts = [result.permutation, result.assignment or pairs, backwards]
+        starts.append(pd.Series(backwards.values(), pd.Index(backwards, tupleize_cols=False)))
+        if not isinstance(locations, list) or not isinstance(locations[0], int):
+            starts.append(pairs.values())
+        for start in starts:
+            # A start that breaks a fixed pair is refused, so this passes only if the start is the permutation.
+            assert tuple(qapbound.solve(a, b, fixed=pairs, start=start).permutation) == permutation
+
+
+@pytest.mark.parametrize(
+    ("start", "message"),
+    [
+        ({"x": "y", "z": "x"}, "facility 'y' has no location"),
+        ({"x": "x", "y": "y", "z": "w"}, "no location 'w'"),
+        ({"x": "x", "y": "y", "w": "z"}, "no facility 'w'"),
+        ({"x": "x", "y": "y", 1: "z"}, "facility 'y' is given twice"),
+        ({"x": "x", "y": "y", "z": "y"}, "permutation"),
+        ({"x": "y", "y": "x", "z": "z"}, "breaks a fixed"),
+        (["x", "y", "w"], "no location 'w'"),
+        ([0, 1, 3], "from 0 to 2"),
+    ],
+)
+def test_a_bad_start_names_its_cause(start, message):
+    with pytest.raises(ValueError, match=message):
+        qapbound.solve(labelled(A, list("xyz")), labelled(B, list("xyz")), fixed={"x": "x"}, start=start)
 
 
 def test_results_print_and_pickle():
