@@ -17,8 +17,6 @@ from ._arrays import FLOAT64, Matrix, is_ready, to_matrix
 from ._inputs import count
 from ._jobs import finish
 
-Random = np.random.Generator | np.random.RandomState
-
 # The options of each method, with their defaults.
 COMMON = {"maximize": False, "partial_match": None, "rng": None}
 DEFAULTS: dict[str, dict[str, Any]] = {
@@ -108,7 +106,8 @@ def quadratic_assignment(
         "faq" or "2opt".
     options
         `maximize`, `partial_match` and `rng`; for "faq" also `P0`, `shuffle_input`, `maxiter` and `tol`; and
-        for "2opt" `partial_guess`.
+        for "2opt" `partial_guess`. As in SciPy 1.18, `rng` is passed to `numpy.random.default_rng`, so
+        `numpy.random.seed` has no effect.
 
     Returns
     -------
@@ -142,7 +141,7 @@ def quadratic_assignment(
     n = len(a)
     match = check_pairs("partial_match", "seeds", settings["partial_match"], n)
     maximize = bool(settings["maximize"])
-    rng = random_source(settings["rng"])
+    rng = np.random.default_rng(settings["rng"])
 
     # The compiled code sees the locations in this order.
     locations = np.arange(n)
@@ -219,16 +218,7 @@ def check_pairs(name: str, noun: str, given: Any, n: int) -> NDArray[np.intp]:
     raise ValueError(f"`{name}` {fault}")
 
 
-def random_source(seed: Any) -> Any:
-    """None is NumPy's global source, and an integer seeds the legacy one, as in SciPy."""
-    if seed is None or seed is np.random:
-        return np.random
-    if isinstance(seed, int | np.integer):
-        return np.random.RandomState(seed)
-    return seed if isinstance(seed, Random) else np.random.default_rng(seed)
-
-
-def faq_settings(settings: dict[str, Any], free: int, rng: Any) -> tuple[Matrix | None, int, float]:
+def faq_settings(settings: dict[str, Any], free: int, rng: np.random.Generator) -> tuple[Matrix | None, int, float]:
     start, steps, tolerance = settings["P0"], operator.index(settings["maxiter"]), settings["tol"]
     if isinstance(start, str) and start not in ("barycenter", "randomized"):
         raise ValueError("Invalid 'P0' parameter string")
@@ -261,7 +251,7 @@ def balanced(matrix: Matrix) -> Matrix:
     return matrix
 
 
-def two_opt_start(match: NDArray[np.intp], guess: NDArray[np.intp], n: int, rng: Any) -> list[int]:
+def two_opt_start(match: NDArray[np.intp], guess: NDArray[np.intp], n: int, rng: np.random.Generator) -> list[int]:
     """The match, then the guesses that agree with it, and the rest at random."""
     agrees = ~np.isin(guess[:, 0], match[:, 0]) & ~np.isin(guess[:, 1], match[:, 1])
     known = np.concatenate([match, guess[agrees]])

@@ -1,5 +1,6 @@
 """Ours against SciPy's functions, and SciPy's own tests run on ours."""
 
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -11,13 +12,12 @@ import scipy.optimize
 
 import qapbound
 
-# These assert a permutation that is not optimal, where ours is, or SciPy's own plans for its random sources.
-CANNOT_APPLY = {
-    "TestFAQ.test_accuracy_1",
-    "TestFAQ.test_accuracy_2",
-    "TestFAQ.test_deprecation_future_warnings",
-    "Test2opt.test_deprecation_future_warnings",
-}
+IS_SCIPY_1_17 = np.lib.NumpyVersion(scipy.__version__) < "1.18.0"
+# These tests of SciPy's assert a permutation that is not optimal, where ours is.
+CANNOT_APPLY = {"TestFAQ.test_accuracy_1", "TestFAQ.test_accuracy_2"}
+if IS_SCIPY_1_17:
+    # These tests assert warnings that announce how SciPy 1.18 treats `rng`.
+    CANNOT_APPLY |= {"TestFAQ.test_deprecation_future_warnings", "Test2opt.test_deprecation_future_warnings"}
 RUNNER = """
 import sys, pytest, qapbound, scipy.optimize
 scipy.optimize.linear_sum_assignment = qapbound.linear_sum_assignment
@@ -68,6 +68,30 @@ def test_the_quadratic_assignment_is_no_worse_and_takes_the_same_steps(method, o
         assert ours.fun == pytest.approx((a * b[np.ix_(ours.col_ind, ours.col_ind)]).sum())
         assert ours.gap == pytest.approx(abs(ours.fun - ours.bound))
         assert all(ours.col_ind[i] == j for i, j in options.get("partial_match", []))
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("faq", {"P0": "randomized", "shuffle_input": True, "tol": 1e-3}), ("2opt", {})]
+)
+@pytest.mark.parametrize(
+    "make_rng",
+    [int, np.int64, lambda seed: [seed, 7], np.random.SeedSequence, np.random.PCG64, np.random.RandomState],
+)
+def test_rng_is_passed_to_default_rng(method, options, make_rng):
+    a, b = np.random.default_rng(0).random((2, 16, 16))
+    for seed in range(4):
+        ours = qapbound.quadratic_assignment(a, b, method, options | {"rng": make_rng(seed)})
+        # SciPy 1.17 seeds a RandomState with an integer, so it gets the Generator that SciPy 1.18 makes.
+        rng = np.random.default_rng(make_rng(seed)) if IS_SCIPY_1_17 else make_rng(seed)
+        theirs = scipy.optimize.quadratic_assignment(a, b, method, options | {"rng": rng})
+        assert ours.nit == theirs.nit and ours.fun <= theirs.fun
+
+
+def test_the_global_random_state_is_not_used():
+    a, b = np.random.default_rng(0).random((2, 8, 8))
+    before = pickle.dumps(np.random.get_state())
+    qapbound.quadratic_assignment(a, b, "2opt")
+    assert pickle.dumps(np.random.get_state()) == before
 
 
 def test_costs_whose_sum_overflows_have_an_assignment():
