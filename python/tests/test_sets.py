@@ -114,7 +114,8 @@ def test_padding_is_no_item(padding, shared):
 
 def test_the_rows_of_a_padded_table_are_sets():
     sets = draw_sets(0)
-    expected, frame = qapbound.flows_from_sets(sets, shared=True), pd.DataFrame(sets)
+    expected = qapbound.flows_from_sets(sets, shared=True)
+    frame = pd.DataFrame([pd.Series(items) for items in sets])
     for rows in frame.to_numpy(), frame.astype("string").itertuples(index=False), pd.Series([*sets, np.nan, None]):
         flows = qapbound.flows_from_sets(rows, shared=True)
         assert flows.labels == expected.labels and np.array_equal(flows.matrix, expected.matrix)
