@@ -1,4 +1,4 @@
-"""From whatever holds a matrix to an array of float64."""
+"""Conversion of the caller's matrices to arrays of float64."""
 
 import numbers
 from decimal import Decimal
@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 Matrix: TypeAlias = NDArray[np.float64]
 
 FLOAT64 = np.dtype(np.float64)
-LAST_EXACT_INTEGER = 2.0**53
+MAX_EXACT_INTEGER = 2.0**53
 
 
-def is_ready(value: object) -> bool:
-    """Whether the compiled code can take this as it is."""
+def is_float64_matrix(value: object) -> bool:
+    """Whether `value` is an aligned, contiguous float64 matrix, which the compiled code reads without conversion."""
     if type(value) is not np.ndarray:
         return False
     flags = value.flags
@@ -22,11 +22,14 @@ def is_ready(value: object) -> bool:
 
 
 def to_matrix(name: str, value: Any) -> Matrix:
-    """Takes arrays of any real type and layout, nested lists, sparse matrices and data frames."""
+    """Converts a real array, a nested list, a sparse matrix or a data frame to a row-major float64 matrix.
+
+    `name` is what error messages call the matrix.
+    """
     if hasattr(value, "toarray"):
         value = value.toarray()
     elif hasattr(value, "to_numpy"):
-        # Columns of different types would be rounded to a common one.
+        # `to_numpy` would round columns of different types to a common type.
         is_mixed = hasattr(value, "columns") and len(set(getattr(value, "dtypes", ()))) > 1
         value = value.astype(object).to_numpy() if is_mixed and hasattr(value, "astype") else value.to_numpy()
     if isinstance(value, np.ma.MaskedArray) and value.mask.any():
@@ -58,11 +61,11 @@ def check_real(name: str, array: NDArray[Any]) -> None:
 
 
 def check_exact(name: str, original: Any, matrix: Matrix) -> None:
-    """Rounding an integer could lift a bound above the optimum."""
+    """Refuses an integer that float64 has rounded, because the rounding could lift a bound above the optimum."""
     magnitudes = np.abs(matrix)
-    if not (magnitudes >= LAST_EXACT_INTEGER).any():
+    if not (magnitudes >= MAX_EXACT_INTEGER).any():
         return
     entries = np.asarray(original, dtype=None if isinstance(original, np.ndarray) else object)
-    for i, j in np.argwhere((magnitudes >= LAST_EXACT_INTEGER) & np.isfinite(matrix)):
+    for i, j in np.argwhere((magnitudes >= MAX_EXACT_INTEGER) & np.isfinite(matrix)):
         if int(entries[i, j]) != int(matrix[i, j]):
             raise ValueError(f"{name}[{i}, {j}] is {entries[i, j]}, an integer beyond 2**53 that float64 would round")

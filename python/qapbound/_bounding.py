@@ -1,12 +1,12 @@
-"""`bound` and `verify`."""
+"""The functions that compute a bound and verify the proof of a bound."""
 
 import os
 from pathlib import Path
 from typing import Any
 
 from . import _core
-from ._inputs import MOST_THREADS, Pairs, count, gather
-from ._jobs import TICK, finish, raise_unless_ctrl_c
+from ._inputs import MAX_THREADS, Pairs, check_unsigned, prepare_problem
+from ._jobs import POLL_INTERVAL, raise_unless_ctrl_c, wait_for
 from ._results import Bound, Verdict
 
 
@@ -37,9 +37,9 @@ def bound(
     threads: int = 1,
     proof: str | os.PathLike[str] | None = None,
 ) -> Bound:
-    """A number that no permutation's cost is below or, with `maximize`, above.
+    """Computes a lower bound on the cost of every permutation, or with `maximize` an upper bound.
 
-    Ctrl-C ends it with the best bound so far, and `stop` is then "interrupted".
+    On Ctrl-C, the function returns the best bound so far, with `stop` set to "interrupted".
 
     Parameters
     ----------
@@ -48,26 +48,27 @@ def bound(
         at each location, in which inf forbids a pair. Each is a real array, a nested list, a sparse matrix or
         a data frame, and A and B may be NetworkX graphs. A may be smaller than B. An `Instance` stands for all three.
     method
-        "best" is the tightest within the time limit, which is then 10 s unless given. The others are "glb",
-        "evb", "evb1", "evb2", "pb", "pb-reduced", "pb-opt", "qpb", "dnn", "regions" and "routes".
+        "best" gives the tightest bound within the time limit, which defaults to 10 s for "best". The other methods
+        are "glb", "evb", "evb1", "evb2", "pb", "pb-reduced", "pb-opt", "qpb", "dnn", "regions" and "routes".
     backend, precision
-        One of `backends()` or "auto", and "f64" or "f32".
+        `backend` is one of `backends()`, or "auto". `precision` is "f64" or "f32".
     fixed, forbidden
         Pairs of a facility and a location, as a list or a dict. A facility or a location is named by its label, or
         else by its position from 0. In `forbidden`, a facility may have a list of locations: ``{0: [0, 1]}``.
     time_limit, max_iterations, target
-        An iterative method stops at the first of these that it reaches.
+        An iterative method stops after `time_limit` seconds, after `max_iterations`, or once the bound reaches
+        `target`, whichever comes first.
     certify
-        Makes the bound a proof that takes no backend on trust.
+        Whether to check the backend's results, so that the bound holds even if the backend is wrong.
     threads
-        0 is one for each core.
+        The number of threads. 0 means one for each core.
     proof
         Where to save a proof of the bound of "best", "routes", "regions" or "dnn", for `verify` or any other checker.
 
     Raises
     ------
     ValueError, TypeError, MemoryError
-        With the cause. Pairs that leave no permutation are a ValueError.
+        The message names the cause. Fixed and forbidden pairs that leave no permutation raise a ValueError.
 
     Examples
     --------
@@ -78,14 +79,14 @@ def bound(
     >>> bound(flows, distances, method="glb", maximize=True).upper >= 260
     True
     """
-    data = gather(A, B, C, maximize, fixed, forbidden)
+    data = prepare_problem(A, B, C, maximize, fixed, forbidden)
     if max_iterations is not None:
-        max_iterations = count("max_iterations", max_iterations)
-    threads = count("threads", threads, MOST_THREADS)
-    # Better to learn of a fault now than after the bound.
+        max_iterations = check_unsigned("max_iterations", max_iterations)
+    threads = check_unsigned("threads", threads, MAX_THREADS)
+    # The proof's destination is checked first, so that a bad path does not waste the computation.
     destination = None if proof is None else _core.Destination(Path(proof))
     fields = _core.bound(
-        data.compile(),
+        data.to_core(),
         method,
         backend,
         precision,
@@ -97,10 +98,10 @@ def bound(
         destination is not None,
     )
     if not isinstance(fields, dict):
-        fields, cause = finish(fields)
+        fields, interruption = wait_for(fields)
         if destination is not None:
             destination.write(fields.pop("proof"))
-        raise_unless_ctrl_c(cause)
+        raise_unless_ctrl_c(interruption)
     fields["instance"] = data.name
     fields["assignment"] = data.assignment(fields["permutation"])
     return Bound(fields)
@@ -109,7 +110,8 @@ def bound(
 def verify(A: Any, B: Any = None, C: Any = None, *, proof: str | os.PathLike[str], threads: int = 1) -> Verdict:
     """Recomputes a bound from the file that `bound` saved as its `proof`, with no backend and no iteration.
 
-    The matrices are as for `bound`. The proof says itself whether it maximises, and which pairs it fixes and forbids.
+    The matrices are as for `bound`. The proof records whether the problem is maximised, and which pairs are fixed
+    and forbidden.
 
     Raises
     ------
@@ -127,10 +129,10 @@ def verify(A: Any, B: Any = None, C: Any = None, *, proof: str | os.PathLike[str
     Verdict(lower=218.0, claim=218.0, holds=True, fixed=[], forbidden=[])
     """
     file = _core.ProofFile(Path(proof))
-    # Its sign says whether -inf forbids a pair.
-    data = gather(A, B, C, file.is_maximized, None, None)
+    # In a maximisation, -inf in C forbids a pair. The verifier takes the matrices as written, not negated.
+    data = prepare_problem(A, B, C, file.is_maximized, None, None)
     data.maximize = False
-    job = _core.start_verification(data.compile(), file, count("threads", threads, MOST_THREADS))
-    while (fields := job.wait(TICK)) is None:
+    job = _core.start_verification(data.to_core(), file, check_unsigned("threads", threads, MAX_THREADS))
+    while (fields := job.wait(POLL_INTERVAL)) is None:
         pass
     return Verdict({"instance": data.name, **fields})

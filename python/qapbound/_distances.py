@@ -9,68 +9,72 @@ import numpy as np
 from . import _core
 from ._arrays import Matrix
 from ._graphs import Edges, Labelled, edges_of, is_graph
-from ._inputs import square
-from ._labels import is_default
+from ._inputs import matrix_and_labels
+from ._labels import is_default_index
 
 
-def listed(sizes: tuple[Any, ...]) -> tuple[int, ...]:
-    """They may also come as one sequence."""
+def flatten_sizes(sizes: tuple[Any, ...]) -> tuple[int, ...]:
+    """The sizes of a shape, which the caller gives as separate arguments or as one sequence."""
     return tuple(map(operator.index, sizes[0] if len(sizes) == 1 and isinstance(sizes[0], Iterable) else sizes))
 
 
-def of_shape(name: str, sizes: tuple[Any, ...], suffix: str = "", separator: str = "x") -> Matrix:
-    return _core.topology(f"{name}:{separator.join(map(str, listed(sizes)))}{suffix}")
+def shape_distances(name: str, sizes: tuple[Any, ...], suffix: str = "", separator: str = "x") -> Matrix:
+    """The distance matrix of a shape, which the compiled code parses from text such as "grid:4x8"."""
+    return _core.topology(f"{name}:{separator.join(map(str, flatten_sizes(sizes)))}{suffix}")
 
 
 def line(n: int) -> Matrix:
-    """The distances of n locations, each 1 from the next.
+    """The distances between n locations on a line, each 1 from the next.
 
     >>> line(3)[0].tolist()
     [0.0, 1.0, 2.0]
     """
-    return of_shape("line", (n,))
+    return shape_distances("line", (n,))
 
 
 def grid(*sizes: int) -> Matrix:
-    """The steps between the cells of a grid, which are numbered as the entries of an array of this shape.
+    """The Manhattan distances between the cells of a grid, which are numbered as the entries of an array of this shape.
 
     >>> grid(2, 3)[0].tolist()
     [0.0, 1.0, 2.0, 1.0, 2.0, 3.0]
     """
-    return of_shape("grid", sizes)
+    return shape_distances("grid", sizes)
 
 
 def torus(*sizes: int) -> Matrix:
-    """The same on a grid whose axes wrap around.
+    """The Manhattan distances between the cells of a grid whose axes wrap around.
 
     >>> torus(4)[0].tolist()
     [0.0, 1.0, 2.0, 1.0]
     """
-    return of_shape("torus", sizes)
+    return shape_distances("torus", sizes)
 
 
 def hierarchy(*sizes: int, distances: Iterable[float] | None = None) -> Matrix:
     """The distances in a machine, from its largest parts down: 16, 2, 8 is 16 nodes of 2 sockets of 8 cores.
 
-    Two cores have the distance of the first level at which they differ. By default those end in 100, 10 and 1.
+    Two cores have the distance of the first level at which they differ. By default, the `distances` of the last
+    three levels are 100, 10 and 1.
 
     >>> hierarchy(2, 2, distances=[7, 1])[0].tolist()
     [0.0, 1.0, 7.0, 7.0]
     """
-    return of_shape("hierarchy", sizes, "" if distances is None else "=" + ",".join(str(float(x)) for x in distances))
+    return shape_distances(
+        "hierarchy", sizes, "" if distances is None else "=" + ",".join(str(float(x)) for x in distances)
+    )
 
 
 def hypercube(dimension: int) -> Matrix:
-    """The distances between the corners of a cube: the bits in which their numbers differ.
+    """The Hamming distances between the corners of a hypercube: the number of bits in which their indices differ.
 
     >>> hypercube(2)[0].tolist()
     [0.0, 1.0, 1.0, 2.0]
     """
-    return of_shape("hypercube", (dimension,))
+    return shape_distances("hypercube", (dimension,))
 
 
 def groups(*sizes: int) -> Labelled:
-    """Groups of these sizes, such as tables: 0 apart within a group, and 1 between two.
+    """The distances between places in groups of the given sizes, such as tables: 0 within a group, and else 1.
 
     Each location has the label (group, place), both counted from 0, so a result's `assignment` names the groups.
 
@@ -78,8 +82,8 @@ def groups(*sizes: int) -> Labelled:
     >>> tables.labels, tables.matrix[0].tolist()
     ([(0, 0), (0, 1), (1, 0)], [0.0, 0.0, 1.0])
     """
-    sizes = listed(sizes)
-    matrix = of_shape("groups", sizes, separator=",")
+    sizes = flatten_sizes(sizes)
+    matrix = shape_distances("groups", sizes, separator=",")
     return Labelled(matrix, [(group, place) for group, size in enumerate(sizes) for place in range(size)])
 
 
@@ -125,7 +129,7 @@ def edge_indices(graph: Any, matrix: Matrix) -> tuple[Any, ...]:
 
 
 def shortest_paths(graph: Any, *, weight: Hashable | None = "weight") -> Any:
-    """The distances along the edges of a NetworkX graph, or of a matrix in which 0 and inf are no edge.
+    """The lengths of all shortest paths in a NetworkX graph, or in a matrix in which 0 and inf mean no edge.
 
     An edge's length is its attribute `weight`, or else 1. As in NetworkX, `weight` may also be a function of the two
     ends and the attributes, which returns None to hide the edge.
@@ -139,7 +143,7 @@ def shortest_paths(graph: Any, *, weight: Hashable | None = "weight") -> Any:
     Raises
     ------
     ValueError
-        For a negative length, or with two places if no path leads from one to the other.
+        If a length is negative, or if no path leads from some vertex to another. The message names the vertices.
 
     Examples
     --------
@@ -149,12 +153,12 @@ def shortest_paths(graph: Any, *, weight: Hashable | None = "weight") -> Any:
     if is_graph(graph):
         edges, has_labels = edges_of("the graph", graph, weight), True
     else:
-        matrix, labels = square("the graph", graph)
+        matrix, labels = matrix_and_labels("the graph", graph)
         if matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"the graph is {matrix.shape[0]} by {matrix.shape[1]}, but must be square")
-        starts, ends = (np.ascontiguousarray(places, np.uintp) for places in edge_indices(graph, matrix))
+        starts, ends = (np.ascontiguousarray(indices, np.uintp) for indices in edge_indices(graph, matrix))
         edges = Edges(list(labels or range(len(matrix))), starts, ends, matrix[starts, ends])
-        has_labels = labels is not None and not is_default(labels)
+        has_labels = labels is not None and not is_default_index(labels)
     names = [repr(vertex) for vertex in edges.vertices]
     for edge in np.flatnonzero(~(edges.weights >= 0))[:1]:
         start, end = names[edges.starts[edge]], names[edges.ends[edge]]

@@ -1,4 +1,4 @@
-"""Graphs with NetworkX's interface, and matrices that keep their vertices."""
+"""Graphs with NetworkX's interface, and matrices with labels."""
 
 import numbers
 from collections.abc import Hashable
@@ -26,7 +26,7 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Edges:
-    """Each leads one way, between places in `vertices`."""
+    """A list of directed, weighted edges. `starts` and `ends` hold indices into `vertices`."""
 
     vertices: list[Hashable]
     starts: NDArray[np.uintp]
@@ -39,10 +39,14 @@ def is_graph(value: object) -> bool:
 
 
 def edges_of(name: str, graph: Any, weight: Hashable | None = "weight") -> Edges:
-    """An edge without that attribute weighs 1. A function gives the weight as it does to NetworkX."""
-    places = {vertex: place for place, vertex in enumerate(graph.nodes)}
+    """The edges of a graph, with an undirected edge listed in both directions.
+
+    `weight` names the attribute that holds an edge's weight, which defaults to 1. As in NetworkX, `weight` may also be
+    a function of the two ends and the attributes.
+    """
+    indices = {vertex: index for index, vertex in enumerate(graph.nodes)}
     starts, ends, weights = [], [], []
-    others: set[Hashable] = set()
+    numeric_attributes: set[Hashable] = set()
     label = "weight" if callable(weight) else weight
     has_weight = weight is None or callable(weight)
     for start, neighbours in graph.adj.items():
@@ -55,18 +59,19 @@ def edges_of(name: str, graph: Any, weight: Hashable | None = "weight") -> Edges
                 if not isinstance(value, numbers.Real | Decimal | np.bool_):
                     raise TypeError(f"{name}: the edge from {start!r} to {end!r} has the {label} {value!r}")
                 has_weight = has_weight or weight in attributes
-                others.update(key for key, other in attributes.items() if isinstance(other, numbers.Real))
-                starts.append(places[start])
-                ends.append(places[end])
+                numeric_attributes.update(key for key, other in attributes.items() if isinstance(other, numbers.Real))
+                starts.append(indices[start])
+                ends.append(indices[end])
                 weights.append(value)
-    if others and not has_weight:
-        warn([f"{name}: no edge has a {weight!r}, so each counts 1, and not its {min(map(repr, others))}"])
+    if numeric_attributes and not has_weight:
+        unused = min(map(repr, numeric_attributes))
+        warn([f"{name}: no edge has a {weight!r}, so each counts 1, and not its {unused}"])
     exact = to_matrix(f"the weights of {name}", np.array([weights], object))[0]
-    return Edges(list(places), np.array(starts, np.uintp), np.array(ends, np.uintp), exact)
+    return Edges(list(indices), np.array(starts, np.uintp), np.array(ends, np.uintp), exact)
 
 
-def adjacency(name: str, graph: Any) -> Labelled:
-    """Parallel edges add up."""
+def adjacency_matrix(name: str, graph: Any) -> Labelled:
+    """The weighted adjacency matrix of a graph, in which the weights of parallel edges add up."""
     edges = edges_of(name, graph)
     matrix = np.zeros((len(edges.vertices),) * 2)
     np.add.at(matrix, (edges.starts, edges.ends), edges.weights)

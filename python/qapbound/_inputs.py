@@ -1,4 +1,4 @@
-"""The arguments that `bound` and `solve` share."""
+"""Validation and conversion of the arguments of `bound` and `solve`."""
 
 import operator
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -9,15 +9,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _core
-from ._arrays import Matrix, is_ready, to_matrix
-from ._graphs import Labelled, adjacency, is_graph
-from ._labels import Labels, is_default, is_matched, labels_of, order_of
+from ._arrays import Matrix, is_float64_matrix, to_matrix
+from ._graphs import Labelled, adjacency_matrix, is_graph
+from ._labels import Labels, alignment, have_same_labels, is_default_index, labels_of
 from ._reading import Instance
 
 Pairs: TypeAlias = Mapping[Any, Any] | Iterable[Sequence[Any]] | None
 
-MOST_THREADS = 1024
-LARGEST_COUNT = 2**64 - 1
+MAX_THREADS = 1024
+MAX_UINT64 = 2**64 - 1
 
 
 @dataclass(slots=True)
@@ -34,7 +34,7 @@ class Data:
     locations: Labels = None
     name: str | None = None
 
-    def compile(self) -> _core.Problem:
+    def to_core(self) -> _core.Problem:
         return _core.Problem(self.a, self.b, self.c, self.maximize, self.fixed, self.forbidden)
 
     def assignment(self, permutation: Iterable[int] | None) -> dict[Hashable, Hashable] | None:
@@ -45,7 +45,8 @@ class Data:
         return dict(zip(self.facilities or range(len(self.a)), (locations[j] for j in permutation), strict=True))
 
 
-def gather(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pairs) -> Data:
+def prepare_problem(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pairs) -> Data:
+    """Converts the matrices, aligns them by their labels, and resolves the fixed and forbidden pairs."""
     if isinstance(a, Instance):
         if b is not None or c is not None:
             raise TypeError("an Instance has its own B and C")
@@ -54,14 +55,14 @@ def gather(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pair
     elif b is None:
         raise TypeError("B is missing: give two matrices, or an Instance from read")
     else:
-        flows, facilities = (a, None) if is_ready(a) else square("A", a)
-        distances, locations = (b, None) if is_ready(b) else square("B", b)
+        flows, facilities = (a, None) if is_float64_matrix(a) else matrix_and_labels("A", a)
+        distances, locations = (b, None) if is_float64_matrix(b) else matrix_and_labels("B", b)
         data = Data(flows, distances, None, bool(maximize), (), (), facilities, locations)
         if c is not None:
-            add_linear(data, c)
-        if is_default(data.facilities) and not has_vertices(a):
+            add_linear_costs(data, c)
+        if is_default_index(data.facilities) and not has_explicit_labels(a):
             data.facilities = None
-        if is_default(data.locations) and not has_vertices(b):
+        if is_default_index(data.locations) and not has_explicit_labels(b):
             data.locations = None
     if maximize and data.c is not None:
         data.c = np.where(np.isinf(data.c), np.inf, data.c)
@@ -72,34 +73,37 @@ def gather(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pair
     return data
 
 
-def has_vertices(value: object) -> bool:
-    """Those are labels even if they count from 0."""
+def has_explicit_labels(value: object) -> bool:
+    """Whether `value` is a graph or a `Labelled` matrix, whose labels count as labels even if they are 0, 1, 2..."""
     return isinstance(value, Labelled) or is_graph(value)
 
 
-def square(name: str, value: Any) -> tuple[Matrix, Labels]:
-    """A matrix with its columns in the order of its rows, and its labels."""
-    if has_vertices(value):
-        labelled = value if isinstance(value, Labelled) else adjacency(name, value)
+def matrix_and_labels(name: str, value: Any) -> tuple[Matrix, Labels]:
+    """Converts A or B to a matrix and its labels. A data frame's columns are put in the order of its rows."""
+    if has_explicit_labels(value):
+        labelled = value if isinstance(value, Labelled) else adjacency_matrix(name, value)
         return to_matrix(name, labelled.matrix), labelled.labels
     matrix = to_matrix(name, value)
     rows, columns = labels_of(name, value, "index"), labels_of(name, value, "columns")
-    matrix = np.ascontiguousarray(matrix[:, order_of(f"the columns of {name}", columns, rows, "its index")])
-    return matrix, columns if is_default(rows) and not is_matched(rows, columns) else rows or columns
+    matrix = np.ascontiguousarray(matrix[:, alignment(f"the columns of {name}", columns, rows, "its index")])
+    return matrix, columns if is_default_index(rows) and not have_same_labels(rows, columns) else rows or columns
 
 
-def add_linear(data: Data, value: Any) -> None:
+def add_linear_costs(data: Data, value: Any) -> None:
+    """Stores C in `data`, with its rows aligned to the facilities and its columns to the locations."""
     data.c = to_matrix("C", value)
     if data.c.shape == (len(data.a), len(data.b)):
         rows, columns = labels_of("C", value, "index"), labels_of("C", value, "columns")
-        by_row = data.c[order_of("the index of C", rows, data.facilities, "A")]
-        data.c = np.ascontiguousarray(by_row[:, order_of("the columns of C", columns, data.locations, "B")])
-        data.facilities, data.locations = names(data.facilities, rows), names(data.locations, columns)
+        by_row = data.c[alignment("the index of C", rows, data.facilities, "A")]
+        data.c = np.ascontiguousarray(by_row[:, alignment("the columns of C", columns, data.locations, "B")])
+        data.facilities, data.locations = choose_labels(data.facilities, rows), choose_labels(data.locations, columns)
 
 
-def names(own: Labels, of_linear: Labels) -> Labels:
-    """C names what A or B leaves without names of its own."""
-    return of_linear if own is None or (is_default(own) and of_linear and not is_matched(own, of_linear)) else own
+def choose_labels(labels: Labels, linear_labels: Labels) -> Labels:
+    """The labels of A or B, or the labels of C where A or B has none of its own."""
+    if labels is None or (is_default_index(labels) and linear_labels and not have_same_labels(labels, linear_labels)):
+        return linear_labels
+    return labels
 
 
 class Axis:
@@ -113,6 +117,7 @@ class Axis:
         self.label_types = tuple({tuple if isinstance(label, tuple) else type(label) for label in self.positions})
 
     def position(self, key: Any) -> int:
+        """The position that `key` names. A label takes precedence over a position."""
         with suppress(KeyError, TypeError):
             return self.positions[key]
         if is_integer(key) and 0 <= key < self.size:
@@ -162,13 +167,13 @@ def resolve_start(start: Any, data: Data) -> list[int]:
     # A pandas Series is a dict if its index names the facilities, and a list if it has the default index.
     if hasattr(start, "to_dict") and hasattr(start, "index"):
         index = list(start.index)
-        start = start.to_dict() if not is_default(index) and set(index) == set(names) else start
+        start = start.to_dict() if not is_default_index(index) and set(index) == set(names) else start
     if not isinstance(start, Mapping):
         entries = list(start)
         # Integers are positions even where the labels are integers too, because a result's `permutation` has positions.
         if locations.positions and not all(map(is_integer, entries)):
             return [locations.position(entry) for entry in entries]
-        return [count("an entry of start", entry, locations.size - 1) for entry in entries]
+        return [check_unsigned("an entry of start", entry, locations.size - 1) for entry in entries]
     chosen: dict[int, int] = {}
     for key, location in start.items():
         if (facility := facilities.position(key)) in chosen:
@@ -180,11 +185,12 @@ def resolve_start(start: Any, data: Data) -> list[int]:
     return [chosen[facility] for facility in range(len(names))]
 
 
-def count(name: str, value: int, most: int = LARGEST_COUNT) -> int:
+def check_unsigned(name: str, value: int, maximum: int = MAX_UINT64) -> int:
+    """Returns the argument `name` as an int, or raises an error unless it is an integer from 0 to `maximum`."""
     try:
         number = operator.index(value)
     except TypeError:
         raise TypeError(f"{name} must be an integer, but is {value!r}") from None
-    if not 0 <= number <= most:
-        raise ValueError(f"{name} must be from 0 to {most}, but is {number}")
+    if not 0 <= number <= maximum:
+        raise ValueError(f"{name} must be from 0 to {maximum}, but is {number}")
     return number

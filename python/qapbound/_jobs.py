@@ -1,33 +1,34 @@
-"""Waiting for compiled work."""
+"""Waiting for a job, which is a computation that the compiled code runs on another thread."""
 
 from collections.abc import Callable
 from typing import Any
 
 from . import _core
 
-# Signals are seen, and progress is passed on, this often.
-TICK = 0.05
+# Seconds between checks for signals and for progress.
+POLL_INTERVAL = 0.05
 
 
-def finish(job: _core.Job, on_tick: Callable[[], None] | None = None) -> tuple[dict[str, Any], BaseException | None]:
-    """The job's result, and what cut it short: Ctrl-C, or an exception from `on_tick` or a signal's handler.
+def wait_for(job: _core.Job, on_poll: Callable[[], None] | None = None) -> tuple[dict[str, Any], BaseException | None]:
+    """Waits for a job, and returns its result and the exception that interrupted the wait, if any.
 
-    The first such exception asks the job for its best result so far. A second one is raised.
+    The exception comes from Ctrl-C, another signal's handler, or `on_poll`. The first exception stops the job, which
+    then returns its best result so far. A second exception is raised.
     """
     try:
-        while (result := job.wait(TICK)) is None:
-            if on_tick:
-                on_tick()
+        while (result := job.wait(POLL_INTERVAL)) is None:
+            if on_poll:
+                on_poll()
         return result, None
     except BaseException as error:
-        cause = error
+        interruption = error
     job.stop()
-    # If the job itself failed, this raises its error again.
-    while (result := job.wait(TICK)) is None:
+    # If the job itself failed, `wait` raises the job's error again.
+    while (result := job.wait(POLL_INTERVAL)) is None:
         pass
-    return result, cause
+    return result, interruption
 
 
-def raise_unless_ctrl_c(cause: BaseException | None) -> None:
-    if cause is not None and not isinstance(cause, KeyboardInterrupt):
-        raise cause
+def raise_unless_ctrl_c(interruption: BaseException | None) -> None:
+    if interruption is not None and not isinstance(interruption, KeyboardInterrupt):
+        raise interruption

@@ -1,4 +1,4 @@
-"""Aligning data frames by their labels, by the rule that `read` has for tables."""
+"""Aligning data frames by their labels, by the rule that `read` applies to tables."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any, TypeAlias
@@ -10,7 +10,7 @@ Labels: TypeAlias = Sequence[Hashable] | None
 
 
 def labels_of(name: str, frame: Any, axis: str) -> Labels:
-    """A data frame's index or columns."""
+    """The labels on a data frame's `axis`, "index" or "columns". Anything but a data frame has none."""
     if not hasattr(frame, "columns") or not hasattr(frame, axis):
         return None
     labels = list(getattr(frame, axis))
@@ -19,37 +19,41 @@ def labels_of(name: str, frame: Any, axis: str) -> Labels:
     return labels
 
 
-def written(labels: Sequence[Hashable]) -> list[str]:
-    """As a file would have them: a CSV file gives its columns as text, where its index has numbers."""
+def as_text(labels: Sequence[Hashable]) -> list[str]:
+    """The labels as text, for comparison: pandas reads the number 1 in a CSV file's header as "1", and below as 1."""
     return [str(int(label) if isinstance(label, float) and label.is_integer() else label).strip() for label in labels]
 
 
-def is_default(labels: Labels) -> bool:
-    """Whether they count from 0, as those of a frame that was given none do."""
+def is_default_index(labels: Labels) -> bool:
+    """Whether the labels are 0, 1, 2..., which pandas gives to a data frame without labels."""
     return labels is not None and list(labels) == list(range(len(labels)))
 
 
-def is_matched(first: Labels, second: Labels) -> bool:
-    return first is not None and second is not None and set(written(first)) == set(written(second))
+def have_same_labels(first: Labels, second: Labels) -> bool:
+    return first is not None and second is not None and set(as_text(first)) == set(as_text(second))
 
 
-def order_of(name: str, own: Labels, wanted: Labels, owner: str) -> list[int] | slice:
-    """Where each of the `owner`'s labels stands among the `own` ones of `name`."""
+def alignment(name: str, labels: Labels, wanted: Labels, owner: str) -> list[int] | slice:
+    """The index that reorders `labels` to match `wanted`, or a full slice if they are to be paired in order.
+
+    In messages, `name` is the axis that has `labels`, and `owner` is what has the `wanted` labels.
+    """
     in_order = slice(None)
-    if own is not None and wanted is None and not is_default(own) and is_matched(own, range(len(own))):
-        in_order_notice = f"{name}: the numbers are out of order, but {owner} has no labels to match them with"
-        warn([] if written(own) == written(range(len(own))) else [in_order_notice])
-    if own is None or wanted is None or len(own) != len(wanted):
+    if labels is not None and wanted is None:
+        positions = range(len(labels))
+        if have_same_labels(labels, positions) and as_text(labels) != as_text(positions):
+            warn([f"{name}: the numbers are out of order, but {owner} has no labels to match them with"])
+    if labels is None or wanted is None or len(labels) != len(wanted):
         return in_order
-    # Unless they are the other side's too, default labels are none.
-    if (is_default(own) or is_default(wanted)) and not is_matched(own, wanted):
-        if set(written(own)) & set(written(wanted)):
+    # Default labels count as no labels, unless both sides have the same set of labels.
+    if (is_default_index(labels) or is_default_index(wanted)) and not have_same_labels(labels, wanted):
+        if set(as_text(labels)) & set(as_text(wanted)):
             warn([f"{name}: only some labels match those of {owner}, so they were paired in order"])
         return in_order
     try:
-        order, notices = _core.match_labels(written(own), written(wanted), owner)
+        order, notices = _core.match_labels(as_text(labels), as_text(wanted), owner)
     except ValueError as error:
-        # Python quotes with apostrophes.
+        # The compiled code puts labels in double quotes, and Python's messages use single quotes.
         raise ValueError(f"{name}: {error}".replace('"', "'")) from None
     warn(f"{name}: {notice}" for notice in notices)
     return in_order if order is None else order

@@ -1,4 +1,4 @@
-"""Telling the caller what was interpreted."""
+"""Warnings about how the input was interpreted."""
 
 import sys
 import warnings
@@ -11,7 +11,7 @@ class InputWarning(UserWarning):
 
 
 def warn(notices: Iterable[str]) -> None:
-    """Each notice becomes a warning at the line that called this package."""
+    """Issues each notice as an `InputWarning`, attributed to the line that called this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}._"):

@@ -1,4 +1,4 @@
-"""What `bound`, `verify` and `solve` return."""
+"""The results of `bound`, `verify` and `solve`."""
 
 from collections.abc import Hashable
 from typing import Any, ClassVar
@@ -6,12 +6,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-# Longer permutations and assignments are cut short in print.
+# A printed result shows at most this many entries of a list.
 SHOWN_ENTRIES = 20
 
 
 class Result:
-    """The command's JSON keys as attributes. A maximum has `upper`, and a minimum `lower`."""
+    """A result whose attributes are the keys of the command's JSON output.
+
+    The result of a minimisation has the attribute `lower`, and the result of a maximisation has `upper`.
+    """
 
     lower: float
     upper: float
@@ -29,20 +32,20 @@ class Result:
 
     def __repr__(self) -> str:
         fields = self.to_dict()
-        shown = (f"{key}={brief(fields[key])}" for key in self._shown if fields.get(key) is not None)
+        shown = (f"{key}={short_repr(fields[key])}" for key in self._shown if fields.get(key) is not None)
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __str__(self) -> str:
         fields = self.to_dict()
         assignment = fields.pop("assignment", None) or {}
-        lines = [(key, brief(value).strip("'")) for key, value in fields.items() if value is not None]
+        lines = [(key, short_repr(value).strip("'")) for key, value in fields.items() if value is not None]
         if assignment:
             lines += [("", ""), ("facility", "location"), *((str(i), str(j)) for i, j in assignment.items())]
         width = max(len(key) for key, _ in lines)
         return "\n".join(f"{key:<{width}}  {text}".rstrip() for key, text in lines)
 
 
-def brief(value: object) -> str:
+def short_repr(value: object) -> str:
     if isinstance(value, list) and len(value) > SHOWN_ENTRIES:
         return f"{repr(value[:SHOWN_ENTRIES])[:-1]}, ...]"
     return repr(value)
@@ -51,8 +54,8 @@ def brief(value: object) -> str:
 class Bound(Result):
     """A bound on the cost of every permutation.
 
-    `lower`, or `upper`, allows for rounding and is the number to rely on; `value` is the one computed.
-    `permutation` is that of the bound's own linear assignment: feasible, but seldom optimal. `stop` is
+    `lower`, or `upper`, allows for rounding and is the number to rely on; `value` is the bound as computed.
+    `permutation` solves the bound's own linear assignment problem, and is feasible but seldom optimal. `stop` is
     "finished", "iteration-limit", "time-limit", "target" or "interrupted".
     """
 
@@ -74,10 +77,10 @@ class Bound(Result):
 
 
 class Verdict(Result):
-    """What a proof proves for the permutations with its `fixed` pairs and without its `forbidden` ones.
+    """The bound that a proof establishes for all permutations with the `fixed` pairs and no `forbidden` pair.
 
-    `lower`, or `upper`, is valid whatever the proof claims. `holds`, and the verdict's own truth, say whether it
-    is as good as the `claim`.
+    `lower`, or `upper`, is valid whatever the proof claims. `holds` says whether the verified bound is as good as
+    the `claim`, and is also the truth value of the verdict.
     """
 
     instance: str | None
@@ -96,8 +99,9 @@ class Verdict(Result):
 class Solution(Result):
     """The best permutation found, and what is proven about it.
 
-    `status` is "optimal", "stopped" or "infeasible". With the last, the cost, the bound and the permutation
-    are None. `permutation[i]` is the location of facility i, from 0, and `assignment` is the same by label.
+    `status` is "optimal", "stopped" or "infeasible". For an infeasible problem, the cost, the bound and the
+    permutation are None. `permutation[i]` is the location of facility i, counted from 0. `assignment` maps each
+    facility's label to its location's label, and is None if the problem has no labels.
     `interrupted` says whether Ctrl-C ended the search.
     """
 
@@ -119,7 +123,7 @@ class Solution(Result):
 
 
 class Progress(Result):
-    """The state of a search. `done` is a rough guess at the share of the proof, from 0 to 1."""
+    """The state of a search. `done` is a rough estimate of the finished fraction of the proof, from 0 to 1."""
 
     cost: float
     gap_percent: float | None

@@ -13,26 +13,27 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._arrays import FLOAT64, Matrix, is_ready, to_matrix
-from ._inputs import count
-from ._jobs import finish
+from ._arrays import FLOAT64, Matrix, is_float64_matrix, to_matrix
+from ._inputs import check_unsigned
+from ._jobs import wait_for
 
 # The options of each method, with their defaults.
-COMMON = {"maximize": False, "partial_match": None, "rng": None}
+COMMON_OPTIONS = {"maximize": False, "partial_match": None, "rng": None}
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "faq": COMMON | {"P0": "barycenter", "shuffle_input": False, "maxiter": 30, "tol": 0.03},
-    "2opt": COMMON | {"partial_guess": None},
+    "faq": COMMON_OPTIONS | {"P0": "barycenter", "shuffle_input": False, "maxiter": 30, "tol": 0.03},
+    "2opt": COMMON_OPTIONS | {"partial_guess": None},
 }
-# Moves of local search for each iteration of the first method, so that all takes about SciPy's time. An
-# iteration of its FAQ has a fixed cost and products, and one of its 2-opt computes one cost.
+# Local-search moves granted for each iteration of FAQ or 2-opt, so that the whole call takes about SciPy's time. An
+# iteration of SciPy's FAQ has a fixed overhead and matrix products. An iteration of SciPy's 2-opt evaluates one cost.
 FAQ_MOVES = 60.0
 FAQ_MOVES_PER_FACILITY = 0.5
 TWO_OPT_MOVES = 2.0
-# This many more, over n. On small sparse graphs, ties often send FAQ another way than SciPy's.
-SMALL_MOVES = 15_000
-# Random starts are doubly stochastic to this tolerance, or after so many rounds.
-BALANCE_TOLERANCE = 1e-3
-BALANCE_ROUNDS = 1000
+# Local search gets SMALL_PROBLEM_MOVES / n further moves, because on small sparse graphs, ties often lead FAQ to
+# another result than SciPy's.
+SMALL_PROBLEM_MOVES = 15_000
+# Random starts are doubly stochastic to this tolerance, or after this many Sinkhorn iterations.
+SINKHORN_TOLERANCE = 1e-3
+SINKHORN_ITERATIONS = 1000
 
 
 def linear_sum_assignment(
@@ -45,19 +46,19 @@ def linear_sum_assignment(
     """Matches rows with columns at the least total cost, as SciPy's function of this name does.
 
     Returns the rows in order, and their columns. inf forbids a pair, and with `maximize` -inf does. Among
-    equally good assignments it may choose another than SciPy.
+    equally good assignments, this function may choose another than SciPy.
 
     With a `cost_limit`, a row and a column stay unmatched, at that cost for the two, where that is cheaper. They are
     left out of the result. The pairs are those of `lap.lapjv(cost_matrix, extend_cost=True, cost_limit=...)`.
 
-    With a `capacity`, each column takes up to so many rows. It is one number for all, or one for each.
+    With a `capacity`, a column may take several rows. `capacity` is one number for all columns, or one for each.
 
     >>> rows, columns = linear_sum_assignment([[4, 1, 3], [2, 0, 5], [3, 2, 2]])
     >>> rows.tolist(), columns.tolist()
     ([0, 1, 2], [1, 0, 2])
     """
     costs: Any = cost_matrix
-    if not is_ready(costs):
+    if not is_float64_matrix(costs):
         # An array is only cast where that is safe, and a list is read as floats.
         costs = costs.astype(FLOAT64, casting="safe") if isinstance(costs, np.ndarray) else costs
         costs = np.require(np.asarray(costs, dtype=FLOAT64), None, ["C", "A"])
@@ -67,12 +68,12 @@ def linear_sum_assignment(
     capacities = None
     if capacity is not None:
         listed = capacity if isinstance(capacity, Iterable) else [capacity] * costs.shape[1]
-        capacities = [count("capacity", own) for own in listed]
+        capacities = [check_unsigned("capacity", entry) for entry in listed]
     return _core.lap(costs, bool(maximize), None if is_unlimited else cost_limit, capacities)
 
 
 class PlainResult(dict[str, Any]):
-    """A dict whose keys are also attributes, for where SciPy is not installed."""
+    """A dict whose keys are also attributes, which replaces `OptimizeResult` if SciPy is not installed."""
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -89,16 +90,16 @@ def import_types() -> tuple[Any, type[Warning]]:
     return OptimizeResult, OptimizeWarning
 
 
-# An import that fails searches the whole path again each time.
+# The types are cached because a failing import searches the whole module path each time.
 result_and_warning_types: Callable[[], tuple[Any, type[Warning]]] = functools.cache(import_types)
 
 
 def quadratic_assignment(
     A: ArrayLike, B: ArrayLike, method: str = "faq", options: Mapping[str, Any] | None = None
 ) -> Any:
-    """A good permutation, as SciPy's function of this name gives, and a bound on how good it is.
+    """Finds a good permutation, as SciPy's function of this name does, and a bound on the optimum.
 
-    It runs the method named, from the same start as SciPy, and spends the time that it saves on local search.
+    The function runs `method` from the same start as SciPy, and spends the time that it saves on local search.
 
     Parameters
     ----------
@@ -113,13 +114,13 @@ def quadratic_assignment(
     -------
     OptimizeResult
         SciPy's `col_ind`, `fun` and `nit`. `bound` is a number that no permutation with the `partial_match`
-        beats, and is also there as `lower`, or with `maximize` as `upper`. `gap` is its distance from `fun`,
-        and `gap_percent` the same in percent of `fun`.
+        beats, and is also there as `lower`, or with `maximize` as `upper`. `gap` is the distance between `bound`
+        and `fun`, and `gap_percent` is the gap in percent of `fun`.
 
     Raises
     ------
     KeyboardInterrupt
-        On Ctrl-C, with the best so far as its attribute `result`.
+        On Ctrl-C, with the best result so far as the exception's attribute `result`.
 
     Examples
     --------
@@ -145,23 +146,25 @@ def quadratic_assignment(
 
     # The compiled code sees the locations in this order.
     locations = np.arange(n)
-    first: tuple[Matrix | None, int, float] | list[int]
+    method_settings: tuple[Matrix | None, int, float] | list[int]
     if method == "faq":
-        first = faq_settings(settings, n - len(match), rng)
+        method_settings = faq_settings(settings, n - len(match), rng)
         moves = FAQ_MOVES + FAQ_MOVES_PER_FACILITY * n
         if settings["shuffle_input"]:
             free = np.setdiff1d(locations, match[:, 1])
             locations[free] = rng.permutation(free)
             b = np.ascontiguousarray(b[np.ix_(locations, locations)])
     else:
-        first = two_opt_start(match, check_pairs("partial_guess", "entries", settings["partial_guess"], n), n, rng)
+        method_settings = two_opt_start(
+            match, check_pairs("partial_guess", "entries", settings["partial_guess"], n), n, rng
+        )
         moves = TWO_OPT_MOVES
 
-    cause = None
+    interruption = None
     found: dict[str, Any] = {"col_ind": match[np.argsort(match[:, 0]), 1], "nit": 0}
     if len(match) < n:
         problem = _core.Problem(a, b, None, maximize, [(int(i), int(j)) for i, j in match], ())
-        found, cause = finish(_core.start_heuristic(problem, first, SMALL_MOVES / n, moves))
+        found, interruption = wait_for(_core.start_heuristic(problem, method_settings, SMALL_PROBLEM_MOVES / n, moves))
     columns = locations[found["col_ind"]]
     fun = objective(given_a, given_b, columns)
     limit = float(found.get("bound", fun))
@@ -169,20 +172,20 @@ def quadratic_assignment(
     result = result_type(col_ind=columns, fun=fun, nit=found["nit"], bound=limit, gap=gap)
     result["upper" if maximize else "lower"] = limit
     result["gap_percent"] = 100 * gap / abs(float(fun)) if fun else (None if gap else 0.0)
-    if cause is not None:
-        vars(cause)["result"] = result
-        raise cause
+    if interruption is not None:
+        vars(interruption)["result"] = result
+        raise interruption
     return result
 
 
 def objective(a: NDArray[Any], b: NDArray[Any], columns: NDArray[np.intp]) -> Any:
-    """In the matrices' own kind of number, but never in one so narrow that the sum overflows."""
-    moved = b[np.ix_(columns, columns)]
+    """The cost of a permutation: an exact integer for integer matrices, and else a float64."""
+    permuted = b[np.ix_(columns, columns)]
     if a.dtype.kind not in "biu" or b.dtype.kind not in "biu":
-        return np.sum(a.astype(FLOAT64) * moved.astype(FLOAT64))
-    fits = np.sum(np.abs(a.astype(FLOAT64) * moved)) < np.iinfo(np.int64).max / 2
+        return np.sum(a.astype(FLOAT64) * permuted.astype(FLOAT64))
+    fits = np.sum(np.abs(a.astype(FLOAT64) * permuted)) < np.iinfo(np.int64).max / 2
     kind = np.int64 if fits else object
-    return np.sum(a.astype(kind) * moved.astype(kind))
+    return np.sum(a.astype(kind) * permuted.astype(kind))
 
 
 def check_matrices(a: Any, b: Any) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -219,6 +222,7 @@ def check_pairs(name: str, noun: str, given: Any, n: int) -> NDArray[np.intp]:
 
 
 def faq_settings(settings: dict[str, Any], free: int, rng: np.random.Generator) -> tuple[Matrix | None, int, float]:
+    """FAQ's initial matrix (None for the barycentre), iteration limit and tolerance, for `free` unmatched rows."""
     start, steps, tolerance = settings["P0"], operator.index(settings["maxiter"]), settings["tol"]
     if isinstance(start, str) and start not in ("barycenter", "randomized"):
         raise ValueError("Invalid 'P0' parameter string")
@@ -233,26 +237,26 @@ def faq_settings(settings: dict[str, Any], free: int, rng: np.random.Generator) 
         if start.min(initial=0) < 0 or not np.allclose([start.sum(axis=0), start.sum(axis=1)], 1):
             raise ValueError("`P0` matrix must be doubly stochastic")
     elif start == "randomized" and free:
-        start = (balanced(rng.uniform(size=(free, free))) + 1 / free) / 2
+        start = (sinkhorn(rng.uniform(size=(free, free))) + 1 / free) / 2
     else:
         start = None
     return start, min(steps, 2**63), float(tolerance)
 
 
-def balanced(matrix: Matrix) -> Matrix:
-    """Scales columns and rows in turn until all sum to about 1."""
+def sinkhorn(matrix: Matrix) -> Matrix:
+    """Sinkhorn-Knopp scaling: normalises columns and rows in turn until the matrix is nearly doubly stochastic."""
     matrix = matrix / matrix.sum(axis=0)
     matrix /= matrix.sum(axis=1, keepdims=True)
-    for _ in range(BALANCE_ROUNDS):
+    for _ in range(SINKHORN_ITERATIONS):
         matrix /= matrix.sum(axis=0)
         matrix /= matrix.sum(axis=1, keepdims=True)
-        if np.abs(matrix.sum(axis=0) - 1).max() < BALANCE_TOLERANCE:
+        if np.abs(matrix.sum(axis=0) - 1).max() < SINKHORN_TOLERANCE:
             break
     return matrix
 
 
 def two_opt_start(match: NDArray[np.intp], guess: NDArray[np.intp], n: int, rng: np.random.Generator) -> list[int]:
-    """The match, then the guesses that agree with it, and the rest at random."""
+    """The initial permutation of 2-opt: the pairs of `match`, the compatible pairs of `guess`, and random others."""
     agrees = ~np.isin(guess[:, 0], match[:, 0]) & ~np.isin(guess[:, 1], match[:, 1])
     known = np.concatenate([match, guess[agrees]])
     start = np.full(n, -1)

@@ -1,4 +1,4 @@
-"""What a search needs on this machine and on a cluster alike."""
+"""Settings, checkpoint files and progress reports, which local and distributed searches share."""
 
 import os
 import time
@@ -13,12 +13,14 @@ import numpy as np
 from . import _core
 from ._results import Progress
 
-# Enough to see that a file is something else, which is then not read on.
-START_BYTES = 4096
+# A file that is not marked as a checkpoint within this many bytes is not read further.
+HEADER_BYTES = 4096
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The settings of a search. The compiled code reads these attributes by name."""
+
     backend: str
     precision: str
     threads: int
@@ -27,24 +29,24 @@ class Settings:
     start: list[int] | None = None
     time_limit: float | None = None
     node_limit: int | None = None
-    # After this time, the search ends with its next node.
+    # After this many seconds, the search stops as soon as it has finished a node.
     time_slice: float | None = None
     checkpoint_every: float | None = None
-    # Ends the search before its tree: after the heuristics, the relaxations and the bound at the top.
+    # Whether to stop before branching: after the heuristics, the relaxations and the root bound.
     opening_only: bool = False
 
 
 @dataclass(frozen=True)
-class Ending:
-    """Where a search got to, and the exception that ended it, if one did."""
+class SearchOutcome:
+    """The final state of a search, and the exception that ended the search, if any."""
 
     checkpoint: _core.Checkpoint
     backend: str
-    cause: BaseException | None
+    interruption: BaseException | None
 
 
 class CheckpointFile:
-    """The command's checkpoint file."""
+    """A checkpoint file, in the format that the command uses too."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(os.path.realpath(path))
@@ -56,14 +58,14 @@ class CheckpointFile:
         if not self.path.exists():
             return None
         with self.path.open("rb") as file:
-            start = file.read(START_BYTES)
+            start = file.read(HEADER_BYTES)
             return start + file.read() if b"qapbound checkpoint" in start else start
 
     def save(self, contents: bytes) -> None:
         _core.replace_file(self.path, contents)
 
     def try_to_save(self, contents: bytes) -> None:
-        """A failure ends nothing: the result is worth more, and the disk may have room by the next time."""
+        """Saves the checkpoint, or warns once. The search goes on, because a later save may succeed."""
         try:
             self.save(contents)
         except OSError as error:
@@ -72,8 +74,8 @@ class CheckpointFile:
                 warnings.warn(f"{self.path}: the checkpoint was not saved: {error}", RuntimeWarning, stacklevel=2)
 
 
-class Watcher:
-    """The caller's side of a search: its clock, its checkpoint file and its callback."""
+class Monitor:
+    """The clock, the checkpoint file and the progress callback of a search, which stay in the caller's process."""
 
     def __init__(
         self, file: CheckpointFile | None, callback: Callable[[Progress], object] | None, started: float
@@ -87,7 +89,7 @@ class Watcher:
         return time.monotonic() - self.started
 
     def report(self, fields: dict[str, Any]) -> bool:
-        """Whether the search is to go on."""
+        """Passes the progress to the callback, and returns whether the search should continue."""
         if self.callback is None:
             return True
         shown = {key: value for key, value in fields.items() if key in Progress._shown}

@@ -1,4 +1,4 @@
-"""`solve`."""
+"""The function `solve`, which runs branch and bound locally or on an executor."""
 
 import os
 import time
@@ -9,11 +9,11 @@ from numbers import Real
 from typing import Any
 
 from . import _core
-from ._cluster import Driver
-from ._inputs import MOST_THREADS, Data, Pairs, count, gather, resolve_start
-from ._jobs import finish, raise_unless_ctrl_c
+from ._cluster import Coordinator
+from ._inputs import MAX_THREADS, Data, Pairs, check_unsigned, prepare_problem, resolve_start
+from ._jobs import raise_unless_ctrl_c, wait_for
 from ._results import Progress, Solution
-from ._search import CheckpointFile, Ending, Settings, Watcher
+from ._search import CheckpointFile, Monitor, SearchOutcome, Settings
 
 
 def solve(
@@ -39,15 +39,17 @@ def solve(
 ) -> Solution:
     """Finds a good permutation, and proves it optimal if time allows.
 
-    Proofs are practical up to 20 to 30 facilities, so give larger problems a `time_limit`. Ctrl-C ends the
-    search as that does: the best result so far is returned, with `interrupted` set.
+    Proofs are practical up to 20 to 30 facilities, so give larger problems a `time_limit`. At the time limit
+    or on Ctrl-C, the function returns the best result so far. Ctrl-C also sets the result's `interrupted`.
 
     Parameters
     ----------
     A, B, C, maximize, fixed, forbidden, backend, precision, certify
-        As for `bound`.
+        These arguments mean the same as in `bound`.
+    time_limit
+        The seconds after which the search stops.
     threads
-        0 is one for each core. With an executor, this is for each task.
+        The number of threads, for each task if there is an executor. 0 means one for each core.
     seed
         The seed of the heuristics.
     start
@@ -55,22 +57,23 @@ def solve(
         of each facility in order, and integers in a list are positions. A dict gives each facility its location,
         by label or else by position.
     checkpoint, checkpoint_every
-        The search goes on from this file if it exists, and is saved there every so many seconds and at any
-        stop. The command reads and writes the same files.
+        The search resumes from the file `checkpoint` if that exists, and is saved there every `checkpoint_every`
+        seconds and when it stops. The command reads and writes the same files.
     progress
-        Called on this thread with a `Progress`, about twenty times a second and at the end. Returning False
-        stops the search.
+        A function that is called on the caller's thread with a `Progress`, about twenty times a second and at the
+        end. The search stops if the function returns False.
     executor, workers
         Runs the search as tasks of any `concurrent.futures.Executor`, such as Dask's `client.get_executor()`.
-        `workers` is the number of tasks that it runs at once, which Dask and the standard pools tell themselves.
+        `workers` is the number of tasks that the executor runs at once. For Dask and the standard pools, the
+        number is detected.
 
     Raises
     ------
     ValueError, TypeError, MemoryError
-        With the cause. Another problem's checkpoint is a ValueError, and is left alone.
+        The message names the cause. The checkpoint of another problem raises a ValueError, and is left unchanged.
     Exception
-        That of a task that keeps failing, or of `progress`. The checkpoint is saved first, and is also the
-        exception's attribute `checkpoint`, as the bytes of its file.
+        An exception from `progress`, or from a task that keeps failing, is raised again. The checkpoint is saved
+        first, and the bytes of its file are the exception's attribute `checkpoint`.
 
     Examples
     --------
@@ -80,7 +83,7 @@ def solve(
     Solution(status='optimal', cost=4, upper=4, gap_percent=0.0, permutation=[2, 0, 1])
     """
     started = time.monotonic()
-    data = gather(A, B, C, maximize, fixed, forbidden)
+    data = prepare_problem(A, B, C, maximize, fixed, forbidden)
     for name, seconds in ("time_limit", time_limit), ("checkpoint_every", checkpoint_every):
         if seconds is not None and not isinstance(seconds, Real):
             raise TypeError(f"{name} must be a number of seconds, but is {seconds!r}")
@@ -93,81 +96,86 @@ def solve(
     settings = Settings(
         backend,
         precision,
-        count("threads", threads, MOST_THREADS),
-        count("seed", seed),
+        check_unsigned("threads", threads, MAX_THREADS),
+        check_unsigned("seed", seed),
         bool(certify),
         None if start is None else resolve_start(start, data),
         time_limit,
         checkpoint_every=None if checkpoint is None else checkpoint_every,
     )
     file = None if checkpoint is None else CheckpointFile(checkpoint)
-    watcher = Watcher(file, progress, started)
-    state = _core.Checkpoint.open(data.compile(), file.load() if file else None)
+    monitor = Monitor(file, progress, started)
+    state = _core.Checkpoint.open(data.to_core(), file.load() if file else None)
 
     fields: dict[str, Any] = {"instance": data.name, "n": len(data.b), "status": "infeasible"}
-    cause = None
+    interruption = None
     if state is None:
         fields |= dict.fromkeys(["cost", "upper" if maximize else "lower", "gap_percent", "permutation", "note"])
         fields |= {"nodes": 0, "backend": backend}
     else:
         if file:
-            # Better to learn of a fault now than after the search.
+            # Saving at once reveals a path that cannot be written before the search has spent any time.
             file.save(state.to_bytes())
         if executor is None:
-            ending = search_here(state, settings, watcher)
+            outcome = search_locally(state, settings, monitor)
         else:
-            workers = None if workers is None else count("workers", workers)
-            ending = search_on(executor, workers, data, state, settings, watcher)
-        cause = ending.cause
-        fields |= conclude(ending, watcher)
+            workers = None if workers is None else check_unsigned("workers", workers)
+            outcome = search_on_executor(executor, workers, data, state, settings, monitor)
+        interruption = outcome.interruption
+        fields |= finalize_search(outcome, monitor)
     fields |= {
         "assignment": data.assignment(fields["permutation"]),
-        "seconds": watcher.seconds(),
+        "seconds": monitor.seconds(),
         "precision": precision,
         "certified": settings.certify,
-        "interrupted": cause is not None,
+        "interrupted": interruption is not None,
     }
     return Solution(fields)
 
 
-def search_here(state: _core.Checkpoint, settings: Settings, watcher: Watcher) -> Ending:
+def search_locally(state: _core.Checkpoint, settings: Settings, monitor: Monitor) -> SearchOutcome:
+    """Runs the search in the caller's process, and meanwhile saves checkpoints and reports progress."""
     if settings.time_limit is not None:
-        settings = replace(settings, time_limit=max(settings.time_limit - watcher.seconds(), 0.0))
+        settings = replace(settings, time_limit=max(settings.time_limit - monitor.seconds(), 0.0))
     job = _core.start_search(state, settings)
 
-    def on_tick() -> None:
-        if watcher.file and (contents := job.take_checkpoint()):
-            watcher.file.try_to_save(contents)
-        if (fields := job.take_progress()) and not watcher.report(fields):
+    def on_poll() -> None:
+        if monitor.file and (contents := job.take_checkpoint()):
+            monitor.file.try_to_save(contents)
+        if (fields := job.take_progress()) and not monitor.report(fields):
             job.stop()
 
-    result, cause = finish(job, on_tick)
-    return Ending(result["checkpoint"], result["backend"], cause)
+    result, interruption = wait_for(job, on_poll)
+    return SearchOutcome(result["checkpoint"], result["backend"], interruption)
 
 
-def search_on(
-    executor: Executor, workers: int | None, data: Data, state: _core.Checkpoint, settings: Settings, watcher: Watcher
-) -> Ending:
-    """All that comes before the tree runs here, because a stop drops what running tasks have found.
+def search_on_executor(
+    executor: Executor, workers: int | None, data: Data, state: _core.Checkpoint, settings: Settings, monitor: Monitor
+) -> SearchOutcome:
+    """Runs the root phase (heuristics and root bound) locally, and then the tree search on `executor`.
 
-    That also checks the settings before any worker sees them, and takes the start in.
+    The root phase is local because stopping a search discards the results of running tasks. The root phase also
+    validates the settings before any worker sees them, and makes `start` the incumbent.
     """
-    opening = search_here(state, replace(settings, opening_only=True), watcher)
-    if opening.cause or watcher.has_stopped:
-        return opening
-    return Driver(data, opening.checkpoint, replace(settings, start=None), watcher, executor, workers).run()
+    root_phase = search_locally(state, replace(settings, opening_only=True), monitor)
+    if root_phase.interruption or monitor.has_stopped:
+        return root_phase
+    return Coordinator(data, root_phase.checkpoint, replace(settings, start=None), monitor, executor, workers).run()
 
 
-def conclude(ending: Ending, watcher: Watcher) -> dict[str, Any]:
-    """Saves the checkpoint, raises what ended the search unless that was Ctrl-C, and reports once more."""
-    contents = ending.checkpoint.to_bytes()
-    if watcher.file:
-        watcher.file.try_to_save(contents)
-    if ending.cause is not None:
-        vars(ending.cause)["checkpoint"] = contents
-    raise_unless_ctrl_c(ending.cause)
-    fields = ending.checkpoint.solution()
-    if ending.cause is None:
-        watcher.report(fields)
+def finalize_search(outcome: SearchOutcome, monitor: Monitor) -> dict[str, Any]:
+    """Saves the checkpoint, reports the final progress, and returns the fields of the `Solution`.
+
+    If an exception other than Ctrl-C ended the search, the exception is raised once the checkpoint is saved.
+    """
+    contents = outcome.checkpoint.to_bytes()
+    if monitor.file:
+        monitor.file.try_to_save(contents)
+    if outcome.interruption is not None:
+        vars(outcome.interruption)["checkpoint"] = contents
+    raise_unless_ctrl_c(outcome.interruption)
+    fields = outcome.checkpoint.solution()
+    if outcome.interruption is None:
+        monitor.report(fields)
     del fields["done"]
-    return fields | {"backend": ending.backend}
+    return fields | {"backend": outcome.backend}
