@@ -311,7 +311,7 @@ def check(a: Array, b: Array, c: Array, proof: Array) -> Fraction:
     c = (c + a[:, i] @ b[:, j].T + a[i].T @ b[j])[np.ix_(k, m)]
     a, b, barred = a[np.ix_(k, k)], b[np.ix_(m, m)], barred[np.ix_(k, m)]
     if "caps" in proof:
-        require(min(a.min(initial=0), b.min(initial=0), *proof["caps"]) >= 0, "it has caps on negative numbers")
+        require(all(x.min(initial=0) >= 0 for x in (a, b, proof["caps"])), "it has caps on negative numbers")
         a, b = (np.minimum(x, 2 * cap) for x, cap in zip((a, b), integers(proof["caps"], power - 1), strict=True))
     if proof["exchanged"]:
         a, b, c, barred = b, a, c.T, barred.T

@@ -99,59 +99,55 @@ def test_no_change_proves_more_than_the_optimum(tmp_path, brute_force):
 
 
 def scaled(rng, arrays):
-    """A proof with up to three of its arrays of floats, or one row of each, scaled anywhere within the range of f64."""
+    """A proof in which each array of floats, or each of its two rows, may be scaled anywhere within the range of f64."""
     changed = {name: x.copy() for name, x in arrays.items()}
-    if rng.random() < 0.3:
+    if rng.random() < 0.3 or arrays["form"] == b"gilmore-lawler":
         changed["caps"] = np.array([9.0, 9.0])
-    if "scales_0" in changed and rng.integers(2):
-        # A level of equal parts is rounded up by itself, which magnifies any error in its allowance.
-        del changed[next(name for name in ("parts_0", "places_0", "distances_0") if name in changed)]
-        n = len(changed["split_0"])
-        changed["parts_0"] = np.arange(n) // [1, n][rng.integers(2)]
-        changed["split_0"] *= rng.integers(2)
-        changed["flows_0"] *= rng.integers(2)
-        changed.pop("sets_0", None), changed.pop("weights_0", None)
-    names = [name for name, x in changed.items() if x.dtype.kind == "f" and x.ndim and x.size]
-    for name in rng.choice(names, min(len(names), rng.integers(1, 4)), replace=False):
-        x = changed[name]
+    for x in (x for x in changed.values() if x.dtype.kind == "f" and x.ndim and x.size):
         for row in range(2) if len(x) == 2 else [slice(None)]:
-            # Squares underflow from 1e-162 down, and the checker takes magnitudes up to 1e80.
-            exponent = [rng.uniform(-324, 308), rng.uniform(-175, -155), rng.uniform(60, 80), 0][rng.integers(4)]
+            # Squares underflow from 1e-162 down, and `verify` takes magnitudes up to 1e80.
+            exponents = [rng.uniform(-324, 308), rng.uniform(-166, -161), rng.uniform(76, 80), 0]
+            exponent = rng.choice(exponents, p=[0.1, 0.25, 0.4, 0.25] if x.shape[0] == 2 else [0.1, 0.1, 0.05, 0.75])
             x[row] = x[row] / (np.abs(x[row]).max() or 1) * 10.0**exponent if exponent else x[row]
     return changed
 
 
-def valid_proofs(path):
-    """Instances with a proof of each form."""
+def valid_proofs():
+    """A proof of each form for one instance, and the number of trials for each."""
     stored = CHECKER.parents[1] / "tests/suite/proofs"
-    instance = checker["read_instance"](stored / "grid.dat")
-    yield from ((instance, dict(np.load(file))) for file in sorted(stored.glob("*.npz")))
-    for seed in (1, 2, 3):
-        data = case(seed)[0]
-        qapbound.bound(*data, **SETTINGS[3], proof=path)
-        yield data, dict(np.load(path))
+    proofs = {file.stem: dict(np.load(file)) for file in sorted(stored.glob("*.npz"))}
+    yield from ((proof, 80) for proof in proofs.values())
+    # A level of equal parts is rounded up by itself, which magnifies any error in its allowance.
+    routed = {name: x for name, x in proofs["routed-2"].items() if name != "distances_0"}
+    n = len(routed["split_0"])
+    yield routed | {"parts_0": np.arange(n)}, 150
+    # With no routes and no split, false eigenvalues are all that such a level has.
+    bare = {name: 0 * routed[name] for name in ("split_0", "flows_0")} | {"values_0": np.ones((2, n - 1))}
+    yield from ((routed | bare | {"parts_0": np.arange(n) // size}, 400) for size in (2, n))
 
 
 def test_no_scaling_proves_more_than_the_optimum_or_parts_the_checkers(tmp_path, brute_force):
     path, accepted = tmp_path / "proof.npz", 0
-    for seed, (data, original) in enumerate(valid_proofs(path)):
-        optimum, rng = min(brute_force(*data).values()), np.random.default_rng(seed)
-        if original["form"] == b"gilmore-lawler":
-            original["caps"] = np.array([9.0, 9.0])
-        for trial in range(300 if original["form"] == b"routed" else 40):
+    data = checker["read_instance"](CHECKER.parents[1] / "tests/suite/proofs/grid.dat")
+    for seed, (original, trials) in enumerate(valid_proofs()):
+        sign, rng = -1 if original["maximize"] else 1, np.random.default_rng(seed)
+        allowed = {p: cost for p, cost in brute_force(*data).items() if all(p[i] == j for i, j in original["fixed"])}
+        optimum = min(sign * cost for cost in allowed.values())
+        for trial in range(trials):
             np.savez(path, **scaled(rng, original))
             try:
-                proven = exact(*data, path)
+                proven = sign * exact(*data, path)
             except ValueError:
                 proven = None
             assert proven is None or proven <= optimum, (seed, trial)
             try:
-                lower = qapbound.verify(*data, proof=path).lower
+                verdict = qapbound.verify(*data, proof=path)
             except (ValueError, OverflowError):
                 continue
+            lower = -verdict.upper if sign < 0 else verdict.lower
             assert proven is not None and lower <= proven, (seed, trial)
             accepted += 1
-    assert accepted > 700
+    assert accepted > 600
 
 
 @pytest.mark.parametrize(("name", "holds"), [("tiny_values_any_claim", 0), ("tiny_cap", 0), ("exact_is_weaker", 1)])

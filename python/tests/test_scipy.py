@@ -1,8 +1,11 @@
 """Ours against SciPy's functions, and SciPy's own tests run on ours."""
 
+import os
 import pickle
+import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -117,3 +120,11 @@ for maximize in False, True:
 def test_a_tall_matrix_without_room_for_its_copy_is_a_memory_error():
     outcome = subprocess.run([sys.executable, "-c", TALL], capture_output=True, text=True, timeout=60, check=False)
     assert outcome.stdout.split() == ["refused"] * 2, outcome.stderr
+
+
+def test_ctrl_c_ends_a_long_assignment():
+    costs = np.outer(*[np.arange(4000.0)] * 2)
+    threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt) as raised:
+        qapbound.linear_sum_assignment(costs)
+    assert raised.traceback[-1].name == "linear_sum_assignment"

@@ -3,7 +3,7 @@
 //! It is the one that gives rows of one width, and spaces come last. Labels may hold any of the others, so where
 //! several give such rows, the one wins under which the cells make sense.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::cells::is_numeric;
 use super::columns::named_ends;
@@ -60,7 +60,9 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
         let is_even = parted.iter().skip(1).all(|row| row.width() == parted[1].width());
         let is_less_even = has_even_words && !missed.is_empty() && !is_even;
         let merit = Merit {
-            is_list: expect != Expect::Points && is_list(&parted, expect) && missed.len() < parted.len(),
+            is_list: (expect == Expect::Pairs || (expect == Expect::Matrix && delimiter != SPACE))
+                && is_list(&parted, expect)
+                && missed.len() < parted.len(),
             parts_the_data: delimiter == SPACE || (2 * sound > parted.len() + missed.len() && !is_less_even),
             is_no_space: delimiter != SPACE,
             parted: parted.len(),
@@ -83,32 +85,78 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
     }
 }
 
-/// Sets have no one width, and no numbers to go by. Their delimiter is the one that is on most lines, and spaces come last.
+/// The delimiter of sets, which have no one width and no numbers to go by. It is the one that is on most lines, and
+/// spaces come last. It is an error if the items show that character to be part of their names.
 fn of_sets(sample: &str) -> Result<u8, ReadError> {
-    let lines = || sample.lines().filter(|line| !is_plain_comment(line));
     // The spaces in a set's name and after its colon separate no items.
     fn items(line: &str) -> &str {
-        line.split_once(": ")
-            .filter(|(name, _)| !name.contains([',', ';', '|', '\t']))
-            .map_or(line, |(_, items)| items)
-            .trim()
+        let named = line.split_once(": ").filter(|(name, _)| !name.contains([',', ';', '|', '\t']));
+        named.map_or(line, |(_, items)| items).trim()
     }
-    let count = |delimiter: u8| lines().filter(|line| stands_outside_quotes(items(line), delimiter)).count();
+    let lines: Vec<&str> = sample.lines().filter(|line| !is_plain_comment(line)).map(items).collect();
+    let count = |delimiter: u8| lines.iter().filter(|line| stands_outside_quotes(line, delimiter)).count();
     let delimiter = DELIMITERS[1..].iter().copied().max_by_key(|&delimiter| count(delimiter)).unwrap_or(b',');
-    match count(delimiter) {
-        0 => Ok(SPACE),
-        parted if 2 * parted >= count(SPACE) => Ok(delimiter),
-        _ => Err(ambiguity(format!(
-            "most lines have spaces, and a few {:?}: give --delimiter",
-            char::from(delimiter)
+    if count(delimiter) == 0 {
+        return Ok(SPACE);
+    }
+    // No name holds a tab.
+    if delimiter == b'\t' && 2 * count(delimiter) >= count(SPACE) {
+        return Ok(delimiter);
+    }
+    let text = lines.join("\n");
+    let own = Vocabulary::of(&text, delimiter);
+    let is_plausible = |&other: &u8| {
+        let is_common = other != delimiter && 2 * count(other) >= count(delimiter);
+        is_common
+            && (count(other) > 2 * count(delimiter)
+                || Vocabulary::of(&text, other).is_better_than(&own, delimiter))
+    };
+    match DELIMITERS.into_iter().rfind(is_plausible) {
+        None => Ok(delimiter),
+        Some(other) => Err(ambiguity(format!(
+            "the items may be separated by {:?} or by {:?}: give --delimiter",
+            char::from(delimiter),
+            char::from(other)
         ))),
+    }
+}
+
+/// The distinct cells of a text under one delimiter, each with its count. Under the right delimiter, items recur.
+struct Vocabulary(HashMap<String, usize>);
+
+impl Vocabulary {
+    fn of(text: &str, delimiter: u8) -> Self {
+        let mut counts = HashMap::new();
+        for row in split(text, delimiter).map_while(Result::ok) {
+            row.cells()
+                .filter(|cell| !cell.is_empty())
+                .for_each(|cell| *counts.entry(cell.to_owned()).or_default() += 1);
+        }
+        Self(counts)
+    }
+
+    fn bytes(&self) -> usize {
+        self.0.keys().map(|cell| cell.len() + 1).sum()
+    }
+
+    /// Whether these cells recur more than those of another delimiter: far more, or with that delimiter within them.
+    fn is_better_than(&self, other: &Self, delimiter: u8) -> bool {
+        let has_it_within =
+            |cell: &str| cell.trim_matches(char::from(delimiter)).contains(char::from(delimiter));
+        let recurs_with_it = self.0.iter().filter(|&(cell, &count)| count > 1 && has_it_within(cell));
+        let all_with_it = self.0.iter().filter(|(cell, _)| has_it_within(cell));
+        let [recurring, all]: [usize; 2] =
+            [recurs_with_it.map(|(_, count)| count).sum(), all_with_it.map(|(_, count)| count).sum()];
+        4 * self.bytes() < 3 * other.bytes() || (self.bytes() < other.bytes() && 2 * recurring >= all.max(1))
     }
 }
 
 /// A line with an odd number of quotes has none that count.
 fn stands_outside_quotes(sample: &str, delimiter: u8) -> bool {
     sample.lines().any(|line| {
-        let is_quoted = line.starts_with('"') && line.matches('"').count() % 2 == 0;
+        let has_quoted_cell = line.starts_with('"')
+            || DELIMITERS.iter().any(|&mark| line.as_bytes().windows(2).any(|pair| pair == [mark, b'"']));
+        let is_quoted = has_quoted_cell && line.matches('"').count() % 2 == 0;
         line.split('"')
             .step_by(if is_quoted { 2 } else { 1 })
             .any(|part| part.as_bytes().contains(&delimiter))

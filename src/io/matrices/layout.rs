@@ -71,12 +71,12 @@ fn strip_around(
     if shape == Shape::Square && settings.header.is_none() {
         take_lengths(rows, account)?;
     }
-    let mut size = take_size_line(rows, settings.header, account);
+    let mut size = take_size_line(rows, settings, account);
     let has_text_header = strip_text(rows, settings, account)?;
     if !is_bare(rows, settings) {
         drop_margin(rows);
     }
-    size = size.or_else(|| take_size_line(rows, settings.header, account));
+    size = size.or_else(|| take_size_line(rows, settings, account));
     if size == Some(rows.len()) {
         settings.header = None;
     }
@@ -393,6 +393,11 @@ fn read_entries(
             };
             table.data.push(value.map_err(|fault| {
                 let error = fault.explain(cell);
+                let is_several = cell.split([',', ';', '|', '\t']).filter(|piece| is_numeric(piece)).count()
+                    > 1
+                    && !is_numeric(cell);
+                let error =
+                    if is_several { error.with_advice("if it is several, give --delimiter") } else { error };
                 ReadError {
                     message: format!("entry {} of this row: {}", j + 1 - offset, error.message),
                     ..error

@@ -84,12 +84,14 @@ pub(super) fn strip_text(
                 >= widest
             && !row.names_delimiter()
     };
+    let widest_with_blanks =
+        rows[top..].iter().map(Row::width).max().filter(|_| settings.forbids_blanks).unwrap_or(widest);
     // A comment is a header only with a word for each column, as NumPy writes it.
     let is_comment = |row: &Row| row.cell(0).starts_with('#') && row.filled() != widest;
     let header = top > 0
         && is_header(&rows[top - 1])
         && !is_comment(&rows[top - 1])
-        && rows[top - 1].filled() <= widest + 2;
+        && rows[top - 1].filled() <= widest_with_blanks + 2;
     let mut skipped: Vec<Row> = rows.drain(..top - usize::from(header)).collect();
     while let [first, .., last] = &rows[..]
         && !is_data(last)
@@ -142,11 +144,15 @@ pub(super) fn gather_text_columns(rows: &mut [Row], account: &mut Account) {
 /// Takes out a first row that holds only n, above n rows of n numbers or n² numbers that are wrapped, and returns n.
 pub(super) fn take_size_line(
     rows: &mut Vec<Row>,
-    has_header: Option<bool>,
+    settings: &Settings,
     account: &mut Account,
 ) -> Option<usize> {
+    let has_header = settings.header;
     let (first, rest) = rows.split_first().filter(|_| has_header != Some(false))?;
     let n = first.cell(0).parse::<usize>().ok().filter(|&n| first.len() == 1 && n > 1)?;
+    if settings.forbids_blanks && first.width() > 1 && has_header.is_none() {
+        return None;
+    }
     // Under a lower triangle's first row comes one of two entries, and then longer ones.
     let is_triangle = rows.iter().zip(1..).all(|(row, length)| row.len() == length);
     let is_wide = rest.iter().any(|row| row.len() + 1 >= n.max(3));

@@ -255,6 +255,7 @@ fn ends_by_headings(
     candidates: &[Column<'_>],
     stated: Option<&str>,
 ) -> Result<[usize; 2], ReadError> {
+    let is_stated = stated.is_some();
     let stated = stated.and_then(|name| weights::wanted(candidates, name));
     let header = list.header.as_ref().filter(|header| header.cells().any(is_text));
     let is_weight = |k: usize| {
@@ -263,7 +264,15 @@ fn ends_by_headings(
     let rest: Vec<usize> =
         (0..candidates.len()).filter(|&k| !is_weight(k)).map(|k| candidates[k].number - 1).collect();
     let unnamed = || list.unsettled("no headings name the two ends", USAGE);
-    let Some(header) = header else { return rest.first_chunk().copied().ok_or_else(unnamed) };
+    let Some(header) = header else {
+        // Among more than three columns, --weight at least shows that the caller has looked at them.
+        let is_settled = rest.len() <= 3 || is_stated;
+        return rest
+            .first_chunk()
+            .copied()
+            .filter(|_| is_settled)
+            .ok_or_else(|| unnamed().with_advice("if they are the first two, --weight is enough"));
+    };
     if list.has_short_header() {
         return Err(list.unsettled(
             "the header is one cell short, so the first column may be an index or an end",

@@ -144,7 +144,15 @@ impl Records {
         let mut skipped: Vec<Row> = rows.drain(..top).collect();
         let header = match named {
             Some(header) => Some(skipped.remove(header)),
-            None => skipped.pop_if(|row| has_header.is_none() && row.len() == rows[rows.len() / 2].len()),
+            None => skipped.pop_if(|row| {
+                let width = rows[rows.len() / 2].len();
+                // R's header has no cell above its index.
+                let is_short = row.len() + 1 == width
+                    && row.len() > 2
+                    && row.numbers() == 0
+                    && are_distinct(rows.iter().map(|row| row.cell(0)));
+                has_header.is_none() && (row.len() == width || is_short)
+            }),
         };
         while let [above @ .., last] = &rows[..]
             && !above.is_empty()

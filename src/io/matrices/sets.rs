@@ -326,11 +326,13 @@ impl<'a> Occurrences<'a> {
     /// sizes above lines that state their own.
     fn may_begin_with_header(&self, rows: &[Row]) -> bool {
         let [top, rest @ ..] = rows else { return false };
-        let is_widest = rest.iter().all(|row| row.len() <= top.len()) && top.len() > 1 && !rest.is_empty();
+        let is_as_wide =
+            |width: usize| rest.iter().all(|row| row.len() <= width) && top.len() > 1 && !rest.is_empty();
         let has_own_words = top.numbers() == 0 && top.cells().all(|cell| self.is_single(cell));
-        let is_numbered =
-            counts_up(top.cells()) && is_widest && rest.iter().any(|row| row.numbers() < row.filled());
-        (has_own_words && (self.any_recurs() || is_widest))
+        let is_numbered = counts_up(top.cells())
+            && is_as_wide(top.len() + 1)
+            && rest.iter().any(|row| row.numbers() < row.filled());
+        (has_own_words && (self.any_recurs() || is_as_wide(top.len())))
             || is_numbered
             || (state_their_sizes(rest) && !state_their_sizes(rows))
     }
@@ -363,9 +365,10 @@ fn have_tight_colons(rows: &[Row]) -> bool {
     rows.iter().all(|row| row.cell(0).contains(':') && !row.cell(1).contains(':'))
 }
 
-/// Whether there are several rows, and each begins with the number of the cells after it.
+/// Whether there are several rows, and each begins with the number of the distinct cells after it.
 fn state_their_sizes(rows: &[Row]) -> bool {
-    rows.len() > 1 && rows.iter().all(|row| row.cell(0).parse() == Ok(row.filled() - 1))
+    let states_size = |row: &Row| row.len() > 1 && row.cell(0).parse() == Ok(row.len() - 1) && are_distinct(row.cells().skip(1));
+    rows.len() > 1 && rows.iter().all(states_size)
 }
 
 fn doubt_of_header(row: &Row) -> ReadError {
