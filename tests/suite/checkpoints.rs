@@ -78,7 +78,7 @@ fn a_checkpoint_taken_in_mid_search_loses_nothing_and_the_bound_never_falls() {
 }
 
 /// Four groups on a hypercube. Far too many permutations cost the same for one tree.
-fn independent_parts() -> Problem {
+pub fn independent_parts() -> Problem {
     let groups = [0..4, 4..8, 8..12, 12..16];
     let flow = |i: usize, k: usize| {
         let is_together = i != k && groups.iter().any(|group| group.contains(&i) && group.contains(&k));

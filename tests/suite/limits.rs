@@ -7,10 +7,12 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use qapbound::backends::{BackendError, Native};
+use qapbound::distances::Topology;
 use qapbound::{
     Dense, Error, MatOps, MatView, Method, Node, Options, SolveOptions, Solver, Status, Stop, SymEig,
     Workspace,
 };
+use qapbound::{OwnedMatrix, Problem};
 
 use crate::cases::Case;
 
@@ -128,4 +130,52 @@ fn children_count_the_memory_of_their_workers() {
         workspace.bound_children(&problem, &Node::root(), options.memory_limit(needed)),
         Ok(&expected)
     );
+}
+
+/// Orders on both sides of the one from which entries are counted and not sorted.
+#[test]
+fn the_trivial_bound_is_that_of_the_sorted_entries() {
+    for seed in 0..24 {
+        let mut rng = Rng::with_seed(seed);
+        let (n, is_whole, scale) =
+            ([9, 260][seed as usize % 2], rng.bool(), [1.0, 1.0, 1e-170][rng.usize(0..3)]);
+        let [a, b] = [scale, 1.0].map(|scale| {
+            let (least, zeros) = ([0.0, -300.0, -3000.0][rng.usize(0..3)], rng.f64());
+            let mut entry = || if rng.f64() < zeros { 0.0 } else { least + 3000.0 * rng.f64() };
+            Dense::from_entries(n, n, |_, _| scale * if is_whole { entry().round() } else { entry() })
+        });
+        let [a_sorted, b_sorted] = [&a, &b].map(|matrix| {
+            [true, false].map(|on_diagonal| {
+                let places = (0..n * n).filter(|at| (at % (n + 1) == 0) == on_diagonal);
+                let mut entries: Vec<f64> = places.map(|at| matrix.as_slice()[at]).collect();
+                entries.sort_by(f64::total_cmp);
+                entries
+            })
+        });
+        let terms = a_sorted
+            .iter()
+            .zip(&b_sorted)
+            .flat_map(|(x, y)| x.iter().zip(y.iter().rev()).map(|(x, y)| x * y));
+        let (sum, magnitude) =
+            terms.fold((0.0, 0.0), |(sum, magnitude), term: f64| (sum + term, magnitude + term.abs()));
+        let loss = sum - Problem::new(&a, &b).unwrap().trivial_bound();
+        let is_exact = n <= 256 || (is_whole && scale == 1.0);
+        assert!(
+            (0.0..=magnitude * if is_exact { 1e-9 } else { 3e-4 }).contains(&loss),
+            "{seed}: {loss} of {magnitude}"
+        );
+    }
+}
+
+/// A band of 2,000 items and one separate pair. The moments of the entries give half of this bound.
+#[test]
+fn a_search_with_no_time_has_the_bound_of_the_sorted_entries() {
+    const N: usize = 2002;
+    let is_linked = |i: usize, k: usize| (1..=2).contains(&i.abs_diff(k)) && (i < N - 2) == (k < N - 2);
+    let flows = Dense::from_entries(N, N, |i, k| f64::from(is_linked(i, k)));
+    let problem = Problem::new(&flows, &Topology::line(N).unwrap()).unwrap();
+    let options = SolveOptions::new().time_limit(Duration::ZERO);
+    let (edges, neighbours) = (2 * (N - 2) - 3 + 1, N - 1);
+    let expected = 2 * (neighbours + 2 * (edges - neighbours));
+    assert_eq!(Solver::new(Native).solve(&problem, &options).unwrap().lower(), expected as f64);
 }

@@ -43,6 +43,19 @@ fn a_stencil_is_cut_into_blocks_whichever_matrix_it_is() {
 }
 
 #[test]
+fn a_few_negative_flows_leave_the_mapping_of_a_stencil_as_good() {
+    let stencil = mesh(&[16, 16], &mut Rng::with_seed(1));
+    let repels = |i: usize, k: usize| i + k == 255 && i.min(k) < 3;
+    let flows = Dense::from_entries(256, 256, |i, k| stencil.entry(i, k) - f64::from(repels(i, k)));
+    let machine = Topology::hierarchy(&[16, 4, 4], None).unwrap();
+    // The stencil alone costs at least this, and each negative flow only lowers a cost.
+    assert!(
+        improved(&Problem::new(&flows, &machine).unwrap(), &Node::root(), 3000)
+            < 2.0 * (256.0 + 1280.0 + 9600.0)
+    );
+}
+
+#[test]
 fn a_binary_tree_is_ordered_within_a_few_percent_of_chungs_optimum() {
     let flows = graph(255, &mut Rng::with_seed(1), |parent, child| parent == (child - 1) / 2);
     let problem = Problem::new(&flows, &Topology::line(255).unwrap()).unwrap();

@@ -1,10 +1,16 @@
 //! What serde wrote in the first release must always open. Add to `stored.json`; never edit it.
 
+use std::fmt::Debug;
+use std::ops::ControlFlow::Continue;
+use std::time::Duration;
+
 use qapbound::backends::Native;
 use qapbound::{
-    Bound, Children, Cost, Method, Node, Options, Problem, Solution, SolveOptions, Solver, Status, Workspace,
-    lap,
+    Bound, Checkpoint, Children, Cost, Method, Node, Options, Problem, Solution, SolveOptions, Solver,
+    Status, Workspace, lap,
 };
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use serde_json::{Value, from_str, from_value, to_string, to_value};
 
 type Stored = (Bound, Children, Options, SolveOptions, Solution, lap::Assignment);
@@ -101,4 +107,53 @@ fn an_infinite_target_survives_json() {
         let options = Options::new(Method::Best).target(target);
         assert_eq!(from_str::<Options>(&to_string(&options).unwrap()).unwrap(), options);
     }
+}
+
+/// Writes `stored` by position and by name, with a value after it that a wrong count of fields would spoil.
+fn assert_opens_as<T: DeserializeOwned + PartialEq + Debug>(stored: &impl Serialize, expected: T) {
+    let (stored, expected) = ((stored, 77u8), (expected, 77u8));
+    assert_eq!(postcard::from_bytes::<(T, u8)>(&postcard::to_allocvec(&stored).unwrap()).unwrap(), expected);
+    for bytes in [rmp_serde::to_vec(&stored), rmp_serde::to_vec_named(&stored)] {
+        assert_eq!(rmp_serde::from_slice::<(T, u8)>(&bytes.unwrap()).unwrap(), expected);
+    }
+}
+
+#[test]
+fn binary_formats_lose_nothing() {
+    let wide = Problem::new(&[[1e25]], &[[-3e25]]).unwrap().cost(&[0]).unwrap();
+    for cost in [wide, Cost::from(0.5), Cost::from(0), Cost::from(i128::MIN)] {
+        assert_opens_as(&cost, cost);
+        for options in [SolveOptions::new().cutoff(cost), SolveOptions::new().certify(true).start([1, 0])] {
+            assert_opens_as(&options, options.clone());
+            assert_eq!(from_str::<SolveOptions>(&to_string(&options).unwrap()).unwrap(), options);
+        }
+    }
+    let problem = crate::checkpoints::independent_parts();
+    let mut checkpoint = Checkpoint::new(&problem, &Node::root()).unwrap();
+    Solver::new(Native)
+        .resume(&problem, &mut checkpoint, &SolveOptions::new().node_limit(1), |_, _| Continue(()))
+        .unwrap();
+    assert!(String::from_utf8(checkpoint.to_bytes()).unwrap().contains("\nterm\n"));
+    assert_opens_as(&checkpoint, checkpoint.clone());
+}
+
+/// These tuples have the fields of version 1 in their order, which is all that a format without names stores.
+#[test]
+fn binary_values_of_version_1_open_whole() {
+    assert_opens_as(&(218.0, Some(218i128)), Cost::from(218));
+    let limit = Duration::from_secs(3);
+    let options = SolveOptions::new().time_limit(limit).seed(7).parallel(true);
+    assert_opens_as(&(Some(limit), None::<u64>, 7u64, true, None::<Vec<usize>>), options.clone());
+    assert_opens_as(&(Some(limit), None::<u64>, 7u64, true, Some(vec![1usize, 0])), options.start([1, 0]));
+
+    let (problem, root) = (Problem::new(&[[0, 3], [3, 0]], &[[0, 7], [7, 0]]).unwrap(), Node::root());
+    let checkpoint = Checkpoint::new(&problem, &root).unwrap();
+    let fingerprint = to_value(&checkpoint).unwrap()["fingerprint"].as_str().unwrap().to_owned();
+    let parts = vec![((&root, 42.0), 1.0)];
+    let stored = |version: u32| {
+        (version, &fingerprint, &root, None::<Node>, vec![0usize, 1], &parts, None::<f64>, 0u64, false, false)
+    };
+    assert_opens_as(&stored(1), checkpoint);
+    let newer = rmp_serde::from_slice::<Checkpoint>(&rmp_serde::to_vec(&stored(3)).unwrap());
+    assert!(newer.unwrap_err().to_string().contains("format version \"3\""));
 }

@@ -82,6 +82,13 @@ impl Adjacency {
         self
     }
 
+    /// The graph of the edges with a positive weight.
+    pub(super) fn positive_part(&self) -> Self {
+        let mut part = Self::default();
+        (0..self.n()).for_each(|i| part.push_row(self.row(i).iter().copied().filter(|edge| edge.1 > 0.0)));
+        part
+    }
+
     pub(super) fn transposed(&self) -> Self {
         let mut rows = vec![Vec::new(); self.n()];
         (0..self.n()).for_each(|i| self.row(i).iter().for_each(|&(k, weight)| rows[k].push((i, weight))));

@@ -209,7 +209,8 @@ impl Mapper {
         let mut entries = 0;
         for &i in facilities {
             let edges = sparse.edges.row(i).iter().map(|&(k, flow)| (k, normalizer.sign * flow));
-            let inside = edges.clone().filter(|&(k, _)| local_indices[k] != OUTSIDE);
+            // Bisection needs positive weights. An edge that repels still acts through the side costs.
+            let inside = edges.clone().filter(|&(k, flow)| local_indices[k] != OUTSIDE && flow > 0.0);
             cut_problem.graph.push_row(inside.map(|(k, flow)| (local_indices[k], flow * halves.separation)));
             let mut side_cost = if sparse.has_linear(i) { linear_side_cost(sparse, i, halves) } else { 0.0 };
             for (k, flow) in edges.filter(|&(k, _)| local_indices[k] == OUTSIDE) {

@@ -7,6 +7,9 @@ use crate::heuristic::local_search::LEAST_LARGE_ORDER;
 use crate::problem::{Factor, NodeIndexing};
 use crate::{Node, Problem};
 
+/// Mapping and alignment follow the flows of the commoner sign, and leave the others to refinement. They are used while
+/// at most this share of the edges have the other sign.
+const MOST_OPPOSITE_SHARE: f64 = 0.25;
 /// The flows may fit on the graph of the nearest pairs if its sorted degrees cover this share of theirs.
 const LEAST_DEGREE_COVERAGE: f64 = 0.9;
 /// The nearest pairs are not aligned with the flows if they are more than this many times as dense.
@@ -19,7 +22,7 @@ pub(super) struct Structure {
     pub(super) sparse: SparseProblem,
     /// The input of mapping, if that suits the distances.
     pub(super) normalizer: Option<DistanceNormalizer>,
-    /// The inputs of alignment, if that suits: the flows' magnitudes, and the graph of the locations that are near each
+    /// The inputs of alignment, if that suits: the magnitudes of the flows of the commoner sign, and the graph of the locations that are near each
     /// other.
     pub(super) graphs: Option<[Adjacency; 2]>,
 }
@@ -40,12 +43,16 @@ impl Structure {
         let sparse = SparseProblem::new(problem, node, &indexing, side, flows);
         (0..sparse.n()).find(|&i| !sparse.is_fixed[i] && sparse.edges.degree(i) > 0)?;
 
-        let sign = sparse.edges.weights().next()?.signum();
-        if indexing.order() < LEAST_LARGE_ORDER || sparse.edges.weights().any(|flow| flow.signum() != sign) {
+        let negative_share = sparse.edges.weights().filter(|&flow| flow < 0.0).count() as f64
+            / sparse.edges.entry_count() as f64;
+        let sign = if negative_share > 0.5 { -1.0 } else { 1.0 };
+        if indexing.order() < LEAST_LARGE_ORDER
+            || negative_share.min(1.0 - negative_share) > MOST_OPPOSITE_SHARE
+        {
             return Some(Self { sparse, normalizer: None, graphs: None });
         }
         let normalizer = DistanceNormalizer::new(&sparse, sign);
-        let flows = sparse.edges.clone().scaled(sign);
+        let flows = sparse.edges.clone().scaled(sign).positive_part();
         let (normalizer, proximity) = match other.map(|graph| graph.plus_transpose().scaled(-sign)) {
             Some(graph) if graph.weights().any(|proximity| proximity < 0.0) => (None, None),
             Some(graph) if is_union_of_cliques(&graph) => (Some(normalizer), None),

@@ -1,8 +1,8 @@
-//! The serialised form of a cost.
+//! A cost's record for serde: `value`, `exact`, and `digits` for an integer that is too wide for `exact`.
 //!
-//! Text formats have `value`, and `exact` as a number or null. Beyond 64 bits, which many of them and
-//! serde's own buffers cannot hold, `exact` is null and `digits` has the integer as a string.
-//! Binary formats have `value` and an optional `i128`.
+//! `exact` holds 64 bits in a text format, since many of those and serde's own buffers hold no more, and is null beside
+//! `digits`. It holds 128 bits in a binary format, and is 0 beside `digits`. No other record has `exact` 0 and another
+//! `value`, so that shows a format without field names that `digits` follows.
 
 use std::fmt;
 
@@ -12,40 +12,32 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Cost;
 
-#[derive(Serialize, Deserialize)]
-#[serde(rename = "Cost")]
-struct Binary {
-    value: f64,
-    exact: Option<i128>,
-}
-
 #[derive(Serialize)]
 #[serde(rename = "Cost")]
-struct Text {
+struct Record<T> {
     value: f64,
-    exact: Option<i64>,
+    exact: Option<T>,
     #[serde(skip_serializing_if = "Option::is_none")]
     digits: Option<String>,
 }
 
 impl Serialize for Cost {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        if !serializer.is_human_readable() {
-            return Binary { value: self.value, exact: self.exact() }.serialize(serializer);
+        let digits_unless = |fits: bool| self.exact.filter(|_| !fits).map(|wide| wide.to_string());
+        if serializer.is_human_readable() {
+            let exact = self.exact().and_then(|exact| i64::try_from(exact).ok());
+            return Record { value: self.value, exact, digits: digits_unless(exact.is_some()) }
+                .serialize(serializer);
         }
-        let exact = self.exact().and_then(|exact| exact.try_into().ok());
-        let digits = self.exact.filter(|_| exact.is_none()).map(|wide| wide.to_string());
-        Text { value: self.value, exact, digits }.serialize(serializer)
+        let exact = self.exact.map(|_| self.exact().unwrap_or(0));
+        Record { value: self.value, exact, digits: digits_unless(self.exact().is_some()) }
+            .serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Cost {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        if deserializer.is_human_readable() {
-            return deserializer.deserialize_struct("Cost", &["value", "exact", "digits"], TextVisitor);
-        }
-        let Binary { value, exact } = Binary::deserialize(deserializer)?;
-        Ok(Self { value, exact: exact.map(I256::from) })
+        deserializer.deserialize_struct("Cost", &["value", "exact", "digits"], CostVisitor)
     }
 }
 
@@ -59,9 +51,9 @@ enum Key {
     Other,
 }
 
-struct TextVisitor;
+struct CostVisitor;
 
-impl<'de> Visitor<'de> for TextVisitor {
+impl<'de> Visitor<'de> for CostVisitor {
     type Value = Cost;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -79,19 +71,25 @@ impl<'de> Visitor<'de> for TextVisitor {
                 // Version 1 has a bare number here at any size, which stays whole only if read as `i128`.
                 Key::Exact if is_wide => exact = map.next_value::<Option<i128>>()?.map(I256::from),
                 Key::Exact => exact = map.next_value::<Option<Integer>>()?.map(|integer| integer.0),
-                Key::Digits => digits = map.next_value::<Option<Integer>>()?.map(|integer| integer.0),
+                Key::Digits => digits = map.next_value()?,
                 Key::Other => _ = map.next_value::<IgnoredAny>()?,
             }
         }
-        Ok(Cost { value: value.ok_or_else(|| Error::missing_field("value"))?, exact: digits.or(exact) })
+        with_digits(value.ok_or_else(|| Error::missing_field("value"))?, exact, digits)
     }
 
     fn visit_seq<S: SeqAccess<'de>>(self, mut seq: S) -> Result<Cost, S::Error> {
-        let value = seq.next_element()?.ok_or_else(|| Error::missing_field("value"))?;
-        let exact = seq.next_element::<Option<Integer>>()?.flatten();
-        let digits = seq.next_element::<Option<Integer>>()?.flatten();
-        Ok(Cost { value, exact: digits.or(exact).map(|integer| integer.0) })
+        let value: f64 = seq.next_element()?.ok_or_else(|| Error::missing_field("value"))?;
+        let exact = seq.next_element::<Option<Integer>>()?.flatten().map(|integer| integer.0);
+        let has_digits = exact == Some(I256::ZERO) && value != 0.0;
+        let digits = if has_digits { seq.next_element::<Option<String>>()?.flatten() } else { None };
+        with_digits(value, exact, digits)
     }
+}
+
+fn with_digits<E: Error>(value: f64, exact: Option<I256>, digits: Option<String>) -> Result<Cost, E> {
+    let wide = digits.map(|digits| digits.parse().map_err(E::custom)).transpose()?;
+    Ok(Cost { value, exact: wide.or(exact) })
 }
 
 /// An integer in whatever form the format has it.
@@ -99,7 +97,10 @@ struct Integer(I256);
 
 impl<'de> Deserialize<'de> for Integer {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(IntegerVisitor).map(Self)
+        match deserializer.is_human_readable() {
+            true => deserializer.deserialize_any(IntegerVisitor).map(Self),
+            false => i128::deserialize(deserializer).map(|x| Self(x.into())),
+        }
     }
 }
 
@@ -122,10 +123,6 @@ impl Visitor<'_> for IntegerVisitor {
 
     fn visit_i128<E: Error>(self, x: i128) -> Result<I256, E> {
         Ok(x.into())
-    }
-
-    fn visit_str<E: Error>(self, digits: &str) -> Result<I256, E> {
-        digits.parse().map_err(E::custom)
     }
 
     /// MessagePack's `i128`, as it comes out of serde's buffers.

@@ -5,7 +5,11 @@ mod checkpoint;
 mod incumbent;
 mod open_nodes;
 mod options;
+#[cfg(feature = "serde")]
+mod options_record;
 mod part;
+#[cfg(feature = "serde")]
+mod record;
 mod shared;
 mod solution;
 

@@ -54,15 +54,6 @@ impl Part {
         }
         sorting::sort_by(parts, |x, y| x.subtree.lower.total_cmp(&y.subtree.lower));
     }
-
-    #[cfg(feature = "serde")]
-    pub(crate) fn deserialize_repaired<'de, D: serde::Deserializer<'de>>(
-        deserializer: D,
-    ) -> Result<Vec<Self>, D::Error> {
-        let mut parts: Vec<Self> = serde::Deserialize::deserialize(deserializer)?;
-        Self::repair_overlaps(&mut parts);
-        Ok(parts)
-    }
 }
 
 #[cfg(test)]

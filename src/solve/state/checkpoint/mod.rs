@@ -14,9 +14,6 @@ use crate::problem::fingerprint;
 use crate::system::sorting;
 use crate::{Cost, Error, Node, Problem, Result};
 
-/// The version of the form that serde writes. The text file has a version of its own.
-const VERSION: u32 = 1;
-
 /// All that it takes to go on with a search: the best permutation so far, and the subtrees that are left.
 ///
 /// [`Solver::resume`](crate::Solver::resume) advances it. To share the work, [`take`](Self::take)
@@ -43,8 +40,6 @@ const VERSION: u32 = 1;
 /// ```
 #[derive(Debug, Clone, PartialEq)]
 pub struct Checkpoint {
-    /// The version of the form that serde writes.
-    pub(super) version: u32,
     /// A hash of the problem and the root. It is empty within a search that nobody saves.
     pub(super) fingerprint: String,
     pub(super) root: Node,
@@ -79,7 +74,6 @@ impl Checkpoint {
         let mut permutation = Vec::new();
         indexing.expand(&trivial::any_assignment(node, &indexing)?, &mut permutation);
         Ok(Self {
-            version: VERSION,
             fingerprint: String::new(),
             root: node.clone(),
             taken: None,
@@ -114,7 +108,6 @@ impl Checkpoint {
     pub fn take(&self, subtree: usize) -> Option<Self> {
         let part = self.parts.get(subtree)?;
         Some(Self {
-            version: self.version,
             fingerprint: self.fingerprint.clone(),
             root: self.root.clone(),
             taken: Some(part.subtree.node.clone()),
@@ -250,9 +243,6 @@ impl Checkpoint {
     }
 
     fn check_against(&self, problem: &Problem, fingerprint: &str) -> Result<()> {
-        if self.version != VERSION {
-            return Err(file::unknown_version(&self.version.to_string(), VERSION));
-        }
         if self.fingerprint != fingerprint {
             return Err(Error::Checkpoint(
                 "it belongs to another problem, or to other fixed or forbidden pairs".into(),
