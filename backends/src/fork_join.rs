@@ -14,6 +14,7 @@ pub struct ForkJoin {
 
 impl ForkJoin {
     /// The least order of a matrix whose work is long enough to be worth handing half of it to a thread.
+    #[cfg(any(feature = "native", feature = "__typed"))]
     pub(crate) const MIN_PARALLEL_ORDER: usize = 256;
 
     /// The executor that uses `join`, which must call each task once, and return when both are done.
@@ -23,6 +24,7 @@ impl ForkJoin {
 
     /// The executor for work on a matrix of this order: sequential below
     /// [`MIN_PARALLEL_ORDER`](Self::MIN_PARALLEL_ORDER).
+    #[cfg(any(feature = "native", feature = "__typed"))]
     pub(crate) fn at_order(self, order: usize) -> Self {
         if order >= Self::MIN_PARALLEL_ORDER { self } else { Self::default() }
     }

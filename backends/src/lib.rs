@@ -18,6 +18,7 @@ pub mod simd;
 mod traits;
 
 pub use engine::Engine;
+#[cfg(feature = "__typed")]
 #[doc(hidden)]
 pub use engine::TypedEngine;
 pub use error::BackendError;

@@ -1,8 +1,12 @@
 //! The choice of bound.
 
+#[cfg(not(feature = "relaxations"))]
+mod missing;
+
 use std::fmt;
 use std::str::FromStr;
 
+use self::strong::{Best, Dnn, Regions, Routes};
 use crate::problem::Units;
 use crate::system::memory;
 use crate::{Error, Problem};
@@ -12,6 +16,9 @@ use crate::{Error, Problem};
 /// Below, ⟨x, y⟩₋ is the dot product of x sorted up with y sorted down, λ(M) the eigenvalues of M,
 /// r(M) its row sums, s(M) its sum, and Â and B̂ the matrices of the [`Projection`](crate::Projection).
 /// Theorems and formulas are numbered as in Hadley, Rendl and Wolkowicz (1992).
+///
+/// `Dnn`, `Regions`, `Routes` and `Best` need the feature `relaxations`. Without it, a stored value that names one of
+/// them still opens and keeps its meaning, and running it gives [`Error::Unsupported`].
 ///
 /// ```
 /// use qapbound::{Engine, Method, Problem, Workspace};
@@ -23,12 +30,14 @@ use crate::{Error, Problem};
 /// for &method in Method::ALL {
 ///     assert!(workspace.bound(&problem, method)?.lower() <= 790.0, "the optimum");
 /// }
+/// # #[cfg(feature = "relaxations")]
 /// assert_eq!(workspace.bound(&problem, "dnn".parse::<Method>()?)?.lower(), 790.0);
 /// # Ok::<(), qapbound::Error>(())
 /// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
+// Binary formats store a variant by its position, so a method that is not compiled leaves a hidden one in its place.
 pub enum Method {
     /// Gilmore–Lawler: LAP(L), where `L[i,j]` = `A[i,i]·B[j,j] + C[i,j]` + ⟨row i of A, row j of B⟩₋,
     /// the rows without their diagonal entries. O(n³).
@@ -51,23 +60,53 @@ pub enum Method {
     Qpb,
     /// The doubly nonnegative relaxation, starting from `Pb`. Iterative, with O(n⁴) memory and up to
     /// O(n⁶) a step; far less where A or B has symmetries.
+    #[cfg(feature = "relaxations")]
     Dnn,
+    #[cfg(not(feature = "relaxations"))]
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(rename = "dnn"))]
+    MissingDnn,
     /// The highest bound that the other methods reach within the time limit, which is 10 s unless one is set, and the
     /// memory. [`Bound::method`](crate::Bound::method) tells which gave it. The run ends early once the bound meets a
     /// permutation's cost or cannot gain.
+    #[cfg(feature = "relaxations")]
     Best,
+    #[cfg(not(feature = "relaxations"))]
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(rename = "best"))]
+    MissingBest,
     /// `Dnn` with triangle inequalities on regions of the locations, such as the rows of a grid or clusters of
     /// points, and semidefinite only as far as the time and the memory allow. It is the strongest bound for
     /// layouts. Iterative, starting from `Pb`.
+    #[cfg(feature = "relaxations")]
     Regions,
+    #[cfg(not(feature = "relaxations"))]
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(rename = "regions"))]
+    MissingRegions,
     /// `Glb` and `Pb` on flows that are sent along paths, which by the triangle inequality raises no cost. It is the
     /// strongest bound for sparse flows on a line or a hierarchy. Iterative, starting from `Glb`, with O(n·m) time
     /// and memory for m non-zero flows, beside its eigenproblems.
+    #[cfg(feature = "relaxations")]
     Routes,
+    #[cfg(not(feature = "relaxations"))]
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(rename = "routes"))]
+    MissingRoutes,
+}
+
+/// The variants of the strong methods, under the same names with and without the feature `relaxations`.
+pub(super) mod strong {
+    #[cfg(feature = "relaxations")]
+    pub(crate) use super::Method::{Best, Dnn, Regions, Routes};
+    #[cfg(not(feature = "relaxations"))]
+    pub(crate) use super::Method::{
+        MissingBest as Best, MissingDnn as Dnn, MissingRegions as Regions, MissingRoutes as Routes,
+    };
 }
 
 impl Method {
-    /// Every method but [`Best`](Self::Best), which runs the others. Later releases may add to it.
+    /// Every compiled method but `Best`, which runs the others. Later releases may add to it.
     pub const ALL: &'static [Self] = &[
         Self::Glb,
         Self::Evb,
@@ -77,8 +116,11 @@ impl Method {
         Self::PbReduced,
         Self::PbOpt,
         Self::Qpb,
+        #[cfg(feature = "relaxations")]
         Self::Dnn,
+        #[cfg(feature = "relaxations")]
         Self::Regions,
+        #[cfg(feature = "relaxations")]
         Self::Routes,
     ];
 
@@ -93,29 +135,21 @@ impl Method {
             Self::PbReduced => "pb-reduced",
             Self::PbOpt => "pb-opt",
             Self::Qpb => "qpb",
-            Self::Dnn => "dnn",
-            Self::Regions => "regions",
-            Self::Routes => "routes",
-            Self::Best => "best",
+            Dnn => "dnn",
+            Regions => "regions",
+            Routes => "routes",
+            Best => "best",
         }
     }
 
     /// Whether the method improves its bound step by step, under the limits in [`Options`](crate::Options).
     pub fn is_iterative(self) -> bool {
-        matches!(
-            self,
-            Self::Evb2 | Self::PbOpt | Self::Qpb | Self::Dnn | Self::Regions | Self::Routes | Self::Best
-        )
+        matches!(self, Self::Evb2 | Self::PbOpt | Self::Qpb | Dnn | Regions | Routes | Best)
     }
 
-    /// Whether the method can be [certified](crate::Options::certify). Every method can.
-    pub fn is_certifiable(self) -> bool {
-        true
-    }
-
-    /// Whether the method can give a [`Proof`](crate::Proof).
+    /// Whether the method can give a `Proof`.
     pub fn has_proof(self) -> bool {
-        matches!(self, Self::Dnn | Self::Regions | Self::Routes | Self::Best)
+        matches!(self, Dnn | Regions | Routes | Best)
     }
 
     /// About how many bytes the method needs for n free facilities, with symmetric data, one thread and no certificate.
@@ -125,12 +159,24 @@ impl Method {
         match self {
             Self::Pb => memory::matrices(2.25, n),
             Self::Evb | Self::Evb1 | Self::PbReduced => memory::matrices(4.0, n),
-            Self::Glb | Self::Best => memory::matrices(4.5, n),
-            Self::PbOpt | Self::Qpb | Self::Routes => memory::matrices(20.0, n),
+            Self::Glb | Best => memory::matrices(4.5, n),
+            Self::PbOpt | Self::Qpb | Routes => memory::matrices(20.0, n),
             Self::Evb2 => memory::matrices(32.0, n),
-            Self::Dnn => memory::matrices(5.0, n.saturating_mul(n).saturating_add(1)),
-            Self::Regions => memory::matrices(0.75, n.saturating_mul(n).saturating_add(1)),
+            Dnn => memory::matrices(5.0, n.saturating_mul(n).saturating_add(1)),
+            Regions => memory::matrices(0.75, n.saturating_mul(n).saturating_add(1)),
         }
+    }
+
+    /// This method, or an error that names the feature that it needs.
+    #[inline]
+    pub(crate) fn compiled(self) -> Result<Self, Error> {
+        let is_missing = !cfg!(feature = "relaxations") && matches!(self, Dnn | Regions | Routes | Best);
+        if is_missing { Err(self.missing_feature()) } else { Ok(self) }
+    }
+
+    /// The error for a strong method in a build without the feature `relaxations`.
+    pub(crate) fn missing_feature(self) -> Error {
+        Error::Unsupported(format!("the method {self} needs the feature `relaxations` of the crate qapbound"))
     }
 
     /// The form of a problem that this method works on, and its units. Every bound but `evb` has the
@@ -150,10 +196,11 @@ impl FromStr for Method {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let methods = || Self::ALL.iter().copied().chain([Self::Best]);
-        methods().find(|method| method.name() == name).ok_or_else(|| {
-            let names: Vec<_> = methods().map(Self::name).collect();
-            Error::Unsupported(format!("unknown method {name:?}: use one of {}", names.join(", ")))
-        })
+        let mut known = Self::ALL.iter().chain(&[Dnn, Regions, Routes, Best]);
+        if let Some(method) = known.find(|method| method.name() == name) {
+            return method.compiled();
+        }
+        let names: Vec<_> = Self::ALL.iter().copied().chain(Best.compiled()).map(Self::name).collect();
+        Err(Error::Unsupported(format!("unknown method {name:?}: use one of {}", names.join(", "))))
     }
 }

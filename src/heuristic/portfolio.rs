@@ -7,7 +7,7 @@
 //!     best ← the search's placement, if that is cheaper
 //! ```
 //!
-//! The [scheduler](crate::system::scheduler) favours the searches that have gained most for their work. The structure
+//! The [scheduler](crate::relaxations::scheduler) favours the searches that have gained most for their work. The structure
 //! of the data sets only their priors.
 
 use fastrand::Rng;
@@ -21,7 +21,7 @@ use super::meter::{Host, UNLIMITED_WORK, WorkMeter};
 use super::objective::{Objective, Placement};
 use super::tabu::TabuSearch;
 use super::{exchange_annealing, insertion_annealing};
-use crate::system::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult};
+use crate::relaxations::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult};
 
 /// The least work to which a time slice is limited: some milliseconds.
 const LEAST_SLICE_WORK: f64 = 1e7;

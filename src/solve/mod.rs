@@ -16,6 +16,7 @@
 
 mod bounding;
 mod driver;
+mod maximization;
 mod state;
 #[cfg(test)]
 mod tests;

@@ -1,9 +1,10 @@
 //! Type erasure: one object-safe `f64` interface to every backend and precision, so the algorithms compile once.
 
-use std::any::{Any, TypeId};
+use std::any::TypeId;
 use std::marker::PhantomData;
 
-use super::{TypedEngine, normalising_exponent};
+use super::normalising_exponent;
+use super::typed::ToTyped;
 use crate::simd::scale_by_power;
 use crate::{Backend, BackendError, MatView, Matrix, Scalar};
 
@@ -13,7 +14,7 @@ pub(super) const BATCH: usize = 4;
 type Outcome = Result<(), BackendError>;
 
 /// A backend and its workspace, with the backend's type and precision hidden behind `f64` slices.
-pub(super) trait DynBackend: Send + Sync {
+pub(super) trait DynBackend: ToTyped + Send + Sync {
     fn name(&self) -> &'static str;
     /// The name and the machine epsilon of the backend's precision.
     fn scalar(&self) -> (&'static str, f64);
@@ -23,8 +24,6 @@ pub(super) trait DynBackend: Send + Sync {
     fn clone_empty(&self) -> Box<dyn DynBackend>;
     /// The identity of the backend's type, which does not depend on the precision.
     fn backend_type(&self) -> TypeId;
-    /// A new `TypedEngine` of this backend and precision.
-    fn typed(&self) -> Box<dyn Any>;
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome;
     fn eigenpairs(&mut self, n: usize, matrix: &mut [f64], values: &mut [f64]) -> Outcome;
     fn matmul(&mut self, lhs: MatView<'_, f64>, rhs: MatView<'_, f64>, out: &mut [f64]) -> Outcome;
@@ -75,10 +74,6 @@ impl<B: Backend<T>, T: Scalar> DynBackend for BackendState<B, T> {
 
     fn backend_type(&self) -> TypeId {
         TypeId::of::<B>()
-    }
-
-    fn typed(&self) -> Box<dyn Any> {
-        Box::new(TypedEngine::<T>::new(Box::new(Self::new())))
     }
 
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome {

@@ -3,6 +3,10 @@
 mod checks;
 mod erased;
 mod registry;
+#[cfg(feature = "__typed")]
+mod typed;
+#[cfg(not(feature = "__typed"))]
+#[path = "untyped.rs"]
 mod typed;
 
 use std::fmt;
@@ -11,6 +15,7 @@ use crate::simd::{max_abs, sort_ascending};
 use crate::{Backend, BackendError, Dense, MatView, Matrix, Scalar};
 use checks::{EigenvectorCheck, Scaled};
 use erased::{BATCH, BackendState, DynBackend};
+#[cfg(feature = "__typed")]
 pub use typed::TypedEngine;
 
 /// A backend in one precision, with its reusable workspace.
@@ -152,21 +157,6 @@ impl Engine {
             return Ok(());
         }
         self.backend.matmul(lhs, rhs, out)
-    }
-
-    /// This backend on slices of `T`, if it has that precision. A backend from outside this crate has
-    /// only the one that it was given with. Shared with `qapbound` only, and not part of the public API.
-    #[doc(hidden)]
-    pub fn typed<T: Scalar>(&self) -> Option<TypedEngine<T>> {
-        self.in_precision::<T>()?.backend.typed().downcast().ok().map(|typed| *typed)
-    }
-
-    /// This backend on slices of `f32`, through copies if it has only `f64`. Shared with `qapbound` only, and not
-    /// part of the public API.
-    #[doc(hidden)]
-    pub fn single(&self) -> TypedEngine<f32> {
-        self.typed()
-            .unwrap_or_else(|| self.typed::<f64>().expect("an engine has its own precision").into_f32())
     }
 
     fn failed(&self, check: &'static str) -> BackendError {

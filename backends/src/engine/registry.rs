@@ -3,19 +3,35 @@
 use super::Engine;
 use crate::{BackendError, Scalar};
 
-/// The constructors of a backend's `f64` engine and of its `f32` engine.
-type Constructors = [fn() -> Engine; 2];
+/// Every backend by name, newest version first, with its constructor in one precision if it is compiled in.
+type Table = &'static [(&'static str, Option<fn() -> Engine>)];
+
+/// Defines the [`Table`] of one precision. Naming a constructor compiles its backend, which takes seconds.
+///
+/// A `const` is compiled only in a crate that uses it, so a host that names its own backend pays for no table. That
+/// holds as long as every function that reads a table is generic or `#[inline]`. The users of `TypedEngine` need both
+/// tables in any case, and a `static` compiles each just once.
+macro_rules! table {
+    ($name:ident, $scalar:ty, $($feature:literal => $backend:ident,)*) => {
+        #[cfg(feature = "__typed")]
+        static $name: Table = table!($scalar; $($feature => $backend,)*);
+        #[cfg(not(feature = "__typed"))]
+        const $name: Table = table!($scalar; $($feature => $backend,)*);
+    };
+    ($scalar:ty; $($feature:literal => $backend:ident,)*) => {
+        &[$(
+            #[cfg(feature = $feature)]
+            ($feature, Some(Engine::new::<crate::$backend, $scalar>)),
+            #[cfg(not(feature = $feature))]
+            ($feature, None),
+        )*]
+    };
+}
 
 macro_rules! registry {
     ($($feature:literal => $backend:ident,)*) => {
-        /// Every backend by name, newest version first, with its constructors if it is compiled in. As a `const` it
-        /// would have every backend compiled again in each crate that calls a generic function of this file.
-        static BACKENDS: &[(&str, Option<Constructors>)] = &[$(
-            #[cfg(feature = $feature)]
-            ($feature, Some([Engine::new::<crate::$backend, f64>, Engine::new::<crate::$backend, f32>])),
-            #[cfg(not(feature = $feature))]
-            ($feature, None),
-        )*];
+        table!(F64_BACKENDS, f64, $($feature => $backend,)*);
+        table!(F32_BACKENDS, f32, $($feature => $backend,)*);
     };
 }
 
@@ -28,6 +44,16 @@ registry! {
     "nalgebra-0_34" => Nalgebra0_34,
     "nalgebra-0_33" => Nalgebra0_33,
     "ndarray-0_16" => Ndarray0_16,
+}
+
+/// The table of the precision `T`. The condition is a constant, so the other table is not compiled.
+fn table_of<T: Scalar>() -> Table {
+    if const { size_of::<T>() == size_of::<f64>() } { F64_BACKENDS } else { F32_BACKENDS }
+}
+
+/// An engine for each compiled backend of a table.
+fn engines(table: Table) -> impl Iterator<Item = Engine> {
+    table.iter().filter_map(|(_, constructor)| constructor.map(|make| make()))
 }
 
 /// An order, and the backends from fastest to slowest up to that order. `docs/performance.md` has the measurements.
@@ -46,19 +72,22 @@ const FOR_VALUES: [Ranking; 3] = [
 
 impl Engine {
     /// An `f64` engine for each compiled backend.
+    #[inline]
     pub fn available() -> Vec<Self> {
-        BACKENDS.iter().filter_map(|(_, constructors)| constructors.map(|[make, _]| make())).collect()
+        engines(F64_BACKENDS).collect()
     }
 
     /// An `f32` engine for each compiled backend.
+    #[inline]
     pub fn available_f32() -> Vec<Self> {
-        BACKENDS.iter().filter_map(|(_, constructors)| constructors.map(|[_, make]| make())).collect()
+        engines(F32_BACKENDS).collect()
     }
 
     /// The `f64` engine of the backend with this name, which is also its feature's name.
+    #[inline]
     pub fn by_name(name: &str) -> Result<Self, BackendError> {
-        match BACKENDS.iter().find(|(known, _)| *known == name) {
-            Some((_, Some([make, _]))) => Ok(make()),
+        match F64_BACKENDS.iter().find(|(known, _)| *known == name) {
+            Some((_, Some(make))) => Ok(make()),
             Some((known, None)) => Err(BackendError::NotCompiled(known)),
             None => Err(BackendError::UnknownBackend(name.to_owned())),
         }
@@ -66,44 +95,40 @@ impl Engine {
 
     /// The compiled `f64` backend that measures fastest for eigenvalues of order `n`. A backend whose [reserved
     /// address space](Self::reserved_bytes) would not fit is passed over.
+    #[inline]
     pub fn auto(n: usize) -> Result<Self, BackendError> {
         Self::auto_in::<f64>(n)
     }
 
     /// [`auto`](Self::auto) in the precision `T`.
     pub fn auto_in<T: Scalar>(n: usize) -> Result<Self, BackendError> {
-        Self::fastest::<T>(&FOR_VALUES, n)
+        Self::fastest(table_of::<T>(), &FOR_VALUES, n)
     }
 
     /// The compiled `f64` backend that measures fastest for eigenvectors of order `n`.
+    #[inline]
     pub fn auto_for_vectors(n: usize) -> Result<Self, BackendError> {
         Self::auto_for_vectors_in::<f64>(n)
     }
 
     /// [`auto_for_vectors`](Self::auto_for_vectors) in the precision `T`.
     pub fn auto_for_vectors_in<T: Scalar>(n: usize) -> Result<Self, BackendError> {
-        Self::fastest::<T>(&FOR_VECTORS, n)
+        Self::fastest(table_of::<T>(), &FOR_VECTORS, n)
     }
 
     /// This backend in the precision `T`. A backend from outside this crate has only the precision that it was
     /// given with.
     pub fn in_precision<T: Scalar>(&self) -> Option<Self> {
-        let mut engines = std::iter::once(self.clone()).chain(self.both_precisions());
-        engines.find(|engine| engine.scalar() == T::NAME)
+        if self.scalar() == T::NAME {
+            return Some(self.clone());
+        }
+        engines(table_of::<T>()).find(|engine| engine.backend.backend_type() == self.backend.backend_type())
     }
 
-    /// This backend in both precisions, if it is one of this crate's.
-    fn both_precisions(&self) -> impl Iterator<Item = Self> {
-        let all = BACKENDS.iter().filter_map(|(_, constructors)| *constructors).flatten().map(|make| make());
-        all.filter(|engine| engine.backend.backend_type() == self.backend.backend_type())
-    }
-
-    fn fastest<T: Scalar>(rankings: &[Ranking], n: usize) -> Result<Self, BackendError> {
+    fn fastest(table: Table, rankings: &[Ranking], n: usize) -> Result<Self, BackendError> {
         let ranking = rankings.iter().filter(|(limit, _)| n <= *limit).flat_map(|(_, names)| names);
-        let versions = ranking.flat_map(|name| BACKENDS.iter().filter(move |(v, _)| v.starts_with(name)));
-        let in_precision =
-            |[double, single]: Constructors| if T::NAME == f64::NAME { double() } else { single() };
-        let mut engines = versions.filter_map(|(_, constructors)| constructors.map(in_precision));
+        let versions = ranking.flat_map(|name| table.iter().filter(move |(v, _)| v.starts_with(name)));
+        let mut engines = versions.filter_map(|(_, constructor)| constructor.map(|make| make()));
         let fitting = engines.clone().find(|engine| engine.fits_address_space(n));
         fitting.or_else(|| engines.next()).ok_or(BackendError::NoBackend)
     }
@@ -118,7 +143,7 @@ impl Engine {
 
 #[cfg(test)]
 mod tests {
-    use super::BACKENDS;
+    use super::F64_BACKENDS;
 
     /// The attributes take only literals, so they cannot be generated from the registry.
     #[test]
@@ -128,7 +153,7 @@ mod tests {
         assert_eq!(attributes.len(), 3);
         for attribute in attributes {
             let (notes, _) = attribute.split_once(")]").unwrap();
-            for (feature, _) in BACKENDS.iter().filter(|(feature, _)| *feature != "native") {
+            for (feature, _) in F64_BACKENDS.iter().filter(|(feature, _)| *feature != "native") {
                 assert!(notes.contains(&format!(": `{feature}`")), "{feature}");
             }
         }

@@ -1,15 +1,45 @@
 //! A backend on slices of its own precision, without the engine's checks. It is for iterations whose results no
 //! bound relies on.
 
+use std::any::Any;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use super::erased::BackendState;
 use crate::simd::{InstructionSet, Real};
-use crate::{Backend, BackendError, ForkJoin, MatView, Scalar};
+use crate::{Backend, BackendError, Engine, ForkJoin, MatView, Scalar};
+
+impl Engine {
+    /// This backend on slices of `T`, if it has that precision. A backend from outside this crate has
+    /// only the one that it was given with. Shared with `qapbound` only, and not part of the public API.
+    #[doc(hidden)]
+    pub fn typed<T: Scalar>(&self) -> Option<TypedEngine<T>> {
+        self.in_precision::<T>()?.backend.typed().downcast().ok().map(|typed| *typed)
+    }
+
+    /// This backend on slices of `f32`, through copies if it has only `f64`. Shared with `qapbound` only, and not
+    /// part of the public API.
+    #[doc(hidden)]
+    pub fn single(&self) -> TypedEngine<f32> {
+        self.typed()
+            .unwrap_or_else(|| self.typed::<f64>().expect("an engine has its own precision").into_f32())
+    }
+}
+
+/// The way from an engine's erased backend to its [`TypedEngine`].
+pub(super) trait ToTyped {
+    /// A new `TypedEngine` of this backend and precision.
+    fn typed(&self) -> Box<dyn Any>;
+}
+
+impl<B: Backend<T>, T: Scalar> ToTyped for BackendState<B, T> {
+    fn typed(&self) -> Box<dyn Any> {
+        Box::new(TypedEngine::<T>::new(Box::new(Self::new())))
+    }
+}
 
 /// The object-safe interface to a backend in the precision `T`.
-pub(super) trait Kernels<T>: Send + Sync {
+trait Kernels<T>: Send + Sync {
     fn name(&self) -> &'static str;
     fn clone_empty(&self) -> Box<dyn Kernels<T>>;
     fn set_fork_join(&mut self, fork_join: ForkJoin);
@@ -94,7 +124,7 @@ impl Kernels<f32> for F32Adapter {
 }
 
 impl TypedEngine<f64> {
-    pub(super) fn into_f32(self) -> TypedEngine<f32> {
+    fn into_f32(self) -> TypedEngine<f32> {
         TypedEngine::new(Box::new(F32Adapter(self.kernels)))
     }
 }
@@ -108,7 +138,7 @@ pub struct TypedEngine<T> {
 }
 
 impl<T> TypedEngine<T> {
-    pub(super) fn new(kernels: Box<dyn Kernels<T>>) -> Self {
+    fn new(kernels: Box<dyn Kernels<T>>) -> Self {
         Self { kernels, fork_join: ForkJoin::default() }
     }
 

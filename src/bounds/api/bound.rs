@@ -17,7 +17,7 @@ pub struct Bound {
     pub(super) backend: Cow<'static, str>,
     pub(super) value: f64,
     /// `lower` before it is rounded up.
-    pub(super) safe: f64,
+    pub(crate) safe: f64,
     pub(super) units: Units,
     pub(super) certified: bool,
     pub(super) path: Option<Path>,
@@ -91,7 +91,7 @@ impl Bound {
         self.units.round(self.safe)
     }
 
-    /// The method used: for [`Method::Best`], the one that gave the bound.
+    /// The method used: for `Method::Best`, the one that gave the bound.
     pub fn method(&self) -> Method {
         self.method
     }

@@ -13,7 +13,7 @@ use crate::system::clock::Clock;
 use crate::system::helper::{Event, GRACE, Helper};
 use crate::{Node, Problem, Result};
 
-pub(super) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
+pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
 /// One call for a bound, to be run on a helper thread.
 #[derive(Clone, Copy)]

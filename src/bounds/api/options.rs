@@ -5,6 +5,7 @@ use std::time::Duration;
 use crate::Result;
 use crate::backends::{Engine, Scalar};
 use crate::bounds::Method;
+use crate::bounds::method::strong::{Best, Dnn, Regions};
 use crate::bounds::methods::LARGEST_ORDER_FOR_SYMMETRY;
 use crate::bounds::parts::Limits;
 use crate::system::{helper, memory, threads};
@@ -52,6 +53,7 @@ impl Options {
     }
 
     /// The compiled `f64` backend that measures fastest for these options and n free facilities.
+    #[inline]
     pub fn auto_engine(&self, n: usize) -> Result<Engine> {
         self.auto_engine_in::<f64>(n)
     }
@@ -59,8 +61,8 @@ impl Options {
     /// [`auto_engine`](Self::auto_engine) in the precision `T`.
     pub fn auto_engine_in<T: Scalar>(&self, n: usize) -> Result<Engine> {
         Ok(match self.method {
-            Method::Best if n > LARGEST_ORDER_FOR_SYMMETRY => Engine::auto_for_vectors_in::<T>(n),
-            Method::Dnn | Method::Regions | Method::Best => {
+            Best if n > LARGEST_ORDER_FOR_SYMMETRY => Engine::auto_for_vectors_in::<T>(n),
+            Dnn | Regions | Best => {
                 Engine::auto_for_vectors_in::<T>(n.saturating_sub(1).saturating_pow(2).saturating_add(1))
             }
             // Products rank the backends as eigenvectors do.
@@ -113,7 +115,7 @@ impl Options {
     }
 
     pub(super) fn limits(&self) -> Limits {
-        let default_time = (self.method == Method::Best).then_some(BEST_TIME);
+        let default_time = (self.method == Best).then_some(BEST_TIME);
         Limits {
             iterations: self.max_iterations,
             time: self.time_limit.or(default_time),
@@ -145,16 +147,14 @@ impl Options {
 
     /// Whether a step on n free facilities can take too long to wait for.
     pub(super) fn has_long_steps(&self, n: usize) -> bool {
-        n >= if self.method == Method::Best { LONG_BEST_ORDER } else { helper::LONG_ORDER }
+        n >= if self.method == Best { LONG_BEST_ORDER } else { helper::LONG_ORDER }
     }
 
     /// The options whose memory is checked before the start. `dnn` and `regions` check their own need later, once they
     /// have seen the symmetries.
     pub(super) fn first_stage(self, n: usize) -> Self {
         match self.method {
-            Method::Dnn | Method::Regions if n <= LARGEST_ORDER_FOR_SYMMETRY => {
-                Self { method: Method::Qpb, ..self }
-            }
+            Dnn | Regions if n <= LARGEST_ORDER_FOR_SYMMETRY => Self { method: Method::Qpb, ..self },
             _ => self,
         }
     }

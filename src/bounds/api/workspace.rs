@@ -7,15 +7,15 @@ use super::bound::{Bound, Provenance};
 use super::children::{ChildBounder, Children};
 use super::interruptible::{self, Observer};
 use super::options::Options;
-use super::proving::ProofInput;
 use crate::backends::Engine;
 use crate::bounds::Method;
+use crate::bounds::hooks::Evidence;
 use crate::bounds::methods::{Methods, Pb};
-use crate::bounds::parts::{Context, Evidence, Progress, Report, Watch};
+use crate::bounds::parts::{Context, Progress, Report, Watch};
 use crate::problem::{Instance, Pool, Source, Subproblem, Units};
 use crate::system::clock::Clock;
 use crate::system::{memory, threads};
-use crate::{Error, Node, Problem, Proof, Result};
+use crate::{Error, Node, Problem, Result};
 
 /// A backend with the memory that bounds need, for any number of calls on problems of any size.
 ///
@@ -36,10 +36,10 @@ use crate::{Error, Node, Problem, Proof, Result};
 /// ```
 #[derive(Debug)]
 pub struct Workspace {
-    context: Context,
+    pub(crate) context: Context,
     methods: Methods,
     child_bounder: ChildBounder,
-    result: Bound,
+    pub(crate) result: Bound,
     /// The largest need for memory, and for threads, that has been checked.
     checked_need: (u64, usize),
 }
@@ -106,33 +106,6 @@ impl Workspace {
         Ok(&self.result)
     }
 
-    /// A certified bound of `best`, `routes`, `regions` or `dnn`, with its [`Proof`].
-    ///
-    /// The proof is made and checked after the method has ended, which no limit cuts short. The bound's
-    /// [`lower`](Bound::lower) is the proof's claim, and may be a little below what the method alone gives.
-    ///
-    /// # Errors
-    /// As [`bound_node`](Self::bound_node), and [`Error::Unsupported`] for any other method.
-    pub fn prove(
-        &mut self,
-        problem: &Problem,
-        node: &Node,
-        options: impl Into<Options>,
-    ) -> Result<(&Bound, Proof)> {
-        self.run_and_prove(problem, node, options.into(), None)
-    }
-
-    /// [`prove`](Self::prove) with an observer, as in [`bound_observed`](Self::bound_observed).
-    pub fn prove_observed(
-        &mut self,
-        problem: &Problem,
-        node: &Node,
-        options: impl Into<Options>,
-        mut observer: impl FnMut(&Progress) -> ControlFlow<()>,
-    ) -> Result<(&Bound, Proof)> {
-        self.run_and_prove(problem, node, options.into(), Some(&mut observer))
-    }
-
     /// Bounds every child of a node: the node with one more pair fixed.
     ///
     /// With `pb`, the m² children of m free facilities share 2m spectra, and their LAPs start warm.
@@ -165,31 +138,8 @@ impl Workspace {
         children
     }
 
-    fn run_and_prove(
-        &mut self,
-        problem: &Problem,
-        node: &Node,
-        options: Options,
-        observer: Option<Observer<'_>>,
-    ) -> Result<(&Bound, Proof)> {
-        let method = options.method;
-        if !method.has_proof() {
-            return Err(Error::Unsupported(format!(
-                "{method} has no proof: use best, routes, regions or dnn"
-            )));
-        }
-        let evidence = self.run(problem, node, options.certify(true), observer, true)?;
-        let proof = ProofInput { method, evidence, lower: self.result.lower() }.prove(
-            problem,
-            node,
-            &mut self.context,
-        )?;
-        self.result.safe = self.result.safe.min(proof.claim());
-        Ok((&self.result, proof))
-    }
-
     /// Sets the result, and returns its evidence if that is to be kept.
-    fn run(
+    pub(crate) fn run(
         &mut self,
         problem: &Problem,
         node: &Node,
@@ -243,6 +193,7 @@ impl Workspace {
     /// Applies the options, numbers the node's free facilities and locations, and takes back the memory lent to the
     /// last result.
     fn begin(&mut self, n: usize, node: &Node, options: Options) -> Result<()> {
+        options.method.compiled()?;
         self.context.memory_limit = options.memory_limit;
         self.context.certify = options.certify;
         self.context.parallel = options.parallel;

@@ -14,12 +14,11 @@
 //! A step costs two eigendecompositions and one LAP.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use super::Eigenvalues;
 use super::pb::{PbTerms, Projected};
 use crate::Result;
 use crate::backends::simd::dot;
+use crate::bounds::hooks;
 use crate::bounds::parts::{Assigner, Context, Eigenpairs, Estimate, IterativeBound, Outcome, Tracker};
 use crate::problem::{Factor, Instance, Reduction, Square, lift_vector, norm};
 
@@ -43,12 +42,12 @@ const START_OFFSETS: [[f64; 2]; 3] = [[0.0, 0.0], [0.5, -0.5], [-0.5, 0.5]];
 /// The default iterations are divided by this for each short run of the multistart.
 const SHORT_RUN_DIVISOR: usize = 5;
 
-pub(super) fn default_iterations(n: usize) -> usize {
+pub(crate) fn default_iterations(n: usize) -> usize {
     if n <= 64 { 400 } else { 100 }
 }
 
 /// The maximisation of one bound over the reductions: one run of the r-algorithm, or a multistart.
-pub(super) struct Ascent {
+pub(crate) struct Ascent {
     objective: Objective,
     run: ShorRun,
     /// The starting points of the short runs that are still to come, in reverse order.
@@ -60,13 +59,13 @@ pub(super) struct Ascent {
 
 impl Ascent {
     /// Maximises `pb` over (r, s). The instance must be symmetric.
-    pub(super) fn of_pb(base: Instance, context: &mut Context) -> Result<Self> {
+    pub(crate) fn of_pb(base: Instance, context: &mut Context) -> Result<Self> {
         let origin = Reduction { parts: vec![0.0; 4 * base.n()] };
         Ok(Self::new(Objective::new(base, true, context)?, origin, Vec::new()))
     }
 
     /// Maximises `evb` over (e, f, r, s). The instance must be symmetric.
-    pub(super) fn of_evb(base: Instance, context: &mut Context) -> Result<Self> {
+    pub(crate) fn of_evb(base: Instance, context: &mut Context) -> Result<Self> {
         let (n, centre) = (base.n(), Reduction::of_least_variance(&base.a, &base.b));
         let objective = Objective::new(base, false, context)?;
         let [first, others @ ..] = START_OFFSETS.map(|offset| {
@@ -88,7 +87,7 @@ impl Ascent {
     }
 
     /// The instance after the best reduction so far.
-    pub(super) fn reduced(&self, context: &mut Context) -> Result<Instance> {
+    pub(crate) fn reduced(&self, context: &mut Context) -> Result<Instance> {
         Ok(self.best.point.reduce(Instance::load(&self.objective.base, &mut context.pool)?))
     }
 
@@ -263,8 +262,7 @@ impl Objective {
         };
 
         if context.keeps_evidence {
-            let evidence = Eigenvalues { matrices: [a.clone(), b.clone()], projected: self.projected };
-            outcome.evidence = Some(Arc::new(evidence));
+            outcome.evidence = hooks::eigenvalue_evidence([&a, &b], self.projected);
         }
 
         let mut inverse = vec![0; summary.n];

@@ -1,44 +1,41 @@
 //! The methods, one file each, and the choice among them.
 
-mod ascent;
-pub(crate) mod best;
-mod dnn;
-mod eigenvalues;
+pub(crate) mod ascent;
 mod evb;
 mod glb;
-mod lifted;
 mod pb;
-pub(crate) mod planning;
 pub(crate) mod qpb;
-mod regions;
-mod routes;
-pub(crate) mod subset;
 pub(crate) mod trivial;
 
 use ascent::Ascent;
-pub(crate) use eigenvalues::Eigenvalues;
 use evb::Evb;
 pub(crate) use glb::Glb;
-pub(crate) use lifted::algebra::LARGEST_ORDER_FOR_SYMMETRY;
-pub(crate) use lifted::work::Speed;
 pub(crate) use pb::{Pb, PbTerms, Projected};
 use qpb::Qpb;
 
-use super::Method;
+use super::method::strong::{Best, Dnn, Regions, Routes};
 use super::parts::{Approximate, Context, Estimate, Outcome, Report, Tracker, Watch, run_to_end};
+use super::{Method, hooks};
 use crate::Result;
 use crate::lap::DualBound;
 use crate::problem::{Instance, Source, Square};
 
 /// A quadratic term below this, in working units, counts as zero: the starting bound is then the optimum.
-const NEGLIGIBLE: f64 = 1e-100;
+pub(crate) const NEGLIGIBLE: f64 = 1e-100;
+/// Symmetries are looked for up to this order. Beyond it the search would take longer than it is worth.
+pub(crate) const LARGEST_ORDER_FOR_SYMMETRY: usize = 256;
+
+/// Whether the instance has no quadratic term to speak of, so that a starting bound is its optimum.
+pub(crate) fn is_linear(instance: &Instance) -> bool {
+    instance.n() < 2 || instance.a.norm() * instance.b.norm() <= NEGLIGIBLE
+}
 
 /// The workspaces of the methods that are called again and again. The iterative methods allocate their own.
 #[derive(Debug, Default)]
 pub(crate) struct Methods {
-    glb: Glb,
+    pub(crate) glb: Glb,
     evb: Evb,
-    pb: Pb,
+    pub(crate) pb: Pb,
 }
 
 impl Methods {
@@ -54,7 +51,7 @@ impl Methods {
         if summary.n == 0 {
             let estimate = Estimate::sum(&summary, Approximate::default(), DualBound::default(), 0.0);
             let outcome = Outcome::new(estimate, Vec::new(), Some(Square::default()));
-            return Ok(Report { method: (method == Method::Best).then_some(Method::Pb), ..outcome.into() });
+            return Ok(Report { method: (method == Best).then_some(Method::Pb), ..outcome.into() });
         }
         let outcome = match method {
             Method::Glb => self.glb.bound(source, context),
@@ -62,8 +59,8 @@ impl Methods {
             Method::Evb1 => self.evb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
             Method::Pb => self.pb.bound(source, context),
             Method::PbReduced => self.pb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
-            Method::Best => return best::run(self, source, watch, context),
-            Method::Evb2 | Method::PbOpt | Method::Qpb | Method::Dnn | Method::Regions | Method::Routes => {
+            Dnn | Regions | Routes | Best => return hooks::run(self, method, source, watch, context),
+            Method::Evb2 | Method::PbOpt | Method::Qpb => {
                 return self.run_iterative(
                     method,
                     Instance::load(source, &mut context.pool)?,
@@ -75,7 +72,7 @@ impl Methods {
         outcome.map(Report::from)
     }
 
-    /// Runs an iterative method from its starting bound.
+    /// Runs `evb2`, `pb-opt` or `qpb` from its starting bound.
     #[inline(never)]
     fn run_iterative(
         &mut self,
@@ -88,17 +85,10 @@ impl Methods {
             Method::Evb2 => {
                 self.evb.bound(Instance::load(&instance, &mut context.pool)?.reduced(), context)?
             }
-            Method::Routes => self.glb.bound(&instance, context)?,
             _ => self.pb.bound_with_reduced_costs(&instance, context)?,
         };
-        if instance.n() < 2 || instance.a.norm() * instance.b.norm() <= NEGLIGIBLE {
+        if is_linear(&instance) {
             return Ok(Tracker::new(watch, start, 0).finish());
-        }
-        match method {
-            Method::Dnn => return dnn::run(instance, start, watch, context),
-            Method::Regions => return regions::run(instance, start, watch, context),
-            Method::Routes => return routes::run(instance, start, watch, context),
-            _ => {}
         }
         let iterations = if method == Method::Qpb {
             qpb::DEFAULT_ITERATIONS

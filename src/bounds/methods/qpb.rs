@@ -34,11 +34,11 @@ use std::sync::Arc;
 use crate::Result;
 use crate::backends::simd::{dot_on, sum_on};
 use crate::backends::{Engine, MatView, vectorized};
+use crate::bounds::hooks::{self, Evidence};
 use crate::bounds::parts::{
     Approximate, Assigner, Context, Eigenpairs, Estimate, IterativeBound, Outcome, Spectrum, Tracker,
 };
 use crate::problem::{Factor, Instance, NodeSummary, Square, Sums, lift_vector};
-use crate::proof::multipliers::Spectral;
 
 pub(super) const DEFAULT_ITERATIONS: usize = 300;
 /// A bound costs about as much as a step, and moves little from one to the next.
@@ -54,7 +54,7 @@ const DUAL_STEP: f64 = 1.5;
 const CONVERGED: f64 = 1e-7;
 
 /// `qpb` on one instance, as an [`IterativeBound`].
-pub(super) struct Qpb {
+pub(crate) struct Qpb {
     sides: [ProjectedEigenpairs; 2],
     relaxation: QpbSolver,
     steps: usize,
@@ -62,7 +62,7 @@ pub(super) struct Qpb {
 
 impl Qpb {
     /// Sets `qpb` up for a symmetric instance.
-    pub(super) fn new(instance: Instance, context: &mut Context) -> Result<Self> {
+    pub(crate) fn new(instance: Instance, context: &mut Context) -> Result<Self> {
         let (Instance { summary, a, b, c }, _) =
             Assigner::default().reduce_linear(instance, &mut context.pool)?;
         let mut sides = [ProjectedEigenpairs::default(), ProjectedEigenpairs::default()];
@@ -90,7 +90,7 @@ impl IterativeBound for Qpb {
             let converged = relaxation.residual.norm() < CONVERGED;
             if converged || self.steps.is_multiple_of(STEPS_PER_BOUND) || tracker.is_last() {
                 let mut outcome = relaxation.bound(sides, context)?;
-                outcome.evidence = context.keeps_evidence.then(|| Arc::new(relaxation.evidence(sides)) as _);
+                outcome.evidence = context.keeps_evidence.then(|| relaxation.evidence(sides)).flatten();
                 tracker.offer(outcome, &mut context.pool);
                 if converged {
                     return Ok(None);
@@ -110,9 +110,9 @@ pub(crate) struct ProjectedEigenpairs {
     spectrum: Spectrum,
     sums: Sums,
     /// λ ascending, or μ descending.
-    pub(super) values: Vec<f64>,
+    pub(crate) values: Vec<f64>,
     /// P or Q, with n − 1 rows of n, and for Q also its transpose.
-    pub(super) vectors: Vec<f64>,
+    pub(crate) vectors: Vec<f64>,
     transposed: Vec<f64>,
     /// For a certificate: the proven distance of the eigenvectors from orthonormal ones.
     skew: Option<f64>,
@@ -328,13 +328,13 @@ impl QpbSolver {
         Ok(linear.with(estimate))
     }
 
-    fn evidence(&self, sides: [&ProjectedEigenpairs; 2]) -> Spectral {
-        Spectral {
-            values: sides.map(|side| side.values.clone()),
-            vectors: sides.map(|side| side.vectors.clone()),
-            duals: self.s.clone(),
-            tangent: self.y.clone(),
-        }
+    fn evidence(&self, sides: [&ProjectedEigenpairs; 2]) -> Option<Arc<dyn Evidence>> {
+        hooks::qpb_evidence(
+            sides.map(|side| &side.values[..]),
+            sides.map(|side| &side.vectors[..]),
+            &self.s,
+            &self.y,
+        )
     }
 
     /// What inexact eigenpairs and products can have added to the bound. `docs/safety.md` has the terms.

@@ -3,21 +3,16 @@
 mod assigner;
 pub(crate) mod certify;
 mod context;
-mod descent;
-mod evidence;
 mod iterative;
 mod outcome;
 mod rank_one;
 mod row_sorter;
 mod spectra;
-pub(crate) mod strong;
 mod tracker;
 
 pub(crate) use assigner::Assigner;
 pub(crate) use context::Context;
-pub(crate) use descent::local_search_cost;
-pub(crate) use evidence::Evidence;
-pub(crate) use iterative::{IterativeBound, Timing, run_to_end};
+pub(crate) use iterative::{IterativeBound, run_to_end};
 pub(crate) use outcome::{Approximate, Estimate, Outcome, plus_reduced_cost};
 pub use outcome::{Path, Terms};
 pub(crate) use rank_one::RankOne;

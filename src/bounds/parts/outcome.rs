@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Evidence;
+use crate::bounds::hooks::Evidence;
 use crate::lap::DualBound;
 use crate::problem::{NodeSummary, Pool, Rounding, Square, Units};
 use crate::{Error, Result};

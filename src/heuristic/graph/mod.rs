@@ -26,7 +26,7 @@ use fastrand::Rng;
 use super::local_search::LocalSearch;
 use super::meter::{Host, UNLIMITED_WORK, WorkMeter};
 use super::objective::{Objective, Placement};
-use crate::system::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult};
+use crate::relaxations::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult};
 use crate::{Node, Problem};
 use alignment::Aligner;
 use annealing::{COLD_START, LARGEST_TABLE_ORDER, Neighbourhood, SparseAnnealer, WARM_START};

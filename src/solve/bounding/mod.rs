@@ -9,6 +9,7 @@ mod node;
 mod penalty_schedule;
 mod qpb;
 mod strong;
+pub(super) mod subset;
 
 pub(crate) use cheap::{BoundRequest, CheapBounds, TRIAL_ROUNDS, WARM_ROUNDS, WORK_PER_NODE, WORK_PER_POLL};
 pub(crate) use model::Model;

@@ -14,11 +14,11 @@ use std::sync::OnceLock;
 
 use crate::backends::Engine;
 use crate::bounds::methods::Glb;
-use crate::bounds::methods::planning::Planner;
 use crate::bounds::parts::{Assigner, Context};
 use crate::problem::{
     ActiveIndices, ExactSum, Factor, Instance, NodeIndexing, NodeSummary, Pool, ShiftedProblem, Symmetric,
 };
+use crate::relaxations::planning::Planner;
 use crate::{Node, Problem, Result, lap};
 
 /// The shifted problem of one search, from which the matrices of each node are made.

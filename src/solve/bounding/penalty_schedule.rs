@@ -11,7 +11,7 @@
 //! stop once gap > steps ahead · recent gain for each step
 //! ```
 
-use crate::bounds::parts::strong::{NodeSettings, PenaltySweep};
+use crate::relaxations::strong::{NodeSettings, PenaltySweep};
 
 /// The range to which a gap is clamped before a penalty is scaled by its square root.
 const SCALING_GAPS: [f64; 2] = [1e-4, 0.1];

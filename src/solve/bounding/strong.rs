@@ -16,9 +16,9 @@ use std::sync::Arc;
 use super::model::Model;
 use super::monitor::Monitor;
 use super::penalty_schedule::{Effort, PenaltySchedule};
-use crate::bounds::parts::strong::{Parent, Plan, Relaxation, WarmStart};
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::{Instance, NodeIndexing};
+use crate::relaxations::strong::{Parent, Plan, Relaxation, WarmStart};
 use crate::system::memory;
 use crate::{Node, Result};
 

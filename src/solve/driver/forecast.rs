@@ -19,7 +19,7 @@ use fastrand::Rng;
 
 use super::search::Search;
 use super::worker::{NodeAction, Worker};
-use crate::bounds::parts::strong::WarmStart;
+use crate::relaxations::strong::WarmStart;
 use crate::solve::bounding::Monitor;
 use crate::solve::tree::{Dive, OpenNode, Tally, TreeSize};
 use crate::system::helper::LONG_ORDER;

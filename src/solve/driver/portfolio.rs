@@ -18,13 +18,14 @@ use super::strategy::LARGEST_PROVABLE;
 use super::tree_progress::TreeProgress;
 use super::worker::Worker;
 use crate::Result;
-use crate::bounds::methods::best::BoundPortfolio;
-use crate::bounds::methods::{Methods, Speed, planning};
+use crate::bounds::methods::Methods;
 use crate::bounds::parts::{Context, Limits, Progress, Report, Watch};
 use crate::problem::{NodeIndexing, Subproblem, Units};
+use crate::relaxations::best::BoundPortfolio;
+use crate::relaxations::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult, UNLIKELY};
+use crate::relaxations::{Speed, planning};
 use crate::solve::bounding::Monitor;
 use crate::system::helper::LONG_ORDER;
-use crate::system::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult, UNLIKELY};
 
 /// The tree's shortest time slice, in seconds. A tree that is estimated to be done by then goes before the bound.
 const SHORTEST_TREE_SLICE: f64 = 1.0;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::depth_first::{DfsLimits, search_depth_first};
 use super::search::{Search, TaskResult};
-use crate::bounds::parts::strong::WarmStart;
+use crate::relaxations::strong::WarmStart;
 use crate::solve::bounding::{Monitor, PlannedNode};
 use crate::solve::state::{Hint, Task};
 use crate::solve::tree::{Expander, Expansion, OpenNode, SizeEstimate, SizeEstimator, StrongUse, Tree};

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::part::Part;
-use crate::bounds::parts::strong::WarmStart;
+use crate::relaxations::strong::WarmStart;
 
 /// Beyond this memory for waiting subtrees and their warm starts, the newest subtree is taken first.
 const MOST_BYTES: usize = 512 << 20;

@@ -10,8 +10,8 @@ use super::interface::{StrongUse, Tree};
 use super::path::Path;
 use super::visit::VisitMode;
 use crate::bounds::parts::plus_reduced_cost;
-use crate::bounds::parts::strong::WarmStart;
 use crate::problem::{NodeIndexing, Square};
+use crate::relaxations::strong::WarmStart;
 use crate::solve::bounding::{
     BoundRequest, CheapBounds, KEPT_ORDER, LoadedNode, Model, Monitor, PlannedNode, RefinementRule,
     StrongBound, StrongResult, WARM_ROUNDS,

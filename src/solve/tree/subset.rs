@@ -18,9 +18,9 @@ use super::rounding_budget::{BoundInterval, RoundingBudget};
 use super::symmetry;
 use super::visit::Visit;
 use crate::Result;
-use crate::bounds::methods::subset::{Convexified, SubsetQp};
 use crate::bounds::parts::plus_reduced_cost;
 use crate::problem::{ActiveIndices, Factor, Rounding, Square};
+use crate::solve::bounding::subset::{Convexified, SubsetQp};
 use crate::solve::bounding::{Child, Model, Monitor, WORK_PER_NODE};
 
 /// Fewer facilities than this are placed by the rectangular tree, whose bound is exact for one.

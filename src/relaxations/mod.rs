@@ -1,0 +1,23 @@
+//! The strong bounds `routes`, `dnn` and `regions`, the portfolio `best`, and the making of their proofs.
+
+pub(crate) mod best;
+mod descent;
+mod dnn;
+mod eigenvalues;
+mod evidence;
+pub(crate) mod hooks;
+pub(crate) mod lifted;
+pub(crate) mod planning;
+mod proving;
+mod regions;
+mod routes;
+pub(crate) mod scheduler;
+pub(crate) mod strong;
+mod timing;
+
+use descent::local_search_cost;
+use evidence::Evidence;
+pub(crate) use lifted::work::Speed;
+use timing::Timing;
+
+use crate::bounds::methods::{Methods, NEGLIGIBLE};
