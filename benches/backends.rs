@@ -27,8 +27,7 @@ fn cases(methods: &[Method], sizes: &[usize]) -> Vec<Case> {
     let mut cases = Vec::new();
     for engine in [Engine::available(), Engine::available_f32()].concat() {
         for &method in methods {
-            let sizes =
-                sizes.iter().filter(|&&n| !matches!(method, Method::Dnn | Method::Regions) || n <= 12);
+            let sizes = sizes.iter().filter(|&&n| !matches!(method.name(), "dnn" | "regions") || n <= 12);
             cases.extend(sizes.map(|&n| Case { engine: engine.clone(), method, n }));
         }
     }

@@ -97,7 +97,7 @@ fn bare<'a>(backend: &str, n: usize, entries: &'a [f64]) -> Call<'a> {
         }
         #[cfg(feature = "openblas")]
         "ndarray" => {
-            use ndarray_linalg::{Lapack, MatrixLayout, UPLO};
+            use qapbound::backends::ndarray_linalg::{Lapack, MatrixLayout, UPLO};
             let layout = MatrixLayout::F { col: n as i32, lda: n as i32 };
             Box::new(move |_| f64::eigh(false, layout, UPLO::Lower, &mut entries.to_vec()).unwrap()[0])
         }

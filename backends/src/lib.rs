@@ -29,6 +29,10 @@ pub use hosts::*;
 pub use matrix::{Dense, HostMatrix, MatView, Matrix, OwnedMatrix};
 #[cfg(feature = "native")]
 pub use native::Native;
+// For qapbound's benchmarks. As a dev-dependency there, it would be compiled for every example.
+#[cfg(feature = "ndarray")]
+#[doc(hidden)]
+pub use ndarray_linalg;
 pub use scalar::{Element, Scalar};
 pub use simd::instruction_set;
 pub use traits::{Backend, MatOps, SymEig};

@@ -12,7 +12,7 @@ The problem is to minimise ``sum(A[i, k] * B[p[i], p[k]]) + sum(C[i, p[i]])`` ov
 ('optimal', 218, [0, 1, 2])
 """
 
-from ._bounding import backends, bound, verify
+from ._bounding import backends, bound, compare, verify
 from ._core import __version__
 from ._distances import flows_from_sets, grid, groups, hierarchy, hypercube, line, shortest_paths, torus
 from ._notices import InputWarning
@@ -31,6 +31,7 @@ __all__ = [
     "__version__",
     "backends",
     "bound",
+    "compare",
     "flows_from_sets",
     "grid",
     "groups",

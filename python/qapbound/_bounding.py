@@ -1,6 +1,7 @@
-"""The functions that compute a bound and verify the proof of a bound."""
+"""The functions that compute a bound, compare backends on it, and verify the proof of a bound."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +106,66 @@ def bound(
     fields["instance"] = data.name
     fields["assignment"] = data.assignment(fields["permutation"])
     return Bound(fields)
+
+
+def compare(
+    A: Any,
+    B: Any = None,
+    C: Any = None,
+    *,
+    method: str = "pb",
+    backends: str | Sequence[str] | None = None,
+    precision: str = "f64",
+    maximize: bool = False,
+    fixed: Pairs = None,
+    forbidden: Pairs = None,
+    max_iterations: int | None = None,
+    certify: bool = False,
+    seconds: float = 0.9,
+) -> list[Bound]:
+    """Computes and times one bound on each backend, and returns the results in the backends' order.
+
+    The `seconds` of each result are the median time of one call on one thread, without the conversion of the
+    matrices. Ctrl-C raises KeyboardInterrupt, and the backend that is being timed finishes its calls in the background.
+
+    Parameters
+    ----------
+    A, B, C, method, precision, maximize, fixed, forbidden, max_iterations, certify
+        As for `bound`.
+    backends
+        The names of the backends to compare. The default is all of `qapbound.backends()`.
+    seconds
+        The time that the backends share for their repeated calls. Each makes at least four, however long they take.
+
+    Raises
+    ------
+    ValueError, TypeError, MemoryError
+        As for `bound`.
+
+    Examples
+    --------
+    >>> flows = [[0, 5, 2], [5, 0, 3], [2, 3, 0]]
+    >>> distances = [[0, 8, 15], [8, 0, 13], [15, 13, 0]]
+    >>> [(result.backend, result.lower) for result in compare(flows, distances, seconds=0.01)]
+    [('faer', 218.0), ('nalgebra', 218.0), ('native', 218.0)]
+    """
+    data = prepare_problem(A, B, C, maximize, fixed, forbidden)
+    if max_iterations is not None:
+        max_iterations = check_unsigned("max_iterations", max_iterations)
+    if not seconds >= 0:
+        raise ValueError(f"seconds must be 0 or more, but is {seconds}")
+    names = _core.backends() if backends is None else [backends] if isinstance(backends, str) else list(backends)
+    problem = data.to_core()
+    results = []
+    for name in names:
+        share = seconds / len(names)
+        job = _core.start_comparison(problem, method, name, precision, bool(certify), max_iterations, share)
+        while (fields := job.wait(POLL_INTERVAL)) is None:
+            pass
+        fields["instance"] = data.name
+        fields["assignment"] = data.assignment(fields["permutation"])
+        results.append(Bound(fields))
+    return results
 
 
 def verify(A: Any, B: Any = None, C: Any = None, *, proof: str | os.PathLike[str], threads: int = 1) -> Verdict:

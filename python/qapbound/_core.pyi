@@ -23,6 +23,7 @@ __all__ = [
     "read_tables",
     "replace_file",
     "shortest_paths",
+    "start_comparison",
     "start_heuristic",
     "start_search",
     "start_verification",
@@ -85,6 +86,15 @@ def bound(
     threads: int,
     prove: bool,
 ) -> dict[str, Any] | Job: ...
+def start_comparison(
+    problem: Problem,
+    method: str,
+    backend: str,
+    precision: str,
+    certify: bool,
+    max_iterations: int | None,
+    seconds: float,
+) -> Job: ...
 def start_heuristic(
     problem: Problem,
     first: tuple[_Matrix | None, int, float] | list[int],

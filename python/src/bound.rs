@@ -1,14 +1,14 @@
-//! One bound.
+//! One bound, and its comparison on several backends.
 
 use std::cell::RefCell;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use pyo3::IntoPyObjectExt;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{IntoPyDict, PyDict, PyString};
-use qapbound::{Method, Options, Path, Stop, Workspace};
+use qapbound::{Comparison, Method, Options, Path, Stop, Workspace};
 
 use crate::convert::{duration, engine, error, indices, value_error};
 use crate::job::Job;
@@ -99,6 +99,32 @@ pub fn bound<'py>(
     Ok(summary.map_err(error)?.to_dict(py)?.into_any())
 }
 
+/// A job that times a bound on one backend for about `seconds`. Its result is that of `bound`.
+#[pyfunction]
+pub fn start_comparison(
+    problem: &Problem,
+    method: &str,
+    backend: &str,
+    precision: &str,
+    certify: bool,
+    max_iterations: Option<usize>,
+    seconds: f64,
+) -> PyResult<Job> {
+    let method: Method = method.parse().map_err(value_error)?;
+    let options = Options::new(method).certify(certify);
+    let options = max_iterations.map_or(options, |limit| options.max_iterations(limit));
+    let budget = duration("seconds", Some(seconds))?.ok_or_else(|| value_error("seconds must be finite"))?;
+    let engine = engine(backend, precision, options, problem.free_facilities())?;
+    let problem = problem.clone();
+    Job::start(1, move |_| {
+        let name = engine.name();
+        let comparison = Comparison::new(options).budget(budget);
+        let timed = comparison.run(&problem.minimized, &problem.node, [engine])?.remove(0);
+        let summary = Summary::new(&problem, method, [name, timed.precision], timed.time, &timed.bound);
+        Ok(Box::new(move |py| summary.to_dict(py)))
+    })
+}
+
 fn summarize(
     problem: &Problem,
     requested: Method,
@@ -108,23 +134,33 @@ fn summarize(
     let engine = [workspace.engine().name(), workspace.engine().scalar()];
     let started = Instant::now();
     let bound = compute(workspace)?;
-    Ok(Summary {
-        n: problem.minimized.n(),
-        requested,
-        method: bound.method(),
-        engine,
-        value: problem.own(bound.value()),
-        bound: (problem.bound_key(), problem.own(bound.lower())),
-        seconds: started.elapsed().as_secs_f64(),
-        certified: bound.is_certified(),
-        iterations: bound.iterations(),
-        stop: bound.stop(),
-        path: bound.path(),
-        permutation: bound.permutation()[..problem.minimized.facilities()].to_vec(),
-    })
+    Ok(Summary::new(problem, requested, engine, started.elapsed(), bound))
 }
 
 impl Summary {
+    fn new(
+        problem: &Problem,
+        requested: Method,
+        engine: [&'static str; 2],
+        time: Duration,
+        bound: &qapbound::Bound,
+    ) -> Self {
+        Self {
+            n: problem.minimized.n(),
+            requested,
+            method: bound.method(),
+            engine,
+            value: problem.own(bound.value()),
+            bound: (problem.bound_key(), problem.own(bound.lower())),
+            seconds: time.as_secs_f64(),
+            certified: bound.is_certified(),
+            iterations: bound.iterations(),
+            stop: bound.stop(),
+            path: bound.path(),
+            permutation: bound.permutation()[..problem.minimized.facilities()].to_vec(),
+        }
+    }
+
     fn to_dict<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let dict = blank(py, self.bound.0)?;
         dict.set_item(intern!(py, "n"), self.n)?;

@@ -29,6 +29,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<proof::ProofFile>()?;
     module.add_function(wrap_pyfunction!(backends, module)?)?;
     module.add_function(wrap_pyfunction!(bound::bound, module)?)?;
+    module.add_function(wrap_pyfunction!(bound::start_comparison, module)?)?;
     module.add_function(wrap_pyfunction!(distances::shortest_paths, module)?)?;
     module.add_function(wrap_pyfunction!(distances::flows_from_sets, module)?)?;
     module.add_function(wrap_pyfunction!(distances::topology, module)?)?;

@@ -27,6 +27,23 @@ def test_bounds_and_optima_agree_with_brute_force(backend, maximize, brute_force
             assert (bound.precision, bound.certified, hasattr(bound, "lower")) == (precision, True, not maximize)
 
 
+@pytest.mark.parametrize("maximize", [False, True])
+def test_compare_gives_each_backends_bound_and_time(maximize):
+    a, b = np.random.default_rng(2).integers(0, 9, (2, 7, 7))
+    common = {"method": "qpb", "max_iterations": 5, "maximize": maximize, "fixed": {0: 3}}
+    results = qapbound.compare(a, b, seconds=0.01, **common)
+    assert [result.backend for result in results] == qapbound.backends()
+    for result in results:
+        expected = qapbound.bound(a, b, backend=result.backend, **common)
+        assert result.seconds > 0
+        assert result.to_dict() == expected.to_dict() | {"seconds": result.seconds}
+    (single,) = qapbound.compare(a, b, backends="native", precision="f32", seconds=0)
+    assert (single.backend, single.precision) == ("native", "f32")
+    for wrong in {"backends": ["none"]}, {"seconds": -1}, {"seconds": np.inf}:
+        with pytest.raises(ValueError, match=r"none|seconds"):
+            qapbound.compare(a, b, **wrong)
+
+
 def test_large_costs_keep_all_their_digits():
     result = qapbound.solve([[2**52 + 1]], [[2**52 + 1]])
     assert result.cost == result.lower == (2**52 + 1) ** 2

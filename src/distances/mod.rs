@@ -13,6 +13,8 @@
 //! # Ok::<(), qapbound::Error>(())
 //! ```
 
+// The functions of this module are generic or `#[inline]`,
+// so that only a program that calls them compiles them.
 mod paths;
 mod power;
 mod topology;

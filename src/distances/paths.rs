@@ -29,6 +29,7 @@ pub fn shortest_paths(lengths: &(impl Matrix + ?Sized)) -> Result<Dense<f64>> {
 }
 
 /// The edges of a matrix of order n.
+#[inline]
 pub(crate) fn edges_of(lengths: &[f64], n: usize) -> impl Iterator<Item = (usize, usize, f64)> {
     let entries = lengths.iter().enumerate().filter(|&(_, &length)| length != 0.0);
     entries.map(move |(at, &length)| (at / n, at % n, length))
@@ -49,6 +50,7 @@ pub fn shortest_paths_along(
 
 /// [`shortest_paths_along`] for the Python package, which fails as soon as `go_on` returns `false`.
 #[doc(hidden)]
+#[inline]
 pub fn shortest_paths_while(
     n: usize,
     edges: &mut dyn Iterator<Item = (usize, usize, f64)>,
@@ -86,6 +88,7 @@ struct Graph {
 }
 
 impl Graph {
+    #[inline]
     fn new(n: usize, listed: &mut dyn Iterator<Item = (usize, usize, f64)>) -> Result<Self> {
         let mut edges = vec![Vec::new(); n];
         for (from, to, length) in listed {
@@ -108,6 +111,7 @@ impl Graph {
         Ok(Self { is_integral: lengths().all(|length| length.fract() == 0.0), has_equal_lengths, edges })
     }
 
+    #[inline]
     fn is_symmetric(&self) -> bool {
         let has = |from: usize, to: usize, length: f64| {
             self.edges[from]
@@ -121,6 +125,7 @@ impl Graph {
     }
 
     /// Writes the distances from one vertex into `distances`, which must hold +∞. An overflow gives `f64::MAX`.
+    #[inline]
     fn distances_from(&self, from: usize, distances: &mut [f64]) {
         // With equal lengths, vertices are settled in the order in which they are found. Otherwise the heap's keys are
         // the bits of the distances, which sort as non-negative floats do.

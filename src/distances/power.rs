@@ -23,6 +23,7 @@ pub fn powers(distances: &(impl Matrix + ?Sized), power: f64) -> Result<Dense<f6
     Ok(Dense::from_vec(rows, cols, entries)?)
 }
 
+#[inline]
 pub(crate) fn raise(distances: &mut [f64], power: f64) -> Result<()> {
     if !(power > 0.0 && power.is_finite()) {
         return Err(Error::Unsupported(format!("the power must be a positive number, but is {power}")));

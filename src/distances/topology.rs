@@ -34,16 +34,19 @@ impl Topology {
     ///
     /// # Errors
     /// [`Error::Shape`] for 0 or too many, as from the other shapes.
+    #[inline]
     pub fn line(n: usize) -> Result<Self> {
         Self::grid(&[n])
     }
 
     /// A grid with `sizes` locations along each axis. A distance is the number of steps along the axes.
+    #[inline]
     pub fn grid(sizes: &[usize]) -> Result<Self> {
         Self::new(Family::Grid, sizes)
     }
 
     /// A grid whose axes wrap around.
+    #[inline]
     pub fn torus(sizes: &[usize]) -> Result<Self> {
         Self::new(Family::Torus, sizes)
     }
@@ -53,6 +56,7 @@ impl Topology {
     ///
     /// # Errors
     /// Also unless there is one finite distance for each level.
+    #[inline]
     pub fn hierarchy(sizes: &[usize], distances: Option<&[f64]>) -> Result<Self> {
         let default_distances =
             || (0..sizes.len() as i32).rev().map(|level| LEVEL_RATIO.powi(level)).collect();
@@ -64,6 +68,7 @@ impl Topology {
     }
 
     /// The corners of a cube of this dimension. Two are as far apart as their numbers differ in bits.
+    #[inline]
     pub fn hypercube(dimension: usize) -> Result<Self> {
         if dimension >= u32::BITS as usize {
             return Err(Error::Shape(format!("a hypercube of dimension {dimension} has too many locations")));
@@ -72,6 +77,7 @@ impl Topology {
     }
 
     /// Groups of these sizes, such as tables. The locations of a group are 0 apart, and 1 from all others.
+    #[inline]
     pub fn groups(sizes: &[usize]) -> Result<Self> {
         let mut ends: Vec<usize> = Vec::new();
         sizes.iter().for_each(|&size| ends.push(size.saturating_add(*ends.last().unwrap_or(&0))));
@@ -80,11 +86,13 @@ impl Topology {
     }
 
     /// The group of each location, counted from 0, if the topology is made of [groups](Self::groups).
+    #[inline]
     pub fn group_of_locations(&self) -> Option<Vec<usize>> {
         let Family::Groups(ends) = &self.family else { return None };
         Some((0..self.n()).map(|j| group_of(ends, j)).collect())
     }
 
+    #[inline]
     fn new(family: Family, sizes: &[usize]) -> Result<Self> {
         let count = sizes.iter().try_fold(1u32, |count, &size| count.checked_mul(size.try_into().ok()?));
         match count {
@@ -95,11 +103,13 @@ impl Topology {
     }
 
     /// The number of locations.
+    #[inline]
     pub fn n(&self) -> usize {
         self.sizes.iter().product()
     }
 
     /// The distance of two locations at these places on this axis, which are `rest` apart on the later ones.
+    #[inline]
     fn distance(&self, axis: usize, [from, to]: [usize; 2], rest: f64) -> f64 {
         let steps = from.abs_diff(to);
         match &self.family {
@@ -113,6 +123,7 @@ impl Topology {
 
     /// The shape's name in a summary.
     #[cfg(feature = "formats")]
+    #[inline]
     pub(crate) fn name(&self) -> &'static str {
         match self.family {
             Family::Grid if self.sizes.len() == 1 => "line",
@@ -126,6 +137,7 @@ impl Topology {
 
     /// The coordinates at which the locations are drawn, if the shape is planar.
     #[cfg(feature = "formats")]
+    #[inline]
     pub(crate) fn coordinates(&self) -> Option<Vec<[f64; 2]>> {
         if let Family::Groups(ends) = &self.family {
             return Some(rings(ends));
@@ -136,12 +148,14 @@ impl Topology {
     }
 }
 
+#[inline]
 fn group_of(ends: &[usize], location: usize) -> usize {
     ends.partition_point(|&end| end <= location)
 }
 
 /// Coordinates that put each group on a ring of radius 1, and the rings on a square grid.
 #[cfg(feature = "formats")]
+#[inline]
 fn rings(ends: &[usize]) -> Vec<[f64; 2]> {
     const SPACING: f64 = 3.5;
     let across = (ends.len() - 1).isqrt() + 1;
@@ -158,10 +172,12 @@ fn rings(ends: &[usize]) -> Vec<[f64; 2]> {
 impl Matrix for Topology {
     type Elem = f64;
 
+    #[inline]
     fn dims(&self) -> (usize, usize) {
         (self.n(), self.n())
     }
 
+    #[inline]
     fn entry(&self, mut row: usize, mut col: usize) -> f64 {
         let mut distance = 0.0;
         for (axis, size) in self.sizes.iter().enumerate().rev() {
@@ -172,6 +188,7 @@ impl Matrix for Topology {
     }
 
     /// A row grows axis by axis, from the last, which takes no division for each entry.
+    #[inline]
     fn copy_rows(&self, out: &mut Vec<f64>) -> Result<(), BackendError> {
         let n = self.n();
         let too_large = || BackendError::Shape(format!("{n}×{n} entries do not fit in memory"));
@@ -196,6 +213,7 @@ impl Matrix for Topology {
 impl FromStr for Topology {
     type Err = Error;
 
+    #[inline]
     fn from_str(text: &str) -> Result<Self> {
         fn numbers<T: FromStr>(text: &str, separators: &[char], example: &str) -> Result<Vec<T>> {
             let wrong = |_| Error::Shape(format!("expected {example}, but got {text:?}"));

@@ -233,9 +233,9 @@ fn flows_of<'a>(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::heuristic::ActiveIndices;
     use crate::heuristic::local_search::LocalSearch;
     use crate::heuristic::tests::{IdleHost, samples};
-    use crate::problem::ActiveIndices;
     use crate::{Dense, Node, OwnedMatrix, Problem};
 
     #[test]

@@ -17,6 +17,7 @@
 //! # Ok::<(), qapbound::Error>(())
 //! ```
 
+mod active;
 mod annealer;
 mod cooling;
 mod descent;
@@ -50,9 +51,10 @@ pub(crate) use portfolio::LocalSearchPortfolio;
 
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;
-use crate::problem::{ActiveIndices, Instance, NodeIndexing};
+use crate::problem::{Instance, NodeIndexing};
 use crate::system::memory;
 use crate::{Cost, Error, Node, Problem, Result};
+pub(crate) use active::ActiveIndices;
 
 /// The number of n×n matrices that the most memory-hungry method holds.
 const MATRICES: f64 = 30.0;

@@ -1,6 +1,7 @@
 //! The objective function of a node, in the numbering that the local searches use.
 
-use crate::problem::{ActiveIndices, Factor, Instance, NodeIndexing, Square};
+use crate::heuristic::ActiveIndices;
+use crate::problem::{Factor, Instance, NodeIndexing, Square};
 use crate::system::sorting;
 use crate::{Node, Problem, Result};
 

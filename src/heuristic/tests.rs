@@ -2,7 +2,7 @@
 
 use super::meter::Host;
 use super::objective::Objective;
-use crate::problem::ActiveIndices;
+use crate::heuristic::ActiveIndices;
 use crate::{Dense, Matrix, Node, OwnedMatrix, Problem};
 
 /// A host that ignores every permutation and never stops the search.

@@ -26,11 +26,13 @@ const DIMACS_PROBLEMS: [&str; 10] = ["edge", "edges", "col", "sp", "max", "min",
 const LINES: usize = 8;
 
 /// What these first bytes are, if they are of a binary format.
+#[inline]
 pub(super) fn binary(start: &[u8]) -> Option<&'static str> {
     BINARY.iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, what)| *what)
 }
 
 /// What a text that begins so is, if it is of a format that no reader takes.
+#[inline]
 pub(super) fn text(start: &str) -> Option<String> {
     let packed: String = start.chars().filter(|c| !c.is_whitespace()).take(10).collect();
     let is_comment = |words: &Vec<&str>| {
@@ -87,12 +89,14 @@ pub(super) fn text(start: &str) -> Option<String> {
 }
 
 /// Whether a text begins with Matrix Market's banner. Some collections write it with one `%`.
+#[inline]
 pub(super) fn is_matrix_market(start: &str) -> bool {
     let name = start.trim_start().strip_prefix('%').map(|rest| rest.trim_start_matches(['%', ' ']));
     name.and_then(|name| name.get(..12)).is_some_and(|name| name.eq_ignore_ascii_case("MatrixMarket"))
 }
 
 /// Whether a text begins with TSPLIB's specification.
+#[inline]
 pub(super) fn is_tsplib(start: &str) -> bool {
     const SPECIFICATION_LINES: usize = 30;
     let has = |keyword: &str| {

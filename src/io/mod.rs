@@ -10,6 +10,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// The functions of the readers of QAPLIB files and solutions are generic or `#[inline]`,
+// so that only a program that calls them compiles them.
 mod description;
 #[cfg(feature = "formats")]
 mod destination;
@@ -18,7 +20,7 @@ mod foreign;
 mod matrices;
 #[cfg(feature = "formats")]
 mod npy;
-#[cfg(feature = "formats")]
+#[cfg(all(feature = "formats", feature = "relaxations"))]
 pub(crate) mod npz;
 mod number;
 mod qaplib;
@@ -57,6 +59,7 @@ pub struct Reader {
 }
 
 impl Default for Reader {
+    #[inline]
     fn default() -> Self {
         Self::new()
     }
@@ -67,6 +70,7 @@ impl Reader {
     pub const DEFAULT_MAX_N: usize = 20_000;
 
     /// The default settings.
+    #[inline]
     pub fn new() -> Self {
         Self {
             max_n: Self::DEFAULT_MAX_N,
@@ -83,6 +87,7 @@ impl Reader {
     }
 
     /// Refuses larger instances, before allocating for them.
+    #[inline]
     pub fn max_n(mut self, n: usize) -> Self {
         self.max_n = n.min(1 << (usize::BITS / 2 - 3));
         self
@@ -90,21 +95,25 @@ impl Reader {
 
     /// Says that the costs will be [maximised](crate::Maximization), so that `-inf` forbids a pair as `inf`
     /// does. The problem comes back as it is written.
+    #[inline]
     pub fn maximize(self, maximize: bool) -> Self {
         Self { maximize, ..self }
     }
 
     /// Sets [`Loaded::parsed_at`], from which the command counts its time limit.
     #[doc(hidden)]
+    #[inline]
     pub fn timed(self) -> Self {
         Self { is_timed: true, ..self }
     }
 
+    #[inline]
     fn now(&self) -> Option<Instant> {
         self.is_timed.then(Instant::now)
     }
 
     /// Turns −∞ among costs into +∞ if it forbids a pair, and otherwise refuses it.
+    #[inline]
     fn check_infinities(&self, costs: &mut [f64], cols: usize) -> Result<(), ReadError> {
         for (at, cost) in costs.iter_mut().enumerate().filter(|(_, cost)| **cost == f64::NEG_INFINITY) {
             if !self.maximize {
@@ -119,6 +128,7 @@ impl Reader {
         Ok(())
     }
 
+    #[inline]
     fn check_size(&self, n: f64) -> Result<(), ReadError> {
         if n <= self.max_n as f64 {
             return Ok(());
@@ -163,11 +173,13 @@ pub struct Loaded {
     pub parsed_at: Option<Instant>,
 }
 
+#[inline]
 fn non_zeros(entries: &[f64]) -> usize {
     entries.iter().filter(|&&x| x != 0.0).count()
 }
 
 impl Loaded {
+    #[inline]
     fn of(problem: Problem, summary: String) -> Self {
         Self {
             problem,
@@ -230,28 +242,33 @@ impl ReadError {
         }
     }
 
+    #[inline]
     fn at(self, line: u64) -> Self {
         Self { line: self.line.or(Some(line)), ..self }
     }
 
     /// The kind of fault.
+    #[inline]
     pub fn kind(&self) -> ReadErrorKind {
         self.kind
     }
 
     /// The line of the fault, counted from 1, if it has one.
+    #[inline]
     pub fn line(&self) -> Option<u64> {
         self.line
     }
 
     /// Which of the inputs to [`Reader::tables`] has the fault.
     #[cfg(feature = "formats")]
+    #[inline]
     pub fn role(&self) -> Option<Role> {
         self.role
     }
 }
 
 impl fmt::Display for ReadError {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.line {
             Some(line) => write!(f, "line {line}: {}", self.message),
@@ -263,12 +280,14 @@ impl fmt::Display for ReadError {
 impl std::error::Error for ReadError {}
 
 impl From<std::io::Error> for ReadError {
+    #[inline]
     fn from(error: std::io::Error) -> Self {
         Self::new(ReadErrorKind::Io, error.to_string())
     }
 }
 
 impl From<crate::Error> for ReadError {
+    #[inline]
     fn from(error: crate::Error) -> Self {
         let kind = match error {
             crate::Error::OutOfMemory { .. } => ReadErrorKind::TooLarge,

@@ -158,13 +158,3 @@ impl Header {
 }
 
 type Converter = fn(u64) -> Option<f64>;
-
-/// The header of an array of this type and shape, by rows.
-pub(super) fn header(description: &str, shape: &[usize]) -> Vec<u8> {
-    const ALIGNMENT: usize = 64;
-    const START: usize = MAGIC.len() + 4;
-    let lengths: String = shape.iter().map(|length| format!("{length}, ")).collect();
-    let text = format!("{{'descr': '{description}', 'fortran_order': False, 'shape': ({lengths}), }}");
-    let length = (START + text.len() + 1).next_multiple_of(ALIGNMENT) - START;
-    [MAGIC, &[1, 0], &(length as u16).to_le_bytes(), format!("{text:<0$}\n", length - 1).as_bytes()].concat()
-}

@@ -8,7 +8,7 @@ use zip::result::ZipError;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use super::npy::{self, Header};
+use super::npy::{self, Header, MAGIC};
 use crate::system::memory;
 use crate::{Error, Result};
 
@@ -53,7 +53,7 @@ impl<'a> Packer<'a> {
         let options =
             SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(true);
         self.0.start_file(format!("{name}{ENDING}"), options)?;
-        self.0.write_all(&npy::header(description, shape))
+        self.0.write_all(&npy_header(description, shape))
     }
 
     pub(crate) fn numbers<T: Entry>(
@@ -199,4 +199,14 @@ impl<'a> Archive<'a> {
             None => Ok(()),
         }
     }
+}
+
+/// The header of an array of this type and shape, by rows.
+fn npy_header(description: &str, shape: &[usize]) -> Vec<u8> {
+    const ALIGNMENT: usize = 64;
+    const START: usize = MAGIC.len() + 4;
+    let lengths: String = shape.iter().map(|length| format!("{length}, ")).collect();
+    let text = format!("{{'descr': '{description}', 'fortran_order': False, 'shape': ({lengths}), }}");
+    let length = (START + text.len() + 1).next_multiple_of(ALIGNMENT) - START;
+    [MAGIC, &[1, 0], &(length as u16).to_le_bytes(), format!("{text:<0$}\n", length - 1).as_bytes()].concat()
 }

@@ -17,6 +17,7 @@ pub(super) enum Fault {
 }
 
 impl Fault {
+    #[inline]
     pub(super) fn explain(self, word: &str) -> ReadError {
         let cause = match self {
             Self::Text => "is not a number",
@@ -34,6 +35,7 @@ impl Fault {
 }
 
 /// The start of a word, in quotes and with control characters escaped.
+#[inline]
 pub(super) fn quote(word: &str) -> String {
     let start: String = word.chars().take(40).collect();
     format!("{start:?}{}", if start.len() < word.len() { "…" } else { "" })
@@ -52,6 +54,7 @@ pub(super) fn digits(word: &[u8]) -> Option<f64> {
 }
 
 /// A number with a decimal point, and perhaps a Fortran exponent or a typographic minus.
+#[inline]
 pub(super) fn parse(word: &str) -> Result<f64, Fault> {
     let value: f64 = match word.parse() {
         Ok(value) => value,
@@ -75,6 +78,7 @@ pub(super) fn parse(word: &str) -> Result<f64, Fault> {
 
 /// Whether a number beyond 2^53 is `value`, if it is written out down to its units. One that is not,
 /// such as 1e25, claims no more than `f64` gives.
+#[inline]
 fn keeps_its_digits(word: &str, value: f64) -> bool {
     let (mantissa, exponent) = word.split_once(['e', 'E']).unwrap_or((word, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));

@@ -53,6 +53,7 @@ struct Scan<'a> {
 }
 
 impl Scan<'_> {
+    #[inline]
     fn word(&mut self, word: &[u8], line: u64) -> Result<(), ReadError> {
         if line != self.last_line {
             self.end_header_line()?;
@@ -99,6 +100,7 @@ impl Scan<'_> {
     }
 
     /// Until n is known: drops the line just read as a title, or takes its first number as n.
+    #[inline]
     fn end_header_line(&mut self) -> Result<(), ReadError> {
         if let Some(title) = self.title.take() {
             self.titles.push(title);
@@ -117,10 +119,12 @@ impl Scan<'_> {
         Ok(())
     }
 
+    #[inline]
     fn title_hint(&self) -> String {
         self.titles.last().map(|title| format!(" (skipped as a title: {title})")).unwrap_or_default()
     }
 
+    #[inline]
     fn interpret(mut self) -> Result<Loaded, ReadError> {
         let Some(n) = self.n else {
             let empty =
@@ -209,6 +213,7 @@ impl Scan<'_> {
         Ok(Loaded { solution, ..loaded })
     }
 
+    #[inline]
     fn miscount(&self, n: usize, header: usize) -> ReadError {
         let after = ["n", "n and the optimum", "n, the optimum and the best known cost"][header - 1];
         let message = format!(
@@ -223,11 +228,13 @@ impl Scan<'_> {
 
     /// Whether what follows the matrices is one number on a line of its own. Where every number has its own
     /// line, it could as well be a stray one among them.
+    #[inline]
     fn is_optimum(&self, tail: &[f64], n: usize) -> bool {
         matches!(tail, [x] if x.is_finite()) && n > 1 && self.last_counts[0] > 1 && self.last_counts[1] == 1
     }
 
     /// In a file with a line for each row, a long row and a short one would shift the entries between them.
+    #[inline]
     fn check_rows(&self, n: usize, header: usize, matrices: usize, tail: usize) -> Result<(), ReadError> {
         let skipped = if self.lines[0].1 == header { 1 } else { 2 };
         let Some(rows) =
@@ -248,6 +255,7 @@ impl Scan<'_> {
 }
 
 /// Records the numbers after n, and one after the matrices.
+#[inline]
 fn record_stated(after_n: &[f64], trailing: Option<f64>, loaded: &mut Loaded) {
     match *after_n {
         [optimum] => {
@@ -274,6 +282,7 @@ fn record_stated(after_n: &[f64], trailing: Option<f64>, loaded: &mut Loaded) {
     }
 }
 
+#[inline]
 fn build(
     reader: &Reader,
     n: usize,

@@ -22,6 +22,7 @@ pub struct Listed {
 }
 
 impl Listed {
+    #[inline]
     pub(super) fn new(
         problem: &Problem,
         stated_cost: Option<f64>,
@@ -50,17 +51,20 @@ impl Listed {
     }
 
     /// Whether the file states a cost, and it is this permutation's.
+    #[inline]
     pub fn is_confirmed(&self) -> bool {
         self.stated_cost.is_some_and(|stated| agrees(stated, self.cost))
     }
 }
 
+#[inline]
 fn agrees(stated: f64, cost: Cost) -> bool {
     let tolerance = if cost.exact().is_some() { 0.0 } else { 1e-9 * stated.abs() };
     (stated - cost.value()).abs() <= tolerance
 }
 
 /// The entries as distinct locations from 0, or the index of the first bad one with its fault.
+#[inline]
 fn locations(entries: &[f64], n: usize, from_zero: bool) -> Result<Vec<usize>, (usize, ReadError)> {
     let (first, mut taken) = (usize::from(!from_zero), vec![false; n]);
     let check = |(k, &entry): (usize, &f64)| {
@@ -84,6 +88,7 @@ fn locations(entries: &[f64], n: usize, from_zero: bool) -> Result<Vec<usize>, (
 }
 
 /// The ways to read what follows an instance's matrices as a stated cost and a permutation.
+#[inline]
 pub(super) fn appended(tail: &[f64], n: usize) -> Vec<(Option<f64>, &[f64])> {
     let mut ways = match tail.len().checked_sub(n) {
         // Without a cost, a list from 0 could as well be one row too many of a distance matrix.

@@ -37,11 +37,13 @@ fn for_each_chunk(
 }
 
 /// Refuses an input whose first bytes are those of a binary format.
+#[inline]
 pub(super) fn refuse_binary(start: &[u8]) -> Result<(), ReadError> {
     foreign::binary(start).map_or(Ok(()), |what| Err(not_text(what)))
 }
 
 /// Refuses a decoded input that starts as no text does, or as a format that no reader takes.
+#[inline]
 pub(super) fn refuse_foreign(start: &str) -> Result<(), ReadError> {
     if start.contains('\0') {
         return Err(not_text("binary data, UTF-32, or UTF-16 without a byte-order mark: save text as UTF-8"));
@@ -54,11 +56,13 @@ pub(super) fn refuse_foreign(start: &str) -> Result<(), ReadError> {
     })
 }
 
+#[inline]
 fn not_text(what: &str) -> ReadError {
     ReadError::new(ReadErrorKind::Format, format!("expected text, but the input is {what}"))
 }
 
 /// The formats of one matrix have numbers enough to pass for an instance or a solution.
+#[inline]
 fn refuse_single_matrix(start: &str) -> Result<(), ReadError> {
     let name = match (foreign::is_matrix_market(start), foreign::is_tsplib(start)) {
         (true, _) => "Matrix Market",

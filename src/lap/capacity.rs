@@ -50,6 +50,7 @@ pub fn with_capacities(
 }
 
 /// The number of rows that all columns together can take, counting no column for more than all rows.
+#[inline]
 pub(super) fn count_places(capacities: &[usize], (rows, cols): (usize, usize)) -> Result<usize> {
     if capacities.len() != cols {
         return Err(Error::Shape(format!("there are {} capacities for {cols} columns", capacities.len())));
@@ -61,6 +62,7 @@ pub(super) fn count_places(capacities: &[usize], (rows, cols): (usize, usize)) -
 }
 
 /// The cheapest assignment of all rows, or of all places if there are fewer. Without capacities a column is one place.
+#[inline]
 pub(super) fn minimize(
     costs: &[f64],
     (rows, cols): (usize, usize),

@@ -40,6 +40,7 @@ pub fn hall_violator(
     find(&entries, costs.dims(), capacities.unwrap_or(&vec![1; costs.dims().1]))
 }
 
+#[inline]
 fn find(costs: &[f64], (rows, cols): (usize, usize), capacities: &[usize]) -> Result<Option<HallViolator>> {
     if costs.is_empty() {
         return Ok(None);

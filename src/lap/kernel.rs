@@ -89,18 +89,8 @@ pub(crate) struct DualBound {
 }
 
 impl DualBound {
-    /// The dual bound of square `costs` for any column `duals`, with each row's dual the highest that is feasible.
-    /// `None` unless all duals are finite.
-    pub(crate) fn of(duals: &[f64], costs: &[f64]) -> Option<Self> {
-        let mut bound = Self::default();
-        for (row, &col_dual) in costs.chunks_exact(duals.len()).zip(duals) {
-            bound.add(vectorized!(|simd| simd.first_lane(min_reduced_cost(simd, row, duals))), col_dual);
-        }
-        bound.magnitude.is_finite().then_some(bound)
-    }
-
     #[inline(always)]
-    fn add(&mut self, of_row: f64, of_column: f64) {
+    pub(crate) fn add(&mut self, of_row: f64, of_column: f64) {
         self.value += of_row + of_column;
         self.magnitude += of_row.abs() + of_column.abs();
     }
@@ -211,7 +201,7 @@ impl Kernel {
 
 /// The least of `row[j] − v[j]`, in every lane.
 #[inline(always)]
-pub(super) fn min_reduced_cost<S: InstructionSet>(simd: S, row: &[f64], v: &[f64]) -> S::f64s {
+pub(crate) fn min_reduced_cost<S: InstructionSet>(simd: S, row: &[f64], v: &[f64]) -> S::f64s {
     let (vectors, rest) = S::as_simd_f64s(row);
     let (v_vectors, v_rest) = S::as_simd_f64s(v);
     let mut least = simd.splat_f64s(f64::INFINITY);

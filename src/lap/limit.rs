@@ -12,6 +12,7 @@ use crate::system::memory;
 use crate::{Error, Result};
 
 /// Every full assignment has equally many pairs, so a pair at the limit stands for an unmatched row and column.
+#[inline]
 pub(super) fn minimize(
     costs: &[f64],
     (rows, cols): (usize, usize),

@@ -12,7 +12,7 @@
 mod augment;
 mod capacity;
 mod hall;
-mod kernel;
+pub(crate) mod kernel;
 mod limit;
 mod options;
 mod sinkhorn;

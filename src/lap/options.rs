@@ -29,16 +29,19 @@ pub struct Options<'a> {
 
 impl<'a> Options<'a> {
     /// The settings of [`solve`](super::solve).
+    #[inline]
     pub fn new() -> Self {
         Self::default()
     }
 
     /// Finds the greatest total, as [`maximize`] does.
+    #[inline]
     pub fn maximize(self, maximize: bool) -> Self {
         Self { maximize, ..self }
     }
 
     /// Lets a row and a column stay unmatched at this cost for the two, as [`solve_with_limit`] does.
+    #[inline]
     pub fn limit(self, limit: f64) -> Self {
         Self { limit: Some(limit), ..self }
     }
@@ -46,18 +49,21 @@ impl<'a> Options<'a> {
     /// Lets each column take up to so many rows. The memory is a fixed multiple of the table's, whatever the capacities.
     ///
     /// A column without capacity has the dual 0, which bounds nothing.
+    #[inline]
     pub fn capacities(self, capacities: &'a [usize]) -> Self {
         Self { capacities: Some(capacities), ..self }
     }
 
     /// Calls `observer` between augmenting paths, each of which takes O(n²) at most. If it breaks, the result is
     /// [`Error::Interrupted`]. Up to 32 columns, a plain LAP is solved without it.
+    #[inline]
     pub fn observer(self, observer: &'a dyn Fn() -> ControlFlow<()>) -> Self {
         Self { observer: Some(observer), ..self }
     }
 }
 
 impl fmt::Debug for Options<'_> {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Options");
         fields.field("maximize", &self.maximize).field("limit", &self.limit);
@@ -84,6 +90,7 @@ pub fn solve_with(costs: &(impl Matrix + ?Sized), options: &Options<'_>) -> Resu
     Ok(minimize(&entries, costs.dims(), &negated)?.negated())
 }
 
+#[inline]
 fn minimize(costs: &[f64], dims: (usize, usize), options: &Options<'_>) -> Result<Assignment> {
     match options.limit {
         Some(limit) => limit::minimize(costs, dims, limit, options.capacities, options.observer),

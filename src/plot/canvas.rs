@@ -25,6 +25,7 @@ pub(super) struct Canvas {
 }
 
 /// Escapes text for XML, so that none of it is read as markup.
+#[inline]
 fn escaped(text: &str) -> String {
     let escape = |c: char| match c {
         '&' => "&amp;".into(),
@@ -38,12 +39,14 @@ fn escaped(text: &str) -> String {
 }
 
 /// An estimate of the width of `text` at this font size. East Asian characters are square.
+#[inline]
 pub(super) fn text_width(text: &str, size: f64) -> f64 {
     text.chars().map(|c| if c >= '\u{2e80}' { size } else { 0.6 * size }).sum()
 }
 
 impl Canvas {
     /// Draws text with its baseline at `y`.
+    #[inline]
     pub(super) fn text(&mut self, [x, y]: Point, text: &str, Style { size, colour, bold, anchor }: Style) {
         let weight = if bold { "bold" } else { "normal" };
         self.elements.push(format!(
@@ -53,6 +56,7 @@ impl Canvas {
     }
 
     /// Draws a translucent white rectangle, which keeps text on it clear of lines.
+    #[inline]
     pub(super) fn text_background(&mut self, [x, y]: Point, [width, height]: Point) {
         self.elements.push(format!(
             r#"<rect x="{x:.1}" y="{y:.1}" width="{width:.1}" height="{height:.1}" rx="3" fill="{WHITE}" fill-opacity="0.8"/>"#
@@ -60,6 +64,7 @@ impl Canvas {
     }
 
     /// Draws a circle. Viewers show the `tooltip` under the pointer.
+    #[inline]
     pub(super) fn circle(&mut self, [x, y]: Point, radius: f64, fill: &str, stroke: &str, tooltip: &str) {
         self.elements.push(format!(
             r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius:.1}" fill="{fill}" stroke="{stroke}"><title>{}</title></circle>"#,
@@ -67,6 +72,7 @@ impl Canvas {
         ));
     }
 
+    #[inline]
     pub(super) fn line(&mut self, points: &[Point], colour: &str, width: f64) {
         let points: Vec<String> = points.iter().map(|[x, y]| format!("{x:.1},{y:.1}")).collect();
         self.elements.push(format!(
@@ -76,6 +82,7 @@ impl Canvas {
     }
 
     /// Draws a slightly bent line, so that arcs along one row of points do not hide each other.
+    #[inline]
     pub(super) fn arc(&mut self, [x0, y0]: Point, [x1, y1]: Point, width: f64, tooltip: &str) {
         const BEND: f64 = 0.1;
         let x = 0.5 * (x0 + x1) - BEND * (y1 - y0);
@@ -86,6 +93,7 @@ impl Canvas {
         ));
     }
 
+    #[inline]
     pub(super) fn finish(self, width: f64, height: f64) -> String {
         format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0}" height="{height:.0}" viewBox="0 0 {width:.0} {height:.0}" font-family="Helvetica, Arial, sans-serif">

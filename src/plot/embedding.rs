@@ -23,6 +23,7 @@ const SWEEPS: usize = 60;
 const ROTATIONS: usize = 90;
 
 /// Embeds the locations: classical MDS, then stress majorisation, then the rotation with the smallest bounding box.
+#[inline]
 pub(super) fn from_distances(b: &Square, engine: &mut Engine) -> Result<Vec<Point>> {
     let targets = target_distances(b);
     let mut points = classical_mds(&targets, engine)?;
@@ -42,6 +43,7 @@ pub(super) fn from_distances(b: &Square, engine: &mut Engine) -> Result<Vec<Poin
 
 /// Whether `m` is roughly a metric: all points are apart, and the triangle inequality nearly holds for detours
 /// through the first few.
+#[inline]
 pub(super) fn is_metric(m: &Square) -> bool {
     const DETOURS: usize = 16;
     /// The factor by which rounding to integers may shorten a detour.
@@ -53,6 +55,7 @@ pub(super) fn is_metric(m: &Square) -> bool {
 }
 
 /// The bounding box of points: its corner with the least coordinates, and its size.
+#[inline]
 pub(super) fn bounding_box(points: &[Point]) -> (Point, Point) {
     let [least, most] = [f64::min, f64::max]
         .map(|pick| [0, 1].map(|axis| points.iter().map(|p| p[axis]).reduce(pick).unwrap_or(0.0)));
@@ -60,6 +63,7 @@ pub(super) fn bounding_box(points: &[Point]) -> (Point, Point) {
 }
 
 /// The target distances for the matrix `b`, which are symmetric and at most 1.
+#[inline]
 fn target_distances(b: &Square) -> Square {
     let n = b.order();
     let mut targets = Square::from_fn(n, |i, j| 0.5 * b[(i, j)].abs() + 0.5 * b[(j, i)].abs());
@@ -76,6 +80,7 @@ fn target_distances(b: &Square) -> Square {
 }
 
 /// Classical MDS: coordinates from the two leading eigenpairs of the double-centred squared distances.
+#[inline]
 fn classical_mds(targets: &Square, engine: &mut Engine) -> Result<Vec<Point>> {
     /// The size of a perturbation of the start. Points that coincide could not be moved apart.
     const JITTER: f64 = 1e-3;
@@ -93,6 +98,7 @@ fn classical_mds(targets: &Square, engine: &mut Engine) -> Result<Vec<Point>> {
 
 /// One sweep of stress majorisation, with the weights 1/d²: each point moves to the weighted mean of the positions
 /// that its target distances to the others ask for.
+#[inline]
 fn majorise_stress(targets: &Square, points: &mut [Point]) {
     for i in 0..points.len() {
         let [x, y] = points[i];

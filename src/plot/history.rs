@@ -14,6 +14,7 @@ const SHARE_SHOWN: f64 = 0.25;
 const TICK: Style = Style { size: 11.0, colour: GREY, bold: false, anchor: "end" };
 
 /// Draws the chart from its top left `corner`, and returns the opposite one. `None` if there is nothing to draw.
+#[inline]
 pub(super) fn draw(history: &[Sample], corner: Point, canvas: &mut Canvas) -> Option<Point> {
     /// The largest magnitude that is drawn. Sums of a few such numbers are still finite.
     const LARGEST: f64 = f64::MAX / 64.0;
@@ -70,6 +71,7 @@ pub(super) fn draw(history: &[Sample], corner: Point, canvas: &mut Canvas) -> Op
 }
 
 /// The range of the cost axis. The first samples may lie so far out that they would flatten all others.
+#[inline]
 fn range(samples: &[&Sample], last: &Sample) -> [f64; 2] {
     let reach = (GAPS_SHOWN * (last.cost - last.bound).abs()).max(SHARE_SHOWN * last.cost.abs());
     let (least, most) = (last.cost.min(last.bound), last.cost.max(last.bound));
@@ -81,6 +83,7 @@ fn range(samples: &[&Sample], last: &Sample) -> [f64; 2] {
 }
 
 /// The ticks of an axis: about five round numbers between `low` and `high`, each with its label.
+#[inline]
 fn ticks(low: f64, high: f64) -> Vec<(f64, String)> {
     const MAX_TICKS: usize = 7;
     let rough = (high - low) / (MAX_TICKS - 1) as f64;

@@ -34,6 +34,7 @@ struct Rect {
 }
 
 impl Rect {
+    #[inline]
     fn overlap(self, other: Self) -> f64 {
         let along = |axis: usize| {
             let apart = (self.centre[axis] - other.centre[axis]).abs();
@@ -45,6 +46,7 @@ impl Rect {
 }
 
 /// Draws the layout panel from its top left `corner`, and returns the opposite one.
+#[inline]
 pub(super) fn draw(
     plot: &Plot<'_>,
     flows: &Square,
@@ -115,6 +117,7 @@ pub(super) fn draw(
 }
 
 /// The points on the canvas, at one scale for both axes, and their panel.
+#[inline]
 fn fit(points: &[Point], corner: Point) -> (Vec<Point>, Rect) {
     // Halved, so that no difference overflows.
     let halves: Vec<Point> = points.iter().map(|point| point.map(|x| 0.5 * x)).collect();
@@ -132,6 +135,7 @@ fn fit(points: &[Point], corner: Point) -> (Vec<Point>, Rect) {
 }
 
 /// The flows to draw, heaviest first: each is the mean of both directions, with its two facilities.
+#[inline]
 fn heaviest_flows(a: &Square, count: usize) -> Vec<(f64, usize, usize)> {
     let pairs = (0..count).flat_map(|i| (0..i).map(move |k| (i, k)));
     let mut flows: Vec<_> =
@@ -145,6 +149,7 @@ fn heaviest_flows(a: &Square, count: usize) -> Vec<(f64, usize, usize)> {
 }
 
 /// Writes lines of text on whichever side of a point they hide the least, and returns their rectangle.
+#[inline]
 fn write_beside(
     position: Point,
     radius: f64,

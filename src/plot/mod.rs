@@ -12,6 +12,8 @@
 //! # Ok::<(), qapbound::Error>(())
 //! ```
 
+// The functions of this module are generic or `#[inline]`,
+// so that only a program that calls them compiles them.
 mod canvas;
 mod embedding;
 mod history;
@@ -38,6 +40,7 @@ pub struct Sample {
 
 impl Sample {
     /// A sample after `seconds` of search. The bound is a lower one, or for a maximum an upper one.
+    #[inline]
     pub fn new(seconds: f64, cost: f64, bound: f64) -> Self {
         Self { seconds, cost, bound }
     }
@@ -58,6 +61,7 @@ pub struct Plot<'a> {
 
 impl<'a> Plot<'a> {
     /// The layout of this permutation, with the heaviest flows.
+    #[inline]
     pub fn new(problem: &'a Problem, permutation: &'a [usize]) -> Self {
         Self {
             problem,
@@ -71,26 +75,31 @@ impl<'a> Plot<'a> {
     }
 
     /// Sets a line of text at the top.
+    #[inline]
     pub fn title(self, title: &'a str) -> Self {
         Self { title, ..self }
     }
 
     /// Names the facilities, which are otherwise numbered from 1.
+    #[inline]
     pub fn facilities(self, labels: &'a [String]) -> Self {
         Self { facilities: Some(labels), ..self }
     }
 
     /// Names the locations.
+    #[inline]
     pub fn locations(self, labels: &'a [String]) -> Self {
         Self { locations: Some(labels), ..self }
     }
 
     /// Sets the locations' coordinates, with y upwards. Otherwise they are placed so as to show the distances.
+    #[inline]
     pub fn coordinates(self, points: &'a [[f64; 2]]) -> Self {
         Self { coordinates: Some(points), ..self }
     }
 
     /// Adds the chart of these samples, which are in order of time.
+    #[inline]
     pub fn history(self, history: &'a [Sample]) -> Self {
         Self { history, ..self }
     }
@@ -142,6 +151,7 @@ impl<'a> Plot<'a> {
 
     /// Whether to draw A as the distances and B as the flows: A is plainly a metric and B is not, as in many of
     /// QAPLIB's files.
+    #[inline]
     fn swaps_matrices(&self) -> bool {
         let data = self.problem.data();
         let is_unlabelled =

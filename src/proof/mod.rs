@@ -3,6 +3,7 @@
 mod check;
 #[cfg(feature = "formats")]
 mod file;
+pub(crate) mod fingerprint;
 mod lifted;
 mod linear;
 pub(crate) mod multipliers;
@@ -16,7 +17,8 @@ pub use file::ProofFile;
 pub(crate) use linear::Linearized;
 use multipliers::Multipliers;
 
-use crate::problem::{Instance, fingerprint};
+use self::fingerprint::fingerprint;
+use crate::problem::Instance;
 use crate::{Error, Node, Problem, Result};
 
 /// Numbers from which anyone can recompute a bound, with no backend and no iteration.

@@ -5,6 +5,7 @@ mod descent;
 mod dnn;
 mod eigenvalues;
 mod evidence;
+pub(crate) mod extensions;
 pub(crate) mod hooks;
 pub(crate) mod lifted;
 pub(crate) mod planning;
@@ -13,11 +14,11 @@ mod regions;
 mod routes;
 pub(crate) mod scheduler;
 pub(crate) mod strong;
+pub(crate) mod symmetry;
 mod timing;
 
 use descent::local_search_cost;
 use evidence::Evidence;
-pub(crate) use lifted::work::Speed;
 use timing::Timing;
 
 use crate::bounds::methods::{Methods, NEGLIGIBLE};

@@ -52,6 +52,7 @@ impl Prior {
     }
 
     /// The entry of a candidate that may gain at any time, so that its exploration bonus equals its prior.
+    #[cfg(feature = "solve")]
     pub(crate) fn stochastic(expected_gain: f64, first_work: f64) -> Self {
         Self { expected_gain, first_work, exploration_bonus: expected_gain }
     }
@@ -105,6 +106,7 @@ impl<C> Scheduler<C> {
     }
 
     /// A scheduler for cooperating candidates, whose values are their gains and add up.
+    #[cfg(feature = "solve")]
     pub(crate) fn cooperating() -> Self {
         Self { are_competing: false, ..Self::competing(0.0) }
     }
@@ -126,6 +128,7 @@ impl<C> Scheduler<C> {
     }
 
     /// Adds a candidate that has done `work` already.
+    #[cfg(feature = "solve")]
     pub(crate) fn enter_after(&mut self, work: f64, candidate: C, prior: Prior) {
         self.enter(candidate, prior);
         self.records.last_mut().into_iter().for_each(|record| record.work = work);

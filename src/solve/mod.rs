@@ -17,6 +17,7 @@
 mod bounding;
 mod driver;
 mod maximization;
+mod problem;
 mod state;
 #[cfg(test)]
 mod tests;

@@ -13,6 +13,7 @@ impl Clock {
         Self { started: needed.then(Instant::now) }
     }
 
+    #[cfg(feature = "solve")]
     pub(crate) fn is_running(self) -> bool {
         self.started.is_some()
     }

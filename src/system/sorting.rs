@@ -8,6 +8,7 @@ pub(crate) fn sort_by<T>(items: &mut [T], compare: impl Fn(&T, &T) -> Ordering) 
     }
 }
 
+#[cfg(any(feature = "formats", feature = "relaxations", test))]
 pub(crate) fn sort_by_key<T, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K) {
     sort_by(items, |x, y| key(x).cmp(&key(y)));
 }

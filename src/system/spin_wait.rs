@@ -3,8 +3,10 @@
 //! Rayon's threads go to sleep after microseconds without a job. On a virtual machine the host then takes their core,
 //! and may need milliseconds to give it back, which is longer than most parallel sections of a step.
 
+#[cfg(feature = "relaxations")]
+use std::sync::Arc;
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 /// A thread stops spinning, and may sleep, once it has had no job for this long.
@@ -32,6 +34,7 @@ impl Drop for FlagGuard<'_> {
 
 /// Runs `work` while a second thread, if one is free, spins ready for the jobs that `work` spawns. The call does not
 /// wait for that thread, which may have stolen a long job of another caller's.
+#[cfg(feature = "relaxations")]
 pub(super) fn with_spinning_thread<T>(work: impl FnOnce() -> T) -> T {
     let is_working = Arc::new(AtomicBool::new(false));
     let _guard = FlagGuard::new(&is_working);

@@ -93,7 +93,7 @@ fn a_certificate_holds_whatever_the_backend_claims() {
     for _ in seeds(100) {
         let case = Case::plain(4, true, false, &mut rng);
         let (problem, optimum) = (case.problem(), case.optimum().unwrap());
-        for &method in Method::ALL.iter().filter(|method| method.is_certifiable()) {
+        for &method in Method::ALL {
             for mut workspace in [Workspace::new(Faulty::<4>), Workspace::new(Faulty::<5>)] {
                 let bound = workspace.bound(&problem, Options::new(method).certify(true)).unwrap();
                 assert!(bound.is_certified() && case.is_below(bound.lower(), optimum));

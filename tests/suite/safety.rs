@@ -22,7 +22,7 @@ fn no_bound_is_above_the_optimum() {
             for (k, workspace) in workspaces.iter_mut().enumerate() {
                 for &method in Method::ALL.iter().filter(|method| k == chosen || !method.is_iterative()) {
                     let options = Options::new(method).max_iterations(rng.usize(0..40));
-                    let options = options.certify(method.is_certifiable() && rng.u8(0..3) == 0);
+                    let options = options.certify(rng.u8(0..3) == 0);
                     tight += usize::from(check(seed, &case, &problem, &optima, workspace, options));
                 }
             }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use qapbound::backends::instruction_set;
 use qapbound::io::Destination;
-use qapbound::{Bound, Engine, Error, Method, Options, Progress, Proof, Workspace};
+use qapbound::{Bound, Comparison, Engine, Error, Method, Options, Progress, Proof, Workspace};
 
 use crate::Fatal;
 use crate::args::{BoundArgs, Precision};
@@ -205,6 +205,13 @@ impl Plan<'_> {
 
     fn measure(&self, job: &Job, options: Options, engine: Engine) -> qapbound::Result<Measured> {
         let method = options.method();
+        if self.compare {
+            // One backend at a time, so that the failure of one leaves the others' rows.
+            let budget = COMPARE_TIME / (self.methods.len() * self.engines.len()) as u32;
+            let timed =
+                Comparison::new(options).budget(budget).run(job.problem(), &job.node, [engine])?.remove(0);
+            return Ok(Measured::new(job, method, timed.precision, timed.time, &timed.bound));
+        }
         let precision = engine.scalar();
         let mut workspace = Workspace::new(engine);
         let (problem, started, mut line) = (job.problem(), Instant::now(), ProgressLine::default());
@@ -229,34 +236,7 @@ impl Plan<'_> {
                 .map(|(bound, proof)| (bound, Some(proof)))?,
             None => (workspace.bound_observed(problem, &job.node, options, observer)?, None),
         };
-        let first = started.elapsed();
-        let mut measured = Measured {
-            requested: method,
-            precision,
-            seconds: first.as_secs_f64(),
-            summary: summarize(job, bound),
-            value: bound.value(),
-            lower: bound.lower(),
-            proof,
-        };
-        if self.compare {
-            let budget = COMPARE_TIME / (self.methods.len() * self.engines.len()) as u32;
-            let (mut samples, started) = (Vec::new(), Instant::now());
-            // Calls are timed in batches of about 50 µs, far above the clock's own cost.
-            let mut batch = 1;
-            while samples.len() < 3 || started.elapsed() < budget {
-                let start = Instant::now();
-                for _ in 0..batch {
-                    std::hint::black_box(workspace.bound_node(problem, &job.node, options)?);
-                }
-                let each = start.elapsed().as_secs_f64() / f64::from(batch);
-                samples.push(each);
-                batch = (50e-6 / each).clamp(1.0, 100.0) as u32;
-            }
-            samples.sort_by(f64::total_cmp);
-            measured.seconds = samples[samples.len() / 2];
-        }
-        Ok(measured)
+        Ok(Measured { proof, ..Measured::new(job, method, precision, started.elapsed(), bound) })
     }
 
     fn row(&self, job: &Job, result: &Measured, all: &[Measured]) -> Row {
@@ -314,6 +294,20 @@ struct Measured {
     /// The bound's columns before and after the time. The bound itself may hold an n×n matrix.
     summary: (Row, Row),
     proof: Option<Proof>,
+}
+
+impl Measured {
+    fn new(job: &Job, requested: Method, precision: &'static str, time: Duration, bound: &Bound) -> Self {
+        Self {
+            requested,
+            precision,
+            seconds: time.as_secs_f64(),
+            value: bound.value(),
+            lower: bound.lower(),
+            summary: summarize(job, bound),
+            proof: None,
+        }
+    }
 }
 
 fn summarize(job: &Job, bound: &Bound) -> (Row, Row) {

@@ -15,7 +15,7 @@ use crate::bounds::parts::{Context, Progress, Report, Watch};
 use crate::problem::{Instance, Pool, Source, Subproblem, Units};
 use crate::system::clock::Clock;
 use crate::system::{memory, threads};
-use crate::{Error, Node, Problem, Result};
+use crate::{Node, Problem, Result};
 
 /// A backend with the memory that bounds need, for any number of calls on problems of any size.
 ///
@@ -71,7 +71,9 @@ impl Workspace {
     /// Bounds a problem with a [`Method`] or with [`Options`]. Clone the result to keep it.
     ///
     /// # Errors
-    /// [`Error::Overflow`], [`Error::OutOfMemory`] or [`Error::Backend`].
+    /// [`Error::Overflow`](crate::Error::Overflow), [`Error::OutOfMemory`](crate::Error::OutOfMemory) or
+    /// [`Error::Backend`](crate::Error::Backend). [`Error::Unsupported`](crate::Error::Unsupported) for a stored
+    /// method whose feature is off.
     pub fn bound(&mut self, problem: &Problem, options: impl Into<Options>) -> Result<&Bound> {
         self.bound_node(problem, &Node::root(), options)
     }
@@ -79,7 +81,8 @@ impl Workspace {
     /// Bounds the permutations of one node.
     ///
     /// # Errors
-    /// Also [`Error::Infeasible`] if the node has none, and [`Error::OutOfRange`].
+    /// Also [`Error::Infeasible`](crate::Error::Infeasible) if the node has none, and
+    /// [`Error::OutOfRange`](crate::Error::OutOfRange).
     pub fn bound_node(
         &mut self,
         problem: &Problem,

@@ -13,6 +13,9 @@
 //!
 //! A step costs two eigendecompositions and one LAP.
 
+#[cfg(feature = "relaxations")]
+mod reduced;
+
 use std::ops::Range;
 
 use super::pb::{PbTerms, Projected};
@@ -84,11 +87,6 @@ impl Ascent {
             starts,
             objective,
         }
-    }
-
-    /// The instance after the best reduction so far.
-    pub(crate) fn reduced(&self, context: &mut Context) -> Result<Instance> {
-        Ok(self.best.point.reduce(Instance::load(&self.objective.base, &mut context.pool)?))
     }
 
     /// Begins the next short run or, after the last, a run with small steps from the best point.

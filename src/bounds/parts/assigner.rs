@@ -24,7 +24,7 @@ impl SolvedLap {
 /// A LAP solver that keeps its memory and its column duals from call to call.
 #[derive(Debug, Default)]
 pub(crate) struct Assigner {
-    kernel: Kernel,
+    pub(crate) kernel: Kernel,
     sinkhorn: SinkhornScaling,
 }
 
@@ -68,23 +68,6 @@ impl Assigner {
         guess(duals);
         self.sinkhorn.improve(costs.entries(), duals);
         duals
-    }
-
-    /// Optimal duals of the rows and of the columns. `average` may take means over the columns that a symmetry of
-    /// the costs exchanges, which keeps them optimal.
-    pub(crate) fn duals_of(costs: &Square, average: impl FnOnce(&mut [f64])) -> Result<[Vec<f64>; 2]> {
-        let mut lap = Self::default();
-        lap.solve(costs.clone(), &mut Pool::default())?;
-        let mut of_columns = lap.column_duals().to_vec();
-        average(&mut of_columns);
-        let least =
-            |row: &[f64]| row.iter().zip(&of_columns).map(|(x, dual)| x - dual).fold(f64::INFINITY, f64::min);
-        Ok([costs.rows().map(least).collect(), of_columns])
-    }
-
-    /// The column duals of the last LAP.
-    pub(crate) fn column_duals(&self) -> &[f64] {
-        self.kernel.duals()
     }
 
     #[inline]

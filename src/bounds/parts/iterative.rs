@@ -15,6 +15,7 @@ pub(crate) trait IterativeBound {
     ) -> Result<Option<usize>>;
 
     /// Whether the method's bounds so far say nothing of those to come.
+    #[cfg(feature = "relaxations")]
     fn is_warming_up(&self) -> bool {
         false
     }

@@ -1,5 +1,10 @@
 //! The limits, the observer and the best bound of an iterative method.
 
+#[cfg(feature = "solve")]
+mod search;
+#[cfg(feature = "relaxations")]
+mod strong;
+
 use std::mem::swap;
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -108,6 +113,7 @@ pub(crate) struct Tracker<'a> {
     iteration_limit: usize,
     report: Report,
     /// The upper bound: the least cost of a permutation noted so far, in working units.
+    #[cfg(feature = "relaxations")]
     least_cost: f64,
     /// Where several methods share the time: the method of the current time slice, and its highest safe bound in that
     /// slice.
@@ -118,11 +124,14 @@ impl<'a> Tracker<'a> {
     /// A tracker that begins at the bound `start`, and allows `default_iterations` unless `watch` sets a limit.
     pub(crate) fn new(watch: Watch<'a>, start: Outcome, default_iterations: usize) -> Self {
         let iteration_limit = watch.limits.iterations.unwrap_or(default_iterations);
-        Self { watch, iteration_limit, report: start.into(), least_cost: f64::INFINITY, slice: None }
-    }
-
-    pub(crate) fn iterations(&self) -> usize {
-        self.report.iterations
+        Self {
+            watch,
+            iteration_limit,
+            report: start.into(),
+            #[cfg(feature = "relaxations")]
+            least_cost: f64::INFINITY,
+            slice: None,
+        }
     }
 
     /// Whether a limit or the observer has ended the method.
@@ -136,23 +145,6 @@ impl<'a> Tracker<'a> {
 
     pub(crate) fn elapsed(&self) -> Duration {
         self.watch.clock.elapsed()
-    }
-
-    pub(crate) fn time_left(&self) -> Duration {
-        self.watch.limits.time.map_or(Duration::MAX, |limit| limit.saturating_sub(self.elapsed()))
-    }
-
-    pub(crate) fn is_timed(&self) -> bool {
-        self.time_left() < Duration::MAX
-    }
-
-    /// Ends the method now, because its next iteration would pass the time limit.
-    pub(crate) fn run_out_of_time(&mut self) {
-        self.watch.limits.time = Some(Duration::ZERO);
-    }
-
-    pub(crate) fn best(&self) -> &Outcome {
-        &self.report.outcome
     }
 
     /// Keeps a bound if it is the best so far. Methods differ in their allowances, so between them only the safe
@@ -171,39 +163,6 @@ impl<'a> Tracker<'a> {
             self.report.method = self.slice.map(|(method, _)| method);
         }
         outcome.recycle(pool);
-    }
-
-    /// How far the best bound is below the least cost noted so far.
-    pub(crate) fn gap(&self) -> f64 {
-        self.least_cost - self.best().estimate.safe
-    }
-
-    /// Records the cost of some permutation, in working units, as an upper bound.
-    pub(crate) fn note_cost(&mut self, cost: f64) {
-        self.least_cost = self.least_cost.min(cost);
-    }
-
-    /// Whether the best bound, as far as the caller can tell, has reached the least cost noted so far.
-    pub(crate) fn is_gap_closed(&self) -> bool {
-        /// What counts as no gap where costs are not integers.
-        const TOLERANCE: f64 = 1e-9;
-        let (units, cost) = (self.watch.units, self.least_cost);
-        let safe = self.best().estimate.safe;
-        if units.integral {
-            self.lower_for(safe) >= units.cost(cost).round()
-        } else {
-            cost.is_finite() && cost - safe <= TOLERANCE * cost.abs()
-        }
-    }
-
-    /// Whether adding `gain` to the best bound would leave the caller's rounded `lower` as it is.
-    pub(crate) fn is_lost_in_rounding(&self, gain: f64) -> bool {
-        let safe = self.best().estimate.safe;
-        self.lower_for(safe + gain) == self.lower_for(safe)
-    }
-
-    fn lower_for(&self, safe: f64) -> f64 {
-        self.watch.units.round(self.watch.units.bound(safe))
     }
 
     /// Whether a limit will end the method after the current iteration.
@@ -243,35 +202,5 @@ impl<'a> Tracker<'a> {
     pub(crate) fn finish(mut self) -> Report {
         self.report.outcome.estimate = self.report.outcome.estimate.without_parts();
         self.report
-    }
-}
-
-/// The bookkeeping of `best`, which runs other methods in time slices.
-impl Tracker<'_> {
-    /// Names the method behind the starting bound.
-    pub(crate) fn credit(&mut self, method: Method) {
-        self.report.method = Some(method);
-    }
-
-    pub(crate) fn begin_slice(&mut self, method: Method) {
-        self.slice = Some((method, f64::NEG_INFINITY));
-    }
-
-    /// Credits the rest of the time slice to another method.
-    pub(crate) fn credit_slice(&mut self, to: Method) {
-        self.slice.iter_mut().for_each(|(method, _)| *method = to);
-    }
-
-    /// The highest safe bound that has been offered in the current time slice.
-    pub(crate) fn highest_of_slice(&self) -> Option<f64> {
-        self.slice.map(|(_, highest)| highest).filter(|highest| highest.is_finite())
-    }
-
-    /// Replaces the time limit, also if that has been reached.
-    pub(crate) fn set_time_limit(&mut self, limit: Duration) {
-        self.watch.limits.time = Some(limit);
-        if self.report.stop == Stop::TimeLimit {
-            self.report.stop = Stop::Finished;
-        }
     }
 }

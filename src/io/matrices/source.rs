@@ -97,7 +97,7 @@ impl FromStr for Format {
     }
 }
 
-/// One file, in any of the [formats](crate::guide::formats#tables), which its contents tell apart. Where they
+/// One file, in any of the [formats](crate::guide::formats), which its contents tell apart. Where they
 /// could be read in two ways, that is an error unless a setting here decides. So is a setting that applies to no file that has it.
 #[must_use]
 pub struct Source<'a> {

@@ -151,8 +151,7 @@ impl ExactSum {
         let half = 1 << (shift - 1);
         let away_from_zero = match round {
             Round::Nearest => rest > half || (rest == half && kept % 2 == 1),
-            Round::Up => rest > 0 && !negative,
-            Round::Down => rest > 0 && negative,
+            directed => rest > 0 && directed == if negative { Round::Down } else { Round::Up },
         };
         let mut value = [(kept + u128::from(away_from_zero)) as f64];
         scale_by_power(&mut value, exponent + dropped);

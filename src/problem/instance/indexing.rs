@@ -99,11 +99,6 @@ impl NodeIndexing {
             Slot::Free(row) => self.cols[assignment[row]],
         }));
     }
-
-    /// The assignment of rows to columns within a permutation of the node.
-    pub(crate) fn restrict(&self, permutation: &[usize]) -> Vec<usize> {
-        self.rows.iter().filter_map(|&i| self.place(i, permutation[i])).map(|(_, col)| col).collect()
-    }
 }
 
 /// The inverse of a permutation: the facility at each location.

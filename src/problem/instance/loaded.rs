@@ -4,7 +4,7 @@ use std::mem::take;
 
 use super::{Factor, Node, NodeIndexing, NodeSummary, Problem, Source, Subproblem, Symmetric};
 use crate::Result;
-use crate::problem::matrix::{ColouredGraph, Pool, Square, bits};
+use crate::problem::matrix::{Pool, Square};
 
 /// A node's subproblem in memory: minimise the constant in `summary` plus the cost in `a`, `b` and `c`.
 #[derive(Debug, Default)]
@@ -47,11 +47,6 @@ impl Instance {
 
     pub(crate) fn factor(&self, factor: Factor) -> &Square {
         factor.pick(&self.a, &self.b)
-    }
-
-    /// A or B as a coloured graph, whose automorphisms are the symmetries of that matrix that also keep C.
-    pub(crate) fn graph(&self, factor: Factor) -> ColouredGraph<'_> {
-        ColouredGraph::new(self.factor(factor), (0..self.n()).map(|k| line_bits(&self.c, factor, k)))
     }
 
     /// Overwrites this instance with `parent` after fixing facility `i` at location `j`.
@@ -106,53 +101,6 @@ impl Instance {
         }
         symmetric.either()
     }
-
-    /// The instance with facilities and locations swapped, so that each permutation becomes its inverse.
-    pub(crate) fn exchanged(self) -> Self {
-        let Self { mut summary, a, b, mut c } = self;
-        summary.symmetric = Symmetric { a: summary.symmetric.b, b: summary.symmetric.a };
-        c.transpose();
-        Self { summary, a: b, b: a, c }
-    }
-
-    /// The instance with the entries of A and of B lowered to these limits. If neither matrix has a
-    /// negative entry, no cost rises.
-    pub(crate) fn capped(mut self, limits: [Option<f64>; 2]) -> Self {
-        for (matrix, limit) in [&mut self.a, &mut self.b].into_iter().zip(limits) {
-            matrix.cap(limit.unwrap_or(f64::INFINITY));
-        }
-        self
-    }
-
-    /// The [`capped`](Self::capped) instance, with the scale of its rounding errors lowered to match. So far the
-    /// instance must only have been added up from its problem's terms, whose rounding is then in proportion to each
-    /// sum.
-    pub(crate) fn without_outliers(self, limits: [Option<f64>; 2]) -> Self {
-        if limits == [None; 2] {
-            return self;
-        }
-        let mut capped = self.capped(limits);
-        let rounding = &mut capped.summary.rounding;
-        let left =
-            capped.a.norm() * capped.b.norm() + capped.summary.constant.abs() + 2.0 * rounding.negative_mass;
-        rounding.mass = rounding.mass.min(left);
-        capped
-    }
-
-    /// The cost of a permutation, rounded.
-    pub(crate) fn cost(&self, p: &[usize]) -> f64 {
-        let row = |i: usize| {
-            let distances = self.b.row(p[i]);
-            let quadratic: f64 = self.a.row(i).iter().zip(p).map(|(flow, &l)| flow * distances[l]).sum();
-            self.c[(i, p[i])] + quadratic
-        };
-        self.summary.constant + (0..self.n()).map(row).sum::<f64>()
-    }
-}
-
-/// The bit patterns of row `k` of C for factor A, or of column `k` for factor B.
-pub(crate) fn line_bits(c: &Square, factor: Factor, k: usize) -> Vec<u64> {
-    (0..c.order()).map(|other| bits(c[factor.pick((k, other), (other, k))])).collect()
 }
 
 /// An instance that is no longer needed hands over its own matrices.

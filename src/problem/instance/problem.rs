@@ -71,7 +71,7 @@ pub struct Problem {
     pub(super) data: Arc<Data>,
     /// The matrices at a scale where nothing overflows. For ordinary data these are the same ones.
     pub(super) working: Arc<Data>,
-    pub(super) stats: ProblemStats,
+    pub(crate) stats: ProblemStats,
     pub(super) units: Units,
     pub(super) rounding: Rounding,
     /// The problem without its common offsets, if they would weaken its bounds.
@@ -120,7 +120,7 @@ impl Problem {
         Self::from_data(facilities, Data { a, b, c })
     }
 
-    pub(super) fn from_data(facilities: usize, mut data: Data) -> Result<Self> {
+    pub(crate) fn from_data(facilities: usize, mut data: Data) -> Result<Self> {
         let n = data.b.order();
         let mut forbidden = Vec::new();
         for (at, x) in data.c.iter_mut().flat_map(Square::entries_mut).enumerate() {
@@ -161,7 +161,7 @@ impl Problem {
     }
 
     /// Checks and scales the data, and leaves any offsets in.
-    pub(super) fn unshifted(facilities: usize, mut data: Data) -> Result<Self> {
+    pub(crate) fn unshifted(facilities: usize, mut data: Data) -> Result<Self> {
         let stats = ProblemStats {
             a: MatrixStats::of("A", &data.a)?,
             b: MatrixStats::of("B", &data.b)?,
@@ -258,18 +258,6 @@ impl Problem {
 
     pub(crate) fn units(&self) -> Units {
         self.units
-    }
-
-    /// The powers of two that turn A and B into working units.
-    pub(crate) fn powers(&self) -> [i32; 2] {
-        self.stats.scaling().powers()
-    }
-
-    /// An entry of A or B in working units.
-    pub(crate) fn working_entry(&self, factor: Factor, entry: f64) -> f64 {
-        let mut matrix = Square::from_rows(1, vec![entry]);
-        self.stats.scaling().scale_factor(factor, &mut matrix);
-        matrix[(0, 0)]
     }
 
     /// The summary of the root node.

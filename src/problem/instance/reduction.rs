@@ -94,20 +94,6 @@ impl Reduction {
         Self { parts: [e, f, r, s].concat() }
     }
 
-    /// Copies of the vectors e and f.
-    pub(crate) fn shifts(&self) -> [Vec<f64>; 2] {
-        let [e, f, ..] = self.vectors();
-        [e.to_vec(), f.to_vec()]
-    }
-
-    /// One matrix after the reduction (2.4).
-    pub(crate) fn least_variance_form(matrix: &Square) -> Square {
-        let (e, r) = least_variance_vectors(matrix);
-        let mut reduced = matrix.clone();
-        subtract(&mut reduced, &e, &r);
-        reduced
-    }
-
     /// Applies the reduction to an instance, and widens its allowance for rounding to match.
     pub(crate) fn reduce(&self, instance: Instance) -> Instance {
         let Instance { mut summary, mut a, mut b, mut c } = instance;
@@ -144,7 +130,7 @@ impl Instance {
 }
 
 /// The vectors e and r of (2.4).
-fn least_variance_vectors(m: &Square) -> (Vec<f64>, Vec<f64>) {
+pub(crate) fn least_variance_vectors(m: &Square) -> (Vec<f64>, Vec<f64>) {
     let n = m.order() as f64;
     let mut e = symmetric_row_sums(m);
     e.iter_mut().zip(m.diagonal()).for_each(|(sum, diagonal)| *sum -= diagonal);
@@ -158,7 +144,7 @@ fn least_variance_vectors(m: &Square) -> (Vec<f64>, Vec<f64>) {
 }
 
 /// M ← M − euᵗ − ueᵗ − diag(r)
-fn subtract(m: &mut Square, e: &[f64], r: &[f64]) {
+pub(crate) fn subtract(m: &mut Square, e: &[f64], r: &[f64]) {
     for (i, row) in m.rows_mut().enumerate() {
         row.iter_mut().zip(e).for_each(|(x, other)| *x -= e[i] + other);
         row[i] -= r[i];

@@ -17,10 +17,6 @@ pub(crate) enum Factor {
 impl Factor {
     pub(crate) const BOTH: [Self; 2] = [Self::A, Self::B];
 
-    pub(crate) fn other(self) -> Self {
-        self.pick(Self::B, Self::A)
-    }
-
     /// The first of two things for A, and the second for B.
     #[inline]
     pub(crate) fn pick<T>(self, for_a: T, for_b: T) -> T {

@@ -112,17 +112,13 @@ impl ProblemStats {
 /// The powers of two that turn A, B and C into working units.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Scaling {
-    a: i32,
-    b: i32,
+    pub(crate) a: i32,
+    pub(crate) b: i32,
     c: i32,
 }
 
 impl Scaling {
     pub(crate) const NONE: Self = Self { a: 0, b: 0, c: 0 };
-
-    pub(crate) fn powers(self) -> [i32; 2] {
-        [self.a, self.b]
-    }
 
     pub(crate) fn scale_factor(self, factor: Factor, matrix: &mut Square) {
         scale_by_power(matrix.entries_mut(), factor.pick(self.a, self.b));

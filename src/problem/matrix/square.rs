@@ -1,6 +1,5 @@
 //! A square matrix, stored row by row.
 
-use std::collections::HashMap;
 use std::ops::{Index, IndexMut};
 
 use crate::backends::simd::sum_squares;
@@ -159,12 +158,6 @@ impl Square {
         norm(&self.entries)
     }
 
-    pub(crate) fn column_sums(&self) -> Vec<f64> {
-        let mut sums = vec![0.0; self.order];
-        self.rows().for_each(|row| sums.iter_mut().zip(row).for_each(|(sum, x)| *sum += x));
-        sums
-    }
-
     /// Writes the mean of each column. Entries beyond `limit`, forbidden ones among them, would swamp a mean and
     /// count as 0.
     pub(crate) fn write_column_means(&self, limit: f64, means: &mut [f64]) {
@@ -259,25 +252,6 @@ impl Square {
         });
     }
 
-    /// Groups equal rows into classes. Returns the class of each row, and the first row of each class.
-    pub(crate) fn row_classes(&self) -> (Vec<usize>, Vec<usize>) {
-        let mut by_digest: HashMap<u64, Vec<usize>> = HashMap::new();
-        let mut representatives = Vec::new();
-        let class_of = |(i, row): (usize, &[f64])| {
-            let digest =
-                row.iter().fold(0u64, |digest, x| (digest.rotate_left(7) ^ x.to_bits()).wrapping_mul(31));
-            let candidates = by_digest.entry(digest).or_default();
-            candidates.iter().copied().find(|&class| self.row(representatives[class]) == row).unwrap_or_else(
-                || {
-                    candidates.push(representatives.len());
-                    representatives.push(i);
-                    representatives.len() - 1
-                },
-            )
-        };
-        (self.rows().enumerate().map(class_of).collect(), representatives)
-    }
-
     /// Double centring of a symmetric matrix: the s with which `M[j,l] − s[j] − s[l]` has rows that sum to 0, and
     /// that matrix.
     pub(crate) fn centred(&self) -> (Vec<f64>, Self) {
@@ -287,13 +261,6 @@ impl Square {
         let shifts: Vec<f64> = means.iter().map(|own| own - 0.5 * mean).collect();
         let centred = Self::from_fn(self.order(), |j, l| self[(j, l)] - (shifts[j] + shifts[l]));
         (shifts, centred)
-    }
-
-    /// A copy of Mᵗ.
-    pub(crate) fn transposed(&self) -> Self {
-        let mut copy = self.clone();
-        copy.transpose();
-        copy
     }
 
     /// M ← Mᵗ

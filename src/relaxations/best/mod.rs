@@ -56,6 +56,7 @@ pub(crate) struct BoundPortfolio<'a> {
 
 impl<'a> BoundPortfolio<'a> {
     /// About the work of [`new`](Self::new).
+    #[cfg(feature = "solve")]
     pub(crate) fn first_work(n: usize) -> f64 {
         candidate::ascent_work(n)
     }
@@ -136,11 +137,13 @@ impl<'a> BoundPortfolio<'a> {
     }
 
     /// Replaces the time limit, which counts on the clock of the [`Watch`] given to [`new`](Self::new).
+    #[cfg(feature = "solve")]
     pub(crate) fn set_time_limit(&mut self, limit: Duration) {
         self.tracker.set_time_limit(limit);
     }
 
     /// The work of the next time slice. `None` if there is no more to gain.
+    #[cfg(feature = "solve")]
     pub(crate) fn next_work(&self, left: f64) -> Option<f64> {
         self.next_slice(left).map(|slice| slice.work)
     }
@@ -154,6 +157,7 @@ impl<'a> BoundPortfolio<'a> {
     }
 
     /// The seconds that the next candidate needs for a useful time slice.
+    #[cfg(feature = "solve")]
     pub(crate) fn least_slice_seconds(&mut self, left: f64) -> f64 {
         self.scheduler.next(left).map_or(0.0, |slice| self.scheduler.candidate(slice).first_seconds())
     }

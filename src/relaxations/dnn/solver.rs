@@ -15,9 +15,9 @@ use crate::bounds::Method;
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::Instance;
 use crate::relaxations::lifted::work::block_work;
-use crate::relaxations::strong::{
-    self, NodeSettings, Parent, PenaltySweep, Plan, StepNorms, Unproven, WarmStart,
-};
+use crate::relaxations::strong::{self, Parent, PenaltySweep, Plan, StepNorms, Unproven};
+#[cfg(feature = "solve")]
+use crate::relaxations::strong::{NodeSettings, WarmStart};
 use crate::system::{memory, threads};
 
 /// The first margin by which a proof raises the eigenvalue bound, in machine epsilons of the spectral radius.
@@ -102,6 +102,7 @@ impl Plan for DnnPlan {
         PenaltySweep::first()
     }
 
+    #[cfg(feature = "solve")]
     fn node_settings(&self) -> NodeSettings {
         NodeSettings {
             // A cold start needs high penalties to find its multiplier. They would disturb a multiplier that is
@@ -194,6 +195,7 @@ impl Dnn {
 }
 
 impl strong::Relaxation for Dnn {
+    #[cfg(feature = "solve")]
     fn into_warm_start(mut self: Box<Self>) -> Option<Arc<dyn WarmStart>> {
         let mut data = Arc::into_inner(self.data)?;
         data.constraints = Vec::new();

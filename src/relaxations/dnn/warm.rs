@@ -42,6 +42,7 @@ pub(super) struct ParentIterate {
 }
 
 impl WarmStart for ParentIterate {
+    #[cfg(feature = "solve")]
     fn bytes(&self) -> usize {
         /// The bytes in the tables of a [`DnnData`], for each pair of indices.
         const TABLES: usize = 200;

@@ -302,7 +302,7 @@ mod tests {
     use crate::Engine;
     use crate::backends::Native;
     pub(crate) use crate::bounds::methods::LARGEST_ORDER_FOR_SYMMETRY;
-    use crate::problem::ColouredGraph;
+    use crate::relaxations::symmetry::ColouredGraph;
 
     /// The order and the copies of each block, for the symmetries of this matrix under a shuffle.
     fn blocks(n: usize, entry: impl Fn(usize, usize) -> usize) -> Vec<(usize, usize)> {

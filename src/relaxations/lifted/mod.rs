@@ -14,4 +14,4 @@ pub(crate) mod cholesky;
 pub(super) mod face;
 pub(super) mod orbits;
 pub(super) mod projection;
-pub(super) mod work;
+pub(crate) mod work;

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use crate::problem::{Square, UnionFind};
+use crate::problem::Square;
+use crate::relaxations::symmetry::UnionFind;
 use crate::system::sorting;
 
 /// An orbit of indices: its least index, and how many it has.

@@ -17,12 +17,14 @@
 mod certificate;
 mod geometry;
 mod iteration;
+#[cfg(feature = "solve")]
 mod nodes;
 mod selection;
 mod solver;
 #[cfg(test)]
 mod tests;
 
+#[cfg(feature = "solve")]
 pub(super) use nodes::NodeForms;
 pub(super) use selection::FormSelector;
 

@@ -1,6 +1,7 @@
 //! One form of `regions` as a [`Plan`] and a [`Relaxation`]: its work and memory, its steps and its bounds.
 
 use std::any::Any;
+#[cfg(feature = "solve")]
 use std::sync::Arc;
 
 use super::certificate;
@@ -15,11 +16,13 @@ use super::iteration::warm::{ParentIterate, RemovedPair};
 use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::parts::{Context, Outcome};
-use crate::problem::{Factor, Instance, Square};
+#[cfg(feature = "solve")]
+use crate::problem::Square;
+use crate::problem::{Factor, Instance};
 use crate::relaxations::lifted::work::block_work;
-use crate::relaxations::strong::{
-    NodeSettings, Parent, PenaltySweep, Plan, Relaxation, StepNorms, Unproven, WarmStart,
-};
+#[cfg(feature = "solve")]
+use crate::relaxations::strong::{NodeSettings, WarmStart};
+use crate::relaxations::strong::{Parent, PenaltySweep, Plan, Relaxation, StepNorms, Unproven};
 use crate::system::{memory, threads};
 
 /// The work of a step on each pair of facilities.
@@ -111,6 +114,7 @@ impl Plan for RegionsPlan {
         })
     }
 
+    #[cfg(feature = "solve")]
     fn node_settings(&self) -> NodeSettings {
         NodeSettings {
             cold: PenaltySweep::new(20.0, 1.5, 48),
@@ -212,6 +216,7 @@ impl Relaxation for Solver {
 
     /// By how much the relaxation is cheaper than independent assignments with the same marginal probabilities would
     /// be, on the terms of each facility and of each location.
+    #[cfg(feature = "solve")]
     fn branching_scores(&self) -> Option<[Vec<f64>; 2]> {
         let Self { formulation, costs, admm } = self;
         let (n, zones) = (formulation.n(), Some(formulation.zones()).filter(|zones| zones.are_locations())?);
@@ -231,6 +236,7 @@ impl Relaxation for Solver {
         Some(if costs.is_swapped { [of_locations, of_facilities] } else { [of_facilities, of_locations] })
     }
 
+    #[cfg(feature = "solve")]
     fn into_warm_start(self: Box<Self>) -> Option<Arc<dyn WarmStart>> {
         let Self { formulation, costs, mut admm } = *self;
         admm.finish(&formulation).ok().filter(|()| formulation.zones().are_locations())?;

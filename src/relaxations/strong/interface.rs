@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::fmt::Debug;
+#[cfg(feature = "solve")]
 use std::sync::Arc;
 
 use super::sweep::{PenaltySweep, StepNorms};
@@ -30,6 +31,7 @@ pub(crate) trait Plan: Debug {
     fn first_sweep(&self) -> PenaltySweep;
 
     /// The penalties and stopping rules for solving the relaxation on a node of a search.
+    #[cfg(feature = "solve")]
     fn node_settings(&self) -> NodeSettings;
 
     /// About how many bytes the relaxation needs to start.
@@ -50,6 +52,7 @@ pub(crate) trait Plan: Debug {
 
 /// The penalties and stopping rules of a relaxation on a node: it runs until it prunes, or rises too slowly to.
 #[derive(Debug, Clone, Copy)]
+#[cfg(feature = "solve")]
 pub(crate) struct NodeSettings {
     /// The first sweep from a cold start.
     pub(crate) cold: PenaltySweep,
@@ -88,10 +91,12 @@ pub(crate) trait Relaxation {
 
     /// Branching scores, if the relaxation has them: for each row and each column, what the relaxation saves by leaving
     /// it fractional. Fixing the one that saves most raises the bound most.
+    #[cfg(feature = "solve")]
     fn branching_scores(&self) -> Option<[Vec<f64>; 2]> {
         None
     }
 
+    #[cfg(feature = "solve")]
     fn into_warm_start(self: Box<Self>) -> Option<Arc<dyn WarmStart>>;
 }
 
@@ -104,6 +109,7 @@ pub(crate) struct Unproven {
 /// The last iterate of a relaxation, for its children to start from. A child may start anywhere, so no bound rests on
 /// it.
 pub(crate) trait WarmStart: Any + Debug + Send + Sync {
+    #[cfg(feature = "solve")]
     fn bytes(&self) -> usize;
 }
 

@@ -4,6 +4,8 @@ mod interface;
 mod runner;
 mod sweep;
 
-pub(crate) use interface::{NodeSettings, Parent, Plan, Relaxation, Unproven, WarmStart};
+#[cfg(feature = "solve")]
+pub(crate) use interface::NodeSettings;
+pub(crate) use interface::{Parent, Plan, Relaxation, Unproven, WarmStart};
 pub(crate) use runner::RelaxationRunner;
 pub(crate) use sweep::{PenaltySweep, StepNorms};

@@ -124,6 +124,7 @@ impl PenaltySweep {
         penalty
     }
 
+    #[cfg(feature = "solve")]
     pub(crate) fn scaled(self, factor: f64) -> Self {
         Self { penalty: factor * self.penalty, low: factor * self.low, ..self }
     }

@@ -15,8 +15,9 @@ use std::sync::OnceLock;
 use crate::backends::Engine;
 use crate::bounds::methods::Glb;
 use crate::bounds::parts::{Assigner, Context};
+use crate::heuristic::ActiveIndices;
 use crate::problem::{
-    ActiveIndices, ExactSum, Factor, Instance, NodeIndexing, NodeSummary, Pool, ShiftedProblem, Symmetric,
+    ExactSum, Factor, Instance, NodeIndexing, NodeSummary, Pool, ShiftedProblem, Symmetric,
 };
 use crate::relaxations::planning::Planner;
 use crate::{Node, Problem, Result, lap};

@@ -22,8 +22,9 @@ use crate::bounds::methods::Methods;
 use crate::bounds::parts::{Context, Limits, Progress, Report, Watch};
 use crate::problem::{NodeIndexing, Subproblem, Units};
 use crate::relaxations::best::BoundPortfolio;
+use crate::relaxations::lifted::work::Speed;
+use crate::relaxations::planning;
 use crate::relaxations::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult, UNLIKELY};
-use crate::relaxations::{Speed, planning};
 use crate::solve::bounding::Monitor;
 use crate::system::helper::LONG_ORDER;
 

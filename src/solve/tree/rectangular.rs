@@ -18,8 +18,9 @@ use super::rounding_budget::{BoundInterval, RoundingBudget};
 use super::symmetry;
 use super::visit::Visit;
 use crate::bounds::parts::plus_reduced_cost;
+use crate::heuristic::ActiveIndices;
 use crate::lap::Kernel;
-use crate::problem::{ActiveIndices, Factor, NodeIndexing, Slot, Square};
+use crate::problem::{Factor, NodeIndexing, Slot, Square};
 use crate::solve::bounding::{Child, Model, Monitor, WORK_PER_NODE};
 use crate::{Error, Node, Problem, Result};
 

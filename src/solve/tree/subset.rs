@@ -19,7 +19,8 @@ use super::symmetry;
 use super::visit::Visit;
 use crate::Result;
 use crate::bounds::parts::plus_reduced_cost;
-use crate::problem::{ActiveIndices, Factor, Rounding, Square};
+use crate::heuristic::ActiveIndices;
+use crate::problem::{Factor, Rounding, Square};
 use crate::solve::bounding::subset::{Convexified, SubsetQp};
 use crate::solve::bounding::{Child, Model, Monitor, WORK_PER_NODE};
 

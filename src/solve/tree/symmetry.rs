@@ -1,7 +1,9 @@
 //! Symmetries of A or B that keep a node's fixed pairs, its forbidden pairs and C. They are the automorphisms of the
 //! matrix as a weighted graph, whose vertices are coloured by the node and by C.
 
-use crate::problem::{ColouredGraph, Factor, line_bits};
+use crate::problem::Factor;
+use crate::relaxations::extensions::problem::line_bits;
+use crate::relaxations::symmetry::ColouredGraph;
 use crate::{Node, Problem};
 
 /// What C and the node say of one facility or location. A symmetry keeps it.

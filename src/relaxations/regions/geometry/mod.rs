@@ -93,6 +93,7 @@ impl Geometry {
     }
 
     /// The geometry of a node with these free locations. It has no partitions, and so no zones.
+    #[cfg(feature = "solve")]
     pub(crate) fn restricted_to(&self, free: &[usize]) -> Self {
         let regions = self.regions.iter().map(|region| region.restricted_to(free.len(), |j| free[j]));
         let regions = regions.filter(|region| (2..free.len().saturating_sub(1)).contains(&region.size()));

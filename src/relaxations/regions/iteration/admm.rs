@@ -132,6 +132,7 @@ impl Admm {
     }
 
     /// Rescales the multipliers to the state's penalty, with a last round on them, and frees what only a step needs.
+    #[cfg(feature = "solve")]
     pub(crate) fn finish(&mut self, formulation: &Formulation) -> Result<()> {
         self.update_multipliers(formulation, (self.penalty / self.next_penalty) as f32)?;
         self.penalty = self.next_penalty;
@@ -146,6 +147,7 @@ impl Admm {
     }
 
     /// The cells of Y for two facilities.
+    #[cfg(feature = "solve")]
     pub(crate) fn pair_entries(&self, i: usize, k: usize) -> Vec<f32> {
         let (start, scale) =
             ((first_pair(i) + k) * self.gram_multiplier.len(), (self.penalty / self.next_penalty) as f32);

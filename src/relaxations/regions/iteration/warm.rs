@@ -19,6 +19,7 @@ use super::admm::Admm;
 use super::costs::Costs;
 use super::off_face::add_multiple;
 use super::passes::{Pass, Scratch};
+#[cfg(feature = "solve")]
 use super::triangles::Triangles;
 use crate::Result;
 use crate::backends::vectorized;
@@ -36,6 +37,7 @@ pub(crate) struct ParentIterate {
 }
 
 impl WarmStart for ParentIterate {
+    #[cfg(feature = "solve")]
     fn bytes(&self) -> usize {
         /// The bytes in the tables and the costs, for each facility and cell.
         const TABLES: usize = 8;

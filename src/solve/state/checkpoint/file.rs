@@ -4,7 +4,8 @@ use std::str::FromStr;
 
 use super::Checkpoint;
 use super::pairs::{self, NodeReader, read_index};
-use crate::problem::{fingerprint, hash};
+use crate::proof::fingerprint::fingerprint;
+use crate::proof::fingerprint::hash;
 use crate::solve::state::part::Part;
 use crate::solve::state::solution::Subtree;
 use crate::{Error, Node, Problem, Result};

@@ -10,7 +10,7 @@ use super::part::Part;
 use super::solution::{Ending, Solution, Subtree};
 use crate::bounds::methods::trivial;
 use crate::problem::NodeIndexing;
-use crate::problem::fingerprint;
+use crate::proof::fingerprint::fingerprint;
 use crate::system::sorting;
 use crate::{Cost, Error, Node, Problem, Result};
 

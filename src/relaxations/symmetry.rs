@@ -12,7 +12,7 @@
 use std::collections::HashMap;
 use std::hash::Hash;
 
-use super::Square;
+use crate::problem::Square;
 
 /// The number of entries that refinement may read for one matrix.
 const BUDGET: usize = 20_000_000;
@@ -82,6 +82,7 @@ impl<'a> ColouredGraph<'a> {
     }
 
     /// For each index, the first one that a symmetry takes it to; `None` if there certainly is no symmetry.
+    #[cfg(feature = "solve")]
     pub(crate) fn orbits(mut self) -> Option<Vec<usize>> {
         let mut colours = self.initial_colours();
         self.refine(&mut colours);

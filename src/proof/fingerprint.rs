@@ -4,7 +4,7 @@
 //! for each byte:    h ← (h xor byte)·PRIME mod 2¹²⁸, from h = OFFSET
 //! ```
 
-use super::{Node, Problem};
+use crate::{Node, Problem};
 
 /// The offset basis of FNV-1a with 128 bits. Stored files rely on the hash, so it never changes.
 const OFFSET: u128 = 0x6c62_272e_07bb_0142_62b8_2175_6295_c58d;
@@ -16,6 +16,7 @@ fn mix(hash: u128, byte: u8) -> u128 {
 }
 
 /// The FNV-1a hash of `bytes`, as 32 hexadecimal digits.
+#[cfg(feature = "solve")]
 pub(crate) fn hash(bytes: impl Iterator<Item = u8>) -> String {
     format!("{:032x}", bytes.fold(OFFSET, mix))
 }

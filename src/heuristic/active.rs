@@ -1,8 +1,7 @@
 //! The effective size of a problem. A facility without flows, costs or pairs of its own is *empty* (a dummy), and
 //! so is such a location.
 
-use super::Factor;
-use crate::problem::matrix::Square;
+use crate::problem::{Factor, Square};
 use crate::{Node, Problem};
 
 /// The facilities or the locations that are not empty, whichever are fewer.

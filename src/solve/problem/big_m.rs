@@ -3,8 +3,8 @@
 //! One such entry takes away the symmetries of a grid, or of its own matrix, and a proof then takes several
 //! times as long. On data that are not negative, lowering it raises no cost, so it may be given any value.
 
-use super::{Data, Problem};
-use crate::problem::matrix::{ColouredGraph, Square};
+use crate::problem::{Data, Problem, Square};
+use crate::relaxations::symmetry::ColouredGraph;
 use crate::system::sorting;
 
 /// The most distinct entries that are tried as a replacement. A matrix with more hardly has symmetries.
@@ -29,7 +29,7 @@ impl Problem {
             b: restored_b.unwrap_or_else(|| b.clone()),
             c: c.clone().filter(|_| !is_only_big_m),
         };
-        Self::from_data(self.facilities, data).ok()
+        Self::from_data(self.facilities(), data).ok()
     }
 }
 

@@ -6,8 +6,8 @@
 //!
 //! Here A_k and C_k keep only the rows of component k. A split of B works in the same way, on the columns of C.
 
-use super::{Data, Factor, Problem};
-use crate::problem::matrix::{Square, UnionFind};
+use crate::problem::{Data, Factor, Problem, Square};
+use crate::relaxations::symmetry::UnionFind;
 use crate::system::sorting;
 
 impl Problem {
