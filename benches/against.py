@@ -29,7 +29,7 @@ name = "probe"
 path = "{source}"
 [dependencies]
 fastrand = "2"
-qapbound = {{ path = "{tree}", default-features = false, features = ["native"] }}
+qapbound = {{ path = "{tree}", default-features = false, features = {features} }}
 [workspace]
 """
 
@@ -47,7 +47,9 @@ def checkout(commit: str) -> Path:
 def build(tree: Path) -> Path:
     host = FOLDER / f"probe-{tree.name}"
     host.mkdir(parents=True, exist_ok=True)
-    (host / "Cargo.toml").write_text(MANIFEST.format(source=ROOT / "benches/probe.rs", tree=tree))
+    # Before version 0.2 the search needed no feature.
+    features = '["native", "solve"]' if "\nsolve = " in (tree / "Cargo.toml").read_text() else '["native"]'
+    (host / "Cargo.toml").write_text(MANIFEST.format(source=ROOT / "benches/probe.rs", tree=tree, features=features))
     shutil.copy(tree / "Cargo.lock", host)
     subprocess.check_call(["cargo", "build", "-q", "--release", "--target-dir", host / "target"], cwd=host)
     return host / "target/release/probe"

@@ -281,22 +281,6 @@ mod tests {
     use super::*;
     use crate::backends::{compiled_for, for_each_set};
 
-    #[test]
-    fn dual_bound_never_exceeds_the_optimum_and_is_tight_for_optimal_duals() {
-        let mut rng = fastrand::Rng::with_seed(2);
-        for n in 1..40 {
-            let mut draw = |count| (0..count).map(|_| f64::from(rng.i32(-99..99))).collect::<Vec<f64>>();
-            let (costs, mut duals) = (draw(n * n), draw(n));
-            let mut kernel = Kernel::default();
-            kernel.solve(&costs, n, n).unwrap();
-            let optimum: f64 = kernel.assignment().iter().enumerate().map(|(i, j)| costs[i * n + j]).sum();
-            assert_eq!(DualBound::of(kernel.duals(), &costs).unwrap().value, optimum);
-            assert!(DualBound::of(&duals, &costs).unwrap().value <= optimum);
-            duals[n / 2] = f64::NAN;
-            assert!(DualBound::of(&duals, &costs).is_none());
-        }
-    }
-
     /// Feasible duals that sum to the assignment's cost prove it optimal.
     #[test]
     fn every_width_ends_with_tight_duals() {

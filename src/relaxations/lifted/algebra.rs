@@ -301,7 +301,6 @@ mod tests {
     use super::*;
     use crate::Engine;
     use crate::backends::Native;
-    pub(crate) use crate::bounds::methods::LARGEST_ORDER_FOR_SYMMETRY;
     use crate::relaxations::symmetry::ColouredGraph;
 
     /// The order and the copies of each block, for the symmetries of this matrix under a shuffle.
