@@ -259,7 +259,7 @@ impl ReadError {
         self.line
     }
 
-    /// Which of the inputs to `Reader::tables` has the fault.
+    /// Which of the inputs to [`Reader::tables`] has the fault.
     #[cfg(feature = "formats")]
     #[inline]
     pub fn role(&self) -> Option<Role> {
