@@ -110,7 +110,7 @@ mod problem;
 mod proof;
 #[cfg(feature = "relaxations")]
 mod relaxations;
-#[cfg(all(test, feature = "relaxations"))]
+#[cfg(all(test, feature = "solve"))]
 mod seeds;
 #[cfg(feature = "solve")]
 mod solve;

@@ -257,7 +257,7 @@ impl<C> Record<C> {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "solve"))]
 mod tests {
     use super::*;
 

@@ -21,7 +21,7 @@ mod iteration;
 mod nodes;
 mod selection;
 mod solver;
-#[cfg(test)]
+#[cfg(all(test, feature = "solve"))]
 mod tests;
 
 #[cfg(feature = "solve")]
