@@ -367,7 +367,9 @@ fn have_tight_colons(rows: &[Row]) -> bool {
 
 /// Whether there are several rows, and each begins with the number of the distinct cells after it.
 fn state_their_sizes(rows: &[Row]) -> bool {
-    let states_size = |row: &Row| row.len() > 1 && row.cell(0).parse() == Ok(row.len() - 1) && are_distinct(row.cells().skip(1));
+    let states_size = |row: &Row| {
+        row.len() > 1 && row.cell(0).parse() == Ok(row.len() - 1) && are_distinct(row.cells().skip(1))
+    };
     rows.len() > 1 && rows.iter().all(states_size)
 }
 

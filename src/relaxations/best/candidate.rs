@@ -21,6 +21,8 @@ const QPB_STEPS: usize = 10;
 const ASCENT_STEPS: usize = 30;
 /// Finding the blocks of the symmetries can take this work times n⁴.
 const SYMMETRY_WORK: f64 = 15.0;
+/// Where `dnn` suits the data, it overtakes the small form of `regions` after about so many steps.
+const DNN_STEPS: f64 = 50.0;
 /// Where another relaxation is favoured, the small form of `regions` is a fallback, planned for this share of the
 /// budget.
 const FALLBACK_SHARE: f64 = 0.2;
@@ -128,13 +130,17 @@ pub(super) fn strong_candidates(
 ) -> Result<Vec<(Candidate, f64)>> {
     let selector = FormSelector::new(instance, context)?;
     let (dnn, full) = (planning::dnn(instance, context), selector.full(budget, context));
-    let favours_dnn = dnn.as_deref().is_some_and(|dnn| {
-        let suits = planning::is_much_cheaper(dnn.work(), full.work())
-            || !selector.has_regions()
-            || selector.fits_poorly();
-        suits && budget.steps(dnn) >= dnn.first_sweep().steps_left() as f64 && dnn.approve(context).is_ok()
-    });
     let favours_full = selector.has_regions() && selector.best_for(budget, context).is_full();
+    let favours_dnn = dnn.as_deref().is_some_and(|dnn| {
+        let is_unrivalled = planning::is_much_cheaper(dnn.work(), full.work())
+            || (!favours_full && selector.has_weak_small_form());
+        let least_steps = match is_unrivalled {
+            true => dnn.first_sweep().steps_left() as f64,
+            false if !selector.has_regions() || selector.fits_poorly() => DNN_STEPS,
+            false => return false,
+        };
+        budget.steps(dnn) >= least_steps && dnn.approve(context).is_ok()
+    });
     let is_fallback = favours_full || favours_dnn;
     let small = selector.smaller(budget.share(if is_fallback { FALLBACK_SHARE } else { 1.0 }), context);
     let prior_of_small = match (is_fallback, selector.has_regions()) {

@@ -81,6 +81,13 @@ impl FormSelector {
         self.geometry.flow_density < DENSE
     }
 
+    /// Whether the smaller form is weak however many steps it gets. No smaller form sees the skew part of the
+    /// distances. The form on zones loses sparse flows if several partitions matter, as the axes of a grid do.
+    pub(crate) fn has_weak_small_form(&self) -> bool {
+        self.geometry.skew > POOR_FIT
+            || (self.has_sparse_flows() && self.on_zones.is_some() && !self.has_low_rank())
+    }
+
     /// The best form for this budget, or the smallest form if there is memory for none.
     pub(crate) fn best_for(&self, budget: Budget, context: &Context) -> RegionsPlan {
         let full = self.full(budget, context);

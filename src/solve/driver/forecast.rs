@@ -9,6 +9,10 @@
 //! estimate     ← estimate + multiplicity · Σ (nodes and seconds of each sampled child)
 //! multiplicity ← multiplicity / the probability of the open child that is drawn
 //! ```
+//!
+//! A tree grows steeply with the incumbent's cost: 1.3% above the optimum of kra30a makes it thirty times as large. A real
+//! search soon has the optimum, since its local searches go on beside the tree. So they run before and between the dives
+//! too, and the dives begin again under a better incumbent.
 
 use std::collections::HashMap;
 use std::ops::Add;
@@ -17,12 +21,16 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
+use super::heuristic::{self, Heuristic};
+use super::reporter::Reporter;
+use super::run::Run;
 use super::search::Search;
 use super::worker::{NodeAction, Worker};
 use crate::relaxations::strong::WarmStart;
 use crate::solve::bounding::Monitor;
 use crate::solve::tree::{Dive, OpenNode, Tally, TreeSize};
 use crate::system::helper::LONG_ORDER;
+use crate::system::threads::lock;
 use crate::{Cost, Node, Result};
 
 /// The most dives. With more, the standard error falls too slowly to be worth waiting for.
@@ -35,6 +43,11 @@ const CHILDREN: usize = 6;
 const CHEAP_DIVES: usize = 100;
 /// The memory for the warm starts of nodes that may come up again.
 const CACHE_BYTES: usize = 512 << 20;
+/// Before the dives, the local searches do so many times their work in the initial phase.
+const FIRST_SEARCH_FACTOR: f64 = 30.0;
+/// The local searches take at most this share of the time that is left before the dives, and this share of each dive's time
+/// after it.
+const SEARCH_SHARE: f64 = 0.1;
 /// However well the dives agree, the true time may be this many times less or more.
 const LEAST_FACTORS: [f64; 2] = [1.3, 1.5];
 
@@ -111,8 +124,24 @@ struct ForecastDive<'a> {
 }
 
 /// Forecasts the tree's share of a proof. The dives start from the search's only part, right after the initial phase.
-pub(super) fn forecast(search: &Search<'_>) -> Result<Forecast> {
-    let seed = search.seed_of_thread(0);
+pub(super) fn forecast(run: &Run, reporter: &Reporter<'_>) -> Result<Forecast> {
+    loop {
+        let search = Search::new(run, reporter)?;
+        let until = search.deadline(SEARCH_SHARE * search.seconds_left());
+        Heuristic::new(&search, run.options.seed, until)
+            .run(FIRST_SEARCH_FACTOR * heuristic::initial_work(&search.model))?;
+        if let Some(forecast) = dive_under_incumbent(&search)? {
+            return Ok(forecast);
+        }
+        if search.is_outdated() {
+            lock(&run.local_searches).clear();
+        }
+    }
+}
+
+/// The mean of the dives. `None` if a better incumbent has turned up, and there is time to dive as long again.
+fn dive_under_incumbent(search: &Search<'_>) -> Result<Option<Forecast>> {
+    let (seed, incumbent) = (search.seed_of_thread(0), search.shared.best());
     let started = search.budget.elapsed();
     let so_far = || (search.budget.elapsed() - started).as_secs_f64();
     let worker = Worker::new(search, seed)?;
@@ -128,28 +157,39 @@ pub(super) fn forecast(search: &Search<'_>) -> Result<Forecast> {
     let top =
         search.shared.weakest().map(|top| search.open(&top)).filter(|top| top.lower <= search.threshold());
     let top = Rc::new(Sample { children: top.into_iter().collect(), ..Sample::default() });
+    let has_improved = || !Arc::ptr_eq(&incumbent, &search.shared.best());
+    let has_time = || !search.budget.is_stopped() && search.seconds_left() > so_far();
     let mut dives: Vec<TreeSize> = Vec::new();
     let mut unfinished = TreeSize::default();
     while dives.len() < DIVES && !search.is_over() {
+        let before = so_far();
         unfinished = preparation + sampler.dive(&top)?;
         dives.extend(Some(unfinished).filter(|_| !search.is_over()));
+        Heuristic::new(search, seed, None).run(SEARCH_SHARE * (so_far() - before) * heuristic::SPEED)?;
+        if has_improved() && has_time() {
+            return Ok(None);
+        }
         if dives.len() >= FEWEST_DIVES && dives.iter().all(|dive| dive.work < so_far()) {
             break;
         }
+    }
+
+    if search.is_outdated() && has_time() {
+        return Ok(None);
     }
 
     let count = dives.len() as f64;
     let mean = dives.iter().copied().reduce(Add::add).map_or(unfinished, |sum| sum.times(count.recip()));
     let seconds = mean.work.clamp(f64::MIN_POSITIVE, f64::MAX);
     let variance = dives.iter().map(|dive| (dive.work / seconds - 1.0).powi(2)).sum::<f64>() / (count - 1.0);
-    Ok(Forecast {
+    Ok(Some(Forecast {
         cost: search.shared.best().public_cost()?,
         nodes: mean.nodes.min(f64::MAX),
         seconds,
         spread: Some(seconds * (variance / count).sqrt())
             .filter(|spread| dives.len() > 1 && spread.is_finite()),
         dives: dives.len(),
-    })
+    }))
 }
 
 impl Dive for ForecastDive<'_> {

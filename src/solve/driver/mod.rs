@@ -25,7 +25,6 @@ pub use forecast::Forecast;
 pub(crate) use reporter::Observer;
 use reporter::Reporter;
 pub(crate) use run::Run;
-use search::Search;
 use stages::Stage;
 pub(crate) use strategy::Strategy;
 
@@ -56,9 +55,7 @@ pub(crate) fn estimate(run: &Run, observer: Observer<'_>) -> Result<Forecast> {
     Stage::FindPermutation.run_here(run, &reporter)?;
     let (initial_seconds, trees) = match relaxed::forecasts(run, &reporter)? {
         Some(relaxed) => relaxed,
-        None => {
-            (run.budget.elapsed().as_secs_f64(), vec![forecast::forecast(&Search::new(run, &reporter)?)?])
-        }
+        None => (run.budget.elapsed().as_secs_f64(), vec![forecast::forecast(run, &reporter)?]),
     };
     Ok(trees
         .into_iter()

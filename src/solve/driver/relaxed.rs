@@ -14,7 +14,6 @@ use std::sync::Arc;
 use super::forecast::{Forecast, forecast};
 use super::reporter::Reporter;
 use super::run::Run;
-use super::search::Search;
 use super::stages::{self, Stage};
 use super::strategy::LARGEST_PROVABLE;
 use crate::heuristic::ActiveIndices;
@@ -56,7 +55,7 @@ pub(super) fn forecasts(run: &Run, reporter: &Reporter<'_>) -> Result<Option<(f6
         let (mut initial_seconds, mut forecasts) = (None, Vec::new());
         sum.search(&|| reporter.poll(&run.shared, &run.budget), &mut |term, reporter| {
             initial_seconds.get_or_insert(run.budget.elapsed().as_secs_f64());
-            forecasts.push(forecast(&Search::new(term, reporter)?)?);
+            forecasts.push(forecast(term, reporter)?);
             Ok(())
         })?;
         if let Some(initial_seconds) = initial_seconds {
