@@ -1,4 +1,4 @@
-"""Times the working tree against any commit, in turns, on `native` and one thread.
+"""Times the working tree against any commit, alternately, on `native` and one thread.
 
 python benches/against.py COMMIT [WORD...]    only the rows that contain one of the words
 
@@ -18,8 +18,8 @@ from pages import ROOT, table
 FOLDER = ROOT / "target/against"
 CALLS = {"pb": [12, 30, 100, 256, 1000], "pb+c": [30, 256], "glb": [12, 30, 100], "lap": [12, 100, 1000]}
 PROOFS = ["nug18", "tai17a"]
-TURNS = 7
-PROOF_TURNS = 3
+ROUNDS = 7
+PROOF_ROUNDS = 3
 MANIFEST = """
 [package]
 name = "probe"
@@ -55,10 +55,10 @@ def build(tree: Path) -> Path:
     return host / "target/release/probe"
 
 
-def race(programs: list[Path], task: str, subject: str, turns: int) -> list[str]:
+def compare(programs: list[Path], task: str, subject: str, rounds: int) -> list[str]:
     """The median seconds of the old and the new program, and the median of their ratios."""
     old, new = [], []
-    for _ in range(turns):
+    for _ in range(rounds):
         first, second = ([float(x) for x in subprocess.check_output([p, task, subject]).split()] for p in programs)
         assert math.isclose(first[1], second[1], rel_tol=1e-9), (task, subject, first, second)
         old.append(first[0])
@@ -69,11 +69,11 @@ def race(programs: list[Path], task: str, subject: str, turns: int) -> list[str]
 
 def main(commit: str, words: list[str]) -> None:
     programs = [build(checkout(commit)), build(ROOT)]
-    jobs = [(f"{task} {n}", task, str(n), TURNS) for task, sizes in CALLS.items() for n in sizes]
+    jobs = [(f"{task} {n}", task, str(n), ROUNDS) for task, sizes in CALLS.items() for n in sizes]
     if folder := os.environ.get("QAPLIB_DIR"):
-        jobs += [(f"solve {name}", "solve", f"{folder}/{name}.dat", PROOF_TURNS) for name in PROOFS]
+        jobs += [(f"solve {name}", "solve", f"{folder}/{name}.dat", PROOF_ROUNDS) for name in PROOFS]
     wanted = [job for job in jobs if not words or any(word in job[0] for word in words)]
-    rows = [[title, *race(programs, task, subject, turns)] for title, task, subject, turns in wanted]
+    rows = [[title, *compare(programs, task, subject, rounds)] for title, task, subject, rounds in wanted]
     print(table(["work", f"seconds at {commit}", "seconds now", "speed"], rows))
 
 

@@ -21,8 +21,8 @@ import qapbound
 from pages import table
 
 SIMULATED_WORKERS = [1, 10, 100, 1000]
-# What a task is taken to cost the caller, which handles one at a time: about Dask's own figure for its scheduler
-# twice over, and a merge.
+# The assumed overhead of a task for the caller, which handles one at a time: about twice Dask's own figure for its
+# scheduler, plus a merge.
 CALLER_SECONDS = 0.004
 
 
@@ -48,7 +48,7 @@ def scaling(instance: qapbound.Instance) -> str:
 
 
 def processor_time(executor: Any) -> float:
-    """That of this process and of all Dask's workers."""
+    """The processor time of this process and of all Dask's workers."""
     of_workers = executor._client.run(time.process_time).values() if executor else []
     return float(time.process_time() + sum(of_workers))
 
@@ -56,7 +56,7 @@ def processor_time(executor: Any) -> float:
 @dataclass
 class Recorded:
     seconds: float
-    # The subtrees that it left.
+    # The subtrees that the task left open.
     left: list[str]
     children: list["Recorded"] = field(default_factory=list)
 
@@ -111,7 +111,7 @@ def simulate(top: Recorded, workers: int) -> float:
 
 
 def simulation(instance: qapbound.Instance) -> str:
-    """Two real workers get the tasks that the driver makes for the largest cluster."""
+    """Records on two real workers the tasks made for the largest cluster, and replays them for each cluster size."""
     alone = qapbound.solve(instance)
     with cluster(2) as executor:
         recorder = Recorder(executor)

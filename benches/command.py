@@ -17,5 +17,5 @@ def build() -> None:
 
 
 def run(*arguments: object) -> Any:
-    """Its one result."""
+    """Runs the command, and returns its single JSON result."""
     return json.loads(subprocess.check_output([PROGRAM, *map(str, arguments), "--format", "json"]))

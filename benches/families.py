@@ -1,9 +1,9 @@
-"""The scoreboard: whether `solve` and `best` choose well on the kinds of problems in kinds.py.
+"""The scoreboard: whether `solve` and `best` choose well on the families of problems in generators.py.
 
-python benches/families.py [--seconds 2 20] [--sizes 25 70 250 1000] [--kinds KIND...] [--jobs N]
+python benches/families.py [--seconds 2 20] [--sizes 25 70 250 1000] [--families FAMILY...] [--jobs N]
 
-Each cell makes three comparisons, in which the other side has a third of the time. With all kinds it
-rewrites the rows of those sizes and seconds in docs/solving.md.
+Each cell makes three comparisons, in which the competitor has a third of the time. A run on all families
+rewrites the rows of those sizes and seconds in docs/internals/benchmarks.md.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-import kinds
+import generators
 from command import build, run
 from pages import ROOT, rewrite, rows_of, table
 
@@ -23,22 +23,22 @@ ANNEALER = ROOT / "target/annealer"
 SIZES = [25, 70, 250, 1000]
 # The largest order at which each method's first bound can come in time.
 METHODS = {"routes": 1000, "qpb": 1000, "pb-opt": 250, "evb2": 250, "regions": 70, "dnn": 25}
-# A gap is behind if it is over this many times the other, plus so many points. A cost is if it is so many percent above.
+# A gap is behind if it exceeds FACTOR times the competitor's plus POINTS. A cost is behind if it is over PERCENT above.
 FACTOR, POINTS, PERCENT = 1.1, 0.5, 0.5
 COMPARISONS = ["`solve` behind `best`", "`best` behind a method", "`solve` above the annealer"]
 
 
 @dataclass
 class Cell:
-    kind: str
+    family: str
     gap: float
     behind: list[bool]
 
 
-def measure(kind: str, n: int, seconds: float) -> Cell:
-    matrices, planted = kinds.make(kind, n)
+def measure(family: str, n: int, seconds: float) -> Cell:
+    matrices, planted = generators.make(family, n)
     with tempfile.NamedTemporaryFile("w", suffix=".dat") as file:
-        kinds.write(Path(file.name), matrices)
+        generators.write(Path(file.name), matrices)
         solved = run("solve", file.name, "--time-limit", seconds)
         annealed = float(subprocess.check_output([ANNEALER, file.name, str(seconds / 3)]))
 
@@ -56,15 +56,15 @@ def measure(kind: str, n: int, seconds: float) -> Cell:
     behind = [gaps[0] > FACTOR * gaps[1] + POINTS, gaps[2] > FACTOR * gaps[3] + POINTS, above > PERCENT]
     marks = ["!" if is_behind else " " for is_behind in behind]
     print(
-        f"{kind:12} {n:4} {seconds:4} s   solve {gaps[0]:6.2f} to {gaps[1]:6.2f}{marks[0]}  best {gaps[2]:6.2f} to",
+        f"{family:12} {n:4} {seconds:4} s   solve {gaps[0]:6.2f} to {gaps[1]:6.2f}{marks[0]}  best {gaps[2]:6.2f} to",
         f"{gaps[3]:6.2f}{marks[1]} {winner:7}  cost {above:+6.2f}{marks[2]}",
         flush=True,
     )
-    return Cell(kind, solved["gap_percent"], behind)
+    return Cell(family, solved["gap_percent"], behind)
 
 
 def summary(n: int, seconds: float, cells: list[Cell]) -> list[str]:
-    behind = [", ".join(cell.kind for cell in cells if cell.behind[k]) or "none" for k in range(len(COMPARISONS))]
+    behind = [", ".join(cell.family for cell in cells if cell.behind[k]) or "none" for k in range(len(COMPARISONS))]
     return [f"{n}, {seconds:g} s", f"{np.median([cell.gap for cell in cells]):.1f}", *behind]
 
 
@@ -72,7 +72,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, nargs="+", default=[2, 20])
     parser.add_argument("--sizes", type=int, nargs="+", default=SIZES)
-    parser.add_argument("--kinds", nargs="+", choices=kinds.KINDS, default=list(kinds.KINDS))
+    parser.add_argument("--families", nargs="+", choices=generators.FAMILIES, default=list(generators.FAMILIES))
     parser.add_argument("--jobs", type=int, default=1, help="the cells that are measured at once")
     options = parser.parse_args()
     build()
@@ -82,14 +82,14 @@ def main() -> None:
 
     with ThreadPoolExecutor(options.jobs) as pool:
         cases = [(n, seconds) for seconds in options.seconds for n in options.sizes]
-        futures = [[pool.submit(measure, kind, *case) for kind in options.kinds] for case in cases]
+        futures = [[pool.submit(measure, family, *case) for family in options.families] for case in cases]
         rows = [summary(*case, [cell.result() for cell in cells]) for case, cells in zip(cases, futures, strict=True)]
     header = ["n, time", "median gap of `solve`", *COMPARISONS]
     print(table(header, rows))
-    if options.kinds == list(kinds.KINDS):
-        known = rows_of("solving.md", "families") | {row[0]: row for row in rows}
+    if options.families == list(generators.FAMILIES):
+        known = rows_of("internals/benchmarks.md", "families") | {row[0]: row for row in rows}
         rising = sorted(known.values(), key=lambda row: [float(x) for x in row[0].removesuffix(" s").split(", ")][::-1])
-        rewrite("solving.md", {"families": table(header, rising)})
+        rewrite("internals/benchmarks.md", {"families": table(header, rising)})
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from command import build, run
 from pages import rewrite, rows_of, table
 
 SECONDS = [2, 40]
-# The side, the axes, the machine, and the cost of the best known mapping, which is by cubes.
+# The side length, the number of axes, the hierarchy, and the cost of the best known mapping, which assigns cubes.
 STENCILS = {"16×16 stencil": (16, 2, "16x4x4", 22272), "8×8×8 stencil": (8, 3, "8x8x8", 47616)}
 
 
@@ -43,7 +43,7 @@ def stencils(folder: Path) -> list[Case]:
 
 
 def published(folder: Path) -> list[Case]:
-    """Their costs count each edge once, and ours twice."""
+    """The graphs that have a published gap. Published costs count each edge once, and qapbound's count it twice."""
     rows = csv.DictReader((folder / "bounds.csv").read_text().splitlines())
     return [
         Case(row["name"], folder / f"{row['name']}.edges", int(row["n"]), None, 2 * int(row["best_known"]), gap)

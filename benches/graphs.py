@@ -71,7 +71,7 @@ def shuffled(edges: Array, n: int, rng: np.random.Generator) -> Array:
 
 
 def scotch(flows: Array, shape: str, sizes: tuple[int, ...]) -> tuple[Array, float]:
-    """Its locations, and its time as a whole program."""
+    """Returns Scotch's location for each vertex, and the seconds that its whole process took."""
     n = len(flows)
     if shape == "hierarchy":
         # A leaf's distance is the sum of the links' costs up to the common ancestor.

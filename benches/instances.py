@@ -11,7 +11,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import kinds
+import generators
 from command import build, run
 from pages import Curves, chart, rewrite, table
 
@@ -41,7 +41,7 @@ BEST_SECONDS = [0.1, 0.5, 2, 20]
 HEURISTICS = {"dre56": 1086, "dre90": 1838, "tai100b": 1185996137, "tai150b": 498896643}
 HEURISTIC_SECONDS = 20
 SEEDS = range(1, 6)
-# The method, the form that it takes, and the steps. A name with a size is one of the generated kinds.
+# The method, the form that it takes, and the iterations. A name with a size is one of the generated families.
 THREADED = {
     "sko100a": ("regions", "zones", 200),
     "tai80b": ("regions", "partial", 30),
@@ -49,7 +49,7 @@ THREADED = {
     "mesh-line 500": ("routes", "a line", 400),
     "mesh-line 1000": ("routes", "a line", 200),
 }
-TURNS = 7
+ROUNDS = 7
 
 
 def path_of(name: str) -> Path:
@@ -106,16 +106,16 @@ def heuristics() -> None:
 
 
 def file_of(name: str, scratch: Path) -> Path:
-    kind, _, n = name.partition(" ")
+    generator, _, n = name.partition(" ")
     if not n:
         return path_of(name)
-    kinds.write(scratch / f"{kind}.dat", kinds.make(kind, int(n))[0])
-    return scratch / f"{kind}.dat"
+    generators.write(scratch / f"{generator}.dat", generators.make(generator, int(n))[0])
+    return scratch / f"{generator}.dat"
 
 
-def timed_steps(file: Path, method: str, steps: int, threads: int, processes: int) -> float:
-    """The seconds for each run, if so many are made at once, each on so many threads."""
-    options = ["--method", method, "--max-iterations", steps, "--threads", threads]
+def timed_iterations(file: Path, method: str, iterations: int, threads: int, processes: int) -> float:
+    """The elapsed seconds per run, when `processes` runs are made at once with `threads` threads each."""
+    options = ["--method", method, "--max-iterations", iterations, "--threads", threads]
     started = time.perf_counter()
     with ThreadPoolExecutor(processes) as pool:
         list(pool.map(lambda _: run("bound", file, *options), range(processes)))
@@ -124,15 +124,18 @@ def timed_steps(file: Path, method: str, steps: int, threads: int, processes: in
 
 def threads() -> None:
     lines = []
-    for name, (method, form, steps) in THREADED.items():
+    for name, (method, form, iterations) in THREADED.items():
         with tempfile.TemporaryDirectory() as scratch:
             file = file_of(name, Path(scratch))
-            turns = [[timed_steps(file, method, steps, *way) for way in [(1, 1), (2, 1), (1, 2)]] for _ in range(TURNS)]
-        seconds = statistics.median(turn[0] for turn in turns)
-        ratios = [[turn[0] / turn[k] for turn in turns] for k in (1, 2)]
+            rounds = [
+                [timed_iterations(file, method, iterations, *setup) for setup in [(1, 1), (2, 1), (1, 2)]]
+                for _ in range(ROUNDS)
+            ]
+        seconds = statistics.median(times[0] for times in rounds)
+        ratios = [[times[0] / times[k] for times in rounds] for k in (1, 2)]
         cells = [f"{statistics.median(own):.2f}× ({min(own):.2f} to {max(own):.2f})" for own in ratios]
-        lines.append([name, f"`{method}`, {form}", str(steps), f"{seconds:.1f}", *cells])
-    header = ["instance", "method", "steps", "seconds", "two threads", "two runs at once"]
+        lines.append([name, f"`{method}`, {form}", str(iterations), f"{seconds:.1f}", *cells])
+    header = ["instance", "method", "iterations", "seconds", "two threads", "two runs at once"]
     rewrite("performance.md", {"threads": table(header, lines)})
 
 

@@ -1,4 +1,4 @@
-"""The Python package against NumPy and SciPy, in turns on the same data and on one thread.
+"""The Python package against NumPy and SciPy, run alternately on the same data and on one thread.
 
 python benches/package.py [calls] [matching] [quality]
 """
@@ -21,7 +21,7 @@ from pages import table
 from peers import Matrix, blas_kernel, instances, numpy_pb
 
 ROUNDS = 9
-TURN_SECONDS = 0.03
+SLICE_SECONDS = 0.03
 GRAPHS = 5
 FIXED_PAIRS = 10
 CORRELATION = 0.9
@@ -29,13 +29,13 @@ LIMIT_SHARES = [0.08 * 1.2**k for k in range(18)]
 BLOCKS = np.array([[0.7, 0.3, 0.4], [0.3, 0.7, 0.3], [0.4, 0.3, 0.7]])
 
 
-def race(calls: Sequence[Callable[..., object]], cases: Sequence[Sequence[Matrix]]) -> list[float]:
+def compare(calls: Sequence[Callable[..., object]], cases: Sequence[Sequence[Matrix]]) -> list[float]:
     """The median microseconds of each call."""
     samples: list[list[float]] = [[] for _ in calls]
     for _ in range(ROUNDS):
         for call, own in zip(calls, samples, strict=True):
             started, count = time.perf_counter(), 0
-            while (seconds := time.perf_counter() - started) < TURN_SECONDS:
+            while (seconds := time.perf_counter() - started) < SLICE_SECONDS:
                 for case in cases:
                     call(*case)
                 count += len(cases)
@@ -51,12 +51,12 @@ def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[An
 def calls() -> str:
     zero = np.zeros((30, 30))
     pairs = [(a, b) for a, b, _ in instances(30, "zero")]
-    races = [("`pb`", 30, race([lambda a, b: numpy_pb(a, b, zero), qapbound.bound], pairs))]
-    for kind in "integer", "real":
+    comparisons = [("`pb`", 30, compare([lambda a, b: numpy_pb(a, b, zero), qapbound.bound], pairs))]
+    for costs in "integer", "real":
         for n in 30, 100, 1000:
             solvers = [scipy.optimize.linear_sum_assignment, qapbound.linear_sum_assignment]
-            races.append((f"LAP, {kind}", n, race(solvers, [(c,) for _, _, c in instances(n, kind)])))
-    rows = [[work, str(n), f"{them:,.1f}", f"{us:,.1f}", f"{them / us:.1f}×"] for work, n, (them, us) in races]
+            comparisons.append((f"LAP, {costs}", n, compare(solvers, [(c,) for _, _, c in instances(n, costs)])))
+    rows = [[work, str(n), f"{them:,.1f}", f"{us:,.1f}", f"{them / us:.1f}×"] for work, n, (them, us) in comparisons]
     return table(["work", "n", "NumPy or SciPy, µs", "qapbound, µs", "speed"], rows)
 
 
@@ -64,9 +64,11 @@ def correlated_graphs(n: int, seed: int) -> tuple[Matrix, Matrix, Any]:
     """Two draws of one block model whose edges are correlated, the second renumbered, and the true match."""
     rng = np.random.default_rng(seed)
     block = np.arange(n) * len(BLOCKS) // n
-    chance = BLOCKS[np.ix_(block, block)]
-    first = rng.random((n, n)) < chance
-    second = rng.random((n, n)) < np.where(first, chance + CORRELATION * (1 - chance), chance * (1 - CORRELATION))
+    probability = BLOCKS[np.ix_(block, block)]
+    first = rng.random((n, n)) < probability
+    second = rng.random((n, n)) < np.where(
+        first, probability + CORRELATION * (1 - probability), probability * (1 - CORRELATION)
+    )
     a, b = (np.triu(edges, 1) + np.triu(edges, 1).T for edges in (first.astype(float), second.astype(float)))
     order = rng.permutation(n)
     return a, b[np.ix_(order, order)], np.argsort(order)

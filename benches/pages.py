@@ -26,7 +26,7 @@ def rewrite(page: str, tables: dict[str, str]) -> None:
 
 
 def rows_of(page: str, name: str) -> dict[str, list[str]]:
-    """The rows of that table by their first cells."""
+    """The rows of the table `name` in a page, keyed by their first cells."""
     body = (ROOT / "docs" / page).read_text().split(f"<!-- {name} -->")[1].split("<!-- end -->")[0]
     rows = [line.strip("| ").split(" | ") for line in body.strip().splitlines()[2:]]
     return {row[0]: row for row in rows}

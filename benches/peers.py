@@ -28,7 +28,7 @@ Matrix = NDArray[np.float64]
 Peer = Callable[[Matrix, Matrix, Matrix], float]
 BACKENDS = ["native", "faer", "nalgebra", "ndarray"]
 ROUNDS = 5
-SECONDS_PER_TURN = 0.08
+SLICE_SECONDS = 0.08
 
 
 def blas_kernel() -> str:
@@ -68,7 +68,7 @@ PEERS: dict[str, Peer] = {
 
 
 def instances(n: int, linear: str) -> Matrix:
-    """Enough different instances that the processor cannot learn their branches by heart."""
+    """Enough different instances that the processor's branch predictor cannot learn them."""
     rng = np.random.default_rng(n)
     data = rng.integers(0, 100, (max(1, min(64, 4000 // n, 600_000 // n**2)), 3, n, n)).astype(float)
     upper = np.triu(data[:, :2], 1)
@@ -79,7 +79,7 @@ def instances(n: int, linear: str) -> Matrix:
 
 
 class Bench:
-    """Runs contestants in turns on the same instances."""
+    """Times the candidates alternately on the same instances."""
 
     def __init__(self, folder: Path) -> None:
         command = ["cargo", "bench", "-q", "--all-features", "--bench", "timer", "--", "--serve"]
@@ -89,14 +89,14 @@ class Bench:
         )
         self.path = folder / "instances"
 
-    def turn(self, name: str, data: Matrix) -> tuple[float, float]:
+    def time_slice(self, name: str, data: Matrix) -> tuple[float, float]:
         if name not in PEERS:
             assert self.rust.stdin and self.rust.stdout
-            print(name, data.shape[-1], SECONDS_PER_TURN, self.path, file=self.rust.stdin, flush=True)
+            print(name, data.shape[-1], SLICE_SECONDS, self.path, file=self.rust.stdin, flush=True)
             seconds, result = map(float, self.rust.stdout.readline().split())
             return seconds, result
         peer, triples = PEERS[name], [tuple(instance) for instance in data]
-        result, end = peer(*triples[0]), time.perf_counter() + SECONDS_PER_TURN
+        result, end = peer(*triples[0]), time.perf_counter() + SLICE_SECONDS
         samples: list[float] = []
         while not samples or time.perf_counter() < end:
             start = time.perf_counter()
@@ -105,11 +105,11 @@ class Bench:
             samples.append((time.perf_counter() - start) / len(triples))
         return statistics.median(samples), result
 
-    def race(self, n: int, linear: str, names: list[str], agree: int = 0) -> list[float]:
+    def compare(self, n: int, linear: str, names: list[str], agree: int = 0) -> list[float]:
         """Median seconds for each name. The first `agree` of them must give the same number."""
         data = instances(n, linear)
         data.tofile(self.path)
-        rounds = np.array([[self.turn(name, data) for name in names] for _ in range(ROUNDS)])
+        rounds = np.array([[self.time_slice(name, data) for name in names] for _ in range(ROUNDS)])
         assert np.allclose(rounds[:, :agree, 1], rounds[0, 0, 1], rtol=1e-9), (names, rounds)
         return [float(seconds) for seconds in np.median(rounds[:, :, 0], axis=0)]
 
@@ -130,18 +130,18 @@ def main(words: list[str], bench: Bench) -> None:
         ("`glb`", "glb", "zero", [30, 100]),
     ]:
         for n in sizes if wanted(title) else []:
-            times = bench.race(n, linear, [f"numpy {method}"] + [f"{method} {b}" for b in BACKENDS], agree=5)
+            times = bench.compare(n, linear, [f"numpy {method}"] + [f"{method} {b}" for b in BACKENDS], agree=5)
             bounds.append([title, str(n), *map(micros, times), f"{times[0] / min(times[1:]):.1f}×"])
             for name, seconds in zip(["NumPy", *BACKENDS], times, strict=True) if title == "`pb`, C = 0" else []:
                 curves.setdefault(name, []).append((n, seconds * 1e6))
     if wanted("children"):
         names = [f"pb+children {backend}" for backend in BACKENDS] + ["numpy pb"]
-        *ours, one = bench.race(20, "integer", names, agree=4)
+        *ours, one = bench.compare(20, "integer", names, agree=4)
         bounds.append(["400 children", "20", *map(micros, [400 * one, *ours]), f"{400 * one / min(ours):.1f}×"])
 
     for linear in ["integer", "real"] if wanted("LAP") else []:
         for n in [12, 30, 100, 256, 1000]:
-            times = bench.race(n, linear, ["lap qapbound", "lap lsap", "scipy lap", "lapjv lap"], agree=2)
+            times = bench.compare(n, linear, ["lap qapbound", "lap lsap", "scipy lap", "lapjv lap"], agree=2)
             laps.append([linear, str(n), *map(micros, times), f"{min(times[1:]) / times[0]:.2f}×"])
 
     for title, first, second, cases in [
@@ -151,7 +151,7 @@ def main(words: list[str], bench: Bench) -> None:
         ("certified `pb` over `pb`", "pb+certify", "pb", [("native", 256), ("faer", 256)]),
     ]:
         for backend, n in cases if wanted(title) else []:
-            over, under = bench.race(n, "zero", [f"{first} {backend}", f"{second} {backend}"])
+            over, under = bench.compare(n, "zero", [f"{first} {backend}", f"{second} {backend}"])
             others.append([title, backend, str(n), f"{over / under:.2f}"])
 
     tables = {

@@ -36,7 +36,7 @@ FAMILIES = {
     "tai-c": (r"tai64c", 1),
     "tho": (r"tho30", 1),
 }
-# These run for an hour at most.
+# These instances run for an hour at most.
 LONG = ["kra30a", "kra32", "nug25", "nug27", "nug30", "rou20", "ste36a", "tai20a", "tai30b", "tai40b", "tho30"]
 PUBLISHED = {"nug30": "21 min", "tho30": "66 min", "tai30b": "25 min", "tai40b": "84 min"}
 RESULTS = ROOT / "target/proof-times.json"

@@ -66,7 +66,7 @@ def checked_row(name: str) -> list[str]:
     instance, proof = path_of(name), proof_of(name)
     verdict = run("verify", instance, proof)
     exact = int(subprocess.check_output([sys.executable, ROOT / "scripts/check_proof.py", instance, proof]).split()[1])
-    # What the table claims, both have proven.
+    # The table claims only what both checkers have proven.
     lower = min(verdict["claim"], verdict["lower"], exact)
     print(f"{name}: verify proves {verdict['lower']} in {verdict['seconds']:.1f} s, and the exact checker {exact}")
     gaps = [f"{100 * (1 - bound / cost):.2f}" for bound in (published, lower)]
