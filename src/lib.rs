@@ -137,8 +137,8 @@ pub use system::memory::available_memory;
 
 /// Where to find the manual's pages that the reference mentions. They are in the folder `docs/` of this crate's package.
 pub mod guide {
-    /// `docs/safety.md` derives the allowance for rounding in [`Bound::lower`](crate::Bound::lower), and says what a
-    /// certificate proves.
+    /// `docs/safety.md` says what [`Bound::lower`](crate::Bound::lower) guarantees, and what a certificate proves.
+    /// `docs/internals/rounding.md` derives the allowance for rounding.
     pub mod safety {}
 
     /// `docs/formats.md` lists the files that the readers in [`io`](crate::io) accept, and the rules that they follow.

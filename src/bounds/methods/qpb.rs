@@ -337,7 +337,7 @@ impl QpbSolver {
         )
     }
 
-    /// What inexact eigenpairs and products can have added to the bound. `docs/safety.md` has the terms.
+    /// What inexact eigenpairs and products can have added to the bound. `docs/internals/rounding.md` has the terms.
     fn error(
         &self,
         [a, b]: [&ProjectedEigenpairs; 2],

@@ -1,7 +1,7 @@
 //! Enclosing eigenvalues without trusting the backend.
 //!
 //! For symmetric M, any diagonal Λ and any invertible U, the sorted eigenvalues of M are within
-//! ‖UM − ΛU‖_F / σ_min(U) of the sorted diagonal in the 2-norm. `docs/safety.md` has the proof.
+//! ‖UM − ΛU‖_F / σ_min(U) of the sorted diagonal in the 2-norm. `docs/internals/rounding.md` has the proof.
 
 use crate::backends::dense::gemm;
 use crate::problem::{Square, norm};

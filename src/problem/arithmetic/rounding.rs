@@ -1,4 +1,4 @@
-//! The allowance for `f64` rounding outside the backend. `docs/safety.md` derives it.
+//! The allowance for `f64` rounding outside the backend. `docs/internals/rounding.md` derives it.
 //!
 //! ```text
 //! allowance = 20·(n + 4)·ε·(summed magnitudes of the terms) + UNDERFLOW

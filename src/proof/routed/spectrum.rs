@@ -1,7 +1,7 @@
 //! The eigenvalues of a symmetric X on the vectors that sum to 0, enclosed by any claimed eigenpairs.
 //!
 //! Let the rows of P be the claimed vectors less their means, and let H take off means. If ‖PPᵗ − I‖_F ≤ 1/2, the
-//! sorted eigenvalues are within 1.5·‖(PX − ΛP)H‖_F of the sorted Λ in the 2-norm, by `docs/safety.md`.
+//! sorted eigenvalues are within 1.5·‖(PX − ΛP)H‖_F of the sorted Λ in the 2-norm, by `docs/internals/rounding.md`.
 
 use std::ops::Range;
 

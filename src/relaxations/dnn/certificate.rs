@@ -9,7 +9,7 @@
 //! bound   = LAP(ρ·G) − ρ·n·t
 //! ```
 //!
-//! `docs/safety.md` counts the rounding.
+//! `docs/internals/rounding.md` counts the rounding.
 
 use super::data::{DnnData, subtract_lap_duals};
 use super::layout::Layout;

@@ -18,7 +18,7 @@
 //! ```
 //!
 //! W is computed from the true costs and the other terms, so the multipliers need be right in nothing but their
-//! signs. `docs/safety.md` counts the rounding.
+//! signs. `docs/internals/rounding.md` counts the rounding.
 
 pub(super) mod evidence;
 
