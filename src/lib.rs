@@ -134,6 +134,9 @@ pub use qapbound_backends::{Dense, Engine, MatOps, MatView, Matrix, OwnedMatrix,
 #[cfg(feature = "solve")]
 pub use solve::{Checkpoint, Forecast, Solution, SolveOptions, SolveProgress, Solver, Status, Subtree};
 pub use system::memory::available_memory;
+#[cfg(feature = "formats")]
+#[doc(hidden)]
+pub use system::memory::{prepare_for_address_limit, require_matrices};
 
 /// Where to find the manual's pages that the reference mentions. They are in the folder `docs/` of this crate's package.
 pub mod guide {

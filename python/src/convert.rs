@@ -10,6 +10,9 @@ use pyo3::types::{PyFloat, PyInt};
 use qapbound::backends::BackendError;
 use qapbound::{Cost, Engine, Error, MatView, Options};
 
+/// The time between two looks at Python's signals.
+pub const SIGNAL_PERIOD: Duration = Duration::from_millis(50);
+
 pub fn error(error: Error) -> PyErr {
     let message = error.to_string();
     match error {

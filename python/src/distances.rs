@@ -1,25 +1,21 @@
 //! Distances from a shape or from a graph, and flows from sets.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 use qapbound::distances::{Topology, shortest_paths_while};
 use qapbound::{Error, Matrix};
 
-use crate::convert::{error, value_error};
-use crate::problem::check_memory;
+use crate::convert::{SIGNAL_PERIOD, error, value_error};
 use crate::read::pair_weight;
-
-/// Signals are seen this often.
-const TICK: Duration = Duration::from_millis(50);
 
 /// The matrix of a shape such as `grid:4x8`.
 #[pyfunction]
 pub fn topology<'py>(py: Python<'py>, shape: &str) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let topology: Topology = shape.parse().map_err(error)?;
     let mut entries = Vec::new();
-    check_memory(1, topology.n()).map_err(error)?;
+    qapbound::require_matrices(1, topology.n()).map_err(error)?;
     py.detach(|| topology.copy_rows(&mut entries)).map_err(value_error)?;
     PyArray1::from_vec(py, entries).reshape([topology.n(); 2])
 }
@@ -37,7 +33,7 @@ pub fn shortest_paths<'py>(
     let mut edges = edges.map(|((&from, &to), &length)| (from, to, length));
     let (mut signal, mut looked) = (Ok(()), Instant::now());
     let mut go_on = || {
-        if looked.elapsed() >= TICK {
+        if looked.elapsed() >= SIGNAL_PERIOD {
             (signal, looked) = (Python::attach(|py| py.check_signals()), Instant::now());
         }
         signal.is_ok()

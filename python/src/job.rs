@@ -50,6 +50,7 @@ impl Job {
         threads: usize,
         work: impl FnOnce(&Link) -> qapbound::Result<Report> + Send + 'static,
     ) -> PyResult<Self> {
+        qapbound::prepare_for_address_limit(2 * threads + 1).map_err(error)?;
         let link = Arc::new(Link::default());
         let shared = Arc::clone(&link);
         let (sender, receiver) = channel();

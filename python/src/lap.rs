@@ -2,21 +2,19 @@
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use qapbound::lap::{Assignment, Options, solve_with};
 use qapbound::{Error, MatView, Matrix};
 
-use crate::convert::{error, indices, value_error, view};
+use crate::convert::{SIGNAL_PERIOD, error, indices, value_error, view};
 
 /// A power of two that leaves room for any sum of costs.
 const SHRINKING: f64 = 1.0 / (1u64 << 48) as f64;
 
-/// The time between two looks at Python's signals.
-const SIGNAL_PERIOD: Duration = Duration::from_millis(50);
-/// Up to so many costs, a LAP ends within that period.
+/// Up to so many costs, a LAP ends within [`SIGNAL_PERIOD`].
 const LARGEST_UNOBSERVED: usize = 1 << 16;
 
 type Indices<'py> = Bound<'py, PyArray1<isize>>;

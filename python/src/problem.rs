@@ -2,7 +2,7 @@
 
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
-use qapbound::{Cost, Error, MatView, Matrix, Node};
+use qapbound::{Cost, MatView, Matrix, Node};
 
 use crate::convert::{error, view};
 
@@ -37,11 +37,11 @@ impl Problem {
         };
         let n = b.dims().0;
         // A and C are copied once more if they are padded.
-        let matrices = 1 + (1 + u64::from(c.is_some())) * (1 + u64::from(a.dims().0 < n));
+        let matrices = 1 + (1 + usize::from(c.is_some())) * (1 + usize::from(a.dims().0 < n));
         let minimized = if n < LARGE_ORDER {
             make()
         } else {
-            py.detach(|| check_memory(matrices, n).and_then(|()| make()))
+            py.detach(|| qapbound::require_matrices(matrices, n).and_then(|()| make()))
         };
         let node = fixed.into_iter().fold(Node::root(), |node, (i, j)| node.fix(i, j));
         let node = forbidden.into_iter().fold(node, |node, (i, j)| node.forbid(i, j));
@@ -66,16 +66,6 @@ impl Matrix for Negated<'_> {
     fn entry(&self, row: usize, col: usize) -> f64 {
         let x = self.0.entry(row, col);
         if x == f64::INFINITY { x } else { 0.0 - x }
-    }
-}
-
-/// Fails unless so many matrices of order n fit.
-pub fn check_memory(matrices: u64, n: usize) -> qapbound::Result<()> {
-    let needed = (matrices * size_of::<f64>() as u64).saturating_mul((n as u64).pow(2));
-    let available = qapbound::available_memory();
-    match available.is_none_or(|available| needed <= available) && qapbound::backends::can_map(needed) {
-        true => Ok(()),
-        false => Err(Error::OutOfMemory { needed, available }),
     }
 }
 

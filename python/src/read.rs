@@ -10,7 +10,7 @@ use pyo3::types::PyDict;
 use qapbound::io::{Distances, Flows, Loaded, Metric, ReadError, ReadErrorKind, Reader, Role, Source};
 use qapbound::{Dense, PairWeight};
 
-use crate::convert::{value_error, with_path};
+use crate::convert::{error, value_error, with_path};
 
 /// The attributes of `qapbound._reading.Table`.
 #[derive(FromPyObject)]
@@ -149,6 +149,7 @@ fn to_dict(py: Python<'_>, loaded: Loaded) -> PyResult<Bound<'_, PyDict>> {
     let problem = &loaded.problem;
     let array = |matrix: Dense<f64>| PyArray1::from_vec(py, matrix.into_vec()).reshape([problem.n(); 2]);
     let has_linear = problem.has_linear() || !problem.forbidden().is_empty();
+    qapbound::require_matrices(2 + usize::from(has_linear), problem.n()).map_err(error)?;
     let dict = PyDict::new(py);
     dict.set_item("A", array(problem.a())?)?;
     dict.set_item("B", array(problem.b())?)?;

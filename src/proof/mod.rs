@@ -19,6 +19,7 @@ use multipliers::Multipliers;
 
 use self::fingerprint::fingerprint;
 use crate::problem::Instance;
+use crate::system::memory;
 use crate::{Error, Node, Problem, Result};
 
 /// Numbers from which anyone can recompute a bound, with no backend and no iteration.
@@ -129,6 +130,7 @@ impl Proof {
     }
 
     fn check(&self, minimized: &Problem, parallel: bool) -> Result<Checked> {
+        memory::require(self.multipliers.bytes_to_check(minimized.n()), None)?;
         let (instance, _) = Instance::of(minimized, &minimized.restricted(&self.node))?;
         if minimized.powers() == [0, 0] {
             return check(instance, &self.multipliers, parallel);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::backends::simd::scale_by_power;
 use crate::problem::Square;
+use crate::system::memory;
 
 /// The dual variables of a proof, for the free facilities and locations of a node. Any finite values of the right
 /// shapes give a valid bound, as long as no weight and no cap is negative.
@@ -140,6 +141,16 @@ pub(crate) struct Set {
 }
 
 impl Multipliers {
+    /// About the memory that their check takes for a problem of order n. The lifted form asks for its products apart.
+    pub(super) fn bytes_to_check(&self, n: usize) -> u64 {
+        let matrices = match &self.form {
+            Form::GilmoreLawler | Form::Lifted(_) => 7.0,
+            Form::Spectral(_) => 20.0,
+            Form::Routed(Routed { levels, .. }) => 9.0 + 5.0 * levels.len() as f64,
+        };
+        memory::matrices(matrices, n)
+    }
+
     /// Whether, in working units, no product of the multipliers can overflow, or underflow and still matter.
     pub(super) fn are_moderate(&self) -> bool {
         const LARGEST_COST: f64 = 1e80;

@@ -11,9 +11,13 @@ use crate::bounds::parts::Context;
 use crate::problem::{Factor, Instance};
 use crate::proof::multipliers::Multipliers;
 use crate::relaxations::Evidence;
+use crate::system::memory;
 use crate::{
     Bound, Error, Maximization, Maximized, Node, Options, Problem, Progress, Proof, Result, Workspace,
 };
+
+/// The n×n matrices that it takes to write out a proof: the instance, and the eigenvectors of a spectral one.
+const MATRICES: f64 = 12.0;
 
 impl Workspace {
     /// A certified bound of `best`, `routes`, `regions` or `dnn`, with its [`Proof`].
@@ -90,6 +94,7 @@ struct ProofInput {
 impl ProofInput {
     /// Builds the proof and checks it. A bound without evidence came from `glb` or `pb`.
     fn prove(self, problem: &Problem, node: &Node, context: &mut Context) -> Result<Proof> {
+        memory::require(memory::matrices(MATRICES, problem.n()), None)?;
         let (instance, _) = Instance::of(problem, &problem.restricted(node))?;
         let parallel = context.parallel;
         let checked = |multipliers| Proof::new(problem, node, multipliers, self.lower, parallel);

@@ -2,27 +2,51 @@
 
 use std::fs::read_to_string;
 use std::path::Path;
-use std::sync::atomic::AtomicU64;
+use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crate::backends::{Engine, can_map};
 use crate::{Error, Result};
 
-/// Smaller needs are not worth asking the system about.
+/// Smaller needs are not worth asking the system about, unless the address space is limited.
 pub(crate) const SMALL: u64 = 32 << 20;
+/// Under a limit on the address space, a request leaves this much for thread stacks and small allocations. Needs below a
+/// sixteenth of it are not checked.
+const HEADROOM: u64 = 16 << 20;
+
+/// Whether the process had a limit on its address space, as from `ulimit -v`, when it was last looked for.
+static IS_LIMITED: LazyLock<AtomicBool> =
+    LazyLock::new(|| address_space_left(Path::new("/")).is_some().into());
 
 /// The most that backends have been allowed to reserve. This mirrors their own state: once mapped, a
 /// reserve stays with the process, and asking for it again would refuse work that fits.
 static RESERVED: AtomicU64 = AtomicU64::new(0);
 
-/// The bytes that this process can still take, if the system tells: on Linux, the least of what the
-/// machine, the process's control groups and its limit on address space have left.
+/// The bytes that this process can still take, if the system tells. On Linux that is the least of what the machine, the
+/// process's control groups and its limit on address space have left. On macOS it is the machine's memory.
 pub fn available_memory() -> Option<u64> {
-    available_under(Path::new("/"))
+    available_under(Path::new("/")).or_else(physical_memory)
+}
+
+/// macOS grants any allocation, and compresses or swaps what other programs hold, so only its total is a limit.
+#[cfg(target_os = "macos")]
+fn physical_memory() -> Option<u64> {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    Some(system.total_memory()).filter(|&bytes| bytes > 0)
+}
+
+#[cfg(not(target_os = "macos"))]
+fn physical_memory() -> Option<u64> {
+    None
 }
 
 /// Fails unless `needed` more bytes are within `limit`, or, without one, within what the system has.
 pub(crate) fn require(needed: u64, limit: Option<u64>) -> Result<()> {
+    if needed >= HEADROOM / 16 {
+        require_address_space(needed)?;
+    }
     let available = limit.or_else(|| (needed > SMALL).then(available_memory).flatten());
     if available.is_some_and(|available| needed > available) {
         return Err(Error::OutOfMemory { needed, available });
@@ -31,6 +55,44 @@ pub(crate) fn require(needed: u64, limit: Option<u64>) -> Result<()> {
         return Err(Error::OutOfMemory { needed, available: None });
     }
     Ok(())
+}
+
+/// Prepares a process for a limit on its address space, if it has one. The command and the Python package call this
+/// before they start threads.
+///
+/// glibc reserves 64 MiB for each thread's heap. Where that fails it maps a page for every allocation, however small, and
+/// no estimate of a need holds. So all threads are made to share one heap, as `MALLOC_ARENA_MAX=1` does.
+///
+/// # Errors
+/// [`Error::OutOfMemory`] if the limit leaves no headroom for so many more threads.
+#[cfg(feature = "formats")]
+#[doc(hidden)]
+#[allow(unsafe_code)]
+pub fn prepare_for_address_limit(threads: usize) -> Result<()> {
+    const STACK: u64 = 2 << 20;
+    IS_LIMITED.store(address_space_left(Path::new("/")).is_some(), Relaxed);
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if IS_LIMITED.load(Relaxed) {
+        // SAFETY: `mallopt` takes two integers, and only sets a parameter of the allocator under its lock.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
+    require_address_space(STACK * threads as u64)
+}
+
+/// Fails unless there is memory for so many matrices of order n. The Python package asks before it copies any.
+#[cfg(feature = "formats")]
+#[doc(hidden)]
+pub fn require_matrices(count: usize, n: usize) -> Result<()> {
+    require(matrices(count as f64, n), None)
+}
+
+/// Fails if the address space is limited, and has no room for `needed` bytes and the headroom.
+fn require_address_space(needed: u64) -> Result<()> {
+    let needed = needed.saturating_add(HEADROOM);
+    match IS_LIMITED.load(Relaxed).then(|| address_space_left(Path::new("/"))).flatten() {
+        Some(left) if needed > left => Err(Error::OutOfMemory { needed, available: Some(left) }),
+        _ => Ok(()),
+    }
 }
 
 /// [`require`], with the address space that `engine` reserves for so many threads.
@@ -57,10 +119,15 @@ pub(crate) fn matrices(count: f64, order: usize) -> u64 {
 fn available_under(root: &Path) -> Option<u64> {
     let read = |path: &str| read_to_string(root.join(path)).unwrap_or_default();
     let machine = number_after("MemAvailable:", &read("proc/meminfo")).map(|kib| kib << 10);
-    let mapped = number_after("VmSize:", &read("proc/self/status")).map_or(0, |kib| kib << 10);
-    let address_space = number_after("Max address space", &read("proc/self/limits"));
     let groups = left_in_groups(root, &read("proc/self/cgroup"), &read("proc/self/mountinfo"));
-    [machine, address_space.map(|limit| limit.saturating_sub(mapped)), groups].into_iter().flatten().min()
+    [machine, address_space_left(root), groups].into_iter().flatten().min()
+}
+
+/// What the limit on the address space has left, if there is one.
+fn address_space_left(root: &Path) -> Option<u64> {
+    let read = |path: &str| read_to_string(root.join(path)).unwrap_or_default();
+    let limit = number_after("Max address space", &read("proc/self/limits"))?;
+    Some(limit.saturating_sub(number_after("VmSize:", &read("proc/self/status")).map_or(0, |kib| kib << 10)))
 }
 
 /// The number after `key` on the first line that starts with it.

@@ -189,6 +189,36 @@ fn equal_flows_on_many_locations_stay_within_the_memory_and_leave_a_small_checkp
     assert_eq!(folder.shell(solve).code, Some(0));
 }
 
+/// `benches/memory.py` takes far smaller steps. Several threads under a limit are what glibc's allocator handles worst.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_limit_on_the_address_space_gives_a_result_or_a_refusal() {
+    let ring: String = (0..300).map(|i| format!("{i} {}\n{i} {}\n", (i + 1) % 300, (i + 7) % 300)).collect();
+    let folder = Folder::with(&[("ring", &format!("from to\n{ring}"))]);
+    let problem =
+        "--flow-pairs ring --undirected --hierarchy 25x3x4 --backend native --threads 2 --time-limit 0.3";
+    let mut codes = Vec::new();
+    for mib in [110, 135, 160, 220, 350] {
+        for command in ["bound --method best --proof p.npz", "solve"] {
+            let outcome = folder.shell(&format!("ulimit -v {}; $Q {command} {problem}", mib << 10));
+            let is_refusal = outcome.code == Some(1) && outcome.err.contains("MiB of memory");
+            assert!(outcome.code == Some(0) || is_refusal, "{command} in {mib} MiB: {}", outcome.err);
+            codes.push(outcome.code);
+        }
+    }
+    assert_eq!(codes.last(), Some(&Some(0)));
+}
+
+#[test]
+fn capacities_take_memory_in_proportion_to_the_table() {
+    let row = |i: usize| {
+        (0..20).map(|j| ((i * 31 + j * 17 + i * j) % 97).to_string()).collect::<Vec<_>>().join(",") + "\n"
+    };
+    let folder = Folder::with(&[("costs", &(1..=20_000).map(row).collect::<String>())]);
+    let outcome = folder.shell("ulimit -v 500000; $Q lap costs --capacity 1000 --header no --labels no");
+    assert_eq!(outcome.code, Some(0), "{}", outcome.err);
+}
+
 #[test]
 fn a_proof_is_read_from_a_pipe() {
     let folder = Folder::with(&[]);

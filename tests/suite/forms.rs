@@ -301,3 +301,45 @@ fn tsplib_points_are_as_far_apart_as_their_type_says() {
         assert_eq!(distances.as_slice()[..2], [0.0, distance], "{kind}");
     }
 }
+
+#[test]
+fn numbers_and_summaries_beside_costs_are_no_costs() {
+    for text in [
+        "id,name,day,night\n1,Ann,4,7\n2,Bo,2,6\n3,Cy,3,9\n",
+        "name,Staff ID,day,night\nAnn,31,4,7\nBo,12,2,6\nCy,5,3,9\n",
+    ] {
+        let costs = Reader::new().lap(source(text)).expect(text);
+        assert!(
+            costs.matrix.as_slice() == [4.0, 7.0, 2.0, 6.0, 3.0, 9.0] && costs.file.left_out.len() == 1,
+            "{text:?}"
+        );
+    }
+    for text in [
+        ",day,night,Average\nAnn,4,7,5.5\nBo,2,6,4\nCy,3,9,6\n",
+        ",day,night\nAnn,4,7\nBo,2,6\nCy,3,9\nGesamt,9,22\n",
+    ] {
+        assert!(Reader::new().lap(source(text)).unwrap_err().to_string().contains("--totals"), "{text:?}");
+        assert_eq!(Reader::new().lap(source(text).totals(true)).unwrap().matrix.dims(), (3, 2));
+    }
+    let stacked = "from,to,flow\na,b,5\na,c,2\na,Total,7\nb,c,3\nb,Total,3\n";
+    assert!(pairs(stacked, true).unwrap_err().to_string().contains("--totals"));
+    let loaded = Reader::new().undirected(true).tables(
+        Flows::Pairs(source(stacked).totals(true)),
+        Distances::Line,
+        None,
+    );
+    assert_eq!(flows_of(&loaded.unwrap()), MIRRORED);
+}
+
+#[test]
+fn padding_dates_and_joined_items_are_no_items() {
+    let sets = |text| Reader::new().tables(Flows::Sets(source(text), PairWeight::One), Distances::Line, None);
+    let padded = sets("Order,Item 1,Item 2,Item 3\n1,milk,tea,NA\n2,milk,jam,tea\n3,jam,NA,NA\n").unwrap();
+    assert_eq!(padded.facilities.unwrap(), ["jam", "milk", "tea"]);
+    for (text, cause) in [
+        ("order,item\n1,\"milk,tea\"\n2,\"milk,jam,tea\"\n", "several items in one cell"),
+        ("2024-01-03,milk,tea\n2024-01-03,milk,jam,tea\n2024-01-04,jam,tea\n", "--labels yes"),
+    ] {
+        assert!(sets(text).unwrap_err().to_string().contains(cause), "{text:?}");
+    }
+}

@@ -68,6 +68,13 @@ fn main() {
 }
 
 fn start_threads(args: &Common) -> Result<(), Fatal> {
+    // Long steps run in a second pool of the same size, under a thread of their own.
+    let threads = if args.threads == 0 {
+        std::thread::available_parallelism().map_or(1, usize::from)
+    } else {
+        args.threads.into()
+    };
+    qapbound::prepare_for_address_limit(2 * threads + 1).map_err(|error| Fatal::Failed(error.to_string()))?;
     if args.threads == 1 {
         return Ok(());
     }

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use crate::problem::Square;
+use crate::system::memory;
 
 /// A weighted directed graph, as the neighbours of each vertex with the edges' weights.
 #[derive(Debug, Clone)]
@@ -18,21 +19,28 @@ impl Default for Adjacency {
 }
 
 impl Adjacency {
-    /// The graph of the off-diagonal entries to which `weight` gives a value. `None` if there are more than `most`.
+    /// The graph of the off-diagonal entries to which `weight` gives a value. `None` if there are more than `most`, or
+    /// more than a search has memory for.
     pub(super) fn of_matrix(
         matrix: &Square,
         most: usize,
         weight: impl Fn(f64) -> Option<f64>,
     ) -> Option<Self> {
-        let mut graph = Self::default();
-        for (i, row) in matrix.rows().enumerate() {
-            graph.push_row(
-                row.iter().enumerate().filter_map(|(k, &x)| Some((k, weight(x).filter(|_| k != i)?))),
-            );
-            if graph.entry_count() > most {
-                return None;
-            }
-        }
+        /// A search holds about so many copies of a graph: its transposes, its coarser levels, and the candidate lists.
+        const COPIES: usize = 10;
+        let weight = &weight;
+        let edges_of = |i: usize| {
+            matrix
+                .row(i)
+                .iter()
+                .enumerate()
+                .filter_map(move |(k, &x)| Some((k, weight(x).filter(|_| k != i)?)))
+        };
+        let count = (0..matrix.order())
+            .try_fold(0, |count, i| Some(count + edges_of(i).count()).filter(|&count| count <= most))?;
+        memory::require((COPIES * count * size_of::<(usize, f64)>()) as u64, None).ok()?;
+        let mut graph = Self { entries: Vec::with_capacity(count), ..Self::default() };
+        (0..matrix.order()).for_each(|i| graph.push_row(edges_of(i)));
         Some(graph)
     }
 

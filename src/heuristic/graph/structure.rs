@@ -5,6 +5,7 @@ use super::domains::DistanceNormalizer;
 use super::sparse::{SparseProblem, sparse_part};
 use crate::heuristic::local_search::LEAST_LARGE_ORDER;
 use crate::problem::{Factor, NodeIndexing};
+use crate::system::memory;
 use crate::{Node, Problem};
 
 /// Mapping and alignment follow the flows of the commoner sign, and leave the others to refinement. They are used while
@@ -40,6 +41,11 @@ impl Structure {
         };
         let side = if rank(&of_b) < rank(&of_a) { Factor::B } else { Factor::A };
         let (flows, other) = if side == Factor::A { (of_a?, of_b) } else { (of_b?, of_a) };
+        let symmetric = problem.summary().symmetric;
+        if !side.pick(symmetric.b, symmetric.a) {
+            // The sparse form copies distances that are not symmetric.
+            memory::require(memory::matrices(1.0, problem.n()), None).ok()?;
+        }
         let sparse = SparseProblem::new(problem, node, &indexing, side, flows);
         (0..sparse.n()).find(|&i| !sparse.is_fixed[i] && sparse.edges.degree(i) > 0)?;
 

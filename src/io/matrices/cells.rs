@@ -138,9 +138,16 @@ pub(super) fn is_total(label: &str) -> bool {
     ["total", "totals", "sum", "grand total", "all"].iter().any(|word| label.eq_ignore_ascii_case(word))
 }
 
-fn is_missing(cell: &str) -> bool {
+/// Whether a label names a summary that is no sum, and so cannot be checked.
+pub(super) fn is_average(label: &str) -> bool {
+    ["mean", "average", "avg"].iter().any(|word| label.eq_ignore_ascii_case(word))
+}
+
+/// Whether a cell is a mark for a missing value.
+pub(super) fn is_missing(cell: &str) -> bool {
     let is_error_value = cell.starts_with('#') && !cell.contains(' ') && cell.ends_with(['!', '?']);
-    is_error_value || ["n/a", "#n/a", "na", "null", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word))
+    is_error_value
+        || ["n/a", "#n/a", "na", "nan", "null", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
 /// Whether a cell stands for a number that is missing, or has one among words.

@@ -5,7 +5,7 @@ use super::cells::{Decimal, counts_up, is_blank, is_name, is_numeric, is_text};
 use super::columns::named_ends;
 use super::headings::{self, Headings};
 use super::labels;
-use super::margins::{gather_text_columns, strip_text, take_lengths, take_size_line};
+use super::margins::{gather_text_columns, strip_text, take_id_column, take_lengths, take_size_line};
 use super::records::HEADER_ADVICE;
 use super::row::{Row, drop_margin};
 use super::sheet::Sheet;
@@ -108,6 +108,7 @@ fn strip_within(
     }
     if has_names {
         gather_text_columns(rows, account);
+        take_id_column(rows, account);
     }
     let has_header = has_names || (settings.header == Some(true) && rows[0].cells().skip(1).any(is_text));
     totals::strip(rows, has_header, shape == Shape::Square, settings.totals, account)?;

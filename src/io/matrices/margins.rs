@@ -1,7 +1,8 @@
 //! What stands around a table: its size, titles, units and notes.
 
 use super::account::Account;
-use super::cells::{counts_up, is_blank, is_name, is_numeric, is_text};
+use super::cells::{are_distinct, counts_up, is_blank, is_name, is_numeric, is_text};
+use super::columns::{is_named, mentions};
 use super::records::TITLE;
 use super::row::Row;
 use super::source::Settings;
@@ -104,6 +105,24 @@ pub(super) fn strip_text(
     }
     account.skip_rows(&skipped, TITLE);
     Ok(header)
+}
+
+/// Under a header, takes out the rows' own numbers from beside their labels, as in `id,name,…` or `name,id,…`.
+pub(super) fn take_id_column(rows: &mut [Row], account: &mut Account) {
+    const ID: &[&str] = &["id", "index", "no", "nr", "number"];
+    let [header, body @ ..] = &*rows else { return };
+    let cells = |col: usize| body.iter().map(move |row| row.cell(col));
+    let is_id = header.cell(1).rsplit([' ', '_']).next().is_some_and(|word| is_named(word, ID))
+        && !header.cells().skip(2).any(|heading| mentions(heading, ID))
+        && body.iter().all(|row| row.len() <= header.len() && row.cell(0) != header.cell(1))
+        && header.len() > 2
+        && cells(0).any(is_text)
+        && cells(1).all(|cell| cell.parse::<u64>().is_ok())
+        && are_distinct(cells(1));
+    if is_id {
+        let sentence = format!("the column {} numbers the rows, and was left out", quote(header.cell(1)));
+        account.remove_column(rows, 1, sentence);
+    }
 }
 
 /// Under a header, a column of text further right holds the labels if the first column does not, and

@@ -59,7 +59,8 @@ impl Settings {
             self.forbids_blanks.then(|| ("--forbid-blanks".into(), has_cells)),
             self.columns.as_ref().map(|own| (format!("--columns {}", own.join(",")), has_records)),
             self.comments.map(|own| (format!("--comments {}", word(own)), has_records)),
-            self.totals.map(|own| (format!("--totals {}", word(own)), has_cells && !has_records)),
+            self.totals
+                .map(|own| (format!("--totals {}", word(own)), has_cells && (is_list || !has_records))),
             self.decimal.map(|own| match own {
                 Decimal::Point => ("--decimal point".into(), true),
                 Decimal::Comma => ("--decimal comma".into(), has_cells),

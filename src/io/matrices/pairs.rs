@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::cells::{are_distinct, is_numeric, is_text};
+use super::cells::{are_distinct, is_numeric, is_sum, is_text, is_total};
 use super::columns::{FROM, TO, mentions, named_ends, only_named, plain};
 use super::ends;
 use super::list::{Ends, List, Symmetry};
@@ -29,6 +29,7 @@ pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) ->
     split_letter_pairs(&mut list, settings)?;
 
     let (ends, weight, width) = columns(&mut list, quantity, settings)?;
+    take_subtotals(&mut list, ends, weight, settings.totals)?;
     let decimal = list.decimal(weight.as_slice())?;
     let mut names =
         Names { dims, are_typed: true, are_vouched_for: settings.format.is_some(), ..Names::default() };
@@ -142,6 +143,39 @@ pub(super) fn lists_costs(sheet: &Sheet) -> Result<bool, ReadError> {
         places.is_sorted_by(|x, y| x < y) || places.is_sorted_by(|x, y| [x[1], x[0]] < [y[1], y[0]])
     });
     if is_sorted || body.iter().all(|row| is_text(row.cell(0))) { doubt() } else { Ok(false) }
+}
+
+/// Takes out the rows of a stacked table that pair a name with Total, if they hold the sums and the caller says so.
+fn take_subtotals(
+    list: &mut Records,
+    ends: [usize; 2],
+    weight: Option<usize>,
+    stated: Option<bool>,
+) -> Result<(), ReadError> {
+    let Some(weight) = weight.filter(|_| stated != Some(false)) else { return Ok(()) };
+    let has_total = |row: &Row| ends.iter().any(|&col| is_total(row.cell(col)));
+    let is_subtotal = |row: &&Row| {
+        let own = ends[usize::from(is_total(row.cell(ends[0])))];
+        let terms = list.rows.iter().filter(|other| other.cell(own) == row.cell(own) && !has_total(other));
+        terms.clone().next().is_some() && is_sum(row.cell(weight), terms.map(|other| other.cell(weight)))
+    };
+    // A few rows are evidence enough, and each takes a pass over the list.
+    let first: Vec<&Row> = list
+        .rows
+        .iter()
+        .filter(|row| has_total(row) && !ends.iter().all(|&col| is_total(row.cell(col))))
+        .take(3)
+        .collect();
+    if first.len() < 2 || !first.iter().all(is_subtotal) {
+        return Ok(());
+    }
+    if stated.is_none() {
+        return Err(ambiguity("this row may be a total or a pair: give --totals yes or --totals no")
+            .at(first[0].line));
+    }
+    let totals: Vec<Row> = list.rows.extract_if(.., |row| has_total(row)).collect();
+    list.account.skip_rows(&totals, "a total");
+    Ok(())
 }
 
 /// Among single characters, a cell with one space is a key like the others.

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::cells::{are_distinct, counts_up, is_numeric};
+use super::account::Account;
+use super::cells::{are_distinct, counts_up, is_missing, is_numeric};
 use super::columns::{is_named, mentions, names_all, only_named, plain};
 use super::numbering::Names;
 use super::records::{self, HEADER_ADVICE, Records, Schema, TITLE, TOP_ROWS};
@@ -211,6 +212,10 @@ fn of_members(rows: &[Row], set: usize, item: usize) -> Result<Vec<Set<'_>>, Rea
         });
         sets[number].0.push(row.cell(item));
     }
+    if sets.len() == rows.len() && rows.iter().any(|row| row.cell(item).contains([',', ';', '|'])) {
+        let message = "each set is on one row only, with several items in one cell: give each item a cell or a row of its own";
+        return Err(shape_error(message).at(rows[0].line));
+    }
     Ok(sets)
 }
 
@@ -251,6 +256,7 @@ fn of_lines<'a>(sheet: &'a mut Sheet, settings: &Settings) -> Result<(Vec<Set<'a
     }
     let header = (settings.header == Some(true) || is_header(&rows[0])).then(|| rows.remove(0));
     header.iter().for_each(|header| account.header(header));
+    take_padding(rows, account);
     let rows: &[Row] = rows;
 
     let colons: Vec<Option<(usize, &str)>> = rows.iter().map(|row| colon_of(row, *delimiter)).collect();
@@ -301,6 +307,20 @@ fn of_lines<'a>(sheet: &'a mut Sheet, settings: &Settings) -> Result<(Vec<Set<'a
     Ok((rows.iter().zip(colons).map(set).collect(), std::mem::take(account).close()?))
 }
 
+/// Takes out marks such as R's `NA`, where they only fill the rows up to one width.
+fn take_padding(rows: &mut [Row], account: &mut Account) {
+    let items = |row: &Row| row.cells().take_while(|cell| !is_missing(cell)).count();
+    let is_padded = |row: &Row| {
+        row.len() == rows[0].len() && items(row) > 0 && row.cells().skip(items(row)).all(is_missing)
+    };
+    let padding: usize = rows.iter().map(|row| row.len() - items(row)).sum();
+    if padding > 0 && rows.iter().all(is_padded) {
+        account
+            .leave_out(padding, format!("marks such as NA fill up the rows, and were left out: {padding}"));
+        rows.iter_mut().for_each(|row| *row = Row::new(row.line, row.cells().take(items(row)).collect()));
+    }
+}
+
 /// How often each cell occurs on a sheet of sets. Items recur, and headings and the names of sets do not.
 struct Occurrences<'a>(HashMap<&'a str, usize>);
 
@@ -344,11 +364,17 @@ impl<'a> Occurrences<'a> {
         let are_serial = are_distinct(firsts())
             && firsts()
                 .all(|cell| !is_numeric(cell) && without_digits(cell) == without_digits(rows[0].cell(0)));
+        let is_date = |cell: &str| {
+            cell.split(['-', '/', '.']).filter(|part| part.starts_with(|c: char| c.is_ascii_digit())).count()
+                == 3
+        };
+        let are_dates = rows.iter().all(|row| is_date(row.cell(0)) && !is_date(row.cell(1)));
         let reading = if state_their_sizes(rows) {
             "the number of its items"
         } else if rows.len() > 1
             && ((are_single && (self.any_recurs() || are_serial))
                 || counts_up(firsts())
+                || are_dates
                 || have_tight_colons(rows))
         {
             "the set's name"

@@ -5,7 +5,7 @@
 //! data all the same, `--totals` must say.
 
 use super::account::{Account, filled_in};
-use super::cells::{UNCALCULATED, is_blank, is_sum, is_text, is_total};
+use super::cells::{UNCALCULATED, is_average, is_blank, is_sum, is_text, is_total};
 use super::row::Row;
 use super::table::ambiguity;
 use crate::io::ReadError;
@@ -32,20 +32,27 @@ pub(super) fn strip(
     let is_doubtful = match drops_row || drops_column {
         true => !table.is_named && !table.is_beyond_chance(is_square),
         // The margins of a pivot table may be means or shares.
-        false => table.is_named && table.has_row && table.has_column && table.has_grand_total(),
+        false => {
+            table.is_named
+                && if table.has_row && table.has_column {
+                    table.has_grand_total()
+                } else {
+                    !is_square && table.is_average()
+                }
+        }
     };
     if is_doubtful && stated.is_none() {
         let message = "the last row or column may be totals or entries: give --totals yes or --totals no";
         return Err(ambiguity(message).at(table.last.line));
     }
     let is_forced = is_doubtful && table.is_named;
+    let (drops_row, drops_column) =
+        if is_forced { (table.has_row, table.has_column) } else { (drops_row, drops_column) };
     let width = table.width;
-    if (drops_row || is_forced)
-        && let Some(last) = rows.pop()
-    {
+    if drops_row && let Some(last) = rows.pop() {
         account.leave_out(last.filled(), format!("the row of totals, on line {}, was left out", last.line));
     }
-    if drops_column || is_forced {
+    if drops_column {
         // The header may lack its corner cell.
         let in_header = rows[0].len() - 1;
         account.leave_out(1 + filled_in(&rows[1..], width - 1), "the column of totals was left out");
@@ -84,7 +91,8 @@ impl<'a> Margins<'a> {
             has_column,
             is_named,
         };
-        let [has_row, has_column] = [row_label, column_label].map(|label| label.is_some_and(is_total));
+        let [has_row, has_column] = [row_label, column_label]
+            .map(|label| label.is_some_and(|label| is_total(label) || is_average(label)));
         if has_row || has_column {
             return Some(with(has_row, has_column, true));
         }
@@ -136,6 +144,12 @@ impl<'a> Margins<'a> {
             self.body.iter().map(move |row| (row.cell(end), (first..end).map(move |col| row.cell(col))))
         };
         self.has_column && (0..2).any(|first| self.add_up(sums(first)))
+    }
+
+    /// Whether the last row or the last column is labelled as a mean.
+    fn is_average(&self) -> bool {
+        is_average(self.last.cell(0))
+            || self.header.is_some_and(|header| is_average(header.cell(header.len() - 1)))
     }
 
     /// Whether the last cell is a number other than 0. A facility has no flow to itself.

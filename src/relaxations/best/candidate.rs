@@ -146,6 +146,7 @@ pub(super) fn strong_candidates(
     let prior_of_small = match (is_fallback, selector.has_regions()) {
         (false, true) if !selector.has_sparse_flows() => FAVOURED,
         (true, false) => UNLIKELY,
+        (true, true) if selector.has_weak_small_form() => UNLIKELY,
         _ => POSSIBLE,
     };
     let prior = |is_favoured| if is_favoured { FAVOURED } else { UNLIKELY };
