@@ -32,8 +32,8 @@ need_python() {
   PATH="$PWD/$venv/bin:$PATH"
 }
 
-# Builds the Python package as users do, and installs it beside those.
+# Builds the Python package as users do, and installs it beside those. The arguments go to `maturin build`.
 need_package() {
   need_python
-  pip install -q --disable-pip-version-check --force-reinstall --no-deps .
+  MATURIN_PEP517_ARGS="$*" pip install -q --disable-pip-version-check --force-reinstall --no-deps .
 }

@@ -155,3 +155,9 @@ pub mod guide {
 #[cfg(all(doctest, feature = "solve"))]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+/// The examples of the manual's pages on the library.
+#[cfg(all(doctest, feature = "solve", feature = "conformance"))]
+#[doc = include_str!("../docs/library.md")]
+#[doc = include_str!("../docs/own-backend.md")]
+struct Manual;

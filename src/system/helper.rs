@@ -5,9 +5,9 @@
 //! left behind finishes the step that it is in, and then ends.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
-use crate::system::channel::{Receiver, Sender, channel};
 use crate::system::threads;
 
 /// The order from which a step counts as long. Below it, none takes more than about a tenth of a second on any backend.
@@ -41,7 +41,7 @@ pub(crate) struct Outbox<M, T> {
 impl<M, T> Outbox<M, T> {
     /// Sends a message to the caller, who may have stopped waiting.
     pub(crate) fn send(&self, message: M) {
-        self.events.send(Ok(Event::Message(message)));
+        self.events.send(Ok(Event::Message(message))).ok();
     }
 }
 
@@ -57,7 +57,7 @@ impl<M: Send + 'static, T: Send + 'static> Helper<M, T> {
         let run = move || {
             let outbox = Outbox { events: sender };
             let outcome = catch_unwind(AssertUnwindSafe(|| pool.install(|| work(&outbox))));
-            outbox.events.send(outcome.map(Event::Done));
+            outbox.events.send(outcome.map(Event::Done)).ok();
         };
         std::thread::Builder::new().name("qapbound".into()).spawn(run).ok()?;
         Some(Self { events })
@@ -66,7 +66,7 @@ impl<M: Send + 'static, T: Send + 'static> Helper<M, T> {
     /// Waits for the next event, for at most [`POLL_INTERVAL`]. A panic of the helper is resumed on this thread.
     pub(crate) fn next(&self) -> Event<M, T> {
         self.events
-            .receive_within(POLL_INTERVAL)
+            .recv_timeout(POLL_INTERVAL)
             .unwrap_or(Ok(Event::Silence))
             .unwrap_or_else(|panic| resume_unwind(panic))
     }

@@ -1,6 +1,5 @@
 //! What the library needs of the machine: clocks, threads and memory.
 
-pub(crate) mod channel;
 pub(crate) mod clock;
 pub(crate) mod helper;
 pub(crate) mod memory;

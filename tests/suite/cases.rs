@@ -3,14 +3,31 @@
 use fastrand::Rng;
 use qapbound::{Dense, Engine, Matrix, Node, OwnedMatrix, Problem, Workspace};
 
+/// Whether the engine runs on an older version of its crate, as `faer-0.23` does.
+fn is_older_version(engine: &Engine) -> bool {
+    engine.name().contains('-')
+}
+
+/// The engines in `f64` on the newest version of each crate. `hosts.rs` compares every version with `native`.
+pub fn engines() -> Vec<Engine> {
+    let engines: Vec<_> = Engine::available().into_iter().filter(|e| !is_older_version(e)).collect();
+    assert!(engines.len() >= 3);
+    engines
+}
+
+pub fn engines_in_both_precisions() -> Vec<Engine> {
+    engines()
+        .into_iter()
+        .chain(Engine::available_f32().into_iter().filter(|e| !is_older_version(e)))
+        .collect()
+}
+
 pub fn workspaces() -> Vec<Workspace> {
-    let workspaces: Vec<_> = Engine::available().into_iter().map(Workspace::new).collect();
-    assert!(workspaces.len() >= 3);
-    workspaces
+    engines().into_iter().map(Workspace::new).collect()
 }
 
 pub fn workspaces_in_both_precisions() -> Vec<Workspace> {
-    workspaces().into_iter().chain(Engine::available_f32().into_iter().map(Workspace::new)).collect()
+    engines_in_both_precisions().into_iter().map(Workspace::new).collect()
 }
 
 /// Calls `visit` with every way to give `count` items distinct places below `n`.

@@ -11,7 +11,7 @@ use crate::seeds::seeds;
 
 #[test]
 fn every_result_belongs_to_its_node_and_none_is_worse_than_its_start() {
-    let engines = [Engine::available(), Engine::available_f32()].concat();
+    let engines = crate::cases::engines_in_both_precisions();
     for seed in seeds(300) {
         let mut rng = Rng::with_seed(seed);
         let case = Case::random(if seed % 30 == 0 { 55 } else { rng.usize(1..=12) }, &mut rng);
@@ -78,7 +78,7 @@ fn frank_wolfe_matches_a_noisy_copy_of_a_graph() {
         let graph = Dense::from_entries(N, N, |i, j| copy.entry(truth[i], truth[j]) ^ flips.entry(i, j));
         let matching = Maximization::new(&Problem::new(&graph, &copy).unwrap()).unwrap();
         let seeds = (0..10).fold(Node::root(), |node, i| node.fix(i, truth[i]));
-        for engine in Engine::available() {
+        for engine in crate::cases::engines() {
             let heuristic = Heuristic::new(engine, matching.negated(), &seeds).unwrap();
             assert_eq!(
                 heuristic.frank_wolfe(&FrankWolfe::new(), || Continue(())).unwrap().permutation,

@@ -1,10 +1,13 @@
 //! The callers' own matrix types.
 
 use qapbound::backends::{Faer, Native};
-use qapbound::{Dense, MatView, Matrix, Method, OwnedMatrix, Problem, Projection, Workspace, lap};
+use qapbound::{Dense, Engine, MatView, Matrix, Method, OwnedMatrix, Problem, Projection};
+use qapbound::{SolveOptions, Solver, Workspace, lap};
 use qapbound::{
     projection_bound, projection_bound_on, projection_bound_with_linear, sorted_projection_bound,
 };
+
+use crate::cases::Case;
 
 const A: [[i32; 4]; 4] = [[0, 3, 0, 2], [3, 0, 0, 1], [0, 0, 0, 4], [2, 1, 4, 0]];
 const B: [[i32; 4]; 4] = [[0, 22, 53, 53], [22, 0, 40, 62], [53, 40, 0, 55], [53, 62, 55, 0]];
@@ -98,7 +101,32 @@ fn slices_and_arrays() {
     assert_eq!(projection_bound_on(Native, &[[7]], &B).unwrap().permutation().len(), 4);
 }
 
-/// Large matrices take turns in one buffer unless there are threads.
+#[test]
+fn every_version_of_every_backend_agrees_with_native() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    for n in [5, 9, 14] {
+        let problem = Case::plain(n, true, n == 9, &mut rng).problem();
+        let mut native = Workspace::new(Native);
+        for engine in Engine::available() {
+            let mut workspace = Workspace::new(engine.clone());
+            for method in Method::ALL.iter().copied().filter(|method| !method.is_iterative()) {
+                let [lower, expected] =
+                    [&mut workspace, &mut native].map(|w| w.bound(&problem, method).unwrap().lower());
+                assert!(
+                    (lower - expected).abs() <= 1.0,
+                    "{engine:?}, {method}, n = {n}: {lower}, {expected}"
+                );
+            }
+            if n < 10 {
+                let [cost, expected] = [engine, Native.into()]
+                    .map(|engine| Solver::new(engine).solve(&problem, &SolveOptions::new()).unwrap().cost());
+                assert_eq!(cost, expected);
+            }
+        }
+    }
+}
+
+/// Large matrices share one buffer unless there are threads.
 #[test]
 fn every_route_agrees_on_large_matrices() {
     let mut rng = fastrand::Rng::with_seed(1);
@@ -121,10 +149,7 @@ fn every_route_agrees_on_large_matrices() {
 
 #[test]
 fn public_types_cross_threads() {
-    use qapbound::{
-        Bound, Children, Cost, Engine, Error, Minimizer, Node, Options, Reduction, Solution, SolveOptions,
-        Solver, io,
-    };
+    use qapbound::{Bound, Children, Cost, Error, Minimizer, Node, Options, Reduction, Solution, io};
     fn shareable<T: Send + Sync + Clone + std::fmt::Debug>() {}
     fn error<T: std::error::Error>() {}
     shareable::<(

@@ -1,4 +1,5 @@
-//! The library's tests, as one program so that they link once. Each runs on every compiled backend.
+//! The library's tests, as one program so that they link once. Each runs on the newest version of every
+//! compiled backend.
 
 mod cases;
 mod checkpoints;

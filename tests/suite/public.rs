@@ -117,7 +117,7 @@ fn published_optima_are_proven() {
     let small = ["nug12", "had12", "chr12a", "rou12", "scr12", "tai12a", "tai12b", "esc16f"];
     let larger = ["nug15", "scr15", "had16", "chr20a", "els19", "esc16a", "tai15b", "lipa20a", "lipa20b"];
     let on_every_backend =
-        Engine::available().into_iter().flat_map(|engine| small.map(|name| (engine.clone(), name)));
+        crate::cases::engines().into_iter().flat_map(|engine| small.map(|name| (engine.clone(), name)));
     for (k, (engine, name)) in
         on_every_backend.chain(larger.map(|name| (Engine::auto(16).unwrap(), name))).enumerate()
     {

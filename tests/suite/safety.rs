@@ -12,7 +12,9 @@ fn no_bound_is_above_the_optimum() {
     let count: u64 = std::env::var("QAPBOUND_CASES").map_or(1500, |count| count.parse().unwrap());
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let run = |first: usize| {
-        let (mut workspaces, mut tight) = (workspaces_in_both_precisions(), 0);
+        // This property also runs on the older versions of each backend.
+        let engines = [Engine::available(), Engine::available_f32()].concat();
+        let (mut workspaces, mut tight) = (engines.into_iter().map(Workspace::new).collect::<Vec<_>>(), 0);
         for seed in seeds(count).skip(first).step_by(threads) {
             let mut rng = Rng::with_seed(seed);
             let case = Case::random(rng.usize(1..=7), &mut rng);

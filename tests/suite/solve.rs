@@ -3,13 +3,13 @@
 use std::ops::ControlFlow::Break;
 
 use fastrand::Rng;
-use qapbound::{Engine, Error, Matrix, Node, SolveOptions, Solver, Status};
+use qapbound::{Error, Matrix, Node, SolveOptions, Solver, Status};
 
 use crate::cases::Case;
 use crate::seeds::seeds;
 
 fn solvers() -> Vec<Solver> {
-    [Engine::available(), Engine::available_f32()].concat().into_iter().map(Solver::new).collect()
+    crate::cases::engines_in_both_precisions().into_iter().map(Solver::new).collect()
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! A bound on a large node, computed by a [helper](crate::system::helper) while the caller watches the limits.
 
 use std::ops::ControlFlow;
+use std::sync::mpsc::channel;
 use std::time::Duration;
 
 use super::options::Options;
@@ -8,7 +9,6 @@ use crate::backends::Engine;
 use crate::bounds::methods::{Methods, trivial};
 use crate::bounds::parts::{Context, Progress, Report, Stop, Watch};
 use crate::problem::{NodeIndexing, Subproblem, Units};
-use crate::system::channel::channel;
 use crate::system::clock::Clock;
 use crate::system::helper::{Event, GRACE, Helper};
 use crate::{Node, Problem, Result};
@@ -37,7 +37,7 @@ impl Job<'_> {
             // Before each iteration the helper reports, and waits to hear if it is to go on.
             let mut ask = |_: &Progress, report: &Report| {
                 outbox.send(Report { outcome: report.outcome.without_reduced_costs(), ..*report });
-                answers.receive().unwrap_or(ControlFlow::Break(()))
+                answers.recv().unwrap_or(ControlFlow::Break(()))
             };
             let watch = Watch { limits: options.limits(), units, clock, observer: Some(&mut ask) };
             let mut context = Context {
@@ -54,7 +54,7 @@ impl Job<'_> {
                 &mut context,
             )
         })?;
-        Some(self.supervise(&helper, |flow| answer.send(flow), observer))
+        Some(self.supervise(&helper, |flow| _ = answer.send(flow), observer))
     }
 
     /// Relays the helper's progress to the observer. If a step overruns a stop by [`GRACE`], returns the best bound so

@@ -32,7 +32,8 @@ pub(super) fn run(
     watch: Watch<'_>,
     context: &mut Context,
 ) -> Result<Report> {
-    let mut portfolio = BoundPortfolio::new(methods, source, watch, f64::INFINITY, context)?;
+    let glb = methods.glb.bound(source, context)?;
+    let mut portfolio = BoundPortfolio::new(methods, source, glb, watch, f64::INFINITY, context)?;
     while portfolio.run_next_slice(context)?.is_some() {}
     Ok(portfolio.tracker.finish())
 }
@@ -55,21 +56,22 @@ pub(crate) struct BoundPortfolio<'a> {
 }
 
 impl<'a> BoundPortfolio<'a> {
-    /// About the work of [`new`](Self::new).
+    /// About the work of `glb` and of [`new`](Self::new) together, in equal shares.
     #[cfg(feature = "solve")]
     pub(crate) fn first_work(n: usize) -> f64 {
         candidate::ascent_work(n)
     }
 
-    /// Runs `glb` and `pb`, and adds the iterative methods as candidates if they can raise the bound.
+    /// Starts from the outcome of `glb`, runs `pb`, and adds the iterative methods as candidates if they can raise the bound.
     pub(crate) fn new(
         methods: &mut Methods,
         source: impl Source + Copy,
+        glb: Outcome,
         watch: Watch<'a>,
         untimed_seconds: f64,
         context: &mut Context,
     ) -> Result<Self> {
-        let mut tracker = Tracker::new(watch, methods.glb.bound(source, context)?, usize::MAX);
+        let mut tracker = Tracker::new(watch, glb, usize::MAX);
         tracker.credit(Method::Glb);
         // Both bounds are reported, for a caller that has to stop. Without symmetry `pb` takes ten times as long.
         tracker.report_progress();

@@ -18,8 +18,8 @@ use super::strategy::LARGEST_PROVABLE;
 use super::tree_progress::TreeProgress;
 use super::worker::Worker;
 use crate::Result;
-use crate::bounds::methods::Methods;
-use crate::bounds::parts::{Context, Limits, Progress, Report, Watch};
+use crate::bounds::methods::{Glb, Methods};
+use crate::bounds::parts::{Context, Limits, Outcome, Progress, Report, Watch};
 use crate::problem::{NodeIndexing, Subproblem, Units};
 use crate::relaxations::best::BoundPortfolio;
 use crate::relaxations::lifted::work::Speed;
@@ -70,6 +70,13 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
     let mut bound =
         TopBound::new(search, &mut observer, tree_work.clamp(SHORTEST_TREE_SLICE, LONGEST_HORIZON))?;
     let (mut gains, order) = ([0.0; 3], search.model.order_of(shared.top()));
+    // The initial phase leaves `glb` out on a large problem, and the scheduler might never come to it.
+    if has_bound
+        && order >= LONG_ORDER
+        && 0.5 * first_bound_work(order) <= HORIZON_SHARE * search.seconds_left()
+    {
+        bound.run_glb()?;
+    }
     let mut progress = TreeProgress::new(shared.share_done());
     while shared.has_parts() {
         scheduler.set_scale(search.gap());
@@ -200,6 +207,8 @@ struct TopBound<'a> {
     /// The observer for `best`, until the first time slice hands it over.
     observer: Option<Observer<'a>>,
     untimed_horizon: f64,
+    /// The outcome of `glb`, until the first time slice starts from it.
+    glb: Option<Outcome>,
     bound_portfolio: Option<BoundPortfolio<'a>>,
 }
 
@@ -211,13 +220,27 @@ impl<'a> TopBound<'a> {
             context: Context { parallel: search.options.parallel, ..search.model.context() },
             observer: Some(observer),
             untimed_horizon,
+            glb: None,
             bound_portfolio: None,
         })
+    }
+
+    /// Raises the search's bound to `glb`, and keeps that outcome.
+    fn run_glb(&mut self) -> Result<()> {
+        let Self { search, indexing, context, .. } = self;
+        let outcome = Glb::default()
+            .bound(Subproblem::new(search.model.problem(), search.shared.top(), indexing), context)?;
+        search.raise_global_bound(outcome.estimate.safe);
+        self.glb = Some(outcome);
+        Ok(())
     }
 
     /// Runs the time slices of `best` that fit in this work, and at least one; the first is `glb` and `pb`. Returns
     /// their work, and the work of the next slice unless `best` has finished.
     fn advance(&mut self, work: f64) -> Result<(f64, Option<f64>)> {
+        if self.observer.is_some() && self.glb.is_none() {
+            self.run_glb()?;
+        }
         let Self { search, indexing, context, .. } = self;
         let Search { model, shared, budget, .. } = search;
         // A slice that is too short goes into little but its set-up and its closing bound.
@@ -228,7 +251,7 @@ impl<'a> TopBound<'a> {
         let horizon = || (HORIZON_SHARE * search.seconds_left()).max(least.min(search.seconds_left()));
         let time: Option<Duration> = search.deadline(horizon());
         let is_first = self.observer.is_some();
-        if let Some(observer) = self.observer.take() {
+        if let Some((observer, glb)) = self.observer.take().zip(self.glb.take()) {
             let units = Units { integral: model.original().is_integral(), ..model.shifted().units(false) };
             let limits = Limits { time, ..Limits::default() };
             let watch = Watch { limits, units, clock: budget.clock(), observer: Some(observer) };
@@ -236,6 +259,7 @@ impl<'a> TopBound<'a> {
             self.bound_portfolio = Some(BoundPortfolio::new(
                 &mut Methods::default(),
                 source,
+                glb,
                 watch,
                 self.untimed_horizon,
                 context,
