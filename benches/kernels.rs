@@ -1,4 +1,4 @@
-//! `native` against the fastest other backend, in turns on the same data and on one thread.
+//! `native` against the fastest other backend, alternately on the same data and on one thread.
 //!
 //! `scripts/bench kernels [WORD...]` prints the rows that contain one of the words, or all.
 

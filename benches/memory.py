@@ -11,8 +11,9 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import command
 import numpy as np
+
+import command
 
 # Each order, its hierarchy, and a limit in MiB at which every run has room.
 SIZES = [(40, "5x2x4", 250), (300, "25x3x4", 300), (1000, "10x10x10", 1300)]
@@ -33,7 +34,9 @@ def write_graph(path: Path, n: int) -> None:
     rng = np.random.default_rng(n)
     order = rng.permutation(n)
     chords = (np.arange(n) + rng.integers(2, 20, n)) % n
-    np.savetxt(path, np.r_[np.c_[order[:-1], order[1:]], np.c_[order, order[chords]]], "%d", header="from to", comments="")
+    np.savetxt(
+        path, np.r_[np.c_[order[:-1], order[1:]], np.c_[order, order[chords]]], "%d", header="from to", comments=""
+    )
 
 
 def outcome(arguments: list[str], mib: int) -> str:
@@ -56,7 +59,9 @@ def sweep(steps: int, folder: Path) -> bool:
             lines = [[str(command.PROGRAM), *run.format(folder=folder, mib=mib).split(), *problem] for mib in limits]
             with ThreadPoolExecutor(2) as pool:
                 outcomes = Counter(pool.map(outcome, lines, limits))
-            print(f"n = {n}, {run.split(' {')[0]}:", *(f"{count} {name}" for name, count in outcomes.items()), sep="\n  ")
+            print(
+                f"n = {n}, {run.split(' {')[0]}:", *(f"{count} {name}" for name, count in outcomes.items()), sep="\n  "
+            )
             is_sound &= set(outcomes) <= {"result", "refusal"}
     return is_sound
 

@@ -1,4 +1,4 @@
-//! The Rust side of `benches/peers.py`, which takes turns with it on the same data.
+//! The Rust side of `benches/peers.py`, which alternates with it on the same data.
 //!
 //! Each request is a line `task backend n seconds path`, where the file holds matrices of native
 //! `f64`. The reply is the median time of one call, and the result for the first instance.

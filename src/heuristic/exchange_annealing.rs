@@ -8,7 +8,7 @@
 //! exchange i and k if Δ ≠ 0 and Δ ≤ −T·ln u, for u uniform in (0, 1)        (Metropolis)
 //! ```
 //!
-//! Here κ is [`pair_correction`](super::objective::pair_correction). [`annealer`](super::annealer) drives the runs.
+//! Here κ is [`pair_correction`](crate::relaxations::descent::pair_correction). [`annealer`](super::annealer) drives the runs.
 
 use fastrand::Rng;
 
@@ -81,7 +81,7 @@ impl CentredMatrix {
         &self.entries[i * self.stride..][..self.stride]
     }
 
-    /// The [`pair_correction`](super::objective::pair_correction) of this matrix for i and k.
+    /// The [`pair_correction`](crate::relaxations::descent::pair_correction) of this matrix for i and k.
     #[inline(always)]
     fn pair_correction(&self, i: usize, k: usize) -> f32 {
         let (first, second) = (self.row(i), self.row(k));

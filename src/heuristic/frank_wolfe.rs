@@ -22,6 +22,12 @@ const LAP_WORK: f64 = 30.0;
 /// The work of a step for each multiplication in its matrix product.
 const PRODUCT_WORK: f64 = 0.08;
 
+/// The work of one step at this order, in the units of local search.
+pub(super) fn step_work(order: usize) -> f64 {
+    let n = order as f64;
+    n * n * (LAP_WORK + PRODUCT_WORK * n)
+}
+
 /// The settings of [`Heuristic::frank_wolfe`](super::Heuristic::frank_wolfe).
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
@@ -160,12 +166,6 @@ impl FrankWolfeSolver {
 
     pub(super) fn steps(&self) -> u64 {
         self.steps
-    }
-
-    /// The work of one step, in the units of local search.
-    pub(super) fn step_work(&self) -> f64 {
-        let n = self.c.order() as f64;
-        n * n * (LAP_WORK + PRODUCT_WORK * n)
     }
 
     /// Takes a step, or after the last step rounds the iterate. Returns whether that gave the best permutation so far.

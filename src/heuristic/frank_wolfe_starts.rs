@@ -3,17 +3,19 @@
 //! ```text
 //! barycentre:  P[i,j] = 1/n
 //! similarity:  P from the similarity of the vertices, on the square roots of the weights
+//! convex:      P from mirror descent, which begins at the similarity start
 //! random:      P = 0.7·barycentre + 0.3·Q, for a random permutation matrix Q
 //! ```
 //!
-//! [`similarity`] has the formulas of the second.
+//! [`similarity`] has the formulas of the second, and [`mirror_descent`](super::mirror_descent) those of the third.
 
 use fastrand::Rng;
 
-use super::frank_wolfe::{FrankWolfe, FrankWolfeSolver};
+use super::frank_wolfe::{FrankWolfe, FrankWolfeSolver, step_work};
 use super::insertion_annealing;
 use super::local_search::{LEAST_LARGE_ORDER, LocalSearch};
 use super::meter::WorkMeter;
+use super::mirror_descent::MirrorDescent;
 use super::objective::{Objective, Placement};
 use super::similarity::{self, GraphKind};
 use crate::backends::Engine;
@@ -22,6 +24,8 @@ use crate::{Node, Problem, Result};
 
 /// The weight of the random permutation in a random start. The barycentre has the rest.
 const RANDOM_WEIGHT: f64 = 0.3;
+/// The largest order for the convex start, which then takes some seconds.
+const LARGEST_CONVEX_ORDER: usize = 1000;
 
 /// The problem, node and engine from which runs of Frank–Wolfe are started.
 #[derive(Debug, Clone)]
@@ -44,30 +48,30 @@ impl FrankWolfeStarts {
         })
     }
 
-    /// The two deterministic runs, from the barycentre and from vertex similarity, the more promising first.
+    /// The deterministic runs, the most promising first.
     pub(crate) fn frank_wolfe_runs(&self) -> Vec<FrankWolfeRun> {
-        use Start::{Barycentre, Similarity};
+        use ExpectedBenefit::{Fair, Matching, Slight};
+        use Start::{Barycentre, Convex, Similarity};
         let distances = self.problem.working().factor(Factor::B);
-        let runs = match similarity::matched_graphs(&self.problem) {
-            Some(GraphKind::Weighted) => {
-                [(Similarity, ExpectedBenefit::Matching), (Barycentre, ExpectedBenefit::Fair)]
+        let runs: &[_] = match similarity::matched_graphs(&self.problem) {
+            Some(GraphKind::Weighted) if self.order <= LARGEST_CONVEX_ORDER => {
+                &[(Similarity, Matching), (Convex, Matching), (Barycentre, Fair)]
             }
-            Some(GraphKind::Unweighted) => {
-                [(Barycentre, ExpectedBenefit::Matching), (Similarity, ExpectedBenefit::Slight)]
-            }
+            Some(GraphKind::Weighted) => &[(Similarity, Matching), (Barycentre, Fair)],
+            Some(GraphKind::Unweighted) => &[(Barycentre, Matching), (Similarity, Slight)],
             // Annealing by insertions does far better on a linear order.
             None if self.order == self.problem.n() && insertion_annealing::is_order(distances) => {
-                [(Barycentre, ExpectedBenefit::Slight), (Similarity, ExpectedBenefit::Slight)]
+                &[(Barycentre, Slight), (Similarity, Slight)]
             }
-            None => [(Barycentre, ExpectedBenefit::Fair), (Similarity, ExpectedBenefit::Slight)],
+            None => &[(Barycentre, Fair), (Similarity, Slight)],
         };
-        runs.map(|(start, expected_benefit)| FrankWolfeRun {
+        let run = |&(start, expected_benefit)| FrankWolfeRun {
             starts: self.clone(),
             start,
             expected_benefit,
-            run: None,
-        })
-        .into()
+            stage: None,
+        };
+        runs.iter().map(run).collect()
     }
 
     /// Does a whole run from a random start, and returns its best permutation. `None` if the backend fails, which is
@@ -84,20 +88,30 @@ impl FrankWolfeStarts {
             FrankWolfeSolver::new(&self.problem, &self.node, self.engine.clone(), settings).ok()?;
         while !solver.is_done() {
             solver.step().ok()?;
-            if !meter.charge(solver.step_work()) {
+            if !meter.charge(step_work(self.order)) {
                 break;
             }
         }
         Some(solver.best().to_vec())
     }
 
-    fn begin(&self, start: Start) -> Result<FrankWolfeSolver> {
-        let (Self { problem, node, .. }, mut engine) = (self, self.engine.clone());
+    fn begin(&self, start: Start) -> Result<Stage> {
+        let Self { problem, node, engine, .. } = self;
         if start == Start::Barycentre {
-            return FrankWolfeSolver::new(problem, node, engine, FrankWolfe::new());
+            return self.frank_wolfe(problem, FrankWolfe::new());
         }
-        let (square_root_problem, start) = similarity::square_root_problem(problem, node, &mut engine)?;
-        FrankWolfeSolver::new(&square_root_problem, node, engine, FrankWolfe::from_square(start))
+        let (roots, similarities) = similarity::square_root_problem(problem, node, &mut engine.clone())?;
+        if start == Start::Similarity {
+            return self.frank_wolfe(&roots, FrankWolfe::from_square(similarities));
+        }
+        let descent =
+            MirrorDescent::new(&roots, &NodeIndexing::of(problem.n(), node)?, similarities, engine)?;
+        Ok(Stage::MirrorDescent(Box::new(descent), roots))
+    }
+
+    fn frank_wolfe(&self, problem: &Problem, settings: FrankWolfe) -> Result<Stage> {
+        let solver = FrankWolfeSolver::new(problem, &self.node, self.engine.clone(), settings)?;
+        Ok(Stage::FrankWolfe(Box::new(solver)))
     }
 }
 
@@ -106,6 +120,15 @@ impl FrankWolfeStarts {
 enum Start {
     Barycentre,
     Similarity,
+    Convex,
+}
+
+/// What a run is doing.
+#[derive(Debug)]
+enum Stage {
+    /// The run computes its start for this problem.
+    MirrorDescent(Box<MirrorDescent>, Problem),
+    FrankWolfe(Box<FrankWolfeSolver>),
 }
 
 /// The expected benefit of a run of Frank–Wolfe, compared with local search.
@@ -125,25 +148,31 @@ pub(crate) struct FrankWolfeRun {
     starts: FrankWolfeStarts,
     start: Start,
     pub(crate) expected_benefit: ExpectedBenefit,
-    run: Option<FrankWolfeSolver>,
+    stage: Option<Stage>,
 }
 
 impl FrankWolfeRun {
     pub(super) fn has_begun(&self) -> bool {
-        self.run.is_some()
+        self.stage.is_some()
     }
 
     pub(crate) fn has_ended(&self) -> bool {
-        self.run.as_ref().is_some_and(FrankWolfeSolver::is_done)
+        matches!(&self.stage, Some(Stage::FrankWolfe(solver)) if solver.is_done())
     }
 
     /// Takes one step, and returns a permutation if it is the run's best so far.
     pub(crate) fn step(&mut self) -> Result<Option<&[usize]>> {
-        let run = match &mut self.run {
-            Some(run) => run,
-            none => none.insert(self.starts.begin(self.start)?),
+        let stage = match self.stage.take() {
+            None => self.starts.begin(self.start)?,
+            Some(Stage::MirrorDescent(descent, roots)) if descent.is_done() => {
+                self.starts.frank_wolfe(&roots, FrankWolfe::from_square(descent.into_iterate()))?
+            }
+            Some(stage) => stage,
         };
-        Ok(run.step()?.then_some(run.best()))
+        match self.stage.insert(stage) {
+            Stage::MirrorDescent(descent, _) => descent.step().map(|()| None),
+            Stage::FrankWolfe(solver) => Ok(solver.step()?.then_some(solver.best())),
+        }
     }
 }
 
@@ -156,7 +185,7 @@ impl LocalSearch for FrankWolfeRun {
         meter: &mut WorkMeter<'_>,
     ) -> Option<Placement> {
         let found = self.step().map(|found| found.map(|permutation| objective.import(permutation)));
-        meter.charge(self.run.as_ref()?.step_work());
+        meter.charge(step_work(self.starts.order));
         found.ok()?
     }
 

@@ -20,7 +20,6 @@
 mod active;
 mod annealer;
 mod cooling;
-mod descent;
 mod exchange_annealing;
 mod frank_wolfe;
 mod frank_wolfe_starts;
@@ -31,6 +30,7 @@ mod iterated_tabu;
 mod local_search;
 mod memetic;
 mod meter;
+mod mirror_descent;
 mod objective;
 mod portfolio;
 mod similarity;
@@ -52,6 +52,7 @@ pub(crate) use portfolio::LocalSearchPortfolio;
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;
 use crate::problem::{Instance, NodeIndexing};
+use crate::relaxations::descent;
 use crate::system::memory;
 use crate::{Cost, Error, Node, Problem, Result};
 pub(crate) use active::ActiveIndices;
@@ -123,7 +124,7 @@ impl<'a> Heuristic<'a> {
     pub fn descend(&self, start: &[usize], mut observer: impl FnMut() -> ControlFlow<()>) -> Result<Found> {
         let (instance, indexing) = Instance::of(self.problem, &self.node)?;
         let mut assignment = indexing.restrict(&self.checked(start)?);
-        let iterations = descent::run(instance, &mut assignment, &mut || observer().is_continue());
+        let iterations = descent::with_restarts(instance, &mut assignment, &mut || observer().is_continue());
         let mut permutation = Vec::new();
         indexing.expand(&assignment, &mut permutation);
         self.found(permutation, iterations)

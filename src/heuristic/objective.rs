@@ -117,12 +117,3 @@ impl Objective {
         permutation
     }
 }
-
-/// κ(M,i,k) = M[i,i] + M[k,k] − M[i,k] − M[k,i].
-///
-/// Delta evaluation by sums over whole rows miscounts the 2×2 block of the exchanged pair. Adding the product of κ for
-/// A and κ for B corrects that.
-#[inline(always)]
-pub(super) fn pair_correction(m: &Square, i: usize, k: usize) -> f64 {
-    m[(i, i)] + m[(k, k)] - m[(i, k)] - m[(k, i)]
-}

@@ -22,7 +22,7 @@ const BANDWIDTH_QUANTILE: f64 = 0.1;
 /// The rounds of Sinkhorn's scaling that make the start doubly stochastic.
 const SINKHORN_ROUNDS: usize = 20;
 /// The least entry of the start before its scaling, and the least bandwidth.
-const FLOOR: f64 = 1e-12;
+pub(super) const FLOOR: f64 = 1e-12;
 
 /// The kind of graphs that a matching problem has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -94,15 +94,20 @@ pub(super) fn square_root_problem(
         let least = row.iter().copied().fold(f64::INFINITY, f64::min);
         row.iter_mut().for_each(|x| *x = ((least - *x) / bandwidth).exp() + FLOOR);
     }
-    for _ in 0..SINKHORN_ROUNDS {
-        let sums = start.column_sums();
-        for row in start.rows_mut() {
+    make_doubly_stochastic(&mut start, SINKHORN_ROUNDS);
+    Ok((Problem::new(&a.view(), &b.view())?, start))
+}
+
+/// Sinkhorn's scaling: divides a positive matrix by its column sums and then by its row sums, so many times.
+pub(super) fn make_doubly_stochastic(matrix: &mut Square, rounds: usize) {
+    for _ in 0..rounds {
+        let sums = matrix.column_sums();
+        for row in matrix.rows_mut() {
             row.iter_mut().zip(&sums).for_each(|(x, sum)| *x /= sum);
             let sum: f64 = row.iter().sum();
             row.iter_mut().for_each(|x| *x /= sum);
         }
     }
-    Ok((Problem::new(&a.view(), &b.view())?, start))
 }
 
 /// The signed square roots of the entries less the majority entry, with a zero diagonal, scaled to norm 1.

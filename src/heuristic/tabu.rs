@@ -20,11 +20,12 @@
 use fastrand::Rng;
 
 use super::meter::WorkMeter;
-use super::objective::{Objective, Placement, pair_correction};
+use super::objective::{Objective, Placement};
 use crate::backends::dense::{Part, Target, Update, multiply};
 use crate::backends::simd::{Aligned, InstructionSet, MAX_LANES, Real, padded_length};
 use crate::backends::{MatView, vectorized};
 use crate::problem::{Instance, Square};
+use crate::relaxations::descent::pair_correction;
 
 /// The rows of the gradient that are computed between two checks of the meter.
 const ROWS_PER_CHUNK: usize = 96;

@@ -1,13 +1,14 @@
 //! The strong bounds `routes`, `dnn` and `regions`, the portfolio `best`, and the making of their proofs.
 
 pub(crate) mod best;
-mod descent;
+pub(crate) mod descent;
 mod dnn;
 mod eigenvalues;
 mod evidence;
 pub(crate) mod extensions;
 pub(crate) mod hooks;
 pub(crate) mod lifted;
+pub(crate) mod line;
 pub(crate) mod planning;
 mod proving;
 mod regions;

@@ -308,7 +308,6 @@ fn inputs_that_do_not_go_together_are_bad_usage() {
     let folder = Folder::with(&[]);
     for args in [
         "--flow a",
-        "--flow a --coordinates b",
         "--flow a --distance b --metric manhattan",
         "--flow a --distance b --undirected",
         "--flow a --flow-pairs a --distance b",

@@ -160,10 +160,9 @@ fn the_trivial_bound_is_that_of_the_sorted_entries() {
             terms.fold((0.0, 0.0), |(sum, magnitude), term: f64| (sum + term, magnitude + term.abs()));
         let loss = sum - Problem::new(&a, &b).unwrap().trivial_bound();
         let is_exact = n <= 256 || (is_whole && scale == 1.0);
-        assert!(
-            (0.0..=magnitude * if is_exact { 1e-9 } else { 3e-4 }).contains(&loss),
-            "{seed}: {loss} of {magnitude}"
-        );
+        // The bound is rounded down, also where it is 0.
+        let most = (magnitude * if is_exact { 1e-9 } else { 3e-4 }).next_up();
+        assert!((0.0..=most).contains(&loss), "{seed}: {loss:e} of {magnitude:e}");
     }
 }
 

@@ -85,6 +85,32 @@ fn a_geometric_graph_is_found_in_a_noisy_copy_and_that_is_proven() {
     assert_eq!((best.status(), best.cost().value()), (Status::Optimal, first.as_slice().iter().sum()));
 }
 
+/// Two noisy measurements of the same contacts, whose weights fall with distance. The noise is so large that
+/// Frank–Wolfe needs its start from mirror descent.
+#[test]
+fn noisy_weighted_graphs_are_matched_as_well_as_by_the_truth() {
+    const N: usize = 150;
+    for seed in seeds(3) {
+        let mut rng = Rng::with_seed(seed);
+        let points: Vec<[f64; 3]> = (0..N).map(|_| [(); 3].map(|()| rng.f64())).collect();
+        let distance =
+            |i: usize, k: usize| (0..3).map(|c| (points[i][c] - points[k][c]).powi(2)).sum::<f64>().sqrt();
+        let mut noise = |width: f64| (width * (rng.f64() + rng.f64() - 1.0)).exp();
+        let contacts = Dense::from_entries(N, N, |i, k| 20.0 * (-9.0 * distance(i, k)).exp() * noise(1.2));
+        let [first, second] =
+            [(); 2].map(|()| {
+                Dense::from_entries(N, N, |i, k| {
+                    if i == k { 0.0 } else { (contacts.entry(i, k) * noise(1.7)).floor() }
+                })
+            });
+        let truth = shuffled(N, &mut rng);
+        let first = Dense::from_entries(N, N, |i, k| -first.entry(truth[i], truth[k]));
+        let problem = Problem::new(&first, &second).unwrap();
+        let ratio = improved(&problem, &Node::root(), 30_000) / problem.cost(&truth).unwrap().value();
+        assert!(ratio >= 1.0, "seed {seed}: {ratio}");
+    }
+}
+
 /// One-way and weighted flows of either sign, on every kind of locations, with C and pairs.
 #[test]
 fn every_result_belongs_to_its_node() {

@@ -29,6 +29,7 @@ pub trait Real: num_traits::Float + Pod + Send + Sync {
         times(x, y);
         over(x, y);
         lesser(x, y);
+        greater(x, y);
         /// The fused multiply-add x·y + z.
         fmadd(x, y, z);
         /// The negated fused multiply-add z − x·y.
@@ -56,7 +57,7 @@ macro_rules! define {
 
 macro_rules! real {
     ($t:ty: $vector:ident $split:ident $split_mut:ident $splat:ident $total:ident $add:ident $sub:ident
-        $mul:ident $div:ident $min:ident $mul_add:ident $negate_mul_add:ident $sqrt:ident $and:ident $or:ident
+        $mul:ident $div:ident $min:ident $max:ident $mul_add:ident $negate_mul_add:ident $sqrt:ident $and:ident $or:ident
         $less:ident $select:ident) => {
         impl Real for $t {
             type Vector<S: InstructionSet> = S::$vector;
@@ -84,6 +85,7 @@ macro_rules! real {
                 times(x, y) = simd.$mul(x, y);
                 over(x, y) = simd.$div(x, y);
                 lesser(x, y) = simd.$min(x, y);
+                greater(x, y) = simd.$max(x, y);
                 fmadd(x, y, z) =
                     if S::HAS_FMA { simd.$mul_add(x, y, z) } else { simd.$add(z, simd.$mul(x, y)) };
                 fnmadd(x, y, z) =
@@ -96,9 +98,9 @@ macro_rules! real {
 }
 
 real!(f32: f32s as_simd_f32s as_mut_simd_f32s splat_f32s reduce_sum_f32s add_f32s sub_f32s mul_f32s div_f32s
-    min_f32s mul_add_f32s negate_mul_add_f32s sqrt_f32s and_f32s or_f32s less_than_f32s select_f32s);
+    min_f32s max_f32s mul_add_f32s negate_mul_add_f32s sqrt_f32s and_f32s or_f32s less_than_f32s select_f32s);
 real!(f64: f64s as_simd_f64s as_mut_simd_f64s splat_f64s reduce_sum_f64s add_f64s sub_f64s mul_f64s div_f64s
-    min_f64s mul_add_f64s negate_mul_add_f64s sqrt_f64s and_f64s or_f64s less_than_f64s select_f64s);
+    min_f64s max_f64s mul_add_f64s negate_mul_add_f64s sqrt_f64s and_f64s or_f64s less_than_f64s select_f64s);
 
 /// The lanes of a vector, as a slice.
 #[inline(always)]

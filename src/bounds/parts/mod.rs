@@ -1,6 +1,7 @@
 //! What several methods share.
 
 mod assigner;
+pub(crate) mod bitonic;
 pub(crate) mod certify;
 mod context;
 mod iterative;

@@ -1,19 +1,12 @@
-//! Sorting several rows at a time, one in each lane, through Batcher's merge-exchange network.
-//!
-//! A sorting network is a fixed list of index pairs, so every SIMD lane does the same work without a branch:
-//!
-//! ```text
-//! for each pair (i, j):  (x[i], x[j]) ← (min(x[i], x[j]), max(x[i], x[j]))
-//! ```
+//! Sorting the rows of a matrix, one in each SIMD lane, through the [bitonic network](super::bitonic).
 
+use super::bitonic;
 use crate::backends::simd::{Aligned, InstructionSet, MAX_LANES, Real, lanes, lanes_mut, vector_from_fn};
 use crate::backends::vectorized;
 use crate::problem::Square;
 
 #[derive(Debug, Default)]
 pub(crate) struct RowSorter {
-    /// The network for each length that has been sorted.
-    networks: Vec<Vec<[u32; 2]>>,
     lanes: Aligned<f64>,
 }
 
@@ -34,13 +27,6 @@ impl RowSorter {
         sums: &mut Vec<f64>,
     ) {
         let n = m.order();
-        if self.networks.len() < n {
-            self.networks.resize(n, Vec::new());
-        }
-        let network = &mut self.networks[n - 1];
-        if network.is_empty() {
-            *network = merge_exchange(n - 1);
-        }
         self.lanes.set_len(n * S::F64_LANES);
         sorted.resize(n);
         sums.resize(n, 0.0);
@@ -59,11 +45,7 @@ impl RowSorter {
                 lanes_mut::<f64, S>(&mut columns[first + lane])[lane] = rows[lane][n - 1];
                 lanes_mut::<f64, S>(&mut columns[n - 1])[lane] = rows[lane][first + lane];
             }
-            for &[i, j] in network.iter() {
-                let (x, y) = (columns[i as usize], columns[j as usize]);
-                columns[i as usize] = simd.min_or_second(x, y);
-                columns[j as usize] = simd.max_or_second(x, y);
-            }
+            bitonic::sort::<f64, S>(simd, &mut columns[..n - 1]);
             let mut sum = simd.splat_f64s(0.0);
             for k in 0..n - 1 {
                 sum = simd.add_f64s(sum, columns[k]);
@@ -85,25 +67,6 @@ fn store_lanes<S: InstructionSet>(vector: S::f64s, out: &mut [f64]) {
         Some(out) => *out = vector,
         None => out.copy_from_slice(&lanes::<f64, S>(&vector)[..out.len()]),
     }
-}
-
-/// The pairs to compare and exchange, in order, to sort `len` numbers.
-fn merge_exchange(len: usize) -> Vec<[u32; 2]> {
-    let (mut pairs, top) = (Vec::new(), len.next_power_of_two() / 2);
-    let mut bit = top;
-    while bit > 0 {
-        let (mut span, mut wanted, mut distance) = (top, 0, bit);
-        loop {
-            let firsts = (0..len - distance).filter(|i| i & bit == wanted);
-            pairs.extend(firsts.map(|i| [i as u32, (i + distance) as u32]));
-            if span == bit {
-                break;
-            }
-            (distance, span, wanted) = (span - bit, span / 2, bit);
-        }
-        bit /= 2;
-    }
-    pairs
 }
 
 #[cfg(test)]

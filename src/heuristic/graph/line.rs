@@ -16,6 +16,7 @@ use super::domains::DistanceNormalizer;
 use super::sparse::SparseProblem;
 use crate::heuristic::cooling::LevelOutcome;
 use crate::problem::inverse;
+use crate::relaxations::line::coordinates;
 
 /// The number of rows of the distances that are checked against a line.
 const CHECKED_ROWS: usize = 16;
@@ -61,15 +62,8 @@ impl Line {
     /// Recovers the coordinates as the distances from one end. `None` unless the sampled rows agree with them.
     pub(super) fn new(sparse: &SparseProblem, normalizer: DistanceNormalizer) -> Option<Self> {
         let n = sparse.n();
-        let from =
-            |j: usize| (0..n).map(move |l| f64::from(l != j) * normalizer.sign * sparse.distances()[(j, l)]);
-        let (end, _) = from(0).enumerate().max_by(|x, y| x.1.total_cmp(&y.1))?;
-        let positions: Vec<f64> = from(end).collect();
-        let tolerance = TOLERANCE * positions.iter().copied().fold(0.0, f64::max);
-        let agrees = |j: usize| {
-            from(j).zip(&positions).all(|(x, y)| (x - (y - positions[j]).abs()).abs() <= tolerance)
-        };
-        (0..n).step_by(n.div_ceil(CHECKED_ROWS)).all(agrees).then_some(())?;
+        let distance = |j: usize, l: usize| normalizer.sign * sparse.distances()[(j, l)];
+        let positions = coordinates(n, distance, n.div_ceil(CHECKED_ROWS), |length| TOLERANCE * length)?;
         let mut sorted_locations = sparse.free_locations.clone();
         sorted_locations.sort_unstable_by(|&j, &l| positions[j].total_cmp(&positions[l]));
         Some(Self { positions, sign: normalizer.sign, sorted_locations })

@@ -67,7 +67,7 @@ pub(super) fn wanted(columns: &[Column<'_>], wanted: &str) -> Option<usize> {
 /// The place of the weights among these columns, if they are there.
 ///
 /// It is the one that the caller has `stated`, or else the one whose heading names the quantity, or else the only
-/// column if that `may_be_unnamed`.
+/// column if that names any quantity or `may_be_unnamed`.
 pub(super) fn choose(
     columns: &[Column<'_>],
     quantity: Quantity,
@@ -90,7 +90,7 @@ pub(super) fn choose(
     };
     match quantity.names().into_iter().map(named).find(|places| !places.is_empty()).as_deref() {
         Some(&[only]) => Ok(Some(only)),
-        None if may_be_unnamed && columns.len() == 1 => Ok(Some(0)),
+        None if columns.len() == 1 && (may_be_unnamed || names_a_weight(columns[0].name)) => Ok(Some(0)),
         None if !columns.iter().any(|column| column.has_numbers) => Ok(None),
         _ => Err(ambiguity(format!(
             "the weights may be in {}: pick one with --weight, or give --weight {UNWEIGHTED}",

@@ -11,6 +11,7 @@ use crate::backends::vectorized;
 use crate::problem::{Factor, Instance, Square};
 use crate::proof::multipliers::Metric;
 use crate::proof::routed::largest_shortcut;
+use crate::relaxations::line;
 use crate::system::sorting;
 
 /// The entries are quantised to this many bits, which leaves room for a shift.
@@ -127,13 +128,9 @@ impl Quantized {
 
     /// The metric of a line, if the distances plus `shift` are the differences of the distances from one end.
     fn line(&self, shift: i32) -> Option<Vec<(Arc<Metric>, f64)>> {
-        let end = (0..self.n).max_by_key(|&l| self.entries[l] + if l == 0 { -shift } else { 0 })?;
-        let shifted = |j: usize, l: usize| if j == l { 0 } else { self.entries[j * self.n + l] + shift };
-        let positions: Vec<i32> = (0..self.n).map(|l| shifted(end, l)).collect();
-        let fits = |j: usize| {
-            (0..j).all(|l| ((positions[j] - positions[l]).abs() - shifted(j, l)).abs() <= TOLERANCE)
-        };
-        (0..self.n).all(fits).then(|| vec![(Arc::new(Metric::Line(positions.clone())), self.unit)])
+        let shifted = |j: usize, l: usize| f64::from(self.entries[j * self.n + l] + shift);
+        let positions = line::coordinates(self.n, shifted, 1, |_| TOLERANCE.into())?;
+        Some(vec![(Arc::new(Metric::Line(positions.iter().map(|&x| x as i32).collect())), self.unit)])
     }
 
     /// A general metric close to the entries. Any entries become a metric by a large enough shift, but that weakens

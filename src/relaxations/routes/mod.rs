@@ -17,7 +17,6 @@
 //! [check](crate::proof::routed) of a proof. A step takes O(n·m + n²·log²n) for m edges, and products or an
 //! eigendecomposition for Y.
 
-mod bitonic;
 mod flows;
 mod isotonic;
 mod level;

@@ -13,13 +13,13 @@
 
 use std::ops::Range;
 
-use super::bitonic::sort;
 use super::isotonic::{Knot, is_corner};
 use super::profiles::{MOST_BASIS_VECTORS, Profiles, TwoValued};
 use super::table::{FLUSH, Table, chunk_width};
 use crate::Result;
 use crate::backends::simd::{Aligned, InstructionSet, Real, lanes, lanes_mut};
 use crate::backends::vectorized;
+use crate::bounds::parts::bitonic;
 use crate::system::threads;
 
 /// The window lengths for screening: a pool cannot end where the mean of a window before is above that of a window
@@ -224,7 +224,7 @@ impl Panel {
             self.values[source * S::F32_LANES + lane] = 0.0;
             lanes_mut::<f32, S>(&mut keys[source])[lane] = f32::MIN;
         }
-        sort(simd, keys);
+        bitonic::sort::<f32, S>(simd, keys);
     }
 
     /// Accumulates the sorted values' excesses over the profiles with these coefficients, and returns the mean excess.

@@ -10,7 +10,7 @@
 //! Every comparison puts the smaller key first, so the places beyond the end can be left out. Three stages at a time
 //! are done in registers.
 
-use crate::backends::simd::InstructionSet;
+use crate::backends::simd::{InstructionSet, Real};
 
 /// The keys that are in registers together.
 const GROUP: usize = 8;
@@ -34,15 +34,15 @@ enum Stages {
 
 /// Sorts each lane of `keys` ascending. The keys must be finite.
 #[inline(always)]
-pub(super) fn sort<S: InstructionSet>(simd: S, keys: &mut [S::f32s]) {
+pub(crate) fn sort<T: Real, S: InstructionSet>(simd: S, keys: &mut [T::Vector<S>]) {
     let count = keys.len();
     for first in (0..count).step_by(GROUP) {
-        on_group(simd, keys, [first, first + 4], 1, Stages::Sort);
+        on_group::<T, S>(simd, keys, [first, first + 4], 1, Stages::Sort);
     }
     let mut run = GROUP;
     while run < count {
         for first in (0..count - run).step_by(2 * run) {
-            merge(simd, &mut keys[first..count.min(first + 2 * run)], run);
+            merge::<T, S>(simd, &mut keys[first..count.min(first + 2 * run)], run);
         }
         run *= 2;
     }
@@ -50,11 +50,11 @@ pub(super) fn sort<S: InstructionSet>(simd: S, keys: &mut [S::f32s]) {
 
 /// Merges a sorted run of this length with the one after it.
 #[inline(always)]
-fn merge<S: InstructionSet>(simd: S, keys: &mut [S::f32s], run: usize) {
+fn merge<T: Real, S: InstructionSet>(simd: S, keys: &mut [T::Vector<S>], run: usize) {
     // The first stage meets the second run backwards.
     let mut gap = run / 4;
     for offset in 0..gap {
-        on_group(simd, keys, [offset, run + gap - 1 - offset], gap, Stages::Merge);
+        on_group::<T, S>(simd, keys, [offset, run + gap - 1 - offset], gap, Stages::Merge);
     }
     // Each stretch of this length now only has to be sorted in itself.
     while gap >= GROUP {
@@ -62,14 +62,14 @@ fn merge<S: InstructionSet>(simd: S, keys: &mut [S::f32s], run: usize) {
         gap /= GROUP;
         for first in (0..keys.len()).step_by(stretch) {
             for offset in first..first + gap {
-                on_group(simd, keys, [offset, offset + 4 * gap], gap, Stages::Finish(3));
+                on_group::<T, S>(simd, keys, [offset, offset + 4 * gap], gap, Stages::Finish(3));
             }
         }
     }
     for first in (0..keys.len()).step_by(GROUP) {
         match gap {
-            4 => on_group(simd, keys, [first, first + 4], 1, Stages::Finish(2)),
-            2 => on_group(simd, keys, [first, first + 4], 1, Stages::Finish(1)),
+            4 => on_group::<T, S>(simd, keys, [first, first + 4], 1, Stages::Finish(2)),
+            2 => on_group::<T, S>(simd, keys, [first, first + 4], 1, Stages::Finish(1)),
             _ => break,
         }
     }
@@ -78,14 +78,14 @@ fn merge<S: InstructionSet>(simd: S, keys: &mut [S::f32s], run: usize) {
 /// Applies `stages` to a group of keys in registers. Each half of the group begins at one of `firsts`, with its keys
 /// `gap` apart.
 #[inline(always)]
-fn on_group<S: InstructionSet>(
+fn on_group<T: Real, S: InstructionSet>(
     simd: S,
-    keys: &mut [S::f32s],
+    keys: &mut [T::Vector<S>],
     firsts: [usize; 2],
     gap: usize,
     stages: Stages,
 ) {
-    let mut group = [simd.splat_f32s(f32::MAX); GROUP];
+    let mut group = [T::splat(simd, T::max_value()); GROUP];
     for k in 0..GROUP {
         if let Some(&key) = keys.get(firsts[k / 4] + k % 4 * gap) {
             group[k] = key;
@@ -94,16 +94,16 @@ fn on_group<S: InstructionSet>(
     match stages {
         Stages::Sort => {
             for k in 0..SORT_EIGHT.len() {
-                compare_exchange(simd, &mut group, SORT_EIGHT[k].0, SORT_EIGHT[k].1);
+                compare_exchange::<T, S>(simd, &mut group, SORT_EIGHT[k].0, SORT_EIGHT[k].1);
             }
         }
         Stages::Merge => {
             for k in 0..4 {
-                compare_exchange(simd, &mut group, k, 7 - k);
+                compare_exchange::<T, S>(simd, &mut group, k, 7 - k);
             }
-            finish(simd, &mut group, 2);
+            finish::<T, S>(simd, &mut group, 2);
         }
-        Stages::Finish(count) => finish(simd, &mut group, count),
+        Stages::Finish(count) => finish::<T, S>(simd, &mut group, count),
     }
     for k in 0..GROUP {
         if let Some(key) = keys.get_mut(firsts[k / 4] + k % 4 * gap) {
@@ -113,35 +113,39 @@ fn on_group<S: InstructionSet>(
 }
 
 #[inline(always)]
-fn finish<S: InstructionSet>(simd: S, group: &mut [S::f32s; GROUP], stages: usize) {
+fn finish<T: Real, S: InstructionSet>(simd: S, group: &mut [T::Vector<S>; GROUP], stages: usize) {
     for k in 0..if stages > 2 { 4 } else { 0 } {
-        compare_exchange(simd, group, k, k + 4);
+        compare_exchange::<T, S>(simd, group, k, k + 4);
     }
     for k in 0..if stages > 1 { 4 } else { 0 } {
-        compare_exchange(simd, group, k + (k & 2), k + (k & 2) + 2);
+        compare_exchange::<T, S>(simd, group, k + (k & 2), k + (k & 2) + 2);
     }
     for k in 0..4 {
-        compare_exchange(simd, group, 2 * k, 2 * k + 1);
+        compare_exchange::<T, S>(simd, group, 2 * k, 2 * k + 1);
     }
 }
 
 #[inline(always)]
-fn compare_exchange<S: InstructionSet>(simd: S, group: &mut [S::f32s; GROUP], low: usize, high: usize) {
+fn compare_exchange<T: Real, S: InstructionSet>(
+    simd: S,
+    group: &mut [T::Vector<S>; GROUP],
+    low: usize,
+    high: usize,
+) {
     let (x, y) = (group[low], group[high]);
-    (group[low], group[high]) = (simd.min_f32s(x, y), simd.max_f32s(x, y));
+    (group[low], group[high]) = (T::lesser(simd, x, y), T::greater(simd, x, y));
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::backends::for_each_set;
-    use crate::backends::simd::Real;
 
     fn check<S: InstructionSet>(simd: S, count: usize) {
         let mut rng = fastrand::Rng::with_seed(1);
         let given: Vec<f32> = (0..count * S::F32_LANES).map(|_| rng.i32(-99..count as i32) as f32).collect();
         let mut sorted = given.clone();
-        sort(simd, f32::vectors_mut::<S>(&mut sorted));
+        sort::<f32, S>(simd, f32::vectors_mut::<S>(&mut sorted));
         for lane in 0..S::F32_LANES {
             let of_lane =
                 |keys: &[f32]| keys.iter().skip(lane).step_by(S::F32_LANES).copied().collect::<Vec<_>>();
