@@ -9,6 +9,7 @@ mod decode;
 mod delimiter;
 mod document;
 mod ends;
+mod entries;
 mod formats;
 mod headings;
 mod labels;

@@ -256,6 +256,12 @@ impl Problem {
         &self.working
     }
 
+    /// The powers of two that turn A and B into working units.
+    pub(crate) fn powers(&self) -> [i32; 2] {
+        let scaling = self.stats.scaling();
+        [scaling.a, scaling.b]
+    }
+
     pub(crate) fn units(&self) -> Units {
         self.units
     }

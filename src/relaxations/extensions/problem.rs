@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use crate::problem::instance::reduction::{least_variance_vectors, subtract};
-use crate::problem::{Factor, Instance, Scaling, Square, Symmetric};
+use crate::problem::{Factor, Instance, Square, Symmetric};
 use crate::relaxations::symmetry::{ColouredGraph, bits};
-use crate::{Node, Problem, Reduction};
+use crate::{Node, Reduction};
 
 impl Instance {
     /// A or B as a coloured graph, whose automorphisms are the symmetries of that matrix that also keep C.
@@ -70,19 +70,6 @@ impl Node {
             pairs.dedup();
             pairs
         })
-    }
-}
-
-impl Problem {
-    /// The powers of two that turn A and B into working units.
-    pub(crate) fn powers(&self) -> [i32; 2] {
-        self.stats.scaling().powers()
-    }
-}
-
-impl Scaling {
-    pub(crate) fn powers(self) -> [i32; 2] {
-        [self.a, self.b]
     }
 }
 

@@ -1,0 +1,110 @@
+//! Flows from sets: one on each line, or as rows of a set and an item.
+
+mod lines;
+mod members;
+
+use std::collections::HashMap;
+
+use super::numbering::Names;
+use super::records::{self, HEADER_ADVICE, Records, TITLE};
+use super::row::Row;
+use super::sheet::Sheet;
+use super::source::Settings;
+use super::table::{Table, ambiguity, shape_error};
+use crate::io::{ReadError, Reader};
+use crate::{PairWeight, flows_from_sets};
+use lines::of_lines;
+use members::{Members, lists_members, member_columns, of_members};
+
+/// The headings of the column of the sets, and those of the column of the items.
+const SETS: &[&str] = &[
+    "basket",
+    "group",
+    "invoice",
+    "invoiceno",
+    "net",
+    "order",
+    "orderno",
+    "ordernumber",
+    "receipt",
+    "session",
+    "set",
+    "transaction",
+];
+const ITEMS: &[&str] = &[
+    "article",
+    "cell",
+    "item",
+    "itemname",
+    "member",
+    "part",
+    "pin",
+    "product",
+    "productname",
+    "sku",
+    "stockcode",
+];
+
+/// The items of one set, and its first line.
+type Set<'a> = (Vec<&'a str>, u64);
+
+/// The flows of the sets on a sheet. They are to fit in `room` locations.
+pub(super) fn read(
+    reader: &Reader,
+    mut sheet: Sheet,
+    settings: &Settings,
+    weight: PairWeight,
+    room: Option<usize>,
+) -> Result<Table, ReadError> {
+    records::strip_comments(&mut sheet, settings, |row| row.filled() > 1)?;
+    if sheet.rows.len() > 1 && sheet.rows[0].names_delimiter() {
+        sheet.account.skip_rows(&[sheet.rows.remove(0)], TITLE);
+    }
+    if lists_members(&sheet, settings)? {
+        let has_header = records::stated_header(&mut sheet, settings)?;
+        let mut list = Records::new(sheet, &Members, has_header)?;
+        let [set, item] = member_columns(&mut list, has_header, settings)?;
+        let description = list.close(&[(set, "set"), (item, "item")])?;
+        let table = Table { form: "members of sets", description, ..Table::default() };
+        return with_flows(reader, table, &of_members(&list.rows, set, item)?, weight, room);
+    }
+    let (sets, description) = of_lines(&mut sheet, settings)?;
+    with_flows(reader, Table { form: "sets", description, ..Table::default() }, &sets, weight, room)
+}
+
+/// Numbers the items, and fills in the table.
+fn with_flows(
+    reader: &Reader,
+    mut table: Table,
+    sets: &[Set<'_>],
+    weight: PairWeight,
+    room: Option<usize>,
+) -> Result<Table, ReadError> {
+    // Each item is a pair with itself, so that it gets its place as a vertex does.
+    let mut names = Names { are_typed: true, are_vouched_for: true, ..Names::default() };
+    let mut numbers: HashMap<&str, usize> = HashMap::new();
+    for (items, line) in sets {
+        for &item in items {
+            numbers.entry(item).or_insert_with(|| {
+                names.pairs.push(([item.to_owned(), item.to_owned()], *line));
+                names.pairs.len() - 1
+            });
+        }
+        reader.check_size(numbers.len() as f64).map_err(|error| error.at(*line))?;
+    }
+    if numbers.is_empty() {
+        return Err(shape_error("there is no set").at(sets.first().map_or(1, |set| set.1)));
+    }
+    let numbering = names.number_together(room, &mut table.description.notices)?;
+    let (n, [row_labels, _]) = (numbering.dims[0], numbering.labels);
+    reader.check_size(n as f64)?;
+    let places = |(items, _): &Set<'_>| {
+        items.iter().map(|item| numbering.places[numbers[item]][0]).collect::<Vec<_>>()
+    };
+    let data = flows_from_sets(n, sets.iter().map(places), weight)?.into_vec();
+    Ok(Table { rows: n, cols: n, data, is_open: row_labels.is_none(), row_labels, ..table })
+}
+
+fn doubt_of_header(row: &Row) -> ReadError {
+    ambiguity(format!("this row may be a header, or hold items: {HEADER_ADVICE}")).at(row.line)
+}
