@@ -1,11 +1,16 @@
-//! A plain annealer, which `benches/families.py` measures `solve` against: `annealer FILE.dat SECONDS` prints the least
-//! cost that it meets. It exchanges two facilities at random, and cools geometrically over its time.
+//! Plain simulated annealing, which `benches/families.py` measures `solve` against: `annealer FILE.dat SECONDS` prints
+//! the least cost that it meets. Each move swaps two random facilities, and changes the cost by Δ.
+//!
+//! ```text
+//! T = T₀·(T₁ / T₀)^(elapsed / seconds)      geometric cooling
+//! accept with probability min(1, exp(−Δ / T))
+//! ```
 
 use std::time::Instant;
 
 /// The first and the last temperature, as shares of the mean change that an exchange makes at the start.
-const HOT: f64 = 0.3;
-const COLD: f64 = 0.002;
+const INITIAL_TEMPERATURE: f64 = 0.3;
+const FINAL_TEMPERATURE: f64 = 0.002;
 const TRIALS_PER_TEMPERATURE: usize = 500;
 
 struct Layout {
@@ -33,6 +38,7 @@ impl Layout {
             .sum()
     }
 
+    /// The change in cost if the facilities i and k swap their locations.
     fn delta(&self, i: usize, k: usize) -> f64 {
         let Self { n, matrices: [a, b, c, at, bt], p, .. } = self;
         let (j, l) = (p[i], p[k]);
@@ -68,10 +74,13 @@ fn main() {
     let mut cost = layout.cost();
     let mut least = cost;
     while started.elapsed().as_secs_f64() < seconds {
-        let temperature = scale * HOT * (COLD / HOT).powf(started.elapsed().as_secs_f64() / seconds);
+        let temperature = scale
+            * INITIAL_TEMPERATURE
+            * (FINAL_TEMPERATURE / INITIAL_TEMPERATURE).powf(started.elapsed().as_secs_f64() / seconds);
         for _ in 0..TRIALS_PER_TEMPERATURE {
             let (i, k) = (index(uniform()), index(uniform()));
             let delta = layout.delta(i, k);
+            // The Metropolis rule: accept with probability min(1, exp(−Δ / T)), which is if Δ ≤ −T·ln u for u uniform.
             if delta <= -temperature * uniform().ln() {
                 layout.p.swap(i, k);
                 cost += delta;

@@ -10,12 +10,12 @@ use qapbound::{Dense, Engine, MatView, Method, Problem, Workspace};
 
 const ROUNDS: usize = 5;
 const TIME_SLICE: Duration = Duration::from_millis(40);
-/// After this long, no further round starts.
-const PATIENCE: Duration = Duration::from_secs(8);
+/// The time after which a comparison starts no further round.
+const TIME_LIMIT: Duration = Duration::from_secs(8);
 
 type Candidate = (&'static str, Box<dyn FnMut()>);
 
-/// Uniform and symmetric, with the norm that backends are given.
+/// A symmetric matrix of uniform random entries, with the norm that backends are given.
 fn sample<T: Scalar>(n: usize, seed: u64) -> Vec<T> {
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut matrix = vec![T::zero(); n * n];
@@ -75,7 +75,7 @@ fn compare(title: &str, candidates: impl FnOnce() -> Vec<Candidate>) {
     let mut candidates = candidates();
     let mut best = vec![f64::INFINITY; candidates.len()];
     let began = Instant::now();
-    for _ in (0..ROUNDS).take_while(|_| began.elapsed() < PATIENCE) {
+    for _ in (0..ROUNDS).take_while(|_| began.elapsed() < TIME_LIMIT) {
         for ((_, call), best) in candidates.iter_mut().zip(&mut best) {
             *best = best.min(time_slice(call));
         }

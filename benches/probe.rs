@@ -30,7 +30,7 @@ fn solve(path: &str) -> (f64, f64) {
     (started.elapsed().as_secs_f64(), solution.cost().value())
 }
 
-/// The median time of a call, over enough instances that their branches cannot be learnt.
+/// The median time of a call, over enough instances that the branch predictor cannot learn them.
 fn repeat(task: &str, n: usize) -> (f64, f64) {
     let mut rng = fastrand::Rng::with_seed(n as u64);
     let mut uniform = || Dense::from_entries(n, n, |_, _| f64::from(rng.u8(0..100)));

@@ -52,8 +52,10 @@ fn prepare<'a>(task: &'a str, backend: &str, n: usize, instances: &'a [[Dense<f6
             Box::new(move |k| solver.solve(&instances[k][2]).unwrap().cost())
         }
         ("bare", _) => {
-            let mut calls: Vec<_> =
-                instances.iter().map(|[a, b, _]| [a, b].map(|m| bare(backend, n, m.as_slice()))).collect();
+            let mut calls: Vec<_> = instances
+                .iter()
+                .map(|[a, b, _]| [a, b].map(|m| direct_eigenvalues(backend, n, m.as_slice())))
+                .collect();
             Box::new(move |k| calls[k].iter_mut().map(|call| call(0)).sum())
         }
         ("one-call", _) => {
@@ -84,8 +86,8 @@ fn prepare<'a>(task: &'a str, backend: &str, n: usize, instances: &'a [[Dense<f6
     }
 }
 
-/// The crate's own values-only call, on a matrix already in its type.
-fn bare<'a>(backend: &str, n: usize, entries: &'a [f64]) -> Call<'a> {
+/// The backend crate's own call for eigenvalues alone, on a matrix already in its type.
+fn direct_eigenvalues<'a>(backend: &str, n: usize, entries: &'a [f64]) -> Call<'a> {
     match backend {
         "faer" => {
             let matrix = faer::Mat::from_fn(n, n, |i, j| entries[i * n + j]);

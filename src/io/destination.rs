@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::replace_file;
 
-/// As many links as Linux follows.
+/// The most symbolic links that are followed, as on Linux.
 const MOST_LINKS: usize = 40;
 
 #[derive(Debug)]
@@ -60,7 +60,7 @@ impl Destination {
         Ok(Self::Stream(path.into()))
     }
 
-    /// Whether writing cannot wait for anyone.
+    /// Whether the destination is a regular file, so that writing cannot block on a reader.
     pub fn is_file(&self) -> bool {
         matches!(self, Self::File(_))
     }

@@ -1,4 +1,4 @@
-//! Telling the formats that are not read, so that an error can name them and say what to do.
+//! Recognising the formats that are not read, so that an error can name them and say what to do.
 
 /// How binary formats begin, and how to convert each.
 const BINARY: [(&[u8], &str); 10] = [
@@ -22,16 +22,16 @@ const PICKLE: &str = "a Python pickle: save each matrix with numpy.save, or as C
 
 const TO_PAIRS: &str = "write its edges as a list of pairs, as with NetworkX's write_edgelist";
 const DIMACS_PROBLEMS: [&str; 10] = ["edge", "edges", "col", "sp", "max", "min", "asn", "cnf", "tw", "ocr"];
-/// A format shows within so many lines that are no comments.
+/// The number of lines, apart from comments, in which a format is looked for.
 const LINES: usize = 8;
 
-/// What these first bytes are, if they are of a binary format.
+/// The name of the binary format that begins with these bytes, with advice on converting it.
 #[inline]
 pub(super) fn binary(start: &[u8]) -> Option<&'static str> {
     BINARY.iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, what)| *what)
 }
 
-/// What a text that begins so is, if it is of a format that no reader takes.
+/// The name of the unsupported text format that begins with `start`, with advice on converting it.
 #[inline]
 pub(super) fn text(start: &str) -> Option<String> {
     let packed: String = start.chars().filter(|c| !c.is_whitespace()).take(10).collect();

@@ -152,7 +152,8 @@ pub struct Loaded {
     pub locations: Option<Vec<String>>,
     /// The first two coordinates of each location, if the distances come from them.
     pub coordinates: Option<Vec<[f64; 2]>>,
-    /// The group of each location, counted from 0, if the distances are those of [groups](crate::distances::Topology::groups).
+    /// The group of each location, counted from 0, if the distances are those of
+    /// [groups](crate::distances::Topology::groups).
     pub groups: Option<Vec<usize>>,
     /// The optimum that the file states, unchecked.
     pub stated_optimum: Option<f64>,
@@ -205,13 +206,13 @@ impl Loaded {
 pub enum ReadErrorKind {
     /// The input could not be read.
     Io,
-    /// It is not of the expected format at all.
+    /// The input is not of the expected format at all.
     Format,
     /// An entry is missing, not a number, not finite, or an integer that `f64` would round.
     Number,
     /// The count or arrangement of the entries fits no reading.
     Shape,
-    /// They fit more than one reading.
+    /// The entries fit more than one reading.
     Ambiguous,
     /// Labels repeat or do not match.
     Label,

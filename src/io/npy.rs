@@ -9,7 +9,7 @@ use super::{ReadError, ReadErrorKind, grow};
 use crate::backends::Element;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
-/// NumPy's own limit.
+/// The most bytes that a header may have, which is NumPy's own limit.
 const LONGEST_HEADER: usize = 10_000;
 /// The entries that are read at once.
 const BATCH: usize = 8192;
@@ -27,7 +27,7 @@ pub(super) struct Header {
     pub(super) shape: Vec<usize>,
 }
 
-/// Up to so many bytes, and fewer only at the end.
+/// Reads `count` bytes, or fewer if the input ends first.
 pub(super) fn bytes(input: &mut impl Read, count: usize) -> Result<Vec<u8>, ReadError> {
     let mut bytes = Vec::new();
     input.take(count as u64).read_to_end(&mut bytes)?;
@@ -52,7 +52,7 @@ impl Header {
         header.ok_or_else(|| malformed("its header does not describe a plain array of numbers"))
     }
 
-    /// From `{'descr': '<f8', 'fortran_order': False, 'shape': (3, 3), }`, with the keys in any order.
+    /// Parses `{'descr': '<f8', 'fortran_order': False, 'shape': (3, 3), }`, with the keys in any order.
     fn parse(text: &str) -> Option<Self> {
         let text: String = text.replace('"', "'").split_whitespace().collect();
         let mut rest = text.strip_prefix('{')?.strip_suffix('}')?;
@@ -141,7 +141,7 @@ impl Header {
         })
     }
 
-    /// From entries with the first index running fastest.
+    /// Converts entries from Fortran order, with the first index running fastest, to C order.
     fn reordered(&self, data: &[f64]) -> Result<Vec<f64>, ReadError> {
         let source = |mut at: usize| {
             self.shape.iter().rev().fold(0, |source, &length| {

@@ -12,10 +12,11 @@ use super::npy::{self, Header, MAGIC};
 use crate::system::memory;
 use crate::{Error, Result};
 
-const ENDING: &str = ".npy";
-/// Beyond so many bytes, an archive may unpack to at most so many times its size.
-const SMALL: u64 = 64 << 20;
-const MOST_GROWTH: u64 = 400;
+const EXTENSION: &str = ".npy";
+/// An archive may always unpack to this many bytes. Beyond that, it may unpack to at most `LARGEST_RATIO` times its
+/// size.
+const RATIO_EXEMPT_BYTES: u64 = 64 << 20;
+const LARGEST_RATIO: u64 = 400;
 const LONGEST_TEXT: usize = 1024;
 
 /// A type of the entries that are written.
@@ -36,12 +37,14 @@ macro_rules! entries {
 }
 entries!(f64: "<f8", i32: "<i4", i16: "<i2", i8: "|i1");
 
-/// Through these, the archive's code is compiled once, whatever a caller reads from or writes to.
+/// A seekable input. With `Input` and `Output` as trait objects, the archive's code is compiled once, whatever a caller
+/// reads from or writes to.
 pub(crate) trait Input: Read + Seek {}
 pub(crate) trait Output: Write + Seek {}
 impl<T: Read + Seek> Input for T {}
 impl<T: Write + Seek> Output for T {}
 
+/// A writer of an `.npz` archive, one uncompressed array at a time.
 pub(crate) struct Packer<'a>(ZipWriter<&'a mut dyn Output>);
 
 impl<'a> Packer<'a> {
@@ -52,7 +55,7 @@ impl<'a> Packer<'a> {
     fn start(&mut self, name: &str, description: &str, shape: &[usize]) -> std::io::Result<()> {
         let options =
             SimpleFileOptions::default().compression_method(CompressionMethod::Stored).large_file(true);
-        self.0.start_file(format!("{name}{ENDING}"), options)?;
+        self.0.start_file(format!("{name}{EXTENSION}"), options)?;
         self.0.write_all(&npy_header(description, shape))
     }
 
@@ -78,7 +81,8 @@ impl<'a> Packer<'a> {
     }
 }
 
-/// An archive from a stream that cannot seek, such as a pipe. Anything else is left unread after its first bytes.
+/// Buffers an archive from a stream that cannot seek, such as a pipe. An input that is no archive is left unread after
+/// its first bytes.
 pub(crate) fn buffered(input: &mut dyn Read) -> Result<Cursor<Vec<u8>>> {
     const MAGIC: &[u8] = b"PK";
     let mut bytes = Vec::new();
@@ -94,7 +98,7 @@ pub(crate) fn buffered(input: &mut dyn Read) -> Result<Cursor<Vec<u8>>> {
     }
 }
 
-/// Each array is taken once.
+/// A reader of an `.npz` archive, in which each array can be read once.
 pub(crate) struct Archive<'a> {
     zip: ZipArchive<&'a mut dyn Input>,
     unread: Vec<String>,
@@ -117,7 +121,7 @@ impl<'a> Archive<'a> {
             unread.push(String::from_utf8_lossy(member.name_raw()).into_owned());
             unpacked = unpacked.saturating_add(member.size());
         }
-        if unpacked > SMALL.max(packed.saturating_mul(MOST_GROWTH)) {
+        if unpacked > RATIO_EXEMPT_BYTES.max(packed.saturating_mul(LARGEST_RATIO)) {
             return Err(Error::Proof(format!(
                 "it is too large: its {packed} bytes would unpack to {unpacked}"
             )));
@@ -126,11 +130,11 @@ impl<'a> Archive<'a> {
     }
 
     pub(crate) fn has(&self, name: &str) -> bool {
-        self.unread.contains(&format!("{name}{ENDING}"))
+        self.unread.contains(&format!("{name}{EXTENSION}"))
     }
 
     fn take(&mut self, name: &str) -> Result<(Header, impl Read)> {
-        let member = format!("{name}{ENDING}");
+        let member = format!("{name}{EXTENSION}");
         let place = self.unread.iter().position(|unread| *unread == member);
         self.unread.swap_remove(place.ok_or_else(|| Error::Proof(format!("it has no array {name}")))?);
         let input = self.zip.by_name(&member).map_err(|cause| damaged(name, cause))?;
@@ -140,7 +144,7 @@ impl<'a> Archive<'a> {
         Ok((Header::read(&mut input).map_err(|cause| damaged(name, cause))?, input))
     }
 
-    /// Without the zero bytes that NumPy pads it with.
+    /// Reads a string, without the zero bytes that NumPy pads it with.
     pub(crate) fn text(&mut self, name: &str) -> Result<String> {
         let (header, mut input) = self.take(name)?;
         let text = npy::bytes(&mut input, LONGEST_TEXT + 1).map_err(|cause| damaged(name, cause))?;
@@ -151,7 +155,7 @@ impl<'a> Archive<'a> {
         Ok(String::from_utf8_lossy(&text).trim_end_matches('\0').to_owned())
     }
 
-    /// The shape, each of whose lengths is in its range, and the entries, which are finite.
+    /// Reads an array's shape and entries. Each axis must have a length in its range, and all entries must be finite.
     pub(crate) fn array<const N: usize>(
         &mut self,
         name: &str,
@@ -192,7 +196,7 @@ impl<'a> Archive<'a> {
         }
     }
 
-    /// Fails if there is more than has been taken.
+    /// Fails if the archive has an array that has not been read.
     pub(crate) fn finish(self) -> Result<()> {
         match self.unread.first() {
             Some(name) => Err(Error::Proof(format!("it holds {name:?}, which has no place in it"))),

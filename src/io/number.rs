@@ -4,7 +4,7 @@ use super::{ReadError, ReadErrorKind};
 
 /// Why a word is not a usable number.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Fault {
+pub(super) enum NumberError {
     Text,
     NotFinite,
     /// Infinity spelled out, which costs may be.
@@ -16,7 +16,7 @@ pub(super) enum Fault {
     Uncalculated,
 }
 
-impl Fault {
+impl NumberError {
     #[inline]
     pub(super) fn explain(self, word: &str) -> ReadError {
         let cause = match self {
@@ -41,7 +41,7 @@ pub(super) fn quote(word: &str) -> String {
     format!("{start:?}{}", if start.len() < word.len() { "…" } else { "" })
 }
 
-/// A short run of digits, which is nearly every entry of nearly every file.
+/// Parses a run of at most 15 digits. This is the fast path for nearly every entry of nearly every file.
 #[inline]
 pub(super) fn digits(word: &[u8]) -> Option<f64> {
     if word.is_empty() || word.len() > 15 {
@@ -55,29 +55,29 @@ pub(super) fn digits(word: &[u8]) -> Option<f64> {
 
 /// A number with a decimal point, and perhaps a Fortran exponent or a typographic minus.
 #[inline]
-pub(super) fn parse(word: &str) -> Result<f64, Fault> {
+pub(super) fn parse(word: &str) -> Result<f64, NumberError> {
     let value: f64 = match word.parse() {
         Ok(value) => value,
         Err(_) if word.contains(['D', 'd', '−']) => {
             return parse(&word.replace(['D', 'd'], "e").replace('−', "-"));
         }
         Err(_) if word.ends_with('∞') => return parse(&word.replace('∞', "inf")),
-        Err(_) => return Err(Fault::Text),
+        Err(_) => return Err(NumberError::Text),
     };
     if value.is_infinite() && word.contains(['i', 'I']) {
-        return Err(Fault::Infinite(value));
+        return Err(NumberError::Infinite(value));
     }
     if !value.is_finite() {
-        return Err(Fault::NotFinite);
+        return Err(NumberError::NotFinite);
     }
     if value.abs() >= (1u64 << 53) as f64 && !keeps_its_digits(word, value) {
-        return Err(Fault::Inexact);
+        return Err(NumberError::Inexact);
     }
     Ok(value)
 }
 
-/// Whether a number beyond 2^53 is `value`, if it is written out down to its units. One that is not,
-/// such as 1e25, claims no more than `f64` gives.
+/// Whether `value` is exactly the number beyond 2^53 that `word` spells. A word that is not written out down to its
+/// units, such as 1e25, claims no more than `f64` gives, and always passes.
 #[inline]
 fn keeps_its_digits(word: &str, value: f64) -> bool {
     let (mantissa, exponent) = word.split_once(['e', 'E']).unwrap_or((word, "0"));

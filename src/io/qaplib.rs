@@ -2,13 +2,13 @@
 
 use std::io::Read;
 
-use super::number::{self, Fault};
+use super::number::{self, NumberError};
 use super::solution::{self, Listed};
 use super::{Description, Loaded, ReadError, ReadErrorKind, Reader, grow, non_zeros, text};
 use crate::Problem;
 use crate::system::memory;
 
-/// Text may fill this many lines above n.
+/// The most lines of text that may stand above n.
 const TITLE_LINES: usize = 20;
 
 impl Reader {
@@ -36,13 +36,15 @@ impl Reader {
     }
 }
 
+/// The state of a single pass over the words of a QAPLIB file.
 struct Scan<'a> {
     reader: &'a Reader,
     n: Option<usize>,
-    /// n and what follows, as far as any reading goes, and how many there are in all.
+    /// The numbers from n on, up to the most that any reading can use. `found` counts all of them.
     numbers: Vec<f64>,
     found: usize,
-    /// The number and the count of words of each line with numbers, as far as a plain layout goes.
+    /// The line number and the count of words of each line with numbers, for as many lines as a file with one row on
+    /// each can have.
     lines: Vec<(u64, usize)>,
     last_line: u64,
     /// The counts of words of the last two lines with numbers.
@@ -69,11 +71,11 @@ impl Scan<'_> {
                 let word = String::from_utf8_lossy(word);
                 match number::parse(&word) {
                     Ok(value) => value,
-                    Err(Fault::Infinite(x)) if self.n.is_some_and(|n| self.found > 2 * n * n) => x,
+                    Err(NumberError::Infinite(x)) if self.n.is_some_and(|n| self.found > 2 * n * n) => x,
                     // A title has few numbers in it; a line of many is data with a fault.
                     Err(fault)
                         if self.n.is_none()
-                            && (self.title.is_some() || (fault == Fault::Text && self.found < 4)) =>
+                            && (self.title.is_some() || (fault == NumberError::Text && self.found < 4)) =>
                     {
                         self.title.get_or_insert(fault.explain(&word).at(line));
                         return Ok(());

@@ -6,9 +6,10 @@ use std::path::Path;
 
 use tempfile::NamedTempFile;
 
-/// Leaves either the old file or the whole new one, unless its folder takes no new files.
+/// Replaces a file atomically, so that a crash leaves either the old file or the whole new one. Where the folder takes
+/// no new files, the file is overwritten in place.
 pub fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
-    let mut file = match beside(path) {
+    let mut file = match temporary_file_for(path) {
         Err(error) if error.kind() == ErrorKind::PermissionDenied => return fs::write(path, bytes),
         other => other?,
     };
@@ -30,7 +31,7 @@ pub fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 /// A temporary file that can be renamed to `path`.
-fn beside(path: &Path) -> Result<NamedTempFile> {
+fn temporary_file_for(path: &Path) -> Result<NamedTempFile> {
     // Made like any new file, so that it gets the usual permissions and not private ones.
     let file = tempfile::Builder::new().make_in(folder_of(path), |path| File::create_new(path))?;
     if let Ok(existing) = fs::metadata(path) {

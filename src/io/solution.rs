@@ -2,7 +2,7 @@
 
 use std::io::{Read, Write};
 
-use super::number::{self, Fault};
+use super::number::{self, NumberError};
 use super::{ReadError, ReadErrorKind, Reader, text};
 use crate::problem::inverse;
 use crate::{Cost, Problem};
@@ -113,7 +113,7 @@ impl Reader {
             let word = String::from_utf8_lossy(word);
             let value = match number::parse(&word) {
                 // A cost may pass 2^53: it is only compared.
-                Err(Fault::Inexact) => word.parse().map_err(|_| Fault::Inexact),
+                Err(NumberError::Inexact) => word.parse().map_err(|_| NumberError::Inexact),
                 other => other,
             };
             let value = value.map_err(|fault| fault.explain(&word))?;

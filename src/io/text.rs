@@ -6,7 +6,7 @@ use encoding_rs::UTF_8;
 
 use super::{ReadError, ReadErrorKind, foreign};
 
-/// The bytes that are read at once. A foreign format must show within so many.
+/// The number of bytes that are read at once. An unsupported format is recognised from the first chunk alone.
 pub(super) const CHUNK: usize = 1 << 16;
 const LONGEST_WORD: usize = 4096;
 
@@ -61,7 +61,7 @@ fn not_text(what: &str) -> ReadError {
     ReadError::new(ReadErrorKind::Format, format!("expected text, but the input is {what}"))
 }
 
-/// The formats of one matrix have numbers enough to pass for an instance or a solution.
+/// Refuses the formats that hold a single matrix, which have numbers enough to pass for an instance or a solution.
 #[inline]
 fn refuse_single_matrix(start: &str) -> Result<(), ReadError> {
     let name = match (foreign::is_matrix_market(start), foreign::is_tsplib(start)) {

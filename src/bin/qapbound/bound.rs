@@ -10,42 +10,43 @@ use qapbound::{Bound, Comparison, Engine, Error, Method, Options, Progress, Proo
 
 use crate::Fatal;
 use crate::args::{BoundArgs, Precision};
-use crate::engines::Choice;
+use crate::engines::EngineChoice;
 use crate::files::{self, Sink};
 use crate::input::{Inputs, Job};
 use crate::interrupt::Interrupt;
 use crate::output::Shown::{Always, NotInTable, OnlyInJson, OnlyInTable};
 use crate::output::{Cell, Printer, Row, number};
-use crate::products::{Product, proof_file};
-use crate::terminal::{ProgressLine, say};
+use crate::output_files::{OutputFile, proof_file};
+use crate::terminal::{ProgressLine, print_message};
 
-/// For this long after a signal, a file's remaining methods still get their starting bounds.
-const WINDING_UP: Duration = Duration::from_millis(100);
+/// The time after a signal in which a file's remaining methods still get their starting bounds.
+const GRACE_PERIOD: Duration = Duration::from_millis(100);
 /// `--method all` runs `dnn` and `regions` up to this many free facilities, where they take seconds.
-const STRONG_IN_ALL: usize = 20;
+const MAX_N_FOR_STRONG_BOUNDS: usize = 20;
 /// What `compare` spends on one file, if its calls are short enough.
 const COMPARE_TIME: Duration = Duration::from_millis(900);
 
-struct Plan<'a> {
+/// The state of one `bound` or `compare` command, which the threads that work on its files share.
+struct BoundCommand<'a> {
     args: &'a BoundArgs,
     inputs: Inputs<'a>,
     compare: bool,
     /// Each method, and whether it was asked for by name.
     methods: Vec<(Method, bool)>,
-    engines: Vec<Choice>,
-    proof: Option<Product<'a>>,
+    engines: Vec<EngineChoice>,
+    proof: Option<OutputFile<'a>>,
     interrupt: Interrupt,
     /// How many files are worked on at once.
-    at_once: usize,
+    concurrent_files: usize,
     /// Held for reading by a bound within its share of the memory, and for writing by a larger one.
     memory: RwLock<()>,
 }
 
-/// Returns whether every bound was computed.
+/// Runs `bound`, or `compare`, and returns whether every bound was computed.
 pub fn run(args: &BoundArgs, compare: bool) -> Result<bool, Fatal> {
     let inputs = Inputs::new(&args.common)?;
     // Files at once would spoil the timings that `compare` is for.
-    let at_once = if compare { 1 } else { threads(args).min(inputs.paths.len()) };
+    let concurrent_files = if compare { 1 } else { threads(args).min(inputs.paths.len()) };
     let (methods, engines) = (methods(args)?, engines(args, compare)?);
     let is_provable =
         !compare && engines.len() == 1 && matches!(methods[..], [(method, _)] if method.has_proof());
@@ -54,11 +55,11 @@ pub fn run(args: &BoundArgs, compare: bool) -> Result<bool, Fatal> {
             "--proof is for `bound` with one backend and one method: best, routes, regions or dnn".into(),
         ));
     }
-    let proof = args.proof.as_deref().map(|path| Product::check("--proof", path, &inputs)).transpose()?;
+    let proof = args.proof.as_deref().map(|path| OutputFile::check("--proof", path, &inputs)).transpose()?;
     if proof.as_ref().is_some_and(|proof| matches!(proof.destination, Destination::StandardOutput)) {
         return Err(Fatal::Usage("--proof cannot share standard output with the results".into()));
     }
-    let plan = Plan {
+    let plan = BoundCommand {
         args,
         inputs,
         compare,
@@ -66,12 +67,13 @@ pub fn run(args: &BoundArgs, compare: bool) -> Result<bool, Fatal> {
         engines,
         proof,
         interrupt: Interrupt::new(),
-        at_once,
+        concurrent_files,
         memory: RwLock::new(()),
     };
     let mut printer = Printer::new(args.common.format, &plan.inputs.paths);
-    let printing =
-        files::for_each(&plan.inputs.paths, at_once, &mut printer, |path, sink| plan.file(path, sink));
+    let printing = files::for_each(&plan.inputs.paths, concurrent_files, &mut printer, |path, sink| {
+        plan.file(path, sink)
+    });
     Ok(printer.finish(printing)?)
 }
 
@@ -92,15 +94,15 @@ fn methods(args: &BoundArgs) -> Result<Vec<(Method, bool)>, Fatal> {
     Ok(methods)
 }
 
-fn engines(args: &BoundArgs, compare: bool) -> Result<Vec<Choice>, Fatal> {
+fn engines(args: &BoundArgs, compare: bool) -> Result<Vec<EngineChoice>, Fatal> {
     let mut names: Vec<&str> = args.backend.iter().map(String::as_str).collect();
     if names.is_empty() {
         names.push(if compare { "all" } else { "auto" });
     }
-    Choice::list(&names, if args.precision.is_empty() { &[Precision::F64] } else { &args.precision })
+    EngineChoice::list(&names, if args.precision.is_empty() { &[Precision::F64] } else { &args.precision })
 }
 
-impl Plan<'_> {
+impl BoundCommand<'_> {
     fn file(&self, path: &Path, sink: Sink<'_>) -> std::io::Result<()> {
         if self.interrupt.age().is_some() {
             return sink(Err(format!("{}: interrupted", path.display())));
@@ -119,18 +121,18 @@ impl Plan<'_> {
         let mut preparation = if is_limited { job.age() } else { Duration::ZERO };
         let mut has_begun = false;
         for &(method, by_name) in &self.methods {
-            if matches!(method, Method::Dnn | Method::Regions) && !by_name && free > STRONG_IN_ALL {
-                say(
+            if matches!(method, Method::Dnn | Method::Regions) && !by_name && free > MAX_N_FOR_STRONG_BOUNDS {
+                print_message(
                     "note",
                     &format!(
-                        "{}: `all` leaves out {method} above n = {STRONG_IN_ALL}; name it to run it",
+                        "{}: `all` leaves out {method} above n = {MAX_N_FOR_STRONG_BOUNDS}; name it to run it",
                         job.path
                     ),
                 );
                 continue;
             }
-            if method == Method::Dnn && free > STRONG_IN_ALL {
-                say(
+            if method == Method::Dnn && free > MAX_N_FOR_STRONG_BOUNDS {
+                print_message(
                     "note",
                     &format!("{}: dnn needs up to {} MiB of memory", job.path, method.memory(free) >> 20),
                 );
@@ -138,7 +140,7 @@ impl Plan<'_> {
             let mut results = Vec::new();
             for engine in &self.engines {
                 if std::mem::replace(&mut has_begun, true)
-                    && self.interrupt.age().is_some_and(|age| age > WINDING_UP)
+                    && self.interrupt.age().is_some_and(|age| age > GRACE_PERIOD)
                 {
                     sink(Err(format!("{}: {method}: interrupted", job.path)))?;
                     break;
@@ -146,15 +148,15 @@ impl Plan<'_> {
                 let spent = std::mem::take(&mut preparation);
                 match self.measure_within_memory(&job, self.options(method, &job, spent), free, engine) {
                     Ok(result) => {
-                        results.push(Measured { seconds: result.seconds + spent.as_secs_f64(), ..result })
+                        results.push(Measurement { seconds: result.seconds + spent.as_secs_f64(), ..result })
                     }
                     Err(error @ Error::Infeasible) => return sink(Err(format!("{}: {error}", job.path))),
                     Err(error) => sink(Err(format!("{}: {method}: {error}", job.path)))?,
                 }
             }
-            let is_weak = |result: &Measured| result.lower < job.problem().trivial_bound();
+            let is_weak = |result: &Measurement| result.lower < job.problem().trivial_bound();
             if method == Method::Pb && self.methods.len() == 1 && results.first().is_some_and(is_weak) {
-                say(
+                print_message(
                     "note",
                     &format!(
                         "{}: pb is weaker than even the trivial bound on such data; try --method best",
@@ -163,10 +165,10 @@ impl Plan<'_> {
                 );
             }
             results.iter().try_for_each(|result| sink(Ok(self.row(&job, result, &results))))?;
-            for (product, proof) in
+            for (output_file, proof) in
                 self.proof.iter().zip(results.into_iter().filter_map(|result| result.proof))
             {
-                product.save(proof_file(&job, proof)).or_else(|message| sink(Err(message)))?;
+                output_file.save(proof_file(&job, proof)).or_else(|message| sink(Err(message)))?;
             }
         }
         Ok(())
@@ -174,25 +176,26 @@ impl Plan<'_> {
 
     fn options(&self, method: Method, job: &Job, spent: Duration) -> Options {
         let BoundArgs { certify, max_iterations, target, common, .. } = self.args;
-        let has_spare_threads = threads(self.args) > self.at_once;
+        let has_spare_threads = threads(self.args) > self.concurrent_files;
         let mut options = Options::new(method).certify(*certify).parallel(has_spare_threads);
         options = max_iterations.map_or(options, |limit| options.max_iterations(limit));
-        options = target.map_or(options, |target| options.target(job.own(target)));
+        options = target.map_or(options, |target| options.target(job.flip_if_maximized(target)));
         common.time_limit.map_or(options, |limit| options.time_limit(limit.saturating_sub(spent)))
     }
 
-    /// Files at once share the memory evenly. A bound that needs more waits to run alone.
+    /// Computes a bound within its share of the memory, which concurrent files divide evenly. A bound that needs more
+    /// waits to run alone.
     fn measure_within_memory(
         &self,
         job: &Job,
         options: Options,
         free: usize,
-        choice: &Choice,
-    ) -> qapbound::Result<Measured> {
+        choice: &EngineChoice,
+    ) -> qapbound::Result<Measurement> {
         let engine = choice.engine(options, free)?;
-        if self.at_once > 1 {
+        if self.concurrent_files > 1 {
             let _beside_others = self.memory.read().unwrap_or_else(PoisonError::into_inner);
-            let share = qapbound::available_memory().unwrap_or(u64::MAX) / self.at_once as u64;
+            let share = qapbound::available_memory().unwrap_or(u64::MAX) / self.concurrent_files as u64;
             let limited = options.memory_limit(share.saturating_sub(engine.reserved_bytes()));
             match self.measure(job, limited, engine.clone()) {
                 Err(Error::OutOfMemory { .. }) => {}
@@ -203,14 +206,14 @@ impl Plan<'_> {
         self.measure(job, options, engine)
     }
 
-    fn measure(&self, job: &Job, options: Options, engine: Engine) -> qapbound::Result<Measured> {
+    fn measure(&self, job: &Job, options: Options, engine: Engine) -> qapbound::Result<Measurement> {
         let method = options.method();
         if self.compare {
             // One backend at a time, so that the failure of one leaves the others' rows.
             let budget = COMPARE_TIME / (self.methods.len() * self.engines.len()) as u32;
             let timed =
                 Comparison::new(options).budget(budget).run(job.problem(), &job.node, [engine])?.remove(0);
-            return Ok(Measured::new(job, method, timed.precision, timed.time, &timed.bound));
+            return Ok(Measurement::new(job, method, timed.precision, timed.time, &timed.bound));
         }
         let precision = engine.scalar();
         let mut workspace = Workspace::new(engine);
@@ -218,17 +221,17 @@ impl Plan<'_> {
         let observer = |progress: &Progress| {
             line.update(progress.elapsed, || {
                 let gap = job.solution.as_ref().and_then(|listed| {
-                    Some((listed.cost, job.own_cost(listed.cost).gap_percent(progress.lower)?))
+                    Some((listed.cost, job.flip_cost_if_maximized(listed.cost).gap_percent(progress.lower)?))
                 });
                 let gap =
                     gap.map(|(cost, gap)| format!("  incumbent {cost}  gap {gap:.2}%")).unwrap_or_default();
                 format!(
                     "{method}  bound {}{gap}  iteration {}",
-                    number(job.own(progress.lower)),
+                    number(job.flip_if_maximized(progress.lower)),
                     progress.iterations
                 )
             });
-            self.interrupt.flow()
+            self.interrupt.control_flow()
         };
         let (bound, proof) = match self.proof {
             Some(_) => workspace
@@ -236,10 +239,10 @@ impl Plan<'_> {
                 .map(|(bound, proof)| (bound, Some(proof)))?,
             None => (workspace.bound_observed(problem, &job.node, options, observer)?, None),
         };
-        Ok(Measured { proof, ..Measured::new(job, method, precision, started.elapsed(), bound) })
+        Ok(Measurement { proof, ..Measurement::new(job, method, precision, started.elapsed(), bound) })
     }
 
-    fn row(&self, job: &Job, result: &Measured, all: &[Measured]) -> Row {
+    fn row(&self, job: &Job, result: &Measurement, all: &[Measurement]) -> Row {
         let (head, tail) = result.summary.clone();
         let mut row = vec![
             ("instance", Always, Cell::text(&job.instance)),
@@ -256,7 +259,7 @@ impl Plan<'_> {
         row.push(("seconds", Always, Cell::Rounded(result.seconds, 3)));
         if let Some(listed) = &job.solution {
             let gap = job
-                .own_cost(listed.cost)
+                .flip_cost_if_maximized(listed.cost)
                 .gap_percent(result.lower)
                 .map_or(Cell::Missing, |gap| Cell::Rounded(gap, 4));
             row.extend([("cost", Always, Cell::exact(listed.cost)), ("gap_percent", Always, gap)]);
@@ -284,11 +287,11 @@ impl Plan<'_> {
     }
 }
 
-struct Measured {
+struct Measurement {
     requested: Method,
     precision: &'static str,
     seconds: f64,
-    /// Of the problem that is minimised.
+    /// The bound's value, in the sign of the problem that is minimised.
     value: f64,
     lower: f64,
     /// The bound's columns before and after the time. The bound itself may hold an n×n matrix.
@@ -296,7 +299,7 @@ struct Measured {
     proof: Option<Proof>,
 }
 
-impl Measured {
+impl Measurement {
     fn new(job: &Job, requested: Method, precision: &'static str, time: Duration, bound: &Bound) -> Self {
         Self {
             requested,
@@ -314,8 +317,8 @@ fn summarize(job: &Job, bound: &Bound) -> (Row, Row) {
     let head = vec![
         ("method", Always, Cell::text(bound.method())),
         ("backend", Always, Cell::text(bound.backend())),
-        ("value", Always, Cell::Rounded(job.own(bound.value()), 8)),
-        (job.bound_key(), Always, Cell::Exact(number(job.own(bound.lower())))),
+        ("value", Always, Cell::Rounded(job.flip_if_maximized(bound.value()), 8)),
+        (job.bound_key(), Always, Cell::Exact(number(job.flip_if_maximized(bound.lower())))),
     ];
     let mut tail = vec![
         ("certified", NotInTable, Cell::exact(bound.is_certified())),

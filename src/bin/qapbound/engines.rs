@@ -7,12 +7,12 @@ use crate::args::Precision;
 
 /// A backend in one precision, or whichever is fastest in it.
 #[derive(Debug, Clone)]
-pub enum Choice {
+pub enum EngineChoice {
     Named(Engine),
     Auto(Precision),
 }
 
-impl Choice {
+impl EngineChoice {
     pub fn new(name: &str, precision: Precision) -> Result<Self, Fatal> {
         if name == "auto" {
             return Ok(Self::Auto(precision));
@@ -32,7 +32,7 @@ impl Choice {
         names.flat_map(|name| precisions.iter().map(|&precision| Self::new(name, precision))).collect()
     }
 
-    /// The engine for these options and so many free facilities.
+    /// The engine for these options and `n` free facilities.
     pub fn engine(&self, options: Options, n: usize) -> qapbound::Result<Engine> {
         match self {
             Self::Named(engine) => Ok(engine.clone()),

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use crate::output::{Printer, Row};
 
-/// A finished file waits this long for those before it. Any longer, and a kill would lose its rows.
+/// The longest that a finished file waits for those before it. With a longer wait, a kill would lose its rows.
 const LONGEST_WAIT: Duration = Duration::from_millis(500);
 
 /// A row, or an error's message.
@@ -26,7 +26,7 @@ fn show(line: Line, printer: &mut Printer) -> Result<()> {
     Ok(())
 }
 
-/// Calls `work` on each file, on so many threads.
+/// Calls `work` on each file, on `threads` threads.
 pub fn for_each(
     paths: &[&Path],
     threads: usize,

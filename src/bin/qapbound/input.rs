@@ -10,7 +10,7 @@ use crate::Fatal;
 use crate::args::Common;
 use crate::output::Cell;
 use crate::sources::{self, instance_name, open, shown};
-use crate::terminal::{say, say_to_terminal};
+use crate::terminal::{print_if_terminal, print_message};
 
 /// An instance with its node and its listed solution.
 #[derive(Debug)]
@@ -66,7 +66,7 @@ impl<'a> Inputs<'a> {
         self.reader = self.reader.clone().maximize(true);
     }
 
-    /// Leaves shortest paths unmeasured.
+    /// Makes the reader skip the computation of shortest paths.
     pub fn read_for_inspection(&mut self) {
         self.reader = self.reader.clone().inspecting();
     }
@@ -122,8 +122,8 @@ impl<'a> Inputs<'a> {
     pub fn load(&self, path: &Path) -> Result<Job, String> {
         let loaded = self.read(path)?;
         let prefix = if self.args.files.is_empty() { String::new() } else { format!("{}: ", shown(path)) };
-        say_to_terminal("read", &format!("{prefix}{}", loaded.summary));
-        loaded.notices.iter().for_each(|notice| say("note", &format!("{prefix}{notice}")));
+        print_if_terminal("read", &format!("{prefix}{}", loaded.summary));
+        loaded.notices.iter().for_each(|notice| print_message("note", &format!("{prefix}{notice}")));
 
         let mut solution = None;
         if let Some(path) = &self.args.solution {
@@ -131,7 +131,10 @@ impl<'a> Inputs<'a> {
                 .reader
                 .solution(open(path)?, &loaded.problem)
                 .map_err(|error| format!("{}: {error}", shown(path)))?;
-            listed.notices.iter().for_each(|notice| say("note", &format!("{}: {notice}", shown(path))));
+            listed
+                .notices
+                .iter()
+                .for_each(|notice| print_message("note", &format!("{}: {notice}", shown(path))));
             solution = Some(listed);
         }
         let mut node = Node::root();
@@ -143,7 +146,10 @@ impl<'a> Inputs<'a> {
             }
         }
         if solution.as_ref().is_some_and(|listed| !node.allows(&listed.permutation)) {
-            say("note", "the solution breaks a fixed or forbidden pair, so its cost may be below the bounds");
+            print_message(
+                "note",
+                "the solution breaks a fixed or forbidden pair, so its cost may be below the bounds",
+            );
         }
         let maximization = self.args.maximize.then(|| Maximization::new(&loaded.problem)).transpose();
         let maximization = maximization.map_err(|error| format!("{}: {error}", shown(path)))?;
@@ -218,7 +224,7 @@ impl Job {
         self.maximization.as_ref().map_or(&self.loaded.problem, Maximization::negated)
     }
 
-    /// The time since its files were parsed.
+    /// The time since the instance's files were parsed.
     pub fn age(&self) -> Duration {
         self.loaded.parsed_at.map_or(Duration::ZERO, |then| then.elapsed())
     }
@@ -227,12 +233,12 @@ impl Job {
         self.maximization.is_some()
     }
 
-    /// From the sign of the problem that is minimised to the user's own, and back.
-    pub fn own(&self, number: f64) -> f64 {
+    /// Converts a number between the sign of the problem that is minimised and the user's sign, in either direction.
+    pub fn flip_if_maximized(&self, number: f64) -> f64 {
         if self.is_maximized() { 0.0 - number } else { number }
     }
 
-    pub fn own_cost(&self, cost: Cost) -> Cost {
+    pub fn flip_cost_if_maximized(&self, cost: Cost) -> Cost {
         if self.is_maximized() { -cost } else { cost }
     }
 
@@ -251,7 +257,7 @@ impl Job {
         )
     }
 
-    /// Their groups, counted from 1, if the locations are in groups.
+    /// The facilities' groups, counted from 1, if the locations are in groups.
     pub fn groups(&self, permutation: &[usize]) -> Option<Cell> {
         let (groups, locations) =
             (self.loaded.groups.as_ref()?, permutation.iter().take(self.loaded.problem.facilities()));

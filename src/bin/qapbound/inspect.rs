@@ -11,7 +11,7 @@ use crate::output::Shown::Always;
 use crate::output::{Cell, Printer, Row, print_block};
 use crate::sources::{self, shown};
 
-/// Returns whether every file could be read.
+/// Runs `inspect`, and returns whether every file could be read.
 pub fn run(InspectArgs { costs, common }: &InspectArgs) -> Result<bool, Fatal> {
     let outcomes: Vec<Result<Vec<Row>, String>> = if let Some(path) = costs {
         sources::check_roles(&common.reading, &[Role::Linear])?;

@@ -8,11 +8,12 @@ use std::time::{Duration, Instant};
 
 use signal_hook::low_level;
 
-use crate::terminal::say;
+use crate::terminal::print_message;
 
-/// `timeout` signals the program and then its whole group. A repeat this soon is the same request.
+/// A second signal within this time is the same request, because `timeout` signals the program and then its whole
+/// group.
 const SAME_REQUEST: Duration = Duration::from_millis(500);
-const NOT_YET: u64 = u64::MAX;
+const NO_SIGNAL: u64 = u64::MAX;
 
 #[cfg(unix)]
 const SIGNALS: &[i32] = &[libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
@@ -35,7 +36,7 @@ struct Request {
 impl Request {
     fn age(&self) -> Option<Duration> {
         let at = self.at.load(Relaxed);
-        (at != NOT_YET).then(|| self.origin.elapsed().saturating_sub(Duration::from_micros(at)))
+        (at != NO_SIGNAL).then(|| self.origin.elapsed().saturating_sub(Duration::from_micros(at)))
     }
 
     fn receive(&self, signal: i32) {
@@ -50,12 +51,13 @@ impl Request {
 impl Interrupt {
     pub fn new() -> Self {
         Self {
-            request: Arc::new(Request { origin: Instant::now(), at: AtomicU64::new(NOT_YET) }),
+            request: Arc::new(Request { origin: Instant::now(), at: AtomicU64::new(NO_SIGNAL) }),
             caught: Once::new(),
         }
     }
 
-    /// Call this once the first input is read: a signal is to end a wait for standard input at once.
+    /// Installs the signal handlers. Call this once the first input is read, because a signal must end a wait for
+    /// standard input at once.
     #[allow(unsafe_code)]
     pub fn catch(&self) {
         self.caught.call_once(|| {
@@ -64,7 +66,10 @@ impl Interrupt {
                 // SAFETY: the handler only uses atomics, `clock_gettime` and `_exit`, which are all
                 // async-signal-safe, and it cannot panic.
                 if let Err(error) = unsafe { low_level::register(signal, move || request.receive(signal)) } {
-                    say("note", &format!("signal {signal} will end the program without a result: {error}"));
+                    print_message(
+                        "note",
+                        &format!("signal {signal} will end the program without a result: {error}"),
+                    );
                 }
             }
         });
@@ -75,7 +80,8 @@ impl Interrupt {
         self.request.age()
     }
 
-    pub fn flow(&self) -> ControlFlow<()> {
+    /// Tells an observer to break once a signal has arrived.
+    pub fn control_flow(&self) -> ControlFlow<()> {
         if self.age().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }

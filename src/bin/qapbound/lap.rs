@@ -12,9 +12,9 @@ use crate::args::LapArgs;
 use crate::output::Shown::Always;
 use crate::output::{Cell, Printer, Row, number};
 use crate::sources::{self, instance_name, shown};
-use crate::terminal::{say, say_to_terminal};
+use crate::terminal::{print_if_terminal, print_message};
 
-/// Returns whether every file got an answer.
+/// Runs `lap`, and returns whether every file got an answer.
 pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
     let paths: Vec<&Path> = args.files.iter().map(AsRef::as_ref).collect();
     sources::check_standard_input(paths.iter().copied())?;
@@ -33,8 +33,8 @@ pub fn run(args: &LapArgs) -> Result<bool, Fatal> {
 
 /// The row of results for one file. Among several files each row has an assignment, so that all have the same columns.
 fn solve(path: &Path, costs: &Costs, args: &LapArgs) -> Result<Row, String> {
-    say_to_terminal("read", &format!("{}: {}", shown(path), costs.summary));
-    costs.notices.iter().for_each(|notice| say("note", &format!("{}: {notice}", shown(path))));
+    print_if_terminal("read", &format!("{}: {}", shown(path), costs.summary));
+    costs.notices.iter().for_each(|notice| print_message("note", &format!("{}: {notice}", shown(path))));
     let started = Instant::now();
     let capacities = match args.capacity[..] {
         [] => None,

@@ -2,6 +2,7 @@
 
 mod args;
 mod bound;
+mod checkpoint;
 mod engines;
 mod files;
 mod input;
@@ -9,8 +10,7 @@ mod inspect;
 mod interrupt;
 mod lap;
 mod output;
-mod products;
-mod saving;
+mod output_files;
 mod solve;
 mod sources;
 mod terminal;
@@ -52,7 +52,7 @@ fn main() {
         }
     };
     let failure = |status: i32, message: &str| {
-        terminal::say("error", message);
+        terminal::print_message("error", message);
         status
     };
     let status = match outcome {
@@ -82,8 +82,8 @@ fn start_threads(args: &Common) -> Result<(), Fatal> {
     pool.map_err(|error| Fatal::Failed(format!("cannot start {} threads: {error}", args.threads)))
 }
 
-/// LAPACK providers start their threads before `main`, from the environment. `--threads` alone is
-/// to decide, so the program replaces itself once with that environment set.
+/// Replaces the process, once, with one whose environment limits LAPACK to one thread. LAPACK providers start their
+/// threads before `main`, from the environment, but `--threads` alone is to decide.
 #[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
 fn restart_with_one_lapack_thread() {
     use std::os::unix::process::CommandExt;
@@ -94,7 +94,7 @@ fn restart_with_one_lapack_thread() {
     {
         let mut command = std::process::Command::new(program);
         let error = command.args(original_arguments()).envs(SETTINGS.map(|name| (name, "1"))).exec();
-        terminal::say("note", &format!("LAPACK keeps its own thread count: {error}"));
+        terminal::print_message("note", &format!("LAPACK keeps its own thread count: {error}"));
     }
 }
 

@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::args::Format;
 use crate::sources::instance_name;
-use crate::terminal::{inert, is_active, say};
+use crate::terminal::{escaped, needs_escaping, print_message};
 
 #[derive(Debug, Clone)]
 pub enum Cell {
@@ -15,11 +15,11 @@ pub enum Cell {
     Text(String),
     /// A number or a boolean, printed as it is everywhere.
     Exact(String),
-    /// A number that a table rounds to so many significant digits.
+    /// A number, and the significant digits that a table rounds it to.
     Rounded(f64, i32),
     List(Vec<Option<usize>>),
     Texts(Vec<String>),
-    /// What the two of each pair are called, and the pairs.
+    /// The keys of a pair's two members, and the pairs.
     Pairs([&'static str; 2], Vec<(String, String)>),
 }
 
@@ -49,7 +49,7 @@ impl Cell {
             let quoted = serde_json::Value::from(text).to_string();
             quoted
                 .chars()
-                .map(|c| if is_active(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
+                .map(|c| if needs_escaping(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
                 .collect()
         };
         match self {
@@ -72,14 +72,14 @@ impl Cell {
     fn plain(&self) -> String {
         match self {
             Self::Missing => String::new(),
-            Self::Text(text) | Self::Exact(text) => inert(text),
+            Self::Text(text) | Self::Exact(text) => escaped(text),
             Self::Rounded(x, _) => number(*x),
             Self::List(list) => {
                 list.iter().map(|k| k.map_or("-".into(), |k| k.to_string())).collect::<Vec<_>>().join(" ")
             }
-            Self::Texts(texts) => inert(&texts.join("; ")),
+            Self::Texts(texts) => escaped(&texts.join("; ")),
             Self::Pairs(_, pairs) => {
-                inert(&pairs.iter().map(|(i, j)| format!("{i} → {j}")).collect::<Vec<_>>().join(", "))
+                escaped(&pairs.iter().map(|(i, j)| format!("{i} → {j}")).collect::<Vec<_>>().join(", "))
             }
         }
     }
@@ -88,8 +88,8 @@ impl Cell {
         matches!(self, Self::Text(_) | Self::Texts(_) | Self::Pairs(..) | Self::List(_))
     }
 
-    /// A leading apostrophe keeps a spreadsheet from running text as a formula. One that splits at
-    /// semicolons would start a cell after each, so those get one too.
+    /// The cell as CSV text. A leading apostrophe keeps a spreadsheet from running text as a formula. A spreadsheet
+    /// that splits at semicolons would start a cell after each, so those get an apostrophe too.
     fn csv(&self) -> String {
         let text = self.plain();
         if !self.is_text() {
@@ -116,8 +116,8 @@ impl Cell {
     }
 }
 
-/// Every digit needed to read the number back. A large integer is printed exactly, because its
-/// shortest form could lie above it.
+/// Formats a number with every digit needed to read it back. A large integer is printed exactly, because its shortest
+/// form could lie above it.
 pub fn number(x: f64) -> String {
     if x.fract() == 0.0 && x.abs() < 1e39 { format!("{x:.0}") } else { format!("{x:?}") }
 }
@@ -152,7 +152,7 @@ pub struct Printer {
     /// With several files: the length of the longest instance's name.
     name_width: Option<usize>,
     has_header: bool,
-    /// A table's rows wait for the end of their file, when their widths are known.
+    /// The rows of a table, which wait for the end of their file, when their widths are known.
     waiting: Vec<Row>,
     widths: Vec<usize>,
     has_failed: bool,
@@ -160,7 +160,7 @@ pub struct Printer {
 
 impl Printer {
     pub fn new(format: Format, paths: &[&Path]) -> Self {
-        let names = paths.iter().map(|path| inert(&instance_name(path)).width());
+        let names = paths.iter().map(|path| escaped(&instance_name(path)).width());
         let name_width = names.max().filter(|_| paths.len() > 1);
         Self {
             format,
@@ -173,7 +173,7 @@ impl Printer {
     }
 
     pub fn fail(&mut self, message: &str) {
-        say("error", message);
+        print_message("error", message);
         self.has_failed = true;
     }
 
@@ -244,7 +244,7 @@ pub fn print_block(row: &Row) -> Result<()> {
     let mut lines = Vec::new();
     for (key, _, cell) in row {
         let values = match cell {
-            Cell::Texts(texts) => texts.iter().map(|text| inert(text)).collect(),
+            Cell::Texts(texts) => texts.iter().map(|text| escaped(text)).collect(),
             other => vec![other.plain()],
         };
         let keys = std::iter::once(key.replace('_', " ")).chain(std::iter::repeat(String::new()));
@@ -285,7 +285,7 @@ fn take_assignments(rows: &mut [Row]) -> Vec<Vec<String>> {
         let method = row.iter().find(|(key, ..)| *key == "method").map(|(.., cell)| cell.plain());
         let title = method.map_or(keys[1].into(), |method| format!("{} ({method})", keys[1]));
         let (firsts, seconds): (Vec<String>, Vec<String>) =
-            pairs.iter().map(|(i, j)| (inert(i), inert(j))).unzip();
+            pairs.iter().map(|(i, j)| (escaped(i), escaped(j))).unzip();
         if columns.is_empty() && !firsts.is_empty() {
             columns.push([vec![keys[0].into()], firsts].concat());
         }

@@ -6,52 +6,59 @@ use qapbound::{Checkpoint, Engine, Error, Method, Solution, SolveOptions, SolveP
 
 use crate::Fatal;
 use crate::args::SolveArgs;
-use crate::engines::Choice;
+use crate::checkpoint::CheckpointFile;
+use crate::engines::EngineChoice;
 use crate::input::{Inputs, Job};
 use crate::interrupt::Interrupt;
 use crate::output::Shown::{Always, NotInTable, OnlyInJson};
 use crate::output::{Cell, Printer, Row, number};
-use crate::products::{History, Product, solution_file};
-use crate::saving::Saver;
-use crate::terminal::{ProgressLine, say};
+use crate::output_files::{History, OutputFile, solution_file};
+use crate::terminal::{ProgressLine, print_message};
 
 /// `--estimate` dives for this long unless there is a time limit.
 const ESTIMATE_TIME: Duration = Duration::from_secs(60);
 
 /// Where the results of a search go, besides its row.
 struct Files<'a> {
-    output: Option<Product<'a>>,
-    plot: Option<Product<'a>>,
-    saver: Option<Saver<'a>>,
+    output: Option<OutputFile<'a>>,
+    plot: Option<OutputFile<'a>>,
+    checkpoint_file: Option<CheckpointFile<'a>>,
 }
 
 impl<'a> Files<'a> {
     fn check(args: &'a SolveArgs, inputs: &Inputs<'_>) -> Result<Self, Fatal> {
         let output =
-            args.output.as_deref().map(|path| Product::check("--output", path, inputs)).transpose()?;
-        let plot = args.plot.as_deref().map(|path| Product::check("--plot", path, inputs)).transpose()?;
+            args.output.as_deref().map(|path| OutputFile::check("--output", path, inputs)).transpose()?;
+        let plot = args.plot.as_deref().map(|path| OutputFile::check("--plot", path, inputs)).transpose()?;
         if args.checkpoint.is_some() && inputs.paths.len() > 1 {
             return Err(Fatal::Usage("--checkpoint belongs to one instance, but several were given".into()));
         }
-        let saver = args.checkpoint.as_deref().map(|path| Saver::new(path, args.checkpoint_every));
-        let saver = saver.transpose().map_err(Fatal::Failed)?;
+        let checkpoint_file =
+            args.checkpoint.as_deref().map(|path| CheckpointFile::new(path, args.checkpoint_every));
+        let checkpoint_file = checkpoint_file.transpose().map_err(Fatal::Failed)?;
 
-        let products = output.iter().chain(&plot).map(|product| (product.flag, &product.destination));
-        let all: Vec<_> =
-            products.chain(saver.as_ref().map(|saver| ("--checkpoint", saver.destination()))).collect();
+        let output_files =
+            output.iter().chain(&plot).map(|output_file| (output_file.flag, &output_file.destination));
+        let all: Vec<_> = output_files
+            .chain(
+                checkpoint_file
+                    .as_ref()
+                    .map(|checkpoint_file| ("--checkpoint", checkpoint_file.destination())),
+            )
+            .collect();
         for (k, (second, destination)) in all.iter().enumerate() {
             if let Some((first, _)) = all[..k].iter().find(|(_, other)| other.is_same_file(destination)) {
                 return Err(Fatal::Usage(format!("{first} and {second} name the same file")));
             }
         }
-        Ok(Self { output, plot, saver })
+        Ok(Self { output, plot, checkpoint_file })
     }
 }
 
-/// Returns whether every instance got an answer.
+/// Runs `solve`, and returns whether every instance got an answer.
 pub fn run(args: &SolveArgs) -> Result<bool, Fatal> {
     let inputs = Inputs::new(&args.common)?;
-    let choice = Choice::new(&args.backend, args.precision)?;
+    let choice = EngineChoice::new(&args.backend, args.precision)?;
     let mut files = Files::check(args, &inputs)?;
     let interrupt = Interrupt::new();
     let mut printer = Printer::new(args.common.format, &inputs.paths);
@@ -65,7 +72,7 @@ pub fn run(args: &SolveArgs) -> Result<bool, Fatal> {
             if args.estimate {
                 return Ok(printer.print(run.estimate()?).and_then(|()| printer.end_file()));
             }
-            let searched = run.search(files.saver.as_mut(), &mut printer)?;
+            let searched = run.search(files.checkpoint_file.as_mut(), &mut printer)?;
             Ok(run.deliver(&searched, &files, &mut printer))
         });
         delivered.unwrap_or_else(|message| {
@@ -76,8 +83,8 @@ pub fn run(args: &SolveArgs) -> Result<bool, Fatal> {
     Ok(printer.finish(printing)?)
 }
 
-struct Searched {
-    /// `None` if the node is infeasible.
+struct SearchResult {
+    /// The best solution, or `None` if the node is infeasible.
     solution: Option<Solution>,
     seconds: f64,
     history: History,
@@ -110,7 +117,11 @@ impl Run<'_> {
         format!("{}: {error}", self.job.path)
     }
 
-    fn search(&self, mut saver: Option<&mut Saver<'_>>, printer: &mut Printer) -> Result<Searched, String> {
+    fn search(
+        &self,
+        mut checkpoint_file: Option<&mut CheckpointFile<'_>>,
+        printer: &mut Printer,
+    ) -> Result<SearchResult, String> {
         let (problem, node) = (self.job.problem(), &self.job.node);
         let mut history = History::default();
         let solver = Solver::new(self.engine.clone());
@@ -118,21 +129,22 @@ impl Run<'_> {
         let mut observe = |progress: &SolveProgress| {
             line.update(progress.elapsed, || progress_text(self.job, progress));
             history.observe(self.job, progress);
-            self.interrupt.flow()
+            self.interrupt.control_flow()
         };
-        let outcome = match &mut saver {
+        let outcome = match &mut checkpoint_file {
             None => solver.solve_observed(problem, node, &self.options(), observe),
-            Some(saver) => saver.load(self.job)?.map_or_else(|| Checkpoint::new(problem, node), Ok).and_then(
-                |mut checkpoint| {
+            Some(checkpoint_file) => checkpoint_file
+                .load(self.job)?
+                .map_or_else(|| Checkpoint::new(problem, node), Ok)
+                .and_then(|mut checkpoint| {
                     let solution =
                         solver.resume(problem, &mut checkpoint, &self.options(), |progress, now| {
-                            saver.save_if_due(now);
+                            checkpoint_file.save_if_due(now);
                             observe(progress)
                         })?;
-                    saver.save(&checkpoint).unwrap_or_else(|message| printer.fail(&message));
+                    checkpoint_file.save(&checkpoint).unwrap_or_else(|message| printer.fail(&message));
                     Ok(solution)
-                },
-            ),
+                }),
         };
         drop(line);
         let solution = match outcome {
@@ -140,19 +152,27 @@ impl Run<'_> {
             other => Some(other.map_err(|error| self.failure(error))?),
         };
         if let Some(note) = solution.as_ref().and_then(Solution::note) {
-            say("note", &format!("{}: {note}", self.job.path));
+            print_message("note", &format!("{}: {note}", self.job.path));
         }
         let proven = solution.as_ref().filter(|solution| solution.status() == Status::Optimal);
         let is_zero = proven.is_some_and(|solution| solution.cost().value() == 0.0);
         if is_zero && !self.job.is_maximized() && self.args.common.files.is_empty() {
-            say("note", "the least cost is 0: to match two graphs, find the greatest with --maximize");
+            print_message(
+                "note",
+                "the least cost is 0: to match two graphs, find the greatest with --maximize",
+            );
         }
-        Ok(Searched { solution, seconds: self.job.age().as_secs_f64(), history })
+        Ok(SearchResult { solution, seconds: self.job.age().as_secs_f64(), history })
     }
 
-    /// Prints the row and saves the files, none at the mercy of another. A solution file comes first,
+    /// Prints the row and saves the files, so that no failure prevents the other steps. A solution file comes first,
     /// because a pipe may block, and the picture last, because it takes time.
-    fn deliver(&self, searched: &Searched, files: &Files<'_>, printer: &mut Printer) -> std::io::Result<()> {
+    fn deliver(
+        &self,
+        searched: &SearchResult,
+        files: &Files<'_>,
+        printer: &mut Printer,
+    ) -> std::io::Result<()> {
         let solution = searched.solution.as_ref();
         let save_if = |is_file: bool, printer: &mut Printer| {
             let output = files.output.as_ref().filter(|output| output.destination.is_file() == is_file);
@@ -179,10 +199,10 @@ impl Run<'_> {
         let Job { instance, node, .. } = self.job;
         let problem = self.job.problem();
         let solver = Solver::new(self.engine.clone());
-        let forecast = solver.estimate(problem, node, &self.options(), |_| self.interrupt.flow());
+        let forecast = solver.estimate(problem, node, &self.options(), |_| self.interrupt.control_flow());
         let forecast = forecast.map_err(|error| self.failure(error))?;
         if forecast.dives == 0 {
-            say(
+            print_message(
                 "note",
                 &format!(
                     "{}: no dive ended in time, so the proof would take longer than this",
@@ -193,7 +213,7 @@ impl Run<'_> {
         Ok(vec![
             ("instance", Always, Cell::text(instance)),
             ("n", Always, Cell::exact(problem.n())),
-            ("cost", Always, Cell::exact(self.job.own_cost(forecast.cost))),
+            ("cost", Always, Cell::exact(self.job.flip_cost_if_maximized(forecast.cost))),
             ("estimated_nodes", Always, Cell::Rounded(forecast.nodes, 3)),
             ("estimated_seconds", Always, Cell::Rounded(forecast.seconds, 3)),
             (
@@ -222,7 +242,7 @@ impl Run<'_> {
 fn progress_text(job: &Job, progress: &SolveProgress) -> String {
     let SolveProgress { cost, lower, nodes, done, .. } = progress;
     let gap = cost.gap_percent(*lower).map_or("-".into(), |gap| format!("{gap:.2}%"));
-    let (cost, bound) = (job.own_cost(*cost), number(job.own(*lower)));
+    let (cost, bound) = (job.flip_cost_if_maximized(*cost), number(job.flip_if_maximized(*lower)));
     format!("bound {bound}  incumbent {cost}  gap {gap}  nodes {nodes}  done {:.1}%", 100.0 * done)
 }
 
@@ -235,7 +255,7 @@ fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> R
         ("instance", Always, Cell::text(&job.instance)),
         ("n", Always, Cell::exact(job.loaded.problem.n())),
         ("status", Always, Cell::text(status)),
-        ("cost", Always, cell(&|solution| Some(Cell::exact(job.own_cost(solution.cost()))))),
+        ("cost", Always, cell(&|solution| Some(Cell::exact(job.flip_cost_if_maximized(solution.cost()))))),
         (job.bound_key(), Always, cell(&|solution| Some(bound(job, solution)))),
         ("gap_percent", Always, cell(&|solution| Some(Cell::Rounded(solution.gap_percent()?, 4)))),
         ("nodes", Always, Cell::exact(solution.map_or(0, Solution::nodes))),
@@ -254,10 +274,10 @@ fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> R
     row
 }
 
-/// An integer optimum is its own bound, also where `f64` cannot hold it.
+/// The cell for a solution's bound. An integer optimum is its own bound, also where `f64` cannot hold it.
 fn bound(job: &Job, solution: &Solution) -> Cell {
-    let cost = job.own_cost(solution.cost()).to_string();
+    let cost = job.flip_cost_if_maximized(solution.cost()).to_string();
     let has_all_digits = !cost.contains(['.', 'e']);
     let is_exact = solution.status() == Status::Optimal && job.loaded.problem.is_integral() && has_all_digits;
-    Cell::Exact(if is_exact { cost } else { number(job.own(solution.lower())) })
+    Cell::Exact(if is_exact { cost } else { number(job.flip_if_maximized(solution.lower())) })
 }

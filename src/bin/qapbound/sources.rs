@@ -87,25 +87,30 @@ pub fn open(path: &Path) -> Result<Box<dyn Read>, String> {
 }
 
 /// A table, or a sheet of a workbook, with the settings for its role. A setting for lists that names no role counts if
-/// the file `takes_all`. The other settings that name no role count for every file.
-pub fn source(path: &Path, args: &Reading, role: Role, takes_all: bool) -> Result<Source<'static>, String> {
-    fn setting<T: Clone>(given: &[ForRole<T>], role: Role, takes_all: bool) -> Option<T> {
+/// the file `takes_list_options`. The other settings that name no role count for every file.
+pub fn source(
+    path: &Path,
+    args: &Reading,
+    role: Role,
+    takes_list_options: bool,
+) -> Result<Source<'static>, String> {
+    fn setting<T: Clone>(given: &[ForRole<T>], role: Role, takes_list_options: bool) -> Option<T> {
         let last_for = |wanted: Option<Role>| given.iter().rfind(|(role, _)| *role == wanted);
-        last_for(Some(role)).or(last_for(None).filter(|_| takes_all)).map(|(_, value)| value.clone())
+        last_for(Some(role)).or(last_for(None).filter(|_| takes_list_options)).map(|(_, value)| value.clone())
     }
     let (file, sheet) = split_sheet(path);
     let mut source = sheet.into_iter().fold(Source::new(open(file)?).file_name(file), Source::sheet);
-    source = setting(&args.input_format, role, takes_all).into_iter().fold(source, Source::format);
-    source = setting(&args.header, role, takes_all).into_iter().fold(source, Source::header);
+    source = setting(&args.input_format, role, takes_list_options).into_iter().fold(source, Source::format);
+    source = setting(&args.header, role, takes_list_options).into_iter().fold(source, Source::header);
     source = setting(&args.labels, role, true).into_iter().fold(source, Source::labels);
-    source = setting(&args.delimiter, role, takes_all).into_iter().fold(source, Source::delimiter);
-    source = setting(&args.columns, role, takes_all).into_iter().fold(source, Source::columns);
-    source = setting(&args.comments, role, takes_all).into_iter().fold(source, Source::comments);
+    source = setting(&args.delimiter, role, takes_list_options).into_iter().fold(source, Source::delimiter);
+    source = setting(&args.columns, role, takes_list_options).into_iter().fold(source, Source::columns);
+    source = setting(&args.comments, role, takes_list_options).into_iter().fold(source, Source::comments);
     source = setting(&args.totals, role, true).into_iter().fold(source, Source::totals);
     source = setting(&args.decimal, role, true).into_iter().fold(source, Source::decimal);
     source = setting(&args.mirroring(), role, true).into_iter().fold(source, Source::mirror);
     source = source.forbid_blanks(args.forbid_blanks && role == Role::Linear);
-    Ok(setting(&args.weight, role, takes_all).into_iter().fold(source, Source::weight))
+    Ok(setting(&args.weight, role, takes_list_options).into_iter().fold(source, Source::weight))
 }
 
 /// The costs of a linear assignment.

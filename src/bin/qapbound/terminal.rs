@@ -4,25 +4,25 @@ use std::io::{IsTerminal, Write, stderr};
 use std::time::Duration;
 
 /// Whether a terminal would act on this character, or reorder text around it.
-pub fn is_active(c: char) -> bool {
+pub fn needs_escaping(c: char) -> bool {
     c.is_control()
         || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// Text with its active characters spelled out.
-pub fn inert(text: &str) -> String {
-    text.chars().map(|c| if is_active(c) { c.escape_default().to_string() } else { c.into() }).collect()
+/// Escapes the characters of a text that a terminal would act on.
+pub fn escaped(text: &str) -> String {
+    text.chars().map(|c| if needs_escaping(c) { c.escape_default().to_string() } else { c.into() }).collect()
 }
 
 /// Prints an error or a note. If standard error is closed, there is nobody to tell.
-pub fn say(kind: &str, message: &str) {
-    let _ = writeln!(stderr(), "{kind}: {}", inert(message));
+pub fn print_message(kind: &str, message: &str) {
+    let _ = writeln!(stderr(), "{kind}: {}", escaped(message));
 }
 
-/// [`say`], but only to a person.
-pub fn say_to_terminal(kind: &str, message: &str) {
+/// Prints a message as [`print_message`] does, but only if standard error is a terminal.
+pub fn print_if_terminal(kind: &str, message: &str) {
     if stderr().is_terminal() {
-        say(kind, message);
+        print_message(kind, message);
     }
 }
 

@@ -13,7 +13,7 @@ use crate::output::Shown::{Always, NotInTable};
 use crate::output::{Cell, Printer, Row, number};
 use crate::sources::{self, shown};
 
-/// Returns whether the claim holds.
+/// Runs `verify`, and returns whether the claim holds.
 pub fn run(args: &VerifyArgs) -> Result<bool, Fatal> {
     let mut inputs = Inputs::new(&args.common)?;
     let [path] = inputs.paths[..] else {
@@ -78,7 +78,8 @@ fn pairs(node: &Node) -> [Vec<(usize, usize)>; 2] {
     })
 }
 
-/// The bound holds only under these pairs, so a table shows any that there are.
+/// The columns of the node's fixed and forbidden pairs. The bound holds only under them, so a table shows any that
+/// there are.
 fn node_columns(job: &Job, node: &Node) -> Row {
     let labels = [&job.loaded.facilities, &job.loaded.locations];
     let is_labelled =

@@ -7,9 +7,10 @@ use super::row::Row;
 use crate::io::number::quote;
 use crate::io::{Description, ReadError, ReadErrorKind};
 
-/// A description shows so many rows, cells of a row, and labels, and names so many lines that were left out together.
+/// The most rows, cells of a row and labels that a description shows, and the most runs of lines that a notice names.
 pub(super) const SHOWN: usize = 5;
 
+/// A count of a sheet's cells and of those that a reader has accounted for, with the description so far.
 #[derive(Debug, Default)]
 pub(super) struct Account {
     /// The cells with content, and how many of them have been entered.
@@ -56,7 +57,7 @@ impl Account {
         self.note(format!("line {} was taken as the size, {size}", row.line));
     }
 
-    /// Enters so many cells that are not read, with the sentence that names them.
+    /// Enters `cells` cells that are not read, with the sentence that names them.
     pub(super) fn leave_out(&mut self, cells: usize, sentence: impl Into<String>) {
         self.entered += cells;
         self.description.left_out.push(sentence.into());
@@ -81,7 +82,7 @@ impl Account {
         rows.iter_mut().for_each(|row| row.take_column(col, false));
     }
 
-    /// Enters rows of which every cell is an entry or a label.
+    /// Enters rows in which every cell is an entry or a label.
     pub(super) fn read_rows(&mut self, rows: &[Row]) {
         self.entered += rows.iter().map(Row::filled).sum::<usize>();
         self.show(rows);

@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 use std::str::FromStr;
 
-use crate::io::number::{self, Fault, quote};
+use crate::io::number::{self, NumberError, quote};
 use crate::io::{ReadError, ReadErrorKind};
 
-/// Stands in a cell for a formula that has no value. It counts as a number, which cannot be read.
+/// The placeholder for a formula that has no value. It counts as numeric, but parsing it is an error.
 pub(super) const UNCALCULATED: &str = "=(uncalculated)";
 
-/// Digits further behind the point may be the noise of a sum.
+/// The most decimals that count when a sum is checked. Later digits may be the rounding error of the sum.
 const NOISY_DECIMALS: usize = 6;
 
 /// The decimal separator of a whole table. The other of point and comma may group thousands.
@@ -38,12 +38,13 @@ impl FromStr for Decimal {
 }
 
 impl Decimal {
-    pub(super) fn parse(self, cell: &str) -> Result<f64, Fault> {
+    /// Parses a cell with this decimal separator. Digits may be grouped in threes.
+    pub(super) fn parse(self, cell: &str) -> Result<f64, NumberError> {
         if let Some(value) = number::digits(cell.as_bytes()) {
             return Ok(value);
         }
         if cell == UNCALCULATED {
-            return Err(Fault::Uncalculated);
+            return Err(NumberError::Uncalculated);
         }
         // Full-width digits and signs, from East Asian keyboards.
         let narrow =
@@ -62,16 +63,15 @@ impl Decimal {
         let (first, digits) =
             (parts.next().unwrap_or_default(), |part: &str| part.bytes().all(|byte| byte.is_ascii_digit()));
         let leads = (1..=3).contains(&first.len()) && digits(first) && !first.starts_with('0');
-        if !parts.all(|part| leads && part.len() == 3 && digits(part))
-            || fraction.is_some_and(|rest| rest.contains(groups))
-        {
-            return Err(Fault::Text);
+        let has_valid_groups = parts.all(|part| leads && part.len() == 3 && digits(part));
+        if !has_valid_groups || fraction.is_some_and(|rest| rest.contains(groups)) {
+            return Err(NumberError::Text);
         }
         let whole = whole.replace(groups, "");
         number::parse(&fraction.map_or_else(|| whole.clone(), |fraction| format!("{whole}.{fraction}")))
     }
 
-    /// The separator that these cells, given with their lines, show.
+    /// Detects the decimal separator from the cells, each of which comes with its line number.
     pub(super) fn detect<'a>(
         cells: impl Iterator<Item = (u64, &'a str)>,
         delimiter: u8,
@@ -122,7 +122,7 @@ impl Decimal {
 
 /// Whether a cell is meant as a number, finite or not, with either separator.
 pub(super) fn is_numeric(cell: &str) -> bool {
-    [Decimal::Point, Decimal::Comma].iter().any(|decimal| decimal.parse(cell) != Err(Fault::Text))
+    [Decimal::Point, Decimal::Comma].iter().any(|decimal| decimal.parse(cell) != Err(NumberError::Text))
 }
 
 /// Whether a cell is empty or holds a mark that stands for "nothing here".
@@ -146,16 +146,16 @@ pub(super) fn is_average(label: &str) -> bool {
 /// Whether a cell is a mark for a missing value.
 pub(super) fn is_missing(cell: &str) -> bool {
     let is_error_value = cell.starts_with('#') && !cell.contains(' ') && cell.ends_with(['!', '?']);
-    is_error_value
-        || ["n/a", "#n/a", "na", "nan", "null", "none"].iter().any(|word| cell.eq_ignore_ascii_case(word))
+    let words = ["n/a", "#n/a", "na", "nan", "null", "none"];
+    is_error_value || words.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
-/// Whether a cell stands for a number that is missing, or has one among words.
-pub(super) fn is_spoilt(cell: &str) -> bool {
+/// Whether a cell is a mark for a missing number, or has a number among its words.
+pub(super) fn is_malformed_number(cell: &str) -> bool {
     is_missing(cell) || (!cell.starts_with('#') && cell.split(' ').any(is_numeric))
 }
 
-/// Whether a cell is text that can hardly be a slip for a number, or a mark for none.
+/// Whether a cell is text that is unlikely to be a mistyped number or a mark for a missing value.
 pub(super) fn is_name(cell: &str) -> bool {
     let is_like_digits = cell.chars().all(|c| c.is_ascii_digit() || "OolI.,-".contains(c));
     is_text(cell) && !is_missing(cell) && !is_like_digits && cell.chars().any(char::is_alphabetic)
@@ -179,7 +179,7 @@ pub(super) fn are_distinct<'a>(mut cells: impl Iterator<Item = &'a str>) -> bool
     cells.all(|cell| seen.insert(cell))
 }
 
-/// Whether a cell is the sum of these others, as far as they were rounded for print.
+/// Whether `total` is the sum of `terms`, to within the rounding of their printed digits.
 pub(super) fn is_sum<'a>(total: &str, terms: impl Iterator<Item = &'a str> + Clone) -> bool {
     [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| {
         let Ok(sum) = decimal.parse(total) else { return false };

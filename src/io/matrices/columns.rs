@@ -15,20 +15,20 @@ pub(super) const TO: &[&str] =
     &["to", "target", "dst", "dest", "destination", "node2", "second", "tonode", "targetnode", "level1"];
 
 /// A heading in lower case, with its letters and digits only.
-pub(super) fn plain(heading: &str) -> String {
+pub(super) fn normalised_heading(heading: &str) -> String {
     heading.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
 /// Whether a heading is one of these names, alone or followed by "id".
 pub(super) fn is_named(heading: &str, names: &[&str]) -> bool {
-    let heading = plain(heading);
+    let heading = normalised_heading(heading);
     names.contains(&heading.as_str()) || heading.strip_suffix("id").is_some_and(|stem| names.contains(&stem))
 }
 
 /// Whether one word of a heading is one of these names.
 pub(super) fn mentions(heading: &str, names: &[&str]) -> bool {
-    heading.split(|c: char| !c.is_alphanumeric()).any(|word| is_named(word, names))
-        || is_named(heading, names)
+    let mut words = heading.split(|c: char| !c.is_alphanumeric());
+    words.any(|word| is_named(word, names)) || is_named(heading, names)
 }
 
 /// The columns whose heading is one of these names.
@@ -46,8 +46,8 @@ pub(super) fn named_ends(row: &Row) -> Option<[usize; 2]> {
     Some([*named(row, FROM).first()?, *named(row, TO).first()?])
 }
 
-/// The column of a header that has one of these names, if any has. `what` is its use, and `usage` the form that
-/// `--columns` takes for this list.
+/// The one column whose heading is among `names`, if there is any. Several are an error, in which `what` is the
+/// column's use and `usage` is the syntax of `--columns` for this list.
 pub(super) fn only_named(
     header: &Row,
     names: &[&str],
@@ -57,27 +57,32 @@ pub(super) fn only_named(
     match named(header, names)[..] {
         [] => Ok(None),
         [only] => Ok(Some(only)),
-        _ => Err(unsettled(&format!("several columns may hold {what}"), Some(header), header.len(), usage)
-            .at(header.line)),
+        _ => Err(ambiguous_columns(
+            &format!("several columns may hold {what}"),
+            Some(header),
+            header.len(),
+            usage,
+        )
+        .at(header.line)),
     }
 }
 
 /// The error for columns that the headings do not pick. It lists all `width` columns.
-pub(super) fn unsettled(cause: &str, header: Option<&Row>, width: usize, usage: &str) -> ReadError {
+pub(super) fn ambiguous_columns(cause: &str, header: Option<&Row>, width: usize, usage: &str) -> ReadError {
     let all = account::columns(header, 0..width);
     ambiguity(format!("{cause}: the columns are {all}; pick them with --columns {usage}"))
 }
 
-/// The one among these headings that a caller means by a name: that of the same spelling, or else that of the same
-/// whole name.
+/// The index of the only heading that is spelled as `wanted`, or else of the only one that equals it when case and
+/// punctuation are ignored.
 pub(super) fn find<'a>(headings: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Option<usize> {
     let only = |fits: &dyn Fn(&str) -> bool| {
         let mut found = headings.clone().enumerate().filter(|(_, heading)| fits(heading));
         found.next().filter(|_| found.next().is_none()).map(|(col, _)| col)
     };
-    let name = plain(wanted);
+    let name = normalised_heading(wanted);
     only(&|heading| heading == wanted.trim())
-        .or_else(|| only(&|heading| !name.is_empty() && plain(heading) == name))
+        .or_else(|| only(&|heading| !name.is_empty() && normalised_heading(heading) == name))
 }
 
 /// The column that a caller names by its number from 1.

@@ -5,12 +5,12 @@ use std::io::Read;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::row::MARGIN;
+use super::row::EXTRA_ROWS_OR_COLUMNS;
 use crate::io::text::{CHUNK, refuse_binary, refuse_foreign};
 use crate::io::{ReadError, ReadErrorKind, Reader, grow};
 use crate::system::memory;
 
-/// No entry of a matrix takes more bytes than this, on average.
+/// The most bytes that an entry of a matrix may take, on average.
 const LONGEST_ENTRY: usize = 128;
 
 /// The input as text whose lines end in `\n`, and a notice if it was not Unicode.
@@ -32,13 +32,15 @@ pub(super) fn decode(reader: &Reader, input: impl Read) -> Result<(String, Optio
     Ok((text, notice))
 }
 
-/// Reads to the end, but refuses a foreign format after its first chunk, and an input beyond the size limit there.
+/// Reads the whole input. An unsupported format is refused after the first chunk, and an input that is too long as soon
+/// as it passes the size limit.
 fn read_bytes(reader: &Reader, mut input: impl Read) -> Result<Vec<u8>, ReadError> {
     let mut bytes = Vec::new();
     input.by_ref().take(CHUNK as u64).read_to_end(&mut bytes)?;
     refuse_binary(&bytes)?;
     refuse_foreign(&encoding_of(reader, &bytes).decode(&bytes).0)?;
-    while bytes.len() / LONGEST_ENTRY <= reader.max_n.saturating_add(MARGIN).saturating_pow(2) {
+    while bytes.len() / LONGEST_ENTRY <= reader.max_n.saturating_add(EXTRA_ROWS_OR_COLUMNS).saturating_pow(2)
+    {
         grow(&mut bytes, CHUNK)?;
         if input.by_ref().take(CHUNK as u64).read_to_end(&mut bytes)? == 0 {
             return Ok(bytes);
@@ -48,7 +50,8 @@ fn read_bytes(reader: &Reader, mut input: impl Read) -> Result<Vec<u8>, ReadErro
     Err(ReadError::new(ReadErrorKind::TooLarge, message))
 }
 
-/// `Encoding::decode` lets a byte-order mark overrule this.
+/// The encoding of the bytes: UTF-8, the caller's code page, or a detected one. In `Encoding::decode` a byte-order mark
+/// overrules the result.
 fn encoding_of(reader: &Reader, bytes: &[u8]) -> &'static Encoding {
     let is_unicode =
         Encoding::for_bom(bytes).is_some() || (str::from_utf8(bytes).is_ok() && !bytes.contains(&0));

@@ -1,7 +1,7 @@
 //! Which character separates the cells of a text.
 //!
-//! It is the one that gives rows of one width, and spaces come last. Labels may hold any of the others, so where
-//! several give such rows, the one wins under which the cells make sense.
+//! The delimiter is the character that gives rows of equal width, and spaces are the last resort. Labels may contain
+//! any of the other candidates, so if several give such rows, the one that gives the most plausible cells wins.
 
 use std::collections::{HashMap, HashSet};
 
@@ -11,24 +11,27 @@ use super::row::{Expect, Row, SPACE, is_plain_comment, split};
 use super::table::ambiguity;
 use crate::io::ReadError;
 
-/// Among delimiters of equal merit, the last of these wins.
+/// The candidate delimiters. Among those with equal scores, the last wins.
 const DELIMITERS: [u8; 5] = [SPACE, b',', b'|', b';', b'\t'];
 /// The bytes at the start of a text that decide its delimiter.
 const SAMPLE: usize = 1 << 16;
 
-/// The evidence for a delimiter. The fields are compared in their order.
+/// The evidence for a delimiter. Scores are compared lexicographically, in the order of the fields.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Merit {
+struct Score {
     /// The rows are pairs beyond doubt.
     is_list: bool,
-    /// The delimiter parts most rows of data, and leaves no numbers together in a cell.
-    parts_the_data: bool,
-    is_no_space: bool,
-    parted: usize,
-    is_even: bool,
+    /// The delimiter splits most rows of data, and leaves no numbers together in a cell.
+    splits_the_data: bool,
+    is_not_space: bool,
+    /// The number of rows that the delimiter splits.
+    split_rows: usize,
+    has_equal_widths: bool,
+    /// The number of cells that are numbers.
     numbers: usize,
 }
 
+/// Detects the delimiter of a text from a sample at its start.
 pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
     let end = content.match_indices('\n').map(|(at, _)| at).find(|&at| at > SAMPLE).unwrap_or(content.len());
     let sample = &content[..end];
@@ -40,39 +43,41 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
         return of_sets(sample);
     }
     let words = rows_by(SPACE);
-    let has_even_words = words.len() > 1 && words.iter().all(|row| row.len() == words[0].len().max(2));
-    // A title is not parted either, but it stands above the rows of data, and is unlike them.
-    let is_missed = |row: &Row, top: u64| {
+    let has_equal_word_counts = words.len() > 1 && words.iter().all(|row| row.len() == words[0].len().max(2));
+    // A title is not split either, but it stands above the rows of data, and is unlike them.
+    let is_unsplit = |row: &Row, top: u64| {
         let last_word = row.cell(0).rsplit_once([' ', '\t']).map(|(_, last)| last.trim_matches('"'));
-        row.width() == 1
-            && (has_even_words || last_word.is_some_and(|word| row.line > top || is_numeric(word)))
+        let is_like_data = |word: &str| row.line > top || is_numeric(word);
+        row.width() == 1 && (has_equal_word_counts || last_word.is_some_and(is_like_data))
     };
 
-    let mut best: Option<(Merit, u8, Option<u64>)> = None;
+    let mut best: Option<(Score, u8, Option<u64>)> = None;
     for delimiter in DELIMITERS.into_iter().filter(|&delimiter| stands_outside_quotes(sample, delimiter)) {
         let own = (delimiter != SPACE).then(|| rows_by(delimiter));
         let rows = own.as_ref().unwrap_or(&words);
-        let parted: Vec<&Row> = rows.iter().filter(|row| row.width() > 1).collect();
-        let top = parted.first().map_or(0, |row| row.line);
-        let missed: Vec<&Row> = rows.iter().filter(|row| is_missed(row, top)).collect();
-        let sound =
-            parted.iter().filter(|row| !has_joined_numbers(row) && !splits_a_decimal(row, delimiter)).count();
-        let is_even = parted.iter().skip(1).all(|row| row.width() == parted[1].width());
-        let is_less_even = has_even_words && !missed.is_empty() && !is_even;
-        let merit = Merit {
-            is_list: (expect == Expect::Pairs || (expect == Expect::Matrix && delimiter != SPACE))
-                && is_list(&parted, expect)
-                && missed.len() < parted.len(),
-            parts_the_data: delimiter == SPACE || (2 * sound > parted.len() + missed.len() && !is_less_even),
-            is_no_space: delimiter != SPACE,
-            parted: parted.len(),
-            is_even,
-            numbers: parted.iter().flat_map(|row| row.cells()).filter(|cell| is_numeric(cell)).count(),
+        let split_rows: Vec<&Row> = rows.iter().filter(|row| row.width() > 1).collect();
+        let top = split_rows.first().map_or(0, |row| row.line);
+        let unsplit: Vec<&Row> = rows.iter().filter(|row| is_unsplit(row, top)).collect();
+        let well_split = split_rows
+            .iter()
+            .filter(|row| !has_joined_numbers(row) && !splits_a_decimal(row, delimiter))
+            .count();
+        let has_equal_widths = split_rows.iter().skip(1).all(|row| row.width() == split_rows[1].width());
+        let is_worse_than_spaces = has_equal_word_counts && !unsplit.is_empty() && !has_equal_widths;
+        let may_be_list = expect == Expect::Pairs || (expect == Expect::Matrix && delimiter != SPACE);
+        let are_most_well_split = 2 * well_split > split_rows.len() + unsplit.len();
+        let score = Score {
+            is_list: may_be_list && is_list(&split_rows, expect) && unsplit.len() < split_rows.len(),
+            splits_the_data: delimiter == SPACE || (are_most_well_split && !is_worse_than_spaces),
+            is_not_space: delimiter != SPACE,
+            split_rows: split_rows.len(),
+            has_equal_widths,
+            numbers: split_rows.iter().flat_map(|row| row.cells()).filter(|cell| is_numeric(cell)).count(),
         };
-        if best.is_none_or(|(other, ..)| merit >= other) {
-            let is_doubtful =
-                expect == Expect::Pairs && has_even_words && merit.is_no_space && !merit.is_list;
-            best = Some((merit, delimiter, missed.first().filter(|_| is_doubtful).map(|row| row.line)));
+        if best.is_none_or(|(other, ..)| score >= other) {
+            let is_ambiguous =
+                expect == Expect::Pairs && has_equal_word_counts && score.is_not_space && !score.is_list;
+            best = Some((score, delimiter, unsplit.first().filter(|_| is_ambiguous).map(|row| row.line)));
         }
     }
     match best {
@@ -85,8 +90,9 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
     }
 }
 
-/// The delimiter of sets, which have no one width and no numbers to go by. It is the one that is on most lines, and
-/// spaces come last. It is an error if the items show that character to be part of their names.
+/// Detects the delimiter of a file of sets, which has neither equal widths nor numbers to go by. The candidate that is
+/// on most lines wins, and spaces are the last resort. If the items suggest that the winner is part of their names,
+/// that is an error.
 fn of_sets(sample: &str) -> Result<u8, ReadError> {
     // The spaces in a set's name and after its colon separate no items.
     fn items(line: &str) -> &str {
@@ -107,9 +113,9 @@ fn of_sets(sample: &str) -> Result<u8, ReadError> {
     let own = Vocabulary::of(&text, delimiter);
     let is_plausible = |&other: &u8| {
         let is_common = other != delimiter && 2 * count(other) >= count(delimiter);
-        is_common
-            && (count(other) > 2 * count(delimiter)
-                || Vocabulary::of(&text, other).is_better_than(&own, delimiter))
+        let is_far_commoner = || count(other) > 2 * count(delimiter);
+        let has_better_items = || Vocabulary::of(&text, other).is_better_than(&own, delimiter);
+        is_common && (is_far_commoner() || has_better_items())
     };
     match DELIMITERS.into_iter().rfind(is_plausible) {
         None => Ok(delimiter),
@@ -135,6 +141,7 @@ impl Vocabulary {
         Self(counts)
     }
 
+    /// The total length of the distinct cells, which is smaller the more they recur.
     fn bytes(&self) -> usize {
         self.0.keys().map(|cell| cell.len() + 1).sum()
     }
@@ -151,11 +158,11 @@ impl Vocabulary {
     }
 }
 
-/// A line with an odd number of quotes has none that count.
+/// Whether the delimiter occurs outside quotes in the sample. The quotes of a line that has an odd number are ignored.
 fn stands_outside_quotes(sample: &str, delimiter: u8) -> bool {
     sample.lines().any(|line| {
-        let has_quoted_cell = line.starts_with('"')
-            || DELIMITERS.iter().any(|&mark| line.as_bytes().windows(2).any(|pair| pair == [mark, b'"']));
+        let quote_follows = |&mark: &u8| line.as_bytes().windows(2).any(|pair| pair == [mark, b'"']);
+        let has_quoted_cell = line.starts_with('"') || DELIMITERS.iter().any(quote_follows);
         let is_quoted = has_quoted_cell && line.matches('"').count() % 2 == 0;
         line.split('"')
             .step_by(if is_quoted { 2 } else { 1 })
@@ -163,7 +170,8 @@ fn stands_outside_quotes(sample: &str, delimiter: u8) -> bool {
     })
 }
 
-/// Whether a cell is several numbers, or the last one ends in several. A label seldom is, and comes first.
+/// Whether a cell of the row consists of several numbers, or its last cell ends in several. A label seldom consists of
+/// numbers, and is not the last cell.
 fn has_joined_numbers(row: &Row) -> bool {
     row.cells().enumerate().any(|(col, cell)| {
         let pieces = cell.split(DELIMITERS.map(char::from)).filter(|piece| !piece.is_empty());
@@ -172,7 +180,7 @@ fn has_joined_numbers(row: &Row) -> bool {
     })
 }
 
-/// Whether a row is in two only because of the comma in its last number, as `a;b;2,5` is.
+/// Whether a row has two cells only because of the decimal comma in its last number, as `a;b;2,5` has.
 fn splits_a_decimal(row: &Row, delimiter: u8) -> bool {
     let whole = row.cell(0).rsplit_once([';', '|', '\t']).map(|(_, whole)| whole);
     delimiter == b',' && row.len() == 2 && whole.is_some_and(is_numeric) && is_numeric(row.cell(1))

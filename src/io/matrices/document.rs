@@ -1,4 +1,4 @@
-//! Deciding what a file is. That happens here and once; each format's reader then follows its description.
+//! Detecting a file's format. That is done once, here, and each format's reader then follows its specification.
 
 use std::io::{Cursor, Read};
 
@@ -7,7 +7,7 @@ use super::formats::hmetis::Hypergraph;
 use super::formats::{adjacency, matrix_market, networkx, npy, scotch, tsplib};
 use super::list::List;
 use super::options::{Features, inapplicable};
-use super::points::Measure;
+use super::points::DistanceFn;
 use super::row::Expect;
 use super::sheet::Sheet;
 use super::source::{Format, Metric, Settings};
@@ -17,7 +17,7 @@ use super::workbook;
 use crate::io::npy::MAGIC;
 use crate::io::{ReadError, ReadErrorKind, Reader, foreign};
 
-/// What a file was given as.
+/// What the caller expects a file to hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Purpose {
     Matrix(Quantity),
@@ -28,17 +28,18 @@ pub(super) enum Purpose {
 
 /// What a file holds.
 pub(super) enum Document {
-    /// Rows of cells, whose arrangement their purpose decides.
+    /// Rows of cells, which are interpreted according to the file's `Purpose`.
     Sheet(Sheet),
     /// NumPy's numbers, which may be a matrix or rows of a list.
     Array(Table),
     Matrix(Table),
     List(List),
     /// The points of a TSPLIB file, and the distance between two.
-    Points(Sheet, Measure),
+    Points(Sheet, DistanceFn),
     Hypergraph(Hypergraph),
 }
 
+/// A file whose format has been determined.
 pub(super) struct Opened {
     pub(super) document: Document,
     /// The file's features, as far as its format says. A sheet may still be a list.
@@ -47,6 +48,7 @@ pub(super) struct Opened {
     pub(super) notices: Vec<String>,
 }
 
+/// Determines the format of the input, and parses it as far as that format prescribes.
 pub(super) fn open(
     reader: &Reader,
     mut input: impl Read,
@@ -150,7 +152,8 @@ pub(super) fn open(
     Ok(Opened { document, features, notices: notice.into_iter().collect() })
 }
 
-/// Scotch's or hMETIS's format, if the file is in one. Both are whole numbers only, as sets and pairs may be.
+/// Recognises Scotch's and hMETIS's formats by their extension or their counts. Both consist of integers only, as files
+/// of sets and pairs may.
 fn by_counts(text: &str, purpose: Purpose, settings: &Settings) -> Result<Option<Format>, ReadError> {
     let misplaced = |message: &str| Err(ReadError::new(ReadErrorKind::Format, message));
     let is_said_of_sets =

@@ -1,6 +1,6 @@
 //! Which rows of a list are pairs, and which are its header, its size, titles and totals.
 //!
-//! The best evidence is the list itself: a name that is an end in another row belongs to a pair.
+//! The best evidence is the list itself: a name that is an end (from or to) in another row belongs to a pair.
 
 use std::collections::HashMap;
 
@@ -17,7 +17,7 @@ use crate::io::ReadError;
 /// What pandas calls the two levels of an index.
 const LEVELS: [&str; 2] = ["level_0", "level_1"];
 /// Words besides `from` and `to` that head a column of ends, perhaps before a number or a letter.
-const HEADS: &[&str] = &[
+const END_HEADINGS: &[&str] = &[
     "child", "col", "column", "end", "facility", "gene", "head", "id", "item", "left", "name", "node",
     "parent", "post", "pre", "protein", "receiver", "right", "row", "sender", "start", "tail", "user", "var",
     "vertex",
@@ -51,14 +51,14 @@ pub(super) fn records(
     let mut list = Records::new(sheet, &pairs, has_header)?;
     let dims = take_size_line(&mut list, has_header)?;
     if list.header.is_none() && dims.is_none() && has_header.is_none() {
-        pairs.settle_first_row(&mut list)?;
+        pairs.resolve_first_row(&mut list)?;
     }
     Ok((list, dims))
 }
 
 /// What the rows of a list have in common.
 struct Pairs {
-    /// For each cell of the first two columns, the rows that have it there.
+    /// For each name in the first two columns, the number of rows that have it there.
     rows_with: HashMap<String, usize>,
     /// The width of most rows.
     width: usize,
@@ -92,31 +92,34 @@ impl Pairs {
         // Titles and a header are on top, and so are never more than the first half.
         let lower_half = &rows[rows.len() / 2..];
         let from_numbers = || rows.iter().skip_while(|row| !has_numbered_ends(row));
+        let are_most_numbered = 2 * from_numbers().count() >= rows.len();
+        let is_numbered_or_total = |row: &&Row| has_numbered_ends(row) || is_total(row.cell(0));
+        let is_numbered = are_most_numbered && from_numbers().all(is_numbered_or_total);
         Self {
             rows_with,
             width: lower_half.first().map_or(0, |row| row.len()),
             is_weighted: lower_half.iter().any(|row| has_weight(row)),
-            is_numbered: 2 * from_numbers().count() >= rows.len()
-                && from_numbers().all(|row| has_numbered_ends(row) || is_total(row.cell(0))),
+            is_numbered,
             header_line: None,
         }
     }
 
-    /// Whether one of a row's first two cells is also among those of another.
+    /// Whether one of a row's first two cells is also among the first two cells of another row.
     fn recurs(&self, row: &Row) -> bool {
-        row.len() > 1
-            && row.cells().take(2).any(|end| self.rows_with.get(end).is_some_and(|&count| count > 1))
+        let is_shared = |end: &str| self.rows_with.get(end).is_some_and(|&count| count > 1);
+        row.len() > 1 && row.cells().take(2).any(is_shared)
     }
 
     /// The first row with words for the two ends, unless a pair comes before it.
     fn candidate_header(&self, rows: &[Row]) -> Option<usize> {
         let top = rows.iter().take(TOP_ROWS).position(names_ends)?;
-        let is_pair =
+        let could_be_pair =
             |row: &Row| row.len() == rows[top].len() && row.filled() > 1 && self.could_be_first(row);
-        (!rows[..top]
-            .iter()
-            .any(|row| is_pair(row) && (self.recurs(row) || has_weight(row) || has_numbered_ends(row))))
-        .then_some(top)
+        let is_like_pair = |row: &Row| self.recurs(row) || has_weight(row) || has_numbered_ends(row);
+        if rows[..top].iter().any(|row| could_be_pair(row) && is_like_pair(row)) {
+            return None;
+        }
+        Some(top)
     }
 
     /// The line of a header that names the two ends. Such words may also be the names of vertices.
@@ -126,11 +129,9 @@ impl Pairs {
         let ends = named_ends(row).unwrap_or_default();
         let has_number = row.cells().any(is_numeric);
         let is_beside_ends = |(col, _): &(usize, &str)| !ends.contains(col) && *col < row.len();
-        if !has_number
-            && below.iter().any(|other| {
-                other.cells().enumerate().filter(is_beside_ends).any(|(_, cell)| is_numeric(cell))
-            })
-        {
+        let has_number_beside_ends =
+            |other: &Row| other.cells().enumerate().filter(is_beside_ends).any(|(_, cell)| is_numeric(cell));
+        if !has_number && below.iter().any(has_number_beside_ends) {
             return Ok(Some(row.line));
         }
         let has_its_ends =
@@ -141,7 +142,7 @@ impl Pairs {
             });
             return match (row.cell(0).is_empty() || row.is_indented, is_usual && !has_number) {
                 (true, _) => Ok(Some(row.line)),
-                (false, true) => Err(doubt(row, "a header or a pair")),
+                (false, true) => Err(ambiguous_row(row, "a header or a pair")),
                 (false, false) => Ok(None),
             };
         }
@@ -153,19 +154,19 @@ impl Pairs {
             return Ok(None);
         }
         if (has_number || top > 0 && rows[top - 1].len() == row.len()) && !is_plain && !is_above_numbers {
-            return Err(doubt(row, "a header or a pair"));
+            return Err(ambiguous_row(row, "a header or a pair"));
         }
         Ok(Some(row.line))
     }
 
-    /// A first row that shares no end with the others may be a header, though it looks like a pair. So may one
-    /// of a width of its own.
-    fn settle_first_row(&self, list: &mut Records) -> Result<(), ReadError> {
+    /// Takes the first row as a header if it clearly is one, and refuses it if it may be one. A row that looks like a
+    /// pair may be a header if it shares no end with the others, or differs from them in width.
+    fn resolve_first_row(&self, list: &mut Records) -> Result<(), ReadError> {
         let [first, rest @ ..] = &list.rows[..] else { return Ok(()) };
         let Some(second) = rest.first().filter(|_| first.len() > 1) else { return Ok(()) };
         let has_own_width = first.len() != second.len() && rest.iter().all(|row| row.len() == second.len());
         if has_own_width && first.cells().all(is_numeric) {
-            return Err(doubt(first, "the size or a pair"));
+            return Err(ambiguous_row(first, "the size or a pair"));
         }
         if self.recurs(first) {
             return Ok(());
@@ -173,16 +174,14 @@ impl Pairs {
         let has_names = is_text(first.cell(0)) && is_text(first.cell(1));
         let is_above_numbers = has_names && rest.iter().all(has_numbered_ends);
         let ends = || first.cells().take(2);
-        if is_above_numbers
-            && first.len() == 2
-            && !has_own_width
-            && (ends().all(is_head) || ends().all(is_identifier))
-        {
+        let has_two_cells_like_the_rest = first.len() == 2 && !has_own_width;
+        let are_headings = || ends().all(is_end_heading) || ends().all(is_identifier);
+        if is_above_numbers && has_two_cells_like_the_rest && are_headings() {
             list.take_header(self);
             return Ok(());
         }
         let others_recur = rest.iter().any(|row| self.recurs(row));
-        let is_doubtful = if first.cells().eq(["0", "1", "2"].into_iter().take(first.len())) {
+        let is_ambiguous = if first.cells().eq(["0", "1", "2"].into_iter().take(first.len())) {
             // pandas' header for columns without names.
             !rest.iter().any(has_numbered_ends)
         } else if has_weight(first) {
@@ -192,12 +191,12 @@ impl Pairs {
             let is_longer = |name: &str| name.chars().count() > 1;
             let is_unlike =
                 ends().all(is_longer) || rest.iter().all(|row| row.cells().take(2).all(is_longer));
-            is_above_numbers || (has_names && is_unlike && (others_recur || ends().all(is_head)))
+            is_above_numbers || (has_names && is_unlike && (others_recur || ends().all(is_end_heading)))
         };
-        let mentions_ends = first.numbers() == 0
-            && [FROM, TO].iter().all(|names| first.cells().any(|cell| mentions(cell, names)));
-        if is_doubtful || has_own_width || mentions_ends {
-            Err(doubt(first, "a header or a pair"))
+        let is_mentioned = |names: &[&str]| first.cells().any(|cell| mentions(cell, names));
+        let mentions_ends = first.numbers() == 0 && is_mentioned(FROM) && is_mentioned(TO);
+        if is_ambiguous || has_own_width || mentions_ends {
+            Err(ambiguous_row(first, "a header or a pair"))
         } else {
             Ok(())
         }
@@ -224,8 +223,8 @@ impl Schema for Pairs {
     fn is_units(&self, row: &Row, header: &Row) -> bool {
         let lacks_an_end = named_ends(header).unwrap_or([0, 1]).iter().any(|&col| row.cell(col).is_empty());
         let has_words_for_weights = self.is_weighted && row.len() > 2 && !self.recurs(row);
-        row.numbers() == 0
-            && (has_words_for_weights || (lacks_an_end && (self.is_weighted || self.is_numbered)))
+        let cannot_be_pair = lacks_an_end && (self.is_weighted || self.is_numbered);
+        row.numbers() == 0 && (has_words_for_weights || cannot_be_pair)
     }
 
     fn is_footer(&self, row: &Row, above: &[Row]) -> bool {
@@ -246,15 +245,16 @@ impl Schema for Pairs {
     }
 }
 
-fn doubt(row: &Row, readings: &str) -> ReadError {
+/// The error for a row that can be read in the two ways that `readings` names.
+fn ambiguous_row(row: &Row, readings: &str) -> ReadError {
     ambiguity(format!("this row may be {readings}: {HEADER_ADVICE}")).at(row.line)
 }
 
 /// Whether a cell is like the heading of an end, such as `u`, `Node1` or `gene_b`.
-fn is_head(cell: &str) -> bool {
+fn is_end_heading(cell: &str) -> bool {
     let stem = cell.trim_end_matches(|c: char| c.is_ascii_digit());
     let without_letter = stem.strip_suffix(['A', 'B']).unwrap_or(stem);
-    stem.chars().count() == 1 || mentions(without_letter, HEADS)
+    stem.chars().count() == 1 || mentions(without_letter, END_HEADINGS)
 }
 
 /// Whether a cell is spelled as programs name their columns, and as people seldom name their rooms.
@@ -284,18 +284,21 @@ fn take_size_line(list: &mut Records, has_header: Option<bool>) -> Result<Option
     if is_under_header || pairs.iter().any(|&[i, j]| is_beyond(i, dims[0]) || is_beyond(j, dims[1])) {
         return Ok(None);
     }
-    // As a pair, it would be of another width than the rest, the only loop, or reach well beyond the last vertex.
-    // Or it would be the only one out of order, and bring a vertex of its own.
-    let is_in_order = pairs.is_sorted()
-        && pairs.iter().all(|&[i, j]| i < j || pairs.binary_search(&[j, i]).is_ok() || dims[0] != dims[1]);
-    let is_no_pair = rest.iter().all(|row| row.len() != first.len())
-        || ends(first).is_none_or(|[i, j]| {
-            let has_loops = pairs.iter().any(|[i, j]| i == j);
-            (i == j && (!has_loops || is_from_0 || pairs.is_sorted())) || (first.len() == 2 && j > i + 1)
-        })
-        || (is_from_0 && is_in_order);
+    let is_upper_or_mirrored =
+        |&[i, j]: &[usize; 2]| i < j || pairs.binary_search(&[j, i]).is_ok() || dims[0] != dims[1];
+    let is_in_order = pairs.is_sorted() && pairs.iter().all(is_upper_or_mirrored);
+    let has_own_width = rest.iter().all(|row| row.len() != first.len());
+    let is_implausible_pair = |[i, j]: [usize; 2]| {
+        let has_loops = pairs.iter().any(|[i, j]| i == j);
+        let is_stray_loop = i == j && (!has_loops || is_from_0 || pairs.is_sorted());
+        let is_far_beyond_last_vertex = first.len() == 2 && j > i + 1;
+        is_stray_loop || is_far_beyond_last_vertex
+    };
+    // As a pair, the row would be the only one out of order, and would bring a vertex of its own.
+    let breaks_order = is_from_0 && is_in_order;
+    let is_no_pair = has_own_width || ends(first).is_none_or(is_implausible_pair) || breaks_order;
     if !is_no_pair && has_header.is_none() {
-        return Err(doubt(first, "the size or a pair"));
+        return Err(ambiguous_row(first, "the size or a pair"));
     }
     let (line, size) = (first.line, dims[0].max(dims[1]));
     match has_header {

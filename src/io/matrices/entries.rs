@@ -2,11 +2,12 @@
 
 use super::cells::{Decimal, is_blank, is_numeric};
 use super::row::Row;
-use super::table::{Table, mirrored_places, shape_error};
+use super::table::{Table, shape_error, transposed_index_pairs};
 use super::weights::Quantity;
-use crate::io::number::Fault;
+use crate::io::number::NumberError;
 use crate::io::{ReadError, grow};
 
+/// Replaces the table's blanks, which are NaN, with the infinite cost of a forbidden pair.
 pub(super) fn forbid_blanks(table: &mut Table) {
     table.data.iter_mut().filter(|x| x.is_nan()).for_each(|x| *x = f64::INFINITY);
 }
@@ -62,14 +63,13 @@ pub(super) fn read_entries(
             let cell = j.checked_sub(offset).map_or("", |col| row.cell(first + col));
             let blank = is_blank(cell) || (square && i == j && cell.eq_ignore_ascii_case("x"));
             let value = match if blank { Ok(f64::NAN) } else { decimal.parse(cell) } {
-                Err(Fault::Infinite(x)) if quantity.may_be_infinite() => Ok(x),
+                Err(NumberError::Infinite(x)) if quantity.may_be_infinite() => Ok(x),
                 other => other,
             };
             table.data.push(value.map_err(|fault| {
                 let error = fault.explain(cell);
-                let is_several = cell.split([',', ';', '|', '\t']).filter(|piece| is_numeric(piece)).count()
-                    > 1
-                    && !is_numeric(cell);
+                let numbers = cell.split([',', ';', '|', '\t']).filter(|piece| is_numeric(piece)).count();
+                let is_several = numbers > 1 && !is_numeric(cell);
                 let error =
                     if is_several { error.with_advice("if it is several, give --delimiter") } else { error };
                 ReadError {
@@ -85,11 +85,11 @@ pub(super) fn read_entries(
 
 /// Mirrors a lone triangle and fills an empty diagonal. Other blanks stay.
 pub(super) fn complete_square(
-    Table { rows: n, data, row_labels, doubtful_order, is_mirrored, description, .. }: &mut Table,
+    Table { rows: n, data, row_labels, has_ambiguous_order, is_mirrored, description, .. }: &mut Table,
 ) {
     let notices = &mut description.notices;
     let n = *n;
-    let pairs = || mirrored_places(n);
+    let pairs = || transposed_index_pairs(n);
     let blank_diagonal = (0..n).all(|i| data[i * n + i].is_nan());
     if n > 1 && pairs().all(|(lower, upper)| data[lower].is_nan() != data[upper].is_nan()) {
         for (lower, upper) in pairs() {
@@ -97,7 +97,8 @@ pub(super) fn complete_square(
             data[lower] = data[lower].max(data[upper]);
             data[upper] = data[lower];
         }
-        *doubtful_order = row_labels.is_none() && !blank_diagonal && (0..n).any(|i| data[i * n + i] != 0.0);
+        *has_ambiguous_order =
+            row_labels.is_none() && !blank_diagonal && (0..n).any(|i| data[i * n + i] != 0.0);
         notices.push("only one triangle was given, and was mirrored".into());
         *is_mirrored = true;
     }

@@ -12,7 +12,7 @@ fn label_error(message: String) -> ReadError {
     ReadError::new(ReadErrorKind::Label, message)
 }
 
-/// Where each label stands, with labels compared through `key`.
+/// The position of each label, with labels compared through `key`. A repeated label is an error.
 fn index(labels: &[String], key: fn(&str) -> String) -> Result<HashMap<String, usize>, ReadError> {
     let mut places = HashMap::new();
     for (k, label) in labels.iter().enumerate() {
@@ -28,8 +28,8 @@ fn index(labels: &[String], key: fn(&str) -> String) -> Result<HashMap<String, u
     Ok(places)
 }
 
-/// A label without its case, its spacing and its Unicode form.
-pub(super) fn loose(label: &str) -> String {
+/// A label in lower case and Unicode's NFKC form, without white space.
+pub(super) fn normalised_label(label: &str) -> String {
     label.nfkc().filter(|c| !c.is_whitespace()).collect::<String>().to_lowercase()
 }
 
@@ -49,7 +49,11 @@ pub fn match_labels(
         return Ok(None);
     }
     // Case, spacing and the Unicode form count only if they are all that tells two labels apart.
-    let key = if index(own, loose).is_ok() && index(wanted, loose).is_ok() { loose } else { str::to_owned };
+    let key = if index(own, normalised_label).is_ok() && index(wanted, normalised_label).is_ok() {
+        normalised_label
+    } else {
+        str::to_owned
+    };
     let places = index(own, key)?;
     let found: Vec<Option<usize>> = wanted.iter().map(|label| places.get(&key(label)).copied()).collect();
     if found.iter().all(Option::is_none) {
@@ -71,6 +75,7 @@ pub fn match_labels(
     Ok(Some(order))
 }
 
+/// Permutes the table's rows so that their labels follow `wanted`, which are the labels of `what`.
 pub(super) fn order_rows(table: &mut Table, wanted: Option<&[String]>, what: &str) -> Result<(), ReadError> {
     let (Some(own), Some(wanted)) = (&table.row_labels, wanted) else { return Ok(()) };
     if let Some(order) = match_labels(own, wanted, what, &mut table.description.notices)? {
@@ -82,6 +87,7 @@ pub(super) fn order_rows(table: &mut Table, wanted: Option<&[String]>, what: &st
     Ok(())
 }
 
+/// Permutes the table's columns so that their labels follow `wanted`, and returns the permutation that it applied.
 pub(super) fn order_cols(
     table: &mut Table,
     wanted: Option<&[String]>,

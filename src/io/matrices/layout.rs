@@ -11,7 +11,7 @@ use super::records::HEADER_ADVICE;
 use super::row::{Row, drop_margin};
 use super::sheet::Sheet;
 use super::source::{Role, Settings};
-use super::table::{Doubt, Table, ambiguity, shape_error};
+use super::table::{LabelAmbiguity, Table, ambiguity, shape_error};
 use super::totals;
 use super::weights::Quantity;
 use crate::io::{ReadError, ReadErrorKind};
@@ -35,7 +35,7 @@ impl Shape {
     }
 }
 
-/// The square matrix on a sheet. If that is a list, the error names the option for it.
+/// Reads the square matrix on a sheet. If the sheet holds a list, the error names the option that reads one.
 pub(super) fn interpret_unless_list(
     sheet: Sheet,
     role: Role,
@@ -60,8 +60,8 @@ pub(super) fn interpret_unless_list(
         .map_err(|error| if is_like_list { error.with_advice(advice) } else { error })
 }
 
-/// Takes out the size, the titles and the notes. Says if a header of text is left on top. If the stated header was only
-/// the size, it is cleared from the settings.
+/// Removes the size line, the titles and the notes, and returns whether a header of text is left on top. If the header
+/// that the caller stated was only the size line, it is cleared from the settings.
 fn strip_around(
     rows: &mut Vec<Row>,
     shape: Shape,
@@ -73,7 +73,7 @@ fn strip_around(
     }
     let mut size = take_size_line(rows, settings, account);
     let has_text_header = strip_text(rows, settings, account)?;
-    if !is_bare(rows, settings) {
+    if !are_unlabelled_costs(rows, settings) {
         drop_margin(rows);
     }
     size = size.or_else(|| take_size_line(rows, settings, account));
@@ -85,14 +85,12 @@ fn strip_around(
 
 /// Whether these rows are costs without a header and without labels, in which a blank forbids a pair. Every blank is
 /// then an entry: none is a corner or a margin.
-fn is_bare(rows: &[Row], settings: &Settings) -> bool {
-    settings.forbids_blanks
-        && settings.header != Some(true)
-        && settings.labels != Some(true)
-        && !rows.iter().flat_map(Row::cells).any(is_text)
+fn are_unlabelled_costs(rows: &[Row], settings: &Settings) -> bool {
+    let has_stated_labels = settings.header == Some(true) || settings.labels == Some(true);
+    settings.forbids_blanks && !has_stated_labels && !rows.iter().flat_map(Row::cells).any(is_text)
 }
 
-/// Takes out the columns of text and the totals. Says if a header with names is on top.
+/// Removes the columns of text and the totals, and returns whether a header with names is on top.
 fn strip_within(
     rows: &mut Vec<Row>,
     has_text_header: bool,
@@ -116,7 +114,8 @@ fn strip_within(
     Ok(has_names && is_sure)
 }
 
-/// One word among the numbers of a first row may also be a faulty entry, unless the corner or the shape says otherwise.
+/// Whether a first row with a name among its numbers is certainly a header. A single word may also be a mistyped entry,
+/// unless the corner or the shape says otherwise.
 fn is_surely_header(rows: &[Row], shape: Shape, settings: &Settings) -> bool {
     let [top, below @ ..] = rows else { return false };
     let Some(second) = below.first() else { return false };
@@ -146,7 +145,7 @@ pub(super) fn interpret(
     let settings = &mut settings.clone();
     let all_rows = rows.len();
     let text_header = strip_around(&mut rows, shape, settings, &mut account)?;
-    if is_bare(&rows, settings) {
+    if are_unlabelled_costs(&rows, settings) {
         // Beside a title or a note, an empty row may only set it apart.
         let span = if rows.len() < all_rows { rows[0].line..rows[rows.len() - 1].line } else { 0..u64::MAX };
         rows.extend(
@@ -156,7 +155,7 @@ pub(super) fn interpret(
                 .map(|line| Row::new(line, Default::default())),
         );
         rows.sort_by_key(|row| row.line);
-        return bare_costs(&rows, shape, (decimal, delimiter), settings, account);
+        return read_unlabelled_costs(&rows, shape, (decimal, delimiter), settings, account);
     }
     let text_header = strip_within(&mut rows, text_header, shape, settings, &mut account)?;
     let Headings { has_header, has_labels } = match shape {
@@ -167,10 +166,10 @@ pub(super) fn interpret(
         Shape::Any => headings::of_any_shape(&rows, text_header, settings, account.notices())?,
     };
     let is_guessed = has_header && has_labels && settings.header.is_none() && settings.labels.is_none();
-    let doubt_of_labels = match is_guessed.then(|| headings::may_lack_only_its_corner(&rows)).flatten() {
-        Some(true) => Doubt::Strong,
-        Some(false) => Doubt::Slight,
-        None => Doubt::None,
+    let label_ambiguity = match is_guessed.then(|| headings::may_lack_only_its_corner(&rows)).flatten() {
+        Some(true) => LabelAmbiguity::Strong,
+        Some(false) => LabelAmbiguity::Slight,
+        None => LabelAmbiguity::None,
     };
     let header = has_header.then(|| rows.remove(0));
     header.iter().for_each(|header| account.header(header));
@@ -227,8 +226,8 @@ pub(super) fn interpret(
     }
     let row_labels = has_labels.then(|| rows.iter().map(|row| row.cell(0).to_owned()).collect());
     let mut table = Table {
-        form: "table",
-        doubt_of_labels,
+        format_name: "table",
+        label_ambiguity,
         rows: rows.len(),
         cols,
         row_labels,
@@ -238,17 +237,18 @@ pub(super) fn interpret(
     };
     let indent = read_entries(&rows, first, (decimal, delimiter), is_square, quantity, &mut table).map_err(
         |error| {
-            let has_word_in_first_column = !has_labels
-                && rows.iter().any(|row| !is_numeric(row.cell(0)) && Some(row.line) == error.line());
-            let mut advice = Vec::new();
-            advice.extend(
-                (!has_header && error.line() == Some(rows[0].line))
-                    .then_some("if this row is a header, give --header yes"),
-            );
-            advice.extend(
-                has_word_in_first_column.then_some("if the first column holds labels, give --labels yes"),
-            );
-            advice.into_iter().filter(|_| !is_square).fold(error, ReadError::with_advice)
+            if is_square {
+                return error;
+            }
+            let (line, mut advised) = (error.line(), error);
+            if !has_header && line == Some(rows[0].line) {
+                advised = advised.with_advice("if this row is a header, give --header yes");
+            }
+            let fails_on_a_word = |row: &Row| !is_numeric(row.cell(0)) && Some(row.line) == line;
+            if !has_labels && rows.iter().any(fails_on_a_word) {
+                advised = advised.with_advice("if the first column holds labels, give --labels yes");
+            }
+            advised
         },
     )?;
     if settings.forbids_blanks {
@@ -292,8 +292,8 @@ pub(super) fn interpret(
     }
 }
 
-/// The costs in rows that are [bare](is_bare).
-fn bare_costs(
+/// Reads costs that have neither a header nor labels, and in which [every blank is an entry](are_unlabelled_costs).
+fn read_unlabelled_costs(
     rows: &[Row],
     shape: Shape,
     separators: (Option<Decimal>, u8),
@@ -304,15 +304,14 @@ fn bare_costs(
     // pandas writes its default labels under an empty corner.
     let is_like_header =
         rows[0].cell(0).is_empty() && rows.len() > 1 && rows[1..].iter().all(|row| is_numeric(row.cell(0)));
-    let has_numbered_labels = is_like_header
-        && match shape {
-            Shape::Exactly(height, cols) => (rows.len(), widest) == (height + 1, cols + 1),
-            _ => {
-                rows[0].len() == widest
-                    && (counts_up(rows[0].cells().skip(1))
-                        || counts_up(rows[1..].iter().map(|row| row.cell(0))))
-            }
-        };
+    let has_labelled_shape = || match shape {
+        Shape::Exactly(height, cols) => (rows.len(), widest) == (height + 1, cols + 1),
+        _ => {
+            let (top, left) = (rows[0].cells().skip(1), rows[1..].iter().map(|row| row.cell(0)));
+            rows[0].len() == widest && (counts_up(top) || counts_up(left))
+        }
+    };
+    let has_numbered_labels = is_like_header && has_labelled_shape();
     if has_numbered_labels && settings.header.is_none() && settings.labels.is_none() {
         let message = format!(
             "under the empty corner, the first row and column may be labels or costs: {HEADER_ADVICE}"
@@ -327,8 +326,13 @@ fn bare_costs(
         return Err(shape_error(message).at(row.line));
     }
     account.read_rows(rows);
-    let mut table =
-        Table { form: "table", rows: rows.len(), cols, description: account.close()?, ..Table::default() };
+    let mut table = Table {
+        format_name: "table",
+        rows: rows.len(),
+        cols,
+        description: account.close()?,
+        ..Table::default()
+    };
     read_entries(rows, 0, separators, false, Quantity::Cost, &mut table)?;
     forbid_blanks(&mut table);
     Ok(table)

@@ -21,14 +21,15 @@ pub(super) enum Symmetry {
 #[derive(Debug)]
 pub(super) enum Ends {
     /// Indices from 0, within the rows and columns that the format states.
-    Places { places: Vec<[usize; 2]>, dims: [usize; 2] },
+    Indices { indices: Vec<[usize; 2]>, dims: [usize; 2] },
     /// The names as the file writes them.
     Names(Names),
 }
 
+/// A matrix as a list of weighted pairs.
 #[derive(Debug)]
 pub(super) struct List {
-    pub(super) form: &'static str,
+    pub(super) format_name: &'static str,
     pub(super) ends: Ends,
     /// The weight and the line of each pair.
     pub(super) weights: Vec<(f64, u64)>,
@@ -48,11 +49,16 @@ impl List {
         self
     }
 
-    /// The matrix of a graph, in which a pair that is not listed is 0. Flows are to fit in `room` locations.
-    pub(super) fn into_square(mut self, reader: &Reader, room: Option<usize>) -> Result<Table, ReadError> {
-        let numbering = self.number_vertices(reader, room)?;
+    /// The adjacency matrix of the graph, in which a pair that is not listed is 0. `location_count`, if known, is the
+    /// number of locations that the flows must fit in.
+    pub(super) fn into_square(
+        mut self,
+        reader: &Reader,
+        location_count: Option<usize>,
+    ) -> Result<Table, ReadError> {
+        let numbering = self.number_vertices(reader, location_count)?;
         let n = numbering.dims[0];
-        let mut entries = self.entries(&numbering.places, true)?;
+        let mut entries = self.entries(&numbering.indices, true)?;
         let is_both_ways = |&[i, j]: &[usize; 2], entries: &Entries| i != j && entries.contains_key(&[j, i]);
         if reader.undirected {
             mirror(&mut entries, &mut self.description.notices)?;
@@ -65,19 +71,19 @@ impl List {
             .keys()
             .filter(|&place| place[0] < place[1] || (place[0] > place[1] && !is_both_ways(place, &entries)));
         let unlisted = n * n.saturating_sub(1) / 2 - listed.count();
-        let is_open = numbering.labels[0].is_none();
+        let may_be_padded = numbering.labels[0].is_none();
         Ok(Table {
             unlisted,
-            is_open,
+            may_be_padded,
             is_list: true,
             col_labels: None,
             ..self.into_table(numbering, &entries, 0.0)?
         })
     }
 
-    /// The shortest paths along the pairs. A repeat is one more edge, and adds to none.
+    /// The matrix of shortest paths, with the pairs as edges. A repeated pair is a parallel edge, and is not added up.
     pub(super) fn into_paths(mut self, reader: &Reader) -> Result<Table, ReadError> {
-        let Numbering { places, dims: [n, _], labels: [row_labels, _], first } =
+        let Numbering { indices, dims: [n, _], labels: [row_labels, _], first } =
             self.number_vertices(reader, None)?;
         let is_skew = self.symmetry == Symmetry::Skew;
         if let Some(&(length, line)) =
@@ -86,9 +92,9 @@ impl List {
             return Err(negative_length(-length.abs()).at(line));
         }
         let edges =
-            places.iter().zip(&self.weights).map(|(&[from, to], &(length, _))| (from, to, length)).collect();
+            indices.iter().zip(&self.weights).map(|(&[from, to], &(length, _))| (from, to, length)).collect();
         let table = Table {
-            form: self.form,
+            format_name: self.format_name,
             rows: n,
             cols: n,
             row_labels,
@@ -98,27 +104,31 @@ impl List {
         with_paths(reader, table, edges, reader.undirected || self.symmetry != Symmetry::General, first)
     }
 
-    fn number_vertices(&mut self, reader: &Reader, room: Option<usize>) -> Result<Numbering, ReadError> {
+    fn number_vertices(
+        &mut self,
+        reader: &Reader,
+        location_count: Option<usize>,
+    ) -> Result<Numbering, ReadError> {
         let numbering = match &self.ends {
-            Ends::Places { dims: [rows, cols], .. } if rows != cols => {
+            Ends::Indices { dims: [rows, cols], .. } if rows != cols => {
                 return Err(shape_error(format!("the matrix is {rows}×{cols}, but must be square")));
             }
-            Ends::Places { places, dims } => Numbering::stated(places, *dims),
-            Ends::Names(names) => names.number_together(room, &mut self.description.notices)?,
+            Ends::Indices { indices, dims } => Numbering::stated(indices, *dims),
+            Ends::Names(names) => names.number_as_graph(location_count, &mut self.description.notices)?,
         };
         reader.check_size(numbering.dims[0] as f64)?;
         Ok(numbering)
     }
 
-    /// Costs of any shape, whose rows and columns are different things.
+    /// The matrix of costs, of any shape. Rows and columns are numbered separately.
     pub(super) fn into_costs(mut self, reader: &Reader, unlisted_cost: f64) -> Result<Table, ReadError> {
         let numbering = match &self.ends {
-            Ends::Places { places, dims } => Numbering::stated(places, *dims),
-            Ends::Names(names) => names.number_apart(&mut self.description.notices),
+            Ends::Indices { indices, dims } => Numbering::stated(indices, *dims),
+            Ends::Names(names) => names.number_as_bipartite(&mut self.description.notices),
         };
         let [rows, cols] = numbering.dims;
         reader.check_size(rows.max(cols) as f64)?;
-        let entries = self.entries(&numbering.places, false)?;
+        let entries = self.entries(&numbering.indices, false)?;
         let unlisted = rows * cols - entries.len();
         if unlisted > 0 {
             let fate = if unlisted_cost.is_finite() { "cost 0" } else { "are forbidden" };
@@ -131,14 +141,21 @@ impl List {
         let Numbering { dims: [rows, cols], labels: [row_labels, col_labels], .. } = numbering;
         let mut table = Table::filled(rows, cols, unlisted)?;
         entries.iter().for_each(|(&[i, j], &weight)| table.data[i * cols + j] = weight);
-        Ok(Table { form: self.form, row_labels, col_labels, description: self.description, ..table })
+        Ok(Table {
+            format_name: self.format_name,
+            row_labels,
+            col_labels,
+            description: self.description,
+            ..table
+        })
     }
 
-    /// The weight at each place, with what the symmetry implies. Repeats add up if they `may_repeat`.
-    fn entries(&mut self, places: &[[usize; 2]], may_repeat: bool) -> Result<Entries, ReadError> {
+    /// The weight of each entry, including those that the symmetry implies. A repeated pair adds up if `may_repeat`,
+    /// and is otherwise an error.
+    fn entries(&mut self, indices: &[[usize; 2]], may_repeat: bool) -> Result<Entries, ReadError> {
         let mut entries = Entries::new();
         let mut repeats = Vec::new();
-        for (&place, &(weight, line)) in places.iter().zip(&self.weights) {
+        for (&place, &(weight, line)) in indices.iter().zip(&self.weights) {
             match entries.entry(place) {
                 Entry::Vacant(entry) => _ = entry.insert(weight),
                 Entry::Occupied(_) if !may_repeat => {
@@ -163,7 +180,7 @@ impl List {
                      where SciPy adds them up: {twice}"
                 ));
             }
-            for (&[i, j], &(_, line)) in places.iter().zip(&self.weights) {
+            for (&[i, j], &(_, line)) in indices.iter().zip(&self.weights) {
                 let weight = entries[&[i, j]];
                 let image = if self.symmetry == Symmetry::Skew { 0.0 - weight } else { weight };
                 if *entries.entry([j, i]).or_insert(image) != image {
@@ -175,7 +192,7 @@ impl List {
     }
 }
 
-/// Rounding a sum of integers could lift a bound above the optimum.
+/// Adds two weights, and refuses a sum of integers that `f64` would round, which could lift a bound above the optimum.
 fn checked_sum(x: f64, y: f64) -> Result<f64, ReadError> {
     let sum = x + y;
     let is_rounded = x.fract() == 0.0 && y.fract() == 0.0 && (sum - x != y || sum - y != x);

@@ -10,8 +10,8 @@ use super::table::shape_error;
 use crate::io::ReadError;
 use crate::io::number::quote;
 
-/// Removes titles above the table, comments, and notes below it. Says if a header of text is left on top.
-/// Where blanks are entries, a label alone may be a row.
+/// Removes titles above the table, comments, and notes below it, and returns whether a header of text is left on top.
+/// Where blanks are entries, a label alone may be a row of data.
 pub(super) fn strip_text(
     rows: &mut Vec<Row>,
     settings: &Settings,
@@ -33,11 +33,11 @@ pub(super) fn strip_text(
     };
     let widest = rows[top..].iter().filter(|row| is_data(row)).map(Row::filled).max().unwrap_or(0);
     // A title such as "Year,2024" has a number in it, and far too few for a row above a header.
-    if let Some(header) =
-        rows.iter().take(12).rposition(|row| !is_data(row) && row.filled() + 1 >= widest.max(4))
-        && (top + 1..rows.len() - 1).contains(&header)
-        && rows[top..header].iter().all(|row| row.filled() <= 2)
-    {
+    let is_wide_text = |row: &Row| !is_data(row) && row.filled() + 1 >= widest.max(4);
+    let is_below_titles = |&header: &usize| {
+        (top + 1..rows.len() - 1).contains(&header) && rows[top..header].iter().all(|row| row.filled() <= 2)
+    };
+    if let Some(header) = rows.iter().take(12).rposition(is_wide_text).filter(is_below_titles) {
         top = header + 1;
     }
     let names = |header: &Row, row: &Row| {
@@ -57,48 +57,42 @@ pub(super) fn strip_text(
         let label = row.cells().position(is_text).or(row.cells().position(|cell| !is_blank(cell)));
         row.cells().skip(label.map_or(0, |col| col + 1)).all(is_blank)
     };
-    if top >= 2
-        && lone_label(&rows[top - 1])
-        && rows[top - 2].filled() > 1
-        && names(&rows[top - 2], &rows[top - 1])
-    {
+    let is_label_under =
+        |header: &Row, row: &Row| lone_label(row) && header.filled() > 1 && names(header, row);
+    if top >= 2 && is_label_under(&rows[top - 2], &rows[top - 1]) {
         top -= 1;
     }
     // A row of units may stand between the header and the data.
-    if top >= 2
-        && names(&rows[top - 2], &rows[top])
-        && !names(&rows[top - 1], &rows[top])
-        && rows[top - 2].filled() >= widest.max(3) - 1
-    {
+    let is_units_between = |header: &Row, units: &Row, data: &Row| {
+        names(header, data) && !names(units, data) && header.filled() >= widest.max(3) - 1
+    };
+    if top >= 2 && is_units_between(&rows[top - 2], &rows[top - 1], &rows[top]) {
         rows.swap(top - 2, top - 1);
     }
     // Over a label column, the header may be one cell short.
-    let labelled = rows[top..].iter().any(|row| is_data(row) && row.cells().any(is_text))
-        || rows[top..].iter().filter(|row| is_data(row)).count() < widest;
+    let data_rows = || rows[top..].iter().filter(|row| is_data(row));
+    let labelled = data_rows().any(|row| row.cells().any(is_text)) || data_rows().count() < widest;
     let is_header = |row: &Row| {
         let count = row.filled();
-        (count > 1 || widest == 1 || row.cell(0).is_empty())
-            && count
-                + usize::from(
-                    labelled || row.cell(0).is_empty() || row.is_indented || settings.header == Some(true),
-                )
-                >= widest
-            && !row.names_delimiter()
+        let is_like_title = count <= 1 && widest != 1 && !row.cell(0).is_empty();
+        let may_lack_corner =
+            labelled || row.cell(0).is_empty() || row.is_indented || settings.header == Some(true);
+        !is_like_title && count + usize::from(may_lack_corner) >= widest && !row.names_delimiter()
     };
     let widest_with_blanks =
         rows[top..].iter().map(Row::width).max().filter(|_| settings.forbids_blanks).unwrap_or(widest);
     // A comment is a header only with a word for each column, as NumPy writes it.
     let is_comment = |row: &Row| row.cell(0).starts_with('#') && row.filled() != widest;
-    let header = top > 0
-        && is_header(&rows[top - 1])
-        && !is_comment(&rows[top - 1])
-        && rows[top - 1].filled() <= widest_with_blanks + 2;
+    let is_too_wide = |row: &Row| row.filled() > widest_with_blanks + 2;
+    let header =
+        rows[..top].last().is_some_and(|row| is_header(row) && !is_comment(row) && !is_too_wide(row));
     let mut skipped: Vec<Row> = rows.drain(..top - usize::from(header)).collect();
+    let is_short_or_comment = |row: &Row| row.filled() <= widest.div_ceil(2) || row.cell(0).starts_with('#');
+    let is_note = |row: &Row| {
+        !is_data(row) && !is_blank_row(row) && is_short_or_comment(row) && row.cells().any(is_text)
+    };
     while let [first, .., last] = &rows[..]
-        && !is_data(last)
-        && !is_blank_row(last)
-        && last.filled() <= widest.div_ceil(2).max(usize::from(last.cell(0).starts_with('#')) * last.filled())
-        && last.cells().any(is_text)
+        && is_note(last)
         && !(header && names(first, last))
     {
         skipped.extend(rows.pop());
@@ -112,21 +106,20 @@ pub(super) fn take_id_column(rows: &mut [Row], account: &mut Account) {
     const ID: &[&str] = &["id", "index", "no", "nr", "number"];
     let [header, body @ ..] = &*rows else { return };
     let cells = |col: usize| body.iter().map(move |row| row.cell(col));
-    let is_id = header.cell(1).rsplit([' ', '_']).next().is_some_and(|word| is_named(word, ID))
-        && !header.cells().skip(2).any(|heading| mentions(heading, ID))
-        && body.iter().all(|row| row.len() <= header.len() && row.cell(0) != header.cell(1))
-        && header.len() > 2
-        && cells(0).any(is_text)
-        && cells(1).all(|cell| cell.parse::<u64>().is_ok())
-        && are_distinct(cells(1));
-    if is_id {
+    let has_id_heading = header.cell(1).rsplit([' ', '_']).next().is_some_and(|word| is_named(word, ID));
+    if !has_id_heading || header.cells().skip(2).any(|heading| mentions(heading, ID)) {
+        return;
+    }
+    let fits_header = |row: &Row| row.len() <= header.len() && row.cell(0) != header.cell(1);
+    let is_labelled_table = body.iter().all(fits_header) && header.len() > 2 && cells(0).any(is_text);
+    if is_labelled_table && cells(1).all(|cell| cell.parse::<u64>().is_ok()) && are_distinct(cells(1)) {
         let sentence = format!("the column {} numbers the rows, and was left out", quote(header.cell(1)));
         account.remove_column(rows, 1, sentence);
     }
 }
 
-/// Under a header, a column of text further right holds the labels if the first column does not, and
-/// else notes. Columns without a name before the labels are an index or flags.
+/// Under a header, moves a column of text to the front as the labels if the first column has none, and otherwise
+/// removes it as notes. Columns without a name before the labels are an index or flags, and are removed too.
 pub(super) fn gather_text_columns(rows: &mut [Row], account: &mut Account) {
     let width = rows.iter().map(Row::len).max().unwrap_or(0);
     for col in (1..width).rev().filter(|_| rows.len() >= 3).collect::<Vec<_>>() {
@@ -145,12 +138,9 @@ pub(super) fn gather_text_columns(rows: &mut [Row], account: &mut Account) {
             return;
         }
         // A matrix's own column of error values is for the reader of entries to report.
-        if !cells(col).any(is_numeric)
-            && cells(col).any(is_text)
-            && !cells(0).any(|label| label == rows[0].cell(col))
-            && cells(0).any(is_text)
-            && rows[0].len() == width
-        {
+        let is_matrix_column = || cells(0).any(|label| label == rows[0].cell(col));
+        let has_only_text = !cells(col).any(is_numeric) && cells(col).any(is_text);
+        if has_only_text && !is_matrix_column() && cells(0).any(is_text) && rows[0].len() == width {
             return account.remove_column(
                 rows,
                 col,
@@ -175,12 +165,11 @@ pub(super) fn take_size_line(
     // Under a lower triangle's first row comes one of two entries, and then longer ones.
     let is_triangle = rows.iter().zip(1..).all(|(row, length)| row.len() == length);
     let is_wide = rest.iter().any(|row| row.len() + 1 >= n.max(3));
-    let has_header = (has_header.is_some() && rest.len() > n)
-        || rest.first().is_some_and(|row| row.cells().skip(1).any(is_name));
+    let starts_with_names = rest.first().is_some_and(|row| row.cells().skip(1).any(is_name));
+    let has_header = (has_header.is_some() && rest.len() > n) || starts_with_names;
     let cells = || rest.iter().flat_map(|row| row.cells().map(|cell| (row.line, cell)));
-    let is_wrapped = rest.len() != n
-        && Some(cells().count()) == n.checked_mul(n)
-        && cells().all(|(_, cell)| is_numeric(cell));
+    let has_n_squared_cells = || Some(cells().count()) == n.checked_mul(n);
+    let is_wrapped = rest.len() != n && has_n_squared_cells() && cells().all(|(_, cell)| is_numeric(cell));
     if is_triangle || !(is_wrapped || (is_wide && rest.len() == n + usize::from(has_header))) {
         return None;
     }
@@ -202,11 +191,10 @@ pub(super) fn take_size_line(
 pub(super) fn take_lengths(rows: &mut Vec<Row>, account: &mut Account) -> Result<(), ReadError> {
     let [size, lengths, flows @ ..] = &rows[..] else { return Ok(()) };
     let n = flows.len();
-    let is_row_layout = size.len() == 1
-        && n > 1
-        && size.cell(0).parse() == Ok(n)
-        && rows[1..].iter().all(|row| row.len() == n && row.cells().all(is_numeric))
-        && (0..n).all(|i| flows[i].cell(i).parse() == Ok(0.0));
+    let states_size = size.len() == 1 && n > 1 && size.cell(0).parse() == Ok(n);
+    let has_n_numbers = |row: &Row| row.len() == n && row.cells().all(is_numeric);
+    let has_zero_diagonal = || (0..n).all(|i| flows[i].cell(i).parse() == Ok(0.0));
+    let is_row_layout = states_size && rows[1..].iter().all(has_n_numbers) && has_zero_diagonal();
     if !is_row_layout {
         return Ok(());
     }

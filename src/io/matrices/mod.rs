@@ -44,7 +44,7 @@ use crate::distances::{self, Topology};
 use crate::system::memory;
 use crate::{Dense, Problem};
 use layout::Shape;
-use table::{Doubt, Table, ambiguity, mirrored_places, shape_error};
+use table::{LabelAmbiguity, Table, ambiguity, shape_error, transposed_index_pairs};
 
 /// The costs of a linear assignment problem as read.
 #[derive(Debug, Clone, PartialEq)]
@@ -69,6 +69,7 @@ impl ReadError {
         Self { message: format!("{}; {advice}", self.message), ..self }
     }
 
+    /// Records which of the problem's files has the error.
     fn within(self, role: Role) -> Self {
         Self { role: Some(role), ..self }
     }
@@ -87,20 +88,20 @@ impl Reader {
         self.encoding.map(|_| self).ok_or_else(|| ReadError::new(ReadErrorKind::Format, message))
     }
 
-    /// Leaves shortest paths unmeasured, for a caller that wants only [`Loaded::files`].
+    /// Skips the computation of shortest paths, for a caller that wants only [`Loaded::files`].
     #[doc(hidden)]
     pub fn inspecting(self) -> Self {
         Self { is_inspecting: true, ..self }
     }
 
-    /// Mirrors lists of pairs. A list that has every pair both ways with equal weights is symmetric already, and stays as
-    /// it is. In any other list all rows add up.
+    /// Mirrors lists of pairs. A list that has every pair both ways with equal weights is symmetric already, and stays
+    /// as it is. In any other list all rows add up.
     pub fn undirected(self, undirected: bool) -> Self {
         Self { undirected, ..self }
     }
 
-    /// Raises the distances to this power, once they are read or measured. With 2, a line becomes the squared line of
-    /// seriation. It must be positive. It is for tables and charts, and [`qaplib`](Self::qaplib) refuses it.
+    /// Raises the distances to this power, once they are read or computed. With 2, a line becomes the squared line of
+    /// seriation. The power must be positive. It applies to tables and charts, and [`qaplib`](Self::qaplib) refuses it.
     pub fn power(self, power: f64) -> Self {
         Self { power: Some(power), ..self }
     }
@@ -142,30 +143,32 @@ impl Reader {
     ) -> Result<Loaded, ReadError> {
         let is_graph = matches!(distances, Distances::Matrix(_) | Distances::Pairs(_));
         let distances = self.distances(distances);
-        let room = distances.as_ref().and_then(|b| b.as_ref().ok()).map(|b| b.rows);
+        let location_count = distances.as_ref().and_then(|b| b.as_ref().ok()).map(|b| b.rows);
         let a = match flows {
-            Flows::Matrix(source) => self.square(source, Role::Flow, false, room),
-            Flows::Pairs(source) => self.square(source, Role::Flow, true, room),
-            Flows::Sets(source, weight) => self.sets(source, weight, room),
+            Flows::Matrix(source) => self.read_square(source, Role::Flow, false, location_count),
+            Flows::Pairs(source) => self.read_square(source, Role::Flow, true, location_count),
+            Flows::Sets(source, weight) => self.sets(source, weight, location_count),
         };
         let a = a.map_err(|error| error.within(Role::Flow))?;
         let has_own_order = distances.is_some();
         let b = distances.unwrap_or_else(|| self.topology(&Topology::line(a.rows)?));
         let mut b = b.map_err(|error| error.within(Role::Distance))?;
         for (role, table, other) in [(Role::Flow, &a, &b), (Role::Distance, &b, &a)] {
-            if table.doubtful_order && (other.doubtful_order || other.rows != table.rows) {
+            if table.has_ambiguous_order && (other.has_ambiguous_order || other.rows != table.rows) {
                 let (n, next) = (table.rows, table.rows + 1);
                 let message = format!(
                     "this triangle has order {n} with its diagonal, or {next} without: add labels, or the zero diagonal"
                 );
                 return Err(ambiguity(message).within(role));
             }
-            let is_doubtful = match table.doubt_of_labels {
-                Doubt::None => false,
-                Doubt::Slight => other.rows == table.rows + 1 && other.doubt_of_labels == Doubt::None,
-                Doubt::Strong => other.rows > table.rows || !has_own_order,
+            let is_ambiguous = match table.label_ambiguity {
+                LabelAmbiguity::None => false,
+                LabelAmbiguity::Slight => {
+                    other.rows == table.rows + 1 && other.label_ambiguity == LabelAmbiguity::None
+                }
+                LabelAmbiguity::Strong => other.rows > table.rows || !has_own_order,
             };
-            if is_doubtful {
+            if is_ambiguous {
                 let message = "under the empty corner, the first row and column may be labels or entries: \
                                give --header yes or --header no";
                 return Err(ambiguity(message).within(role));
@@ -174,7 +177,7 @@ impl Reader {
         let are_tables = !a.is_list && !b.is_list;
         if self.undirected && are_tables && (!a.is_symmetric() || !b.is_symmetric()) {
             let (role, table) = if a.is_symmetric() { (Role::Distance, &b) } else { (Role::Flow, &a) };
-            return Err(options::inapplicable("--undirected", table.form).within(role));
+            return Err(options::inapplicable("--undirected", table.format_name).within(role));
         }
         if self.maximize && is_graph && b.is_list && a.rows > b.rows && linear.is_none() {
             let (known, more) = (b.rows, a.rows - b.rows);
@@ -204,9 +207,10 @@ impl Reader {
     }
 
     /// Reads the textbook chart, with flows below its diagonal and distances above, and an optional C.
-    /// Its labels name the facilities.
+    /// The chart's labels name the facilities.
     pub fn chart(&self, chart: Source<'_>, linear: Option<Source<'_>>) -> Result<Loaded, ReadError> {
-        let mut a = self.shaped(chart, Shape::Square, 0.0).map_err(|error| error.within(Role::Flow))?;
+        let mut a =
+            self.read_with_shape(chart, Shape::Square, 0.0).map_err(|error| error.within(Role::Flow))?;
         let n = a.rows;
         if a.is_mirrored {
             return Err(shape_error("one triangle is empty, but a chart needs both").within(Role::Flow));
@@ -217,9 +221,10 @@ impl Reader {
             return Err(ambiguity(message).within(Role::Flow));
         }
         memory::require(memory::matrices(1.0, n), None)?;
-        a.form = "chart";
-        let mut b = Table { form: "chart", rows: n, cols: n, data: a.data.clone(), ..Table::default() };
-        for (lower, upper) in mirrored_places(n) {
+        a.format_name = "chart";
+        let mut b =
+            Table { format_name: "chart", rows: n, cols: n, data: a.data.clone(), ..Table::default() };
+        for (lower, upper) in transposed_index_pairs(n) {
             a.data[upper] = a.data[lower];
             b.data[lower] = b.data[upper];
         }
@@ -237,7 +242,7 @@ impl Reader {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn lap(&self, costs: Source<'_>) -> Result<Costs, ReadError> {
-        let table = self.shaped(costs, Shape::Any, f64::INFINITY)?;
+        let table = self.read_with_shape(costs, Shape::Any, f64::INFINITY)?;
         options::check(&[(None, &table)])?;
         let summary = format!("costs: {}", table.summary());
         let (file, notices) = (table.describe(), table.notices().cloned().collect());
@@ -249,8 +254,8 @@ impl Reader {
     /// The table of distances, or `None` if its size depends on the flows.
     fn distances(&self, distances: Distances<'_>) -> Option<Result<Table, ReadError>> {
         Some(match distances {
-            Distances::Matrix(source) => self.square(source, Role::Distance, false, None),
-            Distances::Pairs(source) => self.square(source, Role::Distance, true, None),
+            Distances::Matrix(source) => self.read_square(source, Role::Distance, false, None),
+            Distances::Pairs(source) => self.read_square(source, Role::Distance, true, None),
             Distances::Coordinates(source, metric) => self.points(source, metric),
             Distances::PathsOfMatrix(source) => self.paths(source, false),
             Distances::PathsOfPairs(source) => self.paths(source, true),
@@ -259,6 +264,7 @@ impl Reader {
         })
     }
 
+    /// Builds the problem from the tables of A and B, and from C, which is read here.
     fn assemble(&self, mut a: Table, mut b: Table, linear: Option<Source<'_>>) -> Result<Loaded, ReadError> {
         let n = b.rows;
         if let Some(power) = self.power {
@@ -304,8 +310,9 @@ impl Reader {
 
     /// Reads C, in the order of A and B. Numbered flows gain the facilities that only C knows of.
     fn linear(&self, source: Source<'_>, a: &mut Table, b: &Table) -> Result<Table, ReadError> {
-        let shape = if a.is_open && a.rows < b.rows { Shape::Any } else { Shape::Exactly(a.rows, b.rows) };
-        let mut c = self.shaped(source, shape, 0.0)?;
+        let shape =
+            if a.may_be_padded && a.rows < b.rows { Shape::Any } else { Shape::Exactly(a.rows, b.rows) };
+        let mut c = self.read_with_shape(source, shape, 0.0)?;
         if shape == Shape::Any {
             let facilities = c.rows.clamp(a.rows, b.rows);
             Shape::Exactly(facilities, b.rows).check(&c)?;

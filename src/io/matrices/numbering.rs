@@ -1,14 +1,14 @@
-//! The places that the names in a list of pairs stand for.
+//! Turning the names in a list of pairs into indices.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::cells::{is_name, is_numeric};
-use super::labels::loose;
+use super::labels::normalised_label;
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind};
 use crate::system::sorting;
 
-/// Numbers are positions unless the largest is beyond so many times their count, and the slack.
+/// Numbers are positions unless the largest exceeds `LARGEST_SPREAD` × their count + `SPREAD_SLACK`.
 const LARGEST_SPREAD: usize = 4;
 const SPREAD_SLACK: usize = 16;
 
@@ -21,16 +21,17 @@ pub(super) struct Names {
     pub(super) vertices: Vec<String>,
     /// The rows and columns that a size line states.
     pub(super) dims: Option<[usize; 2]>,
-    /// Whether people typed them, so that one name may have several spellings.
-    pub(super) are_typed: bool,
-    /// Whether the caller has said what the file is, so that an odd name is no slip.
-    pub(super) are_vouched_for: bool,
-    /// Whether the format says that they are labels, also if they are numbers.
+    /// Whether people typed the names, so that one name may have several spellings.
+    pub(super) may_vary_in_spelling: bool,
+    /// Whether the file's format is known, so that a single word among numbers is not taken for a typo.
+    pub(super) skips_typo_check: bool,
+    /// Whether the format says that the names are labels, even if they are numbers.
     pub(super) are_labels: bool,
 }
 
+/// The row and column index of each pair of a list, and the size and labels of its matrix.
 pub(super) struct Numbering {
-    pub(super) places: Vec<[usize; 2]>,
+    pub(super) indices: Vec<[usize; 2]>,
     pub(super) dims: [usize; 2],
     /// The labels of the rows and of the columns, unless the names were positions.
     pub(super) labels: [Option<Vec<String>>; 2],
@@ -39,28 +40,30 @@ pub(super) struct Numbering {
 }
 
 impl Numbering {
-    pub(super) fn stated(places: &[[usize; 2]], dims: [usize; 2]) -> Self {
-        Self { places: places.to_vec(), dims, labels: [None, None], first: 1 }
+    pub(super) fn stated(indices: &[[usize; 2]], dims: [usize; 2]) -> Self {
+        Self { indices: indices.to_vec(), dims, labels: [None, None], first: 1 }
     }
 }
 
-/// The places of one kind of thing.
+/// The numbering of the rows or of the columns.
 struct Axis<'a> {
-    places: HashMap<&'a str, usize>,
+    indices: HashMap<&'a str, usize>,
     count: usize,
     first: usize,
     labels: Option<Vec<String>>,
 }
 
+/// The non-negative integer that a name spells, if it spells one.
 pub(super) fn whole(name: &str) -> Option<usize> {
     name.parse().ok().filter(|x: &f64| x.fract() == 0.0 && *x >= 0.0).map(|x| x as usize)
 }
 
 impl Names {
-    /// Numbers both ends as vertices of one graph, which is to fit in `room` locations.
-    pub(super) fn number_together(
+    /// Numbers both ends as vertices of one graph. `location_count`, if known, is the number of locations that it must
+    /// fit in.
+    pub(super) fn number_as_graph(
         &self,
-        room: Option<usize>,
+        location_count: Option<usize>,
         notices: &mut Vec<String>,
     ) -> Result<Numbering, ReadError> {
         let names: Vec<&str> =
@@ -79,10 +82,11 @@ impl Names {
                 let count = (largest.saturating_add(1) - base).max(size.unwrap_or(0));
                 let limit = size
                     .unwrap_or(0)
-                    .max(room.unwrap_or(0))
+                    .max(location_count.unwrap_or(0))
                     .max(LARGEST_SPREAD * numbers.len() + SPREAD_SLACK);
+                let fits_only_without_gaps = |n: usize| (numbers.len()..count).contains(&n);
                 let fits_only_as_labels =
-                    size.is_none() && room.is_some_and(|room| (numbers.len()..count).contains(&room));
+                    size.is_none() && location_count.is_some_and(fits_only_without_gaps);
                 if largest > limit || fits_only_as_labels {
                     notices.push("the numbers are far apart, and were taken as labels".into());
                     self.by_label(&names, notices)
@@ -98,12 +102,12 @@ impl Names {
                 }
             }
         };
-        let places = self.places([&axis, &axis]);
-        Ok(Numbering { places, dims: [axis.count; 2], first: axis.first, labels: [axis.labels, None] })
+        let indices = self.indices([&axis, &axis]);
+        Ok(Numbering { indices, dims: [axis.count; 2], first: axis.first, labels: [axis.labels, None] })
     }
 
     /// Numbers the first ends as rows, and the second ones as columns. Numbers with gaps are labels.
-    pub(super) fn number_apart(&self, notices: &mut Vec<String>) -> Numbering {
+    pub(super) fn number_as_bipartite(&self, notices: &mut Vec<String>) -> Numbering {
         let [rows, cols] = [0, 1].map(|side| {
             let names: Vec<&str> = self.pairs.iter().map(|(ends, _)| ends[side].as_str()).collect();
             let numbers: Option<BTreeSet<usize>> = names.iter().map(|name| whole(name)).collect();
@@ -115,31 +119,32 @@ impl Names {
             }
         });
         Numbering {
-            places: self.places([&rows, &cols]),
+            indices: self.indices([&rows, &cols]),
             dims: [rows.count, cols.count],
             first: rows.first,
             labels: [rows.labels, cols.labels],
         }
     }
 
-    fn places(&self, axes: [&Axis<'_>; 2]) -> Vec<[usize; 2]> {
-        self.pairs.iter().map(|(ends, _)| [0, 1].map(|side| axes[side].places[ends[side].as_str()])).collect()
+    fn indices(&self, axes: [&Axis<'_>; 2]) -> Vec<[usize; 2]> {
+        self.pairs
+            .iter()
+            .map(|(ends, _)| [0, 1].map(|side| axes[side].indices[ends[side].as_str()]))
+            .collect()
     }
 
-    /// One mistyped or missing number would otherwise turn a numbered list into a labelled one.
+    /// Refuses a single word among numbered ends. One mistyped or missing number would otherwise turn a numbered list
+    /// into a labelled one.
     fn refuse_stray_word(&self, names: &[&str]) -> Result<(), ReadError> {
         let distinct: BTreeSet<&str> = names.iter().copied().collect();
         let words: Vec<&&str> = distinct.iter().filter(|name| !is_numeric(name)).collect();
-        if let [&word] = words[..]
-            && distinct.len() > LARGEST_SPREAD
-            && !is_name(word)
-            && !self.are_vouched_for
-            && let [(_, line)] = self
-                .pairs
-                .iter()
-                .filter(|(ends, _)| ends.iter().any(|end| end == word))
-                .collect::<Vec<_>>()[..]
-        {
+        let [&word] = words[..] else { return Ok(()) };
+        if distinct.len() <= LARGEST_SPREAD || is_name(word) || self.skips_typo_check {
+            return Ok(());
+        }
+        let pairs_with_word: Vec<_> =
+            self.pairs.iter().filter(|(ends, _)| ends.iter().any(|end| end == word)).collect();
+        if let [(_, line)] = pairs_with_word[..] {
             let message = format!(
                 "{} is not a number, as the ends of all other pairs are: if it is a name, give --input-format pairs",
                 quote(word)
@@ -149,11 +154,13 @@ impl Names {
         Ok(())
     }
 
-    /// Numbers the names as labels, in sorted order. As in tables, case and spacing count only if they are all that tells the two ends of
-    /// a pair apart. Single letters, as on a keyboard, always differ by their case.
+    /// Numbers the names as labels, in sorted order. As in tables, case and spacing count only if they are all that
+    /// tells the two ends of a pair apart. Single letters, as on a keyboard, always differ by their case.
     fn by_label<'a>(&self, names: &[&'a str], notices: &mut Vec<String>) -> Axis<'a> {
-        let key = |name: &str| if name.chars().nth(1).is_some() { loose(name) } else { name.to_owned() };
-        let is_loose = self.are_typed && !self.pairs.iter().any(|([x, y], _)| x != y && key(x) == key(y));
+        let key =
+            |name: &str| if name.chars().nth(1).is_some() { normalised_label(name) } else { name.to_owned() };
+        let is_loose =
+            self.may_vary_in_spelling && !self.pairs.iter().any(|([x, y], _)| x != y && key(x) == key(y));
         let mut first_spellings: HashMap<String, &str> = HashMap::new();
         let mut spellings: BTreeMap<&str, &str> = BTreeMap::new();
         for &name in names {
@@ -178,7 +185,7 @@ impl Names {
         }
         let place_of: HashMap<&str, usize> = labels.iter().copied().zip(0..).collect();
         Axis {
-            places: spellings.iter().map(|(&name, first)| (name, place_of[first])).collect(),
+            indices: spellings.iter().map(|(&name, first)| (name, place_of[first])).collect(),
             count: labels.len(),
             first: 1,
             labels: Some(labels.into_iter().map(str::to_owned).collect()),
@@ -187,6 +194,6 @@ impl Names {
 }
 
 fn by_position<'a>(names: &[&'a str], base: usize, count: usize) -> Axis<'a> {
-    let places = names.iter().filter_map(|&name| Some((name, whole(name)? - base))).collect();
-    Axis { places, count, first: base, labels: None }
+    let indices = names.iter().filter_map(|&name| Some((name, whole(name)? - base))).collect();
+    Axis { indices, count, first: base, labels: None }
 }

@@ -2,14 +2,14 @@
 
 use super::cells::Decimal;
 use super::source::{Role, Settings, Source};
-use super::table::{Stated, Table};
+use super::table::{GivenOption, Table};
 use super::weights::UNWEIGHTED;
 use crate::io::{ReadError, ReadErrorKind};
 
-/// What a file has that settings can speak of.
+/// The properties of a file that decide which settings apply to it.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Features {
-    /// Whether the format always has a line of sizes or never has one. `None` if that is open.
+    /// Whether the format always has a line of sizes or never has one. `None` if it allows both.
     pub(super) header: Option<bool>,
     pub(super) is_delimited: bool,
     /// Whether the file is rows of cells, of which the first may be labels, and some blank.
@@ -25,7 +25,7 @@ pub(super) struct Features {
 
 impl Features {
     /// The features of a sheet that turns out to be a list of pairs.
-    pub(super) fn listed_if(self, is_list: bool) -> Self {
+    pub(super) fn with_pairs_if(self, is_list: bool) -> Self {
         if is_list && self.has_cells {
             Self { is_list, has_columns: true, has_records: true, ..self }
         } else {
@@ -36,7 +36,7 @@ impl Features {
 
 impl Source<'_> {
     /// Refuses `--forbid-blanks` for a file that holds no costs.
-    pub(super) fn without_costs(self) -> Result<Self, ReadError> {
+    pub(super) fn refuse_forbid_blanks(self) -> Result<Self, ReadError> {
         match self.settings.forbids_blanks {
             true => Err(ReadError::new(ReadErrorKind::Format, "--forbid-blanks applies only to costs")),
             false => Ok(self),
@@ -45,7 +45,8 @@ impl Source<'_> {
 }
 
 impl Settings {
-    pub(super) fn stated(&self, features: Features) -> Vec<Stated> {
+    /// The options that the caller gave, each with whether it applies to a file with these features.
+    pub(super) fn stated(&self, features: Features) -> Vec<GivenOption> {
         let Features { header, is_delimited, has_cells, is_list, has_columns, has_records, is_square } =
             features;
         let word = |flag: bool| if flag { "yes" } else { "no" };
@@ -67,25 +68,28 @@ impl Settings {
             }),
             self.mirror.map(|own| (if own { "--mirror" } else { "--one-way" }.into(), is_square)),
         ];
-        stated.into_iter().flatten().map(|(option, applies)| Stated { option, applies }).collect()
+        stated.into_iter().flatten().map(|(option, applies)| GivenOption { option, applies }).collect()
     }
 }
 
-/// One setting may be given to all files of a problem. It must then apply to one of them.
+/// Refuses an option that applies to none of the tables. An option may be given to all files of a problem, and need
+/// then apply to only one.
 pub(super) fn check(tables: &[(Option<Role>, &Table)]) -> Result<(), ReadError> {
     let all = || {
         tables.iter().flat_map(|(role, table)| table.options.iter().map(move |stated| (role, table, stated)))
     };
     let is_used = |option: &str| all().any(|(.., stated)| stated.applies && stated.option == option);
     match all().find(|(.., stated)| !is_used(&stated.option)) {
-        Some((&role, table, stated)) => Err(ReadError { role, ..inapplicable(&stated.option, table.form) }),
+        Some((&role, table, stated)) => {
+            Err(ReadError { role, ..inapplicable(&stated.option, table.format_name) })
+        }
         None => Ok(()),
     }
 }
 
-pub(super) fn inapplicable(option: &str, form: &str) -> ReadError {
+pub(super) fn inapplicable(option: &str, format_name: &str) -> ReadError {
     ReadError::new(
         ReadErrorKind::Format,
-        format!("{option} does not apply to this file, which was read as: {form}"),
+        format!("{option} does not apply to this file, which was read as: {format_name}"),
     )
 }

@@ -1,19 +1,19 @@
 //! Square matrices that may not be meant as they are written: a triangle of zeros, and rows in reverse order.
 
 use super::source::{Role, Settings};
-use super::table::{Table, ambiguity, mirrored_places};
+use super::table::{Table, ambiguity, transposed_index_pairs};
 use crate::io::ReadError;
 
-/// Mirrors a triangle if the caller says so, and refuses a matrix whose meaning is open. `is_distance` says that the
-/// entries are the distances themselves, which are seldom 0 in one direction.
-pub(super) fn settle(
+/// Mirrors a triangle if the caller says so, and refuses a matrix whose meaning is ambiguous. `is_distance` says that
+/// the entries are the distances themselves, which are seldom 0 in one direction.
+pub(super) fn resolve(
     table: &mut Table,
     role: Role,
     is_distance: bool,
     settings: &Settings,
 ) -> Result<(), ReadError> {
     let (n, data) = (table.rows, &mut table.data);
-    let places = || mirrored_places(n);
+    let places = || transposed_index_pairs(n);
     let [is_lower_zero, is_upper_zero] =
         [places().all(|(lower, _)| data[lower] == 0.0), places().all(|(_, upper)| data[upper] == 0.0)];
     // The labels of a list are sorted, which scatters its triangle.
@@ -52,8 +52,8 @@ pub(super) fn settle(
 fn is_upside_down(table: &Table) -> bool {
     let (n, data) = (table.rows, &table.data);
     let reversed = |i: usize, j: usize| data[(n - 1 - i) * n + j];
-    n > 2
-        && (0..n).all(|i| reversed(i, i) == 0.0)
-        && (0..n).any(|i| data[i * n + i] != 0.0)
-        && (0..n).all(|i| (0..i).all(|j| reversed(i, j) == reversed(j, i)))
+    let has_zero_diagonal_if_reversed = || (0..n).all(|i| reversed(i, i) == 0.0);
+    let has_nonzero_diagonal = || (0..n).any(|i| data[i * n + i] != 0.0);
+    let is_symmetric_if_reversed = || (0..n).all(|i| (0..i).all(|j| reversed(i, j) == reversed(j, i)));
+    n > 2 && has_zero_diagonal_if_reversed() && has_nonzero_diagonal() && is_symmetric_if_reversed()
 }

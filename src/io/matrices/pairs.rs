@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use unicode_normalization::UnicodeNormalization;
 
 use super::cells::{are_distinct, is_numeric, is_sum, is_text, is_total};
-use super::columns::{FROM, TO, mentions, named_ends, only_named, plain};
+use super::columns::{FROM, TO, mentions, named_ends, normalised_heading, only_named};
 use super::ends;
 use super::list::{Ends, List, Symmetry};
 use super::numbering::{Names, whole};
@@ -15,7 +15,7 @@ use super::sheet::Sheet;
 use super::source::{Format, Settings};
 use super::table::{ambiguity, shape_error};
 use super::weights::{self, Column, Quantity, names_a_weight};
-use crate::io::number::Fault;
+use crate::io::number::NumberError;
 use crate::io::{ReadError, ReadErrorKind};
 
 /// The label of a key that is written as a space.
@@ -31,8 +31,12 @@ pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) ->
     let (ends, weight, width) = columns(&mut list, quantity, settings)?;
     take_subtotals(&mut list, ends, weight, settings.totals)?;
     let decimal = list.decimal(weight.as_slice())?;
-    let mut names =
-        Names { dims, are_typed: true, are_vouched_for: settings.format.is_some(), ..Names::default() };
+    let mut names = Names {
+        dims,
+        may_vary_in_spelling: true,
+        skips_typo_check: settings.format.is_some(),
+        ..Names::default()
+    };
     let mut weights = Vec::new();
     let mut unweighted = Vec::new();
     let has_weights = weight.is_some_and(|col| list.rows.iter().any(|row| !row.cell(col).is_empty()));
@@ -61,9 +65,9 @@ pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) ->
                 1.0
             }
             Some((cell, _)) => match decimal.parse(cell) {
-                Err(Fault::Infinite(x)) if quantity.may_be_infinite() => x,
-                Err(Fault::Text) if list.header.is_none() && row.line == list.rows[0].line => {
-                    return Err(Fault::Text
+                Err(NumberError::Infinite(x)) if quantity.may_be_infinite() => x,
+                Err(NumberError::Text) if list.header.is_none() && row.line == list.rows[0].line => {
+                    return Err(NumberError::Text
                         .explain(cell)
                         .with_advice("if this row is a header, give --header yes")
                         .at(row.line));
@@ -83,7 +87,7 @@ pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) ->
     }
     let uses = [(ends[0], "from"), (ends[1], "to")].into_iter().chain(weight.map(|col| (col, "weight")));
     Ok(List {
-        form: "list of pairs",
+        format_name: "list of pairs",
         ends: Ends::Names(names),
         weights,
         symmetry: Symmetry::General,
@@ -92,7 +96,7 @@ pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) ->
 }
 
 /// Whether a sheet of costs is a list of pairs and not a table with three columns.
-pub(super) fn lists_costs(sheet: &Sheet) -> Result<bool, ReadError> {
+pub(super) fn is_cost_list(sheet: &Sheet) -> Result<bool, ReadError> {
     /// A shorter list would be as small as a table.
     const LEAST_PAIRS: usize = 4;
     let rows: Vec<&Row> = sheet.rows.iter().filter(|row| !row.has_comment_mark() && row.len() > 1).collect();
@@ -111,15 +115,13 @@ pub(super) fn lists_costs(sheet: &Sheet) -> Result<bool, ReadError> {
     if is_header && !costs.is_empty() && named_ends(first).is_some() {
         return Ok(true);
     }
+    let has_repeats = |col: usize| !are_distinct(rest.iter().map(|row| row.cell(col)));
+    let has_named_ends = || rest.iter().all(|row| is_text(row.cell(0)) && is_text(row.cell(1)));
     match costs[..] {
         [only] if has_three_headings && names_a_weight(only) && only == first.cell(index + 2) => {
             return Ok(true);
         }
-        [_] if has_three_headings
-            && !are_distinct(rest.iter().map(|row| row.cell(index + 1)))
-            && !are_distinct(rest.iter().map(|row| row.cell(index)))
-            && !rest.iter().all(|row| is_text(row.cell(0)) && is_text(row.cell(1))) =>
-        {
+        [_] if has_three_headings && has_repeats(index + 1) && has_repeats(index) && !has_named_ends() => {
             return doubt();
         }
         _ => {}
@@ -178,12 +180,12 @@ fn take_subtotals(
     Ok(())
 }
 
-/// Among single characters, a cell with one space is a key like the others.
+/// Gives the label `␣` to a cell with one space, if all other ends are single characters, like the keys of a keyboard.
 fn name_the_space_bar(Sheet { rows, account, .. }: &mut Sheet) {
     let is_key = |row: &Row, col: usize| row.is_space(col) || row.cell(col).chars().count() == 1;
     let are_keys = |col: usize| {
-        rows.iter().skip(1).all(|row| is_key(row, col))
-            && rows.iter().skip(1).any(|row| is_text(row.cell(col)))
+        let body = || rows.iter().skip(1);
+        body().all(|row| is_key(row, col)) && body().any(|row| is_text(row.cell(col)))
     };
     if !are_keys(0) || !are_keys(1) {
         return;
@@ -201,19 +203,17 @@ fn split_letter_pairs(list: &mut Records, settings: &Settings) -> Result<(), Rea
     let holds_counts = |&col: &usize| {
         let is_count =
             |row: &Row| row.len() == 2 && is_numeric(row.cell(col)) && row.cell(1 - col).chars().count() == 2;
-        list.rows.iter().all(is_count)
-            && 2 * list.rows.iter().filter(|row| is_text(row.cell(1 - col))).count() > list.rows.len()
+        let text_cells = || list.column(1 - col).filter(|cell| is_text(cell)).count();
+        list.rows.iter().all(is_count) && 2 * text_cells() > list.rows.len()
     };
     let Some(col) = (0..2).find(holds_counts) else { return Ok(()) };
     let is_named = |name: &str| {
         name.parse() == Ok(col + 1) || list.header.as_ref().is_some_and(|header| header.cell(col) == name)
     };
     if !settings.weight.as_deref().is_some_and(is_named) {
-        if settings.format == Some(Format::Pairs)
-            || settings.weight.is_some()
-            || settings.columns.is_some()
-            || list.header.as_ref().and_then(named_ends).is_some()
-        {
+        let has_stated_columns = settings.weight.is_some() || settings.columns.is_some();
+        let header_names_ends = || list.header.as_ref().and_then(named_ends).is_some();
+        if settings.format == Some(Format::Pairs) || has_stated_columns || header_names_ends() {
             return Ok(());
         }
         let message = format!(
@@ -269,9 +269,9 @@ fn columns(
     };
     others.retain(|column| !ends.contains(&(column.number - 1)));
     // Before the ends, or without a heading of its own beside the chosen ones, a column may as well be an index.
-    let is_after_ends = others
-        .first()
-        .is_some_and(|column| column.number - 1 > ends[0].max(ends[1]) && plain(column.name) != "id");
+    let is_after_ends = others.first().is_some_and(|column| {
+        column.number - 1 > ends[0].max(ends[1]) && normalised_heading(column.name) != "id"
+    });
     let may_be_unnamed = is_after_ends || others.first().is_some_and(|column| names_a_weight(column.name));
     let weight =
         weights::choose(&others, quantity, stated, may_be_unnamed).map_err(|error| match error.kind() {
@@ -283,7 +283,8 @@ fn columns(
     Ok((ends, weight.map_err(|error| error.at(list.top_line()))?.map(|k| others[k].number - 1), width))
 }
 
-/// The columns of the two ends, among the `candidates`. Their headings name them, or they are the two that the weights leave.
+/// The columns of the two ends, among the `candidates`: those whose headings name them, or else the two that are not
+/// the weights.
 fn ends_by_headings(
     list: &Records,
     candidates: &[Column<'_>],
@@ -297,7 +298,7 @@ fn ends_by_headings(
     };
     let rest: Vec<usize> =
         (0..candidates.len()).filter(|&k| !is_weight(k)).map(|k| candidates[k].number - 1).collect();
-    let unnamed = || list.unsettled("no headings name the two ends", USAGE);
+    let unnamed = || list.ambiguous_columns("no headings name the two ends", USAGE);
     let Some(header) = header else {
         // Among more than three columns, --weight at least shows that the caller has looked at them.
         let is_settled = rest.len() <= 3 || is_stated;
@@ -308,7 +309,7 @@ fn ends_by_headings(
             .ok_or_else(|| unnamed().with_advice("if they are the first two, --weight is enough"));
     };
     if list.has_short_header() {
-        return Err(list.unsettled(
+        return Err(list.ambiguous_columns(
             "the header is one cell short, so the first column may be an index or an end",
             USAGE,
         ));
@@ -329,8 +330,8 @@ fn ends_by_headings(
             let is_fraction = |cell: &str| is_numeric(cell) && whole(cell).is_none();
             let have_names =
                 [from, to].iter().any(|&col| list.column(col).any(is_text)) && list.column(from).any(is_text);
-            rest.len() == candidates.len()
-                && (is_unheaded || have_names || list.column(third).any(is_fraction))
+            let has_no_named_weight = rest.len() == candidates.len();
+            has_no_named_weight && (is_unheaded || have_names || list.column(third).any(is_fraction))
         }
         _ => false,
     };
@@ -341,9 +342,10 @@ fn ends_by_headings(
     }
 }
 
-/// Whether two headings differ only in a last letter or digit that counts them, as `u` and `v`, or `gene_a` and `gene_b`.
+/// Whether two headings differ only in a last letter or digit that counts them, as `u` and `v`, or `gene_a` and
+/// `gene_b`.
 fn are_headings_of_a_pair(first: &str, second: &str) -> bool {
-    let [first, second] = [first, second].map(plain);
+    let [first, second] = [first, second].map(normalised_heading);
     let counts = [('1', '2'), ('a', 'b'), ('i', 'j'), ('u', 'v')];
     counts
         .iter()

@@ -22,7 +22,7 @@ impl Reader {
     }
 }
 
-/// Fills in the table's entries. Places without labels count from `first`.
+/// Fills the table with the lengths of the shortest paths. In messages, vertices without labels count from `first`.
 pub(super) fn with_paths(
     reader: &Reader,
     table: Table,
@@ -48,7 +48,7 @@ pub(super) fn with_paths(
     };
     match paths(is_undirected) {
         Ok(distances) => {
-            Ok(Table { form: "shortest paths", is_list: true, data: distances.into_vec(), ..table })
+            Ok(Table { format_name: "shortest paths", is_list: true, data: distances.into_vec(), ..table })
         }
         Err(Error::Disconnected { from, to }) if is_undirected => Err(disconnected(from, to)),
         Err(Error::Disconnected { from, to }) => Err(match paths(true) {

@@ -20,8 +20,8 @@ const USAGE: &str = "X,Y[,Z]";
 pub(super) const DEGREES_NOTICE: &str =
     "degrees were taken as plane coordinates: project them for true distances";
 
-/// The distance between two points.
-pub(super) type Measure = fn(&[f64], &[f64]) -> f64;
+/// A function that gives the distance between two points.
+pub(super) type DistanceFn = fn(&[f64], &[f64]) -> f64;
 
 /// The distance along each axis.
 pub(super) fn differences<'a>(from: &'a [f64], to: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
@@ -29,8 +29,8 @@ pub(super) fn differences<'a>(from: &'a [f64], to: &'a [f64]) -> impl Iterator<I
 }
 
 impl Metric {
-    /// The function that measures by this metric, unless the file is to state it.
-    pub(super) fn measure(self) -> Option<Measure> {
+    /// The distance function of this metric, or `None` if the file is to state it.
+    pub(super) fn measure(self) -> Option<DistanceFn> {
         match self {
             Self::Euclidean => Some(|from, to| differences(from, to).fold(0.0, f64::hypot)),
             Self::Manhattan => Some(|from, to| differences(from, to).sum()),
@@ -62,9 +62,10 @@ impl Schema for Points {
     fn is_footer(&self, row: &Row, above: &[Row]) -> bool {
         let sums_up = |col: usize| is_sum(row.cell(col), above.iter().map(move |row| row.cell(col)));
         let is_incomplete = row.filled() < above[above.len() - 1].filled();
-        is_total(row.cells().find(|cell| !cell.is_empty()).unwrap_or_default())
-            && (is_incomplete
-                || (above.len() > 1 && (1..row.len()).filter(|&col| is_numeric(row.cell(col))).all(sums_up)))
+        let has_sums =
+            || above.len() > 1 && (1..row.len()).filter(|&col| is_numeric(row.cell(col))).all(sums_up);
+        let first_word = row.cells().find(|cell| !cell.is_empty()).unwrap_or_default();
+        is_total(first_word) && (is_incomplete || has_sums())
     }
 }
 
@@ -87,18 +88,19 @@ fn take_size_line(list: &mut Records, has_header: Option<bool>) -> Result<(), Re
         return Ok(());
     }
     // pandas' header for columns without names, above numbers that are written otherwise.
-    let is_like_header = first.cells().eq(["0", "1"])
-        && rest.iter().all(|row| row.cells().all(|cell| cell.contains(['.', ','])));
+    let has_only_decimals = |row: &Row| row.cells().all(|cell| cell.contains(['.', ',']));
+    let is_like_header = first.cells().eq(["0", "1"]) && rest.iter().all(has_only_decimals);
     if list.header.is_none() && (is_size || is_like_header) {
         return Err(ambiguity(format!("this row may be the size, a header or a point: {HEADER_ADVICE}, which beside a list of pairs is --header distance=yes or no")).at(first.line));
     }
     Ok(())
 }
 
+/// Reads a list of points, and returns the table of their distances.
 pub(super) fn read(
     reader: &Reader,
     mut sheet: Sheet,
-    measure: Measure,
+    measure: DistanceFn,
     settings: &Settings,
 ) -> Result<Table, ReadError> {
     records::strip_comments(&mut sheet, settings, |row| row.numbers() > 1)?;
@@ -134,7 +136,7 @@ pub(super) fn read(
     let uses: Vec<(usize, &str)> =
         axes.into_iter().zip(["x", "y", "z"]).chain(label.map(|col| (col, "label"))).collect();
     Ok(Table {
-        form: "coordinates",
+        format_name: "coordinates",
         rows: n,
         cols: n,
         data,
@@ -157,7 +159,7 @@ fn named_axes(list: &Records, settings: &Settings) -> Result<Option<Vec<usize>>,
         axes.extend(named);
     }
     match (axes.len() >= 2, has_similar) {
-        (true, true) => Err(list.unsettled("one more column may be an axis", USAGE)),
+        (true, true) => Err(list.ambiguous_columns("one more column may be an axis", USAGE)),
         (is_settled, _) => Ok(is_settled.then_some(axes)),
     }
 }
@@ -177,8 +179,8 @@ fn columns(list: &mut Records, settings: &Settings) -> Result<(Vec<usize>, Optio
     let is_labels = |&col: &usize| match has_labels.filter(|_| col == 0) {
         Some(stated) => stated,
         None => {
-            2 * list.column(col).filter(|cell| is_text(cell)).count() > list.rows.len()
-                || (width > 2 && list.column(col).any(is_name))
+            let is_mostly_text = 2 * list.column(col).filter(|cell| is_text(cell)).count() > list.rows.len();
+            is_mostly_text || (width > 2 && list.column(col).any(is_name))
         }
     };
     let is_counted = has_labels.is_none() && counts_up(list.column(0));
@@ -195,16 +197,14 @@ fn columns(list: &mut Records, settings: &Settings) -> Result<(Vec<usize>, Optio
     let mut axes: Vec<usize> = (0..width).filter(|col| !is_labels(col)).collect();
     let is_headed = list.has_index() || is_named(list.heading(0), INDEX);
     let mut label = text;
-    if axes.len() > 1
-        && axes[0] == 0
-        && has_labels.is_none()
-        && (is_headed || (is_counted && axes.len() > 2 && !mentions(list.heading(0), AXES[0])))
-    {
+    let may_start_with_index = axes.len() > 1 && axes[0] == 0 && has_labels.is_none();
+    let is_like_index = is_counted && axes.len() > 2 && !mentions(list.heading(0), AXES[0]);
+    if may_start_with_index && (is_headed || is_like_index) {
         axes.remove(0);
         label = label.or(first_other);
     }
     if !(1..=2).contains(&axes.len()) {
-        let error = list.unsettled(
+        let error = list.ambiguous_columns(
             &format!("there are {} columns of numbers, and no headings x and y", axes.len()),
             USAGE,
         );

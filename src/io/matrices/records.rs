@@ -1,6 +1,6 @@
 //! A list with one record a row: its comments, titles, header and notes.
 //!
-//! A row that could be a record is never dropped. Each [`Schema`] of a list says which could.
+//! A row that could be a record is never dropped. The list's [`Schema`] says which rows could be.
 
 use std::collections::HashSet;
 
@@ -13,7 +13,7 @@ use super::source::Settings;
 use super::table::{ambiguity, shape_error};
 use crate::io::{Description, ReadError};
 
-/// Titles and headers are looked for in so many rows.
+/// The number of rows at the top in which titles and headers are looked for.
 pub(super) const TOP_ROWS: usize = 20;
 /// What a row above or below the data is skipped as.
 pub(super) const TITLE: &str = "a title or note";
@@ -33,12 +33,14 @@ pub(super) trait Schema {
     /// Whether a row below these is a total or a note.
     fn is_footer(&self, row: &Row, above: &[Row]) -> bool;
 
-    /// Whether two headings above three columns may leave the last without one, where R leaves the first.
+    /// Whether two headings above three columns may mean that the last column has none. In R's files it is the first
+    /// that has none.
     fn may_lack_last_heading(&self) -> bool {
         false
     }
 }
 
+/// A list's header and records, without its comments, titles and notes.
 pub(super) struct Records {
     pub(super) header: Option<Row>,
     /// The records. There is at least one.
@@ -58,15 +60,15 @@ pub(super) fn strip_comments(
     could_be_record: impl Fn(&Row) -> bool,
 ) -> Result<(), ReadError> {
     let is_marked_name = |cell: &&str| cell.starts_with(['#', '%']) && !is_plain_comment(cell);
-    let is_open = |row: &&Row| !(row.has_comment_mark() && is_plain_comment(row.cell(0)));
-    let later_cells = sheet.rows.iter().filter(is_open).flat_map(|row| row.cells().skip(1));
+    let may_be_data = |row: &&Row| !(row.has_comment_mark() && is_plain_comment(row.cell(0)));
+    let later_cells = sheet.rows.iter().filter(may_be_data).flat_map(|row| row.cells().skip(1));
     let names: HashSet<String> = later_cells.filter(is_marked_name).map(str::to_owned).collect();
     let is_comment = |row: &mut Row| {
         row.has_comment_mark() && settings.comments.unwrap_or_else(|| !names.contains(row.cell(0)))
     };
     let comments: Vec<Row> = sheet.rows.extract_if(.., is_comment).collect();
-    let is_doubtful = |row: &&Row| is_marked_name(&row.cell(0)) && could_be_record(row);
-    if let Some(row) = comments.iter().find(is_doubtful).filter(|_| settings.comments.is_none()) {
+    let is_ambiguous = |row: &&Row| is_marked_name(&row.cell(0)) && could_be_record(row);
+    if let Some(row) = comments.iter().find(is_ambiguous).filter(|_| settings.comments.is_none()) {
         let message =
             "this line may be a comment, or begin with a name: give --comments yes or --comments no";
         return Err(ambiguity(message).at(row.line));
@@ -120,9 +122,9 @@ impl Records {
     ) -> Result<Self, ReadError> {
         let Sheet { mut rows, delimiter, decimal, mut account, .. } = sheet;
         // pandas leaves the cell above its index empty.
-        let has_empty_corner = rows.len() > 1
-            && rows[0].cell(0).is_empty()
-            && rows[1..].iter().all(|row| !row.cell(0).is_empty());
+        let starts_empty = |row: &Row| row.cell(0).is_empty();
+        let has_empty_corner =
+            rows.len() > 1 && starts_empty(&rows[0]) && !rows[1..].iter().any(starts_empty);
         let named = rows.iter().take(TOP_ROWS).position(|row| schema.is_header(row));
         let below_titles = (0..rows.len()).find(|&k| !is_note(&rows[k]) && !is_above_size_line(&rows[k..]));
         let named = match has_header {
@@ -147,10 +149,9 @@ impl Records {
             None => skipped.pop_if(|row| {
                 let width = rows[rows.len() / 2].len();
                 // R's header has no cell above its index.
-                let is_short = row.len() + 1 == width
-                    && row.len() > 2
-                    && row.numbers() == 0
-                    && are_distinct(rows.iter().map(|row| row.cell(0)));
+                let has_only_words = row.len() > 2 && row.numbers() == 0;
+                let has_index = || are_distinct(rows.iter().map(|row| row.cell(0)));
+                let is_short = row.len() + 1 == width && has_only_words && has_index();
                 has_header.is_none() && (row.len() == width || is_short)
             }),
         };
@@ -186,13 +187,13 @@ impl Records {
     pub(super) fn has_short_header(&self) -> bool {
         self.header.as_ref().is_some_and(|header| {
             let has_names = header.cells().any(|cell| !is_numeric(cell)) && !header.cell(0).is_empty();
-            has_names
-                && self.rows.iter().all(|row| row.len() == header.width() + 1)
-                && are_distinct(self.rows.iter().map(|row| row.cell(0)))
+            let is_one_wider = |row: &Row| row.len() == header.width() + 1;
+            has_names && self.rows.iter().all(is_one_wider) && are_distinct(self.column(0))
         })
     }
 
-    /// R writes no cell above its index, and among spaces pandas' empty one does not show.
+    /// Puts an empty cell in front of a header that lacks the one above its index. R writes no such cell, and pandas'
+    /// empty one is lost where spaces delimit.
     fn restore_corner(&mut self, schema: &dyn Schema) {
         let is_short = self.has_short_header();
         let has_last_numbers = self.rows.iter().all(|row| is_numeric(row.cell(2)));
@@ -240,7 +241,8 @@ impl Records {
         self.header.is_some() && self.heading(0).is_empty() && !self.heading(1).is_empty()
     }
 
-    /// The columns that `--columns` names, if it is given. `usage` is its form for this list, which has at most `most`.
+    /// The columns that `--columns` names, if it is given. This list takes at most `most` columns, and `usage` is the
+    /// option's syntax for it.
     pub(super) fn chosen(
         &self,
         settings: &Settings,
@@ -257,8 +259,8 @@ impl Records {
     }
 
     /// The error for columns that the headings do not pick.
-    pub(super) fn unsettled(&self, cause: &str, usage: &str) -> ReadError {
-        columns::unsettled(cause, self.header.as_ref(), self.width(), usage).at(self.top_line())
+    pub(super) fn ambiguous_columns(&self, cause: &str, usage: &str) -> ReadError {
+        columns::ambiguous_columns(cause, self.header.as_ref(), self.width(), usage).at(self.top_line())
     }
 
     /// The decimal separator of these columns.

@@ -2,13 +2,13 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::cells::{is_numeric, is_spoilt};
+use super::cells::{is_malformed_number, is_numeric};
 use crate::io::{ReadError, ReadErrorKind, Reader};
 
 /// The delimiter that stands for any run of white space.
 pub(super) const SPACE: u8 = b' ';
 /// Rows or columns that titles, labels and margins may add to the matrix.
-pub(super) const MARGIN: usize = 64;
+pub(super) const EXTRA_ROWS_OR_COLUMNS: usize = 64;
 
 /// What a sheet is to hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -23,16 +23,20 @@ pub(super) enum Expect {
 }
 
 impl Expect {
-    /// Refuses a row of this length after so many others, if that is beyond the size limit.
+    /// Refuses a row of `length` cells after `rows` other rows, if that is beyond the size limit.
     pub(super) fn check_size(self, reader: &Reader, rows: usize, length: usize) -> Result<(), ReadError> {
         // A narrow sheet may be a list in the wrong place, which has an error of its own.
         let size = if self == Self::Matrix && length > 3 { length.max(rows) } else { length };
-        if size > reader.max_n.saturating_add(MARGIN) { reader.check_size(size as f64) } else { Ok(()) }
+        if size > reader.max_n.saturating_add(EXTRA_ROWS_OR_COLUMNS) {
+            reader.check_size(size as f64)
+        } else {
+            Ok(())
+        }
     }
 }
 
 /// A number as a cell that reads back as the same number.
-pub(super) fn written(x: f64) -> String {
+pub(super) fn number_to_cell(x: f64) -> String {
     if x.fract() == 0.0 { format!("{x:.0}") } else { format!("{x:?}") }
 }
 
@@ -45,9 +49,9 @@ pub(super) struct Row {
     start: usize,
     end: usize,
     filled: usize,
-    /// Whether a comment after its cells was cut off.
+    /// Whether a comment after the row's cells was cut off.
     pub(super) had_comment: bool,
-    /// Whether it began with spaces that delimit, which may stand for an empty cell.
+    /// Whether the row began with delimiting spaces, which may stand for an empty cell.
     pub(super) is_indented: bool,
 }
 
@@ -97,13 +101,11 @@ impl Row {
     /// Whether this row begins with the mark of a comment. A row such as `#,e,12` is a pair of signs, and `#REF!` is a
     /// spreadsheet's error.
     pub(super) fn has_comment_mark(&self) -> bool {
-        let is_sign_pair = self.cell(0).len() == 1
-            && self.len() == 3
-            && is_numeric(self.cell(2))
-            && self.cell(1).chars().count() == 1;
-        self.cell(0).starts_with(['#', '%'])
-            && !is_sign_pair
-            && !(self.cell(0).starts_with('#') && is_spoilt(self.cell(0)))
+        let first = self.cell(0);
+        let has_two_signs = || first.len() == 1 && self.cell(1).chars().count() == 1;
+        let is_sign_pair = || self.len() == 3 && has_two_signs() && is_numeric(self.cell(2));
+        let is_error_value = || first.starts_with('#') && is_malformed_number(first);
+        first.starts_with(['#', '%']) && !is_sign_pair() && !is_error_value()
     }
 
     /// The number of cells that are numbers.
@@ -121,6 +123,7 @@ pub(super) fn is_plain_comment(text: &str) -> bool {
     text.strip_prefix(['#', '%']).is_some_and(|rest| !rest.starts_with(char::is_alphanumeric))
 }
 
+/// A cell without the white space, invisible characters and quotes around it.
 fn trim(cell: &str) -> &str {
     let cell =
         cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}'));

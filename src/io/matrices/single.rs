@@ -5,7 +5,7 @@ use super::document::{self, Document, Opened, Purpose};
 use super::layout::{self, Shape};
 use super::list::List;
 use super::options::Features;
-use super::row::{Row, written};
+use super::row::{Row, number_to_cell};
 use super::sheet::Sheet;
 use super::source::{Format, Metric, Role, Settings, Source};
 use super::table::{Table, shape_error};
@@ -14,20 +14,21 @@ use super::{orientation, pairs, points, sets};
 use crate::PairWeight;
 use crate::backends::Matrix;
 use crate::distances::Topology;
-use crate::io::number::Fault;
+use crate::io::number::NumberError;
 use crate::io::{ReadError, ReadErrorKind, Reader};
 
 impl Reader {
-    /// A or B, given `as_pairs` or as a matrix. Flows are to fit in `room` locations.
-    pub(super) fn square(
+    /// Reads A or B, given `as_pairs` or as a matrix. `location_count`, if known, is the number of locations that the
+    /// flows must fit in.
+    pub(super) fn read_square(
         &self,
         source: Source<'_>,
         role: Role,
         as_pairs: bool,
-        room: Option<usize>,
+        location_count: Option<usize>,
     ) -> Result<Table, ReadError> {
         let of_list = |list: List| {
-            let mut table = list.into_square(self, room)?;
+            let mut table = list.into_square(self, location_count)?;
             if role == Role::Distance && table.unlisted > 0 {
                 let advice =
                     if self.maximize { "" } else { "; --shortest-paths measures them along the edges" };
@@ -49,7 +50,7 @@ impl Reader {
         })
     }
 
-    /// What `of_list` or `of_square` makes of a list or of a square table, whichever the file holds.
+    /// Reads a file as a list or as a square table, whichever it holds, and passes that to `of_list` or `of_square`.
     fn graph(
         &self,
         source: Source<'_>,
@@ -58,7 +59,7 @@ impl Reader {
         of_list: &dyn Fn(List) -> Result<Table, ReadError>,
         of_square: &dyn Fn(Table) -> Result<Table, ReadError>,
     ) -> Result<Table, ReadError> {
-        let Source { input, settings } = source.without_costs()?;
+        let Source { input, settings } = source.refuse_forbid_blanks()?;
         let role = if quantity == Quantity::Flow { Role::Flow } else { Role::Distance };
         let purpose = if as_pairs { Purpose::Pairs(quantity) } else { Purpose::Matrix(quantity) };
         let as_pairs = settings.format.map_or(as_pairs, |format| format == Format::Pairs);
@@ -66,7 +67,7 @@ impl Reader {
         let oriented = |mut table: Table| {
             // Of two graphs whose match is maximised, either may well have edges that lead one way only.
             let is_distance = quantity == Quantity::Distance && !(self.maximize && table.is_list);
-            orientation::settle(&mut table, role, is_distance, &settings).map(|()| table)
+            orientation::resolve(&mut table, role, is_distance, &settings).map(|()| table)
         };
         let of_table = |table: Table| {
             Shape::Square.check(&table).map_err(|error| match table.cols {
@@ -81,35 +82,37 @@ impl Reader {
                 .and_then(|table| if quantity == Quantity::Length { Ok(table) } else { oriented(table) })
         };
         let is_edge_list = quantity == Quantity::Length && (as_pairs || features.is_list);
-        let features = Features { is_square: !is_edge_list, ..features.listed_if(as_pairs) };
+        let features = Features { is_square: !is_edge_list, ..features.with_pairs_if(as_pairs) };
         let read = || match document {
             Document::List(list) => of_list(list),
             Document::Sheet(sheet) if as_pairs => of_list(pairs::read(sheet, quantity, &settings)?),
-            Document::Array(array) if as_pairs => of_list(pairs::read(rows_of(&array), quantity, &settings)?),
+            Document::Array(array) if as_pairs => {
+                of_list(pairs::read(array_to_sheet(&array), quantity, &settings)?)
+            }
             Document::Sheet(sheet) => {
                 of_table(layout::interpret_unless_list(sheet, role, quantity, &settings)?)
             }
             Document::Array(table) | Document::Matrix(table) => of_table(table),
             Document::Points(..) | Document::Hypergraph(_) => Err(shape_error("this file holds no matrix")),
         };
-        self.checked(read(), notices, &settings, features)
+        self.finish_table(read(), notices, &settings, features)
     }
 
-    /// A chart, C or the costs of a LAP. `unlisted_cost` is for the pairs that a list leaves out.
-    pub(super) fn shaped(
+    /// Reads a chart, C or the costs of a LAP. `unlisted_cost` is the cost of the pairs that a list leaves out.
+    pub(super) fn read_with_shape(
         &self,
         source: Source<'_>,
         shape: Shape,
         unlisted_cost: f64,
     ) -> Result<Table, ReadError> {
         let Source { input, settings } =
-            if shape == Shape::Square { source.without_costs()? } else { source };
+            if shape == Shape::Square { source.refuse_forbid_blanks()? } else { source };
         let quantity = if shape == Shape::Square { Quantity::Flow } else { Quantity::Cost };
         let Opened { document, features, notices } =
             document::open(self, input, &settings, Purpose::Matrix(quantity))?;
         let is_list = match (&document, settings.format) {
             (Document::Sheet(sheet), None) if unlisted_cost.is_infinite() && settings.labels.is_none() => {
-                settings.weight.is_some() || settings.columns.is_some() || pairs::lists_costs(sheet)?
+                settings.weight.is_some() || settings.columns.is_some() || pairs::is_cost_list(sheet)?
             }
             (_, format) => format == Some(Format::Pairs),
         };
@@ -117,7 +120,7 @@ impl Reader {
         let table = match document {
             Document::List(list) => list.into_costs(self, unlisted_cost),
             Document::Sheet(sheet) if is_list => of_rows(sheet),
-            Document::Array(array) if is_list => of_rows(rows_of(&array)),
+            Document::Array(array) if is_list => of_rows(array_to_sheet(&array)),
             Document::Sheet(sheet) => layout::interpret(sheet, shape, quantity, &settings),
             Document::Array(table) | Document::Matrix(table) => Ok(table),
             Document::Points(..) | Document::Hypergraph(_) => Err(shape_error("this file holds no matrix")),
@@ -127,46 +130,49 @@ impl Reader {
             self.check_infinities(&mut table.data, table.cols)?;
             Ok(table)
         });
-        self.checked(table, notices, &settings, features.listed_if(is_list))
+        self.finish_table(table, notices, &settings, features.with_pairs_if(is_list))
     }
 
-    /// A from sets, which is to fit in `room` locations.
+    /// Reads A from sets. `location_count`, if known, is the number of locations that the flows must fit in.
     pub(super) fn sets(
         &self,
         source: Source<'_>,
         weight: PairWeight,
-        room: Option<usize>,
+        location_count: Option<usize>,
     ) -> Result<Table, ReadError> {
-        let Source { input, settings } = source.without_costs()?;
+        let Source { input, settings } = source.refuse_forbid_blanks()?;
         let Opened { document, features, notices } = document::open(self, input, &settings, Purpose::Sets)?;
         let table = match document {
-            Document::Sheet(sheet) => sets::read(self, sheet, &settings, weight, room),
-            Document::Array(table) => sets::read(self, rows_of(&table), &settings, weight, room),
+            Document::Sheet(sheet) => sets::read(self, sheet, &settings, weight, location_count),
+            Document::Array(table) => {
+                sets::read(self, array_to_sheet(&table), &settings, weight, location_count)
+            }
             Document::Hypergraph(hypergraph) => hypergraph.flows(self, weight),
             _ => Err(shape_error("this file holds no sets")),
         };
-        self.checked(table, notices, &settings, Features { has_records: features.has_cells, ..features })
+        self.finish_table(table, notices, &settings, Features { has_records: features.has_cells, ..features })
     }
 
     /// B as the distances between points.
     pub(super) fn points(&self, source: Source<'_>, metric: Metric) -> Result<Table, ReadError> {
-        let Source { input, settings } = source.without_costs()?;
+        let Source { input, settings } = source.refuse_forbid_blanks()?;
         let Opened { document, features, notices } =
             document::open(self, input, &settings, Purpose::Points(metric))?;
         let (sheet, measure) = match document {
             Document::Points(sheet, measure) => (sheet, Some(measure)),
             Document::Sheet(sheet) => (sheet, metric.measure()),
-            Document::Array(table) => (rows_of(&table), metric.measure()),
-            Document::Matrix(table) if table.rows != table.cols => (rows_of(&table), metric.measure()),
+            Document::Array(table) => (array_to_sheet(&table), metric.measure()),
+            Document::Matrix(table) if table.rows != table.cols => (array_to_sheet(&table), metric.measure()),
             _ => return Err(shape_error("this file holds a matrix and no points: give it with --distance")),
         };
         let unstated = "only a TSPLIB file states its metric: give --metric euclidean or --metric manhattan";
         let measure = measure.ok_or_else(|| ReadError::new(ReadErrorKind::Ambiguous, unstated))?;
         let own = if features.has_cells { &settings } else { &Settings::default() };
         let features = Features { has_records: features.has_cells, ..features };
-        self.checked(points::read(self, sheet, measure, own), notices, &settings, features)
+        self.finish_table(points::read(self, sheet, measure, own), notices, &settings, features)
     }
 
+    /// B as the distances of a regular shape.
     pub(super) fn topology(&self, topology: &Topology) -> Result<Table, ReadError> {
         let n = topology.n();
         self.check_size(n as f64)?;
@@ -178,11 +184,18 @@ impl Reader {
             (0..n).map(|j| format!("group {}, place {}", groups[j] + 1, seat(groups, j))).collect()
         };
         let row_labels = groups.as_deref().map(labels);
-        Ok(Table { form: topology.name(), coordinates: topology.coordinates(), row_labels, groups, ..table })
+        Ok(Table {
+            format_name: topology.name(),
+            coordinates: topology.coordinates(),
+            row_labels,
+            groups,
+            ..table
+        })
     }
 
-    /// The table or its fault, with what was noticed in opening its file.
-    fn checked(
+    /// Checks a table's size and labels, and records its options. The `notices` from opening its file are added to the
+    /// table, or to the error.
+    fn finish_table(
         &self,
         read: Result<Table, ReadError>,
         notices: Vec<String>,
@@ -194,7 +207,7 @@ impl Reader {
         table.options = settings.stated(features);
         self.check_size(table.rows.max(table.cols) as f64)?;
         if table.row_labels.iter().chain(&table.col_labels).flatten().any(|label| label == UNCALCULATED) {
-            return Err(Fault::Uncalculated.explain(UNCALCULATED));
+            return Err(NumberError::Uncalculated.explain(UNCALCULATED));
         }
         table.description.notices.splice(..0, notices);
         Ok(table)
@@ -202,8 +215,8 @@ impl Reader {
 }
 
 /// An array's numbers, written out as the rows of a list.
-fn rows_of(array: &Table) -> Sheet {
-    let cells = |row: &[f64]| row.iter().map(|&x| written(x)).collect();
+fn array_to_sheet(array: &Table) -> Sheet {
+    let cells = |row: &[f64]| row.iter().map(|&x| number_to_cell(x)).collect();
     Sheet::of_cells(
         array.data.chunks(array.cols.max(1)).zip(1..).map(|(row, line)| Row::new(line, cells(row))).collect(),
     )

@@ -97,15 +97,16 @@ impl FromStr for Format {
     }
 }
 
-/// One file, in any of the [formats](crate::guide::formats), which its contents tell apart. Where they
-/// could be read in two ways, that is an error unless a setting here decides. So is a setting that applies to no file that has it.
+/// One file, in any of the [formats](crate::guide::formats), which is recognised from the contents. If they could be
+/// read in two ways, that is an error unless a setting here decides. A setting that applies to none of the files that
+/// it is given for is an error too.
 #[must_use]
 pub struct Source<'a> {
     pub(super) input: Box<dyn Read + 'a>,
     pub(super) settings: Settings,
 }
 
-/// What the caller has said of a file.
+/// The reading options that the caller has given for a file.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Settings {
     pub(super) sheet: Option<String>,
@@ -128,11 +129,11 @@ pub(super) struct Settings {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Metric {
-    /// In a straight line.
+    /// The distance in a straight line.
     Euclidean,
-    /// Along the axes, as in aisles and corridors. Also called rectilinear.
+    /// The distance along the axes, as in aisles and corridors. Also called rectilinear.
     Manhattan,
-    /// As a TSPLIB file states with its `EDGE_WEIGHT_TYPE`. Any other file is then an error.
+    /// The distance that a TSPLIB file states with its `EDGE_WEIGHT_TYPE`. Any other file is then an error.
     Stated,
 }
 
@@ -189,7 +190,8 @@ impl<'a> Source<'a> {
         Self { input: Box::new(input), settings: Settings::default() }
     }
 
-    /// Picks a workbook's sheet by its name, or by its number from 1. The default is the first visible one with numbers.
+    /// Picks a workbook's sheet by its name, or by its number from 1. The default is the first visible one with
+    /// numbers.
     pub fn sheet(mut self, name: impl Into<String>) -> Self {
         self.settings.sheet = Some(name.into());
         self

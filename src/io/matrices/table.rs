@@ -1,19 +1,19 @@
-//! What every reader makes of its file.
+//! The matrix that every reader produces, with its labels and the record of how it was read.
 
 use super::account::SHOWN;
 use crate::io::{Description, ReadError, ReadErrorKind, non_zeros};
 use crate::system::memory;
 
-/// A setting as the command spells it, and whether its file has had a use for it.
+/// An option as the command spells it, and whether it applies to the file that it was given for.
 #[derive(Debug)]
-pub(super) struct Stated {
+pub(super) struct GivenOption {
     pub(super) option: String,
     pub(super) applies: bool,
 }
 
 /// How likely it is that a table's numeric labels are its first row and column of entries instead.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Doubt {
+pub(super) enum LabelAmbiguity {
     #[default]
     None,
     /// The file is refused if the other matrix has the order of the other reading.
@@ -25,8 +25,8 @@ pub(super) enum Doubt {
 /// One file's matrix.
 #[derive(Debug, Default)]
 pub(super) struct Table {
-    /// What the file was taken for.
-    pub(super) form: &'static str,
+    /// The name of the format that the file was read as.
+    pub(super) format_name: &'static str,
     pub(super) rows: usize,
     pub(super) cols: usize,
     /// The entries, row by row.
@@ -34,18 +34,18 @@ pub(super) struct Table {
     pub(super) row_labels: Option<Vec<String>>,
     pub(super) col_labels: Option<Vec<String>>,
     /// Whether this is a triangle that could also be one of the next order without its diagonal.
-    pub(super) doubtful_order: bool,
-    /// For a symmetric table under an empty corner, whose labels could also be its first row and column.
-    pub(super) doubt_of_labels: Doubt,
+    pub(super) has_ambiguous_order: bool,
+    /// For a symmetric table under an empty corner, how likely it is that its labels are a row and a column of entries.
+    pub(super) label_ambiguity: LabelAmbiguity,
     /// Whether one triangle was empty, and has become the other's mirror image.
     pub(super) is_mirrored: bool,
-    /// Whether the table comes from numbered pairs, so that more indices without any may follow.
-    pub(super) is_open: bool,
+    /// Whether the table comes from numbered pairs, so that further indices, which are in no pair, may be appended.
+    pub(super) may_be_padded: bool,
     /// Whether the table comes from a list, which `undirected` mirrors.
     pub(super) is_list: bool,
     /// The settings that the caller gave for the file.
-    pub(super) options: Vec<Stated>,
-    /// The pairs that a list has in neither direction.
+    pub(super) options: Vec<GivenOption>,
+    /// The number of pairs that a list has in neither direction.
     pub(super) unlisted: usize,
     /// The first two coordinates of the points that the table comes from.
     pub(super) coordinates: Option<Vec<[f64; 2]>>,
@@ -62,10 +62,10 @@ impl Table {
     }
 
     pub(super) fn is_symmetric(&self) -> bool {
-        mirrored_places(self.rows).all(|(lower, upper)| self.data[lower] == self.data[upper])
+        transposed_index_pairs(self.rows).all(|(lower, upper)| self.data[lower] == self.data[upper])
     }
 
-    /// Makes a square table this large, with zeros.
+    /// Pads a square table with zeros to order n.
     pub(super) fn pad(&mut self, n: usize) -> Result<(), ReadError> {
         let mut data = Self::filled(n, n, 0.0)?.data;
         data.chunks_exact_mut(n)
@@ -87,7 +87,7 @@ impl Table {
     /// The description, completed by the form, the size and the labels.
     pub(super) fn describe(&self) -> Description {
         Description {
-            format: self.form.into(),
+            format: self.format_name.into(),
             size: (self.rows, self.cols),
             first_labels: self.row_labels.iter().flatten().take(SHOWN).cloned().collect(),
             ..self.description.clone()
@@ -95,14 +95,14 @@ impl Table {
     }
 
     pub(super) fn summary(&self) -> String {
-        let Self { form, rows, cols, data, .. } = self;
+        let Self { format_name, rows, cols, data, .. } = self;
         let size = if rows == cols { format!("order {rows}") } else { format!("{rows}×{cols}") };
-        format!("{form}, {size}, {} non-zeros", non_zeros(data))
+        format!("{format_name}, {size}, {} non-zeros", non_zeros(data))
     }
 }
 
-/// The places below the diagonal of a matrix of order n, each with its mirror image.
-pub(super) fn mirrored_places(n: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+/// The row-major index of each entry (i, j) below the diagonal of a matrix of order n, with the index of (j, i).
+pub(super) fn transposed_index_pairs(n: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
     (0..n).flat_map(move |i| (0..i).map(move |j| (i * n + j, j * n + i)))
 }
 

@@ -1,8 +1,8 @@
 //! A last row and a last column of totals.
 //!
-//! A line holds totals if it has a label and holds the sums. It is left out without a question where it can be no data:
-//! its label says Total, the table is not square with it, or it crosses its twin in a grand total. Where sums may be
-//! data all the same, `--totals` must say.
+//! A row or column holds totals if it has a label and holds the sums. It is left out without a question where it cannot
+//! be data: its label says Total, the table is not square with it, or a row and a column of sums cross in a grand
+//! total. Where the sums may be data all the same, `--totals` must decide.
 
 use super::account::{Account, filled_in};
 use super::cells::{UNCALCULATED, is_average, is_blank, is_sum, is_text, is_total};
@@ -10,10 +10,10 @@ use super::row::Row;
 use super::table::ambiguity;
 use crate::io::ReadError;
 
-/// Up to so many rows, sums may agree by chance.
+/// In a table with at most this many rows, sums may agree by chance.
 const FEW_ROWS: usize = 3;
 
-/// Takes out the totals. `stated` is what the caller has said of them.
+/// Removes the totals. `stated` is the value of `--totals`.
 pub(super) fn strip(
     rows: &mut Vec<Row>,
     has_header: bool,
@@ -21,7 +21,7 @@ pub(super) fn strip(
     stated: Option<bool>,
     account: &mut Account,
 ) -> Result<(), ReadError> {
-    let Some(table) = Margins::find(rows, has_header).filter(|_| stated != Some(false)) else {
+    let Some(table) = Totals::find(rows, has_header).filter(|_| stated != Some(false)) else {
         return Ok(());
     };
     let (drops_row, drops_column) = match (is_square, table.has_row && table.has_column) {
@@ -29,23 +29,18 @@ pub(super) fn strip(
         (true, false) => (table.is_row_extra(), table.is_column_extra()),
         (false, _) => (table.row_has_sums(), table.column_has_sums()),
     };
-    let is_doubtful = match drops_row || drops_column {
+    let is_ambiguous = match drops_row || drops_column {
         true => !table.is_named && !table.is_beyond_chance(is_square),
         // The margins of a pivot table may be means or shares.
-        false => {
-            table.is_named
-                && if table.has_row && table.has_column {
-                    table.has_grand_total()
-                } else {
-                    !is_square && table.is_average()
-                }
-        }
+        false if !table.is_named => false,
+        false if table.has_row && table.has_column => table.has_grand_total(),
+        false => !is_square && table.is_average(),
     };
-    if is_doubtful && stated.is_none() {
+    if is_ambiguous && stated.is_none() {
         let message = "the last row or column may be totals or entries: give --totals yes or --totals no";
         return Err(ambiguity(message).at(table.last.line));
     }
-    let is_forced = is_doubtful && table.is_named;
+    let is_forced = is_ambiguous && table.is_named;
     let (drops_row, drops_column) =
         if is_forced { (table.has_row, table.has_column) } else { (drops_row, drops_column) };
     let width = table.width;
@@ -64,7 +59,7 @@ pub(super) fn strip(
 
 /// A table whose last row or last column may hold totals.
 #[derive(Clone, Copy)]
-struct Margins<'a> {
+struct Totals<'a> {
     header: Option<&'a Row>,
     /// The rows between the header and a row of totals.
     body: &'a [Row],
@@ -72,11 +67,11 @@ struct Margins<'a> {
     width: usize,
     has_row: bool,
     has_column: bool,
-    /// Whether a label such as Total marks them. Otherwise every one of their cells is the sum.
+    /// Whether a label such as Total marks the totals. Otherwise every one of their cells is the sum.
     is_named: bool,
 }
 
-impl<'a> Margins<'a> {
+impl<'a> Totals<'a> {
     fn find(rows: &'a [Row], has_header: bool) -> Option<Self> {
         let [top, .., last] = rows else { return None };
         let row_label = Some(last.cell(0)).filter(|_| rows.len() > 2);
@@ -98,11 +93,10 @@ impl<'a> Margins<'a> {
         }
         let [has_row, has_column] = [row_label, column_label].map(|label| label.is_some_and(is_text));
         let holds_sums = |table: &Self| {
-            (table.has_row || table.has_column)
-                && table.body.len() > 1
-                && table.width > 2 + usize::from(table.has_column)
-                && table.has_row == table.row_has_sums()
-                && table.has_column == table.column_has_sums()
+            let is_large_enough = table.body.len() > 1 && table.width > 2 + usize::from(table.has_column);
+            let sums_agree =
+                || table.has_row == table.row_has_sums() && table.has_column == table.column_has_sums();
+            (table.has_row || table.has_column) && is_large_enough && sums_agree()
         };
         let candidates = [(has_row, has_column), (has_row, false), (false, has_column)];
         candidates.into_iter().map(|(has_row, has_column)| with(has_row, has_column, false)).find(holds_sums)
@@ -115,26 +109,23 @@ impl<'a> Margins<'a> {
     ) -> bool {
         if !self.is_named {
             let mut is_zero = true;
-            return sums.all(|(total, terms)| {
+            let all_add_up = sums.all(|(total, terms)| {
                 is_zero &= is_sum(total, std::iter::empty());
                 is_sum(total, terms)
-            }) && !is_zero;
+            });
+            return all_add_up && !is_zero;
         }
         // A total that is empty or has no value yet says nothing against the others.
-        let votes =
-            sums.map(
-                |(total, terms)| {
-                    if is_blank(total) || total == UNCALCULATED || is_sum(total, terms) { 1 } else { -1 }
-                },
-            );
-        votes.sum::<i64>() > 0
+        let agrees =
+            |(total, terms): (&'a str, T)| is_blank(total) || total == UNCALCULATED || is_sum(total, terms);
+        sums.map(|sum| if agrees(sum) { 1 } else { -1 }).sum::<i64>() > 0
     }
 
     fn row_has_sums(&self) -> bool {
         let Self { body, last, .. } = *self;
         let columns = 1..self.width - usize::from(self.has_column);
-        self.has_row
-            && self.add_up(columns.map(|col| (last.cell(col), body.iter().map(move |row| row.cell(col)))))
+        let sums = columns.map(|col| (last.cell(col), body.iter().map(move |row| row.cell(col))));
+        self.has_row && self.add_up(sums)
     }
 
     /// Whether the last column holds the rows' sums, with or without a first column of labels.
@@ -148,8 +139,8 @@ impl<'a> Margins<'a> {
 
     /// Whether the last row or the last column is labelled as a mean.
     fn is_average(&self) -> bool {
-        is_average(self.last.cell(0))
-            || self.header.is_some_and(|header| is_average(header.cell(header.len() - 1)))
+        let ends_in_average = |header: &Row| is_average(header.cell(header.len() - 1));
+        is_average(self.last.cell(0)) || self.header.is_some_and(ends_in_average)
     }
 
     /// Whether the last cell is a number other than 0. A facility has no flow to itself.
@@ -169,7 +160,7 @@ impl<'a> Margins<'a> {
         self.row_has_sums() && self.column_has_sums() && !is_own_flow
     }
 
-    /// Whether sums under any other label than Total can be no entries. They cannot if a square has no place for
+    /// Whether sums under a label other than Total cannot be entries. They cannot if a square table has no place for
     /// them, or if both margins have one label and cross in a grand total that dwarfs a diagonal of zeros.
     fn is_beyond_chance(&self, is_square: bool) -> bool {
         if !(self.has_row && self.has_column) {
@@ -182,7 +173,7 @@ impl<'a> Margins<'a> {
         has_one_label && (!is_square || has_zero_diagonal)
     }
 
-    /// Whether a square has no place for the last row.
+    /// Whether the last row is one too many for a square table.
     fn is_row_extra(&self) -> bool {
         let has_its_column = match self.header {
             Some(header) => {
@@ -194,14 +185,13 @@ impl<'a> Margins<'a> {
         self.has_row && !has_its_column && (self.is_named || self.body.len() + 1 == self.width)
     }
 
-    /// Whether a square has no place for the last column.
+    /// Whether the last column is one too many for a square table.
     fn is_column_extra(&self) -> bool {
         let label = self.header.map_or("", |header| header.cell(header.len() - 1));
         let is_own = |row: &Row| row.cell(0) == label || is_total(row.cell(0));
         let has_its_row = self.body.iter().any(is_own) || self.body.len() == self.width;
         let has_labels = self.body.iter().any(|row| is_text(row.cell(0)));
-        self.has_column
-            && !has_its_row
-            && (self.is_named || self.body.len() + 1 + usize::from(has_labels) == self.width)
+        let is_one_too_many = self.body.len() + 1 + usize::from(has_labels) == self.width;
+        self.has_column && !has_its_row && (self.is_named || is_one_too_many)
     }
 }

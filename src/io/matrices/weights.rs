@@ -1,6 +1,6 @@
 //! Which of a list's columns, or of an edge's attributes, holds the weights.
 
-use super::columns::{find, numbered, plain};
+use super::columns::{find, normalised_heading, numbered};
 use super::table::ambiguity;
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind};
@@ -20,7 +20,7 @@ pub(super) enum Quantity {
 }
 
 impl Quantity {
-    /// The headings of its column, in groups from the most specific down.
+    /// The headings that name a column of this quantity, in groups from the most specific down.
     pub(super) fn names(self) -> [&'static [&'static str]; 3] {
         match self {
             Self::Flow => [&["flow", "weight"], &["count", "trips"], &["value"]],
@@ -36,7 +36,7 @@ impl Quantity {
 
 /// Whether a heading is the whole name of any quantity.
 pub(super) fn names_a_weight(heading: &str) -> bool {
-    let name = plain(heading);
+    let name = normalised_heading(heading);
     [Quantity::Flow, Quantity::Distance]
         .iter()
         .flat_map(|quantity| quantity.names())
@@ -58,16 +58,16 @@ impl Column<'_> {
     }
 }
 
-/// The place among these columns of the one that a caller names by its heading or its number.
+/// The index in `columns` of the column that a caller names by its heading or its number.
 pub(super) fn wanted(columns: &[Column<'_>], wanted: &str) -> Option<usize> {
     let by_number = || columns.iter().position(|column| numbered(wanted) == Some(column.number - 1));
     find(columns.iter().map(|column| column.name), wanted).or_else(by_number)
 }
 
-/// The place of the weights among these columns, if they are there.
+/// The index in `columns` of the column of weights, if there is one.
 ///
-/// It is the one that the caller has `stated`, or else the one whose heading names the quantity, or else the only
-/// column if that names any quantity or `may_be_unnamed`.
+/// The weights are in the column that the caller has `stated`, or else in the one whose heading names the quantity, or
+/// else in the only column if that names any quantity or `may_be_unnamed`.
 pub(super) fn choose(
     columns: &[Column<'_>],
     quantity: Quantity,
@@ -86,7 +86,9 @@ pub(super) fn choose(
         return Ok(found);
     }
     let named = |names: &[&str]| -> Vec<usize> {
-        (0..columns.len()).filter(|&k| names.contains(&plain(columns[k].name).as_str())).collect()
+        (0..columns.len())
+            .filter(|&k| names.contains(&normalised_heading(columns[k].name).as_str()))
+            .collect()
     };
     match quantity.names().into_iter().map(named).find(|places| !places.is_empty()).as_deref() {
         Some(&[only]) => Ok(Some(only)),

@@ -1,6 +1,6 @@
 //! METIS and LAD: a line of sizes, and then a line of neighbours for each vertex.
 //!
-//! Neither names itself, and a list of pairs is lines of whole numbers too. Their counts tell them apart.
+//! Neither format has a banner, and a list of pairs is lines of integers too. Their counts tell them apart.
 
 use std::collections::{HashMap, HashSet};
 
@@ -21,22 +21,22 @@ pub(in crate::io::matrices) enum Fit {
 /// The edges as they are listed, each from its line's vertex.
 #[derive(Default)]
 pub(super) struct Edges {
-    pub(super) places: Vec<[usize; 2]>,
+    pub(super) indices: Vec<[usize; 2]>,
     pub(super) weights: Vec<(f64, u64)>,
 }
 
 impl Edges {
-    pub(super) fn into_list(self, form: &'static str, n: usize, has_vertex_weights: bool) -> List {
+    pub(super) fn into_list(self, format_name: &'static str, n: usize, has_vertex_weights: bool) -> List {
         let description = vertex_weights_left_out(has_vertex_weights);
-        let ends = Ends::Places { places: self.places, dims: [n, n] };
-        List { form, ends, weights: self.weights, symmetry: Symmetry::General, description }
+        let ends = Ends::Indices { indices: self.indices, dims: [n, n] };
+        List { format_name, ends, weights: self.weights, symmetry: Symmetry::General, description }
     }
 
     /// The line of the first edge that its other end, one of the first `listed` vertices, does not list alike.
     pub(super) fn one_sided(&self, listed: usize) -> Option<u64> {
         let weights: HashMap<[usize; 2], f64> =
-            self.places.iter().copied().zip(self.weights.iter().map(|x| x.0)).collect();
-        let mut edges = self.places.iter().zip(&self.weights);
+            self.indices.iter().copied().zip(self.weights.iter().map(|x| x.0)).collect();
+        let mut edges = self.indices.iter().zip(&self.weights);
         edges
             .find(|&(&[i, j], (weight, _))| j < listed && (i == j || weights.get(&[j, i]) != Some(weight)))
             .map(|(_, x)| x.1)
@@ -49,7 +49,7 @@ pub(super) fn vertex_weights_left_out(has_vertex_weights: bool) -> Description {
     Description { left_out: left_out.into_iter().collect(), ..Description::default() }
 }
 
-/// A METIS file as far as it goes.
+/// A METIS file, split into its header and its vertices' lines, whose counts are not yet checked.
 struct Metis<'a> {
     header: Line<'a>,
     n: usize,
@@ -57,7 +57,7 @@ struct Metis<'a> {
     /// The numbers on each line before the neighbours: the vertex's size and weights.
     vertex_numbers: usize,
     has_edge_weights: bool,
-    /// A vertex without neighbours has an empty line. Those at the end are not here.
+    /// The line of each vertex. A vertex without neighbours has an empty line, and such lines at the end are dropped.
     vertices: Vec<Line<'a>>,
 }
 
@@ -100,7 +100,7 @@ impl<'a> Metis<'a> {
                     }
                     _ => 1.0,
                 };
-                edges.places.push([i, line.place(entry[0], 1, self.n)?]);
+                edges.indices.push([i, line.place(entry[0], 1, self.n)?]);
                 edges.weights.push((weight, line.number));
             }
         }
@@ -110,7 +110,7 @@ impl<'a> Metis<'a> {
     fn checked_edges(&self) -> Result<Edges, ReadError> {
         let Self { header, n, edge_count, .. } = *self;
         let edges = self.edges()?;
-        let found = edges.places.len();
+        let found = edges.indices.len();
         if self.vertices.len() > n || Some(found) != edge_count.checked_mul(2) {
             return Err(header.error(format!(
                 "this METIS graph states {n} vertices and {edge_count} edges, each listed twice, but has {} lines with {found} neighbours",
@@ -142,16 +142,15 @@ pub(in crate::io::matrices) fn fit_of_metis(text: &str) -> Fit {
         // A ring has as many pairs as its first line states. Read as pairs, a ring of four repeats them.
         let distinct: HashSet<&str> = file.vertices.iter().map(|line| line.text).collect();
         let width = file.header.words().count();
-        let is_like_pairs = width <= 3
-            && widths.iter().all(|&own| own == width)
-            && distinct.len() == file.vertices.len()
-            && widths.len() == file.vertices.len();
+        let has_equal_widths = widths.len() == file.vertices.len() && widths.iter().all(|&own| own == width);
+        let is_like_pairs = width <= 3 && has_equal_widths && distinct.len() == file.vertices.len();
         return if is_like_pairs { Fit::LikePairs } else { Fit::Only };
     }
-    // With a fault, it shows in rows that no list of pairs has, or that differ and yet answer each other.
+    // A METIS file with an error is recognised by rows that no list of pairs has, or by rows of different widths that
+    // list each other as neighbours.
     let Ok(edges) = file.edges() else { return Fit::None };
     let listed = file.vertices.len();
-    let is_mutual = edges.places.iter().any(|place| place[1] < listed) && edges.one_sided(listed).is_none();
+    let is_mutual = edges.indices.iter().any(|place| place[1] < listed) && edges.one_sided(listed).is_none();
     let is_ragged = widths.iter().any(|&width| width != widths[0]);
     let is_no_list = widths.iter().any(|width| !(2..=3).contains(width));
     if (is_mutual && (is_ragged || is_no_list)) || (is_ragged && is_no_list && listed == file.n) {
@@ -161,7 +160,8 @@ pub(in crate::io::matrices) fn fit_of_metis(text: &str) -> Fit {
     }
 }
 
-/// The number of vertices, and the edges. Each line has the count of its neighbours, and those from 0.
+/// Parses a LAD file into its header, the stated and the listed number of vertices, and the edges. Each line has the
+/// count of its neighbours, and then their indices from 0.
 fn lad_edges(text: &str) -> Result<(Line<'_>, usize, usize, Edges), ReadError> {
     let mut lines = filled_lines(text, '#');
     let header = lines.next().ok_or_else(|| shape_error("the input is empty").at(1))?;
@@ -175,7 +175,7 @@ fn lad_edges(text: &str) -> Result<(Line<'_>, usize, usize, Edges), ReadError> {
             return Err(line.error(format!("this vertex states {stated} neighbours, but has {found}")));
         }
         for word in words {
-            edges.places.push([listed, line.place(word, 0, n)?]);
+            edges.indices.push([listed, line.place(word, 0, n)?]);
             edges.weights.push((1.0, line.number));
         }
         listed += 1;

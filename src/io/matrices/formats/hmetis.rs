@@ -1,7 +1,8 @@
 //! hMETIS's hypergraphs, `.hgr`.
 //!
 //! The first line has the number of nets, the number of vertices, and perhaps a code: 1 if each net begins with its
-//! weight, 10 if a line for each vertex follows with its weight, and 11 for both. Each net is a line of vertices from 1.
+//! weight, 10 if a line for each vertex follows with its weight, and 11 for both. Each net is a line of vertices from
+//! 1.
 
 use super::adjacency::vertex_weights_left_out;
 use super::words::filled_lines;
@@ -67,6 +68,13 @@ impl Hypergraph {
         }
         let description = vertex_weights_left_out(has_vertex_weights);
         let data = flows_from_weighted_sets(n, nets, weight)?.into_vec();
-        Ok(Table { form: "hMETIS hypergraph", rows: n, cols: n, data, description, ..Table::default() })
+        Ok(Table {
+            format_name: "hMETIS hypergraph",
+            rows: n,
+            cols: n,
+            data,
+            description,
+            ..Table::default()
+        })
     }
 }

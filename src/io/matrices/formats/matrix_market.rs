@@ -4,7 +4,7 @@ use super::words::{Line, filled_lines};
 use crate::io::matrices::list::{Ends, List, Symmetry};
 use crate::io::matrices::table::{Table, shape_error};
 use crate::io::matrices::weights::Quantity;
-use crate::io::number::{self, Fault};
+use crate::io::number::{self, NumberError};
 use crate::io::{Description, ReadError, ReadErrorKind, Reader};
 
 pub(in crate::io::matrices) enum Contents {
@@ -59,7 +59,7 @@ pub(in crate::io::matrices) fn read(
         return Err(size.error(format!("a matrix of this kind cannot be {rows}×{cols}")));
     }
     let value = |line: Line<'_>, word: &str| match number::parse(word) {
-        Err(Fault::Infinite(x)) if quantity.may_be_infinite() => Ok(x),
+        Err(NumberError::Infinite(x)) if quantity.may_be_infinite() => Ok(x),
         _ => line.number(word),
     };
     let check_count = |stated: usize, found: usize| match stated == found {
@@ -76,7 +76,7 @@ pub(in crate::io::matrices) fn read(
             Symmetry::Skew => j + 1,
         };
         check_count((0..cols).map(|j| rows - top(j)).sum(), words.clone().count())?;
-        let mut table = Table { form: "Matrix Market array", ..Table::filled(rows, cols, 0.0)? };
+        let mut table = Table { format_name: "Matrix Market array", ..Table::filled(rows, cols, 0.0)? };
         for ((i, j), (line, word)) in (0..cols).flat_map(|j| (top(j)..rows).map(move |i| (i, j))).zip(words) {
             let x = value(line, word)?;
             table.data[i * cols + j] = x;
@@ -88,7 +88,7 @@ pub(in crate::io::matrices) fn read(
     };
 
     check_count(count, lines.clone().count())?;
-    let (mut places, mut weights) = (Vec::new(), Vec::new());
+    let (mut indices, mut weights) = (Vec::new(), Vec::new());
     for line in lines {
         let (i, j, weight) = match (&line.words().collect::<Vec<_>>()[..], is_pattern) {
             (&[i, j], true) => (i, j, 1.0),
@@ -96,12 +96,12 @@ pub(in crate::io::matrices) fn read(
             (_, true) => return Err(line.error("an entry of a pattern is a row and a column")),
             (_, false) => return Err(line.error("an entry is a row, a column and a value")),
         };
-        places.push([line.place(i, 1, rows)?, line.place(j, 1, cols)?]);
+        indices.push([line.place(i, 1, rows)?, line.place(j, 1, cols)?]);
         weights.push((weight, line.number));
     }
-    let ends = Ends::Places { places, dims: [rows, cols] };
+    let ends = Ends::Indices { indices, dims: [rows, cols] };
     Ok(Contents::Coordinates(List {
-        form: "Matrix Market coordinates",
+        format_name: "Matrix Market coordinates",
         ends,
         weights,
         symmetry,

@@ -1,4 +1,4 @@
-//! One small reader for each format that has a description of its own.
+//! One small reader for each format that has a specification of its own.
 
 pub(super) mod adjacency;
 pub(super) mod hmetis;

@@ -13,10 +13,10 @@ use crate::io::matrices::weights::{self, Column, Quantity};
 use crate::io::{Description, ReadError, ReadErrorKind, number};
 
 const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
-/// Its attributes are looked up one by one.
+/// The most distinct attributes that the edges may have, since an edge's attributes are searched linearly.
 const MOST_ATTRIBUTES: usize = 1000;
 
-/// The lines without their comments. Within a name, a `#` begins none.
+/// The lines without their comments. A `#` within a name begins no comment.
 fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
     filled_lines(text, '#').map(|line| {
         let is_comment = |&at: &usize| {
@@ -45,7 +45,7 @@ pub(in crate::io::matrices) fn is_edges(text: &str) -> bool {
     })
 }
 
-/// `write_adjlist` begins with three comments, of which the second has the time.
+/// Whether a text is from `write_adjlist`, which begins with three comments, of which the second has the time.
 pub(in crate::io::matrices) fn is_adjacency(text: &str) -> bool {
     text.starts_with('#') && text.lines().nth(1).is_some_and(|line| line.starts_with("# GMT "))
 }
@@ -76,8 +76,8 @@ fn split(text: &str, delimiter: char, has_strings: bool) -> Vec<&str> {
     pieces
 }
 
-/// A line split into two nodes and perhaps their data. The delimiter is the one before a dict, and else the first
-/// that gives so many fields.
+/// Splits a line into two nodes and perhaps their data. The delimiter is the one before a dict, and otherwise the first
+/// that gives two or three fields.
 fn fields(text: &str, stated: Option<char>) -> Vec<&str> {
     if let Some(nodes) = before_dict(text) {
         let last = nodes.trim_end_matches(' ').chars().next_back().filter(|c| DELIMITERS.contains(c));
@@ -113,13 +113,13 @@ fn attributes<'a>(line: Line<'_>, data: &'a str) -> Result<Vec<(&'a str, &'a str
     split(dict.strip_suffix('}').ok_or_else(broken)?, ',', true).into_iter().map(item).collect()
 }
 
-/// An edge without the attribute weighs 1, as it does in NetworkX.
+/// Reads an edge list. An edge without the chosen attribute weighs 1, as it does in NetworkX.
 pub(in crate::io::matrices) fn edges(
     text: &str,
     quantity: Quantity,
     settings: &Settings,
 ) -> Result<List, ReadError> {
-    let mut names = Names { are_vouched_for: true, ..Names::default() };
+    let mut names = Names { skips_typo_check: true, ..Names::default() };
     let mut data = Vec::new();
     let mut columns: Vec<Column<'_>> = Vec::new();
     let mut column_of = HashMap::new();
@@ -170,7 +170,7 @@ pub(in crate::io::matrices) fn edges(
         ));
     }
     Ok(List {
-        form: "NetworkX edge list",
+        format_name: "NetworkX edge list",
         ends: Ends::Names(names),
         weights,
         symmetry: Symmetry::General,
@@ -189,7 +189,7 @@ fn nodes(line: Line<'_>, delimiter: char) -> Vec<&str> {
     nodes
 }
 
-/// On each line a node and its neighbours.
+/// Reads an adjacency list, which has on each line a node and its neighbours.
 pub(in crate::io::matrices) fn adjacency(text: &str, stated: Option<char>) -> Result<List, ReadError> {
     let splitting =
         candidates(stated).filter(|&delimiter| lines(text).any(|line| nodes(line, delimiter).len() > 1));
@@ -200,7 +200,7 @@ pub(in crate::io::matrices) fn adjacency(text: &str, stated: Option<char>) -> Re
         heads.len() == rows.len() && rows.iter().flatten().all(|node| heads.contains(node))
     };
     let delimiter = splitting.clone().find(lists_all).or(splitting.clone().next()).or(stated).unwrap_or(' ');
-    let mut names = Names { are_vouched_for: true, ..Names::default() };
+    let mut names = Names { skips_typo_check: true, ..Names::default() };
     for line in lines(text) {
         if line.text.ends_with('}') {
             let message = "this is NetworkX's multiline adjacency list: save the graph with write_edgelist";
@@ -216,7 +216,7 @@ pub(in crate::io::matrices) fn adjacency(text: &str, stated: Option<char>) -> Re
     }
     let weights = names.pairs.iter().map(|&(_, line)| (1.0, line)).collect();
     Ok(List {
-        form: "NetworkX adjacency list",
+        format_name: "NetworkX adjacency list",
         ends: Ends::Names(names),
         weights,
         symmetry: Symmetry::General,

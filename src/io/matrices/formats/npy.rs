@@ -27,5 +27,5 @@ pub(in crate::io::matrices) fn read(
         let message = format!("{} is not a finite number", named((at / cols, at % cols)));
         return Err(ReadError::new(ReadErrorKind::Number, message));
     }
-    Ok(Table { form: "NumPy array", rows, cols, data, ..Table::default() })
+    Ok(Table { format_name: "NumPy array", rows, cols, data, ..Table::default() })
 }

@@ -47,17 +47,19 @@ pub(in crate::io::matrices) fn read(reader: &Reader, text: &str) -> Result<List,
     let (mut labels, mut edges) = (Vec::new(), Edges::default());
     for i in 0..n {
         labels.push(if has_labels { next("a vertex")?.1 } else { i + base });
-        has_vertex_weights.then(|| next("a vertex's weight")).transpose()?;
+        if has_vertex_weights {
+            next("a vertex's weight")?;
+        }
         for _ in 0..next("a vertex's degree")?.1 {
             let weight = has_edge_weights.then(|| next("an edge's weight")).transpose()?;
             let weight = weight.map_or(Ok(1.0), |(line, weight)| line.number(&weight.to_string()))?;
             let (line, neighbour) = next("a neighbour")?;
-            edges.places.push([i, neighbour]);
+            edges.indices.push([i, neighbour]);
             edges.weights.push((weight, line.number));
         }
     }
-    if edges.places.len() != arcs || words.next().is_some() {
-        let found = edges.places.len();
+    if edges.indices.len() != arcs || words.next().is_some() {
+        let found = edges.indices.len();
         return Err(sizes.error(format!(
             "this Scotch graph states {n} vertices and {arcs} arcs, but those vertices have {found} arcs, or more numbers follow"
         )));
@@ -66,7 +68,7 @@ pub(in crate::io::matrices) fn read(reader: &Reader, text: &str) -> Result<List,
     if place_of.len() < n {
         return Err(sizes.error("two vertices of this Scotch graph have the same label"));
     }
-    for ([_, neighbour], &(_, line)) in edges.places.iter_mut().zip(&edges.weights) {
+    for ([_, neighbour], &(_, line)) in edges.indices.iter_mut().zip(&edges.weights) {
         *neighbour = *place_of
             .get(neighbour)
             .ok_or_else(|| shape_error(format!("there is no vertex {neighbour}")).at(line))?;
@@ -75,7 +77,7 @@ pub(in crate::io::matrices) fn read(reader: &Reader, text: &str) -> Result<List,
         return Err(shape_error("a Scotch graph lists each edge alike at both ends, and no loop").at(line));
     }
     let pairs = has_labels.then(|| {
-        let named = edges.places.iter().map(|place| place.map(|i| labels[i].to_string()));
+        let named = edges.indices.iter().map(|place| place.map(|i| labels[i].to_string()));
         named.zip(edges.weights.iter().map(|&(_, line)| line)).collect()
     });
     let mut list = edges.into_list("Scotch graph", n, has_vertex_weights);

@@ -1,7 +1,7 @@
 //! TSPLIB: lines of `KEYWORD : value`, and then a section of points, or of a matrix in any wrapping.
 
 use super::words::{Line, filled_lines};
-use crate::io::matrices::points::{DEGREES_NOTICE, Measure, differences};
+use crate::io::matrices::points::{DEGREES_NOTICE, DistanceFn, differences};
 use crate::io::matrices::row::Row;
 use crate::io::matrices::sheet::Sheet;
 use crate::io::matrices::source::Metric;
@@ -12,7 +12,7 @@ use crate::io::{ReadError, ReadErrorKind, Reader};
 const MATRIX_SECTION: &str = "EDGE_WEIGHT_SECTION";
 const POINT_SECTION: &str = "NODE_COORD_SECTION";
 
-/// The line that begins with this keyword, with its value for its text.
+/// The line that begins with this keyword, with its text reduced to the keyword's value.
 fn entry<'a>(text: &'a str, keyword: &str) -> Option<Line<'a>> {
     filled_lines(text, '#').find_map(|line| {
         Some(Line {
@@ -22,7 +22,7 @@ fn entry<'a>(text: &'a str, keyword: &str) -> Option<Line<'a>> {
     })
 }
 
-/// The lines of the section that begins on this one.
+/// The lines of data below the line that opens a section.
 fn below<'a>(text: &'a str, section: Line<'a>) -> impl Iterator<Item = Line<'a>> + Clone {
     let is_keyword = |line: &Line<'_>| {
         line.text.starts_with("EOF") || line.text.contains("_SECTION") || line.text.contains(':')
@@ -37,7 +37,7 @@ pub(in crate::io::matrices) fn has_points(text: &str) -> bool {
 }
 
 /// Each point's number and its coordinates, under a header, and the distance between two points.
-pub(in crate::io::matrices) fn points(text: &str, metric: Metric) -> Result<(Sheet, Measure), ReadError> {
+pub(in crate::io::matrices) fn points(text: &str, metric: Metric) -> Result<(Sheet, DistanceFn), ReadError> {
     let Some(section) = entry(text, POINT_SECTION) else {
         return Err(shape_error("this file holds a matrix and no points: give it with --distance"));
     };
@@ -77,7 +77,7 @@ pub(in crate::io::matrices) fn points(text: &str, metric: Metric) -> Result<(She
 }
 
 /// The distance that TSPLIB defines for an `EDGE_WEIGHT_TYPE`. Each is a whole number.
-fn measure_of(name: &str) -> Option<Measure> {
+fn measure_of(name: &str) -> Option<DistanceFn> {
     fn squared(from: &[f64], to: &[f64]) -> f64 {
         differences(from, to).map(|x| x * x).sum()
     }
@@ -133,7 +133,7 @@ pub(in crate::io::matrices) fn read(reader: &Reader, text: &str) -> Result<Table
             format!("{} of dimension {n} has {needed} entries, but the file has {found}", layout.text);
         return Err(section.error(message));
     }
-    let mut table = Table { form: "TSPLIB matrix", ..Table::filled(n, n, 0.0)? };
+    let mut table = Table { format_name: "TSPLIB matrix", ..Table::filled(n, n, 0.0)? };
     for ((i, j), (line, word)) in (0..n).flat_map(|i| columns(i, n).map(move |j| (i, j))).zip(words) {
         table.data[i * n + j] = line.number(word)?;
         if layout.text != "FULL_MATRIX" {

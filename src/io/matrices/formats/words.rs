@@ -1,4 +1,4 @@
-//! Lines of words, as the formats of text have them.
+//! Lines of words, for the readers of the text formats.
 
 use crate::io::ReadError;
 use crate::io::matrices::table::shape_error;
@@ -47,7 +47,7 @@ impl<'a> Line<'a> {
         self.words().map(|word| self.count(word)).collect()
     }
 
-    /// The place from 0 of one of `count` things, which the format counts from `base`.
+    /// Parses the index of one of `count` things, which the format counts from `base`, and returns it counted from 0.
     pub(super) fn place(self, word: &str, base: usize, count: usize) -> Result<usize, ReadError> {
         let place = self.count(word)?.checked_sub(base).filter(|&place| place < count);
         place.ok_or_else(|| {

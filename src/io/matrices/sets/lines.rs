@@ -1,11 +1,11 @@
 //! Sets with one on each line, perhaps after its name.
 
-use super::{ITEMS, SETS, Set, doubt_of_header};
+use super::{ITEMS, SETS, Set, ambiguous_header};
 use std::collections::HashMap;
 
 use crate::io::matrices::account::Account;
 use crate::io::matrices::cells::{are_distinct, counts_up, is_missing, is_numeric};
-use crate::io::matrices::columns::{is_named, plain};
+use crate::io::matrices::columns::{is_named, normalised_heading};
 use crate::io::matrices::records::TITLE;
 use crate::io::matrices::row::{Row, SPACE};
 use crate::io::matrices::sheet::Sheet;
@@ -20,7 +20,9 @@ const LABELS_ADVICE: &str = "give --labels yes if it is no item, or --labels no"
 pub(super) fn is_wide_header(row: &Row) -> bool {
     let first = usize::from(has_heading_for_names(row));
     let is_item = |cell: &str| {
-        without_digits(cell).len() < plain(cell).len() && ITEMS.contains(&without_digits(cell).as_str())
+        let stem = without_digits(cell);
+        let ends_in_digits = stem.len() < normalised_heading(cell).len();
+        ends_in_digits && ITEMS.contains(&stem.as_str())
     };
     let items = || row.cells().skip(first);
     row.len() > first + 1 && (items().all(is_item) || (row.cell(0).is_empty() && counts_up(items())))
@@ -31,11 +33,11 @@ fn has_heading_for_names(header: &Row) -> bool {
 }
 
 fn without_digits(cell: &str) -> String {
-    plain(cell).trim_end_matches(|c: char| c.is_ascii_digit()).to_owned()
+    normalised_heading(cell).trim_end_matches(|c: char| c.is_ascii_digit()).to_owned()
 }
 
-/// The cell with the colon that ends a set's name, and the item that follows the colon in that cell. Among spaces a name
-/// may take several cells.
+/// The cell with the colon that ends a set's name, and the item that follows the colon in that cell. Among spaces a
+/// name may take several cells.
 pub(super) fn colon_of(row: &Row, delimiter: u8) -> Option<(usize, &str)> {
     let mut cells = row.cells().enumerate().take(if delimiter == SPACE { row.len() } else { 1 });
     cells.find_map(|(col, cell)| {
@@ -43,7 +45,7 @@ pub(super) fn colon_of(row: &Row, delimiter: u8) -> Option<(usize, &str)> {
     })
 }
 
-/// A set on each line, perhaps after its name.
+/// Reads a sheet with a set on each line, perhaps after the set's name.
 pub(super) fn of_lines<'a>(
     sheet: &'a mut Sheet,
     settings: &Settings,
@@ -62,16 +64,14 @@ pub(super) fn of_lines<'a>(
     let named = colons.iter().flatten().count();
     // R's header has no cell above the names.
     let heads_names = header.as_ref().is_some_and(|header| {
-        has_heading_for_names(header) && header.len() > 1
-            || rows.iter().any(|row| row.len() == header.width() + 1) && is_wide_header(header)
+        let has_heading = has_heading_for_names(header) && header.len() > 1;
+        let is_one_short = || rows.iter().any(|row| row.len() == header.width() + 1);
+        has_heading || (is_one_short() && is_wide_header(header))
     });
     let counts = Occurrences::of(rows);
-    if settings.header.is_none()
-        && header.is_none()
-        && named < rows.len()
-        && counts.may_begin_with_header(rows)
-    {
-        return Err(doubt_of_header(&rows[0]));
+    let is_header_unknown = settings.header.is_none() && header.is_none();
+    if is_header_unknown && named < rows.len() && counts.may_begin_with_header(rows) {
+        return Err(ambiguous_header(&rows[0]));
     }
     let has_names = match settings.labels {
         Some(stated) => stated,
@@ -148,34 +148,31 @@ impl<'a> Occurrences<'a> {
         let is_as_wide =
             |width: usize| rest.iter().all(|row| row.len() <= width) && top.len() > 1 && !rest.is_empty();
         let has_own_words = top.numbers() == 0 && top.cells().all(|cell| self.is_single(cell));
-        let is_numbered = counts_up(top.cells())
-            && is_as_wide(top.len() + 1)
-            && rest.iter().any(|row| row.numbers() < row.filled());
-        (has_own_words && (self.any_recurs() || is_as_wide(top.len())))
-            || is_numbered
-            || (state_their_sizes(rest) && !state_their_sizes(rows))
+        let has_words_below = || rest.iter().any(|row| row.numbers() < row.filled());
+        let is_numbered = counts_up(top.cells()) && is_as_wide(top.len() + 1) && has_words_below();
+        let is_like_headings = has_own_words && (self.any_recurs() || is_as_wide(top.len()));
+        is_like_headings || is_numbered || (state_their_sizes(rest) && !state_their_sizes(rows))
     }
 
     /// Refuses lines whose first cells may be the sets' sizes or names as well as items.
     fn refuse_doubtful_first_cells(&self, rows: &[Row]) -> Result<(), ReadError> {
         let firsts = || rows.iter().map(|row| row.cell(0));
         let are_single = firsts().all(|cell| self.is_single(cell));
-        let are_serial = are_distinct(firsts())
-            && firsts()
-                .all(|cell| !is_numeric(cell) && without_digits(cell) == without_digits(rows[0].cell(0)));
+        let has_common_stem =
+            |cell: &str| !is_numeric(cell) && without_digits(cell) == without_digits(rows[0].cell(0));
+        let are_serial = are_distinct(firsts()) && firsts().all(has_common_stem);
         let is_date = |cell: &str| {
             cell.split(['-', '/', '.']).filter(|part| part.starts_with(|c: char| c.is_ascii_digit())).count()
                 == 3
         };
         let are_dates = rows.iter().all(|row| is_date(row.cell(0)) && !is_date(row.cell(1)));
+        let are_like_names = || {
+            let are_unlike_items = are_single && (self.any_recurs() || are_serial);
+            are_unlike_items || counts_up(firsts()) || are_dates || have_tight_colons(rows)
+        };
         let reading = if state_their_sizes(rows) {
             "the number of its items"
-        } else if rows.len() > 1
-            && ((are_single && (self.any_recurs() || are_serial))
-                || counts_up(firsts())
-                || are_dates
-                || have_tight_colons(rows))
-        {
+        } else if rows.len() > 1 && are_like_names() {
             "the set's name"
         } else {
             return Ok(());

@@ -1,7 +1,7 @@
 //! Sets as a list of members, in which each row is a set and one of its items.
 
 use super::lines::{colon_of, is_wide_header};
-use super::{ITEMS, SETS, Set, doubt_of_header};
+use super::{ITEMS, SETS, Set, ambiguous_header};
 use std::collections::HashMap;
 
 use crate::io::ReadError;
@@ -37,15 +37,12 @@ pub(super) fn lists_members(
     let body = &below_titles[1..];
     let is_even =
         body.iter().all(|row| row.len() == body[0].len()) && body.first().is_some_and(|row| row.len() > 1);
-    let has_heading = settings.header != Some(false)
-        && top.cells().any(|cell| mentions(cell, SETS) || mentions(cell, ITEMS));
-    let is_header = has_heading
-        && top.numbers() == 0
-        && top.len() > 1
-        && body.iter().all(|row| (2..=top.len()).contains(&row.len()));
-    if (is_even && (top.len() == body[0].len() || (body.len() > 1 && top.len() + 1 == body[0].len())))
-        || (is_header && !body.is_empty())
-    {
+    let is_heading = |cell: &str| mentions(cell, SETS) || mentions(cell, ITEMS);
+    let has_heading = settings.header != Some(false) && top.cells().any(is_heading);
+    let fits_under_top = |row: &Row| (2..=top.len()).contains(&row.len());
+    let is_header = has_heading && top.numbers() == 0 && top.len() > 1 && body.iter().all(fits_under_top);
+    let top_fits = || top.len() == body[0].len() || (body.len() > 1 && top.len() + 1 == body[0].len());
+    if (is_even && top_fits()) || (is_header && !body.is_empty()) {
         let message = format!(
             "each row may be a set, or a set and one of its items: give --input-format sets or --input-format members, \
              or pick the two columns with --columns {USAGE}"
@@ -87,7 +84,7 @@ pub(super) fn member_columns(
     let is_like_header =
         (first.numbers() == 0 || counts_up(first.cells())) && (0..first.len()).all(stands_alone);
     if list.header.is_none() && has_header.is_none() && is_like_header && !rest.is_empty() {
-        return Err(doubt_of_header(first));
+        return Err(ambiguous_header(first));
     }
     if let Some(chosen) = list.chosen(settings, 2, USAGE)? {
         return Ok([chosen[0], chosen[1]]);
@@ -96,7 +93,7 @@ pub(super) fn member_columns(
         list.rows.iter().find(|row| list.header.as_ref().is_some_and(|header| row.len() > header.width()))
     {
         let cause = format!("line {} has more cells than the header", row.line);
-        return Err(list.unsettled(&cause, USAGE));
+        return Err(list.ambiguous_columns(&cause, USAGE));
     }
     let named =
         |names, what| list.header.as_ref().map_or(Ok(None), |header| only_named(header, names, what, USAGE));
@@ -109,10 +106,11 @@ pub(super) fn member_columns(
         (Some(set), None) if has_two => Ok([set, other(set)]),
         (None, Some(item)) if has_two => Ok([other(item), item]),
         (None, None) if has_two && !is_reversed => Ok([first, first + 1]),
-        _ => Err(list.unsettled("no headings name both the sets and the items", USAGE)),
+        _ => Err(list.ambiguous_columns("no headings name both the sets and the items", USAGE)),
     }
 }
 
+/// Groups the items in the column `item` by the name in the column `set`.
 pub(super) fn of_members(rows: &[Row], set: usize, item: usize) -> Result<Vec<Set<'_>>, ReadError> {
     let (mut sets, mut numbers): (Vec<Set<'_>>, HashMap<&str, usize>) = Default::default();
     for row in rows {

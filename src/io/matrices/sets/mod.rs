@@ -48,13 +48,14 @@ const ITEMS: &[&str] = &[
 /// The items of one set, and its first line.
 type Set<'a> = (Vec<&'a str>, u64);
 
-/// The flows of the sets on a sheet. They are to fit in `room` locations.
+/// Reads the sets on a sheet, and returns their flows. `location_count`, if known, is the number of locations that
+/// these must fit in.
 pub(super) fn read(
     reader: &Reader,
     mut sheet: Sheet,
     settings: &Settings,
     weight: PairWeight,
-    room: Option<usize>,
+    location_count: Option<usize>,
 ) -> Result<Table, ReadError> {
     records::strip_comments(&mut sheet, settings, |row| row.filled() > 1)?;
     if sheet.rows.len() > 1 && sheet.rows[0].names_delimiter() {
@@ -65,11 +66,17 @@ pub(super) fn read(
         let mut list = Records::new(sheet, &Members, has_header)?;
         let [set, item] = member_columns(&mut list, has_header, settings)?;
         let description = list.close(&[(set, "set"), (item, "item")])?;
-        let table = Table { form: "members of sets", description, ..Table::default() };
-        return with_flows(reader, table, &of_members(&list.rows, set, item)?, weight, room);
+        let table = Table { format_name: "members of sets", description, ..Table::default() };
+        return with_flows(reader, table, &of_members(&list.rows, set, item)?, weight, location_count);
     }
     let (sets, description) = of_lines(&mut sheet, settings)?;
-    with_flows(reader, Table { form: "sets", description, ..Table::default() }, &sets, weight, room)
+    with_flows(
+        reader,
+        Table { format_name: "sets", description, ..Table::default() },
+        &sets,
+        weight,
+        location_count,
+    )
 }
 
 /// Numbers the items, and fills in the table.
@@ -78,10 +85,10 @@ fn with_flows(
     mut table: Table,
     sets: &[Set<'_>],
     weight: PairWeight,
-    room: Option<usize>,
+    location_count: Option<usize>,
 ) -> Result<Table, ReadError> {
     // Each item is a pair with itself, so that it gets its place as a vertex does.
-    let mut names = Names { are_typed: true, are_vouched_for: true, ..Names::default() };
+    let mut names = Names { may_vary_in_spelling: true, skips_typo_check: true, ..Names::default() };
     let mut numbers: HashMap<&str, usize> = HashMap::new();
     for (items, line) in sets {
         for &item in items {
@@ -95,16 +102,16 @@ fn with_flows(
     if numbers.is_empty() {
         return Err(shape_error("there is no set").at(sets.first().map_or(1, |set| set.1)));
     }
-    let numbering = names.number_together(room, &mut table.description.notices)?;
+    let numbering = names.number_as_graph(location_count, &mut table.description.notices)?;
     let (n, [row_labels, _]) = (numbering.dims[0], numbering.labels);
     reader.check_size(n as f64)?;
-    let places = |(items, _): &Set<'_>| {
-        items.iter().map(|item| numbering.places[numbers[item]][0]).collect::<Vec<_>>()
+    let indices = |(items, _): &Set<'_>| {
+        items.iter().map(|item| numbering.indices[numbers[item]][0]).collect::<Vec<_>>()
     };
-    let data = flows_from_sets(n, sets.iter().map(places), weight)?.into_vec();
-    Ok(Table { rows: n, cols: n, data, is_open: row_labels.is_none(), row_labels, ..table })
+    let data = flows_from_sets(n, sets.iter().map(indices), weight)?.into_vec();
+    Ok(Table { rows: n, cols: n, data, may_be_padded: row_labels.is_none(), row_labels, ..table })
 }
 
-fn doubt_of_header(row: &Row) -> ReadError {
+fn ambiguous_header(row: &Row) -> ReadError {
     ambiguity(format!("this row may be a header, or hold items: {HEADER_ADVICE}")).at(row.line)
 }

@@ -1,4 +1,4 @@
-//! A look through the archive before calamine opens it.
+//! Checking a workbook's archive before calamine opens it.
 
 use std::io::{BufRead, BufReader, Cursor, Read};
 
@@ -10,19 +10,19 @@ use super::ods;
 use crate::io::{ReadError, ReadErrorKind, Reader};
 use crate::system::memory;
 
-/// The kind of workbook, with what calamine does not tell of it.
+/// The kind of workbook, with the facts about it that calamine does not report.
 pub(super) enum Kind {
     Xlsx {
         awaits_calculation: bool,
     },
-    /// With the merged cells of each sheet.
+    /// An `.ods` workbook, with the metadata of each sheet.
     Ods {
-        sheets: Vec<ods::Marks>,
+        sheets: Vec<ods::SheetMetadata>,
     },
 }
 
 /// Refuses an archive that claims too much, or holds more than it claims.
-pub(super) fn screen(reader: &Reader, bytes: &[u8]) -> Result<Kind, ReadError> {
+pub(super) fn validate(reader: &Reader, bytes: &[u8]) -> Result<Kind, ReadError> {
     let packed = bytes.len() as u64;
     let limit = unpacked_limit(reader, packed);
     if packed > limit {
@@ -45,7 +45,7 @@ pub(super) fn screen(reader: &Reader, bytes: &[u8]) -> Result<Kind, ReadError> {
         let size = file.size();
         let mut contents = BufReader::new(file.take(size + 1));
         if name == "content.xml" {
-            let ods::Survey { bytes: expanded, sheets } = ods::survey(&mut contents)?;
+            let ods::Scan { bytes: expanded, sheets } = ods::scan(&mut contents)?;
             kind = Some(Kind::Ods { sheets });
             if expanded > unpacked_limit(reader, size) {
                 return Err(too_large(reader, expanded));
@@ -64,7 +64,7 @@ pub(super) fn screen(reader: &Reader, bytes: &[u8]) -> Result<Kind, ReadError> {
     kind.ok_or_else(|| ReadError::new(ReadErrorKind::Format, message))
 }
 
-/// Programs that write formulas without calculating them ask for that to be done on opening.
+/// Whether the workbook asks to be recalculated on opening, as those do whose formulas were written without values.
 fn awaits_calculation(workbook: impl BufRead) -> Result<bool, ReadError> {
     let mut parser = quick_xml::Reader::from_reader(workbook);
     let mut buffer = Vec::new();

@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 
 use calamine::Data;
 
-use super::limits::{ALWAYS_PLAUSIBLE, byte_limit, too_large};
+use super::limits::{RATIO_EXEMPT_BYTES, byte_limit, too_large};
 use crate::io::matrices::cells::{Decimal, UNCALCULATED, is_numeric};
-use crate::io::matrices::row::{Expect, Row, written};
+use crate::io::matrices::row::{Expect, Row, number_to_cell};
 use crate::io::matrices::sheet::Sheet;
 use crate::io::matrices::source::Settings;
 use crate::io::{ReadError, Reader};
@@ -15,7 +15,7 @@ use crate::system::memory;
 
 /// The memory for a cell here, besides its text.
 const CELL_MEMORY: u64 = 96;
-/// Memory is checked whenever the cells have grown by so much.
+/// The available memory is checked whenever the cells have grown by this many bytes.
 const MEMORY_STEP: u64 = 32 << 20;
 
 /// Cells that show as one, which holds the content of the first.
@@ -28,7 +28,7 @@ pub(super) struct Merge {
 #[derive(Debug, Clone)]
 struct Cell {
     text: String,
-    /// Whether someone typed it as text, with whichever decimal separator.
+    /// Whether the cell is stored as text, which may have either decimal separator.
     is_typed: bool,
 }
 
@@ -58,9 +58,9 @@ impl<'a> Grid<'a> {
         let is_typed = matches!(value, Data::String(_));
         let text = match value {
             Data::Empty => return Ok(()),
-            Data::Float(x) => written(x),
+            Data::Float(x) => number_to_cell(x),
             Data::Bool(x) => u8::from(x).to_string(),
-            // Its serial number would pass for an entry.
+            // A date's serial number would pass for an entry.
             Data::DateTime(x) => format!("date {}", x.as_f64()),
             other => other.to_string(),
         };
@@ -115,15 +115,15 @@ impl<'a> Grid<'a> {
             for cell in self.cells.values_mut().filter(|cell| cell.is_typed && cell.text.contains(['.', ',']))
             {
                 cell.text =
-                    Decimal::Comma.parse(cell.text.trim()).map_or_else(|_| cell.text.clone(), written);
+                    Decimal::Comma.parse(cell.text.trim()).map_or_else(|_| cell.text.clone(), number_to_cell);
             }
             notices.push("numbers that are stored as text were read with a decimal comma".into());
         }
         Ok(())
     }
 
-    /// A merged number stands in each of its cells, and in a list a merged name in each of its rows. Titles
-    /// stay as they are: only rows with content of their own are filled, and the top one not sideways.
+    /// Copies a merged number into each of its cells, and in a list a merged name into each of its rows. Titles stay as
+    /// they are: only rows with content of their own are filled, and the top one not sideways.
     fn fill_merged(&mut self, expect: Expect, notices: &mut Vec<String>) -> Result<(), ReadError> {
         let used_rows: BTreeSet<u32> = self.cells.keys().map(|&(row, _)| row).collect();
         let right = self.cells.keys().map(|&(_, col)| col).max().unwrap_or(0);
@@ -176,7 +176,7 @@ impl<'a> Grid<'a> {
                 padding += (size_of::<usize>() * width.saturating_sub(record.len())) as u64;
                 (record.len()..width).for_each(|_| record.push_field(""));
             }
-            if padding > byte_limit(reader).min(ALWAYS_PLAUSIBLE * 16) {
+            if padding > byte_limit(reader).min(RATIO_EXEMPT_BYTES * 16) {
                 return Err(too_large(reader, padding));
             }
             rows.push(Row::new(line, record));

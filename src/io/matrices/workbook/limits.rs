@@ -1,12 +1,13 @@
 //! How large a workbook may become, and the errors for one that cannot be used.
 
-use crate::io::matrices::row::MARGIN;
+use crate::io::matrices::row::EXTRA_ROWS_OR_COLUMNS;
 use crate::io::{ReadError, ReadErrorKind, Reader};
 
 /// The XML that a cell may take, its share of the styles included.
 const BYTES_PER_CELL: u64 = 256;
-/// Beyond this size, no sheet unpacks to more than so many times its archive.
-pub(super) const ALWAYS_PLAUSIBLE: u64 = 64 << 20;
+/// A workbook may always unpack to this many bytes. Beyond that, it may unpack to at most `LARGEST_RATIO` times its
+/// packed size.
+pub(super) const RATIO_EXEMPT_BYTES: u64 = 64 << 20;
 const LARGEST_RATIO: u64 = 400;
 
 pub(super) fn malformed(cause: impl std::fmt::Display) -> ReadError {
@@ -23,10 +24,10 @@ pub(super) fn too_large(reader: &Reader, bytes: u64) -> ReadError {
 }
 
 pub(super) fn byte_limit(reader: &Reader) -> u64 {
-    ((reader.max_n + MARGIN) as u64).pow(2).saturating_mul(BYTES_PER_CELL)
+    ((reader.max_n + EXTRA_ROWS_OR_COLUMNS) as u64).pow(2).saturating_mul(BYTES_PER_CELL)
 }
 
-/// What so many bytes may unpack to.
+/// The most bytes that an archive of `packed` bytes may unpack to.
 pub(super) fn unpacked_limit(reader: &Reader, packed: u64) -> u64 {
-    byte_limit(reader).min(packed.saturating_mul(LARGEST_RATIO).max(ALWAYS_PLAUSIBLE))
+    byte_limit(reader).min(packed.saturating_mul(LARGEST_RATIO).max(RATIO_EXEMPT_BYTES))
 }

@@ -20,7 +20,8 @@ use grid::{Grid, Merge};
 use limits::{byte_limit, malformed};
 
 pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
-const MOST_NUMBERS_ON_A_COVER: usize = 2;
+/// A sheet with at most this many numbers may be a cover sheet, and is passed over for a later one with more.
+const MOST_NUMBERS_ON_COVER_SHEET: usize = 2;
 
 type Bytes<'a> = Cursor<&'a [u8]>;
 
@@ -33,12 +34,12 @@ pub(super) fn read(
 ) -> Result<(Sheet, Option<String>), ReadError> {
     let (mut bytes, wanted) = (Vec::new(), settings.sheet.as_deref());
     input.take(byte_limit(reader) + 1).read_to_end(&mut bytes)?;
-    let (grid, notice) = match archive::screen(reader, &bytes)? {
-        Kind::Ods { sheets: marks } => {
+    let (grid, notice) = match archive::validate(reader, &bytes)? {
+        Kind::Ods { sheets: metadata } => {
             let mut book = Ods::new(Cursor::new(&bytes[..])).map_err(malformed)?;
             let sheets = book.sheets_metadata().to_vec();
             choose(&sheets, wanted, &mut |k| {
-                ods_sheet(reader, &mut book, &sheets[k].name, marks.get(k).cloned().unwrap_or_default())
+                ods_sheet(reader, &mut book, &sheets[k].name, metadata.get(k).cloned().unwrap_or_default())
             })?
         }
         Kind::Xlsx { awaits_calculation } => {
@@ -56,7 +57,7 @@ fn ods_sheet<'a>(
     reader: &'a Reader,
     book: &mut Ods<Bytes<'_>>,
     name: &str,
-    marks: ods::Marks,
+    metadata: ods::SheetMetadata,
 ) -> Result<Grid<'a>, ReadError> {
     let place = |start: Option<(u32, u32)>, i: usize, j: usize| {
         let (top, left) = start.unwrap_or_default();
@@ -68,13 +69,13 @@ fn ods_sheet<'a>(
     let formulas = book.worksheet_formula(name).map_err(malformed)?;
     let formulas = formulas.used_cells().map(|(i, j, _)| place(formulas.start(), i, j));
     formulas
-        .filter(|&place| !marks.shows_empty_text(place))
+        .filter(|&place| !metadata.shows_empty_text(place))
         .try_for_each(|place| grid.add_uncalculated(place))?;
-    grid.merges = marks.merges;
+    grid.merges = metadata.merges;
     Ok(grid)
 }
 
-/// In a workbook that `awaits_calculation`, a formula's 0 only holds the place of its value.
+/// Reads one sheet of an `.xlsx` workbook. If that `awaits_calculation`, a formula's 0 is only a placeholder.
 fn xlsx_sheet<'a>(
     reader: &'a Reader,
     book: &mut Xlsx<Bytes<'_>>,
@@ -124,7 +125,7 @@ fn choose<'a>(
     let mut chosen = None;
     for k in (0..sheets.len()).filter(|&k| is_visible(k)) {
         let grid = load(k)?;
-        let has_numbers = grid.numbers().nth(MOST_NUMBERS_ON_A_COVER).is_some();
+        let has_numbers = grid.numbers().nth(MOST_NUMBERS_ON_COVER_SHEET).is_some();
         if has_numbers || (chosen.is_none() && !grid.is_empty()) {
             chosen = Some((k, grid));
         }

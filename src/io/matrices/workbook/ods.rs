@@ -1,4 +1,4 @@
-//! How large an `.ods` becomes, and which of its cells are merged. A few bytes of it can repeat a cell a
+//! Scanning an `.ods` file for its expanded size and its merged cells. A few bytes of the file can repeat a cell a
 //! billion times.
 
 use std::io::BufRead;
@@ -12,7 +12,7 @@ use crate::io::ReadError;
 
 /// What calamine keeps for a cell, besides its text.
 const CELL_BYTES: u64 = 64;
-/// What one element for a run of spaces may stand for.
+/// The most spaces that one element for a run of spaces is counted as.
 const MOST_SPACES: u64 = 1 << 15;
 
 /// How far content reaches along rows or columns.
@@ -30,7 +30,7 @@ impl Extent {
         self.position = self.position.saturating_add(repeats);
     }
 
-    /// The places that a span from the current one covers.
+    /// The indices that a span of this length covers, from the current row or cell on.
     fn covered_by(&self, span: u64) -> RangeInclusive<u32> {
         let first = self.position.saturating_sub(self.repeats);
         let [first, last] =
@@ -48,15 +48,15 @@ fn count(element: &BytesStart<'_>, name: &str) -> u64 {
     attribute.and_then(|attribute| attribute.value.parse().ok()).unwrap_or(1)
 }
 
-/// What calamine does not tell of a sheet.
+/// The facts about a sheet that calamine does not report.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Marks {
+pub(super) struct SheetMetadata {
     pub(super) merges: Vec<Merge>,
     /// The formulas that have a paragraph, though no value, in the order of the file.
     shown: Vec<Merge>,
 }
 
-impl Marks {
+impl SheetMetadata {
     /// Whether the formula here, which has no value, was calculated to be empty text.
     pub(super) fn shows_empty_text(&self, (row, col): (u32, u32)) -> bool {
         let is_before =
@@ -66,15 +66,15 @@ impl Marks {
     }
 }
 
-pub(super) struct Survey {
-    /// About what all sheets take, each up to its last cell with content.
+pub(super) struct Scan {
+    /// The approximate memory that all sheets take, each up to its last cell with content.
     pub(super) bytes: u64,
-    pub(super) sheets: Vec<Marks>,
+    pub(super) sheets: Vec<SheetMetadata>,
 }
 
-/// Looks through a `content.xml`.
-pub(super) fn survey(content: impl BufRead) -> Result<Survey, ReadError> {
-    let (mut sheets, mut marks) = (Vec::new(), Marks::default());
+/// Scans a `content.xml` without expanding its repeated cells.
+pub(super) fn scan(content: impl BufRead) -> Result<Scan, ReadError> {
+    let (mut sheets, mut metadata) = (Vec::new(), SheetMetadata::default());
     let mut is_in_bare_formula = false;
     let mut parser = quick_xml::Reader::from_reader(content);
     let mut buffer = Vec::new();
@@ -95,7 +95,7 @@ pub(super) fn survey(content: impl BufRead) -> Result<Survey, ReadError> {
                     let spans = ["table:number-rows-spanned", "table:number-columns-spanned"]
                         .map(|name| count(element, name));
                     if spans != [1, 1] {
-                        marks
+                        metadata
                             .merges
                             .push(Merge { rows: rows.covered_by(spans[0]), cols: cols.covered_by(spans[1]) });
                     }
@@ -105,7 +105,7 @@ pub(super) fn survey(content: impl BufRead) -> Result<Survey, ReadError> {
                     if has_content { element.len() as u64 } else { 0 }
                 }
                 "text:p" if std::mem::take(&mut is_in_bare_formula) => {
-                    marks.shown.push(Merge {
+                    metadata.shown.push(Merge {
                         rows: rows.covered_by(rows.repeats),
                         cols: cols.covered_by(cols.repeats),
                     });
@@ -127,10 +127,10 @@ pub(super) fn survey(content: impl BufRead) -> Result<Survey, ReadError> {
         if is_done || matches!(&event, Event::End(element) if element.name().0 == "table:table") {
             total = total.saturating_add(rows.used.saturating_mul(cols.used).saturating_mul(CELL_BYTES));
             (rows, cols) = Default::default();
-            sheets.push(std::mem::take(&mut marks));
+            sheets.push(std::mem::take(&mut metadata));
         }
         if is_done {
-            return Ok(Survey { bytes: total, sheets });
+            return Ok(Scan { bytes: total, sheets });
         }
     }
 }

@@ -9,12 +9,13 @@ use qapbound::io::Destination;
 use qapbound::{Checkpoint, Error};
 
 use crate::input::Job;
-use crate::terminal::say;
+use crate::terminal::print_message;
 
-/// Enough to see that a file is something else, which is then not read on.
-const START: u64 = 4096;
+/// The bytes that are read to see whether a file is a checkpoint. Any other file is not read further.
+const PREFIX_BYTES: u64 = 4096;
 
-pub struct Saver<'a> {
+/// The file that a search is resumed from, and saved to periodically.
+pub struct CheckpointFile<'a> {
     path: &'a Path,
     destination: Destination,
     period: Duration,
@@ -22,7 +23,7 @@ pub struct Saver<'a> {
     has_warned: bool,
 }
 
-impl<'a> Saver<'a> {
+impl<'a> CheckpointFile<'a> {
     pub fn new(path: &'a Path, period: Duration) -> Result<Self, String> {
         let destination =
             Destination::check(path).map_err(|error| format!("{}: cannot write: {error}", path.display()))?;
@@ -44,7 +45,7 @@ impl<'a> Saver<'a> {
             other => other.map_err(|error| failure(&error))?,
         };
         let mut bytes = Vec::new();
-        file.by_ref().take(START).read_to_end(&mut bytes).map_err(|error| failure(&error))?;
+        file.by_ref().take(PREFIX_BYTES).read_to_end(&mut bytes).map_err(|error| failure(&error))?;
         if String::from_utf8_lossy(&bytes).contains("qapbound checkpoint") {
             file.read_to_end(&mut bytes).map_err(|error| failure(&error))?;
         }
@@ -59,13 +60,14 @@ impl<'a> Saver<'a> {
         written.map_err(|error| format!("{}: cannot write: {error}", self.path.display()))
     }
 
-    /// A failure here ends nothing: the disk may have room again by the next time.
+    /// Saves the checkpoint if the period has passed. A failure does not end the search, because the disk may have room
+    /// again by the next time.
     pub fn save_if_due(&mut self, now: &dyn Fn() -> Checkpoint) {
         if self.last.elapsed() >= self.period
             && let Err(message) = self.save(&now())
             && !std::mem::replace(&mut self.has_warned, true)
         {
-            say("note", &format!("{message}; the search goes on"));
+            print_message("note", &format!("{message}; the search goes on"));
         }
     }
 }

@@ -12,10 +12,11 @@ use crate::input::{Inputs, Job};
 use crate::output::number;
 use crate::sources::split_sheet;
 
-/// A chart has no room for more.
+/// The most samples that a history keeps, since a chart has no room for more.
 const MOST_SAMPLES: usize = 4096;
 
-pub struct Product<'a> {
+/// A file that the command is to write, and the flag that named it.
+pub struct OutputFile<'a> {
     pub flag: &'static str,
     path: &'a Path,
     pub destination: Destination,
@@ -25,8 +26,8 @@ fn cannot_write(path: &Path, error: std::io::Error) -> String {
     format!("{}: cannot write: {error}", path.display())
 }
 
-impl<'a> Product<'a> {
-    /// Better to learn of a fault now than after the search.
+impl<'a> OutputFile<'a> {
+    /// Checks that the file can be written, so that an error shows before the search and not after it.
     pub fn check(flag: &'static str, path: &'a Path, inputs: &Inputs<'_>) -> Result<Self, Fatal> {
         if inputs.paths.len() > 1 {
             return Err(Fatal::Usage(format!("{flag} belongs to one instance, but several were given")));
@@ -51,7 +52,11 @@ impl<'a> Product<'a> {
 
 pub fn solution_file(job: &Job, solution: &Solution) -> std::io::Result<Vec<u8>> {
     let mut text = Vec::new();
-    qapbound::io::write_solution(&mut text, solution.permutation(), job.own_cost(solution.cost()))?;
+    qapbound::io::write_solution(
+        &mut text,
+        solution.permutation(),
+        job.flip_cost_if_maximized(solution.cost()),
+    )?;
     Ok(text)
 }
 
@@ -70,7 +75,7 @@ pub struct History {
 
 impl History {
     pub fn observe(&mut self, job: &Job, progress: &SolveProgress) {
-        let now = (job.own(progress.cost.value()), job.own(progress.lower));
+        let now = (job.flip_if_maximized(progress.cost.value()), job.flip_if_maximized(progress.lower));
         if self.last.replace(now) == Some(now) {
             return;
         }
@@ -87,7 +92,8 @@ impl History {
         seconds: f64,
         engine: Engine,
     ) -> std::io::Result<Vec<u8>> {
-        let (cost, bound) = (job.own_cost(solution.cost()), job.own(solution.lower()));
+        let (cost, bound) =
+            (job.flip_cost_if_maximized(solution.cost()), job.flip_if_maximized(solution.lower()));
         let samples = [&self.samples[..], &[Sample::new(seconds, cost.value(), bound)]].concat();
         let proof = match solution.status() {
             Status::Optimal => "proven optimal".into(),
