@@ -14,7 +14,9 @@ use super::lanes::rank_two_update;
 use super::negligible;
 use super::root_free_qr::Tridiagonal;
 use crate::Scalar;
-use crate::simd::{Aligned, InstructionSet, dot_vectors, lanes, lanes_mut, swap_lanes, vector_from_fn};
+use crate::simd::{
+    Aligned, InstructionSet, align_stack, dot_vectors, lanes, lanes_mut, swap_lanes, vector_from_fn,
+};
 
 /// The rows of a tile.
 const HEIGHT: usize = 4;
@@ -68,6 +70,7 @@ impl<T: Scalar> Reducer<T> {
         result: &mut Tridiagonal,
         mut reflections: Option<&mut Reflections<T>>,
     ) {
+        align_stack();
         let width = T::lane_count::<S>();
         let padded = vector_count::<T, S>(n) * width;
         self.load::<S>(n, matrix);

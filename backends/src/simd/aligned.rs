@@ -1,4 +1,4 @@
-//! A buffer in which no vector spans two cache lines.
+//! Memory in which no vector spans two cache lines.
 
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -15,6 +15,15 @@ unsafe impl Zeroable for CacheLine {}
 #[allow(unsafe_code)]
 // SAFETY: a line is only bytes, of any value, and as many as its alignment, so it has no padding.
 unsafe impl Pod for CacheLine {}
+
+/// Aligns the stack frame of the calling kernel to a cache line.
+///
+/// LLVM does not do that for the vectors that it spills. In half of all processes they then straddle cache lines, which
+/// slows a loop that is short of registers by a tenth.
+#[inline(always)]
+pub fn align_stack() {
+    std::hint::black_box(&mut CacheLine([0; 64]));
+}
 
 /// Numbers that start on a cache line.
 #[derive(Debug, Clone, Default)]

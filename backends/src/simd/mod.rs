@@ -11,7 +11,7 @@ mod real;
 mod sets;
 mod slices;
 
-pub use aligned::Aligned;
+pub use aligned::{Aligned, align_stack};
 pub use pulp;
 pub use real::{Real, lanes, lanes_mut, swap_lanes, vector_from_fn};
 pub use sets::{InstructionSet, Portable, up_to_256_bits, with_512_bits};

@@ -94,7 +94,7 @@ impl Names {
                     notices.push(format!("the numbers were taken to count from {base}"));
                     if count > numbers.len() {
                         notices.push(format!(
-                            "numbers that are in no pair keep their places: {}",
+                            "{} of the numbers are in no pair, and keep their places",
                             count - numbers.len()
                         ));
                     }
