@@ -18,9 +18,9 @@ use crate::problem::{Factor, NodeIndexing, Problem, Square};
 use crate::system::memory;
 
 /// The number of steps.
-const STEPS: usize = 50;
+const STEPS: usize = 60;
 /// Step k has the size `FIRST_STEP_SIZE`/√(1 + k/`DECAY_STEPS`).
-const FIRST_STEP_SIZE: f64 = 0.6;
+const FIRST_STEP_SIZE: f64 = 0.5;
 const DECAY_STEPS: f64 = 10.0;
 /// A step multiplies an entry of P by at most the exponential of this.
 const LARGEST_EXPONENT: f64 = 20.0;
@@ -91,7 +91,7 @@ impl MirrorDescent {
     }
 }
 
-/// The graph on the `free` vertices with norm 1. Each weight is divided by the fourth roots of its ends' degrees, so that
+/// The graph on the `free` vertices with norm 1. Each weight is divided by the square roots of its ends' degrees, so that
 /// the hubs, whose noise is greatest, do not decide alone.
 fn normalized(graph: &Square, free: &[usize]) -> Square {
     /// This share of the mean degree is added to each degree.
@@ -99,7 +99,7 @@ fn normalized(graph: &Square, free: &[usize]) -> Square {
     let degree = |&i: &usize| free.iter().map(|&k| graph[(i, k)].abs() + graph[(k, i)].abs()).sum();
     let degrees: Vec<f64> = free.iter().map(degree).collect();
     let shift = (REGULARIZATION * degrees.iter().sum::<f64>() / free.len() as f64).max(FLOOR);
-    let scales: Vec<f64> = degrees.iter().map(|degree| (degree + shift).powf(-0.25)).collect();
+    let scales: Vec<f64> = degrees.iter().map(|degree| (degree + shift).sqrt().recip()).collect();
     let mut result = Square::from_fn(free.len(), |i, k| scales[i] * graph[(free[i], free[k])] * scales[k]);
     let norm = result.norm().max(f64::MIN_POSITIVE);
     result.entries_mut().iter_mut().for_each(|x| *x /= norm);

@@ -35,21 +35,23 @@ pub(super) enum GraphKind {
 /// The kind of graphs that the problem seems to match: `None` unless the entries of A are distributed as those of −B
 /// are. The order must be at least 2.
 pub(super) fn matched_graphs(problem: &Problem) -> Option<GraphKind> {
-    /// The number of quantiles that are compared.
-    const SAMPLES: usize = 1000;
+    /// The number of quantiles that are compared, for each vertex. A sparse graph then still has hundreds of edges
+    /// among them.
+    const SAMPLES_PER_VERTEX: usize = 40;
     /// The correlation that the two matrices' quantiles must exceed.
     const LEAST_CORRELATION: f64 = 0.95;
     let (n, mut rng) = (problem.n(), fastrand::Rng::with_seed(0));
+    let samples = SAMPLES_PER_VERTEX * n;
     let [a, b] = [(Factor::A, 1.0), (Factor::B, -1.0)].map(|(factor, sign)| {
         let matrix = problem.working().factor(factor);
         let draw = |_| {
             let i = rng.usize(0..n);
             sign * matrix[(i, (i + rng.usize(1..n)) % n)]
         };
-        let mut sample: Vec<f64> = (0..SAMPLES).map(draw).collect();
+        let mut sample: Vec<f64> = (0..samples).map(draw).collect();
         sample.sort_unstable_by(f64::total_cmp);
         // Square roots keep the largest few entries from deciding.
-        let median = sample[SAMPLES / 2];
+        let median = sample[samples / 2];
         sample.into_iter().map(|x| signed_root(x - median)).collect::<Vec<_>>()
     });
     let graphs = if a.chunk_by(f64::eq).count() > 2 { GraphKind::Weighted } else { GraphKind::Unweighted };
