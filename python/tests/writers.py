@@ -6,6 +6,7 @@ what no reader could tell: a row or a column of numbers that are labels, where t
 
 import csv
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 import networkx as nx
 import numpy as np
@@ -352,7 +353,7 @@ def sets(rng, path):
         tool, more = repr(mark), {"delimiter": mark[0]}
     elif form == "pandas":
         answers["labels"] = bool(rng.integers(2))
-        tool, more = write_frame(rng, path, pd.DataFrame(chosen), index=answers["labels"])
+        tool, more = write_frame(rng, path, pd.DataFrame(zip_longest(*chosen)).T, index=answers["labels"])
     else:
         rows = [[name] * (form != "lines") + own for name, own in zip(names, chosen, strict=True)]
         header = [["Order", *(f"Item {k + 1}" for k in range(width))]] * (form == "wide")

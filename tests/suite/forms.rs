@@ -338,6 +338,8 @@ fn padding_dates_and_joined_items_are_no_items() {
     assert_eq!(padded.facilities.unwrap(), ["jam", "milk", "tea"]);
     for (text, cause) in [
         ("order,item\n1,\"milk,tea\"\n2,\"milk,jam,tea\"\n", "several items in one cell"),
+        ("order,item\n,milk\n1,tea\n1,jam\n", "line 2: this row needs both"),
+        ("order,item\n1,milk\n1,tea\n2,jam\n,tea\n", "line 5: this row needs both"),
         ("2024-01-03,milk,tea\n2024-01-03,milk,jam,tea\n2024-01-04,jam,tea\n", "--labels yes"),
     ] {
         assert!(sets(text).unwrap_err().to_string().contains(cause), "{text:?}");

@@ -33,6 +33,11 @@ pub(super) trait Schema {
     /// Whether a row below these is a total or a note.
     fn is_footer(&self, row: &Row, above: &[Row]) -> bool;
 
+    /// Whether a row between the header and the records, or below them, is a note.
+    fn is_note(&self, row: &Row) -> bool {
+        is_note(row)
+    }
+
     /// Whether two headings above three columns may mean that the last column has none. In R's files it is the first
     /// that has none.
     fn may_lack_last_heading(&self) -> bool {
@@ -135,7 +140,7 @@ impl Records {
         let top = match named {
             Some(header) => {
                 let has_units = rows.len() > header + 2 && schema.is_units(&rows[header + 1], &rows[header]);
-                (header + 1 + usize::from(has_units)..rows.len()).find(|&k| !is_note(&rows[k]))
+                (header + 1 + usize::from(has_units)..rows.len()).find(|&k| !schema.is_note(&rows[k]))
             }
             None if has_header.is_some() => below_titles,
             None => rows.iter().take(TOP_ROWS).position(|row| !is_note(row) && schema.could_be_first(row)),
@@ -157,7 +162,7 @@ impl Records {
         };
         while let [above @ .., last] = &rows[..]
             && !above.is_empty()
-            && (is_note(last) || schema.is_footer(last, above))
+            && (schema.is_note(last) || schema.is_footer(last, above))
         {
             skipped.extend(rows.pop());
         }
@@ -277,7 +282,7 @@ impl Records {
 }
 
 /// Whether a row is one cell of text.
-fn is_note(row: &Row) -> bool {
+pub(super) fn is_note(row: &Row) -> bool {
     row.numbers() == 0 && row.filled() == 1
 }
 

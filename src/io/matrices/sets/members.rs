@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use crate::io::ReadError;
 use crate::io::matrices::cells::counts_up;
 use crate::io::matrices::columns::{mentions, names_all, only_named};
-use crate::io::matrices::records::{Records, Schema, TOP_ROWS};
+use crate::io::matrices::records::{Records, Schema, TOP_ROWS, is_note};
 use crate::io::matrices::row::Row;
 use crate::io::matrices::sheet::Sheet;
 use crate::io::matrices::source::{Format, Settings};
@@ -66,6 +66,11 @@ impl Schema for Members {
 
     fn is_units(&self, _: &Row, _: &Row) -> bool {
         false
+    }
+
+    /// A word after an empty cell is an item that lacks its set.
+    fn is_note(&self, row: &Row) -> bool {
+        is_note(row) && !row.cell(0).is_empty()
     }
 
     fn is_footer(&self, _: &Row, _: &[Row]) -> bool {
