@@ -1,7 +1,7 @@
 //! The projection bound of one instance on every compiled backend, with the time of a call:
 //!
 //! ```sh
-//! cargo run --release --no-default-features --features faer,nalgebra,native --example compare_backends
+//! cargo run --profile quick --no-default-features --features faer,nalgebra,native --example compare_backends
 //! ```
 
 use qapbound::distances::Topology;

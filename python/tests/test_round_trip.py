@@ -121,6 +121,25 @@ def test_what_was_written_is_read(first, tmp_path):
     assert not faults and asked < MOST_QUESTIONS * len(seeds)
 
 
+@pytest.mark.parametrize(
+    ("text", "options", "facilities"),
+    [
+        ('x|y|z,"a,b"\nsp|2,Van\nsp|2,"a,b"\n', {"header": False}, ["Van", "a,b", "sp|2", "x|y|z"]),
+        ("a,b,bytes\nSource,Target,2\nSource,East,3\n", {"columns": ["a", "b", "bytes"]}, ["East", "Source", "Target"]),
+        ("from,to,flow\n7,86,5\n#2,86,3\n", {"comments": False}, ["#2", "7", "86"]),
+    ],
+)
+def test_names_that_look_like_syntax(text, options, facilities, tmp_path):
+    (path := tmp_path / "pairs").write_text(text)
+    assert qapbound.read(flow_pairs=path, line=True, **options).facilities == facilities
+
+
+def test_a_marked_number_may_be_a_name(tmp_path):
+    (path := tmp_path / "pairs").write_text("from,to,flow\n7,86,5\n#2,86,3\n7,9,1\n")
+    with pytest.raises(ValueError, match="comments"):
+        qapbound.read(flow_pairs=path, line=True)
+
+
 def test_a_delimiter_within_quotes_is_none(tmp_path):
     (path := tmp_path / "pairs").write_text('"a" "B; 2" 5\n"c" "B; 2" 4\n"c" "in;out" 3\n"a" "d" 1\n')
     assert qapbound.read(flow_pairs=path, line=True).facilities == ["B; 2", "a", "c", "d", "in;out"]

@@ -332,6 +332,12 @@ fn numbers_and_summaries_beside_costs_are_no_costs() {
 }
 
 #[test]
+fn blanks_between_tabs_leave_decimal_commas_whole() {
+    let costs = Reader::new().lap(source("\t95,25\n11,25\t\n").forbid_blanks(true)).unwrap();
+    assert_eq!(costs.matrix.as_slice(), [f64::INFINITY, 95.25, 11.25, f64::INFINITY]);
+}
+
+#[test]
 fn padding_dates_and_joined_items_are_no_items() {
     let sets = |text| Reader::new().tables(Flows::Sets(source(text), PairWeight::One), Distances::Line, None);
     let padded = sets("Order,Item 1,Item 2,Item 3\n1,milk,tea,NA\n2,milk,jam,tea\n3,jam,NA,NA\n").unwrap();

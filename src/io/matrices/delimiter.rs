@@ -52,7 +52,11 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
     };
 
     let mut best: Option<(Score, u8, Option<u64>)> = None;
-    for delimiter in DELIMITERS.into_iter().filter(|&delimiter| stands_outside_quotes(sample, delimiter)) {
+    let is_candidate = |&delimiter: &u8| {
+        stands_outside_quotes(sample, delimiter)
+            && !(delimiter == b',' && has_decimal_commas_among_tabs(sample))
+    };
+    for delimiter in DELIMITERS.into_iter().filter(is_candidate) {
         let own = (delimiter != SPACE).then(|| rows_by(delimiter));
         let rows = own.as_ref().unwrap_or(&words);
         let split_rows: Vec<&Row> = rows.iter().filter(|row| row.width() > 1).collect();
@@ -61,6 +65,7 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
         let well_split = split_rows
             .iter()
             .filter(|row| !has_joined_numbers(row) && !splits_a_decimal(row, delimiter))
+            .filter(|row| !has_joined_quotation(row, delimiter))
             .count();
         let has_equal_widths = split_rows.iter().skip(1).all(|row| row.width() == split_rows[1].width());
         let is_worse_than_spaces = has_equal_word_counts && !unsplit.is_empty() && !has_equal_widths;
@@ -178,6 +183,24 @@ fn has_joined_numbers(row: &Row) -> bool {
         let last_numbers = pieces.clone().rev().take_while(|piece| is_numeric(piece)).count();
         last_numbers > 1 && !is_numeric(cell) && (col + 1 == row.len() || last_numbers == pieces.count())
     })
+}
+
+/// Whether a cell of the row ends in what would be a quoted cell after another delimiter, as `b,"c,d"` does.
+fn has_joined_quotation(row: &Row, delimiter: u8) -> bool {
+    let opens_quote =
+        |pair: &[u8]| pair[1] == b'"' && pair[0] != delimiter && DELIMITERS[1..].contains(&pair[0]);
+    row.cells().any(|cell| cell.ends_with('"') && cell.as_bytes().windows(2).any(opens_quote))
+}
+
+/// Whether the lines have equally many tabs that are no mere indentation, with only a number or nothing between them.
+fn has_decimal_commas_among_tabs(sample: &str) -> bool {
+    let mut lines = sample.lines().filter(|line| !line.is_empty());
+    let Some(first) = lines.next() else { return false };
+    let tabs = |line: &str| line.matches('\t').count();
+    let indentation = |line: &str| line.len() - line.trim_start_matches('\t').len();
+    let is_entry = |cell: &str| cell.is_empty() || cell.replacen(',', ".", 1).parse::<f64>().is_ok();
+    lines.clone().all(|line| tabs(line) == tabs(first) && line.split('\t').all(is_entry))
+        && lines.any(|line| indentation(line) != indentation(first))
 }
 
 /// Whether a row has two cells only because of the decimal comma in its last number, as `a;b;2,5` has.

@@ -34,13 +34,12 @@ pub(super) fn records(
 ) -> Result<(Records, Option<[usize; 2]>), ReadError> {
     let unmarked = || sheet.rows.iter().filter(|row| !row.has_comment_mark() && row.len() > 1);
     let last = unmarked().next_back().map(|row| (row.len(), has_weight(row)));
-    // In a list of numbers only, no name begins with the mark of a comment.
+    // Above a list of numbers only, a marked row of words is a comment, such as `#from to`.
     let is_numbered = unmarked().skip(1).chain(unmarked().next_back()).all(|row| row.numbers() == row.len());
     records::strip_comments(&mut sheet, settings, |row| {
         let is_like_others =
             last.is_none_or(|(width, is_weighted)| row.len() == width && (row.numbers() > 0 || !is_weighted));
-        let is_disabled_or_words = is_numeric(&row.cell(0)[1..]) || row.numbers() == 0;
-        row.len() > 1 && is_like_others && !(is_numbered && last.is_some() && is_disabled_or_words)
+        row.len() > 1 && is_like_others && !(is_numbered && last.is_some() && row.numbers() == 0)
     })?;
     let has_header = records::stated_header(&mut sheet, settings)?;
     let mut pairs = Pairs::new(&sheet.rows);

@@ -141,7 +141,7 @@ pub(super) fn interpret(
     quantity: Quantity,
     settings: &Settings,
 ) -> Result<Table, ReadError> {
-    let Sheet { mut rows, blank_lines, delimiter, decimal, mut account } = sheet;
+    let Sheet { mut rows, blank_lines, delimiter, decimal, mut account, .. } = sheet;
     let settings = &mut settings.clone();
     let all_rows = rows.len();
     let text_header = strip_around(&mut rows, shape, settings, &mut account)?;

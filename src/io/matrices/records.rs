@@ -99,6 +99,7 @@ pub(super) fn stated_header(sheet: &mut Sheet, settings: &Settings) -> Result<Op
             sheet.rows.iter().take(TOP_ROWS).position(|row| wanted.iter().all(|name| is_heading(row, name)));
         let titles: Vec<Row> = sheet.rows.drain(..top.unwrap_or(0)).collect();
         sheet.account.skip_rows(&titles, TITLE);
+        sheet.starts_with_header = top.is_some();
         return Ok(Some(true));
     };
     let rows = &sheet.rows[sheet.rows.iter().position(|row| !is_note(row)).unwrap_or(0)..];
@@ -125,7 +126,7 @@ impl Records {
         schema: &dyn Schema,
         has_header: Option<bool>,
     ) -> Result<Self, ReadError> {
-        let Sheet { mut rows, delimiter, decimal, mut account, .. } = sheet;
+        let Sheet { mut rows, delimiter, decimal, starts_with_header, mut account, .. } = sheet;
         // pandas leaves the cell above its index empty.
         let starts_empty = |row: &Row| row.cell(0).is_empty();
         let has_empty_corner =
@@ -134,6 +135,7 @@ impl Records {
         let below_titles = (0..rows.len()).find(|&k| !is_note(&rows[k]) && !is_above_size_line(&rows[k..]));
         let named = match has_header {
             Some(false) => None,
+            Some(true) if starts_with_header => Some(0),
             Some(true) => named.or(below_titles),
             None => named.or(has_empty_corner.then_some(0)),
         };

@@ -16,6 +16,8 @@ pub(super) struct Sheet {
     pub(super) delimiter: u8,
     /// The decimal separator, if the caller or the format has settled it.
     pub(super) decimal: Option<Decimal>,
+    /// Whether the first row has the headings that `--columns` names.
+    pub(super) starts_with_header: bool,
     pub(super) account: Account,
 }
 
@@ -24,7 +26,14 @@ impl Sheet {
     pub(super) fn of_cells(mut rows: Vec<Row>) -> Self {
         rows.retain(|row| row.len() > 0);
         let account = Account::open(&rows);
-        Self { rows, blank_lines: Vec::new(), delimiter: b',', decimal: Some(Decimal::Point), account }
+        Self {
+            rows,
+            blank_lines: Vec::new(),
+            delimiter: b',',
+            decimal: Some(Decimal::Point),
+            starts_with_header: false,
+            account,
+        }
     }
 
     /// Splits a text at its delimiter.
@@ -46,6 +55,13 @@ impl Sheet {
                 blank_lines.push(row.line);
             }
         }
-        Ok(Self { account: Account::open(&rows), rows, blank_lines, delimiter, decimal: settings.decimal })
+        Ok(Self {
+            account: Account::open(&rows),
+            rows,
+            blank_lines,
+            delimiter,
+            decimal: settings.decimal,
+            starts_with_header: false,
+        })
     }
 }
