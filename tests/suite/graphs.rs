@@ -135,7 +135,7 @@ fn what_is_left_out_gets_a_notice() {
         ("from,to,weight,layer\n1,2,3,chem\n", "left out: 4 \"layer\""),
         ("a b {'weight': 2}\nb c {}\n", "given 1: 1, the first on line 2"),
         ("1 2\n2 5\n", "2 of the numbers are in no pair"),
-        ("a\nb\nc\nd\ne\nf\ng\nfrom,to\nx,y\n", "2 more lines"),
+        ("a\nb\nc\nd\ne\nf\ng\nfrom,to\nx,y\n", "lines 1 to 7 were each skipped"),
     ] {
         let notices = read(source(text)).unwrap().notices.concat();
         assert!(notices.contains(part), "{text:?}: {notices}");
