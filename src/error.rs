@@ -62,6 +62,15 @@ pub enum Error {
         /// Where it would end.
         to: usize,
     },
+    /// The facilities weigh more than the locations can hold.
+    Capacity {
+        /// The total weight.
+        weight: u64,
+        /// The total capacity.
+        capacity: u64,
+        /// The location that a placement overloads, or `None` if the totals are those of the whole problem.
+        location: Option<usize>,
+    },
 }
 
 impl fmt::Display for Error {
@@ -71,6 +80,18 @@ impl fmt::Display for Error {
             Self::Shape(what) | Self::Unsupported(what) => f.write_str(what),
             Self::Disconnected { from, to } => {
                 write!(f, "the graph is disconnected: no path leads from {from} to {to}")
+            }
+            Self::Capacity { weight, capacity, location: None } => {
+                write!(
+                    f,
+                    "the facilities weigh {weight} in all, but the locations' capacities add up to {capacity}"
+                )
+            }
+            Self::Capacity { weight, capacity, location: Some(location) } => {
+                write!(
+                    f,
+                    "location {location}, counted from 0, holds the weight {weight}, but has the capacity {capacity}"
+                )
             }
             Self::OutOfRange { facility, location } => {
                 write!(f, "the pair ({facility}, {location}) lies outside the problem")

@@ -94,15 +94,20 @@
 //! | read files, make distances, draw a layout | [`io`], [`distances`], [`plot`] |
 //! | prove a bound (feature `relaxations`) | `Workspace::prove`, `Proof`, `Verdict` |
 //! | find a good or an optimal permutation (feature `solve`) | `heuristic`, `Solver`, `SolveOptions`, `Solution`, `Checkpoint` |
+//! | map a large graph, or several facilities to a location (feature `solve`) | `graph` |
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod bounds;
 pub mod distances;
 mod error;
 #[cfg(feature = "solve")]
+pub mod graph;
+#[cfg(feature = "solve")]
 pub mod heuristic;
 pub mod io;
 pub mod lap;
+#[cfg(feature = "solve")]
+mod local_search;
 mod maximization;
 pub mod plot;
 mod problem;

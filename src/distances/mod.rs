@@ -25,4 +25,6 @@ pub use paths::{shortest_paths, shortest_paths_along, shortest_paths_while};
 pub use power::powers;
 #[cfg(feature = "formats")]
 pub(crate) use power::raise;
+#[cfg(feature = "solve")]
+pub(crate) use topology::Family;
 pub use topology::Topology;

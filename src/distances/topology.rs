@@ -9,7 +9,7 @@ use crate::{Error, Result};
 const LEVEL_RATIO: f64 = 10.0;
 
 #[derive(Debug, Clone, PartialEq)]
-enum Family {
+pub(crate) enum Family {
     Grid,
     Torus,
     /// A hierarchy, with the distance at each level.
@@ -25,8 +25,8 @@ enum Family {
 /// `groups:8,8,10`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Topology {
-    family: Family,
-    sizes: Vec<usize>,
+    pub(crate) family: Family,
+    pub(crate) sizes: Vec<usize>,
 }
 
 impl Topology {

@@ -6,16 +6,17 @@
 //!         for each level:  try moves on p at temperature T, then update T
 //! ```
 //!
-//! [`cooling`](super::cooling) has the update of T. A run may span several time slices.
+//! [`cooling`](crate::local_search::cooling) has the update of T. A run may span several time slices.
 
 use std::fmt::Debug;
 
 use fastrand::Rng;
 
-use super::cooling::{Cooling, LevelOutcome, Schedule};
-use super::local_search::LocalSearch;
-use super::meter::WorkMeter;
-use super::objective::{Objective, Placement};
+use super::interface::LocalSearch;
+use super::objective::Objective;
+use crate::local_search::Placement;
+use crate::local_search::cooling::{Cooling, LevelOutcome, Schedule};
+use crate::local_search::meter::WorkMeter;
 
 /// A neighbourhood with its current placement and its delta evaluation.
 pub(super) trait Moves: Debug + Send {

@@ -13,11 +13,11 @@
 use fastrand::Rng;
 
 use super::annealer::{Annealer, Moves};
-use super::cooling::{AcceptanceThresholds, LevelOutcome, Schedule};
-use super::meter::WorkMeter;
 use super::objective::Objective;
 use crate::backends::simd::{Aligned, InstructionSet, Real};
 use crate::backends::vectorized;
+use crate::local_search::cooling::{AcceptanceThresholds, LevelOutcome, Schedule};
+use crate::local_search::meter::WorkMeter;
 use crate::problem::Square;
 
 /// The schedule for runs from a random placement.

@@ -13,12 +13,14 @@ use fastrand::Rng;
 
 use super::frank_wolfe::{FrankWolfe, FrankWolfeSolver, step_work};
 use super::insertion_annealing;
-use super::local_search::{LEAST_LARGE_ORDER, LocalSearch};
-use super::meter::WorkMeter;
+use super::interface::LocalSearch;
 use super::mirror_descent::MirrorDescent;
-use super::objective::{Objective, Placement};
+use super::objective::Objective;
 use super::similarity::{self, GraphKind};
 use crate::backends::Engine;
+use crate::local_search::LEAST_LARGE_ORDER;
+use crate::local_search::Placement;
+use crate::local_search::meter::WorkMeter;
 use crate::problem::{Factor, NodeIndexing, Square};
 use crate::{Node, Problem, Result};
 

@@ -21,9 +21,9 @@
 use fastrand::Rng;
 
 use super::annealer::{Annealer, Moves};
-use super::cooling::{AcceptanceThresholds, LevelOutcome, Schedule};
-use super::meter::WorkMeter;
 use super::objective::Objective;
+use crate::local_search::cooling::{AcceptanceThresholds, LevelOutcome, Schedule};
+use crate::local_search::meter::WorkMeter;
 use crate::problem::{Square, inverse};
 
 /// The cooling schedule. Its acceptance rate is the mean length of the insertions, as a share of the whole order, where

@@ -7,10 +7,11 @@
 
 use fastrand::Rng;
 
-use super::local_search::LocalSearch;
-use super::meter::{Host, WorkMeter};
-use super::objective::{Objective, Placement};
+use super::interface::LocalSearch;
+use super::objective::Objective;
 use super::tabu::TabuSearch;
+use crate::local_search::Placement;
+use crate::local_search::meter::{Host, WorkMeter};
 
 /// The search has stalled after this many moves without a new best, for each facility in use.
 const STALLED_MOVES: usize = 40;

@@ -11,10 +11,11 @@
 use fastrand::Rng;
 
 use super::frank_wolfe_starts::FrankWolfeStarts;
-use super::local_search::LocalSearch;
-use super::meter::WorkMeter;
-use super::objective::{Objective, Placement};
+use super::interface::LocalSearch;
+use super::objective::Objective;
 use super::tabu::TabuSearch;
+use crate::local_search::Placement;
+use crate::local_search::meter::WorkMeter;
 use crate::problem::inverse;
 use crate::system::sorting;
 

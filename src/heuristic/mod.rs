@@ -19,38 +19,34 @@
 
 mod active;
 mod annealer;
-mod cooling;
 mod exchange_annealing;
 mod frank_wolfe;
 mod frank_wolfe_starts;
-mod graph;
 mod hessian;
 mod insertion_annealing;
+mod interface;
 mod iterated_tabu;
-mod local_search;
 mod memetic;
-mod meter;
 mod mirror_descent;
 mod objective;
 mod portfolio;
 mod similarity;
 mod tabu;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 use std::ops::ControlFlow;
 
 pub use frank_wolfe::FrankWolfe;
 use frank_wolfe::FrankWolfeSolver;
 pub(crate) use frank_wolfe_starts::{ExpectedBenefit, FrankWolfeRun, FrankWolfeStarts};
-pub(crate) use graph::GraphSearch;
-pub(crate) use local_search::LEAST_LARGE_ORDER;
-pub(crate) use meter::Host;
 pub(crate) use objective::Objective;
 pub(crate) use portfolio::LocalSearchPortfolio;
 
 use crate::backends::Engine;
 use crate::bounds::methods::trivial;
+use crate::graph::search::GraphSearch;
+use crate::local_search::meter::Host;
 use crate::problem::{Instance, NodeIndexing};
 use crate::relaxations::descent;
 use crate::system::memory;

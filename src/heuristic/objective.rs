@@ -1,17 +1,10 @@
 //! The objective function of a node, in the numbering that the local searches use.
 
 use crate::heuristic::ActiveIndices;
+use crate::local_search::Placement;
 use crate::problem::{Factor, Instance, NodeIndexing, Square};
 use crate::system::sorting;
 use crate::{Node, Problem, Result};
-
-/// A permutation in a search's own numbering, with its floating-point cost there.
-#[derive(Debug, Clone, PartialEq)]
-pub(super) struct Placement {
-    /// The location of each facility.
-    pub(super) location: Vec<usize>,
-    pub(super) cost: f64,
-}
 
 /// The objective function of a node, renumbered for local search.
 ///

@@ -13,14 +13,16 @@
 use fastrand::Rng;
 
 use super::frank_wolfe_starts::{ExpectedBenefit, FrankWolfeRun, FrankWolfeStarts};
-use super::graph::GraphSearch;
+use super::interface::LocalSearch;
 use super::iterated_tabu::IteratedTabuSearch;
-use super::local_search::{LEAST_LARGE_ORDER, LocalSearch};
 use super::memetic::MemeticSearch;
-use super::meter::{Host, UNLIMITED_WORK, WorkMeter};
-use super::objective::{Objective, Placement};
+use super::objective::Objective;
 use super::tabu::TabuSearch;
 use super::{exchange_annealing, insertion_annealing};
+use crate::graph::search::GraphSearch;
+use crate::local_search::LEAST_LARGE_ORDER;
+use crate::local_search::Placement;
+use crate::local_search::meter::{Host, UNLIMITED_WORK, WorkMeter};
 use crate::relaxations::scheduler::{FAVOURED, POSSIBLE, Prior, Scheduler, SliceResult};
 
 /// The least work to which a time slice is limited: some milliseconds.

@@ -11,9 +11,9 @@
 //!
 //! Sinkhorn's scaling then makes P doubly stochastic.
 
-use super::graph::majority_entry;
 use crate::backends::Engine;
 use crate::backends::simd::dot;
+use crate::graph::search::majority_entry;
 use crate::problem::{Factor, NodeIndexing, Square, norm};
 use crate::{Node, Problem, Result};
 

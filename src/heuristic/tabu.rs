@@ -19,11 +19,12 @@
 
 use fastrand::Rng;
 
-use super::meter::WorkMeter;
-use super::objective::{Objective, Placement};
+use super::objective::Objective;
 use crate::backends::dense::{Part, Target, Update, multiply};
 use crate::backends::simd::{Aligned, InstructionSet, MAX_LANES, Real, padded_length};
 use crate::backends::{MatView, vectorized};
+use crate::local_search::Placement;
+use crate::local_search::meter::WorkMeter;
 use crate::problem::{Instance, Square};
 use crate::relaxations::descent::pair_correction;
 

@@ -1,24 +1,13 @@
 //! What the tests of the local searches share.
 
-use super::meter::Host;
 use super::objective::Objective;
 use crate::heuristic::ActiveIndices;
+pub(super) use crate::local_search::meter::IdleHost;
 use crate::{Dense, Matrix, Node, OwnedMatrix, Problem};
-
-/// A host that ignores every permutation and never stops the search.
-pub(super) struct IdleHost;
-
-impl Host for IdleHost {
-    fn offer(&mut self, _: &[usize]) {}
-
-    fn go_on(&mut self) -> bool {
-        true
-    }
-}
 
 /// Test problems with integer data of these orders: symmetric or not, with either matrix sparse above an offset, with
 /// spare locations, and with forbidden pairs. The identity is allowed.
-pub(super) fn problems(orders: &[usize]) -> Vec<(Problem, Node)> {
+pub(crate) fn problems(orders: &[usize]) -> Vec<(Problem, Node)> {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut problems = Vec::new();
     for (&n, kind) in orders.iter().flat_map(|n| (0..6).map(move |kind| (n, kind))) {

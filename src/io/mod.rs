@@ -23,6 +23,8 @@ mod npy;
 #[cfg(all(feature = "formats", feature = "relaxations"))]
 pub(crate) mod npz;
 mod number;
+#[cfg(all(feature = "formats", feature = "solve"))]
+mod placement;
 mod qaplib;
 #[cfg(feature = "formats")]
 mod replace;
@@ -39,6 +41,11 @@ pub use solution::{Listed, write_solution};
 #[cfg(feature = "formats")]
 #[doc(hidden)]
 pub use {destination::Destination, matrices::match_labels, replace::replace_file};
+#[cfg(all(feature = "formats", feature = "solve"))]
+pub use {
+    matrices::{Capacities, Capacity, Weights},
+    placement::SolutionFormat,
+};
 
 use crate::Problem;
 
@@ -47,6 +54,12 @@ use crate::Problem;
 #[must_use]
 pub struct Reader {
     max_n: usize,
+    /// The limit on the order of a list or a shape that is not made into a matrix.
+    #[cfg(feature = "formats")]
+    max_sparse_n: usize,
+    /// Whether lists and shapes stay as they are, until it is known whether the problem is sparse.
+    #[cfg(feature = "formats")]
+    keeps_sparse: bool,
     maximize: bool,
     is_timed: bool,
     #[cfg(feature = "formats")]
@@ -66,7 +79,7 @@ impl Default for Reader {
 }
 
 impl Reader {
-    /// The largest n that is read unless [`max_n`](Self::max_n) says otherwise.
+    /// The largest n of a matrix that is read, unless [`max_n`](Self::max_n) says otherwise.
     pub const DEFAULT_MAX_N: usize = 20_000;
 
     /// The default settings.
@@ -74,6 +87,10 @@ impl Reader {
     pub fn new() -> Self {
         Self {
             max_n: Self::DEFAULT_MAX_N,
+            #[cfg(feature = "formats")]
+            max_sparse_n: 1 << 24,
+            #[cfg(feature = "formats")]
+            keeps_sparse: false,
             maximize: false,
             is_timed: false,
             #[cfg(feature = "formats")]
@@ -86,10 +103,14 @@ impl Reader {
         }
     }
 
-    /// Refuses larger instances, before allocating for them.
+    /// Refuses larger instances, dense or sparse, before allocating for them.
     #[inline]
     pub fn max_n(mut self, n: usize) -> Self {
         self.max_n = n.min(1 << (usize::BITS / 2 - 3));
+        #[cfg(feature = "formats")]
+        {
+            self.max_sparse_n = n.min(1 << 24);
+        }
         self
     }
 
@@ -130,24 +151,37 @@ impl Reader {
 
     #[inline]
     fn check_size(&self, n: f64) -> Result<(), ReadError> {
-        if n <= self.max_n as f64 {
-            return Ok(());
-        }
-        Err(ReadError::new(
+        check_limit(n, self.max_n)
+    }
+
+    /// [`check_size`](Self::check_size) for a list or a shape.
+    #[cfg(feature = "formats")]
+    fn check_sparse_size(&self, n: usize) -> Result<(), ReadError> {
+        check_limit(n as f64, if self.keeps_sparse { self.max_sparse_n } else { self.max_n })
+    }
+}
+
+#[inline]
+fn check_limit(n: f64, limit: usize) -> Result<(), ReadError> {
+    match n <= limit as f64 {
+        true => Ok(()),
+        false => Err(ReadError::new(
             ReadErrorKind::TooLarge,
-            format!("n = {n} is above the size limit of {}", self.max_n),
-        ))
+            format!("n = {n} is above the size limit of {limit}"),
+        )),
     }
 }
 
 /// An instance as read.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
-pub struct Loaded {
+pub struct Loaded<P = Problem> {
     /// The problem.
-    pub problem: Problem,
+    pub problem: P,
     /// The names of the facilities, if the files give them.
     pub facilities: Option<Vec<String>>,
+    /// The number that the file of flows gives its first facility, if it numbers them.
+    pub first_number: usize,
     /// The names of the locations, if the files give them.
     pub locations: Option<Vec<String>>,
     /// The first two coordinates of each location, if the distances come from them.
@@ -179,15 +213,16 @@ fn non_zeros(entries: &[f64]) -> usize {
     entries.iter().filter(|&&x| x != 0.0).count()
 }
 
-impl Loaded {
+impl<P> Loaded<P> {
     #[inline]
-    fn of(problem: Problem, summary: String) -> Self {
+    fn of(problem: P, summary: String) -> Self {
         Self {
             problem,
             summary,
             files: Vec::new(),
             parsed_at: None,
             facilities: None,
+            first_number: 1,
             locations: None,
             coordinates: None,
             groups: None,
@@ -196,6 +231,26 @@ impl Loaded {
             stated_best_known: None,
             solution: None,
             notices: Vec::new(),
+        }
+    }
+
+    /// The same instance with its problem in another form.
+    pub fn map<Q>(self, convert: impl FnOnce(P) -> Q) -> Loaded<Q> {
+        Loaded {
+            problem: convert(self.problem),
+            summary: self.summary,
+            files: self.files,
+            parsed_at: self.parsed_at,
+            facilities: self.facilities,
+            first_number: self.first_number,
+            locations: self.locations,
+            coordinates: self.coordinates,
+            groups: self.groups,
+            stated_optimum: self.stated_optimum,
+            stated_lower: self.stated_lower,
+            stated_best_known: self.stated_best_known,
+            solution: self.solution,
+            notices: self.notices,
         }
     }
 }

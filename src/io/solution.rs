@@ -31,14 +31,30 @@ impl Listed {
         let (n, from_zero) = (problem.n(), entries.contains(&0.0));
         let listed = locations(entries, n, from_zero).map_err(|(_, error)| error)?;
         let permutation = problem.complete(&listed)?;
-        let mut read =
-            Self { cost: problem.cost(&permutation)?, permutation, stated_cost, notices: Vec::new() };
+        let cost = problem.cost(&permutation)?;
+        Ok(Self::checked(permutation, cost, stated_cost, from_zero, &|permutation| {
+            problem.cost(permutation).ok()
+        }))
+    }
+
+    /// A solution with its notices. If the stated cost is that of the inverse permutation, that is taken. `cost_of`
+    /// gives the cost of the inverse, if the list has one that is feasible.
+    #[inline]
+    pub(super) fn checked(
+        permutation: Vec<usize>,
+        cost: Cost,
+        stated_cost: Option<f64>,
+        from_zero: bool,
+        cost_of: &dyn Fn(&[usize]) -> Option<Cost>,
+    ) -> Self {
+        let mut read = Self { cost, permutation, stated_cost, notices: Vec::new() };
         if from_zero {
             read.notices.push("the permutation counts from 0".into());
         }
         if let Some(stated) = stated_cost.filter(|_| !read.is_confirmed()) {
-            let inverse = inverse(&read.permutation);
-            if let Some(cost) = problem.cost(&inverse).ok().filter(|&cost| agrees(stated, cost)) {
+            let has_inverse = read.permutation.iter().all(|&location| location < read.permutation.len());
+            let inverse = if has_inverse { inverse(&read.permutation) } else { Vec::new() };
+            if let Some(cost) = cost_of(&inverse).filter(|&cost| agrees(stated, cost)) {
                 (read.permutation, read.cost) = (inverse, cost);
                 read.notices
                     .push("the file lists the inverse permutation, the facility at each location".into());
@@ -47,7 +63,7 @@ impl Listed {
                     .push(format!("the stated cost is {stated}, but the permutation costs {}", read.cost));
             }
         }
-        Ok(read)
+        read
     }
 
     /// Whether the file states a cost, and it is this permutation's.
@@ -107,8 +123,24 @@ impl Reader {
     /// A list with a 0 in it counts from 0, and any other from 1. If the stated cost is that of the
     /// inverse permutation, the inverse is returned.
     pub fn solution(&self, input: impl Read, problem: &Problem) -> Result<Listed, ReadError> {
-        let (n, facilities) = (problem.n(), problem.facilities());
-        let (mut numbers, mut lines, mut found, mut last_line) = (Vec::new(), Vec::new(), 0, 1);
+        Numbers::read(input, problem.n() + 2)?.into_solution(problem)
+    }
+}
+
+/// The numbers of a solution file.
+pub(super) struct Numbers {
+    /// The first numbers, and the line of each.
+    pub(super) values: Vec<f64>,
+    pub(super) lines: Vec<u64>,
+    /// How many numbers the file has, and its last line.
+    pub(super) count: usize,
+    pub(super) last_line: u64,
+}
+
+impl Numbers {
+    /// Reads a file, and keeps at most `most` of its numbers.
+    pub(super) fn read(input: impl Read, most: usize) -> Result<Self, ReadError> {
+        let mut numbers = Self { values: Vec::new(), lines: Vec::new(), count: 0, last_line: 1 };
         text::for_each_word(input, true, |word, line| {
             let word = String::from_utf8_lossy(word);
             let value = match number::parse(&word) {
@@ -117,30 +149,44 @@ impl Reader {
                 other => other,
             };
             let value = value.map_err(|fault| fault.explain(&word))?;
-            (found, last_line) = (found + 1, line);
-            if found <= n + 2 {
-                numbers.push(value);
-                lines.push(line);
+            (numbers.count, numbers.last_line) = (numbers.count + 1, line);
+            if numbers.count <= most {
+                numbers.values.push(value);
+                numbers.lines.push(line);
             }
             Ok(())
         })?;
+        Ok(numbers)
+    }
+
+    /// The numbers before the permutation, which has n or `facilities` entries: 2 for its length and its cost, or 0.
+    #[inline]
+    pub(super) fn header_length(&self, n: usize, facilities: usize) -> Result<usize, ReadError> {
+        let Self { values, lines, count: found, last_line } = self;
         let fits = |count: usize| count == n || count == facilities;
-        let two_on_first_line = lines.iter().filter(|&&line| line == lines[0]).count() == 2 && found > 2;
-        let header = if found > 2 && fits(found - 2) && numbers[0] == (found - 2) as f64 {
-            2
-        } else if fits(found) && !two_on_first_line {
-            0
-        } else {
-            let stated = numbers.first().map(|first| format!(", starting with {first}")).unwrap_or_default();
-            let message = format!(
-                "expected {} numbers (n = {n}, a cost and a permutation), but found {found}{stated}",
-                n + 2
-            );
-            return Err(ReadError::new(ReadErrorKind::Shape, message).at(last_line));
-        };
-        let entries = &numbers[header..];
-        locations(entries, n, entries.contains(&0.0)).map_err(|(k, error)| error.at(lines[header + k]))?;
-        Listed::new(problem, (header == 2).then(|| numbers[1]), entries)
+        let two_on_first_line = lines.iter().filter(|&&line| line == lines[0]).count() == 2 && *found > 2;
+        if *found > 2 && fits(found - 2) && values[0] == (found - 2) as f64 {
+            return Ok(2);
+        }
+        if fits(*found) && !two_on_first_line {
+            return Ok(0);
+        }
+        let stated = values.first().map(|first| format!(", starting with {first}")).unwrap_or_default();
+        let message = format!(
+            "expected {} numbers (n = {n}, a cost and a permutation), but found {found}{stated}",
+            n + 2
+        );
+        Err(ReadError::new(ReadErrorKind::Shape, message).at(*last_line))
+    }
+
+    /// The numbers as a QAPLIB solution.
+    #[inline]
+    pub(super) fn into_solution(self, problem: &Problem) -> Result<Listed, ReadError> {
+        let header = self.header_length(problem.n(), problem.facilities())?;
+        let entries = &self.values[header..];
+        locations(entries, problem.n(), entries.contains(&0.0))
+            .map_err(|(k, error)| error.at(self.lines[header + k]))?;
+        Listed::new(problem, (header == 2).then(|| self.values[1]), entries)
     }
 }
 

@@ -2,8 +2,7 @@
 
 use super::canvas::{BLUE, Canvas, GREY, HEADING, Style, TEXT_COLOUR, WHITE, text_width};
 use super::embedding::bounding_box;
-use super::{Plot, Point};
-use crate::problem::Square;
+use super::{Plot, Point, Scene};
 use crate::system::sorting;
 
 /// The least side of the panel.
@@ -49,34 +48,47 @@ impl Rect {
 #[inline]
 pub(super) fn draw(
     plot: &Plot<'_>,
-    flows: &Square,
+    Scene { placement, flows, is_swapped, .. }: Scene,
     points: &[Point],
     corner: Point,
     canvas: &mut Canvas,
 ) -> Point {
-    let (positions, panel) = fit(points, corner);
-    let count = plot.problem.facilities();
+    let count = placement.len();
+    let mut occupants = vec![Vec::new(); points.len()];
+    placement.iter().enumerate().for_each(|(i, &j)| occupants[j].push(i));
+    let most = occupants.iter().map(Vec::len).max().unwrap_or(0);
+    let (centres, panel) = fit(points, most, corner);
+    let mut positions = vec![[0.0; 2]; count];
+    for (own, centre) in occupants.iter().zip(&centres) {
+        for (rank, &i) in own.iter().enumerate() {
+            let angle = std::f64::consts::TAU * rank as f64 / own.len() as f64;
+            positions[i] = [
+                centre[0] + ring_radius(own.len()) * angle.sin(),
+                centre[1] - ring_radius(own.len()) * angle.cos(),
+            ];
+        }
+    }
     let name = |labels: Option<&[String]>, k: usize| {
         labels.map_or_else(|| (k + 1).to_string(), |labels| labels[k].clone())
     };
     let names: Vec<String> = (0..count).map(|i| name(plot.facilities, i)).collect();
 
     let flows = heaviest_flows(flows, count);
+    for (j, (own, &centre)) in
+        occupants.iter().zip(&centres).enumerate().filter(|(_, (own, _))| own.len() > 1)
+    {
+        canvas.circle(centre, ring_radius(own.len()), WHITE, GREY, &name(plot.locations, j));
+    }
     let heaviest = flows.first().map_or(1.0, |flow| flow.0);
     let widest = WIDEST_FLOW * (FEW_FLOWS / flows.len() as f64).min(1.0);
     let widest = if flows.last().is_some_and(|flow| flow.0 < heaviest) { widest.max(2.0) } else { 2.0 };
     for &(weight, i, k) in flows.iter().rev() {
         let hint = format!("{} and {}", names[i], names[k]);
-        canvas.arc(
-            positions[plot.permutation[i]],
-            positions[plot.permutation[k]],
-            (widest * weight / heaviest).max(0.8),
-            &hint,
-        );
+        canvas.arc(positions[i], positions[k], (widest * weight / heaviest).max(0.8), &hint);
     }
     let placed = match plot.coordinates {
         Some(_) => "",
-        None if plot.swaps_matrices() => " of B's indices, placed from the distances in A",
+        None if is_swapped => " of B's indices, placed from the distances in A",
         None => ", placed from the distances",
     };
     let heading = format!("The layout{placed}, with the {} heaviest flows", flows.len());
@@ -85,19 +97,27 @@ pub(super) fn draw(
     let is_inside =
         names.iter().all(|name| name.chars().count() <= SHORT_LABEL && text_width(name, 1.0) < 2.0);
     let radius = if is_inside { 12.0 } else { 6.0 };
-    let mut occupants = vec![None; positions.len()];
-    plot.permutation[..count].iter().zip(&names).for_each(|(&j, name)| occupants[j] = Some(name.as_str()));
-    for (j, (&position, occupant)) in positions.iter().zip(&occupants).enumerate() {
+    // Each mark is a position, a facility's name, and the location if the mark is all that shows it.
+    let mut marks: Vec<(Point, Option<&str>, Option<usize>)> = Vec::new();
+    for (j, (own, &centre)) in occupants.iter().zip(&centres).enumerate() {
         let place = name(plot.locations, j);
-        match occupant {
-            Some(occupant) => canvas.circle(position, radius, BLUE, WHITE, &format!("{occupant} at {place}")),
-            None => canvas.circle(position, 4.0, WHITE, GREY, &format!("{place} is empty")),
+        for &i in own {
+            canvas.circle(positions[i], radius, BLUE, WHITE, &format!("{} at {place}", names[i]));
+            marks.push((positions[i], Some(&names[i]), (own.len() == 1).then_some(j)));
+        }
+        match own.len() {
+            0 => {
+                canvas.circle(centre, 4.0, WHITE, GREY, &format!("{place} is empty"));
+                marks.push((centre, None, Some(j)));
+            }
+            1 => {}
+            _ => canvas.text([centre[0], centre[1] + 0.35 * LOCATION_LABEL.size], &place, LOCATION_LABEL),
         }
     }
 
     let mut taken: Vec<Rect> =
-        positions.iter().map(|&centre| Rect { centre, size: [2.0 * (radius + CLEARANCE); 2] }).collect();
-    for (j, (&position, occupant)) in positions.iter().zip(&occupants).enumerate() {
+        marks.iter().map(|&(centre, ..)| Rect { centre, size: [2.0 * (radius + CLEARANCE); 2] }).collect();
+    for (number, &(position, occupant, location)) in marks.iter().enumerate() {
         let mut lines: Vec<(&str, Style)> = Vec::new();
         match occupant {
             Some(name) if is_inside => {
@@ -106,9 +126,9 @@ pub(super) fn draw(
             Some(name) => lines.push((name, FACILITY_LABEL)),
             None => {}
         }
-        lines.extend(plot.locations.map(|labels| (labels[j].as_str(), LOCATION_LABEL)));
+        lines.extend(plot.locations.zip(location).map(|(labels, j)| (labels[j].as_str(), LOCATION_LABEL)));
         if !lines.is_empty() {
-            let others = taken.iter().enumerate().filter(|&(k, _)| k != j).map(|(_, &area)| area);
+            let others = taken.iter().enumerate().filter(|&(k, _)| k != number).map(|(_, &area)| area);
             let area = write_beside(position, radius, &lines, panel, &others.collect::<Vec<_>>(), canvas);
             taken.push(area);
         }
@@ -116,16 +136,23 @@ pub(super) fn draw(
     [corner[0] + panel.size[0], corner[1] + panel.size[1]]
 }
 
-/// The points on the canvas, at one scale for both axes, and their panel.
+/// The radius of the ring on which so many facilities stand around their location.
 #[inline]
-fn fit(points: &[Point], corner: Point) -> (Vec<Point>, Rect) {
+fn ring_radius(count: usize) -> f64 {
+    if count > 1 { (4.5 * count as f64).clamp(30.0, 30.0 + 8.0 * (count as f64).sqrt()) } else { 0.0 }
+}
+
+/// The points on the canvas, at one scale for both axes, and their panel. At `most` facilities share a point.
+#[inline]
+fn fit(points: &[Point], most: usize, corner: Point) -> (Vec<Point>, Rect) {
     // Halved, so that no difference overflows.
     let halves: Vec<Point> = points.iter().map(|point| point.map(|x| 0.5 * x)).collect();
     let (least, size) = bounding_box(&halves);
     let longest = size[0].max(size[1]).max(f64::MIN_POSITIVE);
-    let side = MIN_SIDE.max(SIDE_PER_POINT * (points.len() as f64).sqrt());
-    let inner = side - 2.0 * PADDING[0];
-    let panel_size = [side, size[1] / longest * inner + 2.0 * PADDING[1]];
+    let padding = PADDING.map(|padding| padding + ring_radius(most));
+    let side = MIN_SIDE.max((SIDE_PER_POINT + 4.0 * ring_radius(most)) * (points.len() as f64).sqrt());
+    let inner = side - 2.0 * padding[0];
+    let panel_size = [side, size[1] / longest * inner + 2.0 * padding[1]];
     let centre = [0, 1].map(|axis| corner[axis] + 0.5 * panel_size[axis]);
     let offset =
         |point: &Point, axis: usize| (point[axis] - least[axis] - 0.5 * size[axis]) / longest * inner;
@@ -134,13 +161,9 @@ fn fit(points: &[Point], corner: Point) -> (Vec<Point>, Rect) {
     (positions, Rect { centre, size: panel_size })
 }
 
-/// The flows to draw, heaviest first: each is the mean of both directions, with its two facilities.
+/// The flows to draw among so many facilities, heaviest first.
 #[inline]
-fn heaviest_flows(a: &Square, count: usize) -> Vec<(f64, usize, usize)> {
-    let pairs = (0..count).flat_map(|i| (0..i).map(move |k| (i, k)));
-    let mut flows: Vec<_> =
-        pairs.map(|(i, k)| (0.5 * a[(i, k)].abs() + 0.5 * a[(k, i)].abs(), i, k)).collect();
-    flows.retain(|flow| flow.0 > 0.0);
+fn heaviest_flows(mut flows: Vec<(f64, usize, usize)>, count: usize) -> Vec<(f64, usize, usize)> {
     // Among equal flows, the numbering must not decide which part of the picture gets them.
     let tie_break_hash = |&(_, i, k): &(f64, usize, usize)| (i * count + k).wrapping_mul(0x9e37_79b9) as u32;
     sorting::sort_by(&mut flows, |x, y| y.0.total_cmp(&x.0).then(tie_break_hash(x).cmp(&tie_break_hash(y))));

@@ -19,8 +19,11 @@ mod embedding;
 mod history;
 mod layout;
 
+use std::borrow::Cow;
+use std::fmt::Debug;
+
 use crate::backends::Engine;
-use crate::problem::inverse;
+use crate::problem::{Square, inverse};
 use crate::{Error, Problem, Result};
 use canvas::{Canvas, Style, TEXT_COLOUR};
 
@@ -46,11 +49,53 @@ impl Sample {
     }
 }
 
+/// A problem that can be drawn.
+pub(crate) trait Subject: Debug + Sync {
+    /// What to draw for a permutation. If it `may_swap`, the matrices may change their parts.
+    fn scene(&self, permutation: &[usize], may_swap: bool) -> Result<Scene>;
+    /// The distances between the locations of that scene.
+    fn distances(&self, scene: &Scene) -> Result<Cow<'_, Square>>;
+}
+
+/// The facilities at their locations, and the flows between them.
+pub(crate) struct Scene {
+    pub(crate) placement: Vec<usize>,
+    pub(crate) locations: usize,
+    /// The mean magnitude of each pair's flows in both directions, and its two facilities, the later one first.
+    pub(crate) flows: Vec<(f64, usize, usize)>,
+    pub(crate) is_swapped: bool,
+}
+
+impl Subject for Problem {
+    /// A is drawn as the distances if it is plainly a metric and B is not, as in many of QAPLIB's files.
+    #[inline]
+    fn scene(&self, permutation: &[usize], may_swap: bool) -> Result<Scene> {
+        let (permutation, data, count) = (self.complete(permutation)?, self.data(), self.facilities());
+        let is_swapped = may_swap && embedding::is_metric(&data.a) && !embedding::is_metric(&data.b);
+        let (a, mut placement) =
+            if is_swapped { (&data.b, inverse(&permutation)) } else { (&data.a, permutation) };
+        placement.truncate(count);
+        let pairs = (0..count).flat_map(|i| (0..i).map(move |k| (i, k)));
+        let flows = pairs.map(|(i, k)| (0.5 * a[(i, k)].abs() + 0.5 * a[(k, i)].abs(), i, k));
+        Ok(Scene {
+            placement,
+            locations: self.n(),
+            flows: flows.filter(|flow| flow.0 > 0.0).collect(),
+            is_swapped,
+        })
+    }
+
+    #[inline]
+    fn distances(&self, scene: &Scene) -> Result<Cow<'_, Square>> {
+        Ok(Cow::Borrowed(if scene.is_swapped { &self.data().a } else { &self.data().b }))
+    }
+}
+
 /// A builder for the picture of a permutation.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Plot<'a> {
-    problem: &'a Problem,
+    problem: &'a dyn Subject,
     permutation: &'a [usize],
     title: &'a str,
     facilities: Option<&'a [String]>,
@@ -63,6 +108,11 @@ impl<'a> Plot<'a> {
     /// The layout of this permutation, with the heaviest flows.
     #[inline]
     pub fn new(problem: &'a Problem, permutation: &'a [usize]) -> Self {
+        Self::of(problem, permutation)
+    }
+
+    #[inline]
+    pub(crate) fn of(problem: &'a dyn Subject, permutation: &'a [usize]) -> Self {
         Self {
             problem,
             permutation,
@@ -110,10 +160,12 @@ impl<'a> Plot<'a> {
     /// As [`Problem::cost`] for the permutation, [`Error::Shape`] for a list of the wrong length or a
     /// coordinate that is not finite, or [`Error::Backend`].
     pub fn svg(&self, backend: impl Into<Engine>) -> Result<String> {
-        let n = self.problem.n();
-        let permutation = self.problem.complete(self.permutation)?;
+        let is_unlabelled =
+            self.facilities.is_none() && self.locations.is_none() && self.coordinates.is_none();
+        let scene = self.problem.scene(self.permutation, is_unlabelled)?;
+        let n = scene.locations;
         for (what, length, needed) in [
-            ("facilities", self.facilities.map(<[_]>::len), self.problem.facilities()),
+            ("facilities", self.facilities.map(<[_]>::len), scene.placement.len()),
             ("locations", self.locations.map(<[_]>::len), n),
             ("coordinates", self.coordinates.map(<[_]>::len), n),
         ] {
@@ -121,16 +173,10 @@ impl<'a> Plot<'a> {
                 return Err(Error::Shape(format!("the plot has {length} {what}, but needs {needed}")));
             }
         }
-        let swaps_matrices = self.swaps_matrices();
-        let data = self.problem.data();
-        let (flows, distances) = if swaps_matrices { (&data.b, &data.a) } else { (&data.a, &data.b) };
-        let inverse = inverse(&permutation);
-        let shown =
-            Plot { permutation: if swaps_matrices { &inverse } else { &permutation }, ..self.clone() };
         let points = match self.coordinates {
             Some(points) if points.as_flattened().iter().all(|x| x.is_finite()) => points.to_vec(),
             Some(_) => return Err(Error::Shape("a coordinate of the plot is not finite".into())),
-            None => embedding::from_distances(distances, &mut backend.into())?,
+            None => embedding::from_distances(&*self.problem.distances(&scene)?, &mut backend.into())?,
         };
 
         let mut canvas = Canvas::default();
@@ -140,22 +186,12 @@ impl<'a> Plot<'a> {
             Style { size: 18.0, colour: TEXT_COLOUR, bold: true, anchor: "start" },
         );
         let [mut right, mut bottom] =
-            layout::draw(&shown, flows, &points, [MARGIN, HEADER_HEIGHT], &mut canvas);
+            layout::draw(self, scene, &points, [MARGIN, HEADER_HEIGHT], &mut canvas);
         if let Some(corner) = history::draw(self.history, [right + 2.0 * MARGIN, HEADER_HEIGHT], &mut canvas)
         {
             right = corner[0];
             bottom = bottom.max(corner[1]);
         }
         Ok(canvas.finish(right + MARGIN, bottom + MARGIN))
-    }
-
-    /// Whether to draw A as the distances and B as the flows: A is plainly a metric and B is not, as in many of
-    /// QAPLIB's files.
-    #[inline]
-    fn swaps_matrices(&self) -> bool {
-        let data = self.problem.data();
-        let is_unlabelled =
-            self.facilities.is_none() && self.locations.is_none() && self.coordinates.is_none();
-        is_unlabelled && embedding::is_metric(&data.a) && !embedding::is_metric(&data.b)
     }
 }

@@ -23,7 +23,7 @@ pub(crate) fn hash(bytes: impl Iterator<Item = u8>) -> String {
 
 /// [`hash`] of the little-endian bytes of `words`. A zero byte only multiplies the hash, and the bits of a small
 /// whole `f64` begin with five or more, which are done in one step.
-fn hash_words(words: impl Iterator<Item = u64>) -> String {
+pub(crate) fn hash_words(words: impl Iterator<Item = u64>) -> String {
     const ZEROS: usize = 5;
     const SKIP: u128 = PRIME.wrapping_pow(ZEROS as u32);
     let hash = words.fold(OFFSET, |hash, word| match word.to_le_bytes() {

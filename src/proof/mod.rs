@@ -10,6 +10,7 @@ pub(crate) mod multipliers;
 pub(crate) mod routed;
 mod sorted;
 mod spectral;
+pub(crate) mod trees;
 
 use check::{Checked, check};
 #[cfg(feature = "formats")]
@@ -44,12 +45,12 @@ use crate::{Error, Node, Problem, Result};
 #[derive(Debug, Clone, PartialEq)]
 pub struct Proof {
     /// The fingerprint of the problem that is minimised, at its root.
-    fingerprint: String,
-    is_maximized: bool,
-    node: Node,
-    claim: f64,
+    pub(crate) fingerprint: String,
+    pub(crate) is_maximized: bool,
+    pub(crate) node: Node,
+    pub(crate) claim: f64,
     /// The multipliers, in the units of the problem that is minimised.
-    multipliers: Multipliers,
+    pub(crate) multipliers: Multipliers,
 }
 
 /// What a [`Proof`] has been found to prove, for the permutations of its node.

@@ -27,6 +27,7 @@ pub(crate) enum Form {
     Spectral(Spectral),
     Lifted(Lifted),
     Routed(Routed),
+    Trees(Vec<Arc<TreeLevel>>),
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -94,6 +95,30 @@ pub(crate) struct Level {
     pub(crate) sets: Vec<Set>,
 }
 
+/// The trees that are packed into the flows, for one metric that B is made of.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct TreeLevel {
+    /// The metric with its coefficient in B, unless B is a shape, which has its own.
+    pub(crate) metric: Option<(Arc<Metric>, f64)>,
+    /// The number of each tree's arcs. They add up to the length of `arcs`.
+    pub(crate) sizes: Vec<u32>,
+    /// The multiplier of each tree, which is at most [`LARGEST`](Self::LARGEST).
+    pub(crate) multipliers: Vec<u64>,
+    /// The arcs of all trees.
+    pub(crate) arcs: Vec<u32>,
+}
+
+impl TreeLevel {
+    pub(crate) const LARGEST: u64 = 1 << 53;
+
+    /// The multiplier and the arcs of each tree.
+    pub(crate) fn trees(&self) -> impl Iterator<Item = (u64, &[u32])> {
+        let mut arcs = &self.arcs[..];
+        let trees = self.multipliers.iter().zip(&self.sizes);
+        trees.map_while(move |(&multiplier, &size)| Some((multiplier, arcs.split_off(..size as usize)?)))
+    }
+}
+
 /// Distances between the locations, from 0 to [`LARGEST`](Self::LARGEST).
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Metric {
@@ -145,6 +170,7 @@ impl Multipliers {
     pub(super) fn bytes_to_check(&self, n: usize) -> u64 {
         let matrices = match &self.form {
             Form::GilmoreLawler | Form::Lifted(_) => 7.0,
+            Form::Trees(_) => 12.0,
             Form::Spectral(_) => 20.0,
             Form::Routed(Routed { levels, .. }) => 9.0 + 5.0 * levels.len() as f64,
         };
@@ -152,7 +178,7 @@ impl Multipliers {
     }
 
     /// Whether, in working units, no product of the multipliers can overflow, or underflow and still matter.
-    pub(super) fn are_moderate(&self) -> bool {
+    pub(crate) fn are_moderate(&self) -> bool {
         const LARGEST_COST: f64 = 1e80;
         const LARGEST_RATIO: f64 = 1e10;
         let mut costs: Vec<&[f64]> = self.shifts.iter().flatten().map(Vec::as_slice).collect();
@@ -173,6 +199,11 @@ impl Multipliers {
                 costs.extend(levels.iter().flat_map(|level| [&level.weight, &level.unit]).map(from_ref));
                 let eigenpairs = levels.iter().flat_map(|level| level.eigenpairs.iter().flatten());
                 costs.extend(eigenpairs.map(|pairs| &pairs.values[..]));
+            }
+            Form::Trees(levels) => {
+                costs.extend(
+                    levels.iter().flat_map(|level| &level.metric).map(|(_, weight)| from_ref(weight)),
+                );
             }
         }
         let are_below =
@@ -218,6 +249,11 @@ impl Multipliers {
                 for level in levels {
                     scale_by_power(from_mut(&mut level.weight), powers[1]);
                     scale_by_power(from_mut(&mut level.unit), of_costs);
+                }
+            }
+            Form::Trees(levels) => {
+                for (_, weight) in levels.iter_mut().flat_map(|level| &mut Arc::make_mut(level).metric) {
+                    scale_by_power(from_mut(weight), powers[1]);
                 }
             }
         }

@@ -12,7 +12,7 @@ pub(crate) mod line;
 pub(crate) mod planning;
 mod proving;
 mod regions;
-mod routes;
+pub(crate) mod routes;
 pub(crate) mod scheduler;
 pub(crate) mod strong;
 pub(crate) mod symmetry;

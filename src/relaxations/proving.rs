@@ -47,7 +47,7 @@ impl Workspace {
         self.run_and_prove(problem, node, options.into(), Some(&mut observer))
     }
 
-    fn run_and_prove(
+    pub(crate) fn run_and_prove(
         &mut self,
         problem: &Problem,
         node: &Node,

@@ -18,6 +18,7 @@ mod bounding;
 mod driver;
 mod maximization;
 mod problem;
+mod sparse;
 mod state;
 #[cfg(test)]
 mod tests;

@@ -1,14 +1,14 @@
 //! The arguments.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
 use clap::error::ErrorKind;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use qapbound::distances::Topology;
-use qapbound::io::{self, Metric, Reader, Role};
+use qapbound::io::{self, Metric, Role, SolutionFormat};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -19,6 +19,7 @@ Examples:
   qapbound bound --flow f.csv --distance d.csv        matrices from a spreadsheet
   qapbound solve --flow-pairs g.txt --distance-pairs h.txt --undirected --maximize
   qapbound solve --flow-pairs g.txt --undirected --hierarchy 16x2x8 --time-limit 5
+  qapbound solve --flow-pairs mesh.graph --hierarchy 16x2x8 --imbalance 3 --time-limit 5
   qapbound bound sko64.dat --method best --proof p.npz
   qapbound verify sko64.dat p.npz                     the bound that a proof proves
   qapbound inspect --flow-sets orders.csv             how a file is read
@@ -136,6 +137,15 @@ pub struct Common {
     /// The locations are groups of these sizes, such as tables of 8,8,10: 0 apart within a group, and 1 between two
     #[arg(long, value_name = "SIZES", value_parser = |text: &str| topology("groups", text))]
     pub groups: Option<Topology>,
+    /// The weight that each location holds: one number for all, one for each, or a file with a column [default: one facility]
+    #[arg(long, value_name = "N,…|FILE", conflicts_with_all = ["files", "chart"])]
+    pub capacity: Option<PathBuf>,
+    /// Give each location the mean weight as its capacity, and so many percent more
+    #[arg(long, value_name = "PERCENT", value_parser = percent, conflicts_with_all = ["files", "chart", "capacity"])]
+    pub imbalance: Option<f64>,
+    /// A file with a column of the facilities' weights, or `none` for 1 each [default: those of a METIS, Scotch or hMETIS file]
+    #[arg(long, value_name = "FILE|none", conflicts_with_all = ["files", "chart"])]
+    pub facility_weights: Option<PathBuf>,
     /// Raise the distances to this power
     #[arg(long, value_name = "P", value_parser = finite, conflicts_with = "files")]
     pub power: Option<f64>,
@@ -156,9 +166,12 @@ pub struct Common {
     /// Keep facility I away from location J; repeatable
     #[arg(long, value_name = "I:J", value_parser = pair)]
     pub forbid: Vec<String>,
-    /// A QAPLIB solution file: adds its cost and the gap, or starts `solve` from it
+    /// A QAPLIB solution, a METIS partition or a Scotch mapping: adds its cost and the gap, or starts `solve` from it
     #[arg(long, value_name = "FILE")]
     pub solution: Option<PathBuf>,
+    /// The format of --solution [default: detected]
+    #[arg(long, value_name = "qaplib|metis|scotch", requires = "solution")]
+    pub solution_format: Option<SolutionFormat>,
     /// Stop each method, or the search, after this time [default: 10 for best, else none]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub time_limit: Option<Duration>,
@@ -168,6 +181,27 @@ pub struct Common {
     /// How to print the results; JSON is one object a line
     #[arg(long, value_enum, default_value_t = Format::Table)]
     pub format: Format,
+}
+
+impl Common {
+    /// The shape of the locations, unless they have a file or are a line with one for each facility.
+    pub fn shape(&self) -> Option<&Topology> {
+        let shapes = [&self.grid, &self.torus, &self.hypercube, &self.hierarchy, &self.groups];
+        self.line.iter().chain(shapes).flatten().next()
+    }
+
+    /// The numbers of `--capacity`, unless it names a file.
+    pub fn listed_capacities(&self) -> Option<Vec<u64>> {
+        self.capacity.as_ref()?.to_str()?.split(',').map(|word| word.trim().parse().ok()).collect()
+    }
+
+    pub fn capacity_file(&self) -> Option<&Path> {
+        self.capacity.as_deref().filter(|_| self.listed_capacities().is_none())
+    }
+
+    pub fn weights_file(&self) -> Option<&Path> {
+        self.facility_weights.as_deref().filter(|&path| path != Path::new("none"))
+    }
 }
 
 #[derive(Debug, Args)]
@@ -208,9 +242,15 @@ pub struct SolveArgs {
     /// The heuristic's seed
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
-    /// Write the best permutation here, as a QAPLIB solution file; `-` is standard output
+    /// Stop once the proven gap is at most this
+    #[arg(long, value_name = "PERCENT", value_parser = percent, conflicts_with = "estimate")]
+    pub gap: Option<f64>,
+    /// Write the best permutation here; `-` is standard output
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    /// The format of --output; a rankfile is Open MPI's, for a hierarchy [default: qaplib]
+    #[arg(long, value_name = "qaplib|metis|scotch|rankfile", requires = "output")]
+    pub output_format: Option<SolutionFormat>,
     /// Draw the layout, and the cost and the bound over time, as SVG
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
@@ -283,7 +323,7 @@ pub struct Reading {
     /// What a file holds: table, pairs, matrix-market, networkx, adjlist, metis, scotch, lad or tsplib; for --flow-sets, sets, members or hmetis
     ///
     /// This option, --header, --delimiter, --weight, --columns and --comments are for the lists of pairs, or for all tables if there is none. With
-    /// `flow=`, `distance=` or `linear=` in front they are for that one file. Each can be repeated.
+    /// `flow=`, `distance=`, `linear=`, `weights=` or `capacities=` in front they are for that one file. Each can be repeated.
     #[arg(long, value_name = "[ROLE=]NAME", value_parser = |text: &str| for_role(text, parsed::<io::Format>))]
     pub input_format: Vec<ForRole<io::Format>>,
     /// Whether the first row is a header or a size line, and so no data
@@ -319,9 +359,9 @@ pub struct Reading {
     /// Take an empty cell among the costs of `lap` or --linear as a forbidden pair
     #[arg(long)]
     pub forbid_blanks: bool,
-    /// Refuse larger instances
-    #[arg(long, value_name = "N", default_value_t = Reader::DEFAULT_MAX_N)]
-    pub max_n: usize,
+    /// Refuse larger instances [default: 20000 for a matrix, and 16777216 for a sparse graph]
+    #[arg(long, value_name = "N")]
+    pub max_n: Option<usize>,
 }
 
 impl Reading {
@@ -353,6 +393,8 @@ fn for_role<T>(text: &str, parse: fn(&str) -> Result<T, String>) -> Result<ForRo
         Some(("flow", value)) => (Some(Role::Flow), value),
         Some(("distance", value)) => (Some(Role::Distance), value),
         Some(("linear", value)) => (Some(Role::Linear), value),
+        Some(("weights", value)) => (Some(Role::Weights), value),
+        Some(("capacities", value)) => (Some(Role::Capacities), value),
         _ => (None, text),
     };
     Ok((role, parse(value)?))
@@ -412,6 +454,11 @@ fn pair(text: &str) -> Result<String, &'static str> {
 
 fn finite(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|x: &f64| x.is_finite()).ok_or("expected a finite number")
+}
+
+fn percent(text: &str) -> Result<f64, &'static str> {
+    let number = finite(text.strip_suffix('%').unwrap_or(text))?;
+    Some(number).filter(|&number| number >= 0.0).ok_or("expected a percentage, 0 or more")
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -6,13 +6,13 @@ use std::time::{Duration, Instant};
 
 use qapbound::backends::instruction_set;
 use qapbound::io::Destination;
-use qapbound::{Bound, Comparison, Engine, Error, Method, Options, Progress, Proof, Workspace};
+use qapbound::{Bound, Comparison, Engine, Error, Method, Options, Problem, Progress, Proof, Workspace};
 
 use crate::Fatal;
 use crate::args::{BoundArgs, Precision};
 use crate::engines::EngineChoice;
 use crate::files::{self, Sink};
-use crate::input::{Inputs, Job};
+use crate::input::{Form, Inputs, Job};
 use crate::interrupt::Interrupt;
 use crate::output::Shown::{Always, NotInTable, OnlyInJson, OnlyInTable};
 use crate::output::{Cell, Printer, Row, number};
@@ -44,7 +44,8 @@ struct BoundCommand<'a> {
 
 /// Runs `bound`, or `compare`, and returns whether every bound was computed.
 pub fn run(args: &BoundArgs, compare: bool) -> Result<bool, Fatal> {
-    let inputs = Inputs::new(&args.common)?;
+    let mut inputs = Inputs::new(&args.common)?;
+    inputs.need_dense_form("compare", compare);
     // Files at once would spoil the timings that `compare` is for.
     let concurrent_files = if compare { 1 } else { threads(args).min(inputs.paths.len()) };
     let (methods, engines) = (methods(args)?, engines(args, compare)?);
@@ -115,7 +116,7 @@ impl BoundCommand<'_> {
         if !self.compare {
             self.interrupt.catch();
         }
-        let free = job.loaded.problem.n().saturating_sub(job.node.fixed().len());
+        let free = job.order().saturating_sub(job.node.fixed().len());
         // Under a time limit, the first bound pays for making the problem.
         let is_limited = self.args.common.time_limit.is_some() && !self.compare;
         let mut preparation = if is_limited { job.age() } else { Duration::ZERO };
@@ -151,10 +152,19 @@ impl BoundCommand<'_> {
                         results.push(Measurement { seconds: result.seconds + spent.as_secs_f64(), ..result })
                     }
                     Err(error @ Error::Infeasible) => return sink(Err(format!("{}: {error}", job.path))),
+                    Err(error @ Error::OutOfMemory { .. })
+                        if job.dense().is_err() && !matches!(method, Method::Best | Method::Routes) =>
+                    {
+                        sink(Err(format!(
+                            "{}: {method}: {error}: for a large graph, use --method best",
+                            job.path
+                        )))?;
+                    }
                     Err(error) => sink(Err(format!("{}: {method}: {error}", job.path)))?,
                 }
             }
-            let is_weak = |result: &Measurement| result.lower < job.problem().trivial_bound();
+            let is_weak =
+                |result: &Measurement| result.lower < job.dense().map_or(0.0, Problem::trivial_bound);
             if method == Method::Pb && self.methods.len() == 1 && results.first().is_some_and(is_weak) {
                 print_message(
                     "note",
@@ -212,12 +222,12 @@ impl BoundCommand<'_> {
             // One backend at a time, so that the failure of one leaves the others' rows.
             let budget = COMPARE_TIME / (self.methods.len() * self.engines.len()) as u32;
             let timed =
-                Comparison::new(options).budget(budget).run(job.problem(), &job.node, [engine])?.remove(0);
+                Comparison::new(options).budget(budget).run(job.dense()?, &job.node, [engine])?.remove(0);
             return Ok(Measurement::new(job, method, timed.precision, timed.time, &timed.bound));
         }
         let precision = engine.scalar();
         let mut workspace = Workspace::new(engine);
-        let (problem, started, mut line) = (job.problem(), Instant::now(), ProgressLine::default());
+        let (started, mut line) = (Instant::now(), ProgressLine::default());
         let observer = |progress: &Progress| {
             line.update(progress.elapsed, || {
                 let gap = job.solution.as_ref().and_then(|listed| {
@@ -233,21 +243,28 @@ impl BoundCommand<'_> {
             });
             self.interrupt.control_flow()
         };
-        let (bound, proof) = match self.proof {
-            Some(_) => workspace
-                .prove_observed(problem, &job.node, options, observer)
-                .map(|(bound, proof)| (bound, Some(proof)))?,
-            None => (workspace.bound_observed(problem, &job.node, options, observer)?, None),
+        let with_proof = |(bound, proof)| (bound, Some(proof));
+        let (bound, proof) = match (job.form(), &self.proof) {
+            (Form::Dense(problem), Some(_)) => {
+                with_proof(workspace.prove_observed(problem, &job.node, options, observer)?)
+            }
+            (Form::Dense(problem), None) => {
+                (workspace.bound_observed(problem, &job.node, options, observer)?, None)
+            }
+            (Form::Sparse(problem), Some(_)) => {
+                with_proof(workspace.prove_sparse(problem, options, observer)?)
+            }
+            (Form::Sparse(problem), None) => {
+                (workspace.bound_sparse_observed(problem, options, observer)?, None)
+            }
         };
         Ok(Measurement { proof, ..Measurement::new(job, method, precision, started.elapsed(), bound) })
     }
 
     fn row(&self, job: &Job, result: &Measurement, all: &[Measurement]) -> Row {
         let (head, tail) = result.summary.clone();
-        let mut row = vec![
-            ("instance", Always, Cell::text(&job.instance)),
-            ("n", Always, Cell::exact(job.loaded.problem.n())),
-        ];
+        let mut row =
+            vec![("instance", Always, Cell::text(&job.instance)), ("n", Always, Cell::exact(job.n()))];
         row.extend(head);
         // A table has its new columns where they belong, and CSV has them last.
         let precision = Cell::text(result.precision);

@@ -49,7 +49,8 @@ impl<'a> CheckpointFile<'a> {
         if String::from_utf8_lossy(&bytes).contains("qapbound checkpoint") {
             file.read_to_end(&mut bytes).map_err(|error| failure(&error))?;
         }
-        Checkpoint::from_bytes(&bytes, job.problem(), &job.node)
+        job.dense()
+            .and_then(|problem| Checkpoint::from_bytes(&bytes, problem, &job.node))
             .map(Some)
             .map_err(|error: Error| failure(&error))
     }

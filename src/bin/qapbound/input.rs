@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use qapbound::io::{Distances, Flows, Listed, Loaded, Metric, Reader, Role, Source};
+use qapbound::graph::{AnyProblem, SparseProblem};
+use qapbound::io::{Capacity, Distances, Flows, Listed, Loaded, Metric, Reader, Role, Source, Weights};
 use qapbound::{Cost, Maximization, Node, PairWeight, Problem};
 
 use crate::Fatal;
@@ -18,10 +19,19 @@ pub struct Job {
     /// The file's stem, for results, and its path, for messages.
     pub instance: String,
     pub path: String,
-    pub loaded: Loaded,
+    pub loaded: Loaded<AnyProblem>,
     maximization: Option<Maximization>,
+    /// The fixed and forbidden pairs as they were given, and as a node of the dense form.
+    pub pairs: Node,
     pub node: Node,
     pub solution: Option<Listed>,
+}
+
+/// The problem that is minimised, in the form that is to be worked on.
+#[derive(Debug, Clone, Copy)]
+pub enum Form<'a> {
+    Dense(&'a Problem),
+    Sparse(&'a SparseProblem),
 }
 
 #[derive(Debug)]
@@ -31,6 +41,8 @@ pub struct Inputs<'a> {
     /// The QAPLIB files, or the file with the flows.
     pub paths: Vec<&'a Path>,
     distances: Option<&'a Path>,
+    /// An option that works only on the dense form, if one is given.
+    dense_option: Option<&'static str>,
 }
 
 impl<'a> Inputs<'a> {
@@ -47,23 +59,49 @@ impl<'a> Inputs<'a> {
                 .chain(given(&[&args.flow, &args.flow_pairs, &args.flow_sets, &args.chart]))
                 .collect(),
             distances: given(&[&args.distance, &args.distance_pairs, &args.coordinates]),
+            dense_option: [
+                ("--fix", !args.fix.is_empty()),
+                ("--forbid", !args.forbid.is_empty()),
+                ("--maximize", args.maximize),
+            ]
+            .into_iter()
+            .find_map(|(option, is_given)| is_given.then_some(option)),
         };
         sources::check_standard_input(inputs.instance_files().chain(args.solution.as_deref()))?;
         if args.solution.is_some() && inputs.paths.len() > 1 {
             return Err(Fatal::Usage("--solution belongs to one instance, but several were given".into()));
         }
-        let has_file = [args.files.is_empty(), inputs.distances.is_some(), args.linear.is_some()];
-        let roles = [Role::Flow, Role::Distance, Role::Linear].into_iter().zip(has_file);
-        sources::check_roles(
-            &args.reading,
-            &roles.filter_map(|(role, has_file)| has_file.then_some(role)).collect::<Vec<_>>(),
-        )?;
+        let roles = args
+            .files
+            .is_empty()
+            .then_some(Role::Flow)
+            .into_iter()
+            .chain(inputs.other_files().map(|(role, _)| role));
+        sources::check_roles(&args.reading, &roles.collect::<Vec<_>>())?;
         Ok(inputs)
+    }
+
+    /// The files beside the flows, each with its role.
+    fn other_files(&self) -> impl Iterator<Item = (Role, &'a Path)> + use<'a> {
+        let roles = [Role::Distance, Role::Linear, Role::Weights, Role::Capacities];
+        let paths = [
+            self.distances,
+            self.args.linear.as_deref(),
+            self.args.weights_file(),
+            self.args.capacity_file(),
+        ];
+        roles.into_iter().zip(paths).filter_map(|(role, path)| Some((role, path?)))
+    }
+
+    /// Makes every problem dense if this option `is_given`.
+    pub fn need_dense_form(&mut self, option: &'static str, is_given: bool) {
+        self.dense_option = self.dense_option.or(is_given.then_some(option));
     }
 
     /// Lets `-inf` forbid a pair, as `--maximize` does.
     pub fn read_as_maximized(&mut self) {
         self.reader = self.reader.clone().maximize(true);
+        self.need_dense_form("--maximize", true);
     }
 
     /// Makes the reader skip the computation of shortest paths.
@@ -76,17 +114,24 @@ impl<'a> Inputs<'a> {
         if !self.args.files.is_empty() {
             return vec![("instance", Some(path))];
         }
-        let linear = self.args.linear.as_deref().map(|path| ("linear costs", Some(path)));
-        [("flows", Some(path)), ("distances", self.distances)].into_iter().chain(linear).collect()
+        let others = [
+            ("linear costs", self.args.linear.as_deref()),
+            ("weights", self.args.weights_file()),
+            ("capacities", self.args.capacity_file()),
+        ];
+        [("flows", Some(path)), ("distances", self.distances)]
+            .into_iter()
+            .chain(others.into_iter().filter(|file| file.1.is_some()))
+            .collect()
     }
 
     /// All files that instances are read from.
     pub fn instance_files(&self) -> impl Iterator<Item = &'a Path> {
-        self.paths.iter().copied().chain(self.distances).chain(self.args.linear.as_deref())
+        self.paths.iter().copied().chain(self.other_files().map(|(_, path)| path))
     }
 
     /// Reads one of `paths`, and prints nothing.
-    pub fn read(&self, path: &Path) -> Result<Loaded, String> {
+    pub fn read(&self, path: &Path) -> Result<Loaded<AnyProblem>, String> {
         let args = self.args;
         let has_listed_flows = args.flow_pairs.is_some() || args.flow_sets.is_some();
         let has_lists = has_listed_flows || args.distance_pairs.is_some();
@@ -99,28 +144,50 @@ impl<'a> Inputs<'a> {
             sources::source(path, &args.reading, role, is_list || !has_lists)
         };
         let linear = args.linear.as_deref().map(|path| source(path, Role::Linear));
+        let dense = |loaded: Loaded| loaded.map(AnyProblem::Dense);
         let read = if args.chart.is_some() {
-            self.reader.chart(source(path, Role::Flow)?, linear.transpose()?)
+            self.reader.chart(source(path, Role::Flow)?, linear.transpose()?).map(dense)
         } else if !args.files.is_empty() {
-            self.reader.qaplib(open(path)?)
+            self.reader.qaplib(open(path)?).map(dense)
         } else {
             let flows = flows_of(args, source(path, Role::Flow)?);
             let distances = self.distances.map(|path| source(path, Role::Distance)).transpose()?;
-            self.reader.tables(flows, distances_of(args, distances), linear.transpose()?)
+            let capacity = match (args.listed_capacities(), args.capacity_file(), args.imbalance) {
+                (Some(listed), ..) => Capacity::Listed(listed),
+                (_, Some(path), _) => Capacity::Column(
+                    source(path, Role::Capacities)
+                        .map_err(|cause| format!("--capacity is whole numbers or a file: {cause}"))?,
+                ),
+                (.., imbalance) => imbalance.map_or(Capacity::One, Capacity::Imbalance),
+            };
+            let weights = match args.weights_file() {
+                Some(path) => Weights::Column(source(path, Role::Weights)?),
+                None if args.facility_weights.is_some() => Weights::One,
+                None => Weights::OfGraph,
+            };
+            self.reader.instance(
+                flows,
+                distances_of(args, distances),
+                linear.transpose()?,
+                (capacity, weights),
+            )
         };
         read.map_err(|error| {
-            let culprit = match error.role() {
-                Some(Role::Distance) => self.distances,
-                Some(Role::Linear) => args.linear.as_deref(),
-                _ => None,
-            };
+            let culprit =
+                self.other_files().find(|&(role, _)| Some(role) == error.role()).map(|(_, path)| path);
             sources::failure(culprit.unwrap_or(path), &error)
         })
     }
 
     /// Reads one of `paths`, and prints its notices.
     pub fn load(&self, path: &Path) -> Result<Job, String> {
-        let loaded = self.read(path)?;
+        let mut loaded = self.read(path)?;
+        if let Some(option) = self.dense_option {
+            loaded
+                .problem
+                .expand()
+                .map_err(|error| format!("{}: {option} needs the dense form: {error}", shown(path)))?;
+        }
         let prefix = if self.args.files.is_empty() { String::new() } else { format!("{}: ", shown(path)) };
         print_if_terminal("read", &format!("{prefix}{}", loaded.summary));
         loaded.notices.iter().for_each(|notice| print_message("note", &format!("{prefix}{notice}")));
@@ -129,7 +196,7 @@ impl<'a> Inputs<'a> {
         if let Some(path) = &self.args.solution {
             let listed = self
                 .reader
-                .solution(open(path)?, &loaded.problem)
+                .placement(open(path)?, &loaded, self.args.solution_format)
                 .map_err(|error| format!("{}: {error}", shown(path)))?;
             listed
                 .notices
@@ -151,9 +218,19 @@ impl<'a> Inputs<'a> {
                 "the solution breaks a fixed or forbidden pair, so its cost may be below the bounds",
             );
         }
-        let maximization = self.args.maximize.then(|| Maximization::new(&loaded.problem)).transpose();
-        let maximization = maximization.map_err(|error| format!("{}: {error}", shown(path)))?;
-        Ok(Job { instance: instance_name(path), path: shown(path), loaded, maximization, node, solution })
+        let failure = |error: qapbound::Error| format!("{}: {error}", shown(path));
+        let maximized = loaded.problem.dense().filter(|_| self.args.maximize);
+        let maximization = maximized.map(Maximization::new).transpose().map_err(failure)?;
+        let (pairs, node) = (node.clone(), loaded.problem.node(&node).map_err(failure)?);
+        Ok(Job {
+            instance: instance_name(path),
+            path: shown(path),
+            loaded,
+            maximization,
+            pairs,
+            node,
+            solution,
+        })
     }
 }
 
@@ -170,16 +247,7 @@ fn flows_of<'a>(args: &Common, source: Source<'a>) -> Flows<'a> {
 /// What the arguments make of the file with the distances, or have in its place.
 fn distances_of<'a>(args: &Common, file: Option<Source<'a>>) -> Distances<'a> {
     let Some(source) = file else {
-        let shapes = [
-            &args.line.clone().flatten(),
-            &args.grid,
-            &args.torus,
-            &args.hypercube,
-            &args.hierarchy,
-            &args.groups,
-        ]
-        .map(Option::clone);
-        return shapes.into_iter().flatten().next().map_or(Distances::Line, Distances::Topology);
+        return args.shape().cloned().map_or(Distances::Line, Distances::Topology);
     };
     let metric = args.coordinates.as_ref().map(|_| args.metric.unwrap_or(Metric::Stated));
     match (metric, args.distance_pairs.is_some(), args.shortest_paths) {
@@ -192,7 +260,7 @@ fn distances_of<'a>(args: &Common, file: Option<Source<'a>>) -> Distances<'a> {
 }
 
 /// A pair from `I:J`, counted from 0. Labels may hold colons themselves.
-fn resolve(text: &str, loaded: &Loaded) -> Result<(usize, usize), String> {
+fn resolve(text: &str, loaded: &Loaded<AnyProblem>) -> Result<(usize, usize), String> {
     let find = |word: &str, what: &str, labels: &Option<Vec<String>>, count: usize| {
         let by_label = |word: &str| labels.iter().flatten().position(|label| label == word);
         let by_position =
@@ -212,16 +280,43 @@ fn resolve(text: &str, loaded: &Loaded) -> Result<(usize, usize), String> {
     for (at, _) in text.match_indices(':') {
         outcome = outcome.or_else(|_| {
             let facility = find(&text[..at], "facility", &loaded.facilities, loaded.problem.facilities())?;
-            Ok((facility, find(&text[at + 1..], "location", &loaded.locations, loaded.problem.n())?))
+            Ok((facility, find(&text[at + 1..], "location", &loaded.locations, loaded.problem.locations())?))
         });
     }
     outcome
 }
 
 impl Job {
-    /// The problem that is minimised.
-    pub fn problem(&self) -> &Problem {
-        self.maximization.as_ref().map_or(&self.loaded.problem, Maximization::negated)
+    pub fn form(&self) -> Form<'_> {
+        match (&self.maximization, &self.loaded.problem) {
+            (Some(maximization), _) => Form::Dense(maximization.negated()),
+            (None, AnyProblem::Sparse(problem)) => Form::Sparse(problem),
+            (None, AnyProblem::Dense(problem)) => Form::Dense(problem),
+            (None, AnyProblem::Expanded(_, expansion)) => Form::Dense(expansion.problem()),
+        }
+    }
+
+    /// The dense problem that is minimised, for an option that has [asked for it](Inputs::need_dense_form).
+    pub fn dense(&self) -> qapbound::Result<&Problem> {
+        match self.form() {
+            Form::Dense(problem) => Ok(problem),
+            Form::Sparse(_) => Err(qapbound::Error::Unsupported("this needs the dense form".into())),
+        }
+    }
+
+    /// The number of locations.
+    pub fn n(&self) -> usize {
+        self.loaded.problem.locations()
+    }
+
+    /// The order of the dense form, whether or not that is made.
+    pub fn order(&self) -> usize {
+        match self.form() {
+            Form::Dense(problem) => problem.n(),
+            Form::Sparse(problem) => {
+                usize::try_from(problem.capacities().iter().sum::<u64>()).unwrap_or(usize::MAX)
+            }
+        }
     }
 
     /// The time since the instance's files were parsed.
@@ -249,9 +344,10 @@ impl Job {
     /// The facilities' locations, counted from 1.
     pub fn permutation(&self, permutation: &[usize]) -> Cell {
         Cell::List(
-            permutation
-                .iter()
-                .take(self.loaded.problem.facilities())
+            self.loaded
+                .problem
+                .placement(permutation)
+                .into_iter()
                 .map(|location| Some(location + 1))
                 .collect(),
         )
@@ -259,15 +355,14 @@ impl Job {
 
     /// The facilities' groups, counted from 1, if the locations are in groups.
     pub fn groups(&self, permutation: &[usize]) -> Option<Cell> {
-        let (groups, locations) =
-            (self.loaded.groups.as_ref()?, permutation.iter().take(self.loaded.problem.facilities()));
-        Some(Cell::List(locations.map(|&location| Some(groups[location] + 1)).collect()))
+        let (groups, locations) = (self.loaded.groups.as_ref()?, self.loaded.problem.placement(permutation));
+        Some(Cell::List(locations.into_iter().map(|location| Some(groups[location] + 1)).collect()))
     }
 
     /// The locations by name, if the input has labels.
     pub fn assignment(&self, permutation: &[usize]) -> Option<Cell> {
         let Loaded { facilities, locations, problem, .. } = &self.loaded;
-        let pairs = permutation.iter().copied().take(problem.facilities()).enumerate();
+        let pairs = problem.placement(permutation).into_iter().enumerate();
         (facilities.is_some() || locations.is_some())
             .then(|| Cell::pairs(["facility", "location"], [facilities, locations], pairs))
     }

@@ -3,11 +3,13 @@
 use std::io::{Cursor, ErrorKind};
 use std::path::Path;
 
-use qapbound::io::Destination;
+use qapbound::graph::AnyProblem;
+use qapbound::io::{Destination, SolutionFormat};
 use qapbound::plot::{Plot, Sample};
 use qapbound::{Engine, Proof, Solution, SolveProgress, Status};
 
 use crate::Fatal;
+use crate::args::SolveArgs;
 use crate::input::{Inputs, Job};
 use crate::output::number;
 use crate::sources::split_sheet;
@@ -50,12 +52,18 @@ impl<'a> OutputFile<'a> {
     }
 }
 
-pub fn solution_file(job: &Job, solution: &Solution) -> std::io::Result<Vec<u8>> {
+pub fn solution_file(args: &SolveArgs, job: &Job, solution: &Solution) -> std::io::Result<Vec<u8>> {
+    let (format, placement) = (
+        args.output_format.unwrap_or(SolutionFormat::Qaplib),
+        job.loaded.problem.placement(solution.permutation()),
+    );
     let mut text = Vec::new();
-    qapbound::io::write_solution(
+    job.loaded.write_placement(
         &mut text,
-        solution.permutation(),
+        format,
+        &placement,
         job.flip_cost_if_maximized(solution.cost()),
+        args.common.shape(),
     )?;
     Ok(text)
 }
@@ -109,7 +117,11 @@ impl History {
             .groups
             .as_ref()
             .map(|groups| groups.iter().map(|group| format!("group {}", group + 1)).collect());
-        let mut plot = Plot::new(&loaded.problem, solution.permutation()).title(&title).history(&samples);
+        let placement = match &loaded.problem {
+            AnyProblem::Dense(_) => solution.permutation().to_vec(),
+            other => other.placement(solution.permutation()),
+        };
+        let mut plot = Plot::of_placement(&loaded.problem, &placement).title(&title).history(&samples);
         if let Some(labels) = &loaded.facilities {
             plot = plot.facilities(labels);
         }

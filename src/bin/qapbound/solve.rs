@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
+use qapbound::io::SolutionFormat;
 use qapbound::{Checkpoint, Engine, Error, Method, Solution, SolveOptions, SolveProgress, Solver, Status};
 
 use crate::Fatal;
 use crate::args::SolveArgs;
 use crate::checkpoint::CheckpointFile;
 use crate::engines::EngineChoice;
-use crate::input::{Inputs, Job};
+use crate::input::{Form, Inputs, Job};
 use crate::interrupt::Interrupt;
 use crate::output::Shown::{Always, NotInTable, OnlyInJson};
 use crate::output::{Cell, Printer, Row, number};
@@ -57,7 +58,12 @@ impl<'a> Files<'a> {
 
 /// Runs `solve`, and returns whether every instance got an answer.
 pub fn run(args: &SolveArgs) -> Result<bool, Fatal> {
-    let inputs = Inputs::new(&args.common)?;
+    let mut inputs = Inputs::new(&args.common)?;
+    inputs.need_dense_form("--checkpoint", args.checkpoint.is_some());
+    inputs.need_dense_form("--estimate", args.estimate);
+    if args.output_format == Some(SolutionFormat::Rankfile) && args.common.hierarchy.is_none() {
+        return Err(Fatal::Usage("a rankfile needs --hierarchy".into()));
+    }
     let choice = EngineChoice::new(&args.backend, args.precision)?;
     let mut files = Files::check(args, &inputs)?;
     let interrupt = Interrupt::new();
@@ -66,8 +72,7 @@ pub fn run(args: &SolveArgs) -> Result<bool, Fatal> {
         let delivered = inputs.load(path).and_then(|job| {
             interrupt.catch();
             // The search's work is most like that of `qpb`.
-            let engine =
-                choice.engine(Method::Qpb.into(), job.problem().n()).map_err(|error| error.to_string())?;
+            let engine = choice.engine(Method::Qpb.into(), job.order()).map_err(|error| error.to_string())?;
             let run = Run { args, job: &job, engine, interrupt: &interrupt };
             if args.estimate {
                 return Ok(printer.print(run.estimate()?).and_then(|()| printer.end_file()));
@@ -107,10 +112,10 @@ impl Run<'_> {
             options = options.time_limit(limit.saturating_sub(job.age()));
         }
         let listed = job.solution.as_ref().or(job.loaded.solution.as_ref());
-        match listed.filter(|listed| job.node.allows(&listed.permutation)) {
-            Some(listed) => options.start(listed.permutation.clone()),
-            None => options,
-        }
+        let listed = listed.filter(|listed| job.pairs.allows(&listed.permutation));
+        let start =
+            listed.and_then(|listed| job.loaded.problem.permutation(&listed.permutation, &job.pairs).ok());
+        args.gap.into_iter().fold(start.into_iter().fold(options, SolveOptions::start), SolveOptions::gap)
     }
 
     fn failure(&self, error: Error) -> String {
@@ -122,7 +127,7 @@ impl Run<'_> {
         mut checkpoint_file: Option<&mut CheckpointFile<'_>>,
         printer: &mut Printer,
     ) -> Result<SearchResult, String> {
-        let (problem, node) = (self.job.problem(), &self.job.node);
+        let node = &self.job.node;
         let mut history = History::default();
         let solver = Solver::new(self.engine.clone());
         let mut line = ProgressLine::default();
@@ -131,9 +136,10 @@ impl Run<'_> {
             history.observe(self.job, progress);
             self.interrupt.control_flow()
         };
-        let outcome = match &mut checkpoint_file {
-            None => solver.solve_observed(problem, node, &self.options(), observe),
-            Some(checkpoint_file) => checkpoint_file
+        let outcome = match (self.job.form(), &mut checkpoint_file) {
+            (Form::Sparse(problem), _) => solver.solve_sparse_observed(problem, &self.options(), observe),
+            (Form::Dense(problem), None) => solver.solve_observed(problem, node, &self.options(), observe),
+            (Form::Dense(problem), Some(checkpoint_file)) => checkpoint_file
                 .load(self.job)?
                 .map_or_else(|| Checkpoint::new(problem, node), Ok)
                 .and_then(|mut checkpoint| {
@@ -156,7 +162,8 @@ impl Run<'_> {
         }
         let proven = solution.as_ref().filter(|solution| solution.status() == Status::Optimal);
         let is_zero = proven.is_some_and(|solution| solution.cost().value() == 0.0);
-        if is_zero && !self.job.is_maximized() && self.args.common.files.is_empty() {
+        let has_shape = self.args.common.shape().is_some() || self.job.loaded.problem.sparse().is_some();
+        if is_zero && !self.job.is_maximized() && self.args.common.files.is_empty() && !has_shape {
             print_message(
                 "note",
                 "the least cost is 0: to match two graphs, find the greatest with --maximize",
@@ -178,7 +185,7 @@ impl Run<'_> {
             let output = files.output.as_ref().filter(|output| output.destination.is_file() == is_file);
             if let Some((output, solution)) = output.zip(solution) {
                 output
-                    .save(solution_file(self.job, solution))
+                    .save(solution_file(self.args, self.job, solution))
                     .unwrap_or_else(|message| printer.fail(&message));
             }
         };
@@ -197,7 +204,7 @@ impl Run<'_> {
 
     fn estimate(&self) -> Result<Row, String> {
         let Job { instance, node, .. } = self.job;
-        let problem = self.job.problem();
+        let problem = self.job.dense().map_err(|error| self.failure(error))?;
         let solver = Solver::new(self.engine.clone());
         let forecast = solver.estimate(problem, node, &self.options(), |_| self.interrupt.control_flow());
         let forecast = forecast.map_err(|error| self.failure(error))?;
@@ -212,7 +219,7 @@ impl Run<'_> {
         }
         Ok(vec![
             ("instance", Always, Cell::text(instance)),
-            ("n", Always, Cell::exact(problem.n())),
+            ("n", Always, Cell::exact(self.job.n())),
             ("cost", Always, Cell::exact(self.job.flip_cost_if_maximized(forecast.cost))),
             ("estimated_nodes", Always, Cell::Rounded(forecast.nodes, 3)),
             ("estimated_seconds", Always, Cell::Rounded(forecast.seconds, 3)),
@@ -253,7 +260,7 @@ fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> R
     let cell = |make: &dyn Fn(&Solution) -> Option<Cell>| solution.and_then(make).unwrap_or(Cell::Missing);
     let mut row = vec![
         ("instance", Always, Cell::text(&job.instance)),
-        ("n", Always, Cell::exact(job.loaded.problem.n())),
+        ("n", Always, Cell::exact(job.n())),
         ("status", Always, Cell::text(status)),
         ("cost", Always, cell(&|solution| Some(Cell::exact(job.flip_cost_if_maximized(solution.cost()))))),
         (job.bound_key(), Always, cell(&|solution| Some(bound(job, solution)))),

@@ -10,7 +10,7 @@ use crate::Fatal;
 use crate::args::{ForRole, Reading};
 
 pub fn reader(args: &Reading, maximize: bool) -> Result<Reader, Fatal> {
-    let reader = Reader::new().max_n(args.max_n).maximize(maximize).timed();
+    let reader = args.max_n.into_iter().fold(Reader::new(), Reader::max_n).maximize(maximize).timed();
     match &args.encoding {
         Some(label) => reader.encoding(label).map_err(|error| Fatal::Usage(error.to_string())),
         None => Ok(reader),
@@ -98,17 +98,20 @@ pub fn source(
         let last_for = |wanted: Option<Role>| given.iter().rfind(|(role, _)| *role == wanted);
         last_for(Some(role)).or(last_for(None).filter(|_| takes_list_options)).map(|(_, value)| value.clone())
     }
+    // A column of weights or capacities takes only the settings that name it.
+    let is_table = !matches!(role, Role::Weights | Role::Capacities);
+    let takes_list_options = takes_list_options && is_table;
     let (file, sheet) = split_sheet(path);
     let mut source = sheet.into_iter().fold(Source::new(open(file)?).file_name(file), Source::sheet);
     source = setting(&args.input_format, role, takes_list_options).into_iter().fold(source, Source::format);
     source = setting(&args.header, role, takes_list_options).into_iter().fold(source, Source::header);
-    source = setting(&args.labels, role, true).into_iter().fold(source, Source::labels);
+    source = setting(&args.labels, role, is_table).into_iter().fold(source, Source::labels);
     source = setting(&args.delimiter, role, takes_list_options).into_iter().fold(source, Source::delimiter);
     source = setting(&args.columns, role, takes_list_options).into_iter().fold(source, Source::columns);
     source = setting(&args.comments, role, takes_list_options).into_iter().fold(source, Source::comments);
-    source = setting(&args.totals, role, true).into_iter().fold(source, Source::totals);
-    source = setting(&args.decimal, role, true).into_iter().fold(source, Source::decimal);
-    source = setting(&args.mirroring(), role, true).into_iter().fold(source, Source::mirror);
+    source = setting(&args.totals, role, is_table).into_iter().fold(source, Source::totals);
+    source = setting(&args.decimal, role, is_table).into_iter().fold(source, Source::decimal);
+    source = setting(&args.mirroring(), role, is_table).into_iter().fold(source, Source::mirror);
     source = source.forbid_blanks(args.forbid_blanks && role == Role::Linear);
     Ok(setting(&args.weight, role, takes_list_options).into_iter().fold(source, Source::weight))
 }

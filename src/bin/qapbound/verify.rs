@@ -8,7 +8,7 @@ use qapbound::{Node, ProofFile};
 
 use crate::Fatal;
 use crate::args::VerifyArgs;
-use crate::input::{Inputs, Job};
+use crate::input::{Form, Inputs, Job};
 use crate::output::Shown::{Always, NotInTable};
 use crate::output::{Cell, Printer, Row, number};
 use crate::sources::{self, shown};
@@ -32,20 +32,28 @@ pub fn run(args: &VerifyArgs) -> Result<bool, Fatal> {
     let job = inputs.load(path).map_err(Fatal::Failed)?;
     let started = Instant::now();
     let problem = &job.loaded.problem;
-    let proof = file.read(problem).map_err(|error| failure(&error))?;
+    let form = problem.dense().map_or(job.form(), Form::Dense);
+    let proof = match form {
+        Form::Dense(problem) => file.read(problem),
+        Form::Sparse(problem) => file.read_sparse(problem),
+    };
+    let proof = proof.map_err(|error| failure(&error))?;
     if job.is_maximized() && !proof.is_maximized() {
         return Err(failure(&"it is for the least cost, not for the greatest"));
     }
     if job.node != Node::root() && pairs(&job.node) != pairs(proof.node()) {
         return Err(failure(&"it is for other fixed or forbidden pairs"));
     }
-    let verdict =
-        if args.common.threads == 1 { proof.verify(problem) } else { proof.verify_in_parallel(problem) };
+    let verdict = match form {
+        Form::Dense(problem) if args.common.threads == 1 => proof.verify(problem),
+        Form::Dense(problem) => proof.verify_in_parallel(problem),
+        Form::Sparse(problem) => proof.verify_sparse(problem),
+    };
     let verdict = verdict.map_err(|error| failure(&error))?;
 
     let mut row = vec![
         ("instance", Always, Cell::text(&job.instance)),
-        ("n", Always, Cell::exact(problem.n())),
+        ("n", Always, Cell::exact(job.n())),
         (if proof.is_maximized() { "upper" } else { "lower" }, Always, Cell::Exact(number(verdict.bound))),
         ("claim", Always, Cell::Exact(number(proof.claim()))),
         ("holds", Always, Cell::exact(verdict.holds)),
@@ -84,7 +92,8 @@ fn node_columns(job: &Job, node: &Node) -> Row {
     let labels = [&job.loaded.facilities, &job.loaded.locations];
     let is_labelled =
         node.fixed().iter().chain(node.forbidden()).all(|&(i, _)| i < job.loaded.problem.facilities());
-    let labels = if is_labelled { labels } else { [&None; 2] };
+    // The pairs of an expanded problem's node have slots in place of locations.
+    let labels = if is_labelled && job.order() == job.n() { labels } else { [&None; 2] };
     let column = |(key, pairs): (&'static str, Vec<_>)| {
         let shown = if pairs.is_empty() { NotInTable } else { Always };
         (key, shown, Cell::pairs(["facility", "location"], labels, pairs.into_iter()))

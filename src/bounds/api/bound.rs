@@ -80,6 +80,12 @@ impl Bound {
         Ok(())
     }
 
+    /// Makes this the bound of a sparse problem, whose locations are not those of the reduced costs.
+    #[cfg(feature = "solve")]
+    pub(crate) fn set_placement(&mut self, placement: Vec<usize>) {
+        (self.permutation, self.reduced_costs) = (placement, None);
+    }
+
     /// The bound as computed. Rounding may put it slightly above the optimum: prune with [`lower`](Self::lower).
     pub fn value(&self) -> f64 {
         self.value

@@ -38,7 +38,7 @@ pub struct Options {
     pub(super) target: Option<f64>,
     pub(super) certify: bool,
     pub(super) parallel: bool,
-    pub(super) memory_limit: Option<u64>,
+    pub(crate) memory_limit: Option<u64>,
 }
 
 impl Options {
@@ -114,7 +114,7 @@ impl Options {
         Self { target: self.target.map(|target| -target), ..self }
     }
 
-    pub(super) fn limits(&self) -> Limits {
+    pub(crate) fn limits(&self) -> Limits {
         let default_time = (self.method == Best).then_some(BEST_TIME);
         Limits {
             iterations: self.max_iterations,

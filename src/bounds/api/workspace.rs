@@ -195,7 +195,7 @@ impl Workspace {
 
     /// Applies the options, numbers the node's free facilities and locations, and takes back the memory lent to the
     /// last result.
-    fn begin(&mut self, n: usize, node: &Node, options: Options) -> Result<()> {
+    pub(crate) fn begin(&mut self, n: usize, node: &Node, options: Options) -> Result<()> {
         options.method.compiled()?;
         self.context.memory_limit = options.memory_limit;
         self.context.certify = options.certify;
@@ -218,7 +218,7 @@ impl Workspace {
 
     /// Stores `report` as the result, and returns its evidence.
     #[inline]
-    fn store_result(
+    pub(crate) fn store_result(
         &mut self,
         mut report: Report,
         options: Options,

@@ -106,7 +106,7 @@ fn strip_within(
     }
     if has_names {
         gather_text_columns(rows, account);
-        take_id_column(rows, account);
+        take_id_column(rows, settings, account)?;
     }
     let has_header = has_names || (settings.header == Some(true) && rows[0].cells().skip(1).any(is_text));
     totals::strip(rows, has_header, shape == Shape::Square, settings.totals, account)?;

@@ -1,12 +1,10 @@
 //! A matrix from a list of pairs, whichever format that came in.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
-
 use super::numbering::{Names, Numbering};
 use super::paths::{negative_length, with_paths};
-use super::table::{Table, shape_error};
+use super::table::{Entry, Sparse, Table, Vertices, shape_error};
 use crate::io::{Description, ReadError, ReadErrorKind, Reader};
+use crate::problem::exact_sum;
 
 /// How the entries that are not listed follow from those that are.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -34,10 +32,42 @@ pub(super) struct List {
     /// The weight and the line of each pair.
     pub(super) weights: Vec<(f64, u64)>,
     pub(super) symmetry: Symmetry,
+    pub(super) vertices: Vertices,
     pub(super) description: Description,
 }
 
-type Entries = BTreeMap<[usize; 2], f64>;
+/// The entries of a list, ascending by their places, with none twice.
+struct Entries {
+    all: Vec<Entry>,
+    /// The index of each row's first entry.
+    starts: Vec<usize>,
+}
+
+impl Entries {
+    /// Keeps the first entry for each place.
+    fn new(mut all: Vec<Entry>, rows: usize) -> Self {
+        all.sort_by_key(|entry| entry.0);
+        all.dedup_by_key(|entry| entry.0);
+        Self { starts: (0..=rows).map(|i| all.partition_point(|entry| entry.0[0] < i)).collect(), all }
+    }
+
+    fn get(&self, [i, j]: [usize; 2]) -> Option<f64> {
+        let row = &self.all[self.starts[i]..self.starts[i + 1]];
+        row.binary_search_by_key(&j, |entry| entry.0[1]).ok().map(|at| row[at].1)
+    }
+
+    /// The number of pairs that are listed in both directions.
+    fn both_ways(&self) -> usize {
+        self.all.iter().filter(|&&([i, j], _)| i < j && self.get([j, i]).is_some()).count()
+    }
+
+    /// Adds the mirror image of each entry that lacks one.
+    fn with_images(mut self, image: impl Fn(f64) -> f64) -> Self {
+        let images: Vec<Entry> = self.all.iter().map(|&([i, j], weight)| ([j, i], image(weight))).collect();
+        self.all.extend(images);
+        Self::new(self.all, self.starts.len() - 1)
+    }
+}
 
 impl List {
     /// Gives every pair the weight 1.
@@ -58,26 +88,29 @@ impl List {
     ) -> Result<Table, ReadError> {
         let numbering = self.number_vertices(reader, location_count)?;
         let n = numbering.dims[0];
-        let mut entries = self.entries(&numbering.indices, true)?;
-        let is_both_ways = |&[i, j]: &[usize; 2], entries: &Entries| i != j && entries.contains_key(&[j, i]);
+        let mut entries = self.entries(&numbering, true)?;
+        let both_ways = entries.both_ways();
+        let listed = entries.all.iter().filter(|([i, j], _)| i != j).count() - both_ways;
         if reader.undirected {
-            mirror(&mut entries, &mut self.description.notices)?;
-        } else if n > 1 && !entries.keys().any(|place| is_both_ways(place, &entries)) {
+            entries = mirror(entries, both_ways, &mut self.description.notices)?;
+        } else if n > 1 && both_ways == 0 {
             self.description
                 .notices
                 .push("no pair is listed both ways, and none was mirrored: --undirected does that".into());
         }
-        let listed = entries
-            .keys()
-            .filter(|&place| place[0] < place[1] || (place[0] > place[1] && !is_both_ways(place, &entries)));
-        let unlisted = n * n.saturating_sub(1) / 2 - listed.count();
-        let may_be_padded = numbering.labels[0].is_none();
+        let Numbering { labels: [row_labels, _], first, .. } = numbering;
         Ok(Table {
-            unlisted,
-            may_be_padded,
+            format_name: self.format_name,
+            rows: n,
+            cols: n,
+            sparse: Some(Sparse::Entries(entries.all)),
+            vertices: Vertices { first_number: self.vertices.first_number.or(Some(first)), ..self.vertices },
+            unlisted: n.saturating_mul(n.saturating_sub(1)) / 2 - listed,
+            may_be_padded: row_labels.is_none(),
+            row_labels,
             is_list: true,
-            col_labels: None,
-            ..self.into_table(numbering, &entries, 0.0)?
+            description: self.description,
+            ..Table::default()
         })
     }
 
@@ -109,38 +142,34 @@ impl List {
         reader: &Reader,
         location_count: Option<usize>,
     ) -> Result<Numbering, ReadError> {
-        let numbering = match &self.ends {
+        let numbering = match std::mem::replace(&mut self.ends, Ends::Names(Names::default())) {
             Ends::Indices { dims: [rows, cols], .. } if rows != cols => {
                 return Err(shape_error(format!("the matrix is {rows}×{cols}, but must be square")));
             }
-            Ends::Indices { indices, dims } => Numbering::stated(indices, *dims),
+            Ends::Indices { indices, dims } => Numbering::stated(indices, dims),
             Ends::Names(names) => names.number_as_graph(location_count, &mut self.description.notices)?,
         };
-        reader.check_size(numbering.dims[0] as f64)?;
+        reader.check_sparse_size(numbering.dims[0])?;
         Ok(numbering)
     }
 
     /// The matrix of costs, of any shape. Rows and columns are numbered separately.
     pub(super) fn into_costs(mut self, reader: &Reader, unlisted_cost: f64) -> Result<Table, ReadError> {
         let numbering = match &self.ends {
-            Ends::Indices { indices, dims } => Numbering::stated(indices, *dims),
+            Ends::Indices { indices, dims } => Numbering::stated(indices.clone(), *dims),
             Ends::Names(names) => names.number_as_bipartite(&mut self.description.notices),
         };
         let [rows, cols] = numbering.dims;
         reader.check_size(rows.max(cols) as f64)?;
-        let entries = self.entries(&numbering.indices, false)?;
+        let entries = self.entries(&numbering, false)?.all;
         let unlisted = rows * cols - entries.len();
         if unlisted > 0 {
             let fate = if unlisted_cost.is_finite() { "cost 0" } else { "are forbidden" };
             self.description.notices.push(format!("pairs that are not listed {fate}: {unlisted}"));
         }
-        self.into_table(numbering, &entries, unlisted_cost)
-    }
-
-    fn into_table(self, numbering: Numbering, entries: &Entries, unlisted: f64) -> Result<Table, ReadError> {
-        let Numbering { dims: [rows, cols], labels: [row_labels, col_labels], .. } = numbering;
-        let mut table = Table::filled(rows, cols, unlisted)?;
-        entries.iter().for_each(|(&[i, j], &weight)| table.data[i * cols + j] = weight);
+        let Numbering { labels: [row_labels, col_labels], .. } = numbering;
+        let mut table = Table::filled(rows, cols, unlisted_cost)?;
+        entries.into_iter().for_each(|([i, j], weight)| table.data[i * cols + j] = weight);
         Ok(Table {
             format_name: self.format_name,
             row_labels,
@@ -152,76 +181,76 @@ impl List {
 
     /// The weight of each entry, including those that the symmetry implies. A repeated pair adds up if `may_repeat`,
     /// and is otherwise an error.
-    fn entries(&mut self, indices: &[[usize; 2]], may_repeat: bool) -> Result<Entries, ReadError> {
-        let mut entries = Entries::new();
-        let mut repeats = Vec::new();
-        for (&place, &(weight, line)) in indices.iter().zip(&self.weights) {
-            match entries.entry(place) {
-                Entry::Vacant(entry) => _ = entry.insert(weight),
-                Entry::Occupied(_) if !may_repeat => {
-                    return Err(shape_error("this pair has a cost on an earlier line too").at(line));
-                }
-                Entry::Occupied(mut entry) => {
-                    repeats.push(line);
-                    entry.insert(checked_sum(*entry.get(), weight).map_err(|error| error.at(line))?);
-                }
+    fn entries(
+        &mut self,
+        Numbering { indices, dims, .. }: &Numbering,
+        may_repeat: bool,
+    ) -> Result<Entries, ReadError> {
+        let mut rows: Vec<([usize; 2], usize)> = indices.iter().copied().zip(0..).collect();
+        rows.sort_unstable();
+        let same_pairs = || rows.chunk_by(|x, y| x.0 == y.0);
+        let repeats = || same_pairs().flat_map(|same| &same[1..]).map(|&(_, row)| self.weights[row].1);
+        if let Some(line) = repeats().min() {
+            if !may_repeat {
+                return Err(shape_error("this pair has a cost on an earlier line too").at(line));
             }
+            self.description.notices.push(format!(
+                "repeated pairs were added up: {}, the first on line {line}",
+                repeats().count()
+            ));
         }
-        if let Some(line) = repeats.first() {
-            self.description
-                .notices
-                .push(format!("repeated pairs were added up: {}, the first on line {line}", repeats.len()));
+        let sum = |same: &[([usize; 2], usize)]| {
+            let mut weights = same.iter().map(|&(_, row)| self.weights[row]);
+            let first = weights.next().unwrap_or_default().0;
+            let sum = weights.try_fold(first, |sum, (weight, line)| {
+                checked_sum(sum, weight).map_err(|error| error.at(line))
+            });
+            sum.map(|sum| (same[0].0, sum))
+        };
+        let entries = Entries::new(same_pairs().map(sum).collect::<Result<_, _>>()?, dims[0]);
+        if self.symmetry == Symmetry::General {
+            return Ok(entries);
         }
-        if self.symmetry != Symmetry::General {
-            let twice = entries.keys().filter(|&&[i, j]| i < j && entries.contains_key(&[j, i])).count();
-            if twice > 0 {
-                self.description.notices.push(format!(
-                    "the file states a symmetry and yet lists pairs in both triangles, which were counted once \
-                     where SciPy adds them up: {twice}"
-                ));
+        let twice = entries.both_ways();
+        if twice > 0 {
+            self.description.notices.push(format!(
+                "the file states a symmetry and yet lists pairs in both triangles, which were counted once \
+                 where SciPy adds them up: {twice}"
+            ));
+        }
+        let image = |weight: f64| if self.symmetry == Symmetry::Skew { 0.0 - weight } else { weight };
+        let entries = entries.with_images(image);
+        match indices.iter().position(|&[i, j]| entries.get([j, i]) != entries.get([i, j]).map(image)) {
+            Some(row) => {
+                Err(shape_error("this entry breaks the symmetry that the file states")
+                    .at(self.weights[row].1))
             }
-            for (&[i, j], &(_, line)) in indices.iter().zip(&self.weights) {
-                let weight = entries[&[i, j]];
-                let image = if self.symmetry == Symmetry::Skew { 0.0 - weight } else { weight };
-                if *entries.entry([j, i]).or_insert(image) != image {
-                    return Err(shape_error("this entry breaks the symmetry that the file states").at(line));
-                }
-            }
+            None => Ok(entries),
         }
-        Ok(entries)
     }
 }
 
-/// Adds two weights, and refuses a sum of integers that `f64` would round, which could lift a bound above the optimum.
 fn checked_sum(x: f64, y: f64) -> Result<f64, ReadError> {
-    let sum = x + y;
-    let is_rounded = x.fract() == 0.0 && y.fract() == 0.0 && (sum - x != y || sum - y != x);
-    if is_rounded || !sum.is_finite() {
-        let message = format!("the weights {x:?} and {y:?} of one pair have a sum that f64 cannot hold");
-        return Err(ReadError::new(ReadErrorKind::Number, message));
-    }
-    Ok(sum)
+    let message = || format!("the weights {x:?} and {y:?} of one pair have a sum that f64 cannot hold");
+    exact_sum(x, y).ok_or_else(|| ReadError::new(ReadErrorKind::Number, message()))
 }
 
 /// Makes the entries symmetric. A list that has every pair both ways with equal weights is so already. In any other
-/// list each row is an edge of its own, so the two directions add up.
-fn mirror(entries: &mut Entries, notices: &mut Vec<String>) -> Result<(), ReadError> {
-    let reverse = |&[i, j]: &[usize; 2]| entries.get(&[j, i]).copied().unwrap_or(0.0);
-    if entries.iter().all(|(place, &weight)| reverse(place) == weight) {
+/// list each row is an edge of its own, so the two directions add up. So many pairs are listed `both_ways`.
+fn mirror(mut entries: Entries, both_ways: usize, notices: &mut Vec<String>) -> Result<Entries, ReadError> {
+    let reverse = |[i, j]: [usize; 2]| entries.get([j, i]).unwrap_or(0.0);
+    if entries.all.iter().all(|&(place, weight)| reverse(place) == weight) {
         notices.push("every pair is listed both ways with equal weights, and counts once".into());
-        return Ok(());
+        return Ok(entries);
     }
-    let both_ways = entries.keys().filter(|&&[i, j]| i < j && entries.contains_key(&[j, i])).count();
     if both_ways > 0 {
         notices.push(format!(
             "not all pairs are listed both ways alike, so those listed both ways were added up: {both_ways}"
         ));
+        let summed = |&([i, j], weight): &Entry| {
+            Ok(([i, j], if i == j { weight } else { checked_sum(weight, reverse([i, j]))? }))
+        };
+        entries.all = entries.all.iter().map(summed).collect::<Result<_, ReadError>>()?;
     }
-    let mut mirrored = Entries::new();
-    for (&[i, j], &weight) in &*entries {
-        let sum = if i == j { weight } else { checked_sum(weight, reverse(&[i, j]))? };
-        mirrored.extend([([i, j], sum), ([j, i], sum)]);
-    }
-    *entries = mirrored;
-    Ok(())
+    Ok(entries.with_images(|weight| weight))
 }

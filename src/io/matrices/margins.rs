@@ -6,7 +6,7 @@ use super::columns::{is_named, mentions};
 use super::records::TITLE;
 use super::row::Row;
 use super::source::Settings;
-use super::table::shape_error;
+use super::table::{ambiguity, shape_error};
 use crate::io::ReadError;
 use crate::io::number::quote;
 
@@ -101,21 +101,34 @@ pub(super) fn strip_text(
     Ok(header)
 }
 
-/// Under a header, takes out the rows' own numbers from beside their labels, as in `id,name,…` or `name,id,…`.
-pub(super) fn take_id_column(rows: &mut [Row], account: &mut Account) {
+/// Under a header, takes out the rows' own numbers from beside their labels, as in `id,name,…` or `name,id,…`. A
+/// heading that only ends in such a word needs `--labels yes`.
+pub(super) fn take_id_column(
+    rows: &mut [Row],
+    settings: &Settings,
+    account: &mut Account,
+) -> Result<(), ReadError> {
     const ID: &[&str] = &["id", "index", "no", "nr", "number"];
-    let [header, body @ ..] = &*rows else { return };
+    let [header, body @ ..] = &*rows else { return Ok(()) };
     let cells = |col: usize| body.iter().map(move |row| row.cell(col));
     let has_id_heading = header.cell(1).rsplit([' ', '_']).next().is_some_and(|word| is_named(word, ID));
     if !has_id_heading || header.cells().skip(2).any(|heading| mentions(heading, ID)) {
-        return;
+        return Ok(());
     }
     let fits_header = |row: &Row| row.len() <= header.len() && row.cell(0) != header.cell(1);
     let is_labelled_table = body.iter().all(fits_header) && header.len() > 2 && cells(0).any(is_text);
     if is_labelled_table && cells(1).all(|cell| cell.parse::<u64>().is_ok()) && are_distinct(cells(1)) {
-        let sentence = format!("the column {} numbers the rows, and was left out", quote(header.cell(1)));
-        account.remove_column(rows, 1, sentence);
+        let heading = quote(header.cell(1));
+        if !is_named(header.cell(1), ID) && settings.labels != Some(true) {
+            let advice = "give --labels yes to leave it out, or another heading to read it";
+            return Err(ambiguity(format!(
+                "the column {heading} may number the rows, or hold entries: {advice}"
+            ))
+            .at(header.line));
+        }
+        account.remove_column(rows, 1, format!("the column {heading} numbers the rows, and was left out"));
     }
+    Ok(())
 }
 
 /// Under a header, moves a column of text to the front as the labels if the first column has none, and otherwise

@@ -3,6 +3,8 @@
 //! `document` decides what a file is, `single` makes one table of it, and this module puts them together.
 
 mod account;
+#[cfg(feature = "solve")]
+mod capacities;
 mod cells;
 mod columns;
 mod decode;
@@ -35,6 +37,8 @@ mod workbook;
 
 use std::io::Read;
 
+#[cfg(feature = "solve")]
+pub use capacities::{Capacities, Capacity, Weights};
 pub use cells::Decimal;
 pub use labels::match_labels;
 pub use source::{Distances, Flows, Format, Metric, Role, Source};
@@ -141,9 +145,22 @@ impl Reader {
         distances: Distances<'_>,
         linear: Option<Source<'_>>,
     ) -> Result<Loaded, ReadError> {
+        let (a, b) = self.flows_and_distances(flows, distances, linear.is_some(), false)?;
+        self.assemble(a, b, linear)
+    }
+
+    /// Reads A and B, and checks that they fit together. If facilities `may_share` a location, A may be the larger.
+    fn flows_and_distances(
+        &self,
+        flows: Flows<'_>,
+        distances: Distances<'_>,
+        has_linear: bool,
+        may_share: bool,
+    ) -> Result<(Table, Table), ReadError> {
         let is_graph = matches!(distances, Distances::Matrix(_) | Distances::Pairs(_));
         let distances = self.distances(distances);
-        let location_count = distances.as_ref().and_then(|b| b.as_ref().ok()).map(|b| b.rows);
+        let location_count =
+            distances.as_ref().and_then(|b| b.as_ref().ok()).map(|b| b.rows).filter(|_| !may_share);
         let a = match flows {
             Flows::Matrix(source) => self.read_square(source, Role::Flow, false, location_count),
             Flows::Pairs(source) => self.read_square(source, Role::Flow, true, location_count),
@@ -179,7 +196,7 @@ impl Reader {
             let (role, table) = if a.is_symmetric() { (Role::Distance, &b) } else { (Role::Flow, &a) };
             return Err(options::inapplicable("--undirected", table.format_name).within(role));
         }
-        if self.maximize && is_graph && b.is_list && a.rows > b.rows && linear.is_none() {
+        if self.maximize && is_graph && b.is_list && a.rows > b.rows && !has_linear && !may_share {
             let (known, more) = (b.rows, a.rows - b.rows);
             b.pad(a.rows)?;
             b.row_labels
@@ -187,10 +204,12 @@ impl Reader {
                 .for_each(|labels| labels.extend((1..=more).map(|k| format!("(unmatched {k})"))));
             b.note(format!("this graph has fewer vertices than the first, so places beyond its {known} stand for no match: {more}"));
         }
-        if a.rows > b.rows {
+        if a.rows > b.rows && !may_share {
             let advice = match is_graph {
                 true => "to match two graphs, swap them, so that the smaller comes first",
-                false => "each facility needs a location of its own",
+                false => {
+                    "each facility needs a location of its own, unless --capacity or --imbalance is given"
+                }
             };
             let message = format!(
                 "the flow matrix has {} facilities, but the distance matrix only {} locations: {advice}",
@@ -198,12 +217,7 @@ impl Reader {
             );
             return Err(shape_error(message).within(Role::Flow));
         }
-        if a.data == b.data && !a.is_symmetric() {
-            b.note(
-                "it equals the flow matrix: if that has flows below its diagonal and distances above, use --chart",
-            );
-        }
-        self.assemble(a, b, linear)
+        Ok((a, b))
     }
 
     /// Reads the textbook chart, with flows below its diagonal and distances above, and an optional C.
@@ -253,12 +267,13 @@ impl Reader {
 
     /// The table of distances, or `None` if its size depends on the flows.
     fn distances(&self, distances: Distances<'_>) -> Option<Result<Table, ReadError>> {
+        let dense = Self { keeps_sparse: false, ..self.clone() };
         Some(match distances {
-            Distances::Matrix(source) => self.read_square(source, Role::Distance, false, None),
-            Distances::Pairs(source) => self.read_square(source, Role::Distance, true, None),
+            Distances::Matrix(source) => dense.read_square(source, Role::Distance, false, None),
+            Distances::Pairs(source) => dense.read_square(source, Role::Distance, true, None),
             Distances::Coordinates(source, metric) => self.points(source, metric),
-            Distances::PathsOfMatrix(source) => self.paths(source, false),
-            Distances::PathsOfPairs(source) => self.paths(source, true),
+            Distances::PathsOfMatrix(source) => dense.paths(source, false),
+            Distances::PathsOfPairs(source) => dense.paths(source, true),
             Distances::Topology(topology) => self.topology(&topology),
             Distances::Line => return None,
         })
@@ -266,45 +281,65 @@ impl Reader {
 
     /// Builds the problem from the tables of A and B, and from C, which is read here.
     fn assemble(&self, mut a: Table, mut b: Table, linear: Option<Source<'_>>) -> Result<Loaded, ReadError> {
-        let n = b.rows;
-        if let Some(power) = self.power {
-            distances::raise(&mut b.data, power)
-                .map_err(|error| ReadError::from(error).within(Role::Distance))?;
+        a.make_dense(self).map_err(|error| error.within(Role::Flow))?;
+        self.finish_distances(&mut b)?;
+        if a.data == b.data && self.power.is_none() && !a.is_symmetric() {
+            b.note(
+                "it equals the flow matrix: if that has flows below its diagonal and distances above, use --chart",
+            );
         }
-        let c = linear.map(|source| self.linear(source, &mut a, &b));
-        let c = c.transpose().map_err(|error| error.within(Role::Linear))?.unwrap_or_default();
-
-        let parsed_at = self.now();
-        let facilities = a.rows;
-        let roles = [(Role::Flow, &a), (Role::Distance, &b), (Role::Linear, &c)];
-        options::check(&roles.map(|(role, table)| (Some(role), table)))?;
-        let mut notices: Vec<String> = roles
-            .iter()
-            .flat_map(|(role, table)| table.notices().map(move |notice| format!("{role}: {notice}")))
-            .collect();
-        let given = ["flows", "distances", "linear costs"]
-            .into_iter()
-            .zip([&a, &b, &c])
-            .filter(|(_, table)| table.rows > 0);
-        let summary =
-            given.map(|(name, table)| format!("{name}: {}", table.summary())).collect::<Vec<_>>().join("; ");
+        let c = self.linear_costs(linear, &mut a, &b)?;
+        let (facilities, n) = (a.rows, b.rows);
+        let mut loaded = self.describe(&a, &b, &c)?;
         if facilities < n {
             memory::require(memory::matrices(2.0, n), None)?;
-            notices.push(format!(
-                "{facilities} facilities and {n} locations: {} will stay empty",
-                n - facilities
-            ));
+            loaded.notices.push(empty_locations(facilities, n));
         }
-        let files = [&a, &b, &c].into_iter().filter(|table| table.rows > 0).map(Table::describe).collect();
+        let problem = Problem::from_rows(facilities, n, [a.data, b.data, c.data])?;
+        Ok(loaded.map(|()| problem))
+    }
+
+    /// Writes out the distances, and raises them to their power.
+    fn finish_distances(&self, b: &mut Table) -> Result<(), ReadError> {
+        b.make_dense(self).map_err(|error| error.within(Role::Distance))?;
+        let raised = self.power.map_or(Ok(()), |power| distances::raise(&mut b.data, power));
+        raised.map_err(|error| ReadError::from(error).within(Role::Distance))
+    }
+
+    /// The table of C, which is empty without a file.
+    fn linear_costs(&self, source: Option<Source<'_>>, a: &mut Table, b: &Table) -> Result<Table, ReadError> {
+        let c = source.map(|source| self.linear(source, a, b)).transpose();
+        Ok(c.map_err(|error| error.within(Role::Linear))?.unwrap_or_default())
+    }
+
+    /// Checks the options of the tables, and gathers all but their entries.
+    fn describe(&self, a: &Table, b: &Table, c: &Table) -> Result<Loaded<()>, ReadError> {
+        let parsed_at = self.now();
+        let roles = [(Role::Flow, a), (Role::Distance, b), (Role::Linear, c)];
+        options::check(&roles.map(|(role, table)| (Some(role), table)))?;
+        let notices = roles
+            .iter()
+            .flat_map(|(role, table)| table.notices().map(move |notice| format!("{role}: {notice}")));
+        let given = || {
+            ["flows", "distances", "linear costs"]
+                .into_iter()
+                .zip([a, b, c])
+                .filter(|(_, table)| table.rows > 0)
+        };
+        let summary = given()
+            .map(|(name, table)| format!("{name}: {}", table.summary()))
+            .collect::<Vec<_>>()
+            .join("; ");
         Ok(Loaded {
-            files,
-            facilities: a.row_labels.or(c.row_labels),
-            locations: b.row_labels.or(c.col_labels),
+            files: given().map(|(_, table)| table.describe()).collect(),
+            facilities: a.row_labels.as_ref().or(c.row_labels.as_ref()).cloned(),
+            first_number: a.vertices.first_number.unwrap_or(1),
+            locations: b.row_labels.as_ref().or(c.col_labels.as_ref()).cloned(),
             parsed_at,
-            coordinates: b.coordinates,
-            groups: b.groups,
-            notices,
-            ..Loaded::of(Problem::from_rows(facilities, n, [a.data, b.data, c.data])?, summary)
+            coordinates: b.coordinates.clone(),
+            groups: b.groups.clone(),
+            notices: notices.collect(),
+            ..Loaded::of((), summary)
         })
     }
 
@@ -322,4 +357,8 @@ impl Reader {
         labels::order_cols(&mut c, b.row_labels.as_deref(), "the locations")?;
         Ok(c)
     }
+}
+
+fn empty_locations(facilities: usize, n: usize) -> String {
+    format!("{facilities} facilities and {n} locations: {} will stay empty", n - facilities)
 }

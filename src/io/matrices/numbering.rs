@@ -40,22 +40,46 @@ pub(super) struct Numbering {
 }
 
 impl Numbering {
-    pub(super) fn stated(indices: &[[usize; 2]], dims: [usize; 2]) -> Self {
-        Self { indices: indices.to_vec(), dims, labels: [None, None], first: 1 }
+    pub(super) fn stated(indices: Vec<[usize; 2]>, dims: [usize; 2]) -> Self {
+        Self { indices, dims, labels: [None, None], first: 1 }
     }
 }
 
 /// The numbering of the rows or of the columns.
 struct Axis<'a> {
+    /// The index of each name, unless the names are positions.
     indices: HashMap<&'a str, usize>,
     count: usize,
     first: usize,
     labels: Option<Vec<String>>,
 }
 
+impl Axis<'_> {
+    fn by_position(first: usize, count: usize) -> Self {
+        Self { indices: HashMap::new(), count, first, labels: None }
+    }
+
+    fn index(&self, name: &str) -> usize {
+        if self.labels.is_some() {
+            self.indices[name]
+        } else {
+            whole(name).unwrap_or(self.first) - self.first
+        }
+    }
+}
+
 /// The non-negative integer that a name spells, if it spells one.
 pub(super) fn whole(name: &str) -> Option<usize> {
-    name.parse().ok().filter(|x: &f64| x.fract() == 0.0 && *x >= 0.0).map(|x| x as usize)
+    let as_float = || name.parse().ok().filter(|x: &f64| x.fract() == 0.0 && *x >= 0.0).map(|x| x as usize);
+    name.parse::<u32>().ok().map(|number| number as usize).or_else(as_float)
+}
+
+/// The distinct numbers that the names spell, ascending, if all spell one.
+fn distinct_numbers(names: &[&str]) -> Option<Vec<usize>> {
+    let mut numbers: Vec<usize> = names.iter().map(|name| whole(name)).collect::<Option<_>>()?;
+    numbers.sort_unstable();
+    numbers.dedup();
+    Some(numbers)
 }
 
 impl Names {
@@ -69,8 +93,7 @@ impl Names {
         let names: Vec<&str> =
             self.pairs.iter().flat_map(|(ends, _)| ends).chain(&self.vertices).map(String::as_str).collect();
         let size = self.dims.map(|[rows, cols]| rows.max(cols));
-        let numbers: Option<BTreeSet<usize>> = names.iter().map(|name| whole(name)).collect();
-        let axis = match numbers {
+        let axis = match distinct_numbers(&names) {
             _ if self.are_labels => self.by_label(&names, notices),
             None => {
                 self.refuse_stray_word(&names)?;
@@ -98,7 +121,7 @@ impl Names {
                             count - numbers.len()
                         ));
                     }
-                    by_position(&names, base, count)
+                    Axis::by_position(base, count)
                 }
             }
         };
@@ -110,10 +133,9 @@ impl Names {
     pub(super) fn number_as_bipartite(&self, notices: &mut Vec<String>) -> Numbering {
         let [rows, cols] = [0, 1].map(|side| {
             let names: Vec<&str> = self.pairs.iter().map(|(ends, _)| ends[side].as_str()).collect();
-            let numbers: Option<BTreeSet<usize>> = names.iter().map(|name| whole(name)).collect();
-            match numbers {
+            match distinct_numbers(&names) {
                 Some(numbers) if numbers.iter().copied().eq(1..=numbers.len()) => {
-                    by_position(&names, 1, numbers.len())
+                    Axis::by_position(1, numbers.len())
                 }
                 _ => self.by_label(&names, notices),
             }
@@ -127,10 +149,7 @@ impl Names {
     }
 
     fn indices(&self, axes: [&Axis<'_>; 2]) -> Vec<[usize; 2]> {
-        self.pairs
-            .iter()
-            .map(|(ends, _)| [0, 1].map(|side| axes[side].indices[ends[side].as_str()]))
-            .collect()
+        self.pairs.iter().map(|(ends, _)| [0, 1].map(|side| axes[side].index(&ends[side]))).collect()
     }
 
     /// Refuses a single word among numbered ends. One mistyped or missing number would otherwise turn a numbered list
@@ -191,9 +210,4 @@ impl Names {
             labels: Some(labels.into_iter().map(str::to_owned).collect()),
         }
     }
-}
-
-fn by_position<'a>(names: &[&'a str], base: usize, count: usize) -> Axis<'a> {
-    let indices = names.iter().filter_map(|&name| Some((name, whole(name)? - base))).collect();
-    Axis { indices, count, first: base, labels: None }
 }

@@ -13,7 +13,7 @@ use super::records::Records;
 use super::row::Row;
 use super::sheet::Sheet;
 use super::source::{Format, Settings};
-use super::table::{ambiguity, shape_error};
+use super::table::{Vertices, ambiguity, shape_error};
 use super::weights::{self, Column, Quantity, names_a_weight};
 use crate::io::number::NumberError;
 use crate::io::{ReadError, ReadErrorKind};
@@ -41,7 +41,9 @@ pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) ->
     let mut unweighted = Vec::new();
     let has_weights = weight.is_some_and(|col| list.rows.iter().any(|row| !row.cell(col).is_empty()));
     for row in &list.rows {
-        let ends = ends.map(|col| row.cell(col).nfc().collect::<String>());
+        let ends = ends
+            .map(|col| row.cell(col))
+            .map(|cell| if cell.is_ascii() { cell.to_owned() } else { cell.nfc().collect() });
         if ends.iter().any(String::is_empty) {
             return Err(shape_error("this row lacks one end of its pair").at(row.line));
         }
@@ -91,6 +93,7 @@ pub(super) fn read(mut sheet: Sheet, quantity: Quantity, settings: &Settings) ->
         ends: Ends::Names(names),
         weights,
         symmetry: Symmetry::General,
+        vertices: Vertices::default(),
         description: list.close(&uses.collect::<Vec<_>>())?,
     })
 }

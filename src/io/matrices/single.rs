@@ -8,14 +8,14 @@ use super::options::Features;
 use super::row::{Row, number_to_cell};
 use super::sheet::Sheet;
 use super::source::{Format, Metric, Role, Settings, Source};
-use super::table::{Table, shape_error};
+use super::table::{Sparse, Table, shape_error};
 use super::weights::Quantity;
 use super::{orientation, pairs, points, sets};
 use crate::PairWeight;
-use crate::backends::Matrix;
 use crate::distances::Topology;
 use crate::io::number::NumberError;
 use crate::io::{ReadError, ReadErrorKind, Reader};
+use crate::system::memory;
 
 impl Reader {
     /// Reads A or B, given `as_pairs` or as a matrix. `location_count`, if known, is the number of locations that the
@@ -67,6 +67,10 @@ impl Reader {
         let oriented = |mut table: Table| {
             // Of two graphs whose match is maximised, either may well have edges that lead one way only.
             let is_distance = quantity == Quantity::Distance && !(self.maximize && table.is_list);
+            if table.is_list && quantity == Quantity::Flow && settings.mirror != Some(true) {
+                return Ok(table);
+            }
+            table.make_dense(self)?;
             orientation::resolve(&mut table, role, is_distance, &settings).map(|()| table)
         };
         let of_table = |table: Table| {
@@ -175,9 +179,10 @@ impl Reader {
     /// B as the distances of a regular shape.
     pub(super) fn topology(&self, topology: &Topology) -> Result<Table, ReadError> {
         let n = topology.n();
-        self.check_size(n as f64)?;
-        let mut table = Table::filled(n, n, 0.0)?;
-        topology.copy_rows(&mut table.data).map_err(crate::Error::from)?;
+        /// The bytes of a location's label or coordinates.
+        const BYTES_PER_LOCATION: u64 = 80;
+        self.check_sparse_size(n)?;
+        memory::require(BYTES_PER_LOCATION * n as u64, None)?;
         let groups = topology.group_of_locations();
         let seat = |groups: &[usize], j: usize| j + 1 - groups.partition_point(|&group| group < groups[j]);
         let labels = |groups: &[usize]| {
@@ -189,13 +194,16 @@ impl Reader {
             coordinates: topology.coordinates(),
             row_labels,
             groups,
-            ..table
+            rows: n,
+            cols: n,
+            sparse: Some(Sparse::Shape(topology.clone())),
+            ..Table::default()
         })
     }
 
     /// Checks a table's size and labels, and records its options. The `notices` from opening its file are added to the
     /// table, or to the error.
-    fn finish_table(
+    pub(super) fn finish_table(
         &self,
         read: Result<Table, ReadError>,
         notices: Vec<String>,
@@ -205,7 +213,9 @@ impl Reader {
         let mut table =
             read.map_err(|error| notices.iter().fold(error, |error, notice| error.with_advice(notice)))?;
         table.options = settings.stated(features);
-        self.check_size(table.rows.max(table.cols) as f64)?;
+        if table.sparse.is_none() {
+            self.check_size(table.rows.max(table.cols) as f64)?;
+        }
         if table.row_labels.iter().chain(&table.col_labels).flatten().any(|label| label == UNCALCULATED) {
             return Err(NumberError::Uncalculated.explain(UNCALCULATED));
         }
@@ -215,7 +225,7 @@ impl Reader {
 }
 
 /// An array's numbers, written out as the rows of a list.
-fn array_to_sheet(array: &Table) -> Sheet {
+pub(super) fn array_to_sheet(array: &Table) -> Sheet {
     let cells = |row: &[f64]| row.iter().map(|&x| number_to_cell(x)).collect();
     Sheet::of_cells(
         array.data.chunks(array.cols.max(1)).zip(1..).map(|(row, line)| Row::new(line, cells(row))).collect(),

@@ -20,6 +20,10 @@ pub enum Role {
     Distance,
     /// The linear costs C.
     Linear,
+    /// The weights of the facilities.
+    Weights,
+    /// The capacities of the locations.
+    Capacities,
 }
 
 impl Role {
@@ -38,6 +42,8 @@ impl fmt::Display for Role {
             Self::Flow => "flow matrix",
             Self::Distance => "distance matrix",
             Self::Linear => "linear matrix",
+            Self::Weights => "facility weights",
+            Self::Capacities => "capacities",
         })
     }
 }

@@ -1,7 +1,11 @@
 //! The matrix that every reader produces, with its labels and the record of how it was read.
 
 use super::account::SHOWN;
-use crate::io::{Description, ReadError, ReadErrorKind, non_zeros};
+use crate::PairWeight;
+use crate::backends::Matrix;
+use crate::distances::Topology;
+use crate::io::{Description, ReadError, ReadErrorKind, Reader, non_zeros};
+use crate::problem::for_each_flow_of_sets;
 use crate::system::memory;
 
 /// An option as the command spells it, and whether it applies to the file that it was given for.
@@ -22,6 +26,26 @@ pub(super) enum LabelAmbiguity {
     Strong,
 }
 
+/// The place and the value of an entry.
+pub(super) type Entry = ([usize; 2], f64);
+
+/// A matrix that has not been written out.
+#[derive(Debug)]
+pub(super) enum Sparse {
+    /// The entries that are listed, ascending by their places.
+    Entries(Vec<Entry>),
+    Shape(Topology),
+}
+
+/// What the file of a graph says of its vertices.
+#[derive(Debug, Default)]
+pub(super) struct Vertices {
+    /// The number of the first, if the file numbers them and that is not 1 by its format.
+    pub(super) first_number: Option<usize>,
+    /// The weight of each, or why the file's weights cannot be used.
+    pub(super) weights: Option<Result<Vec<u64>, ReadError>>,
+}
+
 /// One file's matrix.
 #[derive(Debug, Default)]
 pub(super) struct Table {
@@ -29,8 +53,11 @@ pub(super) struct Table {
     pub(super) format_name: &'static str,
     pub(super) rows: usize,
     pub(super) cols: usize,
-    /// The entries, row by row.
+    /// The entries, row by row. They are empty while the table is `sparse`.
     pub(super) data: Vec<f64>,
+    pub(super) sparse: Option<Sparse>,
+    /// What the file of a graph says of its vertices.
+    pub(super) vertices: Vertices,
     pub(super) row_labels: Option<Vec<String>>,
     pub(super) col_labels: Option<Vec<String>>,
     /// Whether this is a triangle that could also be one of the next order without its diagonal.
@@ -61,8 +88,24 @@ impl Table {
         Ok(Self { rows, cols, data: vec![value; rows * cols], ..Self::default() })
     }
 
+    /// Writes out the entries of a sparse table.
+    pub(super) fn make_dense(&mut self, reader: &Reader) -> Result<(), ReadError> {
+        let Some(sparse) = self.sparse.take() else { return Ok(()) };
+        reader.check_size(self.rows as f64)?;
+        self.data = Self::filled(self.rows, self.cols, 0.0)?.data;
+        match sparse {
+            Sparse::Entries(entries) => {
+                entries.into_iter().for_each(|([i, j], x)| self.data[i * self.cols + j] = x)
+            }
+            Sparse::Shape(topology) => topology.copy_rows(&mut self.data).map_err(crate::Error::from)?,
+        }
+        Ok(())
+    }
+
+    /// Whether a table that is no list is symmetric. Shapes and the flows from sets always are.
     pub(super) fn is_symmetric(&self) -> bool {
-        transposed_index_pairs(self.rows).all(|(lower, upper)| self.data[lower] == self.data[upper])
+        self.sparse.is_some()
+            || transposed_index_pairs(self.rows).all(|(lower, upper)| self.data[lower] == self.data[upper])
     }
 
     /// Pads a square table with zeros to order n.
@@ -73,6 +116,24 @@ impl Table {
             .for_each(|(new, old)| new[..old.len()].copy_from_slice(old));
         (self.rows, self.cols, self.data) = (n, n, data);
         Ok(())
+    }
+
+    /// Makes this the table of the flows among n items from sets, each of which has a factor.
+    pub(super) fn with_sets(
+        self,
+        n: usize,
+        sets: Vec<(Vec<usize>, f64)>,
+        weight: PairWeight,
+    ) -> Result<Self, ReadError> {
+        let mut entries = Vec::new();
+        for_each_flow_of_sets(n, sets, weight, &mut |i, k, flow| {
+            if entries.len() == entries.capacity() {
+                memory::require(2 * size_of_val(&entries[..]) as u64, None)?;
+            }
+            entries.push(([i, k], flow));
+            Ok(())
+        })?;
+        Ok(Self { rows: n, cols: n, sparse: Some(Sparse::Entries(entries)), ..self })
     }
 
     pub(super) fn note(&mut self, notice: impl Into<String>) {
@@ -97,7 +158,16 @@ impl Table {
     pub(super) fn summary(&self) -> String {
         let Self { format_name, rows, cols, data, .. } = self;
         let size = if rows == cols { format!("order {rows}") } else { format!("{rows}×{cols}") };
-        format!("{format_name}, {size}, {} non-zeros", non_zeros(data))
+        match &self.sparse {
+            Some(Sparse::Shape(_)) => format!("{format_name}, {size}"),
+            Some(Sparse::Entries(entries)) => {
+                format!(
+                    "{format_name}, {size}, {} non-zeros",
+                    entries.iter().filter(|entry| entry.1 != 0.0).count()
+                )
+            }
+            None => format!("{format_name}, {size}, {} non-zeros", non_zeros(data)),
+        }
     }
 }
 

@@ -48,3 +48,12 @@ impl Rounding {
         self.negative_mass += magnitude;
     }
 }
+
+/// x + y, or `None` if that overflows, or is a sum of integers that `f64` rounds. Such rounding could lift a bound above
+/// the optimum.
+#[cfg(any(feature = "formats", feature = "solve"))]
+pub(crate) fn exact_sum(x: f64, y: f64) -> Option<f64> {
+    let sum = x + y;
+    let is_rounded = (sum - x != y || sum - y != x) && x.fract() == 0.0 && y.fract() == 0.0;
+    (sum.is_finite() && !is_rounded).then_some(sum)
+}

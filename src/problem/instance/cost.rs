@@ -149,7 +149,7 @@ impl Problem {
     }
 
     /// The two factors of every term in the cost of a whole permutation.
-    pub(crate) fn terms<'a>(&'a self, permutation: &'a [usize]) -> impl Iterator<Item = (f64, f64)> + 'a {
+    pub(crate) fn terms(&self, permutation: &[usize]) -> impl Iterator<Item = (f64, f64)> {
         let data = self.data();
         let p = &permutation[..self.facilities];
         p.iter().enumerate().flat_map(move |(i, &j)| {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::io::npz::{Archive, Packer};
 use crate::problem::Square;
 use crate::proof::multipliers::{
-    Eigenpairs, Family, Level, Lifted, Metric, Routed, Set, Spectral, SumOfSquares,
+    Eigenpairs, Family, Level, Lifted, Metric, Routed, Set, Spectral, SumOfSquares, TreeLevel,
 };
 use crate::{Error, Result};
 
@@ -90,14 +90,10 @@ pub(super) fn write_routed(file: &mut Packer<'_>, Routed { edges, levels }: &Rou
     file.numbers("edges", &[edges.len(), 2], edges.iter().flatten().map(|&end| end as i32))?;
     for (k, Level { metric, weight, unit, flows, split, eigenpairs, sets }) in levels.iter().enumerate() {
         let n = split.len().isqrt();
+        write_metric(file, k, metric)?;
         let mut whole = |name: &str, shape: &[usize], entries: &[i32]| {
             file.numbers(&format!("{name}_{k}"), shape, entries.iter().copied())
         };
-        match &**metric {
-            Metric::Parts(parts) => whole("parts", &[n], parts)?,
-            Metric::Line(places) => whole("places", &[n], places)?,
-            Metric::Table(distances) => whole("distances", &[n, n], distances)?,
-        }
         whole("flows", &[edges.len(), n], flows)?;
         whole("split", &[n, n], split)?;
         file.numbers(&format!("scales_{k}"), &[2], [*weight, *unit])?;
@@ -135,13 +131,7 @@ fn read_level(file: &mut Archive<'_>, k: usize, edge_count: usize, n: usize) -> 
     };
     let scales = file.exactly(&name("scales"), &[2])?;
     require(&name("scales"), &[0.0, scales[1]], "0 or more", |x| x >= 0.0)?;
-    let metric = if file.has(&name("parts")) {
-        Metric::Parts(read(file, "parts", &[n], 0, Metric::LARGEST)?)
-    } else if file.has(&name("places")) {
-        Metric::Line(read(file, "places", &[n], 0, Metric::LARGEST)?)
-    } else {
-        Metric::Table(read(file, "distances", &[n, n], 0, Metric::LARGEST)?)
-    };
+    let metric = read_metric(file, k, n)?;
     let mut eigenpairs = None;
     if file.has(&name("values")) {
         let [own_values, other_values] = halves(file.exactly(&name("values"), &[2, n - 1])?);
@@ -158,7 +148,7 @@ fn read_level(file: &mut Archive<'_>, k: usize, edge_count: usize, n: usize) -> 
         }
     }
     Ok(Level {
-        metric: Arc::new(metric),
+        metric,
         weight: scales[0],
         unit: scales[1],
         flows: read(file, "flows", &[edge_count, n], -i32::MAX, i32::MAX)?,
@@ -166,6 +156,68 @@ fn read_level(file: &mut Archive<'_>, k: usize, edge_count: usize, n: usize) -> 
         eigenpairs,
         sets,
     })
+}
+
+fn write_metric(file: &mut Packer<'_>, k: usize, metric: &Metric) -> std::io::Result<()> {
+    let (name, entries, shape) = match metric {
+        Metric::Parts(parts) => ("parts", parts, vec![parts.len()]),
+        Metric::Line(places) => ("places", places, vec![places.len()]),
+        Metric::Table(distances) => ("distances", distances, vec![distances.len().isqrt(); 2]),
+    };
+    file.numbers(&format!("{name}_{k}"), &shape, entries.iter().copied())
+}
+
+fn read_metric(file: &mut Archive<'_>, k: usize, n: usize) -> Result<Arc<Metric>> {
+    let [parts, places, distances] = ["parts", "places", "distances"].map(|name| format!("{name}_{k}"));
+    let has = [file.has(&parts), file.has(&places)];
+    let mut read = |name: &str, shape: &[usize]| whole(name, file.exactly(name, shape)?, 0, Metric::LARGEST);
+    Ok(Arc::new(match has {
+        [true, _] => Metric::Parts(read(&parts, &[n])?),
+        [_, true] => Metric::Line(read(&places, &[n])?),
+        _ => Metric::Table(read(&distances, &[n, n])?),
+    }))
+}
+
+pub(super) fn write_trees(file: &mut Packer<'_>, levels: &[Arc<TreeLevel>]) -> std::io::Result<()> {
+    for (k, TreeLevel { metric, sizes, multipliers, arcs }) in levels.iter().map(Arc::as_ref).enumerate() {
+        if let Some((metric, coefficient)) = metric {
+            write_metric(file, k, metric)?;
+            file.numbers(&format!("coefficient_{k}"), &[], [*coefficient])?;
+        }
+        file.numbers(&format!("sizes_{k}"), &[sizes.len()], sizes.iter().map(|&size| size as i32))?;
+        file.numbers(&format!("multipliers_{k}"), &[sizes.len()], multipliers.iter().map(|&y| y as f64))?;
+        file.numbers(&format!("arcs_{k}"), &[arcs.len()], arcs.iter().map(|&arc| arc as i32))?;
+    }
+    Ok(())
+}
+
+pub(super) fn read_trees(
+    file: &mut Archive<'_>,
+    facilities: usize,
+    locations: usize,
+) -> Result<Vec<Arc<TreeLevel>>> {
+    /// The most levels of a hierarchy that have more than one part.
+    const MOST_TREE_LEVELS: usize = 32;
+    let unsigned = |entries: Vec<i32>| entries.into_iter().map(|x| x as u32).collect::<Vec<_>>();
+    let mut levels = Vec::new();
+    while levels.len() < MOST_TREE_LEVELS && file.has(&format!("sizes_{}", levels.len())) {
+        let k = levels.len();
+        let names = ["coefficient", "sizes", "multipliers", "arcs"].map(|name| format!("{name}_{k}"));
+        let mut metric = None;
+        if file.has(&names[0]) {
+            metric = Some((read_metric(file, k, locations)?, file.scalar(&names[0])?));
+        }
+        let ([count], sizes) = file.array(&names[1], [0..=i32::MAX as usize])?;
+        let sizes = unsigned(whole(&names[1], sizes, 1, facilities as i32 - 1)?);
+        let multipliers = file.exactly(&names[2], &[count])?;
+        let is_multiplier = |y: f64| y.fract() == 0.0 && (0.0..=TreeLevel::LARGEST as f64).contains(&y);
+        require(&names[2], &multipliers, "a whole number from 0 to 2^53", is_multiplier)?;
+        let length = sizes.iter().fold(0usize, |length, &size| length.saturating_add(size as usize));
+        let arcs = unsigned(whole(&names[3], file.exactly(&names[3], &[length])?, 0, i32::MAX)?);
+        let multipliers = multipliers.into_iter().map(|y| y as u64).collect();
+        levels.push(Arc::new(TreeLevel { metric, sizes, multipliers, arcs }));
+    }
+    Ok(levels)
 }
 
 fn whole(name: &str, entries: Vec<f64>, least: i32, most: i32) -> Result<Vec<i32>> {

@@ -13,13 +13,14 @@ use crate::io::npz::{self, Archive, Input, Packer};
 use crate::problem::NodeIndexing;
 use crate::{Error, Node, Problem, Result};
 
-/// The version that is written. Version 1 differs only in having no routed form.
-const VERSION: i32 = 2;
+/// The version that is written. Version 2 differs only in having no trees, and version 1 has no routed form either.
+const VERSION: i32 = 3;
 /// The names of the forms.
 const GILMORE_LAWLER: &str = "gilmore-lawler";
 const SPECTRAL: &str = "spectral";
 const LIFTED: &str = "lifted";
 const ROUTED: &str = "routed";
+const TREES: &str = "trees";
 
 impl Proof {
     /// Writes the proof as an `.npz` file.
@@ -52,6 +53,7 @@ impl Proof {
             Form::Spectral(form) => (SPECTRAL, forms::write_spectral(&mut file, form, n)),
             Form::Lifted(form) => (LIFTED, forms::write_lifted(&mut file, form, n)),
             Form::Routed(form) => (ROUTED, forms::write_routed(&mut file, form)),
+            Form::Trees(levels) => (TREES, forms::write_trees(&mut file, levels)),
         };
         written.and_then(|()| file.text("form", name))?;
         file.finish()
@@ -62,16 +64,23 @@ impl Proof {
     /// # Errors
     /// [`Error::Proof`] for a damaged or oversized file, or one for another problem, and [`Error::OutOfMemory`].
     pub fn read(mut input: impl Read + Seek, problem: &Problem) -> Result<Self> {
-        Self::unpack(Archive::open(&mut input)?, problem)
+        Self::unpack(Archive::open(&mut input)?, [problem.n(); 2], &|is_maximized, fingerprint| {
+            minimized(problem, is_maximized, fingerprint).map(drop)
+        })
     }
 
-    fn unpack(mut file: Archive<'_>, problem: &Problem) -> Result<Self> {
+    /// Reads a proof for so many facilities and locations. `accept` checks its sign and its fingerprint first.
+    pub(crate) fn unpack(
+        mut file: Archive<'_>,
+        [facilities, locations]: [usize; 2],
+        accept: &dyn Fn(bool, &str) -> Result<()>,
+    ) -> Result<Self> {
         let is_maximized = read_sign(&mut file)?;
         let fingerprint = file.text("fingerprint")?;
-        minimized(problem, is_maximized, &fingerprint)?;
+        accept(is_maximized, &fingerprint)?;
         let claim = file.scalar("claim")?;
-        let node = read_node(&mut file, problem.n())?;
-        let n = NodeIndexing::of(problem.n(), &node)?.order();
+        let node = read_node(&mut file, locations)?;
+        let n = NodeIndexing::of(locations, &node)?.order();
 
         let is_exchanged = flag(&mut file, "exchanged")?;
         let caps =
@@ -81,6 +90,7 @@ impl Proof {
             SPECTRAL if n > 0 => Form::Spectral(forms::read_spectral(&mut file, n)?),
             LIFTED if n > 0 => Form::Lifted(forms::read_lifted(&mut file, n)?),
             ROUTED if n > 1 => Form::Routed(forms::read_routed(&mut file, n)?),
+            TREES => Form::Trees(forms::read_trees(&mut file, facilities, n)?),
             other => return Err(Error::Proof(format!("there is no form {other:?} for {n} free facilities"))),
         };
         let has_shifts = matches!(form, Form::Spectral(_) | Form::Lifted(_));
@@ -98,7 +108,7 @@ impl Proof {
 
 /// A proof's file that the command or the Python package has opened. Its sign says how to read the instance.
 #[doc(hidden)]
-pub struct ProofFile(Box<dyn Input + Send>);
+pub struct ProofFile(pub(crate) Box<dyn Input + Send>);
 
 impl ProofFile {
     /// Opens a proof in a file, which may be a pipe.

@@ -26,15 +26,8 @@ pub(super) struct CheckedMetric {
 
 impl CheckedMetric {
     pub(super) fn new(metric: Arc<Metric>, n: usize, parallel: bool) -> Result<Self> {
+        require_metric(&metric, n, parallel)?;
         let distances = table(&metric, n);
-        if let Metric::Table(entries) = &*metric {
-            let is_metric = distances.is_symmetric()
-                && distances.diagonal().all(|x| x == 0.0)
-                && largest_shortcut(entries, n, 0..n, parallel)?.iter().all(|&saving| saving <= 0);
-            if !is_metric {
-                return Err(Error::Proof("a table of its distances is no metric".into()));
-            }
-        }
         let (norm, sorted_rows) = (distances.norm(), SortedRows::of(distances));
         Ok(Self {
             n,
@@ -71,6 +64,15 @@ impl CheckedMetric {
             none => Ok(none.insert(SpectrumEnclosure::new(&table(&self.metric, self.n), pairs, parallel)?)),
         }
     }
+}
+
+/// Fails for a table that is not symmetric with a zero diagonal, or breaks the triangle inequality.
+pub(crate) fn require_metric(metric: &Metric, n: usize, parallel: bool) -> Result<()> {
+    let Metric::Table(entries) = metric else { return Ok(()) };
+    let is_metric = (0..n)
+        .all(|j| entries[j * n + j] == 0 && (0..j).all(|l| entries[j * n + l] == entries[l * n + j]))
+        && largest_shortcut(entries, n, 0..n, parallel)?.iter().all(|&saving| saving <= 0);
+    is_metric.then_some(()).ok_or_else(|| Error::Proof("a table of its distances is no metric".into()))
 }
 
 fn table(metric: &Metric, n: usize) -> Square {

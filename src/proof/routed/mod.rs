@@ -14,7 +14,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use metric::CheckedMetric;
-pub(crate) use metric::{largest_shortcut, least_sums_on_line};
+pub(crate) use metric::{largest_shortcut, least_sums_on_line, require_metric};
 use spectrum::SpectrumEnclosure;
 
 use super::linear::{Linearized, UNDERFLOW};

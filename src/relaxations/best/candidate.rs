@@ -6,19 +6,25 @@ use crate::bounds::methods::ascent::Ascent;
 use crate::bounds::methods::qpb::Qpb;
 use crate::bounds::methods::{Glb, LARGEST_ORDER_FOR_SYMMETRY};
 use crate::bounds::parts::{Context, IterativeBound, Tracker};
-use crate::problem::Instance;
+use crate::problem::{Factor, Instance};
 use crate::relaxations::lifted::work::{Budget, Speed, block_work};
 use crate::relaxations::planning;
 use crate::relaxations::regions::FormSelector;
-use crate::relaxations::routes::{self, Routes};
+use crate::relaxations::routes::metrics::Metrics;
+use crate::relaxations::routes::{self, PrimalDual, packing};
 use crate::relaxations::scheduler::{FAVOURED, POSSIBLE, UNLIKELY};
 use crate::relaxations::strong::{Plan, RelaxationRunner};
+use crate::system::helper::LONG_ORDER;
 use crate::system::memory;
 
 /// The steps before `qpb` can be judged.
 const QPB_STEPS: usize = 10;
 /// The steps before `pb-opt` or `evb2` can be judged. Their first steps overshoot.
 const ASCENT_STEPS: usize = 30;
+/// One of the first rounds of a packing takes this work times n², with its share of the set-up.
+const ROUND_WORK: f64 = 300.0;
+/// The n×n matrices that the set-up of a packing takes.
+const TREE_MATRICES: f64 = 7.0;
 /// Finding the blocks of the symmetries can take this work times n⁴.
 const SYMMETRY_WORK: f64 = 15.0;
 /// Where `dnn` suits the data, it overtakes the small form of `regions` after about so many steps.
@@ -43,6 +49,8 @@ pub(super) enum State {
     /// A placeholder for the strong relaxations, until their regions and symmetries have been looked for.
     Placeholder,
     Waiting,
+    /// The packing of trees with which `routes` begins, before it is set up.
+    Trees,
     Planned(Box<dyn Plan>),
     Running(Box<dyn IterativeBound>),
 }
@@ -74,7 +82,14 @@ impl Candidate {
         self.state =
             State::Running(match (std::mem::replace(&mut self.state, State::Waiting), self.method) {
                 (State::Planned(plan), _) => Box::new(RelaxationRunner::new(instance, plan, context)?),
-                (_, Method::Routes) => Box::new(Routes::new(instance, context)?),
+                (State::Trees, _) => {
+                    let (instance, metrics) = Metrics::oriented(instance, context.parallel)?;
+                    Box::new(routes::tree_bound(&instance, &metrics, context)?)
+                }
+                (_, Method::Routes) => {
+                    let (instance, metrics) = Metrics::oriented(instance, context.parallel)?;
+                    Box::new(PrimalDual::new(instance, metrics, context)?)
+                }
                 (_, method) => {
                     let symmetric = Glb::default().fold_skew_parts(instance, context)?;
                     match method {
@@ -95,7 +110,8 @@ pub(super) fn ascent_work(n: usize) -> f64 {
 
 /// The candidates at the start, each with its prior. The spectral methods start from `pb`, and have far to go unless
 /// `pb` is above `glb`.
-pub(super) fn initial_candidates(n: usize, pb_leads: bool, speed: Speed) -> Vec<(Candidate, f64)> {
+pub(super) fn initial_candidates(instance: &Instance, pb_leads: bool, speed: Speed) -> Vec<(Candidate, f64)> {
+    let n = instance.n();
     let waiting = |method: Method, first_steps, step_work| Candidate {
         method,
         state: State::Waiting,
@@ -113,6 +129,13 @@ pub(super) fn initial_candidates(n: usize, pb_leads: bool, speed: Speed) -> Vec<
         (waiting(Method::PbOpt, ASCENT_STEPS, ascent_work), POSSIBLE),
         (waiting(Method::Evb2, ASCENT_STEPS, ascent_work), of_evb),
     ];
+    if n >= LONG_ORDER && Factor::BOTH.into_iter().any(|side| routes::is_sparse(instance, side)) {
+        let trees = waiting(Method::Routes, packing::FIRST_ROUNDS, ROUND_WORK * (n * n) as f64);
+        candidates.push((
+            Candidate { state: State::Trees, bytes: memory::matrices(TREE_MATRICES, n), ..trees },
+            FAVOURED,
+        ));
+    }
     if n <= LARGEST_ORDER_FOR_SYMMETRY {
         let work = FormSelector::work(n) + SYMMETRY_WORK * (n as f64).powi(4);
         candidates

@@ -117,7 +117,7 @@ impl<'a> BoundPortfolio<'a> {
                 self.tracker.time_left().as_secs_f64() / self.tracker.iterations_left().max(1) as f64;
         }
         for (candidate, prior) in
-            candidate::initial_candidates(self.instance.n(), self.lagging_pb.is_none(), self.speed)
+            candidate::initial_candidates(&self.instance, self.lagging_pb.is_none(), self.speed)
         {
             self.enter(candidate, prior);
         }

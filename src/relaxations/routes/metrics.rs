@@ -5,12 +5,14 @@
 
 use std::sync::Arc;
 
+use super::primal_dual::LEAST_PARALLEL_ORDER;
 use crate::Result;
 use crate::backends::simd::exponent;
 use crate::backends::vectorized;
 use crate::problem::{Factor, Instance, Square};
 use crate::proof::multipliers::Metric;
 use crate::proof::routed::largest_shortcut;
+use crate::proof::trees::gcd;
 use crate::relaxations::line;
 use crate::system::sorting;
 
@@ -26,22 +28,50 @@ const LEAST_KEPT: f64 = 0.9;
 
 /// One matrix as a sum of metrics, each with its weight.
 #[derive(Debug)]
-pub(super) struct Metrics {
+pub(crate) struct Metrics {
     pub(super) side: Factor,
     pub(super) levels: Vec<(Arc<Metric>, f64)>,
 }
 
 impl Metrics {
-    /// Tries B, −B, A and −A in turn, and takes the first hierarchy or line. Failing that, takes the general metric
-    /// with the widest [range](Quantized::range).
-    pub(super) fn find(instance: &Instance, parallel: bool) -> Result<Self> {
-        let candidates = || {
-            let ways = [(Factor::B, 1.0), (Factor::B, -1.0), (Factor::A, 1.0), (Factor::A, -1.0)];
-            ways.into_iter()
-                .filter_map(|(side, sign)| Some((side, Quantized::of(instance.factor(side), sign)?)))
+    /// Finds the metrics in B, −B, A or −A, and exchanges A and B if that puts them in B.
+    pub(crate) fn oriented(instance: Instance, parallel: bool) -> Result<(Instance, Self)> {
+        let ways = [(Factor::B, 1.0), (Factor::B, -1.0), (Factor::A, 1.0), (Factor::A, -1.0)];
+        let mut candidates = ways
+            .into_iter()
+            .filter_map(|(side, sign)| Some((side, Quantized::of(instance.factor(side), sign, false)?)));
+        let metrics = Self::first_of(&mut candidates, parallel && instance.n() >= LEAST_PARALLEL_ORDER)?;
+        Ok((if metrics.side == Factor::A { instance.exchanged() } else { instance }, metrics))
+    }
+
+    /// Finds the metrics in a table of distances. If facilities `may_share` a location, the diagonal is a distance too.
+    #[cfg(feature = "solve")]
+    pub(crate) fn of_table(table: &Square, may_share: bool, parallel: bool) -> Result<Self> {
+        Self::first_of(
+            &mut Quantized::of(table, 1.0, may_share).map(|quantized| (Factor::B, quantized)).into_iter(),
+            parallel,
+        )
+    }
+
+    /// The metrics, each divided by the greatest common divisor of its distances.
+    pub(crate) fn reduced(&self) -> Vec<(Arc<Metric>, f64)> {
+        let reduced = |(metric, weight): &(Arc<Metric>, f64)| {
+            let (entries, make): (_, fn(Vec<i32>) -> Metric) = match &**metric {
+                Metric::Parts(_) => return (Arc::clone(metric), *weight),
+                Metric::Line(places) => (places, Metric::Line),
+                Metric::Table(distances) => (distances, Metric::Table),
+            };
+            let divisor = entries.iter().fold(0, |divisor, &x| gcd(x as u64, divisor)).max(1) as i32;
+            (Arc::new(make(entries.iter().map(|x| x / divisor).collect())), weight * f64::from(divisor))
         };
+        self.levels.iter().map(reduced).collect()
+    }
+
+    /// Takes the first hierarchy or line. Failing that, takes the general metric with the widest
+    /// [range](Quantized::range).
+    fn first_of(candidates: &mut dyn Iterator<Item = (Factor, Quantized)>, parallel: bool) -> Result<Self> {
         let mut widest: Option<(f64, Factor, Quantized)> = None;
-        for (side, quantized) in candidates() {
+        for (side, quantized) in candidates {
             let shift = quantized.typical_violation(parallel)?;
             if let Some(levels) = quantized.hierarchy().or_else(|| quantized.line(shift)) {
                 return Ok(Self { side, levels });
@@ -67,12 +97,13 @@ struct Quantized {
 }
 
 impl Quantized {
-    /// Quantises `sign`·`matrix`. `None` if its off-diagonal entries are all equal.
-    fn of(matrix: &Square, sign: f64) -> Option<Self> {
+    /// Quantises `sign`·`matrix`. `None` if its entries are all equal. Its diagonal counts only `with_diagonal`.
+    fn of(matrix: &Square, sign: f64, with_diagonal: bool) -> Option<Self> {
         let mut matrix = matrix.clone();
         matrix.keep_symmetric_part();
         let signed = || matrix.off_diagonal().map(|x| sign * x);
-        let least = signed().fold(f64::INFINITY, f64::min);
+        let diagonal = matrix.diagonal().filter(|_| with_diagonal).map(|x| sign * x);
+        let least = signed().chain(diagonal).fold(f64::INFINITY, f64::min);
         let spread = Some(signed().fold(least, f64::max) - least).filter(|spread| spread.is_normal())?;
         let unit = Some(2f64.powi(exponent(spread) - BITS)).filter(|unit| unit.is_normal())?;
         let n = matrix.order();

@@ -165,7 +165,8 @@ fn dive_under_incumbent(search: &Search<'_>) -> Result<Option<Forecast>> {
         let before = so_far();
         unfinished = preparation + sampler.dive(&top)?;
         dives.extend(Some(unfinished).filter(|_| !search.is_over()));
-        Heuristic::new(search, seed, None).run(SEARCH_SHARE * (so_far() - before) * heuristic::SPEED)?;
+        Heuristic::new(search, seed, None)
+            .run(SEARCH_SHARE * (so_far() - before) * crate::local_search::meter::SPEED)?;
         if has_improved() && has_time() {
             return Ok(None);
         }

@@ -4,12 +4,11 @@ use std::time::Duration;
 
 use super::search::Search;
 use crate::Result;
-use crate::heuristic::{FrankWolfeStarts, GraphSearch, Host, LocalSearchPortfolio, Objective};
+use crate::graph::search::GraphSearch;
+use crate::heuristic::{FrankWolfeStarts, LocalSearchPortfolio, Objective};
+use crate::local_search::meter::Host;
 use crate::solve::bounding::{Model, Monitor};
 use crate::system::threads::lock;
-
-/// About the work that the local searches do in a second.
-pub(super) const SPEED: f64 = 2e9;
 
 /// The work of the local searches before the tree starts: enough to find the optimum of nearly all instances that can
 /// be proven, and a fraction of a second at most.

@@ -6,12 +6,16 @@
 use std::sync::Mutex;
 use std::time::Duration;
 
+use super::glb;
 use super::heuristic::{Heuristic, initial_work};
 use super::reporter::Reporter;
 use super::run::Run;
 use super::search::Search;
 use crate::bounds::methods::{Glb, Pb};
-use crate::heuristic::{ExpectedBenefit, GraphSearch, Host, LEAST_LARGE_ORDER};
+use crate::graph::search::GraphSearch;
+use crate::heuristic::ExpectedBenefit;
+use crate::local_search::LEAST_LARGE_ORDER;
+use crate::local_search::meter::Host;
 use crate::problem::{NodeIndexing, Subproblem};
 use crate::solve::bounding::Monitor;
 use crate::solve::state::SolveOptions;
@@ -31,24 +35,44 @@ fn deadline(options: &SolveOptions, share: f64) -> Option<Duration> {
     options.time_limit.map(|limit| limit.mul_f64(share))
 }
 
-/// Runs the searches for sparse flows on all threads, if the problem suits them.
+/// Runs the searches for sparse flows on all threads, if the problem suits them. Where they are all that
+/// runs, they pause for `glb` if there is time for it, and then go on to the limit.
 pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     let Run { problem, options, strategy, shared, budget, graphs, is_graph_only, .. } = run;
     let order = run.order();
     if order < LEAST_LARGE_ORDER || strategy.heuristic_effort == 0.0 || budget.is_stopped() {
         return Ok(());
     }
-    let new = |seed: u64| GraphSearch::new(problem, shared.root(), &shared.best().permutation, seed);
-    let Some(first) = lock(graphs).pop().or_else(|| new(options.seed)) else { return Ok(()) };
+    let new = || GraphSearch::new(problem, shared.root(), &shared.best().permutation, options.seed);
+    let Some(first) = lock(graphs).pop().or_else(new) else { return Ok(()) };
     let is_worthwhile = first.has_constructive_method() || *is_graph_only;
     lock(graphs).push(first);
     if !is_worthwhile {
         return Ok(());
     }
-    let (stall_work, until) = match is_graph_only {
-        true => (f64::INFINITY, None),
-        false => (STALL_WORK * (order * order) as f64, deadline(options, CONSTRUCTION_TIME_SHARE)),
-    };
+    let (stall_work, until) =
+        (STALL_WORK * (order * order) as f64, deadline(options, CONSTRUCTION_TIME_SHARE));
+    run_graph_searches(run, reporter, stall_work, until)?;
+    if *is_graph_only && !shared.is_proven() {
+        let seconds_left =
+            options.time_limit.map_or(0.0, |limit| limit.saturating_sub(budget.elapsed()).as_secs_f64());
+        if glb::is_affordable(order, seconds_left) {
+            let go_on = || InitialHost { run, reporter, until: None }.go_on();
+            shared.raise_global_bound(glb::lower(&run.engine, problem, shared.top(), &go_on)?);
+        }
+        run_graph_searches(run, reporter, f64::INFINITY, None)?;
+    }
+    Ok(())
+}
+
+fn run_graph_searches(
+    run: &Run,
+    reporter: &Reporter<'_>,
+    stall_work: f64,
+    until: Option<Duration>,
+) -> Result<()> {
+    let Run { problem, options, shared, budget, graphs, .. } = run;
+    let new = |seed: u64| GraphSearch::new(problem, shared.root(), &shared.best().permutation, seed);
     let done = Mutex::new(Vec::new());
     threads::for_each(&mut vec![(); threads::count(options.parallel)], |number, ()| {
         let _guard = budget.stop_on_panic();

@@ -5,6 +5,7 @@
 
 mod depth_first;
 mod forecast;
+pub(crate) mod glb;
 mod heuristic;
 mod initial_phase;
 mod main_loop;
@@ -22,8 +23,8 @@ mod worker;
 use std::sync::Arc;
 
 pub use forecast::Forecast;
-pub(crate) use reporter::Observer;
 use reporter::Reporter;
+pub(crate) use reporter::{Observer, Paced};
 pub(crate) use run::Run;
 use stages::Stage;
 pub(crate) use strategy::Strategy;

@@ -11,6 +11,7 @@
 use std::ops::ControlFlow;
 use std::time::Duration;
 
+use super::glb;
 use super::heuristic::{self, Heuristic};
 use super::main_loop::{self, WorkerPool};
 use super::search::Search;
@@ -20,6 +21,7 @@ use super::worker::Worker;
 use crate::Result;
 use crate::bounds::methods::{Glb, Methods};
 use crate::bounds::parts::{Context, Limits, Outcome, Progress, Report, Watch};
+use crate::local_search::meter;
 use crate::problem::{NodeIndexing, Subproblem, Units};
 use crate::relaxations::best::BoundPortfolio;
 use crate::relaxations::lifted::work::Speed;
@@ -71,10 +73,7 @@ pub(super) fn close_gap(search: &Search<'_>, bounds_top: bool) -> Result<()> {
         TopBound::new(search, &mut observer, tree_work.clamp(SHORTEST_TREE_SLICE, LONGEST_HORIZON))?;
     let (mut gains, order) = ([0.0; 3], search.model.order_of(shared.top()));
     // The initial phase leaves `glb` out on a large problem, and the scheduler might never come to it.
-    if has_bound
-        && order >= LONG_ORDER
-        && 0.5 * first_bound_work(order) <= HORIZON_SHARE * search.seconds_left()
-    {
+    if has_bound && order >= LONG_ORDER && glb::is_affordable(order, search.seconds_left()) {
         bound.run_glb()?;
     }
     let mut progress = TreeProgress::new(shared.share_done());
@@ -157,7 +156,7 @@ fn new_scheduler(
         scheduler.enter(Activity::Bound, Prior::stochastic(bound, first_work));
     }
     if strategy.heuristic_effort > 0.0 {
-        let initial_seconds = heuristic::initial_work(model) / heuristic::SPEED;
+        let initial_seconds = heuristic::initial_work(model) / meter::SPEED;
         scheduler.enter_after(initial_seconds, Activity::LocalSearch, Prior::stochastic(local_search, 0.0));
     }
     scheduler
@@ -192,7 +191,7 @@ fn work_before_the_tree_gains(search: &Search<'_>) -> Result<f64> {
 /// Runs the local searches on all threads, and returns their work.
 fn run_local_searches(search: &Search<'_>, work: f64) -> Result<f64> {
     let until = search.deadline(work);
-    let count = if until.is_some() { f64::MAX } else { work * heuristic::SPEED };
+    let count = if until.is_some() { f64::MAX } else { work * meter::SPEED };
     search.on_each_thread(|seed| Heuristic::new(search, seed, until).run(count))?;
     Ok(work)
 }

@@ -93,6 +93,7 @@ impl<'a> TermSearches<'a> {
         let options = SolveOptions {
             start,
             cutoff: options.cutoff.filter(|_| terms.len() == 1),
+            gap_percent: None,
             stops_before_tree: false,
             ..options.clone()
         };

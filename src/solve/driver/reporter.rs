@@ -17,17 +17,21 @@ pub(crate) type Observer<'a> =
     &'a mut (dyn FnMut(&SolveProgress, &dyn Fn() -> Checkpoint) -> ControlFlow<()> + Send);
 
 /// The observer, and when it is next due.
-pub(super) struct Reporter<'a> {
-    observer: Option<Mutex<(Observer<'a>, Duration)>>,
+pub(crate) struct Paced<O> {
+    observer: Option<Mutex<(O, Duration)>>,
 }
 
-impl<'a> Reporter<'a> {
-    pub(super) fn new(observer: Option<Observer<'a>>) -> Self {
+/// The paced observer of a dense search.
+pub(super) type Reporter<'a> = Paced<Observer<'a>>;
+
+impl<O> Paced<O> {
+    pub(crate) fn new(observer: Option<O>) -> Self {
         Self { observer: observer.map(|observer| Mutex::new((observer, Duration::ZERO))) }
     }
 
-    /// Applies the limits, and calls the observer if it is due and no other thread is calling it.
-    pub(super) fn poll(&self, shared: &SharedState, budget: &Budget) {
+    /// Applies the limits. Then passes the observer and the elapsed time to `call`, if it is due and no other thread is
+    /// calling it.
+    pub(crate) fn poll_with(&self, budget: &Budget, call: impl FnOnce(&mut O, Duration) -> ControlFlow<()>) {
         let elapsed = budget.elapsed();
         budget.apply_limits(elapsed);
         let Some(Ok(mut guard)) = self.observer.as_ref().map(Mutex::try_lock) else { return };
@@ -35,11 +39,22 @@ impl<'a> Reporter<'a> {
         if elapsed < *due {
             return;
         }
-        let progress = shared.progress(budget.nodes(), elapsed);
-        if observer(&progress, &|| shared.checkpoint(budget.nodes())).is_break() {
+        if call(observer, elapsed).is_break() {
             budget.stop();
         }
         // Counted from now, so that a slow observer leaves time for the search.
         *due = budget.elapsed() + elapsed.mul_f64(PERIOD_SHARE).clamp(SHORTEST_PERIOD, LONGEST_PERIOD);
+    }
+}
+
+impl Reporter<'_> {
+    /// Applies the limits, and shows the search to the observer if it is due.
+    pub(super) fn poll(&self, shared: &SharedState, budget: &Budget) {
+        if shared.has_reached_gap() {
+            budget.stop();
+        }
+        self.poll_with(budget, |observer, elapsed| {
+            observer(&shared.progress(budget.nodes(), elapsed), &|| shared.checkpoint(budget.nodes()))
+        });
     }
 }

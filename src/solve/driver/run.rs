@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use super::strategy::Strategy;
 use crate::backends::Engine;
-use crate::heuristic::{
-    FrankWolfeRun, FrankWolfeStarts, GraphSearch, LEAST_LARGE_ORDER, LocalSearchPortfolio,
-};
+use crate::graph::search::GraphSearch;
+use crate::heuristic::{FrankWolfeRun, FrankWolfeStarts, LocalSearchPortfolio};
+use crate::local_search::LEAST_LARGE_ORDER;
 use crate::solve::state::{Budget, Checkpoint, SharedState, Solution, SolveOptions};
 use crate::system::{memory, threads};
 use crate::{Problem, Result};

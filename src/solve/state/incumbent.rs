@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
+use crate::graph::SparseProblem;
 use crate::problem::{ExactSum, Round};
 use crate::system::threads::lock;
 use crate::{Cost, Problem, Result};
@@ -9,6 +10,31 @@ use crate::{Cost, Problem, Result};
 /// With data that are not integers, a proof may leave this share of the summed magnitudes of the
 /// permutation's terms.
 pub(crate) const TOLERANCE: f64 = 1e-9;
+
+/// The true costs of a dense or a sparse problem.
+pub(crate) trait Costs {
+    fn is_integral(&self) -> bool;
+    fn exact_cost(&self, permutation: &[usize]) -> ExactSum;
+    /// The two factors of every term in the cost.
+    fn terms(&self, permutation: &[usize]) -> impl Iterator<Item = (f64, f64)>;
+}
+
+macro_rules! costs_of {
+    ($($problem:ty),*) => {$(
+        impl Costs for $problem {
+            fn is_integral(&self) -> bool {
+                self.is_integral()
+            }
+            fn exact_cost(&self, permutation: &[usize]) -> ExactSum {
+                self.exact_cost(permutation)
+            }
+            fn terms(&self, permutation: &[usize]) -> impl Iterator<Item = (f64, f64)> {
+                self.terms(permutation)
+            }
+        }
+    )*};
+}
+costs_of!(Problem, SparseProblem);
 
 /// A permutation with its true cost.
 #[derive(Debug)]
@@ -20,7 +46,7 @@ pub(crate) struct Best {
 }
 
 impl Best {
-    fn new(problem: &Problem, permutation: &[usize], cost: ExactSum) -> Self {
+    fn new(problem: &impl Costs, permutation: &[usize], cost: ExactSum) -> Self {
         let tolerance = (!problem.is_integral()).then(|| {
             let scaled = problem.terms(permutation).map(|(x, y)| TOLERANCE * (x * y).abs().min(f64::MAX));
             // A little less, for the rounding of this sum.
@@ -29,7 +55,7 @@ impl Best {
         Self { permutation: permutation.to_vec(), cost, tolerance }
     }
 
-    pub(crate) fn of(problem: &Problem, permutation: &[usize]) -> Self {
+    pub(crate) fn of(problem: &impl Costs, permutation: &[usize]) -> Self {
         Self::new(problem, permutation, problem.exact_cost(permutation))
     }
 
@@ -42,6 +68,13 @@ impl Best {
 
     pub(crate) fn public_cost(&self) -> Result<Cost> {
         Cost::of(&self.cost, self.tolerance.is_none())
+    }
+
+    /// Whether this true lower bound is within so many percent of the cost.
+    pub(crate) fn is_within(&self, percent: f64, lower: f64) -> bool {
+        Cost::from(self.cost.rounded(Round::Nearest))
+            .gap_percent(self.capped(lower))
+            .is_some_and(|gap| gap <= percent)
     }
 
     /// Whether this true lower bound makes the permutation optimal.
@@ -65,7 +98,7 @@ pub(crate) struct Incumbent {
 }
 
 impl Incumbent {
-    pub(crate) fn new(problem: &Problem, permutation: &[usize]) -> Self {
+    pub(crate) fn new(problem: &impl Costs, permutation: &[usize]) -> Self {
         Self { best: Mutex::new(Arc::new(Best::of(problem, permutation))) }
     }
 
@@ -74,7 +107,7 @@ impl Incumbent {
     }
 
     /// Takes this permutation if it is cheaper, and says so.
-    pub(crate) fn offer(&self, problem: &Problem, permutation: &[usize]) -> bool {
+    pub(crate) fn offer(&self, problem: &impl Costs, permutation: &[usize]) -> bool {
         let cost = problem.exact_cost(permutation);
         if cost >= self.best().cost {
             return false;

@@ -15,9 +15,10 @@ mod solution;
 
 pub(crate) use budget::Budget;
 pub use checkpoint::Checkpoint;
-pub(crate) use incumbent::Best;
+pub(crate) use incumbent::{Best, Incumbent};
 pub(crate) use open_nodes::{Hint, Task, TaskId};
 pub use options::SolveOptions;
 pub(crate) use part::Part;
 pub(crate) use shared::SharedState;
+pub(crate) use solution::Ending;
 pub use solution::{Solution, SolveProgress, Status, Subtree};

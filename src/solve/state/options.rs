@@ -16,6 +16,7 @@ pub struct SolveOptions {
     pub(crate) start: Option<Vec<usize>>,
     pub(crate) cutoff: Option<Cost>,
     pub(crate) certify: bool,
+    pub(crate) gap_percent: Option<f64>,
     pub(crate) stops_before_tree: bool,
 }
 
@@ -35,6 +36,11 @@ impl SolveOptions {
     /// problem into parts.
     pub fn node_limit(self, nodes: u64) -> Self {
         Self { node_limit: Some(nodes), ..self }
+    }
+
+    /// Stops once the [proven gap](crate::Solution::gap_percent) is at most so many percent.
+    pub fn gap(self, percent: f64) -> Self {
+        Self { gap_percent: Some(percent.min(f64::MAX)).filter(|_| percent >= 0.0), ..self }
     }
 
     /// Seeds the heuristic.

@@ -34,6 +34,8 @@ pub(crate) struct SharedState {
     is_certified: bool,
     /// The bound with which a node has reached the caller's cutoff.
     cutoff: Option<f64>,
+    /// The gap at which the caller wants the search to stop.
+    gap_percent: Option<f64>,
     /// Whether the initial phase has found its permutation, in this call or an earlier one.
     has_begun: AtomicBool,
     /// The searches of relaxations, once they have taken over from those in the origin.
@@ -68,6 +70,7 @@ impl SharedState {
             problem: problem.clone(),
             is_certified: options.certify,
             cutoff: options.cutoff_bound(problem.is_integral()),
+            gap_percent: options.gap_percent,
             has_begun: AtomicBool::new(origin.has_begun),
             origin,
             terms: OnceLock::new(),
@@ -221,6 +224,14 @@ impl SharedState {
     pub(crate) fn is_proven(&self) -> bool {
         let open_nodes = lock(&self.open_nodes);
         self.best().is_proven_by(open_nodes.lower())
+    }
+
+    /// Whether the gap is as small as the caller wants it.
+    pub(crate) fn has_reached_gap(&self) -> bool {
+        self.gap_percent.is_some_and(|percent| {
+            let open_nodes = lock(&self.open_nodes);
+            self.best().is_within(percent, open_nodes.lower())
+        })
     }
 
     /// The weakest subtree that is not done.

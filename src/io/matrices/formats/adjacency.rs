@@ -2,11 +2,11 @@
 //!
 //! Neither format has a banner, and a list of pairs is lines of integers too. Their counts tell them apart.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use super::words::{Line, filled_lines, lines};
 use crate::io::matrices::list::{Ends, List, Symmetry};
-use crate::io::matrices::table::shape_error;
+use crate::io::matrices::table::{Vertices, shape_error};
 use crate::io::{Description, ReadError, Reader};
 
 /// How well a text fits a format.
@@ -26,26 +26,38 @@ pub(super) struct Edges {
 }
 
 impl Edges {
-    pub(super) fn into_list(self, format_name: &'static str, n: usize, has_vertex_weights: bool) -> List {
-        let description = vertex_weights_left_out(has_vertex_weights);
+    pub(super) fn into_list(self, format_name: &'static str, n: usize, vertices: Vertices) -> List {
+        let description = vertex_weights_left_out(vertices.weights.is_some());
         let ends = Ends::Indices { indices: self.indices, dims: [n, n] };
-        List { format_name, ends, weights: self.weights, symmetry: Symmetry::General, description }
+        List { format_name, ends, weights: self.weights, symmetry: Symmetry::General, vertices, description }
     }
 
     /// The line of the first edge that its other end, one of the first `listed` vertices, does not list alike.
     pub(super) fn one_sided(&self, listed: usize) -> Option<u64> {
-        let weights: HashMap<[usize; 2], f64> =
-            self.indices.iter().copied().zip(self.weights.iter().map(|x| x.0)).collect();
+        // The edges are listed vertex by vertex, so only each vertex's own need sorting.
+        let mut sorted: Vec<(usize, f64)> =
+            self.indices.iter().zip(&self.weights).map(|(ends, x)| (ends[1], x.0)).collect();
+        let count = self.indices.last().map_or(0, |ends| ends[0] + 1);
+        let starts: Vec<usize> =
+            (0..=count).map(|i| self.indices.partition_point(|ends| ends[0] < i)).collect();
+        starts.windows(2).for_each(|row| sorted[row[0]..row[1]].sort_unstable_by_key(|entry| entry.0));
+        let weight_of = |i: usize, j: usize| {
+            let row = &sorted[*starts.get(i)?..*starts.get(i + 1)?];
+            row.binary_search_by_key(&j, |entry| entry.0).ok().map(|at| row[at].1)
+        };
         let mut edges = self.indices.iter().zip(&self.weights);
         edges
-            .find(|&(&[i, j], (weight, _))| j < listed && (i == j || weights.get(&[j, i]) != Some(weight)))
+            .find(|&(&[i, j], &(weight, _))| j < listed && (i == j || weight_of(j, i) != Some(weight)))
             .map(|(_, x)| x.1)
     }
 }
 
-/// The description of a graph's file, which may give its vertices weights that no problem here has a use for.
+/// The sentence for the weights of a graph's vertices, until a problem with capacities takes them.
+pub(in crate::io::matrices) const WEIGHTS_LEFT_OUT: &str = "the vertices' own weights were left out";
+
+/// The description of a graph's file, which may give its vertices weights.
 pub(super) fn vertex_weights_left_out(has_vertex_weights: bool) -> Description {
-    let left_out = has_vertex_weights.then(|| "the vertices' own weights were left out".to_owned());
+    let left_out = has_vertex_weights.then(|| WEIGHTS_LEFT_OUT.to_owned());
     Description { left_out: left_out.into_iter().collect(), ..Description::default() }
 }
 
@@ -56,6 +68,7 @@ struct Metis<'a> {
     edge_count: usize,
     /// The numbers on each line before the neighbours: the vertex's size and weights.
     vertex_numbers: usize,
+    has_sizes: bool,
     has_edge_weights: bool,
     /// The line of each vertex. A vertex without neighbours has an empty line, and such lines at the end are dropped.
     vertices: Vec<Line<'a>>,
@@ -82,7 +95,15 @@ impl<'a> Metis<'a> {
         let mut vertices: Vec<Line<'_>> = lines.collect();
         while vertices.pop_if(|line| line.text.is_empty()).is_some() {}
         let vertex_numbers = (vertex_weights * constraints).saturating_add(sizes);
-        Ok(Self { header, n, edge_count, vertex_numbers, has_edge_weights: edge_weights == 1, vertices })
+        Ok(Self {
+            header,
+            n,
+            edge_count,
+            vertex_numbers,
+            has_sizes: sizes == 1,
+            has_edge_weights: edge_weights == 1,
+            vertices,
+        })
     }
 
     fn edges(&self) -> Result<Edges, ReadError> {
@@ -107,6 +128,21 @@ impl<'a> Metis<'a> {
         Ok(edges)
     }
 
+    /// The weight of each vertex, if the file gives any.
+    fn vertex_weights(&self) -> Option<Result<Vec<u64>, ReadError>> {
+        let weight_of = |line: &Line<'_>| {
+            line.count(line.words().nth(self.vertex_numbers - 1).unwrap_or_default()).map(|x| x as u64)
+        };
+        Some(match self.vertex_numbers - usize::from(self.has_sizes) {
+            0 => return None,
+            1 if self.vertices.len() == self.n => self.vertices.iter().map(weight_of).collect(),
+            1 => Err(self.header.error("the last vertices lack their weights")),
+            count => Err(self
+                .header
+                .error(format!("each vertex has {count} weights, but a capacity limits only one"))),
+        })
+    }
+
     fn checked_edges(&self) -> Result<Edges, ReadError> {
         let Self { header, n, edge_count, .. } = *self;
         let edges = self.edges()?;
@@ -128,8 +164,14 @@ impl<'a> Metis<'a> {
 
 pub(in crate::io::matrices) fn metis(reader: &Reader, text: &str) -> Result<List, ReadError> {
     let file = Metis::new(text)?;
-    reader.check_size(file.n as f64).map_err(|error| error.at(file.header.number))?;
-    Ok(file.checked_edges()?.into_list("METIS graph", file.n, file.vertex_numbers > 0))
+    reader.check_sparse_size(file.n).map_err(|error| error.at(file.header.number))?;
+    let mut list = file.checked_edges()?.into_list(
+        "METIS graph",
+        file.n,
+        Vertices { weights: file.vertex_weights(), first_number: None },
+    );
+    list.description.left_out.extend(file.has_sizes.then(|| "the vertices' sizes were left out".into()));
+    Ok(list)
 }
 
 pub(in crate::io::matrices) fn fit_of_metis(text: &str) -> Fit {
@@ -185,11 +227,11 @@ fn lad_edges(text: &str) -> Result<(Line<'_>, usize, usize, Edges), ReadError> {
 
 pub(in crate::io::matrices) fn lad(reader: &Reader, text: &str) -> Result<List, ReadError> {
     let (header, n, listed, edges) = lad_edges(text)?;
-    reader.check_size(n as f64).map_err(|error| error.at(header.number))?;
+    reader.check_sparse_size(n).map_err(|error| error.at(header.number))?;
     if listed != n {
         return Err(header.error(format!("this LAD graph states {n} vertices, but has {listed}")));
     }
-    Ok(edges.into_list("LAD graph", n, false))
+    Ok(edges.into_list("LAD graph", n, Vertices { first_number: Some(0), weights: None }))
 }
 
 pub(in crate::io::matrices) fn fit_of_lad(text: &str) -> Fit {

@@ -7,15 +7,14 @@
 use super::adjacency::vertex_weights_left_out;
 use super::words::filled_lines;
 use crate::PairWeight;
-use crate::io::matrices::table::{Table, shape_error};
+use crate::io::matrices::table::{Table, Vertices, shape_error};
 use crate::io::{ReadError, ReadErrorKind, Reader};
-use crate::problem::flows_from_weighted_sets;
 
 pub(in crate::io::matrices) struct Hypergraph {
     n: usize,
     /// The vertices of each net from 0, and its weight.
     nets: Vec<(Vec<usize>, f64)>,
-    has_vertex_weights: bool,
+    vertices: Vertices,
 }
 
 impl Hypergraph {
@@ -47,8 +46,10 @@ impl Hypergraph {
                 has_net_weights.then(|| words.next()).flatten().map_or(Ok(1.0), |word| line.number(word))?;
             nets.push((words.map(|word| line.place(word, 1, n)).collect::<Result<_, _>>()?, weight));
         }
-        lines.try_for_each(|line| line.number(line.text).map(drop))?;
-        Ok(Self { n, nets, has_vertex_weights })
+        lines.clone().try_for_each(|line| line.number(line.text).map(drop))?;
+        let weights =
+            has_vertex_weights.then(|| lines.map(|line| Ok(line.count(line.text)? as u64)).collect());
+        Ok(Self { n, nets, vertices: Vertices { weights, first_number: None } })
     }
 
     /// The flows among the vertices. Each pair in a net gains `weight` times the net's own weight.
@@ -57,8 +58,8 @@ impl Hypergraph {
         reader: &Reader,
         weight: PairWeight,
     ) -> Result<Table, ReadError> {
-        let Self { n, nets, has_vertex_weights } = self;
-        reader.check_size(n as f64)?;
+        let Self { n, nets, vertices } = self;
+        reader.check_sparse_size(n)?;
         // Sums of whole weights must stay exact, or a bound could rise above the optimum.
         if nets.iter().map(|(_, weight)| weight.abs()).sum::<f64>() >= (1u64 << f64::MANTISSA_DIGITS) as f64 {
             return Err(ReadError::new(
@@ -66,15 +67,8 @@ impl Hypergraph {
                 "the nets' weights have a sum that f64 cannot hold exactly",
             ));
         }
-        let description = vertex_weights_left_out(has_vertex_weights);
-        let data = flows_from_weighted_sets(n, nets, weight)?.into_vec();
-        Ok(Table {
-            format_name: "hMETIS hypergraph",
-            rows: n,
-            cols: n,
-            data,
-            description,
-            ..Table::default()
-        })
+        let description = vertex_weights_left_out(vertices.weights.is_some());
+        Table { format_name: "hMETIS hypergraph", vertices, description, ..Table::default() }
+            .with_sets(n, nets, weight)
     }
 }

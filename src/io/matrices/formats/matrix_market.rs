@@ -54,7 +54,9 @@ pub(in crate::io::matrices) fn read(
         (_, true) => return Err(size.error("the size line must give the rows and the columns")),
         (_, false) => return Err(size.error("the size line must give the rows, the columns and the entries")),
     };
-    reader.check_size(rows.max(cols) as f64).map_err(|error| error.at(size.number))?;
+    let order = rows.max(cols);
+    let checked = if is_array { reader.check_size(order as f64) } else { reader.check_sparse_size(order) };
+    checked.map_err(|error| error.at(size.number))?;
     if rows.min(cols) == 0 || (symmetry != Symmetry::General && rows != cols) {
         return Err(size.error(format!("a matrix of this kind cannot be {rows}×{cols}")));
     }
@@ -105,6 +107,7 @@ pub(in crate::io::matrices) fn read(
         ends,
         weights,
         symmetry,
+        vertices: Default::default(),
         description: Description::default(),
     }))
 }

@@ -174,6 +174,7 @@ pub(in crate::io::matrices) fn edges(
         ends: Ends::Names(names),
         weights,
         symmetry: Symmetry::General,
+        vertices: Default::default(),
         description,
     })
 }
@@ -220,6 +221,7 @@ pub(in crate::io::matrices) fn adjacency(text: &str, stated: Option<char>) -> Re
         ends: Ends::Names(names),
         weights,
         symmetry: Symmetry::General,
+        vertices: Default::default(),
         description: Description::default(),
     })
 }

@@ -10,7 +10,7 @@ use super::adjacency::Edges;
 use super::words::{Line, filled_lines};
 use crate::io::matrices::list::{Ends, List};
 use crate::io::matrices::numbering::Names;
-use crate::io::matrices::table::shape_error;
+use crate::io::matrices::table::{Vertices, shape_error};
 use crate::io::{ReadError, Reader};
 
 /// Whether a text begins with the three lines that Scotch writes. No list has them: its size is never 0.
@@ -36,7 +36,7 @@ pub(in crate::io::matrices) fn read(reader: &Reader, text: &str) -> Result<List,
         return Err(line.error("a Scotch graph begins with the version 0"));
     }
     let ((sizes, n), (_, arcs)) = (next("its vertices")?, next("its arcs")?);
-    reader.check_size(n as f64).map_err(|error| error.at(sizes.number))?;
+    reader.check_sparse_size(n).map_err(|error| error.at(sizes.number))?;
     let ((_, base), (line, flags)) = (next("its base")?, next("its flags")?);
     if n == 0 || base > 1 || flags > 999 {
         return Err(line.error("a Scotch graph has vertices, the base 0 or 1, and three digits as flags"));
@@ -44,15 +44,18 @@ pub(in crate::io::matrices) fn read(reader: &Reader, text: &str) -> Result<List,
     let [has_labels, has_edge_weights, has_vertex_weights] =
         [flags / 100, flags / 10 % 10, flags % 10].map(|digit| digit != 0);
 
-    let (mut labels, mut edges) = (Vec::new(), Edges::default());
+    let (mut labels, mut vertex_weights, mut edges) = (Vec::new(), Vec::new(), Edges::default());
     for i in 0..n {
         labels.push(if has_labels { next("a vertex")?.1 } else { i + base });
         if has_vertex_weights {
-            next("a vertex's weight")?;
+            vertex_weights.push(next("a vertex's weight")?.1 as u64);
         }
         for _ in 0..next("a vertex's degree")?.1 {
             let weight = has_edge_weights.then(|| next("an edge's weight")).transpose()?;
-            let weight = weight.map_or(Ok(1.0), |(line, weight)| line.number(&weight.to_string()))?;
+            let weight = weight.map_or(Ok(1.0), |(line, weight)| match weight as f64 {
+                small @ ..1e15 => Ok(small),
+                _ => line.number(&weight.to_string()),
+            })?;
             let (line, neighbour) = next("a neighbour")?;
             edges.indices.push([i, neighbour]);
             edges.weights.push((weight, line.number));
@@ -80,7 +83,11 @@ pub(in crate::io::matrices) fn read(reader: &Reader, text: &str) -> Result<List,
         let named = edges.indices.iter().map(|place| place.map(|i| labels[i].to_string()));
         named.zip(edges.weights.iter().map(|&(_, line)| line)).collect()
     });
-    let mut list = edges.into_list("Scotch graph", n, has_vertex_weights);
+    // Labelled vertices are numbered in the order of their labels.
+    let mut by_label: Vec<(usize, u64)> = labels.iter().copied().zip(vertex_weights).collect();
+    by_label.sort_unstable();
+    let weights = has_vertex_weights.then(|| Ok(by_label.into_iter().map(|(_, weight)| weight).collect()));
+    let mut list = edges.into_list("Scotch graph", n, Vertices { first_number: Some(base), weights });
     if let Some(pairs) = pairs {
         let vertices = labels.iter().map(usize::to_string).collect();
         list.ends = Ends::Names(Names { pairs, vertices, are_labels: true, ..Names::default() });

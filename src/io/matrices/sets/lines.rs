@@ -11,6 +11,7 @@ use crate::io::matrices::row::{Row, SPACE};
 use crate::io::matrices::sheet::Sheet;
 use crate::io::matrices::source::Settings;
 use crate::io::matrices::table::ambiguity;
+use crate::io::number::quote;
 use crate::io::{Description, ReadError};
 
 const LABELS_ADVICE: &str = "give --labels yes if it is no item, or --labels no";
@@ -57,7 +58,7 @@ pub(super) fn of_lines<'a>(
     }
     let header = (settings.header == Some(true) || is_header(&rows[0])).then(|| rows.remove(0));
     header.iter().for_each(|header| account.header(header));
-    take_padding(rows, account);
+    take_padding(rows, header.as_ref().is_some_and(is_wide_header), account)?;
     let rows: &[Row] = rows;
 
     let colons: Vec<Option<(usize, &str)>> = rows.iter().map(|row| colon_of(row, *delimiter)).collect();
@@ -106,18 +107,28 @@ pub(super) fn of_lines<'a>(
     Ok((rows.iter().zip(colons).map(set).collect(), std::mem::take(account).close()?))
 }
 
-/// Takes out marks such as R's `NA`, where they only fill the rows up to one width.
-fn take_padding(rows: &mut [Row], account: &mut Account) {
+/// Takes out marks such as R's `NA`, where they only fill the rows up to one width. That is certain under a
+/// `wide_header`, or if a row has the mark twice. Otherwise it may be an item, and that is an error.
+fn take_padding(rows: &mut [Row], wide_header: bool, account: &mut Account) -> Result<(), ReadError> {
     let items = |row: &Row| row.cells().take_while(|cell| !is_missing(cell)).count();
     let is_padded = |row: &Row| {
         row.len() == rows[0].len() && items(row) > 0 && row.cells().skip(items(row)).all(is_missing)
     };
     let padding: usize = rows.iter().map(|row| row.len() - items(row)).sum();
     if padding > 0 && rows.iter().all(is_padded) {
+        let is_certain = wide_header || rows.iter().any(|row| row.len() > items(row) + 1);
+        if let Some(row) = rows.iter().find(|row| row.len() > items(row)).filter(|_| !is_certain) {
+            let mark = quote(row.cell(row.len() - 1));
+            return Err(ambiguity(format!(
+                "{mark} may fill up this row, or be an item: delete it, or rename the item"
+            ))
+            .at(row.line));
+        }
         account
             .leave_out(padding, format!("marks such as NA fill up the rows, and were left out: {padding}"));
         rows.iter_mut().for_each(|row| *row = Row::new(row.line, row.cells().take(items(row)).collect()));
     }
+    Ok(())
 }
 
 /// How often each cell occurs on a sheet of sets. Items recur, and headings and the names of sets do not.

@@ -11,8 +11,8 @@ use super::row::Row;
 use super::sheet::Sheet;
 use super::source::Settings;
 use super::table::{Table, ambiguity, shape_error};
+use crate::PairWeight;
 use crate::io::{ReadError, Reader};
-use crate::{PairWeight, flows_from_sets};
 use lines::of_lines;
 use members::{Members, lists_members, member_columns, of_members};
 
@@ -97,19 +97,20 @@ fn with_flows(
                 names.pairs.len() - 1
             });
         }
-        reader.check_size(numbers.len() as f64).map_err(|error| error.at(*line))?;
+        reader.check_sparse_size(numbers.len()).map_err(|error| error.at(*line))?;
     }
     if numbers.is_empty() {
         return Err(shape_error("there is no set").at(sets.first().map_or(1, |set| set.1)));
     }
     let numbering = names.number_as_graph(location_count, &mut table.description.notices)?;
     let (n, [row_labels, _]) = (numbering.dims[0], numbering.labels);
-    reader.check_size(n as f64)?;
+    reader.check_sparse_size(n)?;
     let indices = |(items, _): &Set<'_>| {
         items.iter().map(|item| numbering.indices[numbers[item]][0]).collect::<Vec<_>>()
     };
-    let data = flows_from_sets(n, sets.iter().map(indices), weight)?.into_vec();
-    Ok(Table { rows: n, cols: n, data, may_be_padded: row_labels.is_none(), row_labels, ..table })
+    table.vertices.first_number = Some(numbering.first);
+    let sets = sets.iter().map(|set| (indices(set), 1.0)).collect();
+    Table { may_be_padded: row_labels.is_none(), row_labels, ..table }.with_sets(n, sets, weight)
 }
 
 fn ambiguous_header(row: &Row) -> ReadError {

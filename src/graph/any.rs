@@ -1,0 +1,108 @@
+//! A problem in whichever form suits its data.
+
+use super::{Expansion, SparseProblem};
+use crate::{Cost, Node, Problem, Result};
+
+/// A problem as a reader has chosen to hold it.
+#[derive(Debug, Clone)]
+pub enum AnyProblem {
+    /// Each location takes one facility, and the problem is small or its flows are dense.
+    Dense(Problem),
+    /// The graph is large, or there are capacities.
+    Sparse(SparseProblem),
+    /// A sparse problem with its dense form, which may have linear costs too.
+    Expanded(SparseProblem, Expansion),
+}
+
+impl AnyProblem {
+    /// The number of facilities.
+    pub fn facilities(&self) -> usize {
+        match self {
+            Self::Dense(problem) => problem.facilities(),
+            Self::Sparse(problem) | Self::Expanded(problem, _) => problem.facilities(),
+        }
+    }
+
+    /// The number of locations.
+    pub fn locations(&self) -> usize {
+        match self {
+            Self::Dense(problem) => problem.n(),
+            Self::Sparse(problem) | Self::Expanded(problem, _) => problem.locations(),
+        }
+    }
+
+    /// Whether all costs are integers.
+    pub fn is_integral(&self) -> bool {
+        self.dense()
+            .map_or_else(|| self.sparse().is_some_and(SparseProblem::is_integral), Problem::is_integral)
+    }
+
+    #[cfg(feature = "formats")]
+    pub(crate) fn is_assignment(&self) -> bool {
+        self.sparse().is_none_or(SparseProblem::is_assignment)
+    }
+
+    /// The dense form, if it has been made.
+    pub fn dense(&self) -> Option<&Problem> {
+        match self {
+            Self::Dense(problem) => Some(problem),
+            Self::Sparse(_) => None,
+            Self::Expanded(_, expansion) => Some(expansion.problem()),
+        }
+    }
+
+    /// The sparse form, if there is one.
+    pub fn sparse(&self) -> Option<&SparseProblem> {
+        match self {
+            Self::Dense(_) => None,
+            Self::Sparse(problem) | Self::Expanded(problem, _) => Some(problem),
+        }
+    }
+
+    /// Makes the dense form, unless there is one.
+    ///
+    /// # Errors
+    /// As [`SparseProblem::expand`].
+    pub fn expand(&mut self) -> Result<()> {
+        if let Self::Sparse(problem) = self {
+            *self = Self::Expanded(problem.clone(), problem.expand()?);
+        }
+        Ok(())
+    }
+
+    /// The cost of putting facility `i` at location `placement[i]`.
+    ///
+    /// # Errors
+    /// As [`Problem::cost`] and [`SparseProblem::cost`].
+    pub fn cost(&self, placement: &[usize]) -> Result<Cost> {
+        match self {
+            Self::Dense(problem) => problem.cost(placement),
+            Self::Sparse(problem) => problem.cost(placement),
+            Self::Expanded(_, expansion) => {
+                expansion.problem().cost(&self.permutation(placement, &Node::root())?)
+            }
+        }
+    }
+
+    /// [`Expansion::node`] for an expanded problem, and else the node itself.
+    pub fn node(&self, node: &Node) -> Result<Node> {
+        if let Self::Expanded(_, expansion) = self { expansion.node(node) } else { Ok(node.clone()) }
+    }
+
+    /// [`Expansion::permutation`] for an expanded problem, and else the placement itself.
+    pub fn permutation(&self, placement: &[usize], fixed: &Node) -> Result<Vec<usize>> {
+        if let Self::Expanded(_, expansion) = self {
+            expansion.permutation(placement, fixed)
+        } else {
+            Ok(placement.to_vec())
+        }
+    }
+
+    /// The location of each facility, from the permutation of a result.
+    pub fn placement(&self, permutation: &[usize]) -> Vec<usize> {
+        match self {
+            Self::Expanded(_, expansion) => expansion.placement(permutation),
+            _ => permutation.iter().copied().take(self.facilities()).collect(),
+        }
+    }
+}

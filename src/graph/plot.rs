@@ -1,0 +1,37 @@
+//! The picture of a sparse problem's placement.
+
+use std::borrow::Cow;
+
+use super::{AnyProblem, SparseProblem};
+use crate::Result;
+use crate::plot::{Plot, Scene, Subject};
+use crate::problem::Square;
+use crate::system::memory;
+
+/// The matrices that it takes to place the locations by their distances.
+const EMBEDDING_MATRICES: f64 = 5.0;
+
+impl<'a> Plot<'a> {
+    /// The layout of a placement, in which the facilities at one location stand on a ring around it.
+    pub fn of_placement(problem: &'a AnyProblem, placement: &'a [usize]) -> Self {
+        match problem {
+            AnyProblem::Dense(problem) => Self::new(problem, placement),
+            AnyProblem::Sparse(problem) | AnyProblem::Expanded(problem, _) => Self::of(problem, placement),
+        }
+    }
+}
+
+impl Subject for SparseProblem {
+    fn scene(&self, placement: &[usize], _: bool) -> Result<Scene> {
+        self.check(placement)?;
+        let graph = self.flows.graph.plus_transpose();
+        let flows =
+            graph.triplets().filter(|(i, k, _)| k < i).map(|(i, k, flow)| (0.5 * flow.abs(), i, k)).collect();
+        Ok(Scene { placement: placement.to_vec(), locations: self.locations(), flows, is_swapped: false })
+    }
+
+    fn distances(&self, _: &Scene) -> Result<Cow<'_, Square>> {
+        memory::require(memory::matrices(EMBEDDING_MATRICES, self.locations()), None)?;
+        Ok(Cow::Owned(Square::from_fn(self.locations(), |j, l| self.geometry.distance(j, l))))
+    }
+}
