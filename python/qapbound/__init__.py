@@ -14,8 +14,9 @@ The problem is to minimise ``sum(A[i, k] * B[p[i], p[k]]) + sum(C[i, p[i]])`` ov
 
 from ._bounding import backends, bound, compare, verify
 from ._core import __version__
-from ._distances import flows_from_sets, grid, groups, hierarchy, hypercube, line, shortest_paths, torus
+from ._distances import flows_from_sets, grid, groups, hierarchy, hypercube, line, ranking, shortest_paths, torus
 from ._notices import InputWarning
+from ._pictures import Picture
 from ._reading import Instance, read
 from ._results import Bound, Progress, Solution, Verdict
 from ._scipy import linear_sum_assignment, quadratic_assignment
@@ -25,6 +26,7 @@ __all__ = [
     "Bound",
     "InputWarning",
     "Instance",
+    "Picture",
     "Progress",
     "Solution",
     "Verdict",
@@ -40,6 +42,7 @@ __all__ = [
     "line",
     "linear_sum_assignment",
     "quadratic_assignment",
+    "ranking",
     "read",
     "shortest_paths",
     "solve",

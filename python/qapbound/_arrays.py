@@ -1,6 +1,7 @@
-"""Conversion of the caller's matrices to arrays of float64."""
+"""Conversion of the caller's matrices to arrays of float64, and of the caller's whole numbers to int."""
 
 import numbers
+import operator
 from decimal import Decimal
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ Matrix: TypeAlias = NDArray[np.float64]
 
 FLOAT64 = np.dtype(np.float64)
 MAX_EXACT_INTEGER = 2.0**53
+MAX_UINT64 = 2**64 - 1
 
 
 def is_float64_matrix(value: object) -> bool:
@@ -69,3 +71,19 @@ def check_exact(name: str, original: Any, matrix: Matrix) -> None:
     for i, j in np.argwhere((magnitudes >= MAX_EXACT_INTEGER) & np.isfinite(matrix)):
         if int(entries[i, j]) != int(matrix[i, j]):
             raise ValueError(f"{name}[{i}, {j}] is {entries[i, j]}, an integer beyond 2**53 that float64 would round")
+
+
+def check_whole(name: str, value: Any) -> int:
+    """As `check_unsigned`, but a float such as 3.0 is an integer too, because tables often hold counts as floats."""
+    return check_unsigned(name, int(value) if isinstance(value, float | np.floating) and value % 1 == 0 else value)
+
+
+def check_unsigned(name: str, value: int, maximum: int = MAX_UINT64) -> int:
+    """Returns the argument `name` as an int, or raises an error unless it is an integer from 0 to `maximum`."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, but is {value!r}") from None
+    if not 0 <= number <= maximum:
+        raise ValueError(f"{name} must be from 0 to {maximum}, but is {number}")
+    return number

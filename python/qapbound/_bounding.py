@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from . import _core
-from ._inputs import MAX_THREADS, Pairs, check_unsigned, prepare_problem
+from ._arrays import check_unsigned
+from ._inputs import MAX_THREADS, Pairs, add_loads, prepare_problem
 from ._jobs import POLL_INTERVAL, raise_unless_ctrl_c, wait_for
 from ._results import Bound, Verdict
 
@@ -37,6 +38,9 @@ def bound(
     certify: bool = False,
     threads: int = 1,
     proof: str | os.PathLike[str] | None = None,
+    capacity: Any = None,
+    imbalance: float | None = None,
+    weights: Any = None,
 ) -> Bound:
     """Computes a lower bound on the cost of every permutation, or with `maximize` an upper bound.
 
@@ -50,7 +54,7 @@ def bound(
         a data frame, and A and B may be NetworkX graphs. A may be smaller than B. An `Instance` stands for all three.
     method
         "best" gives the tightest bound within the time limit, which defaults to 10 s for "best". The other methods
-        are "glb", "evb", "evb1", "evb2", "pb", "pb-reduced", "pb-opt", "qpb", "dnn", "regions" and "routes".
+        are "glb", "evb", "evb1", "evb2", "pb", "pb-reduced", "pb-opt", "qpb", "dnn", "regions", "routes" and "cycles".
     backend, precision
         `backend` is one of `backends()`, or "auto". `precision` is "f64" or "f32".
     fixed, forbidden
@@ -64,7 +68,12 @@ def bound(
     threads
         The number of threads. 0 means one for each core.
     proof
-        Where to save a proof of the bound of "best", "routes", "regions" or "dnn", for `verify` or any other checker.
+        Where to save a proof of the bound of "best", "routes", "cycles", "regions" or "dnn", for `verify` or any other
+        checker.
+    capacity, imbalance, weights
+        With a `capacity`, a location takes facilities whose `weights` add up to at most that much. It is one whole
+        number for all locations, or one for each. `imbalance` gives every location this percentage more than the mean
+        weight instead. Each facility weighs 1 by default. Lists are in order, and dicts and Series go by label.
 
     Raises
     ------
@@ -81,28 +90,24 @@ def bound(
     True
     """
     data = prepare_problem(A, B, C, maximize, fixed, forbidden)
+    add_loads(data, capacity, imbalance, weights)
     if max_iterations is not None:
         max_iterations = check_unsigned("max_iterations", max_iterations)
     threads = check_unsigned("threads", threads, MAX_THREADS)
     # The proof's destination is checked first, so that a bad path does not waste the computation.
     destination = None if proof is None else _core.Destination(Path(proof))
-    fields = _core.bound(
-        data.to_core(),
-        method,
-        backend,
-        precision,
-        bool(certify),
-        max_iterations,
-        time_limit,
-        target,
-        threads,
-        destination is not None,
-    )
-    if not isinstance(fields, dict):
-        fields, interruption = wait_for(fields)
-        if destination is not None:
-            destination.write(fields.pop("proof"))
-        raise_unless_ctrl_c(interruption)
+    problem, has_proof = data.to_core(), destination is not None
+    try:
+        fields = _core.bound(
+            problem, method, backend, precision, bool(certify), max_iterations, time_limit, target, threads, has_proof
+        )
+        if not isinstance(fields, dict):
+            fields, interruption = wait_for(fields)
+            if destination is not None:
+                destination.write(fields.pop("proof"))
+            raise_unless_ctrl_c(interruption)
+    except _core.Infeasible:
+        raise ValueError(data.why_infeasible()) from None
     fields["instance"] = data.name
     fields["assignment"] = data.assignment(fields["permutation"])
     return Bound(fields)
@@ -155,7 +160,7 @@ def compare(
     if not seconds >= 0:
         raise ValueError(f"seconds must be 0 or more, but is {seconds}")
     names = _core.backends() if backends is None else [backends] if isinstance(backends, str) else list(backends)
-    problem = data.to_core()
+    problem = data.to_dense()
     results = []
     for name in names:
         share = seconds / len(names)
@@ -168,11 +173,21 @@ def compare(
     return results
 
 
-def verify(A: Any, B: Any = None, C: Any = None, *, proof: str | os.PathLike[str], threads: int = 1) -> Verdict:
+def verify(
+    A: Any,
+    B: Any = None,
+    C: Any = None,
+    *,
+    proof: str | os.PathLike[str],
+    threads: int = 1,
+    capacity: Any = None,
+    imbalance: float | None = None,
+    weights: Any = None,
+) -> Verdict:
     """Recomputes a bound from the file that `bound` saved as its `proof`, with no backend and no iteration.
 
-    The matrices are as for `bound`. The proof records whether the problem is maximised, and which pairs are fixed
-    and forbidden.
+    The matrices, capacities and weights are as for `bound`. The proof records whether the problem is maximised, and
+    which pairs are fixed and forbidden.
 
     Raises
     ------
@@ -192,6 +207,7 @@ def verify(A: Any, B: Any = None, C: Any = None, *, proof: str | os.PathLike[str
     file = _core.ProofFile(Path(proof))
     # In a maximisation, -inf in C forbids a pair. The verifier takes the matrices as written, not negated.
     data = prepare_problem(A, B, C, file.is_maximized, None, None)
+    add_loads(data, capacity, imbalance, weights)
     data.maximize = False
     job = _core.start_verification(data.to_core(), file, check_unsigned("threads", threads, MAX_THREADS))
     while (fields := job.wait(POLL_INTERVAL)) is None:

@@ -14,9 +14,10 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
 
 from . import _core
-from ._arrays import to_matrix
-from ._inputs import MAX_UINT64, Data
+from ._arrays import MAX_UINT64, to_matrix
+from ._data import Data
 from ._jobs import POLL_INTERVAL, raise_unless_ctrl_c, wait_for
+from ._matrices import Triplets, converted
 from ._search import Monitor, SearchOutcome, Settings
 
 # The time slice in seconds while there are too few subtrees for the workers. Short slices split subtrees soon.
@@ -50,8 +51,9 @@ def work(task: Task) -> tuple[bytes, str]:
     """Runs a task in a worker. Returns the subtree's updated checkpoint and the backend's name."""
     # A transport may leave an array's memory unaligned.
     a, b, c = task.data.a, task.data.b, task.data.c
-    data = replace(task.data, a=to_matrix("A", a), b=to_matrix("B", b), c=None if c is None else to_matrix("C", c))
-    subtree = _core.Checkpoint.open(data.to_core(), task.subtree)
+    a = Triplets(a.n, a.rows, a.columns, a.values) if isinstance(a, Triplets) else converted("A", a)
+    data = replace(task.data, a=a, b=converted("B", b), c=None if c is None else to_matrix("C", c))
+    subtree = _core.Checkpoint.open(data.to_dense(), task.subtree)
     if subtree is None:
         raise ValueError("the task's problem has no permutation")
     result, interruption = wait_for(_core.start_search(subtree, task.settings))
@@ -113,9 +115,14 @@ class Coordinator:
             self.collect()
             if self.monitor.file and self.is_due("save", self.settings.checkpoint_every or 0.0):
                 self.monitor.file.try_to_save(self.checkpoint.to_bytes())
-            is_report_due = self.monitor.callback and self.is_due("report", POLL_INTERVAL)
-            if is_report_due and not self.monitor.report(self.checkpoint.solution()):
+            if self.is_due("report", POLL_INTERVAL) and not self.report():
                 return
+
+    def report(self) -> bool:
+        """Reports the progress, and returns whether the search should continue."""
+        fields = self.checkpoint.solution()
+        wanted, reached = self.settings.gap, fields["gap_percent"]
+        return self.monitor.report(fields) and (wanted is None or reached is None or reached > wanted)
 
     def is_due(self, action: str, period: float) -> bool:
         """Whether `period` seconds have passed since `action` was last due. If so, the period starts again."""
@@ -139,6 +146,8 @@ class Coordinator:
                 # A seed for each task diversifies the heuristics, and keeps an executor from caching results.
                 seed=(self.settings.seed + self.submitted) & MAX_UINT64,
                 time_limit=time_left,
+                # A subtree's own gap says nothing of the whole search's.
+                gap=None,
                 time_slice=time_slice,
                 # The first task only branches the root, because the other workers are idle until then.
                 node_limit=1 if len(self.checkpoint) == 1 and not self.submitted else None,

@@ -5,20 +5,23 @@ from typing import Any, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _reading, _search
+from . import _data, _matrices, _reading, _search
 
 __all__ = [
     "Checkpoint",
     "Destination",
+    "Infeasible",
     "Job",
     "Problem",
     "ProofFile",
     "__version__",
     "backends",
     "bound",
+    "count_locations",
     "flows_from_sets",
     "lap",
     "match_labels",
+    "plot",
     "read_qaplib",
     "read_tables",
     "replace_file",
@@ -26,12 +29,15 @@ __all__ = [
     "start_comparison",
     "start_heuristic",
     "start_search",
+    "start_sparse_search",
     "start_verification",
     "topology",
 ]
 __version__: str
 
 _Matrix: TypeAlias = NDArray[np.float64]
+
+class Infeasible(ValueError): ...
 
 @final
 class Problem:
@@ -44,6 +50,14 @@ class Problem:
         fixed: Sequence[tuple[int, int]],
         forbidden: Sequence[tuple[int, int]],
     ) -> Problem: ...
+    @staticmethod
+    def sparse(a: _matrices.Triplets, b: str | _Matrix, loads: _data.Loads) -> Problem: ...
+    @staticmethod
+    def suits_sparse_form(non_zeros: int, facilities: int, locations: int) -> bool: ...
+    def expanded(
+        self, c: _Matrix | None, maximize: bool, fixed: Sequence[tuple[int, int]], forbidden: Sequence[tuple[int, int]]
+    ) -> Problem: ...
+    def why_infeasible(self, names: list[list[str]]) -> str: ...
 
 @final
 class Job:
@@ -102,6 +116,16 @@ def start_heuristic(
     moves_per_iteration: float,
 ) -> Job: ...
 def start_search(checkpoint: Checkpoint, settings: _search.Settings) -> Job: ...
+def start_sparse_search(problem: Problem, settings: _search.Settings) -> Job: ...
+def plot(
+    problem: Problem,
+    placement: list[int],
+    title: str,
+    labels: list[list[str]],
+    coordinates: list[list[float]] | None,
+    history: list[tuple[float, float, float]],
+) -> str: ...
+def count_locations(shape: str) -> int: ...
 def start_verification(problem: Problem, file: ProofFile, threads: int) -> Job: ...
 def flows_from_sets(n: int, sets: list[list[int]], shared: bool) -> _Matrix: ...
 def topology(shape: str) -> _Matrix: ...
@@ -115,5 +139,10 @@ def match_labels(own: list[str], wanted: list[str], what: str) -> tuple[list[int
 def replace_file(path: Path, contents: bytes) -> None: ...
 def read_qaplib(path: Path, settings: _reading.Settings) -> dict[str, Any]: ...
 def read_tables(
-    flows: _reading.Table, distances: _reading.Table | None, linear: _reading.Table | None, settings: _reading.Settings
+    flows: _reading.Table,
+    distances: _reading.Table | None,
+    linear: _reading.Table | None,
+    weights: _reading.Table | None,
+    capacities: _reading.Table | None,
+    settings: _reading.Settings,
 ) -> dict[str, Any]: ...

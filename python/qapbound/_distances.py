@@ -11,6 +11,7 @@ from ._arrays import Matrix
 from ._graphs import Edges, Labelled, edges_of, is_graph
 from ._inputs import matrix_and_labels
 from ._labels import is_default_index
+from ._matrices import Shape, written_out
 
 
 def flatten_sizes(sizes: tuple[Any, ...]) -> tuple[int, ...]:
@@ -19,8 +20,9 @@ def flatten_sizes(sizes: tuple[Any, ...]) -> tuple[int, ...]:
 
 
 def shape_distances(name: str, sizes: tuple[Any, ...], suffix: str = "", separator: str = "x") -> Matrix:
-    """The distance matrix of a shape, which the compiled code parses from text such as "grid:4x8"."""
-    return _core.topology(f"{name}:{separator.join(map(str, flatten_sizes(sizes)))}{suffix}")
+    """The distance matrix of a shape. That of a large shape is written out only if its entries are used."""
+    matrix: Matrix = Shape(f"{name}:{separator.join(map(str, flatten_sizes(sizes)))}{suffix}").unless_small()
+    return matrix
 
 
 def line(n: int) -> Matrix:
@@ -73,6 +75,17 @@ def hypercube(dimension: int) -> Matrix:
     return shape_distances("hypercube", (dimension,))
 
 
+def ranking(n: int) -> Matrix:
+    """The distances between the n places of a ranking: 1 from a later place to an earlier one, and else 0.
+
+    So a flow from i to k, such as the wins of i over k, costs if i is ranked after k.
+
+    >>> ranking(3)[1].tolist()
+    [1.0, 0.0, 0.0]
+    """
+    return shape_distances("ranking", (n,))
+
+
 def groups(*sizes: int) -> Labelled:
     """The distances between places in groups of the given sizes, such as tables: 0 within a group, and else 1.
 
@@ -84,7 +97,8 @@ def groups(*sizes: int) -> Labelled:
     """
     sizes = flatten_sizes(sizes)
     matrix = shape_distances("groups", sizes, separator=",")
-    return Labelled(matrix, [(group, place) for group, size in enumerate(sizes) for place in range(size)])
+    places = [(group, place) for group, size in enumerate(sizes) for place in range(size)]
+    return Labelled(matrix, list(places), [group for group, _ in places])
 
 
 def is_missing(value: Any) -> bool:
@@ -153,7 +167,8 @@ def shortest_paths(graph: Any, *, weight: Hashable | None = "weight") -> Any:
     if is_graph(graph):
         edges, has_labels = edges_of("the graph", graph, weight), True
     else:
-        matrix, labels = matrix_and_labels("the graph", graph)
+        given, labels = matrix_and_labels("the graph", graph)
+        matrix = written_out(given)
         if matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"the graph is {matrix.shape[0]} by {matrix.shape[1]}, but must be square")
         starts, ends = (np.ascontiguousarray(indices, np.uintp) for indices in edge_indices(graph, matrix))

@@ -1,48 +1,22 @@
 """Validation and conversion of the arguments of `bound` and `solve`."""
 
-import operator
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _core
-from ._arrays import Matrix, is_float64_matrix, to_matrix
+from ._arrays import Matrix, check_unsigned, check_whole, is_float64_matrix, to_matrix
+from ._data import Data, Loads
 from ._graphs import Labelled, adjacency_matrix, is_graph
 from ._labels import Labels, alignment, have_same_labels, is_default_index, labels_of
+from ._matrices import LARGEST_ARRAY, Compact, Shape, Triplets, converted
 from ._reading import Instance
 
 Pairs: TypeAlias = Mapping[Any, Any] | Iterable[Sequence[Any]] | None
 
 MAX_THREADS = 1024
-MAX_UINT64 = 2**64 - 1
-
-
-@dataclass(slots=True)
-class Data:
-    """A problem as plain values, which can be sent to another process."""
-
-    a: Matrix
-    b: Matrix
-    c: Matrix | None
-    maximize: bool
-    fixed: Sequence[tuple[int, int]] = ()
-    forbidden: Sequence[tuple[int, int]] = ()
-    facilities: Labels = None
-    locations: Labels = None
-    name: str | None = None
-
-    def to_core(self) -> _core.Problem:
-        return _core.Problem(self.a, self.b, self.c, self.maximize, self.fixed, self.forbidden)
-
-    def assignment(self, permutation: Iterable[int] | None) -> dict[Hashable, Hashable] | None:
-        """The location of each facility by label, if there are labels."""
-        if permutation is None or (self.facilities is None and self.locations is None):
-            return None
-        locations = self.locations or range(len(self.b))
-        return dict(zip(self.facilities or range(len(self.a)), (locations[j] for j in permutation), strict=True))
 
 
 def prepare_problem(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbidden: Pairs) -> Data:
@@ -50,14 +24,20 @@ def prepare_problem(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbid
     if isinstance(a, Instance):
         if b is not None or c is not None:
             raise TypeError("an Instance has its own B and C")
-        matrices = to_matrix("A", a.A), to_matrix("B", a.B), None if a.C is None else to_matrix("C", a.C)
+        matrices = converted("A", a.A), converted("B", a.B), None if a.C is None else to_matrix("C", a.C)
         data = Data(*matrices, bool(maximize), facilities=a.facilities, locations=a.locations, name=a.name)
+        data.groups, data.coordinates = a.groups, a.coordinates
+        if a.capacity is not None or a.weights is not None:
+            data.loads = Loads(a.capacity, None, a.weights)
+            restore_groups(data)
     elif b is None:
         raise TypeError("B is missing: give two matrices, or an Instance from read")
     else:
         flows, facilities = (a, None) if is_float64_matrix(a) else matrix_and_labels("A", a)
         distances, locations = (b, None) if is_float64_matrix(b) else matrix_and_labels("B", b)
         data = Data(flows, distances, None, bool(maximize), (), (), facilities, locations)
+        if isinstance(b, Labelled):
+            data.groups = b.groups
         if c is not None:
             add_linear_costs(data, c)
         if is_default_index(data.facilities) and not has_explicit_labels(a):
@@ -73,16 +53,51 @@ def prepare_problem(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbid
     return data
 
 
+def add_loads(data: Data, capacity: Any, imbalance: float | None, weights: Any) -> None:
+    """Stores the arguments of these names in `data`, where they replace what an `Instance` has brought."""
+    if capacity is None and imbalance is None and weights is None:
+        return
+    if capacity is not None and imbalance is not None:
+        raise TypeError("give only one of capacity and imbalance")
+    if imbalance is not None and not isinstance(imbalance, Real):
+        raise TypeError(f"imbalance must be a percentage, but is {imbalance!r}")
+    earlier = data.loads or Loads()
+    if capacity is not None:
+        locations = axes_of("capacity", data)[1]
+        capacity = (
+            locations.amounts(capacity) if isinstance(capacity, Iterable) else [check_whole("capacity", capacity)]
+        )
+    elif imbalance is None:
+        capacity = earlier.capacity
+    if capacity is None and imbalance is None and data.groups is None:
+        raise TypeError("weights need locations that hold them: give capacity, imbalance or groups")
+    weights = earlier.weights if weights is None else axes_of("weights", data)[0].amounts(weights)
+    data.loads = Loads(capacity, None if imbalance is None else float(imbalance), weights)
+    restore_groups(data)
+
+
+def restore_groups(data: Data) -> None:
+    """Replaces the distances of groups by their shape, in which the places of a group pool their capacities."""
+    if data.groups is not None and isinstance(data.b, np.ndarray):
+        shape = Shape("groups:" + ",".join(map(str, np.bincount(data.groups))))
+        if np.array_equal(shape.write_out(), data.b):
+            data.b = shape
+
+
 def has_explicit_labels(value: object) -> bool:
     """Whether `value` is a graph or a `Labelled` matrix, whose labels count as labels even if they are 0, 1, 2..."""
     return isinstance(value, Labelled) or is_graph(value)
 
 
-def matrix_and_labels(name: str, value: Any) -> tuple[Matrix, Labels]:
+def matrix_and_labels(name: str, value: Any) -> tuple[Matrix | Compact, Labels]:
     """Converts A or B to a matrix and its labels. A data frame's columns are put in the order of its rows."""
     if has_explicit_labels(value):
         labelled = value if isinstance(value, Labelled) else adjacency_matrix(name, value)
-        return to_matrix(name, labelled.matrix), labelled.labels
+        return converted(name, labelled.matrix), labelled.labels
+    if isinstance(value, Compact):
+        return converted(name, value), None
+    if hasattr(value, "tocsr") and max(value.shape) > LARGEST_ARRAY:
+        return Triplets.of(name, value), None
     matrix = to_matrix(name, value)
     rows, columns = labels_of(name, value, "index"), labels_of(name, value, "columns")
     matrix = np.ascontiguousarray(matrix[:, alignment(f"the columns of {name}", columns, rows, "its index")])
@@ -113,6 +128,7 @@ class Axis:
         self.argument = argument
         self.noun = noun
         self.size = size
+        self.names = labels or range(size)
         self.positions = {label: position for position, label in enumerate(labels or ())}
         self.label_types = tuple({tuple if isinstance(label, tuple) else type(label) for label in self.positions})
 
@@ -124,6 +140,39 @@ class Axis:
             return int(key)
         hint = "give a label, or a position" if self.positions else "they count"
         raise ValueError(f"{self.argument}: there is no {self.noun} {key!r}: {hint} from 0 to {self.size - 1}")
+
+    def in_order(self, values: Any, noun: str) -> list[Any] | None:
+        """The values of a dict that has one `noun` for each label or position, or None if `values` is no dict.
+
+        A pandas Series is a dict if its index has the labels.
+        """
+        if hasattr(values, "to_dict") and hasattr(values, "index"):
+            index = list(values.index)
+            values = values.to_dict() if not is_default_index(index) and set(index) == set(self.names) else values
+        if not isinstance(values, Mapping):
+            return None
+        found: dict[int, Any] = {}
+        for key, value in values.items():
+            if (position := self.position(key)) in found:
+                raise ValueError(f"{self.argument}: {self.noun} {self.names[position]!r} is given twice")
+            found[position] = value
+        for position, name in enumerate(self.names):
+            if position not in found:
+                raise ValueError(f"{self.argument}: {self.noun} {name!r} has no {noun}")
+        return [found[position] for position in range(self.size)]
+
+    def amounts(self, values: Any) -> list[int]:
+        """The whole numbers of a list in order, or of a dict or a pandas Series by label."""
+        if not isinstance(values, Iterable) or isinstance(values, str | bytes):
+            raise TypeError(f"{self.argument} must be a list or a dict of whole numbers, but is {values!r}")
+        if hasattr(values, "to_dict") and self.positions and not is_default_index(list(getattr(values, "index", ()))):
+            values = values.to_dict()
+        listed = self.in_order(values, "number") or list(values)
+        if len(listed) != self.size:
+            raise ValueError(
+                f"{self.argument} must have {self.size} numbers, one for each {self.noun}, but has {len(listed)}"
+            )
+        return [check_whole(f"an entry of {self.argument}", value) for value in listed]
 
     def is_collection(self, key: Any) -> bool:
         """Whether `key` lists several labels or positions.
@@ -163,34 +212,10 @@ def resolve_pairs(name: str, pairs: Mapping[Any, Any] | Iterable[Sequence[Any]],
 def resolve_start(start: Any, data: Data) -> list[int]:
     """Converts the argument `start` of `solve` to the position of each facility's location."""
     facilities, locations = axes_of("start", data)
-    names = data.facilities or range(len(data.a))
-    # A pandas Series is a dict if its index names the facilities, and a list if it has the default index.
-    if hasattr(start, "to_dict") and hasattr(start, "index"):
-        index = list(start.index)
-        start = start.to_dict() if not is_default_index(index) and set(index) == set(names) else start
-    if not isinstance(start, Mapping):
-        entries = list(start)
-        # Integers are positions even where the labels are integers too, because a result's `permutation` has positions.
-        if locations.positions and not all(map(is_integer, entries)):
-            return [locations.position(entry) for entry in entries]
-        return [check_unsigned("an entry of start", entry, locations.size - 1) for entry in entries]
-    chosen: dict[int, int] = {}
-    for key, location in start.items():
-        if (facility := facilities.position(key)) in chosen:
-            raise ValueError(f"start: facility {names[facility]!r} is given twice")
-        chosen[facility] = locations.position(location)
-    for facility, name in enumerate(names):
-        if facility not in chosen:
-            raise ValueError(f"start: facility {name!r} has no location")
-    return [chosen[facility] for facility in range(len(names))]
-
-
-def check_unsigned(name: str, value: int, maximum: int = MAX_UINT64) -> int:
-    """Returns the argument `name` as an int, or raises an error unless it is an integer from 0 to `maximum`."""
-    try:
-        number = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be an integer, but is {value!r}") from None
-    if not 0 <= number <= maximum:
-        raise ValueError(f"{name} must be from 0 to {maximum}, but is {number}")
-    return number
+    if (keys := facilities.in_order(start, "location")) is not None:
+        return [locations.position(key) for key in keys]
+    entries = list(start)
+    # Integers are positions even where the labels are integers too, because a result's `permutation` has positions.
+    if locations.positions and not all(map(is_integer, entries)):
+        return [locations.position(entry) for entry in entries]
+    return [check_unsigned("an entry of start", entry, locations.size - 1) for entry in entries]

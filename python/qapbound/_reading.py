@@ -9,21 +9,22 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _core
-from ._arrays import Matrix
+from ._arrays import Matrix, check_whole
+from ._matrices import Shape as ShapeMatrix
+from ._matrices import Triplets
 from ._notices import warn
 
 File: TypeAlias = str | os.PathLike[str]
 Shape: TypeAlias = str | int | Sequence[int]
 Columns: TypeAlias = str | Sequence[str | int]
 
-DEFAULT_MAX_N = 20_000
 # The settings that are for every file, also beside a list of pairs.
 FOR_ALL_FILES = ("labels", "totals", "decimal", "mirror")
 
 
 @dataclass(frozen=True)
 class Settings:
-    max_n: int
+    max_n: int | None
     encoding: str | None
     maximize: bool
     undirected: bool
@@ -32,6 +33,9 @@ class Settings:
     shape: str | None
     share_sets: bool
     power: float | None
+    capacity: list[int] | None
+    imbalance: float | None
+    ignores_weights: bool
 
 
 @dataclass(eq=False)
@@ -39,6 +43,8 @@ class Instance:
     """A problem as read. `bound` and `solve` take it in place of the matrices, and it unpacks as A, B, C.
 
     `notices` says what the reader skipped or interpreted. With `groups`, it has the group of each location.
+    `capacity` and `weights` are None unless the problem has them. A large sparse A, and the B of a large shape, are
+    written out as arrays only if their entries are used.
     """
 
     A: Matrix = field(repr=False)
@@ -51,6 +57,8 @@ class Instance:
     stated_optimum: float | None
     notices: list[str]
     groups: list[int] | None = field(default=None, repr=False)
+    capacity: list[int] | None = field(default=None, repr=False)
+    weights: list[int] | None = field(default=None, repr=False)
 
     def __iter__(self) -> Iterator[Matrix | None]:
         return iter((self.A, self.B, self.C))
@@ -144,7 +152,7 @@ def read(
     undirected: bool = False,
     maximize: bool = False,
     encoding: str | None = None,
-    max_n: int = DEFAULT_MAX_N,
+    max_n: int | None = None,
     input_format: str | Mapping[str, str] | None = None,
     header: bool | Mapping[str, bool] | None = None,
     weight: str | int | Mapping[str, str | int] | None = None,
@@ -166,6 +174,10 @@ def read(
     totals: bool | Mapping[str, bool] | None = None,
     decimal: str | Mapping[str, str] | None = None,
     mirror: bool | Mapping[str, bool] | None = None,
+    ranking: bool = False,
+    capacity: int | Sequence[int] | File | None = None,
+    imbalance: float | None = None,
+    facility_weights: File | bool = True,
 ) -> Instance:
     """Reads a QAPLIB file, or tables as the command's options of the same names do.
 
@@ -176,13 +188,19 @@ def read(
     With `shortest_paths`, the file of distances holds the edges of a graph. In place of that file there can be a
     `line` of so many locations, or with True one for each facility, or a `grid`, `torus` or `hierarchy` of a shape
     such as (4, 8) or "4x8", a `hypercube` of a dimension, or `groups` of some sizes. `power` raises any of these.
+    With `ranking`, the locations are the places of a ranking.
+
+    `capacity` is one whole number for all locations, one for each, or a file with a column of them. `imbalance` derives
+    the capacities instead. `facility_weights` is a file with a column of weights. By default the weights are those of a
+    METIS, Scotch or hMETIS file, and with False they are all 1.
 
     `flow_sets` holds sets such as orders. Each pair in a set of k gains 1, or with `share_sets` 1/(k - 1).
 
     `input_format`, `header`, `delimiter`, `weight`, `columns` and `comments` settle a file that could be read in two
     ways. Each is for the lists of pairs, or for all tables if there is none. `labels`, `totals`, `decimal` ("point" or
     "comma") and `mirror` do the same for all files. `mirror=True` mirrors a matrix in which one triangle is zeros, and
-    `mirror=False` is the command's --one-way. Each of these may also be a dict by "flow", "distance" and "linear".
+    `mirror=False` is the command's --one-way. Each of these may also be a dict by "flow", "distance", "linear",
+    "weights" and "capacities".
 
     With `forbid_blanks`, an empty cell of `linear` is a forbidden pair. An option that applies to no file is an error.
     Whatever was left out or interpreted is in the result's `notices`, and is also an `InputWarning`.
@@ -205,7 +223,15 @@ def read(
     """
     first = one_of(path=path, flow=flow, flow_pairs=flow_pairs, flow_sets=flow_sets, chart=chart)
     second = one_of(distance=distance, distance_pairs=distance_pairs, coordinates=coordinates)
-    shape = one_shape(line=line, grid=grid, torus=torus, hypercube=hypercube, hierarchy=hierarchy, groups=groups)
+    shape = one_shape(
+        line=line,
+        grid=grid,
+        torus=torus,
+        hypercube=hypercube,
+        hierarchy=hierarchy,
+        groups=groups,
+        ranking=bool(ranking),
+    )
     if second and shape:
         raise TypeError(f"give only one of {second.argument} and a shape")
     if shortest_paths and distance is None and distance_pairs is None:
@@ -218,12 +244,29 @@ def read(
         raise TypeError("give a QAPLIB file, a chart, or both flows and distances")
     if coordinates is None and metric is not None:
         raise TypeError("metric needs coordinates")
-    if not 0 <= max_n < 2**32:
+    if max_n is not None and not 0 <= max_n < 2**32:
         raise ValueError(f"max_n must be from 0 to 2**32, but is {max_n}")
     if share_sets and flow_sets is None:
         raise TypeError("share_sets needs flow_sets")
+    if capacity is not None and imbalance is not None:
+        raise TypeError("give only one of capacity and imbalance")
+    if (capacity is not None or imbalance is not None or facility_weights is not True) and not (second or shape):
+        raise TypeError("capacity, imbalance and facility_weights need separate flows and distances")
+    capacity_file = capacity if isinstance(capacity, str | os.PathLike) else None
+    listed = None if capacity is None or capacity_file is not None else np.atleast_1d(np.asarray(capacity)).tolist()
     settings = Settings(
-        max_n, encoding, bool(maximize), bool(undirected), metric, bool(shortest_paths), shape, bool(share_sets), power
+        max_n,
+        encoding,
+        bool(maximize),
+        bool(undirected),
+        metric,
+        bool(shortest_paths),
+        shape,
+        bool(share_sets),
+        power,
+        None if listed is None else [check_whole("capacity", number) for number in listed],
+        imbalance,
+        facility_weights is False,
     )
     stated = {
         "input_format": input_format,
@@ -247,15 +290,25 @@ def read(
                 raise TypeError(f"{name} is for tables, not for a QAPLIB file")
         fields = _core.read_qaplib(Path(path), settings)
     else:
+        weights = None if isinstance(facility_weights, bool) else facility_weights
         given = {"flow": first, "distance": second, "linear": one_of(linear=linear)}
+        given |= {"weights": one_of(facility_weights=weights), "capacities": one_of(capacity=capacity_file)}
         tables = {role: table for role, table in given.items() if table}
         tables = with_settings(tables, **stated, forbid_blanks={"linear": True} if forbid_blanks else {})
-        fields = _core.read_tables(tables["flow"], tables.get("distance"), tables.get("linear"), settings)
+        distances, costs, column, capacities = map(tables.get, ["distance", "linear", "weights", "capacities"])
+        fields = _core.read_tables(tables["flow"], distances, costs, column, capacities, settings)
     warn(fields["notices"])
-    count = fields.pop("count")
-    fields["A"] = np.ascontiguousarray(fields["A"][:count, :count])
-    if fields["C"] is not None:
-        fields["C"] = fields["C"][:count]
-    if fields["coordinates"] is not None:
-        fields["coordinates"] = np.array(fields["coordinates"])
-    return Instance(name=first.path.stem, **fields)
+    return instance_of(first.path.stem, **fields)
+
+
+def instance_of(
+    name: str, A: Any, B: Any, C: Matrix | None, coordinates: Any, count: int, slots: Sequence[int] = (), **fields: Any
+) -> Instance:
+    """The instance with `count` facilities that the compiled code has read. `slots` are the locations of C's columns."""
+    A = Triplets(count, *A).unless_small() if isinstance(A, tuple) else np.ascontiguousarray(A[:count, :count])
+    B = ShapeMatrix(B).unless_small() if isinstance(B, str) else B
+    linear = None
+    if C is not None:
+        linear = np.zeros((count, len(B)))
+        linear[:, slots] = C[:count]
+    return Instance(A, B, linear, name, coordinates=None if coordinates is None else np.array(coordinates), **fields)

@@ -1,13 +1,19 @@
 """The results of `bound`, `verify` and `solve`."""
 
+import html
+import itertools
 from collections.abc import Hashable
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._pictures import Drawing, Picture, number
+
 # A printed result shows at most this many entries of a list.
 SHOWN_ENTRIES = 20
+# The HTML form of a solution shows at most this many facilities.
+SHOWN_ROWS = 100
 
 
 class Result:
@@ -100,10 +106,13 @@ class Solution(Result):
     """The best permutation found, and what is proven about it.
 
     `status` is "optimal", "stopped" or "infeasible". For an infeasible problem, the cost, the bound and the
-    permutation are None. `permutation[i]` is the location of facility i, counted from 0. `assignment` maps each
-    facility's label to its location's label, and is None if the problem has no labels.
-    `interrupted` says whether Ctrl-C ended the search.
+    permutation are None, and `note` says why. `permutation[i]` is the location of facility i, counted from 0.
+    `assignment` maps each facility's label to its location's label, and is None if the problem has no labels.
+    `interrupted` says whether Ctrl-C ended the search. In Jupyter, a solution shows itself as a table.
     """
+
+    # A slot is not among the attributes that are compared, printed and pickled.
+    __slots__ = ("_drawing",)
 
     instance: str | None
     n: int
@@ -120,6 +129,54 @@ class Solution(Result):
     certified: bool
     interrupted: bool
     _shown = ("status", "cost", "lower", "upper", "gap_percent", "permutation")
+
+    def __init__(self, fields: dict[str, Any], drawing: Drawing | None = None) -> None:
+        super().__init__(fields)
+        self._drawing = drawing
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+    def plot(self) -> Picture:
+        """The layout with its heaviest flows, and the cost and the bound over time, as the command's --plot draws them.
+
+        Raises
+        ------
+        ValueError
+            If the problem is infeasible, or if this solution is a copy or was unpickled, and so lacks its problem.
+        """
+        if self.status == "infeasible":
+            raise ValueError(f"there is no solution to plot: {self.note}")
+        if (drawing := getattr(self, "_drawing", None)) is None:
+            raise ValueError(
+                "a stored solution lacks its problem: plot solve(…, start=solution.permutation, time_limit=0)"
+            )
+        picture: Picture = drawing.picture(vars(self))
+        return picture
+
+    def _repr_html_(self) -> str:
+        side = "upper" if hasattr(self, "upper") else "lower"
+        facts = {"status": self.status, "cost": self.cost, f"{side} bound": getattr(self, side)}
+        facts |= {"gap": None if self.gap_percent is None else f"{self.gap_percent:.4g}%", "note": self.note}
+        shown = {name: number(x) if isinstance(x, float) else x for name, x in facts.items() if x is not None}
+        tables = [html_table(list(shown), [list(shown.values())])]
+        if self.status != "infeasible":
+            pairs = self.assignment.items() if self.assignment else enumerate(self.permutation.tolist())
+            rows = [list(pair) for pair in itertools.islice(pairs, SHOWN_ROWS)]
+            if (hidden := len(self.permutation) - SHOWN_ROWS) > 0:
+                rows.append([f"and {hidden:,} more", "…"])
+            tables.append(html_table(["facility", "location"], rows))
+        # These classes keep MathJax from reading the text between two dollar signs as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(tables)}</div>'
+
+
+def html_table(header: list[str], rows: list[list[Any]]) -> str:
+    def line(tag: str, cells: list[Any]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    return (
+        f"<table><thead>{line('th', header)}</thead><tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+    )
 
 
 class Progress(Result):

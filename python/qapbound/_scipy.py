@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._arrays import FLOAT64, Matrix, is_float64_matrix, to_matrix
-from ._inputs import check_unsigned
+from ._arrays import FLOAT64, Matrix, check_unsigned, is_float64_matrix, to_matrix
 from ._jobs import wait_for
 
 # The options of each method, with their defaults.

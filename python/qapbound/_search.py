@@ -15,6 +15,8 @@ from ._results import Progress
 
 # A file that is not marked as a checkpoint within this many bytes is not read further.
 HEADER_BYTES = 4096
+# The most samples that the history keeps, since a chart has no room for more.
+MOST_SAMPLES = 4096
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Settings:
     certify: bool
     start: list[int] | None = None
     time_limit: float | None = None
+    gap: float | None = None
     node_limit: int | None = None
     # After this many seconds, the search stops as soon as it has finished a node.
     time_slice: float | None = None
@@ -75,7 +78,7 @@ class CheckpointFile:
 
 
 class Monitor:
-    """The clock, the checkpoint file and the progress callback of a search, which stay in the caller's process."""
+    """The clock, checkpoint file, history and progress callback of a search, which stay in the caller's process."""
 
     def __init__(
         self, file: CheckpointFile | None, callback: Callable[[Progress], object] | None, started: float
@@ -84,12 +87,18 @@ class Monitor:
         self.callback = callback
         self.started = started
         self.has_stopped = False
+        # The seconds, the cost and the bound, whenever either has changed.
+        self.history: list[tuple[float, float, float]] = []
 
     def seconds(self) -> float:
         return time.monotonic() - self.started
 
     def report(self, fields: dict[str, Any]) -> bool:
-        """Passes the progress to the callback, and returns whether the search should continue."""
+        """Records the progress and passes it to the callback. Returns whether the search should continue."""
+        standing = fields["cost"], fields["lower" if "lower" in fields else "upper"]
+        if not self.history or self.history[-1][1:] != standing:
+            self.history = self.history if len(self.history) < MOST_SAMPLES else self.history[::2]
+            self.history.append((self.seconds(), *standing))
         if self.callback is None:
             return True
         shown = {key: value for key, value in fields.items() if key in Progress._shown}

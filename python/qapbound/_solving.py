@@ -9,9 +9,12 @@ from numbers import Real
 from typing import Any
 
 from . import _core
+from ._arrays import check_unsigned
 from ._cluster import Coordinator
-from ._inputs import MAX_THREADS, Data, Pairs, check_unsigned, prepare_problem, resolve_start
+from ._data import Data
+from ._inputs import MAX_THREADS, Pairs, add_loads, prepare_problem, resolve_start
 from ._jobs import raise_unless_ctrl_c, wait_for
+from ._pictures import Drawing
 from ._results import Progress, Solution
 from ._search import CheckpointFile, Monitor, SearchOutcome, Settings
 
@@ -36,18 +39,24 @@ def solve(
     progress: Callable[[Progress], object] | None = None,
     executor: Executor | None = None,
     workers: int | None = None,
+    gap: float | None = None,
+    capacity: Any = None,
+    imbalance: float | None = None,
+    weights: Any = None,
 ) -> Solution:
     """Finds a good permutation, and proves it optimal if time allows.
 
-    Proofs are practical up to 20 to 30 facilities, so give larger problems a `time_limit`. At the time limit
+    Proofs are practical up to 20 to 30 facilities, so give larger problems a `time_limit` or a `gap`. At those
     or on Ctrl-C, the function returns the best result so far. Ctrl-C also sets the result's `interrupted`.
 
     Parameters
     ----------
-    A, B, C, maximize, fixed, forbidden, backend, precision, certify
+    A, B, C, maximize, fixed, forbidden, backend, precision, certify, capacity, imbalance, weights
         These arguments mean the same as in `bound`.
     time_limit
         The seconds after which the search stops.
+    gap
+        The search stops once `gap_percent` is at most this.
     threads
         The number of threads, for each task if there is an executor. 0 means one for each core.
     seed
@@ -84,11 +93,16 @@ def solve(
     """
     started = time.monotonic()
     data = prepare_problem(A, B, C, maximize, fixed, forbidden)
+    add_loads(data, capacity, imbalance, weights)
     for name, seconds in ("time_limit", time_limit), ("checkpoint_every", checkpoint_every):
         if seconds is not None and not isinstance(seconds, Real):
             raise TypeError(f"{name} must be a number of seconds, but is {seconds!r}")
         if seconds is not None and not float(seconds) >= 0:
             raise ValueError(f"{name} must be 0 or more seconds, but is {seconds}")
+    if gap is not None and not isinstance(gap, Real):
+        raise TypeError(f"gap must be a percentage, but is {gap!r}")
+    if gap is not None and not float(gap) >= 0:
+        raise ValueError(f"gap must be 0 or more percent, but is {gap}")
     if progress is not None and not callable(progress):
         raise TypeError("progress must be callable")
     if executor is not None and not isinstance(executor, Executor):
@@ -101,17 +115,21 @@ def solve(
         bool(certify),
         None if start is None else resolve_start(start, data),
         time_limit,
+        gap,
         checkpoint_every=None if checkpoint is None else checkpoint_every,
     )
     file = None if checkpoint is None else CheckpointFile(checkpoint)
     monitor = Monitor(file, progress, started)
-    state = _core.Checkpoint.open(data.to_core(), file.load() if file else None)
 
     fields: dict[str, Any] = {"instance": data.name, "n": len(data.b), "status": "infeasible"}
     interruption = None
-    if state is None:
-        fields |= dict.fromkeys(["cost", "upper" if maximize else "lower", "gap_percent", "permutation", "note"])
-        fields |= {"nodes": 0, "backend": backend}
+    if data.is_sparse() and file is None and executor is None:
+        found, interruption = watch(_core.start_sparse_search(data.to_sparse(), remaining(settings, monitor)), monitor)
+        raise_unless_ctrl_c(interruption)
+        fields |= final_report(found, interruption, monitor)
+    elif (state := _core.Checkpoint.open(data.to_dense(), file.load() if file else None)) is None:
+        fields |= dict.fromkeys(["cost", "upper" if maximize else "lower", "gap_percent", "permutation"])
+        fields |= {"note": data.why_infeasible(), "nodes": 0, "backend": backend}
     else:
         if file:
             # Saving at once reveals a path that cannot be written before the search has spent any time.
@@ -130,14 +148,24 @@ def solve(
         "certified": settings.certify,
         "interrupted": interruption is not None,
     }
-    return Solution(fields)
+    return Solution(fields, Drawing(data, monitor.history))
+
+
+def remaining(settings: Settings, monitor: Monitor) -> Settings:
+    """The settings with the time that is left of their limit."""
+    if settings.time_limit is None:
+        return settings
+    return replace(settings, time_limit=max(settings.time_limit - monitor.seconds(), 0.0))
 
 
 def search_locally(state: _core.Checkpoint, settings: Settings, monitor: Monitor) -> SearchOutcome:
-    """Runs the search in the caller's process, and meanwhile saves checkpoints and reports progress."""
-    if settings.time_limit is not None:
-        settings = replace(settings, time_limit=max(settings.time_limit - monitor.seconds(), 0.0))
-    job = _core.start_search(state, settings)
+    """Runs the search in the caller's process."""
+    result, interruption = watch(_core.start_search(state, remaining(settings, monitor)), monitor)
+    return SearchOutcome(result["checkpoint"], result["backend"], interruption)
+
+
+def watch(job: _core.Job, monitor: Monitor) -> tuple[dict[str, Any], BaseException | None]:
+    """Waits for a search as `wait_for` does, and meanwhile saves checkpoints and reports progress."""
 
     def on_poll() -> None:
         if monitor.file and (contents := job.take_checkpoint()):
@@ -145,8 +173,7 @@ def search_locally(state: _core.Checkpoint, settings: Settings, monitor: Monitor
         if (fields := job.take_progress()) and not monitor.report(fields):
             job.stop()
 
-    result, interruption = wait_for(job, on_poll)
-    return SearchOutcome(result["checkpoint"], result["backend"], interruption)
+    return wait_for(job, on_poll)
 
 
 def search_on_executor(
@@ -174,8 +201,12 @@ def finalize_search(outcome: SearchOutcome, monitor: Monitor) -> dict[str, Any]:
     if outcome.interruption is not None:
         vars(outcome.interruption)["checkpoint"] = contents
     raise_unless_ctrl_c(outcome.interruption)
-    fields = outcome.checkpoint.solution()
-    if outcome.interruption is None:
+    return final_report(outcome.checkpoint.solution() | {"backend": outcome.backend}, outcome.interruption, monitor)
+
+
+def final_report(fields: dict[str, Any], interruption: BaseException | None, monitor: Monitor) -> dict[str, Any]:
+    """Reports the final progress unless the search was interrupted, and returns the fields of the `Solution`."""
+    if interruption is None:
         monitor.report(fields)
     del fields["done"]
-    return fields | {"backend": outcome.backend}
+    return fields

@@ -65,16 +65,21 @@ pub fn bound<'py>(
     options = target.map_or(options, |target| options.target(problem.own(target)));
     let engine = engine(backend, precision, options, problem.free_facilities())?;
 
-    if prove || method.is_iterative() || problem.minimized.n() > QUICK_ORDER {
+    let is_quick = |dense: &&qapbound::Problem| !prove && !method.is_iterative() && dense.n() <= QUICK_ORDER;
+    let Some(dense) = problem.minimized.as_ref().filter(is_quick) else {
         let problem = problem.clone();
         let job = Job::start(threads, move |link| {
             let mut file = None;
             let summary = summarize(&problem, method, &mut Workspace::new(engine), |workspace| {
-                let Problem { minimized, node, .. } = &problem;
-                if !prove {
-                    return workspace.bound_observed(minimized, node, options, |_| link.flow());
-                }
-                let (bound, proof) = workspace.prove_observed(minimized, node, options, |_| link.flow())?;
+                let (node, observer) = (&problem.node, |_: &_| link.flow());
+                let (bound, proof) = match (&problem.minimized, prove) {
+                    (Some(dense), false) => return workspace.bound_observed(dense, node, options, observer),
+                    (None, false) => {
+                        return workspace.bound_sparse_observed(problem.sparse_form()?, options, observer);
+                    }
+                    (Some(dense), true) => workspace.prove_observed(dense, node, options, observer)?,
+                    (None, true) => workspace.prove_sparse(problem.sparse_form()?, options, observer)?,
+                };
                 file = Some(file_of(proof, &problem)?);
                 Ok(bound)
             })?;
@@ -85,14 +90,14 @@ pub fn bound<'py>(
             }))
         });
         return job?.into_bound_py_any(py);
-    }
+    };
     let summary = py.detach(|| {
         WORKSPACE.with_borrow_mut(|kept| {
             kept.take_if(|kept| {
                 (kept.engine().name(), kept.engine().scalar()) != (engine.name(), engine.scalar())
             });
             summarize(problem, method, kept.get_or_insert_with(|| Workspace::new(engine)), |workspace| {
-                workspace.bound_node(&problem.minimized, &problem.node, options.parallel(false))
+                workspace.bound_node(dense, &problem.node, options.parallel(false))
             })
         })
     });
@@ -119,7 +124,7 @@ pub fn start_comparison(
     Job::start(1, move |_| {
         let name = engine.name();
         let comparison = Comparison::new(options).budget(budget);
-        let timed = comparison.run(&problem.minimized, &problem.node, [engine])?.remove(0);
+        let timed = comparison.run(problem.dense_form()?, &problem.node, [engine])?.remove(0);
         let summary = Summary::new(&problem, method, [name, timed.precision], timed.time, &timed.bound);
         Ok(Box::new(move |py| summary.to_dict(py)))
     })
@@ -146,7 +151,7 @@ impl Summary {
         bound: &qapbound::Bound,
     ) -> Self {
         Self {
-            n: problem.minimized.n(),
+            n: problem.given.locations(),
             requested,
             method: bound.method(),
             engine,
@@ -157,7 +162,7 @@ impl Summary {
             iterations: bound.iterations(),
             stop: bound.stop(),
             path: bound.path(),
-            permutation: bound.permutation()[..problem.minimized.facilities()].to_vec(),
+            permutation: problem.given.placement(bound.permutation()),
         }
     }
 

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use numpy::{PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::create_exception;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt};
@@ -13,9 +14,17 @@ use qapbound::{Cost, Engine, Error, MatView, Options};
 /// The time between two looks at Python's signals.
 pub const SIGNAL_PERIOD: Duration = Duration::from_millis(50);
 
+create_exception!(
+    qapbound._core,
+    Infeasible,
+    PyValueError,
+    "The fixed and forbidden pairs leave no permutation."
+);
+
 pub fn error(error: Error) -> PyErr {
     let message = error.to_string();
     match error {
+        Error::Infeasible => Infeasible::new_err(message),
         Error::OutOfMemory { .. } => PyMemoryError::new_err(message),
         Error::Backend(BackendError::NoConvergence { .. } | BackendError::CheckFailed { .. }) => {
             PyRuntimeError::new_err(message)

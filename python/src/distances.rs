@@ -10,6 +10,12 @@ use qapbound::{Error, Matrix};
 use crate::convert::{SIGNAL_PERIOD, error, value_error};
 use crate::read::pair_weight;
 
+/// The number of locations of a shape such as `grid:4x8`.
+#[pyfunction]
+pub fn count_locations(shape: &str) -> PyResult<usize> {
+    shape.parse().map(|topology: Topology| topology.n()).map_err(error)
+}
+
 /// The matrix of a shape such as `grid:4x8`.
 #[pyfunction]
 pub fn topology<'py>(py: Python<'py>, shape: &str) -> PyResult<Bound<'py, PyArray2<f64>>> {

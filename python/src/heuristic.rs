@@ -43,7 +43,7 @@ pub fn start_heuristic(
     };
     let problem = problem.clone();
     Job::start(1, move |link| {
-        let Problem { minimized, node, .. } = &problem;
+        let (minimized, node) = (problem.dense_form()?, &problem.node);
         let engine = Engine::auto_for_vectors(minimized.n())?;
         let heuristic = Heuristic::new(engine.clone(), minimized, node)?;
         let first = match &plan {

@@ -6,6 +6,7 @@ mod distances;
 mod heuristic;
 mod job;
 mod lap;
+mod plot;
 mod problem;
 mod proof;
 mod read;
@@ -22,6 +23,7 @@ fn backends() -> Vec<&'static str> {
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("Infeasible", module.py().get_type::<convert::Infeasible>())?;
     module.add_class::<problem::Problem>()?;
     module.add_class::<job::Job>()?;
     module.add_class::<search::Checkpoint>()?;
@@ -35,6 +37,9 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(distances::topology, module)?)?;
     module.add_function(wrap_pyfunction!(heuristic::start_heuristic, module)?)?;
     module.add_function(wrap_pyfunction!(lap::lap, module)?)?;
+    module.add_function(wrap_pyfunction!(plot::plot, module)?)?;
+    module.add_function(wrap_pyfunction!(search::start_sparse_search, module)?)?;
+    module.add_function(wrap_pyfunction!(distances::count_locations, module)?)?;
     module.add_function(wrap_pyfunction!(proof::start_verification, module)?)?;
     module.add_function(wrap_pyfunction!(read::match_labels, module)?)?;
     module.add_function(wrap_pyfunction!(search::replace_file, module)?)?;

@@ -62,17 +62,24 @@ impl ProofFile {
 /// `problem` is as it is written, and at its root.
 #[pyfunction]
 pub fn start_verification(problem: &Problem, file: &ProofFile, threads: usize) -> PyResult<Job> {
-    let (problem, file) = (problem.minimized.clone(), Arc::clone(&file.file));
+    let (problem, file) = (problem.clone(), Arc::clone(&file.file));
     Job::start(threads, move |_| {
         let started = Instant::now();
-        let proof = lock(&file).read(&problem)?;
-        let verdict = proof.verify_in_parallel(&problem)?;
+        let mut file = lock(&file);
+        let (verdict, proof) = match &problem.minimized {
+            Some(dense) => file.read(dense).map(|proof| (proof.verify_in_parallel(dense), proof))?,
+            None => {
+                let sparse = problem.sparse_form()?;
+                file.read_sparse(sparse).map(|proof| (proof.verify_sparse(sparse), proof))?
+            }
+        };
+        let verdict = verdict?;
         let seconds = started.elapsed().as_secs_f64();
         let (key, claim, node) =
             (if proof.is_maximized() { "upper" } else { "lower" }, proof.claim(), proof.node().clone());
         Ok(Box::new(move |py| {
             let dict = PyDict::new(py);
-            dict.set_item("n", problem.n())?;
+            dict.set_item("n", problem.given.locations())?;
             dict.set_item(key, verdict.bound)?;
             dict.set_item("claim", claim)?;
             dict.set_item("holds", verdict.holds)?;

@@ -7,7 +7,10 @@ use numpy::{PyArray1, PyArrayMethods};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use qapbound::io::{Distances, Flows, Loaded, Metric, ReadError, ReadErrorKind, Reader, Role, Source};
+use qapbound::graph::{AnyProblem, SparseProblem};
+use qapbound::io::{
+    Capacity, Distances, Flows, Loaded, Metric, ReadError, ReadErrorKind, Reader, Role, Source, Weights,
+};
 use qapbound::{Dense, PairWeight};
 
 use crate::convert::{error, value_error, with_path};
@@ -34,21 +37,25 @@ pub struct Named {
 /// The attributes of `qapbound._reading.Settings`.
 #[derive(FromPyObject)]
 pub struct Settings {
-    max_n: usize,
+    max_n: Option<usize>,
     encoding: Option<String>,
     maximize: bool,
     undirected: bool,
     metric: Option<String>,
     shortest_paths: bool,
-    /// The shape as a `Topology` parses it, or `line` alone.
+    /// The shape as a `Topology` parses it, or `line` or `ranking` alone.
     shape: Option<String>,
     share_sets: bool,
     power: Option<f64>,
+    capacity: Option<Vec<u64>>,
+    imbalance: Option<f64>,
+    ignores_weights: bool,
 }
 
 impl Settings {
     fn reader(&self) -> PyResult<Reader> {
-        let reader = Reader::new().max_n(self.max_n).maximize(self.maximize).undirected(self.undirected);
+        let reader = Reader::new().maximize(self.maximize).undirected(self.undirected);
+        let reader = self.max_n.into_iter().fold(reader, Reader::max_n);
         let reader = self.power.into_iter().fold(reader, Reader::power);
         self.encoding.iter().try_fold(reader, |reader, label| reader.encoding(label)).map_err(value_error)
     }
@@ -56,8 +63,11 @@ impl Settings {
     /// What the settings make of the file with the distances, or have in its place.
     fn distances(&self, file: Option<&Named>) -> PyResult<Distances<'static>> {
         let Some(file) = file else {
-            let shape = self.shape.as_deref().filter(|&shape| shape != "line").map(str::parse).transpose();
-            return Ok(shape.map_err(value_error)?.map_or(Distances::Line, Distances::Topology));
+            return Ok(match self.shape.as_deref() {
+                None | Some("line") => Distances::Line,
+                Some("ranking") => Distances::Ranking,
+                Some(shape) => Distances::Topology(shape.parse().map_err(value_error)?),
+            });
         };
         let metric = self.metric.as_deref().map(str::parse).transpose().map_err(value_error)?;
         let metric = metric.or((file.argument == "coordinates").then_some(Metric::Stated));
@@ -109,7 +119,8 @@ fn failure(path: &std::path::Path, error: &ReadError) -> PyErr {
 #[pyfunction]
 pub fn read_qaplib(py: Python<'_>, path: PathBuf, settings: Settings) -> PyResult<Bound<'_, PyDict>> {
     let (reader, file) = (settings.reader()?, open(&path)?);
-    to_dict(py, py.detach(|| reader.qaplib(file)).map_err(|error| failure(&path, &error))?)
+    let loaded = py.detach(|| reader.qaplib(file)).map_err(|error| failure(&path, &error))?;
+    to_dict(py, loaded.map(AnyProblem::Dense))
 }
 
 #[pyfunction]
@@ -118,25 +129,39 @@ pub fn read_tables(
     flows: Named,
     distances: Option<Named>,
     linear: Option<Named>,
+    weights: Option<Named>,
+    capacities: Option<Named>,
     settings: Settings,
 ) -> PyResult<Bound<'_, PyDict>> {
     let reader = settings.reader()?;
     let read = || {
         let (first, c) = (source(&flows)?, linear.as_ref().map(source).transpose()?);
         if flows.argument == "chart" {
-            return Ok(reader.chart(first, c));
+            return Ok(reader.chart(first, c).map(|loaded| loaded.map(AnyProblem::Dense)));
         }
         let a = match &*flows.argument {
             "flow_pairs" => Flows::Pairs(first),
             "flow_sets" => Flows::Sets(first, pair_weight(settings.share_sets)),
             _ => Flows::Matrix(first),
         };
-        PyResult::Ok(reader.tables(a, settings.distances(distances.as_ref())?, c))
+        let capacity = match (&capacities, &settings.capacity) {
+            (Some(file), _) => Capacity::Column(source(file)?),
+            (_, Some(listed)) => Capacity::Listed(listed.clone()),
+            _ => settings.imbalance.map_or(Capacity::One, Capacity::Imbalance),
+        };
+        let weights = match &weights {
+            Some(file) => Weights::Column(source(file)?),
+            None if settings.ignores_weights => Weights::One,
+            None => Weights::OfGraph,
+        };
+        PyResult::Ok(reader.instance(a, settings.distances(distances.as_ref())?, c, (capacity, weights)))
     };
     let loaded = py.detach(read)?.map_err(|error| {
         let culprit = match error.role() {
             Some(Role::Distance) => distances.as_ref(),
             Some(Role::Linear) => linear.as_ref(),
+            Some(Role::Weights) => weights.as_ref(),
+            Some(Role::Capacities) => capacities.as_ref(),
             _ => None,
         };
         failure(&culprit.unwrap_or(&flows).path, &error)
@@ -144,17 +169,45 @@ pub fn read_tables(
     to_dict(py, loaded)
 }
 
-/// The fields of a `qapbound.Instance`. The matrices are padded to n×n.
-fn to_dict(py: Python<'_>, loaded: Loaded) -> PyResult<Bound<'_, PyDict>> {
-    let problem = &loaded.problem;
-    let array = |matrix: Dense<f64>| PyArray1::from_vec(py, matrix.into_vec()).reshape([problem.n(); 2]);
-    let has_linear = problem.has_linear() || !problem.forbidden().is_empty();
-    qapbound::require_matrices(2 + usize::from(has_linear), problem.n()).map_err(error)?;
-    let dict = PyDict::new(py);
-    dict.set_item("A", array(problem.a())?)?;
-    dict.set_item("B", array(problem.b())?)?;
-    dict.set_item("C", has_linear.then(|| array(problem.c())).transpose()?)?;
-    dict.set_item("count", problem.facilities())?;
+/// Sets A as triplets, B as a shape's text or a table, and any capacities and weights.
+fn set_sparse(dict: &Bound<'_, PyDict>, problem: &SparseProblem) -> PyResult<()> {
+    let (py, n) = (dict.py(), problem.locations());
+    let rows = PyArray1::from_iter(py, problem.flows().map(|flow| flow.0));
+    let columns = PyArray1::from_iter(py, problem.flows().map(|flow| flow.1));
+    dict.set_item("A", (rows, columns, PyArray1::from_iter(py, problem.flows().map(|flow| flow.2))))?;
+    match problem.topology() {
+        Some(topology) => dict.set_item("B", topology.to_string())?,
+        None => {
+            qapbound::require_matrices(1, n).map_err(error)?;
+            let distances = (0..n * n).map(|at| problem.distance(at / n, at % n));
+            dict.set_item("B", PyArray1::from_iter(py, distances).reshape([n; 2])?)?;
+        }
+    }
+    let has_weights = problem.weights().iter().any(|&weight| weight != 1);
+    dict.set_item("weights", has_weights.then(|| problem.weights()))?;
+    dict.set_item("capacity", (!problem.is_assignment()).then(|| problem.capacities()))
+}
+
+/// The fields of a `qapbound.Instance`. The dense matrices are padded to the order of the dense form, and `slots` has the
+/// location of each column of C.
+fn to_dict(py: Python<'_>, loaded: Loaded<AnyProblem>) -> PyResult<Bound<'_, PyDict>> {
+    let (any, dict) = (&loaded.problem, PyDict::new(py));
+    dict.set_item("C", py.None())?;
+    if let Some(sparse) = any.sparse() {
+        set_sparse(&dict, sparse)?;
+    }
+    if let Some(problem) = any.dense() {
+        let array = |matrix: Dense<f64>| PyArray1::from_vec(py, matrix.into_vec()).reshape([problem.n(); 2]);
+        let has_linear = problem.has_linear() || !problem.forbidden().is_empty();
+        qapbound::require_matrices(2 + usize::from(has_linear), problem.n()).map_err(error)?;
+        if any.sparse().is_none() {
+            dict.set_item("A", array(problem.a())?)?;
+            dict.set_item("B", array(problem.b())?)?;
+        }
+        dict.set_item("C", has_linear.then(|| array(problem.c())).transpose()?)?;
+        dict.set_item("slots", Vec::from_iter((0..problem.n()).map(|slot| any.placement(&[slot])[0])))?;
+    }
+    dict.set_item("count", any.facilities())?;
     dict.set_item("facilities", loaded.facilities)?;
     dict.set_item("locations", loaded.locations)?;
     dict.set_item("coordinates", loaded.coordinates)?;

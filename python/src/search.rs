@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyInt};
-use qapbound::{Cost, Error, Method, SolveOptions, SolveProgress, Solver, Status, Subtree};
+use qapbound::{Cost, Engine, Error, Method, Solution, SolveOptions, SolveProgress, Solver, Status, Subtree};
 
 use crate::convert::{cost, duration, engine, error, indices};
 use crate::job::{Job, Report, lock};
@@ -24,6 +24,7 @@ pub struct Settings {
     certify: bool,
     start: Option<Vec<usize>>,
     time_limit: Option<f64>,
+    gap: Option<f64>,
     node_limit: Option<u64>,
     time_slice: Option<f64>,
     checkpoint_every: Option<f64>,
@@ -31,7 +32,11 @@ pub struct Settings {
 }
 
 impl Settings {
-    fn options(&self) -> PyResult<SolveOptions> {
+    fn engine(&self, problem: &Problem) -> PyResult<Engine> {
+        engine(&self.backend, &self.precision, Method::Qpb.into(), problem.given.locations())
+    }
+
+    fn options(&self, problem: &Problem) -> PyResult<SolveOptions> {
         let mut options = SolveOptions::new()
             .seed(self.seed)
             .certify(self.certify)
@@ -43,10 +48,9 @@ impl Settings {
         if let Some(limit) = self.node_limit {
             options = options.node_limit(limit);
         }
-        Ok(match &self.start {
-            Some(start) => options.start(start.clone()),
-            None => options,
-        })
+        let start = self.start.as_ref().map(|start| problem.given.permutation(start, &problem.pairs));
+        let options = start.transpose().map_err(error)?.into_iter().fold(options, SolveOptions::start);
+        Ok(self.gap.into_iter().fold(options, SolveOptions::gap))
     }
 }
 
@@ -67,7 +71,7 @@ impl Checkpoint {
     /// A search that has not begun, or the one in these bytes. `None` if there is no permutation.
     #[staticmethod]
     fn open(py: Python<'_>, problem: &Problem, file: Option<&[u8]>) -> PyResult<Option<Self>> {
-        let Problem { minimized, node, .. } = problem;
+        let (minimized, node) = (problem.dense_form().map_err(error)?, &problem.node);
         let state = py.detach(|| match file {
             Some(bytes) => qapbound::Checkpoint::from_bytes(bytes, minimized, node),
             None => qapbound::Checkpoint::new(minimized, node),
@@ -93,30 +97,37 @@ impl Checkpoint {
     }
 
     fn merge(&mut self, file: &[u8]) -> PyResult<()> {
-        let Problem { minimized, node, .. } = &self.problem;
+        let (minimized, node) = (self.problem.dense_form().map_err(error)?, &self.problem.node);
         let part = qapbound::Checkpoint::from_bytes(file, minimized, node).map_err(error)?;
         self.state.merge(minimized, &part).map_err(error)
     }
 
     /// The best permutation, and what is proven about it.
     fn solution<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let problem = &self.problem;
-        let solution = self.state.solution(&problem.minimized).map_err(error)?;
-        let is_optimal = solution.status() == Status::Optimal;
-        let dict = standing(py, problem, solution.cost(), solution.lower(), solution.nodes())?;
-        dict.set_item("gap_percent", solution.gap_percent())?;
-        // An integer optimum is its own bound, also where f64 cannot hold it, unless the cost is rounded too.
-        let cost = dict.get_item("cost")?;
-        if is_optimal && cost.as_ref().is_some_and(|cost| cost.is_instance_of::<PyInt>()) {
-            dict.set_item(problem.bound_key(), cost)?;
-        }
-        let permutation = &solution.permutation()[..problem.minimized.facilities()];
-        dict.set_item("status", if is_optimal { "optimal" } else { "stopped" })?;
-        dict.set_item("permutation", indices(py, permutation.iter().copied()))?;
-        dict.set_item("note", solution.note())?;
-        dict.set_item("done", self.state.done())?;
-        Ok(dict)
+        let solution = self.problem.dense_form().and_then(|dense| self.state.solution(dense));
+        solution_report(py, &self.problem, &solution.map_err(error)?, self.state.done())
     }
+}
+
+fn solution_report<'py>(
+    py: Python<'py>,
+    problem: &Problem,
+    solution: &Solution,
+    done: f64,
+) -> PyResult<Bound<'py, PyDict>> {
+    let is_optimal = solution.status() == Status::Optimal;
+    let dict = standing(py, problem, solution.cost(), solution.lower(), solution.nodes())?;
+    dict.set_item("gap_percent", solution.gap_percent())?;
+    // An integer optimum is its own bound, also where f64 cannot hold it, unless the cost is rounded too.
+    let cost = dict.get_item("cost")?;
+    if is_optimal && cost.as_ref().is_some_and(|cost| cost.is_instance_of::<PyInt>()) {
+        dict.set_item(problem.bound_key(), cost)?;
+    }
+    dict.set_item("status", if is_optimal { "optimal" } else { "stopped" })?;
+    dict.set_item("permutation", indices(py, problem.given.placement(solution.permutation()).into_iter()))?;
+    dict.set_item("note", solution.note())?;
+    dict.set_item("done", done)?;
+    Ok(dict)
 }
 
 /// The cost and the bound, in the caller's sign.
@@ -147,15 +158,14 @@ fn progress_report(problem: Problem, progress: SolveProgress) -> Report {
 #[pyfunction]
 pub fn start_search(checkpoint: &Checkpoint, settings: Settings) -> PyResult<Job> {
     let Checkpoint { problem, mut state } = checkpoint.clone();
-    let options = settings.options()?;
-    let engine = engine(&settings.backend, &settings.precision, Method::Qpb.into(), problem.minimized.n())?;
+    let (options, engine) = (settings.options(&problem)?, settings.engine(&problem)?);
     let slice = duration("the time slice", settings.time_slice)?.unwrap_or(Duration::MAX);
     let period = duration("checkpoint_every", settings.checkpoint_every)?.unwrap_or(Duration::MAX);
     Job::start(settings.threads, move |link| {
         let backend = engine.name();
         let mut saved_at = Duration::ZERO;
         let mut nodes = None;
-        Solver::new(engine).resume(&problem.minimized, &mut state, &options, |progress, now| {
+        Solver::new(engine).resume(problem.dense_form()?, &mut state, &options, |progress, now| {
             *lock(&link.progress) = Some(progress_report(problem.clone(), *progress));
             if progress.elapsed.saturating_sub(saved_at) >= period {
                 saved_at = progress.elapsed;
@@ -170,6 +180,26 @@ pub fn start_search(checkpoint: &Checkpoint, settings: Settings) -> PyResult<Job
         Ok(Box::new(move |py| {
             let dict = PyDict::new(py);
             dict.set_item("checkpoint", reached.clone())?;
+            dict.set_item("backend", backend)?;
+            Ok(dict)
+        }))
+    })
+}
+
+/// Searches a sparse problem, which has no checkpoint. The job's result has the solution and the backend's name.
+#[pyfunction]
+pub fn start_sparse_search(problem: &Problem, settings: Settings) -> PyResult<Job> {
+    let (options, engine, problem) = (settings.options(problem)?, settings.engine(problem)?, problem.clone());
+    Job::start(settings.threads, move |link| {
+        let backend = engine.name();
+        let solution =
+            Solver::new(engine).solve_sparse_observed(problem.sparse_form()?, &options, |progress| {
+                *lock(&link.progress) = Some(progress_report(problem.clone(), *progress));
+                link.flow()
+            })?;
+        Ok(Box::new(move |py| {
+            let dict =
+                solution_report(py, &problem, &solution, f64::from(solution.status() == Status::Optimal))?;
             dict.set_item("backend", backend)?;
             Ok(dict)
         }))

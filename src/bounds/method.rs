@@ -6,7 +6,7 @@ mod missing;
 use std::fmt;
 use std::str::FromStr;
 
-use self::strong::{Best, Dnn, Regions, Routes};
+use self::strong::{Best, Cycles, Dnn, Regions, Routes};
 use crate::problem::Units;
 use crate::system::memory;
 use crate::{Error, Problem};
@@ -17,7 +17,7 @@ use crate::{Error, Problem};
 /// r(M) its row sums, s(M) its sum, and Â and B̂ the matrices of the [`Projection`](crate::Projection).
 /// Theorems and formulas are numbered as in Hadley, Rendl and Wolkowicz (1992).
 ///
-/// `Dnn`, `Regions`, `Routes` and `Best` need the feature `relaxations`. Without it, a stored value that names one of
+/// `Dnn`, `Regions`, `Routes`, `Cycles` and `Best` need the feature `relaxations`. Without it, a stored value that names one of
 /// them still opens and keeps its meaning, and running it gives [`Error::Unsupported`].
 ///
 /// ```
@@ -85,23 +85,32 @@ pub enum Method {
     #[cfg_attr(feature = "serde", serde(rename = "regions"))]
     MissingRegions,
     /// `Glb` and `Pb` on flows that are sent along paths, which by the triangle inequality raises no cost. It is the
-    /// strongest bound for sparse flows on a line or a hierarchy. Iterative, starting from `Glb`, with O(n·m) time
-    /// and memory for m non-zero flows, beside its eigenproblems.
+    /// strongest bound for sparse flows on a line or a hierarchy. Iterative, starting from `Glb`. It first packs
+    /// trees into the m non-zero flows, in O(m) memory. If there is time, an iteration with O(n·m) memory follows.
     #[cfg(feature = "relaxations")]
     Routes,
     #[cfg(not(feature = "relaxations"))]
     #[doc(hidden)]
     #[cfg_attr(feature = "serde", serde(rename = "routes"))]
     MissingRoutes,
+    /// The triangle inequalities of the linear ordering problem, if A or B is a ranking or a one-way loop. It is the
+    /// strongest bound for those, and `Glb` for any other problem. Iterative, O(n³) a step.
+    #[cfg(feature = "relaxations")]
+    Cycles,
+    #[cfg(not(feature = "relaxations"))]
+    #[doc(hidden)]
+    #[cfg_attr(feature = "serde", serde(rename = "cycles"))]
+    MissingCycles,
 }
 
 /// The variants of the strong methods, under the same names with and without the feature `relaxations`.
 pub(super) mod strong {
     #[cfg(feature = "relaxations")]
-    pub(crate) use super::Method::{Best, Dnn, Regions, Routes};
+    pub(crate) use super::Method::{Best, Cycles, Dnn, Regions, Routes};
     #[cfg(not(feature = "relaxations"))]
     pub(crate) use super::Method::{
-        MissingBest as Best, MissingDnn as Dnn, MissingRegions as Regions, MissingRoutes as Routes,
+        MissingBest as Best, MissingCycles as Cycles, MissingDnn as Dnn, MissingRegions as Regions,
+        MissingRoutes as Routes,
     };
 }
 
@@ -122,6 +131,8 @@ impl Method {
         Self::Regions,
         #[cfg(feature = "relaxations")]
         Self::Routes,
+        #[cfg(feature = "relaxations")]
+        Self::Cycles,
     ];
 
     /// The name on the command line, which `parse` also takes.
@@ -138,18 +149,19 @@ impl Method {
             Dnn => "dnn",
             Regions => "regions",
             Routes => "routes",
+            Cycles => "cycles",
             Best => "best",
         }
     }
 
     /// Whether the method improves its bound step by step, under the limits in [`Options`](crate::Options).
     pub fn is_iterative(self) -> bool {
-        matches!(self, Self::Evb2 | Self::PbOpt | Self::Qpb | Dnn | Regions | Routes | Best)
+        matches!(self, Self::Evb2 | Self::PbOpt | Self::Qpb | Dnn | Regions | Routes | Cycles | Best)
     }
 
     /// Whether the method can give a `Proof`.
     pub fn has_proof(self) -> bool {
-        matches!(self, Dnn | Regions | Routes | Best)
+        matches!(self, Dnn | Regions | Routes | Cycles | Best)
     }
 
     /// About how many bytes the method needs for n free facilities, with symmetric data, one thread and no certificate.
@@ -160,7 +172,7 @@ impl Method {
             Self::Pb => memory::matrices(2.25, n),
             Self::Evb | Self::Evb1 | Self::PbReduced => memory::matrices(4.0, n),
             Self::Glb | Best => memory::matrices(4.5, n),
-            Self::PbOpt | Self::Qpb | Routes => memory::matrices(20.0, n),
+            Self::PbOpt | Self::Qpb | Routes | Cycles => memory::matrices(20.0, n),
             Self::Evb2 => memory::matrices(32.0, n),
             Dnn => memory::matrices(5.0, n.saturating_mul(n).saturating_add(1)),
             Regions => memory::matrices(0.75, n.saturating_mul(n).saturating_add(1)),
@@ -170,7 +182,8 @@ impl Method {
     /// This method, or an error that names the feature that it needs.
     #[inline]
     pub(crate) fn compiled(self) -> Result<Self, Error> {
-        let is_missing = !cfg!(feature = "relaxations") && matches!(self, Dnn | Regions | Routes | Best);
+        let is_missing =
+            !cfg!(feature = "relaxations") && matches!(self, Dnn | Regions | Routes | Cycles | Best);
         if is_missing { Err(self.missing_feature()) } else { Ok(self) }
     }
 
@@ -196,7 +209,7 @@ impl FromStr for Method {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let mut known = Self::ALL.iter().chain(&[Dnn, Regions, Routes, Best]);
+        let mut known = Self::ALL.iter().chain(&[Dnn, Regions, Routes, Cycles, Best]);
         if let Some(method) = known.find(|method| method.name() == name) {
             return method.compiled();
         }

@@ -1,5 +1,6 @@
-//! Lines, grids, tori, hypercubes, hierarchies and groups.
+//! Lines, grids, tori, hypercubes, hierarchies, groups and rankings.
 
+use std::fmt;
 use std::str::FromStr;
 
 use crate::backends::{BackendError, Matrix};
@@ -16,13 +17,14 @@ pub(crate) enum Family {
     Hierarchy(Vec<f64>),
     /// One axis, with the end of each group on it.
     Groups(Vec<usize>),
+    Ranking,
 }
 
 /// The distances between the locations of a regular shape, as a [`Matrix`] that takes no memory.
 ///
 /// Locations are numbered as the entries of an array are, with the last axis or level changing fastest.
-/// It parses from `line:9`, `grid:4x8`, `torus:4x4x4`, `hypercube:6`, `hierarchy:16x2x8`, `hierarchy:16x2x8=50,5,1` or
-/// `groups:8,8,10`.
+/// It parses from `line:9`, `grid:4x8`, `torus:4x4x4`, `hypercube:6`, `hierarchy:16x2x8`, `hierarchy:16x2x8=50,5,1`,
+/// `groups:8,8,10` or `ranking:9`, and is displayed in the same way.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Topology {
     pub(crate) family: Family,
@@ -85,6 +87,13 @@ impl Topology {
         Self::new(Family::Groups(ends), &[count])
     }
 
+    /// The `n` places of a ranking. The distance is 1 from a later place to an earlier one, and else 0. So a flow from i to
+    /// k, such as the wins of i over k, costs if i is ranked after k.
+    #[inline]
+    pub fn ranking(n: usize) -> Result<Self> {
+        Self::new(Family::Ranking, &[n])
+    }
+
     /// The group of each location, counted from 0, if the topology is made of [groups](Self::groups).
     #[inline]
     pub fn group_of_locations(&self) -> Option<Vec<usize>> {
@@ -114,6 +123,7 @@ impl Topology {
         let steps = from.abs_diff(to);
         match &self.family {
             Family::Groups(ends) => f64::from(group_of(ends, from) != group_of(ends, to)),
+            Family::Ranking => f64::from(from > to),
             Family::Grid => rest + steps as f64,
             Family::Torus => rest + steps.min(self.sizes[axis] - steps) as f64,
             Family::Hierarchy(distances) if steps > 0 => distances[axis],
@@ -130,13 +140,14 @@ impl Topology {
             Family::Grid if self.sizes.len() > 2 && self.sizes.iter().all(|&size| size == 2) => "hypercube",
             Family::Grid => "grid",
             Family::Groups(_) => "groups",
+            Family::Ranking => "ranking",
             Family::Torus => "torus",
             Family::Hierarchy(_) => "hierarchy",
         }
     }
 
     /// The coordinates at which the locations are drawn, if the shape is planar.
-    #[cfg(feature = "formats")]
+    #[cfg(any(feature = "formats", feature = "solve"))]
     #[inline]
     pub(crate) fn coordinates(&self) -> Option<Vec<[f64; 2]>> {
         if let Family::Groups(ends) = &self.family {
@@ -154,7 +165,7 @@ fn group_of(ends: &[usize], location: usize) -> usize {
 }
 
 /// Coordinates that put each group on a ring of radius 1, and the rings on a square grid.
-#[cfg(feature = "formats")]
+#[cfg(any(feature = "formats", feature = "solve"))]
 #[inline]
 fn rings(ends: &[usize]) -> Vec<[f64; 2]> {
     const SPACING: f64 = 3.5;
@@ -210,6 +221,26 @@ impl Matrix for Topology {
     }
 }
 
+impl fmt::Display for Topology {
+    #[inline]
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fn joined<T: ToString>(numbers: impl IntoIterator<Item = T>, separator: &str) -> String {
+            numbers.into_iter().map(|x| x.to_string()).collect::<Vec<_>>().join(separator)
+        }
+        let sizes = joined(&self.sizes, "x");
+        match &self.family {
+            Family::Grid => write!(f, "grid:{sizes}"),
+            Family::Torus => write!(f, "torus:{sizes}"),
+            Family::Ranking => write!(f, "ranking:{sizes}"),
+            Family::Hierarchy(distances) => write!(f, "hierarchy:{sizes}={}", joined(distances, ",")),
+            Family::Groups(ends) => {
+                let starts = [0].iter().chain(ends);
+                write!(f, "groups:{}", joined(ends.iter().zip(starts).map(|(end, start)| end - start), ","))
+            }
+        }
+    }
+}
+
 impl FromStr for Topology {
     type Err = Error;
 
@@ -223,6 +254,7 @@ impl FromStr for Topology {
         let sizes = |text: &str| numbers(text, &['x', 'X', '×'], "whole sizes such as 4x8");
         match (name, shape.split_once('=')) {
             ("line", _) => Self::line(numbers(shape, &[], "a whole number")?[0]),
+            ("ranking", _) => Self::ranking(numbers(shape, &[], "a whole number")?[0]),
             ("grid", _) => Self::grid(&sizes(shape)?),
             ("torus", _) => Self::torus(&sizes(shape)?),
             ("hypercube", _) => Self::hypercube(numbers(shape, &[], "a whole number")?[0]),
@@ -233,7 +265,7 @@ impl FromStr for Topology {
                 Some(&numbers(distances, &[','], "distances such as 50,5,1")?),
             ),
             _ => Err(Error::Shape(format!(
-                "unknown shape {name:?}: expected line, grid, torus, hypercube, hierarchy or groups"
+                "unknown shape {name:?}: expected line, grid, torus, hypercube, hierarchy, groups or ranking"
             ))),
         }
     }

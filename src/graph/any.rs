@@ -1,7 +1,9 @@
 //! A problem in whichever form suits its data.
 
 use super::{Expansion, SparseProblem};
-use crate::{Cost, Node, Problem, Result};
+use crate::lap::{self, HallViolator};
+use crate::system::memory;
+use crate::{Cost, Dense, Error, Node, Problem, Result};
 
 /// A problem as a reader has chosen to hold it.
 #[derive(Debug, Clone)]
@@ -82,6 +84,49 @@ impl AnyProblem {
                 expansion.problem().cost(&self.permutation(placement, &Node::root())?)
             }
         }
+    }
+
+    /// Why no placement respects these fixed and forbidden pairs and the forbidden pairs of C: some facilities, the rows,
+    /// compete for too few locations, the columns. `None` if there is a placement. Weights are not considered.
+    ///
+    /// # Errors
+    /// [`Error::OutOfRange`] or [`Error::OutOfMemory`].
+    pub fn hall_violator(&self, node: &Node) -> Result<Option<HallViolator>> {
+        let (facilities, locations) = (self.facilities(), self.locations());
+        if let Some(&(facility, location)) =
+            node.fixed().iter().chain(node.forbidden()).find(|&&(i, j)| i >= facilities || j >= locations)
+        {
+            return Err(Error::OutOfRange { facility, location });
+        }
+        memory::require(memory::matrices(3.0, facilities.max(locations)), None)?;
+        let mut costs = vec![0.0; facilities * locations];
+        let of_linear = self
+            .dense()
+            .into_iter()
+            .flat_map(Problem::forbidden)
+            .map(|&(i, slot)| (i, self.placement(&[slot])[0]));
+        let of_fixed = node
+            .fixed()
+            .iter()
+            .flat_map(|&(i, j)| (0..locations).filter(move |&l| l != j).map(move |l| (i, l)));
+        node.forbidden()
+            .iter()
+            .copied()
+            .chain(of_linear)
+            .chain(of_fixed)
+            .for_each(|(i, j)| costs[i * locations + j] = f64::INFINITY);
+        let capacities: Option<Vec<usize>> = self
+            .sparse()
+            .map(|sparse| sparse.capacities().iter().map(|&capacity| capacity as usize).collect());
+        lap::hall_violator(&Dense::from_vec(facilities, locations, costs)?, capacities.as_deref())
+    }
+
+    /// The sentence for a node that has no placement, from its [`hall_violator`](Self::hall_violator). `name` names a
+    /// facility, if its first argument is 0, or a location.
+    pub fn why_infeasible(&self, node: &Node, name: &dyn Fn(usize, usize) -> String) -> String {
+        let nouns = [["facility", "facilities"], ["location", "locations"]];
+        let violator = self.hall_violator(node).ok().flatten();
+        violator.map_or_else(|| Error::Infeasible.to_string(), |violator| violator.explain(nouns, name))
     }
 
     /// [`Expansion::node`] for an expanded problem, and else the node itself.

@@ -71,6 +71,7 @@ impl Sites {
             Geometry::Shape(topology) => topology,
         };
         match family {
+            Family::Ranking => unreachable!("a ranking has become a table"),
             Family::Grid | Family::Torus => Distances::of_axes(sizes, *family == Family::Torus),
             Family::Groups(ends) => Distances::of_levels(&[ends.len()], &[1.0], 0.0),
             Family::Hierarchy(distances) if self.capacities.len() == geometry.n() => {

@@ -74,6 +74,10 @@ impl SparseProblem {
         Ok(Expansion { problem: Problem::from_rows(facilities, n, [a, b, Vec::new()])?, starts })
     }
 
+    pub(crate) fn is_always_dense(&self) -> bool {
+        self.slots() <= ALWAYS_DENSE as u64
+    }
+
     /// Whether the dense form is expected to do better, if its bound has this time. It does once there is time and memory
     /// for the primal-dual iteration of `routes` to overtake the packing of trees.
     pub(crate) fn is_better_dense(&self, time: Option<Duration>, memory_limit: Option<u64>) -> bool {
@@ -91,7 +95,7 @@ impl SparseProblem {
             routes::bytes(n, self.flows.graph.entry_count() / 2, levels)
                 .saturating_add(memory::matrices(MATRICES, n))
         };
-        n <= ALWAYS_DENSE || (has_time && memory::require(bytes(), memory_limit).is_ok())
+        self.is_always_dense() || (has_time && memory::require(bytes(), memory_limit).is_ok())
     }
 }
 
@@ -124,17 +128,17 @@ impl Expansion {
     /// The dense problem's node for fixed and forbidden pairs of a facility and a location.
     ///
     /// # Errors
-    /// [`Error::OutOfRange`], or [`Error::Infeasible`] if more facilities are fixed at a location than fit.
+    /// [`Error::OutOfRange`].
     pub fn node(&self, node: &Node) -> Result<Node> {
         let mut fixed = node.fixed().to_vec();
         fixed.sort_unstable();
         fixed.dedup();
         let (mut next, mut expanded) = (self.starts.clone(), Node::root());
         for (facility, location) in fixed {
-            expanded.push_fixed(
-                facility,
-                self.take_slot(&mut next, facility, location)?.ok_or(Error::Infeasible)?,
-            );
+            match self.take_slot(&mut next, facility, location)? {
+                Some(slot) => expanded.push_fixed(facility, slot),
+                None => (0..self.problem.n()).for_each(|slot| expanded.push_forbidden(facility, slot)),
+            }
         }
         for &(facility, location) in node.forbidden() {
             self.slots_of(facility, location)?.for_each(|slot| expanded.push_forbidden(facility, slot));

@@ -129,9 +129,12 @@ impl Geometry {
         }
     }
 
-    /// Fails beyond the limits of a sparse problem.
-    pub(super) fn check(&self) -> Result<()> {
+    /// Fails beyond the limits of a sparse problem. A ranking is no metric, and becomes a table.
+    pub(super) fn check(&mut self) -> Result<()> {
         SparseProblem::check_count("locations", self.n())?;
+        if let Self::Shape(ranking @ Topology { family: Family::Ranking, .. }) = self {
+            *self = Locations::table(ranking)?.geometry;
+        }
         let distances = self.given_distances();
         let Some(at) = distances.iter().position(|x| x.is_nan() || x.abs() > LARGEST_ENTRY) else {
             return Ok(());

@@ -51,6 +51,7 @@ impl SparseProblem {
         let of_parts =
             |coefficient, size: usize| term(coefficient, &[size as u64, (self.locations() - size) as u64], 1);
         match family {
+            Family::Ranking => unreachable!("a ranking has become a table"),
             Family::Groups(_) => {
                 let largest = self.geometry.pool_starts().windows(2).map(|group| group[1] - group[0]).max();
                 vec![of_parts([1.0, 0.0], largest.unwrap_or(1))]

@@ -30,6 +30,10 @@ impl Subject for SparseProblem {
         Ok(Scene { placement: placement.to_vec(), locations: self.locations(), flows, is_swapped: false })
     }
 
+    fn coordinates(&self) -> Option<Vec<[f64; 2]>> {
+        self.topology()?.coordinates()
+    }
+
     fn distances(&self, _: &Scene) -> Result<Cow<'_, Square>> {
         memory::require(memory::matrices(EMBEDDING_MATRICES, self.locations()), None)?;
         Ok(Cow::Owned(Square::from_fn(self.locations(), |j, l| self.geometry.distance(j, l))))

@@ -37,7 +37,7 @@ impl SparseProblem {
     /// # Errors
     /// [`Error::Capacity`] if the weights exceed the capacities; [`Error::Unsupported`] if no way is found to divide
     /// them among the locations, or for a distance beyond 10⁶⁰; [`Error::Shape`]; and [`Error::OutOfMemory`].
-    pub fn new(flows: SparseFlows, locations: Locations) -> Result<Self> {
+    pub fn new(flows: SparseFlows, mut locations: Locations) -> Result<Self> {
         /// The bytes that the searches and the bound take for each facility, location and flow, apart from the trees.
         const BYTES_PER_ELEMENT: usize = 120;
         locations.geometry.check()?;
@@ -88,6 +88,20 @@ impl SparseProblem {
         self.capacities.len()
     }
 
+    /// The non-zero flows, as triplets of a row, a column and a flow, in ascending order.
+    pub fn flows(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.flows.graph.triplets()
+    }
+
+    /// The distance from location `j` to location `l`.
+    ///
+    /// # Panics
+    /// If a location does not exist.
+    pub fn distance(&self, j: usize, l: usize) -> f64 {
+        assert!(j.max(l) < self.locations(), "there is no location {}", j.max(l));
+        self.geometry.distance(j, l)
+    }
+
     /// The weight of each facility.
     pub fn weights(&self) -> &[u64] {
         &self.flows.weights
@@ -113,7 +127,7 @@ impl SparseProblem {
     }
 
     /// Whether each location takes one facility, as in a dense problem.
-    pub(crate) fn is_assignment(&self) -> bool {
+    pub fn is_assignment(&self) -> bool {
         !self.has_weights() && self.capacities.iter().all(|&capacity| capacity == 1)
     }
 
@@ -172,7 +186,7 @@ impl SparseProblem {
     /// The fingerprint by which a proof names the problem. `docs/proofs.md` lists its words.
     pub(super) fn fingerprint(&self) -> String {
         let (family, sizes): (u64, &[usize]) = match self.topology() {
-            None => (0, &[]),
+            None | Some(Topology { family: Family::Ranking, .. }) => (0, &[]),
             Some(Topology { family: Family::Grid, sizes }) => (1, sizes),
             Some(Topology { family: Family::Torus, sizes }) => (2, sizes),
             Some(Topology { family: Family::Hierarchy(_), sizes }) => (3, sizes),

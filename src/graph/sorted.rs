@@ -30,6 +30,7 @@ pub(crate) fn sorted_entries(problem: &SparseProblem) -> f64 {
 fn pairs_by_distance(topology @ Topology { family, sizes }: &Topology) -> Vec<(f64, u64)> {
     let n = topology.n() as u64;
     match family {
+        Family::Ranking => unreachable!("a ranking has become a table"),
         Family::Groups(ends) => {
             let sizes = ends.iter().zip([0].iter().chain(ends)).map(|(end, start)| (end - start) as u64);
             let within: u64 = sizes.map(|size| size * size).sum();

@@ -234,7 +234,7 @@ fn flows_of<'a>(
 mod tests {
     use super::*;
     use crate::heuristic::ActiveIndices;
-    use crate::heuristic::local_search::LocalSearch;
+    use crate::heuristic::interface::LocalSearch;
     use crate::heuristic::tests::{IdleHost, samples};
     use crate::{Dense, Node, OwnedMatrix, Problem};
 

@@ -52,10 +52,8 @@ pub(super) fn text(start: &str) -> Option<String> {
     if ["<?xml", "<graphml", "<gexf"].iter().any(|mark| packed.starts_with(mark)) {
         return Some(format!("XML: convert it to CSV; if it is GraphML or GEXF, {TO_PAIRS}"));
     }
-    if ["# DATA TYPE:", "# NUMBER ALTERNATIVES:"].iter().all(|key| start.contains(key)) {
-        return Some(
-            "a PrefLib file of voters' orders: count the pairwise wins, and give those with --flow".into(),
-        );
+    if is_preflib(start) {
+        return Some("a PrefLib file: give its orders with --flow, and --ranking".into());
     }
     let opens_list = |pair: &[Vec<&str>]| pair[0] == ["graph"] && pair[1] == ["["];
     if lines.iter().any(|words| matches!(words[..], ["graph", "[", ..] | ["graph[", ..]))
@@ -93,6 +91,13 @@ pub(super) fn text(start: &str) -> Option<String> {
 pub(super) fn is_matrix_market(start: &str) -> bool {
     let name = start.trim_start().strip_prefix('%').map(|rest| rest.trim_start_matches(['%', ' ']));
     name.and_then(|name| name.get(..12)).is_some_and(|name| name.eq_ignore_ascii_case("MatrixMarket"))
+}
+
+/// Whether a text begins with PrefLib's header.
+#[inline]
+pub(super) fn is_preflib(start: &str) -> bool {
+    let header = || start.trim_start().lines().take_while(|line| line.starts_with('#'));
+    ["# DATA TYPE:", "# NUMBER ALTERNATIVES:"].iter().all(|key| header().any(|line| line.starts_with(key)))
 }
 
 /// Whether a text begins with TSPLIB's specification.

@@ -20,6 +20,34 @@ pub struct HallViolator {
     pub rows_compete: bool,
 }
 
+impl HallViolator {
+    /// The reason as a sentence. `nouns` has the singular and the plural for a row and for a column. `name` names a row,
+    /// if its first argument is 0, or a column.
+    #[inline]
+    pub fn explain(&self, nouns: [[&str; 2]; 2], name: &dyn Fn(usize, usize) -> String) -> String {
+        const MOST_NAMED: usize = 10;
+        let list = |side: usize, places: &[usize]| {
+            let [one, many] = nouns[side];
+            let names = places.iter().take(MOST_NAMED).map(|&k| name(side, k)).collect::<Vec<_>>().join(", ");
+            match places.len() {
+                0 => format!("no {one}"),
+                1 => format!("{one} {names}"),
+                count if count <= MOST_NAMED => format!("{many} {names}"),
+                count => format!("{count} {many} ({names}, …)"),
+            }
+        };
+        let (rows, columns) = (list(0, &self.rows), list(1, &self.columns));
+        let cause = match (self.rows_compete, self.rows.is_empty() || self.columns.is_empty()) {
+            (true, true) => format!("{rows} is allowed {columns}"),
+            (true, false) => format!("{rows} compete for too few places, in {columns}"),
+            (false, _) => {
+                format!("every column must be filled, but too few rows are allowed in {columns}: {rows}")
+            }
+        };
+        format!("infeasible: {cause}")
+    }
+}
+
 /// The reason that these costs have no assignment, or `None` if they have one. An infinite cost forbids a pair.
 ///
 /// ```

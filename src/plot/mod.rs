@@ -55,6 +55,10 @@ pub(crate) trait Subject: Debug + Sync {
     fn scene(&self, permutation: &[usize], may_swap: bool) -> Result<Scene>;
     /// The distances between the locations of that scene.
     fn distances(&self, scene: &Scene) -> Result<Cow<'_, Square>>;
+    /// The locations' own coordinates, if they have any.
+    fn coordinates(&self) -> Option<Vec<Point>> {
+        None
+    }
 }
 
 /// The facilities at their locations, and the flows between them.
@@ -176,7 +180,10 @@ impl<'a> Plot<'a> {
         let points = match self.coordinates {
             Some(points) if points.as_flattened().iter().all(|x| x.is_finite()) => points.to_vec(),
             Some(_) => return Err(Error::Shape("a coordinate of the plot is not finite".into())),
-            None => embedding::from_distances(&*self.problem.distances(&scene)?, &mut backend.into())?,
+            None => match self.problem.coordinates() {
+                Some(points) => points,
+                None => embedding::from_distances(&*self.problem.distances(&scene)?, &mut backend.into())?,
+            },
         };
 
         let mut canvas = Canvas::default();

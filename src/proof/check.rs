@@ -3,7 +3,7 @@
 use super::linear::{Linearized, UNDERFLOW, least_assignment};
 use super::multipliers::{Form, Multipliers};
 use super::sorted::gilmore_lawler;
-use super::{lifted, routed, spectral, trees};
+use super::{cycles, lifted, routed, spectral, trees};
 use crate::lap::Kernel;
 use crate::problem::{Instance, Reduction};
 use crate::{Error, Result};
@@ -27,6 +27,7 @@ pub(super) fn check(instance: Instance, multipliers: &Multipliers, parallel: boo
         Form::Spectral(form) => spectral::linearize(a, b, form)?,
         Form::Lifted(form) => lifted::linearize(&instance, form, parallel)?,
         Form::Routed(form) => routed::linearize(&instance, form, parallel)?,
+        Form::Cycles(form) => cycles::linearize(&instance, form)?,
         Form::Trees(levels) => trees::linearize(&instance, levels, parallel)?,
     };
     linear.add(c);

@@ -1,6 +1,7 @@
 //! Proofs of bounds, and their check. Nothing here knows how a bound was found.
 
 mod check;
+pub(crate) mod cycles;
 #[cfg(feature = "formats")]
 mod file;
 pub(crate) mod fingerprint;

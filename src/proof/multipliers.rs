@@ -28,6 +28,7 @@ pub(crate) enum Form {
     Lifted(Lifted),
     Routed(Routed),
     Trees(Vec<Arc<TreeLevel>>),
+    Cycles(Cycles),
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -119,6 +120,33 @@ impl TreeLevel {
     }
 }
 
+/// A packing of 3-cycles, for distances that put the locations in an order.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Cycles {
+    pub(crate) order: LocationOrder,
+    /// For each facility, the cost of a rank that is moved from the linear costs to the order.
+    pub(crate) slopes: Vec<f64>,
+    /// The cost that 1 stands for in the cycles' weights. It is not negative.
+    pub(crate) unit: f64,
+    pub(crate) cycles: Vec<Cycle>,
+}
+
+/// The distances `step·[ranks[j] > ranks[l]] + coordinates[l] − coordinates[j]`.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct LocationOrder {
+    pub(crate) ranks: Vec<u16>,
+    pub(crate) coordinates: Vec<f64>,
+    pub(crate) step: f64,
+}
+
+/// Three different facilities a, b and c. Every order has a before b, b before c, or c before a.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Cycle {
+    pub(crate) facilities: [u16; 3],
+    /// The dual variable, which is below 2³¹.
+    pub(crate) weight: u32,
+}
+
 /// Distances between the locations, from 0 to [`LARGEST`](Self::LARGEST).
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Metric {
@@ -170,7 +198,7 @@ impl Multipliers {
     pub(super) fn bytes_to_check(&self, n: usize) -> u64 {
         let matrices = match &self.form {
             Form::GilmoreLawler | Form::Lifted(_) => 7.0,
-            Form::Trees(_) => 12.0,
+            Form::Trees(_) | Form::Cycles(_) => 12.0,
             Form::Spectral(_) => 20.0,
             Form::Routed(Routed { levels, .. }) => 9.0 + 5.0 * levels.len() as f64,
         };
@@ -199,6 +227,9 @@ impl Multipliers {
                 costs.extend(levels.iter().flat_map(|level| [&level.weight, &level.unit]).map(from_ref));
                 let eigenpairs = levels.iter().flat_map(|level| level.eigenpairs.iter().flatten());
                 costs.extend(eigenpairs.map(|pairs| &pairs.values[..]));
+            }
+            Form::Cycles(Cycles { order, slopes, unit, .. }) => {
+                costs.extend([&order.coordinates[..], from_ref(&order.step), slopes, from_ref(unit)]);
             }
             Form::Trees(levels) => {
                 costs.extend(
@@ -250,6 +281,12 @@ impl Multipliers {
                     scale_by_power(from_mut(&mut level.weight), powers[1]);
                     scale_by_power(from_mut(&mut level.unit), of_costs);
                 }
+            }
+            Form::Cycles(Cycles { order, slopes, unit, .. }) => {
+                scale_by_power(&mut order.coordinates, powers[1]);
+                scale_by_power(from_mut(&mut order.step), powers[1]);
+                scale_by_power(slopes, of_costs);
+                scale_by_power(from_mut(unit), of_costs);
             }
             Form::Trees(levels) => {
                 for (_, weight) in levels.iter_mut().flat_map(|level| &mut Arc::make_mut(level).metric) {

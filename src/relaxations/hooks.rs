@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::eigenvalues::Eigenvalues;
 pub(crate) use super::evidence::Evidence;
-use super::{best, dnn, regions, routes};
+use super::{best, cycles, dnn, regions, routes};
 use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::methods::{Methods, is_linear};
@@ -12,7 +12,7 @@ use crate::bounds::parts::{Context, Report, Tracker, Watch};
 use crate::problem::{Instance, Source, Square};
 use crate::proof::multipliers::Spectral;
 
-/// Runs `best`, `dnn`, `regions` or `routes`.
+/// Runs `best`, `dnn`, `regions`, `routes` or `cycles`.
 #[inline]
 pub(crate) fn run(
     methods: &mut Methods,
@@ -27,7 +27,7 @@ pub(crate) fn run(
     }
 }
 
-/// Runs `dnn`, `regions` or `routes` from its starting bound.
+/// Runs `dnn`, `regions`, `routes` or `cycles` from its starting bound.
 #[inline(never)]
 fn run_relaxation(
     methods: &mut Methods,
@@ -37,13 +37,14 @@ fn run_relaxation(
     context: &mut Context,
 ) -> Result<Report> {
     let start = match method {
-        Method::Routes => methods.glb.bound(&instance, context)?,
+        Method::Routes | Method::Cycles => methods.glb.bound(&instance, context)?,
         _ => methods.pb.bound_with_reduced_costs(&instance, context)?,
     };
     match method {
         _ if is_linear(&instance) => Ok(Tracker::new(watch, start, 0).finish()),
         Method::Dnn => dnn::run(instance, start, watch, context),
         Method::Regions => regions::run(instance, start, watch, context),
+        Method::Cycles => cycles::run(instance, start, watch, context),
         _ => routes::run(instance, start, watch, context),
     }
 }

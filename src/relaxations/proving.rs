@@ -20,7 +20,7 @@ use crate::{
 const MATRICES: f64 = 12.0;
 
 impl Workspace {
-    /// A certified bound of `best`, `routes`, `regions` or `dnn`, with its [`Proof`].
+    /// A certified bound of `best`, `routes`, `cycles`, `regions` or `dnn`, with its [`Proof`].
     ///
     /// The proof is made and checked after the method has ended, which no limit cuts short. The bound's
     /// [`lower`](Bound::lower) is the proof's claim, and may be a little below what the method alone gives.
@@ -57,7 +57,7 @@ impl Workspace {
         let method = options.method();
         if !method.has_proof() {
             return Err(Error::Unsupported(format!(
-                "{method} has no proof: use best, routes, regions or dnn"
+                "{method} has no proof: use best, routes, cycles, regions or dnn"
             )));
         }
         let evidence = self.run(problem, node, options.certify(true), observer, true)?;

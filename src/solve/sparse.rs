@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Solver;
 use super::driver::{Paced, glb};
-use super::state::{Budget, Ending, Incumbent, Solution, SolveOptions, SolveProgress, Subtree};
+use super::state::{Budget, Checkpoint, Ending, Incumbent, Solution, SolveOptions, SolveProgress, Subtree};
 use crate::bounds::parts::Context;
 use crate::graph::embedding::Embedding;
 use crate::graph::search::GraphSearch;
@@ -23,8 +23,10 @@ use crate::system::clock::Clock;
 use crate::system::threads::{self, lock};
 use crate::{Error, Node, Result};
 
-/// The share of a time limit that the bound gets in a dense search.
-const DENSE_BOUND_SHARE: f64 = 0.4;
+/// The share of a time limit that is spent on the sparse form, where the dense form follows.
+const SPARSE_SHARE: f64 = 0.2;
+/// The share of a time limit that the bound then gets in the dense search, at the least.
+const DENSE_BOUND_SHARE: f64 = 0.2;
 /// Without a time limit, the searches end once their work has grown by this factor, and by at least [`LEAST_STALL`]
 /// seconds, without a gain of [`SIGNIFICANT_GAIN`].
 const STALL_FACTOR: f64 = 4.0;
@@ -72,7 +74,7 @@ impl Solver {
         if options.cutoff.is_some_and(|cutoff| cutoff.value().is_nan()) {
             return Err(Error::Unsupported("the cutoff is not a number".into()));
         }
-        if !problem.is_better_dense(options.time_limit.map(|limit| limit.mul_f64(DENSE_BOUND_SHARE)), None) {
+        let run = |options: &SolveOptions, observer: Option<Observer<'_>>| {
             let run = Run {
                 solver: self,
                 problem,
@@ -83,16 +85,58 @@ impl Solver {
                 incumbent: Incumbent::new(problem, start),
                 lower: Mutex::new(f64::NEG_INFINITY),
             };
-            return run.solve(start);
-        }
-        let expansion = problem.expand()?;
-        let mut options = options.clone();
-        options.start = options.start.map(|_| expansion.permutation(start, &Node::root())).transpose()?;
-        options.time_limit = options.time_limit.map(|limit| limit.saturating_sub(clock.elapsed()));
-        let mut solution = match observer {
-            Some(observer) => self.solve_observed(expansion.problem(), &Node::root(), &options, observer)?,
-            None => self.solve(expansion.problem(), &options)?,
+            run.solve(start)
         };
+        if !problem.is_better_dense(options.time_limit.map(|limit| limit.mul_f64(DENSE_BOUND_SHARE)), None) {
+            return run(options, observer);
+        }
+        let (mut observer, mut is_stopped) = (observer, false);
+        let mut observe = |progress: &SolveProgress| {
+            is_stopped |= observer.as_mut().is_some_and(|observer| observer(progress).is_break());
+            if is_stopped { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        // The searches on the sparse form know more of the shape, and soon have a good placement.
+        let first_limit = options
+            .time_limit
+            .filter(|_| !problem.is_always_dense())
+            .map(|limit| limit.mul_f64(SPARSE_SHARE));
+        let first = first_limit
+            .map(|limit| run(&options.clone().time_limit(limit), Some(&mut observe)))
+            .transpose()?;
+        let is_done = |first: &Solution| {
+            first.ending != Ending::Stopped
+                || options.gap_percent.zip(first.gap_percent()).is_some_and(|(wanted, gap)| gap <= wanted)
+        };
+        match first {
+            Some(first) if is_done(&first) => Ok(first),
+            first => self.solve_expanded(problem, options, first, clock, &mut observe),
+        }
+    }
+
+    /// Searches the dense form, from the `first` result on the sparse form if there is one.
+    fn solve_expanded(
+        &self,
+        problem: &SparseProblem,
+        options: &SolveOptions,
+        first: Option<Solution>,
+        clock: Clock,
+        observer: Observer<'_>,
+    ) -> Result<Solution> {
+        let (expansion, mut options) = (problem.expand()?, options.clone());
+        let start = first.as_ref().map(Solution::permutation).or(options.start.as_deref());
+        options.start =
+            start.map(|start| expansion.permutation(&problem.spread(start), &Node::root())).transpose()?;
+        let spent = clock.elapsed();
+        options.time_limit = options.time_limit.map(|limit| limit.saturating_sub(spent));
+        let origin = || {
+            Ok(Checkpoint::unsaved(expansion.problem(), &Node::root())?
+                .with_lower(first.as_ref().map(Solution::lower)))
+        };
+        let mut observer = |progress: &SolveProgress, _: &dyn Fn() -> Checkpoint| {
+            observer(&SolveProgress { elapsed: progress.elapsed + spent, ..*progress })
+        };
+        let observer = clock.is_running().then_some(&mut observer as _);
+        let (mut solution, _) = self.run(expansion.problem(), origin, &options, observer)?;
         solution.permutation = expansion.placement(&solution.permutation);
         solution.open = solution
             .open

@@ -20,6 +20,7 @@ Examples:
   qapbound solve --flow-pairs g.txt --distance-pairs h.txt --undirected --maximize
   qapbound solve --flow-pairs g.txt --undirected --hierarchy 16x2x8 --time-limit 5
   qapbound solve --flow-pairs mesh.graph --hierarchy 16x2x8 --imbalance 3 --time-limit 5
+  qapbound solve --flow votes.soc --ranking --gap 1   a ranking within 1% of the best
   qapbound bound sko64.dat --method best --proof p.npz
   qapbound verify sko64.dat p.npz                     the bound that a proof proves
   qapbound inspect --flow-sets orders.csv             how a file is read
@@ -82,7 +83,7 @@ pub enum Command {
 #[derive(Debug, Args)]
 #[command(group(ArgGroup::new("instance").required(true).args(["files", "flow", "flow_pairs", "flow_sets", "chart"])))]
 #[command(group(ArgGroup::new("flows").args(["flow", "flow_pairs", "flow_sets"]).requires("distances")))]
-#[command(group(ArgGroup::new("distances").args(["distance", "distance_pairs", "coordinates", "line", "grid", "torus", "hypercube", "hierarchy", "groups"]).conflicts_with_all(["files", "chart"])))]
+#[command(group(ArgGroup::new("distances").args(["distance", "distance_pairs", "coordinates", "line", "grid", "torus", "hypercube", "hierarchy", "groups", "ranking"]).conflicts_with_all(["files", "chart"])))]
 #[command(group(ArgGroup::new("edges").args(["distance", "distance_pairs"])))]
 #[command(group(ArgGroup::new("pairs").args(["flow_pairs", "distance_pairs"]).multiple(true)))]
 pub struct Common {
@@ -114,7 +115,7 @@ pub struct Common {
     #[arg(long, value_name = "FILE")]
     pub coordinates: Option<PathBuf>,
     /// The distance between coordinates [default: the EDGE_WEIGHT_TYPE of a TSPLIB file]
-    #[arg(long, value_name = "euclidean|manhattan", requires = "coordinates", conflicts_with_all = ["files", "chart", "distance", "distance_pairs", "line", "grid", "torus", "hypercube", "hierarchy", "groups"])]
+    #[arg(long, value_name = "euclidean|manhattan", requires = "coordinates", conflicts_with_all = ["files", "chart", "distance", "distance_pairs", "line", "grid", "torus", "hypercube", "hierarchy", "groups", "ranking"])]
     pub metric: Option<Metric>,
     /// Take --distance or --distance-pairs as the edges of a graph, and measure along them
     #[arg(long, requires = "edges")]
@@ -137,6 +138,9 @@ pub struct Common {
     /// The locations are groups of these sizes, such as tables of 8,8,10: 0 apart within a group, and 1 between two
     #[arg(long, value_name = "SIZES", value_parser = |text: &str| topology("groups", text))]
     pub groups: Option<Topology>,
+    /// The locations are the places of a ranking: a flow costs where it runs from a later place to an earlier one
+    #[arg(long)]
+    pub ranking: bool,
     /// The weight that each location holds: one number for all, one for each, or a file with a column [default: one facility]
     #[arg(long, value_name = "N,…|FILE", conflicts_with_all = ["files", "chart"])]
     pub capacity: Option<PathBuf>,
@@ -206,7 +210,7 @@ impl Common {
 
 #[derive(Debug, Args)]
 pub struct BoundArgs {
-    /// best (the highest bound in the time), glb, evb, evb1, evb2, pb, pb-reduced, pb-opt, qpb, routes, dnn, regions, or all (those eleven; the last two up to n = 20)
+    /// best (the highest bound in the time), glb, evb, evb1, evb2, pb, pb-reduced, pb-opt, qpb, routes, cycles, dnn, regions, or all (those twelve; the last two up to n = 20)
     #[arg(long, value_name = "M,…", value_delimiter = ',', default_value = "pb")]
     pub method: Vec<String>,
     /// faer, nalgebra, ndarray, native, all, or auto [default: auto; for `compare`, all]
@@ -218,7 +222,7 @@ pub struct BoundArgs {
     /// Make `lower` a proof that takes no backend on trust
     #[arg(long)]
     pub certify: bool,
-    /// Save a proof of the bound of best, routes, regions or dnn, for `verify` or any other checker
+    /// Save a proof of the bound of best, routes, cycles, regions or dnn, for `verify` or any other checker
     #[arg(long, value_name = "FILE.npz")]
     pub proof: Option<PathBuf>,
     /// Replace each iterative method's own limit
@@ -320,7 +324,7 @@ pub struct Reading {
     /// The code page of tables that are not Unicode [default: detected]
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
-    /// What a file holds: table, pairs, matrix-market, networkx, adjlist, metis, scotch, lad or tsplib; for --flow-sets, sets, members or hmetis
+    /// What a file holds: table, pairs, matrix-market, networkx, adjlist, metis, scotch, lad, tsplib or preflib; for --flow-sets, sets, members or hmetis
     ///
     /// This option, --header, --delimiter, --weight, --columns and --comments are for the lists of pairs, or for all tables if there is none. With
     /// `flow=`, `distance=`, `linear=`, `weights=` or `capacities=` in front they are for that one file. Each can be repeated.

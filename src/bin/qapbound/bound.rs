@@ -53,7 +53,8 @@ pub fn run(args: &BoundArgs, compare: bool) -> Result<bool, Fatal> {
         !compare && engines.len() == 1 && matches!(methods[..], [(method, _)] if method.has_proof());
     if args.proof.is_some() && !is_provable {
         return Err(Fatal::Usage(
-            "--proof is for `bound` with one backend and one method: best, routes, regions or dnn".into(),
+            "--proof is for `bound` with one backend and one method: best, routes, cycles, regions or dnn"
+                .into(),
         ));
     }
     let proof = args.proof.as_deref().map(|path| OutputFile::check("--proof", path, &inputs)).transpose()?;
@@ -151,7 +152,9 @@ impl BoundCommand<'_> {
                     Ok(result) => {
                         results.push(Measurement { seconds: result.seconds + spent.as_secs_f64(), ..result })
                     }
-                    Err(error @ Error::Infeasible) => return sink(Err(format!("{}: {error}", job.path))),
+                    Err(Error::Infeasible) => {
+                        return sink(Err(format!("{}: {}", job.path, job.why_infeasible())));
+                    }
                     Err(error @ Error::OutOfMemory { .. })
                         if job.dense().is_err() && !matches!(method, Method::Best | Method::Routes) =>
                     {

@@ -247,7 +247,10 @@ fn flows_of<'a>(args: &Common, source: Source<'a>) -> Flows<'a> {
 /// What the arguments make of the file with the distances, or have in its place.
 fn distances_of<'a>(args: &Common, file: Option<Source<'a>>) -> Distances<'a> {
     let Some(source) = file else {
-        return args.shape().cloned().map_or(Distances::Line, Distances::Topology);
+        return args
+            .shape()
+            .cloned()
+            .map_or(if args.ranking { Distances::Ranking } else { Distances::Line }, Distances::Topology);
     };
     let metric = args.coordinates.as_ref().map(|_| args.metric.unwrap_or(Metric::Stated));
     match (metric, args.distance_pairs.is_some(), args.shortest_paths) {
@@ -357,6 +360,26 @@ impl Job {
     pub fn groups(&self, permutation: &[usize]) -> Option<Cell> {
         let (groups, locations) = (self.loaded.groups.as_ref()?, self.loaded.problem.placement(permutation));
         Some(Cell::List(locations.into_iter().map(|location| Some(groups[location] + 1)).collect()))
+    }
+
+    /// The facilities from the first location to the last, by their labels or else counted from 1.
+    pub fn order_of_facilities(&self, permutation: &[usize]) -> Cell {
+        let placement = self.loaded.problem.placement(permutation);
+        let mut order: Vec<usize> = (0..placement.len()).collect();
+        order.sort_by_key(|&i| placement[i]);
+        match &self.loaded.facilities {
+            Some(labels) => Cell::Texts(order.into_iter().map(|i| labels[i].clone()).collect()),
+            None => Cell::List(order.into_iter().map(|i| Some(i + 1)).collect()),
+        }
+    }
+
+    /// Why no assignment respects the fixed and forbidden pairs.
+    pub fn why_infeasible(&self) -> String {
+        let labels = [&self.loaded.facilities, &self.loaded.locations];
+        let name = |side: usize, k: usize| {
+            labels[side].as_ref().map_or_else(|| (k + 1).to_string(), |labels| format!("{:?}", labels[k]))
+        };
+        self.loaded.problem.why_infeasible(&self.pairs, &name)
     }
 
     /// The locations by name, if the input has labels.

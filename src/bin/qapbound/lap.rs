@@ -71,27 +71,10 @@ fn solve(path: &Path, costs: &Costs, args: &LapArgs) -> Result<Row, String> {
 
 /// The message for costs that have no assignment.
 fn explain(reason: &HallViolator, costs: &Costs) -> String {
-    const MOST_NAMED: usize = 10;
-    let list = |what: &str, places: &[usize], labels: &Option<Vec<String>>| {
-        let name = |&k: &usize| {
-            labels.as_ref().map_or_else(|| (k + 1).to_string(), |labels| format!("{:?}", labels[k]))
-        };
-        let names = places.iter().take(MOST_NAMED).map(name).collect::<Vec<_>>().join(", ");
-        match places.len() {
-            0 => format!("no {what}"),
-            1 => format!("{what} {names}"),
-            count if count <= MOST_NAMED => format!("{what}s {names}"),
-            count => format!("{count} {what}s ({names}, …)"),
-        }
+    let labels = [&costs.rows, &costs.columns];
+    let name = |side: usize, k: usize| {
+        labels[side].as_ref().map_or_else(|| (k + 1).to_string(), |labels| format!("{:?}", labels[k]))
     };
-    let (rows, columns) =
-        (list("row", &reason.rows, &costs.rows), list("column", &reason.columns, &costs.columns));
-    let cause = match (reason.rows_compete, reason.rows.is_empty() || reason.columns.is_empty()) {
-        (true, true) => format!("{rows} is allowed {columns}"),
-        (true, false) => format!("{rows} compete for too few places, in {columns}"),
-        (false, _) => {
-            format!("every column must be filled, but too few rows are allowed in {columns}: {rows}")
-        }
-    };
-    format!("infeasible: {cause}; with --cost-limit, rows and columns may stay unmatched")
+    let cause = reason.explain([["row", "rows"], ["column", "columns"]], &name);
+    format!("{cause}; with --cost-limit, rows and columns may stay unmatched")
 }

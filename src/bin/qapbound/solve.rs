@@ -157,7 +157,7 @@ impl Run<'_> {
             Err(Error::Infeasible) => None,
             other => Some(other.map_err(|error| self.failure(error))?),
         };
-        if let Some(note) = solution.as_ref().and_then(Solution::note) {
+        if let Some(note) = note(self.job, solution.as_ref()) {
             print_message("note", &format!("{}: {note}", self.job.path));
         }
         let proven = solution.as_ref().filter(|solution| solution.status() == Status::Optimal);
@@ -190,7 +190,7 @@ impl Run<'_> {
             }
         };
         save_if(true, printer);
-        let mut row = row(self.job, self.engine.name(), solution, searched.seconds);
+        let mut row = row(self.job, self.engine.name(), solution, searched.seconds, self.args.common.ranking);
         row.push(("certified", OnlyInJson, Cell::exact(self.args.certify)));
         row.push(("precision", NotInTable, Cell::text(self.engine.scalar())));
         let printing = printer.print(row).and_then(|()| printer.end_file());
@@ -253,7 +253,7 @@ fn progress_text(job: &Job, progress: &SolveProgress) -> String {
     format!("bound {bound}  incumbent {cost}  gap {gap}  nodes {nodes}  done {:.1}%", 100.0 * done)
 }
 
-fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> Row {
+fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64, is_ranking: bool) -> Row {
     let status = solution.map_or("infeasible", |solution| {
         if solution.status() == Status::Optimal { "optimal" } else { "stopped" }
     });
@@ -277,8 +277,18 @@ fn row(job: &Job, backend: &str, solution: Option<&Solution>, seconds: f64) -> R
     row.extend(
         job.groups(solution.map_or(&[], Solution::permutation)).map(|groups| ("groups", Always, groups)),
     );
-    row.push(("note", OnlyInJson, cell(&|solution| solution.note().map(Cell::text))));
+    row.extend(
+        is_ranking.then(|| {
+            ("order", Always, cell(&|solution| Some(job.order_of_facilities(solution.permutation()))))
+        }),
+    );
+    row.push(("note", OnlyInJson, note(job, solution).map_or(Cell::Missing, Cell::Text)));
     row
+}
+
+/// Why a search has no solution, or has stopped by itself without a proof.
+fn note(job: &Job, solution: Option<&Solution>) -> Option<String> {
+    solution.map_or_else(|| Some(job.why_infeasible()), |solution| solution.note().map(str::to_owned))
 }
 
 /// The cell for a solution's bound. An integer optimum is its own bound, also where `f64` cannot hold it.

@@ -17,6 +17,7 @@ where
 {
     pub const Dnn: Self = Self::MissingDnn;
     pub const Best: Self = Self::MissingBest;
+    pub const Cycles: Self = Self::MissingCycles;
     pub const Regions: Self = Self::MissingRegions;
     pub const Routes: Self = Self::MissingRoutes;
 }

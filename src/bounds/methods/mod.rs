@@ -13,7 +13,7 @@ pub(crate) use glb::Glb;
 pub(crate) use pb::{Pb, PbTerms, Projected};
 use qpb::Qpb;
 
-use super::method::strong::{Best, Dnn, Regions, Routes};
+use super::method::strong::{Best, Cycles, Dnn, Regions, Routes};
 use super::parts::{Approximate, Context, Estimate, Outcome, Report, Tracker, Watch, run_to_end};
 use super::{Method, hooks};
 use crate::Result;
@@ -59,7 +59,9 @@ impl Methods {
             Method::Evb1 => self.evb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
             Method::Pb => self.pb.bound(source, context),
             Method::PbReduced => self.pb.bound(Instance::load(source, &mut context.pool)?.reduced(), context),
-            Dnn | Regions | Routes | Best => return hooks::run(self, method, source, watch, context),
+            Dnn | Regions | Routes | Cycles | Best => {
+                return hooks::run(self, method, source, watch, context);
+            }
             Method::Evb2 | Method::PbOpt | Method::Qpb => {
                 return self.run_iterative(
                     method,

@@ -6,6 +6,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::row::EXTRA_ROWS_OR_COLUMNS;
+use crate::io::foreign::is_preflib;
 use crate::io::text::{CHUNK, refuse_binary, refuse_foreign};
 use crate::io::{ReadError, ReadErrorKind, Reader, grow};
 use crate::system::memory;
@@ -38,7 +39,10 @@ fn read_bytes(reader: &Reader, mut input: impl Read) -> Result<Vec<u8>, ReadErro
     let mut bytes = Vec::new();
     input.by_ref().take(CHUNK as u64).read_to_end(&mut bytes)?;
     refuse_binary(&bytes)?;
-    refuse_foreign(&encoding_of(reader, &bytes).decode(&bytes).0)?;
+    let start = encoding_of(reader, &bytes).decode(&bytes).0;
+    if !is_preflib(&start) {
+        refuse_foreign(&start)?;
+    }
     while bytes.len() / LONGEST_ENTRY <= reader.max_n.saturating_add(EXTRA_ROWS_OR_COLUMNS).saturating_pow(2)
     {
         grow(&mut bytes, CHUNK)?;

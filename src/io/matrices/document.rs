@@ -4,7 +4,7 @@ use std::io::{Cursor, Read};
 
 use super::decode::decode;
 use super::formats::hmetis::Hypergraph;
-use super::formats::{adjacency, matrix_market, networkx, npy, scotch, tsplib};
+use super::formats::{adjacency, matrix_market, networkx, npy, preflib, scotch, tsplib};
 use super::list::List;
 use super::options::{Features, inapplicable};
 use super::points::DistanceFn;
@@ -126,6 +126,7 @@ pub(super) fn open(
         Format::Metis => Document::List(adjacency::metis(reader, &text)?),
         Format::Lad => Document::List(adjacency::lad(reader, &text)?),
         Format::Scotch => Document::List(scotch::read(reader, &text)?),
+        Format::Preflib => Document::Matrix(preflib::read(reader, &text)?),
         Format::Hmetis => Document::Hypergraph(Hypergraph::read(&text)?),
         Format::Tsplib => match purpose {
             Purpose::Points(metric) => {
@@ -152,13 +153,21 @@ pub(super) fn open(
     Ok(Opened { document, features, notices: notice.into_iter().collect() })
 }
 
-/// Recognises Scotch's and hMETIS's formats by their extension or their counts. Both consist of integers only, as files
-/// of sets and pairs may.
+/// Recognises PrefLib's, Scotch's and hMETIS's formats by their extension, their header or their counts. Files of sets and
+/// pairs may look much like them.
 fn by_counts(text: &str, purpose: Purpose, settings: &Settings) -> Result<Option<Format>, ReadError> {
     let misplaced = |message: &str| Err(ReadError::new(ReadErrorKind::Format, message));
     let is_said_of_sets =
         settings.header.is_some() || settings.labels.is_some() || settings.columns.is_some();
-    match (settings.extension.or(scotch::has_header(text).then_some(Format::Scotch)), purpose) {
+    let by_header = foreign::is_preflib(text)
+        .then_some(Format::Preflib)
+        .or(scotch::has_header(text).then_some(Format::Scotch));
+    match (settings.extension.or(by_header), purpose) {
+        (Some(Format::Preflib), purpose)
+            if !matches!(purpose, Purpose::Matrix(Quantity::Flow) | Purpose::Pairs(Quantity::Flow)) =>
+        {
+            misplaced("this is a PrefLib file: give its orders with --flow")
+        }
         (Some(Format::Scotch), Purpose::Sets | Purpose::Points(_)) => {
             misplaced("this is a Scotch graph: give it with --flow-pairs or --distance-pairs")
         }

@@ -158,6 +158,7 @@ impl Reader {
         may_share: bool,
     ) -> Result<(Table, Table), ReadError> {
         let is_graph = matches!(distances, Distances::Matrix(_) | Distances::Pairs(_));
+        let is_ranking = matches!(distances, Distances::Ranking);
         let distances = self.distances(distances);
         let location_count =
             distances.as_ref().and_then(|b| b.as_ref().ok()).map(|b| b.rows).filter(|_| !may_share);
@@ -166,9 +167,13 @@ impl Reader {
             Flows::Pairs(source) => self.read_square(source, Role::Flow, true, location_count),
             Flows::Sets(source, weight) => self.sets(source, weight, location_count),
         };
-        let a = a.map_err(|error| error.within(Role::Flow))?;
+        let mut a = a.map_err(|error| error.within(Role::Flow))?;
+        // The flows of a ranking are meant to lead one way.
+        a.description.notices.retain(|notice| !(is_ranking && notice.contains("mirrored: --")));
         let has_own_order = distances.is_some();
-        let b = distances.unwrap_or_else(|| self.topology(&Topology::line(a.rows)?));
+        let b = distances.unwrap_or_else(|| {
+            self.topology(&if is_ranking { Topology::ranking(a.rows) } else { Topology::line(a.rows) }?)
+        });
         let mut b = b.map_err(|error| error.within(Role::Distance))?;
         for (role, table, other) in [(Role::Flow, &a, &b), (Role::Distance, &b, &a)] {
             if table.has_ambiguous_order && (other.has_ambiguous_order || other.rows != table.rows) {
@@ -275,7 +280,7 @@ impl Reader {
             Distances::PathsOfMatrix(source) => dense.paths(source, false),
             Distances::PathsOfPairs(source) => dense.paths(source, true),
             Distances::Topology(topology) => self.topology(&topology),
-            Distances::Line => return None,
+            Distances::Line | Distances::Ranking => return None,
         })
     }
 

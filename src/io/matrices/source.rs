@@ -76,13 +76,15 @@ pub enum Format {
     Scotch,
     /// For flows from sets: an hMETIS hypergraph.
     Hmetis,
+    /// PrefLib's orders, which give the wins of each alternative over each other.
+    Preflib,
 }
 
 impl FromStr for Format {
     type Err = ReadError;
 
     fn from_str(name: &str) -> Result<Self, ReadError> {
-        const NAMES: [(&str, Format); 12] = [
+        const NAMES: [(&str, Format); 13] = [
             ("table", Format::Table),
             ("pairs", Format::Pairs),
             ("matrix-market", Format::MatrixMarket),
@@ -95,6 +97,7 @@ impl FromStr for Format {
             ("members", Format::Members),
             ("scotch", Format::Scotch),
             ("hmetis", Format::Hmetis),
+            ("preflib", Format::Preflib),
         ];
         NAMES.iter().find(|(own, _)| name.eq_ignore_ascii_case(own)).map(|named| named.1).ok_or_else(|| {
             let names = NAMES.map(|named| named.0).join(", ");
@@ -188,6 +191,8 @@ pub enum Distances<'a> {
     Topology(Topology),
     /// A line with as many locations as there are facilities.
     Line,
+    /// A [ranking](Topology::ranking) with as many places as there are facilities.
+    Ranking,
 }
 
 impl<'a> Source<'a> {
@@ -274,11 +279,12 @@ impl<'a> Source<'a> {
     }
 
     /// Gives the file's name. The extensions `.grf` and `.hgr` select Scotch's and hMETIS's formats, which have no
-    /// banner. No other extension counts, and [`format`](Self::format) overrules these.
+    /// banner, and `.soc`, `.soi`, `.toc` and `.toi` select PrefLib's. No other extension counts, and [`format`](Self::format) overrules these.
     pub fn file_name(mut self, name: impl AsRef<Path>) -> Self {
         let extension = name.as_ref().extension().unwrap_or_default().to_ascii_lowercase();
         self.settings.extension = match extension.to_str() {
             Some("grf") => Some(Format::Scotch),
+            Some("soc" | "soi" | "toc" | "toi") => Some(Format::Preflib),
             Some("hgr") => Some(Format::Hmetis),
             _ => None,
         };

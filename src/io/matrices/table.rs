@@ -102,7 +102,7 @@ impl Table {
         Ok(())
     }
 
-    /// Whether a table that is no list is symmetric. Shapes and the flows from sets always are.
+    /// Whether a table that is no list is symmetric. The flows from sets are, and a shape counts as such.
     pub(super) fn is_symmetric(&self) -> bool {
         self.sparse.is_some()
             || transposed_index_pairs(self.rows).all(|(lower, upper)| self.data[lower] == self.data[upper])

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use crate::io::npz::{Archive, Packer};
 use crate::problem::Square;
 use crate::proof::multipliers::{
-    Eigenpairs, Family, Level, Lifted, Metric, Routed, Set, Spectral, SumOfSquares, TreeLevel,
+    Cycle, Cycles, Eigenpairs, Family, Level, Lifted, LocationOrder, Metric, Routed, Set, Spectral,
+    SumOfSquares, TreeLevel,
 };
 use crate::{Error, Result};
 
@@ -218,6 +219,48 @@ pub(super) fn read_trees(
         levels.push(Arc::new(TreeLevel { metric, sizes, multipliers, arcs }));
     }
     Ok(levels)
+}
+
+pub(super) fn write_cycles(
+    file: &mut Packer<'_>,
+    Cycles { order, slopes, unit, cycles }: &Cycles,
+) -> std::io::Result<()> {
+    let n = slopes.len();
+    file.numbers("ranks", &[n], order.ranks.iter().map(|&rank| rank as i16))?;
+    file.numbers("coordinates", &[n], order.coordinates.iter().copied())?;
+    file.numbers("slopes", &[n], slopes.iter().copied())?;
+    file.numbers("scales", &[2], [order.step, *unit])?;
+    file.numbers(
+        "cycles",
+        &[cycles.len(), 3],
+        cycles.iter().flat_map(|cycle| cycle.facilities.map(|i| i as i16)),
+    )?;
+    file.numbers("weights", &[cycles.len()], cycles.iter().map(|cycle| cycle.weight as i32))
+}
+
+pub(super) fn read_cycles(file: &mut Archive<'_>, n: usize) -> Result<Cycles> {
+    let ranks = whole("ranks", file.exactly("ranks", &[n])?, 0, n as i32 - 1)?;
+    let mut is_taken = vec![false; n];
+    if ranks.iter().any(|&rank| std::mem::replace(&mut is_taken[rank as usize], true)) {
+        return Err(Error::Proof("its ranks are no permutation".into()));
+    }
+    let scales = file.exactly("scales", &[2])?;
+    require("scales", &[0.0, scales[1]], "0 or more", |x| x >= 0.0)?;
+    let ([count, _], corners) =
+        file.array("cycles", [0..=n.saturating_pow(3).min(i32::MAX as usize), 3..=3])?;
+    let corners = whole("cycles", corners, 0, n as i32 - 1)?;
+    let weights = whole("weights", file.exactly("weights", &[count])?, 0, i32::MAX)?;
+    let cycle = |(&[a, b, c], weight): (&[i32; 3], i32)| match a != b && b != c && c != a {
+        true => Ok(Cycle { facilities: [a, b, c].map(|i| i as u16), weight: weight as u32 }),
+        false => Err(Error::Proof(format!("its cycle {a}, {b}, {c} repeats a facility"))),
+    };
+    let ranks = ranks.into_iter().map(|rank| rank as u16).collect();
+    Ok(Cycles {
+        order: LocationOrder { ranks, coordinates: file.exactly("coordinates", &[n])?, step: scales[0] },
+        slopes: file.exactly("slopes", &[n])?,
+        unit: scales[1],
+        cycles: corners.as_chunks().0.iter().zip(weights).map(cycle).collect::<Result<_>>()?,
+    })
 }
 
 fn whole(name: &str, entries: Vec<f64>, least: i32, most: i32) -> Result<Vec<i32>> {

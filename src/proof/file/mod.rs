@@ -13,7 +13,7 @@ use crate::io::npz::{self, Archive, Input, Packer};
 use crate::problem::NodeIndexing;
 use crate::{Error, Node, Problem, Result};
 
-/// The version that is written. Version 2 differs only in having no trees, and version 1 has no routed form either.
+/// The version that is written. Version 2 differs only in having no trees and no cycles, and version 1 has no routed form either.
 const VERSION: i32 = 3;
 /// The names of the forms.
 const GILMORE_LAWLER: &str = "gilmore-lawler";
@@ -21,6 +21,7 @@ const SPECTRAL: &str = "spectral";
 const LIFTED: &str = "lifted";
 const ROUTED: &str = "routed";
 const TREES: &str = "trees";
+const CYCLES: &str = "cycles";
 
 impl Proof {
     /// Writes the proof as an `.npz` file.
@@ -53,6 +54,7 @@ impl Proof {
             Form::Spectral(form) => (SPECTRAL, forms::write_spectral(&mut file, form, n)),
             Form::Lifted(form) => (LIFTED, forms::write_lifted(&mut file, form, n)),
             Form::Routed(form) => (ROUTED, forms::write_routed(&mut file, form)),
+            Form::Cycles(form) => (CYCLES, forms::write_cycles(&mut file, form)),
             Form::Trees(levels) => (TREES, forms::write_trees(&mut file, levels)),
         };
         written.and_then(|()| file.text("form", name))?;
@@ -90,6 +92,7 @@ impl Proof {
             SPECTRAL if n > 0 => Form::Spectral(forms::read_spectral(&mut file, n)?),
             LIFTED if n > 0 => Form::Lifted(forms::read_lifted(&mut file, n)?),
             ROUTED if n > 1 => Form::Routed(forms::read_routed(&mut file, n)?),
+            CYCLES if n <= i16::MAX as usize => Form::Cycles(forms::read_cycles(&mut file, n)?),
             TREES => Form::Trees(forms::read_trees(&mut file, facilities, n)?),
             other => return Err(Error::Proof(format!("there is no form {other:?} for {n} free facilities"))),
         };

@@ -100,7 +100,7 @@ impl Checker {
 }
 
 /// The costs of single pairs that bound A ⊗ rest, with the symmetric and the skew parts each on their own.
-fn linearize_rest(a: &Square, rest: Square) -> Result<Square> {
+pub(super) fn linearize_rest(a: &Square, rest: Square) -> Result<Square> {
     let mut symmetric = [a.clone(), rest];
     let skew = symmetric.iter().all(|matrix| !matrix.is_symmetric()).then(|| symmetric.clone());
     symmetric.iter_mut().for_each(Square::keep_symmetric_part);

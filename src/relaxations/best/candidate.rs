@@ -7,6 +7,8 @@ use crate::bounds::methods::qpb::Qpb;
 use crate::bounds::methods::{Glb, LARGEST_ORDER_FOR_SYMMETRY};
 use crate::bounds::parts::{Context, IterativeBound, Tracker};
 use crate::problem::{Factor, Instance};
+use crate::proof::multipliers::LocationOrder;
+use crate::relaxations::cycles::{self, CycleBound};
 use crate::relaxations::lifted::work::{Budget, Speed, block_work};
 use crate::relaxations::planning;
 use crate::relaxations::regions::FormSelector;
@@ -51,6 +53,8 @@ pub(super) enum State {
     Waiting,
     /// The packing of trees with which `routes` begins, before it is set up.
     Trees,
+    /// `cycles` before it is set up, with the matrix that has an order, and that order.
+    Ordered(Factor, LocationOrder),
     Planned(Box<dyn Plan>),
     Running(Box<dyn IterativeBound>),
 }
@@ -82,6 +86,9 @@ impl Candidate {
         self.state =
             State::Running(match (std::mem::replace(&mut self.state, State::Waiting), self.method) {
                 (State::Planned(plan), _) => Box::new(RelaxationRunner::new(instance, plan, context)?),
+                (State::Ordered(side, order), _) => {
+                    Box::new(CycleBound::new(instance, (side, order), context)?)
+                }
                 (State::Trees, _) => {
                     let (instance, metrics) = Metrics::oriented(instance, context.parallel)?;
                     Box::new(routes::tree_bound(&instance, &metrics, context)?)
@@ -129,7 +136,12 @@ pub(super) fn initial_candidates(instance: &Instance, pb_leads: bool, speed: Spe
         (waiting(Method::PbOpt, ASCENT_STEPS, ascent_work), POSSIBLE),
         (waiting(Method::Evb2, ASCENT_STEPS, ascent_work), of_evb),
     ];
-    if n >= LONG_ORDER && Factor::BOTH.into_iter().any(|side| routes::is_sparse(instance, side)) {
+    if let Some((side, order)) = cycles::find(instance) {
+        // The other methods see little of an order.
+        candidates.iter_mut().for_each(|(_, prior)| *prior = UNLIKELY);
+        let cycles = waiting(Method::Cycles, cycles::FIRST_STEPS, cycles::step_work(n));
+        candidates.push((Candidate { state: State::Ordered(side, order), ..cycles }, FAVOURED));
+    } else if n >= LONG_ORDER && Factor::BOTH.into_iter().any(|side| routes::is_sparse(instance, side)) {
         let trees = waiting(Method::Routes, packing::FIRST_ROUNDS, ROUND_WORK * (n * n) as f64);
         candidates.push((
             Candidate { state: State::Trees, bytes: memory::matrices(TREE_MATRICES, n), ..trees },

@@ -52,10 +52,10 @@ use crate::{Error, Result};
 pub(crate) const DEFAULT_ITERATIONS: usize = 1000;
 /// Trees are packed into flows with at most this many non-zeros for each facility.
 pub(crate) const MOST_MEAN_DEGREE: usize = 64;
-/// The primal-dual iteration overtakes the packing after about so many steps.
-pub(crate) const OVERTAKING_STEPS: f64 = 60.0;
+/// On some graphs the primal-dual iteration overtakes the packing after so many steps.
+pub(crate) const OVERTAKING_STEPS: f64 = 25.0;
 /// Before the primal-dual iteration, the packing gets the work of so many of its steps.
-const PACKING_STEPS: f64 = 5.0;
+const PACKING_STEPS: f64 = 4.0;
 
 pub(super) fn run(
     instance: Instance,

@@ -135,6 +135,7 @@ impl Reader {
             entries.iter().map(|entry| &entry.1).chain(levels).all(|x| x.abs() <= LARGEST_ENTRY);
         SparseProblem::suits(entries.len(), a.rows, b.rows)
             && is_moderate
+            && shape.family != Family::Ranking
             && self.power.is_none()
             && !self.maximize
     }

@@ -5,6 +5,7 @@ pub(super) mod hmetis;
 pub(super) mod matrix_market;
 pub(super) mod networkx;
 pub(super) mod npy;
+pub(super) mod preflib;
 pub(super) mod scotch;
 pub(super) mod tsplib;
 mod words;

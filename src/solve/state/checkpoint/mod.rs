@@ -188,6 +188,14 @@ impl Checkpoint {
         Ok(Solution { ending, permutation: best.permutation.clone(), cost, lower, nodes, open })
     }
 
+    /// The checkpoint with a bound on its whole search that is known from elsewhere.
+    pub(crate) fn with_lower(mut self, lower: Option<f64>) -> Self {
+        self.parts
+            .iter_mut()
+            .for_each(|part| part.subtree.lower = part.subtree.lower.max(lower.unwrap_or(f64::MIN)));
+        self
+    }
+
     pub(super) fn nodes_of_terms(&self) -> u64 {
         self.terms.iter().map(|term| term.nodes).fold(0, u64::saturating_add)
     }

@@ -1,0 +1,58 @@
+"""The picture of a solution."""
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from . import _core
+from ._data import Data
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A picture as the text `svg`. It shows itself in Jupyter."""
+
+    svg: str = field(repr=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the picture to an SVG file."""
+        Path(path).write_text(self.svg, encoding="utf-8")
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """What the picture of a solution needs beside the solution: its problem, and the history of its search."""
+
+    data: Data
+    history: list[tuple[float, float, float]]
+
+    def picture(self, fields: dict[str, Any]) -> Picture:
+        """The picture of the solution with these attributes."""
+        data, cost, side = self.data, fields["cost"], "upper" if self.data.maximize else "lower"
+        bound = fields[side]
+        proof = "proven optimal" if fields["status"] == "optimal" else f"{side} bound {number(bound)}"
+        title = f"{data.name}: cost" if data.name and data.facilities is None else "Cost"
+        # The library would number unlabelled facilities and locations from 1, as the command does.
+        facilities = [str(label) for label in data.facilities or range(len(data.a))]
+        locations = [f"group {group}" for group in data.groups or ()] or list(
+            map(str, data.locations or range(len(data.b)))
+        )
+        layout = replace(data, c=None, maximize=False, fixed=(), forbidden=())
+        svg = _core.plot(
+            layout.to_core(),
+            fields["permutation"].tolist(),
+            f"{title} {number(cost)}, {proof}",
+            [facilities, locations],
+            None if data.coordinates is None else data.coordinates.tolist(),
+            [*self.history, (fields["seconds"], cost, bound)],
+        )
+        return Picture(svg)
+
+
+def number(value: float) -> str:
+    """A number with all its digits, and without ".0"."""
+    return repr(value).removesuffix(".0")
