@@ -23,10 +23,11 @@ def is_float64_matrix(value: object) -> bool:
     return value.dtype is FLOAT64 and value.ndim == 2 and flags.forc and flags.aligned
 
 
-def to_matrix(name: str, value: Any) -> Matrix:
+def to_matrix(name: str, value: Any, indices: tuple[Any, Any] | None = None) -> Matrix:
     """Converts a real array, a nested list, a sparse matrix or a data frame to a row-major float64 matrix.
 
-    `name` is what error messages call the matrix.
+    `name` is what error messages call the matrix. If `value` is one row with the entries of a sparse matrix, `indices`
+    has their rows and their columns.
     """
     if hasattr(value, "toarray"):
         value = value.toarray()
@@ -49,7 +50,7 @@ def to_matrix(name: str, value: Any) -> Matrix:
     except (OverflowError, FloatingPointError):
         raise ValueError(f"{name} has an entry that is too large for float64") from None
     if array.dtype.itemsize >= FLOAT64.itemsize and not (isinstance(value, np.ndarray) and array.dtype == FLOAT64):
-        check_exact(name, value, matrix)
+        check_exact(name, value, matrix, indices)
     return matrix
 
 
@@ -62,7 +63,7 @@ def check_real(name: str, array: NDArray[Any]) -> None:
         raise TypeError(f"{name} must hold real numbers, but has {array.dtype}")
 
 
-def check_exact(name: str, original: Any, matrix: Matrix) -> None:
+def check_exact(name: str, original: Any, matrix: Matrix, indices: tuple[Any, Any] | None) -> None:
     """Refuses an integer that float64 has rounded, because the rounding could lift a bound above the optimum."""
     magnitudes = np.abs(matrix)
     if not (magnitudes >= MAX_EXACT_INTEGER).any():
@@ -70,7 +71,8 @@ def check_exact(name: str, original: Any, matrix: Matrix) -> None:
     entries = np.asarray(original, dtype=None if isinstance(original, np.ndarray) else object)
     for i, j in np.argwhere((magnitudes >= MAX_EXACT_INTEGER) & np.isfinite(matrix)):
         if int(entries[i, j]) != int(matrix[i, j]):
-            raise ValueError(f"{name}[{i}, {j}] is {entries[i, j]}, an integer beyond 2**53 that float64 would round")
+            at = f"{i}, {j}" if indices is None else f"{indices[0][j]}, {indices[1][j]}"
+            raise ValueError(f"{name}[{at}] is {entries[i, j]}, an integer beyond 2**53 that float64 would round")
 
 
 def check_whole(name: str, value: Any) -> int:

@@ -11,6 +11,8 @@ from ._inputs import MAX_THREADS, Pairs, add_loads, prepare_problem
 from ._jobs import POLL_INTERVAL, raise_unless_ctrl_c, wait_for
 from ._results import Bound, Verdict
 
+SPARSE_METHODS = ("best", "routes")
+
 
 def backends() -> list[str]:
     """The names of the linear-algebra backends in this build.
@@ -71,9 +73,10 @@ def bound(
         Where to save a proof of the bound of "best", "routes", "cycles", "regions" or "dnn", for `verify` or any other
         checker.
     capacity, imbalance, weights
-        With a `capacity`, a location takes facilities whose `weights` add up to at most that much. It is one whole
-        number for all locations, or one for each. `imbalance` gives every location this percentage more than the mean
-        weight instead. Each facility weighs 1 by default. Lists are in order, and dicts and Series go by label.
+        With a `capacity`, a location takes several facilities, whose `weights` add up to at most that much. The
+        capacity is one whole number for all locations, or one for each. `imbalance` is a percentage that sets it
+        instead: each location may hold that much more than an even share of the total weight. Each facility weighs 1 by
+        default. A list is in order, and a dict or a Series goes by label. The places of a group pool their capacities.
 
     Raises
     ------
@@ -108,6 +111,10 @@ def bound(
             raise_unless_ctrl_c(interruption)
     except _core.Infeasible:
         raise ValueError(data.why_infeasible()) from None
+    except MemoryError as error:
+        if method in SPARSE_METHODS or not data.sparse_form():
+            raise
+        raise MemoryError(f"the method {method!r} needs dense matrices, but 'best' does not: {error}") from None
     fields["instance"] = data.name
     fields["assignment"] = data.assignment(fields["permutation"])
     return Bound(fields)
@@ -127,6 +134,8 @@ def compare(
     max_iterations: int | None = None,
     certify: bool = False,
     seconds: float = 0.9,
+    capacity: Any = None,
+    imbalance: float | None = None,
 ) -> list[Bound]:
     """Computes and times one bound on each backend, and returns the results in the backends' order.
 
@@ -135,7 +144,7 @@ def compare(
 
     Parameters
     ----------
-    A, B, C, method, precision, maximize, fixed, forbidden, max_iterations, certify
+    A, B, C, method, precision, maximize, fixed, forbidden, max_iterations, certify, capacity, imbalance
         As for `bound`.
     backends
         The names of the backends to compare. The default is all of `qapbound.backends()`.
@@ -155,18 +164,22 @@ def compare(
     [('faer', 218.0), ('nalgebra', 218.0), ('native', 218.0)]
     """
     data = prepare_problem(A, B, C, maximize, fixed, forbidden)
+    add_loads(data, capacity, imbalance, None)
     if max_iterations is not None:
         max_iterations = check_unsigned("max_iterations", max_iterations)
     if not seconds >= 0:
         raise ValueError(f"seconds must be 0 or more, but is {seconds}")
     names = _core.backends() if backends is None else [backends] if isinstance(backends, str) else list(backends)
-    problem = data.to_dense()
+    problem = data.to_dense("compare")
     results = []
     for name in names:
         share = seconds / len(names)
         job = _core.start_comparison(problem, method, name, precision, bool(certify), max_iterations, share)
-        while (fields := job.wait(POLL_INTERVAL)) is None:
-            pass
+        try:
+            while (fields := job.wait(POLL_INTERVAL)) is None:
+                pass
+        except _core.Infeasible:
+            raise ValueError(data.why_infeasible()) from None
         fields["instance"] = data.name
         fields["assignment"] = data.assignment(fields["permutation"])
         results.append(Bound(fields))

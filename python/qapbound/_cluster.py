@@ -121,8 +121,7 @@ class Coordinator:
     def report(self) -> bool:
         """Reports the progress, and returns whether the search should continue."""
         fields = self.checkpoint.solution()
-        wanted, reached = self.settings.gap, fields["gap_percent"]
-        return self.monitor.report(fields) and (wanted is None or reached is None or reached > wanted)
+        return self.monitor.report(fields) and not self.settings.is_gap_reached(fields)
 
     def is_due(self, action: str, period: float) -> bool:
         """Whether `period` seconds have passed since `action` was last due. If so, the period starts again."""

@@ -11,7 +11,7 @@ from ._arrays import Matrix, check_unsigned, check_whole, is_float64_matrix, to_
 from ._data import Data, Loads
 from ._graphs import Labelled, adjacency_matrix, is_graph
 from ._labels import Labels, alignment, have_same_labels, is_default_index, labels_of
-from ._matrices import LARGEST_ARRAY, Compact, Shape, Triplets, converted
+from ._matrices import LARGEST_ARRAY, Compact, Triplets, converted
 from ._reading import Instance
 
 Pairs: TypeAlias = Mapping[Any, Any] | Iterable[Sequence[Any]] | None
@@ -26,10 +26,9 @@ def prepare_problem(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbid
             raise TypeError("an Instance has its own B and C")
         matrices = converted("A", a.A), converted("B", a.B), None if a.C is None else to_matrix("C", a.C)
         data = Data(*matrices, bool(maximize), facilities=a.facilities, locations=a.locations, name=a.name)
-        data.groups, data.coordinates = a.groups, a.coordinates
+        data.groups, data.coordinates, data.origin = a.groups, a.coordinates, a.shape
         if a.capacity is not None or a.weights is not None:
             data.loads = Loads(a.capacity, None, a.weights)
-            restore_groups(data)
     elif b is None:
         raise TypeError("B is missing: give two matrices, or an Instance from read")
     else:
@@ -56,32 +55,27 @@ def prepare_problem(a: Any, b: Any, c: Any, maximize: bool, fixed: Pairs, forbid
 def add_loads(data: Data, capacity: Any, imbalance: float | None, weights: Any) -> None:
     """Stores the arguments of these names in `data`, where they replace what an `Instance` has brought."""
     if capacity is None and imbalance is None and weights is None:
+        if data.loads is None and len(data.a) > len(data.b) > 0 and all(m.shape[1] == len(m) for m in (data.a, data.b)):
+            raise ValueError(
+                f"{len(data.a)} facilities do not fit in {len(data.b)} locations: "
+                "give capacity or imbalance if a location may take several"
+            )
         return
     if capacity is not None and imbalance is not None:
         raise TypeError("give only one of capacity and imbalance")
     if imbalance is not None and not isinstance(imbalance, Real):
         raise TypeError(f"imbalance must be a percentage, but is {imbalance!r}")
     earlier = data.loads or Loads()
-    if capacity is not None:
-        locations = axes_of("capacity", data)[1]
-        capacity = (
-            locations.amounts(capacity) if isinstance(capacity, Iterable) else [check_whole("capacity", capacity)]
-        )
+    if isinstance(capacity, Iterable) and getattr(capacity, "ndim", None) != 0:
+        capacity = axes_of("capacity", data)[1].amounts(capacity)
+    elif capacity is not None:
+        capacity = [check_whole("capacity", capacity)]
     elif imbalance is None:
         capacity = earlier.capacity
     if capacity is None and imbalance is None and data.groups is None:
         raise TypeError("weights need locations that hold them: give capacity, imbalance or groups")
     weights = earlier.weights if weights is None else axes_of("weights", data)[0].amounts(weights)
     data.loads = Loads(capacity, None if imbalance is None else float(imbalance), weights)
-    restore_groups(data)
-
-
-def restore_groups(data: Data) -> None:
-    """Replaces the distances of groups by their shape, in which the places of a group pool their capacities."""
-    if data.groups is not None and isinstance(data.b, np.ndarray):
-        shape = Shape("groups:" + ",".join(map(str, np.bincount(data.groups))))
-        if np.array_equal(shape.write_out(), data.b):
-            data.b = shape
 
 
 def has_explicit_labels(value: object) -> bool:
@@ -163,16 +157,26 @@ class Axis:
 
     def amounts(self, values: Any) -> list[int]:
         """The whole numbers of a list in order, or of a dict or a pandas Series by label."""
-        if not isinstance(values, Iterable) or isinstance(values, str | bytes):
-            raise TypeError(f"{self.argument} must be a list or a dict of whole numbers, but is {values!r}")
-        if hasattr(values, "to_dict") and self.positions and not is_default_index(list(getattr(values, "index", ()))):
-            values = values.to_dict()
+        is_table = getattr(values, "ndim", 1) != 1
+        if not isinstance(values, Iterable) or isinstance(values, str | bytes | set | frozenset) or is_table:
+            kind = type(values).__name__
+            raise TypeError(f"{self.argument} must be a list, a dict or a Series of whole numbers, not {kind}")
+        if hasattr(values, "to_dict") and hasattr(values, "index"):
+            index = list(values.index)
+            # As in a data frame, the default index counts as labels only where the problem has the same labels.
+            is_by_label = set(index) == set(self.names) or (bool(self.positions) and not is_default_index(index))
+            if is_by_label and len(set(index)) < len(index):
+                raise ValueError(f"a label repeats in the index of {self.argument}")
+            values = values.to_dict() if is_by_label else list(values)
         listed = self.in_order(values, "number") or list(values)
         if len(listed) != self.size:
             raise ValueError(
                 f"{self.argument} must have {self.size} numbers, one for each {self.noun}, but has {len(listed)}"
             )
-        return [check_whole(f"an entry of {self.argument}", value) for value in listed]
+        return [
+            check_whole(f"{self.argument}: the number for {self.noun} {name!r}", value)
+            for name, value in zip(self.names, listed, strict=True)
+        ]
 
     def is_collection(self, key: Any) -> bool:
         """Whether `key` lists several labels or positions.

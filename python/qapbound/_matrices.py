@@ -1,5 +1,6 @@
 """Large matrices that are held as a shape or as triplets, and are written out only if their entries are asked for."""
 
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,10 @@ from ._arrays import FLOAT64, Matrix, to_matrix
 
 # Up to this order, the package's functions return a plain array.
 LARGEST_ARRAY = 1024
+
+# The text of the shape that each living array was written out from, by the array's `id`. A shape is solved by other
+# methods than a table, and has other proofs. Its array may have been changed since, so compare before relying on this.
+ORIGINS: dict[int, str] = {}
 
 
 class Compact(np.lib.mixins.NDArrayOperatorsMixin):
@@ -25,6 +30,7 @@ class Compact(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, n: int) -> None:
         self.n = n
         self.shape = (n, n)
+        self.size = n * n
         self.array: Matrix | None = None
 
     def write_out(self) -> Matrix:
@@ -44,12 +50,13 @@ class Compact(np.lib.mixins.NDArrayOperatorsMixin):
         return np.array(self.entries(), dtype) if copy else np.asarray(self.entries(), dtype)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        def unwrapped(values: tuple[Any, ...]) -> tuple[Any, ...]:
-            return tuple(value.entries() if isinstance(value, Compact) else value for value in values)
+        return call_on_entries(getattr(ufunc, method), inputs, options)
 
-        if "out" in options:
-            options["out"] = unwrapped(options["out"])
-        return getattr(ufunc, method)(*unwrapped(inputs), **options)
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: dict[str, Any]) -> Any:
+        if function in (np.shape, np.ndim, np.size) and len(arguments) == 1 and not options:
+            return getattr(self, function.__name__)
+        # `_implementation` does not dispatch again, as `function` would for a matrix inside a list.
+        return call_on_entries(getattr(function, "_implementation", function), arguments, options)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.ndarray, name):
@@ -68,6 +75,25 @@ class Compact(np.lib.mixins.NDArrayOperatorsMixin):
     def __len__(self) -> int:
         return self.n
 
+    def __contains__(self, value: Any) -> bool:
+        return value in self.entries()
+
+    def __copy__(self) -> "Compact":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), array=None if self.array is None else self.array.copy())
+        return twin
+
+
+def call_on_entries(function: Any, arguments: Any, options: dict[str, Any]) -> Any:
+    """Calls a function of NumPy's with the entries of each compact matrix in its place."""
+
+    def unwrapped(value: Any) -> Any:
+        if type(value) in (tuple, list):
+            return type(value)(map(unwrapped, value))
+        return value.entries() if isinstance(value, Compact) else value
+
+    return function(*map(unwrapped, arguments), **{name: unwrapped(value) for name, value in options.items()})
+
 
 class Shape(Compact):
     """The distances of a shape, which the compiled code parses from `text` such as "grid:4x8"."""
@@ -77,7 +103,13 @@ class Shape(Compact):
         self.text = text
 
     def write_out(self) -> Matrix:
-        return _core.topology(self.text)
+        array = _core.topology(self.text)
+        ORIGINS[id(array)] = self.text
+        weakref.finalize(array, ORIGINS.pop, id(array), None)
+        return array
+
+    def is_ranking(self) -> bool:
+        return self.text.startswith("ranking")
 
     def __repr__(self) -> str:
         return f"Shape({self.text!r})" if self.array is None else repr(self.array)
@@ -102,7 +134,8 @@ class Triplets(Compact):
         by_rows = matrix.tocsr(copy=True)
         by_rows.sum_duplicates()
         stored = by_rows.tocoo()
-        return cls(matrix.shape[0], stored.row, stored.col, to_matrix(f"the entries of {name}", stored.data[None])[0])
+        values = to_matrix(name, stored.data[None], (stored.row, stored.col))[0]
+        return cls(matrix.shape[0], stored.row, stored.col, values)
 
     def write_out(self) -> Matrix:
         matrix = np.zeros(self.shape)

@@ -30,6 +30,9 @@ class Drawing:
     data: Data
     history: list[tuple[float, float, float]]
 
+    def is_ranking(self) -> bool:
+        return (shape := self.data.shape()) is not None and shape.is_ranking()
+
     def picture(self, fields: dict[str, Any]) -> Picture:
         """The picture of the solution with these attributes."""
         data, cost, side = self.data, fields["cost"], "upper" if self.data.maximize else "lower"
@@ -42,12 +45,17 @@ class Drawing:
             map(str, data.locations or range(len(data.b)))
         )
         layout = replace(data, c=None, maximize=False, fixed=(), forbidden=())
+        shape = layout.shape()
+        points = None if data.coordinates is None else data.coordinates.tolist()
+        if self.is_ranking():
+            shape, points = None, points or [[float(place), 0.0] for place in range(len(data.b))]
         svg = _core.plot(
-            layout.to_core(),
+            # The sparse form knows where the locations of a shape lie.
+            layout.to_core() if shape is None else layout.to_sparse(),
             fields["permutation"].tolist(),
             f"{title} {number(cost)}, {proof}",
             [facilities, locations],
-            None if data.coordinates is None else data.coordinates.tolist(),
+            points,
             [*self.history, (fields["seconds"], cost, bound)],
         )
         return Picture(svg)

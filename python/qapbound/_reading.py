@@ -43,8 +43,9 @@ class Instance:
     """A problem as read. `bound` and `solve` take it in place of the matrices, and it unpacks as A, B, C.
 
     `notices` says what the reader skipped or interpreted. With `groups`, it has the group of each location.
-    `capacity` and `weights` are None unless the problem has them. A large sparse A, and the B of a large shape, are
-    written out as arrays only if their entries are used.
+    `capacity` and `weights` are None unless the problem has them, and unpacking leaves them behind. `shape` names the
+    shape that B was made from, such as "grid:4x8". A large sparse A, and the B of a large shape, are written out as
+    arrays only if their entries are used.
     """
 
     A: Matrix = field(repr=False)
@@ -59,6 +60,7 @@ class Instance:
     groups: list[int] | None = field(default=None, repr=False)
     capacity: list[int] | None = field(default=None, repr=False)
     weights: list[int] | None = field(default=None, repr=False)
+    shape: str | None = field(default=None, repr=False)
 
     def __iter__(self) -> Iterator[Matrix | None]:
         return iter((self.A, self.B, self.C))
@@ -252,6 +254,10 @@ def read(
         raise TypeError("give only one of capacity and imbalance")
     if (capacity is not None or imbalance is not None or facility_weights is not True) and not (second or shape):
         raise TypeError("capacity, imbalance and facility_weights need separate flows and distances")
+    if isinstance(capacity, Mapping) or hasattr(capacity, "to_dict"):
+        raise TypeError("capacity must be a number, a list or a file: solve and bound take one by label")
+    if not isinstance(facility_weights, bool | str | os.PathLike):
+        raise TypeError("facility_weights must be a file, True or False: solve and bound take a list as weights")
     capacity_file = capacity if isinstance(capacity, str | os.PathLike) else None
     listed = None if capacity is None or capacity_file is not None else np.atleast_1d(np.asarray(capacity)).tolist()
     settings = Settings(
@@ -298,7 +304,10 @@ def read(
         distances, costs, column, capacities = map(tables.get, ["distance", "linear", "weights", "capacities"])
         fields = _core.read_tables(tables["flow"], distances, costs, column, capacities, settings)
     warn(fields["notices"])
-    return instance_of(first.path.stem, **fields)
+    instance = instance_of(first.path.stem, **fields)
+    if shape is not None and power is None:
+        instance.shape = shape if ":" in shape else f"{shape}:{len(instance.B)}"
+    return instance
 
 
 def instance_of(

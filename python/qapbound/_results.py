@@ -1,7 +1,6 @@
 """The results of `bound`, `verify` and `solve`."""
 
 import html
-import itertools
 from collections.abc import Hashable
 from typing import Any, ClassVar
 
@@ -140,6 +139,8 @@ class Solution(Result):
     def plot(self) -> Picture:
         """The layout with its heaviest flows, and the cost and the bound over time, as the command's --plot draws them.
 
+        The solution refers to the matrices that `solve` was given, so plot it before changing those in place.
+
         Raises
         ------
         ValueError
@@ -149,7 +150,8 @@ class Solution(Result):
             raise ValueError(f"there is no solution to plot: {self.note}")
         if (drawing := getattr(self, "_drawing", None)) is None:
             raise ValueError(
-                "a stored solution lacks its problem: plot solve(…, start=solution.permutation, time_limit=0)"
+                "a copied or unpickled solution lacks its problem: "
+                "call solve with start=solution.permutation and time_limit=0, and plot its result"
             )
         picture: Picture = drawing.picture(vars(self))
         return picture
@@ -161,13 +163,20 @@ class Solution(Result):
         shown = {name: number(x) if isinstance(x, float) else x for name, x in facts.items() if x is not None}
         tables = [html_table(list(shown), [list(shown.values())])]
         if self.status != "infeasible":
-            pairs = self.assignment.items() if self.assignment else enumerate(self.permutation.tolist())
-            rows = [list(pair) for pair in itertools.islice(pairs, SHOWN_ROWS)]
-            if (hidden := len(self.permutation) - SHOWN_ROWS) > 0:
-                rows.append([f"and {hidden:,} more", "…"])
-            tables.append(html_table(["facility", "location"], rows))
+            # The rows scroll, so that a long table does not push the notebook's next cell out of sight.
+            tables.append(f'<div style="max-height: 24em; overflow-y: auto">{self._html_assignment()}</div>')
         # These classes keep MathJax from reading the text between two dollar signs as a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(tables)}</div>'
+
+    def _html_assignment(self) -> str:
+        """The table of the first facilities and their locations. A ranking begins with its first place."""
+        drawing, count = getattr(self, "_drawing", None), len(self.permutation)
+        order = np.argsort(self.permutation) if drawing is not None and drawing.is_ranking() else np.arange(count)
+        pairs = list(self.assignment.items() if self.assignment else enumerate(self.permutation.tolist()))
+        rows = [list(pairs[facility]) for facility in order[:SHOWN_ROWS]]
+        if count > SHOWN_ROWS:
+            rows.append([f"and {count - SHOWN_ROWS:,} more", "…"])
+        return html_table(["facility", "location"], rows)
 
 
 def html_table(header: list[str], rows: list[list[Any]]) -> str:

@@ -38,6 +38,10 @@ class Settings:
     # Whether to stop before branching: after the heuristics, the relaxations and the root bound.
     opening_only: bool = False
 
+    def is_gap_reached(self, fields: dict[str, Any]) -> bool:
+        """Whether a solution with these attributes is within the `gap`."""
+        return self.gap is not None and fields["gap_percent"] is not None and fields["gap_percent"] <= self.gap
+
 
 @dataclass(frozen=True)
 class SearchOutcome:

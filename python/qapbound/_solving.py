@@ -46,7 +46,7 @@ def solve(
 ) -> Solution:
     """Finds a good permutation, and proves it optimal if time allows.
 
-    Proofs are practical up to 20 to 30 facilities, so give larger problems a `time_limit` or a `gap`. At those
+    Proofs are practical up to 20 to 30 facilities, so give larger problems a `time_limit` or a `gap`. At either limit
     or on Ctrl-C, the function returns the best result so far. Ctrl-C also sets the result's `interrupted`.
 
     Parameters
@@ -56,7 +56,7 @@ def solve(
     time_limit
         The seconds after which the search stops.
     gap
-        The search stops once `gap_percent` is at most this.
+        A percentage. The search stops once the result's `gap_percent` is at most this.
     threads
         The number of threads, for each task if there is an executor. 0 means one for each core.
     seed
@@ -123,11 +123,12 @@ def solve(
 
     fields: dict[str, Any] = {"instance": data.name, "n": len(data.b), "status": "infeasible"}
     interruption = None
-    if data.is_sparse() and file is None and executor is None:
-        found, interruption = watch(_core.start_sparse_search(data.to_sparse(), remaining(settings, monitor)), monitor)
+    dense_option = "checkpoint" if file else "executor" if executor is not None else None
+    if dense_option is None and (sparse := data.sparse_form()):
+        found, interruption = watch(_core.start_sparse_search(sparse, remaining(settings, monitor)), monitor)
         raise_unless_ctrl_c(interruption)
         fields |= final_report(found, interruption, monitor)
-    elif (state := _core.Checkpoint.open(data.to_dense(), file.load() if file else None)) is None:
+    elif (state := _core.Checkpoint.open(data.to_dense(dense_option), file.load() if file else None)) is None:
         fields |= dict.fromkeys(["cost", "upper" if maximize else "lower", "gap_percent", "permutation"])
         fields |= {"note": data.why_infeasible(), "nodes": 0, "backend": backend}
     else:
@@ -185,7 +186,7 @@ def search_on_executor(
     validates the settings before any worker sees them, and makes `start` the incumbent.
     """
     root_phase = search_locally(state, replace(settings, opening_only=True), monitor)
-    if root_phase.interruption or monitor.has_stopped:
+    if root_phase.interruption or monitor.has_stopped or settings.is_gap_reached(root_phase.checkpoint.solution()):
         return root_phase
     return Coordinator(data, root_phase.checkpoint, replace(settings, start=None), monitor, executor, workers).run()
 

@@ -50,8 +50,10 @@ def test_shapes_are_the_paths_of_their_graphs():
     assert qapbound.solve(nx.complete_graph("xyz"), qapbound.shortest_paths(nx.path_graph("abcd"))).cost == 8
     with pytest.raises(ValueError, match="one finite distance each"):
         qapbound.hierarchy(2, 2, distances=[1])
+    huge = qapbound.grid(60_000, 60_000)
+    assert np.shape(huge) == (len(huge), 60_000**2)
     with pytest.raises(MemoryError):
-        qapbound.grid(60_000, 60_000)
+        np.asarray(huge)
 
 
 def test_read_takes_shapes_and_paths(tmp_path):
