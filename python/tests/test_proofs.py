@@ -1,31 +1,23 @@
 """The library's checker and the exact one, on true proofs and on changed ones."""
 
 import os
-import runpy
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
+from checkers import CHECKER, STORED, exact, read_instance, run_checker
 
 import qapbound
 
-CHECKER = Path(__file__).parents[2] / "scripts/check_proof.py"
-checker = runpy.run_path(str(CHECKER))
+# The stored proofs for grid.dat.
+GRID_PROOFS = ["gilmore-lawler-1", "lifted-1", "routed-2", "spectral-1"]
 SETTINGS = [
     {"method": "dnn", "max_iterations": 40},
     {"method": "regions", "max_iterations": 40},
     {"method": "best", "max_iterations": 0},
     {"method": "routes", "max_iterations": 60},
 ]
-
-
-def exact(a, b, c, path):
-    a = np.pad(a, (0, len(b) - len(a)))
-    c = np.pad(c, [(0, len(b) - len(c)), (0, 0)])
-    return checker["check"](a, b, c, checker["load"](path, len(b)))
 
 
 def case(seed, n=6):
@@ -65,7 +57,7 @@ def test_both_checkers_agree_on_every_form_of_regions_and_routes():
     paths = list(Path(os.environ["QAPBOUND_PROOFS"]).glob("*.npz"))
     assert len(paths) > 100
     for path in paths:
-        data = checker["read_instance"](path.with_suffix(".dat"))
+        data = read_instance(path.with_suffix(".dat"))
         verdict = qapbound.verify(*data, proof=path)
         assert verdict.claim <= verdict.lower == exact(*data, path) <= verdict.claim + ("routes" in path.name), (
             path.name
@@ -114,8 +106,7 @@ def scaled(rng, arrays):
 
 def valid_proofs():
     """A proof of each form for one instance, and the number of trials for each."""
-    stored = CHECKER.parents[1] / "tests/suite/proofs"
-    proofs = {file.stem: dict(np.load(file)) for file in sorted(stored.glob("*.npz"))}
+    proofs = {name: dict(np.load(STORED / f"{name}.npz")) for name in GRID_PROOFS}
     yield from ((proof, 80) for proof in proofs.values())
     # A level of equal parts is rounded up by itself, which magnifies any error in its allowance.
     routed = {name: x for name, x in proofs["routed-2"].items() if name != "distances_0"}
@@ -128,7 +119,7 @@ def valid_proofs():
 
 def test_no_scaling_proves_more_than_the_optimum_or_parts_the_checkers(tmp_path, brute_force):
     path, accepted = tmp_path / "proof.npz", 0
-    data = checker["read_instance"](CHECKER.parents[1] / "tests/suite/proofs/grid.dat")
+    data = read_instance(STORED / "grid.dat")
     for seed, (original, trials) in enumerate(valid_proofs()):
         sign, rng = -1 if original["maximize"] else 1, np.random.default_rng(seed)
         allowed = {p: cost for p, cost in brute_force(*data).items() if all(p[i] == j for i, j in original["fixed"])}
@@ -186,14 +177,9 @@ def test_false_claims_and_unusable_files(tmp_path):
         qapbound.bound(a, b, method="best", proof=tmp_path / "missing/proof.npz")
 
 
-def run_checker(instance, path):
-    return subprocess.run([sys.executable, CHECKER, instance, path], capture_output=True, text=True, check=False)
-
-
-@pytest.mark.parametrize("form", ["gilmore-lawler-1", "spectral-1", "lifted-1", "routed-2"])
+@pytest.mark.parametrize("form", GRID_PROOFS)
 def test_the_exact_checker_accepts_stored_proofs(form):
-    stored = CHECKER.parents[1] / "tests/suite/proofs"
-    assert run_checker(stored / "grid.dat", stored / f"{form}.npz").returncode == 0
+    assert run_checker(STORED / "grid.dat", STORED / f"{form}.npz").returncode == 0
 
 
 def test_the_least_false_claim_is_refused(tmp_path):
@@ -208,8 +194,8 @@ def test_the_least_false_claim_is_refused(tmp_path):
 
 
 def test_both_checkers_refuse_what_would_be_unsound(tmp_path):
-    stored, path = CHECKER.parents[1] / "tests/suite/proofs", tmp_path / "proof.npz"
-    instance, original = qapbound.read(stored / "grid.dat"), dict(np.load(stored / "lifted-1.npz"))
+    path = tmp_path / "proof.npz"
+    instance, original = qapbound.read(STORED / "grid.dat"), dict(np.load(STORED / "lifted-1.npz"))
     triangles = original["triangles_0"]
     changes = [
         {"triangles_0": triangles * [0, 1, 1]},
@@ -225,13 +211,13 @@ def test_both_checkers_refuse_what_would_be_unsound(tmp_path):
         np.savez(path, **{**original, **change})
         with pytest.raises(ValueError):
             qapbound.verify(instance, proof=path)
-        outcome = run_checker(stored / "grid.dat", path)
+        outcome = run_checker(STORED / "grid.dat", path)
         assert outcome.returncode == 1 and outcome.stderr.count("\n") == 1 and "cannot be used" in outcome.stderr, (
             change
         )
 
     np.savez(path, **{**original, "form": original["form"].astype("S40")})
-    assert qapbound.verify(instance, proof=path) and run_checker(stored / "grid.dat", path).returncode == 0
+    assert qapbound.verify(instance, proof=path) and run_checker(STORED / "grid.dat", path).returncode == 0
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
@@ -246,8 +232,8 @@ def test_a_proof_is_written_through_a_named_pipe(tmp_path):
 
 
 def test_both_checkers_refuse_unsound_routes(tmp_path):
-    stored, path = CHECKER.parents[1] / "tests/suite/proofs", tmp_path / "proof.npz"
-    instance, original = qapbound.read(stored / "grid.dat"), dict(np.load(stored / "routed-2.npz"))
+    path = tmp_path / "proof.npz"
+    instance, original = qapbound.read(STORED / "grid.dat"), dict(np.load(STORED / "routed-2.npz"))
     n, distances = len(instance.B), original["distances_0"]
     changes = [
         {"distances_0": (distances // distances[0, 1]) ** 2},
@@ -263,4 +249,4 @@ def test_both_checkers_refuse_unsound_routes(tmp_path):
         np.savez(path, **{name: x for name, x in (original | change).items() if x is not None})
         with pytest.raises(ValueError, match="cannot be used"):
             qapbound.verify(instance, proof=path)
-        assert "cannot be used" in run_checker(stored / "grid.dat", path).stderr, list(change)
+        assert "cannot be used" in run_checker(STORED / "grid.dat", path).stderr, list(change)
