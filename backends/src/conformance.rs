@@ -11,7 +11,7 @@ use std::fmt;
 
 use fastrand::Rng;
 
-use crate::{BackendError, Dense, Engine, MatView, Matrix, OwnedMatrix};
+use crate::{Backend, BackendError, Dense, Engine, MatView, Matrix, OwnedMatrix, Scalar};
 
 /// The first case that a backend got wrong.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -35,7 +35,7 @@ fn require(holds: bool, what: &str) -> Result<(), Failure> {
     if holds { Ok(()) } else { Err(Failure(format!("wrong {what}"))) }
 }
 
-/// Runs the whole suite: eigenvalues, eigenvectors, batches and products, on seeded matrices of
+/// Runs the suite: eigenvalues, eigenvectors, batches and products, on seeded matrices of
 /// orders 0 to 131, dense, low-rank, clustered and graded, at scales from 1e-300 to 1e300.
 ///
 /// Pass a backend for `f64`, or `Engine::new::<Backend, f32>()` for `f32`.
@@ -57,6 +57,61 @@ pub fn check(backend: impl Into<Engine>) -> Result<(), Failure> {
             .map_err(|why| Failure(format!("{case}: {why}")))?;
     }
     Ok(())
+}
+
+/// Checks the provided methods that a backend may override, and that no [`Engine`] calls directly:
+/// [`positive_part`](crate::SymEig::positive_part) and [`add_gram`](crate::SymEig::add_gram).
+pub fn check_provided<B: Backend<T>, T: Scalar>() -> Result<(), Failure> {
+    let (mut workspace, mut rng) = (B::Workspace::default(), Rng::with_seed(1992));
+    for n in [2, 3, 7, 16, 33, 101] {
+        let in_case = |name: &str, why: Failure| Failure(format!("{}, {name} of order {n}: {why}", B::NAME));
+        check_gram::<B, T>(&mut workspace, n, &mut rng).map_err(|why| in_case("a factor", why))?;
+        for (family, name) in FAMILIES.iter().enumerate() {
+            check_positive_part::<B, T>(&mut workspace, &sample(family, n, &mut rng))
+                .map_err(|why| in_case(name, why))?;
+        }
+    }
+    Ok(())
+}
+
+fn check_gram<B: Backend<T>, T: Scalar>(
+    workspace: &mut B::Workspace,
+    n: usize,
+    rng: &mut Rng,
+) -> Result<(), Failure> {
+    let (rows, stride) = (rng.usize(1..=n), n + rng.usize(0..3));
+    let mut integers = |count: usize| Vec::from_iter((0..count).map(|_| T::narrow(rng.i8(-9..=9).into())));
+    let (factor, before) = (integers(rows * n), integers((n - 1) * stride + n));
+    let mut sum = before.clone();
+    B::add_gram(workspace, n, &factor, &mut sum, stride)?;
+    let exact =
+        |i: usize, j: usize| factor.chunks(n).fold(before[i * stride + j], |sum, row| sum + row[i] * row[j]);
+    let is_right = |at: usize| match (at / stride, at % stride) {
+        (i, j) if j <= i => sum[at] == exact(i, j),
+        (_, j) => j < n || sum[at] == before[at],
+    };
+    require((0..sum.len()).all(is_right), "Gram matrix")
+}
+
+fn check_positive_part<B: Backend<T>, T: Scalar>(
+    workspace: &mut B::Workspace,
+    matrix: &Dense<f64>,
+) -> Result<(), Failure> {
+    const NORM: f64 = 0.4;
+    let (n, scale) = (matrix.dims().0, NORM / norm(matrix.as_slice().iter().copied()));
+    if !scale.is_finite() {
+        return Ok(());
+    }
+    let mut part: Vec<T> = matrix.as_slice().iter().map(|x| T::narrow(scale * x)).collect();
+    B::positive_part(workspace, n, &mut part)?;
+    let (values, vectors) = Engine::new::<B, T>().eigenpairs(matrix)?;
+    let exact = |i, j| {
+        (0..n).map(|k| scale * values[k].max(0.0) * vectors.entry(k, i) * vectors.entry(k, j)).sum::<f64>()
+    };
+    let error = Dense::from_entries(n, n, |i, j| part[i * n + j].widen() - exact(i, j));
+    let is_symmetric = (0..n * n).all(|at| part[at] == part[at % n * n + at / n]);
+    let errors = Engine::new::<B, T>().eigenvalues(&error)?;
+    require(is_symmetric && errors.iter().all(|error| error.abs() <= 1e-3 * NORM), "positive part")
 }
 
 /// The names of the families of test matrices, in the order that [`sample`] numbers them.

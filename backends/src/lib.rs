@@ -7,14 +7,15 @@ pub mod conformance;
 pub mod dense;
 mod engine;
 mod error;
-mod fork_join;
 mod hosts;
 mod matrix;
 #[cfg(feature = "native")]
 mod native;
+mod positive_part;
 mod scalar;
 #[doc(hidden)]
 pub mod simd;
+mod threads;
 mod traits;
 
 pub use engine::Engine;
@@ -22,8 +23,6 @@ pub use engine::Engine;
 #[doc(hidden)]
 pub use engine::TypedEngine;
 pub use error::BackendError;
-#[doc(hidden)]
-pub use fork_join::ForkJoin;
 #[allow(unused_imports, reason = "empty when no host crate is enabled")]
 pub use hosts::*;
 pub use matrix::{Dense, HostMatrix, MatView, Matrix, OwnedMatrix};
@@ -33,8 +32,11 @@ pub use native::Native;
 #[cfg(feature = "ndarray")]
 #[doc(hidden)]
 pub use ndarray_linalg;
+pub use positive_part::polynomial_filter;
 pub use scalar::{Element, Scalar};
 pub use simd::instruction_set;
+#[doc(hidden)]
+pub use threads::Threads;
 pub use traits::{Backend, MatOps, SymEig};
 
 /// Whether `bytes` of address space can be mapped. Reserving touches no page, and is what a limit on the address

@@ -137,6 +137,19 @@ impl<'a, T> MatView<'a, T> {
         Self { data, dims: (dims.1, dims.0), strides: (strides.1, strides.0) }
     }
 
+    /// The view of these rows, which must exist.
+    #[inline]
+    pub(crate) fn rows(self, rows: std::ops::Range<usize>) -> Self {
+        let data = self.data.get(rows.start * self.strides.0..).unwrap_or_default();
+        Self { data, dims: (rows.len(), self.dims.1), ..self }
+    }
+
+    /// The view of these columns, which must exist.
+    #[inline]
+    pub(crate) fn columns(self, cols: std::ops::Range<usize>) -> Self {
+        self.transposed().rows(cols).transposed()
+    }
+
     /// A view of `data`, cut to size, with the dimensions and strides of `self`. `None` unless the layout has no
     /// gaps.
     #[inline(always)]

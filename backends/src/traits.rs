@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{BackendError, ForkJoin, MatView, OwnedMatrix, Scalar};
+use crate::{BackendError, MatView, OwnedMatrix, Scalar, Threads};
 
 /// Dense matrices and their products.
 pub trait MatOps<T: Scalar> {
@@ -17,7 +17,7 @@ pub trait MatOps<T: Scalar> {
     fn matmul(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]);
 }
 
-/// Eigenvalues and eigenvectors of real symmetric matrices.
+/// Eigenvalues and eigenvectors of real symmetric matrices, and the provided methods that share their workspace.
 ///
 /// Call these through an [`Engine`](crate::Engine), which does what every backend needs. It passes
 /// only matrices of order `n ≥ 2`, finite, with both triangles filled and a Frobenius norm between
@@ -59,10 +59,60 @@ pub trait SymEig<T: Scalar> {
         Ok(select_among_all(matrix, values, select))
     }
 
-    /// Sets the executor that [`selected_eigenpairs`](Self::selected_eigenpairs) may use for a second thread.
-    /// For this crate's own backend, and not part of the public API.
+    /// Replaces `matrix` by its positive part Σ max(λ, 0)·vvᵗ, in both triangles.
+    ///
+    /// No bound relies on the result, so each of its eigenvalues may be off by a thousandth of the matrix's Frobenius
+    /// norm. The default computes eigenpairs, and [`polynomial_filter`](crate::polynomial_filter) only products.
+    fn positive_part(workspace: &mut Self::Workspace, n: usize, matrix: &mut [T]) -> Result<(), BackendError>
+    where
+        Self: MatOps<T>,
+    {
+        crate::positive_part::by_eigenpairs::<Self, T>(workspace, n, matrix)
+    }
+
+    /// Whether [`positive_part`](Self::positive_part) is several times as fast as eigenpairs at order `n`. If so, the
+    /// semidefinite relaxations use it in every step but those that give a bound.
+    fn has_fast_positive_part(_n: usize) -> bool {
+        false
+    }
+
+    /// [`matmul`](MatOps::matmul) with the workspace, for a product that keeps buffers or can fail. An
+    /// [`Engine`](crate::Engine) calls this one. Only the small products of some inner loops go to `matmul` itself.
+    fn try_matmul(
+        _workspace: &mut Self::Workspace,
+        lhs: MatView<'_, T>,
+        rhs: MatView<'_, T>,
+        out: &mut [T],
+    ) -> Result<(), BackendError>
+    where
+        Self: MatOps<T>,
+    {
+        Self::matmul(lhs, rhs, out);
+        Ok(())
+    }
+
+    /// Adds the Gram matrix FᵗF to the lower triangle of a matrix of order `n`, whose rows start `stride` apart in
+    /// `out`. `factor` has the rows of F, at least one, of length `n` each. Entries above the diagonal may change too.
+    ///
+    /// The default multiplies bands of F's columns in pairs, and so skips most of the upper triangle.
+    fn add_gram(
+        workspace: &mut Self::Workspace,
+        n: usize,
+        factor: &[T],
+        out: &mut [T],
+        stride: usize,
+    ) -> Result<(), BackendError>
+    where
+        Self: MatOps<T>,
+    {
+        add_gram_in_bands(n, factor, out, stride, &mut |lhs, rhs, out| {
+            Self::try_matmul(workspace, lhs, rhs, out)
+        })
+    }
+
+    /// Sets the threads that large work may use. For this crate's own backends, and not part of the public API.
     #[doc(hidden)]
-    fn set_fork_join(_: &mut Self::Workspace, _: ForkJoin) {}
+    fn set_threads(_: &mut Self::Workspace, _: Threads) {}
 
     /// [`eigenvalues`](Self::eigenvalues) of one or more matrices of one order, `n` values each.
     fn eigenvalues_batch(
@@ -92,6 +142,42 @@ pub trait SymEig<T: Scalar> {
 pub trait Backend<T: Scalar>: SymEig<T> + MatOps<T> + 'static {}
 
 impl<T: Scalar, B: SymEig<T> + MatOps<T> + 'static> Backend<T> for B {}
+
+type Product<'a, T> = &'a mut dyn FnMut(MatView<'_, T>, MatView<'_, T>, &mut [T]) -> Result<(), BackendError>;
+
+/// [`SymEig::add_gram`] by general products.
+fn add_gram_in_bands<T: Scalar>(
+    n: usize,
+    factor: &[T],
+    out: &mut [T],
+    stride: usize,
+    multiply: Product<'_, T>,
+) -> Result<(), BackendError> {
+    // A band is whole tiles of the usual kernels, and wide enough for packing not to matter.
+    let (width, count) = ((n / 4).clamp(48, 288).next_multiple_of(48), factor.len() / n);
+    let copy_band = |first: usize, copy: &mut Vec<T>| {
+        copy.clear();
+        factor.chunks_exact(n).for_each(|row| copy.extend_from_slice(&row[first..n.min(first + width)]));
+        copy.len() / count
+    };
+    let [mut left, mut right, mut product]: [Vec<T>; 3] = Default::default();
+    for first_row in (0..n).step_by(width) {
+        let height = copy_band(first_row, &mut left);
+        for first_col in (0..=first_row).step_by(width) {
+            let length = copy_band(first_col, &mut right);
+            product.resize(height * length, T::zero());
+            multiply(
+                MatView::col_major(&left, height, count)?,
+                MatView::row_major(&right, count, length)?,
+                &mut product,
+            )?;
+            for (i, sums) in (first_row..).zip(product.chunks_exact(length)) {
+                out[i * stride + first_col..].iter_mut().zip(sums).for_each(|(x, &sum)| *x = *x + sum);
+            }
+        }
+    }
+    Ok(())
+}
 
 /// Sorts eigenpairs by ascending value. A selection sort moves each vector at most once.
 pub(crate) fn sort_pairs<T: Scalar>(vectors: &mut [T], values: &mut [T]) {

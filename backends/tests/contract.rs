@@ -15,6 +15,20 @@ fn every_backend_conforms() {
     assert!(failures.is_empty(), "{failures:#?}");
 }
 
+#[test]
+fn every_backend_has_the_provided_methods_right() {
+    macro_rules! check {
+        ($($feature:literal => $backend:ident),*) => {$(
+            #[cfg(feature = $feature)]
+            {
+                conformance::check_provided::<qapbound_backends::$backend, f32>().unwrap();
+                conformance::check_provided::<qapbound_backends::$backend, f64>().unwrap();
+            }
+        )*};
+    }
+    check!("native" => Native, "faer" => Faer, "nalgebra" => Nalgebra, "ndarray" => Ndarray, "faer-0_23" => Faer0_23);
+}
+
 fn numbers(text: &str) -> Vec<f64> {
     let words = text.split(|c: char| c.is_whitespace() || "[],".contains(c));
     words.filter(|word| !word.is_empty()).map(|word| word.parse().unwrap()).collect()

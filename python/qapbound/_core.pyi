@@ -121,7 +121,7 @@ def plot(
     problem: Problem,
     placement: list[int],
     title: str,
-    labels: list[list[str]],
+    labels: list[list[str] | None],
     coordinates: list[list[float]] | None,
     history: list[tuple[float, float, float]],
 ) -> str: ...

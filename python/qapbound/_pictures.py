@@ -39,11 +39,7 @@ class Drawing:
         bound = fields[side]
         proof = "proven optimal" if fields["status"] == "optimal" else f"{side} bound {number(bound)}"
         title = f"{data.name}: cost" if data.name and data.facilities is None else "Cost"
-        # The library would number unlabelled facilities and locations from 1, as the command does.
-        facilities = [str(label) for label in data.facilities or range(len(data.a))]
-        locations = [f"group {group}" for group in data.groups or ()] or list(
-            map(str, data.locations or range(len(data.b)))
-        )
+        locations = data.locations if data.groups is None else [f"group {group}" for group in data.groups]
         layout = replace(data, c=None, maximize=False, fixed=(), forbidden=())
         shape = layout.shape()
         points = None if data.coordinates is None else data.coordinates.tolist()
@@ -54,7 +50,7 @@ class Drawing:
             layout.to_core() if shape is None else layout.to_sparse(),
             fields["permutation"].tolist(),
             f"{title} {number(cost)}, {proof}",
-            [facilities, locations],
+            [None if labels is None else list(map(str, labels)) for labels in (data.facilities, locations)],
             points,
             [*self.history, (fields["seconds"], cost, bound)],
         )

@@ -15,14 +15,15 @@ pub fn plot(
     problem: &Problem,
     placement: Vec<usize>,
     title: &str,
-    labels: [Vec<String>; 2],
+    labels: [Option<Vec<String>>; 2],
     coordinates: Option<Vec<[f64; 2]>>,
     history: Vec<[f64; 3]>,
 ) -> PyResult<String> {
     let history: Vec<_> =
         history.into_iter().map(|[seconds, cost, bound]| Sample::new(seconds, cost, bound)).collect();
     let plot = Plot::of_placement(&problem.given, &placement).title(title).history(&history);
-    let plot = plot.facilities(&labels[0]).locations(&labels[1]);
+    let plot = labels[0].as_deref().into_iter().fold(plot.first_number(0), Plot::facilities);
+    let plot = labels[1].as_deref().into_iter().fold(plot, Plot::locations);
     let plot = coordinates.as_deref().into_iter().fold(plot, Plot::coordinates);
     let engine = Engine::auto_for_vectors(problem.given.locations()).map_err(value_error)?;
     py.detach(|| plot.svg(engine)).map_err(error)

@@ -75,8 +75,11 @@ pub fn start_verification(problem: &Problem, file: &ProofFile, threads: usize) -
         };
         let verdict = verdict?;
         let seconds = started.elapsed().as_secs_f64();
-        let (key, claim, node) =
-            (if proof.is_maximized() { "upper" } else { "lower" }, proof.claim(), proof.node().clone());
+        let (key, claim, node) = (
+            if proof.is_maximized() { "upper" } else { "lower" },
+            proof.claim(),
+            problem.given.pairs_of(proof.node())?,
+        );
         Ok(Box::new(move |py| {
             let dict = PyDict::new(py);
             dict.set_item("n", problem.given.locations())?;

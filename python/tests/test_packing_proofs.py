@@ -226,7 +226,7 @@ def dense_head(rng, path, a, b, c):
     """The arrays that every proof has, with a random node, and the matrices A and B that its form is about."""
     maximize, n = rng.integers(2), len(b)
     qapbound.bound(a, b, c, method="best", max_iterations=0, maximize=bool(maximize), proof=path)
-    fixed = rng.permuted(np.tile(np.arange(n), (2, 1)), axis=1).T[: rng.choice([0, 0, 1, n - 1]) % n]
+    fixed = rng.permuted(np.tile(np.arange(n), (2, 1)), axis=1).T[: rng.choice([0, 0, 1, n - 1, n])]
     head = PLAIN | {"fingerprint": np.load(path)["fingerprint"], "maximize": maximize, "fixed": fixed}
     free = [
         np.delete(np.delete(x, side, 0), side, 1) for x, side in zip((a, -b if maximize else b), fixed.T, strict=True)

@@ -146,6 +146,32 @@ impl Topology {
         }
     }
 
+    /// Coordinates for any shape. One that is not planar is drawn as nested blocks, each of which is nearly square.
+    #[cfg(feature = "solve")]
+    pub(crate) fn drawing(&self) -> Vec<[f64; 2]> {
+        self.coordinates().unwrap_or_else(|| {
+            let (outer, mut points) = match self.family {
+                Family::Hierarchy(_) => (&self.sizes[..], vec![[0.0; 2]]),
+                _ => {
+                    let (outer, plane) = self.sizes.split_at(self.sizes.len() - 2);
+                    (outer, Self { family: Family::Grid, sizes: plane.to_vec() }.drawing())
+                }
+            };
+            for &count in outer.iter().rev() {
+                // A block is followed by a gap that grows with its size.
+                let pitch = [0, 1].map(|axis| points.iter().map(|point| point[axis]).fold(0.0, f64::max));
+                let pitch = pitch.map(|extent| extent + 1.0 + 0.5 * pitch[0].max(pitch[1]).sqrt());
+                let across = (count as f64 * pitch[1] / pitch[0]).sqrt().ceil() as usize;
+                let corners =
+                    (0..count).map(|k| [(k % across) as f64 * pitch[0], (k / across) as f64 * pitch[1]]);
+                points = corners
+                    .flat_map(|[x, y]| points.iter().map(move |point| [x + point[0], y + point[1]]))
+                    .collect();
+            }
+            points
+        })
+    }
+
     /// The coordinates at which the locations are drawn, if the shape is planar.
     #[cfg(any(feature = "formats", feature = "solve"))]
     #[inline]

@@ -1,5 +1,7 @@
 //! A problem in whichever form suits its data.
 
+use std::collections::BTreeSet;
+
 use super::{Expansion, SparseProblem};
 use crate::lap::{self, HallViolator};
 use crate::system::memory;
@@ -132,6 +134,25 @@ impl AnyProblem {
     /// [`Expansion::node`] for an expanded problem, and else the node itself.
     pub fn node(&self, node: &Node) -> Result<Node> {
         if let Self::Expanded(_, expansion) = self { expansion.node(node) } else { Ok(node.clone()) }
+    }
+
+    /// The pairs of facilities and locations for a node of the dense form, such as a proof's. Each is listed once. Every
+    /// placement that respects them has a permutation in that node.
+    ///
+    /// # Errors
+    /// As [`expand`](Self::expand), unless the node is the root.
+    pub fn pairs_of(&self, node: &Node) -> Result<Node> {
+        let mut expanded = self.clone();
+        if *node != Node::root() {
+            expanded.expand()?;
+        }
+        let location = |slot: usize| {
+            if let Self::Expanded(_, expansion) = &expanded { expansion.location_of(slot) } else { slot }
+        };
+        let [fixed, forbidden] = [node.fixed(), node.forbidden()]
+            .map(|pairs| BTreeSet::from_iter(pairs.iter().map(|&(i, slot)| (i, location(slot)))));
+        let node = fixed.into_iter().fold(Node::root(), |node, (i, j)| node.fix(i, j));
+        Ok(forbidden.into_iter().fold(node, |node, (i, j)| node.forbid(i, j)))
     }
 
     /// [`Expansion::permutation`] for an expanded problem, and else the placement itself.

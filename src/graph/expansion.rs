@@ -183,7 +183,10 @@ impl Expansion {
 
     /// The location of each facility, from a permutation of the dense problem.
     pub fn placement(&self, permutation: &[usize]) -> Vec<usize> {
-        let location = |&slot: &usize| self.starts.partition_point(|&start| start <= slot) - 1;
-        permutation.iter().take(self.problem.facilities()).map(location).collect()
+        permutation.iter().take(self.problem.facilities()).map(|&slot| self.location_of(slot)).collect()
+    }
+
+    pub(super) fn location_of(&self, slot: usize) -> usize {
+        self.starts.partition_point(|&start| start <= slot) - 1
     }
 }

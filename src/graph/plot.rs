@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::{AnyProblem, SparseProblem};
 use crate::Result;
+use crate::distances::Topology;
 use crate::plot::{Plot, Scene, Subject};
 use crate::problem::Square;
 use crate::system::memory;
@@ -31,7 +32,7 @@ impl Subject for SparseProblem {
     }
 
     fn coordinates(&self) -> Option<Vec<[f64; 2]>> {
-        self.topology()?.coordinates()
+        self.topology().map(Topology::drawing)
     }
 
     fn distances(&self, _: &Scene) -> Result<Cow<'_, Square>> {

@@ -6,9 +6,9 @@ use std::str::FromStr;
 
 use super::solution::Numbers;
 use super::{Listed, Loaded, ReadError, ReadErrorKind, Reader, write_solution};
-use crate::Cost;
 use crate::distances::{Family, Topology};
 use crate::graph::AnyProblem;
+use crate::{Cost, Error};
 
 /// The format of a solution's file. Where the locations are [groups](Topology::groups), a *part* is a group, and else
 /// it is a location.
@@ -72,14 +72,17 @@ impl Reader {
             }
             _ => {
                 return Err(fault(
-                    format!("its {} numbers do not fit this format and {n} facilities", numbers.count),
+                    format!(
+                        "its {} numbers do not fit a partition or a mapping of {n} facilities",
+                        numbers.count
+                    ),
                     numbers.last_line,
                 ));
             }
         };
         let part = |at: usize| numbers.index(at, 0, loaded.part_count());
         let placement = loaded.locations_in(parts.into_iter().map(part).collect::<Result<_, _>>()?)?;
-        let cost = problem.cost(&placement)?;
+        let cost = problem.cost(&placement).map_err(|error| loaded.explain_overload(error))?;
         let permutation = match problem {
             AnyProblem::Dense(dense) => dense.complete(&placement)?,
             _ => placement,
@@ -109,12 +112,45 @@ impl Loaded<AnyProblem> {
             .map_or(self.problem.locations(), |last| last + 1)
     }
 
+    /// The error for a partition whose cost has failed, in terms of its parts.
+    fn explain_overload(&self, error: Error) -> ReadError {
+        let cause = match error {
+            Error::Capacity { weight, capacity, location: Some(location) } => {
+                let part = self.groups.as_ref().map_or(location, |groups| groups[location]);
+                format!("part {part} holds the weight {weight}, but has the capacity {capacity}")
+            }
+            Error::NotAPermutation { .. } => "a part holds several facilities".into(),
+            other => return other.into(),
+        };
+        ReadError::new(ReadErrorKind::Permutation, format!("{cause}: --imbalance or --capacity allows more"))
+    }
+
+    /// The rank of each facility in a rankfile: its label, or else its position from 0.
+    ///
+    /// # Errors
+    /// [`InvalidInput`](std::io::ErrorKind::InvalidInput) if a label is no number.
+    pub fn ranks(&self) -> std::io::Result<Vec<usize>> {
+        let ranks = self
+            .facilities
+            .as_ref()
+            .map_or(Some((0..self.problem.facilities()).collect()), |_| self.numeric_labels());
+        ranks.ok_or_else(|| {
+            std::io::Error::new(
+                std::io::ErrorKind::InvalidInput,
+                "a rankfile needs facilities that are numbered, not named",
+            )
+        })
+    }
+
     fn recognise(&self, numbers: &Numbers) -> Result<SolutionFormat, ReadError> {
         let (n, Numbers { values, lines, count, .. }) = (self.problem.facilities(), numbers);
         let is_column = lines.is_sorted_by(|x, y| x < y);
         let has_pairs = || lines.chunk_by(u64::eq).map(<[u64]>::len).eq([1].into_iter().chain(vec![2; n]));
         if *count == 2 * n + 1 && values[0] == n as f64 && has_pairs() {
             return Ok(SolutionFormat::Scotch);
+        }
+        if is_column && (2..n).contains(count) {
+            return Ok(SolutionFormat::Metis);
         }
         let mut sorted = values.clone();
         sorted.sort_unstable_by(f64::total_cmp);
@@ -200,7 +236,7 @@ impl Loaded<AnyProblem> {
     /// needs the `shape` of the locations.
     ///
     /// # Errors
-    /// Those of `out`, and [`InvalidInput`](std::io::ErrorKind::InvalidInput) for a rankfile without a hierarchy.
+    /// Those of `out`, and [`InvalidInput`](std::io::ErrorKind::InvalidInput) for a rankfile without a hierarchy or [`ranks`](Self::ranks).
     pub fn write_placement(
         &self,
         mut out: impl Write,
@@ -230,7 +266,7 @@ impl Loaded<AnyProblem> {
             }
             (SolutionFormat::Rankfile, Some(shape @ Topology { family: Family::Hierarchy(_), sizes })) => {
                 let cores = shape.n() / sizes[0];
-                parts.enumerate().try_for_each(|(rank, core)| {
+                self.ranks()?.into_iter().zip(parts).try_for_each(|(rank, core)| {
                     writeln!(out, "rank {rank}=+n{} slot={}", core / cores, core % cores)
                 })
             }

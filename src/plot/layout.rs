@@ -7,8 +7,10 @@ use crate::system::sorting;
 
 /// The least side of the panel.
 const MIN_SIDE: f64 = 600.0;
-/// The side of a larger panel, for each of the √n points along it.
-const SIDE_PER_POINT: f64 = 60.0;
+/// The least distance between neighbouring points, and the most that their labels can ask for.
+const SPACING: [f64; 2] = [36.0, 160.0];
+/// Above so many facilities and locations, their labels are only tooltips.
+const MOST_LABELS: usize = 2000;
 /// Room around the outermost points, for labels beside them.
 const PADDING: Point = [64.0, 44.0];
 /// The length up to which labels stand inside their circles.
@@ -44,12 +46,12 @@ impl Rect {
     }
 }
 
-/// Draws the layout panel from its top left `corner`, and returns the opposite one.
+/// Draws the layout panel from its top left `corner`, and returns the opposite one. `origin` tells the heading how the points were found.
 #[inline]
 pub(super) fn draw(
     plot: &Plot<'_>,
-    Scene { placement, flows, is_swapped, .. }: Scene,
-    points: &[Point],
+    Scene { placement, flows, .. }: Scene,
+    (points, origin): (&[Point], &str),
     corner: Point,
     canvas: &mut Canvas,
 ) -> Point {
@@ -57,7 +59,17 @@ pub(super) fn draw(
     let mut occupants = vec![Vec::new(); points.len()];
     placement.iter().enumerate().for_each(|(i, &j)| occupants[j].push(i));
     let most = occupants.iter().map(Vec::len).max().unwrap_or(0);
-    let (centres, panel) = fit(points, most, corner);
+    let name = |labels: Option<&[String]>, k: usize| {
+        labels.map_or_else(|| (k + plot.first_number).to_string(), |labels| labels[k].clone())
+    };
+    let names: Vec<String> = (0..count).map(|i| name(plot.facilities, i)).collect();
+    let has_labels = count.max(points.len()) <= MOST_LABELS;
+    let is_inside = has_labels
+        && names.iter().all(|name| name.chars().count() <= SHORT_LABEL && text_width(name, 1.0) < 2.0);
+    let beside = names.iter().filter(|_| !is_inside).map(|name| text_width(name, FACILITY_LABEL.size));
+    let of_locations = plot.locations.into_iter().flatten().map(|name| text_width(name, LOCATION_LABEL.size));
+    let label_width = beside.chain(of_locations).filter(|_| has_labels).fold(0.0, f64::max).min(SPACING[1]);
+    let (centres, panel) = fit(points, ring_radius(most), label_width, corner);
     let mut positions = vec![[0.0; 2]; count];
     for (own, centre) in occupants.iter().zip(&centres) {
         for (rank, &i) in own.iter().enumerate() {
@@ -68,11 +80,6 @@ pub(super) fn draw(
             ];
         }
     }
-    let name = |labels: Option<&[String]>, k: usize| {
-        labels.map_or_else(|| (k + 1).to_string(), |labels| labels[k].clone())
-    };
-    let names: Vec<String> = (0..count).map(|i| name(plot.facilities, i)).collect();
-
     let flows = heaviest_flows(flows, count);
     for (j, (own, &centre)) in
         occupants.iter().zip(&centres).enumerate().filter(|(_, (own, _))| own.len() > 1)
@@ -86,16 +93,9 @@ pub(super) fn draw(
         let hint = format!("{} and {}", names[i], names[k]);
         canvas.arc(positions[i], positions[k], (widest * weight / heaviest).max(0.8), &hint);
     }
-    let placed = match plot.coordinates {
-        Some(_) => "",
-        None if is_swapped => " of B's indices, placed from the distances in A",
-        None => ", placed from the distances",
-    };
-    let heading = format!("The layout{placed}, with the {} heaviest flows", flows.len());
+    let heading = format!("The layout{origin}, with the {} heaviest flows", flows.len());
     canvas.text([corner[0], corner[1] - 16.0], &heading, HEADING);
 
-    let is_inside =
-        names.iter().all(|name| name.chars().count() <= SHORT_LABEL && text_width(name, 1.0) < 2.0);
     let radius = if is_inside { 12.0 } else { 6.0 };
     // Each mark is a position, a facility's name, and the location if the mark is all that shows it.
     let mut marks: Vec<(Point, Option<&str>, Option<usize>)> = Vec::new();
@@ -117,7 +117,7 @@ pub(super) fn draw(
 
     let mut taken: Vec<Rect> =
         marks.iter().map(|&(centre, ..)| Rect { centre, size: [2.0 * (radius + CLEARANCE); 2] }).collect();
-    for (number, &(position, occupant, location)) in marks.iter().enumerate() {
+    for (number, &(position, occupant, location)) in marks.iter().enumerate().filter(|_| has_labels) {
         let mut lines: Vec<(&str, Style)> = Vec::new();
         match occupant {
             Some(name) if is_inside => {
@@ -142,23 +142,47 @@ fn ring_radius(count: usize) -> f64 {
     if count > 1 { (4.5 * count as f64).clamp(30.0, 30.0 + 8.0 * (count as f64).sqrt()) } else { 0.0 }
 }
 
-/// The points on the canvas, at one scale for both axes, and their panel. At `most` facilities share a point.
+/// The points on the canvas, at one scale for both axes, and their panel. The scale leaves room between neighbours for
+/// rings of this radius, and for labels of this width.
 #[inline]
-fn fit(points: &[Point], most: usize, corner: Point) -> (Vec<Point>, Rect) {
+fn fit(points: &[Point], ring: f64, label_width: f64, corner: Point) -> (Vec<Point>, Rect) {
     // Halved, so that no difference overflows.
     let halves: Vec<Point> = points.iter().map(|point| point.map(|x| 0.5 * x)).collect();
     let (least, size) = bounding_box(&halves);
     let longest = size[0].max(size[1]).max(f64::MIN_POSITIVE);
-    let padding = PADDING.map(|padding| padding + ring_radius(most));
-    let side = MIN_SIDE.max((SIDE_PER_POINT + 4.0 * ring_radius(most)) * (points.len() as f64).sqrt());
-    let inner = side - 2.0 * padding[0];
-    let panel_size = [side, size[1] / longest * inner + 2.0 * padding[1]];
+    let mut size = size.map(|side| side / longest);
+    let centred = |point: &Point| [0, 1].map(|axis| (point[axis] - least[axis]) / longest - 0.5 * size[axis]);
+    let mut points: Vec<Point> = halves.iter().map(centred).collect();
+
+    let (count, padding) =
+        (points.len() as f64, [PADDING[0].max(0.5 * label_width) + ring, PADDING[1] + ring]);
+    let mut spacing = SPACING[0].max(label_width) + if ring > 0.0 { 2.0 * ring + label_width } else { 0.0 };
+    // A line that would be crowded runs down the page, where its labels take little room.
+    let is_vertical = size[1] == 0.0 && count * spacing > MIN_SIDE;
+    if is_vertical {
+        points.iter_mut().for_each(|point| *point = [0.0, -point[0]]);
+        (size, spacing) = ([0.0, size[0]], SPACING[0] + 2.0 * ring);
+    }
+    // Points that are much closer than the others may stay crowded.
+    let largest = spacing * count.min(4.0 * (count / (size[0] * size[1])).sqrt());
+    let scale = (spacing / neighbour_distance(&points)).min(largest).max(MIN_SIDE - 2.0 * padding[0]);
+    let panel_size = [MIN_SIDE.max(size[0] * scale + 2.0 * padding[0]), size[1] * scale + 2.0 * padding[1]];
     let centre = [0, 1].map(|axis| corner[axis] + 0.5 * panel_size[axis]);
-    let offset =
-        |point: &Point, axis: usize| (point[axis] - least[axis] - 0.5 * size[axis]) / longest * inner;
-    let positions =
-        halves.iter().map(|point| [centre[0] + offset(point, 0), centre[1] - offset(point, 1)]).collect();
+    let positions = points.iter().map(|[x, y]| [centre[0] + scale * x, centre[1] - scale * y]).collect();
     (positions, Rect { centre, size: panel_size })
+}
+
+/// The lower quartile of the distances from a sample of the points to their nearest other points.
+#[inline]
+fn neighbour_distance(points: &[Point]) -> f64 {
+    const SAMPLE: usize = 64;
+    let nearest = |[x, y]: &Point| {
+        let squares = points.iter().map(|other| (other[0] - x).powi(2) + (other[1] - y).powi(2));
+        squares.filter(|&square| square > 0.0).fold(f64::INFINITY, f64::min).sqrt()
+    };
+    let mut distances: Vec<f64> = points.iter().step_by(points.len() / SAMPLE + 1).map(nearest).collect();
+    sorting::sort_by(&mut distances, f64::total_cmp);
+    distances.get(distances.len() / 4).copied().unwrap_or(f64::INFINITY)
 }
 
 /// The flows to draw among so many facilities, heaviest first.

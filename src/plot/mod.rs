@@ -80,13 +80,18 @@ impl Subject for Problem {
             if is_swapped { (&data.b, inverse(&permutation)) } else { (&data.a, permutation) };
         placement.truncate(count);
         let pairs = (0..count).flat_map(|i| (0..i).map(move |k| (i, k)));
-        let flows = pairs.map(|(i, k)| (0.5 * a[(i, k)].abs() + 0.5 * a[(k, i)].abs(), i, k));
-        Ok(Scene {
-            placement,
-            locations: self.n(),
-            flows: flows.filter(|flow| flow.0 > 0.0).collect(),
-            is_swapped,
-        })
+        let b = if is_swapped { &data.a } else { &data.b };
+        let flow =
+            |i: usize, k: usize| match [b[(placement[i], placement[k])], b[(placement[k], placement[i])]]
+                .map(|x| x != 0.0)
+            {
+                // Where only one direction costs, as in a ranking, only that one is drawn.
+                [true, false] => a[(i, k)].abs(),
+                [false, true] => a[(k, i)].abs(),
+                _ => 0.5 * a[(i, k)].abs() + 0.5 * a[(k, i)].abs(),
+            };
+        let flows = pairs.map(|(i, k)| (flow(i, k), i, k)).filter(|flow| flow.0 > 0.0).collect();
+        Ok(Scene { placement, locations: self.n(), flows, is_swapped })
     }
 
     #[inline]
@@ -106,6 +111,7 @@ pub struct Plot<'a> {
     locations: Option<&'a [String]>,
     coordinates: Option<&'a [Point]>,
     history: &'a [Sample],
+    first_number: usize,
 }
 
 impl<'a> Plot<'a> {
@@ -125,6 +131,7 @@ impl<'a> Plot<'a> {
             locations: None,
             coordinates: None,
             history: &[],
+            first_number: 1,
         }
     }
 
@@ -134,7 +141,13 @@ impl<'a> Plot<'a> {
         Self { title, ..self }
     }
 
-    /// Names the facilities, which are otherwise numbered from 1.
+    /// Sets the number of the first facility and location, where they have no names. The default is 1.
+    #[inline]
+    pub fn first_number(self, first_number: usize) -> Self {
+        Self { first_number, ..self }
+    }
+
+    /// Names the facilities, which are otherwise numbered.
     #[inline]
     pub fn facilities(self, labels: &'a [String]) -> Self {
         Self { facilities: Some(labels), ..self }
@@ -177,13 +190,23 @@ impl<'a> Plot<'a> {
                 return Err(Error::Shape(format!("the plot has {length} {what}, but needs {needed}")));
             }
         }
-        let points = match self.coordinates {
-            Some(points) if points.as_flattened().iter().all(|x| x.is_finite()) => points.to_vec(),
-            Some(_) => return Err(Error::Shape("a coordinate of the plot is not finite".into())),
-            None => match self.problem.coordinates() {
-                Some(points) => points,
-                None => embedding::from_distances(&*self.problem.distances(&scene)?, &mut backend.into())?,
-            },
+        if self.coordinates.is_some_and(|points| !points.as_flattened().iter().all(|x| x.is_finite())) {
+            return Err(Error::Shape("a coordinate of the plot is not finite".into()));
+        }
+        let (points, origin) = match self
+            .coordinates
+            .map(<[_]>::to_vec)
+            .or_else(|| self.problem.coordinates())
+        {
+            Some(points) => (points, ""),
+            None => {
+                let origin = if scene.is_swapped {
+                    " of B's indices, placed from the distances in A"
+                } else {
+                    ", placed from the distances"
+                };
+                (embedding::from_distances(&*self.problem.distances(&scene)?, &mut backend.into())?, origin)
+            }
         };
 
         let mut canvas = Canvas::default();
@@ -193,7 +216,7 @@ impl<'a> Plot<'a> {
             Style { size: 18.0, colour: TEXT_COLOUR, bold: true, anchor: "start" },
         );
         let [mut right, mut bottom] =
-            layout::draw(self, scene, &points, [MARGIN, HEADER_HEIGHT], &mut canvas);
+            layout::draw(self, scene, (&points, origin), [MARGIN, HEADER_HEIGHT], &mut canvas);
         if let Some(corner) = history::draw(self.history, [right + 2.0 * MARGIN, HEADER_HEIGHT], &mut canvas)
         {
             right = corner[0];

@@ -96,12 +96,12 @@ impl Solver {
             if is_stopped { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         // The searches on the sparse form know more of the shape, and soon have a good placement.
-        let first_limit = options
-            .time_limit
-            .filter(|_| !problem.is_always_dense())
-            .map(|limit| limit.mul_f64(SPARSE_SHARE));
-        let first = first_limit
-            .map(|limit| run(&options.clone().time_limit(limit), Some(&mut observe)))
+        // Without a time limit they go first only where a gap may end the search.
+        let has_sparse_stage =
+            !problem.is_always_dense() && (options.time_limit.is_some() || options.gap_percent.is_some());
+        let time_limit = options.time_limit.map(|limit| limit.mul_f64(SPARSE_SHARE));
+        let first = has_sparse_stage
+            .then(|| run(&SolveOptions { time_limit, ..options.clone() }, Some(&mut observe)))
             .transpose()?;
         let is_done = |first: &Solution| {
             first.ending != Ending::Stopped

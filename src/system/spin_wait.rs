@@ -3,10 +3,9 @@
 //! Rayon's threads go to sleep after microseconds without a job. On a virtual machine the host then takes their core,
 //! and may need milliseconds to give it back, which is longer than most parallel sections of a step.
 
-#[cfg(feature = "relaxations")]
-use std::sync::Arc;
-use std::sync::LazyLock;
+use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 /// A thread stops spinning, and may sleep, once it has had no job for this long.
@@ -14,6 +13,11 @@ const SPIN_TIMEOUT: Duration = Duration::from_millis(20);
 
 /// The cores that the process may use in full, by its affinity and by its control groups' quota of time.
 static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+
+thread_local! {
+    /// How many parallel sections and spinning jobs this thread is in.
+    static DEPTH: Cell<usize> = const { Cell::new(0) };
+}
 
 /// Keeps a flag set until it is dropped, also by a panic. The flag only says how long to spin: rayon synchronises the
 /// results.
@@ -32,15 +36,39 @@ impl Drop for FlagGuard<'_> {
     }
 }
 
-/// Runs `work` while a second thread, if one is free, spins ready for the jobs that `work` spawns. The call does not
-/// wait for that thread, which may have stolen a long job of another caller's.
-#[cfg(feature = "relaxations")]
-pub(super) fn with_spinning_thread<T>(work: impl FnOnce() -> T) -> T {
-    let is_working = Arc::new(AtomicBool::new(false));
-    let _guard = FlagGuard::new(&is_working);
-    let flag = Arc::clone(&is_working);
-    rayon::spawn(move || run_jobs_while(&flag));
-    work()
+/// Runs `work` in the pool, while the threads that are free spin ready for the jobs that it spawns. The call does not
+/// wait for those threads, which may have stolen a long job of another caller's.
+pub(super) fn with_spinning_threads(work: &mut (dyn FnMut() + Send)) {
+    rayon::scope(|_| {
+        let is_working = Arc::new(AtomicBool::new(false));
+        let _guard = FlagGuard::new(&is_working);
+        for _ in 1..rayon::current_num_threads() {
+            let flag = Arc::clone(&is_working);
+            rayon::spawn(move || spin_unless_nested(&flag));
+        }
+        nested(work);
+    });
+}
+
+/// [`run_jobs_while`] on a thread that is idle. A thread that waits in a [`join`] may steal this job too, and must not
+/// spin in it: the flag may be cleared only once that very join has returned.
+fn spin_unless_nested(flag: &AtomicBool) {
+    if DEPTH.get() == 0 {
+        nested(|| run_jobs_while(flag));
+    }
+}
+
+/// Runs `work` one level deeper in this thread's joins.
+fn nested(work: impl FnOnce()) {
+    struct Level;
+    impl Drop for Level {
+        fn drop(&mut self) {
+            DEPTH.set(DEPTH.get() - 1);
+        }
+    }
+    DEPTH.set(DEPTH.get() + 1);
+    let _level = Level;
+    work();
 }
 
 /// Calls `first` and `second`, in parallel if a thread is free. The thread of `first` spins while it waits for
@@ -49,12 +77,14 @@ pub(super) fn join(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() +
     let is_running = AtomicBool::new(false);
     rayon::join(
         || {
-            first();
-            run_jobs_while(&is_running);
+            nested(|| {
+                first();
+                run_jobs_while(&is_running);
+            });
         },
         || {
             let _guard = FlagGuard::new(&is_running);
-            second();
+            nested(second);
         },
     );
 }

@@ -11,6 +11,7 @@ pub(crate) use sharing::*;
 
 #[cfg(feature = "parallel")]
 use super::spin_wait;
+use crate::backends::Threads;
 
 /// Below this order, giving A and B a thread each costs more than it saves.
 pub(crate) const PARALLEL_ORDER: usize = 80;
@@ -21,6 +22,16 @@ pub(crate) fn count(parallel: bool) -> usize {
         #[cfg(feature = "parallel")]
         true => rayon::current_num_threads(),
         _ => 1,
+    }
+}
+
+/// The threads for work that forks often and briefly.
+#[inline]
+pub(crate) fn executor(parallel: bool) -> Threads {
+    match count(parallel) {
+        #[cfg(feature = "parallel")]
+        count @ 2.. => Threads::new(count, spin_wait::join, spin_wait::with_spinning_threads),
+        _ => Threads::default(),
     }
 }
 
@@ -46,7 +57,7 @@ pub(crate) fn for_each<T: Send, E: Send>(
         let mut outcomes: Vec<_> = items.iter().map(|_| Ok(())).collect();
         let count = items.len();
         let jobs = Mutex::new(items.iter_mut().zip(&mut outcomes).enumerate());
-        fork_join(count, &|| {
+        executor(true).repeat(count, &|| {
             let Some((k, (item, outcome))) = jobs.lock().unwrap_or_else(PoisonError::into_inner).next()
             else {
                 return;
@@ -56,15 +67,6 @@ pub(crate) fn for_each<T: Send, E: Send>(
         return outcomes.into_iter().collect();
     }
     items.iter_mut().enumerate().try_for_each(|(k, item)| work(k, item))
-}
-
-/// Calls `work` `count` times in parallel. The function is not generic, so rayon's machinery is compiled once.
-#[cfg(feature = "parallel")]
-fn fork_join(count: usize, work: &(dyn Fn() + Sync)) {
-    match count {
-        0 | 1 => (0..count).for_each(|_| work()),
-        _ => spin_wait::join(&mut || fork_join(count / 2, work), &mut || fork_join(count - count / 2, work)),
-    }
 }
 
 /// A pool apart from the caller's, whose threads may all be waiting for this very work.

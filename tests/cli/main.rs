@@ -208,6 +208,7 @@ fn ctrl_c_returns_the_best_so_far_from_one_thread() {
 }
 
 mod misread;
+mod placements;
 #[cfg(target_os = "linux")]
 mod unix;
 

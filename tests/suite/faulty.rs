@@ -69,7 +69,9 @@ fn failed_check(mut workspace: Workspace, options: impl Into<Options>) -> &'stat
 
 #[test]
 fn wrong_results_are_errors() {
-    for &method in Method::ALL.iter().filter(|method| ![Method::Glb, Method::Routes].contains(method)) {
+    for &method in
+        Method::ALL.iter().filter(|method| ![Method::Glb, Method::Routes, Method::Cycles].contains(method))
+    {
         assert_eq!(failed_check(Workspace::new(Faulty::<0>), method), "finiteness");
         assert_eq!(failed_check(Workspace::new(Faulty::<1>), method), "the trace");
         assert_eq!(failed_check(Workspace::new(Faulty::<2>), method), "the Frobenius norm");

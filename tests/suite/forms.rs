@@ -304,15 +304,11 @@ fn tsplib_points_are_as_far_apart_as_their_type_says() {
 
 #[test]
 fn numbers_and_summaries_beside_costs_are_no_costs() {
-    for text in [
-        "id,name,day,night\n1,Ann,4,7\n2,Bo,2,6\n3,Cy,3,9\n",
-        "name,Staff ID,day,night\nAnn,31,4,7\nBo,12,2,6\nCy,5,3,9\n",
-    ] {
-        let costs = Reader::new().lap(source(text)).expect(text);
-        assert!(
-            costs.matrix.as_slice() == [4.0, 7.0, 2.0, 6.0, 3.0, 9.0] && costs.file.left_out.len() == 1,
-            "{text:?}"
-        );
+    let staff = "name,Staff ID,day,night\nAnn,31,4,7\nBo,12,2,6\nCy,5,3,9\n";
+    assert!(Reader::new().lap(source(staff)).unwrap_err().to_string().contains("--labels yes"));
+    for costs in [source("id,name,day,night\n1,Ann,4,7\n2,Bo,2,6\n3,Cy,3,9\n"), source(staff).labels(true)] {
+        let costs = Reader::new().lap(costs).unwrap();
+        assert!(costs.matrix.as_slice() == [4.0, 7.0, 2.0, 6.0, 3.0, 9.0] && costs.file.left_out.len() == 1);
     }
     for text in [
         ",day,night,Average\nAnn,4,7,5.5\nBo,2,6,4\nCy,3,9,6\n",

@@ -1,6 +1,8 @@
 //! The library's tests, as one program so that they link once. Each runs on the newest version of every
 //! compiled backend.
 
+#[cfg(feature = "formats")]
+mod capacities;
 mod cases;
 mod checkpoints;
 mod distances;
@@ -17,10 +19,13 @@ mod lap;
 mod limits;
 mod paper;
 mod plot;
+mod positive_part;
 #[cfg(feature = "formats")]
 mod proofs;
 mod public;
 mod qaplib_files;
+#[cfg(feature = "formats")]
+mod rankings;
 #[cfg(feature = "formats")]
 mod routes;
 mod safety;
@@ -34,5 +39,7 @@ mod stored;
 mod strong;
 #[cfg(feature = "formats")]
 mod tables;
+#[cfg(feature = "parallel")]
+mod threads;
 #[cfg(feature = "formats")]
 mod workbooks;

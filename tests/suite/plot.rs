@@ -1,6 +1,7 @@
 //! The picture of a result.
 
 use fastrand::Rng;
+use qapbound::graph::{AnyProblem, Locations, SparseFlows, SparseProblem};
 use qapbound::plot::{Plot, Sample};
 use qapbound::{Engine, Error, Problem};
 
@@ -41,4 +42,26 @@ fn points_keep_their_distances_and_labels_stay_text() {
         );
     }
     assert!(matches!(plot.locations(&names).svg(engine), Err(Error::Shape(_))));
+}
+
+#[test]
+fn long_labels_and_rings_of_facilities_get_room() {
+    let (engine, names) =
+        (Engine::auto(3).unwrap(), Vec::from_iter((0..60).map(|i| format!("article number {i}"))));
+    let least_distance = |svg: &str| {
+        let spots = centres(svg);
+        let apart = |i: usize, j: usize| (spots[i][0] - spots[j][0]).hypot(spots[i][1] - spots[j][1]);
+        (0..spots.len()).flat_map(|i| (0..i).map(move |j| apart(i, j))).fold(f64::INFINITY, f64::min)
+    };
+    for (shape, capacity, room) in
+        [("grid:6x10", 1, 120.0), ("line:60", 1, 30.0), ("hierarchy:2x3x2", 5, 24.0)]
+    {
+        let locations = Locations::shape(shape.parse().unwrap()).with_capacity(capacity as u64);
+        let problem = AnyProblem::Sparse(
+            SparseProblem::new(SparseFlows::from_triplets(60, [(0, 1, 1)]).unwrap(), locations).unwrap(),
+        );
+        let placement = Vec::from_iter((0..60).map(|i| i / capacity));
+        let svg = Plot::of_placement(&problem, &placement).facilities(&names).svg(engine.clone()).unwrap();
+        assert!(least_distance(&svg) > room, "{shape}: {}", least_distance(&svg));
+    }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use qapbound::backends::Native;
-use qapbound::io::Reader;
+use qapbound::io::{Capacity, Distances, Flows, Format, Reader, Source, Weights};
 use qapbound::{
     Dense, Error, Matrix, Maximization, Method, Node, Options, OwnedMatrix, Problem, Proof, Workspace,
 };
@@ -160,7 +160,7 @@ fn damaged_foreign_and_oversized_files_are_refused_with_the_cause() {
     };
     for (refusal, cause) in [
         (refusal(b"5 1 2 3"), "no .npz file"),
-        (with("version.npy", "|i1", "", &[3]), "format version 3"),
+        (with("version.npy", "|i1", "", &[4]), "format version 4"),
         (with("claim.npy", "|O", "", b"\x80\x04N."), "its type is"),
         (with("claim.npy", "<f8", "", &f64::NAN.to_le_bytes()), "not a finite number"),
         (with("factor_0.npy", "<f8", "99999999999, 5, 5", &[]), "does not fit"),
@@ -197,4 +197,19 @@ fn stored_proofs_open_and_hold() {
         let proof = Proof::read(Cursor::new(file), &problem).unwrap();
         assert_eq!((proof.claim(), proof.verify(&problem).unwrap().bound), (bound, bound));
     }
+}
+
+#[test]
+fn stored_packings_open_and_hold() {
+    let ranking = Reader::new().qaplib(&include_bytes!("proofs/ranking.dat")[..]).unwrap().problem;
+    assert_eq!(proven(include_bytes!("proofs/cycles-3.npz"), &ranking), Ok(89.0));
+
+    let flows = Flows::Pairs(Source::new(&include_bytes!("proofs/weighted.graph")[..]).format(Format::Metis));
+    let machine = Distances::Topology("hierarchy:2x2=7,2".parse().unwrap());
+    let loaded = Reader::new()
+        .instance(flows, machine, None, (Capacity::Listed(vec![5, 4, 5, 6]), Weights::OfGraph))
+        .unwrap();
+    let problem = loaded.problem.sparse().unwrap();
+    let proof = Proof::read_sparse(Cursor::new(include_bytes!("proofs/trees-3.npz")), problem).unwrap();
+    assert_eq!((proof.claim(), proof.verify_sparse(problem).unwrap().bound), (76.0, 76.0));
 }

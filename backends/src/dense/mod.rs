@@ -3,20 +3,29 @@
 //! Shared with `qapbound` only, which pins this crate's exact version. Not part of the public API.
 #![allow(missing_docs)]
 
+mod parallel;
 mod product;
 mod small;
 
+pub use parallel::{mirror_lower_with, multiply_with};
+#[cfg(feature = "native")]
+pub(crate) use parallel::{multiply_with_on, share_of};
 pub use product::{Part, Target, Update, multiply, multiply_on};
 pub(crate) use small::multiply_small;
 
 use crate::simd::{LONG_ROW, MAX_LANES, Real};
-use crate::{MatView, vectorized};
+use crate::{MatView, Threads, vectorized};
 
 /// Overwrites `out` with `lhs · rhs`, row by row. Every entry is a plain dot product.
 ///
 /// # Panics
 /// If the dimensions do not fit.
 pub fn gemm<T: Real>(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
+    gemm_with(Threads::default(), lhs, rhs, out);
+}
+
+/// [`gemm`] on these threads.
+pub fn gemm_with<T: Real>(threads: Threads, lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
     let (rows, inner) = lhs.shape();
     let cols = rhs.shape().1;
     assert!(inner == rhs.shape().0 && out.len() == rows * cols);
@@ -27,7 +36,7 @@ pub fn gemm<T: Real>(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
         let fills_lanes = size_of::<T>() == 4 && cols.is_multiple_of(2 * MAX_LANES);
         vectorized!(if fills_lanes { LONG_ROW } else { cols }, |simd| multiply_small(simd, lhs, rhs, out));
     } else {
-        multiply(lhs, rhs, Target::rows(out, cols));
+        multiply_with(threads, lhs, rhs, Target::rows(out, cols));
     }
 }
 

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use super::normalising_exponent;
 use super::typed::ToTyped;
 use crate::simd::scale_by_power;
-use crate::{Backend, BackendError, MatView, Matrix, Scalar};
+use crate::{Backend, BackendError, MatView, Matrix, Scalar, Threads};
 
 /// The most matrices handed to a backend in one call.
 pub(super) const BATCH: usize = 4;
@@ -24,6 +24,7 @@ pub(super) trait DynBackend: ToTyped + Send + Sync {
     fn clone_empty(&self) -> Box<dyn DynBackend>;
     /// The identity of the backend's type, which does not depend on the precision.
     fn backend_type(&self) -> TypeId;
+    fn set_threads(&mut self, threads: Threads);
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome;
     fn eigenpairs(&mut self, n: usize, matrix: &mut [f64], values: &mut [f64]) -> Outcome;
     fn matmul(&mut self, lhs: MatView<'_, f64>, rhs: MatView<'_, f64>, out: &mut [f64]) -> Outcome;
@@ -76,6 +77,10 @@ impl<B: Backend<T>, T: Scalar> DynBackend for BackendState<B, T> {
         TypeId::of::<B>()
     }
 
+    fn set_threads(&mut self, threads: Threads) {
+        B::set_threads(&mut self.workspace, threads);
+    }
+
     fn eigenvalues(&mut self, n: usize, matrices: &mut [&mut [f64]], values: &mut [f64]) -> Outcome {
         let count = matrices.len();
         let mut staged: [&mut [T]; BATCH] = Default::default();
@@ -98,13 +103,12 @@ impl<B: Backend<T>, T: Scalar> DynBackend for BackendState<B, T> {
 
     fn matmul(&mut self, lhs: MatView<'_, f64>, rhs: MatView<'_, f64>, out: &mut [f64]) -> Outcome {
         if let (Some(lhs), Some(rhs)) = (borrow_if_compatible(lhs), borrow_if_compatible(rhs)) {
-            B::matmul(lhs, rhs, T::stage(out, &mut self.output));
-            return Ok(());
+            return B::try_matmul(&mut self.workspace, lhs, rhs, T::stage(out, &mut self.output));
         }
         let [left, right, ..] = &mut self.inputs;
         let (lhs, lhs_power) = scaled_copy(lhs, left, &mut self.f64_buffer)?;
         let (rhs, rhs_power) = scaled_copy(rhs, right, &mut self.f64_buffer)?;
-        B::matmul(lhs, rhs, T::stage(out, &mut self.output));
+        B::try_matmul(&mut self.workspace, lhs, rhs, T::stage(out, &mut self.output))?;
         T::unstage(out, &self.output);
         scale_by_power(out, -lhs_power - rhs_power);
         Ok(())

@@ -12,7 +12,7 @@ mod typed;
 use std::fmt;
 
 use crate::simd::{max_abs, sort_ascending};
-use crate::{Backend, BackendError, Dense, MatView, Matrix, Scalar};
+use crate::{Backend, BackendError, Dense, MatView, Matrix, Scalar, Threads};
 use checks::{EigenvectorCheck, Scaled};
 use erased::{BATCH, BackendState, DynBackend};
 #[cfg(feature = "__typed")]
@@ -27,12 +27,35 @@ pub use typed::TypedEngine;
 pub struct Engine {
     backend: Box<dyn DynBackend>,
     vector_check: EigenvectorCheck,
+    threads: Threads,
 }
 
 impl Engine {
     /// Backend `B`, computing in `T`. `Engine::from(backend)` is short for `T = f64`.
     pub fn new<B: Backend<T>, T: Scalar>() -> Self {
-        Self { backend: Box::new(BackendState::<B, T>::new()), vector_check: EigenvectorCheck::default() }
+        Self::of(Box::new(BackendState::<B, T>::new()))
+    }
+
+    fn of(backend: Box<dyn DynBackend>) -> Self {
+        Self { backend, vector_check: EigenvectorCheck::default(), threads: Threads::default() }
+    }
+
+    /// Sets the threads for large work. A clone of the engine has only one. Shared with `qapbound` only, and not part
+    /// of the public API.
+    #[doc(hidden)]
+    #[inline]
+    pub fn set_threads(&mut self, threads: Threads) {
+        if self.threads.count().max(threads.count()) > 1 {
+            self.threads = threads;
+            self.backend.set_threads(threads);
+        }
+    }
+
+    /// The threads for large work. Shared with `qapbound` only, and not part of the public API.
+    #[doc(hidden)]
+    #[inline]
+    pub fn threads(&self) -> Threads {
+        self.threads
     }
 
     /// The backend's name.
@@ -100,7 +123,7 @@ impl Engine {
             for (matrix, scaled) in group.iter_mut().zip(&mut scaled) {
                 *scaled = Scaled::apply(n, matrix)?;
             }
-            self.backend.eigenvalues(n, group, values)?;
+            self.threads.at_order(n).enter(|| self.backend.eigenvalues(n, group, values))?;
             for (values, scaled) in values.chunks_mut(n).zip(&scaled) {
                 scaled.check(values, accuracy).map_err(|check| self.failed(check))?;
                 sort_ascending(values);
@@ -129,7 +152,7 @@ impl Engine {
         let accuracy = self.accuracy(n);
         let scaled = Scaled::apply(n, matrix)?;
         self.vector_check.record(n, matrix);
-        self.backend.eigenpairs(n, matrix, values)?;
+        self.threads.at_order(n).enter(|| self.backend.eigenpairs(n, matrix, values))?;
         scaled.check(values, accuracy).map_err(|check| self.failed(check))?;
         self.vector_check.check(matrix, values, accuracy).map_err(|check| self.failed(check))?;
         crate::traits::sort_pairs(matrix, values);
@@ -173,7 +196,7 @@ impl<B: Backend<f64>> From<B> for Engine {
 /// A clone has the same backend and precision, and an empty workspace.
 impl Clone for Engine {
     fn clone(&self) -> Self {
-        Self { backend: self.backend.clone_empty(), vector_check: EigenvectorCheck::default() }
+        Self::of(self.backend.clone_empty())
     }
 }
 
@@ -188,7 +211,7 @@ fn finite(x: f64) -> Result<f64, BackendError> {
 }
 
 #[inline]
-fn expect_len(len: usize, rows: usize, cols: usize) -> Result<(), BackendError> {
+pub(crate) fn expect_len(len: usize, rows: usize, cols: usize) -> Result<(), BackendError> {
     if rows.checked_mul(cols) == Some(len) {
         return Ok(());
     }

@@ -3,11 +3,10 @@
 
 use std::any::Any;
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
 use super::erased::BackendState;
 use crate::simd::{InstructionSet, Real};
-use crate::{Backend, BackendError, Engine, ForkJoin, MatView, Scalar};
+use crate::{Backend, BackendError, Engine, MatView, Scalar, Threads};
 
 impl Engine {
     /// This backend on slices of `T`, if it has that precision. A backend from outside this crate has
@@ -42,12 +41,16 @@ impl<B: Backend<T>, T: Scalar> ToTyped for BackendState<B, T> {
 trait Kernels<T>: Send + Sync {
     fn name(&self) -> &'static str;
     fn clone_empty(&self) -> Box<dyn Kernels<T>>;
-    fn set_fork_join(&mut self, fork_join: ForkJoin);
+    fn set_threads(&mut self, threads: Threads);
+    fn has_fast_positive_part(&self, n: usize) -> bool;
+    fn positive_part(&mut self, n: usize, matrix: &mut [T]) -> Outcome;
+    fn add_gram(&mut self, n: usize, factor: &[T], out: &mut [T], stride: usize) -> Outcome;
     fn selected_eigenpairs(&mut self, matrix: &mut [T], values: &mut [T], select: Select<'_, T>) -> Selected;
     fn matmul(&self, lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]);
 }
 
 type Select<'a, T> = &'a mut dyn FnMut(&[T]) -> Range<usize>;
+type Outcome = Result<(), BackendError>;
 type Selected = Result<Range<usize>, BackendError>;
 
 impl<B: Backend<T>, T: Scalar> Kernels<T> for BackendState<B, T> {
@@ -59,8 +62,20 @@ impl<B: Backend<T>, T: Scalar> Kernels<T> for BackendState<B, T> {
         Box::new(Self::new())
     }
 
-    fn set_fork_join(&mut self, fork_join: ForkJoin) {
-        B::set_fork_join(&mut self.workspace, fork_join);
+    fn set_threads(&mut self, threads: Threads) {
+        B::set_threads(&mut self.workspace, threads);
+    }
+
+    fn has_fast_positive_part(&self, n: usize) -> bool {
+        B::has_fast_positive_part(n)
+    }
+
+    fn positive_part(&mut self, n: usize, matrix: &mut [T]) -> Outcome {
+        B::positive_part(&mut self.workspace, n, matrix)
+    }
+
+    fn add_gram(&mut self, n: usize, factor: &[T], out: &mut [T], stride: usize) -> Outcome {
+        B::add_gram(&mut self.workspace, n, factor, out, stride)
     }
 
     fn selected_eigenpairs(&mut self, matrix: &mut [T], values: &mut [T], select: Select<'_, T>) -> Selected {
@@ -92,8 +107,22 @@ impl Kernels<f32> for F32Adapter {
         Box::new(Self(self.0.clone_empty()))
     }
 
-    fn set_fork_join(&mut self, fork_join: ForkJoin) {
-        self.0.set_fork_join(fork_join);
+    fn set_threads(&mut self, threads: Threads) {
+        self.0.set_threads(threads);
+    }
+
+    fn has_fast_positive_part(&self, n: usize) -> bool {
+        self.0.has_fast_positive_part(n)
+    }
+
+    fn positive_part(&mut self, n: usize, matrix: &mut [f32]) -> Outcome {
+        let mut wide = widened(matrix);
+        self.0.positive_part(n, &mut wide).map(|()| narrow_into(&wide, matrix))
+    }
+
+    fn add_gram(&mut self, n: usize, factor: &[f32], out: &mut [f32], stride: usize) -> Outcome {
+        let mut wide = widened(out);
+        self.0.add_gram(n, &widened(factor), &mut wide, stride).map(|()| narrow_into(&wide, out))
     }
 
     fn selected_eigenpairs(
@@ -134,19 +163,32 @@ impl TypedEngine<f64> {
 #[doc(hidden)]
 pub struct TypedEngine<T> {
     kernels: Box<dyn Kernels<T>>,
-    fork_join: ForkJoin,
+    threads: Threads,
 }
 
 impl<T> TypedEngine<T> {
     fn new(kernels: Box<dyn Kernels<T>>) -> Self {
-        Self { kernels, fork_join: ForkJoin::default() }
+        Self { kernels, threads: Threads::default() }
     }
 
-    /// Sets the executor that eigenpairs and [`add_gram`](Self::add_gram) may use for a second thread. A clone of
-    /// the engine runs sequentially.
-    pub fn set_fork_join(&mut self, fork_join: ForkJoin) {
-        self.fork_join = fork_join;
-        self.kernels.set_fork_join(fork_join);
+    /// Sets the threads for large work. A clone of the engine has only one.
+    pub fn set_threads(&mut self, threads: Threads) {
+        self.threads = threads;
+        self.kernels.set_threads(threads);
+    }
+
+    /// The threads for large work.
+    pub fn threads(&self) -> Threads {
+        self.threads
+    }
+
+    /// As [`SymEig::has_fast_positive_part`](crate::SymEig::has_fast_positive_part).
+    pub fn has_fast_positive_part(&self, n: usize) -> bool {
+        self.kernels.has_fast_positive_part(n)
+    }
+
+    fn not_finite(&self) -> BackendError {
+        BackendError::CheckFailed { backend: self.kernels.name(), check: "finiteness" }
     }
 }
 
@@ -172,27 +214,49 @@ impl<T: Scalar> TypedEngine<T> {
         select: Select<'_, T>,
     ) -> Selected {
         let n = values.len();
-        let failure = BackendError::CheckFailed { backend: self.kernels.name(), check: "finiteness" };
-        let norm = crate::widest!(|simd| sum_squares(simd, matrix, n)).sqrt();
-        if !norm.is_finite() {
-            return Err(failure);
-        }
-        if n < 2 || norm == 0.0 {
+        let Some(scale) = self.normalize(n, matrix)? else {
             values.iter_mut().zip(&*matrix).for_each(|(value, &entry)| *value = entry);
             let selected = select(values);
             matrix.fill(T::zero());
             selected.clone().enumerate().for_each(|(row, k)| matrix[row * n + k] = T::one());
             return Ok(selected);
-        }
-        let scale = T::narrow(2f64.powi(-2 - crate::simd::exponent(norm)));
-        matrix.iter_mut().for_each(|x| *x = *x * scale);
+        };
         let mut unscaled = Vec::new();
         let selected = self.kernels.selected_eigenpairs(matrix, values, &mut |values| {
             unscaled.extend(values.iter().map(|&x| x / scale));
             if unscaled.iter().all(|x| x.is_finite()) { select(&unscaled) } else { 0..0 }
         })?;
         values.iter_mut().for_each(|x| *x = *x / scale);
-        if values.iter().all(|x| x.is_finite()) { Ok(selected) } else { Err(failure) }
+        if values.iter().all(|x| x.is_finite()) { Ok(selected) } else { Err(self.not_finite()) }
+    }
+
+    /// As [`SymEig::positive_part`](crate::SymEig::positive_part), at any order and any scale that is not extreme.
+    pub fn positive_part(&mut self, n: usize, matrix: &mut [T]) -> Outcome {
+        let Some(scale) = self.normalize(n, matrix)? else {
+            matrix.iter_mut().for_each(|x| *x = x.max(T::zero()));
+            return Ok(());
+        };
+        self.kernels.positive_part(n, matrix)?;
+        self.scale(n, matrix, scale.recip());
+        self.norm(n, matrix).map(drop)
+    }
+
+    /// Scales a matrix to the norm that backends take, and returns the factor. `None` for a matrix that they do not take:
+    /// one of zeros, or of an order below 2.
+    fn normalize(&self, n: usize, matrix: &mut [T]) -> Result<Option<T>, BackendError> {
+        let norm = Some(self.norm(n, matrix)?).filter(|&norm| n >= 2 && norm > 0.0);
+        let scale = norm.map(|norm| T::narrow(2f64.powi(-2 - crate::simd::exponent(norm))));
+        scale.into_iter().for_each(|scale| self.scale(n, matrix, scale));
+        Ok(scale)
+    }
+
+    fn norm(&self, n: usize, matrix: &[T]) -> Result<f64, BackendError> {
+        let norm = crate::widest!(|simd| sum_squares(simd, matrix, n)).sqrt();
+        if norm.is_finite() { Ok(norm) } else { Err(self.not_finite()) }
+    }
+
+    fn scale(&self, n: usize, matrix: &mut [T], factor: T) {
+        self.threads.for_each_row(matrix, n, |_, row| row.iter_mut().for_each(|x| *x = *x * factor));
     }
 
     /// Overwrites `out` with `lhs · rhs`, under the contract of [`MatOps::matmul`](crate::MatOps::matmul).
@@ -200,58 +264,9 @@ impl<T: Scalar> TypedEngine<T> {
         self.kernels.matmul(lhs, rhs, out);
     }
 
-    /// Adds FᵗF, for the F with these rows of length n, to the lower triangle of the matrix whose rows
-    /// start `stride` apart in `out`.
-    pub fn add_gram(&self, n: usize, rows: &[T], out: &mut [T], stride: usize) -> Result<(), BackendError> {
-        if rows.is_empty() {
-            return Ok(());
-        }
-        // Bands of columns, multiplied in pairs, skip most of the upper triangle. They are whole tiles
-        // of the usual kernels, and wide enough for packing not to matter.
-        let width = (n / 4).clamp(48, 288).next_multiple_of(48);
-        let bands = Mutex::new(out.chunks_mut(width * stride).take(n.div_ceil(width)).enumerate().rev());
-        let add_bands = || {
-            let next = || bands.lock().unwrap_or_else(PoisonError::into_inner).next();
-            std::iter::from_fn(next)
-                .try_for_each(|(band, out)| self.add_band(n, rows, band * width, width, out, stride))
-        };
-        let [mut first, mut second] = [Ok(()), Ok(())];
-        self.fork_join.at_order(n).run(|| first = add_bands(), || second = add_bands());
-        first.and(second)
-    }
-
-    /// Adds at most `width` rows of FᵗF, from `first_row` on, to the first rows of `out`.
-    fn add_band(
-        &self,
-        n: usize,
-        rows: &[T],
-        first_row: usize,
-        width: usize,
-        out: &mut [T],
-        stride: usize,
-    ) -> Result<(), BackendError> {
-        let count = rows.len() / n;
-        let band = |first: usize, copy: &mut Vec<T>| {
-            copy.clear();
-            rows.chunks_exact(n).for_each(|row| copy.extend_from_slice(&row[first..n.min(first + width)]));
-        };
-        let [mut left, mut right, mut product]: [Vec<T>; 3] = Default::default();
-        band(first_row, &mut left);
-        let height = left.len() / count;
-        for first_col in (0..=first_row).step_by(width) {
-            band(first_col, &mut right);
-            let length = right.len() / count;
-            product.resize(height * length, T::zero());
-            self.kernels.matmul(
-                MatView::col_major(&left, height, count)?,
-                MatView::row_major(&right, count, length)?,
-                &mut product,
-            );
-            for (i, sums) in product.chunks_exact(length).enumerate() {
-                out[i * stride + first_col..].iter_mut().zip(sums).for_each(|(x, &sum)| *x = *x + sum);
-            }
-        }
-        Ok(())
+    /// As [`SymEig::add_gram`](crate::SymEig::add_gram), also for a factor without rows.
+    pub fn add_gram(&mut self, n: usize, factor: &[T], out: &mut [T], stride: usize) -> Outcome {
+        if factor.is_empty() { Ok(()) } else { self.kernels.add_gram(n, factor, out, stride) }
     }
 }
 

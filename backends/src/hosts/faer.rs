@@ -1,10 +1,11 @@
 //! The backend on faer, through the low-level calls that take a workspace and ignore the global thread setting.
 
 use super::{NAME, This, host};
-use crate::{Backend, BackendError, Element, HostMatrix, MatOps, MatView, Matrix, OwnedMatrix, Scalar, SymEig};
+use crate::{Backend, BackendError, Element, HostMatrix, MatOps, MatView, Matrix, OwnedMatrix, Scalar, SymEig, Threads};
 use host::dyn_stack::{MemBuffer, MemStack};
 use host::linalg::evd::{self, ComputeEigenvectors};
 use host::linalg::matmul::matmul;
+use host::linalg::matmul::triangular::{self, BlockStructure};
 use host::traits::RealField;
 use host::{Accum, ColMut, Mat, MatMut, MatRef, Par};
 
@@ -17,6 +18,16 @@ pub struct Workspace<T> {
     stack: Option<MemBuffer>,
     /// A copy of the input, whose own buffer receives the eigenvectors.
     input_copy: Vec<T>,
+    threads: Threads,
+}
+
+/// faer's parallelism for work on a matrix of this order. It runs in rayon's current pool.
+fn parallelism(threads: Threads, order: usize) -> Par {
+    match threads.at_order(order).count() {
+        #[cfg(feature = "parallel")]
+        count @ 2.. => Par::rayon(count),
+        _ => Par::Seq,
+    }
 }
 
 impl<T> std::fmt::Debug for Workspace<T> {
@@ -30,12 +41,41 @@ impl<T: Scalar + RealField> SymEig<T> for This {
     type Workspace = Workspace<T>;
 
     fn eigenvalues(work: &mut Workspace<T>, n: usize, matrix: &mut [T], values: &mut [T]) -> Result<(), BackendError> {
-        decompose(&mut work.stack, n, matrix, values, None)
+        decompose(&mut work.stack, work.threads, n, matrix, values, None)
     }
 
     fn eigenpairs(work: &mut Workspace<T>, n: usize, matrix: &mut [T], values: &mut [T]) -> Result<(), BackendError> {
         matrix.clone_into(&mut work.input_copy);
-        decompose(&mut work.stack, n, &mut work.input_copy, values, Some(matrix))
+        decompose(&mut work.stack, work.threads, n, &mut work.input_copy, values, Some(matrix))
+    }
+
+    fn try_matmul(
+        work: &mut Workspace<T>,
+        lhs: MatView<'_, T>,
+        rhs: MatView<'_, T>,
+        out: &mut [T],
+    ) -> Result<(), BackendError> {
+        multiply(lhs, rhs, out, parallelism(work.threads, lhs.dims().0.min(rhs.dims().1)));
+        Ok(())
+    }
+
+    fn add_gram(
+        work: &mut Workspace<T>,
+        n: usize,
+        factor: &[T],
+        out: &mut [T],
+        stride: usize,
+    ) -> Result<(), BackendError> {
+        // The lower triangle by rows is the upper triangle by columns.
+        let out = MatMut::from_column_major_slice_with_stride_mut(out, n, n, stride);
+        let (factor, whole) = (MatRef::from_row_major_slice(factor, factor.len() / n, n), BlockStructure::Rectangular);
+        let (upper, par) = (BlockStructure::TriangularUpper, parallelism(work.threads, n));
+        triangular::matmul(out, upper, Accum::Add, factor.transpose(), whole, factor, whole, T::narrow(1.0), par);
+        Ok(())
+    }
+
+    fn set_threads(work: &mut Workspace<T>, threads: Threads) {
+        work.threads = threads;
     }
 }
 
@@ -44,13 +84,15 @@ impl<T: Scalar + RealField> SymEig<T> for This {
 /// faer's divide and conquer deflates by an absolute tolerance, so it relies on the engine's scaling.
 fn decompose<T: Scalar + RealField>(
     buffer: &mut Option<MemBuffer>,
+    threads: Threads,
     n: usize,
     matrix: &mut [T],
     values: &mut [T],
     mut vectors: Option<&mut [T]>,
 ) -> Result<(), BackendError> {
     let wanted = if vectors.is_some() { ComputeEigenvectors::Yes } else { ComputeEigenvectors::No };
-    let need = evd::self_adjoint_evd_scratch::<T>(n, wanted, Par::Seq, Default::default());
+    let par = parallelism(threads, n);
+    let need = evd::self_adjoint_evd_scratch::<T>(n, wanted, par, Default::default());
     buffer.take_if(|buffer| !MemStack::new(buffer).can_hold(need));
     let stack = MemStack::new(buffer.get_or_insert_with(|| MemBuffer::new(need)));
     for shift in SHIFTS {
@@ -58,7 +100,7 @@ fn decompose<T: Scalar + RealField>(
         let (input, output) = (MatRef::from_column_major_slice(matrix, n, n), ColMut::from_slice_mut(values));
         let vectors = vectors.as_deref_mut().map(|vectors| MatMut::from_column_major_slice_mut(vectors, n, n));
         let diagonal = output.as_diagonal_mut();
-        if evd::self_adjoint_evd(input, diagonal, vectors, Par::Seq, stack, Default::default()).is_ok() {
+        if evd::self_adjoint_evd(input, diagonal, vectors, par, stack, Default::default()).is_ok() {
             add(values.iter_mut(), -shift);
             return Ok(());
         }
@@ -83,10 +125,14 @@ impl<T: Scalar + RealField> MatOps<T> for This {
     type Matrix = Mat<T>;
 
     fn matmul(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T]) {
-        // Row-major `out` is the column-major transpose, the layout that faer is fastest on.
-        let out = MatMut::from_column_major_slice_mut(out, rhs.dims().1, lhs.dims().0);
-        matmul(out, Accum::Replace, borrow(rhs).transpose(), borrow(lhs).transpose(), T::narrow(1.0), Par::Seq);
+        multiply(lhs, rhs, out, Par::Seq);
     }
+}
+
+fn multiply<T: Scalar + RealField>(lhs: MatView<'_, T>, rhs: MatView<'_, T>, out: &mut [T], par: Par) {
+    // Row-major `out` is the column-major transpose, the layout that faer is fastest on.
+    let out = MatMut::from_column_major_slice_mut(out, rhs.dims().1, lhs.dims().0);
+    matmul(out, Accum::Replace, borrow(rhs).transpose(), borrow(lhs).transpose(), T::narrow(1.0), par);
 }
 
 macro_rules! impl_matrix {

@@ -21,8 +21,8 @@ macro_rules! version {
     };
 }
 
-version!("faer", Faer, faer_current, "faer.rs", "faer 0.24, on one thread.", use faer as host;);
-version!("faer-0_23", Faer0_23, faer_older, "faer.rs", "faer 0.23, on one thread.", use faer_0_23 as host;);
+version!("faer", Faer, faer_current, "faer.rs", "faer 0.24.", use faer as host;);
+version!("faer-0_23", Faer0_23, faer_older, "faer.rs", "faer 0.23.", use faer_0_23 as host;);
 
 version!("nalgebra", Nalgebra, nalgebra_current, "nalgebra.rs", "nalgebra 0.35.", use nalgebra as host;);
 version!(

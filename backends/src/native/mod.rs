@@ -13,10 +13,10 @@ mod vectors;
 
 use std::ops::Range;
 
-use crate::dense::gemm;
+use crate::dense::{Part, Target, Update, gemm, gemm_with, multiply_with};
 use crate::simd::InstructionSet;
 use crate::traits::select_among_all;
-use crate::{BackendError, Dense, ForkJoin, MatOps, MatView, Scalar, SymEig, vectorized, widest};
+use crate::{BackendError, Dense, MatOps, MatView, Scalar, SymEig, Threads, vectorized, widest};
 use root_free_qr::{Tridiagonal, Tridiagonals};
 
 /// SIMD kernels of this crate's own, in either precision, on the [instruction set](crate::instruction_set)
@@ -32,6 +32,8 @@ pub struct Native;
 const LANE_LIMIT: [usize; 4] = [12, 32, 48, 56];
 /// The size of a matrix from which tiles are limited by memory, and the two-stage reduction is faster.
 const BAND_BYTES: usize = 40 << 20;
+/// Tiles have one thread. From so many threads and bytes on, the two-stage reduction is faster by sharing its products.
+const PARALLEL_BAND: (usize, usize) = (3, 8 << 20);
 /// The order from which divide and conquer finds eigenvectors faster than implicit QL does.
 const BLOCKED_ORDER: usize = 48;
 
@@ -53,6 +55,7 @@ pub struct Workspace<T> {
     reflections: tiles::Reflections<T>,
     vectors: vectors::Eigenvectors<T>,
     blocked: blocked::Solver<T>,
+    threads: Threads,
 }
 
 impl<T: Scalar> Workspace<T> {
@@ -83,8 +86,9 @@ impl<T: Scalar> Workspace<T> {
     /// Reduces one matrix to `self.tridiagonal`, in tiles or, if it is large, through a band.
     #[inline(never)]
     fn reduce_single(&mut self, n: usize, matrix: &mut [T]) {
-        if size_of_val(matrix) >= BAND_BYTES {
-            widest!(|simd| self.band.reduce(simd, n, matrix, &mut self.tridiagonal));
+        let least_bytes = if self.threads.count() >= PARALLEL_BAND.0 { PARALLEL_BAND.1 } else { BAND_BYTES };
+        if size_of_val(matrix) >= least_bytes {
+            widest!(|simd| self.band.reduce(simd, self.threads, n, matrix, &mut self.tridiagonal));
         } else {
             vectorized!(n, |simd| self.tiles.reduce(simd, n, matrix, &mut self.tridiagonal, None));
         }
@@ -152,14 +156,44 @@ impl<T: Scalar> SymEig<T> for Native {
         select: &mut dyn FnMut(&[T]) -> Range<usize>,
     ) -> Result<Range<usize>, BackendError> {
         if n >= BLOCKED_ORDER {
-            return widest!(|simd| work.blocked.solve(simd, matrix, values, select)).ok_or(NO_CONVERGENCE);
+            return widest!(|simd| work.blocked.solve(
+                simd,
+                work.threads.at_order(n),
+                matrix,
+                values,
+                select
+            ))
+            .ok_or(NO_CONVERGENCE);
         }
         Self::eigenpairs(work, n, matrix, values)?;
         Ok(select_among_all(matrix, values, select))
     }
 
-    fn set_fork_join(work: &mut Workspace<T>, fork_join: ForkJoin) {
-        work.blocked.fork_join = fork_join;
+    fn try_matmul(
+        work: &mut Workspace<T>,
+        lhs: MatView<'_, T>,
+        rhs: MatView<'_, T>,
+        out: &mut [T],
+    ) -> Result<(), BackendError> {
+        gemm_with(work.threads.at_order(lhs.shape().0.max(rhs.shape().1)), lhs, rhs, out);
+        Ok(())
+    }
+
+    fn add_gram(
+        work: &mut Workspace<T>,
+        n: usize,
+        factor: &[T],
+        out: &mut [T],
+        stride: usize,
+    ) -> Result<(), BackendError> {
+        let factor = MatView::row_major(factor, factor.len() / n, n)?;
+        let target = Target { entries: out, stride, update: Update::Add, part: Part::Lower };
+        multiply_with(work.threads.at_order(n), factor.transposed(), factor, target);
+        Ok(())
+    }
+
+    fn set_threads(work: &mut Workspace<T>, threads: Threads) {
+        work.threads = threads;
     }
 }
 

@@ -3,7 +3,6 @@
 use super::*;
 use crate::dense::{Target, multiply_on, multiply_small};
 use crate::for_each_set;
-use crate::fork_join::on_threads;
 
 const FAMILIES: usize = 7;
 
@@ -53,7 +52,8 @@ fn check_eigenpairs<T: Scalar, S: InstructionSet>(simd: S) {
         let matrix = sample::<T>(family, n);
         let (mut vectors, mut values) = (matrix.clone(), vec![T::zero(); n]);
         let wanted = if family % 2 == 0 { 0..n } else { n / 3..n - 1 };
-        let selected = work.blocked.solve(simd, &mut vectors, &mut values, &mut |_| wanted.clone());
+        let selected =
+            work.blocked.solve(simd, Threads::default(), &mut vectors, &mut values, &mut |_| wanted.clone());
         assert_eq!(selected, Some(wanted.clone()));
         assert!(values.is_sorted());
         assert_eigenpairs(&matrix, n, &vectors, &values[wanted]);
@@ -77,7 +77,14 @@ fn assert_eigenvalues<T: Scalar>(matrix: &[T], values: &[T], route: &str) {
     let n = values.len();
     let mut wide: Vec<f64> = matrix.iter().map(|x| x.widen()).collect();
     let mut expected = vec![0.0; n];
-    widest!(|simd| blocked::Solver::default().solve(simd, &mut wide, &mut expected, &mut |_| 0..0)).unwrap();
+    widest!(|simd| blocked::Solver::default().solve(
+        simd,
+        Threads::default(),
+        &mut wide,
+        &mut expected,
+        &mut |_| 0..0
+    ))
+    .unwrap();
     let mut values: Vec<f64> = values.iter().map(|x| x.widen()).collect();
     values.sort_by(f64::total_cmp);
     let squares: f64 = values.iter().zip(expected).map(|(x, y)| (x - y).powi(2)).sum();
@@ -104,7 +111,7 @@ fn check_eigenvalues<T: Scalar, S: InstructionSet>(simd: S) {
             if route == "tiles" {
                 crate::compiled_for!(simd, work.tiles.reduce(simd, n, &matrix, &mut work.tridiagonal, None));
             } else {
-                work.band.reduce(simd, n, &mut matrix.clone(), &mut work.tridiagonal);
+                work.band.reduce(simd, Threads::default(), n, &mut matrix.clone(), &mut work.tridiagonal);
             }
             let mut values = vec![T::zero(); n];
             work.tridiagonals.resize(n, S::F64_LANES);
@@ -158,15 +165,15 @@ fn every_width_gives_products() {
     for_each_set!(|simd| check_products::<f64, _>(simd));
 }
 
-/// Checks that two threads give the same bits as one, at an order at which every stage runs in parallel.
+/// Checks that several threads give the same bits as one, at an order at which every stage runs in parallel.
 fn check_parallel<T: Scalar>() {
-    const N: usize = 437;
+    const N: usize = 549;
     for (family, wanted) in [(0, 0..N), (1, 5..6), (2, N / 3..N), (6, 0..0)] {
         let matrix = sample::<T>(family, N);
-        let [sequential, parallel] = [ForkJoin::default(), on_threads()].map(|fork_join| {
+        let [sequential, parallel] = [1, [2, 16, 5, 3][family % 4]].map(|count| {
             let (mut vectors, mut values) = (matrix.clone(), vec![T::zero(); N]);
             let mut work = Workspace::<T>::default();
-            Native::set_fork_join(&mut work, fork_join);
+            Native::set_threads(&mut work, Threads::scoped(count));
             Native::selected_eigenpairs(&mut work, N, &mut vectors, &mut values, &mut |_| wanted.clone())
                 .unwrap();
             vectors.truncate(wanted.len() * N);
@@ -178,7 +185,18 @@ fn check_parallel<T: Scalar>() {
 }
 
 #[test]
-fn two_threads_give_the_same_eigenpairs_as_one() {
+fn several_threads_give_the_same_eigenpairs_as_one() {
     check_parallel::<f32>();
     check_parallel::<f64>();
+}
+
+#[test]
+fn several_threads_give_the_same_band_reduction_as_one() {
+    const N: usize = 549;
+    let [sequential, parallel] = [1, 5].map(|count| {
+        let (mut work, mut matrix) = (Workspace::<f64>::default(), sample::<f64>(0, N));
+        widest!(|simd| work.band.reduce(simd, Threads::scoped(count), N, &mut matrix, &mut work.tridiagonal));
+        (work.tridiagonal.diagonal, work.tridiagonal.subdiagonal)
+    });
+    assert!(sequential == parallel);
 }

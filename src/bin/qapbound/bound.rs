@@ -122,7 +122,15 @@ impl BoundCommand<'_> {
         let is_limited = self.args.common.time_limit.is_some() && !self.compare;
         let mut preparation = if is_limited { job.age() } else { Duration::ZERO };
         let mut has_begun = false;
+        let has_weights = job
+            .loaded
+            .problem
+            .sparse()
+            .is_some_and(|sparse| sparse.weights().iter().any(|&weight| weight != 1));
         for &(method, by_name) in &self.methods {
+            if has_weights && !by_name && !matches!(method, Method::Best | Method::Routes) {
+                continue;
+            }
             if matches!(method, Method::Dnn | Method::Regions) && !by_name && free > MAX_N_FOR_STRONG_BOUNDS {
                 print_message(
                     "note",
@@ -220,6 +228,8 @@ impl BoundCommand<'_> {
     }
 
     fn measure(&self, job: &Job, options: Options, engine: Engine) -> qapbound::Result<Measurement> {
+        #[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
+        crate::lapack::set_threads(&engine, options.method(), job.order(), self.args.common.threads != 1);
         let method = options.method();
         if self.compare {
             // One backend at a time, so that the failure of one leaves the others' rows.

@@ -9,6 +9,8 @@ mod input;
 mod inspect;
 mod interrupt;
 mod lap;
+#[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
+mod lapack;
 mod output;
 mod output_files;
 mod solve;
@@ -37,7 +39,7 @@ impl From<std::io::Error> for Fatal {
 
 fn main() {
     #[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
-    restart_with_one_lapack_thread();
+    lapack::restart_with_one_thread();
     let outcome = match Cli::of_command_line().command {
         Command::Bound(args) => start_threads(&args.common).and_then(|()| bound::run(&args, false)),
         Command::Compare(args) => start_threads(&args.common).and_then(|()| bound::run(&args, true)),
@@ -80,36 +82,4 @@ fn start_threads(args: &Common) -> Result<(), Fatal> {
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(args.threads.into()).build_global();
     pool.map_err(|error| Fatal::Failed(format!("cannot start {} threads: {error}", args.threads)))
-}
-
-/// Replaces the process, once, with one whose environment limits LAPACK to one thread. LAPACK providers start their
-/// threads before `main`, from the environment, but `--threads` alone is to decide.
-#[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
-fn restart_with_one_lapack_thread() {
-    use std::os::unix::process::CommandExt;
-    const SETTINGS: [&str; 4] =
-        ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"];
-    if SETTINGS.iter().any(|name| std::env::var_os(name).is_none_or(|value| value != "1"))
-        && let Ok(program) = std::env::current_exe()
-    {
-        let mut command = std::process::Command::new(program);
-        let error = command.args(original_arguments()).envs(SETTINGS.map(|name| (name, "1"))).exec();
-        terminal::print_message("note", &format!("LAPACK keeps its own thread count: {error}"));
-    }
-}
-
-/// The arguments of the program that the system started. If that was the dynamic loader, they begin
-/// with its options and this program's path, which it hides from `args_os`.
-#[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
-fn original_arguments() -> Vec<std::ffi::OsString> {
-    use std::os::unix::ffi::OsStrExt;
-    let line = std::fs::read("/proc/self/cmdline").unwrap_or_default();
-    match line.strip_suffix(&[0]) {
-        Some(line) => line
-            .split(|&byte| byte == 0)
-            .skip(1)
-            .map(|word| std::ffi::OsStr::from_bytes(word).into())
-            .collect(),
-        None => std::env::args_os().skip(1).collect(),
-    }
 }

@@ -105,7 +105,16 @@ impl Cell {
     }
 
     fn table(&self) -> String {
+        /// A terminal shows at most so many entries of a list.
+        const MOST_SHOWN: usize = 1000;
         match *self {
+            Self::List(ref list) if list.len() > MOST_SHOWN && stdout().is_terminal() => {
+                format!(
+                    "{} … (--output and --format json have all {})",
+                    Self::List(list[..10].to_vec()).plain(),
+                    list.len()
+                )
+            }
             Self::Missing => "-".into(),
             Self::Rounded(x, digits) if (1e-7..1e15).contains(&x.abs()) && digits > 2 => {
                 format!("{x:.*}", (digits - 1 - x.abs().log10().floor() as i32).max(0) as usize)

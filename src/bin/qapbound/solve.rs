@@ -70,6 +70,9 @@ pub fn run(args: &SolveArgs) -> Result<bool, Fatal> {
     let mut printer = Printer::new(args.common.format, &inputs.paths);
     let printing = inputs.paths.iter().try_for_each(|path| {
         let delivered = inputs.load(path).and_then(|job| {
+            if args.output_format == Some(SolutionFormat::Rankfile) {
+                job.loaded.ranks().map_err(|error| format!("{}: {error}", job.path))?;
+            }
             interrupt.catch();
             // The search's work is most like that of `qpb`.
             let engine = choice.engine(Method::Qpb.into(), job.order()).map_err(|error| error.to_string())?;

@@ -41,7 +41,8 @@ pub fn run(args: &VerifyArgs) -> Result<bool, Fatal> {
     if job.is_maximized() && !proof.is_maximized() {
         return Err(failure(&"it is for the least cost, not for the greatest"));
     }
-    if job.node != Node::root() && pairs(&job.node) != pairs(proof.node()) {
+    let node = problem.pairs_of(proof.node()).map_err(|error| failure(&error))?;
+    if job.pairs != Node::root() && pairs(&job.pairs) != pairs(&node) {
         return Err(failure(&"it is for other fixed or forbidden pairs"));
     }
     let verdict = match form {
@@ -59,7 +60,7 @@ pub fn run(args: &VerifyArgs) -> Result<bool, Fatal> {
         ("holds", Always, Cell::exact(verdict.holds)),
         ("seconds", Always, Cell::Rounded(started.elapsed().as_secs_f64(), 3)),
     ];
-    row.extend(node_columns(&job, proof.node()));
+    row.extend(node_columns(&job, &node));
     let mut printer = Printer::new(args.common.format, &inputs.paths);
     let printing = printer.print(row).and_then(|()| printer.end_file());
     if !verdict.holds {
@@ -92,8 +93,7 @@ fn node_columns(job: &Job, node: &Node) -> Row {
     let labels = [&job.loaded.facilities, &job.loaded.locations];
     let is_labelled =
         node.fixed().iter().chain(node.forbidden()).all(|&(i, _)| i < job.loaded.problem.facilities());
-    // The pairs of an expanded problem's node have slots in place of locations.
-    let labels = if is_labelled && job.order() == job.n() { labels } else { [&None; 2] };
+    let labels = if is_labelled { labels } else { [&None; 2] };
     let column = |(key, pairs): (&'static str, Vec<_>)| {
         let shown = if pairs.is_empty() { NotInTable } else { Always };
         (key, shown, Cell::pairs(["facility", "location"], labels, pairs.into_iter()))

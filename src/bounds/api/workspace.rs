@@ -199,7 +199,7 @@ impl Workspace {
         options.method.compiled()?;
         self.context.memory_limit = options.memory_limit;
         self.context.certify = options.certify;
-        self.context.parallel = options.parallel;
+        self.context.set_parallel(options.parallel);
         if let Some(matrix) = self.result.reduced_costs.take() {
             self.context.pool.give_square(matrix);
         }

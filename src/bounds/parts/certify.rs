@@ -3,7 +3,8 @@
 //! For symmetric M, any diagonal Λ and any invertible U, the sorted eigenvalues of M are within
 //! ‖UM − ΛU‖_F / σ_min(U) of the sorted diagonal in the 2-norm. `docs/internals/rounding.md` has the proof.
 
-use crate::backends::dense::gemm;
+use crate::backends::Threads;
+use crate::backends::dense::{Part, Target, gemm_with, mirror_lower, multiply_with};
 use crate::problem::{Square, norm};
 
 /// What is proven of claimed eigenpairs. Q is the orthogonal matrix nearest to U.
@@ -17,8 +18,14 @@ pub(crate) struct Enclosure {
 
 /// Encloses the spectrum of `matrix` around any `values`, given `vectors` as rows. `None` if the vectors are too far
 /// from orthonormal.
-pub(crate) fn enclose(matrix: &Square, vectors: &Square, values: &[f64]) -> Option<Enclosure> {
+pub(crate) fn enclose(
+    matrix: &Square,
+    vectors: &Square,
+    values: &[f64],
+    threads: Threads,
+) -> Option<Enclosure> {
     let n = matrix.order();
+    let threads = threads.at_order(n);
     let size = vectors.norm();
     // Twice the relative error of a dot product of n terms and a subtraction.
     let gamma = (n + 2) as f64 * f64::EPSILON;
@@ -26,11 +33,13 @@ pub(crate) fn enclose(matrix: &Square, vectors: &Square, values: &[f64]) -> Opti
     let slack = 1.0 + (n * n + 16) as f64 * f64::EPSILON;
 
     let mut product = Square::zeros(n);
-    gemm(vectors.view(), vectors.view().transposed(), product.entries_mut());
+    let lower = Target { part: Part::Lower, ..Target::rows(product.entries_mut(), n) };
+    multiply_with(threads, vectors.view(), vectors.view().transposed(), lower);
+    mirror_lower(n, product.entries_mut());
     (0..n).for_each(|k| product[(k, k)] -= 1.0);
     let skew = (product.norm() + gamma * size * size) * slack;
 
-    gemm(vectors.view(), matrix.view(), product.entries_mut());
+    gemm_with(threads, vectors.view(), matrix.view(), product.entries_mut());
     for ((row, vector), value) in product.rows_mut().zip(vectors.rows()).zip(values) {
         row.iter_mut().zip(vector).for_each(|(x, u)| *x -= value * u);
     }

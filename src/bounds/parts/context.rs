@@ -1,9 +1,10 @@
 //! What a method computes with.
 
 use crate::Result;
-use crate::backends::dense::gemm;
+use crate::backends::dense::gemm_with;
 use crate::backends::{Engine, MatView};
 use crate::problem::Pool;
+use crate::system::threads;
 
 /// The backend, spare memory and the settings. No result travels through it.
 #[derive(Debug)]
@@ -31,6 +32,13 @@ impl Context {
         }
     }
 
+    /// Lets the methods and the backend use the threads of the current pool, or only this one.
+    #[inline]
+    pub(crate) fn set_parallel(&mut self, parallel: bool) {
+        self.parallel = parallel;
+        self.engine.set_threads(threads::executor(parallel));
+    }
+
     /// A product that a bound rests on: the backend's, or this crate's own for a certificate.
     #[inline]
     pub(crate) fn trusted_product(
@@ -40,7 +48,7 @@ impl Context {
         out: &mut [f64],
     ) -> Result<()> {
         if self.certify {
-            gemm(lhs, rhs, out);
+            gemm_with(self.engine.threads().at_order(out.len().isqrt()), lhs, rhs, out);
             return Ok(());
         }
         Ok(self.engine.matmul(lhs, rhs, out)?)

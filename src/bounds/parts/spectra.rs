@@ -61,7 +61,7 @@ impl Spectrum {
         self.set_norm_and_radius(engine);
         let Some(original) = original else { return Ok(None) };
         let failure = BackendError::CheckFailed { backend: engine.name(), check: "orthogonality" };
-        let enclosure = enclose(&original, matrix, &self.values).ok_or(failure)?;
+        let enclosure = enclose(&original, matrix, &self.values, engine.threads()).ok_or(failure)?;
         self.radius = enclosure.radius;
         Ok(Some(enclosure))
     }
@@ -154,11 +154,14 @@ impl Spectra {
         let mut b = make_symmetric(Factor::B, pool)?;
         if on_two_threads {
             let second_engine = self.second_engine.get_or_insert_with(|| engine.clone());
+            let all = engine.threads();
+            [&mut *engine, &mut *second_engine].into_iter().for_each(|engine| engine.set_threads(all.half()));
             let (first, second) = threads::join(
                 true,
                 || of_a.compute(&mut a, engine, *certify),
                 || of_b.compute(&mut b, second_engine, *certify),
             );
+            engine.set_threads(all);
             first.and(second)?;
         } else {
             self.both_values.resize(2 * order, 0.0);

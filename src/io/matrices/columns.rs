@@ -10,9 +10,20 @@ use crate::io::{ReadError, ReadErrorKind};
 
 /// The headings of a pair's two ends. `level_0` and `level_1` are pandas' names for the levels of an index.
 pub(super) const FROM: &[&str] =
-    &["from", "source", "src", "origin", "node1", "first", "fromnode", "sourcenode", "level0"];
-pub(super) const TO: &[&str] =
-    &["to", "target", "dst", "dest", "destination", "node2", "second", "tonode", "targetnode", "level1"];
+    &["from", "source", "src", "origin", "node1", "first", "fromnode", "sourcenode", "level0", "winner"];
+pub(super) const TO: &[&str] = &[
+    "to",
+    "target",
+    "dst",
+    "dest",
+    "destination",
+    "node2",
+    "second",
+    "tonode",
+    "targetnode",
+    "level1",
+    "loser",
+];
 
 /// A heading in lower case, with its letters and digits only.
 pub(super) fn normalised_heading(heading: &str) -> String {

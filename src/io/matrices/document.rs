@@ -95,7 +95,8 @@ pub(super) fn open(
     if is_array {
         // A list has a row for each pair, so only its length in bytes limits it.
         let reader = if expect == Expect::Matrix { reader.clone() } else { reader.clone().max_n(usize::MAX) };
-        let array = npy::read(&reader, input, quantity.may_be_infinite())?;
+        let array =
+            npy::read(&reader, input, quantity.may_be_infinite(), matches!(purpose, Purpose::Points(_)))?;
         let features = if expect == Expect::Matrix {
             Features { header: Some(false), ..Features::default() }
         } else {

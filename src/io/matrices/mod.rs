@@ -168,6 +168,15 @@ impl Reader {
             Flows::Sets(source, weight) => self.sets(source, weight, location_count),
         };
         let mut a = a.map_err(|error| error.within(Role::Flow))?;
+        if is_ranking && (a.is_mirrored || self.undirected) {
+            let cause = if a.is_mirrored {
+                "one triangle is empty: write a 0 where there are no wins"
+            } else {
+                "leave out --undirected"
+            };
+            let message = format!("mirrored flows would give every ranking the same cost; {cause}");
+            return Err(ambiguity(message).within(Role::Flow));
+        }
         // The flows of a ranking are meant to lead one way.
         a.description.notices.retain(|notice| !(is_ranking && notice.contains("mirrored: --")));
         let has_own_order = distances.is_some();

@@ -189,7 +189,8 @@ impl Reader {
             (0..n).map(|j| format!("group {}, place {}", groups[j] + 1, seat(groups, j))).collect()
         };
         let row_labels = groups.as_deref().map(labels);
-        Ok(Table {
+        let is_one_group = n > 1 && groups.as_ref().is_some_and(|groups| groups[n - 1] == 0);
+        let mut table = Table {
             format_name: topology.name(),
             coordinates: topology.coordinates(),
             row_labels,
@@ -198,7 +199,11 @@ impl Reader {
             cols: n,
             sparse: Some(Sparse::Shape(topology.clone())),
             ..Table::default()
-        })
+        };
+        if is_one_group {
+            table.note(format!("in one group of {n} places every cost is 0: for {n} parts, give --hierarchy {n} --imbalance 3"));
+        }
+        Ok(table)
     }
 
     /// Checks a table's size and labels, and records its options. The `notices` from opening its file are added to the

@@ -126,7 +126,7 @@ fn nearest(metric: &Metric, n: usize) -> (Vec<u32>, u32) {
             }
         }
         Metric::Table(distances) => {
-            distances.chunks_exact(n).for_each(|row| note_row(&mut sorted(row).into_iter()))
+            distances.chunks_exact(n.max(1)).for_each(|row| note_row(&mut sorted(row).into_iter()))
         }
     }
     (nearest, greatest)

@@ -65,7 +65,7 @@ impl Candidate {
         Some(Self {
             method: plan.method(),
             first_steps: plan.first_sweep().steps_left(),
-            step_seconds: speed.seconds(plan.work_on(speed.threads)),
+            step_seconds: speed.seconds(plan.work_on(speed.machine)),
             has_a_bound: false,
             bytes: plan.bytes(context),
             state: State::Planned(plan),

@@ -205,6 +205,7 @@ impl<'a> BoundPortfolio<'a> {
     fn plan_relaxations(&mut self, slice: TimeSlice, context: &mut Context) -> Result<f64> {
         self.drop_candidate(slice);
         let seconds = if self.tracker.is_timed() {
+            self.speed.measure_blocks(self.tracker.time_left(), self.instance.n(), context)?;
             self.tracker.time_left().as_secs_f64()
         } else {
             self.untimed_seconds

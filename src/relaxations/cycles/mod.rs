@@ -29,10 +29,10 @@ use crate::proof::cycles::{CycleChecker, net_inflows};
 use crate::proof::multipliers::{Cycle, Cycles, Form, LocationOrder, Multipliers};
 use crate::system::memory;
 
-fn par(n: &str, d: f64) -> f64 {
-    std::env::var(n).ok().map_or(d, |x| x.parse().unwrap())
-}
-
+/// The penalty ρ, in units of the mean of |c|. Under a higher one the single sweep lags, and the bound stalls.
+const PENALTY: f32 = 0.25;
+/// Each row of triangles is scanned for violated ones once in so many steps.
+const SCAN_PERIOD: usize = 4;
 /// The iteration limit where there is no time limit.
 const DEFAULT_ITERATIONS: usize = 1000;
 /// The steps before the first bound, and the fewest between two.
@@ -80,7 +80,6 @@ pub(super) struct CycleBound {
     linear: (DualBound, Vec<usize>),
     /// The mean of |c|, which is the unit of the iteration.
     scale: f64,
-    penalty: f32,
     /// The upper triangles of c, z and u, of x, and of the displacement of x by the multipliers.
     costs: Vec<f32>,
     boxed: Vec<f32>,
@@ -128,7 +127,6 @@ impl CycleBound {
             checker,
             linear: (solved.dual_bound, assignment),
             scale,
-            penalty: par("PEN", 4.0) as f32,
             costs: costs.entries().iter().map(|cost| (cost / scale) as f32).collect(),
             boxed: vec![0.0; n * n],
             duals: vec![0.0; n * n],
@@ -142,20 +140,16 @@ impl CycleBound {
     }
 
     fn step(&mut self) {
-        let Self { costs, boxed, duals, projected, displacement, triangles, penalty, steps, .. } = self;
+        let Self { costs, boxed, duals, projected, displacement, triangles, steps, .. } = self;
         for ((x, moved), (z, u)) in projected.iter_mut().zip(&*displacement).zip(boxed.iter().zip(&*duals)) {
             *x = z - u + moved;
         }
-        let period = par("PER", 4.0) as usize;
-        let al = par("AL", 1.0) as f32;
-        triangles.sweep(projected, |i| (i + *steps).is_multiple_of(period));
-        let per_penalty = penalty.recip();
+        triangles.sweep(projected, |i| (i + *steps).is_multiple_of(SCAN_PERIOD));
         for (((&x, moved), (z, u)), cost) in
             projected.iter().zip(displacement).zip(boxed.iter_mut().zip(duals)).zip(&*costs)
         {
             *moved = x - (*z - *u);
-            let x = al * x + (1.0 - al) * *z;
-            *z = (x + *u - cost * per_penalty).clamp(-1.0, 1.0);
+            *z = (x + *u - cost / PENALTY).clamp(-1.0, 1.0);
             *u += x - *z;
         }
         *steps += 1;
@@ -183,7 +177,7 @@ impl CycleBound {
                 weight: (factor * triangle.multiplier.abs()) as u32,
             })
         };
-        let unit = 2.0 * self.scale * f64::from(self.penalty) / f64::from(factor);
+        let unit = 2.0 * self.scale * f64::from(PENALTY) / f64::from(factor);
         let (value, error) = self.checker.bound(unit, cycles());
         let error = error + self.summary.rounding.allowance(value.abs());
         let estimate = Estimate::sum(&self.summary, Approximate { value, error }, self.linear.0, 0.0);
@@ -200,9 +194,6 @@ impl CycleBound {
                 ..Multipliers::default()
             }) as _
         });
-        if par("TR", 0.0) > 0.0 {
-            eprintln!("{} {} {}", self.steps, self.triangles.len(), estimate.value);
-        }
         self.history.push((
             self.steps,
             self.history.last().map_or(estimate.value, |last| last.1.max(estimate.value)),

@@ -90,8 +90,4 @@ impl ActiveSet {
             *row = kept.clone();
         }
     }
-
-    pub(super) fn len(&self) -> usize {
-        self.count
-    }
 }

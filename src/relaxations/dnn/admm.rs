@@ -16,20 +16,17 @@ use super::data::DnnData;
 use super::layout::Layout;
 use crate::Result;
 use crate::backends::{Scalar, TypedEngine, vectorized};
-use crate::relaxations::lifted::projection::{Projector, trace_threshold};
+use crate::relaxations::lifted::projection::{Forecast, Projector, trace_threshold};
 use crate::relaxations::strong::StepNorms;
 use crate::system::sorting;
 use crate::system::threads;
 
 /// The over-relaxation parameter ω.
 const OVER_RELAXATION: f64 = 1.85;
-/// With several blocks the threshold is known only once all are decomposed. So a block of order m computes about m
-/// over this number of eigenvectors beyond the last threshold, and is decomposed again if that was not enough.
-const SPARE_DIVISOR: usize = 40;
 /// Sums are taken in this many lanes, which the compiler then vectorises.
 const LANES: usize = 16;
 
-/// The blocks of one outer component, which one thread works on.
+/// The blocks of one outer component, which are projected one after another.
 #[derive(Debug)]
 struct ComponentBlocks<T> {
     component: usize,
@@ -86,34 +83,38 @@ impl<T: Scalar> Admm<T> {
         }
     }
 
-    pub(super) fn step(&mut self, data: &DnnData, parallel: bool) -> Result<StepNorms> {
-        self.decompose(data, parallel)?;
+    /// Takes one step. No bound may follow one that [is inexact](Self::is_inexact).
+    pub(super) fn step(&mut self, data: &DnnData, may_be_inexact: bool, parallel: bool) -> Result<StepNorms> {
+        self.decompose(data, may_be_inexact, parallel)?;
         let threshold = trace_threshold(self.weighted_values(&data.layout), data.layout.n() as f64);
         threads::share_out(parallel, &mut self.components, |task| {
-            for projector in &mut task.projectors {
-                if !projector.has_eigenvectors_for(threshold) {
-                    projector.decompose(&mut task.engine, |_| threshold, 0)?;
-                }
-                projector.reconstruct(&task.engine, threshold)?;
-            }
-            Ok(())
+            task.projectors
+                .iter_mut()
+                .try_for_each(|projector| projector.finish(&mut task.engine, threshold).map(drop))
         })?;
         self.threshold = threshold;
         self.update(&data.layout, parallel)
     }
 
+    /// Whether the last step took a block's positive part without its eigenvalues.
+    pub(super) fn is_inexact(&self) -> bool {
+        self.components.iter().flat_map(|task| &task.projectors).any(Projector::is_inexact)
+    }
+
     /// Forms the blocks of 2Y − S − L/ρ, and decomposes them.
-    fn decompose(&mut self, data: &DnnData, parallel: bool) -> Result<()> {
+    fn decompose(&mut self, data: &DnnData, may_be_inexact: bool, parallel: bool) -> Result<()> {
         let layout = &data.layout;
         let trace = layout.n() as f64;
         let has_one_block = self.components.len() == 1 && self.components[0].projectors.len() == 1;
-        let has_threshold = std::mem::replace(&mut self.has_threshold, true);
-        let Self { state, masks, penalty, threshold, components, .. } = self;
+        let exact = |values: &[T]| trace_threshold(values.iter().map(|x| (x.widen(), 1.0)).collect(), trace);
+        let last = std::mem::replace(&mut self.has_threshold, true).then_some(self.threshold);
+        let forecast = Forecast { last, of_only_block: has_one_block.then_some(&exact as _), may_be_inexact };
+        let Self { state, masks, penalty, components, .. } = self;
         threads::share_out(parallel, components, |task| {
-            task.engine.set_fork_join(threads::executor(parallel));
+            task.engine.set_threads(threads::executor(parallel));
             let mut matrices: Vec<&mut [T]> =
                 task.projectors.iter_mut().map(|block| &mut block.matrix[..]).collect();
-            layout.gather(task.component, &mut matrices, |orbitals, weights, row| {
+            layout.gather(task.component, &mut matrices, task.engine.threads(), |orbitals, weights, row| {
                 data.combine_cost_rows(orbitals.clone(), weights, -1.0 / *penalty, row);
                 vectorized!(|_simd| for (orbital, &weight) in orbitals.zip(weights) {
                     let weight = T::narrow(weight);
@@ -125,20 +126,7 @@ impl<T: Scalar> Admm<T> {
                     }
                 });
             });
-            for projector in &mut task.projectors {
-                projector.change_to_face_basis()?;
-                let size = projector.values.len();
-                if has_one_block {
-                    let exact = |values: &[T]| {
-                        trace_threshold(values.iter().map(|x| (x.widen(), 1.0)).collect(), trace)
-                    };
-                    projector.decompose(&mut task.engine, exact, 0)?;
-                } else {
-                    let spare = if has_threshold { size / SPARE_DIVISOR + 2 } else { size };
-                    projector.decompose(&mut task.engine, |_| *threshold, spare)?;
-                }
-            }
-            Ok(())
+            task.projectors.iter_mut().try_for_each(|projector| projector.begin(&mut task.engine, forecast))
         })
     }
 
@@ -197,17 +185,19 @@ impl<T: Scalar> Admm<T> {
     }
 
     /// Changes the penalty from ρ to ρ′, and keeps Y and the multiplier: S ← Y + (ρ/ρ′)·(S − Y).
-    pub(super) fn set_penalty(&mut self, layout: &Layout, penalty: f64) {
+    pub(super) fn set_penalty(&mut self, layout: &Layout, penalty: f64, parallel: bool) {
         let ratio = self.penalty / penalty;
         let factor = T::narrow(ratio);
-        for (row, orbital) in self.state.chunks_exact_mut(layout.width()).zip(layout.stored_orbitals()) {
+        let orbitals: Vec<usize> = layout.stored_orbitals().collect();
+        threads::executor(parallel).for_each_row(&mut self.state, layout.width(), |k, row| {
+            let orbital = orbitals[k];
             vectorized!(|_simd| for (state, &mask) in
                 row.iter_mut().zip(mask_of(&self.masks, layout, orbital))
             {
                 let y = project_on_box(*state, mask);
                 *state = y + factor * (*state - y);
             });
-        }
+        });
         self.threshold *= ratio;
         self.penalty = penalty;
     }

@@ -13,7 +13,7 @@
 
 use super::data::{DnnData, subtract_lap_duals};
 use super::layout::Layout;
-use crate::backends::{BackendError, Scalar, vectorized};
+use crate::backends::{BackendError, Scalar, Threads, vectorized};
 use crate::bounds::parts::{Approximate, Assigner, Context, Estimate, Outcome};
 use crate::problem::{Pool, Square, norm};
 use crate::relaxations::lifted::cholesky::{backward_error, factorizes};
@@ -123,17 +123,21 @@ impl<T: Scalar> DualPoint<'_, T> {
         sorting::sort_by_key(&mut components, |&component| {
             std::cmp::Reverse(layout.blocks[component][0].order())
         });
-        let proofs = threads::map(context.parallel, components, |component| {
+        let (parallel, backend) = (context.parallel, context.engine.name());
+        let proofs = threads::map(parallel, components, |component| {
             let mut margin = margin;
             for _ in 0..MOST_ATTEMPTS {
-                if let Some(rounding) =
-                    self.try_eigenvalue_bound(data, component, self.eigenvalue_bound + margin)?
-                {
+                if let Some(rounding) = self.try_eigenvalue_bound(
+                    data,
+                    component,
+                    self.eigenvalue_bound + margin,
+                    threads::executor(parallel),
+                )? {
                     return Ok((margin, rounding));
                 }
                 margin *= MARGIN_GROWTH;
             }
-            Err(BackendError::CheckFailed { backend: context.engine.name(), check: "the residual" }.into())
+            Err(BackendError::CheckFailed { backend, check: "the residual" }.into())
         })?;
         let margin = proofs.iter().map(|&(margin, _)| margin).fold(0.0, f64::max);
         let rounding = proofs.iter().map(|&(_, rounding)| rounding).fold(0.0, f64::max);
@@ -165,12 +169,13 @@ impl<T: Scalar> DualPoint<'_, T> {
         data: &DnnData,
         component: usize,
         eigenvalue_bound: f64,
+        threads: Threads,
     ) -> Result<Option<f64>> {
         let layout = &data.layout;
         let mut matrices: Vec<Square> =
             layout.blocks[component].iter().map(|block| Square::zeros(block.order())).collect();
         let mut entries: Vec<_> = matrices.iter_mut().map(Square::entries_mut).collect();
-        layout.gather(component, &mut entries, |orbitals, weights, row| {
+        layout.gather(component, &mut entries, threads, |orbitals, weights, row| {
             data.combine_cost_rows(orbitals.clone(), weights, 1.0 / self.penalty, row);
             vectorized!(|_simd| for (orbital, weight) in orbitals.zip(weights) {
                 for (sum, cost) in row.iter_mut().zip(&self.costs[layout.row_start(orbital)..]) {
@@ -181,7 +186,8 @@ impl<T: Scalar> DualPoint<'_, T> {
         let defect = layout.outer.defect + layout.inner.defect;
         let mut worst: f64 = 0.0;
         for (matrix, constraints) in matrices.into_iter().zip(&data.constraints[component]) {
-            let Some(rounding) = prove_positive(matrix, eigenvalue_bound, constraints, defect)? else {
+            let Some(rounding) = prove_positive(matrix, eigenvalue_bound, constraints, defect, threads)?
+            else {
                 return Ok(None);
             };
             worst = worst.max(rounding);
@@ -197,6 +203,7 @@ fn prove_positive(
     eigenvalue_bound: f64,
     constraints: &Constraints,
     defect: f64,
+    threads: Threads,
 ) -> Result<Option<f64>> {
     let order = matrix.order();
     let rank = constraints.rank() as f64;
@@ -212,9 +219,10 @@ fn prove_positive(
         &constraints.rows,
         1.0,
         &mut scratch,
+        threads,
     )?);
     let factorization = backward_error(&matrix);
-    if !factorizes(&mut matrix)? {
+    if !factorizes(&mut matrix, threads)? {
         return Ok(None);
     }
     let update = (2.0 * rank + 4.0) * f64::EPSILON * (size + 2.0 * norm(&constraints.rows) * k_norm);

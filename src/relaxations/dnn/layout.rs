@@ -15,7 +15,7 @@
 
 use std::ops::Range;
 
-use crate::backends::{Engine, Scalar, vectorized};
+use crate::backends::{Engine, Scalar, Threads, vectorized};
 use crate::problem::{Factor, Instance};
 use crate::relaxations::lifted::algebra::{Algebra, Component, LARGEST_ORDER_FOR_SYMMETRY};
 use crate::relaxations::lifted::face::Constraints;
@@ -49,6 +49,12 @@ pub(super) struct BlockLayout {
 impl BlockLayout {
     pub(super) fn order(&self) -> usize {
         self.starts[self.partners.len()]
+    }
+
+    /// Where the rows of an outer subspace start in the block's matrix.
+    #[inline(always)]
+    fn first_entry(&self, p: usize) -> usize {
+        self.starts[p] * self.order()
     }
 
     /// Where the entries between two outer subspaces lie in the block's matrix: for each inner subspace of
@@ -175,26 +181,35 @@ impl Layout {
         &self,
         component: usize,
         matrices: &mut [&mut [T]],
-        mut combine: impl FnMut(Range<usize>, &[f64], &mut [T]),
+        threads: Threads,
+        combine: impl Fn(Range<usize>, &[f64], &mut [T]) + Sync,
     ) {
-        let outer = &self.outer.components[component];
-        let mut row = vec![T::zero(); self.width()];
-        for p in 0..outer.subspaces.len() {
+        let (outer, blocks) = (&self.outer.components[component], &self.blocks[component]);
+        // Each outer subspace has its own rows of every block. The last have the most entries, and so go first.
+        let mut rest: Vec<&mut [T]> = matrices.iter_mut().map(|matrix| &mut **matrix).collect();
+        let bands = (0..outer.subspaces.len()).rev().map(move |p| {
+            let own = blocks
+                .iter()
+                .zip(&mut rest)
+                .filter_map(|(block, rest)| rest.split_off_mut(block.first_entry(p)..));
+            (p, own.collect::<Vec<_>>())
+        });
+        threads.at_order(blocks[0].order()).for_each(bands, &|(p, mut bands)| {
+            let mut row = vec![T::zero(); self.width()];
             for q in 0..=p {
                 combine(
                     self.outer.orbits.between(outer.subspaces[p], outer.subspaces[q]),
                     outer.gather_weights(p, q),
                     &mut row,
                 );
-                for ((block, matrix), inner) in
-                    self.blocks[component].iter().zip(&mut *matrices).zip(&self.inner.components)
-                {
+                for ((block, band), inner) in blocks.iter().zip(&mut bands).zip(&self.inner.components) {
                     for (subspace, run) in block.tile(p, q) {
-                        self.gather_run(inner, subspace, &block.partners[q], &row, &mut matrix[run]);
+                        let run = &mut band[run.start - block.first_entry(p)..][..run.len()];
+                        self.gather_run(inner, subspace, &block.partners[q], &row, run);
                     }
                 }
             }
-        }
+        });
     }
 
     #[inline(always)]

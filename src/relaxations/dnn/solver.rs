@@ -14,7 +14,7 @@ use crate::backends::{Engine, Scalar, TypedEngine};
 use crate::bounds::Method;
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::Instance;
-use crate::relaxations::lifted::work::block_work;
+use crate::relaxations::lifted::work::Machine;
 use crate::relaxations::strong::{self, Parent, PenaltySweep, Plan, StepNorms, Unproven};
 #[cfg(feature = "solve")]
 use crate::relaxations::strong::{NodeSettings, WarmStart};
@@ -79,19 +79,15 @@ impl Plan for DnnPlan {
     }
 
     fn approve(&self, context: &Context) -> Result<()> {
-        // At most two threads work on the blocks of one component.
-        let threads = threads::count(context.parallel).min(2 * self.layout.blocks.len());
+        // One thread calls the backend for the blocks of a component.
+        let threads = threads::count(context.parallel).min(self.layout.blocks.len());
         memory::require_on(&context.engine, threads, self.bytes(context), context.memory_limit)
     }
 
-    fn work_on(&self, threads: usize) -> f64 {
-        let of_blocks = self
-            .layout
-            .blocks
-            .iter()
-            .map(|blocks| blocks.iter().map(|block| block_work(block.order())).sum::<f64>());
-        let whole = of_blocks.clone().sum::<f64>() + WORK_PER_ENTRY * self.layout.len() as f64;
-        of_blocks.fold(whole / threads as f64, f64::max)
+    fn work_on(&self, machine: Machine) -> f64 {
+        let components = self.layout.blocks.iter().map(|blocks| blocks.iter().map(|block| block.order()));
+        machine.projection_work(components)
+            + WORK_PER_ENTRY * self.layout.len() as f64 / machine.threads as f64
     }
 
     fn bound_work(&self) -> f64 {
@@ -214,14 +210,20 @@ impl strong::Relaxation for Dnn {
         let (data, parallel) = (&self.data, context.parallel);
         let penalty = penalty * data.size / data.layout.n() as f64;
         with_admm!(&mut self.precision, |admm| {
-            admm.set_penalty(&data.layout, penalty);
-            threads::in_pool(parallel, || admm.step(data, parallel))
+            threads::in_pool(parallel, || {
+                admm.set_penalty(&data.layout, penalty, parallel);
+                admm.step(data, true, parallel)
+            })
         })
     }
 
     fn estimate(&mut self, context: &mut Context) -> Result<Unproven> {
         let data = &self.data;
         with_admm!(&mut self.precision, |admm| {
+            if admm.is_inexact() {
+                let parallel = context.parallel;
+                threads::in_pool(parallel, || admm.step(data, false, parallel))?;
+            }
             symmetrize(&data.layout, &mut admm.dual_costs);
             dual_point(admm).estimate(data, context)
         })
@@ -236,7 +238,9 @@ impl strong::Relaxation for Dnn {
             if DnnPlan::bytes_with(&data.layout, size_of::<f32>()) > LARGE {
                 admm.release();
             }
-            dual_point(admm).prove(estimate, data, self.margin * unit, context)
+            threads::in_pool(context.parallel, || {
+                dual_point(admm).prove(estimate, data, self.margin * unit, context)
+            })
         })?;
         outcome.evidence = context.keeps_evidence.then(|| {
             with_admm!(&self.precision, |admm| Arc::new(ProvenDual {

@@ -6,8 +6,8 @@
 //! λ_min(M) ≥ −(m + 4)·ε·Σ |M[k, k]|
 //! ```
 
-use crate::backends::dense::{Part, Target, Update, multiply};
-use crate::backends::{MatView, vectorized};
+use crate::backends::dense::{Part, Target, Update, multiply_with};
+use crate::backends::{MatView, Threads, vectorized};
 use crate::problem::Square;
 use crate::{Error, Result};
 
@@ -24,7 +24,7 @@ pub(crate) fn backward_error(matrix: &Square) -> f64 {
 }
 
 /// Raises the diagonal of a symmetric matrix until it is proven positive semidefinite, first by `shift`.
-pub(crate) fn make_semidefinite(matrix: &mut Square, mut shift: f64) -> Result<()> {
+pub(crate) fn make_semidefinite(matrix: &mut Square, mut shift: f64, threads: Threads) -> Result<()> {
     let order = matrix.order();
     let mut trial = Square::default();
     for _ in 0..MOST_ATTEMPTS {
@@ -32,7 +32,7 @@ pub(crate) fn make_semidefinite(matrix: &mut Square, mut shift: f64) -> Result<(
         (0..order).for_each(|k| trial[(k, k)] += shift);
         // Twice, for the rounding of the additions to the diagonal.
         let error = 2.0 * backward_error(&trial);
-        if factorizes(&mut trial)? {
+        if factorizes(&mut trial, threads)? {
             (0..order).for_each(|k| matrix[(k, k)] += shift + error);
             return Ok(());
         }
@@ -45,20 +45,26 @@ pub(crate) fn make_semidefinite(matrix: &mut Square, mut shift: f64) -> Result<(
 pub(crate) fn factor_of(mut matrix: Square) -> Result<Vec<f64>> {
     let order = matrix.order();
     let largest = matrix.diagonal().fold(f64::MIN_POSITIVE.sqrt(), f64::max);
-    make_semidefinite(&mut matrix, order as f64 * f64::EPSILON * largest)?;
+    make_semidefinite(&mut matrix, order as f64 * f64::EPSILON * largest, Threads::default())?;
     let mut factor = Square::zeros(order);
-    let is_done = factorize(&mut matrix, &mut |k, column| factor.row_mut(k)[k..].copy_from_slice(column))?;
+    let is_done = factorize(&mut matrix, Threads::default(), &mut |k, column| {
+        factor.row_mut(k)[k..].copy_from_slice(column)
+    })?;
     if is_done { Ok(factor.entries().to_vec()) } else { Err(Error::Overflow) }
 }
 
 /// Whether Cholesky's method runs through on this lower triangle, which it overwrites.
-pub(crate) fn factorizes(matrix: &mut Square) -> Result<bool> {
-    factorize(matrix, &mut |_, _| {})
+pub(crate) fn factorizes(matrix: &mut Square, threads: Threads) -> Result<bool> {
+    factorize(matrix, threads, &mut |_, _| {})
 }
 
 /// Factorises this lower triangle in place, and returns whether every pivot was positive. `visit_column` gets each
 /// column of the factor, from its diagonal entry on.
-fn factorize(matrix: &mut Square, visit_column: &mut dyn FnMut(usize, &[f64])) -> Result<bool> {
+fn factorize(
+    matrix: &mut Square,
+    threads: Threads,
+    visit_column: &mut dyn FnMut(usize, &[f64]),
+) -> Result<bool> {
     let order = matrix.order();
     let mut panel = Vec::new();
     for first in (0..order).step_by(PANEL) {
@@ -90,7 +96,8 @@ fn factorize(matrix: &mut Square, visit_column: &mut dyn FnMut(usize, &[f64])) -
         if width < rest {
             let below = MatView::strided(&panel[width..], (width, rest - width), (rest, 1))?;
             let entries = &mut matrix.entries_mut()[(first + width) * (order + 1)..];
-            multiply(
+            multiply_with(
+                threads.at_order(order),
                 below.transposed(),
                 below,
                 Target { entries, stride: order, update: Update::Subtract, part: Part::Lower },
@@ -112,7 +119,11 @@ mod tests {
             for (offset, expected) in [(-1e-9, true), (1e-9, false)] {
                 let entry =
                     |i: usize, j: usize| f64::from(i == j) * (2.0 - least - offset) - f64::from(i == j + 1);
-                assert_eq!(factorizes(&mut Square::from_fn(n, entry)), Ok(expected), "order {n}");
+                assert_eq!(
+                    factorizes(&mut Square::from_fn(n, entry), Threads::default()),
+                    Ok(expected),
+                    "order {n}"
+                );
             }
         }
     }

@@ -9,9 +9,9 @@
 //! ```
 
 use crate::Result;
-use crate::backends::dense::{Part, Target, Update, mirror_lower, multiply};
+use crate::backends::dense::{Part, Target, Update, mirror_lower_with, multiply, multiply_with};
 use crate::backends::simd::dot;
-use crate::backends::{MatView, Scalar, vectorized};
+use crate::backends::{MatView, Scalar, Threads, vectorized};
 use crate::problem::norm;
 
 /// A constraint with less than this share of its length outside the span of the earlier ones is dropped as dependent.
@@ -107,13 +107,15 @@ impl<T: Scalar> Reflections<T> {
     }
 
     /// M ← OᵗMO, on the lower triangle.
-    pub(crate) fn change_to_face_basis(&mut self, matrix: &mut [T]) -> Result<()> {
-        two_sided_update(self.order, matrix, &self.u, &self.x, T::zero(), &mut self.scratch).map(drop)
+    pub(crate) fn change_to_face_basis(&mut self, matrix: &mut [T], threads: Threads) -> Result<()> {
+        two_sided_update(self.order, matrix, &self.u, &self.x, T::zero(), &mut self.scratch, threads)
+            .map(drop)
     }
 
     /// M ← OMOᵗ, on the lower triangle.
-    pub(crate) fn change_from_face_basis(&mut self, matrix: &mut [T]) -> Result<()> {
-        two_sided_update(self.order, matrix, &self.x, &self.u, T::zero(), &mut self.scratch).map(drop)
+    pub(crate) fn change_from_face_basis(&mut self, matrix: &mut [T], threads: Threads) -> Result<()> {
+        two_sided_update(self.order, matrix, &self.x, &self.u, T::zero(), &mut self.scratch, threads)
+            .map(drop)
     }
 }
 
@@ -125,13 +127,15 @@ pub(crate) fn two_sided_update<'a, T: Scalar>(
     x: &[T],
     shift: T,
     scratch: &'a mut Vec<T>,
+    threads: Threads,
 ) -> Result<&'a [T]> {
     if u.is_empty() {
         return Ok(&[]);
     }
     let rank = u.len() / order;
     let size = u.len();
-    mirror_lower(order, matrix);
+    let threads = threads.at_order(order);
+    mirror_lower_with(threads, order, matrix);
     // X, K and X again, so that the first two and the last two are the factors of one product.
     scratch.resize(3 * size + rank * rank, T::zero());
     let (stack, core) = scratch.split_at_mut(3 * size);
@@ -141,16 +145,17 @@ pub(crate) fn two_sided_update<'a, T: Scalar>(
     let u = MatView::row_major(u, rank, order)?;
 
     // K = UM − ½(UMUᵗ + shift·I)X
-    multiply(u, MatView::row_major(matrix, order, order)?, Target::rows(k, order));
+    multiply_with(threads, u, MatView::row_major(matrix, order, order)?, Target::rows(k, order));
     multiply(MatView::row_major(k, rank, order)?, u.transposed(), Target::rows(core, rank));
     core.iter_mut().step_by(rank + 1).for_each(|entry| *entry = *entry + shift);
     core.iter_mut().for_each(|entry| *entry = *entry * T::narrow(0.5));
     let less = Target { update: Update::Subtract, ..Target::rows(k, order) };
-    multiply(MatView::row_major(core, rank, rank)?, MatView::row_major(x, rank, order)?, less);
+    multiply_with(threads, MatView::row_major(core, rank, rank)?, MatView::row_major(x, rank, order)?, less);
 
     let left = MatView::col_major(&stack[..2 * size], order, 2 * rank)?;
     let right = MatView::row_major(&stack[size..], 2 * rank, order)?;
-    multiply(
+    multiply_with(
+        threads,
         left,
         right,
         Target { entries: matrix, stride: order, update: Update::Subtract, part: Part::Lower },

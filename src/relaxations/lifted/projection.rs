@@ -10,25 +10,48 @@
 //!
 //! Only the eigenvectors on the side of τ that has fewer are computed. If that is the lower side, R = M − τ·I + Σ
 //! max(τ − λ, 0)·vvᵗ.
+//!
+//! A backend may have a fast positive part, which gives no eigenvalues. A block then uses the last step's threshold,
+//! R = (M − τ·I)₊, and reports the eigenvalue τ + tr(R)/order for each of its rows. That moves the next threshold by the
+//! excess of the trace over the order, which is a step of dual ascent. No bound may follow such an *inexact* step.
 
 use std::ops::Range;
 
 use super::face::{Constraints, Reflections};
 use crate::Result;
-use crate::backends::dense::mirror_lower;
+use crate::backends::dense::mirror_lower_with;
 use crate::backends::{Scalar, TypedEngine};
+
+/// With several blocks the threshold is known only once all are decomposed. So a block of order m computes about m
+/// over this number of eigenvectors beyond the last threshold, and is decomposed again if that was not enough.
+const SPARE_DIVISOR: usize = 40;
+
+type ThresholdOf<'a, T> = &'a (dyn Fn(&[T]) -> f64 + Sync);
+
+/// What the blocks know of a step's threshold before they are decomposed.
+#[derive(Clone, Copy)]
+pub(crate) struct Forecast<'a, T> {
+    /// The last step's threshold, if there was one.
+    pub(crate) last: Option<f64>,
+    /// If there is only one block: the threshold as a function of its eigenvalues.
+    pub(crate) of_only_block: Option<ThresholdOf<'a, T>>,
+    pub(crate) may_be_inexact: bool,
+}
 
 /// The workspace for projecting one block.
 #[derive(Debug)]
 pub(crate) struct Projector<T> {
-    /// The block's lower triangle. From `decompose` until `reconstruct` it is in the face's basis.
+    /// The block's lower triangle. From `begin` until `finish` it is in the face's basis.
     pub(crate) matrix: Vec<T>,
     reflections: Reflections<T>,
     /// The eigenvalues on the face, ascending.
     pub(crate) values: Vec<T>,
     /// The eigenvalues whose eigenvectors are the rows of `vectors`. The range reaches one end of the spectrum.
     selected: Range<usize>,
+    /// The selected eigenvectors, or in an inexact step the positive part.
     vectors: Vec<T>,
+    /// The threshold that an inexact step has used.
+    inexact_threshold: Option<f64>,
 }
 
 /// The τ with Σ c·max(λ − τ, 0) = `trace`, for pairs of an eigenvalue λ and its multiplicity c.
@@ -61,38 +84,86 @@ impl<T: Scalar> Projector<T> {
             values: vec![T::zero(); order - constraints.rank()],
             selected: 0..0,
             vectors: Vec::new(),
+            inexact_threshold: None,
         }
     }
 
-    /// Transforms the matrix to the basis in which the face is the last coordinates.
-    pub(crate) fn change_to_face_basis(&mut self) -> Result<()> {
-        self.reflections.change_to_face_basis(&mut self.matrix)
+    /// The first half of a projection, which sets [`values`](Self::values).
+    pub(crate) fn begin(&mut self, engine: &mut TypedEngine<T>, forecast: Forecast<'_, T>) -> Result<()> {
+        self.reflections.change_to_face_basis(&mut self.matrix, engine.threads())?;
+        let size = self.values.len();
+        self.inexact_threshold =
+            forecast.last.filter(|_| forecast.may_be_inexact && engine.has_fast_positive_part(size));
+        match (self.inexact_threshold, forecast.of_only_block, forecast.last) {
+            (Some(threshold), ..) => self.take_positive_part(engine, threshold),
+            (_, Some(threshold_of), _) => self.decompose(engine, threshold_of, 0),
+            (.., Some(last)) => self.decompose(engine, &|_| last, size / SPARE_DIVISOR + 2),
+            _ => self.decompose(engine, &|_| 0.0, size),
+        }
+    }
+
+    /// The second half: replaces the matrix by its projection for this threshold, in the original basis. Returns the
+    /// threshold that was used, which is another in an inexact step.
+    pub(crate) fn finish(&mut self, engine: &mut TypedEngine<T>, threshold: f64) -> Result<f64> {
+        if self.is_inexact() {
+            let Reflections { order, rank, .. } = self.reflections;
+            engine.threads().for_each_row(&mut self.matrix, order, |i, row| {
+                row[..rank].fill(T::zero());
+                if let Some(r) = i.checked_sub(rank) {
+                    row[rank..=i].copy_from_slice(&self.vectors[r * (order - rank)..][..=r]);
+                }
+            });
+        } else {
+            if self.side_of(threshold).is_none() {
+                self.decompose(engine, &|_| threshold, 0)?;
+            }
+            self.reconstruct(engine, threshold)?;
+        }
+        self.reflections.change_from_face_basis(&mut self.matrix, engine.threads())?;
+        Ok(self.inexact_threshold.unwrap_or(threshold))
+    }
+
+    /// Whether the last projection was inexact.
+    pub(crate) fn is_inexact(&self) -> bool {
+        self.inexact_threshold.is_some()
+    }
+
+    /// Copies the matrix on the face to `vectors`, with both triangles.
+    fn copy_face(&mut self, engine: &TypedEngine<T>) {
+        let (Reflections { order, rank, .. }, size) = (&self.reflections, self.values.len());
+        self.vectors.reserve_exact((size * size).saturating_sub(self.vectors.len()));
+        self.vectors.resize(size * size, T::zero());
+        engine.threads().for_each_row(&mut self.vectors, size, |r, row| {
+            row[..=r].copy_from_slice(&self.matrix[(rank + r) * order + rank..][..=r]);
+        });
+        mirror_lower_with(engine.threads(), size, &mut self.vectors);
+    }
+
+    fn take_positive_part(&mut self, engine: &mut TypedEngine<T>, threshold: f64) -> Result<()> {
+        let size = self.values.len();
+        self.copy_face(engine);
+        self.vectors.iter_mut().step_by(size + 1).for_each(|x| *x = *x - T::narrow(threshold));
+        engine.positive_part(size, &mut self.vectors)?;
+        let trace: f64 = self.vectors.iter().step_by(size + 1).map(|x| x.widen()).sum();
+        self.values.fill(T::narrow(threshold + trace / size as f64));
+        Ok(())
     }
 
     /// Computes the eigenvalues, and the eigenvectors on one side of the threshold that `predict_threshold` derives
     /// from them, with `spare` more in case the prediction is wrong.
-    pub(crate) fn decompose(
+    fn decompose(
         &mut self,
         engine: &mut TypedEngine<T>,
-        predict_threshold: impl Fn(&[T]) -> f64,
+        predict_threshold: &dyn Fn(&[T]) -> f64,
         spare: usize,
     ) -> Result<()> {
-        let Reflections { order, rank, .. } = self.reflections;
-        let size = order - rank;
-        self.vectors.clear();
-        self.vectors.reserve_exact(size * size);
-        (rank..order).for_each(|i| self.vectors.extend_from_slice(&self.matrix[i * order + rank..][..size]));
-        mirror_lower(size, &mut self.vectors);
+        let size = self.values.len();
+        self.copy_face(engine);
         self.selected = engine.selected_eigenpairs(&mut self.vectors, &mut self.values, &mut |values| {
             let below = count_below(values, predict_threshold(values));
             if 2 * below < size { 0..size.min(below + spare) } else { below.saturating_sub(spare)..size }
         })?;
         Ok(())
-    }
-
-    /// Whether all eigenvectors on one side of this threshold have been computed.
-    pub(crate) fn has_eigenvectors_for(&self, threshold: f64) -> bool {
-        self.side_of(threshold).is_some()
     }
 
     /// The shorter side of the threshold that has all its eigenvectors, and whether it is the lower one.
@@ -105,21 +176,20 @@ impl<T: Scalar> Projector<T> {
         sides.filter(|(side, _)| is_there(side)).min_by_key(|(side, _)| side.len())
     }
 
-    /// Replaces the matrix by its projection, in the original basis. The threshold must pass
-    /// [`has_eigenvectors_for`](Self::has_eigenvectors_for).
-    pub(crate) fn reconstruct(&mut self, engine: &TypedEngine<T>, threshold: f64) -> Result<()> {
+    /// Replaces the matrix by its projection, from the eigenvectors on one side of the threshold.
+    fn reconstruct(&mut self, engine: &mut TypedEngine<T>, threshold: f64) -> Result<()> {
         let Reflections { order, rank, .. } = self.reflections;
         let size = order - rank;
         let (side, is_lower) = self.side_of(threshold).unwrap_or_default();
         // From the lower side, R = M − τ·I + Σ (τ − λ)·vvᵗ. From the upper side, R = 0 + Σ (λ − τ)·vvᵗ.
-        for (i, row) in self.matrix.chunks_exact_mut(order.max(1)).enumerate() {
+        engine.threads().for_each_row(&mut self.matrix, order, |i, row| {
             if is_lower && i >= rank {
                 row[..rank].fill(T::zero());
                 row[i] = row[i] - T::narrow(threshold);
             } else {
                 row[..=i].fill(T::zero());
             }
-        }
+        });
         if !side.is_empty() {
             let vectors = &mut self.vectors[(side.start - self.selected.start) * size..][..side.len() * size];
             for (vector, value) in vectors.chunks_exact_mut(size).zip(&self.values[side]) {
@@ -128,7 +198,7 @@ impl<T: Scalar> Projector<T> {
             }
             engine.add_gram(size, vectors, &mut self.matrix[rank * (order + 1)..], order)?;
         }
-        self.reflections.change_from_face_basis(&mut self.matrix)
+        Ok(())
     }
 
     /// Frees the eigenvectors, which the next step makes anew.

@@ -19,7 +19,7 @@ use crate::bounds::parts::{Context, Outcome};
 #[cfg(feature = "solve")]
 use crate::problem::Square;
 use crate::problem::{Factor, Instance};
-use crate::relaxations::lifted::work::block_work;
+use crate::relaxations::lifted::work::{Machine, block_work};
 #[cfg(feature = "solve")]
 use crate::relaxations::strong::{NodeSettings, WarmStart};
 use crate::relaxations::strong::{Parent, PenaltySweep, Plan, Relaxation, StepNorms, Unproven};
@@ -90,8 +90,9 @@ impl Plan for RegionsPlan {
         Method::Regions
     }
 
-    fn work_on(&self, threads: usize) -> f64 {
-        let of_blocks = self.orders().map(block_work).fold(self.block_work() / threads as f64, f64::max);
+    fn work_on(&self, machine: Machine) -> f64 {
+        let (of_blocks, threads) =
+            (machine.projection_work(self.orders().map(|order| [order])), machine.threads);
         let rounds = self.formulation.extra_rounds() as f64;
         let of_passes = (1.0 + ROUND_WORK * rounds) * self.pass_work();
         let of_triangles = (1.0 + rounds) * self.triangle_work();
@@ -186,15 +187,17 @@ struct Solver {
 impl Relaxation for Solver {
     fn step(&mut self, penalty: f64, context: &Context) -> Result<StepNorms> {
         let (Self { formulation, admm, .. }, parallel) = (self, context.parallel);
-        threads::in_pool(parallel, || admm.step(formulation, penalty, parallel))?;
+        threads::in_pool(parallel, || admm.step(formulation, penalty, true, parallel))?;
         Ok(StepNorms::default())
     }
 
     /// The proof is a small part of the work, so every estimate has it.
     fn estimate(&mut self, context: &mut Context) -> Result<Unproven> {
         let Self { formulation, costs, admm } = self;
-        let outcome =
-            threads::in_pool(context.parallel, || certificate::bound(formulation, costs, admm, context))?;
+        let outcome = threads::in_pool(context.parallel, || {
+            admm.make_exact(formulation, context.parallel)?;
+            certificate::bound(formulation, costs, admm, context)
+        })?;
         Ok(Unproven { outcome })
     }
 

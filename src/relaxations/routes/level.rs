@@ -222,7 +222,7 @@ impl Level {
         let entry =
             |at: usize| (f64::from(self.metric.distance(n, at / n, at % n)) / self.mean_distance) as f32;
         let mut engine = engine.single();
-        engine.set_fork_join(threads::executor(parallel));
+        engine.set_threads(threads::executor(parallel));
         let spectrum = SpectralDual::new((0..n * n).map(entry).collect(), self.mean_distance, engine)?;
         (self.spectrum, self.preconditioner) = (Some(spectrum), None);
         Ok(())

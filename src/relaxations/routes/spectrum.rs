@@ -201,7 +201,7 @@ impl SpectralDual {
     }
 }
 
-/// `rows` times a matrix. The threads take a half each.
+/// `rows` times a matrix. Each thread takes some of the rows, and reads the whole matrix for them.
 fn multiply(
     engine: &TypedEngine<f32>,
     rows: &[f32],
@@ -210,9 +210,10 @@ fn multiply(
     parallel: bool,
 ) -> Result<()> {
     let (inner, width) = matrix.dims();
-    let height = (rows.len() / inner).div_ceil(threads::count(parallel).min(2));
-    let halves = rows.chunks(height * inner).zip(out.chunks_mut(height * width));
-    threads::share_out(parallel, halves, |(rows, out)| {
+    const LEAST_HEIGHT: usize = 4;
+    let height = (rows.len() / inner).div_ceil(threads::count(parallel)).max(LEAST_HEIGHT);
+    let bands = rows.chunks(height * inner).zip(out.chunks_mut(height * width));
+    threads::share_out(parallel, bands, |(rows, out)| {
         engine.matmul(MatView::row_major(rows, rows.len() / inner, inner)?, matrix, out);
         Ok(())
     })

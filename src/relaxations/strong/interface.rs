@@ -10,6 +10,7 @@ use crate::Result;
 use crate::bounds::Method;
 use crate::bounds::parts::{Context, Outcome};
 use crate::problem::Instance;
+use crate::relaxations::lifted::work::Machine;
 
 /// The relaxation of one node before it has taken any large memory.
 pub(crate) trait Plan: Debug {
@@ -18,11 +19,11 @@ pub(crate) trait Plan: Debug {
 
     /// The multiplications in a step, roughly, with all else counted at what it costs in time.
     fn work(&self) -> f64 {
-        self.work_on(1)
+        self.work_on(Machine::ONE_THREAD)
     }
 
-    /// The part of a step's [work](Self::work) that the busiest of `threads` threads does.
-    fn work_on(&self, threads: usize) -> f64;
+    /// The part of a step's [work](Self::work) that the busiest thread of this machine does.
+    fn work_on(&self, machine: Machine) -> f64;
 
     /// The work of one bound.
     fn bound_work(&self) -> f64;

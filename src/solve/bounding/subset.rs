@@ -63,7 +63,7 @@ impl Convexified {
         let mut values = vec![0.0; n];
         engine.eigenpairs_in_place(n, matrix.clone().entries_mut(), &mut values)?;
         let rounding = n as f64 * engine.epsilon() * matrix.norm().max(f64::MIN_POSITIVE);
-        make_semidefinite(&mut matrix, rounding - values[0].min(0.0))?;
+        make_semidefinite(&mut matrix, rounding - values[0].min(0.0), engine.threads())?;
         let largest = matrix.entries().iter().chain(&shifts).fold(0.0, |largest, x| x.abs().max(largest));
         Ok(Self { matrix, shifts, largest })
     }

@@ -213,10 +213,12 @@ struct TopBound<'a> {
 
 impl<'a> TopBound<'a> {
     fn new(search: &'a Search<'a>, observer: Observer<'a>, untimed_horizon: f64) -> Result<Self> {
+        let mut context = search.model.context();
+        context.set_parallel(search.options.parallel);
         Ok(Self {
             search,
             indexing: NodeIndexing::of(search.model.n(), search.shared.top())?,
-            context: Context { parallel: search.options.parallel, ..search.model.context() },
+            context,
             observer: Some(observer),
             untimed_horizon,
             glb: None,

@@ -2,29 +2,12 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::{count, for_each};
-use crate::backends::ForkJoin;
-#[cfg(feature = "parallel")]
-use crate::system::spin_wait;
+use super::{count, executor, for_each};
 
-/// The fork-join hook for a backend that splits its work in two. Such splits are frequent and short, so call the
-/// backend inside [`in_pool`].
-pub(crate) fn executor(parallel: bool) -> ForkJoin {
-    match count(parallel) {
-        #[cfg(feature = "parallel")]
-        2.. => ForkJoin::new(spin_wait::join),
-        _ => ForkJoin::default(),
-    }
-}
-
-/// Runs `work` that forks often and briefly. If `parallel`, it runs on a thread of the pool, and a second thread spins
+/// Runs `work` that forks often and briefly. If `parallel`, it runs on a thread of the pool, and the other threads spin
 /// ready for its jobs.
 pub(crate) fn in_pool<T: Send>(parallel: bool, work: impl FnOnce() -> T + Send) -> T {
-    match count(parallel) {
-        #[cfg(feature = "parallel")]
-        2.. => super::join(true, || spin_wait::with_spinning_thread(work), || ()).0,
-        _ => work(),
-    }
+    executor(parallel).enter(work)
 }
 
 /// Calls `work` on every item, if `parallel` on all threads, which take them in order. Returns the first error.
@@ -71,7 +54,7 @@ mod tests {
         for threads in [1, 2, 5] {
             let mut counts = [[[0; 2]; 3]; 4];
             let count_halves = |[first, second]: &mut [usize; 2]| {
-                executor(true).run(|| *first += 1, || *second += 1);
+                executor(true).join(|| *first += 1, || *second += 1);
                 Ok(())
             };
             let call = |_, items: &mut [[usize; 2]; 3]| {

@@ -1,7 +1,7 @@
 //! Two-stage tridiagonalisation, for a matrix that no cache holds.
 //!
 //! ```text
-//! dense → band           by blocked Householder reflections, as matrix products (`panels`)
+//! dense → band           by blocked Householder reflections, as matrix products on all threads (`panels`)
 //! band → tridiagonal     by bulge chasing, on data that are small (`chase`)
 //! ```
 
@@ -9,8 +9,8 @@ mod chase;
 mod panels;
 
 use super::root_free_qr::Tridiagonal;
-use crate::Scalar;
 use crate::simd::InstructionSet;
+use crate::{Scalar, Threads};
 
 /// The bandwidth, in subdiagonals: a multiple of every vector width, and of the product's register tile.
 const WIDTH: usize = 48;
@@ -26,11 +26,12 @@ impl<T: Scalar> Reducer<T> {
     pub(super) fn reduce<S: InstructionSet>(
         &mut self,
         simd: S,
+        threads: Threads,
         n: usize,
         matrix: &mut [T],
         result: &mut Tridiagonal,
     ) {
-        self.panels.reduce(simd, n, matrix);
+        self.panels.reduce(simd, threads, n, matrix);
         self.band.load(n, matrix);
         self.band.chase(simd, result);
     }

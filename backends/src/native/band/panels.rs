@@ -10,10 +10,10 @@
 //! ```
 
 use super::WIDTH;
-use crate::dense::{Part, Target, Update, multiply_on};
+use crate::dense::{Part, Target, Update, multiply_with_on};
 use crate::native::rows::{GROUP, PaddedRows, householder_vector, make_update_vector, view};
 use crate::simd::{InstructionSet, dot_vectors};
-use crate::{Scalar, compiled_for};
+use crate::{Scalar, Threads, compiled_for};
 
 /// Rows of the triangle that are multiplied, and then again as columns, while they are in cache.
 const STRIPE: usize = 256;
@@ -36,14 +36,21 @@ pub(super) struct Panels<T> {
 impl<T: Scalar> Panels<T> {
     /// Reduces `matrix` to a band, which it leaves in the lower triangle. The entries outside the band are
     /// unspecified.
-    pub(super) fn reduce<S: InstructionSet>(&mut self, simd: S, n: usize, matrix: &mut [T]) {
+    pub(super) fn reduce<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        threads: Threads,
+        n: usize,
+        matrix: &mut [T],
+    ) {
         let mut end = n;
         while end > WIDTH + 1 {
             let order = end - WIDTH;
             compiled_for!(simd, self.clear_panel(simd, n, order, matrix));
-            self.multiply_block(simd, n, order, matrix);
+            self.multiply_block(simd, threads, n, order, matrix);
             compiled_for!(simd, self.compute_update_vectors(simd, order));
-            multiply_on(
+            multiply_with_on(
+                threads,
                 simd,
                 self.uw_rows.view(0, 2 * WIDTH, order).transposed(),
                 self.wu_rows.view(0, 2 * WIDTH, order),
@@ -82,7 +89,14 @@ impl<T: Scalar> Panels<T> {
     }
 
     /// Multiplies each u by the leading block, of which only the lower triangle is up to date.
-    fn multiply_block<S: InstructionSet>(&mut self, simd: S, n: usize, order: usize, matrix: &mut [T]) {
+    fn multiply_block<S: InstructionSet>(
+        &mut self,
+        simd: S,
+        threads: Threads,
+        n: usize,
+        order: usize,
+        matrix: &mut [T],
+    ) {
         self.products.reset(WIDTH, order);
         let stride = self.products.stride();
         for first in (0..order).step_by(STRIPE) {
@@ -92,13 +106,15 @@ impl<T: Scalar> Panels<T> {
             }
             let stripe = |cols: usize| view(&matrix[first * n..], (end - first, cols), n);
             let products = self.products.entries_mut();
-            multiply_on(
+            multiply_with_on(
+                threads,
                 simd,
                 view(&self.householder.from(0)[first..], (WIDTH, end - first), self.householder.stride()),
                 stripe(end),
                 Target { entries: products, stride, update: Update::Add, part: Part::Whole },
             );
-            multiply_on(
+            multiply_with_on(
+                threads,
                 simd,
                 self.householder.view(0, WIDTH, first),
                 stripe(first).transposed(),

@@ -36,9 +36,6 @@ impl<T: Scalar> BackTransform<T> {
         vectors: &mut [T],
     ) {
         let count = vectors.len() / n;
-        if count == 0 {
-            return;
-        }
         self.row.reset(1, n);
         self.inner_products.resize(count.max(BLOCK) * BLOCK, T::zero());
         for first in (0..n).step_by(BLOCK) {

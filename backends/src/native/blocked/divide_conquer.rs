@@ -19,7 +19,7 @@ use crate::native::implicit_ql;
 use crate::native::rows::{PaddedRows, view};
 use crate::native::vectors::Eigenvectors;
 use crate::simd::InstructionSet;
-use crate::{ForkJoin, Scalar, compiled_for, vectorized};
+use crate::{Scalar, Threads, compiled_for, vectorized};
 
 /// The largest order of a subproblem that is solved by implicit QL, and not divided further.
 const LEAF: usize = 12;
@@ -75,14 +75,10 @@ pub(super) struct DivideAndConquer<T> {
     merged: Vec<(T, Origin)>,
     /// The eigenvectors of the halves, the active ones first.
     half_vectors: Vec<T>,
-    /// The coefficients of a batch of new eigenvectors.
-    coefficients: PaddedRows<T>,
-}
-
-/// A second thread, which solves the second half of the whole and makes half of the last eigenvectors.
-pub(super) struct SecondThread<'a, T> {
-    pub(super) solver: &'a mut DivideAndConquer<T>,
-    pub(super) fork_join: ForkJoin,
+    /// For each thread, the coefficients of a batch of new eigenvectors.
+    coefficients: Vec<PaddedRows<T>>,
+    /// The workspaces of the other threads, which solve second halves. The last is for the largest half.
+    others: Vec<Self>,
 }
 
 impl<T: Scalar> DivideAndConquer<T> {
@@ -91,11 +87,11 @@ impl<T: Scalar> DivideAndConquer<T> {
     pub(super) fn solve<S: InstructionSet>(
         &mut self,
         simd: S,
+        threads: Threads,
         diagonal: &mut [T],
         subdiagonal: &[T],
         vectors: &mut [T],
         select: Select<'_, T>,
-        second_thread: Option<SecondThread<'_, T>>,
     ) -> Option<Range<usize>> {
         // With the largest entry near 1, nothing in the secular equation leaves the range of `f32`.
         let largest =
@@ -103,13 +99,13 @@ impl<T: Scalar> DivideAndConquer<T> {
         let unit = T::narrow(2f64.powi(crate::simd::exponent(largest.widen())));
         diagonal.iter_mut().for_each(|x| *x = *x / unit);
         self.prepare(diagonal.len(), subdiagonal.iter().map(|&x| x / unit));
-        vectors.fill(T::zero());
+        threads.for_each_row(vectors, self.n, |_, row| row.fill(T::zero()));
 
         let select = &mut |values: &mut [T]| {
             values.iter_mut().for_each(|x| *x = *x * unit);
             select(values)
         };
-        self.divide_and_merge(simd, 0..self.n, diagonal, vectors, select, second_thread)
+        self.divide_and_merge(simd, threads, 0..self.n, diagonal, vectors, select)
     }
 
     /// Sizes the workspace for the subproblem with this subdiagonal, within a matrix of order n.
@@ -126,6 +122,7 @@ impl<T: Scalar> DivideAndConquer<T> {
     fn solve_block<S: InstructionSet>(
         &mut self,
         simd: S,
+        threads: Threads,
         block: Range<usize>,
         diagonal: &mut [T],
         vectors: &mut [T],
@@ -133,7 +130,9 @@ impl<T: Scalar> DivideAndConquer<T> {
         if block.len() <= LEAF {
             return self.solve_leaf(block, diagonal, vectors);
         }
-        self.divide_and_merge(simd, block, diagonal, vectors, &mut |values| 0..values.len(), None).map(drop)
+        let threads = threads.at_order(block.len());
+        self.divide_and_merge(simd, threads, block, diagonal, vectors, &mut |values| 0..values.len())
+            .map(drop)
     }
 
     /// Divides a subproblem of order 2 or more, solves both halves, and merges them. `select` sees its ascending
@@ -141,30 +140,35 @@ impl<T: Scalar> DivideAndConquer<T> {
     fn divide_and_merge<S: InstructionSet>(
         &mut self,
         simd: S,
+        threads: Threads,
         block: Range<usize>,
         diagonal: &mut [T],
         vectors: &mut [T],
         select: &mut dyn FnMut(&mut [T]) -> Range<usize>,
-        mut second_thread: Option<SecondThread<'_, T>>,
     ) -> Option<Range<usize>> {
         let middle = block.start + block.len() / 2;
         let coupling = self.subdiagonal[middle - 1];
         diagonal[middle - 1] = diagonal[middle - 1] - coupling.abs();
         diagonal[middle] = diagonal[middle] - coupling.abs();
-        if let Some(SecondThread { solver: other, fork_join }) = &mut second_thread {
-            // The second thread numbers its half from 0.
+        if threads.count() > 1 {
+            // The other workspace numbers its half from 0.
+            let (mut other, half) = (self.others.pop().unwrap_or_default(), threads.half());
             other.prepare(self.n, self.subdiagonal[middle..block.end - 1].iter().copied());
             let (own_diagonal, other_diagonal) = diagonal.split_at_mut(middle);
             let (own_vectors, other_vectors) = vectors.split_at_mut(middle * (self.n + 1));
             let [mut first, mut second] = [None; 2];
-            fork_join.run(
-                || first = self.solve_block(simd, block.start..middle, own_diagonal, own_vectors),
-                || second = other.solve_block(simd, 0..block.end - middle, other_diagonal, other_vectors),
+            threads.join(
+                || first = self.solve_block(simd, half, block.start..middle, own_diagonal, own_vectors),
+                || {
+                    second =
+                        other.solve_block(simd, half, 0..block.end - middle, other_diagonal, other_vectors)
+                },
             );
+            self.others.push(other);
             first.and(second)?;
         } else {
-            self.solve_block(simd, block.start..middle, diagonal, vectors)?;
-            self.solve_block(simd, middle..block.end, diagonal, vectors)?;
+            self.solve_block(simd, threads, block.start..middle, diagonal, vectors)?;
+            self.solve_block(simd, threads, middle..block.end, diagonal, vectors)?;
         }
 
         self.deflate(block.clone(), middle, coupling, diagonal, vectors);
@@ -176,7 +180,7 @@ impl<T: Scalar> DivideAndConquer<T> {
         self.merge();
         diagonal[block.clone()].iter_mut().zip(&self.merged).for_each(|(value, merged)| *value = merged.0);
         let selected = select(&mut diagonal[block.clone()]);
-        self.form_eigenvectors(simd, block, middle, selected.clone(), vectors, second_thread);
+        self.form_eigenvectors(simd, threads, block, middle, selected.clone(), vectors);
         Some(selected)
     }
 
@@ -295,11 +299,11 @@ impl<T: Scalar> DivideAndConquer<T> {
     fn form_eigenvectors<S: InstructionSet>(
         &mut self,
         simd: S,
+        threads: Threads,
         block: Range<usize>,
         middle: usize,
         selected: Range<usize>,
         vectors: &mut [T],
-        second_thread: Option<SecondThread<'_, T>>,
     ) {
         let n = self.n;
         let order = block.len();
@@ -307,11 +311,11 @@ impl<T: Scalar> DivideAndConquer<T> {
         let corner = &mut vectors[block.start * (n + 1)..];
         self.group_by_support();
         self.load_secular_equation::<S>();
-        for (pair, half_vectors) in
-            self.active.iter().chain(&self.deflated).zip(self.half_vectors.chunks_exact_mut(order))
-        {
-            half_vectors.copy_from_slice(&corner[(pair.row - block.start) * n..][..order]);
-        }
+        let Self { active, deflated, half_vectors, .. } = self;
+        threads.for_each_row(&mut half_vectors[..order * order], order, |k, copy| {
+            let pair = active.get(k).unwrap_or_else(|| &deflated[k - count]);
+            copy.copy_from_slice(&corner[(pair.row - block.start) * n..][..order]);
+        });
 
         let mut coefficients = std::mem::take(&mut self.coefficients);
         let wanted = &self.merged[selected];
@@ -340,16 +344,13 @@ impl<T: Scalar> DivideAndConquer<T> {
                 );
             }
         };
-        if let Some(SecondThread { solver: other, fork_join }) = second_thread {
-            let own = fork_join.first_share(root_count);
-            let (own_rows, other_rows) = corner.split_at_mut(own * n);
-            fork_join.run(
-                || write(0..own, &mut coefficients, own_rows),
-                || write(own..root_count, &mut other.coefficients, other_rows),
-            );
-        } else {
-            write(0..root_count, &mut coefficients, corner);
-        }
+        let share = root_count.div_ceil(threads.count()).max(1);
+        coefficients.resize_with(coefficients.len().max(threads.count()), Default::default);
+        let shares =
+            (0..root_count).step_by(share).zip(coefficients.iter_mut().zip(corner.chunks_mut(share * n)));
+        threads.for_each(shares, &|(first, (coefficients, out))| {
+            write(first..root_count.min(first + share), coefficients, out)
+        });
         self.coefficients = coefficients;
 
         // From the last row up, the new vectors move down to make room for the deflated ones.

@@ -6,7 +6,7 @@
 //! U = Q·Z           back-transformation, of the selected vectors only (`back_transform`)
 //! ```
 //!
-//! Each stage can share its work between two threads, with the same result to the last bit.
+//! Each stage can share its work between any number of threads, with the same result to the last bit.
 
 mod back_transform;
 mod divide_conquer;
@@ -16,16 +16,17 @@ mod secular;
 use std::ops::Range;
 
 use crate::simd::InstructionSet;
-use crate::{ForkJoin, Scalar};
+use crate::{Scalar, Threads};
+
+/// The fewest eigenvectors that a thread transforms back. Each thread first prepares all the reflections for itself.
+const LEAST_VECTORS: usize = 12;
 
 #[derive(Debug, Default)]
 pub(super) struct Solver<T> {
-    pub(super) fork_join: ForkJoin,
     reducer: reduce::Reducer<T>,
-    /// A workspace for each thread. The second stays empty unless the work is parallel.
-    tridiagonal_solvers: [divide_conquer::DivideAndConquer<T>; 2],
-    /// A workspace for each thread. The second stays empty unless the work is parallel.
-    back_transforms: [back_transform::BackTransform<T>; 2],
+    tridiagonal_solver: divide_conquer::DivideAndConquer<T>,
+    /// A workspace for each thread.
+    back_transforms: Vec<back_transform::BackTransform<T>>,
 }
 
 impl<T: Scalar> Solver<T> {
@@ -34,27 +35,20 @@ impl<T: Scalar> Solver<T> {
     pub(super) fn solve<S: InstructionSet>(
         &mut self,
         simd: S,
+        threads: Threads,
         matrix: &mut [T],
         values: &mut [T],
         select: &mut dyn FnMut(&[T]) -> Range<usize>,
     ) -> Option<Range<usize>> {
         let n = values.len();
-        let fork_join = self.fork_join.at_order(n);
-        let subdiagonal = self.reducer.reduce(simd, matrix, values, fork_join);
+        let subdiagonal = self.reducer.reduce(simd, threads, matrix, values);
+        let selected = self.tridiagonal_solver.solve(simd, threads, values, subdiagonal, matrix, select)?;
 
-        let [solver, other] = &mut self.tridiagonal_solvers;
-        let second_thread =
-            fork_join.is_parallel().then_some(divide_conquer::SecondThread { solver: other, fork_join });
-        let selected = solver.solve(simd, values, subdiagonal, matrix, select, second_thread)?;
-
-        let reflections = self.reducer.reflections();
-        let (first, second) =
-            matrix[..selected.len() * n].split_at_mut(fork_join.first_share(selected.len()) * n);
-        let [of_first, of_second] = &mut self.back_transforms;
-        fork_join.run(
-            || of_first.apply(simd, n, reflections, first),
-            || of_second.apply(simd, n, reflections, second),
-        );
+        let (reflections, share) =
+            (self.reducer.reflections(), selected.len().div_ceil(threads.count()).max(LEAST_VECTORS));
+        self.back_transforms.resize_with(threads.count(), Default::default);
+        let shares = self.back_transforms.iter_mut().zip(matrix[..selected.len() * n].chunks_mut(share * n));
+        threads.for_each(shares, &|(workspace, vectors)| workspace.apply(simd, n, reflections, vectors));
         Some(selected)
     }
 }

@@ -8,19 +8,23 @@
 //! after the panel:              M ← M − UWᵗ − WUᵗ
 //! ```
 //!
-//! Two threads each keep to their own rows of the matrix, which then stay in their caches.
+//! The product Mu is a sum over bands of rows. The bands depend only on the order, so the sum is the same however the
+//! threads share them.
 
 use std::ops::Range;
 
-use crate::dense::{Part, Target, Update, multiply_on};
-use crate::native::rows::{GROUP, PaddedRows, householder_vector, make_update_vector, splats, view};
+use crate::dense::{Part, Target, Update, multiply_with_on, share_of};
+use crate::native::rows::{GROUP, PaddedRows, householder_vector, make_update_vector, splats};
 use crate::simd::InstructionSet;
-use crate::{ForkJoin, Scalar, compiled_for};
+use crate::{Scalar, Threads, compiled_for};
 
 /// The reflections in a panel. More make the product faster, and each reflection's corrections slower.
 const PANEL: usize = 16;
 /// The least order at which a matrix–vector product takes longer than handing half of it to a thread.
 const MIN_SPLIT_ORDER: usize = 400;
+/// A larger matrix has a band for about every so many rows.
+const ROWS_PER_BAND: usize = 128;
+const MOST_BANDS: usize = 32;
 
 #[derive(Debug, Default)]
 pub(super) struct Reducer<T> {
@@ -32,10 +36,8 @@ pub(super) struct Reducer<T> {
     wu_rows: PaddedRows<T>,
     /// The Householder vector of the current reflection.
     u: PaddedRows<T>,
-    /// The update vector of the current reflection.
-    w: PaddedRows<T>,
-    /// The contribution of the upper half of the matrix to `w`.
-    upper_w: PaddedRows<T>,
+    /// Each band's contribution to Mu. The last band's then becomes the update vector w.
+    products: PaddedRows<T>,
     /// The subdiagonal of the tridiagonal form. Entry k couples k and k + 1.
     subdiagonal: Vec<T>,
 }
@@ -45,9 +47,9 @@ impl<T: Scalar> Reducer<T> {
     pub(super) fn reduce<S: InstructionSet>(
         &mut self,
         simd: S,
+        threads: Threads,
         matrix: &[T],
         diagonal: &mut [T],
-        fork_join: ForkJoin,
     ) -> &[T] {
         let n = diagonal.len();
         self.matrix.reset(n, n);
@@ -57,69 +59,36 @@ impl<T: Scalar> Reducer<T> {
         }
         self.subdiagonal.resize(n, T::zero());
         self.u.reset(1, n);
-        self.w.reset(1, n);
-        self.upper_w.reset(1, n);
+        self.products.reset(band_count(n), n);
 
         let mut end = n;
         while end > 0 {
             let start = end.saturating_sub(PANEL);
             self.uw_rows.reset(2 * PANEL, end);
             self.wu_rows.reset(2 * PANEL, end);
-            let split_row = split_row(start);
-            let fork_join = if split_row > 0 { fork_join } else { ForkJoin::default() };
+            let threads = threads.at_most(band_count(start));
             for k in (start..end).rev() {
-                diagonal[k] =
-                    compiled_for!(simd, self.reflect_row(simd, k, end - 1 - k, split_row, fork_join));
+                diagonal[k] = compiled_for!(simd, self.reflect_row(simd, threads, k, end - 1 - k, start));
             }
-            self.apply_panel(simd, start, if fork_join.is_parallel() { split_row } else { 0 }, fork_join);
+            // M ← M − UWᵗ − WUᵗ on the rows before the panel.
+            let [lhs, rhs] = [&self.uw_rows, &self.wu_rows].map(|rows| rows.view(0, 2 * PANEL, start));
+            let (stride, entries) = (self.matrix.stride(), self.matrix.entries_mut());
+            let target = Target { entries, stride, update: Update::Subtract, part: Part::Lower };
+            multiply_with_on(threads, simd, lhs.transposed(), rhs, target);
             end = start;
         }
         &self.subdiagonal[..n - 1]
     }
 
-    /// M ← M − UWᵗ − WUᵗ on the leading block of this order. The rows before `split_row` are the second thread's.
-    fn apply_panel<S: InstructionSet>(
-        &mut self,
-        simd: S,
-        order: usize,
-        split_row: usize,
-        fork_join: ForkJoin,
-    ) {
-        let stride = self.matrix.stride();
-        let (upper, lower) = self.matrix.entries_mut().split_at_mut(split_row * stride);
-        let subtract = |rows: Range<usize>, cols: Range<usize>, entries: &mut [T]| {
-            let part = if rows == cols { Part::Lower } else { Part::Whole };
-            let [lhs, rhs] = [(&self.uw_rows, rows), (&self.wu_rows, cols)].map(|(all, local)| {
-                view(&all.from(0)[local.start..], (2 * PANEL, local.len()), all.stride())
-            });
-            multiply_on(
-                simd,
-                lhs.transposed(),
-                rhs,
-                Target { entries, stride, update: Update::Subtract, part },
-            );
-        };
-        if split_row == 0 {
-            return subtract(0..order, 0..order, lower);
-        }
-        fork_join.run(
-            || {
-                subtract(split_row..order, 0..split_row, lower);
-                subtract(split_row..order, split_row..order, &mut lower[split_row..]);
-            },
-            || subtract(0..split_row, 0..split_row, upper),
-        );
-    }
-
-    /// Makes reflection k, after `done` others in the panel. Returns diagonal entry k.
+    /// Makes reflection k, after `done` others in the panel, whose first row is `start`. Returns diagonal entry k.
     #[inline(always)]
     fn reflect_row<S: InstructionSet>(
         &mut self,
         simd: S,
+        threads: Threads,
         k: usize,
         done: usize,
-        split_row: usize,
-        fork_join: ForkJoin,
+        start: usize,
     ) -> T {
         let length = (k + 1).div_ceil(T::lane_count::<S>());
         let padded = length * T::lane_count::<S>();
@@ -140,13 +109,22 @@ impl<T: Scalar> Reducer<T> {
         }
 
         // w = Mu − (uᵗMu/2)·u, for M as it would be with the panel applied.
-        let w = &mut self.w.row_mut(0)[..padded];
-        let (matrix, upper_w) = (&self.matrix, &mut self.upper_w.row_mut(0)[..split_row]);
-        fork_join.run(
-            || symmetric_product(simd, matrix, split_row..k, u, w),
-            || symmetric_product(simd, matrix, 0..split_row, u, upper_w),
-        );
-        w.iter_mut().zip(upper_w).for_each(|(w, upper)| *w = *w + *upper);
+        let (count, stride) = (band_count(start), self.products.stride());
+        let (products, matrix) = (&mut self.products.entries_mut()[..count * stride], &self.matrix);
+        let rows_of = |band: usize| share_of(start, Part::Lower, band, count);
+        let share = count.div_ceil(threads.count());
+        threads.for_each(products.chunks_mut(share * stride).enumerate(), &|(thread, products)| {
+            for (band, product) in (thread * share..).zip(products.chunks_exact_mut(stride)) {
+                let Range { start, end } = rows_of(band);
+                let (end, length) = if band + 1 == count { (k, padded) } else { (end, end) };
+                symmetric_product(simd, matrix, start..end, u, &mut product[..length]);
+            }
+        });
+        let (others, w) = products.split_at_mut((count - 1) * stride);
+        let w = &mut w[..padded];
+        for (band, product) in others.chunks_exact(stride).enumerate() {
+            w.iter_mut().zip(&product[..rows_of(band).end]).for_each(|(w, &x)| *w = *w + x);
+        }
         self.wu_rows.dots(simd, T::vectors::<S>(u), weights);
         weights.iter_mut().for_each(|weight| *weight = -*weight);
         self.uw_rows.add_combination(simd, weights, T::vectors_mut::<S>(w));
@@ -167,13 +145,10 @@ impl<T: Scalar> Reducer<T> {
     }
 }
 
-/// The row, at a whole cache line, that splits the lower triangle of this order between two threads. A small
-/// triangle is not split, and gets 0.
-fn split_row(order: usize) -> usize {
-    /// The share of the rows in the upper half: a little below √½, since the thread for that half starts later.
-    const UPPER_SHARE: f64 = 0.68;
-    const LINE: usize = 16;
-    if order >= MIN_SPLIT_ORDER { ((UPPER_SHARE * order as f64) as usize).next_multiple_of(LINE) } else { 0 }
+/// The number of bands in the lower triangle of this order. It is a power of two, which the usual numbers of threads divide.
+#[inline]
+fn band_count(order: usize) -> usize {
+    if order >= MIN_SPLIT_ORDER { MOST_BANDS.min(1 << (order / ROWS_PER_BAND).ilog2()) } else { 1 }
 }
 
 /// `product` ← Mu, for the M that has only `rows` of the lower triangle and their mirror image. The range starts at

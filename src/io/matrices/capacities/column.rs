@@ -1,7 +1,10 @@
 //! A column of whole numbers, one for each facility or location: alone and in order, or each after a label or a number.
 
-use crate::io::matrices::cells::{is_numeric, is_sum, is_total};
+use std::collections::HashSet;
+
+use crate::io::matrices::cells::{counts_up, is_numeric, is_sum, is_total};
 use crate::io::matrices::document::{self, Document, Opened, Purpose};
+use crate::io::matrices::headings::is_corner_word;
 use crate::io::matrices::labels::match_labels;
 use crate::io::matrices::numbering::whole;
 use crate::io::matrices::options::{self, Features};
@@ -13,9 +16,6 @@ use crate::io::matrices::source::{Metric, Settings, Source};
 use crate::io::matrices::table::{Table, ambiguity, shape_error};
 use crate::io::number::quote;
 use crate::io::{ReadError, ReadErrorKind, Reader};
-
-/// The form that `--columns` takes for such a list.
-const USAGE: &str = "LABEL,NUMBER";
 
 /// The things that the numbers belong to: their count, their labels, and else the number of the first.
 type Owners<'a> = (usize, Option<&'a [String]>, usize);
@@ -52,6 +52,7 @@ pub(super) fn read(
     what: &str,
 ) -> Result<(Vec<u64>, Table), ReadError> {
     let Source { input, settings } = source.refuse_forbid_blanks()?;
+    let reader = &reader.clone().max_n(reader.max_n.max(owners.0));
     // As with points, there is a row for each owner, however many they are.
     let Opened { document, features, notices } =
         document::open(reader, input, &settings, Purpose::Points(Metric::Stated))?;
@@ -62,9 +63,7 @@ pub(super) fn read(
     };
     let mut numbers = Vec::new();
     let table = of_sheet(sheet, &settings, owners, what, &mut numbers);
-    let unlimited = reader.clone().max_n(usize::MAX);
-    let table =
-        unlimited.finish_table(table, notices, &settings, Features { has_records: true, ..features })?;
+    let table = reader.finish_table(table, notices, &settings, Features { has_records: true, ..features })?;
     options::check(&[(None, &table)])?;
     Ok((numbers, table))
 }
@@ -79,24 +78,17 @@ fn of_sheet(
     records::strip_comments(&mut sheet, settings, |row| row.len() == 2 && is_numeric(row.cell(1)))?;
     let has_header = records::stated_header(&mut sheet, settings)?;
     let mut list = Records::new(sheet, &Column, has_header)?;
-    let (label, column) =
-        match (list.chosen(settings, 2, USAGE)?.as_deref(), list.width() - usize::from(list.has_index())) {
-            (Some(&[label, column]), _) => (Some(label), column),
-            (_, 1) => (
-                list.has_index().then_some(0).filter(|_| list.column(0).any(|cell| !is_numeric(cell))),
-                list.width() - 1,
-            ),
-            (_, 2) => (Some(list.width() - 2), list.width() - 1),
-            _ => {
-                return Err(list.ambiguous_columns("there are more columns than a label and a number", USAGE));
-            }
-        };
     let count = owners.0;
     if list.rows.len() != count {
         return Err(
             shape_error(format!("there are {} rows for {count} {what}", list.rows.len())).at(list.top_line())
         );
     }
+    let usage = if what == "facilities" { "weights=LABEL,NUMBER" } else { "capacities=LABEL,NUMBER" };
+    let (label, column) = match list.chosen(settings, 2, usage)?.as_deref() {
+        Some(&[label, column]) => (Some(label), column),
+        _ => find_columns(&list, owners).map_err(|cause| list.ambiguous_columns(cause, usage))?,
+    };
     let decimal = list.decimal(&[column])?;
     let order = match label {
         Some(label) => order_by(&mut list, label, owners, what)?,
@@ -128,6 +120,45 @@ fn of_sheet(
     })
 }
 
+/// The column with the labels, if there is one, and the column with the numbers. The error is the cause of a doubt.
+fn find_columns(
+    list: &Records,
+    (count, labels, _): Owners<'_>,
+) -> Result<(Option<usize>, usize), &'static str> {
+    let names_the_owners = |col: usize| {
+        let cells: HashSet<&str> = list.column(col).collect();
+        let count_from =
+            |first: usize| (first..first + count).all(|number| cells.contains(&*number.to_string()));
+        labels.map_or_else(
+            || count_from(0) || count_from(1),
+            |labels| labels.iter().all(|label| cells.contains(&**label)),
+        )
+    };
+    let may_be_labels = |col: usize| !list.column(col).all(is_numeric) || names_the_owners(col);
+    let last = list.width() - 1;
+    match list.width() - usize::from(list.has_index()) {
+        // An index that only counts the rows names no owner that has a label.
+        1 => Ok((
+            list.has_index().then_some(0).filter(|_| may_be_labels(0) || !counts_up(list.column(0))),
+            last,
+        )),
+        2 => {
+            let is_headed_as_labels = |col: usize| {
+                list.header.as_ref().map_or(col < last, |header| is_corner_word(header.cell(col)))
+            };
+            let has_text = [last - 1, last].map(|col| !list.column(col).any(is_numeric));
+            let fitting = if has_text == [false; 2] { [last - 1, last].map(may_be_labels) } else { has_text };
+            match if fitting == [true; 2] { [last - 1, last].map(is_headed_as_labels) } else { fitting } {
+                [true, false] => Ok((Some(last - 1), last)),
+                [false, true] => Ok((Some(last), last - 1)),
+                _ if fitting == [true; 2] => Err("either column may hold the labels"),
+                _ => Err("neither column holds labels"),
+            }
+        }
+        _ => Err("there are more columns than a label and a number"),
+    }
+}
+
 /// The row of each owner, by the labels in a column. Owners without labels are named by their numbers.
 fn order_by(
     list: &mut Records,
@@ -149,7 +180,9 @@ fn order_by(
     let mut notices = Vec::new();
     match match_labels(&own, wanted, &format!("the {what}"), &mut notices)? {
         Some(order) => Ok(order),
-        None if own == wanted || labels.is_none() => Ok((0..count).collect()),
+        None if own == wanted || (labels.is_none() && !own.iter().all(|name| is_numeric(name))) => {
+            Ok((0..count).collect())
+        }
         None => Err(ReadError::new(ReadErrorKind::Label, format!("no label matches those of the {what}"))
             .at(list.top_line())),
     }

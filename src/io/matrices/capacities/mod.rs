@@ -7,7 +7,7 @@ use super::table::{Sparse, Table, shape_error};
 use super::{Distances, Flows, Role, Source, empty_locations};
 use crate::distances::Family;
 use crate::graph::{AnyProblem, LARGEST_ENTRY, Locations, SparseFlows, SparseProblem};
-use crate::io::{Loaded, ReadError, Reader};
+use crate::io::{Loaded, ReadError, ReadErrorKind, Reader};
 use crate::problem::Square;
 use crate::{Dense, Error};
 
@@ -75,6 +75,10 @@ impl Reader {
         let reader = Self { keeps_sparse: true, ..self.clone() };
         let (mut a, mut b) = reader.flows_and_distances(flows, distances, linear.is_some(), has_capacity)?;
         let (mut columns, first) = (Vec::new(), a.vertices.first_number.unwrap_or(1));
+        let advice = |error: ReadError| {
+            error.with_advice("--facility-weights none leaves the vertices' weights out").within(Role::Flow)
+        };
+        let are_of_graph = matches!(weights, Weights::OfGraph);
         let weights = match weights {
             Weights::Column(source) => {
                 let read = column::read(self, source, (a.rows, a.row_labels.as_deref(), first), "facilities");
@@ -84,16 +88,21 @@ impl Reader {
             }
             Weights::OfGraph if has_capacity || is_groups => {
                 a.description.left_out.retain(|sentence| sentence != WEIGHTS_LEFT_OUT);
-                let advice = |error: ReadError| {
-                    error.with_advice("--facility-weights none leaves them out").within(Role::Flow)
-                };
                 a.vertices.weights.take().transpose().map_err(advice)?
             }
             _ => None,
         };
         let weights = weights.filter(|weights| weights.iter().any(|&weight| weight != 1));
         if !has_capacity && weights.is_none() && (linear.is_some() || !self.suits_sparse_form(&a, &b)) {
-            return Ok(self.assemble(a, b, linear)?.map(AnyProblem::Dense));
+            let is_dense_by_option = linear.is_some() || self.maximize || self.power.is_some();
+            return self.assemble(a, b, linear).map(|loaded| loaded.map(AnyProblem::Dense)).map_err(
+                |error| match error.kind() {
+                    ReadErrorKind::TooLarge if is_dense_by_option => {
+                        error.with_advice("--linear, --maximize and --power need dense matrices")
+                    }
+                    _ => error,
+                },
+            );
         }
 
         if self.power.is_some() {
@@ -117,7 +126,13 @@ impl Reader {
         if a.rows < b.rows && !has_capacity && weights.is_none() {
             loaded.notices.push(empty_locations(a.rows, b.rows));
         }
-        let problem = SparseProblem::new(flows_of(a, weights)?, locations_of(b, capacity))?;
+        let has_own_weights = are_of_graph && weights.is_some();
+        let problem = SparseProblem::new(flows_of(a, weights)?, locations_of(b, capacity)).map_err(
+            |error| match error {
+                Error::Capacity { .. } | Error::Unsupported(_) if has_own_weights => advice(error.into()),
+                other => other.into(),
+            },
+        )?;
         if c.rows == 0 {
             return Ok(loaded.map(|()| AnyProblem::Sparse(problem)));
         }

@@ -10,13 +10,18 @@ pub(in crate::io::matrices) fn read(
     reader: &Reader,
     mut input: impl Read,
     may_be_infinite: bool,
+    may_be_column: bool,
 ) -> Result<Table, ReadError> {
     let header = Header::read(&mut input)?;
-    let [rows, cols] = header.shape[..] else {
-        return Err(shape_error(format!(
-            "the array has {} dimensions, but a matrix has 2",
-            header.shape.len()
-        )));
+    let (rows, cols) = match header.shape[..] {
+        [rows, cols] => (rows, cols),
+        [rows] if may_be_column => (rows, 1),
+        _ => {
+            return Err(shape_error(format!(
+                "the array has {} dimensions, but a matrix has 2",
+                header.shape.len()
+            )));
+        }
     };
     reader.check_size(rows.max(cols) as f64)?;
     let named = |(row, col): (usize, usize)| format!("the entry in row {}, column {}", row + 1, col + 1);

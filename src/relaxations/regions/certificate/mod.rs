@@ -131,7 +131,8 @@ impl<'a> Certificate<'a> {
         // The blocks are in the zones' orthonormal directions, which are longer on the locations.
         let lengths: Vec<f64> = formulation.zone_columns().into_iter().map(|(_, length)| length).collect();
         let psd_blocks = admm.psd_blocks.blocks.iter_mut().zip(&formulation.blocks);
-        let blocks = threads::map(context.parallel, psd_blocks, |(psd_block, block)| {
+        let parallel = context.parallel;
+        let blocks = threads::map(parallel, psd_blocks, |(psd_block, block)| {
             let lengths = &lengths[block.start..][..block.width()];
             let mut matrix = psd_block.full_multiplier();
             for (row, first) in matrix.rows_mut().zip(lengths.iter().cycle()) {
@@ -139,7 +140,11 @@ impl<'a> Certificate<'a> {
                     .zip(lengths.iter().cycle())
                     .for_each(|(x, second)| *x *= penalty * (first * second));
             }
-            make_semidefinite(&mut matrix, FIRST_SHIFT * penalty * psd_block.rounding())?;
+            make_semidefinite(
+                &mut matrix,
+                FIRST_SHIFT * penalty * psd_block.rounding(),
+                threads::executor(parallel),
+            )?;
             Ok(matrix)
         })?;
 
@@ -342,14 +347,14 @@ fn spectral_term(formulation: &Formulation, multipliers: &[f32], penalty: f64) -
     let multiplier = |i: usize, k: usize| penalty * f64::from(multipliers[first_pair(i.max(k)) + i.min(k)]);
     let mut of_facilities = Square::from_fn(n, multiplier);
     let rounding = f64::from(f32::EPSILON) * of_facilities.norm().max(penalty);
-    make_semidefinite(&mut of_facilities, rounding)?;
+    make_semidefinite(&mut of_facilities, rounding, Default::default())?;
 
     let complement_projector = complement_projector(formulation);
     let means = orbital_means(orbits, |j, l| complement_projector[(j, l)]);
     // The two orbitals of a pair get one sum, and a shift of the diagonal keeps the symmetries.
     let entry = |j: usize, l: usize| 0.5 * (means[orbits.orbital(j, l)] + means[orbits.orbital(l, j)]);
     let mut of_locations = Square::from_fn(n, entry);
-    make_semidefinite(&mut of_locations, n as f64 * f64::EPSILON)?;
+    make_semidefinite(&mut of_locations, n as f64 * f64::EPSILON, Default::default())?;
     let of_orbitals = orbits.orbitals.iter().map(|orbital| of_locations[orbital.first]).collect();
     Ok(KroneckerTerm { of_facilities: scaled(of_facilities, -1.0), of_orbitals })
 }

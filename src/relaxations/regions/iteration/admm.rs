@@ -105,8 +105,23 @@ impl Admm {
         })
     }
 
+    /// Takes a step with exact projections if the last step was inexact, so that a bound can follow.
+    pub(crate) fn make_exact(&mut self, formulation: &Formulation, parallel: bool) -> Result<()> {
+        if self.psd_blocks.is_inexact() {
+            self.step(formulation, self.next_penalty, false, parallel)
+        } else {
+            Ok(())
+        }
+    }
+
     /// Takes one step. The new penalty takes effect as the step ends, which saves a pass over Y.
-    pub(crate) fn step(&mut self, formulation: &Formulation, penalty: f64, parallel: bool) -> Result<()> {
+    pub(crate) fn step(
+        &mut self,
+        formulation: &Formulation,
+        penalty: f64,
+        may_be_inexact: bool,
+        parallel: bool,
+    ) -> Result<()> {
         match self.stage {
             Stage::Cold => self.next_penalty = penalty,
             Stage::Warm => {}
@@ -120,7 +135,7 @@ impl Admm {
             (0..formulation.extra_rounds()).try_for_each(|_| self.extra_round(formulation))?;
         }
         let face_trace = self.gather(formulation)?;
-        self.psd_blocks.project(formulation, face_trace, parallel)?;
+        self.psd_blocks.project(formulation, face_trace, may_be_inexact, parallel)?;
         self.update(formulation)?;
         self.stage = Stage::Running;
         Ok(())

@@ -16,14 +16,10 @@ use crate::backends::TypedEngine;
 use crate::backends::dense::mirror_lower;
 use crate::problem::Square;
 use crate::relaxations::lifted::face::Constraints;
-use crate::relaxations::lifted::projection::{Projector, trace_threshold_with_free};
+use crate::relaxations::lifted::projection::{Forecast, Projector, trace_threshold_with_free};
 use crate::relaxations::regions::geometry::formulation::{DirectionBlock, Formulation};
 use crate::system::sorting;
 use crate::system::threads;
-
-/// The threshold is known only once all blocks are decomposed. So a block of order m computes about m over this
-/// number of eigenvectors beyond the last threshold, and is decomposed again if that was not enough.
-const SPARE_DIVISOR: usize = 40;
 
 /// One semidefinite block, with the workspace for its projection.
 #[derive(Debug)]
@@ -99,10 +95,7 @@ impl PsdBlock {
 
     /// Computes the projection R for this threshold τ, and the multiplier R − M + τ·I.
     fn project(&mut self, threshold: f64) -> Result<()> {
-        if !self.projector.has_eigenvectors_for(threshold) {
-            self.projector.decompose(&mut self.engine, |_| threshold, 0)?;
-        }
-        self.projector.reconstruct(&self.engine, threshold)?;
+        let threshold = self.projector.finish(&mut self.engine, threshold)?;
         let rows =
             self.multiplier.chunks_exact_mut(self.size).zip(self.projector.matrix.chunks_exact(self.size));
         for (r, (row, projected)) in rows.enumerate() {
@@ -152,12 +145,19 @@ impl PsdBlocks {
         Self { blocks: psd_blocks, threshold: 0.0, has_threshold: false }
     }
 
+    /// Whether the last step took a block's positive part without its eigenvalues.
+    pub(crate) fn is_inexact(&self) -> bool {
+        self.blocks.iter().any(|block| block.projector.is_inexact())
+    }
+
     /// Projects the blocks of a matrix with this trace on the face. If the formulation has a remainder, which keeps
-    /// its entries, each block outputs its multiplier, and otherwise its projection.
+    /// its entries, each block outputs its multiplier, and otherwise its projection. Only the latter `may_be_inexact`,
+    /// because the remainder's trace follows from the blocks' eigenvalues.
     pub(crate) fn project(
         &mut self,
         formulation: &Formulation,
         face_trace: f64,
+        may_be_inexact: bool,
         parallel: bool,
     ) -> Result<()> {
         let n = formulation.n();
@@ -171,24 +171,16 @@ impl PsdBlocks {
         };
         let weighted =
             |values: &[f32], copies: f64| values.iter().map(|&x| (x.into(), copies)).collect::<Vec<_>>();
-        let (last_threshold, has_threshold, has_one_block) =
-            (self.threshold, self.has_threshold, psd_blocks.len() == 1);
+        let exact = |values: &[f32]| threshold_for(weighted(values, 1.0));
+        let forecast = Forecast {
+            last: self.has_threshold.then_some(self.threshold),
+            of_only_block: (psd_blocks.len() == 1).then_some(&exact as _),
+            may_be_inexact: may_be_inexact && !formulation.has_remainder,
+        };
         threads::share_out(parallel, &mut psd_blocks, |psd_block| {
-            psd_block.engine.set_fork_join(threads::executor(parallel));
+            psd_block.engine.set_threads(threads::executor(parallel));
             psd_block.change_to_face_basis();
-            let size = psd_block.size;
-            match has_one_block {
-                true => psd_block.projector.decompose(
-                    &mut psd_block.engine,
-                    |values| threshold_for(weighted(values, 1.0)),
-                    0,
-                ),
-                false => psd_block.projector.decompose(
-                    &mut psd_block.engine,
-                    |_| last_threshold,
-                    if has_threshold { size / SPARE_DIVISOR + 2 } else { size },
-                ),
-            }
+            psd_block.projector.begin(&mut psd_block.engine, forecast)
         })?;
         let threshold = threshold_for(
             psd_blocks

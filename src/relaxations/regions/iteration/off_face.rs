@@ -82,7 +82,7 @@ impl OffFace {
     /// facilities and the part along q, less twice the part that has both.
     pub(crate) fn complete(&mut self, zones: &Zones, totals: &Totals, parallel: bool) -> f64 {
         let Self { n, constant: q, products, a, b, b_transposed, mirrors } = self;
-        threads::executor(parallel).run(
+        threads::executor(parallel).join(
             || complete_a(*n, zones, q, products, a),
             || complete_b(zones, q, totals, mirrors, [b, b_transposed]),
         );

@@ -50,16 +50,8 @@ impl SpectralConstraint {
             let pair = first_pair(i.max(k)) + i.min(k);
             multiplier[pair] + step * (moments[pair] - f32::from(i == k) + 1.0 / n as f32)
         };
-        let mut vectors: Vec<f32> = (0..n * n).map(|at| moved(at / n, at % n)).collect();
-        let mut values = vec![0.0; n];
-        let positive = &mut |values: &[f32]| values.partition_point(|&value| value <= 0.0)..n;
-        let selected = self.engine.selected_eigenpairs(&mut vectors, &mut values, positive)?;
-        vectors.truncate(selected.len() * n);
-        for (vector, value) in vectors.chunks_exact_mut(n).zip(&values[selected]) {
-            vector.iter_mut().for_each(|x| *x *= value.sqrt());
-        }
-        let mut nearest = vec![0.0; n * n];
-        self.engine.add_gram(n, &vectors, &mut nearest, n)?;
+        let mut nearest: Vec<f32> = (0..n * n).map(|at| moved(at / n, at % n)).collect();
+        self.engine.positive_part(n, &mut nearest)?;
         let by_pair = nearest.chunks_exact(n).enumerate().flat_map(|(i, row)| &row[..=i]);
         moments.iter_mut().zip(by_pair.zip(multiplier)).for_each(|(change, (new, old))| *change = new - old);
         Ok(())
