@@ -6,7 +6,7 @@ use qapbound::backends::Native;
 use qapbound::{Comparison, Engine, Error, Maximization, Method, Node, Problem, Workspace};
 
 const HAS_RELAXATIONS: bool = cfg!(feature = "relaxations");
-const STRONG: [&str; 4] = ["dnn", "best", "regions", "routes"];
+const STRONG: [&str; 5] = ["cycles", "dnn", "best", "regions", "routes"];
 
 /// An instance whose costs range from 218 to 260.
 fn problem() -> Problem {
@@ -19,7 +19,7 @@ fn names_the_feature<T>(result: Result<T, Error>) -> bool {
 
 #[test]
 fn every_listed_method_parses_and_bounds_both_ways() {
-    assert_eq!(Method::ALL.len(), if HAS_RELAXATIONS { 11 } else { 8 });
+    assert_eq!(Method::ALL.len(), if HAS_RELAXATIONS { 12 } else { 8 });
     let (problem, mut workspace) = (problem(), Workspace::new(Native));
     let maximization = Maximization::new(&problem).unwrap();
     for &method in Method::ALL {
@@ -39,7 +39,7 @@ fn parsing_a_strong_method_names_its_feature_if_that_is_off() {
         assert_eq!(names_the_feature(name.parse::<Method>()), !HAS_RELAXATIONS, "{name}");
     }
     let unknown = "none".parse::<Method>().unwrap_err().to_string();
-    assert_eq!(unknown.ends_with("qpb, dnn, regions, routes, best"), HAS_RELAXATIONS, "{unknown}");
+    assert_eq!(unknown.ends_with("qpb, dnn, regions, routes, cycles, best"), HAS_RELAXATIONS, "{unknown}");
 }
 
 #[test]

@@ -164,17 +164,22 @@ impl FrankWolfeRun {
 
     /// Takes one step, and returns a permutation if it is the run's best so far.
     pub(crate) fn step(&mut self) -> Result<Option<&[usize]>> {
-        let stage = match self.stage.take() {
+        let mut stage = match self.stage.take() {
             None => self.starts.begin(self.start)?,
             Some(Stage::MirrorDescent(descent, roots)) if descent.is_done() => {
                 self.starts.frank_wolfe(&roots, FrankWolfe::from_square(descent.into_iterate()))?
             }
             Some(stage) => stage,
         };
-        match self.stage.insert(stage) {
-            Stage::MirrorDescent(descent, _) => descent.step().map(|()| None),
-            Stage::FrankWolfe(solver) => Ok(solver.step()?.then_some(solver.best())),
-        }
+        // A step that fails leaves no stage, which ends the run.
+        let has_improved = match &mut stage {
+            Stage::MirrorDescent(descent, _) => descent.step().map(|()| false),
+            Stage::FrankWolfe(solver) => solver.step(),
+        }?;
+        Ok(match self.stage.insert(stage) {
+            Stage::FrankWolfe(solver) if has_improved => Some(solver.best()),
+            _ => None,
+        })
     }
 }
 

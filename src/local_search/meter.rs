@@ -15,9 +15,6 @@ pub(crate) trait Host {
     fn offer(&mut self, permutation: &[usize]);
     /// Whether the search may continue.
     fn go_on(&mut self) -> bool;
-    /// Called once no initial placement is under construction. Such work is of little use unless it is finished, so a
-    /// host may allow it more time.
-    fn note_construction_finished(&mut self) {}
 }
 
 /// Counts down the work that one call may do, and polls the host at intervals.

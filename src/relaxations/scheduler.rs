@@ -43,18 +43,20 @@ pub(crate) struct Prior {
     pub(crate) first_work: f64,
     /// The exploration bonus: the share of the scale that any later doubling may gain, whatever the last one did.
     pub(crate) exploration_bonus: f64,
+    /// The value that a competing candidate starts from, if that is known to be below the others'.
+    pub(crate) starting_value: Option<f64>,
 }
 
 impl Prior {
     /// The entry of a candidate that has little more to give once it stops gaining.
     pub(crate) fn steady(expected_gain: f64, first_work: f64) -> Self {
-        Self { expected_gain, first_work, exploration_bonus: STEADY_BONUS }
+        Self { expected_gain, first_work, exploration_bonus: STEADY_BONUS, starting_value: None }
     }
 
     /// The entry of a candidate that may gain at any time, so that its exploration bonus equals its prior.
     #[cfg(feature = "solve")]
     pub(crate) fn stochastic(expected_gain: f64, first_work: f64) -> Self {
-        Self { expected_gain, first_work, exploration_bonus: expected_gain }
+        Self { exploration_bonus: expected_gain, ..Self::steady(expected_gain, first_work) }
     }
 }
 
@@ -145,6 +147,17 @@ impl<C> Scheduler<C> {
     /// Removes the candidates for which `keeps` is false. This invalidates any earlier [`TimeSlice`].
     pub(crate) fn retain(&mut self, mut keeps: impl FnMut(&C) -> bool) {
         self.records.retain(|record| keeps(&record.candidate));
+    }
+
+    /// Removes the candidates that have not begun, and would start further below the leader than the `gap` that is left
+    /// above it. They would not catch up, unless the leader has started there too, and they would take memory.
+    pub(crate) fn drop_dominated(&mut self, gap: f64) {
+        let leads = |record: &Record<C>| record.curve.last().is_some_and(|last| last.1 >= self.best);
+        if !self.records.iter().any(|record| leads(record) && record.prior.starting_value.is_some()) {
+            self.records.retain(|record| {
+                record.work > 0.0 || record.prior.starting_value.is_none_or(|start| self.best - start <= gap)
+            });
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -261,7 +274,8 @@ impl<C> Record<C> {
 mod tests {
     use super::*;
 
-    const PRIOR: Prior = Prior { expected_gain: 1.0, first_work: 1.0, exploration_bonus: STEADY_BONUS };
+    const PRIOR: Prior =
+        Prior { expected_gain: 1.0, first_work: 1.0, exploration_bonus: STEADY_BONUS, starting_value: None };
     const TOTAL: f64 = 1e4;
 
     /// A candidate's value after some work.

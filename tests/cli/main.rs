@@ -108,10 +108,10 @@ fn bound_prints_a_row_for_each_file_method_and_backend() {
 #[test]
 fn all_leaves_out_dnn_on_large_instances_and_says_so() {
     let folder = Folder::with(&[("large.dat", &large(21)), ("huge.dat", &large(400))]);
-    assert_eq!(folder.json("bound small.dat --method all").len(), 11);
+    assert_eq!(folder.json("bound small.dat --method all").len(), 12);
     let outcome = folder.run("bound large.dat --method all --time-limit 0 --format json");
     assert!(
-        outcome.out.lines().count() == 9
+        outcome.out.lines().count() == 10
             && outcome.out.contains("time-limit")
             && outcome.err.contains("leaves out dnn")
     );
@@ -375,7 +375,7 @@ fn verify_recomputes_the_bound_of_a_proof_and_fails_on_a_false_claim() {
         ("verify small.dat small.dat", 1, "no .npz file"),
         ("verify --flow a.csv --line three line.npz", 2, "\"three\""),
         ("bound --flow a.csv --line three", 2, "\"three\""),
-        ("bound small.dat --proof p.npz", 2, "best, routes, regions or dnn"),
+        ("bound small.dat --proof p.npz", 2, "best, routes, cycles, regions or dnn"),
         ("bound small.dat --method dnn --proof small.dat", 2, "would overwrite"),
     ] {
         let outcome = folder.run(args);

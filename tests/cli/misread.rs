@@ -68,7 +68,11 @@ fn distances_without_a_table_and_unmatched_rows() {
         ("solve --flow-pairs triangle.txt --undirected --grid 3x3 --maximize", Ok(16.0)),
         ("solve --flow-pairs triangle.txt --undirected --torus 3x2", Ok(6.0)),
         ("solve --flow-pairs triangle.txt --undirected --hierarchy 2x2=7,1", Ok(30.0)),
-        ("solve --flow-pairs triangle.txt --undirected --grid 200x200", Err("size limit")),
+        ("solve --flow-pairs triangle.txt --undirected --grid 200x200", Ok(8.0)),
+        (
+            "solve --flow-pairs triangle.txt --undirected --grid 200x200 --power 2",
+            Err("size limit of 20000; --linear, --maximize and --power"),
+        ),
         ("lap lap-limit.csv --cost-limit 0.4", Ok(0.1)),
         ("lap lap-limit.csv --cost-limit 0.5 --maximize", Ok(0.7)),
     ]);

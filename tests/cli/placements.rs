@@ -41,7 +41,7 @@ fn weights_are_matched_to_their_facilities_in_every_layout_or_refused() {
         ("path.txt", "1\n1\n0.5\n1\n", "line 3"),
         ("path.txt", "2\n2\n2\n1\n", "weigh 7 in all, but the locations' capacities add up to 6"),
         ("named.txt", "1\n1\n1\n3\n", "needs its label"),
-        ("named.txt", "a,1\nb,1\nc,1\ne,3\n", "\"e\""),
+        ("named.txt", "a,1\nb,1\nc,1\ne,3\n", "\"d\" has no match"),
     ] {
         let message = refusal(&folder(&[("w.csv", text)]), &solve(graph));
         assert!(message.contains(cause), "{text:?}: {message}");
@@ -62,7 +62,7 @@ fn a_heavy_vertex_of_a_metis_file_takes_a_group_alone() {
     );
     assert_eq!(
         folder.json("bound --flow-pairs heavy.graph --groups 3,3 --method all --time-limit 1").len(),
-        2
+        1
     );
 }
 

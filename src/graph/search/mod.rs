@@ -169,6 +169,17 @@ impl GraphSearch {
         }
     }
 
+    /// Works until the first mapping is complete, or the host stops it.
+    pub(crate) fn construct(&mut self, host: &mut dyn Host) {
+        let mut meter = WorkMeter::new(UNLIMITED_WORK, host);
+        while self.mapper.as_ref().is_some_and(|mapper| mapper.cost().is_none())
+            && self.has_constructive_method()
+            && meter.spend(0.0)
+        {
+            self.advance(&mut meter).into_iter().for_each(|permutation| meter.host.offer(&permutation));
+        }
+    }
+
     /// Works until the host stops it, or until the work since the last significant gain is at least `patience`, and
     /// twice the work before that gain. With a finite patience it also ends once no [constructive
     /// method](Self::has_constructive_method) is left.
@@ -180,9 +191,6 @@ impl GraphSearch {
         while meter.spend(0.0) && UNLIMITED_WORK - meter.left < gained_at + patience.max(2.0 * gained_at) {
             if patience.is_finite() && !self.has_constructive_method() {
                 return;
-            }
-            if self.mapper.as_ref().is_none_or(|mapper| mapper.cost().is_some()) {
-                meter.host.note_construction_finished();
             }
             let Some(permutation) = self.advance(&mut meter) else { continue };
             meter.host.offer(&permutation);

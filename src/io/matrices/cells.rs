@@ -39,10 +39,16 @@ impl FromStr for Decimal {
 
 impl Decimal {
     /// Parses a cell with this decimal separator. Digits may be grouped in threes.
+    #[inline]
     pub(super) fn parse(self, cell: &str) -> Result<f64, NumberError> {
-        if let Some(value) = number::digits(cell.as_bytes()) {
-            return Ok(value);
+        match number::digits(cell.as_bytes()) {
+            Some(value) => Ok(value),
+            None if self == Self::Point && is_plain_decimal(cell) => number::parse(cell),
+            None => self.parse_any(cell),
         }
+    }
+
+    fn parse_any(self, cell: &str) -> Result<f64, NumberError> {
         if cell == UNCALCULATED {
             return Err(NumberError::Uncalculated);
         }
@@ -122,7 +128,18 @@ impl Decimal {
 
 /// Whether a cell is meant as a number, finite or not, with either separator.
 pub(super) fn is_numeric(cell: &str) -> bool {
-    [Decimal::Point, Decimal::Comma].iter().any(|decimal| decimal.parse(cell) != Err(NumberError::Text))
+    is_plain_decimal(cell)
+        || [Decimal::Point, Decimal::Comma]
+            .iter()
+            .any(|decimal| decimal.parse(cell) != Err(NumberError::Text))
+}
+
+/// Whether a cell is digits, with at most a minus sign and a point. Nearly every entry of a large table is.
+#[inline]
+fn is_plain_decimal(cell: &str) -> bool {
+    let body = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
+    let digits = body.iter().filter(|byte| byte.is_ascii_digit()).count();
+    digits > 0 && (digits == body.len() || (digits + 1 == body.len() && body.contains(&b'.')))
 }
 
 /// Whether a cell is empty or holds a mark that stands for "nothing here".

@@ -18,8 +18,12 @@ const LONGEST_ENTRY: usize = 128;
 pub(super) fn decode(reader: &Reader, input: impl Read) -> Result<(String, Option<String>), ReadError> {
     let bytes = read_bytes(reader, input)?;
     // Each cell takes its text, its offset and later its number. Each line takes a row.
-    let count = |marks: &[u8]| bytes.iter().filter(|byte| marks.contains(byte)).count() as u64;
-    memory::require(3 * bytes.len() as u64 + 24 * count(b",;|\t ") + 512 * count(b"\n\r"), None)?;
+    let count = |is_mark: fn(u8) -> bool| bytes.iter().filter(|&&byte| is_mark(byte)).count() as u64;
+    let [cells, lines] = [
+        count(|byte| matches!(byte, b',' | b';' | b'|' | b'\t' | b' ')),
+        count(|byte| matches!(byte, b'\n' | b'\r')),
+    ];
+    memory::require(3 * bytes.len() as u64 + 24 * cells + 512 * lines, None)?;
     let (text, encoding, _) = encoding_of(reader, &bytes).decode(&bytes);
     let notice = ![UTF_8, UTF_16LE, UTF_16BE].contains(&encoding);
     let notice = notice.then(|| {

@@ -87,7 +87,7 @@ fn strip_around(
 /// then an entry: none is a corner or a margin.
 fn are_unlabelled_costs(rows: &[Row], settings: &Settings) -> bool {
     let has_stated_labels = settings.header == Some(true) || settings.labels == Some(true);
-    settings.forbids_blanks && !has_stated_labels && !rows.iter().flat_map(Row::cells).any(is_text)
+    settings.forbids_blanks && !has_stated_labels && !rows.iter().any(Row::has_text)
 }
 
 /// Removes the columns of text and the totals, and returns whether a header with names is on top.

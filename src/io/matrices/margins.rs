@@ -19,8 +19,9 @@ pub(super) fn strip_text(
 ) -> Result<bool, ReadError> {
     // Apart from a label in front, a row of data has more numbers than text.
     let is_data = |row: &Row| {
-        let numbers = row.cells().filter(|cell| is_numeric(cell)).count();
-        numbers > row.cells().skip_while(|cell| cell.is_empty()).skip(1).filter(|cell| is_text(cell)).count()
+        let texts =
+            || row.cells().skip_while(|cell| cell.is_empty()).skip(1).filter(|cell| is_text(cell)).count();
+        row.numbers() > if row.has_text() { texts() } else { 0 }
     };
     let Some(mut top) = rows.iter().position(is_data) else {
         let Some(last) = rows.last() else { return Err(shape_error("the input is empty").at(1)) };
@@ -71,7 +72,7 @@ pub(super) fn strip_text(
     }
     // Over a label column, the header may be one cell short.
     let data_rows = || rows[top..].iter().filter(|row| is_data(row));
-    let labelled = data_rows().any(|row| row.cells().any(is_text)) || data_rows().count() < widest;
+    let labelled = data_rows().any(Row::has_text) || data_rows().count() < widest;
     let is_header = |row: &Row| {
         let count = row.filled();
         let is_like_title = count <= 1 && widest != 1 && !row.cell(0).is_empty();
@@ -88,9 +89,8 @@ pub(super) fn strip_text(
         rows[..top].last().is_some_and(|row| is_header(row) && !is_comment(row) && !is_too_wide(row));
     let mut skipped: Vec<Row> = rows.drain(..top - usize::from(header)).collect();
     let is_short_or_comment = |row: &Row| row.filled() <= widest.div_ceil(2) || row.cell(0).starts_with('#');
-    let is_note = |row: &Row| {
-        !is_data(row) && !is_blank_row(row) && is_short_or_comment(row) && row.cells().any(is_text)
-    };
+    let is_note =
+        |row: &Row| !is_data(row) && !is_blank_row(row) && is_short_or_comment(row) && row.has_text();
     while let [first, .., last] = &rows[..]
         && is_note(last)
         && !(header && names(first, last))

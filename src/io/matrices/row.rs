@@ -1,8 +1,10 @@
 //! One row of cells, and splitting a text into such rows.
 
+use std::cell::OnceCell;
+
 use csv::{ReaderBuilder, StringRecord};
 
-use super::cells::{is_malformed_number, is_numeric};
+use super::cells::{is_malformed_number, is_numeric, is_text};
 use crate::io::{ReadError, ReadErrorKind, Reader};
 
 /// The delimiter that stands for any run of white space.
@@ -49,6 +51,7 @@ pub(super) struct Row {
     start: usize,
     end: usize,
     filled: usize,
+    numbers: OnceCell<usize>,
     /// Whether a comment after the row's cells was cut off.
     pub(super) had_comment: bool,
     /// Whether the row began with delimiting spaces, which may stand for an empty cell.
@@ -59,7 +62,16 @@ impl Row {
     pub(super) fn new(line: u64, record: StringRecord) -> Self {
         let filled = record.iter().enumerate().filter(|(_, cell)| !trim(cell).is_empty());
         let (filled, end) = filled.fold((0, 0), |(count, _), (col, _)| (count + 1, col + 1));
-        Self { line, record, start: 0, end, filled, had_comment: false, is_indented: false }
+        Self {
+            line,
+            record,
+            start: 0,
+            end,
+            filled,
+            numbers: OnceCell::new(),
+            had_comment: false,
+            is_indented: false,
+        }
     }
 
     /// The number of cells up to the last with content.
@@ -78,6 +90,7 @@ impl Row {
     }
 
     /// A cell without surrounding space; empty beyond the row's end.
+    #[inline]
     pub(super) fn cell(&self, col: usize) -> &str {
         self.record.get(self.start + col).map_or("", trim)
     }
@@ -110,7 +123,12 @@ impl Row {
 
     /// The number of cells that are numbers.
     pub(super) fn numbers(&self) -> usize {
-        self.cells().filter(|cell| is_numeric(cell)).count()
+        *self.numbers.get_or_init(|| self.cells().filter(|cell| is_numeric(cell)).count())
+    }
+
+    /// Whether a cell is text.
+    pub(super) fn has_text(&self) -> bool {
+        self.numbers() < self.filled && self.cells().any(is_text)
     }
 
     pub(super) fn cells(&self) -> impl Iterator<Item = &str> + Clone {
@@ -124,7 +142,13 @@ pub(super) fn is_plain_comment(text: &str) -> bool {
 }
 
 /// A cell without the white space, invisible characters and quotes around it.
+#[inline]
 fn trim(cell: &str) -> &str {
+    let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_alphanumeric);
+    if is_bare(cell.as_bytes().first()) && is_bare(cell.as_bytes().last()) { cell } else { trim_ends(cell) }
+}
+
+fn trim_ends(cell: &str) -> &str {
     let cell =
         cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}'));
     // Quotes after a space are not CSV's own, and are still there.

@@ -72,6 +72,10 @@ impl Candidate {
         })
     }
 
+    pub(super) fn starts_from_pb(&self) -> bool {
+        matches!(self.method, Method::Qpb | Method::PbOpt | Method::Evb2)
+    }
+
     pub(super) fn first_seconds(&self) -> f64 {
         self.first_steps as f64 * self.step_seconds
     }
@@ -137,10 +141,14 @@ pub(super) fn initial_candidates(instance: &Instance, pb_leads: bool, speed: Spe
         (waiting(Method::Evb2, ASCENT_STEPS, ascent_work), of_evb),
     ];
     if let Some((side, order)) = cycles::find(instance) {
-        // The other methods see little of an order.
-        candidates.iter_mut().for_each(|(_, prior)| *prior = UNLIKELY);
         let cycles = waiting(Method::Cycles, cycles::FIRST_STEPS, cycles::step_work(n));
-        candidates.push((Candidate { state: State::Ordered(side, order), ..cycles }, FAVOURED));
+        let cycles = (Candidate { state: State::Ordered(side, order), ..cycles }, FAVOURED);
+        // The other methods see little of an order, and on a large problem would take several times its memory.
+        if n >= LONG_ORDER {
+            return vec![cycles];
+        }
+        candidates.iter_mut().for_each(|(_, prior)| *prior = UNLIKELY);
+        candidates.push(cycles);
     } else if n >= LONG_ORDER && Factor::BOTH.into_iter().any(|side| routes::is_sparse(instance, side)) {
         let trees = waiting(Method::Routes, packing::FIRST_ROUNDS, ROUND_WORK * (n * n) as f64);
         candidates.push((

@@ -131,7 +131,8 @@ impl<'a> BoundPortfolio<'a> {
                 State::Planned(plan) => plan.first_sweep().steps_given((self.work_left() / step) as usize),
                 _ => candidate.first_steps,
             } as f64;
-        self.scheduler.enter(candidate, Prior::steady(prior, first_work));
+        let starting_value = self.lagging_pb.filter(|_| candidate.starts_from_pb());
+        self.scheduler.enter(candidate, Prior { starting_value, ..Prior::steady(prior, first_work) });
     }
 
     pub(crate) fn best(&self) -> &Outcome {
@@ -263,8 +264,7 @@ impl<'a> BoundPortfolio<'a> {
         };
         let (before, highest, set_up) =
             (tracker.iterations(), tracker.best().estimate.safe, tracker.elapsed());
-        let method = *method;
-        tracker.begin_slice(method);
+        tracker.begin_slice(*method);
         let steps = (slice.work / step_seconds.max(least_step)).round().max(1.0);
         let next_steps = iteration.iterate(steps as usize, tracker, context)?;
         let steps = (tracker.iterations() - before).max(1) as f64;
@@ -284,21 +284,9 @@ impl<'a> BoundPortfolio<'a> {
         if is_leading && !tracker.is_stopped() {
             tracker.note_cost(local_search_cost(instance, &tracker.best().assignment));
             tracker.report_progress();
-            self.drop_dominated(method);
+            scheduler.drop_dominated(tracker.gap());
         }
         Ok(seconds)
-    }
-
-    /// Drops the spectral methods that have not begun, once `leader` is further above `pb` than below a permutation's
-    /// cost. They would not catch up, and on a large sparse problem dropping them saves a third of the memory.
-    fn drop_dominated(&mut self, leader: Method) {
-        let is_spectral = |method| matches!(method, Method::Qpb | Method::PbOpt | Method::Evb2);
-        let is_far_below = |pb: f64| self.best().estimate.safe - pb > self.tracker.gap();
-        if !is_spectral(leader) && self.lagging_pb.is_some_and(is_far_below) {
-            self.scheduler.retain(|candidate| {
-                !(is_spectral(candidate.method) && matches!(candidate.state, State::Waiting))
-            });
-        }
     }
 }
 

@@ -46,6 +46,7 @@ use crate::problem::{Factor, Instance, Rounding, inverse};
 use crate::proof::multipliers::Multipliers;
 use crate::proof::trees::TreeChecker;
 use crate::relaxations::Evidence;
+use crate::system::helper::LONG_ORDER;
 use crate::{Error, Result};
 
 /// The iteration limit where there is no time limit.
@@ -84,7 +85,10 @@ pub(super) fn run(
             && !tracker.is_stopped()
         {
             work += trees.step(&mut tracker, context)?;
-            tracker.report_progress();
+            // These rounds count as no iterations, and are reported only where they take long.
+            if instance.n() >= LONG_ORDER {
+                tracker.report_progress();
+            }
         }
         trees.iterate(0, &mut tracker, context)?;
     }

@@ -50,9 +50,11 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
     if !is_worthwhile {
         return Ok(());
     }
-    let (stall_work, until) =
-        (STALL_WORK * (order * order) as f64, deadline(options, CONSTRUCTION_TIME_SHARE));
-    run_graph_searches(run, reporter, stall_work, until)?;
+    let host = |share: f64| InitialHost { run, reporter, until: deadline(options, share) };
+    run_graph_searches(run, &|search| {
+        search.construct(&mut host(CONSTRUCTION_TIME_SHARE));
+        search.run(STALL_WORK * (order * order) as f64, &mut host(TIME_SHARE));
+    })?;
     if *is_graph_only && !shared.is_proven() {
         let seconds_left =
             options.time_limit.map_or(0.0, |limit| limit.saturating_sub(budget.elapsed()).as_secs_f64());
@@ -60,17 +62,15 @@ pub(super) fn search_graphs(run: &Run, reporter: &Reporter<'_>) -> Result<()> {
             let go_on = || InitialHost { run, reporter, until: None }.go_on();
             shared.raise_global_bound(glb::lower(&run.engine, problem, shared.top(), &go_on)?);
         }
-        run_graph_searches(run, reporter, f64::INFINITY, None)?;
+        run_graph_searches(run, &|search| {
+            search.run(f64::INFINITY, &mut InitialHost { run, reporter, until: None })
+        })?;
     }
     Ok(())
 }
 
-fn run_graph_searches(
-    run: &Run,
-    reporter: &Reporter<'_>,
-    stall_work: f64,
-    until: Option<Duration>,
-) -> Result<()> {
+/// Does the `work` with a search for graphs on each thread.
+fn run_graph_searches(run: &Run, work: &(dyn Fn(&mut GraphSearch) + Sync)) -> Result<()> {
     let Run { problem, options, shared, budget, graphs, .. } = run;
     let new = |seed: u64| GraphSearch::new(problem, shared.root(), &shared.best().permutation, seed);
     let done = Mutex::new(Vec::new());
@@ -78,7 +78,7 @@ fn run_graph_searches(
         let _guard = budget.stop_on_panic();
         let known = lock(graphs).pop();
         if let Some(mut search) = known.or_else(|| new(options.seed_of_thread(number))) {
-            search.run(stall_work, &mut InitialHost { run, reporter, until });
+            work(&mut search);
             lock(&done).push(search);
         }
         Ok::<(), Error>(())
@@ -144,9 +144,5 @@ impl Host for InitialHost<'_, '_> {
         let Run { shared, budget, .. } = self.run;
         self.reporter.poll(shared, budget);
         !budget.is_stopped() && !shared.is_proven() && self.until.is_none_or(|until| budget.elapsed() < until)
-    }
-
-    fn note_construction_finished(&mut self) {
-        self.until = self.until.and(deadline(&self.run.options, TIME_SHARE));
     }
 }
