@@ -22,6 +22,8 @@ use crate::local_search::LEAST_LARGE_ORDER;
 use crate::local_search::Placement;
 use crate::local_search::meter::WorkMeter;
 use crate::problem::{Factor, NodeIndexing, Square};
+use crate::relaxations::cycles;
+use crate::system::helper::LONG_ORDER;
 use crate::{Node, Problem, Result};
 
 /// The weight of the random permutation in a random start. The barycentre has the rest.
@@ -39,10 +41,14 @@ pub(crate) struct FrankWolfeStarts {
 }
 
 impl FrankWolfeStarts {
-    /// Prepares Frank–Wolfe for a node. `None` for a small node, where local search does as well alone.
+    /// Prepares Frank–Wolfe for a node. `None` for a small node, where local search does as well alone, and for a
+    /// large ranking or one-way loop, where annealing by insertions does far better in half the memory.
     pub(crate) fn new(problem: &Problem, node: &Node, engine: &Engine) -> Option<Self> {
         let order = NodeIndexing::of(problem.n(), node).ok()?.order();
-        (order >= LEAST_LARGE_ORDER).then(|| Self {
+        let is_one_way = |factor| cycles::order::find(problem.working().factor(factor)).is_some();
+        let is_large_ranking =
+            order >= LONG_ORDER && order == problem.n() && Factor::BOTH.into_iter().any(is_one_way);
+        (order >= LEAST_LARGE_ORDER && !is_large_ranking).then(|| Self {
             problem: problem.clone(),
             node: node.clone(),
             engine: engine.clone(),

@@ -2,14 +2,16 @@
 
 use crate::heuristic::ActiveIndices;
 use crate::local_search::Placement;
-use crate::problem::{Factor, Instance, NodeIndexing, Square};
+use crate::problem::{Factor, Instance, NodeIndexing, Square, inverse};
+use crate::relaxations::cycles;
 use crate::system::sorting;
 use crate::{Node, Problem, Result};
 
 /// The objective function of a node, renumbered for local search.
 ///
 /// An index is *empty* if it cannot affect the cost, and *in use* otherwise. The matrix with more empty indices plays
-/// the part of the flows, and its facilities in use come first.
+/// the part of the flows, and its facilities in use come first. The locations of a ranking or a one-way loop are in
+/// their order.
 #[derive(Debug)]
 pub(crate) struct Objective {
     pub(super) instance: Instance,
@@ -23,6 +25,9 @@ pub(crate) struct Objective {
     indexing: NodeIndexing,
     /// The index of each facility in the node's numbering.
     node_indices: Vec<usize>,
+    /// The index of each location in the node's numbering, and the location of each such index.
+    location_indices: Vec<usize>,
+    locations: Vec<usize>,
 }
 
 impl Objective {
@@ -30,7 +35,12 @@ impl Objective {
         let (mut root, indexing) = Instance::of(problem, node)?;
         let is_symmetric = root.symmetrize();
         let n = root.n();
-        let side = used.side;
+        let order =
+            cycles::find(&root).filter(|(factor, _)| *factor != used.side || used.count() == problem.n());
+        let (side, locations) = order.map_or((used.side, Vec::from_iter(0..n)), |(factor, order)| {
+            (factor.pick(Factor::B, Factor::A), order.ranks.into_iter().map(usize::from).collect())
+        });
+        let location_indices = inverse(&locations);
         let is_empty = |&index: &usize| {
             used.indices.binary_search(&side.pick(&indexing.rows, &indexing.cols)[index]).is_err()
         };
@@ -40,11 +50,26 @@ impl Objective {
         let instance = Instance {
             summary: root.summary,
             a: Square::from_fn(n, |i, k| root.factor(side)[(node_indices[i], node_indices[k])]),
-            c: Square::from_fn(n, |i, j| root.c[side.pick((node_indices[i], j), (j, node_indices[i]))]),
-            b: side.pick(root.b, root.a),
+            c: Square::from_fn(n, |i, j| {
+                let (i, j) = (node_indices[i], location_indices[j]);
+                root.c[side.pick((i, j), (j, i))]
+            }),
+            b: Square::from_fn(n, |j, l| {
+                side.pick(&root.b, &root.a)[(location_indices[j], location_indices[l])]
+            }),
         };
         let twins = instance.graph(Factor::A).twins();
-        Ok(Self { instance, is_symmetric, active, twins, side, indexing, node_indices })
+        Ok(Self {
+            instance,
+            is_symmetric,
+            active,
+            twins,
+            side,
+            indexing,
+            node_indices,
+            location_indices,
+            locations,
+        })
     }
 
     pub(super) fn n(&self) -> usize {
@@ -96,13 +121,14 @@ impl Objective {
         for (row, col) in self.indexing.restrict(permutation).into_iter().enumerate() {
             partners[self.side.pick(row, col)] = self.side.pick(col, row);
         }
-        self.evaluate(self.node_indices.iter().map(|&index| partners[index]).collect())
+        self.evaluate(self.node_indices.iter().map(|&index| self.locations[partners[index]]).collect())
     }
 
     /// Converts a placement's locations to a permutation of the whole problem.
     pub(super) fn export(&self, location: &[usize]) -> Vec<usize> {
         let mut assignment = vec![0; self.n()];
         for (&index, &location) in self.node_indices.iter().zip(location) {
+            let location = self.location_indices[location];
             assignment[self.side.pick(index, location)] = self.side.pick(location, index);
         }
         let mut permutation = Vec::new();

@@ -1,7 +1,7 @@
 //! The strong bounds `routes`, `cycles`, `dnn` and `regions`, the portfolio `best`, and the making of their proofs.
 
 pub(crate) mod best;
-mod cycles;
+pub(crate) mod cycles;
 pub(crate) mod descent;
 mod dnn;
 mod eigenvalues;

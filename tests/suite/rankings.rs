@@ -1,12 +1,15 @@
 //! `cycles` on rankings and one-way loops.
 
 use std::io::Cursor;
+use std::ops::ControlFlow::Continue;
 
 use fastrand::Rng;
 use qapbound::backends::Native;
 use qapbound::distances::Topology;
+use qapbound::heuristic::Heuristic;
 use qapbound::{
-    Dense, Matrix, Method, Options, OwnedMatrix, Problem, Proof, SolveOptions, Solver, Status, Workspace,
+    Dense, Matrix, Method, Node, Options, OwnedMatrix, Problem, Proof, SolveOptions, Solver, Status,
+    Workspace,
 };
 
 use crate::cases::{Case, dense, shuffled};
@@ -76,4 +79,22 @@ fn best_finds_the_order_and_a_gap_ends_the_search() {
 
     let solution = Solver::new(Native).solve(&problem, &SolveOptions::new().gap(10.0)).unwrap();
     assert!(solution.status() != Status::Optimal && solution.gap_percent().unwrap() <= 10.0);
+}
+
+#[test]
+fn the_heuristic_does_as_well_in_any_numbering_and_in_either_matrix() {
+    const N: usize = 120;
+    let mut rng = Rng::with_seed(1);
+    let (wins, ranks) = (Dense::from_entries(N, N, |_, _| rng.i64(0..20)), shuffled(N, &mut rng));
+    let places = Dense::from_entries(N, N, |j, l| i64::from(ranks[j] > ranks[l]));
+    let problems = [
+        Problem::new(&wins, &Topology::ranking(N).unwrap()),
+        Problem::new(&wins, &places),
+        Problem::new(&places, &wins),
+    ];
+    let costs = problems.map(|problem| {
+        let heuristic = Heuristic::new(Native, &problem.unwrap(), &Node::root()).unwrap();
+        heuristic.improve(&Vec::from_iter(0..N), 2000, 1, || Continue(())).unwrap().cost.value()
+    });
+    assert!(costs.iter().all(|cost| (cost / costs[0] - 1.0).abs() < 0.004), "{costs:?}");
 }

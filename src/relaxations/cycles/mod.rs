@@ -12,7 +12,7 @@
 //!
 //! The sweep's multipliers are the weights of 3-cycles, and every bound is their [check](crate::proof::cycles).
 
-pub(super) mod order;
+pub(crate) mod order;
 mod sweep;
 
 use std::sync::Arc;
@@ -60,7 +60,7 @@ pub(super) fn run(
 }
 
 /// The matrix that puts its indices in an order, and that order.
-pub(super) fn find(instance: &Instance) -> Option<(Factor, LocationOrder)> {
+pub(crate) fn find(instance: &Instance) -> Option<(Factor, LocationOrder)> {
     [Factor::B, Factor::A].into_iter().find_map(|side| Some((side, order::find(instance.factor(side))?)))
 }
 
