@@ -84,11 +84,12 @@ def write_scotch(graph: Graph, path: Path) -> None:
 
 def scotch(graph: Path, shape: str, sizes: tuple[int, ...]) -> tuple[Any, float]:
     """Scotch's location for each vertex, and the seconds of its whole process."""
+    one_thread = {**os.environ, "SCOTCH_PTHREAD_NUMBER": "1"}
     levels = " ".join(f"{size} {cost}" for size, cost in zip(sizes, (90, 9, 1), strict=True))
     target, mapping = graph.with_suffix(".tgt"), graph.with_suffix(".map")
     target.write_text(f"tleaf 3 {levels}\n" if shape == "hierarchy" else "torus3D {2} {1} {0}\n".format(*sizes))
     started = time.perf_counter()
-    subprocess.run(["scotch_gmap", "-b0", "-cq", graph, target, mapping], check=True)
+    subprocess.run(["scotch_gmap", "-b0", "-cq", graph, target, mapping], check=True, env=one_thread)
     seconds = time.perf_counter() - started
     pairs = np.loadtxt(mapping, int, skiprows=1)
     return pairs[np.argsort(pairs[:, 0]), 1], seconds

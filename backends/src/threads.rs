@@ -43,7 +43,7 @@ impl Threads {
 
     /// At most `count` of these threads, and at least one.
     #[inline]
-    pub fn at_most(self, count: usize) -> Self {
+    pub(crate) fn at_most(self, count: usize) -> Self {
         Self { count: count.clamp(1, self.count), ..self }
     }
 
@@ -78,7 +78,7 @@ impl Threads {
 
     /// Calls `work` `count` times, in parallel as far as threads are free.
     #[inline]
-    pub fn repeat(self, count: usize, work: &(dyn Fn() + Sync)) {
+    fn repeat(self, count: usize, work: &(dyn Fn() + Sync)) {
         match count {
             0 | 1 => (0..count).for_each(|_| work()),
             _ => (self.join)(&mut || self.repeat(count / 2, work), &mut || {

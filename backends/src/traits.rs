@@ -71,7 +71,8 @@ pub trait SymEig<T: Scalar> {
     }
 
     /// Whether [`positive_part`](Self::positive_part) is several times as fast as eigenpairs at order `n`. If so, the
-    /// semidefinite relaxations use it in every step but those that give a bound.
+    /// semidefinite relaxations use it in the steps that give no bound. `regions` also calls `positive_part` on small
+    /// matrices, whatever this says.
     fn has_fast_positive_part(_n: usize) -> bool {
         false
     }

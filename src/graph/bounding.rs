@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::SparseProblem;
-use super::embedding::Embedding;
+use super::renumbering::Renumbering;
 use crate::bounds::api::interruptible::Observer;
 use crate::bounds::parts::{Estimate, IterativeBound, Outcome, Tracker, Watch};
 use crate::problem::Units;
@@ -93,11 +93,11 @@ impl Workspace {
             (watch.units, if watch.limits.time.is_some() { usize::MAX } else { DEFAULT_ITERATIONS });
         self.begin(problem.facilities(), &Node::root(), options)?;
         self.context.keeps_evidence = wants_proof;
-        let (embedding, decomposition) =
-            (Embedding::new(problem), problem.decomposition(None, self.context.parallel)?);
+        let (renumbering, decomposition) =
+            (Renumbering::new(problem), problem.decomposition(None, self.context.parallel)?);
         let base = Outcome::new(Estimate::default(), (0..problem.facilities()).collect(), None);
         let mut trees =
-            TreeBound::new(embedding.checker(decomposition.clone()), base, 0.0, false, &self.context)?;
+            TreeBound::new(renumbering.checker(decomposition.clone()), base, 0.0, false, &self.context)?;
         let mut tracker = Tracker::new(watch, trees.outcome(), iterations);
         trees.iterate(usize::MAX, &mut tracker, &mut self.context)?;
         let mut report = tracker.finish();
@@ -107,7 +107,7 @@ impl Workspace {
 
         let Some((mut levels, own_checker)) = trees.packing.into_proof() else { return Ok(None) };
         let checker = problem.checker(decomposition);
-        embedding.export_trees(&mut levels, &own_checker.edges, &checker.edges);
+        renumbering.export_trees(&mut levels, &own_checker.edges, &checker.edges);
         let claim = units.round(checker.check(&levels)?);
         let multipliers = Multipliers { form: Form::Trees(levels), ..Multipliers::default() };
         Ok(Some(Proof {

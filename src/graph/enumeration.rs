@@ -7,7 +7,7 @@
 //! where the sum is over the flows of the other facilities.
 
 use super::SparseProblem;
-use super::embedding::Sites;
+use super::renumbering::Sites;
 use crate::problem::{Rounding, Square};
 
 /// The most facilities, and the most sites.

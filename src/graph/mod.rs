@@ -23,7 +23,6 @@ mod adjacency;
 mod any;
 mod bin_packing;
 mod bounding;
-pub(crate) mod embedding;
 pub(crate) mod enumeration;
 mod expansion;
 mod flows;
@@ -31,6 +30,7 @@ mod locations;
 mod metrics;
 mod plot;
 mod problem;
+pub(crate) mod renumbering;
 pub(crate) mod search;
 pub(crate) mod sorted;
 

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::{AnyProblem, SparseProblem};
 use crate::Result;
 use crate::distances::Topology;
-use crate::plot::{Plot, Scene, Subject};
+use crate::plot::{Plot, Scene, Subject, drawn_flow};
 use crate::problem::Square;
 use crate::system::memory;
 
@@ -25,9 +25,18 @@ impl<'a> Plot<'a> {
 impl Subject for SparseProblem {
     fn scene(&self, placement: &[usize], _: bool) -> Result<Scene> {
         self.check(placement)?;
-        let graph = self.flows.graph.plus_transpose();
-        let flows =
-            graph.triplets().filter(|(i, k, _)| k < i).map(|(i, k, flow)| (0.5 * flow.abs(), i, k)).collect();
+        let graph = &self.flows.graph;
+        let flow = |i: usize, k: usize| {
+            let row = graph.row(i);
+            row.binary_search_by_key(&k, |entry| entry.0).map_or(0.0, |place| row[place].1)
+        };
+        let distance = |i: usize, k: usize| self.geometry.distance(placement[i], placement[k]);
+        let pairs = graph.triplets().filter(|&(i, k, _)| k < i || flow(k, i) == 0.0);
+        let flows = pairs
+            .map(|(i, k, _)| (i.max(k), i.min(k)))
+            .map(|(i, k)| (drawn_flow([flow(i, k), flow(k, i)], [distance(i, k), distance(k, i)]), i, k))
+            .filter(|flow| flow.0 > 0.0)
+            .collect();
         Ok(Scene { placement: placement.to_vec(), locations: self.locations(), flows, is_swapped: false })
     }
 

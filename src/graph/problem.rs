@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::embedding::{Embedding, Sites};
 use super::locations::Geometry;
+use super::renumbering::{Renumbering, Sites};
 use super::{Locations, SparseFlows, bin_packing};
 use crate::distances::{Family, Topology};
 use crate::problem::ExactSum;
@@ -74,7 +74,9 @@ impl SparseProblem {
         let sites = Sites::of(self);
         match bin_packing::pack(self.weights(), &sites.capacities)? {
             Ok(placement) => Ok(sites.locations_of(self, placement.into_iter())),
-            Err(overloaded) => Embedding::rebalanced(self, &sites.locations_of(self, overloaded.into_iter())),
+            Err(overloaded) => {
+                Renumbering::rebalanced(self, &sites.locations_of(self, overloaded.into_iter()))
+            }
         }
     }
 

@@ -57,7 +57,8 @@ fn pairs_by_distance(topology @ Topology { family, sizes }: &Topology) -> Vec<(f
     }
 }
 
-/// An upper bound on `glb`, up to rounding: its costs for the pairs of this placement. It takes O(n) for each facility.
+/// An upper bound on `glb`, up to rounding: its costs for the pairs of this placement. It sorts one row of distances for
+/// each facility.
 pub(crate) fn glb_at(problem: &SparseProblem, placement: &[usize]) -> f64 {
     let graph = &problem.flows.graph;
     let of_facility = |(i, &j): (usize, &usize)| {
@@ -68,11 +69,13 @@ pub(crate) fn glb_at(problem: &SparseProblem, placement: &[usize]) -> f64 {
         let mut distances: Vec<f64> = others.map(|l| problem.geometry.distance(j, l)).collect();
         distances.sort_unstable_by(f64::total_cmp);
         let zeros = distances.len() - flows.len();
-        flows
-            .iter()
-            .enumerate()
-            .map(|(rank, &flow)| flow * distances[if flow > 0.0 { rank } else { rank + zeros }])
-            .sum::<f64>()
+        let own = graph.row(i).iter().find(|entry| entry.0 == i).map_or(0.0, |entry| entry.1);
+        own * problem.geometry.distance(j, j)
+            + flows
+                .iter()
+                .enumerate()
+                .map(|(rank, &flow)| flow * distances[if flow > 0.0 { rank } else { rank + zeros }])
+                .sum::<f64>()
     };
     placement.iter().enumerate().map(of_facility).sum()
 }

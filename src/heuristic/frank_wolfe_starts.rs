@@ -45,7 +45,10 @@ impl FrankWolfeStarts {
     /// large ranking or one-way loop, where annealing by insertions does far better in half the memory.
     pub(crate) fn new(problem: &Problem, node: &Node, engine: &Engine) -> Option<Self> {
         let order = NodeIndexing::of(problem.n(), node).ok()?.order();
-        let is_one_way = |factor| cycles::order::find(problem.working().factor(factor)).is_some();
+        let is_one_way = |factor| {
+            let distances = problem.working().factor(factor);
+            cycles::order::find(distances).is_some_and(|order| cycles::order::is_pure(distances, &order))
+        };
         let is_large_ranking =
             order >= LONG_ORDER && order == problem.n() && Factor::BOTH.into_iter().any(is_one_way);
         (order >= LEAST_LARGE_ORDER && !is_large_ranking).then(|| Self {

@@ -65,9 +65,19 @@ pub(crate) trait Subject: Debug + Sync {
 pub(crate) struct Scene {
     pub(crate) placement: Vec<usize>,
     pub(crate) locations: usize,
-    /// The mean magnitude of each pair's flows in both directions, and its two facilities, the later one first.
+    /// Each pair's [`drawn_flow`], and its two facilities, the later one first.
     pub(crate) flows: Vec<(f64, usize, usize)>,
     pub(crate) is_swapped: bool,
+}
+
+/// What is drawn for a pair with these flows and distances in its two directions: the flows' mean magnitude or, where only
+/// one direction costs, as in a ranking, that direction's.
+pub(crate) fn drawn_flow([forth, back]: [f64; 2], distances: [f64; 2]) -> f64 {
+    match distances.map(|distance| distance != 0.0) {
+        [true, false] => forth.abs(),
+        [false, true] => back.abs(),
+        _ => 0.5 * forth.abs() + 0.5 * back.abs(),
+    }
 }
 
 impl Subject for Problem {
@@ -81,15 +91,10 @@ impl Subject for Problem {
         placement.truncate(count);
         let pairs = (0..count).flat_map(|i| (0..i).map(move |k| (i, k)));
         let b = if is_swapped { &data.a } else { &data.b };
-        let flow =
-            |i: usize, k: usize| match [b[(placement[i], placement[k])], b[(placement[k], placement[i])]]
-                .map(|x| x != 0.0)
-            {
-                // Where only one direction costs, as in a ranking, only that one is drawn.
-                [true, false] => a[(i, k)].abs(),
-                [false, true] => a[(k, i)].abs(),
-                _ => 0.5 * a[(i, k)].abs() + 0.5 * a[(k, i)].abs(),
-            };
+        let flow = |i: usize, k: usize| {
+            let (j, l) = (placement[i], placement[k]);
+            drawn_flow([a[(i, k)], a[(k, i)]], [b[(j, l)], b[(l, j)]])
+        };
         let flows = pairs.map(|(i, k)| (flow(i, k), i, k)).filter(|flow| flow.0 > 0.0).collect();
         Ok(Scene { placement, locations: self.n(), flows, is_swapped })
     }

@@ -12,7 +12,7 @@ use super::Solver;
 use super::driver::{Paced, glb};
 use super::state::{Budget, Checkpoint, Ending, Incumbent, Solution, SolveOptions, SolveProgress, Subtree};
 use crate::bounds::parts::Context;
-use crate::graph::embedding::Embedding;
+use crate::graph::renumbering::Renumbering;
 use crate::graph::search::GraphSearch;
 use crate::graph::{SparseProblem, enumeration, sorted};
 use crate::local_search::meter::{self, Host, UNLIMITED_WORK, WorkMeter};
@@ -79,7 +79,7 @@ impl Solver {
                 solver: self,
                 problem,
                 options,
-                embedding: Embedding::new(problem),
+                renumbering: Renumbering::new(problem),
                 budget: Budget::new(options, clock),
                 observer: Paced::new(observer),
                 incumbent: Incumbent::new(problem, start),
@@ -90,10 +90,14 @@ impl Solver {
         if !problem.is_better_dense(options.time_limit.map(|limit| limit.mul_f64(DENSE_BOUND_SHARE)), None) {
             return run(options, observer);
         }
-        let (mut observer, mut is_stopped) = (observer, false);
+        let (mut observer, is_stopped) = (observer, AtomicBool::new(false));
         let mut observe = |progress: &SolveProgress| {
-            is_stopped |= observer.as_mut().is_some_and(|observer| observer(progress).is_break());
-            if is_stopped { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            let stops = observer.as_mut().is_some_and(|observer| observer(progress).is_break());
+            if is_stopped.fetch_or(stops, Relaxed) || stops {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         };
         // The searches on the sparse form know more of the shape, and soon have a good placement.
         // Without a time limit they go first only where a gap may end the search.
@@ -104,7 +108,8 @@ impl Solver {
             .then(|| run(&SolveOptions { time_limit, ..options.clone() }, Some(&mut observe)))
             .transpose()?;
         let is_done = |first: &Solution| {
-            first.ending != Ending::Stopped
+            is_stopped.load(Relaxed)
+                || first.ending != Ending::Stopped
                 || options.gap_percent.zip(first.gap_percent()).is_some_and(|(wanted, gap)| gap <= wanted)
         };
         match first {
@@ -153,7 +158,7 @@ struct Run<'a, 'o> {
     solver: &'a Solver,
     problem: &'a SparseProblem,
     options: &'a SolveOptions,
-    embedding: Embedding<'a>,
+    renumbering: Renumbering<'a>,
     budget: Budget,
     observer: Paced<Observer<'o>>,
     incumbent: Incumbent,
@@ -178,10 +183,10 @@ enum Activity {
 impl Run<'_, '_> {
     fn solve(&self, start: &[usize]) -> Result<Solution> {
         let threads = threads::count(self.options.parallel);
-        let checker = self.embedding.checker(self.problem.decomposition(None, self.options.parallel)?);
+        let checker = self.renumbering.checker(self.problem.decomposition(None, self.options.parallel)?);
         let packing = Packing::new(checker, threads, &Context::new(self.solver.engine.clone()))?;
         self.raise(packing.lower().max(sorted::sorted_entries(self.problem)));
-        let search = self.go_on().then(|| self.embedding.search(start, self.options.seed)).flatten();
+        let search = self.go_on().then(|| self.renumbering.search(start, self.options.seed)).flatten();
         let mut searches =
             search.map(|search| Searches { search, work: 0.0, last_gain: (0.0, f64::INFINITY) });
         if self.problem.facilities() <= enumeration::LARGEST {
@@ -363,7 +368,7 @@ impl Run<'_, '_> {
 
 impl Host for &Run<'_, '_> {
     fn offer(&mut self, sites: &[usize]) {
-        enumeration::Incumbent::offer(*self, &self.embedding.export(sites));
+        enumeration::Incumbent::offer(*self, &self.renumbering.export(sites));
     }
 
     fn go_on(&mut self) -> bool {

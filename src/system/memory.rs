@@ -97,8 +97,11 @@ fn require_address_space(needed: u64) -> Result<()> {
 
 /// [`require`], with the address space that `engine` reserves for so many threads.
 pub(crate) fn require_on(engine: &Engine, threads: usize, needed: u64, limit: Option<u64>) -> Result<()> {
+    /// Each thread keeps such a buffer for matrix products. The first one's is part of the headroom.
+    const PRODUCT_BUFFER: u64 = 2 << 20;
     require(needed, limit)?;
-    let reserve = engine.reserved_bytes().saturating_mul(threads as u64);
+    let of_products = PRODUCT_BUFFER * threads.saturating_sub(1) as u64;
+    let reserve = engine.reserved_bytes().saturating_mul(threads as u64).saturating_add(of_products);
     let more = reserve.saturating_sub(RESERVED.load(Relaxed));
     if more > 0 {
         let needed = needed.saturating_add(more);

@@ -11,12 +11,17 @@ use std::time::{Duration, Instant};
 /// A thread stops spinning, and may sleep, once it has had no job for this long.
 const SPIN_TIMEOUT: Duration = Duration::from_millis(20);
 
+/// A thread stops asking the others to spin at about so many open requests, which would pile up while they are busy.
+const MOST_PENDING: usize = 16;
+
 /// The cores that the process may use in full, by its affinity and by its control groups' quota of time.
 static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
 
 thread_local! {
     /// How many parallel sections and spinning jobs this thread is in.
     static DEPTH: Cell<usize> = const { Cell::new(0) };
+    /// Has one clone for each of this thread's requests to spin that some thread has not yet taken.
+    static PENDING: Arc<()> = Arc::default();
 }
 
 /// Keeps a flag set until it is dropped, also by a panic. The flag only says how long to spin: rayon synchronises the
@@ -42,15 +47,20 @@ pub(super) fn with_spinning_threads(work: &mut (dyn FnMut() + Send)) {
     rayon::scope(|_| {
         let is_working = Arc::new(AtomicBool::new(false));
         let _guard = FlagGuard::new(&is_working);
-        for _ in 1..rayon::current_num_threads() {
+        let pending = PENDING.with(Arc::clone);
+        if Arc::strong_count(&pending) <= MOST_PENDING {
             let flag = Arc::clone(&is_working);
-            rayon::spawn(move || spin_unless_nested(&flag));
+            // No thread can steal another's job of a broadcast.
+            rayon::spawn_broadcast(move |_| {
+                let _counted = &pending;
+                spin_unless_nested(&flag);
+            });
         }
         nested(work);
     });
 }
 
-/// [`run_jobs_while`] on a thread that is idle. A thread that waits in a [`join`] may steal this job too, and must not
+/// [`run_jobs_while`] on a thread that is idle. A thread that waits in a [`join`] may take this job too, and must not
 /// spin in it: the flag may be cleared only once that very join has returned.
 fn spin_unless_nested(flag: &AtomicBool) {
     if DEPTH.get() == 0 {

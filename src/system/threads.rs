@@ -3,9 +3,6 @@
 #[cfg(feature = "relaxations")]
 mod sharing;
 
-#[cfg(feature = "parallel")]
-use std::sync::{Mutex, PoisonError};
-
 #[cfg(feature = "relaxations")]
 pub(crate) use sharing::*;
 
@@ -47,7 +44,7 @@ pub(crate) fn join<A: Send, B: Send>(
     }
 }
 
-/// Calls `work` on every item with its index, at once if there are several, and returns the first error.
+/// Calls `work` on every item with its index, on as many threads as there are, and returns the first error.
 pub(crate) fn for_each<T: Send, E: Send>(
     items: &mut [T],
     work: impl Fn(usize, &mut T) -> Result<(), E> + Sync,
@@ -55,15 +52,8 @@ pub(crate) fn for_each<T: Send, E: Send>(
     #[cfg(feature = "parallel")]
     if items.len() > 1 {
         let mut outcomes: Vec<_> = items.iter().map(|_| Ok(())).collect();
-        let count = items.len();
-        let jobs = Mutex::new(items.iter_mut().zip(&mut outcomes).enumerate());
-        executor(true).repeat(count, &|| {
-            let Some((k, (item, outcome))) = jobs.lock().unwrap_or_else(PoisonError::into_inner).next()
-            else {
-                return;
-            };
-            *outcome = work(k, item);
-        });
+        let jobs = items.iter_mut().zip(&mut outcomes).enumerate();
+        executor(true).for_each(jobs, &|(k, (item, outcome))| *outcome = work(k, item));
         return outcomes.into_iter().collect();
     }
     items.iter_mut().enumerate().try_for_each(|(k, item)| work(k, item))

@@ -118,6 +118,7 @@ fn rankings_are_read_from_games_and_orders_and_never_mirrored() {
     let folder = folder(&[
         ("games.csv", "loser,winner,games\nb,a,3\nc,b,2\na,c,1\n"),
         ("triangle.csv", ",a,b,c\na,0,3,1\nb,,0,2\nc,,,0\n"),
+        ("zeros.csv", ",a,b,c\na,0,3,1\nb,0,0,2\nc,0,0,0\n"),
         ("v.soi", &format!("{header}3: 3,1,2\n2: 1,2,3\n")),
     ]);
     let games = &folder.json("solve --flow-pairs games.csv --ranking")[0];
@@ -125,5 +126,7 @@ fn rankings_are_read_from_games_and_orders_and_never_mirrored() {
     let votes = &folder.json("solve --flow v.soi --ranking")[0];
     assert_eq!((&votes["cost"], &votes["permutation"]), (&json!(4), &json!([2, 3, 1])));
     assert!(refusal(&folder, "solve --flow triangle.csv --ranking").contains("write a 0"));
+    assert_eq!(folder.json("solve --flow zeros.csv --ranking")[0]["cost"], json!(0));
+    assert!(refusal(&folder, "solve --flow zeros.csv --ranking --mirror").contains("leave out --mirror"));
     assert!(refusal(&folder, "solve --flow-pairs games.csv --ranking --undirected").contains("--undirected"));
 }

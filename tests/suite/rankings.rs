@@ -82,6 +82,18 @@ fn best_finds_the_order_and_a_gap_ends_the_search() {
 }
 
 #[test]
+fn best_keeps_its_other_methods_where_an_order_is_a_small_part_of_the_distances() {
+    const N: usize = 200;
+    let grid = Dense::from_entries(N, N, |i, k| i64::from([1, 14].contains(&i.abs_diff(k))));
+    let line = Dense::from_entries(N, N, |j, l| 10 * j.abs_diff(l) as i64 + i64::from(j > l));
+    let problem = Problem::new(&grid, &line).unwrap();
+    let [best, glb] = [Method::Best, Method::Glb].map(|method| {
+        Workspace::new(Native).bound(&problem, Options::new(method).max_iterations(60)).unwrap().lower()
+    });
+    assert!(best > 1.5 * glb, "{best} {glb}");
+}
+
+#[test]
 fn the_heuristic_does_as_well_in_any_numbering_and_in_either_matrix() {
     const N: usize = 120;
     let mut rng = Rng::with_seed(1);
@@ -93,7 +105,8 @@ fn the_heuristic_does_as_well_in_any_numbering_and_in_either_matrix() {
         Problem::new(&places, &wins),
     ];
     let costs = problems.map(|problem| {
-        let heuristic = Heuristic::new(Native, &problem.unwrap(), &Node::root()).unwrap();
+        let (problem, root) = (problem.unwrap(), Node::root());
+        let heuristic = Heuristic::new(Native, &problem, &root).unwrap();
         heuristic.improve(&Vec::from_iter(0..N), 2000, 1, || Continue(())).unwrap().cost.value()
     });
     assert!(costs.iter().all(|cost| (cost / costs[0] - 1.0).abs() < 0.004), "{costs:?}");

@@ -1,4 +1,4 @@
-//! The dense kernels on several threads. Every entry has the same bits as on one.
+//! The dense kernels on several threads. Every entry of the [`Part`] that is asked for has the same bits as on one.
 
 use std::ops::Range;
 
@@ -71,6 +71,9 @@ fn divide_rows<T: Real, S: InstructionSet>(
         // Left of the band's diagonal block, every entry is in the lower triangle.
         let left = if part == Part::Lower { cols.min(rows.start) } else { cols };
         for (range, part) in [(0..left, Part::Whole), (left..cols, Part::Lower)] {
+            if range.is_empty() {
+                continue;
+            }
             let entries = &mut entries[range.start..];
             multiply_on(
                 simd,

@@ -61,7 +61,8 @@ pub enum Update {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Part {
     Whole,
-    /// The lower triangle: each row at least to the end of the vector that holds its diagonal entry.
+    /// The lower triangle: each row at least to the end of the vector that holds its diagonal entry. Entries
+    /// beyond that may change too.
     Lower,
 }
 

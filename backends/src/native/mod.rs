@@ -33,7 +33,8 @@ const LANE_LIMIT: [usize; 4] = [12, 32, 48, 56];
 /// The size of a matrix from which tiles are limited by memory, and the two-stage reduction is faster.
 const BAND_BYTES: usize = 40 << 20;
 /// Tiles have one thread. From so many threads and bytes on, the two-stage reduction is faster by sharing its products.
-const PARALLEL_BAND: (usize, usize) = (3, 8 << 20);
+const PARALLEL_BAND_THREADS: usize = 3;
+const PARALLEL_BAND_BYTES: usize = 8 << 20;
 /// The order from which divide and conquer finds eigenvectors faster than implicit QL does.
 const BLOCKED_ORDER: usize = 48;
 
@@ -86,7 +87,8 @@ impl<T: Scalar> Workspace<T> {
     /// Reduces one matrix to `self.tridiagonal`, in tiles or, if it is large, through a band.
     #[inline(never)]
     fn reduce_single(&mut self, n: usize, matrix: &mut [T]) {
-        let least_bytes = if self.threads.count() >= PARALLEL_BAND.0 { PARALLEL_BAND.1 } else { BAND_BYTES };
+        let least_bytes =
+            if self.threads.count() >= PARALLEL_BAND_THREADS { PARALLEL_BAND_BYTES } else { BAND_BYTES };
         if size_of_val(matrix) >= least_bytes {
             widest!(|simd| self.band.reduce(simd, self.threads, n, matrix, &mut self.tridiagonal));
         } else {

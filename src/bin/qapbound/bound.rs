@@ -129,6 +129,10 @@ impl BoundCommand<'_> {
             .is_some_and(|sparse| sparse.weights().iter().any(|&weight| weight != 1));
         for &(method, by_name) in &self.methods {
             if has_weights && !by_name && !matches!(method, Method::Best | Method::Routes) {
+                print_message(
+                    "note",
+                    &format!("{}: `all` leaves out {method}, which takes no weights", job.path),
+                );
                 continue;
             }
             if matches!(method, Method::Dnn | Method::Regions) && !by_name && free > MAX_N_FOR_STRONG_BOUNDS {
@@ -229,7 +233,12 @@ impl BoundCommand<'_> {
 
     fn measure(&self, job: &Job, options: Options, engine: Engine) -> qapbound::Result<Measurement> {
         #[cfg(all(unix, any(feature = "ndarray", feature = "ndarray-0_16")))]
-        crate::lapack::set_threads(&engine, options.method(), job.order(), self.args.common.threads != 1);
+        crate::lapack::set_threads(
+            &engine,
+            options.method(),
+            job.order(),
+            threads(self.args) > 1 && self.concurrent_files == 1,
+        );
         let method = options.method();
         if self.compare {
             // One backend at a time, so that the failure of one leaves the others' rows.

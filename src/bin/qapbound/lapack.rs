@@ -15,9 +15,9 @@ pub fn set_threads(engine: &Engine, method: Method, n: usize, parallel: bool) {
     }
     let order = if matches!(method, Method::Dnn | Method::Regions) { n.saturating_mul(n) } else { n };
     let wanted = rayon::current_num_threads();
-    // Each of OpenBLAS's threads maps a buffer, as does each of the two that call it.
+    // Each of OpenBLAS's threads maps a buffer, as does each of the pool's that calls it.
     let has_room = qapbound::backends::can_map(
-        (wanted as u64 + 2) * engine.reserved_bytes() + 100 * (order as u64).saturating_pow(2).min(1 << 50),
+        2 * wanted as u64 * engine.reserved_bytes() + 100 * (order as u64).saturating_pow(2).min(1 << 50),
     );
     let count = if order >= LEAST_PARALLEL_ORDER && has_room { wanted } else { 1 };
     for name in [c"openblas_set_num_threads", c"MKL_Set_Num_Threads"] {

@@ -110,7 +110,7 @@ impl Cell {
         match *self {
             Self::List(ref list) if list.len() > MOST_SHOWN && stdout().is_terminal() => {
                 format!(
-                    "{} … (--output and --format json have all {})",
+                    "{} … (--format json has all {})",
                     Self::List(list[..10].to_vec()).plain(),
                     list.len()
                 )

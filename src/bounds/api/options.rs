@@ -97,7 +97,7 @@ impl Options {
         Self { certify, ..self }
     }
 
-    /// Works on A and B, or on a node's children, at once in rayon's current pool.
+    /// Shares the work of a bound, or a node's children, among the threads of rayon's current pool.
     ///
     /// Has no effect without the feature `parallel`.
     pub fn parallel(self, parallel: bool) -> Self {
@@ -131,8 +131,8 @@ impl Options {
         const EIGENPROBLEM: f64 = 3.5;
         /// The eigenvectors, their backend's workspace and the residual.
         const CERTIFICATE: f64 = 5.0;
-        /// B beside A, and its own backend's copy.
-        const SECOND_THREAD: f64 = 2.0;
+        /// B beside A, its own backend's copy, and the eigensolver's buffers for further threads.
+        const THREADS: f64 = 3.0;
 
         let size = if symmetric || self.method == Method::Glb { 1.0 } else { HERMITIAN };
         let mut more = EIGENPROBLEM * (size - 1.0);
@@ -140,7 +140,7 @@ impl Options {
             more += CERTIFICATE * size;
         }
         if self.parallel {
-            more += SECOND_THREAD * size;
+            more += THREADS * size;
         }
         self.method.memory(n).saturating_add(memory::matrices(more, n))
     }

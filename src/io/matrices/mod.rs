@@ -168,12 +168,12 @@ impl Reader {
             Flows::Sets(source, weight) => self.sets(source, weight, location_count),
         };
         let mut a = a.map_err(|error| error.within(Role::Flow))?;
-        if is_ranking && (a.is_mirrored || self.undirected) {
-            let cause = if a.is_mirrored {
-                "one triangle is empty: write a 0 where there are no wins"
-            } else {
-                "leave out --undirected"
-            };
+        let causes = [
+            (a.is_mirrored, "one triangle is empty: write a 0 where there are no wins"),
+            (a.is_mirrored_on_request, "leave out --mirror"),
+            (self.undirected, "leave out --undirected"),
+        ];
+        if let Some((_, cause)) = causes.into_iter().find(|cause| is_ranking && cause.0) {
             let message = format!("mirrored flows would give every ranking the same cost; {cause}");
             return Err(ambiguity(message).within(Role::Flow));
         }

@@ -28,6 +28,7 @@ pub(super) fn resolve(
                 data[lower] += data[upper];
                 data[upper] = data[lower];
             }
+            table.is_mirrored_on_request = true;
             table.note("one triangle is all zeros, and has become the other's mirror image");
         }
         None if is_one_way && is_distance && !is_ranking() => {

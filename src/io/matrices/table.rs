@@ -66,6 +66,8 @@ pub(super) struct Table {
     pub(super) label_ambiguity: LabelAmbiguity,
     /// Whether one triangle was empty, and has become the other's mirror image.
     pub(super) is_mirrored: bool,
+    /// Whether the same happened to a triangle of zeros, by the setting `mirror`.
+    pub(super) is_mirrored_on_request: bool,
     /// Whether the table comes from numbered pairs, so that further indices, which are in no pair, may be appended.
     pub(super) may_be_padded: bool,
     /// Whether the table comes from a list, which `undirected` mirrors.

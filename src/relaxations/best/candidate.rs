@@ -141,15 +141,19 @@ pub(super) fn initial_candidates(instance: &Instance, pb_leads: bool, speed: Spe
         (waiting(Method::Evb2, ASCENT_STEPS, ascent_work), of_evb),
     ];
     if let Some((side, order)) = cycles::find(instance) {
-        let cycles = waiting(Method::Cycles, cycles::FIRST_STEPS, cycles::step_work(n));
-        let cycles = (Candidate { state: State::Ordered(side, order), ..cycles }, FAVOURED);
         // The other methods see little of an order, and on a large problem would take several times its memory.
-        if n >= LONG_ORDER {
-            return vec![cycles];
+        match cycles::order::is_pure(instance.factor(side), &order) {
+            true if n >= LONG_ORDER => candidates.clear(),
+            true => candidates.iter_mut().for_each(|(_, prior)| *prior = UNLIKELY),
+            false => {}
         }
-        candidates.iter_mut().for_each(|(_, prior)| *prior = UNLIKELY);
-        candidates.push(cycles);
-    } else if n >= LONG_ORDER && Factor::BOTH.into_iter().any(|side| routes::is_sparse(instance, side)) {
+        let cycles = waiting(Method::Cycles, cycles::FIRST_STEPS, cycles::step_work(n));
+        candidates.push((Candidate { state: State::Ordered(side, order), ..cycles }, FAVOURED));
+        if candidates.len() == 1 {
+            return candidates;
+        }
+    }
+    if n >= LONG_ORDER && Factor::BOTH.into_iter().any(|side| routes::is_sparse(instance, side)) {
         let trees = waiting(Method::Routes, packing::FIRST_ROUNDS, ROUND_WORK * (n * n) as f64);
         candidates.push((
             Candidate { state: State::Trees, bytes: memory::matrices(TREE_MATRICES, n), ..trees },

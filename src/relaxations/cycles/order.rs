@@ -38,6 +38,13 @@ pub(crate) fn find(distances: &Square) -> Option<LocationOrder> {
     })
 }
 
+/// Whether this order is all that these distances hold: their symmetric part is one value off the diagonal.
+pub(crate) fn is_pure(distances: &Square, &LocationOrder { step, .. }: &LocationOrder) -> bool {
+    let both_ways = |j: usize, l: usize| distances[(j, l)] + distances[(l, j)];
+    (0..distances.order())
+        .all(|j| (0..j).all(|l| (both_ways(j, l) - both_ways(1, 0)).abs() <= TOLERANCE * step))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -30,7 +30,7 @@ pub(super) struct ActiveSet {
     most: usize,
     /// The new list of the row that is being swept.
     kept: Vec<Triangle>,
-    /// For each k, the last pair i, j that had an active triangle with it.
+    /// For each k, the last pair i, j of this sweep that had an active triangle with it.
     last_pairs: Vec<usize>,
 }
 
@@ -45,6 +45,7 @@ impl ActiveSet {
     pub(super) fn sweep(&mut self, x: &mut [f32], scans: impl Fn(usize) -> bool) {
         let Self { rows, count, most, kept, last_pairs } = self;
         let n = rows.len();
+        last_pairs.fill(0);
         for (i, row) in rows.iter_mut().enumerate() {
             let (own, later) = x[i * n..].split_at_mut(n);
             // Each row may take its share of the room, which is in proportion to its triangles.

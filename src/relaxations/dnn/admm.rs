@@ -16,7 +16,7 @@ use super::data::DnnData;
 use super::layout::Layout;
 use crate::Result;
 use crate::backends::{Scalar, TypedEngine, vectorized};
-use crate::relaxations::lifted::projection::{Forecast, Projector, trace_threshold};
+use crate::relaxations::lifted::projection::{Projector, StepPlan, trace_threshold};
 use crate::relaxations::strong::StepNorms;
 use crate::system::sorting;
 use crate::system::threads;
@@ -108,7 +108,7 @@ impl<T: Scalar> Admm<T> {
         let has_one_block = self.components.len() == 1 && self.components[0].projectors.len() == 1;
         let exact = |values: &[T]| trace_threshold(values.iter().map(|x| (x.widen(), 1.0)).collect(), trace);
         let last = std::mem::replace(&mut self.has_threshold, true).then_some(self.threshold);
-        let forecast = Forecast { last, of_only_block: has_one_block.then_some(&exact as _), may_be_inexact };
+        let plan = StepPlan { last, of_only_block: has_one_block.then_some(&exact as _), may_be_inexact };
         let Self { state, masks, penalty, components, .. } = self;
         threads::share_out(parallel, components, |task| {
             task.engine.set_threads(threads::executor(parallel));
@@ -126,7 +126,7 @@ impl<T: Scalar> Admm<T> {
                     }
                 });
             });
-            task.projectors.iter_mut().try_for_each(|projector| projector.begin(&mut task.engine, forecast))
+            task.projectors.iter_mut().try_for_each(|projector| projector.begin(&mut task.engine, plan))
         })
     }
 

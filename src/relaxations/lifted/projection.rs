@@ -12,8 +12,8 @@
 //! max(τ − λ, 0)·vvᵗ.
 //!
 //! A backend may have a fast positive part, which gives no eigenvalues. A block then uses the last step's threshold,
-//! R = (M − τ·I)₊, and reports the eigenvalue τ + tr(R)/order for each of its rows. That moves the next threshold by the
-//! excess of the trace over the order, which is a step of dual ascent. No bound may follow such an *inexact* step.
+//! R = (M − τ·I)₊, and reports the eigenvalue τ + tr(R)/order for each of its rows. That moves the next threshold by
+//! (tr R − the required trace)/order, which is a step of dual ascent. No bound may follow such an *inexact* step.
 
 use std::ops::Range;
 
@@ -28,9 +28,9 @@ const SPARE_DIVISOR: usize = 40;
 
 type ThresholdOf<'a, T> = &'a (dyn Fn(&[T]) -> f64 + Sync);
 
-/// What the blocks know of a step's threshold before they are decomposed.
+/// What the blocks know of a step before they are decomposed.
 #[derive(Clone, Copy)]
-pub(crate) struct Forecast<'a, T> {
+pub(crate) struct StepPlan<'a, T> {
     /// The last step's threshold, if there was one.
     pub(crate) last: Option<f64>,
     /// If there is only one block: the threshold as a function of its eigenvalues.
@@ -89,12 +89,12 @@ impl<T: Scalar> Projector<T> {
     }
 
     /// The first half of a projection, which sets [`values`](Self::values).
-    pub(crate) fn begin(&mut self, engine: &mut TypedEngine<T>, forecast: Forecast<'_, T>) -> Result<()> {
+    pub(crate) fn begin(&mut self, engine: &mut TypedEngine<T>, plan: StepPlan<'_, T>) -> Result<()> {
         self.reflections.change_to_face_basis(&mut self.matrix, engine.threads())?;
         let size = self.values.len();
         self.inexact_threshold =
-            forecast.last.filter(|_| forecast.may_be_inexact && engine.has_fast_positive_part(size));
-        match (self.inexact_threshold, forecast.of_only_block, forecast.last) {
+            plan.last.filter(|_| plan.may_be_inexact && engine.has_fast_positive_part(size));
+        match (self.inexact_threshold, plan.of_only_block, plan.last) {
             (Some(threshold), ..) => self.take_positive_part(engine, threshold),
             (_, Some(threshold_of), _) => self.decompose(engine, threshold_of, 0),
             (.., Some(last)) => self.decompose(engine, &|_| last, size / SPARE_DIVISOR + 2),

@@ -20,8 +20,9 @@ const PROBE_ORDER_LIMITS: [usize; 2] = [128, 400];
 /// The share of a small block's work that its decomposition is.
 const DECOMPOSITION_SHARE: f64 = 0.6;
 
-/// The probes of larger blocks take at most this share of the time.
+/// The probes of larger blocks take at most this share of the time and, since nothing stops them, so many seconds.
 const LARGE_PROBE_SHARE: f64 = 0.02;
+const LARGE_PROBE_SECONDS: f64 = 1.0;
 /// A probe holds so many matrices of `f64`, with those of the backend.
 const PROBE_MATRICES: f64 = 3.0;
 /// The work on each entry of a block that stays with the threads, however fast the backend is.
@@ -173,7 +174,7 @@ impl Speed {
         };
         self.machine.probe_up_to(
             n.saturating_sub(1).saturating_pow(2),
-            LARGE_PROBE_SHARE * time.as_secs_f64(),
+            LARGE_PROBE_SECONDS.min(LARGE_PROBE_SHARE * time.as_secs_f64()),
             speed,
             probe,
         )

@@ -132,9 +132,9 @@ impl Plan for RegionsPlan {
     fn bytes(&self, context: &Context) -> u64 {
         /// The bytes of a cell: its state and its adjusted cost.
         const CELL_BYTES: usize = 2 * size_of::<f32>();
-        /// The bytes of an entry of a block: four copies in `f32`, two more in the backend, and one in `f64` for its
+        /// The bytes of an entry of a block: four copies in `f32`, three more in the backend, and one in `f64` for its
         /// proof.
-        const BLOCK_BYTES: usize = 6 * size_of::<f32>() + size_of::<f64>();
+        const BLOCK_BYTES: usize = 7 * size_of::<f32>() + size_of::<f64>();
         let Self { formulation, .. } = self;
         let (n, zones) = (formulation.n(), formulation.zones());
         let constraints = formulation.regions().len() + 1;

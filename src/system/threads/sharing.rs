@@ -1,8 +1,8 @@
 //! The frequent, short parallel sections of the strong bounds and the search.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
-use super::{count, executor, for_each};
+use super::executor;
 
 /// Runs `work` that forks often and briefly. If `parallel`, it runs on a thread of the pool, and the other threads spin
 /// ready for its jobs.
@@ -16,10 +16,15 @@ pub(crate) fn share_out<T>(
     items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator + Send>,
     work: impl Fn(T) -> crate::Result<()> + Sync,
 ) -> crate::Result<()> {
-    let items = items.into_iter();
-    let mut threads = vec![(); count(parallel).min(items.len())];
-    let items = Mutex::new(items);
-    for_each(&mut threads, |_, ()| std::iter::from_fn(|| lock(&items).next()).try_for_each(&work))
+    let first_error = OnceLock::new();
+    executor(parallel).for_each(items.into_iter(), &|item| {
+        if first_error.get().is_none()
+            && let Err(error) = work(item)
+        {
+            first_error.get_or_init(|| error);
+        }
+    });
+    first_error.into_inner().map_or(Ok(()), Err)
 }
 
 /// Calls `work` on every item as [`share_out`] does, and returns the results in the items' order.
@@ -45,9 +50,9 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 #[cfg(all(test, feature = "parallel"))]
 mod tests {
     use super::*;
-    use crate::system::threads::OwnPool;
+    use crate::system::threads::{OwnPool, for_each};
 
-    /// Spinning threads steal each other's jobs, among them the job of spinning.
+    /// Spinning threads take each other's jobs, among them the job of spinning.
     #[test]
     fn several_callers_in_one_pool_each_get_all_their_work_done() {
         const ROUNDS: usize = 200;

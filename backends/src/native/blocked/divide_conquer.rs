@@ -323,11 +323,11 @@ impl<T: Scalar> DivideAndConquer<T> {
             Origin::Root(k) => Some(self.roots[k]),
             Origin::Deflated(_) => None,
         });
-        let root_count = roots.clone().count();
+        let (root_count, batch) = (roots.clone().count(), (BATCH / threads.count()).max(BATCH / 8));
         let write = |rows: Range<usize>, coefficients: &mut PaddedRows<T>, out: &mut [T]| {
             let mut roots = roots.clone().skip(rows.start);
-            for first in (0..rows.len()).step_by(BATCH) {
-                let batch = BATCH.min(rows.len() - first);
+            for first in (0..rows.len()).step_by(batch) {
+                let batch = batch.min(rows.len() - first);
                 coefficients.reset(batch, count);
                 compiled_for!(
                     simd,

@@ -16,7 +16,7 @@ use crate::backends::TypedEngine;
 use crate::backends::dense::mirror_lower;
 use crate::problem::Square;
 use crate::relaxations::lifted::face::Constraints;
-use crate::relaxations::lifted::projection::{Forecast, Projector, trace_threshold_with_free};
+use crate::relaxations::lifted::projection::{Projector, StepPlan, trace_threshold_with_free};
 use crate::relaxations::regions::geometry::formulation::{DirectionBlock, Formulation};
 use crate::system::sorting;
 use crate::system::threads;
@@ -172,7 +172,7 @@ impl PsdBlocks {
         let weighted =
             |values: &[f32], copies: f64| values.iter().map(|&x| (x.into(), copies)).collect::<Vec<_>>();
         let exact = |values: &[f32]| threshold_for(weighted(values, 1.0));
-        let forecast = Forecast {
+        let plan = StepPlan {
             last: self.has_threshold.then_some(self.threshold),
             of_only_block: (psd_blocks.len() == 1).then_some(&exact as _),
             may_be_inexact: may_be_inexact && !formulation.has_remainder,
@@ -180,7 +180,7 @@ impl PsdBlocks {
         threads::share_out(parallel, &mut psd_blocks, |psd_block| {
             psd_block.engine.set_threads(threads::executor(parallel));
             psd_block.change_to_face_basis();
-            psd_block.projector.begin(&mut psd_block.engine, forecast)
+            psd_block.projector.begin(&mut psd_block.engine, plan)
         })?;
         let threshold = threshold_for(
             psd_blocks

@@ -86,7 +86,7 @@ impl Sites {
 
 /// The numbering of one problem.
 #[derive(Debug)]
-pub(crate) struct Embedding<'a> {
+pub(crate) struct Renumbering<'a> {
     problem: &'a SparseProblem,
     /// The facility that has each number, and the number of each facility.
     facilities: Vec<usize>,
@@ -94,7 +94,7 @@ pub(crate) struct Embedding<'a> {
     sites: Sites,
 }
 
-impl<'a> Embedding<'a> {
+impl<'a> Renumbering<'a> {
     pub(crate) fn new(problem: &'a SparseProblem) -> Self {
         let graph = &problem.flows.graph;
         let both_ways = graph.triplets().flat_map(|(i, k, flow)| [(i, k, flow), (k, i, flow)]);
@@ -181,22 +181,22 @@ impl<'a> Embedding<'a> {
                 self.0 > 0
             }
         }
-        let embedding = Self::new(problem);
+        let renumbering = Self::new(problem);
         let (mut p, sites) =
-            (embedding.import(overloaded), Vec::from_iter(0..embedding.sites.capacities.len()));
+            (renumbering.import(overloaded), Vec::from_iter(0..renumbering.sites.capacities.len()));
         let mut host = Polls(10_000 + p.len() / 10);
         match rebalance(
-            &embedding.instance(),
+            &renumbering.instance(),
             &mut p,
             0..overloaded.len(),
             &sites,
             &mut WorkMeter::new(UNLIMITED_WORK, &mut host),
         ) {
-            true => Ok(embedding.export(&p)),
+            true => Ok(renumbering.export(&p)),
             false => Err(bin_packing::no_division(
                 "no way was found",
                 problem.weights(),
-                &embedding.sites.capacities,
+                &renumbering.sites.capacities,
             )),
         }
     }
