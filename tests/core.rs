@@ -6,7 +6,7 @@ use qapbound::backends::Native;
 use qapbound::{Comparison, Engine, Error, Maximization, Method, Node, Problem, Workspace};
 
 const HAS_RELAXATIONS: bool = cfg!(feature = "relaxations");
-const STRONG: [&str; 5] = ["cycles", "dnn", "best", "regions", "routes"];
+const STRONG: [&str; 5] = ["dnn", "best", "regions", "routes", "cycles"];
 
 /// An instance whose costs range from 218 to 260.
 fn problem() -> Problem {

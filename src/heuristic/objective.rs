@@ -35,8 +35,10 @@ impl Objective {
         let (mut root, indexing) = Instance::of(problem, node)?;
         let is_symmetric = root.symmetrize();
         let n = root.n();
-        let order =
-            cycles::find(&root).filter(|(factor, _)| *factor != used.side || used.count() == problem.n());
+        let order = cycles::find(&root).filter(|(factor, order)| {
+            (*factor != used.side || used.count() == problem.n())
+                && cycles::order::is_pure(root.factor(*factor), order)
+        });
         let (side, locations) = order.map_or((used.side, Vec::from_iter(0..n)), |(factor, order)| {
             (factor.pick(Factor::B, Factor::A), order.ranks.into_iter().map(usize::from).collect())
         });
