@@ -26,6 +26,8 @@ RUNS = [
     "bound --method routes --time-limit 1 --threads 2 --proof {folder}/{mib}.npz",
     "solve --time-limit 1",
     "solve --time-limit 1 --threads 2",
+    "solve --time-limit 1 --threads 2 --capacity 2",
+    "solve --time-limit 1 --ranking",
 ]
 
 
@@ -55,7 +57,8 @@ def sweep(steps: int, folder: Path) -> bool:
         write_graph(graph := folder / "graph.txt", n)
         limits = sorted({round(math.exp(x)) for x in np.linspace(math.log(LEAST_MIB), math.log(most), steps)})
         for run in RUNS:
-            problem = ["--flow-pairs", str(graph), "--undirected", "--hierarchy", hierarchy]
+            shape = [] if "--ranking" in run else ["--undirected", "--hierarchy", hierarchy]
+            problem = ["--flow-pairs", str(graph), *shape]
             lines = [[str(command.PROGRAM), *run.format(folder=folder, mib=mib).split(), *problem] for mib in limits]
             with ThreadPoolExecutor(2) as pool:
                 outcomes = Counter(pool.map(outcome, lines, limits))

@@ -86,10 +86,23 @@ pub fn require_matrices(count: usize, n: usize) -> Result<()> {
     require(matrices(count as f64, n), None)
 }
 
+/// The bytes for each of so many stores that fill up by small allocations, which no [`require`] sees. Each gets `most`,
+/// unless together they would take more than a quarter of a limited address space's room.
+#[cfg(feature = "solve")]
+pub(crate) fn budget(most: usize, stores: usize) -> usize {
+    let left = limited_address_space().map_or(u64::MAX, |left| left / 4 / stores as u64);
+    left.min(most as u64) as usize
+}
+
+/// The address space that is left, if it is limited.
+fn limited_address_space() -> Option<u64> {
+    IS_LIMITED.load(Relaxed).then(|| address_space_left(Path::new("/"))).flatten()
+}
+
 /// Fails if the address space is limited, and has no room for `needed` bytes and the headroom.
 fn require_address_space(needed: u64) -> Result<()> {
     let needed = needed.saturating_add(HEADROOM);
-    match IS_LIMITED.load(Relaxed).then(|| address_space_left(Path::new("/"))).flatten() {
+    match limited_address_space() {
         Some(left) if needed > left => Err(Error::OutOfMemory { needed, available: Some(left) }),
         _ => Ok(()),
     }

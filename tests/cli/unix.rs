@@ -209,6 +209,22 @@ fn a_limit_on_the_address_space_gives_a_result_or_a_refusal() {
     assert_eq!(codes.last(), Some(&Some(0)));
 }
 
+/// The search's caches fill up by small allocations, just above the least limit under which it starts.
+#[cfg(target_os = "linux")]
+#[test]
+fn the_caches_of_the_search_keep_within_a_limit_on_the_address_space() {
+    let ring: String = (0..40).map(|i| format!("{i} {}\n{i} {}\n", (i + 1) % 40, (i * i + 3) % 40)).collect();
+    let folder = Folder::with(&[("ring", &format!("from to\n{ring}"))]);
+    let solve =
+        "solve --flow-pairs ring --undirected --hierarchy 5x2x4 --backend native --threads 2 --time-limit 1";
+    let run = |mib: u64| folder.shell(&format!("ulimit -v {}; $Q {solve}", mib << 10));
+    let least = (32..400).step_by(4).find(|&mib| run(mib).code == Some(0)).unwrap();
+    for mib in [least + 8, least + 12, least + 16] {
+        let outcome = run(mib);
+        assert_eq!(outcome.code, Some(0), "in {mib} MiB: {}", outcome.err);
+    }
+}
+
 #[test]
 fn capacities_take_memory_in_proportion_to_the_table() {
     let row = |i: usize| {

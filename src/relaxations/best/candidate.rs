@@ -29,6 +29,9 @@ const ROUND_WORK: f64 = 300.0;
 const TREE_MATRICES: f64 = 7.0;
 /// Finding the blocks of the symmetries can take this work times n⁴.
 const SYMMETRY_WORK: f64 = 15.0;
+/// With time for so many of its steps, the primal-dual iteration of `routes` ends above the packing, although it lags
+/// for most of that time.
+const DOMINATING_STEPS: f64 = 400.0;
 /// Where `dnn` suits the data, it overtakes the small form of `regions` after about so many steps.
 const DNN_STEPS: f64 = 50.0;
 /// Where another relaxation is favoured, the small form of `regions` is a fallback, planned for this share of the
@@ -120,8 +123,12 @@ pub(super) fn ascent_work(n: usize) -> f64 {
 }
 
 /// The candidates at the start, each with its prior. The spectral methods start from `pb`, and have far to go unless
-/// `pb` is above `glb`.
-pub(super) fn initial_candidates(instance: &Instance, pb_leads: bool, speed: Speed) -> Vec<(Candidate, f64)> {
+/// `pb` is above `glb`. `seconds` is the time that is left, if there is a limit.
+pub(super) fn initial_candidates(
+    instance: &Instance,
+    pb_leads: bool,
+    (seconds, speed): (Option<f64>, Speed),
+) -> Vec<(Candidate, f64)> {
     let n = instance.n();
     let waiting = |method: Method, first_steps, step_work| Candidate {
         method,
@@ -153,7 +160,9 @@ pub(super) fn initial_candidates(instance: &Instance, pb_leads: bool, speed: Spe
             return candidates;
         }
     }
-    if n >= LONG_ORDER && Factor::BOTH.into_iter().any(|side| routes::is_sparse(instance, side)) {
+    let is_long = seconds
+        .is_some_and(|seconds| seconds >= DOMINATING_STEPS * Speed::NOMINAL.seconds(routes::step_work(n)));
+    if n >= LONG_ORDER && !is_long && Factor::BOTH.into_iter().any(|side| routes::is_sparse(instance, side)) {
         let trees = waiting(Method::Routes, packing::FIRST_ROUNDS, ROUND_WORK * (n * n) as f64);
         candidates.push((
             Candidate { state: State::Trees, bytes: memory::matrices(TREE_MATRICES, n), ..trees },

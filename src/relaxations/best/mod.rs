@@ -116,8 +116,9 @@ impl<'a> BoundPortfolio<'a> {
             self.least_step =
                 self.tracker.time_left().as_secs_f64() / self.tracker.iterations_left().max(1) as f64;
         }
+        let seconds = self.tracker.is_timed().then(|| self.tracker.time_left().as_secs_f64());
         for (candidate, prior) in
-            candidate::initial_candidates(&self.instance, self.lagging_pb.is_none(), self.speed)
+            candidate::initial_candidates(&self.instance, self.lagging_pb.is_none(), (seconds, self.speed))
         {
             self.enter(candidate, prior);
         }

@@ -20,7 +20,10 @@ use crate::problem::{
     ExactSum, Factor, Instance, NodeIndexing, NodeSummary, Pool, ShiftedProblem, Symmetric,
 };
 use crate::relaxations::planning::Planner;
+use crate::system::memory;
 use crate::{Node, Problem, Result, lap};
+
+const MOST_CACHE_BYTES: usize = 32 << 20;
 
 /// The shifted problem of one search, from which the matrices of each node are made.
 #[derive(Debug)]
@@ -36,6 +39,8 @@ pub(crate) struct Model {
     engine: Engine,
     certify: bool,
     planner: OnceLock<Result<Planner>>,
+    /// The memory for the decompositions of A, and for those of B, that each thread keeps for reuse.
+    pub(super) cache_bytes: usize,
 }
 
 impl Model {
@@ -46,6 +51,7 @@ impl Model {
         cost: &ExactSum,
         engine: &Engine,
         certify: bool,
+        threads: usize,
     ) -> Result<Self> {
         let shifted = shift(problem)?;
         let limits = Factor::BOTH.map(|factor| shifted.problem.data().factor(factor).outlier_threshold());
@@ -61,6 +67,7 @@ impl Model {
             engine: engine.clone(),
             certify,
             planner: OnceLock::new(),
+            cache_bytes: memory::budget(MOST_CACHE_BYTES, 2 * threads),
         })
     }
 

@@ -19,8 +19,6 @@ const STEPS_PER_DUALS: usize = 3;
 /// `qpb` is dropped for a subtree once its gap is more than this multiple of the best other bound's. The ratio is
 /// larger than `glb`'s, because `qpb` catches up with depth.
 const LARGEST_GAP_RATIO: f64 = 1.5;
-/// The memory for the decompositions of A, and for those of B, that each thread keeps for reuse.
-const CACHE_BYTES: usize = 32 << 20;
 /// The most entries of a cache. Any more would seldom be asked for again.
 const CACHE_ENTRIES: usize = 4096;
 
@@ -52,8 +50,8 @@ impl CheapBound for QpbBound {
     ) -> Result<()> {
         let relaxed = model.spectral(&node.instance, [&node.rows, &node.cols], &mut self.glb, context)?;
         let instance = relaxed.as_ref().unwrap_or(&node.instance);
-        self.of_a.select(&node.rows, instance, Factor::A, context)?;
-        self.of_b.select(&node.cols, instance, Factor::B, context)?;
+        self.of_a.select(&node.rows, instance, Factor::A, model, context)?;
+        self.of_b.select(&node.cols, instance, Factor::B, model, context)?;
 
         let slot = slot_of(node);
         if self.relaxations.len() < slot + 2 {
@@ -107,6 +105,7 @@ impl Cache {
         free: &[usize],
         instance: &Instance,
         factor: Factor,
+        model: &Model,
         context: &mut Context,
     ) -> Result<()> {
         /// An entry has up to two matrices, and room to grow.
@@ -114,7 +113,7 @@ impl Cache {
         const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
         if self.entries.is_empty() {
             let bytes = BYTES_PER_ENTRY_OF_A * instance.summary.rounding.root_order.pow(2);
-            self.entries.resize_with((CACHE_BYTES / bytes).clamp(1, CACHE_ENTRIES), Default::default);
+            self.entries.resize_with((model.cache_bytes / bytes).clamp(1, CACHE_ENTRIES), Default::default);
         }
         let hash =
             free.iter().fold(0u64, |hash, &k| (hash.rotate_left(5) ^ k as u64).wrapping_mul(GOLDEN_RATIO));

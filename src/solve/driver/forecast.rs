@@ -30,6 +30,7 @@ use crate::relaxations::strong::WarmStart;
 use crate::solve::bounding::Monitor;
 use crate::solve::tree::{Dive, OpenNode, Tally, TreeSize};
 use crate::system::helper::LONG_ORDER;
+use crate::system::memory;
 use crate::system::threads::lock;
 use crate::{Cost, Node, Result};
 
@@ -120,7 +121,8 @@ struct ForecastDive<'a> {
     open: Vec<Rc<Sample>>,
     /// The samples of expanded nodes, since the nodes near the top come up in many dives.
     cache: HashMap<Node, Rc<Sample>>,
-    cache_bytes: usize,
+    /// The bytes that the cache may still take.
+    cache_room: usize,
 }
 
 /// Forecasts the tree's share of a proof. The dives start from the search's only part, right after the initial phase.
@@ -152,7 +154,7 @@ fn dive_under_incumbent(search: &Search<'_>) -> Result<Option<Forecast>> {
         offset_rng: Rng::with_seed(seed),
         open: Vec::new(),
         cache: HashMap::new(),
-        cache_bytes: 0,
+        cache_room: memory::budget(CACHE_BYTES, 1),
     };
     let top =
         search.shared.weakest().map(|top| search.open(&top)).filter(|top| top.lower <= search.threshold());
@@ -236,7 +238,7 @@ impl ForecastDive<'_> {
 
     /// Expands a node, or estimates its depth-first search. An estimate is itself random, so it is never cached.
     fn sample(&mut self, open: &OpenNode, parent: Option<&Arc<dyn WarmStart>>) -> Result<Rc<Sample>> {
-        let Self { search, worker, cache, cache_bytes, .. } = self;
+        let Self { search, worker, cache, cache_room, .. } = self;
         if let Some(sample) = cache.get(&open.node) {
             return Ok(Rc::clone(sample));
         }
@@ -248,8 +250,8 @@ impl ForecastDive<'_> {
             let sample =
                 Rc::new(Sample { size, children: expansion.children, warm_start: expansion.warm_start });
             let bytes = sample.warm_start.as_ref().map_or(0, |warm_start| warm_start.bytes());
-            if *cache_bytes + bytes <= CACHE_BYTES {
-                *cache_bytes += bytes;
+            if bytes <= *cache_room {
+                *cache_room -= bytes;
                 cache.insert(open.node.clone(), Rc::clone(&sample));
             }
             return Ok(sample);

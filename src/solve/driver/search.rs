@@ -56,7 +56,14 @@ impl<'a> Search<'a> {
             frank_wolfe_runs,
             ..
         } = run;
-        let model = Model::new(problem, shared.root(), &shared.best().cost, engine, options.certify)?;
+        let model = Model::new(
+            problem,
+            shared.root(),
+            &shared.best().cost,
+            engine,
+            options.certify,
+            threads::count(options.parallel),
+        )?;
         let threshold = Threshold::new(problem, model.shifted(), shared);
         let poll = Box::new(|| reporter.poll(shared, budget));
         Ok(Self {

@@ -6,11 +6,13 @@ use std::sync::Arc;
 
 use super::part::Part;
 use crate::relaxations::strong::WarmStart;
+use crate::system::memory;
 
 /// Beyond this memory for waiting subtrees and their warm starts, the newest subtree is taken first.
 const MOST_BYTES: usize = 512 << 20;
-/// Beyond this memory for the subtrees alone, the newest is taken first too. A checkpoint and a result copy them all.
-const MOST_SUBTREE_BYTES: usize = 64 << 20;
+/// The newest is taken first too once the subtrees alone take that memory over this number. A checkpoint and a result copy
+/// them all.
+const SUBTREE_DIVISOR: usize = 8;
 /// If less than this share of the proof is done when the memory is used up, warm starts are dropped instead.
 const LEAST_SHARE_DONE: f64 = 0.01;
 
@@ -83,7 +85,7 @@ impl OpenNodes {
             sort_keys: BTreeMap::new(),
             bytes: 0,
             warm_bytes: 0,
-            limit: MOST_BYTES,
+            limit: memory::budget(MOST_BYTES, 1),
             running: BTreeMap::new(),
             next_id: 0,
             closed,
@@ -113,7 +115,7 @@ impl OpenNodes {
             self.drop_warm_starts();
         }
         let (sort_key, id) =
-            match self.bytes <= self.limit && self.bytes - self.warm_bytes <= MOST_SUBTREE_BYTES {
+            match self.bytes <= self.limit && self.bytes - self.warm_bytes <= self.limit / SUBTREE_DIVISOR {
                 true => *self.waiting.first_key_value()?.0,
                 false => self.sort_keys.last_key_value().map(|(&id, &sort_key)| (sort_key, id))?,
             };
