@@ -4,6 +4,7 @@ python benches/graphs.py [mapping] [alignment]
 """
 
 import math
+import os
 import statistics
 import subprocess
 import sys
@@ -84,7 +85,9 @@ def scotch(flows: Array, shape: str, sizes: tuple[int, ...]) -> tuple[Array, flo
         files[0].write_text("\n".join(["0", f"{n} {np.count_nonzero(flows)}", "0 000", *rows, ""]))
         files[1].write_text(target + "\n")
         started = time.perf_counter()
-        subprocess.run(["scotch_gmap", "-b0", "-cq", *files], check=True)
+        subprocess.run(
+            ["scotch_gmap", "-b0", "-cq", *files], check=True, env={**os.environ, "SCOTCH_PTHREAD_NUMBER": "1"}
+        )
         seconds = time.perf_counter() - started
         pairs = np.loadtxt(files[2], int, skiprows=1)
     return pairs[np.argsort(pairs[:, 0]), 1], seconds
