@@ -126,6 +126,14 @@ def test_what_was_written_is_read(first, tmp_path):
     [
         ('x|y|z,"a,b"\nsp|2,Van\nsp|2,"a,b"\n', {"header": False}, ["Van", "a,b", "sp|2", "x|y|z"]),
         ("a,b,bytes\nSource,Target,2\nSource,East,3\n", {"columns": ["a", "b", "bytes"]}, ["East", "Source", "Target"]),
+        ("a|1\tB; 2\nRoom 2\tB; 2\n", {"header": False}, ["B; 2", "Room 2", "a|1"]),
+        (
+            "To Date\tsender\treceiver\tSource Type\tbytes\nold\tHall B\tRoom 1\t2023\t88\n",
+            {"columns": ["sender", "receiver", "bytes"]},
+            ["Hall B", "Room 1"],
+        ),
+        ("a b\t5\nb c\t3\n", {}, ["a", "b", "c"]),
+        ("a,\tb,\t5\nb,\tc,\t3\n", {}, ["a", "b", "c"]),
         ("from,to,flow\n7,86,5\n#2,86,3\n", {"comments": False}, ["#2", "7", "86"]),
     ],
 )

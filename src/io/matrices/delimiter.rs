@@ -19,6 +19,8 @@ const SAMPLE: usize = 1 << 16;
 /// The evidence for a delimiter. Scores are compared lexicographically, in the order of the fields.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Score {
+    /// The delimiter is the tab, which no label holds, and it gives a table of pairs.
+    is_tab_table: bool,
     /// The rows are pairs beyond doubt.
     is_list: bool,
     /// The delimiter splits most rows of data, and leaves no numbers together in a cell.
@@ -55,6 +57,7 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
     let is_candidate = |&delimiter: &u8| {
         stands_outside_quotes(sample, delimiter)
             && !(delimiter == b',' && has_decimal_commas_among_tabs(sample))
+            && !(delimiter == b'\t' && are_tabs_padding(sample))
     };
     for delimiter in DELIMITERS.into_iter().filter(is_candidate) {
         let own = (delimiter != SPACE).then(|| rows_by(delimiter));
@@ -72,6 +75,10 @@ pub(super) fn choose(content: &str, expect: Expect) -> Result<u8, ReadError> {
         let may_be_list = expect == Expect::Pairs || (expect == Expect::Matrix && delimiter != SPACE);
         let are_most_well_split = 2 * well_split > split_rows.len() + unsplit.len();
         let score = Score {
+            is_tab_table: expect == Expect::Pairs
+                && delimiter == b'\t'
+                && well_split == rows.len()
+                && is_table(rows),
             is_list: may_be_list && is_list(&split_rows, expect) && unsplit.len() < split_rows.len(),
             splits_the_data: delimiter == SPACE || (are_most_well_split && !is_worse_than_spaces),
             is_not_space: delimiter != SPACE,
@@ -203,10 +210,22 @@ fn has_decimal_commas_among_tabs(sample: &str) -> bool {
         && lines.any(|line| indentation(line) != indentation(first))
 }
 
+/// Whether every tab follows another delimiter, and so only aligns the cells.
+fn are_tabs_padding(sample: &str) -> bool {
+    sample.match_indices('\t').all(|(at, _)| sample[..at].ends_with([',', ';', '|', '\t']))
+}
+
 /// Whether a row has two cells only because of the decimal comma in its last number, as `a;b;2,5` has.
 fn splits_a_decimal(row: &Row, delimiter: u8) -> bool {
     let whole = row.cell(0).rsplit_once([';', '|', '\t']).map(|(_, whole)| whole);
     delimiter == b',' && row.len() == 2 && whole.is_some_and(is_numeric) && is_numeric(row.cell(1))
+}
+
+/// Whether the rows have one width and hold two ends. Two cells of which the second is a number may be both ends and a
+/// weight.
+fn is_table(rows: &[Row]) -> bool {
+    rows.iter().all(|row| row.len() == rows[0].len())
+        && rows.iter().skip(1).any(|row| row.len() > 2 || !is_numeric(row.cell(1)))
 }
 
 /// Whether a header names the two ends above rows of its width, or the rows are those of a graph: two ends and
