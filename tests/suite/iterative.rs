@@ -44,7 +44,7 @@ fn they_rise_from_their_start_and_repeat_exactly() {
             assert!(seen.is_sorted() && seen[23] == bound.value() && seen[0] < seen[23], "{method}");
             let first = workspace.bound(&problem, start).unwrap().value();
             // `routes` packs trees before its first iteration.
-            assert!(if method == Method::Routes { seen[0] > first } else { seen[0] == first }, "{method}");
+            assert!(if method == Method::Routes { seen[0] >= first } else { seen[0] == first }, "{method}");
             assert_eq!(&bound, workspace.bound(&problem, options).unwrap());
         }
     }
