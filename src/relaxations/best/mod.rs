@@ -136,6 +136,7 @@ impl<'a> BoundPortfolio<'a> {
         self.scheduler.enter(candidate, Prior { starting_value, ..Prior::steady(prior, first_work) });
     }
 
+    #[cfg(feature = "solve")]
     pub(crate) fn best(&self) -> &Outcome {
         self.tracker.best()
     }

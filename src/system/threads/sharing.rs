@@ -1,6 +1,8 @@
 //! The frequent, short parallel sections of the strong bounds and the search.
 
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::OnceLock;
+#[cfg(feature = "solve")]
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::executor;
 
@@ -43,6 +45,7 @@ pub(crate) fn map<T, R: Send>(
 }
 
 /// Locks `mutex` and ignores poisoning: a panic in one thread ends the whole computation anyway.
+#[cfg(feature = "solve")]
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
